@@ -1,0 +1,65 @@
+/** Matrices from other matrices: blocks, selections and diagonal scalings. */
+import { shapeOf } from './coerce.js';
+import { InputError } from './errors.js';
+import { Matrix } from './matrix.js';
+
+/** A block matrix. A `0` is a zero block, whose size the others in its row and column fix. */
+export function blocks(grid: readonly (readonly (Matrix | 0)[])[]): Matrix {
+  const heights = grid.map((row) => row.find((M) => M !== 0)?.rows ?? 0);
+  const widths = (grid[0] ?? []).map((_, j) => grid.map((row) => row[j]).find((M) => M !== 0)?.cols ?? 0);
+  const sum = (sizes: number[]): number => sizes.reduce((a, b) => a + b, 0);
+  const whole = Matrix.zeros(sum(heights), sum(widths), grid.some((row) => row.some((M) => M !== 0 && M.isComplex)));
+  let top = 0;
+  grid.forEach((row, i) => {
+    if (row.length !== widths.length) throw new InputError('RAGGED', `block row ${i} has ${row.length} blocks but row 0 has ${widths.length}`);
+    let left = 0;
+    row.forEach((M, j) => {
+      if (M !== 0 && (M.rows !== heights[i] || M.cols !== widths[j])) {
+        throw new InputError('SHAPE_MISMATCH', `block (${i}, ${j}) is ${shapeOf(M)} but must be ${heights[i]} by ${widths[j]}`);
+      }
+      if (M !== 0) whole.assign(M, top, left);
+      left += widths[j];
+    });
+    top += heights[i];
+  });
+  return whole;
+}
+
+export const sideBySide = (parts: readonly Matrix[]): Matrix => blocks([parts]);
+export const stacked = (parts: readonly Matrix[]): Matrix => blocks(parts.map((M) => [M]));
+export const blockDiagonal = (parts: readonly Matrix[]): Matrix => blocks(parts.map((M, i) => parts.map((_, j) => (i === j ? M : 0))));
+
+export function selectColumns(M: Matrix, columns: readonly number[]): Matrix {
+  const picked = Matrix.zeros(M.rows, columns.length, M.isComplex);
+  columns.forEach((j, k) => {
+    picked.assign(M.columns(j), 0, k);
+  });
+  return picked;
+}
+
+/** diag(rowScales) M diag(colScales); a missing list is all ones. */
+export function rescaled(M: Matrix, rowScales?: ArrayLike<number>, colScales?: ArrayLike<number>): Matrix {
+  const S = M.clone();
+  for (let j = 0; j < S.cols; j++) {
+    for (let i = 0; i < S.rows; i++) {
+      const factor = (rowScales?.[i] ?? 1) * (colScales?.[j] ?? 1);
+      S.set(i, j, S.re(i, j) * factor, S.isComplex ? S.im(i, j) * factor : 0);
+    }
+  }
+  return S;
+}
+
+/** The moduli of the entries. */
+export const magnitudes = (M: Matrix): Matrix =>
+  Matrix.generate(M.rows, M.cols, (i, j) => (M.isComplex ? Math.hypot(M.re(i, j), M.im(i, j)) : Math.abs(M.re(i, j))));
+
+/** The Kronecker product. */
+export function kron(A: Matrix, B: Matrix): Matrix {
+  const K = Matrix.zeros(A.rows * B.rows, A.cols * B.cols, A.isComplex || B.isComplex);
+  for (let j = 0; j < A.cols; j++) {
+    for (let i = 0; i < A.rows; i++) {
+      if (A.re(i, j) !== 0 || A.im(i, j) !== 0) K.block(i * B.rows, j * B.cols, B.rows, B.cols).assign(B).scale(A.get(i, j));
+    }
+  }
+  return K;
+}

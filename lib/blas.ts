@@ -1,0 +1,119 @@
+/** Products, sums, norms and triangular solves. Real operands stay real; a mixed pair is complex. */
+import { asDense, asSquare, type MatrixLike, shapeOf } from './coerce.js';
+import { asComplex, type Complex, type Scalar } from './complex.js';
+import { InputError } from './errors.js';
+import { Matrix } from './matrix.js';
+import { native, type Operation } from './native.js';
+
+export interface ProductOptions {
+  /** `'T'` transposes A, and `'C'` takes its conjugate transpose. */
+  opA?: Operation;
+  opB?: Operation;
+  alpha?: Scalar;
+}
+
+const like = (M: Matrix, complex: boolean): Matrix => (complex ? M.asComplex() : M);
+const hasImaginaryPart = (z: Scalar): boolean => typeof z !== 'number' && z.im !== 0;
+
+/** C = alpha op(A) op(B) + beta C, in place. C may not overlap A or B. */
+export function multiplyInto(C: Matrix, A: Matrix, B: Matrix, options: ProductOptions & { beta?: Scalar } = {}): Matrix {
+  const { opA = 'N', opB = 'N', alpha = 1, beta = 0 } = options;
+  const a = asComplex(alpha);
+  const b = asComplex(beta);
+  native.product(opA, opB, a.re, a.im, b.re, b.im, like(A, C.isComplex), like(B, C.isComplex), C);
+  return C;
+}
+
+/** alpha op(A) op(B). */
+export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOptions = {}): Matrix {
+  const A = asDense(left, 'A');
+  const B = asDense(right, 'B');
+  const { opA = 'N', opB = 'N', alpha = 1 } = options;
+  if ((opA === 'N' ? A.cols : A.rows) !== (opB === 'N' ? B.rows : B.cols)) {
+    throw new InputError('SHAPE_MISMATCH', `A is ${shapeOf(A)} and B is ${shapeOf(B)}, so their product is not defined`);
+  }
+  const complex = A.isComplex || B.isComplex || hasImaginaryPart(alpha);
+  return multiplyInto(Matrix.zeros(opA === 'N' ? A.rows : A.cols, opB === 'N' ? B.cols : B.rows, complex), A, B, options);
+}
+
+/** A^H B. */
+export const adjointTimes = (A: Matrix, B: Matrix): Matrix => multiply(A, B, { opA: 'C' });
+/** A B^H. */
+export const timesAdjoint = (A: Matrix, B: Matrix): Matrix => multiply(A, B, { opB: 'C' });
+
+/** Y += alpha X, in place. */
+export function accumulate(Y: Matrix, X: Matrix, alpha: Scalar = 1): Matrix {
+  const { re, im } = asComplex(alpha);
+  native.accumulate(Y, like(X, Y.isComplex), re, im);
+  return Y;
+}
+
+/** A + alpha B. */
+export function add(left: MatrixLike, right: MatrixLike, alpha: Scalar = 1): Matrix {
+  const A = asDense(left, 'A');
+  const B = asDense(right, 'B');
+  if (A.rows !== B.rows || A.cols !== B.cols) throw new InputError('SHAPE_MISMATCH', `A is ${shapeOf(A)} but B is ${shapeOf(B)}`);
+  return accumulate(A.clone(B.isComplex || hasImaginaryPart(alpha)), B, alpha);
+}
+
+export const subtract = (A: MatrixLike, B: MatrixLike): Matrix => add(A, B, -1);
+
+/** alpha A. */
+export const scaled = (A: MatrixLike, alpha: Scalar): Matrix => asDense(A, 'A').clone(hasImaginaryPart(alpha)).scale(alpha);
+
+/** A + shift I. */
+export const shifted = (A: Matrix, shift: Scalar): Matrix => A.clone(hasImaginaryPart(shift)).addToDiagonal(shift);
+
+/** trace(X^H Y): for vectors, their inner product. */
+export function dot(X: Matrix, Y: Matrix): Complex {
+  if (X.rows !== Y.rows || X.cols !== Y.cols) throw new InputError('SHAPE_MISMATCH', `X is ${shapeOf(X)} but Y is ${shapeOf(Y)}`);
+  let re = 0;
+  let im = 0;
+  for (let j = 0; j < X.cols; j++) {
+    for (let i = 0; i < X.rows; i++) {
+      re += X.re(i, j) * Y.re(i, j) + X.im(i, j) * Y.im(i, j);
+      im += X.re(i, j) * Y.im(i, j) - X.im(i, j) * Y.re(i, j);
+    }
+  }
+  return { re, im };
+}
+
+export const frobenius = (A: Matrix): number => native.norm('F', A);
+export const norm1 = (A: Matrix): number => native.norm('1', A);
+export const normInfinity = (A: Matrix): number => native.norm('I', A);
+export const largestEntry = (A: Matrix): number => native.norm('M', A);
+
+/** An upper bound on the spectral norm that costs one pass. */
+export const normBound = (A: Matrix): number => Math.min(frobenius(A), Math.sqrt(norm1(A)) * Math.sqrt(normInfinity(A)));
+
+/** A copy of unit Frobenius norm; zero stays zero. */
+export function normalized(x: Matrix): Matrix {
+  const length = frobenius(x);
+  return scaled(x, Number.isFinite(1 / length) ? 1 / length : 0);
+}
+
+export interface TriangularOptions {
+  /** Which triangle of A is read; the upper one by default. */
+  triangle?: 'upper' | 'lower';
+  op?: Operation;
+  /** `'right'` solves X op(A) = B. */
+  side?: 'left' | 'right';
+}
+
+/** X with op(A) X = B, for triangular A. */
+export function solveTriangular(triangular: MatrixLike, rhs: MatrixLike, options: TriangularOptions = {}): Matrix {
+  const A = asSquare(triangular, 'A');
+  for (let k = 0; k < A.rows; k++) {
+    if (A.re(k, k) === 0 && A.im(k, k) === 0) throw new InputError('SINGULAR', `A is singular: A[${k}][${k}] is zero`);
+  }
+  const X = asDense(rhs, 'B').clone(A.isComplex);
+  native.solveTriangular(options.side === 'right' ? 'R' : 'L', options.triangle === 'lower' ? 'L' : 'U', options.op ?? 'N', like(A, X.isComplex), X);
+  return X;
+}
+
+/** The number of threads that BLAS uses. It is one setting for the whole process. */
+export const blasThreads = (): number => native.blasThreads();
+
+export function setBlasThreads(count: number): void {
+  native.setBlasThreads(count);
+}

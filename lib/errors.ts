@@ -1,0 +1,83 @@
+/** The stable names of what can go wrong. */
+export type ErrorCode = InputCode | FileCode | 'UNSUPPORTED' | 'TOO_LARGE' | 'ABORTED' | ComputationCode;
+type InputCode =
+  | 'INVALID_ARGUMENT'
+  | 'INVALID_OPTION'
+  | 'UNKNOWN_OPTION'
+  | 'INVALID_JOB'
+  | 'SHAPE_MISMATCH'
+  | 'NOT_SQUARE'
+  | 'RAGGED'
+  | 'EMPTY'
+  | 'NOT_FINITE'
+  | 'SINGULAR'
+  | 'SINGULAR_PENCIL'
+  | 'NOT_POSITIVE_DEFINITE';
+type FileCode = 'FILE_ACCESS' | 'FILE_FORMAT' | 'FILE_AMBIGUOUS';
+type ComputationCode = 'NO_CONVERGENCE' | 'LIBRARY_FAILURE' | 'ADDON_MISSING';
+
+/** The base of every error that this package throws. */
+export class ResolventError extends Error {
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.name = new.target.name;
+    this.code = code;
+  }
+}
+
+/** An argument, an option or a job is wrong. */
+export class InputError extends ResolventError {}
+
+/** Where in a file a fault lies; lines and columns count from 1. */
+export interface FilePlace {
+  file: string;
+  line?: number;
+  column?: number;
+}
+
+/** A file cannot be read or written, or does not hold what it should. */
+export class FileError extends InputError {
+  readonly file: string;
+  readonly line: number | undefined;
+
+  constructor(code: ErrorCode, { file, line, column }: FilePlace, cause: string) {
+    const place = [file, line && `line ${line}`, column && `column ${column}`].filter(Boolean).join(', ');
+    super(code, `${place}: ${cause}`);
+    this.file = file;
+    this.line = line;
+  }
+}
+
+/** The question has no meaning for this model, or no method here answers it. */
+export class UnsupportedError extends InputError {
+  constructor(message: string) {
+    super('UNSUPPORTED', message);
+  }
+}
+
+/** The work was refused before it began, because it would not fit. */
+export class TooLargeError extends InputError {
+  constructor(message: string) {
+    super('TOO_LARGE', message);
+  }
+}
+
+/** The input was good, but the computation failed. */
+export class ComputationError extends ResolventError {}
+
+/** The caller's signal stopped the computation. */
+export class AbortError extends ResolventError {
+  constructor(reason?: unknown) {
+    super('ABORTED', 'the computation was aborted', { cause: reason });
+  }
+}
+
+/** A short account of any value, for a message. */
+export function describeValue(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}…` : value);
+  if (Array.isArray(value)) return 'a list';
+  if (typeof value === 'function') return 'a function';
+  return typeof value === 'object' && value !== null ? 'an object' : String(value);
+}

@@ -1,0 +1,17 @@
+/** Everything in this folder, for the layers above. `index.ts` is the part that users get. */
+export * from './assemble.js';
+export * from './blas.js';
+export * from './coerce.js';
+export type { Complex, Scalar } from './complex.js';
+export * as cx from './complex.js';
+export * from './eigenproblems.js';
+export * from './errors.js';
+export * from './expm.js';
+export * from './factorizations.js';
+export * from './kernels.js';
+export * from './matrix.js';
+export * from './memory.js';
+export * from './random.js';
+export { isRecord } from './rows.js';
+export * from './schur.js';
+export * from './sparse.js';

@@ -1,0 +1,24 @@
+/** The addon's own inner loops. They work in place and allocate nothing. */
+import type { Matrix } from './matrix.js';
+import { native } from './native.js';
+
+/** Column c of X becomes (shifts[c] I - T)^-1, or its adjoint, times itself. T is complex and upper triangular. */
+export function solveShifted(T: Matrix, shifts: Matrix, X: Matrix, op: 'N' | 'C' = 'N'): Matrix {
+  native.solveShifted(op, T, shifts, X);
+  return X;
+}
+
+/**
+ * Makes one column of V orthonormal to those before it, and returns its length just before the
+ * scaling: 0 if it lay in their span. The Gram-Schmidt coefficients go to the top of `coefficients`.
+ */
+export const orthonormalize = (V: Matrix, column: number, coefficients?: Matrix): number => native.orthonormalize(V, column, coefficients);
+
+/** Scales each column to unit length; the real column `norms` gets the lengths that they had. */
+export function normalizeColumns(X: Matrix, norms: Matrix): void {
+  native.normalizeColumns(X, norms);
+}
+
+/** The largest eigenvalue of the leading part of a symmetric tridiagonal matrix; its vector goes to `vector`. */
+export const tridiagonalTop = (diagonal: Matrix, offDiagonal: Matrix, vector: Matrix, order: number): number =>
+  native.tridiagonalTop(diagonal, offDiagonal, vector, order);

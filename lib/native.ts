@@ -1,0 +1,65 @@
+/** Loads the addon. Each routine works in place; `native/` says what it does. */
+import { createRequire } from 'node:module';
+import { dirname } from 'node:path';
+import { ComputationError, type ErrorCode, InputError, TooLargeError } from './errors.js';
+import type { Matrix } from './matrix.js';
+
+/** As it is, transposed, or conjugate transposed. */
+export type Operation = 'N' | 'T' | 'C';
+type Maybe = Matrix | undefined;
+
+interface Addon {
+  blasBuild: string;
+  blasKernel: string;
+  blasThreads(): number;
+  setBlasThreads(count: number): number;
+
+  product(opA: Operation, opB: Operation, alphaRe: number, alphaIm: number, betaRe: number, betaIm: number, A: Matrix, B: Matrix, C: Matrix): number;
+  accumulate(Y: Matrix, X: Matrix, alphaRe: number, alphaIm: number): number;
+  solveTriangular(side: 'L' | 'R', triangle: 'U' | 'L', op: Operation, A: Matrix, B: Matrix): number;
+  norm(kind: 'F' | '1' | 'I' | 'M', A: Matrix): number;
+
+  lu(A: Matrix, pivots: Int32Array): number;
+  luSolve(op: Operation, factors: Matrix, pivots: Int32Array, B: Matrix): number;
+  luCondition(factors: Matrix, norm: number): number;
+  cholesky(A: Matrix): number;
+  qr(A: Matrix, Q: Matrix): number;
+  svd(job: 'N' | 'S' | 'A', method: 'D' | 'Q', A: Matrix, values: Matrix, U: Maybe, Vh: Maybe): number;
+  hessenberg(A: Matrix, Q: Matrix): number;
+  balance(A: Matrix, scales: Matrix): number;
+
+  eigen(A: Matrix, values: Matrix, left: Maybe, right: Maybe): number;
+  schur(A: Matrix, values: Matrix, Q: Maybe): number;
+  reorderSchur(T: Matrix, Q: Maybe, values: Matrix, select: Int32Array): number;
+  triangularSylvester(A: Matrix, B: Matrix, C: Matrix): number;
+  generalizedEigen(A: Matrix, B: Matrix, alpha: Matrix, beta: Matrix, left: Maybe, right: Maybe): number;
+  qz(A: Matrix, B: Matrix, alpha: Matrix, beta: Matrix, Q: Matrix, Z: Matrix): number;
+  reorderQz(S: Matrix, T: Matrix, alpha: Matrix, beta: Matrix, Q: Matrix, Z: Matrix, select: Int32Array): number;
+  hermitianEigen(A: Matrix, values: Matrix, vectors: Maybe): number;
+  tridiagonalTop(diagonal: Matrix, offDiagonal: Matrix, vector: Matrix, order: number): number;
+
+  triangularizeSchur(T: Matrix, values: Matrix, Q: Maybe): number;
+  solveShifted(op: 'N' | 'C', T: Matrix, shifts: Matrix, X: Matrix): number;
+  orthonormalize(V: Matrix, column: number, coefficients: Maybe): number;
+  normalizeColumns(X: Matrix, norms: Matrix): number;
+}
+
+function typed(code: ErrorCode, message: string): Error {
+  if (code === 'TOO_LARGE') return new TooLargeError(message);
+  if (code === 'NO_CONVERGENCE' || code === 'LIBRARY_FAILURE') return new ComputationError(code, message);
+  return new InputError(code, message);
+}
+
+function load(): Addon {
+  const require = createRequire(import.meta.url);
+  try {
+    const root = dirname(require.resolve('resolvent/package.json'));
+    const exported: { bind(makeError: typeof typed): Addon } = require('node-gyp-build')(root);
+    return exported.bind(typed);
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message.split('\n')[0] : '';
+    throw new ComputationError('ADDON_MISSING', `the native addon did not load; "npm run build" makes it (${reason})`, { cause });
+  }
+}
+
+export const native: Addon = load();

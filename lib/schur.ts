@@ -1,0 +1,88 @@
+/** Schur and QZ forms, and their reordering. None of these changes its arguments. */
+import { asSquare, type MatrixLike } from './coerce.js';
+import type { Complex } from './complex.js';
+import { pencilCopies, ratios } from './eigenproblems.js';
+import { Matrix } from './matrix.js';
+import { native } from './native.js';
+
+/** A = Q T Q^H. For real A, T is real with a 2 by 2 block for each conjugate pair. */
+export interface Schur {
+  T: Matrix;
+  Q: Matrix;
+  /** In their order on the diagonal. */
+  values: Complex[];
+}
+
+/** A = Q S Z^H and B = Q T Z^H. */
+export interface Qz {
+  S: Matrix;
+  T: Matrix;
+  Q: Matrix;
+  Z: Matrix;
+  values: Complex[];
+}
+
+export type Selector = (value: Complex, index: number) => boolean;
+
+/** The Schur form without its vectors, which cost a third of the time. */
+export function schurFactor(A: Matrix, Q?: Matrix): Omit<Schur, 'Q'> {
+  const T = A.clone();
+  const values = Matrix.zeros(T.rows, 1, true);
+  native.schur(T, values, Q);
+  return { T, values: values.entries() };
+}
+
+/**
+ * The triangular, complex form of a Schur factor. With T = W T' W^H, the complex matrix
+ * `rotated`, of any height, is overwritten by `rotated` W.
+ */
+export function triangularized({ T, values }: Omit<Schur, 'Q'>, rotated?: Matrix): Matrix {
+  if (T.isComplex) return T;
+  const triangular = T.asComplex();
+  native.triangularizeSchur(triangular, Matrix.vector(values).asComplex(), rotated);
+  return triangular;
+}
+
+/** The Schur form; `complex` makes it triangular for a real matrix too. */
+export function schur(matrix: MatrixLike, { complex = false }: { complex?: boolean } = {}): Schur {
+  const A = asSquare(matrix, 'A');
+  const Q = Matrix.zeros(A.rows, A.rows, A.isComplex);
+  const form = schurFactor(A, Q);
+  if (!complex) return { ...form, Q };
+  const rotated = Q.asComplex();
+  return { T: triangularized(form, rotated), Q: rotated, values: form.values };
+}
+
+const flags = (values: Complex[], select: Selector): Int32Array => Int32Array.from(values, (z, k) => (select(z, k) ? 1 : 0));
+
+/** Moves the selected eigenvalues, `count` in all, to the front. In a real form a pair moves together. */
+export function reorderSchur(form: Schur, select: Selector): Schur & { count: number } {
+  const T = form.T.clone();
+  const Q = form.Q.clone();
+  const values = Matrix.zeros(T.rows, 1, true);
+  const count = native.reorderSchur(T, Q, values, flags(form.values, select));
+  return { T, Q, values: values.entries(), count };
+}
+
+/** X with A X - X B = C, for Schur factors A and B that share no eigenvalue. */
+export function triangularSylvester(A: Matrix, B: Matrix, C: Matrix): Matrix {
+  const X = C.clone(A.isComplex);
+  return X.scale(1 / native.triangularSylvester(A, B, X));
+}
+
+/** The generalized Schur form of the pencil A - z B. */
+export function qz(A: MatrixLike, B: MatrixLike, { complex = false }: { complex?: boolean } = {}): Qz {
+  const [S, T] = pencilCopies(A, B).map((M) => (complex ? M.asComplex() : M));
+  const square = (): Matrix => Matrix.zeros(S.rows, S.rows, S.isComplex);
+  const [Q, Z, alpha, beta] = [square(), square(), Matrix.zeros(S.rows, 1, true), Matrix.zeros(S.rows, 1, S.isComplex)];
+  native.qz(S, T, alpha, beta, Q, Z);
+  return { S, T, Q, Z, values: ratios(alpha, beta) };
+}
+
+/** Moves the selected eigenvalues, `count` in all, to the front. In a real form a pair moves together. */
+export function reorderQz(form: Qz, select: Selector): Qz & { count: number } {
+  const [S, T, Q, Z] = [form.S, form.T, form.Q, form.Z].map((M) => M.clone());
+  const [alpha, beta] = [Matrix.zeros(S.rows, 1, true), Matrix.zeros(S.rows, 1, S.isComplex)];
+  const count = native.reorderQz(S, T, alpha, beta, Q, Z, flags(form.values, select));
+  return { S, T, Q, Z, values: ratios(alpha, beta), count };
+}

@@ -1,0 +1,66 @@
+// The module itself. Its only JavaScript state belongs to the thread, so any number of workers can load it.
+#include "routines.h"
+
+extern "C" {
+int openblas_get_num_threads();
+void openblas_set_num_threads(int);
+char* openblas_get_config();
+char* openblas_get_corename();
+}
+
+namespace {
+thread_local std::string rejection;
+}
+
+// LAPACK's own handler prints and may stop the process. The dynamic linker finds this one first.
+extern "C" __attribute__((visibility("default"))) void xerbla_(const char* routine, const int* position, size_t length) {
+  std::string name;
+  for (size_t k = 0; k < std::min<size_t>(length & 0xff, 12) && routine[k] > ' '; k++) name += routine[k];
+  rejection = name + " rejected its argument " + std::to_string(*position);
+}
+
+namespace resolvent {
+
+void throwIfRejected() {
+  if (rejection.empty()) return;
+  const Failure failure("LIBRARY_FAILURE", rejection);
+  rejection.clear();
+  throw failure;
+}
+
+namespace {
+
+double blasThreads(Arguments&) { return openblas_get_num_threads(); }
+
+double setBlasThreads(Arguments& args) {
+  openblas_set_num_threads(args.integer("the thread count", 1, 1024));
+  return 0;
+}
+
+// Takes the function that makes a typed error from a code and a message, and returns the routines.
+Napi::Value bind(const Napi::CallbackInfo& info) {
+  if (!info[0].IsFunction()) throw Napi::TypeError::New(info.Env(), "bind needs a function that makes errors");
+  const std::unique_ptr<Napi::FunctionReference> previous(info.Env().GetInstanceData<Napi::FunctionReference>());
+  info.Env().SetInstanceData(new Napi::FunctionReference(Napi::Persistent(info[0].As<Napi::Function>())));
+  Napi::Object exports = Napi::Object::New(info.Env());
+  EXPORT(blasThreads);
+  EXPORT(setBlasThreads);
+  exports.Set("blasBuild", openblas_get_config());
+  exports.Set("blasKernel", openblas_get_corename());
+  exportBlas(exports);
+  exportFactorizations(exports);
+  exportEigenproblems(exports);
+  exportKernels(exports);
+  return exports;
+}
+
+Napi::Object initialize(Napi::Env env, Napi::Object exports) {
+  exports.Set("bind", Napi::Function::New<bind>(env));
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(resolvent, initialize)
+
+}  // namespace resolvent

@@ -1,0 +1,118 @@
+// The one gate between JavaScript and the numerical libraries. A routine states the type, shape and
+// access of each argument; no pointer leaves this class until its bounds and overlaps are checked.
+#pragma once
+
+#include <napi.h>
+
+#include <array>
+#include <complex>
+#include <cstdint>
+#include <stdexcept>
+#include <string>
+#include <type_traits>
+
+namespace resolvent {
+
+using Complex = std::complex<double>;
+template <class T>
+constexpr bool isComplex = std::is_same_v<T, Complex>;
+
+// Reaches JavaScript as an error with this `code`.
+struct Failure : std::runtime_error {
+  Failure(const char* code, const std::string& message) : std::runtime_error(message), code(code) {}
+  const char* code;
+};
+
+// A size that the first argument to mention it fixes, and that later arguments must match.
+struct Dim {
+  Dim() = default;
+  Dim(int fixed) : value(fixed) {}
+  operator int() const { return value; }
+  int value = -1;
+};
+
+// Either a Dim to bind or a plain number to match.
+class Extent {
+ public:
+  Extent(Dim& dim) : dim_(&dim) {}
+  Extent(int fixed) : fixed_(fixed) {}
+  int bind(int actual) const {
+    if (dim_ && dim_->value < 0) dim_->value = actual;
+    return dim_ ? dim_->value : fixed_;
+  }
+
+ private:
+  Dim* dim_ = nullptr;
+  int fixed_ = 0;
+};
+
+// `Finite` is for the iterative LAPACK routines, which may loop or complain on a NaN.
+enum Access { Read = 0, Write = 1, Finite = 2, WriteFinite = Write | Finite, Optional = 4, OptionalWrite = Optional | Write };
+
+template <class T>
+struct View {
+  T* data = nullptr;
+  int rows = 0, cols = 0, ld = 1;
+  bool given = false;
+  explicit operator bool() const { return given; }
+  T& operator()(int i, int j) const { return data[i + static_cast<size_t>(j) * ld]; }
+};
+
+class Arguments {
+ public:
+  explicit Arguments(const Napi::CallbackInfo& info);
+
+  Napi::Env env() const { return info_.Env(); }
+  bool firstMatrixIsComplex() const;
+
+  template <class T>
+  View<T> matrix(const char* name, Access access, Extent rows, Extent cols) {
+    const View<double> raw = checkedMatrix(name, access, isComplex<T>, rows, cols);
+    return {reinterpret_cast<T*>(raw.data), raw.rows, raw.cols, raw.ld, raw.given};
+  }
+
+  int* integers(const char* name, Access access, Extent length);
+  // Integers that a library will use as subscripts, each in [low, high].
+  const int* subscripts(const char* name, Extent length, int low, int high);
+  char flag(const char* name, const char* allowed);
+  int integer(const char* name, int low, int high);
+  double number(const char* name);
+  Napi::Value value() { return info_[next_++]; }
+
+  template <class T>
+  T scalar(const char* name) {
+    const double re = number(name), im = number(name);
+    if constexpr (isComplex<T>) return {re, im};
+    else if (im != 0) reject("INVALID_ARGUMENT", name, "must be real for real matrices");
+    else return re;
+  }
+
+  [[noreturn]] static void reject(const char* code, const char* name, const std::string& cause);
+
+ private:
+  static constexpr size_t kMostArguments = 16;
+
+  struct Described {
+    napi_value data = nullptr;
+    double rows = 0, cols = 0, stride = 0;
+    bool complex = false;
+  };
+  // `count` runs of `width` bytes, `pitch` bytes apart.
+  struct Region {
+    const char* name;
+    uintptr_t start;
+    size_t width, pitch, count;
+    bool written;
+  };
+
+  View<double> checkedMatrix(const char* name, Access access, bool complex, Extent rows, Extent cols);
+  void* elements(const char* name, napi_value array, napi_typedarray_type type, size_t& length) const;
+  void claim(const Region& region);
+
+  const Napi::CallbackInfo& info_;
+  std::array<Described, kMostArguments> described_;
+  std::array<Region, kMostArguments> claimed_;
+  size_t next_ = 0, claims_ = 0;
+};
+
+}  // namespace resolvent

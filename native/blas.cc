@@ -1,0 +1,70 @@
+// Products, sums, norms and triangular solves.
+#include "blas.h"
+
+#include "routines.h"
+
+namespace resolvent {
+namespace {
+
+FORTRAN(lange);
+
+// C = alpha op(A) op(B) + beta C
+template <class T>
+double product(Arguments& args) {
+  Dim m, n, k;
+  const char opA = args.flag("the operation on A", "NTC"), opB = args.flag("the operation on B", "NTC");
+  const T alpha = args.scalar<T>("alpha"), beta = args.scalar<T>("beta");
+  const auto A = opA == 'N' ? args.matrix<T>("A", Read, m, k) : args.matrix<T>("A", Read, k, m);
+  const auto B = opB == 'N' ? args.matrix<T>("B", Read, k, n) : args.matrix<T>("B", Read, n, k);
+  const auto C = args.matrix<T>("C", Write, m, n);
+  if (m == 0 || n == 0) return 0;
+  if (n == 1 && k > 0 && opB == 'N') call(gemv<T>, opA, A.rows, A.cols, alpha, A, B.data, 1, beta, C.data, 1);
+  else call(gemm<T>, opA, opB, m, n, k, alpha, A, B, beta, C);
+  return 0;
+}
+
+// Y += alpha X
+template <class T>
+double accumulate(Arguments& args) {
+  Dim m, n;
+  const auto Y = args.matrix<T>("Y", Write, m, n);
+  const auto X = args.matrix<T>("X", Read, m, n);
+  const T alpha = args.scalar<T>("alpha");
+  for (int j = 0; j < n; j++)
+    for (int i = 0; i < m; i++) Y(i, j) += times(alpha, X(i, j));
+  return 0;
+}
+
+// B = op(A)^-1 B, or B op(A)^-1 on the right.
+template <class T>
+double solveTriangular(Arguments& args) {
+  Dim n, other;
+  const char side = args.flag("side", "LR"), triangle = args.flag("triangle", "UL"), op = args.flag("the operation", "NTC");
+  const auto A = args.matrix<T>("A", Read, n, n);
+  const auto B = side == 'L' ? args.matrix<T>("B", Write, n, other) : args.matrix<T>("B", Write, other, n);
+  if (n == 0 || other == 0) return 0;
+  if (side == 'L' && other == 1) call(trsv<T>, triangle, op, 'N', n, A, B.data, 1);
+  else call(trsm<T>, side, triangle, op, 'N', B.rows, B.cols, T(1), A, B);
+  return 0;
+}
+
+template <class T>
+double norm(Arguments& args) {
+  Dim m, n;
+  const char kind = args.flag("the norm", "F1IM");
+  const auto A = args.matrix<T>("A", Read, m, n);
+  if (m == 0 || n == 0) return 0;
+  if (kind == 'F' && (n == 1 || A.ld == m)) return call<double>(nrm2<T>, m * n, A.data, 1);
+  return call<double>(lange<T>, kind, m, n, A, Scratch<double>(m));
+}
+
+}  // namespace
+
+void exportBlas(Napi::Object exports) {
+  EXPORT_BOTH(product);
+  EXPORT_BOTH(accumulate);
+  EXPORT_BOTH(solveTriangular);
+  EXPORT_BOTH(norm);
+}
+
+}  // namespace resolvent

@@ -1,0 +1,20 @@
+// The BLAS routines that more than one file calls.
+#pragma once
+
+#include "fortran.h"
+
+namespace resolvent {
+
+FORTRAN(gemm);
+FORTRAN(gemv);
+FORTRAN(trsm);
+FORTRAN(trsv);
+FORTRAN_PAIR(nrm2, dnrm2, dznrm2);
+
+// Without the checks for infinities that make the standard operator a library call.
+inline Complex times(Complex a, Complex b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+inline double times(double a, double b) { return a * b; }
+
+}  // namespace resolvent

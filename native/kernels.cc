@@ -1,0 +1,147 @@
+// The inner loops that BLAS and LAPACK lack.
+#include <cmath>
+
+#include "blas.h"
+#include "routines.h"
+
+namespace resolvent {
+namespace {
+
+extern "C" void zlartg_();
+extern "C" void zrot_();
+
+// Makes a real Schur form, held as complex, triangular: one rotation for each 2 by 2 block.
+// `values` are its eigenvalues in order. The columns of Q, of any height, are rotated alike.
+double triangularizeSchur(Arguments& args) {
+  Dim n, height;
+  const auto T = args.matrix<Complex>("T", WriteFinite, n, n);
+  const auto values = args.matrix<Complex>("values", Finite, n, 1);
+  const auto Q = args.matrix<Complex>("Q", OptionalWrite, height, n);
+  for (int k = 0; k + 1 < n; k++) {
+    if (T(k + 1, k) == 0.0) continue;
+    double c;
+    Complex s, unused;
+    call(zlartg_, values.data[k] - T(k + 1, k + 1), T(k + 1, k), &c, &s, &unused);
+    call(zrot_, n - k, &T(k, k), T.ld, &T(k + 1, k), T.ld, c, s);
+    call(zrot_, k + 2, &T(0, k), 1, &T(0, k + 1), 1, c, std::conj(s));
+    if (Q && height > 0) call(zrot_, height, &Q(0, k), 1, &Q(0, k + 1), 1, c, std::conj(s));
+    T(k, k) = values.data[k];
+    T(k + 1, k + 1) = values.data[k + 1];
+    T(k + 1, k) = 0;
+    k++;
+  }
+  return 0;
+}
+
+// Smith's division, which does not overflow in between.
+inline Complex reciprocal(Complex z) {
+  const double a = z.real(), b = z.imag();
+  if (std::fabs(a) >= std::fabs(b)) {
+    const double ratio = b / a, scale = 1 / (a + b * ratio);
+    return {scale, -ratio * scale};
+  }
+  const double ratio = a / b, scale = 1 / (a * ratio + b);
+  return {ratio * scale, -scale};
+}
+
+// Substitution within rows [low, high) of one column.
+void substitute(bool adjoint, const View<Complex>& T, Complex shift, Complex* x, int low, int high) {
+  if (adjoint) {
+    for (int j = low; j < high; j++) {
+      Complex sum = x[j];
+      for (int i = low; i < j; i++) sum += times(std::conj(T(i, j)), x[i]);
+      x[j] = times(sum, reciprocal(std::conj(shift - T(j, j))));
+    }
+    return;
+  }
+  for (int j = high - 1; j >= low; j--) {
+    const Complex solved = x[j] = times(x[j], reciprocal(shift - T(j, j)));
+    for (int i = low; i < j; i++) x[i] += times(T(i, j), solved);
+  }
+}
+
+// Only the diagonal depends on the shift, so the off-diagonal blocks of all the solves are one product.
+void solveBlock(bool adjoint, const View<Complex>& T, const Complex* shifts, const View<Complex>& X, int low, int high) {
+  constexpr int kLeafOrder = 12;
+  if (high - low <= kLeafOrder) {
+    for (int c = 0; c < X.cols; c++) substitute(adjoint, T, shifts[c], &X(0, c), low, high);
+    return;
+  }
+  const int middle = low + ((high - low) / 2 + 3) / 4 * 4, upper = middle - low, lower = high - middle;
+  const int from = adjoint ? low : middle, to = adjoint ? middle : low;
+  const int solved = adjoint ? upper : lower, waiting = adjoint ? lower : upper;
+  const char op = adjoint ? 'C' : 'N';
+  const Complex one = 1;
+  solveBlock(adjoint, T, shifts, X, from, from + solved);
+  if (X.cols == 1) call(gemv<Complex>, op, upper, lower, one, &T(low, middle), T.ld, &X(from, 0), 1, one, &X(to, 0), 1);
+  else call(gemm<Complex>, op, 'N', waiting, X.cols, solved, one, &T(low, middle), T.ld, &X(from, 0), X.ld, one, &X(to, 0), X.ld);
+  solveBlock(adjoint, T, shifts, X, to, to + waiting);
+}
+
+// Column c of X becomes (shifts[c] I - T)^-1 times itself, or the adjoint of that; T is upper triangular.
+double solveShifted(Arguments& args) {
+  Dim n, count;
+  const bool adjoint = args.flag("the operation", "NC") == 'C';
+  const auto T = args.matrix<Complex>("T", Read, n, n);
+  const auto shifts = args.matrix<Complex>("shifts", Read, count, 1);
+  const auto X = args.matrix<Complex>("X", Write, n, count);
+  if (n > 0 && count > 0) solveBlock(adjoint, T, shifts.data, X, 0, n);
+  return 0;
+}
+
+// Orthogonalises column k of V against those before it and normalises it; returns the norm it had then.
+// A second pass follows when the first cancels much (Daniel, Gragg, Kaufman and Stewart 1976).
+// A column that lies in their span becomes zero. The coefficients go to the top of h.
+template <class T>
+double orthonormalize(Arguments& args) {
+  Dim n, width, capacity;
+  const auto V = args.matrix<T>("V", Write, n, width);
+  const int k = args.integer("k", 0, width - 1);
+  const auto h = args.matrix<T>("h", OptionalWrite, capacity, 1);
+  if (h && capacity < k) Arguments::reject("SHAPE_MISMATCH", "h", "is too short for the coefficients");
+  if (n == 0) return 0;
+  constexpr double kKeptFraction = 0.7071;
+  constexpr int kMostPasses = 3;
+  T* v = &V(0, k);
+  const Scratch<T> step(k);
+  if (h) std::fill_n(h.data, k, T(0));
+  double norm = call<double>(nrm2<T>, n, v, 1);
+  bool settled = k == 0 || !std::isfinite(norm);
+  for (int pass = 0; pass < kMostPasses && !settled; pass++) {
+    call(gemv<T>, 'C', n, k, T(1), V, v, 1, T(0), step, 1);
+    call(gemv<T>, 'N', n, k, T(-1), V, step, 1, T(1), v, 1);
+    for (int j = 0; h && j < k; j++) h.data[j] += step[j];
+    const double before = norm;
+    norm = call<double>(nrm2<T>, n, v, 1);
+    settled = norm > kKeptFraction * before;
+  }
+  if (!settled || !std::isfinite(1 / norm)) norm = std::isnan(norm) ? norm : 0;
+  const double factor = norm > 0 ? 1 / norm : 0;
+  for (int i = 0; i < n; i++) v[i] *= factor;
+  return norm;
+}
+
+// Scales each column of X to unit length; `norms` gets the lengths that they had.
+template <class T>
+double normalizeColumns(Arguments& args) {
+  Dim n, count;
+  const auto X = args.matrix<T>("X", Write, n, count);
+  const auto norms = args.matrix<double>("norms", Write, count, 1);
+  for (int c = 0; c < count; c++) {
+    const double norm = norms.data[c] = n > 0 ? call<double>(nrm2<T>, n, &X(0, c), 1) : 0;
+    const double factor = std::isfinite(1 / norm) ? 1 / norm : 0;
+    for (int i = 0; i < n; i++) X(i, c) *= factor;
+  }
+  return 0;
+}
+
+}  // namespace
+
+void exportKernels(Napi::Object exports) {
+  EXPORT(triangularizeSchur);
+  EXPORT(solveShifted);
+  EXPORT_BOTH(orthonormalize);
+  EXPORT_BOTH(normalizeColumns);
+}
+
+}  // namespace resolvent

@@ -1,0 +1,39 @@
+// How a routine becomes a JavaScript function, and the groups of routines that the addon has.
+#pragma once
+
+#include "fortran.h"
+
+namespace resolvent {
+
+// Every routine returns one number: a status, a count or a norm.
+using Routine = double (*)(Arguments&);
+
+// The first matrix among the arguments picks the real or the complex form.
+template <Routine real, Routine complex = real>
+Napi::Value entry(const Napi::CallbackInfo& info) {
+  const auto fail = [&](const char* code, const char* message) {
+    const Napi::Env env = info.Env();
+    const auto& makeError = *env.GetInstanceData<Napi::FunctionReference>();
+    return Napi::Error(env, makeError.Call({Napi::String::New(env, code), Napi::String::New(env, message)}));
+  };
+  try {
+    Arguments args(info);
+    const double result = (args.firstMatrixIsComplex() ? complex : real)(args);
+    throwIfRejected();
+    return Napi::Number::New(info.Env(), result);
+  } catch (const Failure& failure) {
+    throw fail(failure.code, failure.what());
+  } catch (const std::bad_alloc&) {
+    throw fail("TOO_LARGE", "there is not enough memory for the workspace");
+  }
+}
+
+#define EXPORT(name) exports.Set(#name, Napi::Function::New<entry<name>>(exports.Env(), #name))
+#define EXPORT_BOTH(name) exports.Set(#name, Napi::Function::New<entry<name<double>, name<Complex>>>(exports.Env(), #name))
+
+void exportBlas(Napi::Object exports);
+void exportFactorizations(Napi::Object exports);
+void exportEigenproblems(Napi::Object exports);
+void exportKernels(Napi::Object exports);
+
+}  // namespace resolvent

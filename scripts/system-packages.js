@@ -1,0 +1,44 @@
+// Installs the compilers and libraries that the addon needs, or says how to.
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+const INSTALLERS = [
+  { tool: 'apt-get', refresh: ['update'], install: ['install', '-y', '--no-install-recommends', 'g++', 'make', 'python3', 'libopenblas-dev'] },
+  { tool: 'dnf', install: ['install', '-y', 'gcc-c++', 'make', 'python3', 'openblas-devel'] },
+  { tool: 'brew', install: ['install', 'openblas'], asUser: true },
+];
+
+/** @type {(command: string, args: string[], options?: object) => boolean} */
+const succeeds = (command, args, options = {}) => spawnSync(command, args, { stdio: 'ignore', ...options }).status === 0;
+
+/** @returns {boolean} */
+function canBuild() {
+  if (process.platform === 'darwin') return succeeds('brew', ['list', 'openblas']);
+  const folder = mkdtempSync(join(tmpdir(), 'resolvent-'));
+  try {
+    const link = ['-x', 'c++', '-', '-o', join(folder, 'probe'), '-lopenblas'];
+    const links = succeeds(process.env.CXX ?? 'g++', link, { input: 'int main() {}', stdio: 'pipe' });
+    return links && succeeds('make', ['--version']) && succeeds('python3', ['--version']);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+/** Throws, with the command to run, where it may not install. */
+export function ensureSystemPackages() {
+  if (canBuild()) return;
+  const installer = INSTALLERS.find(({ tool }) => succeeds(tool, ['--version']));
+  if (!installer) throw new Error('Install a C++17 compiler, make, Python 3 and OpenBLAS with LAPACK, then run this again.');
+  const { tool, refresh, install, asUser } = installer;
+  const steps = refresh ? [refresh, install] : [install];
+  const direct = asUser || process.getuid?.() === 0;
+  if (direct || succeeds('sudo', ['-n', 'true'])) {
+    const options = { stdio: ['ignore', 2, 2], env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' } };
+    for (const step of steps) succeeds(direct ? tool : 'sudo', direct ? step : ['-n', tool, ...step], options);
+    if (canBuild()) return;
+  }
+  const command = steps.map((step) => `${direct ? '' : 'sudo '}${tool} ${step.join(' ')}`).join(' && ');
+  throw new Error(`Some system packages are missing. Install them, then run this again:\n\n  ${command}\n`);
+}
