@@ -8,10 +8,15 @@ export function blocks(grid: readonly (readonly (Matrix | 0)[])[]): Matrix {
   const heights = grid.map((row) => row.find((M) => M !== 0)?.rows ?? 0);
   const widths = (grid[0] ?? []).map((_, j) => grid.map((row) => row[j]).find((M) => M !== 0)?.cols ?? 0);
   const sum = (sizes: number[]): number => sizes.reduce((a, b) => a + b, 0);
-  const whole = Matrix.zeros(sum(heights), sum(widths), grid.some((row) => row.some((M) => M !== 0 && M.isComplex)));
+  const whole = Matrix.zeros(
+    sum(heights),
+    sum(widths),
+    grid.some((row) => row.some((M) => M !== 0 && M.isComplex)),
+  );
   let top = 0;
   grid.forEach((row, i) => {
-    if (row.length !== widths.length) throw new InputError('RAGGED', `block row ${i} has ${row.length} blocks but row 0 has ${widths.length}`);
+    if (row.length !== widths.length)
+      throw new InputError('RAGGED', `block row ${i} has ${row.length} blocks but row 0 has ${widths.length}`);
     let left = 0;
     row.forEach((M, j) => {
       if (M !== 0 && (M.rows !== heights[i] || M.cols !== widths[j])) {
@@ -27,7 +32,8 @@ export function blocks(grid: readonly (readonly (Matrix | 0)[])[]): Matrix {
 
 export const sideBySide = (parts: readonly Matrix[]): Matrix => blocks([parts]);
 export const stacked = (parts: readonly Matrix[]): Matrix => blocks(parts.map((M) => [M]));
-export const blockDiagonal = (parts: readonly Matrix[]): Matrix => blocks(parts.map((M, i) => parts.map((_, j) => (i === j ? M : 0))));
+export const blockDiagonal = (parts: readonly Matrix[]): Matrix =>
+  blocks(parts.map((M, i) => parts.map((_, j) => (i === j ? M : 0))));
 
 export function selectColumns(M: Matrix, columns: readonly number[]): Matrix {
   const picked = Matrix.zeros(M.rows, columns.length, M.isComplex);
@@ -58,7 +64,10 @@ export function kron(A: Matrix, B: Matrix): Matrix {
   const K = Matrix.zeros(A.rows * B.rows, A.cols * B.cols, A.isComplex || B.isComplex);
   for (let j = 0; j < A.cols; j++) {
     for (let i = 0; i < A.rows; i++) {
-      if (A.re(i, j) !== 0 || A.im(i, j) !== 0) K.block(i * B.rows, j * B.cols, B.rows, B.cols).assign(B).scale(A.get(i, j));
+      if (A.re(i, j) !== 0 || A.im(i, j) !== 0)
+        K.block(i * B.rows, j * B.cols, B.rows, B.cols)
+          .assign(B)
+          .scale(A.get(i, j));
     }
   }
   return K;

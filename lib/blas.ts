@@ -107,7 +107,13 @@ export function solveTriangular(triangular: MatrixLike, rhs: MatrixLike, options
     if (A.re(k, k) === 0 && A.im(k, k) === 0) throw new InputError('SINGULAR', `A is singular: A[${k}][${k}] is zero`);
   }
   const X = asDense(rhs, 'B').clone(A.isComplex);
-  native.solveTriangular(options.side === 'right' ? 'R' : 'L', options.triangle === 'lower' ? 'L' : 'U', options.op ?? 'N', like(A, X.isComplex), X);
+  native.solveTriangular(
+    options.side === 'right' ? 'R' : 'L',
+    options.triangle === 'lower' ? 'L' : 'U',
+    options.op ?? 'N',
+    like(A, X.isComplex),
+    X,
+  );
   return X;
 }
 

@@ -77,7 +77,11 @@ export function eig(matrix: MatrixLike, options: { B?: MatrixLike; left?: boolea
   const left = options.left ? Matrix.zeros(n, n, A.isComplex) : undefined;
   if (B) native.generalizedEigen(A, B, alpha, beta, left, right);
   else native.eigen(A, alpha, left, right);
-  return { values: B ? ratios(alpha, beta) : alpha.entries(), vectors: unpacked(right, alpha), ...(left && { left: unpacked(left, alpha) }) };
+  return {
+    values: B ? ratios(alpha, beta) : alpha.entries(),
+    vectors: unpacked(right, alpha),
+    ...(left && { left: unpacked(left, alpha) }),
+  };
 }
 
 export interface HermitianEigen {

@@ -68,7 +68,8 @@ export function inverse(A: MatrixLike): Matrix {
 export function cholesky(A: MatrixLike): Matrix {
   const R = asSquare(A, 'A').clone();
   const order = native.cholesky(R);
-  if (order > 0) throw new InputError('NOT_POSITIVE_DEFINITE', `A is not positive definite: its leading ${order} by ${order} block is not`);
+  if (order > 0)
+    throw new InputError('NOT_POSITIVE_DEFINITE', `A is not positive definite: its leading ${order} by ${order} block is not`);
   return R;
 }
 
@@ -100,7 +101,8 @@ function runSvd(job: 'N' | 'S' | 'A', A: Matrix, U?: Matrix, Vh?: Matrix): Float
 export function svd(matrix: MatrixLike, { full = false }: { full?: boolean } = {}): Svd {
   const A = asDense(matrix, 'A');
   const k = Math.min(A.rows, A.cols);
-  if (k === 0 && full) return { U: Matrix.identity(A.rows, A.isComplex), values: new Float64Array(0), V: Matrix.identity(A.cols, A.isComplex) };
+  if (k === 0 && full)
+    return { U: Matrix.identity(A.rows, A.isComplex), values: new Float64Array(0), V: Matrix.identity(A.cols, A.isComplex) };
   const U = Matrix.zeros(A.rows, full ? A.rows : k, A.isComplex);
   const Vh = Matrix.zeros(full ? A.cols : k, A.cols, A.isComplex);
   return { values: runSvd(full ? 'A' : 'S', A, U, Vh), U, V: Vh.adjoint() };
@@ -112,7 +114,14 @@ export const singularValues = (A: MatrixLike): Float64Array => runSvd('N', asDen
 /** The pseudo-inverse; singular values up to `cutoff` times the largest count as zero. */
 export function pseudoInverse(A: MatrixLike, cutoff = 1e-14): Matrix {
   const { U, values, V } = svd(A);
-  return timesAdjoint(rescaled(V, undefined, values.map((s) => (s > cutoff * values[0] ? 1 / s : 0))), U);
+  return timesAdjoint(
+    rescaled(
+      V,
+      undefined,
+      values.map((s) => (s > cutoff * values[0] ? 1 / s : 0)),
+    ),
+    U,
+  );
 }
 
 export type NormKind = 'spectral' | 'frobenius' | 'one' | 'infinity' | 'max';
@@ -131,7 +140,10 @@ export function norm(matrix: MatrixLike, kind: NormKind = 'spectral'): number {
     case 'max':
       return largestEntry(A);
     default:
-      throw new InputError('INVALID_ARGUMENT', `kind must be spectral, frobenius, one, infinity or max, not ${describeValue(kind)}`);
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `kind must be spectral, frobenius, one, infinity or max, not ${describeValue(kind)}`,
+      );
   }
 }
 

@@ -12,7 +12,8 @@ export function solveShifted(T: Matrix, shifts: Matrix, X: Matrix, op: 'N' | 'C'
  * Makes one column of V orthonormal to those before it, and returns its length just before the
  * scaling: 0 if it lay in their span. The Gram-Schmidt coefficients go to the top of `coefficients`.
  */
-export const orthonormalize = (V: Matrix, column: number, coefficients?: Matrix): number => native.orthonormalize(V, column, coefficients);
+export const orthonormalize = (V: Matrix, column: number, coefficients?: Matrix): number =>
+  native.orthonormalize(V, column, coefficients);
 
 /** Scales each column to unit length; the real column `norms` gets the lengths that they had. */
 export function normalizeColumns(X: Matrix, norms: Matrix): void {

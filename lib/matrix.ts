@@ -42,7 +42,8 @@ export class Matrix {
     requireCount(cols, 'cols');
     const length = rows * cols * (complex ? 2 : 1);
     requireMemory(8 * length, () => `a dense ${rows} by ${cols} matrix`);
-    if (length > MOST_ENTRIES) throw new TooLargeError(`a dense ${rows} by ${cols} matrix has more entries than LAPACK can index`);
+    if (length > MOST_ENTRIES)
+      throw new TooLargeError(`a dense ${rows} by ${cols} matrix has more entries than LAPACK can index`);
     return new Matrix(new Float64Array(length), rows, cols, Math.max(rows, 1), complex);
   }
 
@@ -88,13 +89,17 @@ export class Matrix {
   /** A matrix over the caller's own column-major buffer. Nothing is copied. */
   static wrap(data: Float64Array, rows: number, cols: number, layout: Layout = {}): Matrix {
     const { complex = false, stride = Math.max(rows, 1), offset = 0 } = layout;
-    if (!(data instanceof Float64Array)) throw new InputError('INVALID_ARGUMENT', `data must be a Float64Array, not ${describeValue(data)}`);
+    if (!(data instanceof Float64Array))
+      throw new InputError('INVALID_ARGUMENT', `data must be a Float64Array, not ${describeValue(data)}`);
     for (const [name, value] of Object.entries({ rows, cols, stride, offset })) requireCount(value, name);
     if (stride < Math.max(rows, 1)) throw new InputError('INVALID_ARGUMENT', `stride ${stride} is less than the height, ${rows}`);
     const width = complex ? 2 : 1;
     const needed = width * (offset + (rows * cols === 0 ? 0 : stride * (cols - 1) + rows));
     if (data.length < needed) {
-      throw new InputError('INVALID_ARGUMENT', `data holds ${data.length} numbers (short or detached), but a ${rows} by ${cols} matrix needs ${needed}`);
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `data holds ${data.length} numbers (short or detached), but a ${rows} by ${cols} matrix needs ${needed}`,
+      );
     }
     return new Matrix(offset === 0 ? data : data.subarray(width * offset), rows, cols, stride, complex);
   }
@@ -254,7 +259,10 @@ export class Matrix {
   private requireBlock(row: number, col: number, rows: number, cols: number): void {
     const whole = Number.isInteger(row) && Number.isInteger(col) && Number.isInteger(rows) && Number.isInteger(cols);
     if (!whole || Math.min(row, col, rows, cols) < 0 || row + rows > this.rows || col + cols > this.cols) {
-      throw new InputError('SHAPE_MISMATCH', `a ${rows} by ${cols} block at (${row}, ${col}) does not fit in a ${this.rows} by ${this.cols} matrix`);
+      throw new InputError(
+        'SHAPE_MISMATCH',
+        `a ${rows} by ${cols} block at (${row}, ${col}) does not fit in a ${this.rows} by ${this.cols} matrix`,
+      );
     }
     this.requireStorage();
   }

@@ -14,7 +14,17 @@ interface Addon {
   blasThreads(): number;
   setBlasThreads(count: number): number;
 
-  product(opA: Operation, opB: Operation, alphaRe: number, alphaIm: number, betaRe: number, betaIm: number, A: Matrix, B: Matrix, C: Matrix): number;
+  product(
+    opA: Operation,
+    opB: Operation,
+    alphaRe: number,
+    alphaIm: number,
+    betaRe: number,
+    betaIm: number,
+    A: Matrix,
+    B: Matrix,
+    C: Matrix,
+  ): number;
   accumulate(Y: Matrix, X: Matrix, alphaRe: number, alphaIm: number): number;
   solveTriangular(side: 'L' | 'R', triangle: 'U' | 'L', op: Operation, A: Matrix, B: Matrix): number;
   norm(kind: 'F' | '1' | 'I' | 'M', A: Matrix): number;
@@ -42,6 +52,15 @@ interface Addon {
   solveShifted(op: 'N' | 'C', T: Matrix, shifts: Matrix, X: Matrix): number;
   orthonormalize(V: Matrix, column: number, coefficients: Maybe): number;
   normalizeColumns(X: Matrix, norms: Matrix): number;
+  readEntries(
+    text: Uint8Array,
+    indexed: number,
+    numbers: number,
+    values: Matrix,
+    rows: Int32Array,
+    cols: Int32Array,
+    threads: number,
+  ): number;
 }
 
 function typed(code: ErrorCode, message: string): Error {
@@ -50,11 +69,14 @@ function typed(code: ErrorCode, message: string): Error {
   return new InputError(code, message);
 }
 
+const require = createRequire(import.meta.url);
+
+/** The folder that holds package.json, whether this file runs from the source or from dist/. */
+export const packageRoot: string = dirname(require.resolve('resolvent/package.json'));
+
 function load(): Addon {
-  const require = createRequire(import.meta.url);
   try {
-    const root = dirname(require.resolve('resolvent/package.json'));
-    const exported: { bind(makeError: typeof typed): Addon } = require('node-gyp-build')(root);
+    const exported: { bind(makeError: typeof typed): Addon } = require('node-gyp-build')(packageRoot);
     return exported.bind(typed);
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message.split('\n')[0] : '';

@@ -32,9 +32,13 @@ function parseRows(table: unknown, name: string): DenseStorage {
   for (let i = 0; i < rows; i++) {
     const row: unknown = table[i];
     if (!isRow(row)) {
-      throw new InputError('INVALID_ARGUMENT', `${name}[${i}] must be a row of numbers, not ${describeValue(row)}; write a matrix as [[1, 2], [3, 4]]`);
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `${name}[${i}] must be a row of numbers, not ${describeValue(row)}; write a matrix as [[1, 2], [3, 4]]`,
+      );
     }
-    if (row.length !== cols) throw new InputError('RAGGED', `${name} is ragged: ${name}[${i}] has ${row.length} entries but ${name}[0] has ${cols}`);
+    if (row.length !== cols)
+      throw new InputError('RAGGED', `${name} is ragged: ${name}[${i}] has ${row.length} entries but ${name}[0] has ${cols}`);
   }
   requireMemory(16 * rows * cols, () => name);
   const complex = table.some((row) => Array.isArray(row) && row.some(isRecord));

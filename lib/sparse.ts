@@ -37,7 +37,8 @@ export class SparseMatrix {
   static fromTriplets({ rows, cols, rowIndex, colIndex, values, complex }: Triplets): SparseMatrix {
     requireCount(rows, 'rows');
     requireCount(cols, 'cols');
-    if (Math.max(rows, cols) > MOST_INDEX) throw new TooLargeError(`a sparse ${rows} by ${cols} matrix is larger than 32-bit indices allow`);
+    if (Math.max(rows, cols) > MOST_INDEX)
+      throw new TooLargeError(`a sparse ${rows} by ${cols} matrix is larger than 32-bit indices allow`);
     requireMemory(16 * cols, () => `a sparse matrix with ${cols} columns`);
     const count = rowIndex.length;
     const width = complex ? 2 : 1;
@@ -47,7 +48,10 @@ export class SparseMatrix {
     const colStart = new Int32Array(cols + 1);
     for (let k = 0; k < count; k++) {
       if (!(rowIndex[k] >= 0 && rowIndex[k] < rows && colIndex[k] >= 0 && colIndex[k] < cols)) {
-        throw new InputError('INVALID_ARGUMENT', `entry ${k} at (${rowIndex[k]}, ${colIndex[k]}) is outside a ${rows} by ${cols} matrix`);
+        throw new InputError(
+          'INVALID_ARGUMENT',
+          `entry ${k} at (${rowIndex[k]}, ${colIndex[k]}) is outside a ${rows} by ${cols} matrix`,
+        );
       }
       colStart[colIndex[k] + 1]++;
     }
@@ -69,13 +73,18 @@ export class SparseMatrix {
     source.requireStorage(name);
     return SparseMatrix.build(source.rows, source.cols, (put) => {
       for (let j = 0; j < source.cols; j++) {
-        for (let i = 0; i < source.rows; i++) if (source.re(i, j) !== 0 || source.im(i, j) !== 0) put(i, j, source.re(i, j), source.im(i, j));
+        for (let i = 0; i < source.rows; i++)
+          if (source.re(i, j) !== 0 || source.im(i, j) !== 0) put(i, j, source.re(i, j), source.im(i, j));
       }
     });
   }
 
   /** The matrix whose entries `write` puts, in any order. It is complex if any of them is. */
-  static build(rows: number, cols: number, write: (put: (i: number, j: number, re: number, im?: number) => void) => void): SparseMatrix {
+  static build(
+    rows: number,
+    cols: number,
+    write: (put: (i: number, j: number, re: number, im?: number) => void) => void,
+  ): SparseMatrix {
     let count = 0;
     let complex = false;
     write((_i, _j, _re, im = 0) => {
@@ -152,7 +161,14 @@ export class SparseMatrix {
       start = end;
     }
     colStart[this.cols] = kept;
-    return new SparseMatrix(this.rows, this.cols, colStart, rowIndex.subarray(0, kept), values.subarray(0, width * kept), isComplex);
+    return new SparseMatrix(
+      this.rows,
+      this.cols,
+      colStart,
+      rowIndex.subarray(0, kept),
+      values.subarray(0, width * kept),
+      isComplex,
+    );
   }
 
   private sortColumn(start: number, end: number): void {
@@ -181,20 +197,28 @@ export class SparseMatrix {
 }
 
 function parseSparse({ shape, entries }: SparseJson, name: string): SparseMatrix {
-  if (!Array.isArray(shape) || shape.length !== 2) throw new InputError('INVALID_ARGUMENT', `${name}.shape must be [rows, columns]`);
+  if (!Array.isArray(shape) || shape.length !== 2)
+    throw new InputError('INVALID_ARGUMENT', `${name}.shape must be [rows, columns]`);
   const [rows, cols] = shape;
   requireCount(rows, `${name}.shape[0]`);
   requireCount(cols, `${name}.shape[1]`);
-  if (!Array.isArray(entries)) throw new InputError('INVALID_ARGUMENT', `${name}.entries must be a list, not ${describeValue(entries)}`);
+  if (!Array.isArray(entries))
+    throw new InputError('INVALID_ARGUMENT', `${name}.entries must be a list, not ${describeValue(entries)}`);
   for (let k = 0; k < entries.length; k++) {
     const entry: unknown = entries[k];
     if (!Array.isArray(entry) || entry.length < 3 || entry.length > 4) {
-      throw new InputError('INVALID_ARGUMENT', `${name}.entries[${k}] must be [row, column, value], with a fourth number if complex`);
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `${name}.entries[${k}] must be [row, column, value], with a fourth number if complex`,
+      );
     }
     for (let part = 0; part < entry.length; part++) finiteNumber(entry[part], () => `${name}.entries[${k}][${part}]`);
     const [i, j] = entry;
     if (!Number.isInteger(i) || !Number.isInteger(j) || i < 0 || j < 0 || i >= rows || j >= cols) {
-      throw new InputError('INVALID_ARGUMENT', `${name}.entries[${k}] is at (${i}, ${j}), outside a ${rows} by ${cols} matrix counted from 0`);
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `${name}.entries[${k}] is at (${i}, ${j}), outside a ${rows} by ${cols} matrix counted from 0`,
+      );
     }
   }
   return SparseMatrix.build(rows, cols, (put) => {

@@ -57,7 +57,7 @@ void* Arguments::elements(const char* name, napi_value array, napi_typedarray_ty
   napi_typedarray_type actual;
   void* data = nullptr;
   if (napi_get_typedarray_info(env(), array, &actual, &length, &data, nullptr, nullptr) != napi_ok || actual != type)
-    reject("INVALID_ARGUMENT", name, type == napi_float64_array ? "must be stored in a Float64Array" : "must be an Int32Array");
+    reject("INVALID_ARGUMENT", name, type == napi_float64_array ? "must be stored in a Float64Array" : type == napi_int32_array ? "must be an Int32Array" : "must be a Uint8Array");
   return data;
 }
 
@@ -126,6 +126,12 @@ const int* Arguments::subscripts(const char* name, Extent length, int low, int h
   for (int k = 0, count = length.bind(0); k < count; k++) inRange &= (data[k] >= low) & (data[k] <= high);
   if (!inRange) reject("INVALID_ARGUMENT", name, "has an entry out of range");
   return data;
+}
+
+const char* Arguments::bytes(const char* name, size_t& length) {
+  const void* data = elements(name, value(), napi_uint8_array, length);
+  if (length > 0) claim({name, reinterpret_cast<uintptr_t>(data), length, length, 1, false});
+  return length > 0 ? static_cast<const char*>(data) : "";
 }
 
 char Arguments::flag(const char* name, const char* allowed) {

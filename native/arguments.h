@@ -74,6 +74,7 @@ class Arguments {
   int* integers(const char* name, Access access, Extent length);
   // Integers that a library will use as subscripts, each in [low, high].
   const int* subscripts(const char* name, Extent length, int low, int high);
+  const char* bytes(const char* name, size_t& length);
   char flag(const char* name, const char* allowed);
   int integer(const char* name, int low, int high);
   double number(const char* name);

@@ -5,7 +5,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 const INSTALLERS = [
-  { tool: 'apt-get', refresh: ['update'], install: ['install', '-y', '--no-install-recommends', 'g++', 'make', 'python3', 'libopenblas-dev'] },
+  {
+    tool: 'apt-get',
+    refresh: ['update'],
+    install: ['install', '-y', '--no-install-recommends', 'g++', 'make', 'python3', 'libopenblas-dev'],
+  },
   { tool: 'dnf', install: ['install', '-y', 'gcc-c++', 'make', 'python3', 'openblas-devel'] },
   { tool: 'brew', install: ['install', 'openblas'], asUser: true },
 ];

@@ -1,0 +1,59 @@
+/** The arguments that say which model a command works on. */
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { InputError } from '#lib';
+import { parseReal } from '../io/number-text.js';
+import { Reader } from '../io/read.js';
+import type { Time } from '../models/boundary.js';
+import { asModel } from '../models/constructors.js';
+import type { Model, ModelLike } from '../models/model.js';
+import { say } from './terminal.js';
+
+const PARTS = ['A', 'B', 'C', 'D', 'E'] as const;
+
+export interface ModelFlags extends Partial<Record<(typeof PARTS)[number], string>> {
+  time?: Time;
+  header?: boolean;
+  index?: boolean;
+}
+
+/** A comma-separated list of numbers; a repeated flag adds to it. */
+export function numberList(text: string, before: number[] = []): number[] {
+  const numbers = text.split(',').map((word) => parseReal(word.trim()) ?? Number.NaN);
+  if (!numbers.every(Number.isFinite))
+    throw new InvalidArgumentError('It must be a finite number, or several with commas between.');
+  return [...before, ...numbers];
+}
+
+export function withModelFlags(command: Command): Command {
+  command.addOption(
+    new Option('--time <kind>', "continuous: x' = A x (the default); discrete: x[k+1] = A x[k]").choices([
+      'continuous',
+      'discrete',
+    ]),
+  );
+  for (const name of PARTS) command.option(`--${name} <file>`, `take ${name} from its own file, or from file:variable`);
+  return command
+    .option('--header', 'the first row of a table labels its columns')
+    .option('--no-header', 'the first row of numbers is data')
+    .option('--index', 'the first column of a table labels its rows')
+    .option('--no-index', 'the first column is data');
+}
+
+export const readerFor = ({ header, index }: ModelFlags): Reader => new Reader({ header, index, onNote: say });
+
+/** The model in the file, with any matrices that flags replace or add, and a name for it. */
+export function modelFrom(
+  file: string | undefined,
+  flags: ModelFlags,
+  reader = readerFor(flags),
+): { name: string; model: Model } {
+  const given = PARTS.filter((part) => flags[part] !== undefined);
+  const name = file ?? flags.A;
+  if (name === undefined) throw new InputError('INVALID_ARGUMENT', 'name a file, or give the state matrix with --A');
+  const label = name === '-' ? 'Standard input' : name;
+  if (given.length === 0) return { name: label, model: reader.model(name) };
+  const fields = file === undefined ? { kind: 'matrix' } : { ...reader.fields(file).fields };
+  const parts = Object.fromEntries(given.map((part) => [part, reader.matrix(flags[part] ?? '', part)]));
+  const kind = fields.kind === 'matrix' && given.some((part) => part !== 'A') ? 'stateSpace' : fields.kind;
+  return { name: label, model: asModel({ ...fields, ...parts, kind } as ModelLike) };
+}

@@ -1,0 +1,124 @@
+/** T(z) = sum f_i(z) A_i: the form that every model takes. */
+import {
+  accumulate,
+  type Complex,
+  cx,
+  dot,
+  expm,
+  LU,
+  Matrix,
+  magnitudes,
+  multiply,
+  normalized,
+  normBound,
+  Random,
+  scaled,
+} from '#lib';
+import { sum } from '../support/lists.js';
+import { EPS } from '../support/numbers.js';
+
+export interface ScalarFunction {
+  value(z: Complex): Complex;
+  derivative(z: Complex): Complex;
+  /** The function of a small square matrix. */
+  ofMatrix(S: Matrix): Matrix;
+}
+
+/** factor z^degree */
+export function monomial(degree: number, factor = 1): ScalarFunction {
+  return {
+    value: (z) => cx.scale(cx.power(z, degree), factor),
+    derivative: (z) => cx.scale(cx.power(z, Math.max(0, degree - 1)), factor * degree),
+    ofMatrix(S: Matrix): Matrix {
+      let power = Matrix.identity(S.rows).scale(factor);
+      for (let k = 0; k < degree; k++) power = multiply(power, S);
+      return power;
+    },
+  };
+}
+
+/** factor exp(-delay z) */
+export function delayed(delay: number, factor = 1): ScalarFunction {
+  const value = (z: Complex): Complex => cx.scale(cx.exp(cx.scale(z, -delay)), factor);
+  return { value, derivative: (z) => cx.scale(value(z), -delay), ofMatrix: (S) => expm(scaled(S, -delay)).scale(factor) };
+}
+
+export interface Term {
+  /** The identity if left out. */
+  matrix?: Matrix | undefined;
+  f: ScalarFunction;
+}
+
+export class MatrixFunction {
+  private cachedNorms: number[] | undefined;
+  private moduli: (Matrix | undefined)[] | undefined;
+
+  constructor(
+    readonly order: number,
+    readonly terms: readonly Term[],
+  ) {}
+
+  /** sum weights[i] A_i, as a complex matrix. */
+  combination(weights: readonly Complex[]): Matrix {
+    const T = Matrix.zeros(this.order, this.order, true);
+    this.terms.forEach(({ matrix }, k) => {
+      if (matrix) accumulate(T, matrix, weights[k]);
+      else T.addToDiagonal(weights[k]);
+    });
+    return T;
+  }
+
+  at(z: Complex): Matrix {
+    return this.combination(this.terms.map(({ f }) => f.value(z)));
+  }
+
+  derivativeAt(z: Complex): Matrix {
+    return this.combination(this.terms.map(({ f }) => f.derivative(z)));
+  }
+
+  /** T(z) x, without forming T(z). */
+  apply(z: Complex, x: Matrix): Matrix {
+    const y = Matrix.zeros(this.order, x.cols, true);
+    for (const { matrix, f } of this.terms) accumulate(y, matrix ? multiply(matrix, x) : x, f.value(z));
+    return y;
+  }
+
+  /** Bounds on the spectral norms of the coefficients. */
+  get norms(): number[] {
+    this.cachedNorms ??= this.terms.map(({ matrix }) => (matrix ? normBound(matrix) : 1));
+    return this.cachedNorms;
+  }
+
+  /** sum |f_i(z)| ‖A_i‖, the scale of the rounding errors in T(z). */
+  size(z: Complex): number {
+    return sum(this.terms.map(({ f }, k) => cx.abs(f.value(z)) * this.norms[k]));
+  }
+
+  /** sum |f_i(z)| |y|^T |A_i| |x|: what a relative change of every entry can do to y^H T(z) x. */
+  entrywiseSize(z: Complex, x: Matrix, y: Matrix): number {
+    this.moduli ??= this.terms.map(({ matrix }) => matrix && magnitudes(matrix));
+    const [right, left] = [magnitudes(x), magnitudes(y)];
+    return sum(this.moduli.map((M, k) => cx.abs(this.terms[k].f.value(z)) * dot(left, M ? multiply(M, right) : right).re));
+  }
+
+  /** Factors of T(z) that can be solved with even at an eigenvalue: a zero pivot is nudged by a rounding error. */
+  factorNear(z: Complex): LU {
+    const T = this.at(z);
+    let factored = new LU(T);
+    for (let nudge = EPS * (this.size(z) || 1); factored.isSingular; nudge *= 4) factored = new LU(T.addToDiagonal(nudge));
+    return factored;
+  }
+
+  /** The unit x and y that make T(z) x and y^H T(z) smallest, by inverse iteration. */
+  nullVectors(z: Complex): { right: Matrix; left: Matrix } {
+    const factored = this.factorNear(z);
+    const unit = this.size(z) || 1;
+    let right = new Random().start(this.order);
+    let left = right;
+    for (let step = 0; step < 2; step++) {
+      left = normalized(factored.solveInPlace(scaled(right, unit * EPS), 'C'));
+      right = normalized(factored.solveInPlace(scaled(left, unit * EPS)));
+    }
+    return { right, left };
+  }
+}

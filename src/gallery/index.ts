@@ -1,0 +1,3 @@
+/** `resolvent/gallery`: test matrices by formula. */
+export { companion, convectionDiffusion2d, demmel, frank, grcar, jordan, kahan, random, transient, twisted } from './matrices.js';
+export { airy, convectionDiffusion, landau, orrSommerfeld } from './operators.js';

@@ -1,0 +1,87 @@
+/** Discretised operators on [-1, 1], scaled so that the vector norm is the operator's own. */
+import {
+  add,
+  adjointTimes,
+  cholesky,
+  cx,
+  eigHermitian,
+  Matrix,
+  multiply,
+  requireMemory,
+  rescaled,
+  scaled,
+  shifted,
+  solve,
+  solveTriangular,
+} from '#lib';
+import { ChebyshevGrid } from '../support/chebyshev.js';
+import { requireOrder, requireParameter } from './matrices.js';
+
+function grid(n: number): { x: number[]; D: Matrix; weights: number[]; inner: (M: Matrix) => Matrix } {
+  requireOrder(n);
+  requireMemory(160 * n * n, () => `an operator of order ${n}`);
+  const chebyshev = new ChebyshevGrid(n + 1);
+  return {
+    x: chebyshev.nodes,
+    D: chebyshev.differentiation(),
+    weights: chebyshev.quadrature(),
+    inner: (M) => M.block(1, 1, n, n).clone(),
+  };
+}
+
+function inSquareNorm(M: Matrix, weights: number[]): Matrix {
+  const roots = weights.slice(1, -1).map(Math.sqrt);
+  return rescaled(
+    M,
+    roots,
+    roots.map((root) => 1 / root),
+  );
+}
+
+/** viscosity u'' + u', with u = 0 at both ends. */
+export function convectionDiffusion(n: number, viscosity = 1 / 30): Matrix {
+  requireParameter(viscosity, 'viscosity');
+  const { D, weights, inner } = grid(n);
+  return inSquareNorm(inner(add(D, multiply(D, D), viscosity)), weights);
+}
+
+/** The complex Airy operator viscosity u'' + i x u, with u = 0 at both ends. */
+export function airy(n: number, viscosity = 3e-4): Matrix {
+  requireParameter(viscosity, 'viscosity');
+  const { x, D, weights, inner } = grid(n);
+  return inSquareNorm(inner(add(multiply(D, D, { alpha: viscosity }), Matrix.diagonal(x), cx.complex(0, 1))), weights);
+}
+
+/** Plane Poiseuille flow in the energy norm (Reddy, Schmid and Henningson 1993). At wavenumber 1.02 it turns unstable near Reynolds number 5772. */
+export function orrSommerfeld(n: number, reynolds = 5000, wavenumber = 1): Matrix {
+  requireParameter(1 / reynolds, '1 / reynolds');
+  requireParameter(wavenumber, 'wavenumber');
+  const { x, D, weights, inner } = grid(n);
+  const D2 = multiply(D, D);
+  const flow = x.map((y) => 1 - y * y);
+  // Writing u = (1 - x²) q builds in the clamped ends.
+  const clamped = add(add(rescaled(multiply(D2, D2), flow), rescaled(multiply(D2, D), x), -8), D2, -12);
+  const fourth = rescaled(
+    inner(clamped),
+    undefined,
+    flow.slice(1, -1).map((speed) => 1 / speed),
+  );
+  const k2 = wavenumber ** 2;
+  const laplacian = shifted(inner(D2), -k2);
+  const viscous = scaled(shifted(add(fourth, inner(D2), -2 * k2), k2 * k2), 1 / reynolds);
+  const A = solve(laplacian, add(viscous, shifted(rescaled(laplacian, flow.slice(1, -1)), 2), cx.complex(0, -wavenumber)));
+  const F = cholesky(inner(add(adjointTimes(D, rescaled(D, weights)), Matrix.diagonal(weights), k2)));
+  return solveTriangular(F, multiply(F, A), { side: 'right' });
+}
+
+/** Landau's laser cavity: the integral of sqrt(i F) exp(-i π F (x - y)²) u(y), by Gauss quadrature. */
+export function landau(n: number, fresnel = 12): Matrix {
+  requireOrder(n);
+  requireParameter(fresnel, 'fresnel');
+  const jacobi = Matrix.generate(n, n, (i, j) => (i === j + 1 ? i / Math.sqrt(4 * i * i - 1) : 0));
+  const { values: x, vectors } = eigHermitian(jacobi);
+  const amplitude = cx.sqrt(cx.complex(0, fresnel));
+  return Matrix.generate(n, n, (i, j) =>
+    cx.times(amplitude, cx.polar(2 * Math.abs(vectors.re(0, i) * vectors.re(0, j)), -Math.PI * fresnel * (x[i] - x[j]) ** 2)),
+  );
+}

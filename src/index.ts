@@ -1,0 +1,54 @@
+/** `resolvent`: models, measures, verification, jobs and files. */
+export {
+  AbortError,
+  type Complex,
+  ComputationError,
+  type ErrorCode,
+  FileError,
+  InputError,
+  Matrix,
+  type MatrixLike,
+  ResolventError,
+  SparseMatrix,
+  TooLargeError,
+  UnsupportedError,
+} from '#lib';
+export { type ReadOptions, readMatrix, readModel } from './io/read.js';
+export { writeMatrix, writeModel, writeWitness } from './io/write.js';
+export { type Job, type RunSettings, run } from './jobs/run.js';
+export { jobSchema } from './jobs/schema.js';
+export type { AnalyzeOptions } from './jobs/survey.js';
+export {
+  delayMargin,
+  hinfNorm,
+  linfNorm,
+  numericalAbscissa,
+  numericalRadius,
+  pseudospectralAbscissa,
+  pseudospectralRadius,
+  spectralAbscissa,
+  spectralRadius,
+  stabilityRadius,
+} from './measures/catalog.js';
+export { type FrequencyResponse, frequencyResponse } from './measures/frequency-response.js';
+export type { NormOptions } from './measures/norms.js';
+export type { PseudospectralOptions } from './measures/pseudospectral.js';
+export { type RealStructuredSingularValue, realStructuredSingularValue } from './measures/real-structured-singular-value.js';
+export type { Perturbation, Result } from './measures/result.js';
+export { characteristicRoots, type PolynomialEigen, poles, polynomialEigen, transmissionZeros } from './measures/spectra.js';
+export type { StabilityRadiusOptions } from './measures/stability-radius.js';
+export { type SweepSpec, sweep } from './measures/sweep.js';
+export { type Verification, verify } from './measures/verify.js';
+export type { Time } from './models/boundary.js';
+export {
+  type DelaySpec,
+  delaySystem,
+  matrixPolynomial,
+  type PolynomialSpec,
+  type StateSpaceSpec,
+  stateSpace,
+} from './models/constructors.js';
+export type { DelaySystem, MatrixModel, MatrixPolynomial, Model, ModelLike, StateSpace } from './models/model.js';
+export { transferFunction } from './models/transfer-function.js';
+export { type Analysis, analyze } from './report/analysis.js';
+export type { Progress, Stats } from './support/control.js';

@@ -1,0 +1,89 @@
+/** Bytes to what they hold. The content decides the format, never the name. */
+import { gunzipSync } from 'node:zlib';
+import { FileError } from '#lib';
+import { systemCode } from './disk.js';
+import { isHdf5, readHdf5 } from './formats/hdf5.js';
+import { parseJson } from './formats/json.js';
+import { isMat4, readMat4 } from './formats/mat4.js';
+import { isMat5, readMat5 } from './formats/mat5.js';
+import { isMatrixMarket, readMatrixMarket } from './formats/matrix-market.js';
+import { isNpy, npyVariable, PICKLE_REFUSAL } from './formats/npy.js';
+import { isZip, readNpz } from './formats/npz.js';
+import { isOctaveText, readOctaveText } from './formats/octave-text.js';
+import { readTable, type TableOptions } from './formats/table.js';
+import { MOST_BYTES, MOST_TEXT_BYTES, malformed, requireSize } from './limits.js';
+import { loaded, type Variable } from './variable.js';
+
+export type Contents = { variables: Variable[] } | { json: unknown };
+
+const KNOWN_BUT_UNREAD: [RegExp, string][] = [
+  [/^Octave-1-[LB]/, "it is in Octave's own binary format; save it with -v7 or -text"],
+  [/^\x80[\x02-\x05]/, `it ${PICKLE_REFUSAL}`],
+  [/^\xd0\xcf\x11\xe0/, 'it is a spreadsheet workbook; save the sheet as CSV'],
+  [/^MATLAB \d\.\d MAT-file/, 'the MAT-file is truncated or damaged: its header is incomplete'],
+];
+
+function decompressed(file: string, bytes: Buffer): Buffer {
+  if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
+  try {
+    return gunzipSync(bytes, { maxOutputLength: MOST_BYTES, chunkSize: 2 ** 20 });
+  } catch (error) {
+    if (systemCode(error) === 'ERR_BUFFER_TOO_LARGE')
+      throw new FileError('TOO_LARGE', { file }, 'it decompresses to more than the limit of 2 GB');
+    throw malformed(file, `the gzip data is truncated or damaged (${error instanceof Error ? error.message : error})`);
+  }
+}
+
+/** Text as UTF-8 with no byte-order mark. UTF-16 without one shows itself by its zero bytes. */
+function asUtf8(file: string, bytes: Buffer): Buffer {
+  const [first, second] = bytes;
+  if (first === 0xef && second === 0xbb && bytes[2] === 0xbf) return bytes.subarray(3);
+  const little = (first === 0xff && second === 0xfe) || (first > 0 && second === 0 && bytes[3] === 0);
+  const big = (first === 0xfe && second === 0xff) || (first === 0 && second > 0 && bytes[2] === 0);
+  if (!little && !big) return bytes;
+  requireSize(file, bytes.length / 2, 'the text', MOST_TEXT_BYTES);
+  const pairs = Buffer.from(bytes.subarray(0, bytes.length & ~1));
+  return Buffer.from((big ? pairs.swap16() : pairs).toString('utf16le').replace(/^\ufeff/, ''));
+}
+
+/** Bytes that are not UTF-8 can only be in labels, so which code page they came from does not matter. */
+function textOf(file: string, bytes: Buffer): string {
+  requireSize(file, bytes.length, 'the text', MOST_TEXT_BYTES);
+  if (bytes.includes(0)) throw malformed(file, 'it is neither text nor a MAT, NumPy or HDF5 file');
+  const text = bytes.toString('utf8');
+  return (text.includes('\ufffd') ? bytes.toString('latin1') : text).replace(/\r\n?/g, '\n').replace(/\x1a\s*$/, '');
+}
+
+export const readJson = (file: string, bytes: Buffer): unknown =>
+  parseJson(file, textOf(file, asUtf8(file, decompressed(file, bytes))));
+
+function textContents(file: string, bytes: Buffer, options: TableOptions): Contents {
+  const only = (variable: Variable): Contents => ({ variables: [variable] });
+  if (isMatrixMarket(bytes))
+    return only(loaded('', readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)))));
+  const text = textOf(file, bytes);
+  if (text.trim() === '') throw new FileError('EMPTY', { file }, 'the file is empty');
+  if (isOctaveText(text)) return { variables: readOctaveText(file, text) };
+  if (/^\s*(\{|\[\s*\{)/.test(text)) return { json: parseJson(file, text) };
+  if (/^\s*\[\s*[[\]]/.test(text)) {
+    // Nested rows are JSON, unless they are a printout from NumPy.
+    try {
+      return { json: parseJson(file, text) };
+    } catch (error) {
+      if (!/[\d.j] +[-+\d]|\]\s*\[|\d\.[ ,\]]|\dj|;/.test(text)) throw error;
+    }
+  }
+  return only(loaded('', readTable(file, text, options)));
+}
+
+export function contentsOf(file: string, stored: Buffer, options: TableOptions = {}): Contents {
+  const bytes = decompressed(file, stored);
+  if (isNpy(bytes)) return { variables: [npyVariable(file, '', bytes)] };
+  if (isZip(bytes)) return { variables: readNpz(file, bytes) };
+  if (isHdf5(bytes)) return { variables: readHdf5(file, bytes) };
+  if (isMat5(bytes)) return { variables: readMat5(file, bytes) };
+  if (isMat4(bytes)) return { variables: readMat4(file, bytes) };
+  const start = bytes.toString('latin1', 0, 32);
+  for (const [pattern, reason] of KNOWN_BUT_UNREAD) if (pattern.test(start)) throw malformed(file, reason);
+  return textContents(file, asUtf8(file, bytes), options);
+}

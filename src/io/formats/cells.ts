@@ -1,0 +1,179 @@
+/** Splits the text of a table into rows of cells: which delimiter it has, and which decimal mark. */
+import { createRequire } from 'node:module';
+import type Papa from 'papaparse';
+import { FileError } from '#lib';
+import { maxBy, sum } from '../../support/lists.js';
+import { once } from '../../support/once.js';
+import { malformed } from '../limits.js';
+import { parseScalar } from '../number-text.js';
+
+export interface Row {
+  cells: string[];
+  /** From 1. */
+  line: number;
+}
+
+export interface Cells {
+  rows: Row[];
+  delimiter: string;
+  /** Whether it was written as code, in which there are no headers. */
+  literal: boolean;
+}
+
+const SPACES = ' ';
+const DELIMITERS = ['\t', ';', ',', '|', SPACES];
+/** The delimiter is chosen on so many of the last lines, where no header is. */
+const SAMPLE_LINES = 40;
+const csvLibrary = once((): typeof Papa => createRequire(import.meta.url)('papaparse'));
+
+/** "1 + 2i" is one entry, as MATLAB prints it, but "1 +2i" is two. */
+const bySpaces = (line: string): string[] =>
+  line
+    .replace(/(?<=[\d.]) +([+-]) +(?=[\d.])/g, '$1')
+    .match(/"[^"]*"|\S+/g)
+    ?.map((cell) => cell.replace(/^"(.*)"$/, '$1')) ?? [];
+
+function split(lines: string[], delimiter: string): Row[] {
+  if (delimiter === SPACES) return lines.map((text, k) => ({ cells: bySpaces(text), line: k + 1 }));
+  let line = 1;
+  return csvLibrary()
+    .parse<string[]>(lines.join('\n'), { delimiter, newline: '\n' })
+    .data.map((cells) => {
+      const row = { cells: cells.map((cell) => cell.trim().replace(/^"(.*)"$/, '$1')), line };
+      line += 1 + sum(cells.map((cell) => (cell.includes('\n') ? cell.split('\n').length - 1 : 0)));
+      return row;
+    });
+}
+
+const looksNumeric = (cell: string): boolean =>
+  parseScalar(cell) !== undefined ||
+  parseScalar(cell.replaceAll('.', '').replaceAll(',', '.')) !== undefined ||
+  parseScalar(cell.replaceAll(',', '')) !== undefined;
+
+/** The delimiter that leaves the largest share of the text in numeric cells; the earlier one among equals. */
+function chooseDelimiter(lines: string[]): string {
+  const sample = lines.filter((line) => /\d/.test(line)).slice(-SAMPLE_LINES);
+  const present = DELIMITERS.filter((delimiter) => delimiter === SPACES || sample.some((line) => line.includes(delimiter)));
+  return maxBy(present, (delimiter) =>
+    sum(
+      split(sample, delimiter).flatMap(({ cells }) =>
+        cells.map((cell) => (looksNumeric(cell) ? cell.replace(/\D/g, '').length : 0)),
+      ),
+    ),
+  );
+}
+
+/** Rows as MATLAB or Python code writes them: `[1 2; 3 4]`, `[[1 2] [3 4]]` or `array([[1, 2], [3, 4]])`. */
+function splitLiteral(file: string, lines: string[]): Row[] {
+  const text = lines.map((line) => line.replace(/[%#].*/, '')).join('\n');
+  const [start, end] = [text.indexOf('['), text.lastIndexOf(']')];
+  const lineOf = (offset: number): number => text.slice(0, offset).split('\n').length;
+  if (start >= 0 && text.split('[').length !== text.split(']').length)
+    throw malformed(file, 'the brackets do not match; is the text cut short?', lineOf(text.trimEnd().length));
+  const after = start < 0 ? '' : text.slice(end + 1).trim();
+  if (!/^(,\s*dtype=[\w.]+)?\)?\s*;?$/.test(after))
+    throw malformed(file, `"${after.slice(0, 40)}" follows the matrix, and only a plain matrix can be read`, lineOf(end));
+  const inside = start < 0 ? text : text.slice(start + 1, end);
+  const nested = /^\s*\[/.test(inside);
+  if (!nested && inside.includes('['))
+    throw malformed(file, 'there is more than one matrix here; keep one to a file', lineOf(start + 1 + inside.indexOf('[')));
+  if (nested && inside.includes('...'))
+    throw malformed(
+      file,
+      'the printout leaves entries out with "..."; save the array with np.save',
+      lineOf(start + 1 + inside.indexOf('...')),
+    );
+  let line = lineOf(Math.max(start, 0));
+  return inside
+    .replace(/\.\.\.[ \t]*\n/g, '\v')
+    .split(nested ? /(?<=\])/ : /(?<=[;\n])/)
+    .map((piece) => {
+      const body = piece
+        .replace(/^[\s,;]*\[|[\];]$/g, ' ')
+        .replace(/\s/g, ' ')
+        .trim()
+        .replace(/,$/, '');
+      const first = line + (/^[\s,]*/.exec(piece)?.[0].match(/[\n\v]/g)?.length ?? 0);
+      line += piece.match(/[\n\v]/g)?.length ?? 0;
+      return {
+        cells: body === '' ? [] : body.split(',').flatMap((part) => (part.trim() === '' ? [''] : bySpaces(part))),
+        line: first,
+      };
+    });
+}
+
+export function splitCells(file: string, text: string): Cells {
+  const lines = text
+    .replace(/[\u2212\u2013]/g, '-')
+    .replace(/[\u00a0\u202f]/g, ' ')
+    .split('\n');
+  const stated = /^"?sep=(.)"?\s*$/i.exec(lines[0])?.[1];
+  if (stated) lines[0] = '';
+  const scaledDisplay = lines.findIndex((line) => /^\s*(\S+e[+-]\d+ \*|Columns? \d+( (through|and) \d+)?:?)\s*$/.test(line));
+  if (scaledDisplay >= 0)
+    throw malformed(
+      file,
+      'this is a rounded screen display, scaled or split into column groups; paste the output of mat2str, or save the matrix',
+      scaledDisplay + 1,
+    );
+  // A spreadsheet's #N/A is a cell, not a comment.
+  const content = lines.map((line) => (/^\s*(%|\/\/|#(?![A-Z/0]+[!?A]|[,;\t]))/.test(line) ? '' : line));
+  const joined = content.join('\n');
+  if (/^\s*([\w.]+\s*=\s*)?([\w.]+\()?\[\s*[-+\d.[\]NnIi(]/.test(joined))
+    return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true };
+
+  const filled = content.filter((line) => line.trim() !== '');
+  const semicolonsEndRows = joined.includes(';') && (filled.length === 1 || filled.every((line) => /^[^;]*;?\s*$/.test(line)));
+  if (semicolonsEndRows && /\d,\d/.test(joined) && !/[.\s]\d|,\d+,/.test(filled.join(''))) {
+    throw new FileError(
+      'FILE_AMBIGUOUS',
+      { file, line: content.indexOf(filled[0]) + 1 },
+      'the commas may be decimal marks or may part the entries; put the matrix in brackets, or use decimal points',
+    );
+  }
+  if (semicolonsEndRows && /[\d.ij][ ,]+[-+\d.]/.test(joined))
+    return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true };
+  const delimiter = stated ?? chooseDelimiter(content);
+  return { rows: split(content, delimiter), delimiter, literal: false };
+}
+
+const GROUPED = { ',': /^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/, '.': /^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$/ };
+
+/** Rewrites decimal commas and thousands marks, in place, if the table as a whole shows which they are. */
+export function normalizeMarks(file: string, { rows, delimiter }: Cells): void {
+  const marked = rows.flatMap((row) =>
+    row.cells.some((cell) => cell.includes(','))
+      ? row.cells.flatMap((cell, k) => (cell.includes(',') && looksNumeric(cell) ? [{ row, k, cell }] : []))
+      : [],
+  );
+  if (marked.length === 0) return;
+  const ambiguous = (row: Row, k: number, cause: string): FileError =>
+    new FileError('FILE_AMBIGUOUS', { file, line: row.line, column: k + 1 }, `"${row.cells[k]}" ${cause}`);
+  const decimal = marked.find(({ cell }) => !GROUPED[','].test(cell));
+  const hasPoint = (cell: string): boolean => cell.includes('.') && looksNumeric(cell);
+  if (!decimal && (delimiter !== ';' || marked.some(({ cell }) => /,.*[,.]/.test(cell)))) {
+    const shown =
+      marked.some(({ cell }) => /,.*,/.test(cell)) ||
+      rows.some(({ cells }) => cells.some((cell) => hasPoint(cell) && !GROUPED['.'].test(cell)));
+    if (!shown)
+      throw ambiguous(
+        marked[0].row,
+        marked[0].k,
+        'may have a decimal comma or a thousands mark; save the table with decimal points and no grouping',
+      );
+    for (const { row, k, cell } of marked) row.cells[k] = cell.replaceAll(',', '');
+    return;
+  }
+  const groupsWithPoints = marked.some(({ cell }) => cell.includes('.'));
+  for (const row of rows) {
+    row.cells = row.cells.map((cell, k) => {
+      if (hasPoint(cell) && !(groupsWithPoints && GROUPED['.'].test(cell)))
+        throw ambiguous(
+          row,
+          k,
+          `has a point, but "${(decimal ?? marked[0]).cell}" has a decimal comma; use one decimal mark throughout`,
+        );
+      return looksNumeric(cell) ? cell.replaceAll('.', '').replaceAll(',', '.') : cell;
+    });
+  }
+}

@@ -1,0 +1,114 @@
+/**
+ * A program that reads an HDF5 file from standard input and writes its variables to standard output.
+ * It runs apart because the library starts asynchronously, and may crash or spin on a damaged file.
+ */
+import { readFileSync } from 'node:fs';
+import { serialize } from 'node:v8';
+import h5wasm, { type Dataset, type Entity, type Group, type Reference } from 'h5wasm';
+
+export interface Hdf5Numbers {
+  /** Interleaved if complex. */
+  values: Float64Array;
+  complex: boolean;
+  /** For a sparse matrix: the row of each value, and where each column starts. */
+  rowIndex?: Float64Array;
+  colStart?: Float64Array;
+}
+
+export interface Hdf5Variable {
+  name: string;
+  className: string;
+  /** Absent if it is not numeric. */
+  dims?: number[];
+  rowMajor?: boolean;
+  /** What decoding it would take, and what the file holds for it. */
+  bytes?: number;
+  numbers?: Hdf5Numbers;
+}
+
+export interface Hdf5Request {
+  /** The one variable to decode; by default all the small ones. */
+  only?: string;
+  mostNesting: number;
+  mostVariables: number;
+}
+
+const request: Hdf5Request = JSON.parse(process.argv[2]);
+const NUMERIC = /^(double|single|logical|u?int(8|16|32|64)|)$/;
+const [INTEGER, FLOAT, COMPOUND, ENUMERATION] = [0, 1, 6, 8];
+const found: Hdf5Variable[] = [];
+let eagerBytes = 2 ** 26;
+let visited = 0;
+
+const { FS } = await h5wasm.ready;
+FS.writeFile('input.h5', readFileSync(0));
+const file = new h5wasm.File('input.h5', 'r');
+
+const isGroup = (entity: unknown): entity is Group => entity instanceof h5wasm.Group;
+const isDataset = (entity: unknown): entity is Dataset => entity instanceof h5wasm.Dataset;
+const sizeOf = (entity: Entity | null): number => (isDataset(entity) ? (entity.shape ?? [0]).reduce((a, b) => a * b, 1) : 0);
+
+function numbersOf(entity: Entity | null): Float64Array {
+  if (!isDataset(entity) || sizeOf(entity) === 0) return new Float64Array(0);
+  const { value } = entity;
+  if (value instanceof Float64Array) return value;
+  const list = Array.isArray(value) ? value.flat() : ArrayBuffer.isView(value) ? value : [value];
+  return Float64Array.from(list as ArrayLike<unknown>, Number);
+}
+
+const isComplex = (entity: Entity | null): boolean => isDataset(entity) && entity.metadata.type === COMPOUND;
+
+function record(variable: Hdf5Variable, count: number, decode: () => Hdf5Numbers): void {
+  const bytes = 16 * count;
+  const wanted = request.only === undefined ? bytes <= eagerBytes : request.only === variable.name;
+  if (wanted) eagerBytes -= bytes;
+  found.push({ ...variable, bytes, ...(wanted && { numbers: decode() }) });
+}
+
+function visit(entity: unknown, name: string, depth: number): void {
+  if (depth > request.mostNesting) throw new Error(`it is nested more than ${request.mostNesting} deep`);
+  if (++visited > request.mostVariables) throw new Error(`it has more than ${request.mostVariables} variables`);
+  if (!isGroup(entity) && !isDataset(entity)) return;
+  const { attrs } = entity;
+  const className = String(attrs.MATLAB_class?.value ?? '');
+  if (isGroup(entity) && attrs.MATLAB_sparse) {
+    const [data, ir, jc] = ['data', 'ir', 'jc'].map((key) => entity.get(key));
+    const dims = [Number(attrs.MATLAB_sparse.value), sizeOf(jc) - 1];
+    record({ name, className, dims }, sizeOf(data) + sizeOf(ir) + sizeOf(jc), () => ({
+      values: numbersOf(data),
+      complex: isComplex(data),
+      rowIndex: numbersOf(ir),
+      colStart: numbersOf(jc),
+    }));
+  } else if (isGroup(entity) && (className === '' || className === 'struct')) {
+    for (const key of entity.keys()) if (!key.startsWith('#')) visit(entity.get(key), name ? `${name}.${key}` : key, depth + 1);
+  } else if (isDataset(entity) && attrs.MATLAB_empty) {
+    found.push({
+      name,
+      className,
+      ...(NUMERIC.test(className) && { dims: [0, 0], numbers: { values: new Float64Array(0), complex: false } }),
+    });
+  } else if (isDataset(entity) && entity.dtype === 'Reference') {
+    if (sizeOf(entity) > request.mostVariables) throw new Error(`it has more than ${request.mostVariables} variables`);
+    // A struct array is stored field by field, as references with no class.
+    const member = (k: number): string => (className === 'cell' ? `${name}{${k}}` : name.replace(/(\.[^.]*)?$/, `(${k})$1`));
+    ([entity.value].flat() as Reference[]).forEach((reference, k) => {
+      visit(file.dereference(reference), member(k + 1), depth + 1);
+    });
+  } else if (
+    isDataset(entity) &&
+    NUMERIC.test(className) &&
+    [INTEGER, FLOAT, COMPOUND, ENUMERATION].includes(entity.metadata.type)
+  ) {
+    const shape = entity.shape ?? [0];
+    const variable = { name, className, dims: className ? shape.toReversed() : shape, rowMajor: !className };
+    record(variable, sizeOf(entity), () => ({ values: numbersOf(entity), complex: isComplex(entity) }));
+  } else found.push({ name, className });
+}
+
+try {
+  visit(file, '', 0);
+  process.stdout.write(serialize(found));
+} catch (error) {
+  process.stdout.write(serialize(error instanceof Error ? error.message : 'the library gave up'));
+}

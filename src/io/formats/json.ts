@@ -1,0 +1,50 @@
+/** JSON, with the line and column of a syntax error. */
+import { FileError } from '#lib';
+import { MOST_NESTING, malformed } from '../limits.js';
+
+function requireShallow(file: string, text: string): void {
+  let [depth, quoted] = [0, false];
+  for (let k = 0; k < text.length; k++) {
+    const letter = text[k];
+    if (quoted && letter === '\\') k++;
+    else if (letter === '"') quoted = !quoted;
+    else if (!quoted && (letter === ']' || letter === '}')) depth--;
+    else if (!quoted && (letter === '[' || letter === '{') && ++depth > MOST_NESTING)
+      throw malformed(file, `the JSON is nested more than ${MOST_NESTING} deep`);
+  }
+}
+
+/** The parser gives a position for most faults. For the rest, it is the end of the longest prefix that is merely unfinished. */
+function faultPosition(text: string, message: string): number {
+  const stated = /at position (\d+)/.exec(message);
+  if (stated || !message.startsWith('Unexpected token')) return stated ? Number(stated[1]) : text.trimEnd().length;
+  let [good, bad] = [0, text.length];
+  while (bad - good > 1) {
+    const middle = (good + bad) >> 1;
+    try {
+      JSON.parse(text.slice(0, middle));
+      good = middle;
+    } catch (error) {
+      if (String(error).includes('Unexpected token')) bad = middle;
+      else good = middle;
+    }
+  }
+  return good;
+}
+
+export function parseJson(file: string, text: string): unknown {
+  requireShallow(file, text);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    const message = error instanceof Error ? error.message : '';
+    const position = faultPosition(text, message);
+    const before = text.slice(0, position).split('\n');
+    const place = { file, line: before.length, column: before[before.length - 1].length + 1 };
+    if (/^-?(NaN|Infinity)/.test(text.slice(position, position + 9)))
+      throw new FileError('NOT_FINITE', place, 'NaN and Infinity are not JSON, and every entry must be finite');
+    const cause =
+      position >= text.trimEnd().length ? 'it is truncated' : message.replace(/( in JSON)? at position.*|, (\.\.\.)?".*/s, '');
+    throw new FileError('FILE_FORMAT', place, `this is not valid JSON: ${cause}`);
+  }
+}

@@ -1,0 +1,37 @@
+/** How much a file may hold. Each limit is far above real use, and is checked before anything is allocated. */
+import { FileError, formatBytes, memoryLimit } from '#lib';
+
+/** A file, or anything in it once decompressed. */
+export const MOST_BYTES = 2 ** 31 - 1;
+/** Text other than Matrix Market, which is read as one string. */
+export const MOST_TEXT_BYTES = 2 ** 29 - 32;
+/** Structs within cells within structs, and JSON. */
+export const MOST_NESTING = 64;
+export const MOST_VARIABLES = 100_000;
+/** Rows or columns of a sparse matrix, which cost memory even when it has no entries. */
+export const MOST_ORDER = 100_000_000;
+/** Deflate cannot shrink data further than this. */
+export const MOST_COMPRESSION = 1032;
+
+export const malformed = (file: string, cause: string, line?: number): FileError =>
+  new FileError('FILE_FORMAT', { file, ...(line && { line }) }, cause);
+
+export function requireSize(file: string, bytes: number, what: string, limit = memoryLimit()): void {
+  if (!(bytes <= limit))
+    throw new FileError(
+      'TOO_LARGE',
+      { file },
+      `${what} would take ${formatBytes(bytes)}, and the limit is ${formatBytes(limit)}`,
+    );
+}
+
+export function requireSparseShape(file: string, rows: number, cols: number): void {
+  if (!Number.isInteger(rows) || !Number.isInteger(cols) || rows < 0 || cols < 0)
+    throw malformed(file, `${rows} by ${cols} is not the size of a matrix`);
+  if (Math.max(rows, cols) > MOST_ORDER)
+    throw new FileError(
+      'TOO_LARGE',
+      { file },
+      `the matrix is ${rows} by ${cols}, and the limit is ${MOST_ORDER} rows or columns`,
+    );
+}

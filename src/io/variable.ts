@@ -1,0 +1,119 @@
+/** What every reader returns: the named things in a file, each decoded only when it is wanted. */
+import { type AnyMatrix, FileError, Matrix, ResolventError, SparseMatrix } from '#lib';
+import { malformed, requireSize, requireSparseShape } from './limits.js';
+
+export interface Variable {
+  /** As MATLAB would write it, such as `plant.A` or `terms{2}`; empty if the format has no names. */
+  name: string;
+  /** Absent if it is not a numeric matrix; `load` then says what it is. */
+  shape?: readonly [number, number] | undefined;
+  /** Whether it was stored with one dimension, so that it may stand for a row as well as a column. */
+  isFlat?: boolean;
+  /** Whether it may be the very thing that the user wants, so that the reason it cannot be read matters. */
+  isRefused?: boolean;
+  load(): AnyMatrix;
+}
+
+export const loaded = (name: string, M: AnyMatrix): Variable => ({ name, shape: [M.rows, M.cols], load: () => M });
+
+export function unusable(file: string, name: string, reason: string, isRefused = false): Variable {
+  const load = (): never => {
+    throw malformed(file, `${name || 'its content'} ${reason}`);
+  };
+  return { name, isRefused, load };
+}
+
+/** A variable that failed to open, which matters only if it is asked for. */
+export function deferFailure(name: string, open: () => Variable[]): Variable[] {
+  try {
+    return open();
+  } catch (error) {
+    if (!(error instanceof FileError)) throw error;
+    const load = (): never => {
+      throw error;
+    };
+    return [{ name, isRefused: true, load }];
+  }
+}
+
+export function opaqueObject(file: string, name: string, className: string): Variable {
+  const isSystem = ['ss', 'tf', 'zpk', 'dss', 'sparss', 'idss', 'genss'].includes(className);
+  const advice = `export its matrices first: [A, B, C, D, E, Ts] = dssdata(${name}); save('plant.mat', 'A', 'B', 'C', 'D', 'E', 'Ts')`;
+  return unusable(
+    file,
+    name,
+    `is an opaque ${className} object, which only the program that saved it can read${isSystem ? `; ${advice}` : ''}`,
+    isSystem,
+  );
+}
+
+/** Rows and columns, if every further dimension is 1. */
+export function planarShape(dims: readonly number[]): [number, number] | undefined {
+  return dims.slice(2).every((size) => size === 1) ? [dims[0] ?? 1, dims[1] ?? 1] : undefined;
+}
+
+export const tooManyDimensions = (file: string, name: string, dims: readonly number[]): Variable =>
+  unusable(file, name, `is a ${dims.join(' by ')} array, and a matrix has two dimensions`, true);
+
+export function interleave(re: Float64Array, im: Float64Array | undefined): Float64Array {
+  if (!im) return re;
+  const both = new Float64Array(2 * re.length);
+  for (let k = 0; k < re.length; k++) {
+    both[2 * k] = re[k];
+    both[2 * k + 1] = im[k];
+  }
+  return both;
+}
+
+/** A dense matrix over `data`, which is interleaved if complex. */
+export function denseFrom(
+  file: string,
+  data: Float64Array,
+  [rows, cols]: readonly number[],
+  complex: boolean,
+  rowMajor = false,
+): Matrix {
+  if (data.length !== rows * cols * (complex ? 2 : 1))
+    throw malformed(file, `a ${rows} by ${cols} matrix comes with ${data.length / (complex ? 2 : 1)} entries`);
+  requireSparseShape(file, rows, cols);
+  return rowMajor ? Matrix.wrap(data, cols, rows, { complex }).transpose() : Matrix.wrap(data, rows, cols, { complex });
+}
+
+/** A sparse matrix from subscripts counted from `base`. */
+export function sparseFrom(
+  file: string,
+  [rows, cols]: readonly number[],
+  i: ArrayLike<number>,
+  j: ArrayLike<number>,
+  values: Float64Array,
+  complex: boolean,
+  base = 0,
+): SparseMatrix {
+  requireSparseShape(file, rows, cols);
+  const subscripts = (list: ArrayLike<number>): Int32Array => {
+    const whole = new Int32Array(list.length);
+    for (let k = 0; k < list.length; k++) whole[k] = list[k] === (list[k] | 0) ? list[k] - base : -1;
+    return whole;
+  };
+  try {
+    return SparseMatrix.fromTriplets({ rows, cols, rowIndex: subscripts(i), colIndex: subscripts(j), values, complex });
+  } catch (error) {
+    throw error instanceof ResolventError ? malformed(file, error.message) : error;
+  }
+}
+
+/** The column of each entry, from where each column starts; or the row of each, likewise. */
+export function expandStarts(file: string, starts: ArrayLike<number>, groups: number, stored: number): Int32Array {
+  const count = starts[groups];
+  if (starts.length !== groups + 1 || starts[0] !== 0 || !Number.isInteger(count) || count < 0 || count > stored) {
+    throw malformed(file, 'the pointers of a sparse matrix do not fit its size or its entries');
+  }
+  requireSize(file, 32 * count, 'the sparse matrix');
+  const owners = new Int32Array(count);
+  for (let k = 0; k < groups; k++) {
+    if (!(starts[k] <= starts[k + 1] && starts[k + 1] <= count))
+      throw malformed(file, 'the pointers of a sparse matrix are out of order');
+    for (let at = starts[k]; at < starts[k + 1]; at++) owners[at] = k;
+  }
+  return owners;
+}

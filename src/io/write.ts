@@ -1,0 +1,132 @@
+/** Matrices, models and witnesses to files. The extension decides the format. */
+import { gzipSync } from 'node:zlib';
+import * as z from 'zod';
+import {
+  type AnyMatrix,
+  asDense,
+  asMatrix,
+  cx,
+  FileError,
+  InputError,
+  Matrix,
+  type MatrixLike,
+  requireFinite,
+  SparseMatrix,
+  timesAdjoint,
+} from '#lib';
+import { asModel, statesItsTime } from '../models/constructors.js';
+import type { Model, ModelLike } from '../models/model.js';
+import { validate } from '../support/validation.js';
+import { writeAtomically } from './disk.js';
+import { type NamedMatrices, writeMat5 } from './formats/mat5-writer.js';
+import { writeMatrixMarket } from './formats/matrix-market.js';
+import { writeNpy } from './formats/npy.js';
+import { writeNpz, writeSparseNpz } from './formats/npz.js';
+import { writeTable } from './formats/table.js';
+
+type Chunks = (Uint8Array | string)[];
+
+/** NumPy has no cell arrays, so a list A becomes A0, A1, …. */
+const flattened = (variables: NamedMatrices): Record<string, AnyMatrix> =>
+  Object.fromEntries(
+    Object.entries(variables).flatMap(([name, value]) =>
+      'rows' in value ? [[name, value]] : value.map((M, k) => [`${name}${k}`, M]),
+    ),
+  );
+
+const FOR_ONE: Record<string, (M: AnyMatrix, name: string) => Chunks> = {
+  mat: (M, name) => writeMat5({ [name]: M }),
+  npz: (M, name) => (M instanceof SparseMatrix ? writeSparseNpz(M) : writeNpz({ [name]: M })),
+  json: (M) => [`${JSON.stringify(M)}\n`],
+  npy: (M) => writeNpy(asDense(M)),
+  mtx: writeMatrixMarket,
+  csv: (M) => writeTable(asDense(M), ','),
+  tsv: (M) => writeTable(asDense(M), '\t'),
+  txt: (M) => writeTable(asDense(M), ' '),
+};
+
+const FOR_SEVERAL: Record<string, ((variables: NamedMatrices) => Chunks) | undefined> = {
+  mat: writeMat5,
+  npz: (variables) => writeNpz(flattened(variables)),
+  json: (variables) => [`${JSON.stringify(variables)}\n`],
+};
+
+/** The extension of a path that can be written, without any `.gz`. */
+export function outputFormat(path: string): string {
+  const format = /\.(\w+?)(\.gz)?$/i.exec(validate(z.string(), path, 'path').replace(/\.gz$/i, ''))?.[1].toLowerCase() ?? '';
+  if (Object.hasOwn(FOR_ONE, format)) return format;
+  throw new FileError(
+    'FILE_FORMAT',
+    { file: path },
+    `the extension must say which format to write: ${Object.keys(FOR_ONE)
+      .map((known) => `.${known}`)
+      .join(', ')}`,
+  );
+}
+
+function save(path: string, chunks: Chunks): void {
+  writeAtomically(path, /\.gz$/i.test(path) ? [gzipSync(Buffer.concat(chunks.map((chunk) => Buffer.from(chunk))))] : chunks);
+}
+
+/** `name` is that of the variable, in the formats that have names. */
+export function writeMatrix(path: string, matrix: MatrixLike, name = 'A'): void {
+  const format = outputFormat(path);
+  if (!/^[A-Za-z]\w{0,62}$/.test(name))
+    throw new InputError('INVALID_ARGUMENT', `name must be a valid variable name, not "${name}"`);
+  save(path, FOR_ONE[format](requireFinite(asMatrix(matrix), 'the matrix'), name));
+}
+
+function variablesOf(model: Model): NamedMatrices {
+  const variables: NamedMatrices = {};
+  for (const [name, value] of Object.entries(model)) {
+    if (typeof value === 'object') variables[name] = typeof value[0] === 'number' ? Matrix.vector(value).transpose() : value;
+  }
+  if (statesItsTime(model)) variables.Ts = Matrix.vector([model.time === 'continuous' ? 0 : (model.sampleTime ?? -1)]);
+  if ('weightNorm' in model && model.weightNorm === 'each') variables.weightNormEach = Matrix.vector([1]);
+  return variables;
+}
+
+/** Writes a model so that `readModel` gives it back. */
+export function writeModel(path: string, given: ModelLike): void {
+  const [format, model] = [outputFormat(path), asModel(given)];
+  const write = FOR_SEVERAL[format];
+  if (model.kind === 'matrix') writeMatrix(path, model.A);
+  else if (format === 'json')
+    save(path, [`${JSON.stringify({ ...model, time: statesItsTime(model) ? model.time : undefined })}\n`]);
+  else if (write) save(path, write(variablesOf(model)));
+  else
+    throw new FileError(
+      'FILE_FORMAT',
+      { file: path },
+      `a .${format} file holds one matrix, and this model has several; write .mat, .npz or .json, or pick one matrix as in plant.mat:A`,
+    );
+}
+
+export interface Witnessed {
+  value: number;
+  point: { re: number; im: number } | null;
+  perturbation: { U: Matrix; V: Matrix } | { matrix: AnyMatrix } | null;
+}
+
+/** Beside its factors, a Δ with more entries than this is left for the user to multiply out. */
+const MOST_FORMED = 2 ** 24;
+
+/** Writes Δ as `Delta`. Formats that hold several variables also get `U`, `V`, `point` and `value`. */
+export function writeWitness(path: string, { value, point, perturbation }: Witnessed): void {
+  const write = FOR_SEVERAL[outputFormat(path)];
+  if (!perturbation || !point) throw new InputError('INVALID_ARGUMENT', 'this result has no perturbation to save');
+  const whole = (): AnyMatrix => ('matrix' in perturbation ? perturbation.matrix : timesAdjoint(perturbation.U, perturbation.V));
+  const factors = 'U' in perturbation ? { U: perturbation.U, V: perturbation.V } : undefined;
+  const formed = !factors || factors.U.rows * factors.V.rows <= MOST_FORMED;
+  if (!write) writeMatrix(path, whole());
+  else
+    save(
+      path,
+      write({
+        ...(formed && { Delta: whole() }),
+        ...factors,
+        point: Matrix.vector([cx.complex(point.re, point.im)]),
+        value: Matrix.vector([value]),
+      }),
+    );
+}

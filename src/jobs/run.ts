@@ -1,0 +1,71 @@
+/** A job: one question about one model, as data. */
+import * as z from 'zod';
+import { describeValue, type ErrorCode, InputError, isRecord, ResolventError } from '#lib';
+import { Reader } from '../io/read.js';
+import { measureNamed } from '../measures/catalog.js';
+import type { Result } from '../measures/result.js';
+import { record, suggest, validate, validateOptions, watchers } from '../support/validation.js';
+
+export const JOB_VERSION = 1;
+
+export interface Job {
+  version?: 1;
+  call: string;
+  /** A model, its job form, or the path of a file that holds one. */
+  model: unknown;
+  options?: Record<string, unknown>;
+  /** Copied to the result. */
+  id?: unknown;
+  [own: string]: unknown;
+}
+
+export const envelopeFields = {
+  version: z
+    .literal(JOB_VERSION, { error: (issue) => `is ${describeValue(issue.input)}, but this release reads version ${JOB_VERSION}` })
+    .optional(),
+  id: z.unknown().optional(),
+};
+const envelope = z.looseObject({ ...envelopeFields, options: z.record(z.string(), z.unknown()).optional() });
+
+const settingsSchema = record({
+  /** The folder that relative paths in the job start from; the working folder by default. */
+  baseDir: z.string().optional(),
+  /** False refuses a job that names a file, as a server should for its clients' jobs. */
+  allowFiles: z.boolean().default(true),
+  ...watchers,
+});
+export type RunSettings = z.input<typeof settingsSchema>;
+
+/** Other top-level keys are the user's own, so a near miss of one that is absent can only be pointed out. */
+function missing(job: Record<string, unknown>, key: string): InputError {
+  const near = Object.keys(job).find((own) => suggest(own, [key]).includes('did you mean'));
+  return new InputError('INVALID_JOB', `${key} is required${near ? `; is "${near}" a misspelling of it?` : ''}`);
+}
+
+export function runWith(reader: Reader, job: unknown, extra: Record<string, unknown> = {}): Result {
+  if (!isRecord(job))
+    throw new InputError('INVALID_JOB', `a job must be an object with call and model, not ${describeValue(job)}`);
+  const { options } = validate(envelope, job, '', 'INVALID_JOB');
+  for (const key of ['call', 'model']) if (job[key] === undefined || job[key] === null) throw missing(job, key);
+  const result = measureNamed(job.call).of(reader.jobModel(job.model), { ...options, ...extra });
+  return job.id === undefined ? result : Object.assign(result, { id: job.id });
+}
+
+/** Runs one job and returns its result. */
+export function run(job: Job, settings?: RunSettings): Result {
+  const { baseDir, allowFiles, ...extra } = validateOptions(settingsSchema, settings);
+  return runWith(new Reader({ baseDir }, allowFiles), job, extra);
+}
+
+export interface JobFailure {
+  id: unknown;
+  error: { code: ErrorCode | 'INTERNAL'; message: string };
+}
+
+export function failureOf(job: unknown, error: unknown): JobFailure {
+  const message = error instanceof Error ? error.message : String(error);
+  return {
+    id: isRecord(job) ? (job.id ?? null) : null,
+    error: { code: error instanceof ResolventError ? error.code : 'INTERNAL', message },
+  };
+}

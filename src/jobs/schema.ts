@@ -1,0 +1,37 @@
+/** The job format as a JSON Schema, generated from the schemas that check a job. */
+import * as z from 'zod';
+import { MEASURES } from '../measures/catalog.js';
+import { modelSchemas } from '../models/schemas.js';
+import { watchers } from '../support/validation.js';
+import { envelopeFields } from './run.js';
+
+export function jobSchema(): Record<string, unknown> {
+  const metadata = z.registry<{ id: string; description?: string }>();
+  const rows = z.array(z.array(z.number()));
+  const path = z.string();
+  const sparse = z.object({ shape: z.array(z.int().min(0)).length(2), entries: z.array(z.array(z.number()).min(3).max(4)) });
+  const matrix = z.union([rows, z.object({ re: rows, im: rows }), sparse, z.number(), path]);
+  const model = z.union([...Object.values(modelSchemas(matrix)), matrix]);
+  metadata.add(matrix, {
+    id: 'matrix',
+    description: 'Nested rows, {re, im}, {shape, entries} counted from 0, a number, or a path such as plant.mat:A.',
+  });
+  metadata.add(model, { id: 'model', description: 'A model, a square matrix, or the path of a file that holds one.' });
+
+  const jobs = MEASURES.map(({ call, schema }) => {
+    const shape = Object.entries((schema as z.ZodObject).shape).filter(([name]) => !(name in watchers));
+    const options = z.strictObject(Object.fromEntries(shape));
+    return z.looseObject({
+      ...envelopeFields,
+      call: z.literal(call),
+      model,
+      options: options.safeParse({}).success ? options.optional() : options,
+    });
+  });
+  const job = z.union(jobs);
+  metadata.add(job, { id: 'job' });
+  return {
+    title: 'A resolvent job, or a list of them',
+    ...z.toJSONSchema(z.union([job, z.array(job)]), { io: 'input', metadata, unrepresentable: 'any' }),
+  };
+}

@@ -1,0 +1,71 @@
+/** The measures, as functions for users and by name for jobs. */
+import { describeValue, InputError } from '#lib';
+import type { ModelLike } from '../models/model.js';
+import { suggest } from '../support/validation.js';
+import { DELAY_MARGIN, type DelayMarginOptions } from './delay-margin.js';
+import type { Measure } from './measure.js';
+import { HINF_NORM, LINF_NORM, type NormOptions } from './norms.js';
+import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, type NumericalOptions } from './numerical.js';
+import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS, type PseudospectralOptions } from './pseudospectral.js';
+import type { Result } from './result.js';
+import { SPECTRAL_ABSCISSA, SPECTRAL_RADIUS, type SpectralOptions } from './spectral.js';
+import { STABILITY_RADIUS, type StabilityRadiusOptions } from './stability-radius.js';
+
+export const MEASURES: readonly Measure[] = [
+  SPECTRAL_ABSCISSA,
+  SPECTRAL_RADIUS,
+  NUMERICAL_ABSCISSA,
+  NUMERICAL_RADIUS,
+  PSEUDOSPECTRAL_ABSCISSA,
+  PSEUDOSPECTRAL_RADIUS,
+  STABILITY_RADIUS,
+  HINF_NORM,
+  LINF_NORM,
+  DELAY_MARGIN,
+];
+
+export function measureNamed(call: unknown, name = 'call'): Measure {
+  const found = MEASURES.find((measure) => measure.call === call);
+  if (found) return found;
+  const problem = call === undefined ? 'is required' : `cannot be ${describeValue(call)}`;
+  throw new InputError(
+    'INVALID_JOB',
+    `${name} ${problem}${suggest(
+      typeof call === 'string' ? call : '',
+      MEASURES.map((measure) => measure.call),
+    )}`,
+  );
+}
+
+/** max Re λ over the eigenvalues. It is negative when a continuous-time model is stable. */
+export const spectralAbscissa = (model: ModelLike, options?: SpectralOptions): Result => SPECTRAL_ABSCISSA.of(model, options);
+
+/** max |λ| over the eigenvalues. It is below 1 when a discrete-time model is stable. */
+export const spectralRadius = (model: ModelLike, options?: SpectralOptions): Result => SPECTRAL_RADIUS.of(model, options);
+
+/** max Re x^H A x over unit x: the fastest rate at which ‖x(t)‖ can grow. */
+export const numericalAbscissa = (model: ModelLike, options?: NumericalOptions): Result => NUMERICAL_ABSCISSA.of(model, options);
+
+/** r = max |x^H A x| over unit x, for which ‖A^k‖ ≤ 2 r^k. */
+export const numericalRadius = (model: ModelLike, options?: NumericalOptions): Result => NUMERICAL_RADIUS.of(model, options);
+
+/** max Re λ over the eigenvalues of all perturbed models with ‖Δ‖ ≤ epsilon. */
+export const pseudospectralAbscissa = (model: ModelLike, options: PseudospectralOptions): Result =>
+  PSEUDOSPECTRAL_ABSCISSA.of(model, options);
+
+/** max |λ| over the eigenvalues of all perturbed models with ‖Δ‖ ≤ epsilon. */
+export const pseudospectralRadius = (model: ModelLike, options: PseudospectralOptions): Result =>
+  PSEUDOSPECTRAL_RADIUS.of(model, options);
+
+/** min ‖Δ‖ over the perturbations that make the model unstable; 0 if it already is. */
+export const stabilityRadius = (model: ModelLike, options?: StabilityRadiusOptions): Result =>
+  STABILITY_RADIUS.of(model, options);
+
+/** sup ‖G(z)‖ on the stability boundary; infinite if the model is unstable. The peak is at `point`. */
+export const hinfNorm = (model: ModelLike, options?: NormOptions): Result => HINF_NORM.of(model, options);
+
+/** sup ‖G(z)‖ on the stability boundary, whether or not the model is stable. */
+export const linfNorm = (model: ModelLike, options?: NormOptions): Result => LINF_NORM.of(model, options);
+
+/** How much `delays[index]`, the longest by default, can grow before a root reaches the imaginary axis. */
+export const delayMargin = (model: ModelLike, options?: DelayMarginOptions): Result => DELAY_MARGIN.of(model, options);

@@ -1,0 +1,56 @@
+/** What all measures share: the common options, and the path from a call to a `Result`. */
+import * as z from 'zod';
+import { UnsupportedError } from '#lib';
+import { KIND_NAMES, type Model, type ModelLike } from '../models/model.js';
+import { Subject } from '../models/subject.js';
+import { type ControlOptions, IterationControl } from '../support/control.js';
+import { validateOptions, watchers } from '../support/validation.js';
+import { type Answer, finish, type Result } from './result.js';
+
+export const DEFAULT_TOLERANCE = 1e-10;
+
+export const commonOptions = {
+  tolerance: z.number().positive().lt(1).default(DEFAULT_TOLERANCE),
+  maxIterations: z.int().min(0).default(100),
+  ...watchers,
+};
+
+export const methodOption = <const Names extends readonly string[]>(
+  ...names: Names
+): z.ZodDefault<z.ZodEnum<{ [Name in 'auto' | Names[number]]: Name }>> =>
+  z.enum(['auto', ...names] as ['auto', ...Names[number][]]).default('auto' as never) as never;
+
+export interface Measure<Schema extends z.ZodType = z.ZodType> {
+  readonly call: string;
+  readonly schema: Schema;
+  /** The measure of a model whose reductions other measures may share. */
+  on(subject: Subject, options?: unknown): Result;
+  of(model: ModelLike, options?: unknown): Result;
+}
+
+/** `compute` may fill in defaults that depend on the model by writing to the options. */
+export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<string, unknown>>>(
+  call: string,
+  schema: Schema,
+  compute: (subject: Subject, options: z.output<Schema>, control: IterationControl) => Answer,
+): Measure<Schema> {
+  const on = (subject: Subject, given?: unknown): Result => {
+    const options = validateOptions(schema, given);
+    const control = new IterationControl(options, subject.meter);
+    const answer = compute(subject, options, control);
+    return finish(call, options, answer, control.stats());
+  };
+  return { call, schema, on, of: (model, options) => on(new Subject(model), options) };
+}
+
+export function unsupported(what: string, model: Model, reason: string): UnsupportedError {
+  return new UnsupportedError(`${what} does not apply to ${KIND_NAMES[model.kind]}: ${reason}`);
+}
+
+/** The fields of an answer whose search may have ended before it proved anything. */
+export function proof(proven: boolean): Pick<Result, 'guarantee' | 'converged' | 'warnings'> {
+  const warnings = proven
+    ? []
+    : ['The search stopped before a better value was ruled out; a larger maxIterations or tolerance may let it finish.'];
+  return { guarantee: proven ? 'global' : 'local', converged: proven, warnings };
+}

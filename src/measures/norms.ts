@@ -1,0 +1,82 @@
+/** The H-infinity and L-infinity norms: the peak of ‖G‖ on the stability boundary. */
+import type * as z from 'zod';
+import { type Complex, cx } from '#lib';
+import { COMPLEX } from '../methods/perturbations/complex.js';
+import { type Boundary, boundaryOf } from '../models/boundary.js';
+import { withoutHiddenModes } from '../models/hidden-modes.js';
+import { timeSchema } from '../models/schemas.js';
+import { StateSpaceSystem } from '../models/state-space-system.js';
+import type { Subject } from '../models/subject.js';
+import type { System } from '../models/system.js';
+import type { IterationControl } from '../support/control.js';
+import { formatComplex } from '../support/numbers.js';
+import { record } from '../support/validation.js';
+import { commonOptions, defineMeasure, methodOption } from './measure.js';
+import { peakGain } from './peak-gain.js';
+import type { Answer } from './result.js';
+import { marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './stability.js';
+import { describeInstability, describeUnbounded } from './stability-radius.js';
+
+const schema = record({ time: timeSchema.optional(), method: methodOption('level-set'), ...commonOptions });
+export type NormOptions = z.input<typeof schema>;
+
+/** Eigenvalues from two reductions that are this near, relative to the scale, are the same one. */
+const SAME_MODE = 1e-7;
+
+const infinite = (system: System, point: Complex, ...warnings: string[]): Answer => ({
+  value: Infinity,
+  point,
+  perturbation: zeroPerturbation(system),
+  method: 'eigenvalues',
+  warnings,
+});
+
+/** The system without the modes, if none of them shows in its transfer function. */
+function without(system: System, modes: readonly Complex[]): System | undefined {
+  if (!(system instanceof StateSpaceSystem) || system.degree > 0) return undefined;
+  const isSelected = (z: Complex): boolean => modes.some((mode) => cx.distance(z, mode) <= SAME_MODE * system.scale);
+  const rest = withoutHiddenModes(system.working, isSelected);
+  return rest && new StateSpaceSystem(rest, system.meter);
+}
+
+function hinf(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
+  const system = subject.system();
+  const unstable = unstableEigenvalue(system, boundary);
+  if (unstable) {
+    const modes = system
+      .spectrum(boundary)
+      .values.filter((z) => boundary.position(z) >= boundary.position(unstable) - SAME_MODE * system.scale);
+    const hidden = without(system, modes)
+      ? ['That mode is uncontrollable or unobservable, so the transfer function does not show it; linfNorm leaves it out.']
+      : [];
+    return infinite(system, unstable, describeInstability(subject.model, unstable, boundary), ...hidden);
+  }
+  if (system.atInfinity() === 'unbounded') return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
+  return peakGain(system, COMPLEX, boundary, control, { hints: subject.hints });
+}
+
+function linf(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
+  const system = subject.system();
+  const unbounded =
+    system.atInfinity() === 'unbounded' && (boundary.time === 'continuous' || subject.model.kind === 'polynomial');
+  if (unbounded) return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
+  const marginal = marginalEigenvalues(system, boundary);
+  if (marginal.length === 0) return peakGain(system, COMPLEX, boundary, control, { hints: subject.hints });
+  const rest = without(system, marginal);
+  if (!rest) {
+    const pole = projected(marginal.find((z) => !without(system, [z])) ?? marginal[0], boundary);
+    return infinite(system, pole, `The transfer function has a pole on the boundary, at ${formatComplex(pole, 6)}.`);
+  }
+  const answer = peakGain(rest, COMPLEX, boundary, control);
+  const note = `The mode at ${formatComplex(marginal[0], 6)} is on the boundary but uncontrollable or unobservable, and is left out.`;
+  return { ...answer, warnings: [...(answer.warnings ?? []), note] };
+}
+
+const norm = (call: string, compute: typeof hinf) =>
+  defineMeasure(call, schema, (subject, options, control) => {
+    options.time = subject.time(options.time);
+    return compute(subject, boundaryOf(options.time), control);
+  });
+
+export const HINF_NORM = norm('hinfNorm', hinf);
+export const LINF_NORM = norm('linfNorm', linf);

@@ -1,0 +1,112 @@
+/** The pseudospectral abscissa and radius: how far out a perturbation of size ε can push an eigenvalue. */
+import * as z from 'zod';
+import { asDense, cx, InputError, norm, scaled, UnsupportedError } from '#lib';
+import { crissCross, type Outermost } from '../methods/criss-cross/criss-cross.js';
+import { GainProfile } from '../methods/level-set/gain-profile.js';
+import { AXIS, type Boundary, CIRCLE, edgeOf } from '../models/boundary.js';
+import type { Subject } from '../models/subject.js';
+import type { IterationControl } from '../support/control.js';
+import { EPS, formatNumber } from '../support/numbers.js';
+import { record } from '../support/validation.js';
+import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
+import { roundingWarning } from './peak-gain.js';
+import type { Answer } from './result.js';
+import { denseSpectral, requireBoundedSpectrum } from './spectral.js';
+import { outermost } from './stability.js';
+import { describeUnbounded } from './stability-radius.js';
+import { perturbationClass, uncertaintyOptions } from './uncertainty.js';
+
+const schema = record({
+  epsilon: z.number().min(0),
+  ...uncertaintyOptions,
+  method: methodOption('criss-cross'),
+  ...commonOptions,
+});
+export type PseudospectralOptions = z.input<typeof schema>;
+type Options = z.output<typeof schema>;
+
+export function requireWellPosed({ model }: Subject, epsilon: number): void {
+  const feedthrough = model.kind === 'stateSpace' && model.D ? norm(asDense(model.D)) : 0;
+  if (epsilon * feedthrough < 1) return;
+  throw new InputError(
+    'INVALID_OPTION',
+    `options.epsilon times ‖D‖ is ${formatNumber(epsilon * feedthrough)}, but must be below 1: otherwise some Δ makes I - D Δ singular, ` +
+      `and the perturbed system is not defined. Here epsilon must be below ${formatNumber(1 / feedthrough, 6)}`,
+  );
+}
+
+/** The answer when a perturbation of size ε can send an eigenvalue to infinity. */
+function unboundedSet(subject: Subject, gain: GainProfile, epsilon: number): Answer | undefined {
+  const limit = gain.system.atInfinity();
+  const response = limit === 'zero' ? undefined : gain.response(Infinity);
+  if (limit === 'zero' || (response && gain.sample(Infinity, response).value * epsilon < 1)) return undefined;
+  const witness = response && gain.perturbations.witness(response);
+  const reason = witness
+    ? `A perturbation of size ${formatNumber(witness.size)} already sends an eigenvalue to infinity.`
+    : describeUnbounded(subject.model);
+  const perturbation = witness ? { U: witness.U, V: witness.V } : null;
+  return {
+    value: Infinity,
+    point: cx.complex(Infinity),
+    perturbation,
+    method: 'criss-cross',
+    warnings: [`The pseudospectrum is unbounded. ${reason}`],
+  };
+}
+
+function answerAt({ edge, upper }: Outermost, gain: GainProfile, epsilon: number, atEigenvalue: () => Answer): Answer {
+  const shown = proof(upper < Infinity);
+  const response = edge.sample && gain.moved(edge.value, 'precise').response(edge.t);
+  const witness = response && gain.perturbations.witness(response);
+  if (!witness || !Number.isFinite(witness.size) || witness.size === 0) {
+    // The outermost eigenvalue cannot be moved, or moves by less than rounding.
+    const { vector: _vector, ...answer } = atEigenvalue();
+    return {
+      ...answer,
+      ...shown,
+      upper: Math.max(upper, answer.upper ?? upper),
+      method: 'criss-cross',
+      warnings: [...shown.warnings, ...(answer.warnings ?? [])],
+    };
+  }
+  const { value, noise } = edge;
+  const perturbation = { U: scaled(witness.U, Math.min(1, epsilon / witness.size)), V: witness.V };
+  const warnings = [...shown.warnings, ...roundingWarning(edge.sample && edge.sample.noise > 1e-3 ? edge.sample.noise : 0)];
+  const point = gain.curve.boundary.point(value, edge.t);
+  return {
+    value,
+    lower: value - noise - EPS * Math.abs(value),
+    upper: upper + noise,
+    point,
+    perturbation,
+    method: 'criss-cross',
+    ...shown,
+    warnings,
+  };
+}
+
+function byCrissCross(subject: Subject, boundary: Boundary, options: Options, control: IterationControl): Answer {
+  const { epsilon } = options;
+  if (options.field === 'real')
+    throw new UnsupportedError('the pseudospectral abscissa and radius take complex perturbations only');
+  const system = subject.system();
+  const gain = new GainProfile(system, perturbationClass(subject, options, edgeOf(boundary)), edgeOf(boundary));
+  const unbounded = unboundedSet(subject, gain, epsilon);
+  if (unbounded) return unbounded;
+  control.report('finding the eigenvalues');
+  const eigenvalue = outermost(system, boundary);
+  if (!eigenvalue) return denseSpectral(subject, boundary);
+  return answerAt(crissCross(gain, epsilon, eigenvalue, control), gain, epsilon, () => denseSpectral(subject, boundary));
+}
+
+const pseudospectral = (call: string, boundary: Boundary) =>
+  defineMeasure(call, schema, (subject, options, control) => {
+    requireBoundedSpectrum(subject, boundary, call);
+    requireWellPosed(subject, options.epsilon);
+    return 1 / options.epsilon === Infinity
+      ? denseSpectral(subject, boundary)
+      : byCrissCross(subject, boundary, options, control);
+  });
+
+export const PSEUDOSPECTRAL_ABSCISSA = pseudospectral('pseudospectralAbscissa', AXIS);
+export const PSEUDOSPECTRAL_RADIUS = pseudospectral('pseudospectralRadius', CIRCLE);

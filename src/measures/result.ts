@@ -1,0 +1,82 @@
+/** What every measure returns. */
+import { type AnyMatrix, type Complex, isRecord, type Matrix } from '#lib';
+import type { Stats } from '../support/control.js';
+
+/** Δ = U V^H, or Δ itself when it has a structure. With several coefficients, Δ = [Δ_0 … Δ_m]. */
+export type Perturbation = { U: Matrix; V: Matrix } | { matrix: AnyMatrix };
+
+export interface Result {
+  /** What was asked, with the defaults filled in. */
+  call: string;
+  options: Record<string, unknown>;
+  value: number;
+  /** What has been shown about the true value, up to rounding. */
+  lower: number;
+  upper: number;
+  /** `global` only if a level-set test or a bound rules out anything better. */
+  guarantee: 'global' | 'local';
+  /** Where the value is attained; null if nowhere. */
+  point: Complex | null;
+  /** The witness; null for a measure that perturbs nothing, or when no perturbation will do. */
+  perturbation: Perturbation | null;
+  /** The witness of a spectral or numerical measure: a unit x with T(point) x = 0, or with x^H A x = point. */
+  vector?: Matrix;
+  converged: boolean;
+  method: string;
+  warnings: string[];
+  stats: Stats;
+  /** The `id` of the job, if it had one. */
+  id?: unknown;
+}
+
+/** The part of a result that a method supplies. */
+export type Answer = Pick<Result, 'value' | 'method'> & Partial<Omit<Result, 'call' | 'options' | 'stats' | 'id'>>;
+
+/** A value as JSON can hold it: matrices in their job form, and non-finite numbers as strings. */
+export function toJsonValue(value: unknown): unknown {
+  if (typeof value === 'number') return Number.isFinite(value) ? value : String(value);
+  if (Array.isArray(value) || value instanceof Float64Array) return Array.from(value, toJsonValue);
+  if (!isRecord(value)) return value;
+  if (typeof value.toJSON === 'function' && value.toJSON !== jobForm) return value.toJSON();
+  return Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, toJsonValue(entry)]));
+}
+
+function jobForm(this: object): unknown {
+  return toJsonValue(this);
+}
+
+/** Makes `JSON.stringify` give the job form, where it would otherwise turn an infinity into null. */
+export function serializable<T extends object>(value: T): T {
+  return Object.defineProperty(value, 'toJSON', { value: jobForm, configurable: true, writable: true });
+}
+
+export function finish(call: string, options: Record<string, unknown>, answer: Answer, stats: Stats): Result {
+  const {
+    value,
+    method,
+    lower = value,
+    upper = value,
+    guarantee = 'global',
+    point = null,
+    perturbation = null,
+    converged = true,
+    warnings = [],
+    ...rest
+  } = answer;
+  const { signal: _signal, onProgress: _onProgress, ...recorded } = options;
+  return serializable({
+    call,
+    options: recorded,
+    value,
+    lower,
+    upper,
+    guarantee,
+    point,
+    perturbation,
+    ...rest,
+    converged,
+    method,
+    warnings,
+    stats,
+  });
+}

@@ -1,0 +1,98 @@
+/** The eigenvalues of each kind of model, and the zeros of a state-space one. */
+import * as z from 'zod';
+import { blockDiagonal, blocks, type Complex, frobenius, InputError, Matrix, normBound, rescaled, sideBySide } from '#lib';
+import { finiteZeros } from '../eigen/staircase.js';
+import { AXIS } from '../models/boundary.js';
+import { DelayedSystem } from '../models/delay/delay-system.js';
+import type { ModelLike } from '../models/model.js';
+import { PolynomialSystem } from '../models/polynomial-system.js';
+import { balanced } from '../models/realization.js';
+import { realizationOf, StateSpaceSystem } from '../models/state-space-system.js';
+import { Subject } from '../models/subject.js';
+import { range, sortBy } from '../support/lists.js';
+import { powerOfTwo } from '../support/numbers.js';
+import { record, validateOptions, watchers } from '../support/validation.js';
+import { unsupported } from './measure.js';
+
+const rightmostFirst = (values: readonly Complex[]): Complex[] =>
+  sortBy(
+    sortBy(values, ({ im }) => -im),
+    ({ re }) => -re,
+  );
+
+/** The finite eigenvalues, the rightmost first. Those of a delay system are the few rightmost. */
+export function poles(model: ModelLike): Complex[] {
+  return rightmostFirst(new Subject(model).system().spectrum(AXIS).values);
+}
+
+const rootsSchema = record({
+  count: z.int().min(1).max(100_000).optional(),
+  rightOf: z.number().optional(),
+  signal: watchers.signal,
+});
+export type RootsOptions = z.input<typeof rootsSchema>;
+const DEFAULT_ROOTS = 10;
+
+/**
+ * The `count` rightmost roots of a delay system, or all with real part at least `rightOf`; the rightmost
+ * first. An argument-principle count has confirmed that none is missing. A conjugate pair is never split.
+ */
+export function characteristicRoots(model: ModelLike, options?: RootsOptions): Complex[] {
+  const { count, rightOf, signal } = validateOptions(rootsSchema, options);
+  if (count !== undefined && rightOf !== undefined)
+    throw new InputError('INVALID_OPTION', 'give options.count or options.rightOf, not both');
+  const subject = new Subject(model);
+  subject.meter.signal = signal;
+  const system = subject.system();
+  if (!(system instanceof DelayedSystem)) throw unsupported('characteristicRoots', subject.model, 'use poles');
+  if (rightOf !== undefined) return system.roots().rightOf(rightOf);
+  const wanted = count ?? DEFAULT_ROOTS;
+  const roots = system.roots().rightmost(wanted);
+  return roots.filter(({ re }, k) => k < wanted || (system.isReal && re === roots[wanted - 1].re && roots[k].im !== 0));
+}
+
+export interface PolynomialEigen {
+  /** The finite eigenvalues, the smallest first. */
+  values: Complex[];
+  /** Unit right eigenvectors, a column each. */
+  vectors: Matrix;
+  /** For each pair, the least relative change of the coefficients that makes it exact. */
+  backwardErrors: number[];
+  /** How many eigenvalues are at infinity. */
+  infinite: number;
+}
+
+/** The eigenpairs of a matrix polynomial, by a linearisation scaled to each group of eigenvalues. */
+export function polynomialEigen(model: ModelLike): PolynomialEigen {
+  const subject = new Subject(model);
+  const system = subject.system();
+  if (!(system instanceof PolynomialSystem)) throw unsupported('polynomialEigen', subject.model, 'use poles');
+  const pairs = system.eigenpairs();
+  const vectors = sideBySide([Matrix.zeros(system.inputs, 0), ...pairs.map(({ vector }) => vector)]);
+  return {
+    values: pairs.map(({ value }) => value),
+    vectors,
+    backwardErrors: pairs.map(({ backwardError }) => backwardError),
+    infinite: system.infinite,
+  };
+}
+
+/**
+ * The finite points where [[A - z E, B], [C, D]] loses rank, the rightmost first (Emami-Naeini and Van Dooren 1982).
+ * They are the transmission zeros of a minimal model; any other can have its hidden modes among them.
+ */
+export function transmissionZeros(model: ModelLike): Complex[] {
+  const subject = new Subject(model);
+  if (subject.model.kind !== 'stateSpace')
+    throw unsupported('transmissionZeros', subject.model, 'it has no inputs and outputs of that kind');
+  const system = subject.system();
+  const finite = system instanceof StateSpaceSystem && system.degree === 0 ? system.finite : realizationOf(subject.model);
+  const { A, E = Matrix.identity(A.rows), B, C, D = Matrix.zeros(C.rows, B.cols) } = balanced(finite);
+  // The units of the inputs and outputs move no zero, but they would sway the rank decisions.
+  const size = normBound(A) || 1;
+  const inputs = range(B.cols).map((j) => powerOfTwo(size / (frobenius(B.columns(j)) || frobenius(D.columns(j)))));
+  const right = sideBySide([C, rescaled(D, undefined, inputs)]);
+  const outputs = range(C.rows).map((i) => powerOfTwo(size / frobenius(right.block(i, 0, 1, right.cols))));
+  const pencil = blocks([[sideBySide([A, rescaled(B, undefined, inputs)])], [rescaled(right, outputs)]]);
+  return rightmostFirst(finiteZeros(pencil, blockDiagonal([E, Matrix.zeros(C.rows, B.cols)])));
+}

@@ -1,0 +1,46 @@
+/** The spectral abscissa and radius: where the outermost eigenvalue is. */
+import type * as z from 'zod';
+import { cx } from '#lib';
+import { AXIS, type Boundary, CIRCLE } from '../models/boundary.js';
+import type { Subject } from '../models/subject.js';
+import { formatNumber } from '../support/numbers.js';
+import { record } from '../support/validation.js';
+import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
+import type { Answer } from './result.js';
+import { outermost, spectralUncertainty, zeroPerturbation } from './stability.js';
+
+const schema = record({ method: methodOption('dense'), ...commonOptions });
+export type SpectralOptions = z.input<typeof schema>;
+
+/** An uncertainty above this share of the eigenvalue and of the model's scale is worth a warning. */
+const NOTABLE = 1e-7;
+
+export function requireBoundedSpectrum(subject: Subject, boundary: Boundary, call: string): void {
+  if (boundary === CIRCLE && subject.model.kind === 'delay')
+    throw unsupported(call, subject.model, 'its roots have no largest modulus');
+}
+
+export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
+  const system = subject.system();
+  const method = subject.model.kind === 'delay' ? 'chebyshev-newton' : 'dense';
+  const point = outermost(system, boundary);
+  if (!point) return { value: boundary === AXIS ? -Infinity : 0, method, warnings: ['The model has no finite eigenvalues.'] };
+  const value = boundary.position(point);
+  const uncertainty = spectralUncertainty(system, boundary, point);
+  const notable = uncertainty > NOTABLE * Math.max(cx.abs(point), 1e-3 * system.scale);
+  const warnings = notable
+    ? [`The eigenvalues are so sensitive that rounding alone can move them by ${formatNumber(uncertainty, 2)}.`]
+    : [];
+  const lower = Math.max(value - uncertainty, boundary === AXIS ? -Infinity : 0);
+  const vector = system.characteristic.nullVectors(point).right;
+  return { value, lower, upper: value + uncertainty, point, perturbation: zeroPerturbation(system), vector, method, warnings };
+}
+
+const spectral = (call: string, boundary: Boundary) =>
+  defineMeasure(call, schema, (subject) => {
+    requireBoundedSpectrum(subject, boundary, call);
+    return denseSpectral(subject, boundary);
+  });
+
+export const SPECTRAL_ABSCISSA = spectral('spectralAbscissa', AXIS);
+export const SPECTRAL_RADIUS = spectral('spectralRadius', CIRCLE);

@@ -1,0 +1,93 @@
+/** Which side of the boundary the eigenvalues are on, and how far rounding may have moved them. */
+import { type Complex, cx, dot, Matrix } from '#lib';
+import type { Boundary } from '../models/boundary.js';
+import type { Spectrum, System } from '../models/system.js';
+import { maxBy, range, sortBy } from '../support/lists.js';
+import { EPS } from '../support/numbers.js';
+import type { Perturbation } from './result.js';
+
+/** Only eigenvalues this near the boundary, relative to the scale, are examined for being on it. */
+const SUSPECT = 1e-6;
+/** An eigenvalue is on the boundary if changing each entry by this many rounding errors puts it there. */
+const ROUNDINGS = 16;
+/** Where each probe costs a factorization, so many of the outermost eigenvalues are probed. */
+const COSTLY_PROBES = 4;
+
+/** The eigenvalue furthest out, the upper one of a pair; undefined if there is none. */
+export function outermost(system: System, boundary: Boundary): Complex | undefined {
+  const { values } = system.spectrum(boundary);
+  if (values.length === 0) return undefined;
+  const z = maxBy(values, boundary.position);
+  return system.isReal ? cx.complex(z.re, Math.abs(z.im)) : z;
+}
+
+export const projected = (z: Complex, boundary: Boundary): Complex => boundary.point(boundary.edge, boundary.parameter(z));
+
+/** The eigenvalues that are on the boundary, or that rounding alone keeps off it. */
+export function marginalEigenvalues(system: System, boundary: Boundary): Complex[] {
+  const spectrum = system.spectrum(boundary);
+  const gap = (z: Complex): number => Math.abs(boundary.position(z) - boundary.edge);
+  const suspects = spectrum.values.filter((z) => gap(z) <= SUSPECT * (system.scale + boundary.edge));
+  const blurs = spectrum.blur(suspects.map((z) => projected(z, boundary)));
+  return suspects.filter((z, k) => {
+    if (gap(z) <= 2 * EPS * boundary.edge) return true;
+    if (ROUNDINGS * blurs[k] < 1) return false;
+    // The normwise blur overstates the errors of a stiff model, so the entries have the last word.
+    const T = system.characteristic;
+    const point = projected(z, boundary);
+    const { right, left } = T.nullVectors(point);
+    const residual = cx.abs(dot(left, T.apply(point, right)));
+    return residual <= ROUNDINGS * EPS * T.entrywiseSize(point, right, left);
+  });
+}
+
+/** An eigenvalue on or beyond the boundary, the outermost one; undefined if the system is stable. */
+export function unstableEigenvalue(system: System, boundary: Boundary): Complex | undefined {
+  const z = outermost(system, boundary);
+  if (!z || boundary.position(z) >= boundary.edge) return z;
+  const [marginal] = marginalEigenvalues(system, boundary);
+  return marginal && projected(system.isReal ? cx.complex(marginal.re, Math.abs(marginal.im)) : marginal, boundary);
+}
+
+/** The least distance, within a factor of two, beyond which rounding errors cannot bring an eigenvalue to this normal. */
+function clearance(spectrum: Spectrum, boundary: Boundary, base: number, t: number, least: number): number {
+  const isClear = (doublings: number): boolean => spectrum.blur([boundary.point(base + least * 2 ** doublings, t)])[0] < 1;
+  let [unclear, clear] = [-1, 0];
+  while (clear < 128 && !isClear(clear)) [unclear, clear] = [clear, 2 * clear + 2];
+  while (clear - unclear > 1) {
+    const middle = (clear + unclear) >> 1;
+    if (isClear(middle)) clear = middle;
+    else unclear = middle;
+  }
+  return least * 2 ** clear;
+}
+
+/** How far beyond the outermost computed eigenvalue the true ones may lie. An inner one may be the worst conditioned. */
+export function spectralUncertainty(system: System, boundary: Boundary, eigenvalue: Complex): number {
+  const spectrum = system.spectrum(boundary);
+  const base = boundary.position(eigenvalue);
+  const outerFirst = sortBy(
+    spectrum.values.filter((z) => !system.isReal || z.im >= 0),
+    (z) => -boundary.position(z),
+  );
+  const places = outerFirst.slice(0, spectrum.costly ? COSTLY_PROBES : undefined).map(boundary.parameter);
+  const least = 2 * EPS * (cx.abs(eigenvalue) || EPS * system.scale);
+  let distance = least && clearance(spectrum, boundary, base, boundary.parameter(eigenvalue), least);
+  for (let round = 0; round < 8 && distance > 0; round++) {
+    const blurs = spectrum.blur(places.map((t) => boundary.point(base + distance, t)));
+    const worst = maxBy(range(places.length), (k) => blurs[k]);
+    if (blurs[worst] < 1) break;
+    distance = clearance(spectrum, boundary, base, places[worst], 2 * distance);
+  }
+  return distance;
+}
+
+export function zeroPerturbation(system: Pick<System, 'inputs' | 'outputs'>): Perturbation {
+  return {
+    U: Matrix.zeros(system.inputs, 1),
+    V: Matrix.zeros(
+      system.outputs.reduce((a, b) => a + b),
+      1,
+    ),
+  };
+}

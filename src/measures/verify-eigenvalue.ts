@@ -1,0 +1,173 @@
+/** Whether a perturbed model has an eigenvalue at a point, from the definition of the model. */
+import {
+  type AnyMatrix,
+  accumulate,
+  add,
+  adjointTimes,
+  asDense,
+  type Complex,
+  cx,
+  frobenius,
+  LU,
+  Matrix,
+  magnitudes,
+  multiply,
+  normalized,
+  normBound,
+  Random,
+  scaled,
+  singularValues,
+  stacked,
+} from '#lib';
+import { type Model, orderOf } from '../models/model.js';
+import { sum } from '../support/lists.js';
+import { EPS, formatComplex, formatNumber } from '../support/numbers.js';
+import type { Perturbation } from './result.js';
+import type { Check } from './verify-witness.js';
+
+/** The witness may be off by this share of its own size, beyond what rounding explains. */
+const WITNESS_ERROR = 1e-7;
+/** The rounding errors allowed in each entry, times the square root of the order. */
+const ROUNDINGS = 32;
+/** A point at infinity is checked this many times further out than the model's own scale. */
+const FAR = 1e9;
+
+interface Weighted {
+  /** The identity if undefined. */
+  matrix: AnyMatrix | undefined;
+  factor: Complex;
+}
+
+/** The perturbed model is singular at z when T - B Δ (I - D Δ)^-1 C is. */
+interface Loop {
+  T: Weighted[];
+  B: AnyMatrix | undefined;
+  C: Weighted[];
+  D: AnyMatrix | undefined;
+}
+
+function loopAt(model: Model, z: Complex): Loop {
+  const [one, minusOne] = [cx.complex(1), cx.complex(-1)];
+  if (model.kind === 'delay') {
+    const lags = model.delays.map((delay) => cx.exp(cx.scale(z, -delay)));
+    const T = [{ matrix: undefined, factor: z }, ...model.A.map((matrix, k) => ({ matrix, factor: cx.scale(lags[k], -1) }))];
+    return {
+      T,
+      B: model.B,
+      C: lags.map((lag, k) => ({ matrix: model.C?.[k], factor: cx.scale(lag, model.weights[k]) })),
+      D: undefined,
+    };
+  }
+  if (model.kind === 'polynomial') {
+    // At infinity only the leading term is left.
+    const degree = model.coefficients.length - 1;
+    const powers = model.coefficients.map((_, k) => (cx.isFiniteComplex(z) ? cx.power(z, k) : cx.complex(Number(k === degree))));
+    const C = powers.map((power, k) => ({ matrix: undefined, factor: cx.scale(power, -model.weights[k]) }));
+    return { T: model.coefficients.map((matrix, k) => ({ matrix, factor: powers[k] })), B: undefined, C, D: undefined };
+  }
+  const { E, B, C, D } = model.kind === 'stateSpace' ? model : { E: undefined, B: undefined, C: undefined, D: undefined };
+  return {
+    T: [
+      { matrix: E, factor: z },
+      { matrix: model.A, factor: minusOne },
+    ],
+    B,
+    C: [{ matrix: C, factor: one }],
+    D,
+  };
+}
+
+const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(asDense(M)) : 1);
+const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
+
+function assemble(terms: Weighted[], order: number): Matrix {
+  const T = Matrix.zeros(order, order, true);
+  for (const { matrix, factor } of terms) {
+    if (matrix) accumulate(T, asDense(matrix), factor);
+    else T.addToDiagonal(factor);
+  }
+  return T;
+}
+
+/** How far T itself is from singular, in units of its rounding errors. */
+function ownSingularity(T: Matrix, factored: LU, size: number): number {
+  if (factored.isSingular) return 0;
+  let x = new Random().start(T.rows);
+  for (const op of ['C', 'N', 'C', 'N'] as const) x = normalized(factored.solveInPlace(x.scale(EPS * size), op));
+  return frobenius(multiply(T, x)) / (EPS * size) || 0;
+}
+
+/** With Δ = U V^H, z is an eigenvalue when I - V^H G(z) U is singular. Returns its least singular value and what rounding allows. */
+function loopSingularity(
+  loop: Loop,
+  factored: LU,
+  U: Matrix,
+  V: Matrix,
+  entrywise: boolean,
+): { least: number; rounding: number } {
+  const X = factored.solve(times(loop.B, U));
+  const through = stacked(loop.C.map(({ matrix, factor }) => scaled(times(matrix, X), factor)));
+  const gain = adjointTimes(V, loop.D ? add(through, times(loop.D, U)) : through);
+  let top = 0;
+  const pulled = loop.C.map(({ matrix, factor }) => {
+    const height = matrix?.rows ?? X.rows;
+    top += height;
+    return scaled(times(matrix, V.block(top - height, 0, height, V.cols), 'C'), cx.conj(factor));
+  });
+  const Y = factored.solve(
+    pulled.reduce((total, M) => add(total, M)),
+    'C',
+  );
+  const exposure = ({ matrix, factor }: Weighted): number => {
+    if (!entrywise) return cx.abs(factor) * sizeOfMatrix(matrix) * frobenius(X) * frobenius(Y);
+    return cx.abs(factor) * frobenius(adjointTimes(magnitudes(Y), times(matrix && magnitudes(asDense(matrix)), magnitudes(X))));
+  };
+  const rounding = EPS * (sum(loop.T.map(exposure)) + frobenius(gain));
+  return { least: singularValues(gain.scale(-1).addToDiagonal(1)).at(-1) ?? 1, rounding };
+}
+
+function farPoint(model: Model): Complex {
+  if (model.kind === 'polynomial') {
+    const sizes = model.coefficients.map(sizeOfMatrix);
+    return cx.complex(
+      0,
+      FAR * Math.max(...sizes.slice(0, -1).map((size, k) => (size / (sizes.at(-1) || 1)) ** (1 / (sizes.length - 1 - k)))),
+    );
+  }
+  return cx.complex(
+    0,
+    model.kind === 'stateSpace' ? (FAR * (sizeOfMatrix(model.A) || 1)) / (sizeOfMatrix(model.E) || 1) : Number.NaN,
+  );
+}
+
+function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matrix } {
+  if (!perturbation) return { U: Matrix.zeros(0), V: Matrix.zeros(0) };
+  return 'matrix' in perturbation
+    ? { U: asDense(perturbation.matrix), V: Matrix.identity(perturbation.matrix.cols) }
+    : perturbation;
+}
+
+/** `laxity` multiplies the rounding errors that are allowed. */
+export function eigenvalueCheck(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity = 1): Check {
+  const order = orderOf(model);
+  const { U, V } = factorsOf(perturbation);
+  const finite = cx.isFiniteComplex(point);
+  const exactLimit = model.kind === 'polynomial' && (model.weights.at(-1) ?? 0) > 0;
+  const loop = loopAt(model, finite || exactLimit ? point : farPoint(model));
+  const T = assemble(loop.T, order);
+  const factored = new LU(T);
+  const allowance = laxity * ROUNDINGS * Math.sqrt(order + 1);
+  const name = 'eigenvalue';
+  const subject = `the perturbed model should have an eigenvalue at ${formatComplex(point, 10)}`;
+  const unperturbed = frobenius(U) * frobenius(V) === 0;
+  if (unperturbed || factored.isSingular) {
+    const size = sum(loop.T.map(({ matrix, factor }) => cx.abs(factor) * sizeOfMatrix(matrix)));
+    const roundings = order === 0 ? Infinity : ownSingularity(T, factored, size);
+    // An improper model has no limit at infinity; far out, it is as good as singular.
+    const limit = finite || exactLimit ? 8 * allowance : 1 / (FAR * EPS) / 1e3;
+    return { name, ok: roundings <= limit, detail: `${subject}; it is ${formatNumber(roundings, 2)} rounding errors from one` };
+  }
+  const { least, rounding } = loopSingularity(loop, factored, U, V, model.kind !== 'matrix');
+  const ok = least <= (finite || exactLimit ? WITNESS_ERROR : 1e3 * WITNESS_ERROR) + allowance * rounding;
+  return { name, ok, detail: `${subject}; I - Δ G there is ${formatNumber(least, 2)} from singular` };
+}

@@ -1,0 +1,78 @@
+/** The checks on a witness that need no eigenvalue: its shape, its size and its structure. */
+import { asDense, forEachEntry, frobenius, type Matrix, norm, qr, requireFinite, timesAdjoint } from '#lib';
+import { type Model, orderOf } from '../models/model.js';
+import { greatest, sum } from '../support/lists.js';
+import { formatNumber } from '../support/numbers.js';
+import type { Perturbation } from './result.js';
+
+export interface Check {
+  name: string;
+  ok: boolean;
+  detail: string;
+}
+
+/** The norm of a witness may differ from the stated size by this share. */
+const SIZE_AGREEMENT = 1e-8;
+
+/** The height of Δ and the width of each of its blocks. */
+export function perturbationShape(model: Model): { rows: number; widths: number[] } {
+  const n = orderOf(model);
+  if (model.kind === 'stateSpace') return { rows: model.B?.cols ?? n, widths: [model.C?.rows ?? n] };
+  if (model.kind === 'delay') return { rows: model.B?.cols ?? n, widths: model.A.map((_, k) => model.C?.[k].rows ?? n) };
+  return { rows: n, widths: model.kind === 'matrix' ? [n] : model.weights.map(() => n) };
+}
+
+/** ‖U V^H‖ without forming the product. */
+function lowRankNorm(U: Matrix, V: Matrix, kind: 'spectral' | 'frobenius'): number {
+  return norm(timesAdjoint(qr(U).R, qr(V).R), kind);
+}
+
+function sizeOf(model: Model, perturbation: Perturbation, kind: 'spectral' | 'frobenius'): number {
+  if ('matrix' in perturbation) return kind === 'frobenius' ? frobenius(asDense(perturbation.matrix)) : norm(perturbation.matrix);
+  const { U, V } = perturbation;
+  if (!('weightNorm' in model) || model.weightNorm === 'joint') return lowRankNorm(U, V, kind);
+  const { widths } = perturbationShape(model);
+  return greatest(widths.map((width, k) => lowRankNorm(U, V.block(sum(widths.slice(0, k)), 0, width, V.cols), kind)));
+}
+
+function isReal(perturbation: Perturbation): boolean {
+  let real = true;
+  for (const M of Object.values(perturbation)) {
+    forEachEntry(M, (_i, _j, _re, im) => {
+      real &&= im === 0;
+    });
+  }
+  return real;
+}
+
+/** The first check is of the shape; if it fails, it is the only one. */
+export function witnessChecks(
+  model: Model,
+  options: Record<string, unknown>,
+  perturbation: Perturbation,
+  size: number,
+  exactly: boolean,
+): Check[] {
+  const { rows, widths } = perturbationShape(model);
+  const [height, width] =
+    'matrix' in perturbation ? [perturbation.matrix.rows, perturbation.matrix.cols] : [perturbation.U.rows, perturbation.V.rows];
+  const fits =
+    height === rows && width === sum(widths) && ('matrix' in perturbation || perturbation.U.cols === perturbation.V.cols);
+  const shape = { name: 'shape', ok: fits, detail: `Δ is ${height} by ${width}, and should be ${rows} by ${sum(widths)}` };
+  if (!fits) return [shape];
+  for (const [name, M] of Object.entries(perturbation)) requireFinite(M, `perturbation.${name}`);
+
+  const actual = sizeOf(model, perturbation, options.norm === 'frobenius' ? 'frobenius' : 'spectral');
+  const ok =
+    Number.isFinite(size) && actual <= size * (1 + SIZE_AGREEMENT) && (!exactly || actual >= size * (1 - SIZE_AGREEMENT));
+  const checks = [
+    shape,
+    {
+      name: 'size',
+      ok,
+      detail: `‖Δ‖ is ${formatNumber(actual, 10)}, and should be ${exactly ? '' : 'at most '}${formatNumber(size, 10)}`,
+    },
+  ];
+  if (options.field === 'real') checks.push({ name: 'real', ok: isReal(perturbation), detail: 'Δ should be real' });
+  return checks;
+}

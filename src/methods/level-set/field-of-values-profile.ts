@@ -1,0 +1,75 @@
+/** The support function of the field of values, whose maximum is the numerical radius (Mengi and Overton 2005). */
+import { add, blocks, type Complex, cx, dot, eigHermitian, Matrix, multiply, normBound, scaled } from '#lib';
+import { nearlyUnimodularAngles } from '../../eigen/boundary-eigenvalues.js';
+import { CIRCLE } from '../../models/boundary.js';
+import type { Meter } from '../../support/control.js';
+import type { Interval } from '../../support/intervals.js';
+import { linspace, sortBy } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import type { Profile, Sample } from './profile.js';
+
+export interface Support extends Sample {
+  /** The unit x whose x^H A x is the `point` of the field of values furthest in direction t. */
+  vector: Matrix;
+  point: Complex;
+}
+
+export class FieldOfValuesProfile implements Profile<Support> {
+  readonly domain: Interval;
+  readonly symmetric: boolean;
+  private readonly adjoint: Matrix;
+  private readonly size: number;
+
+  constructor(
+    private readonly A: Matrix,
+    private readonly meter: Meter,
+  ) {
+    this.symmetric = !A.isComplex;
+    this.domain = CIRCLE.domain(this.symmetric);
+    this.adjoint = A.adjoint();
+    this.size = normBound(A);
+  }
+
+  /** The largest eigenvalue of the Hermitian part of exp(-i t) A (Johnson 1978). */
+  at(t: number): Support {
+    this.meter.countEigensolve();
+    const turn = cx.scale(CIRCLE.normal(t), 0.5);
+    const { values, vectors } = eigHermitian(add(scaled(this.A, cx.conj(turn)), this.adjoint, turn), { largest: 1 });
+    const [value] = values;
+    const point = dot(vectors, multiply(this.A, vectors));
+    const slope = (2 * cx.times(point, cx.conj(turn)).im) / value;
+    return { t, value, slope, noise: 4 * EPS * Math.abs(this.size / value), parameters: [], vector: vectors, point };
+  }
+
+  promising(): Support[] {
+    const angles = this.symmetric ? linspace(0, Math.PI, 5) : linspace(-Math.PI, Math.PI, 9).slice(1);
+    return sortBy(
+      angles.map((t) => this.at(t)),
+      ({ value }) => -value,
+    );
+  }
+
+  reach(): number {
+    return 1;
+  }
+
+  majorant(): ReturnType<Profile['majorant']> {
+    const crossings = (level: number): number[] => {
+      this.meter.countEigensolve();
+      const I = Matrix.identity(this.A.rows, this.A.isComplex);
+      // z² A^H - 2 level z I + A is singular at z = exp(i t).
+      const M = blocks([
+        [scaled(I, 2), scaled(this.A, -1 / level)],
+        [I, 0],
+      ]);
+      return nearlyUnimodularAngles(
+        M,
+        blocks([
+          [scaled(this.adjoint, 1 / level), 0],
+          [0, I],
+        ]),
+      );
+    };
+    return { at: (t) => this.at(t).value, crossings };
+  }
+}

@@ -1,0 +1,162 @@
+/** The gain of a system under a class of perturbations, along a line or a circle. */
+import { type Complex, cx, largestEntry, Matrix, scaled, singularValues } from '#lib';
+import type { Curve } from '../../models/boundary.js';
+import { constantResponse } from '../../models/response.js';
+import type { Fidelity, Response, Scaling, System } from '../../models/system.js';
+import type { Interval } from '../../support/intervals.js';
+import { sortBy } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import { type Majorant, type PerturbationClass, scaledMatrix } from '../perturbations/perturbation-class.js';
+import { chordBound } from './chord-bound.js';
+import type { Envelope, Profile, Sample } from './profile.js';
+import { snappedToReal, spikeNear } from './spikes.js';
+
+export interface GainSample extends Sample {
+  /** d log(value) / dposition */
+  outwardSlope: number;
+  /** G here, kept only where bounds between samples need it. */
+  G?: Matrix | undefined;
+}
+
+/** How many of the screened points get a true evaluation. */
+const SHORTLIST = 4;
+/** Without a screen, so many eigenvalues nearest the curve are tried. */
+const UNSCREENED = 12;
+/** Multiples of a natural frequency at which no example is likely to have a zero. */
+const GENERIC = [0.3719, 1.1393];
+
+export class GainProfile implements Profile<GainSample> {
+  readonly domain: Interval;
+  readonly symmetric: boolean;
+  readonly envelope: Envelope<GainSample> | undefined;
+
+  constructor(
+    readonly system: System,
+    readonly perturbations: PerturbationClass,
+    readonly curve: Curve,
+    private readonly fidelity: Fidelity = perturbations.fidelity,
+  ) {
+    this.symmetric = system.isReal;
+    this.domain = curve.boundary.domain(system.isReal);
+    const { majorant, spikes, onlySpikes = false } = perturbations;
+    this.envelope = majorant && {
+      boundBetween: (a, b) => chordBound(majorant, a, b, this.response((a.t + b.t) / 2)?.matrix()),
+      spikes: (within) => (spikes ? this.spikes(spikes, within) : []),
+      onlySpikes,
+    };
+  }
+
+  /** The same gain on another curve, or with another fidelity. */
+  moved(position: number, fidelity: Fidelity = this.fidelity): GainProfile {
+    return new GainProfile(this.system, this.perturbations, { ...this.curve, position }, fidelity);
+  }
+
+  point(t: number): Complex {
+    return this.curve.boundary.point(this.curve.position, t);
+  }
+
+  response(t: number, fidelity: Fidelity = this.fidelity): Response | undefined {
+    this.system.meter.checkSignal();
+    const limit = Number.isFinite(t) ? undefined : this.system.atInfinity();
+    const response = limit
+      ? limit instanceof Matrix
+        ? constantResponse(limit)
+        : undefined
+      : this.system.response(this.point(t), fidelity);
+    if (!response || !this.perturbations.isReal || fidelity === 'norm') return response;
+    return snappedToReal(response, this.symmetric && this.point(t).im === 0 ? Infinity : 0);
+  }
+
+  at(t: number, near?: GainSample): GainSample {
+    return this.sample(t, this.response(t), near);
+  }
+
+  sample(t: number, response: Response | undefined, near?: GainSample): GainSample {
+    const flat = { t, slope: 0, outwardSlope: 0, noise: 0, parameters: [] };
+    const G = this.envelope && response?.matrix();
+    if (!response || (G && !Number.isFinite(largestEntry(G)))) return { ...flat, value: Infinity };
+    const { value, u, v, parameters } = this.perturbations.read(response, near?.parameters);
+    if (!Number.isFinite(value) || !Number.isFinite(1 / value)) return { ...flat, value, parameters, G };
+    const { derivative, noise } = response.sensitivity(scaled(u, 1 / value), v);
+    const { boundary, position } = this.curve;
+    const slope = cx.times(derivative, boundary.tangent(position, t)).re;
+    return { t, value, slope, outwardSlope: cx.times(derivative, boundary.normal(t)).re, noise: noise + 4 * EPS, parameters, G };
+  }
+
+  /** The response at a sample that another fidelity found. A jump is so narrow that it must be found again. */
+  revisit(sample: GainSample): { t: number; response: Response | undefined } {
+    const { spikes } = this.perturbations;
+    const isJump = spikes && sample.parameters.length === 0 && Number.isFinite(sample.t);
+    return (isJump && spikeNear(this, spikes, sample.t)) || { t: sample.t, response: this.response(sample.t) };
+  }
+
+  reach(t: number): number {
+    const { boundary, position } = this.curve;
+    const z = this.point(t);
+    let nearest = Infinity;
+    for (const pole of this.system.spectrum(boundary).values) nearest = Math.min(nearest, cx.distance(z, pole));
+    if (boundary.time === 'discrete') return Math.max(4 * EPS, Math.min(1, nearest / position));
+    const longest = this.system.longestReach ?? Infinity;
+    return Math.max(4 * EPS * Math.abs(t), Math.min(longest, nearest === Infinity ? this.system.scale : nearest));
+  }
+
+  /** The ends of the domain, and the places beside eigenvalues where a rough look finds the gain highest.
+   * A caller that has a good start of its own asks for a `brief` list. */
+  promising(brief = false): GainSample[] {
+    const { system, symmetric, domain } = this;
+    const ends = symmetric ? [domain.low, domain.high].filter(Number.isFinite) : [];
+    if (domain.high === Infinity && system.atInfinity() instanceof Matrix) ends.push(Infinity);
+    const { poles, generic } = this.placesToTry();
+    let shortlist = [...poles.slice(0, brief ? 1 : UNSCREENED), ...generic];
+    if (system.screen) {
+      const places = [...ends.filter(Number.isFinite), ...poles, ...generic];
+      const gains = system.screen(places.map((t) => this.point(t)));
+      const ranked = sortBy([...places.keys()], (k) => -gains[k]);
+      const lowest = this.envelope ? 0 : gains[ranked[0]] / 2;
+      shortlist = [];
+      for (const k of ranked) {
+        if (shortlist.length >= (brief ? 1 : this.envelope ? UNSCREENED : SHORTLIST) || gains[k] < lowest) break;
+        const reach = this.reach(places[k]);
+        if (shortlist.every((t) => Math.abs(t - places[k]) > reach / 2)) shortlist.push(places[k]);
+      }
+      if (!this.envelope) ends.splice(0, ends.length, ...ends.filter((t) => t === Infinity));
+    }
+    return sortBy(
+      [...new Set([...ends, ...shortlist])].map((t) => this.at(t)),
+      (sample) => -sample.value,
+    );
+  }
+
+  majorant(touching?: GainSample): ReturnType<Profile['majorant']> {
+    const { perturbations, system, curve } = this;
+    const { scaling, index }: Majorant =
+      (touching && perturbations.majorant?.(perturbations.testable?.(touching.parameters) ?? touching.parameters)) ??
+      perturbations.firstMajorant;
+    const at = (t: number): number => {
+      const response = this.response(t, scaling || this.fidelity === 'precise' ? this.fidelity : 'norm');
+      if (!response || !scaling) return response?.largest().value ?? Infinity;
+      const F = scaledMatrix(response.matrix(), scaling);
+      return Number.isFinite(largestEntry(F)) ? singularValues(F)[index] : Infinity;
+    };
+    return { at, crossings: (level, within) => system.crossings(curve, { level, scaling, within }) };
+  }
+
+  /** The parameters beside the eigenvalues, those nearest the curve first, and some of no special kind. */
+  private placesToTry(): { poles: number[]; generic: number[] } {
+    const { boundary, position } = this.curve;
+    const onLine = boundary.time === 'continuous';
+    const values = this.system.spectrum(boundary).values.filter((z) => !this.symmetric || z.im >= 0);
+    const nearestFirst = sortBy(values, (z) => Math.abs(position - boundary.position(z)));
+    // A real eigenvalue bends the gain at its distance from the line.
+    const places = nearestFirst.map((z) => (onLine && z.im === 0 ? Math.abs(position - z.re) : boundary.parameter(z)));
+    const poles = [...new Set(this.symmetric ? places.map(Math.abs) : [...places, 0])];
+    const unit = onLine ? Math.abs(poles[0]) || this.system.scale || 1 : 2;
+    return { poles, generic: GENERIC.map((factor) => factor * unit) };
+  }
+
+  private spikes(scaling: Scaling, within: readonly Interval[]): GainSample[] {
+    const candidates = this.system.crossings(this.curve, { level: 0, scaling, within });
+    const wanted = candidates.filter((t) => within.some(({ low, high }) => t >= low && t <= high));
+    return wanted.flatMap((t) => spikeNear(this, scaling, t) ?? []).map(({ t, response }) => this.sample(t, response));
+  }
+}

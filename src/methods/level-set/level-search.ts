@@ -1,0 +1,139 @@
+/** Finds points at which a profile is above a level, or shows that there are none. */
+import type { IterationControl } from '../../support/control.js';
+import { type Interval, interior, join, subdivide, widthOf } from '../../support/intervals.js';
+import { maxBy, sortBy, sum } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import type { Profile, Sample } from './profile.js';
+
+export interface Finding<S> {
+  /** The highest first. */
+  higher: S[];
+  /** When nothing higher was found: a value that the profile has been shown not to exceed. */
+  bound: number;
+}
+
+/** Majorants are given up for bounds between samples once so many have failed to halve what is open. */
+const POOR_STEPS = 3;
+const MOST_SAMPLES = 40_000;
+/** Bounds between samples assume a function that is nearly quadratic, as it is over this share of its reach. */
+const SHORT = 0.25;
+
+/** Levels must not fall from one call to the next: what one has ruled out stays ruled out. */
+export class LevelSearch<S extends Sample> {
+  private open: Interval[] | undefined;
+
+  constructor(
+    private readonly profile: Profile<S>,
+    private readonly control: IterationControl,
+  ) {}
+
+  /** `anchor` is the best sample so far, whose majorant rules out the most around it. */
+  above(level: number, anchor: S): Finding<S> {
+    const { profile } = this;
+    if (!profile.envelope)
+      return this.finding(
+        level,
+        this.probes(this.prune([profile.domain], level)).map((t) => profile.at(t)),
+      );
+
+    if (!this.open) {
+      this.open = this.prune([profile.domain], level);
+      const spikes = this.open.length > 0 ? profile.envelope.spikes(this.open) : [];
+      if (profile.envelope.onlySpikes) this.open = [];
+      const found = this.finding(level, [...spikes, ...this.open.map((interval) => profile.at(this.inside(interval), anchor))]);
+      if (found.higher.length > 0) return found;
+    }
+    return this.crissCross(level, anchor);
+  }
+
+  /**
+   * Algorithm 1 of Borgioli, Michiels, Lu and Vandereycken (2020). When no open interval has a higher
+   * middle, a breakdown, the level stays and the majorant becomes the one of the widest interval.
+   */
+  private crissCross(level: number, anchor: S): Finding<S> {
+    const { profile } = this;
+    let open = this.open ?? [];
+    // At a symmetric end G is real, and says nothing about the scaling that suits the points beside it.
+    let touching =
+      anchor.parameters.length > 0 && anchor.t !== profile.domain.low && anchor.t !== profile.domain.high ? anchor : undefined;
+    for (
+      let poor = 0;
+      open.length > 0 && (poor < POOR_STEPS || !open.every((interval) => Number.isFinite(widthOf(interval))));
+    ) {
+      if (touching) {
+        if (!this.control.next('testing a level set')) return { higher: [], bound: Infinity };
+        const before = sum(open.map(widthOf));
+        open = this.prune(open, level, touching);
+        this.open = open;
+        if (!(sum(open.map(widthOf)) < before / 2)) poor++;
+        if (open.length === 0) break;
+      }
+      const middles = open.map((interval) => ({ interval, sample: profile.at(this.inside(interval), touching) }));
+      const found = this.finding(
+        level,
+        middles.map(({ sample }) => sample),
+      );
+      if (found.higher.length > 0) return found;
+      touching = maxBy(middles, ({ interval }) => widthOf(interval)).sample;
+    }
+    return this.bisect(level, open);
+  }
+
+  /**
+   * Where two singular values meet at the best scaling, each majorant rules out only a sliver.
+   * Bounds between samples, which follow the scaling as it changes, then close what is left.
+   */
+  private bisect(level: number, open: Interval[]): Finding<S> {
+    const { profile } = this;
+    const pending = open.map(({ low, high }) => [profile.at(low), profile.at(high)]);
+    for (let count = 0, pair = pending.pop(); pair; pair = pending.pop()) {
+      const [a, b] = pair;
+      const t = interior({ low: a.t, high: b.t }, 0);
+      const reach = profile.reach(t);
+      if (b.t - a.t <= 16 * EPS * (Math.abs(t) + reach)) continue;
+      const allowed = level * (1 + Math.max(a.noise, b.noise));
+      if (b.t - a.t <= SHORT * reach && (profile.envelope?.boundBetween(a, b) ?? Infinity) <= allowed) continue;
+      if (++count > MOST_SAMPLES) return { higher: [], bound: Infinity };
+      const middle = profile.at(t, a);
+      if (middle.value > level) {
+        this.open = join(
+          sortBy(
+            [...pending, pair].map(([from, to]) => ({ low: from.t, high: to.t })),
+            ({ low }) => low,
+          ),
+        );
+        return { higher: [middle], bound: Infinity };
+      }
+      pending.push([a, middle], [middle, b]);
+    }
+    this.open = [];
+    return { higher: [], bound: level };
+  }
+
+  /** The parts of the intervals on which a majorant is above the level. */
+  private prune(intervals: Interval[], level: number, touching?: S): Interval[] {
+    const majorant = this.profile.majorant(touching);
+    const pieces = subdivide(intervals, majorant.crossings(level, intervals));
+    const above = pieces.filter((piece) => majorant.at(this.inside(piece)) > level);
+    return this.profile.envelope ? join(above) : above;
+  }
+
+  /** A point in each piece, or in evenly spread ones when a flat function has been cut into very many. */
+  private probes(pieces: Interval[]): number[] {
+    const stride = Math.ceil(pieces.length / 64);
+    return pieces.filter((_, k) => k % stride === 0).map((piece) => this.inside(piece));
+  }
+
+  private inside(interval: Interval): number {
+    const end = [interval.low, interval.high].find(Number.isFinite) ?? 0;
+    return interior(interval, Number.isFinite(widthOf(interval)) ? 0 : this.profile.reach(end));
+  }
+
+  private finding(level: number, samples: S[]): Finding<S> {
+    const higher = sortBy(
+      samples.filter(({ value }) => value > level),
+      ({ value }) => -value,
+    );
+    return { higher, bound: higher.length > 0 ? Infinity : level };
+  }
+}

@@ -1,0 +1,52 @@
+/** A set of allowed perturbations with a norm, seen through the gain 1 / min{‖Δ‖ : I - Δ G is singular}. */
+import { blockDiagonal, type Matrix, multiply } from '#lib';
+import type { Fidelity, Response, Scaling } from '../../models/system.js';
+
+/** Δ = U V^H */
+export interface LowRank {
+  U: Matrix;
+  V: Matrix;
+}
+
+export interface Reading {
+  /** The gain that some perturbation attains. */
+  value: number;
+  /** The gain changes with G by Re trace(u^H dG v). */
+  u: Matrix;
+  v: Matrix;
+  /** They pick the majorant that is lowest at this G. */
+  parameters: readonly number[];
+}
+
+/** A singular value of a scaled G that is nowhere below the gain. */
+export interface Majorant {
+  /** None for G itself. */
+  scaling?: Scaling;
+  /** 0 for the largest singular value, 1 for the second. */
+  index: 0 | 1;
+}
+
+export interface PerturbationClass {
+  readonly fidelity: Fidelity;
+  /** The majorant to test before anything is known. */
+  readonly firstMajorant: Majorant;
+  /** A family of majorants whose lower envelope is the gain. Absent if the first one is the gain itself. */
+  readonly majorant?: (parameters: readonly number[]) => Majorant;
+  /** The nearest parameters at which a level test is accurate. */
+  readonly testable?: (parameters: readonly number[]) => readonly number[];
+  /** Whether Δ is real, so that the gain jumps where G turns real. */
+  readonly isReal?: boolean;
+  /** A scalar function at whose zeros the gain may jump above its values nearby. */
+  readonly spikes?: Scaling;
+  /** Whether the gain is zero everywhere but at those jumps. */
+  readonly onlySpikes?: boolean;
+  /** `near` holds the parameters of a reading at a point nearby. */
+  read(response: Response, near?: readonly number[]): Reading;
+  /** The smallest perturbation, and its norm. */
+  witness(response: Response): LowRank & { size: number };
+}
+
+export function scaledMatrix(G: Matrix, scaling: Scaling | undefined): Matrix {
+  if (!scaling) return G;
+  return multiply(scaling.left, multiply(scaling.paired ? blockDiagonal([G, G.conj()]) : G, scaling.right));
+}

@@ -1,0 +1,84 @@
+/** A delay equation as dense matrices, and its approximation by an ordinary one. */
+import { accumulate, balance, type Complex, cx, kron, Matrix, magnitudes, norm, rescaled, scaled, stacked } from '#lib';
+import { delayed, MatrixFunction, monomial } from '../../eigen/matrix-function.js';
+import { ChebyshevGrid } from '../../support/chebyshev.js';
+import { greatest } from '../../support/lists.js';
+import type { FullRealization } from '../realization.js';
+
+/** x'(t) = sum A_i x(t - τ_i) + B u(t), with outputs C_i x(t - τ_i). The weights are in the C_i. */
+export interface DelayEquation {
+  A: readonly Matrix[];
+  delays: readonly number[];
+  B: Matrix;
+  C: readonly Matrix[];
+}
+
+export const characteristicOf = ({ A, delays }: Pick<DelayEquation, 'A' | 'delays'>): MatrixFunction =>
+  new MatrixFunction(A[0].rows, [{ f: monomial(1) }, ...A.map((matrix, k) => ({ matrix, f: delayed(delays[k], -1) }))]);
+
+/** The equation in states scaled to suit the line Re z = x. */
+export function balancedAt(equation: DelayEquation, x: number): DelayEquation {
+  const { A, delays, B, C } = equation;
+  const links = Matrix.zeros(A[0].rows);
+  A.forEach((M, k) => {
+    accumulate(links, magnitudes(M), Math.exp(Math.min(300, -x * delays[k])));
+  });
+  const { scales } = balance(links);
+  const inverses = scales.map((scale) => 1 / scale);
+  return {
+    A: A.map((M) => rescaled(M, inverses, scales)),
+    delays,
+    B: rescaled(B, inverses),
+    C: C.map((M) => rescaled(M, undefined, scales)),
+  };
+}
+
+/** The equation in the variable z - centre. It gains a last, undelayed term with no output. */
+export function recentred({ A, delays, B, C }: DelayEquation, centre: Complex): DelayEquation {
+  const n = B.rows;
+  const damp = (M: Matrix, k: number): Matrix => scaled(M, cx.exp(cx.scale(centre, -delays[k])));
+  return {
+    A: [...A.map(damp), scaled(Matrix.identity(n), cx.scale(centre, -1))],
+    delays: [...delays, 0],
+    B,
+    C: [...C.map(damp), Matrix.zeros(0, n)],
+  };
+}
+
+/** The degree at which collocation matches exp(z t) to `error` for |z| τ up to `radius`. */
+export function degreeFor(radius: number, error: number): number {
+  let degree = 0;
+  for (let bound = radius; bound > error; bound *= radius / (4 * degree)) degree++;
+  return degree;
+}
+
+/**
+ * Replaces the history of x by its polynomial through Chebyshev points (Breda, Maset and Vermiglio 2005).
+ * The states are the values at those points, the present first.
+ */
+export function collocate({ A, delays, B, C }: DelayEquation, degree: number): FullRealization {
+  const n = B.rows;
+  const grid = new ChebyshevGrid(degree, -greatest(delays), 0);
+  const interpolation = delays.map((delay) => grid.interpolation(-delay));
+  const slopes = grid.differentiation();
+  slopes.block(0, 0, 1, degree + 1).fill(0);
+  const generator = kron(
+    slopes,
+    Matrix.identity(
+      n,
+      A.some((M) => M.isComplex),
+    ),
+  );
+  A.forEach((M, k) => {
+    accumulate(generator.block(0, 0, n, generator.cols), kron(interpolation[k], M));
+  });
+  return {
+    A: generator,
+    B: stacked([B, Matrix.zeros(n * degree, B.cols)]),
+    C: stacked(C.map((M, k) => kron(interpolation[k], M))),
+  };
+}
+
+/** The spectral norm of each delayed term on the line Re z = x. */
+export const delayedNorms = ({ A, delays }: Pick<DelayEquation, 'A' | 'delays'>, x: number): number[] =>
+  A.map((M, k) => (delays[k] === 0 ? 0 : norm(M) && norm(M) * Math.exp(-x * delays[k])));

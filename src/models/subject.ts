@@ -1,0 +1,63 @@
+/** A checked model with its reductions, which several measures can share. */
+import { asDense, InputError, UnsupportedError } from '#lib';
+import { Meter } from '../support/control.js';
+import { once } from '../support/once.js';
+import type { Time } from './boundary.js';
+import { asModel, stateSpace, statesItsTime } from './constructors.js';
+import { DelayedSystem, equationOf } from './delay/delay-system.js';
+import { MatrixSystem, requireDenseRoom } from './matrix-system.js';
+import { type Model, type ModelLike, matricesOf, orderOf } from './model.js';
+import { PolynomialSystem } from './polynomial-system.js';
+import { realizationOf, StateSpaceSystem } from './state-space-system.js';
+import type { System } from './system.js';
+
+function denseSystem(model: Model, meter: Meter): System {
+  const states = orderOf(model) * (model.kind === 'polynomial' ? model.coefficients.length - 1 : 1);
+  requireDenseRoom(
+    states,
+    matricesOf(model).some(([, M]) => M.isComplex),
+  );
+  switch (model.kind) {
+    case 'matrix':
+      return new MatrixSystem(asDense(model.A).narrowed(), meter);
+    case 'stateSpace':
+      return new StateSpaceSystem(realizationOf(model), meter);
+    case 'delay':
+      return new DelayedSystem(equationOf(model), meter);
+    case 'polynomial':
+      return new PolynomialSystem(
+        model.coefficients.map((M) => asDense(M)),
+        model.weights,
+        meter,
+      );
+  }
+}
+
+/** It lives for one call only, because the caller may change the model's entries afterwards. */
+export class Subject {
+  readonly model: Model;
+  readonly meter = new Meter();
+  readonly system = once(() => denseSystem(this.model, this.meter));
+  /** Points of the plane at which a problem much like this one had its answer. */
+  hints: readonly { re: number; im: number }[] = [];
+
+  constructor(model: ModelLike) {
+    this.model = asModel(model);
+  }
+
+  /** A bare matrix as the system with B = C = I, whose reduction keeps its basis. Any other model as it is. */
+  asStateSpace(): Subject {
+    return this.model.kind === 'matrix' ? new Subject(stateSpace({ A: this.model.A })) : this;
+  }
+
+  /** The time that the option asks for, or else the model's own. */
+  time(asked?: Time): Time {
+    const { model } = this;
+    if (asked && statesItsTime(model) && asked !== model.time) {
+      throw new InputError('INVALID_OPTION', `options.time is "${asked}", but the model is in ${model.time} time`);
+    }
+    if (asked === 'discrete' && model.kind === 'delay')
+      throw new UnsupportedError('a delay system is in continuous time, so options.time cannot be "discrete"');
+    return asked ?? (model.kind === 'stateSpace' ? model.time : 'continuous');
+  }
+}

@@ -1,0 +1,143 @@
+/** z E - A reduced once to triangular form, after which each solve costs O(n²) (Laub 1981). */
+import {
+  accumulate,
+  adjointTimes,
+  type Complex,
+  cx,
+  frobenius,
+  Matrix,
+  multiply,
+  multiplyInto,
+  normalizeColumns,
+  normBound,
+  qz,
+  Random,
+  scaled,
+  schur,
+  schurFactor,
+  solveShifted,
+  solveTriangular,
+  triangularized,
+} from '#lib';
+import { EPS } from '../support/numbers.js';
+import type { Ports, Solver } from './response.js';
+
+/** Columns solved at once: enough for full speed in BLAS, few enough to stay in cache. */
+const BATCH = 128;
+
+export class TriangularForm {
+  private readonly sizeOfA: number;
+  private readonly sizeOfE: number;
+
+  private constructor(
+    readonly A: Matrix,
+    /** The identity if undefined. */
+    readonly E: Matrix | undefined,
+    readonly values: Complex[],
+    /** B and C in the new basis. */
+    readonly ports: Ports,
+    original: Matrix,
+  ) {
+    this.sizeOfA = normBound(original);
+    this.sizeOfE = E ? normBound(E) : 1;
+  }
+
+  /** For the resolvent alone, whose norm does not need the basis. */
+  static ofMatrix(A: Matrix): TriangularForm {
+    const form = schurFactor(A);
+    return new TriangularForm(triangularized(form), undefined, form.values, {}, A);
+  }
+
+  static ofSystem({
+    A,
+    E,
+    B,
+    C,
+    D,
+  }: {
+    A: Matrix;
+    E?: Matrix | undefined;
+    B: Matrix;
+    C: Matrix;
+    D?: Matrix | undefined;
+  }): TriangularForm {
+    const complexD = D?.asComplex();
+    if (E) {
+      const { S, T, Q, Z, values } = qz(A, E, { complex: true });
+      return new TriangularForm(S, T, values, { B: adjointTimes(Q, B), C: multiply(C, Z), D: complexD }, A);
+    }
+    const form = schur(A);
+    // The rotations that finish a real Schur form are applied to the thin [C; B^H] Q, not to Q.
+    const thin = Matrix.zeros(C.rows + B.cols, A.rows, true)
+      .assign(multiply(C, form.Q))
+      .assign(adjointTimes(B, form.Q), C.rows, 0);
+    const T = triangularized(form, thin);
+    const ports = {
+      B: thin.block(C.rows, 0, B.cols, A.rows).adjoint(),
+      C: thin.block(0, 0, C.rows, A.rows).clone(),
+      D: complexD,
+    };
+    return new TriangularForm(T, undefined, form.values, ports, A);
+  }
+
+  /** The scale of the rounding errors in z E - A. */
+  size(z: Complex): number {
+    return this.sizeOfA + cx.abs(z) * this.sizeOfE;
+  }
+
+  solver(z: Complex): Solver {
+    const { A, E } = this;
+    const noise = (x: Matrix, y: Matrix): number => EPS * this.size(z) * frobenius(x) * frobenius(y);
+    if (E) {
+      const T = accumulate(scaled(E, z), A, -1);
+      for (let k = 0; k < T.rows; k++) if (T.re(k, k) === 0 && T.im(k, k) === 0) T.set(k, k, Number.MIN_VALUE);
+      return { order: A.rows, solve: (X, op) => X.assign(solveTriangular(T, X, { op })), slope: (x) => multiply(E, x), noise };
+    }
+    let shifts = Matrix.zeros(0, 1, true);
+    const solve = (X: Matrix, op: 'N' | 'C'): Matrix => {
+      if (shifts.rows !== X.cols) {
+        shifts = Matrix.zeros(X.cols, 1, true);
+        for (let k = 0; k < X.cols; k++) shifts.set(k, 0, z.re, z.im);
+      }
+      return solveShifted(A, shifts, X, op);
+    };
+    return { order: A.rows, solve, slope: (x) => x, noise };
+  }
+
+  /** Column k of X becomes (points[k] E - A)^-1, or its adjoint, times itself. */
+  solveEach(points: readonly Complex[], X: Matrix, op: 'N' | 'C'): Matrix {
+    if (!this.E) return solveShifted(this.A, Matrix.vector(points).asComplex(), X, op);
+    points.forEach((z, k) => {
+      this.solver(z).solve(X.columns(k), op);
+    });
+    return X;
+  }
+
+  /** ‖C (z E - A)^-1 B + D‖ at each point, from below: three half steps of the power method. */
+  screen(points: readonly Complex[], { B, C, D }: Ports = this.ports): number[] {
+    const gains: number[] = [];
+    const inputs = B?.cols ?? this.A.rows;
+    for (let first = 0; first < points.length; first += BATCH) {
+      const batch = points.slice(first, first + BATCH);
+      const norms = Matrix.zeros(batch.length, 1);
+      const overflowed = batch.map(() => false);
+      let X = new Random().start(inputs, batch.length);
+      normalizeColumns(X, norms);
+      for (const opA of inputs === 1 ? (['N'] as const) : (['N', 'C', 'N'] as const)) {
+        const [enter, leave] = opA === 'N' ? [B, C] : [C, B];
+        const states = this.solveEach(batch, enter ? multiply(enter, X, { opA }) : X.clone(), opA);
+        const Y = leave ? multiply(leave, states, { opA }) : states;
+        X = D ? multiplyInto(Y, D, X, { opA, beta: 1 }) : Y;
+        normalizeColumns(X, norms);
+        for (let k = 0; k < batch.length; k++) overflowed[k] ||= !Number.isFinite(norms.data[k]);
+      }
+      gains.push(...batch.map((_, k) => (overflowed[k] ? Infinity : norms.data[k])));
+    }
+    return gains;
+  }
+
+  /** See `Spectrum.blur`. */
+  blur(points: readonly Complex[]): number[] {
+    return this.screen(points, {}).map((gain, k) => EPS * this.size(points[k]) * gain);
+  }
+}

@@ -1,0 +1,45 @@
+/** An analysis as text for a terminal. */
+import type { Model } from '../models/model.js';
+import { formatComplex } from '../support/numbers.js';
+import type { Analysis } from './analysis.js';
+import { describeModel, glossary, notesOf, resultCells, TABLE_HEAD } from './wording.js';
+
+const WIDTH = 96;
+
+/** A name from a file may hold control characters, which a terminal would obey. */
+export const printable = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, '\ufffd');
+
+function wrap(text: string, first = '', rest = first): string {
+  const lines = [''];
+  for (const word of text.split(' ')) {
+    const last = lines.length - 1;
+    if (lines[last] !== '' && rest.length + lines[last].length + word.length >= WIDTH) lines.push(word);
+    else lines[last] += lines[last] === '' ? word : ` ${word}`;
+  }
+  return lines.map((line, k) => (k === 0 ? first : rest) + line).join('\n');
+}
+
+export function table(rows: readonly (readonly string[])[]): string {
+  const widths = rows[0].map((_, j) => Math.max(...rows.map((row) => row[j].length)));
+  return rows.map((row) => `  ${row.map((cell, j) => cell.padEnd(widths[j])).join('  ')}`.trimEnd()).join('\n');
+}
+
+export function formatAnalysis(name: string, model: Model, analysis: Analysis): string {
+  const { eigenvalues, model: summary } = analysis;
+  const listed = eigenvalues.map((z) =>
+    formatComplex(z, 6)
+      .replace(summary.complex ? /$^/ : / \+ /, ' ± ')
+      .replaceAll(' ', '\u00a0'),
+  );
+  const outermost = `${summary.time === 'discrete' ? 'Largest' : 'Rightmost'} ${model.kind === 'delay' ? 'characteristic roots' : 'eigenvalues'}`;
+  const notes = notesOf(model, analysis);
+  const sections = [
+    wrap(`${name} is ${describeModel(model, analysis)}.`),
+    ...analysis.verdict.map((paragraph) => wrap(paragraph)),
+    table([TABLE_HEAD, ...analysis.results.map(resultCells)]),
+    listed.length > 0 ? wrap(`${outermost}: ${listed.join(', ')}`, '', '  ').replaceAll('\u00a0', ' ') : '',
+    notes.length > 0 ? `Notes\n${notes.map((note) => wrap(note, '  - ', '    ')).join('\n')}` : '',
+    `Terms\n${table([...glossary(analysis), ['global, local', 'proved to be the extreme case; or only the most extreme one found']])}`,
+  ];
+  return printable(`${sections.filter(Boolean).join('\n\n')}\n`);
+}

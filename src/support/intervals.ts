@@ -1,0 +1,45 @@
+/** A stretch of the real line, whose ends may be infinite. */
+export interface Interval {
+  readonly low: number;
+  readonly high: number;
+}
+
+export const widthOf = ({ low, high }: Interval): number => high - low;
+
+/** The pieces into which the cuts divide the intervals, in order. */
+export function subdivide(intervals: readonly Interval[], cuts: readonly number[]): Interval[] {
+  const sorted = Float64Array.from(cuts).sort();
+  return intervals.flatMap(({ low, high }) => {
+    const ends = [low, ...sorted.filter((t) => t > low && t < high), high];
+    return ends.slice(1).map((end, k) => ({ low: ends[k], high: end }));
+  });
+}
+
+/** Joins the intervals, given in order, that are no more than `gap` apart. */
+export function join(intervals: readonly Interval[], gap = 0): Interval[] {
+  const joined: Interval[] = [];
+  for (const next of intervals) {
+    const last = joined.at(-1);
+    if (last && next.low - last.high <= gap) joined[joined.length - 1] = { low: last.low, high: Math.max(last.high, next.high) };
+    else joined.push(next);
+  }
+  return joined;
+}
+
+/** The parts of the intervals that lie within `limits`. */
+export const clip = (intervals: readonly Interval[], limits: Interval): Interval[] =>
+  intervals
+    .map(({ low, high }) => ({ low: Math.max(low, limits.low), high: Math.min(high, limits.high) }))
+    .filter(({ low, high }) => low < high);
+
+/**
+ * A point well inside: the middle, or the geometric middle of one that spans decades.
+ * `unit` is the step to take into one that has no end.
+ */
+export function interior({ low, high }: Interval, unit: number): number {
+  if (high === Infinity) return low === -Infinity ? 0 : low + (Math.abs(low) || unit);
+  if (low === -Infinity) return high - (Math.abs(high) || unit);
+  if (low > 0 && high > 8 * low) return Math.sqrt(low) * Math.sqrt(high);
+  if (high < 0 && low < 8 * high) return -Math.sqrt(-low) * Math.sqrt(-high);
+  return low + (high - low) / 2;
+}

@@ -1,0 +1,37 @@
+/** The item with the greatest score, the first among equals. The list may not be empty. */
+export function maxBy<T>(items: readonly T[], score: (item: T) => number): T {
+  let best = items[0];
+  let bestScore = -Infinity;
+  for (const item of items) {
+    const value = score(item);
+    if (value > bestScore) [best, bestScore] = [item, value];
+  }
+  return best;
+}
+
+export const minBy = <T>(items: readonly T[], score: (item: T) => number): T => maxBy(items, (item) => -score(item));
+
+/** A copy in ascending order of score. */
+export function sortBy<T>(items: readonly T[], score: (item: T) => number): T[] {
+  const scored = items.map((item) => ({ item, value: score(item) }));
+  return scored.sort((a, b) => (a.value === b.value ? 0 : a.value - b.value)).map(({ item }) => item);
+}
+
+export function sum(values: Iterable<number>): number {
+  let total = 0;
+  for (const value of values) total += value;
+  return total;
+}
+
+/** Unlike a spread into `Math.max`, this takes a list of any length. */
+export function greatest(values: Iterable<number>): number {
+  let best = -Infinity;
+  for (const value of values) best = Math.max(best, value);
+  return best;
+}
+
+export const range = (count: number): number[] => Array.from({ length: count }, (_, k) => k);
+
+/** `count` numbers evenly spaced from `first` to `last`; the middle if there is only one. */
+export const linspace = (first: number, last: number, count: number): number[] =>
+  count === 1 ? [(first + last) / 2] : range(count).map((k) => (first * (count - 1 - k) + last * k) / (count - 1));

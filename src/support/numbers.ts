@@ -1,0 +1,25 @@
+/** The spacing of doubles at 1. */
+export const EPS = Number.EPSILON;
+
+export const clamp = (x: number, low: number, high: number): number => Math.min(high, Math.max(low, x));
+
+/** The nearest power of two, by which scaling is exact; 1 for zero or a non-finite number. */
+export const powerOfTwo = (x: number): number =>
+  x > 0 && Number.isFinite(x) ? 2 ** Math.min(1023, Math.round(Math.log2(x))) : 1;
+
+/** An angle brought into [-π, π]. */
+export const wrapAngle = (angle: number): number => angle - 2 * Math.PI * Math.round(angle / (2 * Math.PI));
+
+/** A number for a sentence, to a few significant digits. */
+export function formatNumber(x: number, digits = 4): string {
+  if (!Number.isFinite(x)) return x > 0 ? 'infinity' : x < 0 ? '-infinity' : 'NaN';
+  const rounded = Number(x.toPrecision(digits));
+  const size = Math.abs(rounded);
+  return size !== 0 && (size < 1e-4 || size >= 1e6) ? rounded.toExponential().replace('e+', 'e') : String(rounded);
+}
+
+export function formatComplex({ re, im }: { re: number; im: number }, digits = 4): string {
+  return im === 0
+    ? formatNumber(re, digits)
+    : `${formatNumber(re, digits)} ${im < 0 ? '-' : '+'} ${formatNumber(Math.abs(im), digits)}i`;
+}

@@ -1,0 +1,205 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { blockDiagonal, kron, Matrix, multiply, norm, Random, scaled, singularValues, subtract } from '#lib';
+import {
+  delaySystem,
+  matrixPolynomial,
+  realStructuredSingularValue,
+  stabilityRadius,
+  stateSpace,
+  transferFunction,
+  verify,
+} from '../../src/index.js';
+import { evenly, onAxis, onCircle, realMu, sweepMaximum, transfer } from '../support/brute-force.js';
+import { checked, expectValue } from '../support/checked.js';
+import { between, rotated, seeds, stableDelaySystem, stableMatrix, stableSystem, unitary } from '../support/random-models.js';
+
+const real = (model, options) => checked(stabilityRadius, model, { field: 'real', ...options });
+
+/** The greatest real gain that a sweep finds. A scalar G counts only where it is real. */
+function sweptGain(model, places, place = onAxis) {
+  const G = (t) =>
+    t === 0 || (t === Math.PI && place === onCircle) ? transfer(model, place(t)).real() : transfer(model, place(t));
+  const mu = (M) => {
+    if (Math.min(M.rows, M.cols) > 1 || !M.isComplex) return realMu(M, 26);
+    const [x, y] = [M.real(), M.imag()];
+    const along = x.data.reduce((total, entry, k) => total + entry * y.data[k], 0) / norm(y) ** 2;
+    return norm(subtract(x, scaled(y, along)));
+  };
+  const sample = G(1);
+  if (singularValues(sample).length > 1 || sample.rows * sample.cols > 1) return sweepMaximum((t) => mu(G(t)), places, 1, 14);
+  let best = Math.max(norm(G(0)), place === onCircle ? norm(G(Math.PI)) : 0);
+  for (let k = 2; k < places.length; k++) {
+    let [a, b] = [places[k - 1], places[k]];
+    if (G(a).im(0, 0) * G(b).im(0, 0) >= 0) continue;
+    for (let step = 0; step < 50; step++)
+      [a, b] = G(a).im(0, 0) * G((a + b) / 2).im(0, 0) <= 0 ? [a, (a + b) / 2] : [(a + b) / 2, b];
+    best = Math.max(best, norm(G(a)));
+  }
+  return best;
+}
+
+describe('the real structured singular value', () => {
+  const expectWitness = (M) => {
+    const { value, perturbation } = realStructuredSingularValue(M);
+    expect(perturbation.matrix.isComplex).toBe(false);
+    expect(norm(perturbation.matrix) * value).toBeNear(1, 1e-8);
+    expect(singularValues(multiply(perturbation.matrix, M).addToDiagonal(-1)).at(-1)).toBeLessThan(1e-8);
+    return value;
+  };
+  test('is attained by its witness and bounded by the formula, for any shape', () =>
+    fc.assert(
+      fc.property(seeds, fc.constantFrom(1, 1e-3, 1e-7), (random, tilt) => {
+        const [X, Y] = [0, 1].map(
+          (
+            (m, n) => () =>
+              random.matrix(m, n)
+          )(between(random, 1, 5), between(random, 2, 5)),
+        );
+        const M = subtract(X, scaled(Y, { re: 0, im: tilt }));
+        if (tilt === 1) expect(expectWitness(M)).toBeNear(realMu(M, 50), 1e-7);
+        else expect(expectWitness(M)).toBeLessThanOrEqual(norm(M));
+      }),
+      { numRuns: 150 },
+    ));
+  test('has a witness when the second singular value is double, as for decoupled channels', () =>
+    fc.assert(
+      fc.property(seeds, (random) => {
+        const [a, b] = [random.matrix(1, 1, true), random.matrix(between(random, 1, 2), 2, true)];
+        for (const M of [
+          blockDiagonal([a, random.matrix(1, 1, true)]),
+          blockDiagonal([a, b]),
+          blockDiagonal([b, b]),
+          blockDiagonal([a, a, a]),
+        ]) {
+          expect(expectWitness(M)).toBeNear(realMu(M, 70), 1e-7);
+        }
+      }),
+      { numRuns: 60 },
+    ));
+  test('is the norm of a real matrix, and 0 for a complex scalar', () => {
+    expect(
+      expectWitness(
+        Matrix.from([
+          [3, 0],
+          [4, 0],
+        ]),
+      ),
+    ).toBeNear(5, 1e-14);
+    expect(realStructuredSingularValue([[{ re: 1, im: 2 }]])).toEqual({ value: 0, perturbation: null });
+  });
+});
+
+describe('closed forms', () => {
+  test('for order 2 it is the lesser of the least singular value and minus half the trace', () =>
+    fc.assert(
+      fc.property(seeds, (random) => {
+        const A = stableMatrix(random, 2);
+        expectValue(real(A), Math.min(singularValues(A)[1], -(A.re(0, 0) + A.re(1, 1)) / 2), 1e-8);
+      }),
+      { numRuns: 60 },
+    ));
+  test('a single loop has its gain margin', () => {
+    const result = real(transferFunction([1, 0], [1, 3, 3, 1]));
+    expectValue(result, 8 / 3, 1e-12);
+    expect(result.point.im).toBeNear(Math.sqrt(1 / 3), 1e-10);
+    expectValue(real(transferFunction([1], [1, 0.01, 1])), 1, 1e-12);
+    expectValue(real(transferFunction([1], [1, 0.5], { time: 'discrete' })), 0.5, 1e-12);
+  });
+  test('a scalar loop seen through a real matrix still jumps where it is real', () => {
+    const { A, B, C } = transferFunction([1, 0], [1, 3, 3, 1]);
+    const I = Matrix.identity(2);
+    expectValue(real(stateSpace({ A: kron(I, A), B: kron(Matrix.diagonal([2, 1]), B), C: kron(I, C) })), 4 / 3, 1e-9);
+    expectValue(real(stateSpace({ A, B: multiply(B, [[3, 4]]), C: multiply([[1], [1]], C) })), 8 / 15 / Math.SQRT2, 1e-10);
+  });
+  test('an optimum at frequency zero is exact', () => {
+    expect(
+      real([
+        [-1, 0.5],
+        [0, -3],
+      ]).point,
+    ).toEqual({ re: 0, im: 0 });
+  });
+  test('a perturbation that reaches nothing gives an infinite radius', () => {
+    const model = stateSpace({
+      A: [
+        [-1, 0],
+        [0, -2],
+      ],
+      B: [[1], [0]],
+      C: [[0, 1]],
+    });
+    for (const field of ['real', 'complex']) expect(checked(stabilityRadius, model, { field }).value).toBe(Infinity);
+  });
+  test('a damped oscillator with an uncertain damper loses all its damping', () => {
+    expectValue(real(matrixPolynomial({ coefficients: [[[4]], [[0.3]], [[1]]], weights: [0, 1, 0] })), 0.3, 1e-11);
+  });
+});
+
+describe('against a sweep', () => {
+  const expectNoMiss = (model, swept) => {
+    const result = real(model);
+    expect(result.guarantee).toBe('global');
+    // The witness has been verified, so only a sweep that finds more can fault the result.
+    expect(swept * result.value).toBeLessThan(1 + 1e-6);
+    expect(swept * result.value).toBeGreaterThan(0.9);
+    expect(result.lower).toBeNear(result.value, 1e-7);
+    expect(result.value).toBeGreaterThanOrEqual(stabilityRadius(model).lower);
+  };
+  test('200 random delay systems have no missed peak', () => {
+    for (let seed = 1; seed <= 200; seed++) {
+      const random = new Random(seed);
+      const model = stableDelaySystem(random, { n: between(random, 2, 4), ...(seed % 10 === 0 && { inputs: 1 }) });
+      expectNoMiss(model, sweptGain(model, evenly(0, 9, 91)));
+    }
+  });
+  test('random systems have no missed peak, in either time and with feedthrough', () => {
+    for (let seed = 1; seed <= 80; seed++) {
+      const random = new Random(seed);
+      const time = seed % 2 ? 'discrete' : 'continuous';
+      const model = stableSystem(random, { n: between(random, 3, 7), time, feedthrough: seed % 4 < 2 ? 0.3 : 0 });
+      const swept =
+        time === 'discrete' ? sweptGain(model, evenly(0, Math.PI, 121), onCircle) : sweptGain(model, evenly(0, 6, 121));
+      expectNoMiss(model, time === 'continuous' && model.D ? Math.max(swept, norm(model.D)) : swept);
+    }
+  });
+  test('decoupled loops, whose best scaling is at a kink, are settled too', () => {
+    for (let seed = 1; seed <= 20; seed++) {
+      const random = new Random(seed);
+      const parts = [0, 1].map(() =>
+        stableSystem(random, { n: 3, inputs: 1 + (seed % 2), outputs: 1 + (seed % 2), margin: 0.2 }),
+      );
+      const model = stateSpace(
+        Object.fromEntries(['A', 'B', 'C'].map((name) => [name, blockDiagonal(parts.map((part) => part[name]))])),
+      );
+      expectNoMiss(model, sweptGain(model, evenly(0, 4, 161)));
+    }
+  });
+  test('a single delayed loop has its gain margin', () => {
+    for (let seed = 1; seed <= 15; seed++) {
+      const { A, delays, B, C } = stableDelaySystem(new Random(seed), { n: 3, inputs: 1, delays: [0, 1.3] });
+      const model = delaySystem({ A, delays, B, C: C[0].block(0, 0, 1, 3), weights: [0, 1] });
+      const loop = { ...model, weights: [0, 1], C: [Matrix.zeros(0, 3), model.C[1]] };
+      expectValue(real(model), 1 / sweptGain(loop, evenly(0, 12, 601)), 1e-9);
+    }
+  });
+});
+
+test('the real radius is unchanged by orthogonal similarity, transposition and scaling', () =>
+  fc.assert(
+    fc.property(seeds, (random) => {
+      const A = stableMatrix(random, between(random, 3, 8));
+      const { value } = real(A);
+      for (const same of [rotated(A, unitary(random, A.rows)), A.transpose()]) expectValue(real(same), value, 1e-8);
+      expectValue(real(scaled(A, 1e-40)), 1e-40 * value, 1e-8);
+    }),
+  ));
+
+test('a complex witness is rejected for a real result', () => {
+  const A = [
+    [-1, 9],
+    [-1, -1],
+  ];
+  const result = stabilityRadius(A);
+  expect(verify(A, { ...result, options: { ...result.options, field: 'real' } }).ok).toBe(false);
+});

@@ -1,0 +1,14 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  ssr: { resolve: { conditions: ['source', 'node', 'import'] } },
+  test: {
+    include: ['test/**/*.test.js'],
+    setupFiles: ['test/support/setup.js'],
+    testTimeout: 120_000,
+    // The test files already fill the cores.
+    env: { OPENBLAS_NUM_THREADS: '1' },
+    maxWorkers: 2,
+    isolate: false,
+  },
+});
