@@ -56,8 +56,13 @@ export function rescaled(M: Matrix, rowScales?: ArrayLike<number>, colScales?: A
 }
 
 /** The moduli of the entries. */
-export const magnitudes = (M: Matrix): Matrix =>
-  Matrix.generate(M.rows, M.cols, (i, j) => (M.isComplex ? Math.hypot(M.re(i, j), M.im(i, j)) : Math.abs(M.re(i, j))));
+export function magnitudes(M: Matrix): Matrix {
+  const moduli = M.real();
+  const imaginary = M.isComplex ? M.imag().data : undefined;
+  const { data } = moduli;
+  for (let k = 0; k < data.length; k++) data[k] = imaginary ? Math.hypot(data[k], imaginary[k]) : Math.abs(data[k]);
+  return moduli;
+}
 
 /** The Kronecker product. */
 export function kron(A: Matrix, B: Matrix): Matrix {

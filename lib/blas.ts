@@ -1,9 +1,10 @@
 /** Products, sums, norms and triangular solves. Real operands stay real; a mixed pair is complex. */
-import { asDense, asSquare, type MatrixLike, shapeOf } from './coerce.js';
+import { type AnyMatrix, asDense, asMatrix, asSquare, type MatrixLike, shapeOf } from './coerce.js';
 import { asComplex, type Complex, type Scalar } from './complex.js';
 import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native, type Operation } from './native.js';
+import { SparseMatrix } from './sparse.js';
 
 export interface ProductOptions {
   /** `'T'` transposes A, and `'C'` takes its conjugate transpose. */
@@ -15,36 +16,60 @@ export interface ProductOptions {
 const like = (M: Matrix, complex: boolean): Matrix => (complex ? M.asComplex() : M);
 const hasImaginaryPart = (z: Scalar): boolean => typeof z !== 'number' && z.im !== 0;
 
-/** C = alpha op(A) op(B) + beta C, in place. C may not overlap A or B. */
-export function multiplyInto(C: Matrix, A: Matrix, B: Matrix, options: ProductOptions & { beta?: Scalar } = {}): Matrix {
+/** C = alpha op(A) op(B) + beta C, in place. A may be sparse. C may not overlap A or B. */
+export function multiplyInto(C: Matrix, A: AnyMatrix, B: Matrix, options: ProductOptions & { beta?: Scalar } = {}): Matrix {
   const { opA = 'N', opB = 'N', alpha = 1, beta = 0 } = options;
   const a = asComplex(alpha);
   const b = asComplex(beta);
-  native.product(opA, opB, a.re, a.im, b.re, b.im, like(A, C.isComplex), like(B, C.isComplex), C);
+  if (A instanceof SparseMatrix) {
+    const X = like(opB === 'N' ? B : opB === 'T' ? B.transpose() : B.adjoint(), C.isComplex);
+    const values = opA === 'T' && A.isComplex ? A.stored.conj() : A.stored;
+    const [height, inner] = opA === 'N' ? [A.rows, A.cols] : [A.cols, A.rows];
+    if (height !== C.rows || inner !== X.rows)
+      throw new InputError('SHAPE_MISMATCH', `A is ${shapeOf(A)}, B is ${shapeOf(B)} and C is ${shapeOf(C)}, which do not fit`);
+    native.sparseProduct(
+      C,
+      opA === 'N' ? 'N' : 'C',
+      Number(A.isComplex),
+      a.re,
+      a.im,
+      b.re,
+      b.im,
+      X,
+      values,
+      A.rowIndex,
+      A.colStart,
+    );
+  } else native.product(opA, opB, a.re, a.im, b.re, b.im, like(A, C.isComplex), like(B, C.isComplex), C);
   return C;
 }
 
-/** alpha op(A) op(B). */
+/** alpha op(A) op(B), as a dense matrix. A sparse A is used as it is. */
 export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOptions = {}): Matrix {
-  const A = asDense(left, 'A');
+  const A = asMatrix(left, 'A');
   const B = asDense(right, 'B');
   const { opA = 'N', opB = 'N', alpha = 1 } = options;
   if ((opA === 'N' ? A.cols : A.rows) !== (opB === 'N' ? B.rows : B.cols)) {
     throw new InputError('SHAPE_MISMATCH', `A is ${shapeOf(A)} and B is ${shapeOf(B)}, so their product is not defined`);
+  }
+  // Splitting a thin B is cheaper than making a large A complex.
+  if (A instanceof Matrix && !A.isComplex && B.isComplex && opB === 'N' && A.rows * A.cols > 8 * B.rows * B.cols + 1024) {
+    const [re, im] = [B.real(), B.imag()].map((part) => multiply(A, part, { opA }));
+    return accumulate(re.asComplex(), im, { re: 0, im: 1 }).scale(alpha);
   }
   const complex = A.isComplex || B.isComplex || hasImaginaryPart(alpha);
   return multiplyInto(Matrix.zeros(opA === 'N' ? A.rows : A.cols, opB === 'N' ? B.cols : B.rows, complex), A, B, options);
 }
 
 /** A^H B. */
-export const adjointTimes = (A: Matrix, B: Matrix): Matrix => multiply(A, B, { opA: 'C' });
+export const adjointTimes = (A: AnyMatrix, B: Matrix): Matrix => multiply(A, B, { opA: 'C' });
 /** A B^H. */
 export const timesAdjoint = (A: Matrix, B: Matrix): Matrix => multiply(A, B, { opB: 'C' });
 
 /** Y += alpha X, in place. */
 export function accumulate(Y: Matrix, X: Matrix, alpha: Scalar = 1): Matrix {
   const { re, im } = asComplex(alpha);
-  native.accumulate(Y, like(X, Y.isComplex), re, im);
+  (Y.isComplex && !X.isComplex ? native.accumulateReal : native.accumulate)(Y, X, re, im);
   return Y;
 }
 

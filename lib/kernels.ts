@@ -2,9 +2,21 @@
 import type { Matrix } from './matrix.js';
 import { native } from './native.js';
 
-/** Column c of X becomes (shifts[c] I - T)^-1, or its adjoint, times itself. T is complex and upper triangular. */
-export function solveShifted(T: Matrix, shifts: Matrix, X: Matrix, op: 'N' | 'C' = 'N'): Matrix {
-  native.solveShifted(op, T, shifts, X);
+/** z E - A with A and E complex and upper triangular. A missing E is the identity. */
+export interface TriangularPencil {
+  A: Matrix;
+  E?: Matrix | undefined;
+}
+
+/** Column c of X becomes (shifts[c] E - A)^-1, or its adjoint, times itself. */
+export function solveShifted({ A, E }: TriangularPencil, shifts: Matrix, X: Matrix, op: 'N' | 'C' = 'N'): Matrix {
+  native.solveShifted(op, A, E, shifts, X);
+  return X;
+}
+
+/** X turns from the identity into the eigenvectors, for the eigenvalues in their order. A defective one gives infinities. */
+export function triangularEigenvectors({ A, E }: TriangularPencil, values: Matrix, X: Matrix): Matrix {
+  native.solveShifted('V', A, E, values, X);
   return X;
 }
 

@@ -152,6 +152,12 @@ export class Matrix {
       if (bulk) {
         const start = width * j * from.stride;
         this.data.set(from.data.subarray(start, start + width * from.rows), width * (row + (col + j) * this.stride));
+      } else if (!from.isComplex) {
+        const { data } = this;
+        for (let i = 0, at = width * (row + (col + j) * this.stride); i < from.rows; i++, at += width) {
+          data[at + width - 1] = 0;
+          data[at] = from.data[i + j * from.stride];
+        }
       } else for (let i = 0; i < from.rows; i++) this.set(row + i, col + j, from.re(i, j), from.im(i, j));
     }
     return this;
@@ -165,6 +171,7 @@ export class Matrix {
   /** Multiplies every entry, in place. */
   scale(factor: Scalar): this {
     const { re, im } = asComplex(factor);
+    if (re === 1 && im === 0) return this;
     for (let j = 0; j < this.cols; j++) {
       for (let i = 0; i < this.rows; i++) {
         const a = this.re(i, j);
@@ -206,11 +213,11 @@ export class Matrix {
   }
 
   real(): Matrix {
-    return Matrix.generate(this.rows, this.cols, (i, j) => this.re(i, j));
+    return this.isComplex ? this.part(0) : this.clone();
   }
 
   imag(): Matrix {
-    return Matrix.generate(this.rows, this.cols, (i, j) => this.im(i, j));
+    return this.isComplex ? this.part(1) : Matrix.zeros(this.rows, this.cols);
   }
 
   conj(): Matrix {
@@ -247,6 +254,14 @@ export class Matrix {
   requireStorage(name = 'the matrix'): void {
     const needed = this.rows * this.cols === 0 ? 0 : (this.stride * (this.cols - 1) + this.rows) * (this.isComplex ? 2 : 1);
     if (this.data.length < needed) throw new InputError('INVALID_ARGUMENT', `${name} has a short or detached buffer`);
+  }
+
+  private part(offset: number): Matrix {
+    this.requireStorage();
+    const M = Matrix.zeros(this.rows, this.cols);
+    for (let j = 0, k = 0; j < this.cols; j++)
+      for (let i = 0; i < this.rows; i++) M.data[k++] = this.data[2 * (i + j * this.stride) + offset];
+    return M;
   }
 
   private flipped(sign: number): Matrix {

@@ -1,5 +1,7 @@
 /** Loads the addon. Each routine works in place; `native/` says what it does. */
+
 import { createRequire } from 'node:module';
+import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
 import { ComputationError, type ErrorCode, InputError, TooLargeError } from './errors.js';
 import type { Matrix } from './matrix.js';
@@ -26,6 +28,7 @@ interface Addon {
     C: Matrix,
   ): number;
   accumulate(Y: Matrix, X: Matrix, alphaRe: number, alphaIm: number): number;
+  accumulateReal(Y: Matrix, X: Matrix, alphaRe: number, alphaIm: number): number;
   solveTriangular(side: 'L' | 'R', triangle: 'U' | 'L', op: Operation, A: Matrix, B: Matrix): number;
   norm(kind: 'F' | '1' | 'I' | 'M', A: Matrix): number;
 
@@ -49,9 +52,31 @@ interface Addon {
   tridiagonalTop(diagonal: Matrix, offDiagonal: Matrix, vector: Matrix, order: number): number;
 
   triangularizeSchur(T: Matrix, values: Matrix, Q: Maybe): number;
-  solveShifted(op: 'N' | 'C', T: Matrix, shifts: Matrix, X: Matrix): number;
+  solveShifted(op: 'N' | 'C' | 'V', A: Matrix, E: Maybe, shifts: Matrix, X: Matrix): number;
   orthonormalize(V: Matrix, column: number, coefficients: Maybe): number;
   normalizeColumns(X: Matrix, norms: Matrix): number;
+  compress(
+    values: Matrix,
+    rowIndex: Int32Array,
+    colIndex: Int32Array,
+    colStart: Int32Array,
+    rows: number,
+    threads: number,
+  ): number;
+  sparseProduct(
+    Y: Matrix,
+    op: 'N' | 'C',
+    complex: number,
+    alphaRe: number,
+    alphaIm: number,
+    betaRe: number,
+    betaIm: number,
+    X: Matrix,
+    values: Matrix,
+    rowIndex: Int32Array,
+    colStart: Int32Array,
+  ): number;
+  expectToFill(bytes: Uint8Array): number;
   readEntries(
     text: Uint8Array,
     indexed: number,
@@ -85,3 +110,7 @@ function load(): Addon {
 }
 
 export const native: Addon = load();
+
+/** Threads for a job of this size, given how much of it is worth a thread. */
+export const threadsFor = (size: number, eachThread: number): number =>
+  size < eachThread ? 1 : Math.min(8, availableParallelism(), 1 + Math.floor(size / eachThread));

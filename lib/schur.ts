@@ -1,4 +1,5 @@
 /** Schur and QZ forms, and their reordering. None of these changes its arguments. */
+import { adjointTimes, multiply } from './blas.js';
 import { asSquare, type MatrixLike } from './coerce.js';
 import type { Complex } from './complex.js';
 import { pencilCopies, ratios } from './eigenproblems.js';
@@ -70,13 +71,37 @@ export function triangularSylvester(A: Matrix, B: Matrix, C: Matrix): Matrix {
   return X.scale(1 / native.triangularSylvester(A, B, X));
 }
 
-/** The generalized Schur form of the pencil A - z B. */
+/** Makes each 2 by 2 block of a real form triangular, by the complex form of that block. */
+function complexQz(form: Qz): Qz {
+  const [S, T, Q, Z] = [form.S, form.T, form.Q, form.Z].map((M) => M.asComplex());
+  const n = S.rows;
+  const values = [...form.values];
+  for (let k = 0; k + 1 < n; k++) {
+    if (form.S.re(k + 1, k) === 0) continue;
+    const small = qz(S.block(k, k, 2, 2), T.block(k, k, 2, 2));
+    for (const [M, block] of [
+      [S, small.S],
+      [T, small.T],
+    ]) {
+      M.assign(adjointTimes(small.Q, M.block(k, k, 2, n - k)), k, k)
+        .assign(multiply(M.block(0, k, k, 2), small.Z), 0, k)
+        .assign(block, k, k);
+    }
+    Q.assign(multiply(Q.columns(k, 2), small.Q), 0, k);
+    Z.assign(multiply(Z.columns(k, 2), small.Z), 0, k);
+    if (small.values[0].im * values[k].im < 0) [values[k], values[k + 1]] = [values[k + 1], values[k]];
+  }
+  return { S, T, Q, Z, values };
+}
+
+/** The generalized Schur form of the pencil A - z B; `complex` makes it triangular for a real pencil too. */
 export function qz(A: MatrixLike, B: MatrixLike, { complex = false }: { complex?: boolean } = {}): Qz {
-  const [S, T] = pencilCopies(A, B).map((M) => (complex ? M.asComplex() : M));
+  const [S, T] = pencilCopies(A, B);
   const square = (): Matrix => Matrix.zeros(S.rows, S.rows, S.isComplex);
   const [Q, Z, alpha, beta] = [square(), square(), Matrix.zeros(S.rows, 1, true), Matrix.zeros(S.rows, 1, S.isComplex)];
   native.qz(S, T, alpha, beta, Q, Z);
-  return { S, T, Q, Z, values: ratios(alpha, beta) };
+  const form = { S, T, Q, Z, values: ratios(alpha, beta) };
+  return complex && !S.isComplex ? complexQz(form) : form;
 }
 
 /** Moves the selected eigenvalues, `count` in all, to the front. In a real form a pair moves together. */

@@ -1,6 +1,7 @@
 import { describeValue, InputError, TooLargeError } from './errors.js';
 import { Matrix, requireCount } from './matrix.js';
 import { requireMemory } from './memory.js';
+import { native, threadsFor } from './native.js';
 import { finiteNumber } from './rows.js';
 
 /** The job form: `[i, j, value]` counted from 0, with a fourth number for an imaginary part. */
@@ -19,10 +20,13 @@ export interface Triplets {
   complex: boolean;
 }
 
+const ENTRIES_EACH_THREAD = 2 ** 18;
 const MOST_INDEX = 2 ** 31 - 2;
 
 /** A real or complex matrix in compressed columns, with rows ascending within each column. */
 export class SparseMatrix {
+  #column: Matrix | undefined;
+
   private constructor(
     readonly rows: number,
     readonly cols: number,
@@ -33,8 +37,8 @@ export class SparseMatrix {
     readonly isComplex: boolean,
   ) {}
 
-  /** Repeated entries are summed. */
-  static fromTriplets({ rows, cols, rowIndex, colIndex, values, complex }: Triplets): SparseMatrix {
+  /** Repeated entries are summed. With `reuse`, the matrix takes over `rowIndex` and `values` in place of copying them. */
+  static fromTriplets({ rows, cols, rowIndex, colIndex, values, complex }: Triplets, { reuse = false } = {}): SparseMatrix {
     requireCount(rows, 'rows');
     requireCount(cols, 'cols');
     if (Math.max(rows, cols) > MOST_INDEX)
@@ -46,25 +50,43 @@ export class SparseMatrix {
       throw new InputError('SHAPE_MISMATCH', 'rowIndex, colIndex and values must describe the same number of entries');
     }
     const colStart = new Int32Array(cols + 1);
-    for (let k = 0; k < count; k++) {
-      if (!(rowIndex[k] >= 0 && rowIndex[k] < rows && colIndex[k] >= 0 && colIndex[k] < cols)) {
-        throw new InputError(
-          'INVALID_ARGUMENT',
-          `entry ${k} at (${rowIndex[k]}, ${colIndex[k]}) is outside a ${rows} by ${cols} matrix`,
-        );
-      }
-      colStart[colIndex[k] + 1]++;
-    }
-    for (let j = 0; j < cols; j++) colStart[j + 1] += colStart[j];
-    const next = colStart.slice(0, cols);
-    const M = new SparseMatrix(rows, cols, colStart, new Int32Array(count), new Float64Array(width * count), complex);
-    for (let k = 0; k < count; k++) {
-      const at = next[colIndex[k]]++;
-      M.rowIndex[at] = rowIndex[k];
-      M.values[width * at] = values[width * k];
-      if (complex) M.values[2 * at + 1] = values[2 * k + 1];
-    }
-    return M.merged();
+    const [sortedRows, sorted] = reuse ? [rowIndex, values] : [rowIndex.slice(), values.slice()];
+    const kept = native.compress(
+      Matrix.wrap(sorted, count, 1, { complex }),
+      sortedRows,
+      colIndex,
+      colStart,
+      rows,
+      threadsFor(count, ENTRIES_EACH_THREAD),
+    );
+    if (kept < 0)
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `entry ${-1 - kept} at (${rowIndex[-1 - kept]}, ${colIndex[-1 - kept]}) is outside a ${rows} by ${cols} matrix`,
+      );
+    return new SparseMatrix(rows, cols, colStart, sortedRows.subarray(0, kept), sorted.subarray(0, width * kept), complex);
+  }
+
+  /** The matrix with this pattern and other values, which it does not copy. */
+  withValues(values: Matrix): SparseMatrix {
+    if (values.rows !== this.nonzeros || values.cols !== 1)
+      throw new InputError('SHAPE_MISMATCH', `values must be one column of ${this.nonzeros} entries`);
+    return new SparseMatrix(this.rows, this.cols, this.colStart, this.rowIndex, values.data, values.isComplex);
+  }
+
+  /** The stored values as one column; writing to it writes to this matrix. */
+  get stored(): Matrix {
+    this.#column ??= Matrix.wrap(this.values, this.nonzeros, 1, { complex: this.isComplex });
+    return this.#column;
+  }
+
+  /** The conjugate transpose. */
+  adjoint(): SparseMatrix {
+    return SparseMatrix.build(this.cols, this.rows, (put) =>
+      this.forEach((i, j, re, im) => {
+        put(j, i, re, -im);
+      }),
+    );
   }
 
   /** From the job form, or from the nonzero entries of a dense matrix. */
@@ -101,7 +123,7 @@ export class SparseMatrix {
       if (complex) values[2 * k + 1] = im;
       k++;
     });
-    return SparseMatrix.fromTriplets(triplets);
+    return SparseMatrix.fromTriplets(triplets, { reuse: true });
   }
 
   static identity(order: number): SparseMatrix {
@@ -139,60 +161,6 @@ export class SparseMatrix {
       entries.push(this.isComplex ? [i, j, re, im] : [i, j, re]);
     });
     return { shape: [this.rows, this.cols], entries };
-  }
-
-  /** Sorts each column and sums its repeats, in place. */
-  private merged(): SparseMatrix {
-    const { colStart, rowIndex, values, isComplex } = this;
-    const width = isComplex ? 2 : 1;
-    let kept = 0;
-    for (let j = 0, start = 0; j < this.cols; j++) {
-      const end = colStart[j + 1];
-      this.sortColumn(start, end);
-      colStart[j] = kept;
-      for (let k = start; k < end; k++) {
-        const repeat = kept > colStart[j] && rowIndex[kept - 1] === rowIndex[k];
-        if (!repeat) rowIndex[kept++] = rowIndex[k];
-        for (let part = 0; part < width; part++) {
-          const at = width * (kept - 1) + part;
-          values[at] = repeat ? values[at] + values[width * k + part] : values[width * k + part];
-        }
-      }
-      start = end;
-    }
-    colStart[this.cols] = kept;
-    return new SparseMatrix(
-      this.rows,
-      this.cols,
-      colStart,
-      rowIndex.subarray(0, kept),
-      values.subarray(0, width * kept),
-      isComplex,
-    );
-  }
-
-  private sortColumn(start: number, end: number): void {
-    const { rowIndex, values, isComplex } = this;
-    const width = isComplex ? 2 : 1;
-    let sorted = start + 1;
-    while (sorted < end && rowIndex[sorted - 1] <= rowIndex[sorted]) sorted++;
-    if (sorted >= end) return;
-    const swap = (a: number, b: number): void => {
-      const row = rowIndex[a];
-      rowIndex[a] = rowIndex[b];
-      rowIndex[b] = row;
-      for (let part = 0; part < width; part++) {
-        const value = values[width * a + part];
-        values[width * a + part] = values[width * b + part];
-        values[width * b + part] = value;
-      }
-    };
-    // Shell's sort: in place, and plain insertion on the short columns that are usual.
-    for (let gap = Math.ceil((end - start) / 12); gap > 0; gap = gap === 2 ? 1 : Math.floor(gap / 2.25)) {
-      for (let k = start + gap; k < end; k++) {
-        for (let at = k; at - gap >= start && rowIndex[at - gap] > rowIndex[at]; at -= gap) swap(at - gap, at);
-      }
-    }
   }
 }
 

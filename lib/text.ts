@@ -1,6 +1,5 @@
-import { availableParallelism } from 'node:os';
 import { Matrix } from './matrix.js';
-import { native } from './native.js';
+import { native, threadsFor } from './native.js';
 
 export interface Entries {
   /** From 0; empty if the lines have no subscripts. */
@@ -20,7 +19,14 @@ const BYTES_EACH_THREAD = 2 ** 21;
 export function readEntries(text: Uint8Array, expected: number, indexed: boolean, numbers: number): Entries {
   const values = Matrix.zeros(numbers, expected);
   const [rowIndex, colIndex] = [0, 1].map(() => new Int32Array(indexed ? expected : 0));
-  const threads = Math.min(8, availableParallelism(), 1 + Math.floor(text.length / BYTES_EACH_THREAD));
+  const threads = threadsFor(text.length, BYTES_EACH_THREAD);
   const found = native.readEntries(text, Number(indexed), numbers, values, rowIndex, colIndex, threads);
   return { rowIndex, colIndex, values: values.data, found, ...(found < 0 && { fault: -1 - found }) };
+}
+
+/** A buffer that is about to be filled whole, in large pages where the system has them. */
+export function bufferToFill(length: number): Buffer {
+  const buffer = Buffer.allocUnsafeSlow(length);
+  native.expectToFill(buffer);
+  return buffer;
 }

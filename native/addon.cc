@@ -51,6 +51,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportFactorizations(exports);
   exportEigenproblems(exports);
   exportKernels(exports);
+  exportSparse(exports);
   exportText(exports);
   return exports;
 }

@@ -35,6 +35,17 @@ double accumulate(Arguments& args) {
   return 0;
 }
 
+// Y += alpha X, for complex Y and real X.
+double accumulateReal(Arguments& args) {
+  Dim m, n;
+  const auto Y = args.matrix<Complex>("Y", Write, m, n);
+  const auto X = args.matrix<double>("X", Read, m, n);
+  const Complex alpha = args.scalar<Complex>("alpha");
+  for (int j = 0; j < n; j++)
+    for (int i = 0; i < m; i++) Y(i, j) += alpha * X(i, j);
+  return 0;
+}
+
 // B = op(A)^-1 B, or B op(A)^-1 on the right.
 template <class T>
 double solveTriangular(Arguments& args) {
@@ -55,6 +66,17 @@ double norm(Arguments& args) {
   const auto A = args.matrix<T>("A", Read, m, n);
   if (m == 0 || n == 0) return 0;
   if (kind == 'F' && (n == 1 || A.ld == m)) return call<double>(nrm2<T>, m * n, A.data, 1);
+  if (kind == 'M' && isComplex<T>) {
+    // LAPACK takes a hypot of every entry; only one with a large enough part can be the largest.
+    double largest = 0;
+    for (int j = 0; j < n; j++)
+      for (int i = 0; i < m; i++) {
+        const double bound = std::fabs(std::real(A(i, j))) + std::fabs(std::imag(A(i, j)));
+        if (std::isnan(bound)) return bound;
+        if (bound > largest) largest = std::max(largest, std::abs(A(i, j)));
+      }
+    return largest;
+  }
   return call<double>(lange<T>, kind, m, n, A, Scratch<double>(m));
 }
 
@@ -63,6 +85,7 @@ double norm(Arguments& args) {
 void exportBlas(Napi::Object exports) {
   EXPORT_BOTH(product);
   EXPORT_BOTH(accumulate);
+  EXPORT(accumulateReal);
   EXPORT_BOTH(solveTriangular);
   EXPORT_BOTH(norm);
 }

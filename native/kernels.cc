@@ -44,48 +44,76 @@ inline Complex reciprocal(Complex z) {
   return {ratio * scale, -scale};
 }
 
-// Substitution within rows [low, high) of one column.
-void substitute(bool adjoint, const View<Complex>& T, Complex shift, Complex* x, int low, int high) {
-  if (adjoint) {
-    for (int j = low; j < high; j++) {
-      Complex sum = x[j];
-      for (int i = low; i < j; i++) sum += times(std::conj(T(i, j)), x[i]);
-      x[j] = times(sum, reciprocal(std::conj(shift - T(j, j))));
+// Solves with z E - A for upper triangular A and E, with a z of its own for each column of X.
+struct ShiftedSolve {
+  bool adjoint;
+  View<Complex> A, E, X;
+  const Complex* shifts;
+  // Column c is an eigenvector: its entry c is given, and the pivot there is zero.
+  bool eigenvectors = false;
+
+  // Substitution within rows [low, high) of one column.
+  template <bool withE>
+  void substitute(int c, int low, int high) const {
+    Complex* x = &X(0, c);
+    const Complex z = shifts[c];
+    const auto above = [&](int i, int j) { return withE ? A(i, j) - times(z, E(i, j)) : A(i, j); };
+    const auto pivot = [&](int j) { return withE ? -above(j, j) : z - A(j, j); };
+    if (adjoint) {
+      for (int j = low; j < high; j++) {
+        Complex sum = x[j];
+        for (int i = low; i < j; i++) sum += times(std::conj(above(i, j)), x[i]);
+        x[j] = times(sum, reciprocal(std::conj(pivot(j))));
+      }
+      return;
     }
-    return;
+    for (int j = high - 1; j >= low; j--) {
+      if (eigenvectors && x[j] == 0.0) continue;
+      const Complex solved = x[j] = eigenvectors && j == c ? x[j] : times(x[j], reciprocal(pivot(j)));
+      for (int i = low; i < j; i++) x[i] += times(above(i, j), solved);
+    }
   }
-  for (int j = high - 1; j >= low; j--) {
-    const Complex solved = x[j] = times(x[j], reciprocal(shift - T(j, j)));
-    for (int i = low; i < j; i++) x[i] += times(T(i, j), solved);
-  }
-}
 
-// Only the diagonal depends on the shift, so the off-diagonal blocks of all the solves are one product.
-void solveBlock(bool adjoint, const View<Complex>& T, const Complex* shifts, const View<Complex>& X, int low, int high) {
-  constexpr int kLeafOrder = 12;
-  if (high - low <= kLeafOrder) {
-    for (int c = 0; c < X.cols; c++) substitute(adjoint, T, shifts[c], &X(0, c), low, high);
-    return;
+  // The shifts do not enter the off-diagonal blocks of A, so those of all the solves are one product.
+  void solve(int low, int high) const {
+    constexpr int kLeafOrder = 12;
+    const int first = eigenvectors ? low : 0;
+    if (high - low <= kLeafOrder) {
+      for (int c = first; c < X.cols; c++) E ? substitute<true>(c, low, high) : substitute<false>(c, low, high);
+      return;
+    }
+    const int middle = low + ((high - low) / 2 + 3) / 4 * 4, upper = middle - low, lower = high - middle;
+    const int from = adjoint ? low : middle, to = adjoint ? middle : low, count = X.cols - first;
+    const int solved = adjoint ? upper : lower, waiting = adjoint ? lower : upper;
+    const auto update = [&](const View<Complex>& M, const Complex* known, int ld) {
+      const char op = adjoint ? 'C' : 'N';
+      const Complex one = 1;
+      if (count == 1) call(gemv<Complex>, op, upper, lower, one, &M(low, middle), M.ld, known, 1, one, &X(to, first), 1);
+      else call(gemm<Complex>, op, 'N', waiting, count, solved, one, &M(low, middle), M.ld, known, ld, one, &X(to, first), X.ld);
+    };
+    solve(from, from + solved);
+    update(A, &X(from, first), X.ld);
+    if (E) {
+      const Scratch<Complex> scaled(size_t(solved) * count);
+      for (int c = 0; c < count; c++) {
+        const Complex factor = adjoint ? -std::conj(shifts[first + c]) : -shifts[first + c];
+        for (int i = 0; i < solved; i++) scaled[i + size_t(solved) * c] = times(factor, X(from + i, first + c));
+      }
+      update(E, scaled.get(), solved);
+    }
+    solve(to, to + waiting);
   }
-  const int middle = low + ((high - low) / 2 + 3) / 4 * 4, upper = middle - low, lower = high - middle;
-  const int from = adjoint ? low : middle, to = adjoint ? middle : low;
-  const int solved = adjoint ? upper : lower, waiting = adjoint ? lower : upper;
-  const char op = adjoint ? 'C' : 'N';
-  const Complex one = 1;
-  solveBlock(adjoint, T, shifts, X, from, from + solved);
-  if (X.cols == 1) call(gemv<Complex>, op, upper, lower, one, &T(low, middle), T.ld, &X(from, 0), 1, one, &X(to, 0), 1);
-  else call(gemm<Complex>, op, 'N', waiting, X.cols, solved, one, &T(low, middle), T.ld, &X(from, 0), X.ld, one, &X(to, 0), X.ld);
-  solveBlock(adjoint, T, shifts, X, to, to + waiting);
-}
+};
 
-// Column c of X becomes (shifts[c] I - T)^-1 times itself, or the adjoint of that; T is upper triangular.
+// Column c of X becomes (shifts[c] E - A)^-1 times itself, or the adjoint of that. With operation V,
+// the shifts are the eigenvalues in order, and X turns from the identity into the eigenvectors.
 double solveShifted(Arguments& args) {
   Dim n, count;
-  const bool adjoint = args.flag("the operation", "NC") == 'C';
-  const auto T = args.matrix<Complex>("T", Read, n, n);
-  const auto shifts = args.matrix<Complex>("shifts", Read, count, 1);
-  const auto X = args.matrix<Complex>("X", Write, n, count);
-  if (n > 0 && count > 0) solveBlock(adjoint, T, shifts.data, X, 0, n);
+  const char op = args.flag("the operation", "NCV");
+  const auto A = args.matrix<Complex>("A", Read, n, n), E = args.matrix<Complex>("E", Optional, n, n);
+  const auto shifts = args.matrix<Complex>("shifts", Read, op == 'V' ? n : count, 1);
+  const auto X = args.matrix<Complex>("X", Write, n, shifts.rows);
+  if (n > 0 && X.cols > 0) ShiftedSolve{op == 'C', A, E, X, shifts.data, op == 'V'}.solve(0, n);
   return 0;
 }
 

@@ -2,10 +2,9 @@
 #include <charconv>
 #include <cmath>
 #include <cstring>
-#include <system_error>
-#include <thread>
 #include <vector>
 
+#include "parallel.h"
 #include "routines.h"
 
 namespace resolvent {
@@ -79,21 +78,6 @@ void forEachEntry(const char* at, const char* end, Visit visit) {
   }
 }
 
-template <class Work>
-void inParallel(int count, Work work) {
-  std::vector<std::thread> threads;
-  threads.reserve(count);
-  for (int k = 1; k < count; k++) {
-    try {
-      threads.emplace_back(work, k);
-    } catch (const std::system_error&) {
-      work(k);
-    }
-  }
-  work(0);
-  for (std::thread& thread : threads) thread.join();
-}
-
 // Each line holds `indices` subscripts from 1 and then `numbers` finite values. Returns how many
 // lines there are, of which only those that fit are stored; or -1 - offset for the first bad line.
 double readEntries(Arguments& args) {
@@ -108,6 +92,9 @@ double readEntries(Arguments& args) {
   target.rows = args.integers("rows", Write, target.indices ? int(capacity) : 0);
   target.cols = args.integers("cols", Write, target.indices ? int(capacity) : 0);
   const int parts = args.integer("threads", 1, 64);
+
+  preferLargePages(target.values, sizeof(double) * capacity * target.numbers);
+  for (const int* indices : {target.rows, target.cols}) preferLargePages(indices, target.indices ? sizeof(int) * capacity : 0);
 
   const char* end = text + length;
   std::vector<const char*> starts(parts + 1, end), faults(parts, nullptr);
@@ -134,8 +121,18 @@ double readEntries(Arguments& args) {
   return static_cast<double>(before[parts]);
 }
 
+double expectToFill(Arguments& args) {
+  size_t length;
+  const char* bytes = args.bytes("bytes", length);
+  preferLargePages(bytes, length);
+  return 0;
+}
+
 }  // namespace
 
-void exportText(Napi::Object exports) { EXPORT(readEntries); }
+void exportText(Napi::Object exports) {
+  EXPORT(readEntries);
+  EXPORT(expectToFill);
+}
 
 }  // namespace resolvent

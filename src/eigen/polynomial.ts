@@ -29,7 +29,8 @@ export interface PolynomialEigenpair {
 }
 
 /** One scaling serves eigenvalues whose sizes differ by this factor. */
-const SPREAD_SERVED = 1e3;
+export const SPREAD_SERVED = 1e3;
+const MOST_SCALES = 24;
 /** A backward error above this many rounding errors for each row calls for Newton's method. */
 const GOOD_ENOUGH = 8;
 
@@ -147,9 +148,17 @@ export function polynomialEigenpairs(
   infinite = infiniteCount(coefficients),
 ): PolynomialEigenpair[] {
   const P = polynomialOf(coefficients);
-  const all = eigenvalueScales(coefficients)
-    .map((scale) => solveAt(P, coefficients, scale))
-    .reduce(spliced);
+  const scales = eigenvalueScales(coefficients);
+  const solveAll = (list: number[]): PolynomialEigenpair[] =>
+    list.map((scale) => solveAt(P, coefficients, scale)).reduce(spliced);
+  let all = solveAll(scales);
+  // An ill-conditioned coefficient leaves eigenvalues between the tropical roots, where neither scaling serves.
+  const isPoor = ({ backwardError }: PolynomialEigenpair): boolean => !(backwardError <= SPREAD_SERVED * EPS);
+  if (scales.length > 1 && all.slice(0, all.length - infinite).some(isPoor)) {
+    const [least, span] = [scales[0], Math.log(scales[scales.length - 1] / scales[0])];
+    const steps = Math.min(MOST_SCALES, Math.ceil(span / Math.log(SPREAD_SERVED)));
+    all = solveAll(range(steps + 1).map((k) => powerOfTwo(least * Math.exp((span * k) / steps))));
+  }
   const finite = all.slice(0, all.length - infinite).filter(({ value }) => cx.isFiniteComplex(value));
   const clearance = (pair: PolynomialEigenpair): number =>
     -greatest(finite.map((other) => (other === pair ? -Infinity : -cx.distance(other.value, pair.value))));

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { closeSync, fstatSync, fsyncSync, openSync, readSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { FileError, ResolventError } from '#lib';
+import { bufferToFill, FileError, ResolventError } from '#lib';
 import { MOST_BYTES, requireSize } from './limits.js';
 
 export const STANDARD_INPUT = '-';
@@ -45,7 +45,7 @@ const PIPE_CHUNK = 2 ** 20;
 function readAll(descriptor: number, file: string): Buffer {
   const { size } = fstatSync(descriptor);
   requireSize(file, size, 'the file', MOST_BYTES);
-  if (size > 0) return fill(descriptor, Buffer.allocUnsafeSlow(size));
+  if (size > 0) return fill(descriptor, bufferToFill(size));
   const chunks: Buffer[] = [];
   do {
     requireSize(file, (chunks.length + 1) * PIPE_CHUNK, 'the input', MOST_BYTES);

@@ -38,7 +38,7 @@ export type RunSettings = z.input<typeof settingsSchema>;
 
 /** Other top-level keys are the user's own, so a near miss of one that is absent can only be pointed out. */
 function missing(job: Record<string, unknown>, key: string): InputError {
-  const near = Object.keys(job).find((own) => suggest(own, [key]).includes('did you mean'));
+  const near = Object.keys(job).find((own) => own !== key && suggest(own, [key]).includes('did you mean'));
   return new InputError('INVALID_JOB', `${key} is required${near ? `; is "${near}" a misspelling of it?` : ''}`);
 }
 

@@ -62,7 +62,7 @@ function clearance(spectrum: Spectrum, boundary: Boundary, base: number, t: numb
   return least * 2 ** clear;
 }
 
-/** How far beyond the outermost computed eigenvalue the true ones may lie. An inner one may be the worst conditioned. */
+/** How far from the outermost computed eigenvalue the true one may lie, either way. An inner one may be the worst conditioned. */
 export function spectralUncertainty(system: System, boundary: Boundary, eigenvalue: Complex): number {
   const spectrum = system.spectrum(boundary);
   const base = boundary.position(eigenvalue);
@@ -79,7 +79,8 @@ export function spectralUncertainty(system: System, boundary: Boundary, eigenval
     if (blurs[worst] < 1) break;
     distance = clearance(spectrum, boundary, base, places[worst], 2 * distance);
   }
-  return distance;
+  const inward = least && -clearance(spectrum, boundary, base, boundary.parameter(eigenvalue), -least);
+  return Math.max(distance, inward);
 }
 
 export function zeroPerturbation(system: Pick<System, 'inputs' | 'outputs'>): Perturbation {

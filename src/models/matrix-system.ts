@@ -1,12 +1,15 @@
 /** A + Δ, whose transfer function is the resolvent (z I - A)^-1. */
-import { balance, type Complex, frobenius, type Matrix, normBound, requireMemory } from '#lib';
+
+import { balance, type Complex, frobenius, Matrix, normBound, requireMemory } from '#lib';
 import { LargestSingular } from '../eigen/largest-singular.js';
 import { MatrixFunction, monomial } from '../eigen/matrix-function.js';
 import { Meter } from '../support/control.js';
+import { strongComponents } from '../support/graph.js';
+import { range, sortBy } from '../support/lists.js';
 import { once } from '../support/once.js';
 import type { Curve } from './boundary.js';
 import { rationalCrossings } from './level-pencil.js';
-import { factoredResponse, LoopResponse, QUICK_RESIDUAL } from './response.js';
+import { factoredResponse, LoopResponse } from './response.js';
 import type { Fidelity, LevelTest, Response, Spectrum, System } from './system.js';
 import { TriangularForm } from './triangular-form.js';
 
@@ -25,22 +28,34 @@ export const resolventOf = (A: Matrix, E?: Matrix): MatrixFunction =>
     { matrix: A, f: monomial(0, -1) },
   ]);
 
-function isTriangular(A: Matrix): boolean {
-  let [upper, lower] = [true, true];
-  for (let j = 0; j < A.cols && (upper || lower); j++) {
-    for (let i = 0; i < A.rows; i++) {
-      if (A.re(i, j) === 0 && A.im(i, j) === 0) continue;
-      upper &&= i <= j;
-      lower &&= i >= j;
-    }
-  }
-  return upper || lower;
+/** A without the entries that lie on no feedback loop and so move no eigenvalue; A itself if it has none. */
+function loopsOnly(A: Matrix): { loops: Matrix; allSingle: boolean } {
+  const linked = (from: number, to: number): boolean => A.re(to, from) !== 0 || A.im(to, from) !== 0;
+  const labels = strongComponents(A.rows, linked);
+  const count = new Set(labels).size;
+  const allSingle = count === A.rows;
+  if (count === 1 || !labels.some((from, j) => labels.some((to, i) => from !== to && linked(j, i))))
+    return { loops: A, allSingle };
+  const order = sortBy(range(A.rows), (k) => labels[k]);
+  const loops = Matrix.zeros(A.rows, A.rows, A.isComplex);
+  order.forEach((from, j) => {
+    for (const [i, to] of order.entries()) if (labels[from] === labels[to]) loops.set(i, j, A.re(to, from), A.im(to, from));
+  });
+  return { loops, allSingle };
 }
 
-/** The eigenvalues of A from a triangular form of it. Those of a triangular A are exact. */
-export function spectrumFrom(A: Matrix, form: () => TriangularForm): Spectrum {
-  if (!isTriangular(A)) return { values: form().values, blur: (points) => form().blur(points) };
-  return { values: Array.from({ length: A.rows }, (_, k) => A.get(k, k)), blur: (points) => points.map(() => 0) };
+/**
+ * The eigenvalues of A. Dropping entries on no loop, as in a cascade, and balancing both make them more
+ * accurate. Where neither helps they come from `shared`, a form of A that is needed anyway.
+ */
+export function spectrumOf(A: Matrix, meter: Meter, shared?: () => TriangularForm): Spectrum {
+  const { loops, allSingle } = loopsOnly(A);
+  if (allSingle) return { values: range(A.rows).map((k) => A.get(k, k)), blur: (points) => points.map(() => 0) };
+  const { balanced } = balance(loops);
+  const own = !shared || loops !== A || frobenius(A) > WORTH_BALANCING * frobenius(balanced);
+  if (own) meter.countFactorization();
+  const form = own ? TriangularForm.ofMatrix(balanced) : shared();
+  return { values: form.values, blur: (points) => form.blur(points) };
 }
 
 export class MatrixSystem implements System {
@@ -50,15 +65,14 @@ export class MatrixSystem implements System {
   readonly outputs: number[];
   readonly characteristic: MatrixFunction;
   /** Not balanced, which would change the pseudospectra. */
-  readonly form = once(() => this.reduce(this.A));
+  readonly form = once(() => {
+    this.meter.countFactorization();
+    return TriangularForm.ofMatrix(this.A);
+  });
   private readonly lanczos = once(() => new LargestSingular(this.inputs));
   private readonly preciseLanczos = once(() => new LargestSingular(this.inputs));
 
-  readonly spectrum = once((): Spectrum => {
-    const { balanced } = balance(this.A);
-    const worthIt = frobenius(this.A) > WORTH_BALANCING * frobenius(balanced);
-    return spectrumFrom(this.A, worthIt ? once(() => this.reduce(balanced)) : this.form);
-  });
+  readonly spectrum = once((): Spectrum => spectrumOf(this.A, this.meter, this.form));
 
   constructor(
     readonly A: Matrix,
@@ -72,7 +86,7 @@ export class MatrixSystem implements System {
   }
 
   response(z: Complex, fidelity: Fidelity): Response | undefined {
-    if (fidelity === 'norm') return new LoopResponse(this.form().solver(z), {}, this.lanczos, QUICK_RESIDUAL);
+    if (fidelity === 'norm') return new LoopResponse(this.form().solver(z), {}, this.lanczos);
     this.meter.countFactorization();
     return factoredResponse(this.characteristic, z, {}, this.preciseLanczos, 'normwise');
   }
@@ -88,10 +102,5 @@ export class MatrixSystem implements System {
   crossings(curve: Curve, test: LevelTest): number[] {
     this.meter.countEigensolve();
     return rationalCrossings({ A: this.A }, curve, test);
-  }
-
-  private reduce(A: Matrix): TriangularForm {
-    this.meter.countFactorization();
-    return TriangularForm.ofMatrix(A);
   }
 }

@@ -1,10 +1,18 @@
 /** A_i + w_i Δ_i in sum z^i A_i, whose transfer function is -[w_i z^i I] P(z)^-1. */
-import { type Complex, inverse, kron, Matrix, multiply, scaled } from '#lib';
+import { type Complex, cx, inverse, kron, Matrix, multiply, scaled } from '#lib';
 import { LargestSingular } from '../eigen/largest-singular.js';
 import { type MatrixFunction, monomial } from '../eigen/matrix-function.js';
-import { companion, eigenvalueScales, infiniteCount, polynomialEigenpairs, polynomialOf } from '../eigen/polynomial.js';
+import {
+  companion,
+  eigenvalueScales,
+  infiniteCount,
+  polynomialEigenpairs,
+  polynomialOf,
+  SPREAD_SERVED,
+} from '../eigen/polynomial.js';
 import { Meter } from '../support/control.js';
 import { greatest } from '../support/lists.js';
+import { powerOfTwo } from '../support/numbers.js';
 import { once } from '../support/once.js';
 import type { Curve } from './boundary.js';
 import { properPart, standardIfSafe } from './descriptor.js';
@@ -72,11 +80,21 @@ export class PolynomialSystem implements System {
 
   /** A linearisation is accurate only near its own scale, and a line passes through all of them. */
   crossings(curve: Curve, test: LevelTest): number[] {
-    const scales = curve.boundary.time === 'continuous' ? this.scales : [curve.position];
+    const scales = curve.boundary.time === 'continuous' ? this.servingScales() : [curve.position];
     return scales.flatMap((scale) => {
       this.meter.countEigensolve();
       return rationalCrossings(standardIfSafe(this.realization(scale)), curve, test);
     });
+  }
+
+  /** The tropical roots, and the size of any eigenvalue that is far from all of them. */
+  private servingScales(): number[] {
+    const scales = [...this.scales];
+    for (const size of this.spectrum().values.map(cx.abs)) {
+      if (size > 0 && scales.every((scale) => Math.max(size / scale, scale / size) > SPREAD_SERVED))
+        scales.push(powerOfTwo(size));
+    }
+    return scales;
   }
 
   /** State k is (z / scale)^k P(z)^-1 u. The output for the leading term is the derivative of the last one. */

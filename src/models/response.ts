@@ -42,7 +42,7 @@ export interface Solver {
 /** Up to this many inputs and outputs, forming G and its SVD beats Lanczos. */
 const SMALL_WIDTH = 16;
 /** Lanczos residuals. The error of the value is about their square, and that of a slope about their size. */
-export const QUICK_RESIDUAL = 1e-9;
+const QUICK_RESIDUAL = 1e-9;
 const PRECISE_RESIDUAL = 1e-12;
 
 export function largestOf(G: Matrix): SingularTriple {
@@ -64,8 +64,8 @@ export class LoopResponse implements Response {
   constructor(
     private readonly solver: Solver,
     private readonly ports: Ports,
-    private readonly lanczos: () => LargestSingular,
-    private readonly residual: number,
+    private readonly lanczos?: () => LargestSingular,
+    private readonly residual = QUICK_RESIDUAL,
   ) {}
 
   matrix(): Matrix {
@@ -83,7 +83,7 @@ export class LoopResponse implements Response {
   }
 
   private findLargest(): SingularTriple {
-    if (this.G || (this.ports.B?.cols ?? this.solver.order) <= SMALL_WIDTH) return largestOf(this.matrix());
+    if (this.G || !this.lanczos || (this.ports.B?.cols ?? this.solver.order) <= SMALL_WIDTH) return largestOf(this.matrix());
     const triple = this.lanczos().solve(this.asMap(), this.residual);
     return triple.converged ? triple : largestOf(this.matrix());
   }

@@ -1,5 +1,6 @@
 /** A + B Δ (I - D Δ)^-1 C, whose transfer function is C (z E - A)^-1 B + D. */
-import { asDense, balance, type Complex, Matrix, normBound } from '#lib';
+
+import { asDense, type Complex, Matrix, normBound } from '#lib';
 import { LargestSingular } from '../eigen/largest-singular.js';
 import type { MatrixFunction } from '../eigen/matrix-function.js';
 import { Meter } from '../support/control.js';
@@ -7,10 +8,11 @@ import { once } from '../support/once.js';
 import type { Curve } from './boundary.js';
 import { properPart } from './descriptor.js';
 import { rationalCrossings } from './level-pencil.js';
-import { resolventOf, spectrumFrom } from './matrix-system.js';
+import { resolventOf, spectrumOf } from './matrix-system.js';
+import { ModalForm } from './modal-form.js';
 import type { StateSpace } from './model.js';
 import { balanced, type FullRealization, unlessZero, withoutUnlinkedStates } from './realization.js';
-import { factoredResponse, LoopResponse, QUICK_RESIDUAL } from './response.js';
+import { factoredResponse, LoopResponse } from './response.js';
 import type { Fidelity, LevelTest, Response, Spectrum, System } from './system.js';
 import { TriangularForm } from './triangular-form.js';
 
@@ -37,11 +39,14 @@ export class StateSpaceSystem implements System {
   private readonly exactCharacteristic: MatrixFunction;
   private readonly lanczos = once(() => new LargestSingular(this.inputs));
 
+  private readonly modal = once(() => ModalForm.of(this.form()));
+
   readonly spectrum = once((): Spectrum => {
     const { finite } = this;
-    const ownForm = once(() => this.reduce(finite.E ? finite : { ...finite, A: balance(finite.A).balanced }));
-    const form = this.degree === 0 && this.working.A.rows === finite.A.rows ? this.form : ownForm;
-    return finite.E ? { values: form().values, blur: (points) => form().blur(points) } : spectrumFrom(finite.A, form);
+    const shared = this.degree === 0 && this.working.A.rows === finite.A.rows ? this.form : undefined;
+    if (!finite.E) return spectrumOf(shared ? this.working.A : finite.A, this.meter, shared);
+    const form = shared?.() ?? this.reduce(finite);
+    return { values: form.values, blur: (points) => form.blur(points) };
   });
 
   constructor(
@@ -62,7 +67,7 @@ export class StateSpaceSystem implements System {
   }
 
   response(z: Complex, fidelity: Fidelity): Response | undefined {
-    if (fidelity !== 'precise') return new LoopResponse(this.form().solver(z), this.form().ports, this.lanczos, QUICK_RESIDUAL);
+    if (fidelity !== 'precise') return new LoopResponse(this.form().solver(z), this.form().ports, this.lanczos);
     this.meter.countFactorization();
     return factoredResponse(this.exactCharacteristic, z, this.exact, this.lanczos, 'entrywise');
   }
@@ -73,6 +78,10 @@ export class StateSpaceSystem implements System {
 
   screen(points: readonly Complex[]): number[] {
     return this.form().screen(points);
+  }
+
+  pointsAbove(curve: Curve, level: number, tolerance: number): number[] | undefined {
+    return this.modal()?.pointsAbove(curve, level, tolerance, this.isReal);
   }
 
   crossings(curve: Curve, test: LevelTest): number[] {

@@ -75,6 +75,11 @@ export interface System {
   atInfinity(): Matrix | 'zero' | 'unbounded';
   /** Rough values of ‖G‖ at many points, from below, where that is much cheaper than one at a time. */
   screen?(points: readonly Complex[]): number[];
+  /**
+   * Parameters at which ‖G‖ is above the level, and none only if it is nowhere above: a shortcut past
+   * the eigenproblem. Undefined if it cannot be decided to that relative tolerance.
+   */
+  pointsAbove?(curve: Curve, level: number, tolerance: number): number[] | undefined;
   /** Parameters on the curve that include every crossing. */
   crossings(curve: Curve, test: LevelTest): number[];
 }

@@ -1,6 +1,5 @@
 /** z E - A reduced once to triangular form, after which each solve costs O(n²) (Laub 1981). */
 import {
-  accumulate,
   adjointTimes,
   type Complex,
   cx,
@@ -12,11 +11,9 @@ import {
   normBound,
   qz,
   Random,
-  scaled,
   schur,
   schurFactor,
   solveShifted,
-  solveTriangular,
   triangularized,
 } from '#lib';
 import { EPS } from '../support/numbers.js';
@@ -88,29 +85,20 @@ export class TriangularForm {
   solver(z: Complex): Solver {
     const { A, E } = this;
     const noise = (x: Matrix, y: Matrix): number => EPS * this.size(z) * frobenius(x) * frobenius(y);
-    if (E) {
-      const T = accumulate(scaled(E, z), A, -1);
-      for (let k = 0; k < T.rows; k++) if (T.re(k, k) === 0 && T.im(k, k) === 0) T.set(k, k, Number.MIN_VALUE);
-      return { order: A.rows, solve: (X, op) => X.assign(solveTriangular(T, X, { op })), slope: (x) => multiply(E, x), noise };
-    }
     let shifts = Matrix.zeros(0, 1, true);
     const solve = (X: Matrix, op: 'N' | 'C'): Matrix => {
       if (shifts.rows !== X.cols) {
         shifts = Matrix.zeros(X.cols, 1, true);
         for (let k = 0; k < X.cols; k++) shifts.set(k, 0, z.re, z.im);
       }
-      return solveShifted(A, shifts, X, op);
+      return solveShifted(this, shifts, X, op);
     };
-    return { order: A.rows, solve, slope: (x) => x, noise };
+    return { order: A.rows, solve, slope: (x) => (E ? multiply(E, x) : x), noise };
   }
 
   /** Column k of X becomes (points[k] E - A)^-1, or its adjoint, times itself. */
   solveEach(points: readonly Complex[], X: Matrix, op: 'N' | 'C'): Matrix {
-    if (!this.E) return solveShifted(this.A, Matrix.vector(points).asComplex(), X, op);
-    points.forEach((z, k) => {
-      this.solver(z).solve(X.columns(k), op);
-    });
-    return X;
+    return solveShifted(this, Matrix.vector(points).asComplex(), X, op);
   }
 
   /** ‖C (z E - A)^-1 B + D‖ at each point, from below: three half steps of the power method. */

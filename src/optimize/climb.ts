@@ -50,22 +50,29 @@ function tangentsMeet(a: Point, b: Point): number {
 function refine<P extends Point>(at: (t: number) => P, first: P, second: P, { resolution, noise }: ClimbSettings): Summit<P> {
   let [a, b] = [first, second];
   let kinked = false;
-  let widthToBeat = Infinity;
+  // How many steps in a row have moved the left end (negative) or the right end (positive).
+  let streak = 0;
   for (let step = 0; step < MOST_REFINEMENTS && a.slope !== 0; step++) {
     const width = b.t - a.t;
     let share = kinked && a.slope * b.slope < 0 ? tangentsMeet(a, b) : cubicPeak(a, b, noise);
-    if (!(share > 0 && share < 1)) share = 0.5;
+    if (!(share > 0 && share < 1)) share = kinked && share <= 0 ? 0 : kinked && share >= 1 ? 1 : 0.5;
     // A far end much lower than the near one says little about the shape near the top.
-    if (a.value - b.value > 4 * Math.abs(a.slope * width) && step === 0) share = Math.max(share, 0.01);
-    if (Math.abs(a.slope * width * share) <= resolution || Math.abs(width * share) <= EPS * Math.abs(a.t)) break;
-    if (step % 4 === 3) {
-      if (Math.abs(width) > widthToBeat && kinked) share = 0.5;
-      widthToBeat = Math.abs(width) / 2;
+    if (step === 0 && a.value - b.value > 4 * Math.abs(a.slope * width)) share = Math.max(share, 0.01);
+    // Tangents close in from one side only, so at a kink a step aims past it, further each time it falls short.
+    if (kinked) {
+      const margin = Math.min(0.5, 1e-4 * 30 ** (Math.abs(streak) - 1));
+      const overshot = streak * width < 0 ? 2 * share : 2 * share - 1;
+      share = clamp(Math.abs(streak) > 1 && Math.abs(overshot - share) < 0.25 ? overshot : share, margin, 1 - margin);
     }
+    const length = Math.abs(width) * (kinked ? 1 : share);
+    if (Math.abs(a.slope) * length <= resolution || length <= 2 * EPS * Math.abs(a.t)) break;
     const c = at(a.t + share * width);
     const onward = c.slope * width > 0;
     kinked = Math.abs(c.slope) > 0.5 * Math.abs(onward ? a.slope : b.slope);
-    if (!(c.value >= a.value - noise)) b = c;
+    const higher = c.value >= a.value - noise;
+    const side = Math.sign(higher && onward ? -width : width);
+    streak = Math.sign(streak) === side ? streak + side : side;
+    if (!higher) b = c;
     else if (onward) a = c;
     else [a, b] = [c, a];
   }

@@ -119,7 +119,7 @@ test('shifted triangular solves agree with dense ones', () => {
   const { T } = la.schur(random.matrix(41), { complex: true });
   const [shifts, B] = [random.matrix(3, 1, true).scale(9), random.matrix(41, 3, true)];
   for (const op of ['N', 'C']) {
-    const X = solveShifted(T, shifts, B.clone(), op);
+    const X = solveShifted({ A: T }, shifts, B.clone(), op);
     for (let k = 0; k < 3; k++)
       expectSame(X.columns(k), la.lu(la.scaled(T, -1).addToDiagonal(shifts.get(k))).solve(B.columns(k), op));
   }
@@ -225,7 +225,7 @@ describe('the addon refuses', () => {
         try {
           routine(...Array.from({ length: between(random, 0, 9) }, () => pool()[between(random, 0, 13)]));
         } catch (error) {
-          expect(error.code, name).toMatch(/INVALID_ARGUMENT|SHAPE_MISMATCH|SINGULAR/);
+          expect(error.code, name).toMatch(/INVALID_ARGUMENT|SHAPE_MISMATCH|LIBRARY_FAILURE/);
         }
       }
     }

@@ -21,7 +21,7 @@ function sweptGain(model, places, place = onAxis) {
   const G = (t) =>
     t === 0 || (t === Math.PI && place === onCircle) ? transfer(model, place(t)).real() : transfer(model, place(t));
   const mu = (M) => {
-    if (Math.min(M.rows, M.cols) > 1 || !M.isComplex) return realMu(M, 26);
+    if (Math.min(M.rows, M.cols) > 1 || !M.isComplex) return realMu(M, 34);
     const [x, y] = [M.real(), M.imag()];
     const along = x.data.reduce((total, entry, k) => total + entry * y.data[k], 0) / norm(y) ** 2;
     return norm(subtract(x, scaled(y, along)));
@@ -31,7 +31,7 @@ function sweptGain(model, places, place = onAxis) {
   let best = Math.max(norm(G(0)), place === onCircle ? norm(G(Math.PI)) : 0);
   for (let k = 2; k < places.length; k++) {
     let [a, b] = [places[k - 1], places[k]];
-    if (G(a).im(0, 0) * G(b).im(0, 0) >= 0) continue;
+    if (G(a).im(0, 0) * G(b).im(0, 0) > 0) continue;
     for (let step = 0; step < 50; step++)
       [a, b] = G(a).im(0, 0) * G((a + b) / 2).im(0, 0) <= 0 ? [a, (a + b) / 2] : [(a + b) / 2, b];
     best = Math.max(best, norm(G(a)));
@@ -137,12 +137,19 @@ describe('closed forms', () => {
 });
 
 describe('against a sweep', () => {
-  const expectNoMiss = (model, swept) => {
+  const expectNoMiss = (model, places) => {
     const result = real(model);
+    const [place, peak] =
+      model.time === 'discrete'
+        ? [onCircle, Math.atan2(result.point.im, result.point.re)]
+        : [onAxis, Math.min(1e9, result.point.im)];
+    const swept = sweptGain(
+      model,
+      [...places, peak].sort((a, b) => a - b),
+      place,
+    );
     expect(result.guarantee).toBe('global');
-    // The witness has been verified, so only a sweep that finds more can fault the result.
-    expect(swept * result.value).toBeLessThan(1 + 1e-6);
-    expect(swept * result.value).toBeGreaterThan(0.9);
+    expect(swept * result.value).toBeNear(1, 1e-6);
     expect(result.lower).toBeNear(result.value, 1e-7);
     expect(result.value).toBeGreaterThanOrEqual(stabilityRadius(model).lower);
   };
@@ -150,7 +157,7 @@ describe('against a sweep', () => {
     for (let seed = 1; seed <= 200; seed++) {
       const random = new Random(seed);
       const model = stableDelaySystem(random, { n: between(random, 2, 4), ...(seed % 10 === 0 && { inputs: 1 }) });
-      expectNoMiss(model, sweptGain(model, evenly(0, 9, 91)));
+      expectNoMiss(model, evenly(0, 9, 91));
     }
   });
   test('random systems have no missed peak, in either time and with feedthrough', () => {
@@ -158,9 +165,7 @@ describe('against a sweep', () => {
       const random = new Random(seed);
       const time = seed % 2 ? 'discrete' : 'continuous';
       const model = stableSystem(random, { n: between(random, 3, 7), time, feedthrough: seed % 4 < 2 ? 0.3 : 0 });
-      const swept =
-        time === 'discrete' ? sweptGain(model, evenly(0, Math.PI, 121), onCircle) : sweptGain(model, evenly(0, 6, 121));
-      expectNoMiss(model, time === 'continuous' && model.D ? Math.max(swept, norm(model.D)) : swept);
+      expectNoMiss(model, evenly(0, time === 'discrete' ? Math.PI : 6, 121));
     }
   });
   test('decoupled loops, whose best scaling is at a kink, are settled too', () => {
@@ -172,7 +177,7 @@ describe('against a sweep', () => {
       const model = stateSpace(
         Object.fromEntries(['A', 'B', 'C'].map((name) => [name, blockDiagonal(parts.map((part) => part[name]))])),
       );
-      expectNoMiss(model, sweptGain(model, evenly(0, 4, 161)));
+      expectNoMiss(model, evenly(0, 4, 161));
     }
   });
   test('a single delayed loop has its gain margin', () => {

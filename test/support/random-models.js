@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { delaySystem, spectralAbscissa, stateSpace } from 'resolvent';
 import {
   add,
   blockDiagonal,
@@ -14,7 +15,6 @@ import {
   solve,
   stacked,
 } from '#lib';
-import { delaySystem, spectralAbscissa, stateSpace } from '../../src/index.js';
 
 export const seeds = fc.integer({ min: 1, max: 1e9 }).map((seed) => new Random(seed));
 export const between = (random, low, high) => low + Math.floor(random.uniform() * (high - low + 1));

@@ -198,7 +198,8 @@ function compressed(outer: Elements, data: Buffer): { start: Elements; open: () 
     throw malformed(file, `a compressed variable promises ${length} bytes, more than its ${data.length} could hold`);
   const open = (): Elements => {
     requireSize(file, length, 'a decompressed variable', MOST_BYTES);
-    return outer.within(outer.within(inflate(file, data, { maxOutputLength: length + 8 })).next().data);
+    // The checksum vouches for the bytes; the length in the tag, which Octave miscounts for objects, only limits them.
+    return outer.within(inflate(file, data, { maxOutputLength: length + PEEK }).subarray(8));
   };
   return { start: outer.within(peeked.bytes.subarray(8)), open };
 }

@@ -143,7 +143,8 @@ function toSparse(
   }
   const mirror = MIRRORS[symmetry];
   const stored = numbers === 0 ? new Float64Array(count).fill(1) : values;
-  if (!mirror) return SparseMatrix.fromTriplets({ rows, cols, rowIndex, colIndex, values: stored, complex: numbers === 2 });
+  if (!mirror)
+    return SparseMatrix.fromTriplets({ rows, cols, rowIndex, colIndex, values: stored, complex: numbers === 2 }, { reuse: true });
   const [below, above] = [1, -1].map((side) => rowIndex.findIndex((i, k) => Math.sign(i - colIndex[k]) === side));
   const M = SparseMatrix.build(rows, cols, (put) => {
     for (let k = 0; k < count; k++) {

@@ -127,6 +127,10 @@ export class GainProfile implements Profile<GainSample> {
     );
   }
 
+  pointsAbove(level: number, tolerance: number): number[] | undefined {
+    return this.system.pointsAbove?.(this.curve, level, tolerance);
+  }
+
   majorant(touching?: GainSample): ReturnType<Profile['majorant']> {
     const { perturbations, system, curve } = this;
     const { scaling, index }: Majorant =

@@ -30,11 +30,20 @@ export class LevelSearch<S extends Sample> {
   /** `anchor` is the best sample so far, whose majorant rules out the most around it. */
   above(level: number, anchor: S): Finding<S> {
     const { profile } = this;
-    if (!profile.envelope)
+    if (!profile.envelope) {
+      const quick = profile.pointsAbove?.(level, this.control.tolerance);
+      const found =
+        quick &&
+        this.finding(
+          level,
+          quick.map((t) => profile.at(t)),
+        );
+      if (found && (quick.length === 0 || found.higher.length > 0)) return found;
       return this.finding(
         level,
         this.probes(this.prune([profile.domain], level)).map((t) => profile.at(t)),
       );
+    }
 
     if (!this.open) {
       this.open = this.prune([profile.domain], level);

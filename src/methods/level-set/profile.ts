@@ -32,6 +32,8 @@ export interface Profile<S extends Sample = Sample> {
   at(t: number, near?: S): S;
   /** Places where the function may be high, the best first. */
   promising(): S[];
+  /** See `System.pointsAbove`. */
+  pointsAbove?(level: number, tolerance: number): number[] | undefined;
   /** A length over which the function changes much. */
   reach(t: number): number;
   /** The majorant that touches at a sample, or the one for no sample; or else the function itself. */

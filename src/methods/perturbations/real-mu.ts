@@ -6,6 +6,7 @@ import {
   add,
   adjointTimes,
   blocks,
+  ComputationError,
   cx,
   eigHermitian,
   frobenius,
@@ -165,9 +166,13 @@ export function realWitness(G: Matrix): Witness {
   if (ofY[0] <= EPS * size) return realMatrixWitness(X);
   if (!(ofY[1] > NEGLIGIBLE * size)) return rankOneWitness(X, Y);
   const [logGamma] = scaledReading(G, undefined, 0).parameters;
-  const candidates = [...(logGamma < 0 ? scaledWitnesses(G, logGamma) : []), ...(logGamma > -1e-3 ? unscaledWitnesses(G) : [])];
+  const candidates: Witness[] = [
+    ...(logGamma < 0 ? scaledWitnesses(G, logGamma) : []),
+    ...(logGamma > -1e-3 ? unscaledWitnesses(G) : []),
+  ];
   // All but rank one, the best γ is out of reach, and the rank-one witness is as exact as the others.
-  if (ofY[1] <= 1e-10 * size || candidates.length === 0) candidates.push(rankOneWitness(X, Y));
+  if (ofY[1] <= 1e-10 * size) candidates.push(rankOneWitness(X, Y));
+  if (candidates.length === 0) throw new ComputationError('NO_CONVERGENCE', 'no real perturbation was found at the best scaling');
   return minBy(candidates, (candidate) => candidate.size);
 }
 

@@ -23,7 +23,7 @@ const ROOTS_KEPT = 8;
 /** Half the width of a window of frequencies, times the longest delay. The cost for each unit of frequency is least near here. */
 const WINDOW_RADIUS = 4;
 /** The error of the discretisation, which Newton's method then removes. */
-const COLLOCATION_ERROR = 1e-9;
+const COLLOCATION_ERROR = 1e-7;
 /** Eigenvalues this near the axis, as a share of the window, may be crossings of the true problem. */
 const NEAR_AXIS = 1e-3;
 const LARGEST_CLUSTER = 4;

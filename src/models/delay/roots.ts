@@ -25,8 +25,8 @@ import { enclosure, requireRoomFor } from './enclosure.js';
 import { balancedAt, characteristicOf, collocate, type DelayEquation, degreeFor, recentred } from './equation.js';
 
 /** Half the diagonal of a rectangle that is discretised whole, times the longest delay. */
-const LEAF_RADIUS = 4;
-const GUESS_ERROR = 1e-9;
+const LEAF_RADIUS = 2;
+const GUESS_ERROR = 1e-8;
 /** Guesses this near, as a share of the rectangle, are corrected together; wider ones are tried if that fails. */
 const CLUSTER_GAPS = [1e-6, 1e-3, 3e-2];
 /** Where a rectangle is cut; the later shares serve when a root lies on the cut. */

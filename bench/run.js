@@ -1,0 +1,28 @@
+// npm run bench [-- SUITE...]: times each piece of work beside a peer, and checks its answer.
+// The public benchmark models are looked for in RESOLVENT_DATA; rows that need them are skipped without it.
+import { readdirSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { blasThreads } from 'resolvent/linalg';
+import { Skipped, tally } from './harness.js';
+
+const known = readdirSync(new URL('suites', import.meta.url)).map((file) => file.replace('.js', ''));
+const asked = process.argv.slice(2);
+if (asked.some((name) => !known.includes(name))) {
+  console.error(`The suites are ${known.join(', ')}.`);
+  process.exit(2);
+}
+
+console.log(`${cpus()[0].model}, ${cpus().length} cores, ${blasThreads()} BLAS threads, Node ${process.version}`);
+for (const name of asked.length > 0 ? asked : known) {
+  console.log(`\n${name}`);
+  for (const [title, part] of Object.entries(await import(`./suites/${name}.js`))) {
+    try {
+      await part();
+    } catch (error) {
+      if (!(error instanceof Skipped)) throw error;
+      console.log(`  ${title}: skipped, ${error.message}`);
+    }
+  }
+}
+console.log(`\n${tally.met} targets met, ${tally.missed} missed, ${tally.wrong} wrong answers`);
+process.exitCode = tally.wrong > 0 ? 1 : 0;

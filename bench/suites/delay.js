@@ -1,0 +1,51 @@
+import { fileURLToPath } from 'node:url';
+import { readModel, stabilityRadius } from 'resolvent';
+import { Random } from '#lib';
+import { stableDelaySystem } from '../../test/support/random-models.js';
+import { agree, apart, eigensolveTime, holds, python, row, timed } from '../harness.js';
+
+export function twentyStates() {
+  const unit = eigensolveTime(1680, 2);
+  const runs = [1, 2, 3, 4, 5].map((seed) => {
+    const model = stableDelaySystem(new Random(seed), { n: 20, inputs: 3, delays: [0, 0.9, 1.1] });
+    const { seconds, result } = timed(() => stabilityRadius(model, { field: 'real' }), 2);
+    return { seconds, right: holds(model, result) };
+  });
+  row(
+    'real radius, n = 20, two delays: slowest of five',
+    Math.max(...runs.map(({ seconds }) => seconds)) / unit,
+    'E(1680)',
+    { atMost: 1 },
+    runs.every(({ right }) => right),
+  );
+}
+
+export function besideASweep() {
+  const path = fileURLToPath(new URL('../../examples/three-delays.json', import.meta.url));
+  const model = readModel(path);
+  const { seconds, result } = timed(() => stabilityRadius(model, { field: 'real' }));
+  const peer = python('real_sweep.py', path);
+  row(
+    'real radius of Example 1',
+    peer.seconds / seconds,
+    'times faster than a sweep',
+    { atLeast: 10 },
+    holds(model, result) && agree(result.value, peer.value, 1e-4),
+  );
+}
+
+export function memory() {
+  const { gigabytes, seconds, result } = apart(async () => {
+    const [{ delaySystem, stabilityRadius }, { random }] = [await import('resolvent'), await import('resolvent/gallery')];
+    const A = [random(100, 1).addToDiagonal(-1.6), random(100, 2).scale(0.7), random(100, 3).scale(0.7)];
+    const model = delaySystem({
+      A,
+      delays: [0, 0.9, 1.1],
+      B: random(100, 4).columns(0, 3),
+      C: random(100, 5).block(0, 0, 2, 100),
+    });
+    const { converged, value } = stabilityRadius(model, { field: 'real' });
+    return converged && value > 0;
+  });
+  row(`real radius, n = 100, in ${seconds.toFixed(0)} s`, gigabytes, 'GB', { atMost: 2 }, result);
+}

@@ -1,0 +1,61 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pseudospectralAbscissa, pseudospectralRadius, spectralAbscissa, stabilityRadius } from 'resolvent';
+import { grcar, random } from 'resolvent/gallery';
+import { eigenvalues, Matrix, multiplyInto } from 'resolvent/linalg';
+import { apart, eigensolveTime, holds, inScratchFolder, outputOf, row, timed } from '../harness.js';
+
+export function measures() {
+  const stabilised = (A) => A.addToDiagonal(-0.1 - spectralAbscissa(A).value);
+  const plan = [
+    ['pseudospectral abscissa', pseudospectralAbscissa, 400, { epsilon: 0.01 }, 10, { Grcar: grcar, random }],
+    ['pseudospectral radius', pseudospectralRadius, 200, { epsilon: 0.01 }, 20, { Grcar: grcar, random }],
+    [
+      'distance to instability',
+      stabilityRadius,
+      200,
+      {},
+      12,
+      { Grcar: (n) => grcar(n).addToDiagonal(-3), random: (n) => stabilised(random(n)) },
+    ],
+  ];
+  for (const [title, measure, n, options, atMost, makers] of plan) {
+    for (const [name, make] of Object.entries(makers)) {
+      const A = make(n);
+      const { seconds, result } = timed(() => measure(A, options));
+      row(
+        `${title}, ${name} ${n}`,
+        seconds / eigensolveTime(n),
+        `E(${n})`,
+        { atMost },
+        holds(A, result) && result.guarantee === 'global',
+      );
+    }
+  }
+}
+
+export function overhead() {
+  const [A, C] = [random(400), Matrix.zeros(400)];
+  inScratchFolder((folder) => {
+    writeFileSync(join(folder, 'matrix'), A.data);
+    outputOf('g++', ['-O2', 'bench/peers/bare.cc', '-lopenblas', '-o', join(folder, 'bare')]);
+    const rounds = [0, 1, 2].map(() => ({
+      bare: outputOf(join(folder, 'bare'), [join(folder, 'matrix'), '400']),
+      ours: { product: timed(() => multiplyInto(C, A, A), 100).seconds, eigensolve: timed(() => eigenvalues(A), 10).seconds },
+    }));
+    const best = (side, work) => Math.min(...rounds.map((round) => round[side][work]));
+    for (const work of ['product', 'eigensolve'])
+      row(`linalg ${work}, n = 400`, best('ours', work) / best('bare', work), 'times the bare call', { atMost: 1.05 });
+  });
+}
+
+export function memory() {
+  const work = async (call, n) => {
+    const [resolvent, gallery] = [await import('resolvent'), await import('resolvent/gallery')];
+    return resolvent[call](gallery.random(n), { epsilon: 0.01 }).converged;
+  };
+  for (const call of ['pseudospectralAbscissa', 'pseudospectralRadius']) {
+    const { gigabytes, seconds, result } = apart(work, call, 2000);
+    row(`${call}, random 2000, in ${seconds.toFixed(0)} s`, gigabytes, 'GB', { atMost: 1.5 }, result);
+  }
+}
