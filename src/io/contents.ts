@@ -61,10 +61,10 @@ function textContents(file: string, bytes: Buffer, options: TableOptions): Conte
   const only = (variable: Variable): Contents => ({ variables: [variable] });
   if (isMatrixMarket(bytes))
     return only(loaded('', readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)))));
-  const text = textOf(file, bytes);
+  const text = textOf(file, bytes).replace(/^```\w*$/gm, '');
   if (text.trim() === '') throw new FileError('EMPTY', { file }, 'the file is empty');
   if (isOctaveText(text)) return { variables: readOctaveText(file, text) };
-  if (/^\s*(\{|\[\s*\{)/.test(text)) return { json: parseJson(file, text) };
+  if (/^\s*(\{|\[\s*\{)/.test(text.slice(0, 4096).replace(/^\s*(\/\/|#).*/gm, ''))) return { json: parseJson(file, text) };
   if (/^\s*\[\s*[[\]]/.test(text)) {
     // Nested rows are JSON, unless they are a printout from NumPy.
     try {

@@ -127,6 +127,13 @@ export function readTable(file: string, text: string, options: TableOptions): Ma
       onNote?.(`${file}, line ${body[0].line}: the numbers ${body[0].cells.slice(0, 3).join(', ')} were taken for column labels`);
     [header, body] = [body[0].cells, body.slice(1)];
   }
+  // A titled last column of words holds remarks.
+  const isRemark = ({ cells }: Row): boolean =>
+    cells.length === header?.length && cells.length > 1 && /^\p{L}/u.test(cells.at(-1) ?? '') && isLabel(cells.at(-1) ?? '');
+  while (header && body.length > 1 && body.every(isRemark)) {
+    body = body.map(({ cells, line }) => ({ cells: cells.slice(0, -1), line }));
+    header = header.slice(0, -1);
+  }
   const indexed = options.index ?? hasIndex(body, header, square);
   if (indexed && header?.[0] !== '' && isNumber(body[0].cells[0])) onNote?.(`${file}: the first column was taken for row labels`);
   return toMatrix(file, body, Number(indexed), margin);

@@ -1,0 +1,53 @@
+import { spawnSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT, resolvent } from './support/files.js';
+
+const pages = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const blocksOf = (language) =>
+  pages.flatMap((page) =>
+    [...readFileSync(join(ROOT, page), 'utf8').matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(
+      ([, code], k) => [page, k + 1, code],
+    ),
+  );
+const node = (...args) => spawnSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8' });
+
+test.each(blocksOf('js'))('%s, example %s, prints what its comments say', (_page, _k, code) => {
+  const { stdout, stderr } = node('--input-type=module', '-e', code);
+  expect(stderr).toBe('');
+  const promised = [...code.matchAll(/console\.log\(.*\); \/\/ (.*?)…?$/gm)].map(([, text]) => text);
+  expect(promised.length).toBeGreaterThan(0);
+  expect(
+    stdout
+      .trim()
+      .split('\n')
+      .map((line, k) => line.slice(0, promised[k]?.length)),
+  ).toEqual(promised);
+});
+
+test.each(blocksOf('json'))('%s, job %s, runs', (_page, _k, input) => {
+  expect(resolvent(['run', '-'], { input })).toMatchObject({ status: 0, stderr: '' });
+});
+
+test('every link between the pages leads to a file', () => {
+  for (const page of pages) {
+    for (const [, target] of readFileSync(join(ROOT, page), 'utf8').matchAll(/\]\((?!http|#)([^)#\s]+)/g)) {
+      expect(readFileSync(join(ROOT, page, '..', target)).length, `${page}: ${target}`).toBeGreaterThan(0);
+    }
+  }
+});
+
+test('the chatter example finds the edge of the first stability lobe', () => {
+  const { stdout } = node('examples/chatter.js');
+  // On the axis, (1 + w - ω²)² + (2 ζ ω)² = w², and ω τ is the angle that balances the phases.
+  const square = 1.145 + Math.sqrt(1.145 ** 2 - 1.3);
+  const edge = (2 * Math.PI - Math.atan2(0.1 * Math.sqrt(square), 1.15 - square)) / Math.sqrt(square);
+  expect(stdout).toMatch(/^Stable\./);
+  expect(stdout).toContain(`chatter starts at ${edge.toFixed(4)}`);
+});
