@@ -7,10 +7,11 @@
       "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"],
       "cflags_cc!": ["-fno-exceptions"],
       "cflags_cc": ["-std=c++17", "-O3", "-fexceptions", "-fvisibility=hidden", "-Wno-cast-function-type"],
-      "libraries": ["-lopenblas"],
+      "libraries": ["-lopenblas", "-larpack", "-lsuperlu"],
       "conditions": [
         ["OS=='mac'", {
-          "library_dirs": ["<!(brew --prefix openblas)/lib"],
+          "include_dirs": ["<!(brew --prefix)/include"],
+          "library_dirs": ["<!(brew --prefix openblas)/lib", "<!(brew --prefix)/lib"],
           "xcode_settings": { "GCC_ENABLE_CPP_EXCEPTIONS": "YES", "CLANG_CXX_LANGUAGE_STANDARD": "c++17" }
         }]
       ]

@@ -1,5 +1,5 @@
 /** Matrices from other matrices: blocks, selections and diagonal scalings. */
-import { shapeOf } from './coerce.js';
+import { type AnyMatrix, shapeOf } from './coerce.js';
 import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 
@@ -77,3 +77,6 @@ export function kron(A: Matrix, B: Matrix): Matrix {
   }
   return K;
 }
+
+/** The moduli of the entries, in the same storage. */
+export const moduliOf = (M: AnyMatrix): AnyMatrix => (M instanceof Matrix ? magnitudes(M) : M.withValues(magnitudes(M.stored)));

@@ -109,7 +109,17 @@ export const normInfinity = (A: Matrix): number => native.norm('I', A);
 export const largestEntry = (A: Matrix): number => native.norm('M', A);
 
 /** An upper bound on the spectral norm that costs one pass. */
-export const normBound = (A: Matrix): number => Math.min(frobenius(A), Math.sqrt(norm1(A)) * Math.sqrt(normInfinity(A)));
+export function normBound(A: AnyMatrix): number {
+  if (A instanceof Matrix) return Math.min(frobenius(A), Math.sqrt(norm1(A)) * Math.sqrt(normInfinity(A)));
+  const [rowSums, colSums] = [new Float64Array(A.rows), new Float64Array(A.cols)];
+  A.forEach((i, j, re, im) => {
+    const size = im === 0 ? Math.abs(re) : Math.hypot(re, im);
+    rowSums[i] += size;
+    colSums[j] += size;
+  });
+  const [across, down] = [rowSums, colSums].map((sums) => Math.sqrt(largestEntry(Matrix.wrap(sums, sums.length, 1))));
+  return across * down;
+}
 
 /** A copy of unit Frobenius norm; zero stays zero. */
 export function normalized(x: Matrix): Matrix {

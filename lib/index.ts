@@ -1,4 +1,6 @@
 /** `resolvent/linalg`: matrices, BLAS and LAPACK. */
+
+export { type ArpackProblem, arpack } from './arpack.js';
 export { blocks, kron } from './assemble.js';
 export {
   add,
@@ -37,3 +39,4 @@ export {
 export { type Layout, Matrix } from './matrix.js';
 export { type Qz, qz, reorderQz, reorderSchur, type Schur, schur } from './schur.js';
 export { SparseMatrix, type Triplets } from './sparse.js';
+export { type SparseLU, SparseSum, sparseLu } from './sparse-lu.js';

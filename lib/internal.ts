@@ -1,4 +1,6 @@
 /** Everything in this folder, for the layers above. `index.ts` is the part that users get. */
+
+export * from './arpack.js';
 export * from './assemble.js';
 export * from './blas.js';
 export * from './coerce.js';
@@ -16,4 +18,5 @@ export * from './random.js';
 export { isRecord } from './rows.js';
 export * from './schur.js';
 export * from './sparse.js';
+export * from './sparse-lu.js';
 export * from './text.js';

@@ -76,6 +76,24 @@ interface Addon {
     rowIndex: Int32Array,
     colStart: Int32Array,
   ): number;
+  sparseOrdering(order: Int32Array, symmetric: number, values: Matrix, rowIndex: Int32Array, colStart: Int32Array): number;
+  sparseLu(n: number, values: Matrix, rowIndex: Int32Array, colStart: Int32Array, order: Int32Array, symmetric: number): number;
+  sparseSolve(handle: number, op: 'N' | 'C', B: Matrix): number;
+  sparseFree(handle: number): number;
+
+  arpackBegin(
+    kind: 'S' | 'N' | 'Z',
+    end: 'R' | 'M',
+    n: number,
+    count: number,
+    basisSize: number,
+    restarts: number,
+    tolerance: number,
+  ): number;
+  arpackStep(residual: Matrix, basis: Matrix, exchange: Matrix): number;
+  arpackExtract(residual: Matrix, basis: Matrix, exchange: Matrix): number;
+  arpackEnd(): number;
+
   expectToFill(bytes: Uint8Array): number;
   readEntries(
     text: Uint8Array,

@@ -52,6 +52,8 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportEigenproblems(exports);
   exportKernels(exports);
   exportSparse(exports);
+  exportSparseLu(exports);
+  exportArpack(exports);
   exportText(exports);
   return exports;
 }

@@ -16,5 +16,8 @@ inline Complex times(Complex a, Complex b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 inline double times(double a, double b) { return a * b; }
+inline Complex times(double a, Complex b) { return a * b; }
+inline double conjugate(double x) { return x; }
+inline Complex conjugate(Complex x) { return std::conj(x); }
 
 }  // namespace resolvent

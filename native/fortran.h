@@ -34,7 +34,16 @@ class Scratch {
   std::unique_ptr<T, void (*)(void*)> memory_;
 };
 
+// A string argument of more than one character.
+struct Text {
+  const char* data;
+  size_t length;
+};
+
 namespace detail {
+
+inline auto addresses(const Text& text) { return std::tuple<const void*>{text.data}; }
+inline auto hiddenLength(const Text& text) { return std::tuple{text.length}; }
 
 template <class T>
 auto addresses(const T& value) {

@@ -36,6 +36,8 @@ void exportFactorizations(Napi::Object exports);
 void exportEigenproblems(Napi::Object exports);
 void exportKernels(Napi::Object exports);
 void exportSparse(Napi::Object exports);
+void exportSparseLu(Napi::Object exports);
+void exportArpack(Napi::Object exports);
 void exportText(Napi::Object exports);
 
 }  // namespace resolvent

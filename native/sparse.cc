@@ -94,11 +94,6 @@ double compress(Arguments& args) {
   return total;
 }
 
-inline Complex times(double a, Complex b) { return a * b; }
-using resolvent::times;
-inline double conjugate(double x) { return x; }
-inline Complex conjugate(Complex x) { return std::conj(x); }
-
 template <class Value, class T>
 double sparseProductOf(Arguments& args, const View<T>& Y, bool adjoint) {
   const T alpha = args.scalar<T>("alpha"), beta = args.scalar<T>("beta");

@@ -8,10 +8,20 @@ const INSTALLERS = [
   {
     tool: 'apt-get',
     refresh: ['update'],
-    install: ['install', '-y', '--no-install-recommends', 'g++', 'make', 'python3', 'libopenblas-dev'],
+    install: [
+      'install',
+      '-y',
+      '--no-install-recommends',
+      'g++',
+      'make',
+      'python3',
+      'libopenblas-dev',
+      'libarpack2-dev',
+      'libsuperlu-dev',
+    ],
   },
-  { tool: 'dnf', install: ['install', '-y', 'gcc-c++', 'make', 'python3', 'openblas-devel'] },
-  { tool: 'brew', install: ['install', 'openblas'], asUser: true },
+  { tool: 'dnf', install: ['install', '-y', 'gcc-c++', 'make', 'python3', 'openblas-devel', 'arpack-devel', 'SuperLU-devel'] },
+  { tool: 'brew', install: ['install', 'openblas', 'arpack', 'superlu'], asUser: true },
 ];
 
 /** @type {(command: string, args: string[], options?: object) => boolean} */
@@ -19,10 +29,10 @@ const succeeds = (command, args, options = {}) => spawnSync(command, args, { std
 
 /** @returns {boolean} */
 function canBuild() {
-  if (process.platform === 'darwin') return succeeds('brew', ['list', 'openblas']);
+  if (process.platform === 'darwin') return succeeds('brew', ['list', 'openblas', 'arpack', 'superlu']);
   const folder = mkdtempSync(join(tmpdir(), 'resolvent-'));
   try {
-    const link = ['-x', 'c++', '-', '-o', join(folder, 'probe'), '-lopenblas'];
+    const link = ['-x', 'c++', '-', '-o', join(folder, 'probe'), '-lopenblas', '-larpack', '-lsuperlu'];
     const links = succeeds(process.env.CXX ?? 'g++', link, { input: 'int main() {}', stdio: 'pipe' });
     return links && succeeds('make', ['--version']) && succeeds('python3', ['--version']);
   } finally {
@@ -34,7 +44,8 @@ function canBuild() {
 export function ensureSystemPackages() {
   if (canBuild()) return;
   const installer = INSTALLERS.find(({ tool }) => succeeds(tool, ['--version']));
-  if (!installer) throw new Error('Install a C++17 compiler, make, Python 3 and OpenBLAS with LAPACK, then run this again.');
+  if (!installer)
+    throw new Error('Install a C++17 compiler, make, Python 3, OpenBLAS with LAPACK, ARPACK and SuperLU, then run this again.');
   const { tool, refresh, install, asUser } = installer;
   const steps = refresh ? [refresh, install] : [install];
   const direct = asUser || process.getuid?.() === 0;

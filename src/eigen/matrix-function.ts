@@ -1,18 +1,22 @@
 /** T(z) = sum f_i(z) A_i: the form that every model takes. */
 import {
+  type AnyMatrix,
   accumulate,
+  asDense,
   type Complex,
   cx,
   dot,
   expm,
-  LU,
+  type Factored,
   Matrix,
   magnitudes,
+  moduliOf,
   multiply,
   normalized,
   normBound,
   Random,
   scaled,
+  sumFactorizer,
 } from '#lib';
 import { sum } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
@@ -45,13 +49,14 @@ export function delayed(delay: number, factor = 1): ScalarFunction {
 
 export interface Term {
   /** The identity if left out. */
-  matrix?: Matrix | undefined;
+  matrix?: AnyMatrix | undefined;
   f: ScalarFunction;
 }
 
 export class MatrixFunction {
   private cachedNorms: number[] | undefined;
-  private moduli: (Matrix | undefined)[] | undefined;
+  private moduli: (AnyMatrix | undefined)[] | undefined;
+  private factorizer: ReturnType<typeof sumFactorizer> | undefined;
 
   constructor(
     readonly order: number,
@@ -62,7 +67,7 @@ export class MatrixFunction {
   combination(weights: readonly Complex[]): Matrix {
     const T = Matrix.zeros(this.order, this.order, true);
     this.terms.forEach(({ matrix }, k) => {
-      if (matrix) accumulate(T, matrix, weights[k]);
+      if (matrix) accumulate(T, asDense(matrix), weights[k]);
       else T.addToDiagonal(weights[k]);
     });
     return T;
@@ -76,10 +81,13 @@ export class MatrixFunction {
     return this.combination(this.terms.map(({ f }) => f.derivative(z)));
   }
 
-  /** T(z) x, without forming T(z). */
-  apply(z: Complex, x: Matrix): Matrix {
+  /** T(z) x, or T'(z) x, without forming the matrix. */
+  apply(z: Complex, x: Matrix, part: 'value' | 'derivative' = 'value'): Matrix {
     const y = Matrix.zeros(this.order, x.cols, true);
-    for (const { matrix, f } of this.terms) accumulate(y, matrix ? multiply(matrix, x) : x, f.value(z));
+    for (const { matrix, f } of this.terms) {
+      const weight = f[part](z);
+      if (weight.re !== 0 || weight.im !== 0) accumulate(y, matrix ? multiply(matrix, x) : x, weight);
+    }
     return y;
   }
 
@@ -96,16 +104,20 @@ export class MatrixFunction {
 
   /** sum |f_i(z)| |y|^T |A_i| |x|: what a relative change of every entry can do to y^H T(z) x. */
   entrywiseSize(z: Complex, x: Matrix, y: Matrix): number {
-    this.moduli ??= this.terms.map(({ matrix }) => matrix && magnitudes(matrix));
+    this.moduli ??= this.terms.map(({ matrix }) => matrix && moduliOf(matrix));
     const [right, left] = [magnitudes(x), magnitudes(y)];
     return sum(this.moduli.map((M, k) => cx.abs(this.terms[k].f.value(z)) * dot(left, M ? multiply(M, right) : right).re));
   }
 
   /** Factors of T(z) that can be solved with even at an eigenvalue: a zero pivot is nudged by a rounding error. */
-  factorNear(z: Complex): LU {
-    const T = this.at(z);
-    let factored = new LU(T);
-    for (let nudge = EPS * (this.size(z) || 1); factored.isSingular; nudge *= 4) factored = new LU(T.addToDiagonal(nudge));
+  factorNear(z: Complex): Factored {
+    this.factorizer ??= sumFactorizer(
+      this.order,
+      this.terms.map(({ matrix }) => matrix),
+    );
+    const weights = this.terms.map(({ f }) => f.value(z));
+    let factored = this.factorizer(weights);
+    for (let nudge = EPS * (this.size(z) || 1); factored.isSingular; nudge *= 4) factored = this.factorizer(weights, nudge);
     return factored;
   }
 
@@ -119,6 +131,7 @@ export class MatrixFunction {
       left = normalized(factored.solveInPlace(scaled(right, unit * EPS), 'C'));
       right = normalized(factored.solveInPlace(scaled(left, unit * EPS)));
     }
+    factored.dispose?.();
     return { right, left };
   }
 }

@@ -1,4 +1,5 @@
 /** Eigenvalues of a matrix polynomial with small backward errors, however its coefficients are scaled. */
+import type { AnyMatrix } from '#lib';
 import {
   accumulate,
   type Complex,
@@ -34,14 +35,14 @@ const MOST_SCALES = 24;
 /** A backward error above this many rounding errors for each row calls for Newton's method. */
 const GOOD_ENOUGH = 8;
 
-export const polynomialOf = (coefficients: readonly Matrix[]): MatrixFunction =>
+export const polynomialOf = (coefficients: readonly AnyMatrix[]): MatrixFunction =>
   new MatrixFunction(
     coefficients[0].rows,
     coefficients.map((matrix, degree) => ({ matrix, f: monomial(degree) })),
   );
 
 /** The sizes about which the eigenvalues gather, ascending: the tropical roots (Gaubert and Sharify 2009), near ones merged. */
-export function eigenvalueScales(coefficients: readonly Matrix[]): number[] {
+export function eigenvalueScales(coefficients: readonly AnyMatrix[]): number[] {
   const heights = coefficients.map((M) => Math.log(normBound(M)));
   const present = range(heights.length).filter((k) => heights[k] > -Infinity);
   const root = (from: number, to: number): number => Math.exp((heights[from] - heights[to]) / (to - from));

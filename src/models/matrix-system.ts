@@ -1,5 +1,6 @@
 /** A + Δ, whose transfer function is the resolvent (z I - A)^-1. */
 
+import type { AnyMatrix } from '#lib';
 import { balance, type Complex, frobenius, Matrix, normBound, requireMemory } from '#lib';
 import { LargestSingular } from '../eigen/largest-singular.js';
 import { MatrixFunction, monomial } from '../eigen/matrix-function.js';
@@ -22,7 +23,7 @@ export function requireDenseRoom(order: number, complex: boolean): void {
   requireMemory(8 * SQUARES_HELD * order ** 2 * (complex ? 2 : 1), () => `a dense method at order ${order}`);
 }
 
-export const resolventOf = (A: Matrix, E?: Matrix): MatrixFunction =>
+export const resolventOf = (A: AnyMatrix, E?: AnyMatrix): MatrixFunction =>
   new MatrixFunction(A.rows, [
     { matrix: E, f: monomial(1) },
     { matrix: A, f: monomial(0, -1) },

@@ -138,7 +138,7 @@ export function factoredResponse(
   const solver: Solver = {
     order: T.rows,
     solve: (X, op) => factored.solveInPlace(X, op),
-    slope: (x) => multiply(characteristic.derivativeAt(z), x),
+    slope: (x) => characteristic.apply(z, x, 'derivative'),
     noise: (x, y) =>
       EPS *
       (errors === 'entrywise' ? characteristic.entrywiseSize(z, x, y) : characteristic.size(z) * frobenius(x) * frobenius(y)),

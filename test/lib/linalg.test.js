@@ -219,7 +219,7 @@ describe('the addon refuses', () => {
       {},
     ];
     for (const [name, routine] of Object.entries(native).filter(
-      ([name, value]) => typeof value === 'function' && !/Threads/.test(name),
+      ([name, value]) => typeof value === 'function' && !/Threads|arpackBegin|sparseFree/.test(name),
     )) {
       for (let trial = 0; trial < 300; trial++) {
         try {

@@ -1,0 +1,222 @@
+// Sparse LU by SuperLU. The library ends the process when memory runs out, so its allocator is replaced:
+// every block belongs to one factorization, and a failure jumps back here and frees them all.
+#include <csetjmp>
+#include <unordered_map>
+#include <unordered_set>
+#include <vector>
+
+#include "blas.h"
+#include "routines.h"
+#include "sparse.h"
+
+// The real and complex headers of SuperLU cannot both be included, nor either beside our BLAS declarations.
+typedef int int_t;
+#include <superlu/supermatrix.h>
+extern "C" {
+#include <superlu/slu_util.h>
+void get_perm_c(int, SuperMatrix*, int*);
+void sp_preorder(superlu_options_t*, SuperMatrix*, int*, int*, SuperMatrix*);
+using Factor = void(superlu_options_t*, SuperMatrix*, int, int, int*, void*, int64_t, int*, int*, SuperMatrix*, SuperMatrix*, GlobalLU_t*, SuperLUStat_t*, int*);
+Factor dgstrf, zgstrf;
+}
+
+namespace {
+
+struct Arena {
+  std::unordered_set<void*> blocks;
+  std::jmp_buf escape;
+  ~Arena() {
+    for (void* block : blocks) std::free(block);
+  }
+};
+thread_local Arena* active = nullptr;
+
+}  // namespace
+
+#define REPLACES_SUPERLU extern "C" __attribute__((visibility("default")))
+
+REPLACES_SUPERLU void* superlu_malloc(size_t size) {
+  // Padded, because some BLAS kernels read a little past their operands.
+  void* block = size < SIZE_MAX / 2 ? std::malloc(size + 64) : nullptr;
+  if (!active) return block;
+  try {
+    if (block) active->blocks.insert(block);
+  } catch (const std::bad_alloc&) {
+    std::free(block);
+    block = nullptr;
+  }
+  if (!block) std::longjmp(active->escape, 1);
+  return block;
+}
+
+REPLACES_SUPERLU void superlu_free(void* block) {
+  if (active) active->blocks.erase(block);
+  std::free(block);
+}
+
+REPLACES_SUPERLU void superlu_abort_and_exit(char*) {
+  if (active) std::longjmp(active->escape, 1);
+  std::abort();
+}
+
+namespace resolvent {
+namespace {
+
+// `work` may own nothing that has a destructor.
+template <class Work>
+void within(Arena& arena, Work work) {
+  active = &arena;
+  if (setjmp(arena.escape)) {
+    active = nullptr;
+    throw Failure("TOO_LARGE", "the sparse factors do not fit in memory");
+  }
+  work();
+  active = nullptr;
+}
+
+struct Factors {
+  Arena arena;
+  SuperMatrix L, U;
+  std::vector<int> rowOrder, colOrder;
+  bool complex;
+};
+
+// What a worker thread leaves behind is freed when it ends.
+thread_local std::unordered_map<int, std::unique_ptr<Factors>> live;
+thread_local int lastHandle = 0;
+
+// SuperLU trusts that the columns are in order and free of repeats, and that a full set of pivots exists.
+template <class T>
+NCformat checkedPattern(const SparseView<T>& A) {
+  for (int j = 0; j < A.cols; j++) {
+    bool diagonal = false, sorted = A.start[0] == 0;
+    for (int k = A.start[j]; k < A.start[j + 1]; k++) {
+      diagonal |= A.row[k] == j;
+      sorted &= k == A.start[j] || A.row[k - 1] < A.row[k];
+    }
+    if (!diagonal || !sorted) Arguments::reject("INVALID_ARGUMENT", "A", "must have sorted columns and a stored diagonal");
+  }
+  return {A.start[A.cols], const_cast<T*>(A.values), const_cast<int*>(A.row), const_cast<int*>(A.start)};
+}
+
+// A fill-reducing order of the columns: minimum degree on A + A^T if `symmetric`, or else COLAMD.
+double sparseOrdering(Arguments& args) {
+  Dim n;
+  int* order = args.integers("order", Write, n);
+  const bool symmetric = args.integer("symmetric", 0, 1);
+  NCformat store = checkedPattern(sparseMatrix<double>(args, n, n));
+  SuperMatrix A{SLU_NC, SLU_D, SLU_GE, n, n, &store};
+  Arena arena;
+  if (n > 0) within(arena, [&] { get_perm_c(symmetric ? 2 : 3, &A, order); });
+  return 0;
+}
+
+// Returns a handle to the factors, or 0 if a pivot is zero.
+template <class T>
+double sparseLu(Arguments& args) {
+  const int n = args.integer("n", 1, INT_MAX - 1);
+  NCformat store = checkedPattern(sparseMatrix<T>(args, n, n, Finite));
+  const int* order = args.subscripts("order", n, 0, n - 1);
+  const bool symmetric = args.integer("symmetric", 0, 1);
+  std::vector<int> tree(n, 0);
+  for (int k = 0; k < n; k++)
+    if (tree[order[k]]++) Arguments::reject("INVALID_ARGUMENT", "order", "must be a permutation");
+
+  auto factors = std::make_unique<Factors>();
+  factors->complex = isComplex<T>;
+  factors->colOrder.assign(order, order + n);
+  factors->rowOrder.resize(n);
+  int info = 0;
+  within(factors->arena, [&] {
+    superlu_options_t options;
+    set_default_options(&options);
+    options.SymmetricMode = symmetric ? YES : NO;
+    options.DiagPivotThresh = symmetric ? 0.01 : 0.5;
+    SuperMatrix A{SLU_NC, isComplex<T> ? SLU_Z : SLU_D, SLU_GE, n, n, &store}, permuted;
+    SuperLUStat_t stat;
+    GlobalLU_t memory;
+    StatInit(&stat);
+    sp_preorder(&options, &A, factors->colOrder.data(), tree.data(), &permuted);
+    // Relaxed supernodes store zeros, which every later solve would pay for.
+    (isComplex<T> ? zgstrf : dgstrf)(&options, &permuted, 1, 8, tree.data(), nullptr, 0, factors->colOrder.data(), factors->rowOrder.data(), &factors->L, &factors->U, &memory, &stat, &info);
+    Destroy_CompCol_Permuted(&permuted);
+    StatFree(&stat);
+  });
+  if (info > n) throw Failure("TOO_LARGE", "the sparse factors do not fit in memory");
+  if (info != 0) return 0;
+  lastHandle = lastHandle % (INT_MAX - 1) + 1;
+  live[lastHandle] = std::move(factors);
+  return lastHandle;
+}
+
+// Pr A Pc = L U. A supernode of L is a dense block whose top square also holds that part of U.
+// SuperLU's own solve allocates, and calls BLAS for blocks of two columns.
+template <class Value, class T>
+void substitute(const Factors& factors, bool adjoint, T* x) {
+  const auto& L = *static_cast<const SCformat*>(factors.L.Store);
+  const auto& U = *static_cast<const NCformat*>(factors.U.Store);
+  const auto *lower = static_cast<const Value*>(L.nzval), *upper = static_cast<const Value*>(U.nzval);
+  const int n = factors.L.ncol;
+  const auto column = [&](int j, bool ofU, auto visit) {
+    const int first = L.sup_to_col[L.col_to_sup[j]], height = L.rowind_colptr[first + 1] - L.rowind_colptr[first];
+    const int* rows = L.rowind + L.rowind_colptr[first];
+    const Value* values = lower + L.nzval_colptr[j];
+    for (int k = ofU ? 0 : j - first + 1, end = ofU ? j - first : height; k < end; k++) visit(ofU ? first + k : rows[k], values[k]);
+    if (ofU)
+      for (int k = U.colptr[j]; k < U.colptr[j + 1]; k++) visit(U.rowind[k], upper[k]);
+  };
+  const auto pivot = [&](int j) { return lower[L.nzval_colptr[j] + j - L.sup_to_col[L.col_to_sup[j]]]; };
+  const auto push = [&](int j, bool ofU) {
+    const T known = x[j] = ofU ? x[j] / pivot(j) : x[j];
+    column(j, ofU, [&](int i, Value entry) { x[i] -= times(entry, known); });
+  };
+  const auto pull = [&](int j, bool ofU) {
+    T sum = x[j];
+    column(j, ofU, [&](int i, Value entry) { sum -= times(conjugate(entry), x[i]); });
+    x[j] = ofU ? sum / conjugate(pivot(j)) : sum;
+  };
+  for (int j = 0; j < n; j++) adjoint ? pull(j, true) : push(j, false);
+  for (int j = n - 1; j >= 0; j--) adjoint ? pull(j, false) : push(j, true);
+}
+
+const Factors& factorsOf(Arguments& args) {
+  const auto found = live.find(args.integer("the handle", 0, INT_MAX));
+  if (found == live.end()) Arguments::reject("INVALID_ARGUMENT", "the factors", "have been freed");
+  return *found->second;
+}
+
+// Real factors also take a complex B.
+template <class T>
+double sparseSolve(Arguments& args) {
+  const Factors& factors = factorsOf(args);
+  const bool adjoint = args.flag("the operation", "NC") == 'C';
+  Dim count;
+  const int n = factors.L.ncol;
+  const auto B = args.matrix<T>("B", Write, n, count);
+  if (factors.complex && !isComplex<T>) Arguments::reject("INVALID_ARGUMENT", "B", "must be complex");
+  const std::vector<int>&enter = adjoint ? factors.colOrder : factors.rowOrder, &leave = adjoint ? factors.rowOrder : factors.colOrder;
+  const Scratch<T> x(n);
+  for (int c = 0; c < count; c++) {
+    for (int i = 0; i < n; i++) x[enter[i]] = B(i, c);
+    factors.complex ? substitute<T>(factors, adjoint, x.get()) : substitute<double>(factors, adjoint, x.get());
+    for (int i = 0; i < n; i++) B(i, c) = x[leave[i]];
+  }
+  return 0;
+}
+
+// Returns how many factorizations this thread still holds.
+double sparseFree(Arguments& args) {
+  live.erase(args.integer("the handle", 0, INT_MAX));
+  return static_cast<double>(live.size());
+}
+
+}  // namespace
+
+void exportSparseLu(Napi::Object exports) {
+  EXPORT(sparseOrdering);
+  EXPORT_BOTH(sparseLu);
+  EXPORT_BOTH(sparseSolve);
+  EXPORT(sparseFree);
+}
+
+}  // namespace resolvent

@@ -1,0 +1,207 @@
+/**
+ * The rightmost or largest eigenvalues, with no hint. Plain Krylov-Schur is tried first. Where it stalls,
+ * as on a stiff or a tall and thin spectrum, shift-and-invert sweeps along the curve through the best
+ * eigenvalue so far; each shift clears a disc in which it has found every eigenvalue.
+ */
+import { type Complex, cx, type Matrix, normalized, rescaled } from '#lib';
+import { greatest, sortBy } from '../../support/lists.js';
+import { defaultBasisSize, krylovSchur } from './krylov-schur.js';
+import { operatorOf } from './operator.js';
+import { type Eigenpair, type Pencil, supportBound } from './pencil.js';
+
+export type End = 'rightmost' | 'largest';
+export const scoreOf = (end: End): ((z: Complex) => number) => (end === 'rightmost' ? (z) => z.re : cx.abs);
+
+export interface Outermost {
+  /** The outermost first. More than were asked for may come, the later ones less accurate. */
+  pairs: Eigenpair[];
+  /** False if the sweep was cut short, so that an eigenvalue further out may have been missed. */
+  complete: boolean;
+  method: 'krylov-schur' | 'shift-invert-sweep';
+  products: number;
+}
+
+/** Restarts of the plain method before the sweep takes over: about what the sweep would cost. */
+const PLAIN_RESTARTS = 60;
+/** Ritz values this many times taller than wide can hide the rightmost between the ends that converge first. */
+const TALL = 2;
+const PROBE = { count: 8, basisSize: 36, restarts: 1 };
+/** A Ritz value counts as found at this residual, relative to its distance from the shift. */
+const FOUND = 1e-7;
+/** The share of the distance to the nearest unresolved Ritz value that a shift is trusted to clear. */
+const TRUSTED = 0.9;
+const MOST_SHIFTS = 150;
+
+class Sweep {
+  found: Eigenpair[] = [];
+  products = 0;
+  shifts = 0;
+  private readonly score: (z: Complex) => number;
+
+  constructor(
+    private readonly pencil: Pencil,
+    private readonly end: End,
+    private readonly count: number,
+    private readonly reach: number,
+  ) {
+    this.score = scoreOf(end);
+  }
+
+  /** The position that an eigenvalue must pass to be among the wanted ones. */
+  get frontier(): number | undefined {
+    return this.found.length === 0 ? undefined : this.score(this.found[Math.min(this.count, this.found.length) - 1].value);
+  }
+
+  /** Finds the eigenvalues around a point, and returns the radius within which there are no others. */
+  probe(point: Complex, follow = true): number {
+    const { pencil } = this;
+    const { shift, factored, operator } = pencil.factorAt(point);
+    this.shifts++;
+    let unresolved: Complex[];
+    try {
+      const basisSize = Math.min(PROBE.basisSize, pencil.order - 1);
+      const outcome = krylovSchur(operator(), { ...PROBE, basisSize, score: cx.abs, tolerance: FOUND, meter: pencil.meter });
+      this.products += outcome.products;
+      const all = outcome.pairs.map((pair) => ({ pair, value: cx.minus(shift, cx.divide(cx.complex(1), pair.value)) }));
+      const finite = all.filter(({ value }) => cx.abs(value) <= 4 * this.reach);
+      const isFound = ({ pair }: (typeof all)[number]): boolean => pair.residual <= FOUND * cx.abs(pair.value);
+      const fresh = finite.filter(isFound);
+      const vectors = outcome.vectorsOf(fresh.map(({ pair }) => pair));
+      this.record(
+        fresh.map(({ value }, k) => ({ value, vector: vectors.columns(k).clone() })),
+        shift,
+      );
+      unresolved = finite.filter((entry) => !isFound(entry)).map(({ value }) => value);
+    } finally {
+      factored.dispose?.();
+    }
+    const radius = unresolved.length > 0 ? TRUSTED * cx.distance(unresolved[0], shift) : Infinity;
+    // A cluster seen from afar stays unresolved. If it may hold a wanted eigenvalue, a shift goes to it.
+    const [nearest] = unresolved;
+    if (follow && nearest && this.score(nearest) > (this.frontier ?? -Infinity) && this.shifts < MOST_SHIFTS) {
+      this.probe(cx.plus(nearest, cx.scale(cx.minus(shift, nearest), 0.02)), this.found.length === 0);
+    }
+    return radius;
+  }
+
+  /** Copies within one probe are a multiple eigenvalue; a value that an earlier probe found is not new. */
+  private record(pairs: Eigenpair[], shift: Complex): void {
+    const earlier = [...this.found];
+    const fresh = pairs.flatMap(({ value, vector }) => {
+      const blur = 100 * FOUND * cx.distance(value, shift) + 1e-12 * cx.abs(value);
+      if (!this.pencil.isReal || shift.im === 0) return [{ value, vector, blur }];
+      if (Math.abs(value.im) <= blur) return [{ value: cx.complex(value.re), vector, blur }];
+      return value.im * shift.im > 0
+        ? [
+            { value, vector, blur },
+            { value: cx.conj(value), vector: vector.conj(), blur },
+          ]
+        : [];
+    });
+    for (const pair of fresh) {
+      const twin = earlier.findIndex(({ value }) => cx.distance(value, pair.value) <= pair.blur);
+      if (twin >= 0) earlier.splice(twin, 1);
+      else this.found.push(pair);
+    }
+    this.found = sortBy(this.found, ({ value }) => -this.score(value)).slice(0, this.count + 2 * PROBE.count);
+  }
+
+  /** Covers the parameters from 0 to `limit` along the frontier. Returns false if the shifts ran out. */
+  along(limit: number, firstRadius: number): boolean {
+    const sign = Math.sign(limit);
+    const unit = (): number => (this.end === 'largest' ? (this.frontier ?? this.reach) : 1);
+    for (let covered = firstRadius / unit(), stride = covered; covered < Math.abs(limit); ) {
+      if (this.shifts >= MOST_SHIFTS) return false;
+      const t = sign * Math.min(covered + 0.8 * stride, Math.abs(limit));
+      const radius = this.probe(this.end === 'largest' ? cx.polar(unit(), t) : cx.complex(this.frontier ?? 0, t)) / unit();
+      if (Math.abs(t) - radius <= covered) covered = Math.abs(t) + radius;
+      stride = Math.min(radius, Math.abs(t) - radius <= covered ? Infinity : stride / 2);
+    }
+    return true;
+  }
+}
+
+function bySweep(pencil: Pencil, end: End, count: number): Outermost {
+  const { A, B, isReal } = pencil;
+  const reach = pencil.reach();
+  const [right, top, bottom] = [cx.complex(1), cx.complex(0, 1), cx.complex(0, -1)].map((turn) =>
+    B || end === 'largest' ? reach : supportBound(A, turn),
+  );
+  const sweep = new Sweep(pencil, end, count, reach);
+  let radius = sweep.probe(cx.complex(end === 'largest' ? reach : Math.min(0, right)));
+  // Out along the real axis, for eigenvalues far beyond the frontier.
+  for (let x = radius; end === 'rightmost' && x < right && sweep.shifts < MOST_SHIFTS; )
+    x = 2 * x + sweep.probe(cx.complex(Math.min(2 * x, right)));
+  if (end === 'largest' || Math.abs(sweep.frontier ?? 0) > radius / 2) radius = sweep.probe(cx.complex(sweep.frontier ?? 0));
+  const limits = end === 'largest' ? [Math.PI, -Math.PI] : [Math.max(0, top), -Math.max(0, bottom)];
+  const complete = limits
+    .slice(0, isReal ? 1 : 2)
+    .map((limit) => sweep.along(limit, 0.8 * radius))
+    .every(Boolean);
+  const polished = new Map<Eigenpair, Eigenpair>();
+  const pairs = sweep.found.map((pair, k) => {
+    const mirror =
+      isReal &&
+      pair.value.im !== 0 &&
+      [...polished].find(([{ value }]) => value.re === pair.value.re && value.im === -pair.value.im)?.[1];
+    const better = mirror
+      ? { value: cx.conj(mirror.value), vector: mirror.vector.conj() }
+      : k < count
+        ? pencil.polished(pair)
+        : pair;
+    polished.set(pair, better);
+    return better;
+  });
+  return { pairs, complete, method: 'shift-invert-sweep', products: sweep.products };
+}
+
+export interface OutermostSettings {
+  count: number;
+  tolerance: number;
+  start?: Matrix | undefined;
+}
+
+function plainly(pencil: Pencil, end: End, { count, tolerance, start }: OutermostSettings): Outermost | undefined {
+  const basisSize = Math.min(defaultBasisSize(count), pencil.order - 1);
+  // Each step of a very large problem costs as much beside a factorization, but far more steps are needed.
+  const restarts = pencil.order > 20_000 ? PLAIN_RESTARTS / 6 : PLAIN_RESTARTS;
+  const outcome = krylovSchur(operatorOf(pencil.A), {
+    score: scoreOf(end),
+    count,
+    basisSize,
+    tolerance,
+    restarts,
+    start,
+    meter: pencil.meter,
+  });
+  const extent = (part: 're' | 'im'): number =>
+    greatest(outcome.pairs.map(({ value }) => value[part])) + greatest(outcome.pairs.map(({ value }) => -value[part]));
+  if (!outcome.converged || (end === 'rightmost' && extent('im') > TALL * extent('re'))) return undefined;
+  const kept = outcome.pairs.slice(0, count + PROBE.count);
+  const vectors = outcome.vectorsOf(kept);
+  return {
+    pairs: kept.map(({ value }, k) => ({ value, vector: vectors.columns(k) })),
+    complete: true,
+    method: 'krylov-schur',
+    products: outcome.products,
+  };
+}
+
+export function outermostEigenpairs(given: Pencil, end: End, settings: OutermostSettings): Outermost {
+  const { pencil, scales } = given.balanced() ?? { pencil: given, scales: undefined };
+  given.meter.countEigensolve();
+  const start =
+    settings.start && scales
+      ? rescaled(
+          settings.start,
+          scales.map((scale) => 1 / scale),
+        )
+      : settings.start;
+  const found = (!pencil.B && plainly(pencil, end, { ...settings, start })) || bySweep(pencil, end, settings.count);
+  return scales
+    ? { ...found, pairs: found.pairs.map(({ value, vector }) => ({ value, vector: normalized(rescaled(vector, scales)) })) }
+    : found;
+}
+
+export const INCOMPLETE_SEARCH =
+  'The search for the outermost eigenvalues could not cover the whole spectrum, so one further out may have been missed.';
