@@ -22,6 +22,7 @@ export {
   delayMargin,
   hinfNorm,
   linfNorm,
+  nearestStable,
   numericalAbscissa,
   numericalRadius,
   pseudospectralAbscissa,
@@ -35,7 +36,14 @@ export type { NormOptions } from './measures/norms.js';
 export type { PseudospectralOptions } from './measures/pseudospectral.js';
 export { type RealStructuredSingularValue, realStructuredSingularValue } from './measures/real-structured-singular-value.js';
 export type { Perturbation, Result } from './measures/result.js';
-export { characteristicRoots, type PolynomialEigen, poles, polynomialEigen, transmissionZeros } from './measures/spectra.js';
+export {
+  characteristicRoots,
+  nonlinearEigen,
+  type PolynomialEigen,
+  poles,
+  polynomialEigen,
+  transmissionZeros,
+} from './measures/spectra.js';
 export type { StabilityRadiusOptions } from './measures/stability-radius.js';
 export { type SweepSpec, sweep } from './measures/sweep.js';
 export { type Verification, verify } from './measures/verify.js';
@@ -44,11 +52,21 @@ export {
   type DelaySpec,
   delaySystem,
   matrixPolynomial,
+  type NonlinearSpec,
+  nonlinearProblem,
   type PolynomialSpec,
   type StateSpaceSpec,
   stateSpace,
 } from './models/constructors.js';
-export type { DelaySystem, MatrixModel, MatrixPolynomial, Model, ModelLike, StateSpace } from './models/model.js';
+export type {
+  DelaySystem,
+  MatrixModel,
+  MatrixPolynomial,
+  Model,
+  ModelLike,
+  NonlinearProblem,
+  StateSpace,
+} from './models/model.js';
 export { transferFunction } from './models/transfer-function.js';
 export { type Analysis, analyze } from './report/analysis.js';
 export type { Progress, Stats } from './support/control.js';

@@ -60,7 +60,7 @@ function coupling(f: ScalarFunction, S: Matrix, E: Matrix, R: Matrix): Matrix {
 }
 
 /** sum A_i part(f_i) */
-function combine(terms: readonly Term[], part: (f: ScalarFunction) => Matrix): Matrix {
+function combine(terms: readonly Term<ScalarFunction>[], part: (f: ScalarFunction) => Matrix): Matrix {
   return terms.map(({ matrix, f }) => (matrix ? multiply(matrix, part(f)) : part(f))).reduce((total, M) => add(total, M));
 }
 
@@ -76,7 +76,7 @@ function localPower(degree: number, centre: Complex, unit: number): ScalarFuncti
 }
 
 /** The same pair with an orthonormal stack and a triangular S, and the equations that keep it so. */
-function normalize({ X, S }: Pair, centre: Complex, unit: number): Pair & { constraints: Term[] } {
+function normalize({ X, S }: Pair, centre: Complex, unit: number): Pair & { constraints: Term<ScalarFunction>[] } {
   const k = S.rows;
   for (let depth = Math.ceil(k / X.rows); ; depth++) {
     const powers = range(depth).map((degree) => localPower(degree, centre, unit));
@@ -92,7 +92,13 @@ function normalize({ X, S }: Pair, centre: Complex, unit: number): Pair & { cons
 }
 
 /** One Newton step, a column at a time since S is triangular. Undefined if its equations are singular. */
-function newtonStep(T: MatrixFunction, { X, S }: Pair, constraints: Term[], residual: Matrix, size: number): Pair | undefined {
+function newtonStep(
+  T: MatrixFunction<ScalarFunction>,
+  { X, S }: Pair,
+  constraints: Term<ScalarFunction>[],
+  residual: Matrix,
+  size: number,
+): Pair | undefined {
   const [n, k] = [X.rows, S.rows];
   const [dX, dS] = [Matrix.zeros(n, k, true), Matrix.zeros(k, k, true)];
   const both = (part: (f: ScalarFunction) => Matrix): Matrix =>
@@ -121,7 +127,7 @@ function newtonStep(T: MatrixFunction, { X, S }: Pair, constraints: Term[], resi
  * `reach`. `unit` is a length over which T changes much.
  */
 export function correctCluster(
-  T: MatrixFunction,
+  T: MatrixFunction<ScalarFunction>,
   guesses: readonly Complex[],
   unit: number,
   reach: number,

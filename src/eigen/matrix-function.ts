@@ -21,9 +21,12 @@ import {
 import { sum } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
 
-export interface ScalarFunction {
+export interface Analytic {
   value(z: Complex): Complex;
   derivative(z: Complex): Complex;
+}
+
+export interface ScalarFunction extends Analytic {
   /** The function of a small square matrix. */
   ofMatrix(S: Matrix): Matrix;
 }
@@ -47,20 +50,20 @@ export function delayed(delay: number, factor = 1): ScalarFunction {
   return { value, derivative: (z) => cx.scale(value(z), -delay), ofMatrix: (S) => expm(scaled(S, -delay)).scale(factor) };
 }
 
-export interface Term {
+export interface Term<F extends Analytic = Analytic> {
   /** The identity if left out. */
   matrix?: AnyMatrix | undefined;
-  f: ScalarFunction;
+  f: F;
 }
 
-export class MatrixFunction {
+export class MatrixFunction<F extends Analytic = Analytic> {
   private cachedNorms: number[] | undefined;
   private moduli: (AnyMatrix | undefined)[] | undefined;
   private factorizer: ReturnType<typeof sumFactorizer> | undefined;
 
   constructor(
     readonly order: number,
-    readonly terms: readonly Term[],
+    readonly terms: readonly Term<F>[],
   ) {}
 
   /** sum weights[i] A_i, as a complex matrix. */

@@ -97,7 +97,7 @@ export class Reader {
     const form =
       isRecord(whole) && 'model' in whole
         ? whole.model
-        : isRecord(whole) && ['kind', 'time', 'delays', 'coefficients'].some((key) => key in whole)
+        : isRecord(whole) && ['kind', 'time', 'delays', 'coefficients', 'terms'].some((key) => key in whole)
           ? whole
           : undefined;
     if (form === undefined) return { file, fields: chooseModel(file, this.variablesOf(file, contents, variable)) };
@@ -138,17 +138,21 @@ export class Reader {
         ? 'delay'
         : 'coefficients' in form
           ? 'polynomial'
-          : 'A' in form
-            ? Object.keys(form).length > 1
-              ? 'stateSpace'
-              : 'matrix'
-            : undefined;
+          : 'terms' in form
+            ? 'nonlinear'
+            : 'A' in form
+              ? Object.keys(form).length > 1
+                ? 'stateSpace'
+                : 'matrix'
+              : undefined;
     const fields: Record<string, unknown> = { ...form, kind: requireKind(form.kind ?? implied, 'model.kind') };
     for (const role of MATRIX_FIELDS) {
       const read = (value: unknown): unknown => (typeof value === 'string' ? this.matrix(value, role, baseDir) : value);
       if (role in fields) fields[role] = isListOfMatrices(fields[role]) ? fields[role].map(read) : read(fields[role]);
     }
-    return fields;
+    const withMatrix = (term: unknown): unknown =>
+      isRecord(term) && typeof term.matrix === 'string' ? { ...term, matrix: this.matrix(term.matrix, 'A', baseDir) } : term;
+    return Array.isArray(fields.terms) ? { ...fields, terms: fields.terms.map(withMatrix) } : fields;
   }
 
   private variablesOf(file: string, contents: Contents, variable: string | undefined): Variable[] {

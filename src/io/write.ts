@@ -90,6 +90,13 @@ function variablesOf(model: Model): NamedMatrices {
 export function writeModel(path: string, given: ModelLike): void {
   const [format, model] = [outputFormat(path), asModel(given)];
   const write = FOR_SEVERAL[format];
+  if (model.kind === 'nonlinear' && (format !== 'json' || model.terms.some(({ f }) => !('type' in f)))) {
+    throw new FileError(
+      'FILE_FORMAT',
+      { file: path },
+      'a nonlinear problem can be written only as .json, and only with named functions',
+    );
+  }
   if (model.kind === 'matrix') writeMatrix(path, model.A);
   else if (format === 'json')
     save(path, [`${JSON.stringify({ ...model, time: statesItsTime(model) ? model.time : undefined })}\n`]);

@@ -31,6 +31,8 @@ function naturalSize(model: Model): number {
       (sizeOf(model.A) || 1) / (sizeOf(model.B) * sizeOf(model.C)),
       model.D ? 1 / (sizeOf(model.D) * model.D.cols) : Infinity,
     );
+  if (model.kind === 'nonlinear')
+    return Math.min(...model.terms.map(({ matrix }, k) => (sizeOf(matrix) || Infinity) / model.weights[k]));
   if (model.kind === 'polynomial')
     return Math.min(...model.coefficients.map((M, k) => (sizeOf(M) || Infinity) / model.weights[k]));
   return (
@@ -39,8 +41,9 @@ function naturalSize(model: Model): number {
   );
 }
 
-export function defaultEpsilons({ model }: Subject, radius: number): number[] {
-  if (model.kind !== 'matrix' && radius > 0)
+export function defaultEpsilons({ model, isLarge }: Subject, radius: number): number[] {
+  // The norm of a large, stiff matrix says little about what matters near its boundary.
+  if ((model.kind !== 'matrix' || isLarge) && radius > 0)
     return Number.isFinite(radius) ? [0.1, 0.5].map((share) => roundDown(share * radius, [1, 2, 5])) : [];
   const size = naturalSize(model);
   const shares = orderOf(model) > LARGE_ORDER || model.kind !== 'matrix' ? [1e-5, 1e-3] : [1e-6, 1e-4, 1e-2];

@@ -1,6 +1,8 @@
 /** The job format as a JSON Schema, generated from the schemas that check a job. */
+
 import * as z from 'zod';
 import { MEASURES } from '../measures/catalog.js';
+import { namedFunction } from '../models/nonlinear/functions.js';
 import { modelSchemas } from '../models/schemas.js';
 import { watchers } from '../support/validation.js';
 import { envelopeFields } from './run.js';
@@ -11,7 +13,7 @@ export function jobSchema(): Record<string, unknown> {
   const path = z.string();
   const sparse = z.object({ shape: z.array(z.int().min(0)).length(2), entries: z.array(z.array(z.number()).min(3).max(4)) });
   const matrix = z.union([rows, z.object({ re: rows, im: rows }), sparse, z.number(), path]);
-  const model = z.union([...Object.values(modelSchemas(matrix)), matrix]);
+  const model = z.union([...Object.values(modelSchemas(matrix, namedFunction)), matrix]);
   metadata.add(matrix, {
     id: 'matrix',
     description: 'Nested rows, {re, im}, {shape, entries} counted from 0, a number, or a path such as plant.mat:A.',

@@ -3,9 +3,8 @@ import * as z from 'zod';
 import { type Complex, ResolventError } from '#lib';
 import { measureNamed } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
-import { perturbationShape } from '../measures/verify-witness.js';
 import { boundaryOf, type Time } from '../models/boundary.js';
-import { type Model, matricesOf, orderOf } from '../models/model.js';
+import { type Model, matricesOf, orderOf, perturbationShape } from '../models/model.js';
 import { timeSchema } from '../models/schemas.js';
 import type { Subject } from '../models/subject.js';
 import type { Progress } from '../support/control.js';
@@ -80,8 +79,8 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
 
   const suffix = time === 'continuous' ? 'Abscissa' : 'Radius';
   measure(`spectral${suffix}`);
-  const values = subject
-    .system()
+  const local = subject.isLarge || model.kind === 'nonlinear';
+  const values = (local ? subject.large() : subject.system())
     .spectrum(boundary)
     .values.filter((z) => summary.complex || z.im >= 0);
   found.eigenvalues = sortBy(values, (z) => -boundary.position(z)).slice(0, EIGENVALUES_SHOWN);
@@ -91,7 +90,7 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
   const stable = radius !== undefined && radius.value > 0;
   if (model.kind === 'stateSpace') attempt('hinfNorm', { time });
   if (model.kind === 'stateSpace' && !stable) attempt('linfNorm', { time });
-  if (stable && !summary.complex) {
+  if (stable && !summary.complex && model.kind !== 'nonlinear') {
     const affordable =
       summary.order <= REAL_RADIUS_LIMITS.order && Math.min(summary.inputs, summary.outputs) <= REAL_RADIUS_LIMITS.width;
     if (affordable) attempt('stabilityRadius', { time, field: 'real' });
@@ -102,8 +101,9 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
         failed: false,
       });
   }
-  if (stable && model.kind === 'delay' && model.delays.some((delay) => delay > 0)) attempt('delayMargin');
-  for (const size of epsilon ?? defaultEpsilons(subject, radius?.value ?? 0))
+  if (stable && !local && model.kind === 'delay' && model.delays.some((delay) => delay > 0)) attempt('delayMargin');
+  const improper = radius?.value === 0 && radius.point?.im === Infinity;
+  for (const size of epsilon ?? (improper ? [] : defaultEpsilons(subject, radius?.value ?? 0)))
     attempt(`pseudospectral${suffix}`, { epsilon: size });
   return found;
 }

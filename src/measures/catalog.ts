@@ -1,9 +1,11 @@
 /** The measures, as functions for users and by name for jobs. */
+
 import { describeValue, InputError } from '#lib';
 import type { ModelLike } from '../models/model.js';
 import { suggest } from '../support/validation.js';
 import { DELAY_MARGIN, type DelayMarginOptions } from './delay-margin.js';
 import type { Measure } from './measure.js';
+import { NEAREST_STABLE, type NearestStableOptions } from './nearest-stable.js';
 import { HINF_NORM, LINF_NORM, type NormOptions } from './norms.js';
 import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, type NumericalOptions } from './numerical.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS, type PseudospectralOptions } from './pseudospectral.js';
@@ -22,6 +24,7 @@ export const MEASURES: readonly Measure[] = [
   HINF_NORM,
   LINF_NORM,
   DELAY_MARGIN,
+  NEAREST_STABLE,
 ];
 
 export function measureNamed(call: unknown, name = 'call'): Measure {
@@ -69,3 +72,6 @@ export const linfNorm = (model: ModelLike, options?: NormOptions): Result => LIN
 
 /** How much `delays[index]`, the longest by default, can grow before a root reaches the imaginary axis. */
 export const delayMargin = (model: ModelLike, options?: DelayMarginOptions): Result => DELAY_MARGIN.of(model, options);
+
+/** The closest matrix, in the Frobenius norm and within a structure, whose eigenvalues are `margin` inside the boundary. */
+export const nearestStable = (A: ModelLike, options?: NearestStableOptions): Result => NEAREST_STABLE.of(A, options);

@@ -20,12 +20,13 @@ export interface FrequencyResponse {
 
 export function responseOf(subject: Subject, frequencies: number[], time: FrequencyResponseOptions['time']): FrequencyResponse {
   const boundary = boundaryOf(subject.time(time));
-  const system = subject.asStateSpace().system();
+  const system = subject.isLarge || subject.model.kind === 'nonlinear' ? subject.large() : subject.asStateSpace().system();
   const responses = frequencies.map((t) => {
     subject.meter.checkSignal();
     const G = system.response(boundary.point(boundary.edge, t), 'entries')?.matrix();
     return G && Number.isFinite(norm(G, 'frobenius')) ? G : null;
   });
+  subject.release();
   return serializable({ frequencies, responses, gains: responses.map((G) => (G ? norm(G) : Infinity)) });
 }
 

@@ -37,8 +37,11 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
   const on = (subject: Subject, given?: unknown): Result => {
     const options = validateOptions(schema, given);
     const control = new IterationControl(options, subject.meter);
-    const answer = compute(subject, options, control);
-    return finish(call, options, answer, control.stats());
+    try {
+      return finish(call, options, compute(subject, options, control), control.stats());
+    } finally {
+      subject.release();
+    }
   };
   return { call, schema, on, of: (model, options) => on(new Subject(model), options) };
 }

@@ -1,6 +1,7 @@
 /** The H-infinity and L-infinity norms: the peak of ‖G‖ on the stability boundary. */
+
 import type * as z from 'zod';
-import { type Complex, cx } from '#lib';
+import { type Complex, cx, UnsupportedError } from '#lib';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import { type Boundary, boundaryOf } from '../models/boundary.js';
 import { withoutHiddenModes } from '../models/hidden-modes.js';
@@ -11,13 +12,20 @@ import type { System } from '../models/system.js';
 import type { IterationControl } from '../support/control.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { localPeak } from './local.js';
 import { commonOptions, defineMeasure, methodOption } from './measure.js';
-import { peakGain } from './peak-gain.js';
+import { inverted, peakGain } from './peak-gain.js';
 import type { Answer } from './result.js';
+import { routeOf, TWO_LEVEL_METHODS } from './route.js';
 import { marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './stability.js';
-import { describeInstability, describeUnbounded } from './stability-radius.js';
+import { alreadyBroken, describeInstability, describeUnbounded } from './stability-radius.js';
+import { structuredRadius } from './structured.js';
 
-const schema = record({ time: timeSchema.optional(), method: methodOption('level-set'), ...commonOptions });
+const schema = record({
+  time: timeSchema.optional(),
+  method: methodOption('level-set', 'subspace', ...TWO_LEVEL_METHODS),
+  ...commonOptions,
+});
 export type NormOptions = z.input<typeof schema>;
 
 /** Eigenvalues from two reductions that are this near, relative to the scale, are the same one. */
@@ -72,10 +80,35 @@ function linf(subject: Subject, boundary: Boundary, control: IterationControl): 
   return { ...answer, warnings: [...(answer.warnings ?? []), note] };
 }
 
+function locally(
+  subject: Subject,
+  boundary: Boundary,
+  options: z.output<typeof schema>,
+  mustBeStable: boolean,
+  control: IterationControl,
+): Answer {
+  const twoLevel = routeOf(subject, options, false) === 'two-level';
+  const system = subject.large();
+  const broken =
+    mustBeStable || twoLevel || (boundary.time === 'continuous' && system.atInfinity() === 'unbounded')
+      ? alreadyBroken(subject, boundary, false)
+      : undefined;
+  if (broken && !mustBeStable && Number.isFinite(broken.point?.im))
+    throw new UnsupportedError(
+      `method "${options.method}" needs a stable model. The choices are "auto", "level-set", "subspace"`,
+    );
+  if (broken) return { ...broken, value: Infinity };
+  if (!twoLevel) return localPeak(system, boundary, undefined, control);
+  return inverted(structuredRadius(subject, boundary, { ...options, field: 'complex' }, undefined, control));
+}
+
 const norm = (call: string, compute: typeof hinf) =>
   defineMeasure(call, schema, (subject, options, control) => {
     options.time = subject.time(options.time);
-    return compute(subject, boundaryOf(options.time), control);
+    const boundary = boundaryOf(options.time);
+    return routeOf(subject, options, false) === 'level-set'
+      ? compute(subject, boundary, control)
+      : locally(subject, boundary, options, compute === hinf, control);
   });
 
 export const HINF_NORM = norm('hinfNorm', hinf);

@@ -1,15 +1,19 @@
 /** The numerical abscissa and radius: the outermost points of the field of values. */
+
 import type * as z from 'zod';
-import { type AnyMatrix, asDense, cx, type Matrix, normBound } from '#lib';
+import { type AnyMatrix, asDense, asSparse, cx, Matrix, normBound } from '#lib';
+import { supportBound } from '../eigen/krylov/pencil.js';
 import { FieldOfValuesProfile } from '../methods/level-set/field-of-values-profile.js';
-import { maximize } from '../methods/level-set/maximize.js';
+import { bestPeak, maximize } from '../methods/level-set/maximize.js';
+import { SMALL_ORDER } from '../models/large/large-system.js';
 import { requireDenseRoom } from '../models/matrix-system.js';
 import type { Model } from '../models/model.js';
+import type { Subject } from '../models/subject.js';
 import { EPS } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { commonOptions, defineMeasure, methodOption, proof, unsupported } from './measure.js';
 
-const schema = record({ method: methodOption('dense', 'level-set'), ...commonOptions });
+const schema = record({ method: methodOption('dense', 'level-set', 'krylov'), ...commonOptions });
 export type NumericalOptions = z.input<typeof schema>;
 
 /** The A of x' = A x, for the questions that are about the size of the state. */
@@ -22,32 +26,34 @@ export function stateMatrix(model: Model, call: string): AnyMatrix {
   return model.A;
 }
 
-function denseStateMatrix(model: Model, call: string): Matrix {
-  const A = stateMatrix(model, call);
+/** Sparse where the Krylov method is to be used, and else dense. */
+function storedFor(subject: Subject, method: string, call: string): AnyMatrix {
+  const A = stateMatrix(subject.model, call);
+  if ((method === 'krylov' && A.rows > SMALL_ORDER) || (method === 'auto' && subject.isLarge)) return asSparse(A);
   requireDenseRoom(A.rows, A.isComplex);
   return asDense(A);
 }
 
-export const NUMERICAL_ABSCISSA = defineMeasure('numericalAbscissa', schema, ({ model, meter }) => {
-  const A = denseStateMatrix(model, 'numericalAbscissa');
-  const { value, point, vector } = new FieldOfValuesProfile(A, meter).at(0);
-  const noise = 4 * EPS * normBound(A);
-  return { value, lower: value - noise, upper: value + noise, point: cx.complex(value, point.im), vector, method: 'dense' };
+export const NUMERICAL_ABSCISSA = defineMeasure('numericalAbscissa', schema, (subject, { method }) => {
+  const A = storedFor(subject, method, 'numericalAbscissa');
+  const { point, vector } = new FieldOfValuesProfile(A, subject.meter).at(0);
+  const [value, noise] = [point.re, 4 * EPS * normBound(A)];
+  const found = { value, lower: value - noise, point, vector };
+  if (A instanceof Matrix) return { ...found, upper: value + noise, method: 'dense' };
+  return { ...found, upper: Math.max(value, supportBound(A, cx.complex(1))) + noise, guarantee: 'local', method: 'krylov' };
 });
 
-export const NUMERICAL_RADIUS = defineMeasure('numericalRadius', schema, ({ model, meter }, _options, control) => {
-  const A = denseStateMatrix(model, 'numericalRadius');
-  const { peak, upper } = maximize(new FieldOfValuesProfile(A, meter), control);
+export const NUMERICAL_RADIUS = defineMeasure('numericalRadius', schema, (subject, { method }, control) => {
+  const A = storedFor(subject, method, 'numericalRadius');
+  const profile = new FieldOfValuesProfile(A, subject.meter);
+  const dense = A instanceof Matrix;
+  const { peak, upper } = dense
+    ? maximize(profile, control)
+    : { peak: bestPeak(profile, profile.promising(), control.tolerance), upper: normBound(A) };
   const { point, vector } = peak;
-  const value = cx.abs(point);
-  const noise = 4 * EPS * normBound(A);
-  return {
-    value,
-    lower: Math.max(0, value - noise),
-    upper: Math.max(value, upper) + noise,
-    point,
-    vector,
-    method: 'level-set',
-    ...proof(upper < Infinity),
-  };
+  const [value, noise] = [cx.abs(point), 4 * EPS * normBound(A)];
+  const found = { value, lower: Math.max(0, value - noise), upper: Math.max(value, upper) + noise, point, vector };
+  return dense
+    ? { ...found, method: 'level-set', ...proof(upper < Infinity) }
+    : { ...found, guarantee: 'local', method: 'krylov' };
 });

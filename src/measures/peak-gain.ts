@@ -34,7 +34,7 @@ export interface PeakSettings {
 }
 
 /** 1 / x for a gain and its bounds. */
-function inverted(answer: Answer & { lower: number; upper: number }): Answer {
+export function inverted(answer: Answer & { lower: number; upper: number }): Answer {
   return { ...answer, value: 1 / answer.value, lower: 1 / answer.upper, upper: 1 / answer.lower };
 }
 

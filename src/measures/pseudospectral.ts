@@ -1,6 +1,7 @@
 /** The pseudospectral abscissa and radius: how far out a perturbation of size ε can push an eigenvalue. */
+
 import * as z from 'zod';
-import { asDense, cx, InputError, norm, scaled, UnsupportedError } from '#lib';
+import { asDense, cx, InputError, norm, scaled } from '#lib';
 import { crissCross, type Outermost } from '../methods/criss-cross/criss-cross.js';
 import { GainProfile } from '../methods/level-set/gain-profile.js';
 import { AXIS, type Boundary, CIRCLE, edgeOf } from '../models/boundary.js';
@@ -8,18 +9,22 @@ import type { Subject } from '../models/subject.js';
 import type { IterationControl } from '../support/control.js';
 import { EPS, formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { localOutermost } from './local.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
 import { roundingWarning } from './peak-gain.js';
 import type { Answer } from './result.js';
-import { denseSpectral, requireBoundedSpectrum } from './spectral.js';
+import { hasComplexBound, routeOf } from './route.js';
+import { denseSpectral, requireBoundedSpectrum, spectralAnswer } from './spectral.js';
 import { outermost } from './stability.js';
 import { describeUnbounded } from './stability-radius.js';
-import { perturbationClass, uncertaintyOptions } from './uncertainty.js';
+import { structuredOutermost } from './structured.js';
+import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({
   epsilon: z.number().min(0),
   ...uncertaintyOptions,
-  method: methodOption('criss-cross'),
+  method: methodOption('criss-cross', 'subspace', 'two-level', 'rank-one', 'support-function'),
+  curvature: z.number().positive().optional(),
   ...commonOptions,
 });
 export type PseudospectralOptions = z.input<typeof schema>;
@@ -51,6 +56,24 @@ function unboundedSet(subject: Subject, gain: GainProfile, epsilon: number): Ans
     perturbation,
     method: 'criss-cross',
     warnings: [`The pseudospectrum is unbounded. ${reason}`],
+  };
+}
+
+/** The same for a large model, from its gain far beyond its eigenvalues. */
+function unboundedLarge(subject: Subject, epsilon: number): Answer | undefined {
+  const { model } = subject;
+  if (model.kind !== 'polynomial' && !(model.kind === 'stateSpace' && model.E)) return undefined;
+  const system = subject.large();
+  const far =
+    system.atInfinity() === 'unbounded'
+      ? Infinity
+      : (system.response(cx.complex(0, 1e6 * system.scale))?.largest().value ?? Infinity);
+  if (far * epsilon < 1) return undefined;
+  return {
+    value: Infinity,
+    point: cx.complex(Infinity),
+    method: 'subspace',
+    warnings: ['The pseudospectrum is unbounded: a perturbation of this size can send an eigenvalue to infinity.'],
   };
 }
 
@@ -87,8 +110,6 @@ function answerAt({ edge, upper }: Outermost, gain: GainProfile, epsilon: number
 
 function byCrissCross(subject: Subject, boundary: Boundary, options: Options, control: IterationControl): Answer {
   const { epsilon } = options;
-  if (options.field === 'real')
-    throw new UnsupportedError('the pseudospectral abscissa and radius take complex perturbations only');
   const system = subject.system();
   const gain = new GainProfile(system, perturbationClass(subject, options, edgeOf(boundary)), edgeOf(boundary));
   const unbounded = unboundedSet(subject, gain, epsilon);
@@ -103,9 +124,27 @@ const pseudospectral = (call: string, boundary: Boundary) =>
   defineMeasure(call, schema, (subject, options, control) => {
     requireBoundedSpectrum(subject, boundary, call);
     requireWellPosed(subject, options.epsilon);
-    return 1 / options.epsilon === Infinity
-      ? denseSpectral(subject, boundary)
-      : byCrissCross(subject, boundary, options, control);
+    settleNorm(options);
+    const route = routeOf(subject, options, false);
+    if (1 / options.epsilon === Infinity) return spectralAnswer(subject, boundary);
+    if (route === 'level-set') return byCrissCross(subject, boundary, options, control);
+    if (route === 'two-level') {
+      const complex = hasComplexBound(subject, options)
+        ? byCrissCross(subject, boundary, { ...options, field: 'complex' }, control)
+        : undefined;
+      return structuredOutermost(subject, boundary, options, complex, control);
+    }
+    const system = subject.large();
+    return (
+      unboundedLarge(subject, options.epsilon) ??
+      localOutermost(
+        system,
+        boundary,
+        options.epsilon,
+        { plain: route === 'support-function', curvature: options.curvature },
+        control,
+      )
+    );
   });
 
 export const PSEUDOSPECTRAL_ABSCISSA = pseudospectral('pseudospectralAbscissa', AXIS);

@@ -1,9 +1,18 @@
 /** What every measure returns. */
+import type { Scalar } from '#lib';
 import { type AnyMatrix, type Complex, isRecord, type Matrix } from '#lib';
 import type { Stats } from '../support/control.js';
 
 /** Δ = U V^H, or Δ itself when it has a structure. With several coefficients, Δ = [Δ_0 … Δ_m]. */
 export type Perturbation = { U: Matrix; V: Matrix } | { matrix: AnyMatrix };
+
+/** An entry of a witness, counted from 0, with its share of ‖Δ‖² in the Frobenius norm. */
+export interface Influence {
+  row: number;
+  col: number;
+  value: Scalar;
+  share: number;
+}
 
 export interface Result {
   /** What was asked, with the defaults filled in. */
@@ -21,6 +30,12 @@ export interface Result {
   perturbation: Perturbation | null;
   /** The witness of a spectral or numerical measure: a unit x with T(point) x = 0, or with x^H A x = point. */
   vector?: Matrix;
+  /** From the two-level method: the entries of the witness that matter most. */
+  influence?: Influence[];
+  /** Under a basis: the coordinates of the witness in it. */
+  parameters?: Scalar[];
+  /** From `nearestStable`: A + Δ. */
+  matrix?: Matrix;
   converged: boolean;
   method: string;
   warnings: string[];

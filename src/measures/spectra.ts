@@ -1,12 +1,28 @@
 /** The eigenvalues of each kind of model, and the zeros of a state-space one. */
+
 import * as z from 'zod';
-import { blockDiagonal, blocks, type Complex, frobenius, InputError, Matrix, normBound, rescaled, sideBySide } from '#lib';
+import {
+  blockDiagonal,
+  blocks,
+  type Complex,
+  ComputationError,
+  cx,
+  frobenius,
+  InputError,
+  Matrix,
+  normBound,
+  rescaled,
+  sideBySide,
+} from '#lib';
+import { eigenpairsIn } from '../eigen/contour.js';
 import { finiteZeros } from '../eigen/staircase.js';
 import { AXIS } from '../models/boundary.js';
 import { DelayedSystem } from '../models/delay/delay-system.js';
 import type { ModelLike } from '../models/model.js';
+import { regionOf } from '../models/nonlinear/region.js';
 import { PolynomialSystem } from '../models/polynomial-system.js';
 import { balanced } from '../models/realization.js';
+import { boxSchema } from '../models/schemas.js';
 import { realizationOf, StateSpaceSystem } from '../models/state-space-system.js';
 import { Subject } from '../models/subject.js';
 import { range, sortBy } from '../support/lists.js';
@@ -22,7 +38,10 @@ const rightmostFirst = (values: readonly Complex[]): Complex[] =>
 
 /** The finite eigenvalues, the rightmost first. Those of a delay system are the few rightmost. */
 export function poles(model: ModelLike): Complex[] {
-  return rightmostFirst(new Subject(model).system().spectrum(AXIS).values);
+  const subject = new Subject(model);
+  return subject.model.kind === 'nonlinear'
+    ? nonlinearEigen(subject.model).values
+    : rightmostFirst(subject.system().spectrum(AXIS).values);
 }
 
 const rootsSchema = record({
@@ -43,6 +62,15 @@ export function characteristicRoots(model: ModelLike, options?: RootsOptions): C
     throw new InputError('INVALID_OPTION', 'give options.count or options.rightOf, not both');
   const subject = new Subject(model);
   subject.meter.signal = signal;
+  if (subject.isLarge && subject.model.kind === 'delay' && rightOf === undefined) {
+    const large = subject.large();
+    const upper = large.eigenpairs(AXIS, count ?? DEFAULT_ROOTS).map(({ value }) => value);
+    if (large.doubts.size > 0) throw new ComputationError('NO_CONVERGENCE', [...large.doubts].join(' '));
+    return rightmostFirst(upper.flatMap((root) => (large.isReal && root.im !== 0 ? [root, cx.conj(root)] : [root]))).slice(
+      0,
+      count ?? DEFAULT_ROOTS,
+    );
+  }
   const system = subject.system();
   if (!(system instanceof DelayedSystem)) throw unsupported('characteristicRoots', subject.model, 'use poles');
   if (rightOf !== undefined) return system.roots().rightOf(rightOf);
@@ -95,4 +123,27 @@ export function transmissionZeros(model: ModelLike): Complex[] {
   const outputs = range(C.rows).map((i) => powerOfTwo(size / frobenius(right.block(i, 0, 1, right.cols))));
   const pencil = blocks([[sideBySide([A, rescaled(B, undefined, inputs)])], [rescaled(right, outputs)]]);
   return rightmostFirst(finiteZeros(pencil, blockDiagonal([E, Matrix.zeros(C.rows, B.cols)])));
+}
+
+/** The eigenpairs of a nonlinear problem in a region, the rightmost first. `complete` is false if part of it could not be resolved. */
+export function nonlinearEigen(
+  model: ModelLike,
+  options?: { region?: readonly number[]; signal?: AbortSignal },
+): { values: Complex[]; vectors: Matrix; complete: boolean } {
+  const { region, signal } = validateOptions(record({ region: boxSchema.optional(), signal: watchers.signal }), options);
+  const subject = new Subject(model);
+  if (subject.model.kind !== 'nonlinear') throw unsupported('nonlinearEigen', subject.model, 'use poles');
+  subject.meter.signal = signal;
+  const { characteristic } = subject.large();
+  const { pairs, complete } = eigenpairsIn(
+    characteristic,
+    regionOf(region ? { ...subject.model, region } : subject.model),
+    subject.meter,
+  );
+  const ordered = sortBy(pairs, ({ value }) => -value.re);
+  return {
+    values: ordered.map(({ value }) => value),
+    vectors: sideBySide([Matrix.zeros(characteristic.order, 0), ...ordered.map(({ vector }) => vector)]),
+    complete,
+  };
 }

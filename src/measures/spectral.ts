@@ -1,15 +1,17 @@
 /** The spectral abscissa and radius: where the outermost eigenvalue is. */
+
 import type * as z from 'zod';
 import { cx } from '#lib';
 import { AXIS, type Boundary, CIRCLE } from '../models/boundary.js';
 import type { Subject } from '../models/subject.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { largeSpectral } from './local.js';
 import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
 import type { Answer } from './result.js';
 import { outermost, spectralUncertainty, zeroPerturbation } from './stability.js';
 
-const schema = record({ method: methodOption('dense'), ...commonOptions });
+const schema = record({ method: methodOption('dense', 'krylov'), ...commonOptions });
 export type SpectralOptions = z.input<typeof schema>;
 
 /** An uncertainty above this share of the eigenvalue and of the model's scale is worth a warning. */
@@ -36,10 +38,15 @@ export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
   return { value, lower, upper: value + uncertainty, point, perturbation: zeroPerturbation(system), vector, method, warnings };
 }
 
+export function spectralAnswer(subject: Subject, boundary: Boundary, method = 'auto'): Answer {
+  const local = subject.model.kind === 'nonlinear' || method === 'krylov' || (method === 'auto' && subject.isLarge);
+  return local ? largeSpectral(subject.large(), boundary) : denseSpectral(subject, boundary);
+}
+
 const spectral = (call: string, boundary: Boundary) =>
-  defineMeasure(call, schema, (subject) => {
+  defineMeasure(call, schema, (subject, { method }) => {
     requireBoundedSpectrum(subject, boundary, call);
-    return denseSpectral(subject, boundary);
+    return spectralAnswer(subject, boundary, method);
   });
 
 export const SPECTRAL_ABSCISSA = spectral('spectralAbscissa', AXIS);

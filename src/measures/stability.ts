@@ -1,7 +1,7 @@
 /** Which side of the boundary the eigenvalues are on, and how far rounding may have moved them. */
 import { type Complex, cx, dot, Matrix } from '#lib';
 import type { Boundary } from '../models/boundary.js';
-import type { Spectrum, System } from '../models/system.js';
+import type { LocalSystem, Spectrum } from '../models/system.js';
 import { maxBy, range, sortBy } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
 import type { Perturbation } from './result.js';
@@ -14,7 +14,7 @@ const ROUNDINGS = 16;
 const COSTLY_PROBES = 4;
 
 /** The eigenvalue furthest out, the upper one of a pair; undefined if there is none. */
-export function outermost(system: System, boundary: Boundary): Complex | undefined {
+export function outermost(system: LocalSystem, boundary: Boundary): Complex | undefined {
   const { values } = system.spectrum(boundary);
   if (values.length === 0) return undefined;
   const z = maxBy(values, boundary.position);
@@ -24,7 +24,7 @@ export function outermost(system: System, boundary: Boundary): Complex | undefin
 export const projected = (z: Complex, boundary: Boundary): Complex => boundary.point(boundary.edge, boundary.parameter(z));
 
 /** The eigenvalues that are on the boundary, or that rounding alone keeps off it. */
-export function marginalEigenvalues(system: System, boundary: Boundary): Complex[] {
+export function marginalEigenvalues(system: LocalSystem, boundary: Boundary): Complex[] {
   const spectrum = system.spectrum(boundary);
   const gap = (z: Complex): number => Math.abs(boundary.position(z) - boundary.edge);
   const suspects = spectrum.values.filter((z) => gap(z) <= SUSPECT * (system.scale + boundary.edge));
@@ -42,7 +42,7 @@ export function marginalEigenvalues(system: System, boundary: Boundary): Complex
 }
 
 /** An eigenvalue on or beyond the boundary, the outermost one; undefined if the system is stable. */
-export function unstableEigenvalue(system: System, boundary: Boundary): Complex | undefined {
+export function unstableEigenvalue(system: LocalSystem, boundary: Boundary): Complex | undefined {
   const z = outermost(system, boundary);
   if (!z || boundary.position(z) >= boundary.edge) return z;
   const [marginal] = marginalEigenvalues(system, boundary);
@@ -63,7 +63,7 @@ function clearance(spectrum: Spectrum, boundary: Boundary, base: number, t: numb
 }
 
 /** How far from the outermost computed eigenvalue the true one may lie, either way. An inner one may be the worst conditioned. */
-export function spectralUncertainty(system: System, boundary: Boundary, eigenvalue: Complex): number {
+export function spectralUncertainty(system: LocalSystem, boundary: Boundary, eigenvalue: Complex): number {
   const spectrum = system.spectrum(boundary);
   const base = boundary.position(eigenvalue);
   const outerFirst = sortBy(
@@ -83,7 +83,7 @@ export function spectralUncertainty(system: System, boundary: Boundary, eigenval
   return Math.max(distance, inward);
 }
 
-export function zeroPerturbation(system: Pick<System, 'inputs' | 'outputs'>): Perturbation {
+export function zeroPerturbation(system: Pick<LocalSystem, 'inputs' | 'outputs'>): Perturbation {
   return {
     U: Matrix.zeros(system.inputs, 1),
     V: Matrix.zeros(

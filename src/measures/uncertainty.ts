@@ -1,41 +1,112 @@
-/** The options that say which perturbations are allowed, and the class that they pick. */
+/** The options that say which perturbations are allowed, and the class or structure that they pick. */
 import * as z from 'zod';
-import { UnsupportedError } from '#lib';
+import {
+  type AnyMatrix,
+  asMatrix,
+  InputError,
+  isRecord,
+  type MatrixLike,
+  requireFinite,
+  shapeOf,
+  TooLargeError,
+  UnsupportedError,
+} from '#lib';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import { eachPerturbations } from '../methods/perturbations/each.js';
 import type { PerturbationClass } from '../methods/perturbations/perturbation-class.js';
 import { realPerturbations } from '../methods/perturbations/real.js';
+import {
+  basisStructure,
+  lowRankStructure,
+  patternOf,
+  patternStructure,
+  type Structure,
+  toeplitzStructure,
+} from '../methods/two-level/structure.js';
 import type { Curve } from '../models/boundary.js';
-import type { Model } from '../models/model.js';
+import { type MatrixModel, type Model, perturbationShape, type StateSpace } from '../models/model.js';
 import type { Subject } from '../models/subject.js';
+import { record } from '../support/validation.js';
+
+const matrix = z.custom<MatrixLike>((value) => typeof value === 'object' && value !== null);
+export const structureSchema = z.union(
+  [z.enum(['sparsity', 'toeplitz']), record({ mask: matrix }), record({ basis: z.array(matrix).min(1) })],
+  {
+    error: 'must be "sparsity", "toeplitz", {mask: a matrix} or {basis: a list of matrices}',
+  },
+);
 
 export const uncertaintyOptions = {
   field: z.enum(['complex', 'real']).default('complex'),
-  norm: z.enum(['spectral', 'frobenius']).default('spectral'),
+  norm: z.enum(['spectral', 'frobenius']).optional(),
+  structure: structureSchema.optional(),
 };
+export type Uncertainty = z.output<z.ZodObject<typeof uncertaintyOptions>>;
 
-export interface Uncertainty {
-  field: 'complex' | 'real';
-  norm: 'spectral' | 'frobenius';
+/** A Toeplitz perturbation is dense, so its entries must be few enough to hold many times over. */
+const MOST_TOEPLITZ_ENTRIES = 4e6;
+
+/** Fills in the norm, which is Frobenius under a structure. */
+export function settleNorm(options: Uncertainty): void {
+  options.norm ??= options.structure ? 'frobenius' : 'spectral';
+  if (options.structure && options.norm === 'spectral') {
+    throw new UnsupportedError(
+      'a structure is measured in the Frobenius norm. The choices are: no structure with either norm, or a structure with norm "frobenius"',
+    );
+  }
 }
 
-/** Which blocks of Δ are measured apart from each other; undefined if Δ is measured whole. */
-export function separateBlocks(model: Model): boolean[] | undefined {
-  if (!('weightNorm' in model) || model.weightNorm !== 'each') return undefined;
-  const active = model.weights.map((weight) => weight > 0);
-  return active.filter(Boolean).length > 1 ? active : undefined;
-}
-
-export function perturbationClass(subject: Subject, { field, norm }: Uncertainty, curve: Curve): PerturbationClass {
-  const active = separateBlocks(subject.model);
-  if (field === 'real' && norm === 'frobenius')
-    throw new UnsupportedError('real perturbations are measured in the spectral norm only');
-  if (field === 'real' && active) {
+export function perturbationClass(subject: Subject, { field }: Pick<Uncertainty, 'field'>, curve: Curve): PerturbationClass {
+  const { model } = subject;
+  const active = 'weightNorm' in model && model.weightNorm === 'each' ? model.weights.map((weight) => weight > 0) : [];
+  const separate = active.filter(Boolean).length > 1;
+  if (field === 'real' && separate) {
     throw new UnsupportedError(
       'field "real" needs weightNorm "joint": with "each" it is a block-structured real problem, for which no exact method is known',
     );
   }
   const system = subject.system();
   if (field === 'real') return realPerturbations(system, curve);
-  return active ? eachPerturbations(system.inputs, system.outputs, active) : COMPLEX;
+  return separate ? eachPerturbations(system.inputs, system.outputs, active) : COMPLEX;
+}
+
+/** The matrices that a structure names, each of the shape of Δ. For `sparsity` that is A. */
+export function matricesOfStructure(
+  model: Model,
+  structure: Exclude<Uncertainty['structure'], 'toeplitz' | undefined>,
+): AnyMatrix[] {
+  const { rows, widths } = perturbationShape(model);
+  if (structure === 'sparsity') {
+    if (model.kind === 'matrix' || (model.kind === 'stateSpace' && !model.B && !model.C)) return [model.A];
+    throw new UnsupportedError(
+      'structure "sparsity" is the pattern of A, so Δ must act on A itself. With B or C, the choices are "toeplitz", {mask} and {basis}',
+    );
+  }
+  const named =
+    'mask' in structure
+      ? [['options.structure.mask', structure.mask] as const]
+      : structure.basis.map((M, k) => [`options.structure.basis[${k}]`, M] as const);
+  return named.map(([name, form]) => {
+    const M = requireFinite(asMatrix(form, name), name);
+    if (M.rows !== rows || M.cols !== widths[0])
+      throw new InputError('SHAPE_MISMATCH', `${name} is ${shapeOf(M)}, but Δ is ${rows} by ${widths[0]} for this model`);
+    return M;
+  });
+}
+
+export function structureOf(model: MatrixModel | StateSpace, { field, norm = 'spectral', structure }: Uncertainty): Structure {
+  const real = field === 'real';
+  if (!structure) return lowRankStructure(real, norm);
+  if (structure === 'toeplitz') {
+    const { rows, widths } = perturbationShape(model);
+    if (rows * widths[0] <= MOST_TOEPLITZ_ENTRIES) return toeplitzStructure(rows, widths[0], real);
+    throw new TooLargeError(
+      `a Toeplitz perturbation of ${rows} by ${widths[0]} is dense; give the diagonals that may change as {basis}`,
+    );
+  }
+  const matrices = matricesOfStructure(model, structure);
+  if (!isRecord(structure) || !('basis' in structure)) return patternStructure(patternOf(matrices), real);
+  if (real && matrices.some((M) => M.isComplex))
+    throw new UnsupportedError('field "real" needs a real basis. The choices are a real basis, or field "complex"');
+  return basisStructure(matrices, real);
 }

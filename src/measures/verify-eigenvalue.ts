@@ -7,10 +7,11 @@ import {
   asDense,
   type Complex,
   cx,
+  type Factored,
   frobenius,
-  LU,
   Matrix,
   magnitudes,
+  moduliOf,
   multiply,
   normalized,
   normBound,
@@ -18,8 +19,10 @@ import {
   scaled,
   singularValues,
   stacked,
+  sumFactorizer,
 } from '#lib';
 import { type Model, orderOf } from '../models/model.js';
+import { analyticOf } from '../models/nonlinear/functions.js';
 import { sum } from '../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../support/numbers.js';
 import type { Perturbation } from './result.js';
@@ -58,6 +61,15 @@ function loopAt(model: Model, z: Complex): Loop {
       D: undefined,
     };
   }
+  if (model.kind === 'nonlinear') {
+    const T = model.terms.map(({ matrix, f }, k) => ({ matrix, factor: analyticOf(f, `terms[${k}].f`).value(z) }));
+    return {
+      T,
+      B: undefined,
+      C: T.map(({ factor }, k) => ({ matrix: undefined, factor: cx.scale(factor, -model.weights[k]) })),
+      D: undefined,
+    };
+  }
   if (model.kind === 'polynomial') {
     // At infinity only the leading term is left.
     const degree = model.coefficients.length - 1;
@@ -77,35 +89,30 @@ function loopAt(model: Model, z: Complex): Loop {
   };
 }
 
-const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(asDense(M)) : 1);
+const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(M) : 1);
 const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
 
-function assemble(terms: Weighted[], order: number): Matrix {
-  const T = Matrix.zeros(order, order, true);
-  for (const { matrix, factor } of terms) {
-    if (matrix) accumulate(T, asDense(matrix), factor);
-    else T.addToDiagonal(factor);
-  }
-  return T;
-}
-
 /** How far T itself is from singular, in units of its rounding errors. */
-function ownSingularity(T: Matrix, factored: LU, size: number): number {
+function ownSingularity(terms: Weighted[], order: number, factored: Factored, size: number): number {
   if (factored.isSingular) return 0;
-  let x = new Random().start(T.rows);
+  let x = new Random().start(order);
   for (const op of ['C', 'N', 'C', 'N'] as const) x = normalized(factored.solveInPlace(x.scale(EPS * size), op));
-  return frobenius(multiply(T, x)) / (EPS * size) || 0;
+  const residual = terms.reduce(
+    (total, { matrix, factor }) => accumulate(total, times(matrix, x), factor),
+    Matrix.zeros(order, 1, true),
+  );
+  return frobenius(residual) / (EPS * size) || 0;
 }
 
 /** With Δ = U V^H, z is an eigenvalue when I - V^H G(z) U is singular. Returns its least singular value and what rounding allows. */
 function loopSingularity(
   loop: Loop,
-  factored: LU,
+  factored: Factored,
   U: Matrix,
   V: Matrix,
   entrywise: boolean,
 ): { least: number; rounding: number } {
-  const X = factored.solve(times(loop.B, U));
+  const X = factored.solveInPlace(times(loop.B, U).clone(true));
   const through = stacked(loop.C.map(({ matrix, factor }) => scaled(times(matrix, X), factor)));
   const gain = adjointTimes(V, loop.D ? add(through, times(loop.D, U)) : through);
   let top = 0;
@@ -114,13 +121,10 @@ function loopSingularity(
     top += height;
     return scaled(times(matrix, V.block(top - height, 0, height, V.cols), 'C'), cx.conj(factor));
   });
-  const Y = factored.solve(
-    pulled.reduce((total, M) => add(total, M)),
-    'C',
-  );
+  const Y = factored.solveInPlace(pulled.reduce((total, M) => add(total, M)).clone(true), 'C');
   const exposure = ({ matrix, factor }: Weighted): number => {
     if (!entrywise) return cx.abs(factor) * sizeOfMatrix(matrix) * frobenius(X) * frobenius(Y);
-    return cx.abs(factor) * frobenius(adjointTimes(magnitudes(Y), times(matrix && magnitudes(asDense(matrix)), magnitudes(X))));
+    return cx.abs(factor) * frobenius(adjointTimes(magnitudes(Y), times(matrix && moduliOf(matrix), magnitudes(X))));
   };
   const rounding = EPS * (sum(loop.T.map(exposure)) + frobenius(gain));
   return { least: singularValues(gain.scale(-1).addToDiagonal(1)).at(-1) ?? 1, rounding };
@@ -150,24 +154,36 @@ function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matr
 /** `laxity` multiplies the rounding errors that are allowed. */
 export function eigenvalueCheck(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity = 1): Check {
   const order = orderOf(model);
-  const { U, V } = factorsOf(perturbation);
-  const finite = cx.isFiniteComplex(point);
-  const exactLimit = model.kind === 'polynomial' && (model.weights.at(-1) ?? 0) > 0;
-  const loop = loopAt(model, finite || exactLimit ? point : farPoint(model));
-  const T = assemble(loop.T, order);
-  const factored = new LU(T);
+  const exact = cx.isFiniteComplex(point) || (model.kind === 'polynomial' && (model.weights.at(-1) ?? 0) > 0);
+  const loop = loopAt(model, exact ? point : farPoint(model));
+  // A structured Δ that acts on A itself joins T, which keeps a sparse one sparse.
+  const folded =
+    perturbation && 'matrix' in perturbation && !loop.B && !loop.D && loop.C.length === 1 && !loop.C[0].matrix
+      ? perturbation.matrix
+      : undefined;
+  const { U, V } = factorsOf(folded ? undefined : perturbation);
+  const terms = folded ? [...loop.T, { matrix: folded, factor: cx.scale(loop.C[0].factor, -1) }] : loop.T;
+  const factored = sumFactorizer(
+    order,
+    terms.map(({ matrix }) => matrix),
+  )(terms.map(({ factor }) => factor));
   const allowance = laxity * ROUNDINGS * Math.sqrt(order + 1);
   const name = 'eigenvalue';
   const subject = `the perturbed model should have an eigenvalue at ${formatComplex(point, 10)}`;
-  const unperturbed = frobenius(U) * frobenius(V) === 0;
-  if (unperturbed || factored.isSingular) {
-    const size = sum(loop.T.map(({ matrix, factor }) => cx.abs(factor) * sizeOfMatrix(matrix)));
-    const roundings = order === 0 ? Infinity : ownSingularity(T, factored, size);
-    // An improper model has no limit at infinity; far out, it is as good as singular.
-    const limit = finite || exactLimit ? 8 * allowance : 1 / (FAR * EPS) / 1e3;
-    return { name, ok: roundings <= limit, detail: `${subject}; it is ${formatNumber(roundings, 2)} rounding errors from one` };
+  try {
+    if (frobenius(U) * frobenius(V) === 0 || factored.isSingular) {
+      const size = sum(terms.map(({ matrix, factor }) => cx.abs(factor) * sizeOfMatrix(matrix)));
+      const roundings = order === 0 ? Infinity : ownSingularity(terms, order, factored, size);
+      // An improper model has no limit at infinity; far out, it is as good as singular.
+      const limit = exact
+        ? 8 * allowance + (folded ? (0.01 * WITNESS_ERROR * sizeOfMatrix(folded)) / (EPS * size) : 0)
+        : 1 / (FAR * EPS) / 1e3;
+      return { name, ok: roundings <= limit, detail: `${subject}; it is ${formatNumber(roundings, 2)} rounding errors from one` };
+    }
+    const { least, rounding } = loopSingularity(loop, factored, U, V, model.kind !== 'matrix');
+    const ok = least <= (exact ? WITNESS_ERROR : 1e3 * WITNESS_ERROR) + allowance * rounding;
+    return { name, ok, detail: `${subject}; I - Δ G there is ${formatNumber(least, 2)} from singular` };
+  } finally {
+    factored.dispose?.();
   }
-  const { least, rounding } = loopSingularity(loop, factored, U, V, model.kind !== 'matrix');
-  const ok = least <= (finite || exactLimit ? WITNESS_ERROR : 1e3 * WITNESS_ERROR) + allowance * rounding;
-  return { name, ok, detail: `${subject}; I - Δ G there is ${formatNumber(least, 2)} from singular` };
 }

@@ -1,9 +1,10 @@
 /** The checks on a witness that need no eigenvalue: its shape, its size and its structure. */
-import { asDense, forEachEntry, frobenius, type Matrix, norm, qr, requireFinite, timesAdjoint } from '#lib';
-import { type Model, orderOf } from '../models/model.js';
+import { asSparse, forEachEntry, frobenius, type Matrix, norm, qr, requireFinite, timesAdjoint } from '#lib';
+import { type Model, perturbationShape } from '../models/model.js';
 import { greatest, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import type { Perturbation } from './result.js';
+import { hasStructure } from './verify-structure.js';
 
 export interface Check {
   name: string;
@@ -14,21 +15,14 @@ export interface Check {
 /** The norm of a witness may differ from the stated size by this share. */
 const SIZE_AGREEMENT = 1e-8;
 
-/** The height of Δ and the width of each of its blocks. */
-export function perturbationShape(model: Model): { rows: number; widths: number[] } {
-  const n = orderOf(model);
-  if (model.kind === 'stateSpace') return { rows: model.B?.cols ?? n, widths: [model.C?.rows ?? n] };
-  if (model.kind === 'delay') return { rows: model.B?.cols ?? n, widths: model.A.map((_, k) => model.C?.[k].rows ?? n) };
-  return { rows: n, widths: model.kind === 'matrix' ? [n] : model.weights.map(() => n) };
-}
-
 /** ‖U V^H‖ without forming the product. */
 function lowRankNorm(U: Matrix, V: Matrix, kind: 'spectral' | 'frobenius'): number {
   return norm(timesAdjoint(qr(U).R, qr(V).R), kind);
 }
 
 function sizeOf(model: Model, perturbation: Perturbation, kind: 'spectral' | 'frobenius'): number {
-  if ('matrix' in perturbation) return kind === 'frobenius' ? frobenius(asDense(perturbation.matrix)) : norm(perturbation.matrix);
+  if ('matrix' in perturbation)
+    return kind === 'frobenius' ? frobenius(asSparse(perturbation.matrix).stored) : norm(perturbation.matrix);
   const { U, V } = perturbation;
   if (!('weightNorm' in model) || model.weightNorm === 'joint') return lowRankNorm(U, V, kind);
   const { widths } = perturbationShape(model);
@@ -74,5 +68,13 @@ export function witnessChecks(
     },
   ];
   if (options.field === 'real') checks.push({ name: 'real', ok: isReal(perturbation), detail: 'Δ should be real' });
+  if (options.structure !== undefined && actual > 0) {
+    const delta = 'matrix' in perturbation ? perturbation.matrix : timesAdjoint(perturbation.U, perturbation.V);
+    checks.push({
+      name: 'structure',
+      ok: hasStructure(model, options.structure, delta),
+      detail: 'Δ should have the structure that was asked for',
+    });
+  }
   return checks;
 }

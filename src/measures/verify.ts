@@ -3,12 +3,14 @@
  * it rebuilds the characteristic matrix from the definition and applies the witness.
  */
 import {
+  add,
   asDense,
   asMatrix,
   type Complex,
   cx,
   describeValue,
   dot,
+  eigenvalues,
   frobenius,
   InputError,
   isRecord,
@@ -85,7 +87,7 @@ function placeCheck(point: Complex, modulus: boolean, wanted: number, orBeyond =
 function fieldOfValuesCheck(model: Model, { vector }: Claim, point: Complex): Check {
   if (!vector || !('A' in model) || model.kind === 'delay')
     return { name: 'vector', ok: false, detail: 'there is no vector to check' };
-  const A = asDense(model.A);
+  const { A } = model;
   const quotient = cx.scale(dot(vector, multiply(A, vector)), 1 / frobenius(vector) ** 2);
   const ok = cx.distance(quotient, point) <= AGREEMENT * cx.abs(point) + 64 * EPS * Math.sqrt(A.rows) * normBound(A);
   return { name: 'vector', ok, detail: `x^H A x is ${formatComplex(quotient, 10)}` };
@@ -93,9 +95,9 @@ function fieldOfValuesCheck(model: Model, { vector }: Claim, point: Complex): Ch
 
 /** Whether the value is of a kind that nothing attains: no eigenvalue, no perturbation that works, or no limit. */
 function needsNoWitness(model: Model, { call, value, lower, upper }: Claim): boolean {
-  if (model.kind === 'matrix' && call !== 'stabilityRadius') return false;
+  if (model.kind === 'matrix' && call !== 'stabilityRadius' && call !== 'nearestStable') return false;
   if (call === 'hinfNorm' || call === 'linfNorm') return value === 0;
-  if (call === 'stabilityRadius' || call === 'delayMargin') return value === Infinity;
+  if (call === 'stabilityRadius' || call === 'delayMargin' || call === 'nearestStable') return value === Infinity;
   return lower === upper && (Math.abs(value) === Infinity || (value === 0 && call.endsWith('Radius')));
 }
 
@@ -124,6 +126,15 @@ function checksOf(model: Model, claim: Claim): Check[] {
   if (call === 'delayMargin' && model.kind === 'delay') {
     const grown = { ...model, delays: model.delays.map((delay, k) => (k === options.index ? delay + value : delay)) };
     return [placeCheck(point, false, 0, value === 0), eigenvalueCheck(grown, undefined, point, TOUCHING_ROOT)];
+  }
+  if (call === 'nearestStable' && model.kind === 'matrix' && perturbation && 'matrix' in perturbation) {
+    const moved = eigenvalues(add(model.A, perturbation.matrix));
+    const goal = Number(discrete) - toNumber(options.margin);
+    const ok = moved.every((z) => (discrete ? cx.abs(z) : z.re) <= goal + AGREEMENT * normBound(model.A));
+    return [
+      ...witnessChecks(model, options, perturbation, value, true),
+      { name: 'stable', ok, detail: 'every eigenvalue of A + Δ should keep the margin' },
+    ];
   }
   const size = call === 'stabilityRadius' ? value : 1 / value;
   return [placeCheck(point, discrete, Number(discrete), size === 0 && call !== 'linfNorm'), ...applied(size, true)];

@@ -1,4 +1,5 @@
 /** Models from what users write, with every size and entry checked. */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -16,6 +17,7 @@ import {
 } from '#lib';
 import { suggest, validate } from '../support/validation.js';
 import type { Time } from './boundary.js';
+import type { NonlinearProblem } from './model.js';
 import {
   type DelaySystem,
   type MatrixModel,
@@ -26,9 +28,13 @@ import {
   type StateSpace,
   type WeightNorm,
 } from './model.js';
+import { isOwnFunction, type NamedFunction, namedFunction, type OwnFunction } from './nonlinear/functions.js';
 import { modelSchemas } from './schemas.js';
 
-const SCHEMAS = modelSchemas(z.custom<MatrixLike | number>((value) => value !== undefined && value !== null));
+const SCHEMAS = modelSchemas(
+  z.custom<MatrixLike | number>((value) => value !== undefined && value !== null),
+  z.unknown(),
+);
 const checkedModels = new WeakSet<object>();
 export const isChecked = (given: unknown): given is Model => isRecord(given) && checkedModels.has(given);
 const assumedContinuous = new WeakSet<object>();
@@ -168,9 +174,9 @@ export function delaySystem(spec: DelaySpec): DelaySystem {
   const given = fields.C === undefined || isListOfMatrices(fields.C) ? fields.C : A.map(() => fields.C as MatrixLike);
   const C =
     given &&
-    requireLength(given, 'C', A.length, 'A').map((form, k) =>
-      requireFit(`C[${k}]`, filled(form, `C[${k}]`), 'cols', 'A[0]', A[0]),
-    );
+    requireLength(given, 'C', A.length, 'A')
+      .map((form, k) => requireFit(`C[${k}]`, filled(form, `C[${k}]`), 'cols', 'A[0]', A[0]))
+      .map((M, k, all) => (given[k] === given[0] ? all[0] : M));
   return sealed({
     kind: 'delay',
     A,
@@ -200,11 +206,40 @@ export function matrixPolynomial(spec: PolynomialSpec): MatrixPolynomial {
   return sealed({ kind: 'polynomial', coefficients, weights, weightNorm: fields.weightNorm ?? 'joint', ...(B && { B }) });
 }
 
+export interface NonlinearSpec {
+  terms: readonly { matrix: MatrixLike; f: NamedFunction | OwnFunction }[];
+  weights?: readonly number[] | undefined;
+  weightNorm?: WeightNorm | undefined;
+  region?: readonly number[] | undefined;
+}
+
+/** sum f_i(z) A_i, with named functions or the user's own. */
+export function nonlinearProblem(spec: NonlinearSpec): NonlinearProblem {
+  const fields = validate(SCHEMAS.nonlinear, spec, '');
+  const matrices = sameOrder(
+    fields.terms.map(({ matrix }) => matrix),
+    (k) => `terms[${k}].matrix`,
+  );
+  const terms = fields.terms.map(({ f }, k) => ({
+    matrix: matrices[k],
+    f: isOwnFunction(f) ? f : validate(namedFunction, f, `terms[${k}].f`),
+  }));
+  const weights = requireLength(fields.weights ?? terms.map(() => 1), 'weights', terms.length, 'terms');
+  return sealed({
+    kind: 'nonlinear',
+    terms,
+    weights,
+    weightNorm: fields.weightNorm ?? 'joint',
+    ...(fields.region && { region: fields.region }),
+  });
+}
+
 const BUILDERS: Record<Model['kind'], (spec: never) => Model> = {
   matrix: (spec) => matrixModel(validate(SCHEMAS.matrix, spec, '').A),
   stateSpace,
   delay: delaySystem,
   polynomial: matrixPolynomial,
+  nonlinear: nonlinearProblem,
 };
 
 export function requireKind(kind: unknown, name: string): Model['kind'] {

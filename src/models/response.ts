@@ -1,7 +1,9 @@
 /** G = C T^-1 B + D at one point, from any way of solving with T. */
 import {
+  type AnyMatrix,
   accumulate,
   adjointTimes,
+  asDense,
   type Complex,
   cx,
   dot,
@@ -19,9 +21,9 @@ import { EPS } from '../support/numbers.js';
 import type { Response, Sensitivity, Spectrum } from './system.js';
 
 /** A missing B or C is the identity, and a missing D is zero. */
-export interface Ports {
-  B?: Matrix | undefined;
-  C?: Matrix | undefined;
+export interface Ports<M extends AnyMatrix = AnyMatrix> {
+  B?: M | undefined;
+  C?: M | undefined;
   D?: Matrix | undefined;
   /** C'(z), where C depends on z. */
   outputSlope?: Matrix | undefined;
@@ -41,6 +43,8 @@ export interface Solver {
 
 /** Up to this many inputs and outputs, forming G and its SVD beats Lanczos. */
 const SMALL_WIDTH = 16;
+/** Beyond this order a stalled Lanczos iteration, whose vector is still a true witness, is not replaced by an SVD. */
+const MOST_FORMED = 2000;
 /** Lanczos residuals. The error of the value is about their square, and that of a slope about their size. */
 const QUICK_RESIDUAL = 1e-9;
 const PRECISE_RESIDUAL = 1e-12;
@@ -70,7 +74,8 @@ export class LoopResponse implements Response {
 
   matrix(): Matrix {
     if (this.G) return this.G;
-    const { B = Matrix.identity(this.solver.order, true), C, D } = this.ports;
+    const { C, D } = this.ports;
+    const B = this.ports.B ? asDense(this.ports.B) : Matrix.identity(this.solver.order, true);
     this.states = this.solver.solve(B.clone(true), 'N');
     if (B.cols <= SMALL_WIDTH) this.solver.refine?.(this.states, B);
     this.G = C ? multiply(C, this.states) : D ? this.states.clone() : this.states;
@@ -85,7 +90,7 @@ export class LoopResponse implements Response {
   private findLargest(): SingularTriple {
     if (this.G || !this.lanczos || (this.ports.B?.cols ?? this.solver.order) <= SMALL_WIDTH) return largestOf(this.matrix());
     const triple = this.lanczos().solve(this.asMap(), this.residual);
-    return triple.converged ? triple : largestOf(this.matrix());
+    return triple.converged || this.solver.order > MOST_FORMED ? triple : largestOf(this.matrix());
   }
 
   sensitivity(u: Matrix, v: Matrix): Sensitivity {
@@ -99,9 +104,9 @@ export class LoopResponse implements Response {
 
   private asMap(): LinearMap {
     const { solver } = this;
-    const [B, C, D] = [this.ports.B, this.ports.C, this.ports.D].map((M) => M?.asComplex());
+    const [B, C, D] = [this.ports.B, this.ports.C, this.ports.D].map((M) => (M instanceof Matrix ? M.asComplex() : M));
     const state = Matrix.zeros(solver.order, 1, true);
-    const through = (x: Matrix, y: Matrix, enter: Matrix | undefined, leave: Matrix | undefined, opA: 'N' | 'C'): void => {
+    const through = (x: Matrix, y: Matrix, enter: AnyMatrix | undefined, leave: AnyMatrix | undefined, opA: 'N' | 'C'): void => {
       const middle = leave ? state : y;
       solver.solve(enter ? multiplyInto(middle, enter, x, { opA }) : middle.assign(x), opA);
       if (leave) multiplyInto(y, leave, middle, { opA });

@@ -4,7 +4,12 @@ import { record } from '../support/validation.js';
 
 export const timeSchema = z.enum(['continuous', 'discrete']);
 
-export function modelSchemas<M extends z.ZodType>(matrix: M) {
+export const boxSchema = z
+  .array(z.number())
+  .length(4)
+  .refine(([x0, x1, y0, y1]) => x0 < x1 && y0 < y1, 'is empty or reversed; it must be [x0, x1, y0, y1] with x0 < x1 and y0 < y1');
+
+export function modelSchemas<M extends z.ZodType, F extends z.ZodType>(matrix: M, f: F) {
   const weighting = { weights: z.array(z.number().min(0)).optional(), weightNorm: z.enum(['joint', 'each']).optional() };
   const optional = matrix.optional();
   return {
@@ -25,6 +30,12 @@ export function modelSchemas<M extends z.ZodType>(matrix: M) {
       delays: z.array(z.number().min(0)).min(1),
       B: optional,
       C: z.union([z.array(matrix), matrix]).optional(),
+      ...weighting,
+    }),
+    nonlinear: record({
+      kind: z.literal('nonlinear').optional(),
+      terms: z.array(record({ matrix, f })).min(1),
+      region: boxSchema.optional(),
       ...weighting,
     }),
     polynomial: record({

@@ -1,15 +1,19 @@
 /** A checked model with its reductions, which several measures can share. */
-import { asDense, InputError, UnsupportedError } from '#lib';
+import { asDense, InputError, SparseMatrix, UnsupportedError } from '#lib';
 import { Meter } from '../support/control.js';
 import { once } from '../support/once.js';
 import type { Time } from './boundary.js';
 import { asModel, stateSpace, statesItsTime } from './constructors.js';
 import { DelayedSystem, equationOf } from './delay/delay-system.js';
+import { LargeSystem } from './large/large-system.js';
 import { MatrixSystem, requireDenseRoom } from './matrix-system.js';
 import { type Model, type ModelLike, matricesOf, orderOf } from './model.js';
 import { PolynomialSystem } from './polynomial-system.js';
 import { realizationOf, StateSpaceSystem } from './state-space-system.js';
 import type { System } from './system.js';
+
+/** Sparse models beyond these orders get local methods. The others are linearised to several times their order. */
+const LARGE_ORDER = { firstOrder: 1000, other: 200 };
 
 function denseSystem(model: Model, meter: Meter): System {
   const states = orderOf(model) * (model.kind === 'polynomial' ? model.coefficients.length - 1 : 1);
@@ -24,6 +28,8 @@ function denseSystem(model: Model, meter: Meter): System {
       return new StateSpaceSystem(realizationOf(model), meter);
     case 'delay':
       return new DelayedSystem(equationOf(model), meter);
+    case 'nonlinear':
+      throw new UnsupportedError('this question does not apply to a nonlinear problem, which has no dense reduction');
     case 'polynomial':
       return new PolynomialSystem(
         model.coefficients.map((M) => asDense(M)),
@@ -38,11 +44,32 @@ export class Subject {
   readonly model: Model;
   readonly meter = new Meter();
   readonly system = once(() => denseSystem(this.model, this.meter));
+  private sparse: LargeSystem | undefined;
   /** Points of the plane at which a problem much like this one had its answer. */
   hints: readonly { re: number; im: number }[] = [];
 
   constructor(model: ModelLike) {
     this.model = asModel(model);
+  }
+
+  /** Whether the methods that work on the stored matrices are the default, in place of the dense ones. */
+  get isLarge(): boolean {
+    const { model } = this;
+    const order = orderOf(model);
+    const sparse = matricesOf(model).every(([name, M]) => M instanceof SparseMatrix || /^[BCD]/.test(name));
+    return (
+      sparse && order > (model.kind === 'matrix' || model.kind === 'stateSpace' ? LARGE_ORDER.firstOrder : LARGE_ORDER.other)
+    );
+  }
+
+  large(): LargeSystem {
+    this.sparse ??= new LargeSystem(this.model, this.meter);
+    return this.sparse;
+  }
+
+  /** Frees what native memory the last measure left. */
+  release(): void {
+    this.sparse?.release();
   }
 
   /** A bare matrix as the system with B = C = I, whose reduction keeps its basis. Any other model as it is. */

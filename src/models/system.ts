@@ -53,7 +53,8 @@ export interface Spectrum {
   costly?: boolean;
 }
 
-export interface System {
+/** Enough for the local methods. */
+export interface LocalSystem {
   readonly meter: Meter;
   /** Whether the data are real, which makes everything symmetric about the real axis. */
   readonly isReal: boolean;
@@ -80,6 +81,10 @@ export interface System {
    * the eigenproblem. Undefined if it cannot be decided to that relative tolerance.
    */
   pointsAbove?(curve: Curve, level: number, tolerance: number): number[] | undefined;
+  crossings?: System['crossings'];
+}
+
+export interface System extends LocalSystem {
   /** Parameters on the curve that include every crossing. */
   crossings(curve: Curve, test: LevelTest): number[];
 }

@@ -32,7 +32,7 @@ export class TriangularForm {
     readonly E: Matrix | undefined,
     readonly values: Complex[],
     /** B and C in the new basis. */
-    readonly ports: Ports,
+    readonly ports: Ports<Matrix>,
     original: Matrix,
   ) {
     this.sizeOfA = normBound(original);

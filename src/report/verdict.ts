@@ -57,8 +57,10 @@ class Narrator {
         stable: false,
         verdict: [`Unstable. ${which}, so a small disturbance doubles every ${timescale} ${unit}, ${this.motion(point)}.`],
       };
-    if (upper >= edge || radius?.warnings[0]?.includes(' is on the ')) {
-      if (spectral.warnings.length > 0 && upper > lower)
+    // A local search leaves the upper bound open, so only its attained side says how near the boundary it is.
+    const reach = spectral.guarantee === 'local' ? 2 * value - lower : upper;
+    if (reach >= edge || radius?.warnings[0]?.includes(' is on the ')) {
+      if (spectral.warnings.some((warning) => warning.includes('sensitive')))
         return {
           stable: null,
           verdict: [

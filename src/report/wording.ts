@@ -68,6 +68,8 @@ export function describeModel(model: Model, { model: summary }: Analysis): strin
       return `a ${field} ${model.E ? 'descriptor' : 'state-space'} model with ${counted(order, 'state')}, ${counted(inputs, 'input')} and ${counted(outputs, 'output')}, in ${time} time`;
     case 'delay':
       return `a ${field} delay system with ${counted(order, 'state')} and delays ${model.delays.map((delay) => formatNumber(delay)).join(', ')}`;
+    case 'nonlinear':
+      return `a nonlinear eigenvalue problem of order ${order} with ${counted(model.terms.length, 'term')}, in ${time} time`;
     case 'polynomial':
       return `a ${field} matrix polynomial of order ${order} and degree ${model.coefficients.length - 1}, in ${time} time`;
   }

@@ -48,6 +48,7 @@ export class Meter {
 export class IterationControl {
   readonly tolerance: number;
   private iterations = 0;
+  private spentBefore = 0;
   private readonly started = performance.now();
   private readonly before: Pick<Stats, 'eigensolves' | 'factorizations'>;
 
@@ -63,10 +64,15 @@ export class IterationControl {
 
   /** Whether another iteration may start. */
   next(stage: string, value?: number): boolean {
-    if (this.iterations >= this.options.maxIterations) return false;
+    if (this.iterations - this.spentBefore >= this.options.maxIterations) return false;
     this.iterations++;
     this.report(stage, value);
     return true;
+  }
+
+  /** Gives a new start the full allowance of iterations. */
+  renew(): void {
+    this.spentBefore = this.iterations;
   }
 
   report(stage: string, value?: number): void {

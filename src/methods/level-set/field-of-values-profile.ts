@@ -1,6 +1,22 @@
 /** The support function of the field of values, whose maximum is the numerical radius (Mengi and Overton 2005). */
-import { add, blocks, type Complex, cx, dot, eigHermitian, Matrix, multiply, normBound, scaled } from '#lib';
+import {
+  type AnyMatrix,
+  add,
+  blocks,
+  type Complex,
+  ComputationError,
+  cx,
+  dot,
+  eigHermitian,
+  Matrix,
+  multiply,
+  normBound,
+  SparseSum,
+  scaled,
+} from '#lib';
 import { nearlyUnimodularAngles } from '../../eigen/boundary-eigenvalues.js';
+import { outermostEigenpairs } from '../../eigen/krylov/outermost.js';
+import { Pencil } from '../../eigen/krylov/pencil.js';
 import { CIRCLE } from '../../models/boundary.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
@@ -17,11 +33,12 @@ export interface Support extends Sample {
 export class FieldOfValuesProfile implements Profile<Support> {
   readonly domain: Interval;
   readonly symmetric: boolean;
-  private readonly adjoint: Matrix;
+  private readonly adjoint: AnyMatrix;
   private readonly size: number;
 
   constructor(
-    private readonly A: Matrix,
+    /** A sparse one is never made dense, except by the level-set test. */
+    private readonly A: AnyMatrix,
     private readonly meter: Meter,
   ) {
     this.symmetric = !A.isComplex;
@@ -34,11 +51,22 @@ export class FieldOfValuesProfile implements Profile<Support> {
   at(t: number): Support {
     this.meter.countEigensolve();
     const turn = cx.scale(CIRCLE.normal(t), 0.5);
-    const { values, vectors } = eigHermitian(add(scaled(this.A, cx.conj(turn)), this.adjoint, turn), { largest: 1 });
-    const [value] = values;
+    const { value, vectors } = this.topPair([cx.conj(turn), turn]);
     const point = dot(vectors, multiply(this.A, vectors));
     const slope = (2 * cx.times(point, cx.conj(turn)).im) / value;
     return { t, value, slope, noise: 4 * EPS * Math.abs(this.size / value), parameters: [], vector: vectors, point };
+  }
+
+  private topPair(weights: Complex[]): { value: number; vectors: Matrix } {
+    const { A, adjoint } = this;
+    if (A instanceof Matrix) {
+      const { values, vectors } = eigHermitian(add(scaled(A, weights[0]), adjoint, weights[1]), { largest: 1 });
+      return { value: values[0], vectors };
+    }
+    const pencil = new Pencil(new SparseSum(A.rows, [A, adjoint]).at(weights), undefined, this.meter);
+    const [pair] = outermostEigenpairs(pencil, 'rightmost', { count: 1, tolerance: 1e-10 }).pairs;
+    if (!pair) throw new ComputationError('NO_CONVERGENCE', 'the largest eigenvalue of the Hermitian part was not found');
+    return { value: pair.value.re, vectors: pair.vector };
   }
 
   promising(): Support[] {

@@ -1,8 +1,8 @@
 /** The gain of a system under a class of perturbations, along a line or a circle. */
-import { type Complex, cx, largestEntry, Matrix, scaled, singularValues } from '#lib';
+import { type Complex, cx, largestEntry, Matrix, scaled, singularValues, UnsupportedError } from '#lib';
 import type { Curve } from '../../models/boundary.js';
 import { constantResponse } from '../../models/response.js';
-import type { Fidelity, Response, Scaling, System } from '../../models/system.js';
+import type { Fidelity, LevelTest, LocalSystem, Response, Scaling } from '../../models/system.js';
 import type { Interval } from '../../support/intervals.js';
 import { sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -31,7 +31,7 @@ export class GainProfile implements Profile<GainSample> {
   readonly envelope: Envelope<GainSample> | undefined;
 
   constructor(
-    readonly system: System,
+    readonly system: LocalSystem,
     readonly perturbations: PerturbationClass,
     readonly curve: Curve,
     private readonly fidelity: Fidelity = perturbations.fidelity,
@@ -132,7 +132,7 @@ export class GainProfile implements Profile<GainSample> {
   }
 
   majorant(touching?: GainSample): ReturnType<Profile['majorant']> {
-    const { perturbations, system, curve } = this;
+    const { perturbations } = this;
     const { scaling, index }: Majorant =
       (touching && perturbations.majorant?.(perturbations.testable?.(touching.parameters) ?? touching.parameters)) ??
       perturbations.firstMajorant;
@@ -142,7 +142,7 @@ export class GainProfile implements Profile<GainSample> {
       const F = scaledMatrix(response.matrix(), scaling);
       return Number.isFinite(largestEntry(F)) ? singularValues(F)[index] : Infinity;
     };
-    return { at, crossings: (level, within) => system.crossings(curve, { level, scaling, within }) };
+    return { at, crossings: (level, within) => this.crossings({ level, scaling, within }) };
   }
 
   /** The parameters beside the eigenvalues, those nearest the curve first, and some of no special kind. */
@@ -158,8 +158,13 @@ export class GainProfile implements Profile<GainSample> {
     return { poles, generic: GENERIC.map((factor) => factor * unit) };
   }
 
+  private crossings(test: LevelTest): number[] {
+    if (!this.system.crossings) throw new UnsupportedError('this model has no level-set test');
+    return this.system.crossings(this.curve, test);
+  }
+
   private spikes(scaling: Scaling, within: readonly Interval[]): GainSample[] {
-    const candidates = this.system.crossings(this.curve, { level: 0, scaling, within });
+    const candidates = this.crossings({ level: 0, scaling, within });
     const wanted = candidates.filter((t) => within.some(({ low, high }) => t >= low && t <= high));
     return wanted.flatMap((t) => spikeNear(this, scaling, t) ?? []).map(({ t, response }) => this.sample(t, response));
   }

@@ -1,6 +1,8 @@
 /** A delay equation as dense matrices, and its approximation by an ordinary one. */
+
 import type { AnyMatrix } from '#lib';
 import { accumulate, balance, type Complex, cx, kron, Matrix, magnitudes, norm, rescaled, scaled, stacked } from '#lib';
+import type { ScalarFunction } from '../../eigen/matrix-function.js';
 import { delayed, MatrixFunction, monomial } from '../../eigen/matrix-function.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { greatest } from '../../support/lists.js';
@@ -14,7 +16,13 @@ export interface DelayEquation {
   C: readonly Matrix[];
 }
 
-export const characteristicOf = ({ A, delays }: { A: readonly AnyMatrix[]; delays: readonly number[] }): MatrixFunction =>
+export const characteristicOf = ({
+  A,
+  delays,
+}: {
+  A: readonly AnyMatrix[];
+  delays: readonly number[];
+}): MatrixFunction<ScalarFunction> =>
   new MatrixFunction(A[0].rows, [{ f: monomial(1) }, ...A.map((matrix, k) => ({ matrix, f: delayed(delays[k], -1) }))]);
 
 /** The equation in states scaled to suit the line Re z = x. */

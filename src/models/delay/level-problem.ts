@@ -2,14 +2,20 @@
  * The eigenproblem with positive and negative delays whose imaginary eigenvalues are the crossings of
  * a level (Borgioli, Michiels, Lu and Vandereycken 2020, Theorem 1), for any scaling.
  */
+
 import { accumulate, adjointTimes, blockDiagonal, frobenius, Matrix, multiply, scaled, timesAdjoint } from '#lib';
+import type { ScalarFunction } from '../../eigen/matrix-function.js';
 import { delayed, MatrixFunction, monomial } from '../../eigen/matrix-function.js';
 import { range, sum } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import type { Scaling } from '../system.js';
 import type { DelayEquation } from './equation.js';
 
-export function levelProblem({ A, delays, B, C }: DelayEquation, level: number, scaling: Scaling | undefined): MatrixFunction {
+export function levelProblem(
+  { A, delays, B, C }: DelayEquation,
+  level: number,
+  scaling: Scaling | undefined,
+): MatrixFunction<ScalarFunction> {
   const n = B.rows;
   // On the axis conj G(z) has the conjugate matrices and the opposite delays.
   const signs = scaling?.paired ? [1, -1] : [1];

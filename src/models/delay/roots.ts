@@ -16,7 +16,7 @@ import {
 } from '#lib';
 import { type CountSettings, contains, countEigenvalues, type Rectangle } from '../../eigen/argument-principle.js';
 import { clusters, correctCluster } from '../../eigen/block-newton.js';
-import type { MatrixFunction } from '../../eigen/matrix-function.js';
+import type { MatrixFunction, ScalarFunction } from '../../eigen/matrix-function.js';
 import type { Meter } from '../../support/control.js';
 import { strongComponents } from '../../support/graph.js';
 import { greatest, sortBy, sum } from '../../support/lists.js';
@@ -68,7 +68,7 @@ const rightmostFirst = (roots: Complex[]): Complex[] =>
   );
 
 export class RootFinder {
-  readonly characteristic: MatrixFunction;
+  readonly characteristic: MatrixFunction<ScalarFunction>;
   private readonly equation: DelayEquation;
   private readonly longest: number;
   private readonly scale: number;

@@ -1,0 +1,48 @@
+/** Which family of methods answers a question, from the model's size and storage and from the options. */
+import { UnsupportedError } from '#lib';
+import { KIND_NAMES } from '../models/model.js';
+import type { Subject } from '../models/subject.js';
+import type { Uncertainty } from './uncertainty.js';
+
+export const TWO_LEVEL_METHODS = ['two-level', 'rank-one', 'expansion-contraction'] as const;
+export type Route = 'level-set' | 'subspace' | 'two-level' | 'support-function';
+
+/** `realHasLevelSets` is for the question that real spectral perturbations can answer globally. */
+export function routeOf(subject: Subject, options: Partial<Uncertainty> & { method: string }, realHasLevelSets: boolean): Route {
+  const { method, field = 'complex', norm, structure } = options;
+  const { kind } = subject.model;
+  const firstOrder = kind === 'matrix' || kind === 'stateSpace';
+  const plain = field === 'complex' && !structure;
+  const hasLevelSets = kind !== 'nonlinear' && (plain || (realHasLevelSets && !structure && norm === 'spectral'));
+  const possible: Record<Route, boolean> = {
+    'level-set': hasLevelSets,
+    subspace: plain,
+    'two-level': firstOrder,
+    'support-function': plain && kind === 'nonlinear',
+  };
+  const preferred: Route[] = subject.isLarge
+    ? ['subspace', 'two-level', 'level-set']
+    : ['level-set', 'support-function', 'two-level'];
+  const asked = (TWO_LEVEL_METHODS as readonly string[]).includes(method)
+    ? 'two-level'
+    : method === 'criss-cross'
+      ? 'level-set'
+      : (method as Route);
+  const route = method === 'auto' ? preferred.find((candidate) => possible[candidate]) : asked;
+  if (route === 'support-function' && plain && method !== 'auto') return route;
+  if (route && possible[route]) return route;
+  const what = `${structure ? 'structured ' : ''}${field} perturbations of ${KIND_NAMES[kind]} in the ${norm ?? 'spectral'} norm`;
+  const working = Object.entries(possible).flatMap(([name, works]) =>
+    works ? [`"${name === 'level-set' ? 'criss-cross' : name}"`] : [],
+  );
+  if (working.length > 0)
+    throw new UnsupportedError(`method "${method}" does not serve ${what}. The choices are "auto", ${working.join(', ')}`);
+  const other = kind === 'nonlinear' ? '' : ', and real ones in the spectral norm for the stability radius';
+  throw new UnsupportedError(
+    `no method here serves ${what} for this measure. The choices for it are unstructured complex perturbations${other}`,
+  );
+}
+
+/** Whether the global answer for complex perturbations is worth computing, as the other bound and as a start. */
+export const hasComplexBound = (subject: Subject, { field, structure }: Partial<Uncertainty>): boolean =>
+  !subject.isLarge && (field === 'real' || structure !== undefined);

@@ -1,0 +1,249 @@
+/** The answers of the two-level method: several starts, the best local optimum, and the complex measure as the other bound. */
+
+import { type AnyMatrix, asDense, cx, forEachEntry, multiply, norm, normBound, pseudoInverse, Random, timesAdjoint } from '#lib';
+import { ClosedLoop, rateAlong, type Triple } from '../methods/two-level/closed-loop.js';
+import { type Ascent, Flow, STEPS_EACH_ITERATION } from '../methods/two-level/flow.js';
+import { destabilize, expandAndContract, newtonBisection } from '../methods/two-level/outer.js';
+import { type Element, lowRankStructure, onPattern, patternOf, scaledElement } from '../methods/two-level/structure.js';
+import { AXIS, type Boundary } from '../models/boundary.js';
+import { SMALL_ORDER } from '../models/large/large-system.js';
+import type { MatrixModel, StateSpace } from '../models/model.js';
+import { largestOf } from '../models/response.js';
+import type { Subject } from '../models/subject.js';
+import type { ControlOptions, IterationControl } from '../support/control.js';
+import { maxBy, minBy, sortBy } from '../support/lists.js';
+import { formatNumber } from '../support/numbers.js';
+import { doubtsOf, largeSpectral, leadingEigenpair, NOT_SETTLED, outerBound } from './local.js';
+import { unsupported } from './measure.js';
+import type { Answer, Influence, Perturbation } from './result.js';
+import { matricesOfStructure, structureOf, type Uncertainty } from './uncertainty.js';
+
+type Options = Uncertainty & ControlOptions & { method: string };
+
+const RANDOM_STARTS = 6;
+/** Of a large model, a start is followed only if its first step gets this share as far as the best one. */
+const WORTH_FOLLOWING = 0.8;
+/** The search for a destabilising perturbation ends at this many times the size of the model. */
+const CEILING = 1e4;
+const ENTRIES_REPORTED = 10;
+/** Bounds this near each other, relative to the value, show that it is the global one. */
+const CLOSED_GAP = 1e-8;
+
+/** The entries that carry most of ‖Δ‖². At an optimum Δ is along the gradient, so they are also the most sensitive ones. */
+function influenceOf(delta: Perturbation): Influence[] | undefined {
+  if ('U' in delta && delta.U.rows * delta.V.rows > 1e6) return undefined;
+  let top: Influence[] = [];
+  let total = 0;
+  forEachEntry('U' in delta ? timesAdjoint(delta.U, delta.V) : delta.matrix, (row, col, re, im) => {
+    const share = re * re + im * im;
+    total += share;
+    if (share > (top[ENTRIES_REPORTED - 1]?.share ?? 0))
+      top = sortBy([...top, { row, col, value: im === 0 ? re : { re, im }, share }], (entry) => -entry.share).slice(
+        0,
+        ENTRIES_REPORTED,
+      );
+  });
+  return top.map((entry) => ({ ...entry, share: entry.share / total }));
+}
+
+/** The witness, what matters in it, and its coordinates in the user's basis. */
+export function explained(
+  model: MatrixModel | StateSpace,
+  { structure }: Uncertainty,
+  delta: Perturbation,
+): Pick<Answer, 'perturbation' | 'influence' | 'parameters'> {
+  const influence = influenceOf(delta);
+  const fields = { perturbation: delta, ...(influence && { influence }) };
+  if (typeof structure !== 'object' || !('basis' in structure) || 'U' in delta) return fields;
+  const basis = matricesOfStructure(model, structure);
+  const pattern = patternOf(basis);
+  const parameters = multiply(pseudoInverse(onPattern(pattern, basis)), onPattern(pattern, [delta.matrix]));
+  return { ...fields, parameters: parameters.entries().map((z) => (parameters.isComplex ? z : z.re)) };
+}
+
+class Search {
+  readonly flow: Flow;
+  readonly model: MatrixModel | StateSpace;
+  readonly small: boolean;
+
+  constructor(
+    subject: Subject,
+    boundary: Boundary,
+    readonly options: Options,
+    control: IterationControl,
+  ) {
+    const { model } = subject;
+    if (model.kind !== 'matrix' && model.kind !== 'stateSpace')
+      throw unsupported('the two-level method', model, 'it needs a first-order system');
+    this.model = model;
+    this.small = model.A.rows <= SMALL_ORDER;
+    const settings = { extrapolate: options.method !== 'rank-one', mostSteps: STEPS_EACH_ITERATION * options.maxIterations };
+    this.flow = new Flow(new ClosedLoop(subject.large(), model, boundary), structureOf(model, options), control, settings);
+    leadingEigenpair(subject.large(), boundary);
+  }
+
+  /** The steepest direction for each outermost eigenvalue, for the witness of the complex measure, and for some random vectors. */
+  starts(complex: Answer | undefined): { triple: Triple; direction: Element }[] {
+    const { loop, structure } = this.flow;
+    const triples = loop.unperturbed();
+    const { inputs, outputs } = loop.system;
+    const random = new Random();
+    const witness = complex?.perturbation && 'U' in complex.perturbation && complex.point ? complex.perturbation : undefined;
+    const nearest = minBy(triples, ({ value }) => (complex?.point ? cx.distance(value, complex.point) : 0)) ?? triples[0];
+    const seeds = [
+      ...triples.map((triple) => ({ triple, u: triple.u, v: triple.v })),
+      ...(witness ? [{ triple: nearest, u: witness.U.columns(0), v: witness.V.columns(0) }] : []),
+      ...Array.from({ length: this.small ? RANDOM_STARTS : 0 }, () => ({
+        triple: triples[0],
+        u: random.start(inputs),
+        v: random.start(outputs[0]),
+      })),
+    ];
+    return seeds.flatMap(({ triple, u, v }) => {
+      const direction = structure.steepest(u, v);
+      return direction ? [{ triple, direction }] : [];
+    });
+  }
+
+  answer({ state, converged }: Ascent, method: string): Omit<Answer, 'value'> {
+    const delta = scaledElement(state.direction, state.size);
+    const warnings = [...(converged ? [] : [NOT_SETTLED]), ...doubtsOf(this.flow.loop.system)];
+    return { point: state.triple.value, ...explained(this.model, this.options, delta), converged, method, warnings };
+  }
+}
+
+const guaranteeOf = (lower: number, upper: number, size: number): 'global' | 'local' =>
+  upper - lower <= CLOSED_GAP * size ? 'global' : 'local';
+
+/** `complex` is the global answer for unstructured complex perturbations, where that is affordable. */
+export function structuredOutermost(
+  subject: Subject,
+  boundary: Boundary,
+  options: Options & { epsilon: number },
+  complex: Answer | undefined,
+  control: IterationControl,
+): Answer {
+  const search = new Search(subject, boundary, options, control);
+  const { flow } = search;
+  const { system } = flow.loop;
+  const method = options.method === 'rank-one' ? 'rank-one' : 'two-level';
+  const base = boundary.position(leadingEigenpair(system, boundary).value);
+  const firsts = search
+    .starts(complex)
+    .flatMap(({ triple, direction }) => flow.move({ size: 0, triple }, options.epsilon, direction) ?? []);
+  const furthest = Math.max(...firsts.map(({ triple }) => triple.position));
+  const followed = firsts.filter(({ triple }) => search.small || triple.position - base >= WORTH_FOLLOWING * (furthest - base));
+  control.next('following the gradient flow');
+  const best = maxBy(
+    followed.map((state) => flow.ascend(state)),
+    ({ state }) => state.triple.position,
+  );
+  const bound = complex?.upper ?? outerBound(system, boundary) + options.epsilon;
+  if (!best || best.state.triple.position < base) {
+    const { vector: _vector, warnings = [], ...answer } = largeSpectral(system, boundary);
+    return {
+      ...answer,
+      upper: Math.max(bound, answer.value),
+      method,
+      warnings: [...warnings, 'No perturbation of this structure was found that moves the outermost eigenvalue outward.'],
+    };
+  }
+  const value = best.state.triple.position;
+  const [lower, upper] = [value - flow.noise(best.state), Math.max(value, bound)];
+  return { value, lower, upper, guarantee: guaranteeOf(lower, upper, Math.abs(value - base)), ...search.answer(best, method) };
+}
+
+/** The least size at which I - D Δ can be singular, with its unstructured witness. */
+function illPosed(
+  D: AnyMatrix | undefined,
+  { field, structure }: Uncertainty,
+): { size: number; direction?: Element | undefined } {
+  const size = D ? 1 / norm(D) : Infinity;
+  if (!D || structure || size === Infinity || (field === 'real' && D.isComplex)) return { size };
+  const { u, v } = largestOf(asDense(D));
+  return { size, direction: lowRankStructure(field === 'real', 'frobenius').steepest(v, u) };
+}
+
+export function structuredRadius(
+  subject: Subject,
+  boundary: Boundary,
+  options: Options,
+  complex: Answer | undefined,
+  control: IterationControl,
+): Answer & { lower: number; upper: number } {
+  const search = new Search(subject, boundary, options, control);
+  const { flow, model } = search;
+  const { system } = flow.loop;
+  const method = options.method === 'auto' ? 'expansion-contraction' : options.method;
+  const bound = complex?.lower ?? Math.max(0, boundary.edge - outerBound(system, boundary));
+  const { B, outputs, D } = system.loop;
+  const natural =
+    (system.characteristic.size(cx.complex(boundary.edge)) || 1) /
+    ((B ? normBound(B) : 1) * (outputs[0].C ? normBound(outputs[0].C) : 1));
+  const limit = illPosed(D, options);
+  const ceiling = Math.min(
+    Number.isFinite(natural) ? CEILING * Math.max(natural, complex?.value ?? 0) : 0,
+    limit.direction || !options.structure ? limit.size : Infinity,
+  );
+
+  const estimate = ({ triple, direction }: { triple: Triple; direction: Element }): number =>
+    (boundary.edge - triple.position) / Math.max(0, rateAlong(direction, triple));
+  const starts = sortBy(search.starts(complex), estimate).filter(
+    (start, _k, all) => search.small || estimate(start) * WORTH_FOLLOWING <= 2 * estimate(all[0]),
+  );
+  const found: Ascent[] = [];
+  for (const { triple, direction } of Number.isFinite(ceiling) ? starts : []) {
+    const unstable = destabilize(
+      flow,
+      triple,
+      direction,
+      ceiling,
+      complex && complex.value < ceiling ? complex.value : undefined,
+    );
+    control.renew();
+    const ascent = unstable && (method === 'expansion-contraction' ? expandAndContract : newtonBisection)(flow, unstable);
+    // A jump across the boundary, as through infinity, is no crossing.
+    if (
+      ascent &&
+      Math.abs(ascent.state.triple.position - boundary.edge) <=
+        1e-8 * (cx.abs(ascent.state.triple.value) + ascent.state.size * natural ** -1 * system.scale)
+    )
+      found.push(ascent);
+    if (found.some(({ state }) => state.size <= bound * (1 + CLOSED_GAP))) break;
+  }
+  const best: Ascent | undefined = minBy(found, ({ state, converged }) => state.size * (converged ? 1 : 1 + CLOSED_GAP));
+  const sized = (value: number): Pick<Answer, 'value' | 'guarantee'> & { lower: number; upper: number } => ({
+    value,
+    lower: Math.min(bound, value),
+    upper: value * (1 + 1e-12),
+    guarantee: guaranteeOf(bound, value, value),
+  });
+  if (limit.direction && boundary === AXIS && !(best && best.state.size < limit.size)) {
+    const warnings = ['At this size I - D Δ turns singular, which sends an eigenvalue to infinity.'];
+    return {
+      ...sized(limit.size),
+      point: cx.complex(0, Infinity),
+      ...explained(model, options, scaledElement(limit.direction, limit.size)),
+      method,
+      warnings,
+    };
+  }
+  if (!best) {
+    const warnings = [
+      `No destabilising perturbation of this structure was found up to size ${formatNumber(Number.isFinite(ceiling) ? ceiling : CEILING * natural, 3)}.`,
+    ];
+    return {
+      value: Infinity,
+      lower: bound,
+      upper: Infinity,
+      guarantee: bound === Infinity ? 'global' : 'local',
+      method,
+      warnings,
+    };
+  }
+  return {
+    ...sized(best.state.size),
+    ...search.answer(best, method),
+    point: boundary.point(boundary.edge, boundary.parameter(best.state.triple.value)),
+  };
+}

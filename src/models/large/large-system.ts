@@ -1,0 +1,171 @@
+/** A model too large to reduce: each point costs a sparse LU, and only the outermost eigenvalues are known. */
+import { type Complex, cx, eig, type Factored, Matrix, normalized, scaled, stacked, UnsupportedError } from '#lib';
+import { eigenpairsIn, newtonEigenpair } from '../../eigen/contour.js';
+import { INCOMPLETE_SEARCH, outermostEigenpairs } from '../../eigen/krylov/outermost.js';
+import { type Eigenpair, Pencil } from '../../eigen/krylov/pencil.js';
+import { LargestSingular } from '../../eigen/largest-singular.js';
+import type { MatrixFunction } from '../../eigen/matrix-function.js';
+import type { Meter } from '../../support/control.js';
+import { greatest, sortBy } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
+import { AXIS, type Boundary } from '../boundary.js';
+import { type Model, matricesOf } from '../model.js';
+import { regionOf } from '../nonlinear/region.js';
+import { LoopResponse, type Ports, type Solver, spectrumByFactoring } from '../response.js';
+import type { LocalSystem, Response, Spectrum } from '../system.js';
+import { collocatedGenerator, companionPencil, type Linearization } from './linearization.js';
+import { type Loop, loopOf, withWeights } from './loop.js';
+
+const EIGENVALUES_KEPT = 4;
+/** Up to this order a dense eigensolve is quicker and surer than a Krylov one. */
+export const SMALL_ORDER = 80;
+const LANCZOS_VECTORS = 40;
+const LANCZOS_RESIDUAL = 1e-8;
+/** A descriptor system is looked at this far, and again this much further, beyond its finite eigenvalues. */
+const FAR = 1e3;
+
+export class LargeSystem implements LocalSystem {
+  readonly loop: Loop;
+  readonly isReal: boolean;
+  readonly inputs: number;
+  readonly outputs: number[];
+  readonly characteristic: MatrixFunction;
+  /** What the search for eigenvalues could not rule out. */
+  readonly doubts = new Set<string>();
+  readonly linearization = once((): Linearization & { pencil: Pencil } => {
+    const { model } = this;
+    if (model.kind === 'nonlinear') throw new UnsupportedError('a nonlinear problem has no linearisation');
+    const form =
+      model.kind === 'delay'
+        ? collocatedGenerator(model)
+        : model.kind === 'polynomial'
+          ? companionPencil(model)
+          : { A: model.A, E: model.kind === 'stateSpace' ? model.E : undefined };
+    return { ...form, pencil: new Pencil(form.A, form.E, this.meter) };
+  });
+  private readonly found = new Map<Boundary, Eigenpair[]>();
+  private readonly lanczos = once(() => new LargestSingular(this.inputs, LANCZOS_VECTORS));
+  private held: Factored | undefined;
+
+  /** The response far beyond every finite eigenvalue; `unbounded` if it is still growing there. */
+  readonly atInfinity = once((): Matrix | 'zero' | 'unbounded' => {
+    const { model } = this;
+    if (model.kind !== 'polynomial' && !(model.kind === 'stateSpace' && model.E)) return this.loop.D ?? 'zero';
+    const [near, far] = [FAR, FAR * FAR].map(
+      (factor) => this.response(cx.complex(0, factor * this.scale))?.largest().value ?? Infinity,
+    );
+    if (far === Infinity || far > Math.sqrt(FAR) * near) return 'unbounded';
+    return this.loop.D ?? 'zero';
+  });
+
+  constructor(
+    readonly model: Model,
+    readonly meter: Meter,
+  ) {
+    this.loop = loopOf(model);
+    this.characteristic = this.loop.characteristic;
+    const n = this.characteristic.order;
+    const ownFunctions = model.kind === 'nonlinear' && model.terms.some(({ f }) => !('type' in f));
+    this.isReal = !ownFunctions && !matricesOf(model).some(([, M]) => M.isComplex);
+    this.inputs = this.loop.B?.cols ?? n;
+    this.outputs = this.loop.outputs.map(({ C }) => C?.rows ?? n);
+  }
+
+  get scale(): number {
+    if (this.model.kind === 'nonlinear') return greatest(Object.values(regionOf(this.model)).map(Math.abs));
+    return this.model.kind === 'delay' ? this.characteristic.size(cx.complex(0)) : this.reach();
+  }
+
+  private readonly reach = once(() => this.linearization().pencil.reach());
+
+  /** The outermost first; of a real model, the upper one of each pair. */
+  eigenpairs(boundary: Boundary, count = this.isReal ? 2 : 1): Eigenpair[] {
+    const pairs = this.found.get(boundary) ?? sortBy(this.search(boundary, count), ({ value }) => -boundary.position(value));
+    this.found.set(boundary, pairs);
+    return pairs;
+  }
+
+  spectrum(boundary: Boundary): Spectrum {
+    return spectrumByFactoring(
+      this.characteristic,
+      this.eigenpairs(boundary).map(({ value }) => value),
+    );
+  }
+
+  /** It holds one factorization, so a response lasts until the next is asked for. */
+  solverAt(z: Complex): Solver {
+    const { characteristic: T } = this;
+    this.release();
+    this.meter.countFactorization();
+    const factored = T.factorNear(z);
+    this.held = factored;
+    return {
+      order: T.order,
+      solve: (X, op) => factored.solveInPlace(X, op),
+      slope: (x) => T.apply(z, x, 'derivative'),
+      noise: (x, y) => EPS * T.entrywiseSize(z, x, y),
+    };
+  }
+
+  response(z: Complex): Response | undefined {
+    return Number.isFinite(this.characteristic.size(z)) ? this.responseFrom(this.solverAt(z), z) : undefined;
+  }
+
+  responseFrom(solver: Solver, z: Complex): Response {
+    const { B, D, outputs, each } = this.loop;
+    const respond = (ports: Ports): Response => new LoopResponse(solver, ports, this.lanczos, LANCZOS_RESIDUAL);
+    if (outputs.every(({ C }) => C === outputs[0].C)) return withWeights(respond({ B, C: outputs[0].C, D }), this.loop, z);
+    if (each) throw new UnsupportedError('a large delay system with weightNorm "each" needs one C for all its delays');
+    const stack = (part: 'value' | 'derivative'): Matrix =>
+      stacked(outputs.map(({ C, g }) => scaled(C ?? Matrix.identity(solver.order), g[part](z))));
+    return respond({ B, C: stack('value'), outputSlope: stack('derivative') });
+  }
+
+  /** Frees the factorization that it holds. */
+  release(): void {
+    this.held?.dispose?.();
+    this.held = undefined;
+  }
+
+  private search(boundary: Boundary, count: number): Eigenpair[] {
+    const { model, meter, characteristic: T } = this;
+    const upper = (pairs: Eigenpair[]): Eigenpair[] =>
+      pairs.filter(({ value }) => cx.isFiniteComplex(value) && (!this.isReal || value.im >= 0));
+    if (model.kind === 'nonlinear') {
+      const { pairs, complete } = eigenpairsIn(T, regionOf(model), meter, boundary === AXIS ? 4 * EIGENVALUES_KEPT : Infinity);
+      if (!complete) this.doubts.add(INCOMPLETE_SEARCH);
+      return upper(
+        pairs.map((pair) =>
+          this.isReal && Math.abs(pair.value.im) < 1e-12 * cx.abs(pair.value)
+            ? { ...pair, value: cx.complex(pair.value.re) }
+            : pair,
+        ),
+      );
+    }
+    const { pencil, approximate, truncated } = this.linearization();
+    let pairs: Eigenpair[];
+    if (pencil.order <= SMALL_ORDER) {
+      const { values, vectors } = eig(pencil.A, pencil.B ? { B: pencil.B } : {});
+      pairs = values
+        .map((value, k) => ({ value, vector: vectors.columns(k) }))
+        .filter(({ value }) => cx.abs(value) <= 4 * pencil.reach());
+    } else {
+      const found = outermostEigenpairs(pencil, boundary === AXIS ? 'rightmost' : 'largest', { count, tolerance: 1e-13 });
+      if (!found.complete) this.doubts.add(INCOMPLETE_SEARCH);
+      pairs = found.pairs;
+    }
+    if (truncated)
+      this.doubts.add('The delay is too long for every frequency to be resolved, so a root at a high one may have been missed.');
+    const mirrored = pairs.map(({ value, vector }) =>
+      this.isReal && value.im < 0 ? { value: cx.conj(value), vector: vector.conj() } : { value, vector },
+    );
+    const distinct = upper(mirrored).filter(
+      ({ value }, k, all) => all.findIndex((other) => cx.distance(other.value, value) <= 1e-12 * cx.abs(value)) === k,
+    );
+    const own = distinct.map(({ value, vector }) => ({ value, vector: normalized(vector.block(0, 0, T.order, 1)) }));
+    if (!approximate) return own;
+    const leading = sortBy(own, ({ value }) => -value.re).slice(0, Math.max(count, EIGENVALUES_KEPT));
+    return leading.flatMap(({ value }) => newtonEigenpair(T, value, 0.1 * cx.abs(value) + 1e-3 * this.scale, meter) ?? []);
+  }
+}

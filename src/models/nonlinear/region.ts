@@ -1,0 +1,31 @@
+import { normBound } from '#lib';
+import type { Rectangle } from '../../eigen/argument-principle.js';
+import { greatest } from '../../support/lists.js';
+import type { NonlinearProblem } from '../model.js';
+
+/** A decaying exponential may grow this many e-foldings across the default region. */
+const MOST_GROWTH = 4;
+/** The default region is this many times the size at which the leading power outweighs the other terms. */
+const ROOM = 3.17;
+
+/** Where eigenvalues are sought: the model's own region, or one from the sizes of its terms, clear of branch cuts. */
+export function regionOf({ terms, region }: NonlinearProblem): Rectangle {
+  if (region) return { left: region[0], right: region[1], bottom: region[2], top: region[3] };
+  const powers = terms.map(({ matrix, f }) => {
+    const size = normBound(matrix) * Math.abs('type' in f ? (f.factor ?? 1) : 1);
+    return { size, degree: !('type' in f) ? 0 : f.type === 'power' ? f.degree : f.type === 'sqrt' ? 0.5 : 0 };
+  });
+  const leading = powers.reduce((a, b) => (b.degree > a.degree ? b : a));
+  const ratios = powers
+    .filter(({ degree }) => degree < leading.degree)
+    .map(({ size, degree }) => (size / leading.size) ** (1 / (leading.degree - degree)));
+  const reach = ROOM * (Math.max(0, greatest(ratios.filter(Number.isFinite))) || 1);
+  const box = { left: -reach, right: reach, bottom: -1.013 * reach, top: reach };
+  for (const { f } of terms) {
+    if (!('type' in f)) continue;
+    if (f.type === 'exp' && f.rate < 0) box.left = Math.max(box.left, MOST_GROWTH / f.rate);
+    if (f.type === 'exp' && f.rate > 0) box.right = Math.min(box.right, MOST_GROWTH / f.rate);
+    if (f.type === 'sqrt') box.left = Math.max(box.left, (f.shift ?? 0) + 1e-3 * reach);
+  }
+  return box.right > box.left ? box : { ...box, right: box.left + reach };
+}
