@@ -193,7 +193,8 @@ function search(
     const { shift, factored, operator: inverted } = pencil.factorAt(cx.complex(target.re + offset, target.im));
     try {
       const back = (theta: Complex): Complex => cx.minus(shift, cx.divide(cx.complex(1), theta));
-      const score = offset > 0 ? (theta: Complex): number => -cx.distance(back(theta), target) || -Number.MAX_VALUE : cx.abs;
+      const score =
+        offset > 0 ? (theta: Complex): number => (cx.abs(theta) > 0 ? -cx.distance(back(theta), target) : -Infinity) : cx.abs;
       const found = byEngine(inverted(), () => inverted('C'), end, { ...settings, score, shifts: undefined }, options);
       return { ...found, pairs: found.pairs.map((pair) => ({ ...pair, value: back(pair.value) })) };
     } finally {

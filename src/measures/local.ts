@@ -127,6 +127,7 @@ export function localOutermost(
   control: IterationControl,
 ): Answer {
   const { value: eigenvalue } = leadingEigenpair(system, boundary);
+  control.report('searching from the outermost eigenvalue');
   const base = boundary.position(eigenvalue);
   const gain = new GainProfile(system, COMPLEX, edgeOf(boundary));
   const search = new OutwardSearch(gain, 1 / epsilon, base);

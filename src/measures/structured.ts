@@ -1,5 +1,6 @@
 /** The answers of the two-level method: several starts, the best local optimum, and the complex measure as the other bound. */
 
+import type { Matrix } from '#lib';
 import { type AnyMatrix, asDense, cx, forEachEntry, multiply, norm, normBound, pseudoInverse, Random, timesAdjoint } from '#lib';
 import { ClosedLoop, rateAlong, type Triple } from '../methods/two-level/closed-loop.js';
 import { type Ascent, Flow, STEPS_EACH_ITERATION } from '../methods/two-level/flow.js';
@@ -11,7 +12,7 @@ import type { MatrixModel, StateSpace } from '../models/model.js';
 import { largestOf } from '../models/response.js';
 import type { Subject } from '../models/subject.js';
 import type { ControlOptions, IterationControl } from '../support/control.js';
-import { maxBy, minBy, sortBy } from '../support/lists.js';
+import { linspace, maxBy, sortBy } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { doubtsOf, largeSpectral, leadingEigenpair, NOT_SETTLED, outerBound } from './local.js';
 import { unsupported } from './measure.js';
@@ -21,10 +22,14 @@ import { matricesOfStructure, structureOf, type Uncertainty } from './uncertaint
 type Options = Uncertainty & ControlOptions & { method: string };
 
 const RANDOM_STARTS = 6;
+const SPREAD_STARTS = 6;
+/** A start is first followed only until a step promises this share of its rise; just the best is then settled. */
+const SCOUTING = { early: 1e-3, steps: 40 };
 /** Of a large model, a start is followed only if its first step gets this share as far as the best one. */
-const WORTH_FOLLOWING = 0.8;
+const WORTH_FOLLOWING = 0.5;
 /** The search for a destabilising perturbation ends at this many times the size of the model. */
 const CEILING = 1e4;
+const RIVAL_MARGIN = 1e-6;
 const ENTRIES_REPORTED = 10;
 /** Bounds this near each other, relative to the value, show that it is the global one. */
 const CLOSED_GAP = 1e-8;
@@ -61,6 +66,13 @@ export function explained(
   return { ...fields, parameters: parameters.entries().map((z) => (parameters.isComplex ? z : z.re)) };
 }
 
+interface Start {
+  triple: Triple;
+  direction: Element;
+  /** The size at which a complex perturbation in about this direction has its eigenvalue at the triple. */
+  size?: number;
+}
+
 class Search {
   readonly flow: Flow;
   readonly model: MatrixModel | StateSpace;
@@ -82,26 +94,31 @@ class Search {
     leadingEigenpair(subject.large(), boundary);
   }
 
-  /** The steepest direction for each outermost eigenvalue, for the witness of the complex measure, and for some random vectors. */
-  starts(complex: Answer | undefined): { triple: Triple; direction: Element }[] {
+  /** The steepest direction for each outermost eigenvalue, for some points of the curve at `position`, and for some random vectors. */
+  starts(position: number, complex: Answer | undefined): Start[] {
     const { loop, structure } = this.flow;
+    const { boundary, system } = loop;
     const triples = loop.unperturbed();
-    const { inputs, outputs } = loop.system;
     const random = new Random();
-    const witness = complex?.perturbation && 'U' in complex.perturbation && complex.point ? complex.perturbation : undefined;
-    const nearest = minBy(triples, ({ value }) => (complex?.point ? cx.distance(value, complex.point) : 0)) ?? triples[0];
-    const seeds = [
+    const beside = triples.slice(0, this.small ? undefined : 1).map(({ value }) => boundary.parameter(value));
+    const extent = boundary === AXIS ? 1.5 * Math.max(...triples.map(({ value }) => cx.abs(value))) : Math.PI;
+    const spread = this.small ? linspace(system.isReal ? 0 : -extent, extent, SPREAD_STARTS) : [0];
+    const points = [...new Set([...beside, ...spread])].map((t) => boundary.point(position, t));
+    const forced = [...(complex?.point && cx.isFiniteComplex(complex.point) ? [complex.point] : []), ...points].flatMap(
+      (z) => loop.forcedAt(z) ?? [],
+    );
+    const seeds: (Omit<Start, 'direction'> & { u: Matrix; v: Matrix })[] = [
       ...triples.map((triple) => ({ triple, u: triple.u, v: triple.v })),
-      ...(witness ? [{ triple: nearest, u: witness.U.columns(0), v: witness.V.columns(0) }] : []),
+      ...forced.map(({ size, triple }) => ({ triple, u: triple.u, v: triple.v, size })),
       ...Array.from({ length: this.small ? RANDOM_STARTS : 0 }, () => ({
         triple: triples[0],
-        u: random.start(inputs),
-        v: random.start(outputs[0]),
+        u: random.start(system.inputs),
+        v: random.start(system.outputs[0]),
       })),
     ];
-    return seeds.flatMap(({ triple, u, v }) => {
+    return seeds.flatMap(({ u, v, ...start }) => {
       const direction = structure.steepest(u, v);
-      return direction ? [{ triple, direction }] : [];
+      return direction ? [{ ...start, direction }] : [];
     });
   }
 
@@ -128,14 +145,17 @@ export function structuredOutermost(
   const { system } = flow.loop;
   const method = options.method === 'rank-one' ? 'rank-one' : 'two-level';
   const base = boundary.position(leadingEigenpair(system, boundary).value);
-  const firsts = search
-    .starts(complex)
-    .flatMap(({ triple, direction }) => flow.move({ size: 0, triple }, options.epsilon, direction) ?? []);
+  const starts = search
+    .starts(complex && Number.isFinite(complex.value) ? complex.value : base + options.epsilon, complex)
+    .filter(({ size, triple }) => complex || size === undefined || (options.field === 'real' && triple.value.im === 0));
+  const firsts = starts.flatMap(({ triple, direction }) => flow.move({ size: 0, triple }, options.epsilon, direction) ?? []);
   const furthest = Math.max(...firsts.map(({ triple }) => triple.position));
   const followed = firsts.filter(({ triple }) => search.small || triple.position - base >= WORTH_FOLLOWING * (furthest - base));
   control.next('following the gradient flow');
+  const scouted = followed.length > 1 ? followed.map((state) => flow.ascend(state, SCOUTING).state) : followed;
+  const leaders = sortBy(scouted, ({ triple }) => -triple.position).slice(0, search.small ? 3 : 1);
   const best = maxBy(
-    followed.map((state) => flow.ascend(state)),
+    leaders.map((state) => flow.ascend(state)),
     ({ state }) => state.triple.position,
   );
   const bound = complex?.upper ?? outerBound(system, boundary) + options.epsilon;
@@ -186,32 +206,29 @@ export function structuredRadius(
     limit.direction || !options.structure ? limit.size : Infinity,
   );
 
-  const estimate = ({ triple, direction }: { triple: Triple; direction: Element }): number =>
-    (boundary.edge - triple.position) / Math.max(0, rateAlong(direction, triple));
-  const starts = sortBy(search.starts(complex), estimate).filter(
-    (start, _k, all) => search.small || estimate(start) * WORTH_FOLLOWING <= 2 * estimate(all[0]),
-  );
-  const found: Ascent[] = [];
-  for (const { triple, direction } of Number.isFinite(ceiling) ? starts : []) {
-    const unstable = destabilize(
-      flow,
-      triple,
-      direction,
-      ceiling,
-      complex && complex.value < ceiling ? complex.value : undefined,
-    );
-    control.renew();
-    const ascent = unstable && (method === 'expansion-contraction' ? expandAndContract : newtonBisection)(flow, unstable);
-    // A jump across the boundary, as through infinity, is no crossing.
+  const estimate = ({ triple, direction, size }: Start): number =>
+    size ?? (boundary.edge - triple.position) / Math.max(0, rateAlong(direction, triple));
+  let best: Ascent | undefined;
+  for (const start of Number.isFinite(ceiling) ? sortBy(search.starts(boundary.edge, complex), estimate) : []) {
+    const { triple, direction, size } = start;
     if (
-      ascent &&
-      Math.abs(ascent.state.triple.position - boundary.edge) <=
-        1e-8 * (cx.abs(ascent.state.triple.value) + ascent.state.size * natural ** -1 * system.scale)
+      best &&
+      (best.state.size <= bound * (1 + CLOSED_GAP) || (!search.small && WORTH_FOLLOWING * estimate(start) > best.state.size))
     )
-      found.push(ascent);
-    if (found.some(({ state }) => state.size <= bound * (1 + CLOSED_GAP))) break;
+      break;
+    // Once some size is known to work, another start matters only if it gets beyond the boundary with less.
+    const rival = best && flow.move({ size: 0, triple }, best.state.size * (1 - RIVAL_MARGIN), direction);
+    const unstable = best
+      ? rival && flow.ascend(rival, SCOUTING).state
+      : destabilize(flow, triple, direction, ceiling, size && size * (1 + RIVAL_MARGIN));
+    if (!unstable || unstable.triple.position < boundary.edge) continue;
+    control.renew();
+    const ascent = (method === 'expansion-contraction' ? expandAndContract : newtonBisection)(flow, unstable);
+    const { value, position } = ascent.state.triple;
+    // A jump across the boundary, as through infinity, is no crossing.
+    const crosses = Math.abs(position - boundary.edge) <= 1e-8 * (cx.abs(value) + (ascent.state.size / natural) * system.scale);
+    if (crosses && !(best && best.state.size <= ascent.state.size)) best = ascent;
   }
-  const best: Ascent | undefined = minBy(found, ({ state, converged }) => state.size * (converged ? 1 : 1 + CLOSED_GAP));
   const sized = (value: number): Pick<Answer, 'value' | 'guarantee'> & { lower: number; upper: number } => ({
     value,
     lower: Math.min(bound, value),

@@ -262,7 +262,7 @@ test('LAPACK prints nothing, whether we or it reject the input', () => {
 test('the addon runs in several worker threads at once', async () => {
   const script = `import('${BUILT}').then((la) => require('node:worker_threads').parentPort.postMessage(la.norm(la.Matrix.zeros(150).fill(2))))`;
   const inWorker = () =>
-    new Promise((resolve, reject) => new Worker(script, { eval: true }).on('message', resolve).on('error', reject));
+    new Promise((resolve, reject) => new Worker(script, { eval: true, execArgv: [] }).on('message', resolve).on('error', reject));
   for (const value of await Promise.all([inWorker(), inWorker(), inWorker()])) expect(value).toBeNear(300, 1e-13);
 });
 

@@ -31,11 +31,14 @@ const FOUND = 1e-7;
 /** The share of the distance to the nearest unresolved Ritz value that a shift is trusted to clear. */
 const TRUSTED = 0.9;
 const MOST_SHIFTS = 150;
+/** After so many shifts that rounding has blurred, the eigenvalues are taken to be beyond finding. */
+const MOST_BLURRED = 3;
 
 class Sweep {
   found: Eigenpair[] = [];
   products = 0;
   shifts = 0;
+  private blurred = 0;
   private readonly score: (z: Complex) => number;
 
   constructor(
@@ -67,10 +70,11 @@ class Sweep {
       const isFound = ({ pair }: (typeof all)[number]): boolean => pair.residual <= FOUND * cx.abs(pair.value);
       const fresh = finite.filter(isFound);
       const vectors = outcome.vectorsOf(fresh.map(({ pair }) => pair));
-      this.record(
-        fresh.map(({ value }, k) => ({ value, vector: vectors.columns(k).clone() })),
-        shift,
-      );
+      const pairs = fresh.map(({ value }, k) => ({ value, vector: vectors.columns(k).clone() }));
+      // Near an ill-conditioned part of the spectrum the inverse is so large that its Ritz values mean little.
+      const sound = pairs.filter((pair) => pencil.backwardError(pair) <= FOUND);
+      this.record(sound, shift);
+      if (sound.length < pairs.length && sound.length <= 2 && ++this.blurred > MOST_BLURRED) this.shifts = MOST_SHIFTS;
       unresolved = finite.filter((entry) => !isFound(entry)).map(({ value }) => value);
     } finally {
       factored.dispose?.();
@@ -152,7 +156,13 @@ function bySweep(pencil: Pencil, end: End, count: number): Outermost {
     polished.set(pair, better);
     return better;
   });
-  return { pairs, complete, method: 'shift-invert-sweep', products: sweep.products };
+  const genuine = pairs.filter((pair) => pencil.backwardError(pair) <= FOUND);
+  return {
+    pairs: sortBy(genuine, ({ value }) => -scoreOf(end)(value)),
+    complete: complete && sweep.shifts < MOST_SHIFTS,
+    method: 'shift-invert-sweep',
+    products: sweep.products,
+  };
 }
 
 export interface OutermostSettings {

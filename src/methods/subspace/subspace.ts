@@ -26,7 +26,9 @@ export interface LocalOptimum {
 
 /** Up to this order a factorization is cheap, and many more places are probed. */
 const CHEAP_ORDER = 1000;
-const PROBES = { cheap: 10, costly: 3, spread: 9 };
+/** Where the singular vector turns quickly, each subspace sees only a short way. After so many, the search runs on the model itself. */
+const MOST_ROUNDS = 10;
+const PROBES = { cheap: 10, costly: 3, spread: 9, far: 6 };
 
 /** Parameters beside the outermost eigenvalues, no two on the same hump; where it is cheap, a spread of others too. */
 export function placesToProbe(gain: GainProfile, system: LargeSystem): number[] {
@@ -37,7 +39,16 @@ export function placesToProbe(gain: GainProfile, system: LargeSystem): number[] 
   for (const t of beside) if (places.every((other) => Math.abs(other - t) > gain.reach(t) / 2)) places.push(t);
   if (!cheap) return places.slice(0, PROBES.costly + 1);
   const extent = boundary.time === 'discrete' ? Math.PI : 1.5 * greatest([...beside.map(Math.abs), gain.reach(0)]);
-  return [...places.slice(0, PROBES.cheap), ...linspace(gain.symmetric ? 0 : -extent, extent, PROBES.spread)];
+  const far =
+    boundary.time === 'continuous' && system.scale > 2 * extent
+      ? linspace(Math.log(2 * extent), Math.log(system.scale), PROBES.far).map(Math.exp)
+      : [];
+  const spread = [
+    ...linspace(gain.symmetric ? 0 : -extent, extent, PROBES.spread),
+    ...far,
+    ...(gain.symmetric ? [] : far.map((t) => -t)),
+  ];
+  return [...places.slice(0, PROBES.cheap), ...spread];
 }
 
 class Explorer {
@@ -52,9 +63,11 @@ class Explorer {
     for (const { vector } of system.eigenpairs(gain.curve.boundary).slice(0, 2)) this.projection?.add(vector);
   }
 
-  /** The gain that the local search sees. */
-  surrogate(): GainProfile {
-    return this.projection ? new GainProfile(this.projection.reduced(), COMPLEX, this.gain.curve) : this.gain;
+  /** The gain that the local search sees in a given round. */
+  surrogate(round: number): GainProfile {
+    return this.projection && round < MOST_ROUNDS
+      ? new GainProfile(this.projection.reduced(), COMPLEX, this.gain.curve)
+      : this.gain;
   }
 
   /** The true gain at a point. `learn` adds its singular vector to the subspace, and says whether that was new. */
@@ -89,8 +102,8 @@ export function outermostBySubspace(
     let edge: EdgePoint = { t: start, value: from, slope: 0, noise: 0 };
     let best: LocalOptimum | undefined;
     control.renew();
-    while (control.next('expanding the subspace', best && boundary.position(best.point))) {
-      const search = new OutwardSearch(explorer.surrogate(), level, base);
+    for (let round = 0; control.next('expanding the subspace', best && boundary.position(best.point)); round++) {
+      const search = new OutwardSearch(explorer.surrogate(round), level, base);
       edge = followEdge(search, search.edge(edge.t, edge.value), tolerance);
       if (!edge.sample) return best;
       const { learn, ...found } = explorer.visit(edge.value, edge.t);
@@ -108,8 +121,10 @@ export function outermostBySubspace(
   for (const t of placesToProbe(gain.moved(positionOf()), system)) {
     if (best && Math.abs(t - best.sample.t) <= gain.moved(positionOf()).reach(t) / 2) continue;
     const probe = explorer.visit(positionOf(), t);
-    // A probe just outside the set may be beside a bulge that reaches further.
+    // A probe just outside the set may be beside a bulge that reaches further, unless it only leads back to the best.
     if (probe.sample.value < 0.5 * level) continue;
+    const uphill = best && probe.sample.value < level && probe.sample.slope * (best.sample.t - t) > 0;
+    if (uphill) continue;
     probe.learn();
     const other = converge(t, positionOf());
     if (other && (!best || boundary.position(other.point) > positionOf())) best = other;
@@ -136,8 +151,8 @@ export function peakBySubspace(system: LargeSystem, boundary: Boundary, control:
       continue;
     learn();
     let best = { ...start, converged: false };
-    while (!best.converged && control.next('expanding the subspace', 1 / best.sample.value)) {
-      const surrogate = explorer.surrogate();
+    for (let round = 0; !best.converged && control.next('expanding the subspace', 1 / best.sample.value); round++) {
+      const surrogate = explorer.surrogate(round);
       const peak = climbProfile(surrogate, surrogate.at(best.sample.t), control.tolerance);
       const { learn: learnMore, ...found } = explorer.visit(boundary.edge, peak.t);
       best = { ...found, converged: found.sample.value <= peak.value * (1 + control.tolerance + peak.noise) || !learnMore() };

@@ -1,4 +1,5 @@
 /** The outermost eigenvalue of A + B Δ (I - D Δ)^-1 C, and how it moves with Δ. */
+
 import {
   type AnyMatrix,
   add,
@@ -23,6 +24,7 @@ import type { Boundary } from '../../models/boundary.js';
 import { type LargeSystem, SMALL_ORDER } from '../../models/large/large-system.js';
 import type { MatrixModel, StateSpace } from '../../models/model.js';
 import { minBy, range, sortBy } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
 import type { LowRank } from '../perturbations/perturbation-class.js';
 import { applyElement, type Element } from './structure.js';
 
@@ -77,6 +79,22 @@ export class ClosedLoop {
       const { right, left } = this.system.characteristic.nullVectors(value);
       return this.triple(value, right, left, undefined);
     });
+  }
+
+  /**
+   * The least complex perturbation that puts an eigenvalue at z, as its size and a triple whose u v^H is its
+   * direction. The triple is all but still, so that a move from it looks for its eigenvalue at z.
+   */
+  forcedAt(z: Complex): { size: number; triple: Triple } | undefined {
+    const solver = this.system.solverAt(z);
+    const { value, u, v } = this.system.responseFrom(solver, z).largest();
+    if (!(value > 0 && value < Infinity)) return undefined;
+    const [x, y] = [
+      solver.solve(through(this.parts.B, v).clone(true), 'N'),
+      solver.solve(through(this.parts.C, u, 'C').clone(true), 'C'),
+    ];
+    const still = EPS ** 2 * value * (this.system.scale || 1);
+    return { size: 1 / value, triple: { value: z, position: this.boundary.position(z), u: scaled(v, still), v: u, x, y } };
   }
 
   /** Of a large model, the eigenvalue that `from` turns into, expected `advance` further out. Undefined if it was not found. */

@@ -46,9 +46,13 @@ export function destabilize(flow: Flow, triple: Triple, direction: Element, ceil
     const newton = rate > 0 ? (2 * (edge - state.triple.position)) / rate : Infinity;
     const wanted =
       state.size === 0
-        ? (first ?? Math.min(newton, 1e-4 * ceiling))
+        ? (first ?? Math.min(newton, 0.1 * ceiling))
         : state.size + Math.min(Math.max(newton, 0.01 * growth * state.size), 9 * state.size);
-    const moved = flow.move(state, Math.min(wanted, (state.size + ceiling) / 2), state.direction);
+    const moved = flow.move(
+      state,
+      Math.min(wanted, state.size + (state.size === 0 ? 0.999 : 0.5) * (ceiling - state.size)),
+      state.direction,
+    );
     if (!moved) return undefined;
     state = moved.triple.position >= edge ? moved : flow.ascend(moved, { steps: 1 }).state;
     if (state.triple.position >= edge) return state;
