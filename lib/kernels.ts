@@ -1,5 +1,5 @@
-/** The addon's own inner loops. They work in place and allocate nothing. */
-import type { Matrix } from './matrix.js';
+/** The addon's own inner loops. */
+import { Matrix } from './matrix.js';
 import { native } from './native.js';
 
 /** z E - A with A and E complex and upper triangular. A missing E is the identity. */
@@ -35,3 +35,17 @@ export function normalizeColumns(X: Matrix, norms: Matrix): void {
 /** The largest eigenvalue of the leading part of a symmetric tridiagonal matrix; its vector goes to `vector`. */
 export const tridiagonalTop = (diagonal: Matrix, offDiagonal: Matrix, vector: Matrix, order: number): number =>
   native.tridiagonalTop(diagonal, offDiagonal, vector, order);
+
+/** σ_min(z I - T) at each point, for an upper triangular T of norm near 1 and a unit `start`. It uses as many threads as BLAS does. */
+export function smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, tolerance: number): Float64Array {
+  const sigma = Matrix.zeros(points.rows, 1);
+  native.smallestSingularValues(
+    T,
+    points,
+    start,
+    sigma,
+    tolerance,
+    points.rows * T.rows < 4096 ? 1 : Math.min(64, native.blasThreads()),
+  );
+  return sigma.data;
+}

@@ -53,6 +53,7 @@ interface Addon {
 
   triangularizeSchur(T: Matrix, values: Matrix, Q: Maybe): number;
   solveShifted(op: 'N' | 'C' | 'V', A: Matrix, E: Maybe, shifts: Matrix, X: Matrix): number;
+  smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, sigma: Matrix, tolerance: number, threads: number): number;
   orthonormalize(V: Matrix, column: number, coefficients: Maybe): number;
   normalizeColumns(X: Matrix, norms: Matrix): number;
   compress(

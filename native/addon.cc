@@ -54,6 +54,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportSparse(exports);
   exportSparseLu(exports);
   exportArpack(exports);
+  exportGrid(exports);
   exportText(exports);
   return exports;
 }

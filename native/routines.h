@@ -38,6 +38,7 @@ void exportKernels(Napi::Object exports);
 void exportSparse(Napi::Object exports);
 void exportSparseLu(Napi::Object exports);
 void exportArpack(Napi::Object exports);
+void exportGrid(Napi::Object exports);
 void exportText(Napi::Object exports);
 
 }  // namespace resolvent

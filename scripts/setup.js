@@ -4,7 +4,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { ensureSystemPackages } from './system-packages.js';
+import { ensurePrograms, ensureSystemPackages } from './system-packages.js';
 
 process.chdir(join(dirname(fileURLToPath(import.meta.url)), '..'));
 
@@ -46,6 +46,8 @@ try {
     step('compiling TypeScript', process.execPath, ['node_modules/typescript/bin/tsc', '--noEmitOnError']);
     chmodSync(command, 0o755);
   }
+  if (process.argv.includes('--tests'))
+    ensurePrograms(['chromium', 'redis-server', ...(process.platform === 'linux' ? ['patchelf'] : [])]);
 } catch (error) {
   console.error(error.message);
   process.exitCode = 1;

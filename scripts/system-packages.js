@@ -8,20 +8,22 @@ const INSTALLERS = [
   {
     tool: 'apt-get',
     refresh: ['update'],
-    install: [
-      'install',
-      '-y',
-      '--no-install-recommends',
-      'g++',
-      'make',
-      'python3',
-      'libopenblas-dev',
-      'libarpack2-dev',
-      'libsuperlu-dev',
-    ],
+    install: ['install', '-y', '--no-install-recommends'],
+    build: ['g++', 'make', 'python3', 'libopenblas-dev', 'libarpack2-dev', 'libsuperlu-dev'],
   },
-  { tool: 'dnf', install: ['install', '-y', 'gcc-c++', 'make', 'python3', 'openblas-devel', 'arpack-devel', 'SuperLU-devel'] },
-  { tool: 'brew', install: ['install', 'openblas', 'arpack', 'superlu'], asUser: true },
+  {
+    tool: 'dnf',
+    install: ['install', '-y'],
+    build: ['gcc-c++', 'make', 'python3', 'openblas-devel', 'arpack-devel', 'SuperLU-devel'],
+    renamed: { 'redis-server': 'redis' },
+  },
+  {
+    tool: 'brew',
+    install: ['install'],
+    build: ['openblas', 'arpack', 'superlu'],
+    renamed: { 'redis-server': 'redis' },
+    asUser: true,
+  },
 ];
 
 /** @type {(command: string, args: string[], options?: object) => boolean} */
@@ -40,20 +42,40 @@ function canBuild() {
   }
 }
 
-/** Throws, with the command to run, where it may not install. */
-export function ensureSystemPackages() {
-  if (canBuild()) return;
+/** @type {(isPresent: () => boolean, packagesFor: (installer: object) => string[], what: string, mayInstall: boolean) => void} */
+function ensure(isPresent, packagesFor, what, mayInstall) {
+  if (isPresent()) return;
   const installer = INSTALLERS.find(({ tool }) => succeeds(tool, ['--version']));
-  if (!installer)
-    throw new Error('Install a C++17 compiler, make, Python 3, OpenBLAS with LAPACK, ARPACK and SuperLU, then run this again.');
+  if (!installer) throw new Error(`Install ${what}, then run this again.`);
   const { tool, refresh, install, asUser } = installer;
-  const steps = refresh ? [refresh, install] : [install];
+  const steps = [...(refresh ? [refresh] : []), [...install, ...packagesFor(installer)]];
   const direct = asUser || process.getuid?.() === 0;
-  if (direct || succeeds('sudo', ['-n', 'true'])) {
+  if (mayInstall && (direct || succeeds('sudo', ['-n', 'true']))) {
     const options = { stdio: ['ignore', 2, 2], env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' } };
     for (const step of steps) succeeds(direct ? tool : 'sudo', direct ? step : ['-n', tool, ...step], options);
-    if (canBuild()) return;
+    if (isPresent()) return;
   }
   const command = steps.map((step) => `${direct ? '' : 'sudo '}${tool} ${step.join(' ')}`).join(' && ');
   throw new Error(`Some system packages are missing. Install them, then run this again:\n\n  ${command}\n`);
+}
+
+/** @type {(mayInstall?: boolean) => void} Throws, with the command to run, where it may not install. */
+export function ensureSystemPackages(mayInstall = true) {
+  ensure(
+    canBuild,
+    ({ build }) => build,
+    'a C++17 compiler, make, Python 3, OpenBLAS with LAPACK, ARPACK and SuperLU',
+    mayInstall,
+  );
+}
+
+/** @type {(programs: string[]) => void} The same for programs that must be on the path. */
+export function ensurePrograms(programs) {
+  const missing = () => programs.filter((program) => !succeeds(program, ['--version']));
+  ensure(
+    () => missing().length === 0,
+    ({ renamed }) => missing().map((name) => renamed?.[name] ?? name),
+    missing().join(', '),
+    true,
+  );
 }

@@ -31,9 +31,11 @@ export {
   spectralRadius,
   stabilityRadius,
 } from './measures/catalog.js';
+export { fieldOfValues } from './measures/field-of-values.js';
 export { type FrequencyResponse, frequencyResponse } from './measures/frequency-response.js';
 export type { NormOptions } from './measures/norms.js';
 export type { PseudospectralOptions } from './measures/pseudospectral.js';
+export { type Pseudospectrum, type PseudospectrumOptions, pseudospectrum } from './measures/pseudospectrum.js';
 export { type RealStructuredSingularValue, realStructuredSingularValue } from './measures/real-structured-singular-value.js';
 export type { Perturbation, Result } from './measures/result.js';
 export {
@@ -46,6 +48,7 @@ export {
 } from './measures/spectra.js';
 export type { StabilityRadiusOptions } from './measures/stability-radius.js';
 export { type SweepSpec, sweep } from './measures/sweep.js';
+export { type TransientGrowth, transientGrowth } from './measures/transient-growth.js';
 export { type Verification, verify } from './measures/verify.js';
 export type { Time } from './models/boundary.js';
 export {
@@ -69,4 +72,8 @@ export type {
 } from './models/model.js';
 export { transferFunction } from './models/transfer-function.js';
 export { type Analysis, analyze } from './report/analysis.js';
+export { htmlReport } from './report/page/page.js';
+export { plotGain, plotSweep, plotTransientGrowth } from './report/plots/curves.js';
+export { plotPseudospectrum } from './report/plots/plane.js';
+export { type Figure, saveFigure, toPng } from './report/plots/render.js';
 export type { Progress, Stats } from './support/control.js';

@@ -1,8 +1,10 @@
 import type { Command } from 'commander';
 import { InputError } from '#lib';
+import { writeAtomically } from '../io/disk.js';
 import { outputFormat, writeWitness } from '../io/write.js';
 import { Subject } from '../models/subject.js';
 import { type Analysis, analyzeSubject } from '../report/analysis.js';
+import { reportOf } from '../report/page/page.js';
 import { formatAnalysis } from '../report/text.js';
 import { resultLabel } from '../report/wording.js';
 import { type ModelFlags, modelFrom, numberList, withModelFlags } from './model-input.js';
@@ -10,6 +12,7 @@ import { clearProgress, EXIT, say, showProgress } from './terminal.js';
 
 interface Flags extends ModelFlags {
   json?: boolean;
+  html?: string;
   epsilon?: number[];
   saveWitness?: string;
   field?: 'complex' | 'real';
@@ -28,15 +31,26 @@ function saveWitness(path: string, { results }: Analysis, field: string): void {
   );
 }
 
-function analyze(file: string | undefined, flags: Flags): void {
+/** A word as a POSIX shell must be given it. */
+const quoted = (word: string): string => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+async function analyze(file: string | undefined, flags: Flags): Promise<void> {
   const negative = flags.epsilon?.find((size) => size < 0);
   if (negative !== undefined) throw new InputError('INVALID_OPTION', `--epsilon must not be negative, but it is ${negative}`);
   if (flags.saveWitness !== undefined) outputFormat(flags.saveWitness);
   showProgress({ stage: 'reading' });
   const { name, model } = modelFrom(file, flags);
-  const analysis = analyzeSubject(new Subject(model), { time: flags.time, epsilon: flags.epsilon, onProgress: showProgress });
+  const subject = new Subject(model);
+  const analysis = analyzeSubject(subject, { time: flags.time, epsilon: flags.epsilon, onProgress: showProgress });
   clearProgress();
   process.stdout.write(flags.json ? `${JSON.stringify(analysis)}\n` : formatAnalysis(name, model, analysis));
+  if (flags.html !== undefined) {
+    showProgress({ stage: 'drawing' });
+    writeAtomically(flags.html, [
+      await reportOf(subject, analysis, name, ['resolvent', ...process.argv.slice(2)].map(quoted).join(' ')),
+    ]);
+    clearProgress();
+  }
   if (flags.saveWitness !== undefined) saveWitness(flags.saveWitness, analysis, flags.field ?? 'complex');
   if (analysis.skipped.some(({ failed }) => failed) || analysis.results.some(({ converged }) => !converged))
     process.exitCode = EXIT.failed;
@@ -49,6 +63,7 @@ export function addAnalyze(program: Command): void {
     .description('Run every measure that fits the model, and give a verdict in words.')
     .argument('[file]', 'a matrix or a model; file:name picks a variable, - is standard input')
     .option('--json', 'print one JSON object, with every result and its witness')
+    .option('--html <out>', 'also write one self-contained page, with pictures')
     .option('--epsilon <sizes>', "sizes of perturbation to try; by default they follow the model's scale", numberList)
     .option('--save-witness <out>', 'save the smallest destabilising perturbation (.mat, .npy, .npz, .mtx, .csv)');
   command.addOption(command.createOption('--field <kind>', 'which witness to save').choices(['complex', 'real']));

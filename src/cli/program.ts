@@ -6,12 +6,13 @@ import { GALLERY_NAMES } from '../gallery/by-name.js';
 import { jobSchema } from '../jobs/schema.js';
 import { addAnalyze } from './analyze.js';
 import { addConvert } from './convert.js';
+import { addPlot } from './plot.js';
 import { addRun } from './run.js';
 
 export function createProgram(): Command {
   const { version }: { version: string } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8'));
   const program = new Command('resolvent').description('How far is this system from failing?').version(version).exitOverride();
-  for (const add of [addAnalyze, addRun, addConvert]) add(program);
+  for (const add of [addAnalyze, addRun, addPlot, addConvert]) add(program);
   program
     .command('schema')
     .description('print the JSON Schema of job files')

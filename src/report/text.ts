@@ -39,7 +39,7 @@ export function formatAnalysis(name: string, model: Model, analysis: Analysis): 
     table([TABLE_HEAD, ...analysis.results.map(resultCells)]),
     listed.length > 0 ? wrap(`${outermost}: ${listed.join(', ')}`, '', '  ').replaceAll('\u00a0', ' ') : '',
     notes.length > 0 ? `Notes\n${notes.map((note) => wrap(note, '  - ', '    ')).join('\n')}` : '',
-    `Terms\n${table([...glossary(analysis), ['global, local', 'proved to be the extreme case; or only the most extreme one found']])}`,
+    `Terms\n${table(glossary(analysis))}`,
   ];
   return printable(`${sections.filter(Boolean).join('\n\n')}\n`);
 }

@@ -1,4 +1,5 @@
 /** The words that the terminal and the page share. */
+import { cx } from '#lib';
 import type { Result } from '../measures/result.js';
 import type { Model } from '../models/model.js';
 import { formatComplex, formatNumber } from '../support/numbers.js';
@@ -50,13 +51,15 @@ export const resultCells = (result: Result): string[] => [
   formatNumber(result.value, 8),
   boundsText(result),
   result.converged ? result.guarantee : 'not converged',
-  result.point ? formatComplex(result.point, 5) : '',
+  !result.point ? '' : cx.isFiniteComplex(result.point) ? formatComplex(result.point, 5) : 'infinity',
 ];
 
-export const glossary = ({ results }: Analysis): [string, string][] =>
-  [...new Set(results.map(({ call }) => call))]
+export const glossary = ({ results }: Analysis): [string, string][] => [
+  ...[...new Set(results.map(({ call }) => call))]
     .filter((call) => call in MEANINGS)
-    .map((call) => [measureName(call), MEANINGS[call]]);
+    .map((call): [string, string] => [measureName(call), MEANINGS[call]]),
+  ['global, local', 'proved to be the extreme case; or only the most extreme one found'],
+];
 
 export function describeModel(model: Model, { model: summary }: Analysis): string {
   const { order, inputs, outputs, time } = summary;

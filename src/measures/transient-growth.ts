@@ -1,0 +1,130 @@
+/** ‖exp(t A)‖ or ‖A^k‖ over time, with its peak and the bounds that the pseudospectra give. */
+import type * as z from 'zod';
+import { asDense, dot, expm, Matrix, multiply, norm, normBound, scaled } from '#lib';
+import { requireDenseRoom } from '../models/matrix-system.js';
+import type { ModelLike } from '../models/model.js';
+import { largestOf } from '../models/response.js';
+import { timeSchema } from '../models/schemas.js';
+import { Subject } from '../models/subject.js';
+import { climb } from '../optimize/climb.js';
+import { maxBy, sortBy } from '../support/lists.js';
+import { EPS } from '../support/numbers.js';
+import { record, validateOptions, watchers } from '../support/validation.js';
+import { stateMatrix } from './numerical.js';
+import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral.js';
+import { serializable } from './result.js';
+import { STABILITY_RADIUS } from './stability-radius.js';
+
+const schema = record({ time: timeSchema.optional(), signal: watchers.signal });
+export type TransientGrowthOptions = z.input<typeof schema>;
+
+export interface TransientGrowth {
+  /** Evenly spaced at first, and then twice as far apart at each doubling of the time. */
+  times: number[];
+  norms: number[];
+  /** The largest value found, when it occurs, and the unit initial state that attains it. Of an unstable matrix, the last one sampled. */
+  peak: { value: number; time: number; state: Matrix };
+  /** Bounds on the true peak from the pseudospectra alone; infinite if it is unstable. */
+  lower: number;
+  upper: number;
+}
+
+const STEPS_EACH_DOUBLING = 24;
+const MOST_DOUBLINGS = 70;
+/** Once the norm is below 1 nothing later can be higher; the rest is for the picture. */
+const DECAYED = 0.1;
+const BLOWN_UP = 1e6;
+
+function sampled(A: Matrix, discrete: boolean, stable: boolean, subject: Subject): { t: number; value: number }[] {
+  let interval = discrete ? 1 : 0.02 / (normBound(A) || 1);
+  let step = discrete ? A : expm(scaled(A, interval));
+  let [state, t] = [Matrix.identity(A.rows), 0];
+  const samples = [{ t, value: 1 }];
+  for (let stage = 0; stage < (stable ? MOST_DOUBLINGS : 12); stage++, interval *= 2, step = multiply(step, step)) {
+    for (let k = stage === 0 ? -STEPS_EACH_DOUBLING : 0; k < STEPS_EACH_DOUBLING; k++) {
+      subject.meter.checkSignal();
+      [state, t] = [multiply(step, state), t + interval];
+      if (!Number.isFinite(norm(state, 'max'))) return samples;
+      const value = norm(state);
+      samples.push({ t, value });
+      if (stable ? value < DECAYED : value > BLOWN_UP) return samples;
+    }
+  }
+  return samples;
+}
+
+function power(A: Matrix, exponent: number): Matrix {
+  if (exponent === 0) return Matrix.identity(A.rows);
+  const half = power(A, Math.floor(exponent / 2));
+  return exponent % 2 === 1 ? multiply(A, multiply(half, half)) : multiply(half, half);
+}
+
+/** The Kreiss matrix theorem from below, and Cauchy's integral around the pseudospectrum from above (Trefethen and Embree 2005). */
+function pseudospectralBounds(
+  A: Matrix,
+  time: 'continuous' | 'discrete',
+  signal: TransientGrowthOptions['signal'],
+): { lower: number; upper: number } {
+  const subject = new Subject(A);
+  const radius = STABILITY_RADIUS.on(subject, { time, signal });
+  if (radius.value === 0)
+    return {
+      lower:
+        radius.point && (time === 'discrete' ? Math.hypot(radius.point.re, radius.point.im) - 1 : radius.point.re) > 0
+          ? Infinity
+          : 1,
+      upper: Infinity,
+    };
+  const [measure, edge] = time === 'discrete' ? [PSEUDOSPECTRAL_RADIUS, 1] : [PSEUDOSPECTRAL_ABSCISSA, 0];
+  const floors = [2, 4, 16].map(
+    (factor) => (measure.on(subject, { epsilon: factor * radius.value, signal }).lower - edge) / (factor * radius.value),
+  );
+  return {
+    lower: Math.max(1, ...floors),
+    upper: Math.max(1, (time === 'discrete' ? 1 : (3 * (normBound(A) + radius.value)) / Math.PI) / radius.lower),
+  };
+}
+
+export function transientGrowth(model: ModelLike, options?: TransientGrowthOptions): TransientGrowth {
+  const { time: asked, signal } = validateOptions(schema, options);
+  const subject = new Subject(model);
+  subject.meter.signal = signal;
+  const time = subject.time(asked);
+  const stored = stateMatrix(subject.model, 'transientGrowth');
+  requireDenseRoom(stored.rows, stored.isComplex);
+  const A = asDense(stored);
+  const bounds = pseudospectralBounds(A, time, signal);
+  const stable = bounds.upper < Infinity || STABILITY_RADIUS.of(A, { time }).value > 0;
+  const samples = sampled(A, time === 'discrete', stable, subject);
+
+  const at = (t: number): { t: number; value: number; slope: number; state: Matrix } => {
+    const { value, u, v } = largestOf(time === 'discrete' ? power(A, t) : expm(scaled(A, t)));
+    return { t, value, slope: value * dot(u, multiply(A, u)).re, state: v.clone() };
+  };
+  const refine = (k: number): ReturnType<typeof at> => {
+    const limits = { low: samples[k - 1]?.t ?? 0, high: (samples[k + 1] ?? samples[k]).t };
+    let best = at(samples[k].t);
+    if (time === 'continuous')
+      return climb(at, best, {
+        step: (limits.high - limits.low) / 4,
+        resolution: 1e-13 * best.value,
+        noise: 64 * EPS * best.value,
+        limits,
+      }).top;
+    for (let stride = Math.ceil((limits.high - limits.low) / 4); stride >= 1; stride = stride > 1 ? Math.ceil(stride / 2) : 0) {
+      best = maxBy([best, ...[best.t - stride, best.t + stride].filter((t) => t >= 0).map(at)], ({ value }) => value);
+    }
+    return best;
+  };
+  const humps = [...samples.keys()].filter(
+    (k) => !(samples[k - 1]?.value > samples[k].value || samples[k + 1]?.value > samples[k].value),
+  );
+  const best = maxBy(
+    sortBy(humps, (k) => -samples[k].value)
+      .slice(0, 3)
+      .map(refine),
+    ({ value }) => value,
+  );
+  const peak = { value: best.value, time: best.t, state: best.state.narrowed() };
+  return serializable({ times: samples.map(({ t }) => t), norms: samples.map(({ value }) => value), peak, ...bounds });
+}

@@ -1,0 +1,107 @@
+/** One self-contained page: the verdict, the numbers, the pictures, and how to reproduce them. */
+
+import type { AnalyzeOptions } from '../../jobs/survey.js';
+import { type ModelLike, orderOf } from '../../models/model.js';
+import { Subject } from '../../models/subject.js';
+import { clamp } from '../../support/numbers.js';
+import { type Analysis, analyzeSubject } from '../analysis.js';
+import { gainOf, plotTransientGrowth } from '../plots/curves.js';
+import { type PlaneFigure, planeOf } from '../plots/plane.js';
+import { escapeHtml, type Figure } from '../plots/render.js';
+import { describeModel, glossary, notesOf, resultCells, TABLE_HEAD } from '../wording.js';
+import { SCRIPT, STYLE } from './assets.js';
+
+/** The growth over time takes some hundreds of dense products and SVDs. */
+const TRANSIENT_ORDER = 300;
+
+const tag = (name: string, text: string, attributes = ''): string => `<${name}${attributes}>${escapeHtml(text)}</${name}>`;
+const section = (title: string, body: string): string => (body ? `${tag('h2', title)}\n${body}` : '');
+
+function controlsFor({ grid: { x, y, sigma, levels }, frame }: PlaneFigure, epsilon: number | undefined): string {
+  const depth = Array.from(sigma, (value) => Number(clamp(Math.log10(value), -300, 300).toFixed(4)));
+  const [low, high] = [Math.log10(Math.min(levels[0] ?? 0.1, epsilon || Infinity)) - 0.5, Math.log10(levels.at(-1) ?? 1) + 0.5];
+  const start = clamp(epsilon ? Math.log10(epsilon) : (low + high) / 2, low, high);
+  return `<div class="controls"><label>Black contour: ε = <span id="chosen"></span><input id="epsilon" type="range" min="${low}" max="${high}" step="any" value="${start}"></label>
+<output id="readout">Point at the picture to read a value.</output></div>
+<script type="application/json" id="grid">${JSON.stringify({ x, y, depth, frame })}</script><script>${SCRIPT}</script>`;
+}
+
+/** `epsilon` is where the slider starts. */
+export function figureHtml(figure: Figure | PlaneFigure, epsilon?: number): string {
+  const caption = tag('figcaption', figure.caption);
+  return 'grid' in figure
+    ? `<figure id="plane">${figure.svg}${caption}${controlsFor(figure, epsilon)}</figure>`
+    : `<figure>${figure.svg}${caption}</figure>`;
+}
+
+export const pageHtml = (title: string, body: string): string => `<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
+${tag('title', title)}<style>${STYLE}</style></head>
+<body>${tag('h1', title)}
+${body}
+</body></html>
+`;
+
+export async function reportOf(subject: Subject, analysis: Analysis, title: string, command: string): Promise<string> {
+  const { model } = subject;
+  const { time } = analysis.model;
+  const makers: (() => Promise<Figure>)[] = [() => planeOf(subject, { time })];
+  if (model.kind !== 'matrix') makers.push(() => gainOf(subject, time));
+  if (
+    (model.kind === 'matrix' || (model.kind === 'stateSpace' && !model.E)) &&
+    orderOf(model) > 0 &&
+    orderOf(model) <= TRANSIENT_ORDER
+  )
+    makers.push(() => plotTransientGrowth(model, { time }));
+  const radius = analysis.results.find(({ call }) => call === 'stabilityRadius')?.value;
+  const pictures: string[] = [];
+  for (const make of makers) {
+    // A picture that cannot be had must not cost the reader the numbers.
+    const failure = (error: Error): string => tag('p', `A picture is left out: ${error.message}`, ' class="soft"');
+    pictures.push(
+      await Promise.resolve()
+        .then(make)
+        .then((figure) => figureHtml(figure, radius), failure),
+    );
+  }
+  const [headline, ...rest] = analysis.verdict;
+  const row = (cells: readonly string[], name: string): string => `<tr>${cells.map((cell) => tag(name, cell)).join('')}</tr>`;
+  const notes = notesOf(model, analysis).map((note) => tag('li', note));
+  return pageHtml(
+    title,
+    [
+      tag('p', `This is ${describeModel(model, analysis)}.`, ' class="soft"'),
+      tag('p', headline, ` class="verdict${analysis.stable ? ' stable' : ''}"`),
+      ...rest.map((paragraph) => tag('p', paragraph)),
+      section(
+        'The numbers',
+        `<table><thead>${row(TABLE_HEAD, 'th')}</thead><tbody>${analysis.results.map((result) => row(resultCells(result), 'td')).join('\n')}</tbody></table>`,
+      ),
+      section('Notes', notes.length > 0 ? `<ul>${notes.join('')}</ul>` : ''),
+      section('Pictures', pictures.join('\n')),
+      section(
+        'Terms',
+        `<dl>${glossary(analysis)
+          .map(([term, meaning]) => tag('dt', term) + tag('dd', meaning))
+          .join('')}</dl>`,
+      ),
+      section('To reproduce this', tag('pre', command)),
+    ].join('\n'),
+  );
+}
+
+/** The page that `resolvent analyze --html` writes. */
+export async function htmlReport(
+  model: ModelLike,
+  { title = 'Robustness report', ...options }: AnalyzeOptions & { title?: string } = {},
+): Promise<string> {
+  const subject = new Subject(model);
+  const analysis = analyzeSubject(subject, options);
+  return reportOf(
+    subject,
+    analysis,
+    String(title),
+    `analyze(model, ${JSON.stringify({ time: analysis.model.time, epsilon: options.epsilon })})`,
+  );
+}

@@ -1,0 +1,126 @@
+/** Gain over frequency, growth over time, and a measure over a parameter. */
+import * as z from 'zod';
+import { cx, InputError, singularValues } from '#lib';
+import { responseOf } from '../../measures/frequency-response.js';
+import { LINF_NORM } from '../../measures/norms.js';
+import type { Result } from '../../measures/result.js';
+import { transientGrowth } from '../../measures/transient-growth.js';
+import { boundaryOf, type Time } from '../../models/boundary.js';
+import type { ModelLike } from '../../models/model.js';
+import { timeSchema } from '../../models/schemas.js';
+import { Subject } from '../../models/subject.js';
+import { greatest, linspace, sortBy } from '../../support/lists.js';
+import { formatNumber } from '../../support/numbers.js';
+import { record, validate, validateOptions } from '../../support/validation.js';
+import { resultLabel } from '../wording.js';
+import { tickText } from './plane.js';
+import { COLOURS, draw, type Figure } from './render.js';
+
+const schema = record({ time: timeSchema.optional() });
+const FREQUENCIES = 240;
+const CURVES = 4;
+const PEAK = { r: 5.5, symbol: 'diamond2', fill: COLOURS.vermillion, stroke: COLOURS.ink, strokeWidth: 1 } as const;
+
+/** A logarithmic axis with round labels, or a plain one where the values span little. */
+function axisFor(values: readonly number[], label: string): object {
+  const [low, high] = [-greatest(values.map((value) => -value)), greatest(values)];
+  if (!(low > 0 && high > 30 * low)) return { label, tickFormat: tickText, ticks: 5, nice: true, grid: true };
+  const [first, last] = [Math.ceil(Math.log10(low)), Math.floor(Math.log10(high))];
+  const decades = linspace(first, last, last - first + 1).filter((_, k) => k % Math.ceil((last - first + 1) / 7) === 0);
+  return {
+    label,
+    type: 'log',
+    ticks: decades.map((k) => Number(`1e${Math.round(k)}`)),
+    tickFormat: (value: number) => formatNumber(value),
+    grid: true,
+  };
+}
+
+export function gainOf(subject: Subject, asked?: Time): Promise<Figure> {
+  const time = subject.time(asked);
+  const boundary = boundaryOf(time);
+  const local = subject.isLarge || subject.model.kind === 'nonlinear';
+  const system = local ? subject.large() : subject.system();
+  const { value, point } = LINF_NORM.on(subject, { time });
+  const top = point && cx.isFiniteComplex(point) && Number.isFinite(value) ? boundary.parameter(point) : undefined;
+  const poles = sortBy(system.spectrum(boundary).values, (pole) => Math.abs(boundary.position(pole) - boundary.edge));
+  const sizes = [...poles.map(cx.abs), Math.abs(top ?? 0)].filter((size) => size > 0);
+  const [slowest, fastest] = sizes.length > 0 ? [-greatest(sizes.map((size) => -size)), greatest(sizes)] : [1, 1];
+  const count = local ? FREQUENCIES / 4 : FREQUENCIES;
+  const logarithmic = time === 'continuous' && system.isReal;
+  const reach = time === 'discrete' ? Math.PI : 2 * fastest;
+  const even = logarithmic
+    ? linspace(Math.log(slowest / 10), Math.log(10 * fastest), count).map(Math.exp)
+    : linspace(system.isReal ? 0 : -reach, reach, count);
+  const beside = [...poles.slice(0, count / 2).map(boundary.parameter), ...(top === undefined ? [] : [top])].filter(
+    (t) => t > even[0] && t < even[count - 1],
+  );
+  const { frequencies, responses } = responseOf(
+    subject,
+    sortBy([...even, ...beside], (t) => t),
+    time,
+  );
+  const rows = responses.flatMap((G, k) =>
+    G ? [...singularValues(G).subarray(0, CURVES)].map((gain, curve) => ({ frequency: frequencies[k], gain, curve })) : [],
+  );
+  const floor = 1e-9 * greatest(rows.map(({ gain }) => gain));
+  const shown = rows.filter(({ gain }) => gain >= floor);
+  const caption = `The largest singular values of the transfer function.${top === undefined ? '' : ` Diamond: the peak, ${formatNumber(value)} at frequency ${formatNumber(top)}.`}`;
+  return draw(caption, (plot) => ({
+    x: axisFor(frequencies, `frequency (rad per ${time === 'discrete' ? 'step' : 'time unit'})`),
+    y: axisFor(
+      shown.map(({ gain }) => gain),
+      'gain',
+    ),
+    marks: [
+      plot.line(shown, {
+        x: 'frequency',
+        y: 'gain',
+        z: 'curve',
+        stroke: COLOURS.blue,
+        strokeWidth: ({ curve }: { curve: number }) => (curve === 0 ? 2 : 0.8),
+      }),
+      plot.dot(top === undefined ? [] : [[Math.max(top, even[0]), value]], PEAK),
+    ],
+  }));
+}
+
+/** Singular values over frequency, with the peak marked. */
+export const plotGain = async (model: ModelLike, options?: { time?: Time }): Promise<Figure> =>
+  gainOf(new Subject(model), validateOptions(schema, options).time);
+
+/** ‖exp(t A)‖ or ‖A^k‖ over time, with its peak and the lower bound from the pseudospectra. */
+export async function plotTransientGrowth(model: ModelLike, options?: { time?: Time }): Promise<Figure> {
+  const time = new Subject(model).time(validateOptions(schema, options).time);
+  const { times, norms, peak, lower, upper } = transientGrowth(model, { time });
+  const bounded = Number.isFinite(lower);
+  const limits = `Dashed: the pseudospectra show that the peak is at least ${formatNumber(lower, 3)}; they bound it by ${formatNumber(upper, 3)}.`;
+  const caption = `How much the worst disturbance has grown. ${bounded ? `Diamond: the peak, ${formatNumber(peak.value)} at time ${formatNumber(peak.time)}. ${limits}` : 'It grows without limit.'}`;
+  return draw(caption, (plot) => ({
+    x: axisFor(times, time === 'discrete' ? 'step k' : 'time t'),
+    y: axisFor(bounded ? [0] : norms, time === 'discrete' ? 'norm of A^k' : 'norm of exp(t A)'),
+    marks: [
+      plot.ruleY(bounded ? [0] : [], { strokeOpacity: 0 }),
+      plot.ruleY(bounded ? [lower] : [], { strokeDasharray: '6 4' }),
+      plot.line(
+        times.map((t, k) => [t, norms[k]]),
+        { stroke: COLOURS.blue, strokeWidth: 2 },
+      ),
+      plot.dot(bounded ? [[peak.time, peak.value]] : [], PEAK),
+    ],
+  }));
+}
+
+/** The results of `sweep` over their parameter, which `label` names. */
+export async function plotSweep(values: readonly number[], results: readonly Result[], label = 'parameter'): Promise<Figure> {
+  validate(z.array(z.number()).min(1), values, 'values');
+  if (results.length !== values.length)
+    throw new InputError('SHAPE_MISMATCH', `there are ${values.length} values but ${results.length} results`);
+  const points = values.map((value, k) => [value, Number.isFinite(results[k].value) ? results[k].value : Number.NaN]);
+  const name = resultLabel(results[0]);
+  return draw(`The ${name} as the ${label} changes.`, (plot) => ({
+    x: axisFor(values, label),
+    y: axisFor(points.map(([, value]) => value).filter(Number.isFinite), name),
+    marks: [plot.line(points, { stroke: COLOURS.blue, strokeWidth: 2 }), plot.dot(points, { r: 2.5, fill: COLOURS.blue })],
+  }));
+}

@@ -1,0 +1,91 @@
+/** The plotting library, loaded at the first picture, and the files that a picture can become. */
+import { createRequire } from 'node:module';
+import type * as PlotLibrary from '@observablehq/plot';
+import { FileError } from '#lib';
+import { writeAtomically } from '../../io/disk.js';
+
+type Plot = typeof PlotLibrary;
+
+export interface Figure {
+  svg: string;
+  /** What the marks mean, in words. */
+  caption: string;
+  /** Where the axes' ranges lie in the picture, as [x0, x1, y0, y1] in its own units. */
+  frame: number[];
+}
+
+/** Okabe and Ito's colours, which stay apart for colour-blind readers. Shape and dash carry the meaning in print. */
+export const COLOURS = { ink: '#111111', blue: '#0072b2', vermillion: '#d55e00', paper: '#ffffff' };
+export const WIDTH = 520;
+export const MARGINS = { marginLeft: 76, marginRight: 22, marginTop: 16, marginBottom: 46 };
+const FONT = 'DejaVu Sans';
+const FONT_SIZE = 13;
+const AXIS_LABEL = { labelAnchor: 'center', labelArrow: 'none' } as const;
+
+export const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (letter) => `&#${letter.charCodeAt(0)};`);
+
+export async function draw(caption: string, describe: (plot: Plot) => PlotLibrary.PlotOptions): Promise<Figure> {
+  const [plot, { parseHTML }] = await Promise.all([import('@observablehq/plot'), import('linkedom')]);
+  const { document } = parseHTML('<!doctype html><html><body></body></html>');
+  const options = describe(plot);
+  const picture = plot.plot({
+    document,
+    width: WIDTH,
+    height: 320,
+    ...MARGINS,
+    ...options,
+    x: { ...AXIS_LABEL, ...options.x },
+    y: { ...AXIS_LABEL, ...options.y },
+    marks: [...(options.marks ?? []), plot.frame()],
+  });
+  for (const [name, value] of Object.entries({
+    xmlns: 'http://www.w3.org/2000/svg',
+    'font-family': `${FONT}, Verdana, sans-serif`,
+    'font-size': String(FONT_SIZE),
+    role: 'img',
+  }))
+    picture.setAttribute(name, value);
+  picture.querySelector('style')?.remove();
+  const frame = (['x', 'y'] as const).flatMap((axis) => [...(picture.scale(axis)?.range ?? [])].map(Number));
+  const backdrop = `<title>${escapeHtml(caption)}</title><rect width="100%" height="100%" fill="${COLOURS.paper}"/>`;
+  return {
+    svg: String(picture.outerHTML)
+      .replaceAll('currentColor', COLOURS.ink)
+      // Some renderers know no em.
+      .replace(/ (y|dy)="(-?[\d.]+)em"/g, (_, name, size) => ` ${name}="${(FONT_SIZE * Number(size)).toFixed(2)}"`)
+      .replace('>', () => `>${backdrop}`),
+    caption,
+    frame,
+  };
+}
+
+/** At twice the size, with a font of our own so that it does not depend on the machine. */
+export async function toPng({ svg }: Pick<Figure, 'svg'>): Promise<Buffer> {
+  const { createCanvas, GlobalFonts, loadImage } = await import('@napi-rs/canvas');
+  if (!GlobalFonts.has(FONT))
+    GlobalFonts.registerFromPath(createRequire(import.meta.url).resolve('dejavu-fonts-ttf/ttf/DejaVuSans.ttf'), FONT);
+  const doubled = svg
+    .replace(/<svg[^>]*>/, (tag) =>
+      tag.replace(/ (width|height)="([\d.]+)"/g, (_, name, size) => ` ${name}="${2 * Number(size)}"`),
+    )
+    .replace(/font-family="[^"]*"/, `font-family="${FONT}"`);
+  const image = await loadImage(Buffer.from(doubled));
+  const canvas = createCanvas(image.width, image.height);
+  canvas.getContext('2d').drawImage(image, 0, 0);
+  return canvas.toBuffer('image/png');
+}
+
+export function pictureFormat(path: string, known: readonly string[] = ['svg', 'png']): string {
+  const format = /\.(\w+)$/.exec(path)?.[1].toLowerCase() ?? '';
+  if (known.includes(format)) return format;
+  throw new FileError(
+    'FILE_FORMAT',
+    { file: path },
+    `the extension must say which format to write: ${known.map((name) => `.${name}`).join(', ')}`,
+  );
+}
+
+/** Writes a figure as .svg or .png. */
+export async function saveFigure(path: string, figure: Pick<Figure, 'svg'>): Promise<void> {
+  writeAtomically(path, [pictureFormat(path) === 'png' ? await toPng(figure) : figure.svg]);
+}
