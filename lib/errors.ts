@@ -1,20 +1,37 @@
 /** The stable names of what can go wrong. */
-export type ErrorCode = InputCode | FileCode | 'UNSUPPORTED' | 'TOO_LARGE' | 'ABORTED' | ComputationCode;
-type InputCode =
-  | 'INVALID_ARGUMENT'
-  | 'INVALID_OPTION'
-  | 'UNKNOWN_OPTION'
-  | 'INVALID_JOB'
-  | 'SHAPE_MISMATCH'
-  | 'NOT_SQUARE'
-  | 'RAGGED'
-  | 'EMPTY'
-  | 'NOT_FINITE'
-  | 'SINGULAR'
-  | 'SINGULAR_PENCIL'
-  | 'NOT_POSITIVE_DEFINITE';
-type FileCode = 'FILE_ACCESS' | 'FILE_FORMAT' | 'FILE_AMBIGUOUS';
-type ComputationCode = 'NO_CONVERGENCE' | 'LIBRARY_FAILURE' | 'ADDON_MISSING';
+export type ErrorCode = (typeof INPUT_CODES)[number] | ComputationCode | 'ABORTED';
+const INPUT_CODES = [
+  'INVALID_ARGUMENT',
+  'INVALID_OPTION',
+  'UNKNOWN_OPTION',
+  'INVALID_JOB',
+  'SHAPE_MISMATCH',
+  'NOT_SQUARE',
+  'RAGGED',
+  'EMPTY',
+  'NOT_FINITE',
+  'SINGULAR',
+  'SINGULAR_PENCIL',
+  'NOT_POSITIVE_DEFINITE',
+  'FILE_ACCESS',
+  'FILE_FORMAT',
+  'FILE_AMBIGUOUS',
+  'UNSUPPORTED',
+  'TOO_LARGE',
+] as const;
+type ComputationCode =
+  | 'NO_CONVERGENCE'
+  | 'LIBRARY_FAILURE'
+  | 'ADDON_MISSING'
+  | 'INTERNAL'
+  | 'TIME_LIMIT'
+  | 'QUEUE_FULL'
+  | 'WORKER_DIED'
+  | 'CLOSED'
+  | 'REDIS_UNAVAILABLE';
+
+/** Whether the code is that of an `InputError`. */
+export const isInputCode = (code: string): boolean => (INPUT_CODES as readonly string[]).includes(code);
 
 /** The base of every error that this package throws. */
 export class ResolventError extends Error {

@@ -13,7 +13,7 @@ export * from './factorizations.js';
 export * from './kernels.js';
 export * from './matrix.js';
 export * from './memory.js';
-export { type Operation, packageRoot } from './native.js';
+export { addonFacts, type Operation, packageRoot } from './native.js';
 export * from './random.js';
 export { isRecord } from './rows.js';
 export * from './schur.js';

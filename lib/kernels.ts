@@ -49,3 +49,9 @@ export function smallestSingularValues(T: Matrix, points: Matrix, start: Matrix,
   );
   return sigma.data;
 }
+
+/** Overwrites the upper triangular R with the triangular factor of [R; rows], and `rows` with scratch. */
+export function retriangularize(R: Matrix, rows: Matrix): Matrix {
+  native.retriangularize(R, rows);
+  return R;
+}

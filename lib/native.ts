@@ -2,7 +2,8 @@
 
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
+import { isMainThread } from 'node:worker_threads';
 import { ComputationError, type ErrorCode, InputError, TooLargeError } from './errors.js';
 import type { Matrix } from './matrix.js';
 
@@ -37,6 +38,7 @@ interface Addon {
   luCondition(factors: Matrix, norm: number): number;
   cholesky(A: Matrix): number;
   qr(A: Matrix, Q: Matrix): number;
+  retriangularize(R: Matrix, rows: Matrix): number;
   svd(job: 'N' | 'S' | 'A', method: 'D' | 'Q', A: Matrix, values: Matrix, U: Maybe, Vh: Maybe): number;
   hessenberg(A: Matrix, Q: Matrix): number;
   balance(A: Matrix, scales: Matrix): number;
@@ -44,7 +46,8 @@ interface Addon {
   eigen(A: Matrix, values: Matrix, left: Maybe, right: Maybe): number;
   schur(A: Matrix, values: Matrix, Q: Maybe): number;
   reorderSchur(T: Matrix, Q: Maybe, values: Matrix, select: Int32Array): number;
-  triangularSylvester(A: Matrix, B: Matrix, C: Matrix): number;
+  triangularSylvester(A: Matrix, B: Matrix, C: Matrix, op: 'N' | 'C', sign: number): number;
+  triangularTwoTerms(A0: Matrix, B0: Matrix, A1: Matrix, B1: Matrix, C: Matrix): number;
   generalizedEigen(A: Matrix, B: Matrix, alpha: Matrix, beta: Matrix, left: Maybe, right: Maybe): number;
   qz(A: Matrix, B: Matrix, alpha: Matrix, beta: Matrix, Q: Matrix, Z: Matrix): number;
   reorderQz(S: Matrix, T: Matrix, alpha: Matrix, beta: Matrix, Q: Matrix, Z: Matrix, select: Int32Array): number;
@@ -124,12 +127,25 @@ function load(): Addon {
     return exported.bind(typed);
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message.split('\n')[0] : '';
-    throw new ComputationError('ADDON_MISSING', `the native addon did not load; "npm run build" makes it (${reason})`, { cause });
+    throw new ComputationError(
+      'ADDON_MISSING',
+      `the native addon did not load; "npm rebuild resolvent", or "npm run build" in a checkout, makes it or names what is missing (${reason})`,
+      { cause },
+    );
   }
 }
 
 export const native: Addon = load();
 
-/** Threads for a job of this size, given how much of it is worth a thread. */
+/** The binary in use, and the numerical libraries that the process has loaded. */
+export function addonFacts(): { binary: string; blas: string; kernel: string; libraries: string[] } {
+  const { sharedObjects = [] } = process.report.getReport() as { sharedObjects?: string[] };
+  const libraries = sharedObjects.filter((path) => /blas|lapack|arpack|superlu|gfortran|quadmath/.test(basename(path)));
+  return { binary: require('node-gyp-build').path(packageRoot), blas: native.blasBuild, kernel: native.blasKernel, libraries };
+}
+
+/** Threads for a job of this size, given how much of it is worth a thread. A worker keeps to its share of the cores. */
 export const threadsFor = (size: number, eachThread: number): number =>
-  size < eachThread ? 1 : Math.min(8, availableParallelism(), 1 + Math.floor(size / eachThread));
+  size < eachThread
+    ? 1
+    : Math.min(8, isMainThread ? availableParallelism() : native.blasThreads(), 1 + Math.floor(size / eachThread));

@@ -65,10 +65,16 @@ export function reorderSchur(form: Schur, select: Selector): Schur & { count: nu
   return { T, Q, values: values.entries(), count };
 }
 
-/** X with A X - X B = C, for Schur factors A and B that share no eigenvalue. */
-export function triangularSylvester(A: Matrix, B: Matrix, C: Matrix): Matrix {
+/** X with A X + sign X op(B) = C, for Schur factors A and B. */
+export function triangularSylvester(A: Matrix, B: Matrix, C: Matrix, sign: 1 | -1 = -1, op: 'N' | 'C' = 'N'): Matrix {
   const X = C.clone(A.isComplex);
-  return X.scale(1 / native.triangularSylvester(A, B, X));
+  return X.scale(1 / native.triangularSylvester(A, B, X, op, sign));
+}
+
+/** Overwrites C with the X for which A0 X B0 + A1 X B1 = C. All four are complex and upper triangular. */
+export function triangularTwoTerms(A0: Matrix, B0: Matrix, A1: Matrix, B1: Matrix, C: Matrix): Matrix {
+  native.triangularTwoTerms(A0, B0, A1, B1, C);
+  return C;
 }
 
 /** Makes each 2 by 2 block of a real form triangular, by the complex form of that block. */

@@ -50,6 +50,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportBlas(exports);
   exportFactorizations(exports);
   exportEigenproblems(exports);
+  exportSylvester(exports);
   exportKernels(exports);
   exportSparse(exports);
   exportSparseLu(exports);

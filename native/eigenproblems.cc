@@ -7,7 +7,6 @@ namespace {
 FORTRAN(geev);
 FORTRAN(gees);
 FORTRAN(trsen);
-FORTRAN(trsyl);
 FORTRAN(ggev);
 FORTRAN(ggev3);
 FORTRAN(gges);
@@ -75,14 +74,6 @@ double schur(Arguments& args) {
   return 0;
 }
 
-// LAPACK walks a real Schur form by its 2 by 2 blocks, and trusts that they do not overlap.
-template <class T>
-void requireSchurForm(const char* name, const View<T>& S) {
-  for (int j = 0; j + 1 < S.cols; j++)
-    if (S(j + 1, j) != T(0) && (isComplex<T> || (j + 2 < S.rows && S(j + 2, j + 1) != T(0))))
-      Arguments::reject("INVALID_ARGUMENT", name, "is not in Schur form");
-}
-
 void requireSwapped(int info) {
   if (info > 0) throw Failure("NO_CONVERGENCE", "the eigenvalues are too close to be reordered");
 }
@@ -108,20 +99,6 @@ double reorderSchur(Arguments& args) {
   }
   requireSwapped(info);
   return count;
-}
-
-// Solves A X - X B = scale C for Schur forms A and B; C becomes X. Returns the scale.
-template <class T>
-double triangularSylvester(Arguments& args) {
-  Dim m, n;
-  const auto A = args.matrix<T>("A", Finite, m, m), B = args.matrix<T>("B", Finite, n, n);
-  const auto C = args.matrix<T>("C", WriteFinite, m, n);
-  requireSchurForm("A", A);
-  requireSchurForm("B", B);
-  double scale = 1;
-  int info = 0;
-  if (m > 0 && n > 0) call(trsyl<T>, 'N', 'N', -1, m, n, A, B, C, &scale, &info);
-  return scale;
 }
 
 // The eigenvalues of A - z B are alpha / beta.
@@ -248,7 +225,6 @@ void exportEigenproblems(Napi::Object exports) {
   EXPORT_BOTH(eigen);
   EXPORT_BOTH(schur);
   EXPORT_BOTH(reorderSchur);
-  EXPORT_BOTH(triangularSylvester);
   EXPORT_BOTH(generalizedEigen);
   EXPORT_BOTH(qz);
   EXPORT_BOTH(reorderQz);

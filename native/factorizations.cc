@@ -9,6 +9,7 @@ FORTRAN(getrs);
 FORTRAN(gecon);
 FORTRAN(potrf);
 FORTRAN(geqrf);
+FORTRAN(tpqrt);
 FORTRAN_PAIR(orgqr, dorgqr, zungqr);
 FORTRAN(gesdd);
 FORTRAN(gesvd);
@@ -87,6 +88,18 @@ double qr(Arguments& args) {
   return 0;
 }
 
+// The upper triangular R becomes the triangular factor of [R; rows], and `rows` is overwritten.
+template <class T>
+double retriangularize(Arguments& args) {
+  Dim m, n;
+  const auto R = args.matrix<T>("R", Write, n, n), rows = args.matrix<T>("rows", Write, m, n);
+  const int block = std::min<int>(n, m < 4 ? 1 : 8);
+  const Scratch<T> reflectors(size_t(block) * n), work(size_t(block) * n);
+  int info = 0;
+  if (m > 0 && n > 0) call(tpqrt<T>, m, n, 0, block, R, rows, reflectors, block, work, &info);
+  return 0;
+}
+
 // Job N gives values, S thin factors and A full ones. Method D is divide and conquer, Q is QR
 // iteration. Returns nonzero if the method did not converge.
 template <class T>
@@ -151,6 +164,7 @@ void exportFactorizations(Napi::Object exports) {
   EXPORT_BOTH(luCondition);
   EXPORT_BOTH(cholesky);
   EXPORT_BOTH(qr);
+  EXPORT_BOTH(retriangularize);
   EXPORT_BOTH(svd);
   EXPORT_BOTH(hessenberg);
   EXPORT_BOTH(balance);

@@ -87,6 +87,14 @@ void withWorkspace(Routine routine, size_t atLeast = 1) {
   routine(work.get(), static_cast<int>(size));
 }
 
+// LAPACK walks a real Schur form by its 2 by 2 blocks, and trusts that they do not overlap.
+template <class T>
+void requireSchurForm(const char* name, const View<T>& S) {
+  for (int j = 0; j + 1 < S.cols; j++)
+    if (S(j + 1, j) != T(0) && (isComplex<T> || (j + 2 < S.rows && S(j + 2, j + 1) != T(0))))
+      Arguments::reject("INVALID_ARGUMENT", name, "is not in Schur form");
+}
+
 inline void requireConverged(int info, const char* what) {
   if (info > 0) throw Failure("NO_CONVERGENCE", std::string(what) + " did not converge");
 }

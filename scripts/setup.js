@@ -1,12 +1,13 @@
-// Brings a checkout up to date: system packages, npm packages, the addon, then dist/.
-// Each step is skipped when its output is newer than its inputs. It uses Node's own modules only.
-import { spawnSync } from 'node:child_process';
+// Brings a checkout up to date: npm packages, system packages, the addon, then dist/.
+// Each step is skipped when its output is newer than its inputs.
+//   --tests       also installs the programs that the tests use
+//   --typescript  only compiles dist/, and only if the compiler is there
 import { chmodSync, existsSync, readdirSync, rmSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
+import { compileAddon, script, step } from './steps.js';
 import { ensurePrograms, ensureSystemPackages } from './system-packages.js';
 
-process.chdir(join(dirname(fileURLToPath(import.meta.url)), '..'));
+const [COMMAND, COMPILER] = ['dist/src/cli/main.js', 'node_modules/typescript/bin/tsc'];
 
 /** @type {(path: string) => number} */
 function lastChange(path) {
@@ -18,37 +19,22 @@ function lastChange(path) {
 /** @type {(output: string, inputs: string[]) => boolean} */
 const isStale = (output, inputs) => !existsSync(output) || inputs.some((input) => lastChange(input) > lastChange(output));
 
-/** @type {(title: string, command: string, args: string[]) => void} */
-function step(title, command, args) {
-  console.error(`resolvent: ${title}`);
-  const { status, stdout, stderr, error } = spawnSync(command, args, { encoding: 'utf8', maxBuffer: 2 ** 28 });
-  if (status !== 0) throw new Error(`${error?.message ?? stdout + stderr}\nFailed while ${title}.`);
+function compileTypeScript() {
+  if (!isStale(COMMAND, ['lib', 'src', 'tsconfig.json'])) return;
+  rmSync('dist', { recursive: true, force: true });
+  step('compiling TypeScript', process.execPath, [COMPILER, '--noEmitOnError']);
+  chmodSync(COMMAND, 0o755);
 }
 
-/** Node's own headers, where they are installed, save a download. */
-function localHeaders() {
-  const prefix = join(dirname(process.execPath), '..');
-  return existsSync(join(prefix, 'include/node/node_api.h')) ? [`--nodedir=${prefix}`] : [];
-}
-
-try {
-  if (isStale('node_modules/.package-lock.json', ['package-lock.json'])) {
+script(() => {
+  if (process.argv.includes('--typescript')) return existsSync(COMPILER) && compileTypeScript();
+  if (isStale('node_modules/.package-lock.json', ['package-lock.json']) || !existsSync(COMPILER)) {
     step('installing npm packages', 'npm', ['ci', '--include=dev', '--ignore-scripts']);
   }
   if (isStale('build/Release/resolvent.node', ['native', 'binding.gyp'])) {
     ensureSystemPackages();
-    const gyp = 'node_modules/node-gyp/bin/node-gyp.js';
-    step('compiling the addon', process.execPath, [gyp, 'rebuild', '--jobs=max', ...localHeaders()]);
+    compileAddon();
   }
-  const command = 'dist/src/cli/main.js';
-  if (isStale(command, ['lib', 'src', 'tsconfig.json'])) {
-    rmSync('dist', { recursive: true, force: true });
-    step('compiling TypeScript', process.execPath, ['node_modules/typescript/bin/tsc', '--noEmitOnError']);
-    chmodSync(command, 0o755);
-  }
-  if (process.argv.includes('--tests'))
-    ensurePrograms(['chromium', 'redis-server', ...(process.platform === 'linux' ? ['patchelf'] : [])]);
-} catch (error) {
-  console.error(error.message);
-  process.exitCode = 1;
-}
+  compileTypeScript();
+  if (process.argv.includes('--tests')) ensurePrograms(['chromium', 'redis-server']);
+});

@@ -15,12 +15,16 @@ export {
 } from '#lib';
 export { type ReadOptions, readMatrix, readModel } from './io/read.js';
 export { writeMatrix, writeModel, writeWitness } from './io/write.js';
-export { type Job, type RunSettings, run } from './jobs/run.js';
+export { type Job, type JobFailure, type RunSettings, run } from './jobs/run.js';
 export { jobSchema } from './jobs/schema.js';
 export type { AnalyzeOptions } from './jobs/survey.js';
 export {
   delayMargin,
+  distanceToUncontrollability,
+  distanceToUnobservability,
+  distanceToUnstabilizability,
   hinfNorm,
+  kreissConstant,
   linfNorm,
   nearestStable,
   numericalAbscissa,

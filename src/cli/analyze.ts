@@ -7,7 +7,8 @@ import { type Analysis, analyzeSubject } from '../report/analysis.js';
 import { reportOf } from '../report/page/page.js';
 import { formatAnalysis } from '../report/text.js';
 import { resultLabel } from '../report/wording.js';
-import { type ModelFlags, modelFrom, numberList, withModelFlags } from './model-input.js';
+import { numberList } from './flags.js';
+import { type ModelFlags, modelFrom, withModelFlags } from './model-input.js';
 import { clearProgress, EXIT, say, showProgress } from './terminal.js';
 
 interface Flags extends ModelFlags {

@@ -1,7 +1,6 @@
 /** The arguments that say which model a command works on. */
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { InputError } from '#lib';
-import { parseReal } from '../io/number-text.js';
 import { Reader } from '../io/read.js';
 import type { Time } from '../models/boundary.js';
 import { asModel } from '../models/constructors.js';
@@ -14,14 +13,6 @@ export interface ModelFlags extends Partial<Record<(typeof PARTS)[number], strin
   time?: Time;
   header?: boolean;
   index?: boolean;
-}
-
-/** A comma-separated list of numbers; a repeated flag adds to it. */
-export function numberList(text: string, before: number[] = []): number[] {
-  const numbers = text.split(',').map((word) => parseReal(word.trim()) ?? Number.NaN);
-  if (!numbers.every(Number.isFinite))
-    throw new InvalidArgumentError('It must be a finite number, or several with commas between.');
-  return [...before, ...numbers];
 }
 
 export function withModelFlags(command: Command): Command {

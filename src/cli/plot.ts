@@ -9,7 +9,8 @@ import { plotGain, plotSweep, plotTransientGrowth } from '../report/plots/curves
 import { plotPseudospectrum } from '../report/plots/plane.js';
 import { type Figure, pictureFormat, saveFigure } from '../report/plots/render.js';
 import { linspace, maxBy } from '../support/lists.js';
-import { type ModelFlags, modelFrom, numberList, readerFor, withModelFlags } from './model-input.js';
+import { numberList } from './flags.js';
+import { type ModelFlags, modelFrom, readerFor, withModelFlags } from './model-input.js';
 import { clearProgress, showProgress } from './terminal.js';
 
 interface Flags extends ModelFlags {

@@ -22,7 +22,7 @@ export function say(message: string): void {
   process.stderr.write(`resolvent: ${printable(message)}\n`);
 }
 
-export const exitCodeOf = (error: unknown): number => (error instanceof InputError ? EXIT.badInput : EXIT.failed);
+const exitCodeOf = (error: unknown): number => (error instanceof InputError ? EXIT.badInput : EXIT.failed);
 
 export function reportFailure(error: unknown): void {
   say(

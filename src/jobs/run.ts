@@ -2,15 +2,14 @@
 import * as z from 'zod';
 import { describeValue, type ErrorCode, InputError, isRecord, ResolventError } from '#lib';
 import { Reader } from '../io/read.js';
-import { measureNamed } from '../measures/catalog.js';
-import type { Result } from '../measures/result.js';
 import { record, suggest, validate, validateOptions, watchers } from '../support/validation.js';
+import { callNamed, type Output } from './calls.js';
 
 export const JOB_VERSION = 1;
 
-export interface Job {
+export interface Job<Name extends string = string> {
   version?: 1;
-  call: string;
+  call: Name;
   /** A model, its job form, or the path of a file that holds one. */
   model: unknown;
   options?: Record<string, unknown>;
@@ -42,24 +41,29 @@ function missing(job: Record<string, unknown>, key: string): InputError {
   return new InputError('INVALID_JOB', `${key} is required${near ? `; is "${near}" a misspelling of it?` : ''}`);
 }
 
-export function runWith(reader: Reader, job: unknown, extra: Record<string, unknown> = {}): Result {
+export function checkedEnvelope(job: unknown): Record<string, unknown> & Pick<Job, 'options'> {
   if (!isRecord(job))
     throw new InputError('INVALID_JOB', `a job must be an object with call and model, not ${describeValue(job)}`);
-  const { options } = validate(envelope, job, '', 'INVALID_JOB');
+  validate(envelope, job, '', 'INVALID_JOB');
   for (const key of ['call', 'model']) if (job[key] === undefined || job[key] === null) throw missing(job, key);
-  const result = measureNamed(job.call).of(reader.jobModel(job.model), { ...options, ...extra });
-  return job.id === undefined ? result : Object.assign(result, { id: job.id });
+  return job;
+}
+
+export function runWith(reader: Reader, job: unknown, extra: Record<string, unknown> = {}): object {
+  const { call, model, options, id } = checkedEnvelope(job);
+  const output = callNamed(call).of(reader.jobModel(model), { ...options, ...extra } as never);
+  return id === undefined ? output : Object.assign(output, { id });
 }
 
 /** Runs one job and returns its result. */
-export function run(job: Job, settings?: RunSettings): Result {
+export function run<Name extends string>(job: Job<Name>, settings?: RunSettings): Output<Name> {
   const { baseDir, allowFiles, ...extra } = validateOptions(settingsSchema, settings);
-  return runWith(new Reader({ baseDir }, allowFiles), job, extra);
+  return runWith(new Reader({ baseDir }, allowFiles), job, extra) as Output<Name>;
 }
 
 export interface JobFailure {
   id: unknown;
-  error: { code: ErrorCode | 'INTERNAL'; message: string };
+  error: { code: ErrorCode; message: string };
 }
 
 export function failureOf(job: unknown, error: unknown): JobFailure {

@@ -1,10 +1,10 @@
 /** The job format as a JSON Schema, generated from the schemas that check a job. */
 
 import * as z from 'zod';
-import { MEASURES } from '../measures/catalog.js';
 import { namedFunction } from '../models/nonlinear/functions.js';
 import { modelSchemas } from '../models/schemas.js';
 import { watchers } from '../support/validation.js';
+import { CALLS } from './calls.js';
 import { envelopeFields } from './run.js';
 
 export function jobSchema(): Record<string, unknown> {
@@ -20,7 +20,7 @@ export function jobSchema(): Record<string, unknown> {
   });
   metadata.add(model, { id: 'model', description: 'A model, a square matrix, or the path of a file that holds one.' });
 
-  const jobs = MEASURES.map(({ call, schema }) => {
+  const jobs = CALLS.map(({ call, schema }) => {
     const shape = Object.entries((schema as z.ZodObject).shape).filter(([name]) => !(name in watchers));
     const options = z.strictObject(Object.fromEntries(shape));
     return z.looseObject({

@@ -43,6 +43,9 @@ const EIGENVALUES_SHOWN = 6;
 /** The real radius takes some tens of eigensolves of order 4n and SVDs of twice the size of Δ. */
 const REAL_RADIUS_LIMITS = { order: 150, width: 60 };
 
+/** The orders up to which a search over the plane takes a second or two. */
+const PLANAR_LIMITS = { kreiss: 120, distance: 30, polynomial: 16 };
+
 export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
   const { time: asked, epsilon, signal, onProgress } = validateOptions(schema, given);
   const { model } = subject;
@@ -77,6 +80,13 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
     }
   };
 
+  const leaveOut = (call: string, reason: string): void => void found.skipped.push({ call, reason, failed: false });
+  const attemptUpTo = (order: number, call: string): void => {
+    if (summary.order <= order) attempt(call, { time });
+    else
+      leaveOut(call, `it is slow at this size; ask for it with "resolvent run" and the job {"call": "${call}", "model": FILE}`);
+  };
+
   const suffix = time === 'continuous' ? 'Abscissa' : 'Radius';
   measure(`spectral${suffix}`);
   const local = subject.isLarge || model.kind === 'nonlinear';
@@ -84,7 +94,8 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
     .spectrum(boundary)
     .values.filter((z) => summary.complex || z.im >= 0);
   found.eigenvalues = sortBy(values, (z) => -boundary.position(z)).slice(0, EIGENVALUES_SHOWN);
-  if (model.kind === 'matrix' || (model.kind === 'stateSpace' && !model.E && summary.order > 0)) attempt(`numerical${suffix}`);
+  const standard = model.kind === 'matrix' || (model.kind === 'stateSpace' && !model.E && summary.order > 0);
+  if (standard) attempt(`numerical${suffix}`);
 
   const radius = attempt('stabilityRadius', { time });
   const stable = radius !== undefined && radius.value > 0;
@@ -95,13 +106,19 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
       summary.order <= REAL_RADIUS_LIMITS.order && Math.min(summary.inputs, summary.outputs) <= REAL_RADIUS_LIMITS.width;
     if (affordable) attempt('stabilityRadius', { time, field: 'real' });
     else
-      found.skipped.push({
-        call: 'stabilityRadius',
-        reason: 'with real perturbations it is slow at this size; ask for it with the option {"field": "real"}',
-        failed: false,
-      });
+      leaveOut(
+        'stabilityRadius',
+        'with real perturbations it is slow at this size; ask for it with the option {"field": "real"}',
+      );
   }
   if (stable && !local && model.kind === 'delay' && model.delays.some((delay) => delay > 0)) attempt('delayMargin');
+  if (stable && standard) attemptUpTo(PLANAR_LIMITS.kreiss, 'kreissConstant');
+  if (standard && model.kind === 'stateSpace' && model.B) attemptUpTo(PLANAR_LIMITS.distance, 'distanceToUncontrollability');
+  if (standard && model.kind === 'stateSpace' && model.C) attemptUpTo(PLANAR_LIMITS.distance, 'distanceToUnobservability');
+  if (!stable && standard && model.kind === 'stateSpace' && model.B)
+    attemptUpTo(PLANAR_LIMITS.distance, 'distanceToUnstabilizability');
+  if (model.kind === 'polynomial' && model.B)
+    attemptUpTo(PLANAR_LIMITS.polynomial / (model.coefficients.length - 1), 'distanceToUncontrollability');
   const improper = radius?.value === 0 && radius.point?.im === Infinity;
   for (const size of epsilon ?? (improper ? [] : defaultEpsilons(subject, radius?.value ?? 0)))
     attempt(`pseudospectral${suffix}`, { epsilon: size });

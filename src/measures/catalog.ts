@@ -4,6 +4,7 @@ import { describeValue, InputError } from '#lib';
 import type { ModelLike } from '../models/model.js';
 import { suggest } from '../support/validation.js';
 import { DELAY_MARGIN, type DelayMarginOptions } from './delay-margin.js';
+import { KREISS_CONSTANT, type KreissOptions } from './kreiss.js';
 import type { Measure } from './measure.js';
 import { NEAREST_STABLE, type NearestStableOptions } from './nearest-stable.js';
 import { HINF_NORM, LINF_NORM, type NormOptions } from './norms.js';
@@ -12,6 +13,12 @@ import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS, type PseudospectralOpti
 import type { Result } from './result.js';
 import { SPECTRAL_ABSCISSA, SPECTRAL_RADIUS, type SpectralOptions } from './spectral.js';
 import { STABILITY_RADIUS, type StabilityRadiusOptions } from './stability-radius.js';
+import {
+  DISTANCE_TO_UNCONTROLLABILITY,
+  DISTANCE_TO_UNOBSERVABILITY,
+  DISTANCE_TO_UNSTABILIZABILITY,
+  type UncontrollabilityOptions,
+} from './uncontrollability.js';
 
 export const MEASURES: readonly Measure[] = [
   SPECTRAL_ABSCISSA,
@@ -25,20 +32,26 @@ export const MEASURES: readonly Measure[] = [
   LINF_NORM,
   DELAY_MARGIN,
   NEAREST_STABLE,
+  KREISS_CONSTANT,
+  DISTANCE_TO_UNCONTROLLABILITY,
+  DISTANCE_TO_UNOBSERVABILITY,
+  DISTANCE_TO_UNSTABILIZABILITY,
 ];
 
-export function measureNamed(call: unknown, name = 'call'): Measure {
-  const found = MEASURES.find((measure) => measure.call === call);
+export function named<T extends { call: string }>(known: readonly T[], call: unknown, name = 'call'): T {
+  const found = known.find((entry) => entry.call === call);
   if (found) return found;
   const problem = call === undefined ? 'is required' : `cannot be ${describeValue(call)}`;
   throw new InputError(
     'INVALID_JOB',
     `${name} ${problem}${suggest(
       typeof call === 'string' ? call : '',
-      MEASURES.map((measure) => measure.call),
+      known.map((entry) => entry.call),
     )}`,
   );
 }
+
+export const measureNamed = (call: unknown, name?: string): Measure => named(MEASURES, call, name);
 
 /** max Re λ over the eigenvalues. It is negative when a continuous-time model is stable. */
 export const spectralAbscissa = (model: ModelLike, options?: SpectralOptions): Result => SPECTRAL_ABSCISSA.of(model, options);
@@ -75,3 +88,18 @@ export const delayMargin = (model: ModelLike, options?: DelayMarginOptions): Res
 
 /** The closest matrix, in the Frobenius norm and within a structure, whose eigenvalues are `margin` inside the boundary. */
 export const nearestStable = (A: ModelLike, options?: NearestStableOptions): Result => NEAREST_STABLE.of(A, options);
+
+/** K, for which the peak of ‖exp(t A)‖ or ‖A^k‖ lies between K and e n K; infinite if A is unstable. */
+export const kreissConstant = (model: ModelLike, options?: KreissOptions): Result => KREISS_CONSTANT.of(model, options);
+
+/** min ‖[ΔA ΔB]‖ over the perturbations that leave a mode, at `point`, that no input can reach. */
+export const distanceToUncontrollability = (model: ModelLike, options?: UncontrollabilityOptions): Result =>
+  DISTANCE_TO_UNCONTROLLABILITY.of(model, options);
+
+/** min ‖[ΔA; ΔC]‖ over the perturbations that leave a mode that no output shows. */
+export const distanceToUnobservability = (model: ModelLike, options?: UncontrollabilityOptions): Result =>
+  DISTANCE_TO_UNOBSERVABILITY.of(model, options);
+
+/** min ‖[ΔA ΔB]‖ over the perturbations that leave an unstable mode that no input can reach. */
+export const distanceToUnstabilizability = (model: ModelLike, options?: UncontrollabilityOptions): Result =>
+  DISTANCE_TO_UNSTABILIZABILITY.of(model, options);

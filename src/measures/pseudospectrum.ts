@@ -38,7 +38,7 @@ export const gridSchema = record({
   field: z.enum(['complex', 'real']).default('complex'),
   method: z.enum(['auto', 'dense', 'reduced-basis', 'krylov', 'direct']).default('auto'),
   tolerance: z.number().positive().lt(1).optional(),
-  signal: watchers.signal,
+  ...watchers,
 });
 export type PseudospectrumOptions = z.input<typeof gridSchema>;
 type Options = z.output<typeof gridSchema>;
@@ -64,6 +64,9 @@ const REDUCED_TOLERANCE = 1e-2;
 const LARGEST_REAL_ORDER = 60;
 const BYTES_EACH_POINT = 200;
 
+export const requireGridRoom = (nx: number, ny: number): void =>
+  requireMemory(BYTES_EACH_POINT * nx * ny, () => `a grid of ${nx} by ${ny} points`);
+
 type Values = Pick<Pseudospectrum, 'sigma' | 'lower' | 'upper'>;
 const pointsOf = (x: readonly number[], y: readonly number[]): Complex[] => y.flatMap((im) => x.map((re) => ({ re, im })));
 
@@ -75,7 +78,7 @@ function onGrid(
   method: string,
   compute: (x: number[], y: number[]) => Values,
 ): Pseudospectrum {
-  requireMemory(BYTES_EACH_POINT * nx * ny, () => `a grid of ${nx} by ${ny} points`);
+  requireGridRoom(nx, ny);
   const [x, y] = [linspace(box[0], box[1], nx), linspace(box[2], box[3], ny)];
   const mirrored = symmetric && box[2] === -box[3] ? ny >> 1 : 0;
   const half = compute(x, y.slice(mirrored));
@@ -127,7 +130,8 @@ export function gridOf(subject: Subject, options: Options): Pseudospectrum {
         ? 61
         : 101;
   const points = options.points ?? [side, side];
-  requireMemory(BYTES_EACH_POINT * points[0] * points[1], () => `a grid of ${points[0]} by ${points[1]} points`);
+  requireGridRoom(points[0], points[1]);
+  options.onProgress?.({ iteration: 0, stage: 'computing the grid' });
   const box = options.box ?? boxFor(subject, options.time);
   const system = method === 'dense' ? subject.system() : subject.large();
   const compute = (x: number[], y: number[]): Values => {

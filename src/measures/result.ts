@@ -36,6 +36,8 @@ export interface Result {
   parameters?: Scalar[];
   /** From `nearestStable`: A + Δ. */
   matrix?: Matrix;
+  /** From `kreissConstant`: bounds on the peak of ‖exp(t A)‖ or ‖A^k‖. */
+  growth?: { lower: number; upper: number };
   converged: boolean;
   method: string;
   warnings: string[];

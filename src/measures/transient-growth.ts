@@ -10,8 +10,8 @@ import { climb } from '../optimize/climb.js';
 import { maxBy, sortBy } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
+import { KREISS_CONSTANT } from './kreiss.js';
 import { stateMatrix } from './numerical.js';
-import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral.js';
 import { serializable } from './result.js';
 import { STABILITY_RADIUS } from './stability-radius.js';
 
@@ -59,7 +59,7 @@ function power(A: Matrix, exponent: number): Matrix {
   return exponent % 2 === 1 ? multiply(A, multiply(half, half)) : multiply(half, half);
 }
 
-/** The Kreiss matrix theorem from below, and Cauchy's integral around the pseudospectrum from above (Trefethen and Embree 2005). */
+/** The Kreiss matrix theorem, or Cauchy's integral around the pseudospectrum where that is lower (Trefethen and Embree 2005). */
 function pseudospectralBounds(
   A: Matrix,
   time: 'continuous' | 'discrete',
@@ -75,14 +75,9 @@ function pseudospectralBounds(
           : 1,
       upper: Infinity,
     };
-  const [measure, edge] = time === 'discrete' ? [PSEUDOSPECTRAL_RADIUS, 1] : [PSEUDOSPECTRAL_ABSCISSA, 0];
-  const floors = [2, 4, 16].map(
-    (factor) => (measure.on(subject, { epsilon: factor * radius.value, signal }).lower - edge) / (factor * radius.value),
-  );
-  return {
-    lower: Math.max(1, ...floors),
-    upper: Math.max(1, (time === 'discrete' ? 1 : (3 * (normBound(A) + radius.value)) / Math.PI) / radius.lower),
-  };
+  const byContour = Math.max(1, (time === 'discrete' ? 1 : (3 * (normBound(A) + radius.value)) / Math.PI) / radius.lower);
+  const { growth = { lower: 1, upper: Infinity } } = KREISS_CONSTANT.on(subject, { time, signal, tolerance: 1e-3 });
+  return { lower: growth.lower, upper: Math.min(growth.upper, byContour) };
 }
 
 export function transientGrowth(model: ModelLike, options?: TransientGrowthOptions): TransientGrowth {

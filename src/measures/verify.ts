@@ -2,6 +2,7 @@
  * Checks a result against its model by plain linear algebra. It takes nothing from the methods:
  * it rebuilds the characteristic matrix from the definition and applies the witness.
  */
+
 import {
   add,
   asDense,
@@ -26,6 +27,7 @@ import { EPS, formatComplex, formatNumber } from '../support/numbers.js';
 import { measureNamed } from './catalog.js';
 import type { Perturbation } from './result.js';
 import { eigenvalueCheck } from './verify-eigenvalue.js';
+import { rankChecks } from './verify-rank.js';
 import { type Check, witnessChecks } from './verify-witness.js';
 
 export interface Verification {
@@ -95,6 +97,7 @@ function fieldOfValuesCheck(model: Model, { vector }: Claim, point: Complex): Ch
 
 /** Whether the value is of a kind that nothing attains: no eigenvalue, no perturbation that works, or no limit. */
 function needsNoWitness(model: Model, { call, value, lower, upper }: Claim): boolean {
+  if (call === 'kreissConstant') return value === 1;
   if (model.kind === 'matrix' && call !== 'stabilityRadius' && call !== 'nearestStable') return false;
   if (call === 'hinfNorm' || call === 'linfNorm') return value === 0;
   if (call === 'stabilityRadius' || call === 'delayMargin' || call === 'nearestStable') return value === Infinity;
@@ -120,6 +123,20 @@ function checksOf(model: Model, claim: Claim): Check[] {
     const shaped = witnessChecks(model, options, perturbation, size, exactly);
     return shaped[0].ok ? [...shaped, eigenvalueCheck(model, perturbation, point)] : shaped;
   };
+  if (call.startsWith('distanceTo') && perturbation) {
+    const checks = rankChecks(model, call === 'distanceToUnobservability', perturbation, point, value);
+    return call === 'distanceToUnstabilizability' ? [placeCheck(point, discrete, Number(discrete), true), ...checks] : checks;
+  }
+  if (call === 'kreissConstant') {
+    if (model.kind === 'stateSpace') return checksOf({ kind: 'matrix', A: model.A }, claim);
+    const beyond = Math.max(0, discrete ? cx.abs(point) - 1 : point.re);
+    const attained = {
+      name: 'ratio',
+      ok: beyond > 0 || value === Infinity,
+      detail: 'a finite value needs a point beyond the boundary',
+    };
+    return [placeCheck(point, discrete, Number(discrete), true), attained, ...applied(beyond / value, false)];
+  }
   if (call.startsWith('spectral')) return [placeCheck(point, call.endsWith('Radius'), value), ...applied(0, true)];
   if (call.startsWith('pseudospectral'))
     return [placeCheck(point, call.endsWith('Radius'), value), ...applied(toNumber(options.epsilon), false)];

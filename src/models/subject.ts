@@ -42,13 +42,15 @@ function denseSystem(model: Model, meter: Meter): System {
 /** It lives for one call only, because the caller may change the model's entries afterwards. */
 export class Subject {
   readonly model: Model;
-  readonly meter = new Meter();
   readonly system = once(() => denseSystem(this.model, this.meter));
   private sparse: LargeSystem | undefined;
   /** Points of the plane at which a problem much like this one had its answer. */
   hints: readonly { re: number; im: number }[] = [];
 
-  constructor(model: ModelLike) {
+  constructor(
+    model: ModelLike,
+    readonly meter: Meter = new Meter(),
+  ) {
     this.model = asModel(model);
   }
 

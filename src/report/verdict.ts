@@ -156,6 +156,11 @@ class Narrator {
     if (!numerical || !stable) return [];
     if (numerical.value <= this.edge)
       return [this.discrete ? 'No disturbance ever grows beyond twice its size.' : 'No disturbance ever grows, even briefly.'];
+    const growth = this.find('kreissConstant')?.growth;
+    if (growth && Number.isFinite(growth.upper))
+      return [
+        `Before it decays, some disturbance grows at least ${formatNumber(growth.lower, 3)} times larger, and none more than ${formatNumber(growth.upper, 3)} times.`,
+      ];
     // The Kreiss matrix theorem, which needs Δ to act on A itself.
     const floors =
       this.model.kind === 'matrix'

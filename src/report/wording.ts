@@ -24,6 +24,9 @@ const MEANINGS: Record<string, string> = {
   pseudospectralAbscissa: 'the spectral abscissa after the worst perturbation of size ε',
   pseudospectralRadius: 'the spectral radius after the worst perturbation of size ε',
   kreissConstant: 'a disturbance can grow at least this many times before it decays',
+  distanceToUncontrollability: 'the smallest change to A and B that puts a mode out of reach',
+  distanceToUnobservability: 'the smallest change to A and C that hides a mode',
+  distanceToUnstabilizability: 'the smallest change after which no feedback can stabilise',
 };
 
 export const measureName = (call: string): string =>

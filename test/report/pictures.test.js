@@ -63,7 +63,7 @@ describe('figures', () => {
   });
 
   test('a PNG is twice the size of its figure', async () => {
-    const png = await toPng(await plotPseudospectrum(grcar(8)));
+    const png = Buffer.from(await toPng(await plotPseudospectrum(grcar(8))));
     expect(png.subarray(1, 4).toString()).toBe('PNG');
     expect(png.readUInt32BE(16)).toBe(1040);
   });

@@ -81,3 +81,33 @@ export function realMu(G, steps = 32) {
     )[1];
   return Math.min(second(0), -goldenMaximum((s) => -second(s), -13, 0, steps));
 }
+
+/** The least of f(a, b): a grid, and then a compass search from its lowest few dips. */
+export function planeMinimum(f, as, bs, starts = 5) {
+  const table = as.map((a) => bs.map((b) => f(a, b)));
+  const isDip = (i, j) =>
+    [
+      [i - 1, j],
+      [i + 1, j],
+      [i, j - 1],
+      [i, j + 1],
+    ].every(([k, l]) => !(table[k]?.[l] < table[i][j]));
+  const dips = table.flatMap((row, i) => row.flatMap((value, j) => (isDip(i, j) ? [{ a: as[i], b: bs[j], value }] : [])));
+  const refined = dips
+    .sort((p, q) => p.value - q.value)
+    .slice(0, starts)
+    .map(({ a, b, value }) => {
+      for (let [step, count] = [1, 0]; step > 1e-5 && count < 400; count++) {
+        const trials = evenly(0, 1.75 * Math.PI, 8).map((t) => [
+          a + step * (as[1] - as[0]) * Math.cos(t),
+          b + step * (bs[1] - bs[0]) * Math.sin(t),
+        ]);
+        const values = trials.map((trial) => f(...trial));
+        const least = Math.min(...values);
+        if (least < value) [[a, b], value] = [trials[values.indexOf(least)], least];
+        else step /= 3;
+      }
+      return value;
+    });
+  return Math.min(...refined);
+}

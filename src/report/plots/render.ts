@@ -60,7 +60,7 @@ export async function draw(caption: string, describe: (plot: Plot) => PlotLibrar
 }
 
 /** At twice the size, with a font of our own so that it does not depend on the machine. */
-export async function toPng({ svg }: Pick<Figure, 'svg'>): Promise<Buffer> {
+export async function toPng({ svg }: Pick<Figure, 'svg'>): Promise<Uint8Array> {
   const { createCanvas, GlobalFonts, loadImage } = await import('@napi-rs/canvas');
   if (!GlobalFonts.has(FONT))
     GlobalFonts.registerFromPath(createRequire(import.meta.url).resolve('dejavu-fonts-ttf/ttf/DejaVuSans.ttf'), FONT);

@@ -1,0 +1,78 @@
+name: release
+
+on:
+  push:
+    tags: ["v*"]
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  # Debian 12 in a container, so that the binary needs no newer glibc than 2.36.
+  linux:
+    strategy:
+      matrix:
+        runner: [ubuntu-24.04, ubuntu-24.04-arm]
+    runs-on: ${{ matrix.runner }}
+    container: node:20-bookworm
+    steps:
+      - uses: actions/checkout@v4
+      - run: npm test
+      - run: node .ci/installs.js
+      - uses: actions/upload-artifact@v4
+        with: { name: "prebuild-${{ matrix.runner }}", path: prebuilds }
+
+  macos:
+    runs-on: macos-14
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20 }
+      - run: brew install dylibbundler && npm run build && npm run prebuilt
+      - run: PREBUILDS_ONLY=1 node dist/src/cli/main.js doctor
+      - run: PREBUILDS_ONLY=1 npx vitest run test/lib test/eigen test/measures
+      - uses: actions/upload-artifact@v4
+        with: { name: prebuild-macos, path: prebuilds }
+
+  # ARPACK is Fortran and the kernels use GCC's vector types, so this build is by MinGW rather than MSVC.
+  windows:
+    runs-on: windows-2022
+    defaults:
+      run: { shell: "msys2 {0}" }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20 }
+      - uses: msys2/setup-msys2@v2
+        with:
+          msystem: UCRT64
+          path-type: inherit
+          pacboy: gcc:p openblas:p arpack:p superlu:p
+      - run: npm ci
+      - run: |
+          mkdir -p prebuilds/win32-x64
+          dlltool -d node_modules/node-api-headers/def/node_api.def -l libnode.a
+          g++ -std=c++17 -O3 -ffp-contract=fast -shared -s -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS \
+            -DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS -Inode_modules/node-addon-api \
+            -Inode_modules/node-api-headers/include native/*.cc libnode.a -larpack -lsuperlu -lopenblas \
+            -o prebuilds/win32-x64/resolvent.node
+          node scripts/prebuild.js --bundle
+      - run: node dist/src/cli/main.js doctor && npx vitest run test/lib test/eigen test/measures
+        shell: cmd
+      - uses: actions/upload-artifact@v4
+        with: { name: prebuild-windows, path: prebuilds }
+
+  # One tarball with every binary. Publishing it is left to a maintainer.
+  pack:
+    needs: [linux, macos, windows]
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20 }
+      - uses: actions/download-artifact@v4
+        with: { pattern: "prebuild-*", path: prebuilds, merge-multiple: true }
+      - run: npm ci && npm pack --ignore-scripts
+      - uses: actions/upload-artifact@v4
+        with: { name: package, path: "*.tgz" }

@@ -1,0 +1,91 @@
+// Makes prebuilds/<platform>-<arch>/: the addon by prebuildify, its numerical libraries, and their notices.
+// With --bundle, the addon is already there and only the rest is done.
+import { chmodSync, copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import { gypEnvironment, output, script, sourcesApart, step } from './steps.js';
+import { ensurePrograms, ensureSystemPackages } from './system-packages.js';
+
+/** @type {(folder: string, name: string, source: string) => void} */
+function notice(folder, name, source) {
+  mkdirSync(join(folder, 'licenses'), { recursive: true });
+  cpSync(realpathSync(source), join(folder, 'licenses', name), { recursive: true });
+}
+
+/** @type {Record<string, (addon: string, folder: string) => void>} */
+const BUNDLERS = {
+  // The copies get names of their own, so that they are never mistaken for another addon's.
+  linux(addon, folder) {
+    ensurePrograms(['patchelf']);
+    const found = [...output('ldd', [addon]).matchAll(/(lib(openblas|arpack|superlu|gfortran|quadmath)\.so\S*) => (\S+)/g)];
+    const renamed = new Map(found.map(([, soname, name]) => [soname, `libresolvent-${name}.so`]));
+    // ARPACK and SuperLU ask for the system's BLAS and LAPACK, and OpenBLAS is both.
+    for (const soname of ['libblas.so.3', 'liblapack.so.3']) renamed.set(soname, 'libresolvent-openblas.so');
+    for (const [, soname, name, path] of found) {
+      const copy = join(folder, renamed.get(soname));
+      copyFileSync(path, copy);
+      chmodSync(copy, 0o644);
+      output('patchelf', ['--set-soname', basename(copy), copy]);
+      const [owner] = output('dpkg', ['-S', `*/${basename(realpathSync(path))}`]).split(':');
+      const copyright = `/usr/share/doc/${owner}/copyright`;
+      notice(folder, `${name}.txt`, copyright);
+      for (const [full, licence] of readFileSync(copyright, 'utf8').matchAll(/\/usr\/share\/common-licenses\/([\w.-]*\w)/g))
+        notice(folder, `${licence}.txt`, full);
+    }
+    for (const file of readdirSync(folder).filter((name) => /\.(so|node)$/.test(name))) {
+      output('patchelf', [...[...renamed].flatMap((pair) => ['--replace-needed', ...pair]), join(folder, file)]);
+      // An RPATH, unlike a RUNPATH, comes before LD_LIBRARY_PATH.
+      output('patchelf', ['--force-rpath', '--set-rpath', '$ORIGIN', join(folder, file)]);
+    }
+  },
+  darwin(addon, folder) {
+    ensurePrograms(['dylibbundler']);
+    output('dylibbundler', ['-b', '-of', '-x', addon, '-d', folder, '-p', '@loader_path/']);
+    for (const name of ['openblas', 'arpack', 'superlu', 'gcc']) {
+      const keg = output('brew', ['--prefix', name]).trim();
+      for (const file of readdirSync(keg).filter((entry) => /^(licen|copying)/i.test(entry)))
+        notice(folder, `${name}-${file}`, join(keg, file));
+    }
+  },
+  // Under MSYS2. Windows looks for an addon's libraries beside it.
+  win32(addon, folder) {
+    const native = (path) => output('cygpath', ['-w', path]).trim();
+    for (const [, path] of output('ldd', [addon]).matchAll(/=> (\/ucrt64\/\S+)/g)) {
+      copyFileSync(native(path), join(folder, basename(path)));
+      const owned = output('pacman', ['-Qlq', output('pacman', ['-Qoq', path]).trim()]);
+      for (const [file, name] of owned.matchAll(/^.*\/share\/licenses\/(.*[^/\n])$/gm))
+        notice(folder, name.replaceAll('/', '-'), native(file));
+    }
+  },
+};
+
+/** @type {(folder: string) => void} */
+function prebuildify(folder) {
+  ensureSystemPackages();
+  const sources = sourcesApart();
+  try {
+    const args = [
+      resolve('node_modules/prebuildify/bin.js'),
+      '--napi',
+      '--strip',
+      ...(process.platform === 'linux' ? ['--tag-libc'] : []),
+    ];
+    step('prebuilding the addon', process.execPath, args, { cwd: sources, env: gypEnvironment() });
+    rmSync(folder, { recursive: true, force: true });
+    cpSync(join(sources, 'prebuilds', basename(folder)), folder, { recursive: true });
+  } finally {
+    rmSync(sources, { recursive: true, force: true });
+  }
+}
+
+script(() => {
+  const folder = resolve('prebuilds', `${process.platform}-${process.arch}`);
+  if (!process.argv.includes('--bundle')) prebuildify(folder);
+  const addon = readdirSync(folder).find((name) => name.endsWith('.node'));
+  try {
+    BUNDLERS[process.platform](join(folder, addon), folder);
+  } catch (error) {
+    // A binary without its libraries or their notices must not be packed.
+    rmSync(folder, { recursive: true, force: true });
+    throw error;
+  }
+});

@@ -1,0 +1,24 @@
+/** What a job may ask for: every measure, and the other questions whose input is data. */
+
+import type * as z from 'zod';
+import { MEASURES, named } from '../measures/catalog.js';
+import { gridSchema, type Pseudospectrum, pseudospectrum } from '../measures/pseudospectrum.js';
+import type { Result } from '../measures/result.js';
+import type { ModelLike } from '../models/model.js';
+
+interface Outputs {
+  pseudospectrum: Pseudospectrum;
+}
+
+/** What a call gives: a `Result`, unless it is known to be one of the others. */
+export type Output<Name extends string = string> = (Name extends keyof Outputs ? Outputs[Name] : Result) & { id?: unknown };
+
+interface Call {
+  readonly call: string;
+  readonly schema: z.ZodType;
+  of(model: ModelLike, options: never): object;
+}
+
+export const CALLS: readonly Call[] = [...MEASURES, { call: 'pseudospectrum', schema: gridSchema, of: pseudospectrum }];
+
+export const callNamed = (call: unknown): Call => named(CALLS, call);

@@ -1,0 +1,128 @@
+/** The end of a queue that hands in jobs and collects their results. */
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import * as z from 'zod';
+import { AbortError, ComputationError, ResolventError } from '#lib';
+import { Reader } from '../../io/read.js';
+import { once } from '../../support/once.js';
+import { record, validateOptions } from '../../support/validation.js';
+import { abortSignal, collected, essentials, inOrder, type Runner, withId } from '../batch.js';
+import { callNamed } from '../calls.js';
+import { fromText, type Outcome, settled, toText } from '../packing.js';
+import { addressOptions, connect, hashOf, KEPT_SECONDS, modelKey, type Ticket, unavailable } from './connection.js';
+import { inStrips } from './strips.js';
+
+const schema = record(addressOptions);
+const runSchema = record({
+  /** Files are read here, and their matrices are sent. */
+  baseDir: z.string().optional(),
+  allowFiles: z.boolean().default(true),
+  signal: abortSignal,
+});
+export type QueueOptions = z.input<typeof schema>;
+export type QueueRunOptions = z.input<typeof runSchema>;
+
+export interface Queue extends Runner<QueueRunOptions> {
+  /** How many workers are listening. With none, jobs wait. */
+  workerCount(): Promise<number>;
+}
+
+/** A model of more characters than this is stored once, by its hash. */
+const INLINE_LENGTH = 2048;
+const JOBS_IN_FLIGHT = 256;
+const OUTAGE_MS = 120_000;
+const LONGEST_POLL_MS = 400;
+
+interface Cargo {
+  text: string;
+  hash: string;
+  stored?: Promise<void>;
+}
+
+export async function connectQueue(given: QueueOptions): Promise<Queue> {
+  const { redis: url, name } = validateOptions(schema, given);
+  const { bull, redis } = await connect(url, OUTAGE_MS);
+  const queue = new bull.Queue<Ticket, string>(name, { connection: redis });
+  queue.on('error', () => {});
+  let closed = false;
+
+  async function store({ text, hash }: Cargo): Promise<void> {
+    const key = modelKey(name, hash);
+    if (!(await redis.expire(key, KEPT_SECONDS))) await redis.set(key, text, 'EX', KEPT_SECONDS);
+  }
+
+  /** The id makes adding a job twice harmless, and BullMQ's lock lets only one worker finish it. Polling survives a restart of Redis, as events do not. */
+  async function exchange(job: object, cargo: Cargo, signal: AbortSignal | undefined): Promise<object> {
+    const large = cargo.text.length > INLINE_LENGTH;
+    const ticket = large ? { job: toText(job), modelHash: cargo.hash } : { job: toText({ ...job, model: fromText(cargo.text) }) };
+    const [jobId, kept] = [randomUUID(), { age: KEPT_SECONDS }];
+    try {
+      for (let polls = 0; ; polls++) {
+        if (signal?.aborted) throw new AbortError(signal.reason);
+        const found = polls === 0 ? undefined : await queue.getJob(jobId);
+        if (found?.finishedOn && !found.returnvalue)
+          throw new ComputationError('WORKER_DIED', `no worker finished the job: ${found.failedReason}`);
+        if (found?.finishedOn) return settled(fromText(found.returnvalue) as Outcome);
+        if (!found) {
+          if (large && (polls > 0 || !cargo.stored)) cargo.stored = store(cargo);
+          await cargo.stored;
+          await queue.add('job', ticket, { jobId, removeOnComplete: kept, removeOnFail: kept });
+        }
+        await sleep(Math.min(LONGEST_POLL_MS, 4 * 1.5 ** polls));
+      }
+    } catch (error) {
+      if (error instanceof ResolventError) throw error;
+      throw closed ? new ComputationError('CLOSED', 'the queue is closed') : unavailable(url, error);
+    } finally {
+      if (!closed) queue.remove(jobId).catch(() => {});
+    }
+  }
+
+  /** Jobs that name the same model read and pack it once. */
+  function submitter({
+    baseDir,
+    allowFiles,
+  }: z.output<typeof runSchema>): (job: unknown, signal: AbortSignal | undefined) => Promise<never> {
+    let last: { model: unknown; cargo: Cargo } | undefined;
+    return async (whole, signal) => {
+      const { model, ...job } = essentials(whole);
+      const { call } = callNamed(job.call);
+      if (!last || last.model !== model) {
+        const text = toText(new Reader({ baseDir }, allowFiles).jobModel(model));
+        last = { model, cargo: { text, hash: hashOf(text) } };
+      }
+      const { cargo } = last;
+      const run = (options: unknown): Promise<object> => exchange({ ...job, options }, cargo, signal);
+      return withId(whole, await untilAborted(call === 'pseudospectrum' ? inStrips(job.options, run) : run(job.options), signal));
+    };
+  }
+
+  const stream: Queue['stream'] = async function* (jobs, settings) {
+    const options = validateOptions(runSchema, settings);
+    yield* inOrder(jobs, JOBS_IN_FLIGHT, options.signal, submitter(options));
+  };
+  return {
+    async run(job, settings) {
+      const options = validateOptions(runSchema, settings);
+      return submitter(options)(job, options.signal);
+    },
+    stream,
+    map: (jobs, settings) => collected(stream(jobs, settings)),
+    workerCount: () => queue.getWorkersCount(),
+    close: once(async () => {
+      closed = true;
+      await queue.close();
+      if (redis.status === 'ready') await redis.quit();
+      else redis.disconnect();
+    }),
+  };
+}
+
+/** The caller is freed at once, even while Redis is not answering. */
+function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const onAbort = (): void => reject(new AbortError(signal?.reason));
+    signal?.addEventListener('abort', onAbort);
+    work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', onAbort));
+  });
+}

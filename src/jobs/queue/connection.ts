@@ -1,0 +1,67 @@
+/** Redis and BullMQ, which are optional and load only here, and what the two ends of a queue agree on. */
+import { createHash } from 'node:crypto';
+import type * as Bull from 'bullmq';
+import type { Redis } from 'ioredis';
+import * as z from 'zod';
+import { ComputationError, InputError } from '#lib';
+
+export const addressOptions = {
+  redis: z.string(),
+  /** Several queues can share one Redis. */
+  name: z
+    .string()
+    .regex(/^[\w.-]+$/, 'may hold only letters, digits, dots, hyphens and underscores')
+    .default('resolvent'),
+};
+
+/** A job as it waits in Redis. Its model is in `job`, or is stored under `modelHash`. */
+export interface Ticket {
+  job: string;
+  modelHash?: string;
+}
+
+export const hashOf = (text: string): string => createHash('sha256').update(text).digest('hex');
+export const modelKey = (queue: string, hash: string): string => `resolvent:${queue}:model:${hash}`;
+/** Models and unclaimed results are dropped after a week. */
+export const KEPT_SECONDS = 7 * 24 * 3600;
+
+const RETRY_MS = 200;
+const FIRST_CONTACT_MS = 5000;
+
+/** The host and port alone, since the rest may hold a password. */
+function hostOf(url: string): string {
+  const parsed = URL.canParse(url) ? new URL(url) : undefined;
+  if (parsed?.host && /^rediss?:$/.test(parsed.protocol)) return parsed.host;
+  throw new InputError('INVALID_OPTION', 'options.redis must be a URL such as redis://127.0.0.1:6379');
+}
+
+export const unavailable = (url: string, cause: unknown): ComputationError =>
+  new ComputationError(
+    'REDIS_UNAVAILABLE',
+    `Redis at ${hostOf(url)} cannot be used: ${cause instanceof Error ? cause.message : cause}`,
+  );
+
+/** The first contact must succeed. After it, a command waits out an outage for `patience` milliseconds. */
+export async function connect(url: string, patience: number): Promise<{ bull: typeof Bull; redis: Redis }> {
+  hostOf(url);
+  const [bull, { Redis: Client }] = await Promise.all([import('bullmq'), import('ioredis')]).catch((cause: unknown) => {
+    throw new ComputationError('REDIS_UNAVAILABLE', 'the queue needs two optional packages: npm install bullmq ioredis', {
+      cause,
+    });
+  });
+  const maxRetriesPerRequest = patience === Infinity ? null : Math.ceil(patience / RETRY_MS);
+  const redis = new Client(url, { retryStrategy: () => RETRY_MS, maxRetriesPerRequest });
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    await new Promise((resolve, reject) => {
+      timer = setTimeout(() => reject(new Error('it does not answer')), FIRST_CONTACT_MS);
+      redis.once('ready', resolve).on('error', reject);
+    });
+  } catch (cause) {
+    redis.disconnect();
+    throw unavailable(url, cause);
+  } finally {
+    clearTimeout(timer);
+  }
+  return { bull, redis };
+}

@@ -1,0 +1,180 @@
+/** The Kreiss constant: sup (distance of z beyond the boundary) ‖(z I - A)^-1‖, which brackets the transient growth. */
+import type * as z from 'zod';
+import { accumulate, asDense, type Complex, cx, dot, frobenius, Matrix, multiply, normBound, scaled } from '#lib';
+import { Lines } from '../methods/planar/line-profile.js';
+import { descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/planar/minimize.js';
+import { requireRoomForPairs } from '../methods/planar/pairs.js';
+import { candidateAt, noiseAt } from '../methods/planar/problem.js';
+import { type Boundary, boundaryOf } from '../models/boundary.js';
+import { requireDenseRoom } from '../models/matrix-system.js';
+import { timeSchema } from '../models/schemas.js';
+import { Subject } from '../models/subject.js';
+import { climb } from '../optimize/climb.js';
+import type { IterationControl } from '../support/control.js';
+import { sortBy } from '../support/lists.js';
+import { EPS, formatComplex, formatNumber, powerOfTwo } from '../support/numbers.js';
+import { record } from '../support/validation.js';
+import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
+import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, stateMatrix } from './numerical.js';
+import { roundingWarning } from './peak-gain.js';
+import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral.js';
+import type { Answer, Result } from './result.js';
+import { spectralAnswer } from './spectral.js';
+import { outermost, unstableEigenvalue, zeroPerturbation } from './stability.js';
+import { describeInstability, STABILITY_RADIUS } from './stability-radius.js';
+
+const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS, 'subspace'), ...commonOptions });
+export type KreissOptions = z.input<typeof schema>;
+type Options = z.output<typeof schema>;
+
+const MOST_CURVES = 400;
+/** With an eigenvalue on the boundary, the search stops this far from it, relative to ‖A‖. */
+const MARGINAL_GAP = 1e-7;
+const STARTS = 8;
+
+const infinite = (order: number, point: Complex, warning: string): Answer => ({
+  value: Infinity,
+  point,
+  perturbation: zeroPerturbation({ inputs: order, outputs: [order] }),
+  method: 'eigenvalues',
+  warnings: [warning],
+});
+
+/** The same supremum as that of (α_ε - edge) / ε over ε, climbed in log ε. */
+function locally(subject: Subject, boundary: Boundary, { signal }: Options, control: IterationControl): Answer {
+  const measure = boundary.time === 'discrete' ? PSEUDOSPECTRAL_RADIUS : PSEUDOSPECTRAL_ABSCISSA;
+  const radius = STABILITY_RADIUS.on(subject, { time: boundary.time, method: 'subspace', signal }).value;
+  const at = (t: number): { t: number; value: number; slope: number; result: Result } => {
+    control.next('following the pseudospectra outward');
+    const result = measure.on(subject, { epsilon: Math.exp(t), method: 'subspace', signal });
+    const [value, witness] = [(result.value - boundary.edge) / Math.exp(t), result.perturbation];
+    // The outermost eigenvalue moves with ε at the rate of its condition number.
+    const rate =
+      witness && 'U' in witness ? (frobenius(witness.U) * frobenius(witness.V)) / cx.abs(dot(witness.U, witness.V)) : 1;
+    return { t, value, slope: rate - value, result };
+  };
+  const size = normBound(subject.large().linearization().pencil.A);
+  const limits = { low: Math.log(Math.max(radius, MARGINAL_GAP * size)), high: Math.log(1e3 * size) };
+  const first = at(limits.low + 1);
+  const { value, result } = climb(at, first, { step: 1, resolution: 1e-8 * first.value, noise: 1e-9 * first.value, limits }).top;
+  const found = value > 1 ? { value, point: result.point, perturbation: result.perturbation } : { value: 1 };
+  return { ...found, upper: Infinity, guarantee: 'local', method: 'subspace' };
+}
+
+function globally(
+  subject: Subject,
+  A: Matrix,
+  boundary: Boundary,
+  field: Result,
+  { method }: Options,
+  control: IterationControl,
+): Answer {
+  const system = subject.system();
+  const marginal = unstableEigenvalue(system, boundary);
+  const unit = boundary.time === 'discrete' ? 1 : powerOfTwo(normBound(A));
+  const unitA = scaled(A, 1 / unit);
+  const coefficients = [unitA, Matrix.identity(A.rows).scale(-1)];
+  const problem = {
+    coefficients,
+    A: unitA,
+    B: undefined,
+    weights: undefined,
+    boundary,
+    restricted: true,
+    isReal: !A.isComplex,
+    meter: subject.meter,
+  };
+  if (method === 'certificates' || method === 'trisection') requireRoomForPairs(problem);
+  const beyond = (x: number, z: Complex): Complex => boundary.point(boundary.edge + x, boundary.parameter(z));
+  const low = marginal ? MARGINAL_GAP * normBound(unitA) : 0;
+  const lines = new Lines(problem);
+  const outer = sortBy(
+    lines.eigenvalues.filter(({ im }) => A.isComplex || im >= 0),
+    (z) => -boundary.position(z),
+  );
+  if (marginal) {
+    const valueAt = (x: number, z: Complex): number => candidateAt(problem, beyond(x, z)).value;
+    const onEdge = outer.filter((z) => boundary.position(z) > boundary.edge - low).slice(0, 64);
+    const defective = [cx.scale(marginal, 1 / unit), ...onEdge].find((z) => valueAt(10 * low, z) > 5 * valueAt(low, z));
+    if (defective) {
+      const point = cx.scale(beyond(0, defective), unit);
+      return infinite(
+        A.rows,
+        point,
+        `The eigenvalue ${formatComplex(point, 6)} is on the boundary and defective, to within rounding, so a disturbance grows without limit.`,
+      );
+    }
+  }
+
+  // The outermost vector of the field of values shows a point where f is below 1.
+  const growth = (field.upper - boundary.edge) / unit;
+  const [v, edgePoint] = [field.vector ?? Matrix.zeros(A.rows, 1), beyond(0, cx.scale(field.point ?? cx.complex(0), 1 / unit))];
+  const far = frobenius(accumulate(multiply(unitA, v).asComplex(), v, cx.scale(edgePoint, -1))) ** 2 / growth;
+  const mirrors = outer.slice(0, STARTS).map((z) => beyond(Math.max(1e3 * low, boundary.edge - boundary.position(z)), z));
+  const start = descendFrom(
+    problem,
+    [beyond(Math.max(far, low), edgePoint), ...mirrors].map((z) => candidateAt(problem, z)),
+  );
+  const search = { problem, start, floor: 0, control, reported: (value: number) => 1 / value };
+  const chosen = method === 'subspace' || (marginal && method === 'auto') ? 'branch-and-bound' : method;
+  const found = minimizeOverPlane(search, lines, { low, high: Infinity, growth, mostCurves: MOST_CURVES }, chosen);
+
+  const point = cx.scale(found.z, unit);
+  const { value: gain = 0, u, v: right } = system.response(point, 'precise')?.largest() ?? {};
+  const value = Math.max(1, gain * (boundary.position(point) - boundary.edge));
+  const noise = noiseAt(problem, found.z) / found.value;
+  const attained = u && right && value > 1 ? { point, perturbation: { U: scaled(right, 1 / gain), V: u.clone() } } : {};
+  const answer = { value, lower: Math.max(1, value / (1 + noise)), ...attained, method: found.method };
+  if (marginal) {
+    const warning = `An eigenvalue is on the boundary, so the search keeps ${formatNumber(low * unit, 1)} away from it and gives no upper bound.`;
+    return { ...answer, upper: Infinity, guarantee: 'local', warnings: [warning] };
+  }
+  const shown = proof(found.proven);
+  const upper = noise < 1 ? Math.max(value, 1 / found.lower) / (1 - noise) : Infinity;
+  return { ...answer, upper, ...shown, warnings: [...shown.warnings, ...roundingWarning(noise)] };
+}
+
+function kreissAnswer(given: Subject, options: Options, control: IterationControl): Answer {
+  const boundary = boundaryOf(given.time(options.time));
+  const A = stateMatrix(given.model, 'kreissConstant');
+  const subject = given.model.kind === 'matrix' ? given : new Subject(A, given.meter);
+  const local = options.method === 'subspace' || (options.method === 'auto' && subject.isLarge);
+  if (!local) requireDenseRoom(A.rows, true);
+  const contraction = { value: 1, method: 'contraction' };
+  if (boundary.time === 'discrete' && normBound(A) <= 1) return contraction;
+  const field = (boundary.time === 'discrete' ? NUMERICAL_RADIUS : NUMERICAL_ABSCISSA).on(subject, {
+    signal: options.signal,
+    tolerance: 1e-12,
+  });
+  if (field.upper <= boundary.edge) return contraction;
+  const spectral = spectralAnswer(subject, boundary, local ? 'krylov' : 'dense');
+  const eigenvalue = spectral.point ?? outermost(subject.system(), boundary);
+  if (eigenvalue && (spectral.lower ?? spectral.value) > boundary.edge)
+    return infinite(A.rows, eigenvalue, describeInstability(subject.model, eigenvalue, boundary));
+  if (field.value <= boundary.edge + 8 * EPS * normBound(A))
+    return field.guarantee === 'global' ? contraction : { ...contraction, upper: Infinity, guarantee: 'local' };
+  if (local) return locally(subject, boundary, options, control);
+  if (eigenvalue && spectral.value > boundary.edge + MARGINAL_GAP * normBound(A)) {
+    const doubt = infinite(
+      A.rows,
+      eigenvalue,
+      'The computed eigenvalues are unstable, but so sensitive that rounding alone could have made them so.',
+    );
+    return { ...doubt, lower: 1 };
+  }
+  return globally(subject, asDense(A).narrowed(), boundary, field, options, control);
+}
+
+export const KREISS_CONSTANT = defineMeasure('kreissConstant', schema, (subject, options, control) => {
+  options.time = subject.time(options.time);
+  const answer = kreissAnswer(subject, options, control);
+  const { value, lower = value, upper = value } = answer;
+  // The Kreiss matrix theorem with Spijker's constant. A numerical radius within 1 bounds the powers by 2 (Berger 1965).
+  const most =
+    answer.method === 'contraction' && upper === 1
+      ? options.time === 'discrete'
+        ? 2
+        : 1
+      : Math.E * stateMatrix(subject.model, 'kreissConstant').rows * upper;
+  return { ...answer, growth: { lower, upper: most } };
+});

@@ -1,0 +1,46 @@
+/** The checks on a witness of uncontrollability or unobservability: that it has the size claimed, and costs a rank. */
+import { add, asDense, type Complex, cx, Matrix, norm, normBound, scaled, sideBySide, singularValues, timesAdjoint } from '#lib';
+import type { Model } from '../models/model.js';
+import { sum } from '../support/lists.js';
+import { EPS, formatComplex, formatNumber } from '../support/numbers.js';
+import type { Perturbation } from './result.js';
+import type { Check } from './verify-witness.js';
+
+const ROUNDINGS = 256;
+
+export function rankChecks(model: Model, dual: boolean, perturbation: Perturbation, point: Complex, size: number): Check[] {
+  const given = 'matrix' in perturbation ? asDense(perturbation.matrix) : timesAdjoint(perturbation.U, perturbation.V);
+  const oriented = (M: Matrix): Matrix => (dual ? M.transpose() : M);
+  const delta = oriented(given);
+  const n = delta.rows;
+  const I = Matrix.identity(n);
+  const [terms, weights, port] =
+    model.kind === 'stateSpace'
+      ? [[asDense(model.A), scaled(model.E ?? I, -1)], [1], dual ? model.C : model.B]
+      : model.kind === 'polynomial'
+        ? [model.coefficients.map((K) => asDense(K)), model.weights, model.B]
+        : [[], []];
+  const B = oriented(asDense(port ?? I));
+  const ok = terms[0]?.rows === n && delta.cols === n * weights.length + B.cols;
+  const shape = { name: 'shape', ok, detail: `Δ should lie ${dual ? 'over A and C' : 'beside the coefficients and B'}` };
+  if (!ok) return [shape];
+
+  const changed = terms.map((K, j) => (j < weights.length ? add(oriented(K), delta.columns(n * j, n), weights[j]) : oriented(K)));
+  const T = changed.map((K, j) => scaled(K, cx.power(point, j))).reduce((total, K) => add(total, K));
+  const weight = Math.hypot(...weights.map((w, j) => w * cx.abs(point) ** j)) || 1;
+  const least = singularValues(sideBySide([scaled(T, 1 / weight), add(B, delta.columns(n * weights.length, B.cols))]))[n - 1];
+  const scale = sum(terms.map((K, j) => normBound(K) * cx.abs(point) ** j)) / weight + normBound(B);
+  return [
+    shape,
+    {
+      name: 'size',
+      ok: Math.abs(norm(delta) - size) <= 1e-8 * size,
+      detail: `‖Δ‖ is ${formatNumber(norm(delta), 10)}, and should be ${formatNumber(size, 10)}`,
+    },
+    {
+      name: 'rank',
+      ok: least <= ROUNDINGS * EPS * scale,
+      detail: `at ${formatComplex(point, 10)} the least singular value left is ${formatNumber(least, 2)}`,
+    },
+  ];
+}

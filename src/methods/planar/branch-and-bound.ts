@@ -1,0 +1,134 @@
+/**
+ * Branch and bound over lines or circles. Let β(x) be the least σ_min on the curve at x, which one level-set test
+ * bounds from below. Then β² - x² is concave, as a least eigenvalue of matrices affine in x; and for a resolvent
+ * log β is concave too, by Hadamard's three-lines and three-circles theorems. So chords bound what lies between
+ * two curves to second order, and some tens of eigenproblems of order 2n prove a Kreiss constant.
+ */
+import { type Complex, cx } from '#lib';
+import type { IterationControl } from '../../support/control.js';
+import { minBy, sortBy } from '../../support/lists.js';
+import { clamp, EPS } from '../../support/numbers.js';
+import { LevelSearch } from '../level-set/level-search.js';
+import { bestPeak } from '../level-set/maximize.js';
+import { climbProfile } from '../level-set/profile.js';
+import type { Lines } from './line-profile.js';
+import { descend } from './newton.js';
+import type { Candidate, Minimum } from './problem.js';
+
+export interface Curve extends Candidate {
+  /** The distance beyond the boundary. */
+  x: number;
+  /** A lower bound on β. */
+  floor: number;
+}
+
+const NEAREST_EIGENVALUES = 6;
+const MOST_TESTS = 30;
+/** A curve well above the best value is bounded only to this share of the difference. */
+const LOOSENESS = 0.08;
+const ROUGH = 10;
+
+/** The least f on one curve. `hints` are points near which it may be. */
+export function lowestOn(lines: Lines, x: number, best: number, hints: readonly Complex[], control: IterationControl): Curve {
+  const { boundary, isReal, weights } = lines.problem;
+  const position = boundary.edge + x;
+  const profile = lines.profile(position);
+  const upper = lines.eigenvalues.filter(({ im }) => !isReal || im >= 0);
+  const near = sortBy(upper, (z) => Math.abs(boundary.position(z) - position)).slice(0, NEAREST_EIGENVALUES);
+  const places = new Set([...hints, ...near].map(boundary.parameter).map((t) => (isReal ? Math.abs(t) : t)));
+  const search = new LevelSearch(profile, control);
+  const weight = weights ? 1 : x;
+  let starts = sortBy(
+    [...places].map((t) => profile.at(t)),
+    ({ value }) => -value,
+  );
+  for (let test = 0; ; test++) {
+    let peak = bestPeak(profile, starts, ROUGH);
+    if (best * weight * peak.value > 0.9) peak = climbProfile(profile, peak, control.tolerance);
+    const slack = Math.max(
+      control.tolerance / 8,
+      Math.min(1, peak.noise) * 2 ** test,
+      LOOSENESS * (1 - best * weight * peak.value),
+    );
+    const found = { x, z: boundary.point(position, peak.t), value: 1 / (weight * peak.value) };
+    if (peak.value === Infinity || test === MOST_TESTS) return { ...found, floor: 0 };
+    const { higher, bound } = search.above(peak.value * (1 + slack), peak);
+    if (higher.length === 0) return { ...found, floor: 1 / bound };
+    starts = higher;
+  }
+}
+
+/** The least that β can be between two curves. */
+function distanceBound(a: Curve, b: Curve): number {
+  const [left, right, sag] = [a.floor ** 2, b.floor ** 2, (b.x - a.x) ** 2];
+  const share = clamp(0.5 + (left - right) / (2 * sag), 0, 1);
+  return Math.sqrt(Math.max(0, left + share * (right - left) - sag * share * (1 - share)));
+}
+
+/** The least that β / x can be from one curve to the next, or on to infinity, where the slope of β² - x² is -2 `growth`. */
+function kreissBound(a: Curve, b: Curve | undefined, growth: number): number {
+  const excess = ({ floor, x }: Curve): number => (floor - x) * (floor + x);
+  const slope = b ? (excess(b) - excess(a)) / (b.x - a.x) : -2 * growth;
+  const offset = excess(a) - slope * a.x;
+  const end = b?.x ?? Infinity;
+  const squareAt = (x: number): number => (x === 0 ? (offset > 0 ? Infinity : 0) : 1 + (offset / x + slope) / x);
+  const bySquares =
+    Math.min(...[a.x, end, clamp((-2 * offset) / slope || a.x, a.x, end)].map(squareAt)) - 16 * EPS * (b ? end / (end - a.x) : 1);
+  if (!b || a.floor === 0 || b.floor === 0) return Math.sqrt(Math.max(0, bySquares));
+  const rate = Math.log(b.floor / a.floor) / (b.x - a.x);
+  const x = rate > 0 ? clamp(1 / rate, a.x, b.x) : b.x;
+  return Math.max(Math.sqrt(Math.max(0, bySquares)), (a.floor * Math.exp(rate * (x - a.x))) / x);
+}
+
+export interface Span {
+  /** The distances beyond the boundary between which the minimum lies. */
+  low: number;
+  high: number;
+  /** For the Kreiss constant: how far the field of values reaches beyond the boundary. */
+  growth?: number;
+  mostCurves: number;
+}
+
+export function branchAndBound(
+  lines: Lines,
+  start: Candidate,
+  span: Span,
+  control: IterationControl,
+  report: (best: number) => boolean,
+): Minimum {
+  const { problem } = lines;
+  const { low, high, growth, mostCurves } = span;
+  let best = start;
+  const curves: Curve[] = [];
+  const add = (x: number, at: number): void => {
+    const hints = [curves[at - 1], curves[at]].flatMap((curve) => (curve ? [curve.z] : []));
+    const curve = lowestOn(lines, x, best.value, hints.length > 0 ? hints : [best.z], control);
+    curves.splice(at, 0, curve);
+    if (curve.value < best.value * (1 - control.tolerance / 4))
+      best = minBy([best, descend(problem, curve.z)], ({ value }) => value);
+  };
+  const first = clamp(problem.boundary.position(start.z) - problem.boundary.edge, low, high);
+  for (const x of new Set([low, first, high])) if (x < Infinity) add(x, curves.length);
+  for (;;) {
+    const pieces = curves.map((a, k) => {
+      const b: Curve | undefined = curves[k + 1];
+      const bound = growth === undefined ? (b ? distanceBound(a, b) : a.floor) : kreissBound(a, b, growth);
+      // A piece whose chord is as good as its ends gains nothing from another curve.
+      const ends = Math.min(...[a, b ?? a].map(({ floor, x }) => (growth === undefined ? floor : floor / x)));
+      const narrow = b !== undefined && b.x - a.x <= 8 * EPS * (Math.abs(b.x) + problem.boundary.edge + EPS * cx.abs(best.z));
+      return {
+        k,
+        bound,
+        open: !narrow && bound < Math.min(ends * (1 - control.tolerance / 4), best.value * (1 - control.tolerance)),
+      };
+    });
+    const lower = Math.min(best.value, minBy(pieces, ({ bound }) => bound).bound);
+    const worst = minBy(
+      pieces.filter(({ open }) => open),
+      ({ bound }) => bound,
+    );
+    if (!worst || curves.length >= mostCurves || !report(best.value)) return { ...best, lower, proven: !worst };
+    const [a, b] = [curves[worst.k].x, curves[worst.k + 1]?.x ?? 64 * curves[worst.k].x];
+    add(growth === undefined ? (a + b) / 2 : a === 0 ? b / 8 : Math.sqrt(a) * Math.sqrt(b), worst.k + 1);
+  }
+}

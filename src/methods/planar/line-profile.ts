@@ -1,0 +1,141 @@
+/** 1 / σ_min [A - z I, B] along a line or a circle: O(n²) a point after one Schur form, and its level sets. */
+import {
+  adjointTimes,
+  blockDiagonal,
+  blocks,
+  type Complex,
+  cx,
+  dot,
+  Matrix,
+  multiply,
+  normBound,
+  retriangularize,
+  schur,
+  selectColumns,
+  shifted,
+  solveShifted,
+  timesAdjoint,
+} from '#lib';
+import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/boundary-eigenvalues.js';
+import { LargestSingular } from '../../eigen/largest-singular.js';
+import { range } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import type { Profile, Sample } from '../level-set/profile.js';
+import type { PlanarProblem } from './problem.js';
+
+export type FirstOrder = PlanarProblem & { A: Matrix };
+
+/** Below this share of ‖B‖, a level is lost in forming B B^H. */
+export const SQUARING_LIMIT = 1e-4;
+
+/**
+ * K - λ N, whose eigenvalues i t or exp(i t) are the places on the curve where `sigma` is a singular value of
+ * [A - z I, B] (Byers 1988; Gu et al. 2006). A missing N is the identity. `extended` keeps B as a border.
+ */
+export function levelPencil(
+  { A, B, boundary }: FirstOrder,
+  position: number,
+  sigma: number,
+  extended = false,
+): { K: Matrix; N?: Matrix } {
+  const n = A.rows;
+  const I = (factor: number, order = n): Matrix => Matrix.identity(order, A.isComplex || B?.isComplex).scale(factor);
+  const coupling = B && !extended ? shifted(timesAdjoint(B, B).scale(-1 / sigma), sigma) : I(sigma);
+  const [K, N] =
+    boundary.time === 'continuous'
+      ? [
+          blocks([
+            [shifted(A, -position), coupling],
+            [I(-sigma), shifted(A.adjoint(), -position).scale(-1)],
+          ]),
+        ]
+      : [
+          blocks([
+            [A, coupling],
+            [0, I(position)],
+          ]),
+          blocks([
+            [I(position), 0],
+            [I(sigma), A.adjoint()],
+          ]),
+        ];
+  if (!B || !extended) return N ? { K, N } : { K };
+  return {
+    K: blockDiagonal([K, I(sigma, B.cols)])
+      .assign(B, 0, 2 * n)
+      .assign(B.adjoint(), 2 * n, n),
+    N: blockDiagonal([N ?? I(1, 2 * n), I(0, B.cols)]),
+  };
+}
+
+export class Lines {
+  readonly eigenvalues: Complex[];
+  private readonly size: number;
+  /** [A^H; B^H] in a basis that makes A^H upper triangular. */
+  private readonly triangle: Matrix;
+  private readonly border: Matrix | undefined;
+  private readonly spare: Matrix[];
+  private readonly lanczos: LargestSingular;
+
+  constructor(readonly problem: FirstOrder) {
+    const { A, B, meter } = problem;
+    meter.countFactorization();
+    const { T, Q, values } = schur(A, { complex: true });
+    const reversed = range(A.rows).reverse();
+    this.eigenvalues = values;
+    this.size = normBound(A) + (B ? normBound(B) : 0);
+    this.triangle = selectColumns(selectColumns(T, reversed).adjoint(), reversed);
+    this.border = B && selectColumns(adjointTimes(B, Q), reversed);
+    this.spare = this.border ? [this.triangle.clone(), this.border.clone()] : [];
+    this.lanczos = new LargestSingular(A.rows);
+  }
+
+  sample(position: number, t: number): Sample {
+    const { boundary, meter } = this.problem;
+    meter.checkSignal();
+    const z = boundary.point(position, t);
+    const { triangle, border, spare } = this;
+    const factor = border
+      ? retriangularize(spare[0].assign(triangle).addToDiagonal(cx.complex(-z.re, z.im)), spare[1].assign(border))
+      : triangle;
+    const shift = Matrix.vector([border ? cx.complex(0) : cx.conj(z)]);
+    const solver =
+      (op: 'N' | 'C') =>
+      (x: Matrix, y: Matrix): void =>
+        void solveShifted({ A: factor }, shift, y.assign(x), op);
+    const { value, u } = this.lanczos.solve({ rows: factor.rows, apply: solver('N'), applyAdjoint: solver('C') }, 1e-8);
+    // dσ² = -2 Re(dz u^H (A - z I)^H u)
+    const pull = cx.times(boundary.tangent(position, t), cx.minus(dot(u, multiply(triangle, u)), cx.conj(z))).re;
+    const slope = pull * value * value;
+    return {
+      t,
+      value,
+      slope: Number.isFinite(slope) ? slope : 0,
+      noise: 4 * EPS * (this.size + cx.abs(z)) * value,
+      parameters: [],
+    };
+  }
+
+  profile(position: number): Profile {
+    const { boundary, isReal, B, meter } = this.problem;
+    const at = (t: number): Sample => this.sample(position, t);
+    const crossings = (level: number): number[] => {
+      meter.countEigensolve();
+      const { K, N } = levelPencil(this.problem, position, 1 / level, B && 1 / level < SQUARING_LIMIT * normBound(B));
+      return boundary.time === 'discrete' && N ? nearlyUnimodularAngles(K, N) : nearlyImaginary(K, N, 0).map(({ im }) => im);
+    };
+    const reach = (t: number): number => {
+      const z = boundary.point(position, t);
+      const nearest = this.eigenvalues.reduce((least, value) => Math.min(least, cx.distance(value, z)), Infinity);
+      return Math.max(nearest, (B ? 1e-3 : EPS) * this.size) / cx.abs(boundary.tangent(position, t));
+    };
+    return {
+      domain: boundary.domain(isReal),
+      symmetric: isReal,
+      at,
+      promising: () => [],
+      reach,
+      majorant: () => ({ at: (t) => at(t).value, crossings }),
+    };
+  }
+}

@@ -1,0 +1,183 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { Queue } from 'bullmq';
+import { Redis } from 'ioredis';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { convectionDiffusion2d, grcar } from '../../src/gallery/index.js';
+import { pseudospectrum, run, verify } from '../../src/index.js';
+import { connectQueue, startWorker } from '../../src/jobs/queue/index.js';
+import { COMMAND, jsonLines, resolvent, scratchFolder } from '../support/files.js';
+
+const file = scratchFolder();
+const patiently = { timeout: 60_000, interval: 10 };
+let [port, redis, server, admin] = [];
+
+async function freePort() {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address();
+  await new Promise((resolve) => probe.close(resolve));
+  return port;
+}
+
+async function started(command, args, stream, sign) {
+  const child = spawn(command, args);
+  let text = '';
+  child[stream].on('data', (chunk) => {
+    text += chunk;
+  });
+  await vi.waitUntil(() => sign.test(text), patiently);
+  return child;
+}
+
+async function killed(child, signal = 'SIGKILL') {
+  if (child.exitCode === null && child.signalCode === null && child.kill(signal)) await once(child, 'exit');
+}
+
+const startRedis = () =>
+  started(
+    'redis-server',
+    ['--port', port, '--bind', '127.0.0.1', '--dir', file(), '--appendonly', 'yes', '--appendfsync', 'always'],
+    'stdout',
+    /Ready to accept/,
+  );
+
+async function workerProcess(name) {
+  const child = await started(
+    process.execPath,
+    [COMMAND, 'worker', '--redis', redis, '--queue', name, '--workers', '1', '--lease', '2'],
+    'stderr',
+    /waiting for jobs/,
+  );
+  onTestFinished(() => killed(child));
+  return child;
+}
+
+async function closing(opening) {
+  const opened = await opening;
+  onTestFinished(() => opened.close());
+  return opened;
+}
+
+beforeAll(async () => {
+  port = await freePort();
+  redis = `redis://127.0.0.1:${port}`;
+  server = await startRedis();
+  admin = new Redis(redis, { maxRetriesPerRequest: null, retryStrategy: () => 50 }).on('error', () => {});
+});
+afterAll(async () => {
+  admin.disconnect();
+  await killed(server);
+});
+
+test('a sweep gives what run gives, and its model is stored once', async () => {
+  await closing(startWorker({ redis, name: 'sweep' }));
+  const queue = await closing(connectQueue({ redis, name: 'sweep' }));
+  const A = grcar(30);
+  const jobs = [0.1, 0.2, -1, 0.3].map((epsilon, id) => ({
+    id,
+    call: 'pseudospectralAbscissa',
+    model: A.clone(),
+    options: { epsilon },
+  }));
+  const outcomes = await queue.map(jobs);
+  expect(outcomes[2]).toMatchObject({ id: 2, error: { code: 'INVALID_OPTION' } });
+  for (const k of [0, 1, 3]) {
+    expect(outcomes[k]).toMatchObject({ id: k, value: run(jobs[k]).value });
+    expect(verify(A, outcomes[k]).ok).toBe(true);
+  }
+  expect(await admin.keys('resolvent:sweep:model:*')).toHaveLength(1);
+  expect((await queue.run({ call: 'hinfNorm', model: [[1]] })).value).toBe(Infinity);
+  const sparse = { call: 'stabilityRadius', model: convectionDiffusion2d(4), options: { structure: 'sparsity' } };
+  expect((await queue.run(sparse)).value).toBe(run(sparse).value);
+});
+
+test('a large grid is split into strips', async () => {
+  await closing(startWorker({ redis, name: 'grid' }));
+  const queue = await closing(connectQueue({ redis, name: 'grid' }));
+  const options = { points: [301, 203] };
+  const [split, whole] = [
+    await queue.run({ call: 'pseudospectrum', model: grcar(6), options }),
+    pseudospectrum(grcar(6), options),
+  ];
+  expect([split.x, split.y]).toEqual([whole.x, whole.y]);
+  expect(split.sigma.every((value, k) => Math.abs(value - whole.sigma[k]) <= 1e-4 * value)).toBe(true);
+  expect((await admin.xrange('bull:grid:events', '-', '+')).filter(([, fields]) => fields[1] === 'completed')).toHaveLength(4);
+});
+
+test('a job in the queue can name no file, and one that is nonsense gets an error', async () => {
+  await closing(startWorker({ redis, name: 'raw' }));
+  const raw = await closing(new Queue('raw', { connection: admin }));
+  const named = { job: JSON.stringify({ call: 'spectralRadius', model: file('mine.txt', '7') }) };
+  for (const [data, message] of [
+    [named, /may name no file/],
+    [{ job: '{' }, /cannot be read/],
+    [{ job: '{}', modelHash: 'abc' }, /stored model/],
+  ]) {
+    const { id } = await raw.add('job', data);
+    expect(await vi.waitUntil(async () => (await raw.getJob(id)).returnvalue, patiently)).toMatch(message);
+  }
+});
+
+test('every job ends with exactly one result when a worker is killed and Redis restarts', async () => {
+  file('A.json', JSON.stringify(grcar(90)));
+  const jobs = Array.from({ length: 40 }, (_, id) => ({
+    id,
+    call: 'pseudospectralAbscissa',
+    model: 'A.json',
+    options: { epsilon: (id + 1) / 100 },
+  }));
+  const first = await workerProcess('hard');
+  const client = spawn(process.execPath, [
+    COMMAND,
+    'run',
+    file('jobs.json', JSON.stringify(jobs)),
+    '--redis',
+    redis,
+    '--queue',
+    'hard',
+  ]);
+  onTestFinished(() => killed(client));
+  const ended = once(client, 'close');
+  let text = '';
+  client.stdout.on('data', (chunk) => {
+    text += chunk;
+  });
+  const completions = async () =>
+    (await admin.xrange('bull:hard:events', '-', '+'))
+      .filter(([, fields]) => fields[1] === 'completed')
+      .map(([, fields]) => fields[3]);
+  await vi.waitUntil(async () => (await completions()).length >= 2, patiently);
+  await killed(first);
+  expect(await admin.llen('bull:hard:active')).toBe(1);
+  const before = (await completions()).length;
+  const second = await workerProcess('hard');
+  await vi.waitUntil(async () => (await completions()).length >= before + 2, patiently);
+  await killed(server);
+  server = await startRedis();
+
+  expect(await ended).toEqual([0, null]);
+  const results = jsonLines(text);
+  expect(results.map(({ id }) => id)).toEqual(jobs.map(({ id }) => id));
+  for (const result of results) expect(verify(grcar(90), result).ok).toBe(true);
+  const done = await completions();
+  expect([done.length, new Set(done).size]).toEqual([40, 40]);
+  await killed(second, 'SIGTERM');
+  expect(second.exitCode).toBe(0);
+});
+
+test('an abort frees the caller while no worker listens', async () => {
+  const queue = await closing(connectQueue({ redis, name: 'idle' }));
+  expect(await queue.workerCount()).toBe(0);
+  await expect(queue.run({ call: 'spectralRadius', model: [[1]] }, { signal: AbortSignal.timeout(100) })).rejects.toMatchObject({
+    code: 'ABORTED',
+  });
+});
+
+test('a Redis that is not there is an error that keeps the password to itself', async () => {
+  const { status, stderr } = resolvent(['worker', '--redis', `redis://:secret@127.0.0.1:${await freePort()}`]);
+  expect([status, stderr.includes('secret')]).toEqual([1, false]);
+  expect(stderr).toContain('REDIS_UNAVAILABLE');
+  await expect(connectQueue({ redis: 'localhost' })).rejects.toMatchObject({ code: 'INVALID_OPTION' });
+});

@@ -1,0 +1,283 @@
+import { readFileSync } from 'node:fs';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { add, blocks, Matrix, multiply, Random, SparseMatrix, scaled, singularValues } from '#lib';
+import { demmel, grcar, jordan, kahan } from '../../src/gallery/index.js';
+import {
+  analyze,
+  distanceToUncontrollability,
+  distanceToUnobservability,
+  distanceToUnstabilizability,
+  kreissConstant,
+  matrixPolynomial,
+  stateSpace,
+  transientGrowth,
+  verify,
+} from '../../src/index.js';
+import { evenly, onCircle, planeMinimum, smallestSingular } from '../support/brute-force.js';
+import { checked, expectValue } from '../support/checked.js';
+import { fixture } from '../support/files.js';
+import { between, rotated, seeds, stableMatrix, unitary } from '../support/random-models.js';
+
+const hundred = Array.from({ length: 100 }, (_, k) => new Random(k + 1));
+const PAPERS = ['interpolation', 'certificates', 'divide-and-conquer', 'trisection'];
+const pair = (random, n, complex = false) =>
+  stateSpace({ A: random.matrix(n, n, complex), B: random.matrix(n, between(random, 1, 2)) });
+const rank = ({ A, B }, z) => singularValues(blocks([[A.clone(true).addToDiagonal({ re: -z.re, im: -z.im }), B]])).at(-1);
+/** Brute force may stop short of a narrow optimum, and must never pass it. */
+function expectLeast(found, searched) {
+  expect(found).toBeLessThanOrEqual(searched * (1 + 1e-9));
+  expect(found).toBeNear(searched, 1e-5);
+}
+
+describe('kreissConstant', () => {
+  test.each(JSON.parse(readFileSync(fixture('kreiss.json'))))("matches Mitchell's $id", ({ model, options, published, rtol }) => {
+    const result = checked(kreissConstant, model, options);
+    expectValue(result, published, rtol);
+    expect(result.guarantee).toBe('global');
+  });
+
+  test.each(['continuous', 'discrete'])('agrees with brute force on 100 matrices in %s time', (time) => {
+    for (const [k, random] of hundred.entries()) {
+      const A = stableMatrix(random, between(random, 2, 6), { time, complex: k % 3 === 0 });
+      const point = (x, t) => (time === 'discrete' ? onCircle(t, 1 + x) : { re: x, im: t });
+      const searched = planeMinimum(
+        (s, t) => smallestSingular(A, point(Math.exp(s), t)) / Math.exp(s),
+        evenly(-5, 7, 17),
+        evenly(-5, 5, 41),
+      );
+      const result = checked(kreissConstant, A, { time });
+      expectLeast(1 / result.value, Math.min(1, searched));
+      expect(result.upper / result.lower).toBeLessThan(1 + 1e-8);
+    }
+  });
+
+  test.each(PAPERS)('the method %s agrees with the default', (method) => {
+    for (const [k, time] of ['continuous', 'discrete', 'continuous', 'discrete'].entries()) {
+      const A = stableMatrix(new Random(k + 7), 4, { time, complex: k > 1, margin: 0.05 });
+      const result = checked(kreissConstant, A, { time, method });
+      expectValue(result, kreissConstant(A, { time }).value, 1e-8);
+      expect(result).toMatchObject({ method, guarantee: 'global' });
+    }
+  });
+
+  test.each(['auto', ...PAPERS])('%s finds a peak that no start is near', (method) => {
+    // Lightly damped but normal modes take all the starts; the non-normal block lies far to their left.
+    const A = Matrix.diagonal([
+      ...evenly(0.01, 0.02, 4).map((x) => ({ re: -x, im: 300 * x })),
+      { re: -0.02, im: -9 },
+      { re: -0.02, im: -9 },
+      -1,
+      -1,
+    ]);
+    A.set(4, 5, 0.2);
+    A.set(6, 7, 12);
+    expect(checked(kreissConstant, A, { method }).value).toBeNear(3 + 1 / 12, 1e-8);
+  });
+
+  test('does not change with scale, basis or transposition, and brackets the transient peak', () => {
+    fc.assert(
+      fc.property(seeds, fc.constantFrom(1e-100, 1, 1e100), (random, factor) => {
+        const A = stableMatrix(random, between(random, 2, 7));
+        const { value, growth } = kreissConstant(A);
+        expect(checked(kreissConstant, scaled(rotated(A, unitary(random, A.rows, true)), factor).transpose()).value).toBeNear(
+          value,
+          1e-8,
+        );
+        const { peak } = transientGrowth(A);
+        expect(growth.lower <= peak.value * (1 + 1e-9) && peak.value <= growth.upper).toBe(true);
+      }),
+    );
+  });
+
+  test('of [-1 c; 0 -1] is c / 4 + 1 / c, however near to 1 or large', () => {
+    for (const c of [2.001, 2.1, 50, 1e6])
+      expectValue(
+        checked(kreissConstant, [
+          [-1, c],
+          [0, -1],
+        ]),
+        c / 4 + 1 / c,
+        1e-9,
+      );
+  });
+
+  test('is infinite when unstable, and 1 at once for a contraction', () => {
+    for (const [A, time] of [
+      [[[0.1]]],
+      [jordan(3)],
+      [
+        [
+          [0, 2],
+          [2, 0],
+        ],
+        'discrete',
+      ],
+      [jordan(2, -1), 'discrete'],
+    ])
+      expect(checked(kreissConstant, A, { time }).value).toBe(Infinity);
+    for (const [A, time] of [
+      [
+        [
+          [0, 1],
+          [-1, 0],
+        ],
+      ],
+      [Matrix.zeros(2)],
+      [jordan(9, -1)],
+      [jordan(9), 'discrete'],
+      [unitary(new Random(), 5), 'discrete'],
+    ])
+      expect(checked(kreissConstant, A, { time })).toMatchObject({ value: 1, method: 'contraction', stats: { iterations: 0 } });
+  });
+
+  test('with a simple eigenvalue on the boundary is finite, and says that it has no upper bound', () => {
+    const result = checked(kreissConstant, [
+      [0, 1],
+      [0, -1],
+    ]);
+    expect(result).toMatchObject({ guarantee: 'local', upper: Infinity });
+    expect(result.value).toBeNear(Math.SQRT2, 1e-6);
+  });
+
+  test('of a large sparse matrix is local', () => {
+    const A = SparseMatrix.from(grcar(170).addToDiagonal(-2.8));
+    const result = checked(kreissConstant, A, { method: 'subspace' });
+    expect(result.guarantee).toBe('local');
+    expect(result.value).toBeNear(kreissConstant(A).value, 1e-6);
+  });
+
+  test('refuses a test that would not fit, and a wrong value fails verification', () => {
+    expect(() => kreissConstant(grcar(400).addToDiagonal(-2.9), { method: 'certificates' })).toFailWith(
+      'TOO_LARGE',
+      /order 640000/,
+    );
+    const result = kreissConstant(demmel(3));
+    expect(verify(demmel(3), { ...result, value: 2 * result.value, upper: Infinity }).ok).toBe(false);
+  });
+});
+
+describe('the distance to uncontrollability', () => {
+  test('agrees with brute force on 100 pairs', () => {
+    for (const [k, random] of hundred.entries()) {
+      const model = pair(random, between(random, 1, 6), k % 3 === 0);
+      const result = checked(distanceToUncontrollability, model);
+      expectLeast(
+        result.value,
+        planeMinimum((re, im) => rank(model, { re, im }), evenly(-5, 5, 29), evenly(-5, 5, 29)),
+      );
+      expect(result.guarantee).toBe('global');
+    }
+  });
+
+  test.each(['continuous', 'discrete'])('to unstabilizability agrees with brute force on 100 pairs in %s time', (time) => {
+    for (const [k, random] of hundred.entries()) {
+      const model = pair(random, between(random, 1, 5), k % 3 === 0);
+      const point = (x, t) => (time === 'discrete' ? onCircle(t, 1 + Math.abs(x)) : { re: Math.abs(x), im: t });
+      const searched = planeMinimum((x, t) => rank(model, point(x, t)), evenly(0, 4.5, 15), evenly(-4, 4, 33));
+      const result = checked(distanceToUnstabilizability, model, { time });
+      expect(result.value).toBeLessThanOrEqual(searched * (1 + 1e-9));
+      expect(result.value).toBeNear(searched, 1e-4);
+    }
+  });
+
+  test.each(PAPERS)('the method %s agrees with the default', (method) => {
+    for (const [k, [measure, time]] of [
+      [distanceToUncontrollability],
+      [distanceToUncontrollability],
+      [distanceToUnstabilizability],
+      [distanceToUnstabilizability, 'discrete'],
+    ].entries()) {
+      const model = pair(new Random(k + 3), 5, k === 1);
+      expectValue(checked(measure, model, { method, time }), measure(model, { time }).value, 1e-8);
+    }
+  });
+
+  test('scales with the pair, and is the distance to unobservability of the dual', () => {
+    fc.assert(
+      fc.property(seeds, fc.constantFrom(1e-100, 1, 1e100), (random, factor) => {
+        const { A, B } = pair(random, between(random, 2, 7), true);
+        const Q = unitary(random, A.rows, true);
+        const dual = stateSpace({ A: scaled(rotated(A, Q), factor).adjoint(), C: scaled(multiply(Q, B), factor).adjoint() });
+        expect(checked(distanceToUnobservability, dual).value / factor).toBeNear(
+          distanceToUncontrollability(stateSpace({ A, B })).value,
+          1e-8,
+        );
+      }),
+    );
+  });
+
+  test('is 0 to rounding for an uncontrollable pair, and keeps its digits when small', () => {
+    const Q = unitary(new Random(), 3);
+    const near = (b) => stateSpace({ A: rotated(Matrix.diagonal([1, 2, 3]), Q), B: multiply(Q, [[1], [b], [1]]) });
+    expect(checked(distanceToUncontrollability, near(0))).toMatchObject({ lower: 0, value: expect.closeTo(0, 14) });
+    expect(checked(distanceToUncontrollability, near(1e-9)).value).toBeNear(1e-9 / Math.sqrt(3), 1e-5);
+    expect(checked(distanceToUncontrollability, stateSpace({ A: grcar(30) })).value).toBeNear(1, 1e-10);
+  });
+
+  test('a small distance over a wide, flat region is still proved', () => {
+    const model = stateSpace({ A: kahan(24), B: Matrix.zeros(24, 1).fill(1) });
+    const result = checked(distanceToUncontrollability, model);
+    expect(result.guarantee).toBe('global');
+    expect(result.value).toBeLessThanOrEqual(
+      planeMinimum((re, im) => rank(model, { re, im }), evenly(0, 1.1, 45), evenly(0, 0.3, 7)) * (1 + 1e-6),
+    );
+  });
+
+  test("matches the higher-order examples of Mengi's thesis", () => {
+    const K = Matrix.generate(4, 4, (i, j) => ({ '-1': -2, 0: 1, 1: 3 })[j - i] ?? 0);
+    const toeplitz = (weights) =>
+      checked(
+        distanceToUncontrollability,
+        matrixPolynomial({ coefficients: [K, Matrix.identity(4)], weights, B: [[2], [2], [2], [2]] }),
+      ).value;
+    expect(toeplitz([1, 0])).toBeNear(0.477, 0, 5e-4);
+    expect(toeplitz([1, 1])).toBeNear(0.141, 0, 0.004);
+    const [s, c] = [Math.sin(Math.PI / 100), Math.cos(Math.PI / 100)];
+    for (const [mu, low, high] of [
+      [0.05, 0.051, 0.059],
+      [0.2, 0.184, 0.191],
+      [1, 0.676, 0.684],
+    ]) {
+      const stiffness = [
+        [(s + mu * c) * s, -mu - (s + mu * c) * c],
+        [(mu * s - c) * s, 1 + (c - mu * s) * c],
+      ];
+      const brake = matrixPolynomial({
+        coefficients: [stiffness, Matrix.zeros(2), Matrix.diagonal([5, 5])],
+        weights: [1, 0, 1],
+        B: [[0], [1]],
+      });
+      expect(checked(distanceToUncontrollability, brake).value).toBeNear((low + high) / 2, 0, (high - low) / 2);
+    }
+  });
+
+  test('agrees with brute force on 100 polynomials and descriptor pairs', () => {
+    for (const [k, random] of hundred.entries()) {
+      const n = between(random, 2, 3);
+      const [coefficients, B] = [evenly(0, 1, 2 + (k % 3)).map(() => random.matrix(n, n, k % 5 === 0)), random.matrix(n, 1)];
+      const descriptor = k % 6 === 0;
+      const weights = descriptor ? [1, 0] : coefficients.map((_, j) => (j === 1 && k % 2 ? 0 : 0.5 + random.uniform()));
+      const f = (s, t) => {
+        const T = coefficients.reduce((total, K, j) => add(total, K, onCircle(j * t, Math.exp(j * s))), Matrix.zeros(n));
+        return singularValues(blocks([[T.scale(1 / Math.hypot(...weights.map((w, j) => w * Math.exp(j * s)))), B]])).at(-1);
+      };
+      const model = descriptor
+        ? stateSpace({ A: coefficients[0], E: scaled(coefficients[1], -1), B })
+        : matrixPolynomial({ coefficients, weights, B });
+      expectLeast(
+        checked(distanceToUncontrollability, model).value,
+        planeMinimum(f, evenly(-5, 5, 25), evenly(-Math.PI, Math.PI, 25), 8),
+      );
+    }
+  });
+
+  test('needs an input matrix, and analyze says how to ask for what it leaves out', () => {
+    expect(() => distanceToUncontrollability([[1]])).toFailWith('UNSUPPORTED', /state-space model/);
+    const large = analyze(
+      stateSpace({ A: stableMatrix(new Random(), 40), B: new Random().matrix(40, 1), C: new Random().matrix(1, 40) }),
+    );
+    expect(large.skipped.find(({ call }) => call === 'distanceToUncontrollability').reason).toContain('resolvent run');
+    expect(large.verdict.at(-1)).toMatch(/grows at least .* and none more than/);
+  });
+});
