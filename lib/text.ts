@@ -24,7 +24,7 @@ export function readEntries(text: Uint8Array, expected: number, indexed: boolean
   return { rowIndex, colIndex, values: values.data, found, ...(found < 0 && { fault: -1 - found }) };
 }
 
-/** A buffer that is about to be filled whole, in large pages where the system has them. */
+/** A buffer that is about to be filled whole, in large pages where the system has them. @internal */
 export function bufferToFill(length: number): Buffer {
   const buffer = Buffer.allocUnsafeSlow(length);
   native.expectToFill(buffer);

@@ -18,11 +18,13 @@ export { writeMatrix, writeModel, writeWitness } from './io/write.js';
 export { type Job, type JobFailure, type RunSettings, run } from './jobs/run.js';
 export { jobSchema } from './jobs/schema.js';
 export type { AnalyzeOptions } from './jobs/survey.js';
+export { balancedTruncation } from './measures/balanced-truncation.js';
 export {
   delayMargin,
   distanceToUncontrollability,
   distanceToUnobservability,
   distanceToUnstabilizability,
+  h2Norm,
   hinfNorm,
   kreissConstant,
   linfNorm,
@@ -37,6 +39,7 @@ export {
 } from './measures/catalog.js';
 export { fieldOfValues } from './measures/field-of-values.js';
 export { type FrequencyResponse, frequencyResponse } from './measures/frequency-response.js';
+export { gramians, hankelSingularValues } from './measures/gramians.js';
 export type { NormOptions } from './measures/norms.js';
 export type { PseudospectralOptions } from './measures/pseudospectral.js';
 export { type Pseudospectrum, type PseudospectrumOptions, pseudospectrum } from './measures/pseudospectrum.js';

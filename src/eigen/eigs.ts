@@ -1,4 +1,5 @@
 /** A few eigenpairs of a large matrix, pencil or operator. */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -26,6 +27,7 @@ import {
   sumFactorizer,
 } from '#lib';
 import { IterationControl, type Meter, type Stats } from '../support/control.js';
+import { matrixSchema, scalarSchema } from '../support/inputs.js';
 import { sortBy } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
 import { instance, record, validate, validateOptions, watchers } from '../support/validation.js';
@@ -43,9 +45,6 @@ import {
 import { INCOMPLETE_SEARCH, outermostEigenpairs, scoreOf } from './krylov/outermost.js';
 import { Pencil } from './krylov/pencil.js';
 
-const scalar = z.union([z.number(), z.object({ re: z.number(), im: z.number() })]).transform(cx.asComplex);
-const anyMatrix = z.custom<MatrixLike>((value) => value !== undefined);
-
 export const krylovOptions = {
   count: z.int().min(1).default(1),
   basisSize: z.int().min(4).optional(),
@@ -56,13 +55,13 @@ export const krylovOptions = {
 
 const schema = record({
   which: z.enum(['rightmost', 'largest', 'nearest']).optional(),
-  target: scalar.optional(),
-  B: anyMatrix.optional(),
+  target: scalarSchema.optional(),
+  B: matrixSchema.optional(),
   method: z.enum(['auto', 'krylov-schur', 'arpack', 'two-sided']).default('auto'),
   extraction: z.enum(['standard', 'harmonic']).optional(),
   hermitian: z.boolean().default(false),
-  start: anyMatrix.optional(),
-  shifts: z.array(scalar).optional(),
+  start: matrixSchema.optional(),
+  shifts: z.array(scalarSchema).optional(),
   ...krylovOptions,
 });
 export type EigsOptions = z.input<typeof schema>;

@@ -40,6 +40,7 @@ export interface Survey {
 }
 
 const EIGENVALUES_SHOWN = 6;
+const H2_ORDER = 1000;
 /** The real radius takes some tens of eigensolves of order 4n and SVDs of twice the size of Δ. */
 const REAL_RADIUS_LIMITS = { order: 150, width: 60 };
 
@@ -100,6 +101,7 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
   const radius = attempt('stabilityRadius', { time });
   const stable = radius !== undefined && radius.value > 0;
   if (model.kind === 'stateSpace') attempt('hinfNorm', { time });
+  if (model.kind === 'stateSpace' && stable) attemptUpTo(H2_ORDER, 'h2Norm');
   if (model.kind === 'stateSpace' && !stable) attempt('linfNorm', { time });
   if (stable && !summary.complex && model.kind !== 'nonlinear') {
     const affordable =

@@ -4,6 +4,7 @@ import { describeValue, InputError } from '#lib';
 import type { ModelLike } from '../models/model.js';
 import { suggest } from '../support/validation.js';
 import { DELAY_MARGIN, type DelayMarginOptions } from './delay-margin.js';
+import { H2_NORM, type H2Options } from './h2-norm.js';
 import { KREISS_CONSTANT, type KreissOptions } from './kreiss.js';
 import type { Measure } from './measure.js';
 import { NEAREST_STABLE, type NearestStableOptions } from './nearest-stable.js';
@@ -30,6 +31,7 @@ export const MEASURES: readonly Measure[] = [
   STABILITY_RADIUS,
   HINF_NORM,
   LINF_NORM,
+  H2_NORM,
   DELAY_MARGIN,
   NEAREST_STABLE,
   KREISS_CONSTANT,
@@ -103,3 +105,6 @@ export const distanceToUnobservability = (model: ModelLike, options?: Uncontroll
 /** min ‖[ΔA ΔB]‖ over the perturbations that leave an unstable mode that no input can reach. */
 export const distanceToUnstabilizability = (model: ModelLike, options?: UncontrollabilityOptions): Result =>
   DISTANCE_TO_UNSTABILIZABILITY.of(model, options);
+
+/** The root of the energy of the impulse response; infinite if the model is unstable. */
+export const h2Norm = (model: ModelLike, options?: H2Options): Result => H2_NORM.of(model, options);

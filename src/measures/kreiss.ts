@@ -149,9 +149,10 @@ function kreissAnswer(given: Subject, options: Options, control: IterationContro
   if (field.upper <= boundary.edge) return contraction;
   const spectral = spectralAnswer(subject, boundary, local ? 'krylov' : 'dense');
   const eigenvalue = spectral.point ?? outermost(subject.system(), boundary);
-  if (eigenvalue && (spectral.lower ?? spectral.value) > boundary.edge)
+  const rounding = 8 * EPS * Math.sqrt(A.rows);
+  if (eigenvalue && (spectral.lower ?? spectral.value) > boundary.edge * (1 + rounding))
     return infinite(A.rows, eigenvalue, describeInstability(subject.model, eigenvalue, boundary));
-  if (field.value <= boundary.edge + 8 * EPS * normBound(A))
+  if (field.value <= boundary.edge + rounding * normBound(A))
     return field.guarantee === 'global' ? contraction : { ...contraction, upper: Infinity, guarantee: 'local' };
   if (local) return locally(subject, boundary, options, control);
   if (eigenvalue && spectral.value > boundary.edge + MARGINAL_GAP * normBound(A)) {

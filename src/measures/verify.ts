@@ -27,6 +27,7 @@ import { EPS, formatComplex, formatNumber } from '../support/numbers.js';
 import { measureNamed } from './catalog.js';
 import type { Perturbation } from './result.js';
 import { eigenvalueCheck } from './verify-eigenvalue.js';
+import { energyCheck } from './verify-energy.js';
 import { rankChecks } from './verify-rank.js';
 import { type Check, witnessChecks } from './verify-witness.js';
 
@@ -107,6 +108,7 @@ function needsNoWitness(model: Model, { call, value, lower, upper }: Claim): boo
 function checksOf(model: Model, claim: Claim): Check[] {
   const { call, options, value, point, perturbation } = claim;
   const discrete = options.time === 'discrete';
+  if (call === 'h2Norm' && !point) return [energyCheck(model, discrete, value)];
   if (!point || (!perturbation && !call.startsWith('numerical'))) {
     return [
       {

@@ -20,6 +20,7 @@ const MEANINGS: Record<string, string> = {
   stabilityRadius: 'the size (2-norm) of the smallest perturbation that destabilises',
   hinfNorm: 'the largest gain over all frequencies; infinite if unstable',
   linfNorm: 'the largest gain over all frequencies, stable or not',
+  h2Norm: 'the root of the energy of the impulse response',
   delayMargin: 'how much longer the delay can get',
   pseudospectralAbscissa: 'the spectral abscissa after the worst perturbation of size ε',
   pseudospectralRadius: 'the spectral radius after the worst perturbation of size ε',

@@ -10,6 +10,7 @@ import {
   distanceToUnstabilizability,
   kreissConstant,
   matrixPolynomial,
+  poles,
   stateSpace,
   transientGrowth,
   verify,
@@ -265,9 +266,14 @@ describe('the distance to uncontrollability', () => {
       const model = descriptor
         ? stateSpace({ A: coefficients[0], E: scaled(coefficients[1], -1), B })
         : matrixPolynomial({ coefficients, weights, B });
+      // The dips beside the eigenvalues can be too narrow for one grid.
+      const around = (centre) => evenly(centre - 0.1, centre + 0.1, 3);
+      const beside = poles(model).map(({ re, im }) =>
+        planeMinimum(f, around(Math.log(Math.hypot(re, im))), around(Math.atan2(im, re)), 1),
+      );
       expectLeast(
         checked(distanceToUncontrollability, model).value,
-        planeMinimum(f, evenly(-5, 5, 25), evenly(-Math.PI, Math.PI, 25), 8),
+        Math.min(...beside, planeMinimum(f, evenly(-5, 5, 25), evenly(-Math.PI, Math.PI, 25))),
       );
     }
   });

@@ -4,22 +4,11 @@
  * a bound on the rest of the space interpolates between the corners of a cell; with the residual of the Ritz
  * vectors that gives the lower one (Li and Li 2005). A cell takes greedy samples, and splits if they do not suffice.
  */
-import {
-  accumulate,
-  adjointTimes,
-  type Complex,
-  cx,
-  eigHermitian,
-  frobenius,
-  hermitianEigenvalues,
-  Matrix,
-  multiply,
-  qr,
-  rescaled,
-  sideBySide,
-} from '#lib';
+
+import { accumulate, adjointTimes, type Complex, cx, eigHermitian, frobenius, type Matrix, multiply, qr, sideBySide } from '#lib';
 import { krylovSchur } from '../../eigen/krylov/krylov-schur.js';
 import type { Pencil } from '../../eigen/krylov/pencil.js';
+import { type Bounds, boundFromRitz, boundOnComplement } from '../../eigen/ritz-bounds.js';
 import { maxBy, range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 
@@ -34,11 +23,6 @@ interface Sample {
   /** The least eigenvalues of H(z), ascending: one more than there are vectors. */
   values: number[];
   vectors: Matrix;
-}
-
-export interface Bounds {
-  lower: number;
-  upper: number;
 }
 
 function sampleAt(pencil: Pencil, z: Complex, count: number): Sample {
@@ -102,27 +86,16 @@ class ReducedModel {
     for (let r = 1; r <= most && lower < upper * (1 - tolerance); r++) {
       const U = vectors.columns(most - r, r);
       const rest = this.corners.reduce(
-        (total, sample, k) => total + (weights[k] && weights[k] * (this.beyond(sample, k, U) - cx.distance(sample.z, z) ** 2)),
+        (total, sample, k) =>
+          total +
+          (weights[k] &&
+            weights[k] * (boundOnComplement(sample.values, multiply(this.overlaps[k], U)) - cx.distance(sample.z, z) ** 2)),
         0,
       );
-      const [gap, coupling] = [Math.abs(rest - least), frobenius(multiply(residual, U))];
-      const bound = Math.min(least, rest) - (2 * coupling ** 2) / (gap + Math.hypot(gap, 2 * coupling)) - this.noise;
+      const bound = boundFromRitz(least, rest, frobenius(multiply(residual, U))) - this.noise;
       if (bound > 0) lower = Math.max(lower, Math.sqrt(bound));
     }
     return { lower, upper };
-  }
-
-  /** A lower bound on H at a corner, over the vectors orthogonal to V U. */
-  private beyond({ values }: Sample, corner: number, U: Matrix): number {
-    const next = values[values.length - 1];
-    const shortfalls = values.slice(0, -1).map((value) => Math.sqrt(Math.max(0, next - value)));
-    const covered = rescaled(multiply(this.overlaps[corner], U), shortfalls);
-    const uncovered = accumulate(
-      Matrix.diagonal(shortfalls.map((s) => s * s)).asComplex(),
-      multiply(covered, covered, { opB: 'C' }),
-      -1,
-    );
-    return next - hermitianEigenvalues(uncovered)[shortfalls.length - 1];
   }
 }
 

@@ -3,6 +3,7 @@
  * their positions are the real eigenvalues of a problem of order n². Gu, Mengi, Overton, Xia and Zhu (2006) apply
  * its shifted inverse by a Sylvester equation; Mitchell (2020) carries it over to the Kreiss constant.
  */
+
 import {
   accumulate,
   type Complex,
@@ -15,6 +16,7 @@ import {
   sideBySide,
   subtract,
 } from '#lib';
+import { reshaped } from '../../eigen/krylov/gmres.js';
 import { krylovSchur } from '../../eigen/krylov/krylov-schur.js';
 import { applyToColumns, type Operator } from '../../eigen/krylov/operator.js';
 import { exchanged, pencilForm, sylvesterInverse, twoTermInverse } from '../../equations/operators.js';
@@ -53,20 +55,19 @@ function shiftInverted(problem: FirstOrder, { level, stretch, shift }: Pairing, 
     const I = Matrix.identity(2 * n);
     return { K: here.K, N: here.N ?? I, dK: subtract(next.K, here.K), dN: subtract(next.N ?? I, here.N ?? I) };
   });
-  const view = (x: Matrix, rows: number, cols: number): Matrix => Matrix.wrap(x.data, rows, cols, { complex: x.isComplex });
   const sized = { rows: blocksOf(problem) * n * n, isComplex: !isReal };
   if (boundary.time === 'continuous') {
     const solve = sylvesterInverse(schur(one.K), schur(two.K), -1);
     const image = (X: Matrix): Matrix => solve(subtract(multiply(X, two.dK), multiply(one.dK, X)));
-    if (!weights) return { ...sized, apply: (x, y) => void view(y, 2 * n, 2 * n).assign(image(view(x, 2 * n, 2 * n))) };
+    if (!weights) return { ...sized, apply: (x, y) => void reshaped(y, 2 * n, 2 * n).assign(image(reshaped(x, 2 * n, 2 * n))) };
     const apply = (x: Matrix, y: Matrix): void => {
-      const halves = view(x, n, 2 * n);
+      const halves = reshaped(x, n, 2 * n);
       const Y = image(
         Matrix.zeros(2 * n, 2 * n, !isReal)
           .assign(halves.columns(0, n), n, 0)
           .assign(halves.columns(n, n), 0, n),
       );
-      view(y, n, 2 * n).assign(sideBySide([Y.block(n, 0, n, n), Y.block(0, n, n, n)]));
+      reshaped(y, n, 2 * n).assign(sideBySide([Y.block(n, 0, n, n), Y.block(0, n, n, n)]));
     };
     return { ...sized, apply };
   }
@@ -75,9 +76,9 @@ function shiftInverted(problem: FirstOrder, { level, stretch, shift }: Pairing, 
   const term = (K: Matrix, N: Matrix, X: Matrix, otherK: Matrix, otherN: Matrix): Matrix =>
     subtract(multiply(multiply(K, X), otherN), multiply(multiply(N, X), otherK));
   const apply = (x: Matrix, y: Matrix): void => {
-    const [X, Y] = [0, 1].map((k) => view(x, 2 * n, 4 * n).columns(2 * n * k, 2 * n));
+    const [X, Y] = [0, 1].map((k) => reshaped(x, 2 * n, 4 * n).columns(2 * n * k, 2 * n));
     const first = accumulate(term(one.dK, one.dN, X, two.K, two.N), term(one.K, one.N, X, two.dK, two.dN));
-    view(y, 2 * n, 4 * n).assign(sideBySide([solve(accumulate(first, term(one.dK, one.dN, Y, two.dK, two.dN))), X]));
+    reshaped(y, 2 * n, 4 * n).assign(sideBySide([solve(accumulate(first, term(one.dK, one.dN, Y, two.dK, two.dN))), X]));
   };
   return { ...sized, apply };
 }

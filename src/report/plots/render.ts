@@ -24,6 +24,7 @@ const AXIS_LABEL = { labelAnchor: 'center', labelArrow: 'none' } as const;
 
 export const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (letter) => `&#${letter.charCodeAt(0)};`);
 
+/** @internal Users' type checks need not load the plotting library's types. */
 export async function draw(caption: string, describe: (plot: Plot) => PlotLibrary.PlotOptions): Promise<Figure> {
   const [plot, { parseHTML }] = await Promise.all([import('@observablehq/plot'), import('linkedom')]);
   const { document } = parseHTML('<!doctype html><html><body></body></html>');

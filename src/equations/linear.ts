@@ -1,0 +1,152 @@
+/** Dense Sylvester, Lyapunov and Stein equations. */
+import type * as z from 'zod';
+import {
+  accumulate,
+  add,
+  type Complex,
+  cx,
+  frobenius,
+  InputError,
+  type Matrix,
+  type MatrixLike,
+  multiply,
+  type Qz,
+  scaled,
+  schur,
+  timesAdjoint,
+} from '#lib';
+import { denseArgument, isHermitian, matrixSchema, squareArgument } from '../support/inputs.js';
+import { range } from '../support/lists.js';
+import { EPS, formatComplex } from '../support/numbers.js';
+import { record, validateOptions } from '../support/validation.js';
+import { adjointForm, exchanged, pencilForm, sylvesterInverse, twoTermInverse } from './operators.js';
+
+export interface Solution {
+  X: Matrix;
+  /** The Frobenius norm of what is left over, relative to the sum of the sizes of the terms. */
+  residual: number;
+}
+
+const oneMass = record({ E: matrixSchema.optional() });
+const twoMasses = record({ E: matrixSchema.optional(), F: matrixSchema.optional() });
+const ONE = cx.complex(1);
+/** Eigenvalues this near may be one defective eigenvalue that rounding has split. */
+const SPLIT = 1e-4;
+
+/** The two diagonals of a triangular pencil, and its norms. */
+interface Diagonals {
+  pairs: Complex[][];
+  sizes: number[];
+}
+const ofMatrix = (values: readonly Complex[], A: Matrix): Diagonals => ({
+  pairs: values.map((value) => [value, ONE]),
+  sizes: [frobenius(A), 1],
+});
+const ofPencil = ({ S, T }: Qz): Diagonals => ({
+  pairs: range(S.rows).map((k) => [S.get(k, k), T.get(k, k)]),
+  sizes: [frobenius(S), frobenius(T)],
+});
+
+/**
+ * Solves by `solve` unless the operator, whose eigenvalues are a_i f_j + e_i b_j, is singular to rounding.
+ * `clash` words the two eigenvalues a_i / e_i and b_j / f_j.
+ */
+function uniquely(
+  left: Diagonals,
+  right: Diagonals,
+  C: Matrix,
+  solve: (C: Matrix) => Matrix,
+  clash: (first: Complex, second: Complex) => string,
+): Matrix {
+  let [least, where] = [Infinity, [0, 0]];
+  const [p, q] = [left.sizes, right.sizes].map((sizes) => sizes.map((size) => size || 1));
+  const size = left.sizes[0] * right.sizes[1] + left.sizes[1] * right.sizes[0] || 1;
+  left.pairs.forEach(([a, e], i) => {
+    for (let j = 0; j < right.pairs.length; j++) {
+      const [b, f] = right.pairs[j];
+      const gap =
+        (Math.abs(a.re * f.re - a.im * f.im + e.re * b.re - e.im * b.im) +
+          Math.abs(a.re * f.im + a.im * f.re + e.re * b.im + e.im * b.re)) /
+        size;
+      if (gap < least) [least, where] = [gap, [i, j]];
+    }
+  });
+  const X = least > 4 * EPS ? solve(C) : undefined;
+  if (X && (least > SPLIT ? Number.isFinite(frobenius(X)) : 4 * EPS * size * frobenius(X) <= frobenius(C))) return X;
+  const [first, second] = [[left.pairs[where[0]], p] as const, [right.pairs[where[1]], q] as const].map(
+    ([[top, bottom], sizes]) => (cx.abs(bottom) <= 4 * EPS * sizes[1] ? cx.complex(Infinity) : cx.divide(top, bottom)),
+  );
+  throw new InputError('SINGULAR', `the equation has no unique solution, to within rounding: ${clash(first, second)}`);
+}
+
+const text = (z: Complex): string => formatComplex(z, 6);
+const relative = (rest: Matrix, size: number): number => frobenius(rest) / size || 0;
+const sizeOf = (M: Matrix | undefined): number => (M ? frobenius(M) : 1);
+export const hermitianPart = (X: Matrix): Matrix => add(X, X.adjoint()).scale(0.5);
+
+/** A X + X B = C, or with the options A X F + E X B = C. */
+export function sylvester(left: MatrixLike, right: MatrixLike, rhs: MatrixLike, options?: z.input<typeof twoMasses>): Solution {
+  const [A, B, given] = [squareArgument(left, 'A'), squareArgument(right, 'B'), validateOptions(twoMasses, options)];
+  const C = denseArgument(rhs, 'C', A.rows, B.rows);
+  const [E, F] = [given.E && denseArgument(given.E, 'E', A.rows, A.rows), given.F && denseArgument(given.F, 'F', B.rows, B.rows)];
+  const complex = [A, B, E, F].some((M) => M?.isComplex);
+  const clash = (a: Complex, b: Complex): string =>
+    `the eigenvalue ${text(a)} of A and the eigenvalue ${text(b)} of B sum to zero`;
+  let X: Matrix;
+  if (E || F) {
+    const [one, two] = [pencilForm(A, E), pencilForm(B, F)];
+    X = uniquely(ofPencil(one), ofPencil(two), C, twoTermInverse(one, exchanged(two), !complex), clash);
+  } else {
+    const [one, two] = [A, B].map((M) => schur(M.clone(complex)));
+    X = uniquely(ofMatrix(one.values, A), ofMatrix(two.values, B), C, sylvesterInverse(one, two), clash);
+  }
+  const rest = accumulate(add(multiply(A, F ? multiply(X, F) : X), multiply(E ? multiply(E, X) : X, B)), C, -1);
+  return { X, residual: relative(rest, (sizeOf(A) * sizeOf(F) + sizeOf(E) * sizeOf(B)) * frobenius(X) + frobenius(C)) };
+}
+
+function symmetricEquation(discrete: boolean): (A: MatrixLike, Q: MatrixLike, options?: z.input<typeof oneMass>) => Solution {
+  const clash = (a: Complex, b: Complex): string =>
+    discrete
+      ? `the eigenvalue ${text(a)} of A times the conjugate of its eigenvalue ${text(cx.abs(b) === Infinity ? cx.complex(0) : cx.conj(cx.divide(cx.complex(-1), b)))} is 1`
+      : `the eigenvalue ${text(a)} of A and the conjugate of its eigenvalue ${text(cx.conj(b))} sum to zero`;
+  return (matrix, constant, options) => {
+    const [A, given] = [squareArgument(matrix, 'A'), validateOptions(oneMass, options)];
+    const [Q, E] = [denseArgument(constant, 'Q', A.rows, A.rows), given.E && denseArgument(given.E, 'E', A.rows, A.rows)];
+    let X: Matrix;
+    if (E || discrete) {
+      const form = pencilForm(A, E);
+      const adjoint = adjointForm(form);
+      const other = discrete ? { ...adjoint, T: scaled(adjoint.T, -1) } : exchanged(adjoint);
+      X = uniquely(
+        ofPencil(form),
+        ofPencil(exchanged(other)),
+        scaled(Q, -1),
+        twoTermInverse(form, other, !A.isComplex && !E?.isComplex),
+        clash,
+      );
+    } else {
+      const form = schur(A);
+      X = uniquely(
+        ofMatrix(form.values, A),
+        ofMatrix(form.values.map(cx.conj), A),
+        scaled(Q, -1),
+        sylvesterInverse(form, form, 1, 'C'),
+        clash,
+      );
+    }
+    const hermitian = isHermitian(Q);
+    if (hermitian) X = hermitianPart(X);
+    const between = (L: Matrix | undefined, R: Matrix | undefined): Matrix =>
+      ((M) => (R ? timesAdjoint(M, R) : M))(L ? multiply(L, X) : X);
+    const first = between(A, discrete ? A : E);
+    const rest = add(discrete ? add(first, between(E, E), -1) : add(first, hermitian ? first.adjoint() : between(E, A)), Q);
+    const size = discrete ? sizeOf(A) ** 2 + sizeOf(E) ** 2 : 2 * sizeOf(A) * sizeOf(E);
+    return { X, residual: relative(rest, size * frobenius(X) + frobenius(Q)) };
+  };
+}
+
+/** A X E^H + E X A^H + Q = 0. E is the identity by default. */
+export const lyapunov = symmetricEquation(false);
+
+/** A X A^H - E X E^H + Q = 0. E is the identity by default. */
+export const stein = symmetricEquation(true);

@@ -1,0 +1,172 @@
+/** Large sparse Lyapunov and Stein equations, whose solutions are Z Z^H for a thin Z. */
+import * as z from 'zod';
+import {
+  type AnyMatrix,
+  accumulate,
+  add,
+  adjointTimes,
+  type Complex,
+  cx,
+  eig,
+  eigenvalues,
+  eigHermitian,
+  frobenius,
+  InputError,
+  Matrix,
+  type MatrixLike,
+  multiply,
+  pseudoInverse,
+  qr,
+  requireSquare,
+  rescaled,
+  scaled,
+  sideBySide,
+  svd,
+  timesAdjoint,
+} from '#lib';
+import { KrylovDecomposition } from '../eigen/krylov/decomposition.js';
+import { asColumn, reshaped } from '../eigen/krylov/gmres.js';
+import { type End, outermostEigenpairs } from '../eigen/krylov/outermost.js';
+import { Pencil } from '../eigen/krylov/pencil.js';
+import { Meter } from '../support/control.js';
+import { denseArgument, matrixSchema, storedArgument } from '../support/inputs.js';
+import { maxBy, range } from '../support/lists.js';
+import { formatComplex } from '../support/numbers.js';
+import { record, validateOptions, watchers } from '../support/validation.js';
+import { stein } from './linear.js';
+
+export const lowRankOptions = {
+  tolerance: z.number().positive().lt(1).default(1e-10),
+  /** The most columns that the factor may have while it is built. */
+  maxRank: z.int().min(1).default(400),
+  ...watchers,
+};
+const steinSchema = record(lowRankOptions);
+const lyapunovSchema = record({ E: matrixSchema.optional(), ...lowRankOptions });
+
+export interface LowRankSolution {
+  /** X = Z Z^H */
+  Z: Matrix;
+  /** The Frobenius norm of what is left over, relative to that of B B^H. */
+  residual: number;
+  converged: boolean;
+}
+
+/** A residual that has grown this much shows an unstable mode, or transient growth beyond any use. */
+const BLOWN_UP = 1e12;
+const RECENT_COLUMNS = 16;
+
+/** The same Z Z^H in orthogonal columns, the longest first, less those that rounding would hide. */
+export function compressed(Z: Matrix): Matrix {
+  if (Z.cols === 0) return Z;
+  const { values, V } = svd(qr(Z).R);
+  return multiply(Z, V.columns(0, values.filter((value) => value > 1e-13 * values[0]).length));
+}
+
+function finished(
+  A: AnyMatrix,
+  E: AnyMatrix | undefined,
+  B: Matrix,
+  built: Matrix,
+  discrete: boolean,
+  tolerance: number,
+): LowRankSolution {
+  const Z = compressed(built);
+  const { R } = qr(sideBySide([multiply(A, Z), E ? multiply(E, Z) : Z, B]));
+  const [a, e, b] = [R.columns(0, Z.cols), R.columns(Z.cols, Z.cols), R.columns(2 * Z.cols, B.cols)];
+  const linear = discrete ? add(timesAdjoint(a, a), timesAdjoint(e, e), -1) : add(timesAdjoint(a, e), timesAdjoint(e, a));
+  const residual = frobenius(add(linear, timesAdjoint(b, b))) / frobenius(timesAdjoint(b, b)) || 0;
+  return { Z, residual, converged: residual <= tolerance };
+}
+
+function requireStable(pencil: Pencil, end: End): void {
+  const dense = (): Complex[] => eigenvalues(pencil.A, pencil.B).filter(cx.isFiniteComplex);
+  const beyond = (value: Complex): number => (end === 'largest' ? cx.abs(value) - 1 : value.re);
+  const values =
+    pencil.order <= 300
+      ? dense()
+      : outermostEigenpairs(pencil, end, { count: 1, tolerance: 1e-8 }).pairs.map(({ value }) => value);
+  const worst = maxBy(values, beyond);
+  if (worst && beyond(worst) >= -1e-14 * (end === 'largest' ? 1 : pencil.sizeOfA / pencil.sizeOfB))
+    throw new InputError('UNSTABLE', `A must be stable, but it has the eigenvalue ${formatComplex(worst, 6)}`);
+}
+
+/** The Ritz value, on the latest columns, whose mode holds the most of what the residual still owes (after Benner, Kürschner and Saak 2014). */
+function nextShift({ A, B: E, sizeOfA, sizeOfB }: Pencil, recent: Matrix, W: Matrix): Complex {
+  const V = qr(sideBySide([W, recent])).Q;
+  const mass = E && adjointTimes(V, multiply(E, V));
+  const { values, vectors } = eig(adjointTimes(V, multiply(A, V)), mass && { B: mass });
+  const usable = range(values.length).filter((k) => cx.isFiniteComplex(values[k]) && values[k].re !== 0);
+  if (usable.length === 0) return cx.complex(-(sizeOfA / sizeOfB || 1) / 10);
+  const shares = multiply(pseudoInverse(mass ? multiply(mass, vectors) : vectors), adjointTimes(V, W));
+  const { re, im } = values[maxBy(usable, (k) => frobenius(shares.block(k, 0, 1, W.cols)))];
+  return cx.complex(-Math.abs(re), Math.abs(im) < 1e-3 * Math.abs(re) ? 0 : -im);
+}
+
+/** A X E^H + E X A^H + B B^H = 0 for a stable A, by the low-rank ADI iteration in real arithmetic (Benner, Kürschner and Saak 2013). */
+export function lowRankLyapunov(matrix: MatrixLike, rhs: MatrixLike, options?: z.input<typeof lyapunovSchema>): LowRankSolution {
+  const { E: mass, tolerance, maxRank, signal, onProgress } = validateOptions(lyapunovSchema, options);
+  const A = requireSquare(storedArgument(matrix, 'A'), 'A');
+  const [E, B] = [mass && storedArgument(mass, 'E', A.rows, A.rows), denseArgument(rhs, 'B', A.rows)];
+  const pencil = new Pencil(A, E, Object.assign(new Meter(), { signal }));
+  const real = pencil.isReal && !B.isComplex;
+  const size = frobenius(adjointTimes(B, B));
+  // The residual is W W^H.
+  const W = B.clone(!real);
+  const blocks = [Matrix.zeros(A.rows, 0)];
+  for (let left = size, rank = 0; left > 0.3 * tolerance * size && left < BLOWN_UP * size; left = frobenius(adjointTimes(W, W))) {
+    onProgress?.({ iteration: blocks.length - 1, stage: 'an ADI step', value: left / size });
+    const p = nextShift(pencil, sideBySide(blocks.slice(-Math.max(3, Math.ceil(RECENT_COLUMNS / B.cols)))), W);
+    const paired = real && p.im !== 0;
+    rank += (paired ? 2 : 1) * B.cols;
+    if (rank > maxRank) break;
+    const { shift, factored } = pencil.factorAt(cx.scale(p, -1));
+    const V = factored.solveInPlace(W.clone(p.im !== 0)).scale(-1);
+    factored.dispose?.();
+    const ratio = shift.re / shift.im;
+    const step = paired ? add(V.real(), V.imag(), ratio) : V;
+    const gain = (paired ? 4 : 2) * shift.re;
+    accumulate(W, E ? multiply(E, step) : step, gain);
+    if (!Number.isFinite(frobenius(W))) break;
+    blocks.push(scaled(step, Math.sqrt(gain)), ...(paired ? [V.imag().scale(Math.sqrt(gain) * Math.hypot(1, ratio))] : []));
+  }
+  const solution = finished(A, E, B, sideBySide(blocks), false, tolerance);
+  if (!solution.converged) requireStable(pencil, 'rightmost');
+  return solution;
+}
+
+/** A X A^H - X + B B^H = 0 for a stable A, by the global Arnoldi method (Jbilou and Messaoudi 2011). It needs only products with A. */
+export function lowRankStein(matrix: MatrixLike, rhs: MatrixLike, options?: z.input<typeof steinSchema>): LowRankSolution {
+  const { tolerance, maxRank, signal, onProgress } = validateOptions(steinSchema, options);
+  const A = requireSquare(storedArgument(matrix, 'A'), 'A');
+  const B = denseArgument(rhs, 'B', A.rows);
+  const [n, width, isComplex] = [B.rows, B.cols, A.isComplex || B.isComplex];
+  const meter = Object.assign(new Meter(), { signal });
+  const steps = Math.min(Math.floor(maxRank / width), n);
+  const apply = (x: Matrix, y: Matrix): void => void reshaped(y, n, width).assign(multiply(A, reshaped(x, n, width)));
+  const krylov = new KrylovDecomposition({ rows: n * width, isComplex, apply }, steps, asColumn(B));
+  let factor = Matrix.zeros(0, 0);
+  for (let estimate = Infinity; estimate > tolerance / (3 * width) && krylov.size < steps; ) {
+    meter.checkSignal();
+    krylov.expand(Math.min(steps, Math.ceil(1.25 * krylov.size) + 4));
+    const [k, H] = [krylov.size, krylov.translated()];
+    if (eigenvalues(H).some((value) => cx.abs(value) > 1 - 1e-12)) continue;
+    const start = Matrix.zeros(k, k);
+    start.set(0, 0, 1);
+    const { X: Y } = stein(H, start);
+    const [last, next] = [Y.columns(k - 1), cx.abs(krylov.quotient().get(k, k - 1))];
+    estimate = next * Math.hypot(Math.SQRT2 * frobenius(multiply(H, last)), next * Y.re(k - 1, k - 1));
+    onProgress?.({ iteration: k, stage: 'global Arnoldi', value: estimate });
+    const { values, vectors } = eigHermitian(Y);
+    const dropped = values.filter((value) => value <= 1e-16 * values[k - 1]).length;
+    factor = rescaled(
+      vectors.columns(dropped, k - dropped),
+      undefined,
+      values.slice(dropped).map((value) => Math.sqrt(value) * frobenius(B)),
+    );
+  }
+  const Z = reshaped(multiply(krylov.basis().columns(0, factor.rows), factor), n, width * factor.cols);
+  const solution = finished(A, undefined, B, Z, true, tolerance);
+  if (!solution.converged) requireStable(new Pencil(A, undefined, meter), 'largest');
+  return solution;
+}

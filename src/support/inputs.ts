@@ -1,0 +1,61 @@
+/** Matrix arguments, checked for finiteness and for sizes that fit. */
+import * as z from 'zod';
+import {
+  type AnyMatrix,
+  accumulate,
+  asDense,
+  asMatrix,
+  asSparse,
+  cx,
+  frobenius,
+  InputError,
+  Matrix,
+  type MatrixLike,
+  normBound,
+  requireFinite,
+  requireSquare,
+  SparseSum,
+  shapeOf,
+} from '#lib';
+
+export const matrixSchema = z.custom<MatrixLike>((value) => typeof value === 'object' && value !== null, {
+  error: 'must be a matrix',
+});
+export const scalarSchema = z.union([z.number(), z.object({ re: z.number(), im: z.number() })]).transform(cx.asComplex);
+
+/** A size that is left out may be any. */
+export function storedArgument(form: MatrixLike, name: string, rows?: number, cols?: number): AnyMatrix {
+  const M = requireFinite(asMatrix(form, name), name);
+  if (M.rows * M.cols === 0) throw new InputError('EMPTY', `${name} is empty`);
+  if ((rows ?? M.rows) === M.rows && (cols ?? M.cols) === M.cols) return M;
+  const wanted = rows === undefined ? `have ${cols} columns` : cols === undefined ? `have ${rows} rows` : `be ${rows} by ${cols}`;
+  throw new InputError('SHAPE_MISMATCH', `${name} is ${shapeOf(M)}, but must ${wanted}`);
+}
+
+export const denseArgument = (form: MatrixLike, name: string, rows?: number, cols?: number): Matrix =>
+  asDense(storedArgument(form, name, rows, cols)).narrowed();
+export const squareArgument = (form: MatrixLike, name: string): Matrix => requireSquare(denseArgument(form, name), name);
+
+/** sum weights[k] matrices[k], sparse if all of them are. A missing one is the identity. */
+export function weightedSum(order: number, matrices: readonly (AnyMatrix | undefined)[], weights: readonly number[]): AnyMatrix {
+  if (!matrices.some((M) => M instanceof Matrix)) return new SparseSum(order, matrices).at(weights);
+  const total = Matrix.zeros(
+    order,
+    order,
+    matrices.some((M) => M?.isComplex),
+  );
+  return matrices.reduce<Matrix>(
+    (sum, M, k) => (M ? accumulate(sum, asDense(M), weights[k]) : sum.addToDiagonal(weights[k])),
+    total,
+  );
+}
+
+export function isHermitian(M: AnyMatrix): boolean {
+  const skew = weightedSum(M.rows, [M, M.adjoint()], [1, -1]);
+  return frobenius(skew instanceof Matrix ? skew : asSparse(skew).stored) <= 1e-12 * Math.sqrt(M.rows) * normBound(M);
+}
+
+export function requireHermitian<M extends AnyMatrix>(M: M, name: string): M {
+  if (isHermitian(requireSquare(M, name))) return M;
+  throw new InputError('INVALID_ARGUMENT', `${name} must be ${M.isComplex ? 'Hermitian' : 'symmetric'}`);
+}
