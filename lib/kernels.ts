@@ -55,3 +55,11 @@ export function retriangularize(R: Matrix, rows: Matrix): Matrix {
   native.retriangularize(R, rows);
   return R;
 }
+
+/** `poles` turns from the diagonal of D into the eigenvalues of D - z z^T, for the first column z of Z, and the other columns into their coordinates in its eigenvectors. */
+export function rankOneEigen(poles: Matrix, Z: Matrix): void {
+  native.rankOneEigen(poles, Z);
+}
+
+/** Corrects `values` to the zeros of det(diag((λ - poles[j]) (λ - poles[n + j])) + λ G G^T), and says whether all settled. */
+export const polishDamped = (values: Matrix, poles: Matrix, G: Matrix): boolean => native.polishDamped(values, poles, G) === 0;

@@ -57,6 +57,8 @@ interface Addon {
   triangularizeSchur(T: Matrix, values: Matrix, Q: Maybe): number;
   solveShifted(op: 'N' | 'C' | 'V', A: Matrix, E: Maybe, shifts: Matrix, X: Matrix): number;
   smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, sigma: Matrix, tolerance: number, threads: number): number;
+  rankOneEigen(poles: Matrix, Z: Matrix): number;
+  polishDamped(values: Matrix, poles: Matrix, G: Matrix): number;
   orthonormalize(V: Matrix, column: number, coefficients: Maybe): number;
   normalizeColumns(X: Matrix, norms: Matrix): number;
   compress(

@@ -51,6 +51,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportFactorizations(exports);
   exportEigenproblems(exports);
   exportSylvester(exports);
+  exportSecular(exports);
   exportKernels(exports);
   exportSparse(exports);
   exportSparseLu(exports);

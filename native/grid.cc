@@ -6,12 +6,7 @@
 
 #include "parallel.h"
 #include "routines.h"
-
-#if defined(__x86_64__) && defined(__linux__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__)
-#define FOR_EACH_PROCESSOR __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-#else
-#define FOR_EACH_PROCESSOR
-#endif
+#include "vectorized.h"
 
 namespace resolvent {
 namespace {

@@ -35,6 +35,7 @@ void exportBlas(Napi::Object exports);
 void exportFactorizations(Napi::Object exports);
 void exportEigenproblems(Napi::Object exports);
 void exportSylvester(Napi::Object exports);
+void exportSecular(Napi::Object exports);
 void exportKernels(Napi::Object exports);
 void exportSparse(Napi::Object exports);
 void exportSparseLu(Napi::Object exports);

@@ -53,7 +53,7 @@ jobs:
       - run: |
           mkdir -p prebuilds/win32-x64
           dlltool -d node_modules/node-api-headers/def/node_api.def -l libnode.a
-          g++ -std=c++17 -O3 -ffp-contract=fast -shared -s -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS \
+          g++ -std=c++17 -O3 -ffp-contract=fast -fopenmp-simd -shared -s -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS \
             -DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS -Inode_modules/node-addon-api \
             -Inode_modules/node-api-headers/include native/*.cc libnode.a -larpack -lsuperlu -lopenblas \
             -o prebuilds/win32-x64/resolvent.node

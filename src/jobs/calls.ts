@@ -1,6 +1,7 @@
 /** What a job may ask for: every measure, and the other questions whose input is data. */
 
 import type * as z from 'zod';
+import { type DampingResult, dampingJob, dampingJobSchema } from '../design/damping/optimize.js';
 import { MEASURES, named } from '../measures/catalog.js';
 import { gridSchema, type Pseudospectrum, pseudospectrum } from '../measures/pseudospectrum.js';
 import type { Result } from '../measures/result.js';
@@ -8,6 +9,7 @@ import type { ModelLike } from '../models/model.js';
 
 interface Outputs {
   pseudospectrum: Pseudospectrum;
+  optimizeDamping: DampingResult;
 }
 
 /** What a call gives: a `Result`, unless it is known to be one of the others. */
@@ -19,6 +21,10 @@ interface Call {
   of(model: ModelLike, options: never): object;
 }
 
-export const CALLS: readonly Call[] = [...MEASURES, { call: 'pseudospectrum', schema: gridSchema, of: pseudospectrum }];
+export const CALLS: readonly Call[] = [
+  ...MEASURES,
+  { call: 'pseudospectrum', schema: gridSchema, of: pseudospectrum },
+  { call: 'optimizeDamping', schema: dampingJobSchema, of: dampingJob },
+];
 
 export const callNamed = (call: unknown): Call => named(CALLS, call);

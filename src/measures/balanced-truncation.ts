@@ -58,8 +58,10 @@ export function balancedTruncation(given: ModelLike, options?: TruncationOptions
   const full = stableFactored(given, common, 'balancedTruncation');
   const { A, E, B, C, time, plant } = full;
   const { U, values, V } = svd(hankelMatrix(full));
-  const boundAt = (kept: number): number => 2 * sum(values.subarray(kept));
-  const wanted = order ?? range(values.length + 1).findIndex((kept) => boundAt(kept) <= (tolerance ?? 1e-6 * (values[0] ?? 0)));
+  // The bound can be attained, so it must allow for the errors of the values themselves.
+  const noise = (values[0] ?? 0) * values.length * (A instanceof Matrix ? 8 * EPS : 1e-11);
+  const boundAt = (kept: number): number => 2 * sum(values.subarray(kept)) + noise;
+  const wanted = order ?? range(values.length).filter((kept) => boundAt(kept) > (tolerance ?? 1e-6 * values[0])).length;
   const kept = Math.min(wanted, values.filter((value) => value > 8 * EPS * values[0]).length);
   const weights = values.subarray(0, kept).map((value) => value ** -0.5);
   const [left, right] = [

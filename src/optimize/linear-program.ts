@@ -14,9 +14,13 @@ export function maximizeLinear(objective: readonly number[], rows: readonly Row[
     [[-1, gain], ...rows.map((row, i): [number, number] => [i, row.coefficients[j]])],
   ]);
   const constraints = rows.map(({ coefficients: _coefficients, ...range }, i): [number, typeof range] => [i, range]);
-  const { status, variables: found } = solve(
-    { direction: 'maximize', objective: -1, constraints, variables },
-    { precision: 1e-11, includeZeroVariables: true },
-  );
-  return status === 'optimal' ? found.map(([, value]) => Math.max(0, value)) : undefined;
+  // Rounding can defeat the finest threshold for pivots.
+  for (const precision of [1e-11, 1e-9, 1e-7]) {
+    const { status, variables: found } = solve(
+      { direction: 'maximize', objective: -1, constraints, variables },
+      { precision, includeZeroVariables: true },
+    );
+    if (status === 'optimal') return found.map(([, value]) => Math.max(0, value));
+  }
+  return undefined;
 }

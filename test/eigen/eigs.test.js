@@ -18,7 +18,7 @@ import {
   sparseLu,
   subtract,
 } from '#lib';
-import { eigs, svds } from '../../src/eigen/index.js';
+import { eigs, svds } from '../../src/entries/eigen.js';
 import { convectionDiffusion2d } from '../../src/gallery/index.js';
 import { tallAndThin, tridiagonal } from '../support/large-models.js';
 import { between } from '../support/random-models.js';

@@ -15,7 +15,7 @@ import {
   solve,
   subtract,
 } from '#lib';
-import { gsvds, parametricBounds } from '../../src/eigen/index.js';
+import { gsvds, parametricBounds } from '../../src/entries/eigen.js';
 import {
   balancedTruncation,
   gramians,

@@ -52,3 +52,9 @@ export function acousticWave(side) {
 }
 
 export const bump = (n, centre) => Matrix.generate(n, 1, (i) => Math.exp(-(((i / n - centre) * 20) ** 2)));
+
+/** The chain of masses of Jakovčević Stor et al. (2023), with three dampers at masses counted from 1. */
+export function oscillator(n, massAt, [j, k, l], internalDamping) {
+  const M = Matrix.diagonal(Array.from({ length: n }, (_, i) => massAt(i + 1)));
+  return { M, K: tridiagonal(n, -5, 10, -5), dampers: [j - 1, [k - 1, k], l - 1], internalDamping };
+}
