@@ -1,9 +1,16 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
+const source = (path) => fileURLToPath(new URL(`src/${path}`, import.meta.url));
+
 export default defineConfig({
   ssr: { resolve: { conditions: ['resolvent-source', 'node', 'import'] } },
-  resolve: { alias: [{ find: /^resolvent$/, replacement: fileURLToPath(new URL('src/index.ts', import.meta.url)) }] },
+  resolve: {
+    alias: [
+      { find: /^resolvent$/, replacement: source('index.ts') },
+      { find: /^resolvent\/(eigen|equations|design)$/, replacement: source('entries/$1.ts') },
+    ],
+  },
   test: {
     include: ['test/**/*.test.js'],
     setupFiles: ['test/support/setup.js'],

@@ -2,6 +2,7 @@
 
 export { type ArpackProblem, arpack } from './arpack.js';
 export { blocks, kron } from './assemble.js';
+export { type BandOptions, bandHessenberg, controllerHessenberg } from './band-hessenberg.js';
 export {
   add,
   blasThreads,

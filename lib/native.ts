@@ -40,6 +40,8 @@ interface Addon {
   qr(A: Matrix, Q: Matrix): number;
   retriangularize(R: Matrix, rows: Matrix): number;
   svd(job: 'N' | 'S' | 'A', method: 'D' | 'Q', A: Matrix, values: Matrix, U: Maybe, Vh: Maybe): number;
+  bandHessenberg(W: Matrix, Q: Matrix | undefined, bandwidth: number, blockSize: number): number;
+  hessenbergCorner(S: Matrix, corner: Matrix, re: number, im: number): number;
   hessenberg(A: Matrix, Q: Matrix): number;
   balance(A: Matrix, scales: Matrix): number;
 

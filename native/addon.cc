@@ -50,6 +50,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportBlas(exports);
   exportFactorizations(exports);
   exportEigenproblems(exports);
+  exportBandHessenberg(exports);
   exportSylvester(exports);
   exportSecular(exports);
   exportKernels(exports);

@@ -34,6 +34,7 @@ Napi::Value entry(const Napi::CallbackInfo& info) {
 void exportBlas(Napi::Object exports);
 void exportFactorizations(Napi::Object exports);
 void exportEigenproblems(Napi::Object exports);
+void exportBandHessenberg(Napi::Object exports);
 void exportSylvester(Napi::Object exports);
 void exportSecular(Napi::Object exports);
 void exportKernels(Napi::Object exports);

@@ -9,12 +9,13 @@ import { addConvert } from './convert.js';
 import { addDoctor } from './doctor.js';
 import { addPlot } from './plot.js';
 import { addRun } from './run.js';
+import { addTune } from './tune.js';
 import { addWorker } from './worker.js';
 
 export function createProgram(): Command {
   const { version }: { version: string } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8'));
   const program = new Command('resolvent').description('How far is this system from failing?').version(version).exitOverride();
-  for (const add of [addAnalyze, addRun, addPlot, addConvert, addWorker, addDoctor]) add(program);
+  for (const add of [addAnalyze, addRun, addTune, addPlot, addConvert, addWorker, addDoctor]) add(program);
   program
     .command('schema')
     .description('print the JSON Schema of job files')

@@ -2,6 +2,7 @@
 
 import type * as z from 'zod';
 import { type DampingResult, dampingJob, dampingJobSchema } from '../design/damping/optimize.js';
+import { type Tuning, tune, tuneSchema } from '../design/tuning/tune.js';
 import { MEASURES, named } from '../measures/catalog.js';
 import { gridSchema, type Pseudospectrum, pseudospectrum } from '../measures/pseudospectrum.js';
 import type { Result } from '../measures/result.js';
@@ -10,6 +11,7 @@ import type { ModelLike } from '../models/model.js';
 interface Outputs {
   pseudospectrum: Pseudospectrum;
   optimizeDamping: DampingResult;
+  tune: Tuning;
 }
 
 /** What a call gives: a `Result`, unless it is known to be one of the others. */
@@ -25,6 +27,7 @@ export const CALLS: readonly Call[] = [
   ...MEASURES,
   { call: 'pseudospectrum', schema: gridSchema, of: pseudospectrum },
   { call: 'optimizeDamping', schema: dampingJobSchema, of: dampingJob },
+  { call: 'tune', schema: tuneSchema, of: tune },
 ];
 
 export const callNamed = (call: unknown): Call => named(CALLS, call);

@@ -1,8 +1,10 @@
 import * as z from 'zod';
-import { type Matrix, norm } from '#lib';
+import { add, type Complex, hessenbergResponse, type Matrix, norm } from '#lib';
 import { boundaryOf } from '../models/boundary.js';
 import type { ModelLike } from '../models/model.js';
+import { balanced, withoutUnlinkedStates } from '../models/realization.js';
 import { timeSchema } from '../models/schemas.js';
+import { realizationOf } from '../models/state-space-system.js';
 import { Subject } from '../models/subject.js';
 import { record, validate, validateOptions, watchers } from '../support/validation.js';
 import { serializable } from './result.js';
@@ -18,12 +20,41 @@ export interface FrequencyResponse {
   gains: number[];
 }
 
-export function responseOf(subject: Subject, frequencies: number[], time: FrequencyResponseOptions['time']): FrequencyResponse {
-  const boundary = boundaryOf(subject.time(time));
+type Evaluator = (z: Complex) => Matrix | undefined;
+
+function byReduction(subject: Subject): Evaluator {
   const system = subject.isLarge || subject.model.kind === 'nonlinear' ? subject.large() : subject.asStateSpace().system();
+  return (z) => system.response(z, 'entries')?.matrix();
+}
+
+/** Below this order the Schur form costs next to nothing. */
+const HESSENBERG_ORDER = 50;
+
+/** With few inputs or outputs the controller Hessenberg form is as quick for each point as the Schur form, and far cheaper to find. */
+function byHessenberg({ model, isLarge }: Subject): Evaluator | undefined {
+  if (model.kind !== 'stateSpace' || model.E || isLarge || model.A.rows < HESSENBERG_ORDER) return undefined;
+  if (8 * Math.min((model.B ?? model.A).cols, (model.C ?? model.A).rows) > model.A.rows) return undefined;
+  const { A, B, C, D } = balanced(withoutUnlinkedStates(realizationOf(model)));
+  if (A.rows < HESSENBERG_ORDER) return undefined;
+  const flipped = C.rows < B.cols;
+  const at = flipped ? hessenbergResponse(A.transpose(), C.transpose(), B.transpose()) : hessenbergResponse(A, B, C);
+  return (z) => {
+    const G = flipped ? at(z)?.transpose() : at(z);
+    return G && D ? add(G, D) : G;
+  };
+}
+
+export function responseOf(
+  subject: Subject,
+  frequencies: number[],
+  time: FrequencyResponseOptions['time'],
+  evaluator?: Evaluator,
+): FrequencyResponse {
+  const boundary = boundaryOf(subject.time(time));
+  const at = evaluator ?? byReduction(subject);
   const responses = frequencies.map((t) => {
     subject.meter.checkSignal();
-    const G = system.response(boundary.point(boundary.edge, t), 'entries')?.matrix();
+    const G = at(boundary.point(boundary.edge, t));
     return G && Number.isFinite(norm(G, 'frobenius')) ? G : null;
   });
   subject.release();
@@ -47,5 +78,5 @@ export function frequencyResponse(
     ArrayBuffer.isView(frequencies) ? Array.from(frequencies) : frequencies,
     'frequencies',
   );
-  return responseOf(subject, list, time);
+  return responseOf(subject, list, time, byHessenberg(subject));
 }

@@ -30,7 +30,7 @@ import { powerOfTwo } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { unsupported } from './measure.js';
 
-const rightmostFirst = (values: readonly Complex[]): Complex[] =>
+export const rightmostFirst = (values: readonly Complex[]): Complex[] =>
   sortBy(
     sortBy(values, ({ im }) => -im),
     ({ re }) => -re,

@@ -33,6 +33,7 @@ interface Iterate extends Required<Evaluation> {
 /** The share of the best possible drop in the violation that a step must promise. */
 const STEERING = 0.1;
 const WOLFE = { decrease: 1e-4, curvature: 0.5 };
+const MOST_DENSE = 60;
 const MOST_TRIALS = 32;
 const MOST_DOUBLINGS = 12;
 /** Gradients at points this near, relative to the size of x, count as gradients at the iterate. */
@@ -79,6 +80,32 @@ class Metric {
     });
     const factor = stacked([projected, row.scale(1 / Math.sqrt(curvature))]);
     if (Number.isFinite(frobenius(factor))) this.R = qr(factor).R;
+  }
+}
+
+/** The last few steps alone, for many unknowns and no constraint (Nocedal 1980). */
+class LimitedMetric {
+  private pairs: { step: Vector; change: Vector; curvature: number }[] = [];
+
+  step(here: Iterate, weight: number): Vector {
+    const direction = here.gradient.map((entry) => -weight * entry);
+    const move = (along: Vector, length: number): number => {
+      for (let k = 0; k < along.length; k++) direction[k] += length * along[k];
+      return length;
+    };
+    const lengths = this.pairs.map(({ step, change, curvature }) => move(change, -inner(step, direction) / curvature));
+    const [latest] = this.pairs;
+    if (latest) move(direction, latest.curvature / inner(latest.change, latest.change) - 1);
+    for (let k = lengths.length - 1; k >= 0; k--) {
+      const { step, change, curvature } = this.pairs[k];
+      move(step, -lengths[k] - inner(change, direction) / curvature);
+    }
+    return direction;
+  }
+
+  update(step: Vector, change: Vector): void {
+    const curvature = inner(step, change);
+    if (curvature > 0) this.pairs = [{ step, change, curvature }, ...this.pairs.slice(0, 11)];
   }
 }
 
@@ -136,7 +163,8 @@ export function minimize(
   if (here.violation === Infinity) return { ...best, converged: false };
   // The first step has length 1.
   let weight = 1 / (Math.hypot(...here.gradient) || 1);
-  let metric = new Metric(start.length);
+  const isLimited = start.length > MOST_DENSE && here.constraints.length === 0;
+  let metric = isLimited ? new LimitedMetric() : new Metric(start.length);
   let recent: Iterate[] = [];
   for (let [failures, calm] = [0, 0]; control.next('a BFGS-SQP step', here.value); ) {
     if (best.violation === 0 && best.value < goal) return { ...best, converged: true };
@@ -164,11 +192,14 @@ export function minimize(
     const radius = NEARBY * (1 + Math.hypot(...here.x));
     recent = [here, ...recent.filter(({ x }) => Math.hypot(...combine([x, here.x], [1, -1])) <= radius)].slice(
       0,
-      2 * start.length + 4,
+      isLimited ? 1 : 2 * start.length + 4,
     );
     const stationarity =
       Math.hypot(...shortestInHull(recent.map((iterate) => penaltyGradient(iterate, weight)))) * (1 + Math.hypot(...here.x));
-    if (here.violation <= 1e-7 && (stationarity <= control.tolerance * Math.abs(weight * here.value) || calm > start.length + 4))
+    if (
+      here.violation <= 1e-7 &&
+      (stationarity <= control.tolerance * Math.abs(weight * here.value) || calm > Math.min(start.length, MOST_DENSE) + 4)
+    )
       return { ...best, converged: true };
   }
   return { ...best, converged: false };

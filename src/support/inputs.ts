@@ -6,6 +6,7 @@ import {
   asDense,
   asMatrix,
   asSparse,
+  cholesky,
   cx,
   frobenius,
   InputError,
@@ -58,4 +59,15 @@ export function isHermitian(M: AnyMatrix): boolean {
 export function requireHermitian<M extends AnyMatrix>(M: M, name: string): M {
   if (isHermitian(requireSquare(M, name))) return M;
   throw new InputError('INVALID_ARGUMENT', `${name} must be ${M.isComplex ? 'Hermitian' : 'symmetric'}`);
+}
+
+/** The R with M = R^H R. */
+export function definiteFactor(M: Matrix, name: string): Matrix {
+  try {
+    return cholesky(M);
+  } catch (error) {
+    if (error instanceof InputError && error.code === 'NOT_POSITIVE_DEFINITE')
+      throw new InputError(error.code, error.message.replace(/^A/, name));
+    throw error;
+  }
 }

@@ -4,14 +4,12 @@ import {
   add,
   adjointTimes,
   type Complex,
-  cholesky,
   cx,
   eigHermitian,
   frobenius,
   InputError,
   Matrix,
   multiply,
-  ResolventError,
   rescaled,
   sideBySide,
   solveTriangular,
@@ -20,7 +18,7 @@ import {
 import { DampedModes, type Modes } from '../../eigen/damped-modes.js';
 import { matrixPolynomial } from '../../models/constructors.js';
 import type { MatrixPolynomial } from '../../models/model.js';
-import { denseArgument, matrixSchema, requireHermitian, squareArgument } from '../../support/inputs.js';
+import { definiteFactor, denseArgument, matrixSchema, requireHermitian, squareArgument } from '../../support/inputs.js';
 import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validate, validateOptions } from '../../support/validation.js';
@@ -53,16 +51,6 @@ function realSymmetric(M: Matrix, name: string): Matrix {
   return requireHermitian(M, name);
 }
 
-function massFactor(M: Matrix): Matrix {
-  try {
-    return cholesky(M);
-  } catch (error) {
-    if (error instanceof ResolventError && error.code === 'NOT_POSITIVE_DEFINITE')
-      throw new InputError(error.code, error.message.replace(/^A/, 'M'));
-    throw error;
-  }
-}
-
 function damperVector(damper: z.output<typeof schema>['dampers'][number], n: number, name: string): Matrix {
   if (typeof damper === 'object' && 'vector' in damper) return denseArgument(Matrix.vector(damper.vector), `${name}.vector`, n);
   const masses = [damper].flat();
@@ -92,7 +80,7 @@ export class DampedStructure {
       given.C && realSymmetric(denseArgument(given.C, 'C', n, n), 'C'),
     ];
     const G = sideBySide(given.dampers.map((damper, k) => damperVector(damper, n, `dampers[${k}]`)));
-    const R = massFactor(M);
+    const R = definiteFactor(M, 'M');
     const reduced = (X: Matrix): Matrix => solveTriangular(R, solveTriangular(R, X, { op: 'T' }), { side: 'right' });
     const [stiffness, damping] = [reduced(K), C && frobenius(C) > 0 ? reduced(C) : undefined];
     // Modal damping commutes with the stiffness, and a generic sum of the two has the eigenvectors that they share.

@@ -130,6 +130,8 @@ class Constraints {
   /** The dual of the least weights · y over the box, with each sample's weights · y at least its eigenvalue. */
   private multipliers(weights: readonly number[]): number[] {
     const { taken, sizes, family } = this;
+    const same = taken.findIndex((constraint) => constraint.weights.every((weight, q) => weight === weights[q]));
+    if (same >= 0) return taken.map((_, i) => Number(i === same));
     const lengthOf = (list: readonly number[]): number => Math.hypot(...list.map((weight, q) => weight * sizes[q])) || 1;
     const [length, lengths] = [lengthOf(weights), taken.map((constraint) => lengthOf(constraint.weights))];
     const objective = [

@@ -1,0 +1,50 @@
+/** What can be said of a closed loop from the model alone, whatever method made it. */
+import { type Complex, cx, dot, eig, frobenius, Matrix, multiply, svd } from '#lib';
+import { rowsOf } from '../eigen/subspaces.js';
+import { stabilityRadius } from '../measures/catalog.js';
+import type { Result } from '../measures/result.js';
+import { poles as polesOf } from '../measures/spectra.js';
+import { type DelaySystem, type MatrixPolynomial, orderOf, type StateSpace } from '../models/model.js';
+import { realizationOf } from '../models/state-space-system.js';
+import { borderedAt, loopOf } from './loop.js';
+import { firstOrder, matched } from './plant.js';
+
+export interface Evidence {
+  /** The rightmost first. Of a delay system, the few rightmost. */
+  poles: Complex[];
+  /** ‖x‖ ‖y‖ / |y^H T'(λ) x| for each pole: how far it moves for a unit change of the matrix. */
+  conditions: number[];
+  stabilityRadius: Result;
+}
+
+type ClosedLoop = StateSpace | MatrixPolynomial | DelaySystem;
+
+export interface Design<Loop extends ClosedLoop = StateSpace> {
+  closedLoop: Loop;
+  evidence: Evidence;
+  warnings: string[];
+}
+
+function conditionsOf(model: ClosedLoop, poles: Complex[]): number[] {
+  const n = orderOf(model);
+  if (model.kind === 'delay')
+    return poles.map((pole) => {
+      const { matrix, slope } = borderedAt(loopOf(model), pole);
+      const { U, V } = svd(matrix);
+      return 1 / cx.abs(dot(U.columns(n - 1), multiply(slope, V.columns(n - 1))));
+    });
+  const { A, E } = model.kind === 'polynomial' ? firstOrder(model) : realizationOf(model);
+  const { values, vectors, left = Matrix.zeros(0) } = eig(A, { left: true, ...(E && { B: E }) });
+  const weighted = E ? multiply(E, vectors) : vectors;
+  // In the companion form, x is the first block of the right vector, and y the last of the left.
+  const [x, y] = [rowsOf(vectors, 0, n), rowsOf(left, A.rows - n)];
+  return matched(poles, values).map(
+    (k) => (frobenius(x.columns(k)) * frobenius(y.columns(k))) / cx.abs(dot(left.columns(k), weighted.columns(k))),
+  );
+}
+
+export function designOf<Loop extends ClosedLoop>(closedLoop: Loop, warnings: string[] = []): Design<Loop> {
+  const poles = polesOf(closedLoop);
+  const conditions = poles.length > 0 ? conditionsOf(closedLoop, poles) : [];
+  return { closedLoop, evidence: { poles, conditions, stabilityRadius: stabilityRadius(closedLoop) }, warnings };
+}

@@ -1,0 +1,199 @@
+/** Robust pole assignment, whole or partial (Li, Chu and Lin 2011; Elhay 2011). */
+import * as z from 'zod';
+import {
+  add,
+  adjointTimes,
+  type Complex,
+  ComputationError,
+  cx,
+  frobenius,
+  InputError,
+  Matrix,
+  multiply,
+  norm,
+  pseudoInverse,
+  reorderSchur,
+  type Scalar,
+  schur,
+  timesAdjoint,
+} from '#lib';
+import { columnsFrom, split } from '../../eigen/subspaces.js';
+import { serializable } from '../../measures/result.js';
+import type { MatrixPolynomial, ModelLike, StateSpace } from '../../models/model.js';
+import { IterationControl, type Stats } from '../../support/control.js';
+import { scalarSchema } from '../../support/inputs.js';
+import { greatest } from '../../support/lists.js';
+import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import { type Design, designOf } from '../evidence.js';
+import {
+  closedBy,
+  finitePart,
+  matched,
+  type Part,
+  type Plant,
+  plantOf,
+  poleList,
+  seenBy,
+  stuckMode,
+  withoutE,
+} from '../plant.js';
+import { reachable } from '../structure/controllability.js';
+import { assignPoles, costOf, poleError } from './schur-assignment.js';
+
+const weight = z.number().min(0);
+export const placementFields = {
+  /** The weights of ‖K‖ and of the departure from normality. The first is by default a tenth of ‖B‖. */
+  gainWeight: weight.optional(),
+  normalityWeight: weight.default(1),
+  tolerance: z.number().positive().default(1e-6),
+  maxIterations: z.int().min(0).default(150),
+  ...watchers,
+};
+const schema = record({
+  /** The poles to move, to a few digits. The others stay exactly where they are. */
+  replace: z.array(scalarSchema).optional(),
+  /** Feed back x' too, to make a singular E regular. */
+  derivative: z.boolean().default(false),
+  ...placementFields,
+});
+export type PlacementOptions = z.input<typeof schema>;
+
+export interface Feedback extends Design<StateSpace | MatrixPolynomial> {
+  /** u = -K x. For a polynomial, K acts on x stacked over its derivatives. */
+  gain: Matrix;
+  /** Whether the closed loop's poles, computed afresh, are as asked. */
+  converged: boolean;
+  stats: Stats;
+}
+
+export interface Placement extends Feedback {
+  /** The L in u = -K x - L x', if it was asked for. */
+  derivativeGain?: Matrix;
+  /** The root of the weighted sum of squares, a local minimum at best. */
+  cost: number;
+  /** The greatest distance between a pole and its place. */
+  error: number;
+  guarantee: 'local';
+}
+
+/** The part with just these poles, from a part with no E. */
+export function partWith(part: Part, wanted: readonly Complex[], name: string): Part {
+  const form = schur(part.A);
+  if (wanted.length > form.values.length)
+    throw new InputError('INVALID_OPTION', `${name} has ${wanted.length} poles, but the model has ${form.values.length}`);
+  const picked = matched(wanted, form.values);
+  const far = wanted.findIndex(
+    (pole, j) => cx.distance(pole, form.values[picked[j]]) > 0.02 * cx.abs(pole) + 1e-6 * frobenius(part.A),
+  );
+  if (far >= 0)
+    throw new InputError(
+      'INVALID_OPTION',
+      `${name} has ${formatComplex(wanted[far], 6)}, but the nearest pole of the model is ${formatComplex(form.values[picked[far]], 6)}`,
+    );
+  const { Q, count } = reorderSchur(form, (_, k) => !picked.includes(k));
+  if (count + wanted.length !== part.A.rows)
+    throw new InputError('INVALID_OPTION', `${name} takes one pole of a conjugate pair without the other`);
+  return seenBy(part, columnsFrom(Q, count));
+}
+
+/** The gain on the states of the plant that gives a part with no E these poles. `unit` is the size of the plant's B. */
+export function placed(
+  part: Part,
+  poles: readonly Complex[],
+  isReal: boolean,
+  { gainWeight, normalityWeight: normality }: { gainWeight?: number | undefined; normalityWeight: number },
+  control: IterationControl,
+  unit?: number,
+): { gain: Matrix; cost: number } {
+  if (gainWeight === 0 && normality === 0)
+    throw new InputError('INVALID_OPTION', 'options.gainWeight and options.normalityWeight are both 0');
+  const { Q, order, steps, uncontrollable } = reachable(part.A, part.B, undefined, unit);
+  const kept = matched(uncontrollable, poles);
+  const stuck = uncontrollable.find(
+    (mode, j) => cx.distance(mode, poles[kept[j]]) > 1e-6 * (cx.abs(mode) + 0.01 * frobenius(part.A)),
+  );
+  if (stuck) throw stuckMode(stuck);
+  if (order === 0) return { gain: Matrix.zeros(part.B.cols, part.coordinates.cols), cost: 0 };
+  const { A, B, coordinates } = order === part.A.rows ? part : seenBy(part, Q.columns(0, order));
+  const inputs = steps[0] === B.cols ? Matrix.identity(B.cols) : split(B, 0).rowSpace.columns(0, steps[0]);
+  const problem = {
+    A,
+    B: multiply(B, inputs),
+    poles: poleList(
+      poles.filter((_, k) => !kept.includes(k)),
+      'the poles that can move',
+      isReal,
+    ),
+    isReal,
+    weights: { gain: gainWeight ?? 0.1 * norm(B), normality },
+  };
+  const K = assignPoles(problem, control);
+  if (!Number.isFinite(frobenius(K)))
+    throw new ComputationError('NO_CONVERGENCE', 'the gain that these poles need is too large to represent');
+  return { gain: multiply(inputs, multiply(K, coordinates)), cost: Math.sqrt(costOf(problem, K).value) };
+}
+
+/** The least L for which E + B L fills the null space of E at the size of its other directions. */
+function regularizer({ A, B, E = Matrix.identity(A.rows), model }: Plant): Matrix {
+  if (model.kind === 'polynomial') throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
+  const size = norm(E) || 1;
+  const { cokernel, kernel } = split(E, 100 * E.rows * EPS * size);
+  const reach = adjointTimes(cokernel, B);
+  if (split(reach, 100 * E.rows * EPS * frobenius(B)).cokernel.cols > 0)
+    throw new InputError(
+      'UNCONTROLLABLE',
+      'a mode at infinity would have to move, but it is uncontrollable: [E B] does not have full rank',
+    );
+  return kernel.cols === 0 ? Matrix.zeros(B.cols, B.rows) : timesAdjoint(pseudoInverse(reach), kernel).scale(size);
+}
+
+/** The gain K for which A - B K has these poles, and is as near to normal as a small gain allows. */
+export function placePoles(model: ModelLike, poles: readonly Scalar[], options?: PlacementOptions): Placement {
+  const settings = validateOptions(schema, options);
+  const [plant, control] = [plantOf('placePoles', model), new IterationControl(settings)];
+  const wanted = poleList(poles, 'poles', plant.isReal);
+  const L = settings.derivative ? regularizer(plant) : undefined;
+  const whole = withoutE(finitePart({ ...plant, E: L && plant.E ? add(plant.E, multiply(plant.B, L)) : plant.E }));
+  const part = settings.replace ? partWith(whole, settings.replace, 'options.replace') : whole;
+  if (wanted.length !== part.A.rows) {
+    const hint =
+      wanted.length < part.A.rows
+        ? '; options.replace moves only some'
+        : wanted.length <= plant.A.rows
+          ? '; options.derivative makes the infinite ones finite'
+          : '';
+    throw new InputError(
+      'SHAPE_MISMATCH',
+      `poles has length ${wanted.length}, but ${settings.replace ? `options.replace has length ${part.A.rows}` : `the model has ${part.A.rows} finite poles${hint}`}`,
+    );
+  }
+  const { gain, cost } = placed(
+    part,
+    wanted,
+    plant.isReal,
+    settings,
+    control,
+    part.A.rows < plant.A.rows ? frobenius(whole.B) || 1 : undefined,
+  );
+  const design = designOf(closedBy(plant, gain, L));
+  const error = poleError(wanted, design.evidence.poles);
+  // A pole of multiplicity k is computed only to the k-th root of the rounding errors.
+  const repeats = greatest([1, ...wanted.map((pole) => wanted.filter((other) => cx.distance(pole, other) === 0).length)]);
+  const converged =
+    error <= Math.max(1e-6, 10 * (1e3 * EPS) ** (1 / repeats)) * (greatest([0, ...wanted.map(cx.abs)]) || frobenius(whole.A));
+  if (!converged)
+    design.warnings.push(
+      `The closed loop is so sensitive that rounding moves its poles by up to ${formatNumber(error, 2)}. More inputs, or poles nearer the model's own, would help.`,
+    );
+  return serializable({
+    gain,
+    ...(L && { derivativeGain: L }),
+    ...design,
+    cost,
+    error,
+    guarantee: 'local',
+    converged,
+    stats: control.stats(),
+  });
+}

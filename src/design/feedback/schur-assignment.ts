@@ -1,0 +1,187 @@
+/** Pole assignment that builds the closed loop's Schur form a column at a time (Chu 2007), then lowers its cost. */
+import {
+  add,
+  adjointTimes,
+  blocks,
+  type Complex,
+  cx,
+  dot,
+  eig,
+  eigenvalues,
+  frobenius,
+  LU,
+  Matrix,
+  multiply,
+  multiplyInto,
+  qr,
+  scaled,
+  shifted,
+  sideBySide,
+  solveTriangular,
+  stacked,
+  subtract,
+  svd,
+  timesAdjoint,
+} from '#lib';
+import { columnsFrom, complement, rowsOf } from '../../eigen/subspaces.js';
+import { minimize } from '../../optimize/bfgs-sqp.js';
+import type { IterationControl } from '../../support/control.js';
+import { greatest, minBy, sortBy, sum } from '../../support/lists.js';
+import { matched } from '../plant.js';
+
+/** (A, B) is controllable, and the columns of B are independent. */
+export interface Assignment {
+  A: Matrix;
+  B: Matrix;
+  poles: readonly Complex[];
+  isReal: boolean;
+  /** The cost is ‖gain K‖² + ‖normality N‖², where N is the part of the Schur form above its diagonal. */
+  weights: { gain: number; normality: number };
+}
+
+/** A basis of the [x; y] with (A - λ) x = B y: the eigenvectors that λ may have, each with its K x. */
+export function eigenvectorChoices(A: Matrix, B: Matrix, pole: Complex): Matrix {
+  const gap = shifted(A, cx.scale(pole, -1));
+  const unit = frobenius(gap) / frobenius(B) || 1;
+  const basis = complement(sideBySide([gap, scaled(B, -unit)]).adjoint());
+  rowsOf(basis, A.rows).scale(unit);
+  return basis;
+}
+
+const distinct = ({ poles, isReal }: Assignment): Complex[] => poles.filter(({ im }) => !isReal || im >= 0);
+
+/** The best u, and its blends with the next best for which the real and imaginary parts of x = S u are orthogonal. */
+function blends(S: Matrix, best: Matrix): Matrix[] {
+  if (best.cols < 2) return [best];
+  const [u, v] = [best.columns(0), best.columns(1)];
+  const [x, w] = [multiply(S, u), multiply(S, v)];
+  const [a, b, c] = [dot(w.conj(), w), dot(x.conj(), w), dot(x.conj(), x)];
+  const root = cx.sqrt(cx.minus(cx.times(b, b), cx.times(a, c)));
+  const ratios = [1, -1].map((sign) => cx.divide(cx.minus(cx.scale(root, sign), b), a)).filter(cx.isFiniteComplex);
+  return [u, v, ...ratios.map((ratio) => add(u, v, ratio))];
+}
+
+function greedy(problem: Assignment, control: IterationControl): Matrix {
+  const { A, B, isReal, weights } = problem;
+  const [n, m] = [B.rows, B.cols];
+  // [B A] in the Schur basis so far, over that basis.
+  const W = stacked([sideBySide([B, A]), sideBySide([Matrix.zeros(n, m), Matrix.identity(n)])]).clone(!isReal);
+  const Y = Matrix.zeros(m, n, !isReal);
+  const gainWeight = Math.max(weights.gain, 1e-8 * weights.normality * frobenius(B));
+  let done = 0;
+  for (const pole of sortBy(distinct(problem), ({ re }) => -re)) {
+    control.meter.countFactorization();
+    const rest = n - done;
+    const choices = eigenvectorChoices(W.block(done, m + done, rest, rest), W.block(done, 0, rest, m), pole);
+    const image = sideBySide([W.block(0, m + done, n, rest), scaled(W.block(0, 0, n, m), -1)]);
+    const costs = (Z: Matrix, rows: number): Matrix =>
+      stacked([scaled(rowsOf(Z, rest), gainWeight), multiply(rowsOf(image, 0, rows), Z, { alpha: weights.normality })]);
+    // The least cost for a unit x is at the top generalised singular vector.
+    const [S, priced] = [rowsOf(choices, 0, rest), costs(choices, done)];
+    const { Q, R } = qr(stacked([S, priced.scale(1 / frobenius(priced) || 1)]));
+    const best = solveTriangular(R, svd(rowsOf(Q, 0, rest)).V);
+    const isPair = isReal && pole.im !== 0;
+    const options = (isPair ? blends(S, best) : [best.columns(0)]).flatMap((u) => {
+      const z = multiply(choices, u);
+      const Z = isPair ? sideBySide([z.real(), z.imag()]) : z;
+      const factors = qr(rowsOf(Z, 0, rest), { full: true });
+      const top = rowsOf(factors.R, 0, Z.cols);
+      if (top.re(Z.cols - 1, Z.cols - 1) === 0) return [];
+      return [{ turn: factors.Q, unit: solveTriangular(top, Z, { side: 'right' }) }];
+    });
+    if (options.length === 0) return Matrix.zeros(m, n).fill(Infinity);
+    const { turn, unit } = minBy(options, (option) => frobenius(costs(option.unit, n)));
+    Y.assign(rowsOf(unit, rest), 0, done);
+    W.assign(multiply(columnsFrom(W, m + done), turn), 0, m + done);
+    W.assign(adjointTimes(turn, rowsOf(W, done, rest)), done);
+    done += unit.cols;
+  }
+  return timesAdjoint(Y, W.block(n, m, n, n));
+}
+
+/** With the poles fixed, ‖N‖² is ‖A - B K‖² less the squares of their moduli. */
+export function costOf({ A, B, poles, weights }: Assignment, K: Matrix): { value: number; slope: Matrix } {
+  const closed = subtract(A, multiply(B, K));
+  const departure = Math.max(0, frobenius(closed) ** 2 - sum(poles.map((pole) => cx.abs(pole) ** 2)));
+  return {
+    value: (weights.gain * frobenius(K)) ** 2 + weights.normality ** 2 * departure,
+    slope: add(scaled(K, 2 * weights.gain ** 2), adjointTimes(B, closed), -2 * weights.normality ** 2),
+  };
+}
+
+/** The matrix that acts on the stored numbers of a complex vector: in pairs, or the real parts over the imaginary. */
+function onStorage(N: Matrix, inPairs: boolean): Matrix {
+  const whole = blocks([
+    [N.real(), N.imag().scale(-1)],
+    [N.imag(), N.real()],
+  ]);
+  return inPairs ? Matrix.generate(whole.rows, whole.cols, (i, j) => whole.re((i >> 1) + (i % 2) * N.rows, j)) : whole;
+}
+
+/** Descends on the cost over all gains K = Y X^-1 whose eigenvectors X are among the choices. */
+function refined(problem: Assignment, start: Matrix, control: IterationControl): Matrix {
+  const { A, B, isReal } = problem;
+  const [n, m, poles] = [B.rows, B.cols, distinct(problem)];
+  const { values, vectors } = eig(subtract(A, multiply(B, start)));
+  const [Z, slopes] = [0, 1].map(() => Matrix.zeros(n + m, n, !isReal));
+  let offset = 0;
+  const columns = matched(poles, values).map((k, j) => {
+    const N = qr(eigenvectorChoices(A, B, poles[j])).Q;
+    const u = adjointTimes(N, stacked([vectors.columns(k), multiply(start, vectors.columns(k))]));
+    const plain = isReal && poles[j].im === 0;
+    const basis = plain ? N : onStorage(N, !isReal);
+    const [own, slope] = [Z, slopes].map(({ data }) => Matrix.wrap(data.subarray(offset, offset + basis.rows), basis.rows, 1));
+    offset += basis.rows;
+    const initial = (plain ? u.real() : stacked([u.real(), u.imag()])).scale(1 / frobenius(u));
+    return { basis, own, slope, u: initial };
+  });
+  const gainAt = (x: readonly number[]): { K: Matrix; X: LU } | undefined => {
+    let next = 0;
+    for (const { basis, own, u } of columns) {
+      for (let k = 0; k < u.rows; k++) u.data[k] = x[next++];
+      multiplyInto(own, basis, u);
+    }
+    const X = new LU(rowsOf(Z, 0, n));
+    return X.isSingular ? undefined : { X, K: X.solve(rowsOf(Z, n).adjoint(), 'C').adjoint() };
+  };
+  const unit = costOf(problem, start).value;
+  const { x } = minimize(
+    (point) => {
+      const found = gainAt(point);
+      if (!found || !Number.isFinite(frobenius(found.K))) return { value: Infinity, gradient: point };
+      const { value, slope } = costOf(problem, found.K);
+      const byY = found.X.solve(slope.adjoint())
+        .adjoint()
+        .scale(1 / unit);
+      slopes.assign(adjointTimes(found.K, byY).scale(-1)).assign(byY, n);
+      const gradient: number[] = [];
+      for (const column of columns)
+        for (const entry of multiplyInto(column.u, column.basis, column.slope, { opA: 'T' }).data) gradient.push(entry);
+      return { value: value / unit, gradient };
+    },
+    columns.flatMap(({ u }) => [...u.data]),
+    control,
+  );
+  return gainAt(x)?.K ?? start;
+}
+
+/** The greatest distance from a wanted pole to the one that stands for it. */
+export const poleError = (wanted: readonly Complex[], found: readonly Complex[]): number =>
+  found.length < wanted.length
+    ? Infinity
+    : greatest([0, ...matched(wanted, found).map((k, j) => cx.distance(found[k], wanted[j]))]);
+
+/** Beyond this many unknowns the greedy gain stands. */
+const MOST_REFINED = 20_000;
+
+export function assignPoles(problem: Assignment, control: IterationControl): Matrix {
+  const { A, B, poles } = problem;
+  const start = greedy(problem, control);
+  if (B.cols === 1 || B.rows * B.cols > MOST_REFINED || !Number.isFinite(frobenius(start)) || costOf(problem, start).value === 0)
+    return start;
+  const better = refined(problem, start, control);
+  if (!(costOf(problem, better).value < costOf(problem, start).value)) return start;
+  // Nearly dependent eigenvectors make Y X^-1 inaccurate, where the Schur vectors are not.
+  const [before, after] = [start, better].map((K) => poleError(poles, eigenvalues(subtract(A, multiply(B, K)))));
+  return after <= Math.max(4 * before, 1e-12 * greatest(poles.map(cx.abs))) ? better : start;
+}

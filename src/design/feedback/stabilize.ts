@@ -1,0 +1,167 @@
+/** Partial stabilisation of descriptor systems by the disk function (Benner 2011). */
+import * as z from 'zod';
+import {
+  add,
+  adjointTimes,
+  type Complex,
+  cx,
+  eigenvalues,
+  frobenius,
+  InputError,
+  LU,
+  Matrix,
+  multiply,
+  norm,
+  pseudoInverse,
+  scaled,
+  shifted,
+  stacked,
+  subtract,
+  timesAdjoint,
+} from '#lib';
+import { complement, nearKernel, rowsOf } from '../../eigen/subspaces.js';
+import { lyapunov, stein } from '../../equations/linear.js';
+import { serializable } from '../../measures/result.js';
+import { type Boundary, boundaryOf } from '../../models/boundary.js';
+import type { ModelLike } from '../../models/model.js';
+import { IterationControl } from '../../support/control.js';
+import { greatest, sum } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import { designOf } from '../evidence.js';
+import { closedBy, finitePart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
+import { reachable } from '../structure/controllability.js';
+import type { Feedback } from './place-poles.js';
+
+const schema = record({
+  /** `bernoulli` mirrors the unstable poles, with the least input energy; `bass` lines them up. */
+  method: z.enum(['bernoulli', 'bass']).default('bernoulli'),
+  /** Poles within this of the stability boundary count as unstable. */
+  margin: z.number().min(0).default(0),
+  /** Each pass takes the poles that rounding left unstable in the one before. */
+  maxIterations: z.int().min(1).default(4),
+  ...watchers,
+});
+export type StabilizeOptions = z.input<typeof schema>;
+
+export interface Goal {
+  boundary: Boundary;
+  method: 'bernoulli' | 'bass';
+  margin: number;
+}
+
+/**
+ * The right deflating subspace, of known dimension, for the eigenvalues of A - z E inside the unit circle.
+ * Each step squares E^-1 A with no inverse (Malyshev 1993; Bai, Demmel and Gu 1997).
+ */
+function insideDisk(pencil: Matrix[], count: number, steps: number, control: IterationControl): Matrix {
+  let [A, E] = pencil;
+  for (let step = 0; step < steps; step++) {
+    control.meter.countFactorization();
+    const Q = complement(stacked([E, scaled(A, -1)]));
+    [A, E] = [adjointTimes(rowsOf(Q, 0, A.rows), A), adjointTimes(rowsOf(Q, A.rows), E)];
+  }
+  return nearKernel(A, count);
+}
+
+/** The part beyond the curve at `position`, with no E. */
+function beyond(part: Part, values: Complex[], boundary: Boundary, position: number, control: IterationControl): Part {
+  const kept = values.filter((z) => boundary.position(z) < position).length;
+  if (kept === 0) return withoutE(part);
+  const { A, B, E = Matrix.identity(A.rows), coordinates } = part;
+  const reach = Math.exp(sum(values.map((z) => Math.log(cx.distance(z, cx.complex(position))))) / values.length);
+  const discrete = boundary.time === 'discrete';
+  const mapped = (z: Complex): number =>
+    discrete ? cx.abs(z) / position : cx.distance(z, cx.complex(position - reach)) / cx.distance(z, cx.complex(position + reach));
+  const slowest = -greatest(values.map((z) => -Math.abs(Math.log(mapped(z)))));
+  const steps = Math.min(64, Math.max(4, Math.ceil(Math.log2(40 / slowest)) + 2));
+  const V = insideDisk(
+    discrete ? [A, scaled(E, position)] : [add(A, E, reach - position), add(A, E, -reach - position)],
+    kept,
+    steps,
+    control,
+  );
+  const [left, right] = [complement(multiply(E, V)), complement(V)];
+  const [a, e] = [A, E].map((M) => adjointTimes(left, multiply(M, right)));
+  return withoutE({ A: a, E: e, B: adjointTimes(left, B), coordinates: adjointTimes(right, coordinates) });
+}
+
+/** B^H X^-1, with as much of X as rounding has left. */
+function over(B: Matrix, X: Matrix): Matrix {
+  const factored = new LU(X);
+  return factored.reciprocalCondition() > EPS ? factored.solve(B).adjoint() : adjointTimes(B, pseudoInverse(X));
+}
+
+/** The gain that mirrors every pole in the curve at `position`; all lie beyond it. Bass's takes them onto the line instead. */
+function mirroring({ A, B }: Part, { boundary, method }: Goal, position: number): Matrix {
+  if (boundary.time === 'continuous') {
+    const { X } = lyapunov(shifted(A, -position).scale(-1), timesAdjoint(B, B));
+    return over(B, X).scale(method === 'bass' ? 0.5 : 1);
+  }
+  const inputs = timesAdjoint(B, B);
+  const { X } = stein(scaled(A, 1 / position), scaled(inputs, -1));
+  return multiply(over(B, add(X, inputs)), A);
+}
+
+/** One pass over a part with a nonsingular E; undefined if nothing that can move needs to. `onStuck` hears of the rest. */
+export function stabilizingGain(
+  part: Part,
+  goal: Goal,
+  control: IterationControl,
+  onStuck: (mode: Complex) => void,
+  tolerance?: number,
+): Matrix | undefined {
+  const { boundary, margin, method } = goal;
+  const values = eigenvalues(part.A, part.E);
+  const standard = withoutE(part);
+  const size = boundary.time === 'discrete' ? 1 : norm(standard.A, 'one') || 1;
+  const edge = boundary.edge - margin;
+  const positions = values.map(boundary.position);
+  const moving = positions.filter((position) => position >= edge - 1e3 * EPS * size);
+  if (moving.length === 0) return undefined;
+  const [nearest, last] = [
+    -greatest(moving.map((position) => -position)),
+    greatest(positions.filter((position) => !moving.includes(position))),
+  ];
+  const room = Math.min(boundary.time === 'discrete' ? edge / 2 : 0.1 * size, (edge - last) / 2);
+  const unstable = beyond(part, values, boundary, Math.max(edge - room, (nearest + last) / 2), control);
+  const { Q, order, uncontrollable } = reachable(
+    unstable.A,
+    unstable.B,
+    tolerance ?? 1e3 * values.length * EPS,
+    frobenius(standard.B) || 1,
+  );
+  uncontrollable.forEach(onStuck);
+  if (order === 0) return undefined;
+  const movable = seenBy(unstable, Q.columns(0, order));
+  // A pole on the boundary is its own mirror image, so the mirror steps back.
+  const position = method === 'bass' || nearest < edge + 1e-6 * size ? edge - room : edge;
+  return multiply(mirroring(movable, goal, position), movable.coordinates);
+}
+
+/** A gain that moves the unstable poles, and leaves the stable and the infinite ones where they are. */
+export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedback {
+  const settings = validateOptions(schema, options);
+  const [plant, control] = [plantOf('stabilize', model), new IterationControl({ ...settings, tolerance: 0 })];
+  const goal = { ...settings, boundary: boundaryOf(plant.time) };
+  if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
+    throw new InputError('INVALID_OPTION', 'in discrete time options.method must be "bernoulli", and options.margin less than 1');
+  const part = finitePart(plant);
+  let K = Matrix.zeros(part.B.cols, part.A.rows);
+  for (let pass = 0; control.next('moving the unstable poles'); pass++) {
+    const closed = { ...part, A: subtract(part.A, multiply(part.B, K)), coordinates: Matrix.identity(K.cols) };
+    const more = stabilizingGain(closed, goal, control, (mode) => {
+      if (pass === 0) throw stuckMode(mode);
+    });
+    if (!more) break;
+    K = add(K, more);
+  }
+  const gain = multiply(K, part.coordinates);
+  const design = designOf(closedBy(plant, gain));
+  const converged = design.evidence.poles.every((pole) => goal.boundary.position(pole) < goal.boundary.edge - goal.margin);
+  if (!converged)
+    design.warnings.push(
+      'No stabilising gain was found: the problem is too ill-conditioned. That does not show that none exists.',
+    );
+  return serializable({ gain, ...design, converged, stats: control.stats() });
+}

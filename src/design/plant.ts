@@ -1,0 +1,187 @@
+/** What state feedback works on: a model as first-order equations, and the parts of it that can be changed on their own. */
+import * as z from 'zod';
+import {
+  add,
+  adjointTimes,
+  asDense,
+  blockDiagonal,
+  type Complex,
+  cx,
+  InputError,
+  LU,
+  Matrix,
+  magnitudes,
+  multiply,
+  normBound,
+  rescaled,
+  sideBySide,
+  stacked,
+  subtract,
+} from '#lib';
+import { equilibrate, equilibrated, staircase, trailing } from '../eigen/staircase.js';
+import { columnsFrom, rowsOf } from '../eigen/subspaces.js';
+import { unsupported } from '../measures/measure.js';
+import type { Time } from '../models/boundary.js';
+import { asModel, matrixPolynomial, stateSpace } from '../models/constructors.js';
+import { requireDenseRoom } from '../models/matrix-system.js';
+import { type MatrixPolynomial, type ModelLike, orderOf, type StateSpace } from '../models/model.js';
+import type { FullRealization } from '../models/realization.js';
+import { realizationOf } from '../models/state-space-system.js';
+import { scalarSchema } from '../support/inputs.js';
+import { minBy, range } from '../support/lists.js';
+import { formatComplex } from '../support/numbers.js';
+import { validate } from '../support/validation.js';
+
+/** E x' = A x + B u */
+export interface Pencil {
+  A: Matrix;
+  B: Matrix;
+  E?: Matrix | undefined;
+}
+
+/** Equations in ξ = coordinates x that the other states do not enter, so that feedback of ξ moves no other pole. */
+export interface Part extends Pencil {
+  coordinates: Matrix;
+}
+
+export interface Plant extends Pencil {
+  model: StateSpace | MatrixPolynomial;
+  time: Time;
+  isReal: boolean;
+}
+
+export const timingOf = ({ time, sampleTime }: StateSpace): Pick<StateSpace, 'time' | 'sampleTime'> => ({
+  time,
+  ...(sampleTime && { sampleTime }),
+});
+
+/** The model, if it is a state-space one, with its matrices dense. */
+export function realized(call: string, given: ModelLike): FullRealization & { model: StateSpace } {
+  const model = asModel(given);
+  if (model.kind !== 'stateSpace') throw unsupported(call, model, 'it needs a state-space model');
+  requireDenseRoom(orderOf(model), model.A.isComplex);
+  return { model, ...realizationOf(model) };
+}
+
+/** The states of a polynomial are x and its derivatives, in that order. */
+export function firstOrder({ coefficients, B }: MatrixPolynomial): Pencil {
+  const dense = coefficients.map((M) => asDense(M));
+  const [n, lower] = [dense[0].rows, dense[0].rows * (dense.length - 2)];
+  const inputs = B ? asDense(B) : Matrix.identity(n);
+  return {
+    A: stacked([sideBySide([Matrix.zeros(lower, n), Matrix.identity(lower)]), sideBySide(dense.slice(0, -1)).scale(-1)]),
+    E: blockDiagonal([Matrix.identity(lower), dense[dense.length - 1]]),
+    B: stacked([Matrix.zeros(lower, inputs.cols), inputs]),
+  };
+}
+
+export function plantOf(call: string, given: ModelLike): Plant {
+  const model = asModel(given);
+  if (model.kind !== 'stateSpace' && model.kind !== 'polynomial')
+    throw unsupported(call, model, 'it needs a state-space model or a matrix polynomial, with an input matrix B');
+  if (orderOf(model) === 0) throw new InputError('EMPTY', 'the model has no states to feed back');
+  requireDenseRoom(orderOf(model), false);
+  const { A, B, E } = model.kind === 'stateSpace' ? realizationOf(model) : firstOrder(model);
+  return {
+    model,
+    A,
+    B,
+    E,
+    time: model.kind === 'stateSpace' ? model.time : 'continuous',
+    isReal: ![A, B, E].some((M) => M?.isComplex),
+  };
+}
+
+/** The model under u = -K x - L x' + v. */
+export function closedBy({ model, A, B, E }: Plant, K: Matrix, L?: Matrix): StateSpace | MatrixPolynomial {
+  if (model.kind === 'polynomial') {
+    const [n, force] = [orderOf(model), multiply(rowsOf(B, B.rows - orderOf(model)), K)];
+    const { coefficients, weights, weightNorm } = model;
+    const changed = coefficients.map((M, k) => (k * n < K.cols ? add(M, force.columns(k * n, n)) : M));
+    return matrixPolynomial({ coefficients: changed, weights, weightNorm, B: model.B });
+  }
+  const { C, D } = realizationOf(model);
+  if (L && D)
+    throw new InputError('INVALID_OPTION', 'options.derivative needs a model with no D, or its output would hold derivatives');
+  return stateSpace({
+    A: subtract(A, multiply(B, K)),
+    B,
+    C: D ? subtract(C, multiply(D, K)) : model.C,
+    D,
+    E: L ? add(E ?? Matrix.identity(A.rows), multiply(B, L)) : E,
+    ...timingOf(model),
+  });
+}
+
+/** The part that holds the finite poles. Its E is nonsingular. */
+export function finitePart({ A, B, E }: Pencil, tolerance?: number): Part {
+  const whole = { A, B, E, coordinates: Matrix.identity(A.rows) };
+  if (!E || A.rows === 0) return whole;
+  if (new LU(E).reciprocalCondition() > Math.max(1e-8, tolerance ?? 0)) return whole;
+  const scales = equilibrate(add(magnitudes(A).scale(1 / (normBound(A) || 1)), magnitudes(E), 1 / (normBound(E) || 1)));
+  const form = staircase(equilibrated(A, scales), equilibrated(E, scales), tolerance);
+  if (form.rows !== form.cols)
+    throw new InputError('SINGULAR_PENCIL', 'the pencil z E - A is singular, so it has no poles to move');
+  return {
+    A: trailing(form.A, form.rows, form.rows),
+    E: trailing(form.E, form.rows, form.rows),
+    B: rowsOf(adjointTimes(form.Q, rescaled(B, scales.rowScales)), form.rows),
+    coordinates: rescaled(
+      columnsFrom(form.Z, form.rows).adjoint(),
+      undefined,
+      scales.colScales.map((scale) => 1 / scale),
+    ),
+  };
+}
+
+export function withoutE({ A, B, E, coordinates }: Part): Part {
+  const factored = E && new LU(E);
+  return factored ? { A: factored.solve(A), B: factored.solve(B), coordinates } : { A, B, coordinates };
+}
+
+/** Of a part with no E, what the orthonormal columns of U see. Their complement must be invariant. */
+export const seenBy = ({ A, B, coordinates }: Part, U: Matrix): Part => ({
+  A: adjointTimes(U, multiply(A, U)),
+  B: adjointTimes(U, B),
+  coordinates: adjointTimes(U, coordinates),
+});
+
+/** For a real model each complex pole needs its conjugate, and is then given it exactly. */
+export function poleList(given: unknown, name: string, isReal: boolean): Complex[] {
+  const poles = validate(z.array(scalarSchema), given instanceof Float64Array ? [...given] : given, name);
+  if (!isReal) return poles;
+  const [left, paired] = [
+    poles.map((pole) => (Math.abs(pole.im) <= 1e-14 * Math.abs(pole.re) ? cx.complex(pole.re) : pole)),
+    [] as Complex[],
+  ];
+  for (let pole = left.shift(); pole; pole = left.shift()) {
+    paired.push(pole);
+    if (pole.im === 0) continue;
+    const mirror = cx.conj(pole);
+    const partner = minBy(range(left.length), (k) => cx.distance(left[k], mirror));
+    if (left.length === 0 || cx.distance(left[partner], mirror) > 1e-10 * cx.abs(pole))
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `${name} must be closed under conjugation, since the model is real, but ${formatComplex(pole, 6)} has no conjugate`,
+      );
+    left.splice(partner, 1);
+    paired.push(mirror);
+  }
+  return paired;
+}
+
+/** For each wanted value in turn, the index of the nearest of `values` that is not yet taken. */
+export function matched(wanted: readonly Complex[], values: readonly Complex[]): number[] {
+  const free = new Set(range(values.length));
+  return wanted.map((z) => {
+    const nearest = minBy([...free], (k) => cx.distance(values[k], z));
+    free.delete(nearest);
+    return nearest;
+  });
+}
+
+export const stuckMode = (mode: Complex): InputError =>
+  new InputError(
+    'UNCONTROLLABLE',
+    `the mode at ${formatComplex(mode, 6)} would have to move, but it is uncontrollable: no input reaches it`,
+  );

@@ -1,0 +1,131 @@
+/** The controllability staircase, on the controller Hessenberg form, and minimal realisations (Van Dooren 1981). */
+import * as z from 'zod';
+import {
+  adjointTimes,
+  type Complex,
+  controllerHessenberg,
+  eigenvalues,
+  frobenius,
+  Matrix,
+  multiply,
+  rescaled,
+  singularValues,
+  svd,
+} from '#lib';
+import { trailing } from '../../eigen/staircase.js';
+import { columnsFrom, rowsOf } from '../../eigen/subspaces.js';
+import { unsupported } from '../../measures/measure.js';
+import { serializable } from '../../measures/result.js';
+import { stateSpace } from '../../models/constructors.js';
+import { properPart } from '../../models/descriptor.js';
+import type { ModelLike, StateSpace } from '../../models/model.js';
+import { balanced, type FullRealization, withoutUnlinkedStates } from '../../models/realization.js';
+import { range } from '../../support/lists.js';
+import { EPS, powerOfTwo } from '../../support/numbers.js';
+import { record, validateOptions } from '../../support/validation.js';
+import { realized, timingOf, withoutE } from '../plant.js';
+
+export const rankOptions = record({
+  /** Singular values below this times the norm of their matrix count as zero. */
+  tolerance: z.number().positive().lt(1).optional(),
+});
+export type RankOptions = z.input<typeof rankOptions>;
+
+export interface ControllabilityStaircase {
+  /** Q^H A Q and Q^H B. The first `order` states are the controllable ones. */
+  A: Matrix;
+  B: Matrix;
+  Q: Matrix;
+  order: number;
+  /** How many new states each step reaches. */
+  steps: number[];
+  uncontrollable: Complex[];
+}
+
+/** `unit` is the size that the columns of B are judged against, if they are not the model's own. */
+export function reachable(
+  state: Matrix,
+  input: Matrix,
+  tolerance = 50 * state.rows * EPS,
+  unit?: number,
+): ControllabilityStaircase {
+  const [n, complex] = [state.rows, state.isComplex || input.isComplex];
+  const [A, Q, size] = [state.clone(complex), Matrix.identity(n, complex), frobenius(state) || 1];
+  const steps: number[] = [];
+  let feeding = rescaled(
+    input,
+    undefined,
+    range(input.cols).map((j) => size / (unit ?? (frobenius(input.columns(j)) || 1))),
+  );
+  let order = 0;
+  // The reduction is made afresh, with fewer columns, wherever a step is less tall than the one before.
+  while (order < n && feeding.cols > 0) {
+    const { U, values } = svd(feeding);
+    const width = values.filter((value) => value > tolerance * size).length;
+    if (width === 0) break;
+    const form = controllerHessenberg(trailing(A, order, order), U.columns(0, width));
+    const before = A.block(order, 0, n - order, order);
+    before.assign(adjointTimes(form.Q, before));
+    rowsOf(before, width).fill(0);
+    A.assign(multiply(A.block(0, order, order, n - order), form.Q), 0, order).assign(form.A, order, order);
+    Q.assign(multiply(columnsFrom(Q, order), form.Q), 0, order);
+    do {
+      steps.push(width);
+      order += width;
+      feeding = A.block(order, order - width, n - order, width);
+    } while (n - order >= width && singularValues(rowsOf(feeding, 0, width))[width - 1] > tolerance * size);
+  }
+  A.block(order, 0, n - order, order).fill(0);
+  const B = adjointTimes(Q, input);
+  rowsOf(B, steps[0] ?? 0).fill(0);
+  return { A, B, Q, order, steps, uncontrollable: eigenvalues(trailing(A, order, order)) };
+}
+
+export function controllabilityStaircase(model: ModelLike, options?: RankOptions): ControllabilityStaircase {
+  const { tolerance } = validateOptions(rankOptions, options);
+  const system = realized('controllabilityStaircase', model);
+  if (system.E) throw unsupported('controllabilityStaircase', system.model, 'it has an E; minimalRealization takes such a model');
+  return serializable(reachable(system.A, system.B, tolerance));
+}
+
+export const dual = ({ A, B, C, D }: FullRealization): FullRealization => ({
+  A: A.transpose(),
+  B: C.transpose(),
+  C: B.transpose(),
+  D: D?.transpose(),
+});
+
+/** The controllable and observable part of a realisation with no E. */
+export function minimal(system: FullRealization, tolerance?: number): FullRealization {
+  if (system.A.rows === 0) return system;
+  const start = balanced(withoutUnlinkedStates(system));
+  const units = range(start.C.rows).map((i) => powerOfTwo(1 / (frobenius(rowsOf(start.C, i, 1)) || 1)));
+  // The outputs are judged by their size before the first cut, which may leave nothing of one but rounding.
+  const cut = ({ A, B, C, D }: FullRealization, judged: Matrix, unit?: number): FullRealization => {
+    const { Q, order } = reachable(A, judged, tolerance ?? 1000 * start.A.rows * EPS, unit);
+    if (order === A.rows) return { A, B, C, D };
+    const U = Q.columns(0, order);
+    return { A: adjointTimes(U, multiply(A, U)), B: adjointTimes(U, B), C: multiply(C, U), D };
+  };
+  const seen = dual(cut(start, start.B));
+  return dual(cut(seen, rescaled(seen.B, undefined, units), 1));
+}
+
+export const modelOf = ({ A, B, C, D }: FullRealization, like: StateSpace): StateSpace =>
+  stateSpace({ A, B, C, D: D ?? Matrix.zeros(C.rows, B.cols), ...timingOf(like) });
+
+/** A proper transfer function with no E; an improper one is refused. */
+export function standardForm(call: string, given: ModelLike): FullRealization & { model: StateSpace } {
+  const { model, ...system } = realized(call, given);
+  const { proper, degree } = properPart(system);
+  if (degree > 0) throw unsupported(call, model, 'its transfer function is improper');
+  const { A, B } = withoutE({ ...proper, coordinates: proper.C });
+  return { model, A, B, C: proper.C, D: proper.D };
+}
+
+/** The same transfer function with the fewest states. */
+export function minimalRealization(model: ModelLike, options?: RankOptions): StateSpace {
+  const { tolerance } = validateOptions(rankOptions, options);
+  const system = standardForm('minimalRealization', model);
+  return modelOf(minimal(system, tolerance), system.model);
+}

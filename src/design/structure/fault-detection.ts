@@ -1,0 +1,186 @@
+/** Residual generators of least order that ignore the controls and the disturbances, and show the faults (Varga 2011). */
+import * as z from 'zod';
+import {
+  add,
+  adjointTimes,
+  blockDiagonal,
+  blocks,
+  type Complex,
+  cx,
+  frobenius,
+  InputError,
+  Matrix,
+  multiply,
+  norm,
+  Random,
+  rescaled,
+  scaled,
+  selectColumns,
+  shifted,
+  sideBySide,
+  solve,
+  stacked,
+} from '#lib';
+import { nearKernel, rowsOf, split } from '../../eigen/subspaces.js';
+import { serializable } from '../../measures/result.js';
+import type { ModelLike, StateSpace } from '../../models/model.js';
+import type { FullRealization } from '../../models/realization.js';
+import { greatest, range, sum } from '../../support/lists.js';
+import { record, validateOptions } from '../../support/validation.js';
+import { type Design, designOf } from '../evidence.js';
+import { eigenvectorChoices } from '../feedback/schur-assignment.js';
+import { dual, minimal, modelOf, rankOptions, standardForm } from './controllability.js';
+import { defaultPoles, type Kernel, rightKernel } from './nullspace.js';
+
+const inputFields = {
+  /** Inputs of the model, counted from 0. Those in neither list are the controls, which the detector knows. */
+  faults: z.array(z.int().min(0)).min(1),
+  disturbances: z.array(z.int().min(0)).default([]),
+};
+const schema = record({
+  ...inputFields,
+  /** A row for each residual, with 1 for the faults that it must show and 0 for those that it must not. */
+  signature: z
+    .array(z.array(z.literal([0, 1])))
+    .min(1)
+    .optional(),
+  /** Real and distinct. A residual of order k takes the first k. */
+  poles: z
+    .array(z.number())
+    .refine((poles) => new Set(poles).size === poles.length, 'must be distinct')
+    .optional(),
+  ...rankOptions.shape,
+});
+
+/** The closed loop runs from the faults to the residuals. */
+export interface FaultDetector extends Design {
+  /** From the outputs, stacked over the controls, to the residuals. */
+  detector: StateSpace;
+  /** The order of each residual's own filter. They share states in `detector`. */
+  orders: number[];
+}
+
+/** A response below this share of what it might be is none. */
+const UNSEEN = 1e-8;
+
+type Proper = FullRealization & { D: Matrix };
+
+function faulty(
+  call: string,
+  given: ModelLike,
+  { faults, disturbances }: { faults: number[]; disturbances: number[] },
+): Proper & { model: StateSpace; controls: number[] } {
+  const system = standardForm(call, given);
+  const [m, named] = [system.B.cols, [...faults, ...disturbances]];
+  const wrong = named.find((input, k) => input >= m || named.indexOf(input) < k);
+  if (wrong !== undefined)
+    throw new InputError(
+      'INVALID_OPTION',
+      `options.faults and options.disturbances name input ${wrong}${wrong < m ? ' twice' : `, but the inputs are 0 to ${m - 1}`}`,
+    );
+  return {
+    ...system,
+    D: system.D ?? Matrix.zeros(system.C.rows, m),
+    controls: range(m).filter((input) => !named.includes(input)),
+  };
+}
+
+const responseAt = ({ A, B, C, D }: Proper, z: Complex): Matrix =>
+  A.rows > 0 ? add(D, multiply(C, solve(shifted(A, cx.scale(z, -1)), B)), -1) : D;
+const unitColumns = (M: Matrix): Matrix =>
+  rescaled(
+    M,
+    undefined,
+    range(M.cols).map((j) => 1 / (frobenius(M.columns(j)) || 1)),
+  );
+/** A point that is special to no model, at the scale of this one. */
+const anywhere = ({ A }: Proper): Complex => cx.polar(0.37 * ((A.rows > 0 && norm(A, 'one')) || 1), 1.234);
+
+/** A random vector of the kernel with just these poles: residues x_i, u_i with (A - p_i) x_i + B u_i = 0 and sum x_i = B u_0. */
+function vectorWith({ A, B, C, D, degrees }: Kernel, poles: readonly number[], random: Random): Proper {
+  const [n, k] = [A.rows, B.cols];
+  const choices = poles.map((pole) => eigenvectorChoices(A, scaled(B, -1), cx.complex(pole)));
+  const sums = sideBySide([scaled(B, -1), ...choices.map((N) => rowsOf(N, 0, n))]);
+  const solutions = nearKernel(sums, sum(degrees.map((degree) => Math.max(0, poles.length - degree + 1))));
+  const mix = multiply(solutions, random.matrix(solutions.cols, 1));
+  const residues = choices.map((N, i) => multiply(sideBySide([C, D]), multiply(N, rowsOf(mix, (i + 1) * k, k))));
+  const [output, direct] = [sideBySide([Matrix.zeros(C.rows, 0), ...residues]), multiply(D, rowsOf(mix, 0, k))];
+  const unit = 1 / frobenius(sideBySide([output, direct]));
+  return { A: Matrix.diagonal(poles), B: Matrix.zeros(poles.length, 1).fill(1), C: output.scale(unit), D: direct.scale(unit) };
+}
+
+export function faultDetector(given: ModelLike, options: z.input<typeof schema>): FaultDetector {
+  const settings = validateOptions(schema, options);
+  const { faults, disturbances, signature = [faults.map(() => 1)], tolerance } = settings;
+  const system = faulty('faultDetector', given, settings);
+  const { A, B, C, D, controls, model } = system;
+  // What the detector reads, from some of the inputs.
+  const read = (inputs: number[]): Proper => ({
+    A,
+    B: selectColumns(B, inputs),
+    C: stacked([C, Matrix.zeros(controls.length, A.rows)]),
+    D: stacked([
+      selectColumns(D, inputs),
+      Matrix.generate(controls.length, inputs.length, (i, j) => Number(controls[i] === inputs[j])),
+    ]),
+  });
+  const [point, random, fromFaults] = [anywhere(system), new Random(), read(faults)];
+  const effects = unitColumns(responseAt(fromFaults, point));
+  const filters = signature.map((row, i) => {
+    if (row.length !== faults.length || !row.includes(1))
+      throw new InputError('INVALID_OPTION', `options.signature[${i}] must have ${faults.length} entries, and a 1 among them`);
+    const kernel = rightKernel(dual(read([...controls, ...disturbances, ...faults.filter((_, j) => !row[j])])), tolerance);
+    const highest = greatest(kernel.degrees);
+    const poles = settings.poles ?? defaultPoles(Math.max(0, highest), model.time);
+    let missed = row.indexOf(1);
+    for (const order of new Set(kernel.degrees)) {
+      if (order > poles.length)
+        throw new InputError('INVALID_OPTION', `options.poles has length ${poles.length}, but a residual needs ${order}`);
+      const vector = vectorWith(kernel, poles.slice(0, order), random);
+      const shown = multiply(unitColumns(responseAt(vector, point)), effects, { opA: 'T' }).entries();
+      missed = row.findIndex((wanted, j) => wanted && cx.abs(shown[j]) <= UNSEEN);
+      if (missed < 0) return dual(vector);
+    }
+    throw new InputError(
+      'NO_SOLUTION',
+      `the fault at input ${faults[missed]} cannot be told from the inputs that ${settings.signature ? `residual ${i}` : 'the residual'} must ignore`,
+    );
+  });
+  const [a, c] = [blockDiagonal(filters.map((filter) => filter.A)), blockDiagonal(filters.map((filter) => filter.C))];
+  const direct = stacked(filters.map((filter) => filter.D ?? Matrix.zeros(0)));
+  const bank = minimal({ A: a, B: stacked(filters.map((filter) => filter.B)), C: c, D: direct }, tolerance ?? 1e-10);
+  const chain = {
+    A: blocks([
+      [A, Matrix.zeros(A.rows, bank.A.rows)],
+      [multiply(bank.B, fromFaults.C), bank.A],
+    ]),
+    B: stacked([fromFaults.B, multiply(bank.B, fromFaults.D)]),
+    C: sideBySide([multiply(direct, fromFaults.C), bank.C]),
+    D: multiply(direct, fromFaults.D),
+  };
+  return serializable({
+    detector: modelOf(bank, model),
+    orders: filters.map((filter) => filter.A.rows),
+    ...designOf(modelOf(minimal(chain, tolerance ?? 1e-10), model)),
+  });
+}
+
+const MOST_SIGNATURES = 10_000;
+
+/** Every row that `signature` may have. */
+export function faultSignatures(given: ModelLike, options: z.input<z.ZodObject<typeof inputFields>>): (0 | 1)[][] {
+  const settings = validateOptions(record(inputFields), options);
+  const system = faulty('faultSignatures', given, settings);
+  const G = unitColumns(responseAt(system, anywhere(system)));
+  const ignoring = (effects: Matrix, ignored: Matrix): Matrix => adjointTimes(split(ignored, UNSEEN).cokernel, effects);
+  const found = new Map<string, (0 | 1)[]>();
+  const visit = (effects: Matrix): void => {
+    const row = range(effects.cols).map((j) => (frobenius(effects.columns(j)) > UNSEEN ? 1 : 0));
+    if (!row.includes(1) || found.has(row.join(''))) return;
+    if (found.size === MOST_SIGNATURES) throw new InputError('TOO_LARGE', `these faults have over ${MOST_SIGNATURES} signatures`);
+    found.set(row.join(''), row);
+    for (const j of range(row.length)) if (row[j]) visit(ignoring(effects, effects.columns(j)));
+  };
+  visit(ignoring(selectColumns(G, settings.faults), selectColumns(G, settings.disturbances)));
+  return [...found.values()];
+}

@@ -1,0 +1,218 @@
+/** A plant with a controller of fixed order, as static feedback of the plant and the controller's states together. */
+import {
+  add,
+  asDense,
+  blockDiagonal,
+  type Complex,
+  cx,
+  dot,
+  frobenius,
+  InputError,
+  LU,
+  Matrix,
+  type MatrixLike,
+  multiply,
+  scaled,
+  stacked,
+  svd,
+  timesAdjoint,
+} from '#lib';
+import { columnsFrom, rowsOf } from '../../eigen/subspaces.js';
+import type { Result } from '../../measures/result.js';
+import { boundaryOf } from '../../models/boundary.js';
+import { delaySystem, stateSpace } from '../../models/constructors.js';
+import { type DelaySystem, orderOf, type StateSpace } from '../../models/model.js';
+import { realizationOf } from '../../models/state-space-system.js';
+import { denseArgument } from '../../support/inputs.js';
+import { sum } from '../../support/lists.js';
+import { borderedAt, loopOf } from '../loop.js';
+import { timingOf } from '../plant.js';
+
+export type Tunable = StateSpace | DelaySystem;
+
+export interface Wiring {
+  order: number;
+  controls?: number | undefined;
+  measurements?: number | undefined;
+  actuators?: MatrixLike | undefined;
+  sensors?: MatrixLike | undefined;
+  delay: number;
+}
+
+/** The plant as the measures see it, and the ways in and out for the controller. */
+interface Ports {
+  open: Tunable;
+  B: Matrix;
+  C: Matrix;
+  /** From u to z, from w to y, and from u to y. */
+  direct?: Matrix[];
+}
+
+function portsOf(model: Tunable, { controls, measurements, actuators, sensors, delay }: Wiring): Ports {
+  const n = orderOf(model);
+  if (delay > 0 && model.kind !== 'delay')
+    throw new InputError('INVALID_OPTION', 'options.delay needs a delay system, such as the one with A: [A] and delays: [0]');
+  if (model.kind === 'delay' || actuators || sensors) {
+    if (controls || measurements)
+      throw new InputError(
+        'INVALID_OPTION',
+        'options.controls and options.measurements are for a state-space model, in place of options.actuators and options.sensors',
+      );
+    return {
+      open: model,
+      B: actuators ? denseArgument(actuators, 'options.actuators', n) : model.B ? asDense(model.B) : Matrix.identity(n),
+      C: sensors ? denseArgument(sensors, 'options.sensors', undefined, n) : Matrix.identity(n),
+    };
+  }
+  const { A, B, C, E, D = Matrix.zeros(C.rows, B.cols) } = realizationOf(model);
+  const [w, z] = [B.cols - (controls ?? B.cols), C.rows - (measurements ?? C.rows)];
+  if (w < 0 || z < 0)
+    throw new InputError(
+      'INVALID_OPTION',
+      `options.${w < 0 ? `controls is more than the ${B.cols} inputs` : `measurements is more than the ${C.rows} outputs`} of the model`,
+    );
+  const [u, y] = [B.cols - w, C.rows - z];
+  // With no input or output of its own, the measure takes every state for one.
+  const open = stateSpace({
+    A,
+    E,
+    B: w ? B.columns(0, w) : undefined,
+    C: z ? rowsOf(C, 0, z) : undefined,
+    D: w && z ? D.block(0, 0, z, w) : undefined,
+    ...timingOf(model),
+  });
+  const direct = [
+    z ? D.block(0, w, z, u) : Matrix.zeros(n, u),
+    w ? D.block(z, 0, y, w) : Matrix.zeros(y, n),
+    D.block(z, w, y, u),
+  ];
+  return { open, B: columnsFrom(B, w), C: rowsOf(C, z), direct };
+}
+
+const padded = (M: Matrix, rows: number, cols: number): Matrix => blockDiagonal([M, Matrix.zeros(rows, cols)]);
+
+/** The controller is Θ = [[D, C], [B, A]], which takes [y; ξ] to [-u; ξ']. */
+export class Interconnection {
+  readonly inputs: number;
+  readonly outputs: number;
+  /** A natural size for each entry of Θ, and the plant's natural rate. */
+  readonly scales: Matrix;
+  readonly rate: number;
+  private readonly open: Tunable;
+  /** Where -u and ξ' enter the states, and what Θ reads of them. */
+  private readonly entering: Matrix[];
+  private readonly reading: Matrix;
+  private readonly direct: Matrix[];
+
+  constructor(
+    model: Tunable,
+    private readonly wiring: Wiring,
+  ) {
+    const { open, B, C, direct } = portsOf(model, wiring);
+    const [k, n, loop] = [wiring.order, B.rows, loopOf(open)];
+    if (
+      [B, C, loop.E, loop.B, loop.D, ...(direct ?? []), ...loop.terms.flatMap((term) => [term.A, term.C])].some(
+        (M) => M.isComplex,
+      )
+    )
+      throw new InputError('INVALID_ARGUMENT', 'tune needs a real model');
+    [this.open, this.inputs, this.outputs] = [open, B.cols, C.rows];
+    this.entering = [padded(scaled(B, -1), k, k), blockDiagonal([Matrix.zeros(n, B.cols), Matrix.identity(k)])];
+    this.reading = blockDiagonal([C, Matrix.identity(k)]);
+    const [toZ, fromW, toY] = direct ?? [
+      Matrix.zeros(loop.D.rows, B.cols),
+      Matrix.zeros(C.rows, loop.D.cols),
+      Matrix.zeros(C.rows, B.cols),
+    ];
+    this.direct = [padded(scaled(toZ, -1), 0, k), padded(fromW, k, 0), padded(scaled(toY, -1), k, k)];
+    const size = sum(loop.terms.map(({ A }) => frobenius(A))) / Math.sqrt(n) || 1;
+    this.rate = open.kind === 'stateSpace' && open.time === 'discrete' ? 1 : (size * Math.sqrt(n)) / (frobenius(loop.E) || 1);
+    const [b, c] = [frobenius(B) || 1, frobenius(C) || 1];
+    this.scales = Matrix.generate(B.cols + k, C.rows + k, (i, j) => (i < B.cols ? size / b : this.rate) / (j < C.rows ? c : 1));
+  }
+
+  /** I - Θ D22, which an algebraic loop divides by. */
+  private loopFactor(theta: Matrix): LU {
+    return new LU(multiply(theta, this.direct[2], { alpha: -1 }).addToDiagonal(1));
+  }
+
+  /** Undefined if the loop has no solution. */
+  closed(theta: Matrix): Tunable | undefined {
+    const [{ open }, { order: k, delay }, factor] = [this, this.wiring, this.loopFactor(theta)];
+    if (factor.reciprocalCondition() < 1e-12) return undefined;
+    const [gain, loop] = [factor.solve(theta), loopOf(open)];
+    const [onStates, B] = [multiply(gain, this.reading), padded(loop.B, k, 0)];
+    if (open.kind === 'stateSpace') {
+      const [{ A, C }, [toZ, fromW], entering] = [loop.terms[0], this.direct, add(this.entering[0], this.entering[1])];
+      const onInputs = multiply(gain, fromW);
+      return stateSpace({
+        A: add(padded(A, k, k), multiply(entering, onStates)),
+        B: add(B, multiply(entering, onInputs)),
+        C: add(padded(C, 0, k), multiply(toZ, onStates)),
+        D: add(loop.D, multiply(toZ, onInputs)),
+        E: open.E && blockDiagonal([loop.E, Matrix.identity(k)]),
+        ...timingOf(open),
+      });
+    }
+    const terms = loop.terms.map((term, j) => ({
+      delay: term.delay,
+      A: padded(term.A, k, k),
+      C: padded(open.C ? asDense(open.C[j]) : loop.E, 0, k),
+      weight: open.weights[j],
+    }));
+    for (const [j, lag] of [delay, 0].slice(0, k > 0 ? 2 : 1).entries()) {
+      const [change, same] = [multiply(this.entering[j], onStates), terms.find((term) => term.delay === lag)];
+      if (same) same.A = add(same.A, change);
+      else terms.push({ delay: lag, A: change, C: terms[0].C, weight: 0 });
+    }
+    const plain = k === 0 && !open.C;
+    return delaySystem({
+      A: terms.map(({ A }) => A),
+      delays: terms.map((term) => term.delay),
+      B: k === 0 ? open.B : B,
+      C: plain ? undefined : terms.map(({ C }) => C),
+      weights: terms.map(({ weight }) => weight),
+      weightNorm: open.weightNorm,
+    });
+  }
+
+  /**
+   * The witness is held, and the pole that it makes moves with Θ. These are the derivatives of that pole's
+   * real part or modulus: in Θ, and in a factor on the witness. At infinite frequency, of what stands in for it.
+   */
+  slopes(
+    theta: Matrix,
+    closed: Tunable,
+    { point, perturbation }: Pick<Result, 'point' | 'perturbation'>,
+  ): { byTheta: Matrix; byWitness: number } | undefined {
+    if (!point) return undefined;
+    const [loop, [toZ, fromW, toY]] = [loopOf(closed), this.direct];
+    const delta = perturbation
+      ? 'matrix' in perturbation
+        ? asDense(perturbation.matrix)
+        : timesAdjoint(perturbation.U, perturbation.V)
+      : undefined;
+    const finite = cx.isFiniteComplex(point);
+    const [n, at] = [loop.E.rows, finite ? point : cx.complex(0)];
+    const { matrix, slope } = borderedAt(loop, at, delta);
+    const skipped = finite ? 0 : n;
+    if (skipped === matrix.rows || !Number.isFinite(frobenius(matrix))) return undefined;
+    const { U, V } = svd(columnsFrom(rowsOf(matrix, skipped), skipped));
+    const [left, right] = [U, V].map((M) => stacked([Matrix.zeros(skipped, 1), M.columns(M.cols - 1)]));
+    const boundary = boundaryOf(closed.kind === 'stateSpace' ? closed.time : 'continuous');
+    const toPosition: Complex = finite
+      ? cx.divide(cx.conj(boundary.normal(boundary.parameter(at))), dot(left, multiply(slope, right)))
+      : cx.divide(cx.complex(1), dot(left, right));
+    const w = delta && multiply(delta, rowsOf(right, n));
+    const entering = add(this.entering[1], this.entering[0], cx.exp(cx.scale(at, -this.wiring.delay)));
+    let [pushed, read] = [multiply(rowsOf(left, 0, n), entering, { opA: 'C' }), multiply(this.reading, rowsOf(right, 0, n))];
+    if (w && closed.kind === 'stateSpace')
+      [pushed, read] = [add(pushed, multiply(rowsOf(left, n), toZ, { opA: 'C' })), add(read, multiply(fromW, w))];
+    const factor = this.loopFactor(theta);
+    read = add(read, multiply(toY, factor.solve(multiply(theta, read))));
+    return {
+      byTheta: multiply(factor.solve(pushed.transpose(), 'T'), read, { opB: 'T', alpha: toPosition }).real(),
+      byWitness: w ? cx.times(toPosition, dot(left, multiply(stacked([loop.B, loop.D]), w))).re : 0,
+    };
+  }
+}
