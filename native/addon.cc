@@ -1,4 +1,6 @@
 // The module itself. Its only JavaScript state belongs to the thread, so any number of workers can load it.
+#include <atomic>
+
 #include "routines.h"
 
 extern "C" {
@@ -28,12 +30,24 @@ void throwIfRejected() {
   throw failure;
 }
 
+// The library's own count is that of the last call. This one is the user's.
+std::atomic<int>& allowedThreads() {
+  static std::atomic<int> count = openblas_get_num_threads();
+  return count;
+}
+
+void useThreads(bool wanted) {
+  const int allowed = allowedThreads(), count = wanted ? allowed : 1;
+  if (count != openblas_get_num_threads()) openblas_set_num_threads(count);
+}
+
 namespace {
 
-double blasThreads(Arguments&) { return openblas_get_num_threads(); }
+double blasThreads(Arguments&) { return allowedThreads(); }
 
 double setBlasThreads(Arguments& args) {
   openblas_set_num_threads(args.integer("the thread count", 1, 1024));
+  allowedThreads() = openblas_get_num_threads();
   return 0;
 }
 

@@ -49,6 +49,12 @@ bool Arguments::firstMatrixIsComplex() const {
   return false;
 }
 
+double Arguments::mostEntries() const {
+  double most = 0;
+  for (const Described& matrix : described_) most = std::fmax(most, matrix.rows * matrix.cols);
+  return most;
+}
+
 void Arguments::reject(const char* code, const char* name, const std::string& cause) {
   throw Failure(code, std::string(name) + " " + cause);
 }

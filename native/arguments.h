@@ -64,6 +64,7 @@ class Arguments {
 
   Napi::Env env() const { return info_.Env(); }
   bool firstMatrixIsComplex() const;
+  double mostEntries() const;
 
   template <class T>
   View<T> matrix(const char* name, Access access, Extent rows, Extent cols) {

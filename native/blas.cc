@@ -11,6 +11,8 @@ FORTRAN(lange);
 // C = alpha op(A) op(B) + beta C
 template <class T>
 double product(Arguments& args) {
+  // A product gains from threads sooner.
+  useThreads(args.mostEntries() >= kThreadedEntries / 3);
   Dim m, n, k;
   const char opA = args.flag("the operation on A", "NTC"), opB = args.flag("the operation on B", "NTC");
   const T alpha = args.scalar<T>("alpha"), beta = args.scalar<T>("beta");

@@ -8,6 +8,10 @@ namespace resolvent {
 // Every routine returns one number: a status, a count or a norm.
 using Routine = double (*)(Arguments&);
 
+// Threads slow the small steps inside a factorisation, so BLAS gets them only for a matrix of this many entries.
+constexpr double kThreadedEntries = 500 * 500;
+void useThreads(bool wanted);
+
 // The first matrix among the arguments picks the real or the complex form.
 template <Routine real, Routine complex = real>
 Napi::Value entry(const Napi::CallbackInfo& info) {
@@ -18,6 +22,7 @@ Napi::Value entry(const Napi::CallbackInfo& info) {
   };
   try {
     Arguments args(info);
+    useThreads(args.mostEntries() >= kThreadedEntries);
     const double result = (args.firstMatrixIsComplex() ? complex : real)(args);
     throwIfRejected();
     return Napi::Number::New(info.Env(), result);

@@ -164,8 +164,7 @@ describe('parametric problems', () => {
     const { at, converged } = parametricBounds({ matrices, theta: negated, training }, { of, tolerance: 1e-2 });
     expect(converged).toBe(true);
     for (const mu of pointsIn(new Random(2), 10, 2, 0, 1)) {
-      const [values, { lower, upper }] = [hermitianEigenvalues(weighted(matrices, negated(mu))), at(mu)];
-      const truth = of === 'eigenvalue' ? values[0] : -values.at(-1);
+      const [truth, { lower, upper }] = [hermitianEigenvalues(weighted(matrices, negated(mu)))[0], at(mu)];
       expect(lower <= truth && truth <= upper).toBe(true);
     }
   });

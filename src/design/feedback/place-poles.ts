@@ -45,9 +45,11 @@ const weight = z.number().min(0);
 export const placementFields = {
   /** The weights of ‖K‖ and of the departure from normality. The first is by default a tenth of ‖B‖. */
   gainWeight: weight.optional(),
-  normalityWeight: weight.default(1),
+  normalityWeight: weight.optional(),
+  /** How much the poles' condition numbers count beside that cost: 4 by default, or 0 if another weight is given. */
+  conditionWeight: weight.optional(),
   tolerance: z.number().positive().default(1e-6),
-  maxIterations: z.int().min(0).default(150),
+  maxIterations: z.int().min(0).default(100),
   ...watchers,
 };
 const schema = record({
@@ -102,11 +104,11 @@ export function placed(
   part: Part,
   poles: readonly Complex[],
   isReal: boolean,
-  { gainWeight, normalityWeight: normality }: { gainWeight?: number | undefined; normalityWeight: number },
+  { gainWeight, normalityWeight, conditionWeight }: Pick<PlacementOptions, 'gainWeight' | 'normalityWeight' | 'conditionWeight'>,
   control: IterationControl,
   unit?: number,
 ): { gain: Matrix; cost: number } {
-  if (gainWeight === 0 && normality === 0)
+  if (gainWeight === 0 && normalityWeight === 0)
     throw new InputError('INVALID_OPTION', 'options.gainWeight and options.normalityWeight are both 0');
   const { Q, order, steps, uncontrollable } = reachable(part.A, part.B, undefined, unit);
   const kept = matched(uncontrollable, poles);
@@ -126,7 +128,11 @@ export function placed(
       isReal,
     ),
     isReal,
-    weights: { gain: gainWeight ?? 0.1 * norm(B), normality },
+    weights: {
+      gain: gainWeight ?? 0.1 * norm(B),
+      normality: normalityWeight ?? 1,
+      condition: conditionWeight ?? ((gainWeight ?? normalityWeight) === undefined ? 4 : 0),
+    },
   };
   const K = assignPoles(problem, control);
   if (!Number.isFinite(frobenius(K)))

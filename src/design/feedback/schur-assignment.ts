@@ -14,6 +14,8 @@ import {
   multiply,
   multiplyInto,
   qr,
+  Random,
+  rescaled,
   scaled,
   shifted,
   sideBySide,
@@ -24,7 +26,8 @@ import {
   timesAdjoint,
 } from '#lib';
 import { columnsFrom, complement, rowsOf } from '../../eigen/subspaces.js';
-import { minimize } from '../../optimize/bfgs-sqp.js';
+import { type Evaluation, minimize } from '../../optimize/bfgs-sqp.js';
+import type { Vector } from '../../optimize/vectors.js';
 import type { IterationControl } from '../../support/control.js';
 import { greatest, minBy, sortBy, sum } from '../../support/lists.js';
 import { matched } from '../plant.js';
@@ -35,8 +38,11 @@ export interface Assignment {
   B: Matrix;
   poles: readonly Complex[];
   isReal: boolean;
-  /** The cost is ‖gain K‖² + ‖normality N‖², where N is the part of the Schur form above its diagonal. */
-  weights: { gain: number; normality: number };
+  /**
+   * The cost is ‖gain K‖² + ‖normality N‖², where N is the part of the Schur form above its diagonal. The descent
+   * lowers its logarithm plus `condition` times that of the sum of the squares of the poles' condition numbers.
+   */
+  weights: { gain: number; normality: number; condition: number };
 }
 
 /** A basis of the [x; y] with (A - λ) x = B y: the eigenvectors that λ may have, each with its K x. */
@@ -118,51 +124,81 @@ function onStorage(N: Matrix, inPairs: boolean): Matrix {
   return inPairs ? Matrix.generate(whole.rows, whole.cols, (i, j) => whole.re((i >> 1) + (i % 2) * N.rows, j)) : whole;
 }
 
-/** Descends on the cost over all gains K = Y X^-1 whose eigenvectors X are among the choices. */
-function refined(problem: Assignment, start: Matrix, control: IterationControl): Matrix {
-  const { A, B, isReal } = problem;
+/** The sum of the squared condition numbers, and its gradient in X. A real X holds a pair's vector in two columns. */
+function conditioning(X: Matrix, inverse: Matrix, widths: readonly number[]): { value: number; slope: Matrix } {
+  const left = inverse.adjoint();
+  const [onRight, onLeft]: number[][] = [[], []];
+  let value = 0;
+  for (const width of widths) {
+    const [x, y] = [X, left].map((M) => frobenius(M.columns(onRight.length, width)) ** 2 / width);
+    value += width * x * y;
+    for (let k = 0; k < width; k++) {
+      onRight.push(2 * y);
+      onLeft.push(-2 * x);
+    }
+  }
+  return {
+    value,
+    slope: add(rescaled(X, undefined, onRight), multiply(rescaled(left, undefined, onLeft), multiply(inverse, left))),
+  };
+}
+
+/** Descends over all gains K = Y X^-1 whose eigenvectors X are among the choices. Undefined if the start is already as good. */
+function refined(problem: Assignment, start: Matrix, control: IterationControl): Matrix | undefined {
+  const { A, B, isReal, weights } = problem;
   const [n, m, poles] = [B.rows, B.cols, distinct(problem)];
   const { values, vectors } = eig(subtract(A, multiply(B, start)));
   const [Z, slopes] = [0, 1].map(() => Matrix.zeros(n + m, n, !isReal));
+  const [X, Y, random] = [rowsOf(Z, 0, n), rowsOf(Z, n), new Random()];
+  const widths = poles.map(({ im }) => (isReal && im !== 0 ? 2 : 1));
   let offset = 0;
   const columns = matched(poles, values).map((k, j) => {
-    const N = qr(eigenvectorChoices(A, B, poles[j])).Q;
-    const u = adjointTimes(N, stacked([vectors.columns(k), multiply(start, vectors.columns(k))]));
+    const choices = eigenvectorChoices(A, B, poles[j]);
+    const { R } = qr(stacked([rowsOf(choices, 0, n), scaled(rowsOf(choices, n), (1e-3 * frobenius(B)) / (frobenius(A) || 1))]));
+    const N = solveTriangular(R, choices, { side: 'right' });
+    // The Schur form gives a repeated pole one eigenvector, where it could have several.
+    const isRepeat = poles.slice(0, j).some((pole) => cx.distance(pole, poles[j]) === 0);
+    const u = isRepeat ? random.matrix(m, 1, true) : adjointTimes(rowsOf(N, 0, n), vectors.columns(k));
     const plain = isReal && poles[j].im === 0;
     const basis = plain ? N : onStorage(N, !isReal);
     const [own, slope] = [Z, slopes].map(({ data }) => Matrix.wrap(data.subarray(offset, offset + basis.rows), basis.rows, 1));
     offset += basis.rows;
-    const initial = (plain ? u.real() : stacked([u.real(), u.imag()])).scale(1 / frobenius(u));
-    return { basis, own, slope, u: initial };
+    return { basis, own, slope, u: (plain ? u.real() : stacked([u.real(), u.imag()])).scale(1 / frobenius(u)) };
   });
-  const gainAt = (x: readonly number[]): { K: Matrix; X: LU } | undefined => {
+  const identity = Matrix.identity(n);
+  const inverseAt = (x: Vector): Matrix | undefined => {
     let next = 0;
     for (const { basis, own, u } of columns) {
       for (let k = 0; k < u.rows; k++) u.data[k] = x[next++];
       multiplyInto(own, basis, u);
     }
-    const X = new LU(rowsOf(Z, 0, n));
-    return X.isSingular ? undefined : { X, K: X.solve(rowsOf(Z, n).adjoint(), 'C').adjoint() };
+    const factored = new LU(X);
+    const inverse = factored.isSingular ? undefined : factored.solve(identity);
+    return inverse && frobenius(inverse) < 1e100 ? inverse : undefined;
   };
-  const unit = costOf(problem, start).value;
+  const evaluate = (x: Vector): Evaluation => {
+    const inverse = inverseAt(x);
+    if (!inverse) return { value: Infinity, gradient: x };
+    const K = multiply(Y, inverse);
+    const [cost, conditions] = [costOf(problem, K), conditioning(X, inverse, widths)];
+    const floored = cost.value + 1e-12 * (weights.normality * frobenius(A)) ** 2;
+    const byY = timesAdjoint(cost.slope, inverse).scale(1 / floored);
+    slopes
+      .assign(multiplyInto(conditions.slope, K, byY, { opA: 'C', alpha: -1, beta: weights.condition / conditions.value }))
+      .assign(byY, n);
+    const gradient: number[] = [];
+    for (const { u, basis, slope } of columns)
+      for (const entry of multiplyInto(u, basis, slope, { opA: 'T' }).data) gradient.push(entry);
+    return { value: Math.log(floored) + weights.condition * Math.log(conditions.value), gradient };
+  };
   const { x } = minimize(
-    (point) => {
-      const found = gainAt(point);
-      if (!found || !Number.isFinite(frobenius(found.K))) return { value: Infinity, gradient: point };
-      const { value, slope } = costOf(problem, found.K);
-      const byY = found.X.solve(slope.adjoint())
-        .adjoint()
-        .scale(1 / unit);
-      slopes.assign(adjointTimes(found.K, byY).scale(-1)).assign(byY, n);
-      const gradient: number[] = [];
-      for (const column of columns)
-        for (const entry of multiplyInto(column.u, column.basis, column.slope, { opA: 'T' }).data) gradient.push(entry);
-      return { value: value / unit, gradient };
-    },
+    evaluate,
     columns.flatMap(({ u }) => [...u.data]),
     control,
   );
-  return gainAt(x)?.K ?? start;
+  const inverse = inverseAt(x);
+  const K = inverse && multiply(Y, inverse);
+  return K && (weights.condition > 0 || costOf(problem, K).value < costOf(problem, start).value) ? K : undefined;
 }
 
 /** The greatest distance from a wanted pole to the one that stands for it. */
@@ -180,7 +216,7 @@ export function assignPoles(problem: Assignment, control: IterationControl): Mat
   if (B.cols === 1 || B.rows * B.cols > MOST_REFINED || !Number.isFinite(frobenius(start)) || costOf(problem, start).value === 0)
     return start;
   const better = refined(problem, start, control);
-  if (!(costOf(problem, better).value < costOf(problem, start).value)) return start;
+  if (!better) return start;
   // Nearly dependent eigenvectors make Y X^-1 inaccurate, where the Schur vectors are not.
   const [before, after] = [start, better].map((K) => poleError(poles, eigenvalues(subtract(A, multiply(B, K)))));
   return after <= Math.max(4 * before, 1e-12 * greatest(poles.map(cx.abs))) ? better : start;

@@ -75,7 +75,7 @@ export function nullspace(given: ModelLike, options?: z.input<typeof schema>): {
     { A, B, coordinates: Matrix.identity(A.rows) },
     wanted,
     isReal,
-    { normalityWeight: 1 },
+    {},
     new IterationControl({ tolerance: 1e-6, maxIterations: 50 }),
     frobenius(B) || 1,
   );
