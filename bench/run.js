@@ -1,4 +1,4 @@
-// npm run bench [-- SUITE...]: times each piece of work beside a peer, and checks its answer.
+// npm run bench [-- SUITE[:PART]...]: times each piece of work beside a peer, and checks its answer.
 // The public benchmark models are looked for in RESOLVENT_DATA; rows that need them are skipped without it.
 import { readdirSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -6,16 +6,17 @@ import { blasThreads } from 'resolvent/linalg';
 import { Skipped, tally } from './harness.js';
 
 const known = readdirSync(new URL('suites', import.meta.url)).map((file) => file.replace('.js', ''));
-const asked = process.argv.slice(2);
-if (asked.some((name) => !known.includes(name))) {
+const asked = process.argv.slice(2).map((word) => word.split(':'));
+if (asked.some(([name]) => !known.includes(name))) {
   console.error(`The suites are ${known.join(', ')}.`);
   process.exit(2);
 }
 
 console.log(`${cpus()[0].model}, ${cpus().length} cores, ${blasThreads()} BLAS threads, Node ${process.version}`);
-for (const name of asked.length > 0 ? asked : known) {
+for (const [name, ...only] of asked.length > 0 ? asked : known.map((name) => [name])) {
   console.log(`\n${name}`);
   for (const [title, part] of Object.entries(await import(`./suites/${name}.js`))) {
+    if (only.length > 0 && !only.includes(title)) continue;
     try {
       await part();
     } catch (error) {

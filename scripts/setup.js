@@ -23,6 +23,7 @@ function compileTypeScript() {
   if (!isStale(COMMAND, ['lib', 'src', 'tsconfig.json'])) return;
   rmSync('dist', { recursive: true, force: true });
   step('compiling TypeScript', process.execPath, [COMPILER, '--noEmitOnError']);
+  step('joining the command', process.execPath, ['scripts/bundle.js']);
   chmodSync(COMMAND, 0o755);
 }
 

@@ -1,6 +1,7 @@
+import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pseudospectralAbscissa, pseudospectralRadius, spectralAbscissa, stabilityRadius } from 'resolvent';
+import { pseudospectralAbscissa, pseudospectralRadius, spectralAbscissa, stabilityRadius, writeMatrix } from 'resolvent';
 import { grcar, random } from 'resolvent/gallery';
 import { eigenvalues, Matrix, multiplyInto } from 'resolvent/linalg';
 import { apart, eigensolveTime, holds, inScratchFolder, outputOf, row, timed } from '../harness.js';
@@ -8,14 +9,14 @@ import { apart, eigensolveTime, holds, inScratchFolder, outputOf, row, timed } f
 export function measures() {
   const stabilised = (A) => A.addToDiagonal(-0.1 - spectralAbscissa(A).value);
   const plan = [
-    ['pseudospectral abscissa', pseudospectralAbscissa, 400, { epsilon: 0.01 }, 10, { Grcar: grcar, random }],
-    ['pseudospectral radius', pseudospectralRadius, 200, { epsilon: 0.01 }, 20, { Grcar: grcar, random }],
+    ['pseudospectral abscissa', pseudospectralAbscissa, 400, { epsilon: 0.01 }, 6, { Grcar: grcar, random }],
+    ['pseudospectral radius', pseudospectralRadius, 200, { epsilon: 0.01 }, 10, { Grcar: grcar, random }],
     [
       'distance to instability',
       stabilityRadius,
       200,
       {},
-      12,
+      7,
       { Grcar: (n) => grcar(n).addToDiagonal(-3), random: (n) => stabilised(random(n)) },
     ],
   ];
@@ -32,6 +33,18 @@ export function measures() {
       );
     }
   }
+}
+
+export function startUp() {
+  inScratchFolder((folder) => {
+    const path = join(folder, 'a.csv');
+    writeMatrix(path, random(10).addToDiagonal(-2));
+    const [bare, ours] = [
+      ['-e', '0'],
+      ['dist/src/cli/main.js', 'analyze', path],
+    ].map((args) => timed(() => spawnSync(process.execPath, args).status, 15));
+    row('resolvent analyze, order 10', ours.seconds / bare.seconds, 'times node -e 0', { atMost: 4 }, ours.result === 0);
+  });
 }
 
 export function overhead() {

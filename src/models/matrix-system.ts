@@ -1,9 +1,10 @@
 /** A + Δ, whose transfer function is the resolvent (z I - A)^-1. */
 
 import type { AnyMatrix } from '#lib';
-import { balance, type Complex, frobenius, Matrix, normBound, requireMemory } from '#lib';
+import { balance, type Complex, frobenius, Matrix, normBound, requireMemory, shifted } from '#lib';
 import { LargestSingular } from '../eigen/largest-singular.js';
 import { MatrixFunction, monomial } from '../eigen/matrix-function.js';
+import { unitCrossings } from '../eigen/squared-hamiltonian.js';
 import { Meter } from '../support/control.js';
 import { strongComponents } from '../support/graph.js';
 import { range, sortBy } from '../support/lists.js';
@@ -102,6 +103,9 @@ export class MatrixSystem implements System {
 
   crossings(curve: Curve, test: LevelTest): number[] {
     this.meter.countEigensolve();
-    return rationalCrossings({ A: this.A }, curve, test);
+    const { level, scaling } = test;
+    const isPlain = curve.boundary.time === 'continuous' && this.isReal && !scaling && level > 0;
+    const quick = isPlain ? unitCrossings(shifted(this.A, -curve.position).scale(level)) : undefined;
+    return quick?.map((t) => t / level) ?? rationalCrossings({ A: this.A }, curve, test);
   }
 }
