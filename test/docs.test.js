@@ -35,6 +35,12 @@ test.each(blocksOf('json'))('%s, job %s, runs', (_page, _k, input) => {
   expect(resolvent(['run', '-'], { input })).toMatchObject({ status: 0, stderr: '' });
 });
 
+test.each(['api', 'support'])('docs/%s.md is what `npm run docs` writes', (name) => {
+  const { stdout, status } = node(`scripts/docs/${name}.js`);
+  expect(stdout).toBe(readFileSync(join(ROOT, `docs/${name}.md`), 'utf8'));
+  expect(status).toBe(0);
+});
+
 test('every link between the pages leads to a file', () => {
   for (const page of pages) {
     for (const [, target] of readFileSync(join(ROOT, page), 'utf8').matchAll(/\]\((?!http|#)([^)#\s]+)/g)) {

@@ -36,13 +36,15 @@ export function measures() {
 }
 
 export function startUp() {
+  // Extra certificates slow the start of any script, which would flatter the ratio.
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
   inScratchFolder((folder) => {
     const path = join(folder, 'a.csv');
     writeMatrix(path, random(10).addToDiagonal(-2));
     const [bare, ours] = [
       ['-e', '0'],
       ['dist/src/cli/main.js', 'analyze', path],
-    ].map((args) => timed(() => spawnSync(process.execPath, args).status, 15));
+    ].map((args) => timed(() => spawnSync(process.execPath, args, { env }).status, 15));
     row('resolvent analyze, order 10', ours.seconds / bare.seconds, 'times node -e 0', { atMost: 4 }, ours.result === 0);
   });
 }

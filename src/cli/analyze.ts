@@ -4,7 +4,6 @@ import { writeAtomically } from '../io/disk.js';
 import { outputFormat, writeWitness } from '../io/write.js';
 import { Subject } from '../models/subject.js';
 import { type Analysis, analyzeSubject } from '../report/analysis.js';
-import { reportOf } from '../report/page/page.js';
 import { formatAnalysis } from '../report/text.js';
 import { resultLabel } from '../report/wording.js';
 import { numberList } from './flags.js';
@@ -48,7 +47,12 @@ async function analyze(file: string | undefined, flags: Flags): Promise<void> {
   if (flags.html !== undefined) {
     showProgress({ stage: 'drawing' });
     writeAtomically(flags.html, [
-      await reportOf(subject, analysis, name, ['resolvent', ...process.argv.slice(2)].map(quoted).join(' ')),
+      await (await import('../report/page/page.js')).reportOf(
+        subject,
+        analysis,
+        name,
+        ['resolvent', ...process.argv.slice(2)].map(quoted).join(' '),
+      ),
     ]);
     clearProgress();
   }

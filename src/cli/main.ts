@@ -8,7 +8,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.
 async function main(): Promise<void> {
   const [{ createProgram }, { EXIT, reportFailure }] = await Promise.all([import('./program.js'), import('./terminal.js')]);
   try {
-    await createProgram().parseAsync();
+    await (await createProgram(process.argv[2])).parseAsync();
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.done : EXIT.badInput;
     else reportFailure(error);

@@ -3,23 +3,28 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { packageRoot } from '#lib';
 import { GALLERY_NAMES } from '../gallery/by-name.js';
-import { jobSchema } from '../jobs/schema.js';
-import { addAnalyze } from './analyze.js';
-import { addConvert } from './convert.js';
-import { addDoctor } from './doctor.js';
-import { addPlot } from './plot.js';
-import { addRun } from './run.js';
-import { addTune } from './tune.js';
-import { addWorker } from './worker.js';
 
-export function createProgram(): Command {
+const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
+  analyze: async () => (await import('./analyze.js')).addAnalyze,
+  run: async () => (await import('./run.js')).addRun,
+  tune: async () => (await import('./tune.js')).addTune,
+  plot: async () => (await import('./plot.js')).addPlot,
+  convert: async () => (await import('./convert.js')).addConvert,
+  worker: async () => (await import('./worker.js')).addWorker,
+  doctor: async () => (await import('./doctor.js')).addDoctor,
+};
+
+/** If the first word names a command, only that one's code is loaded. */
+export async function createProgram(first = ''): Promise<Command> {
   const { version }: { version: string } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8'));
   const program = new Command('resolvent').description('How far is this system from failing?').version(version).exitOverride();
-  for (const add of [addAnalyze, addRun, addTune, addPlot, addConvert, addWorker, addDoctor]) add(program);
+  for (const load of Object.hasOwn(COMMANDS, first) ? [COMMANDS[first]] : Object.values(COMMANDS)) (await load())(program);
   program
     .command('schema')
     .description('print the JSON Schema of job files')
-    .action(() => void process.stdout.write(`${JSON.stringify(jobSchema(), null, 2)}\n`));
+    .action(
+      async () => void process.stdout.write(`${JSON.stringify((await import('../jobs/schema.js')).jobSchema(), null, 2)}\n`),
+    );
   return program.addHelpText(
     'after',
     `

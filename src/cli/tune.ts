@@ -5,6 +5,8 @@ import type { Tuning } from '../design/tuning/tune.js';
 import { readJson } from '../io/contents.js';
 import { displayName, readBytes } from '../io/disk.js';
 import { Reader } from '../io/read.js';
+import { writeModel } from '../io/write.js';
+import { runWith } from '../jobs/run.js';
 import { formatNumber } from '../support/numbers.js';
 import { clearProgress, EXIT, say, showProgress } from './terminal.js';
 
@@ -27,7 +29,6 @@ async function tuneJob(file: string, flags: { json?: boolean; out?: string }): P
   const job = readJson(displayName(file), readBytes(file));
   if (!isRecord(job) || (job.call ?? 'tune') !== 'tune')
     throw new InputError('INVALID_JOB', `${displayName(file)} must hold one job, whose call is "tune"`);
-  const [{ runWith }, { writeModel }] = await Promise.all([import('../jobs/run.js'), import('../io/write.js')]);
   const tuning = runWith(
     new Reader({ baseDir: dirname(file), onNote: say }),
     { ...job, call: 'tune' },

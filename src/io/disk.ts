@@ -1,5 +1,4 @@
 /** Bytes from and to the disk. */
-import { randomUUID } from 'node:crypto';
 import { closeSync, fstatSync, fsyncSync, openSync, readSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { bufferToFill, FileError, ResolventError } from '#lib';
@@ -68,7 +67,7 @@ export function readBytes(path: string): Buffer {
 
 /** Writes under a temporary name and then renames, so that a failure never leaves half a file. */
 export function writeAtomically(path: string, chunks: Iterable<Uint8Array | string>): void {
-  const temporary = join(dirname(path), `.${basename(path).slice(0, 100)}.${randomUUID()}.part`);
+  const temporary = join(dirname(path), `.${basename(path).slice(0, 100)}.${crypto.randomUUID()}.part`);
   let created = false;
   try {
     const descriptor = openSync(temporary, 'wx');

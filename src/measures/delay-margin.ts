@@ -7,7 +7,7 @@ import { DelayedSystem } from '../models/delay/delay-system.js';
 import { maxBy } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
+import { commonOptions, defineMeasure, methodOption, refuseLarge, unsupported } from './measure.js';
 import { unstableEigenvalue, zeroPerturbation } from './stability.js';
 import { describeInstability } from './stability-radius.js';
 
@@ -19,6 +19,7 @@ const ACCURACY = 1e-7;
 
 export const DELAY_MARGIN = defineMeasure('delayMargin', schema, (subject, options) => {
   const { model } = subject;
+  if (model.kind === 'delay') refuseLarge('delayMargin', subject);
   const system = model.kind === 'delay' ? subject.system() : undefined;
   if (model.kind !== 'delay' || !(system instanceof DelayedSystem)) throw unsupported('delayMargin', model, 'it has no delay');
   const { delays } = model;

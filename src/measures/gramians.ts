@@ -9,6 +9,7 @@ import {
   Matrix,
   multiply,
   singularValues,
+  sparseLu,
   UnsupportedError,
 } from '#lib';
 import { choleskyFactor } from '../equations/cholesky-factor.js';
@@ -52,8 +53,16 @@ export function asPlant({ model }: Subject, call: string): StateSpace {
 }
 
 /** Whether the Gramians are to be found in low rank. */
-export const isThin = (subject: Subject, { B, C }: StateSpace): boolean =>
-  subject.isLarge && Math.max(B?.cols ?? Infinity, C?.rows ?? Infinity) <= MOST_PORTS;
+export function isThin(subject: Subject, { B, C, E }: StateSpace): boolean {
+  if (!subject.isLarge || Math.max(B?.cols ?? Infinity, C?.rows ?? Infinity) > MOST_PORTS) return false;
+  const factored = E && sparseLu(E);
+  factored?.dispose();
+  if (factored?.isSingular)
+    throw new UnsupportedError(
+      'the Gramians of a large sparse model need a nonsingular E; pass dense matrices for the dense method',
+    );
+  return true;
+}
 
 function inLowRank(plant: StateSpace, time: Time, signal: GramianOptions['signal']): Factored {
   const { A, E, B = A, C = A, D } = plant;

@@ -50,6 +50,12 @@ export function unsupported(what: string, model: Model, reason: string): Unsuppo
   return new UnsupportedError(`${what} does not apply to ${KIND_NAMES[model.kind]}: ${reason}`);
 }
 
+/** A dense method would take hours on a large sparse model, so that must be asked for. */
+export function refuseLarge(what: string, { isLarge, model }: Subject): void {
+  if (isLarge)
+    throw unsupported(what, model, 'its method is dense and slow at this order; pass dense matrices to run it all the same');
+}
+
 /** The fields of an answer whose search may have ended before it proved anything. */
 export function proof(proven: boolean): Pick<Result, 'guarantee' | 'converged' | 'warnings'> {
   const warnings = proven

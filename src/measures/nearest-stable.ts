@@ -9,7 +9,7 @@ import { timeSchema } from '../models/schemas.js';
 import { maxBy, range, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
+import { commonOptions, defineMeasure, methodOption, refuseLarge, unsupported } from './measure.js';
 import { explained } from './structured.js';
 import { structureOf, type Uncertainty, uncertaintyOptions } from './uncertainty.js';
 
@@ -38,6 +38,7 @@ export const NEAREST_STABLE = defineMeasure('nearestStable', schema, (subject, o
   const goal = boundary.edge - options.margin;
   if (options.time === 'discrete' && goal <= 0)
     throw new InputError('INVALID_OPTION', `options.margin must be below 1 in discrete time, but it is ${options.margin}`);
+  refuseLarge('nearestStable', subject);
   requireDenseRoom(model.A.rows, true);
   const A = asDense(model.A);
   const uncertainty = { ...options, field: options.field };

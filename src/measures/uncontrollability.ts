@@ -37,7 +37,7 @@ import type { IterationControl } from '../support/control.js';
 import { greatest } from '../support/lists.js';
 import { powerOfTwo } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { commonOptions, defineMeasure, methodOption, proof, unsupported } from './measure.js';
+import { commonOptions, defineMeasure, methodOption, proof, refuseLarge, unsupported } from './measure.js';
 import { roundingWarning } from './peak-gain.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS), ...commonOptions });
@@ -141,6 +141,7 @@ const distance = (call: string, dual: boolean, restricted: boolean) =>
   defineMeasure(call, schema, (subject, options, control) => {
     options.time = subject.time(options.time);
     const { model, meter } = subject;
+    if (model.kind === 'stateSpace' || (model.kind === 'polynomial' && !dual)) refuseLarge(call, subject);
     requireDenseRoom(orderOf(model) * (model.kind === 'polynomial' ? 2 * model.coefficients.length : 1), true);
     const plant = plantOf(model, call, dual);
     const boundary = restricted ? boundaryOf(options.time) : AXIS;

@@ -14,6 +14,7 @@ import {
   multiply,
   normalized,
   normBound,
+  Random,
   rescaled,
   SparseSum,
   sumFactorizer,
@@ -29,8 +30,8 @@ export interface Eigenpair {
   vector: Matrix;
 }
 
-/** Shifts that are eigenvalues are moved by these shares of the scale, in turn. */
-const MOVES = [0, 1e-10, 1e-7, 1e-4, 1e-1];
+/** Shifts that are eigenvalues, or so deep in a pseudospectrum that solves overflow, are moved by these shares of the scale, in turn. */
+const MOVES = [0, 1e-10, 1e-7, 1e-4, 1e-1, 1];
 
 /** Gershgorin's bound on the largest eigenvalue of the Hermitian part of exp(-i angle) A. */
 export function supportBound(A: AnyMatrix, turn: Complex): number {
@@ -120,12 +121,14 @@ export class Pencil {
       const shift = cx.complex(wanted.re + move * (cx.abs(wanted) || this.sizeOfA / this.sizeOfB || 1), wanted.im);
       this.meter.countFactorization();
       const factored = this.factorizer()([shift, -1]);
-      if (!factored.isSingular)
+      const trial = new Random().start(this.order, 1, !this.isReal || shift.im !== 0).scale(this.sizeOfA || 1);
+      if (!factored.isSingular && frobenius(factored.solveInPlace(trial)) < 1e150)
         return {
           shift,
           factored,
           operator: (op) => shiftInverted(factored, this.B, this.order, !this.isReal || shift.im !== 0, op),
         };
+      factored.dispose?.();
     }
     throw new InputError('SINGULAR_PENCIL', 'the pencil is singular: its determinant is zero at every shift');
   }

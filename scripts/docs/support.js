@@ -1,0 +1,96 @@
+// Prints docs/support.md: every measure, run on every kind of model. A pair must give a checked answer or a refusal with its reason.
+import { delaySystem, matrixPolynomial, nonlinearProblem, stateSpace, verify } from 'resolvent';
+import { Matrix, SparseMatrix } from 'resolvent/linalg';
+import { MEASURES } from '../../dist/src/measures/catalog.js';
+
+/** Stable models of one kind each, in order of their columns. The sparse ones are large enough for the local methods. */
+function modelsOf(time, sparse) {
+  const band = (n, on, beside = 0) => {
+    const M = SparseMatrix.build(n, n, (put) => {
+      for (let k = 0; k < n; k++) {
+        put(k, k, on(k));
+        if (beside && k > 0) put(k - 1, k, beside / k);
+        if (beside && k > 0) put(k, k - 1, (-0.03 * beside) / k);
+      }
+    });
+    return sparse ? M : M.toDense();
+  };
+  const [n, small] = sparse ? [1001, 201] : [4, 3];
+  const stable = (order) => band(order, (k) => (time === 'discrete' ? 0.7 / (1 + k) : -1 - Math.sqrt(k)), 3.2);
+  const [identity, negated] = [
+    band(small, () => 1),
+    band(small, (k) => (time === 'discrete' ? -0.7 / (1 + k) : 1 + Math.sqrt(k)), 0.9),
+  ];
+  const ports = {
+    B: Matrix.generate(n, 2, (i, j) => 1 / (1 + i + j)),
+    C: Matrix.generate(2, n, (i, j) => 1 / (2 + i + 2 * j)),
+    time,
+  };
+  const lagged = band(small, (k) => -0.2 / (1 + k));
+  return {
+    matrix: stable(n),
+    'state space': stateSpace({ A: stable(n), ...ports }),
+    descriptor: stateSpace({ A: stable(n), E: band(n, (k) => Number(k < n - 1)), ...ports }),
+    polynomial: matrixPolynomial({
+      coefficients: time === 'discrete' ? [lagged, negated, identity] : [negated, negated, identity],
+      B: ports.B.block(0, 0, Math.min(n, small), 2).clone(),
+    }),
+    ...(time === 'continuous' && { delay: delaySystem({ A: [stable(small), lagged], delays: [0, 1] }) }),
+    nonlinear: nonlinearProblem({
+      terms: [
+        { matrix: identity, f: { type: 'power', degree: 1 } },
+        { matrix: negated, f: { type: 'power', degree: 0 } },
+        { matrix: band(small, (k) => 0.05 / (1 + k)), f: { type: 'exp', rate: -1 } },
+      ],
+      region: time === 'discrete' ? [0.2, 2, -1, 1] : [-2.2, 1, -2, 2],
+    }),
+  };
+}
+
+const reasons = [];
+
+function outcome({ of, schema }, model, time) {
+  const options = {
+    ...('epsilon' in schema.shape && { epsilon: 0.01 }),
+    ...('time' in schema.shape && { time }),
+    ...('margin' in schema.shape && { margin: time === 'discrete' ? 0.5 : 1.6 }),
+  };
+  try {
+    const result = of(model, options);
+    if (!verify(model, result).ok) throw new Error(`the answer ${result.value} fails its check`);
+    return result.guarantee;
+  } catch (error) {
+    if (!['UNSUPPORTED', 'TOO_LARGE'].includes(error.code)) {
+      process.exitCode = 1;
+      return `FAILS: ${error.message}`;
+    }
+    const reason = error.message.replace(/^\w+ does not apply to [^:]+: /, '');
+    if (!reasons.includes(reason)) reasons.push(reason);
+    return `no (${reasons.indexOf(reason) + 1})`;
+  }
+}
+
+const line = (cells) => `| ${cells.join(' | ')} |`;
+const tables = ['continuous', 'discrete'].flatMap((time) =>
+  [false, true].map((sparse) => {
+    const models = Object.entries(modelsOf(time, sparse));
+    const rows = MEASURES.map((measure) =>
+      line([`\`${measure.call}\``, ...models.map(([, model]) => outcome(measure, model, time))]),
+    );
+    const heading = `## ${sparse ? 'Large and sparse' : 'Dense'}, in ${time} time`;
+    return [heading, '', line(['', ...models.map(([kind]) => kind)]), line(['---', ...models.map(() => '---')]), ...rows].join(
+      '\n',
+    );
+  }),
+);
+console.log(`# What is supported
+
+\`npm run docs\` writes this page by running each measure on a model of each kind, with complex perturbations, and
+checking the answer. A cell gives the [guarantee](guarantees.md) reached, or the reason for refusing. A delay system is
+always in continuous time.
+
+${tables.join('\n\n')}
+
+## Reasons
+
+${reasons.map((reason, k) => `${k + 1}. ${reason[0].toUpperCase()}${reason.slice(1)}.`).join('\n')}`);
