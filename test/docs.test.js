@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT, resolvent } from './support/files.js';
+import { ROOT, resolvent, scratchFolder } from './support/files.js';
 
 const pages = [
   'README.md',
@@ -16,6 +16,7 @@ const blocksOf = (language) =>
       ([, code], k) => [page, k + 1, code],
     ),
   );
+const scratch = scratchFolder();
 const node = (...args) => spawnSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8' });
 
 test.each(blocksOf('js'))('%s, example %s, prints what its comments say', (_page, _k, code) => {
@@ -56,4 +57,11 @@ test('the chatter example finds the edge of the first stability lobe', () => {
   const edge = (2 * Math.PI - Math.atan2(0.1 * Math.sqrt(square), 1.15 - square)) / Math.sqrt(square);
   expect(stdout).toMatch(/^Stable\./);
   expect(stdout).toContain(`chatter starts at ${edge.toFixed(4)}`);
+});
+
+test('the tuning example goes from fragile to robust, and draws both', () => {
+  const folder = scratch();
+  const { stdout } = node('examples/tune.js', folder);
+  expect(stdout).toMatch(/^before: .* 0\.00019 \(checked\)\nafter: .* 0\.33 \(checked\)/);
+  for (const name of ['before', 'after']) expect(readFileSync(join(folder, `tune-${name}.svg`), 'utf8')).toMatch(/^<svg/);
 });

@@ -80,7 +80,7 @@ function accepted(schema, indent) {
 function render({ file, statements }, mention) {
   const text = statements.map(({ comment, code }) => comment + code.replace(/^(export )?(declare )?/, '')).join('');
   const plain = text
-    .replace(/^ *(private .*|#private;)\n/gm, '')
+    .replace(/^( *\/\*\*.*\*\/\n)? *(private .*|#private;)\n/gm, '')
     .replace(/z\.(?:input|output)<(?:z\.ZodObject<typeof (\w+)>|typeof (\w+))>/g, (_, fields, name) => {
       const type = find(file, fields ?? name)
         .statements[0].code.replace(/^[^:]*: /, '')
