@@ -198,8 +198,8 @@ describe('awkward input', () => {
     expect(inner.method).toBe('krylov-schur');
   });
   test('worker threads may call ARPACK at once', async () => {
-    const url = (path) => new URL(`../../dist/src/${path}/index.js`, import.meta.url).href;
-    const script = `Promise.all([import('${url('eigen')}'), import('${url('gallery')}')]).then(([{ eigs }, { convectionDiffusion2d }]) =>
+    const url = (path) => new URL(`../../dist/src/${path}.js`, import.meta.url).href;
+    const script = `Promise.all([import('${url('entries/eigen')}'), import('${url('gallery/index')}')]).then(([{ eigs }, { convectionDiffusion2d }]) =>
       require('node:worker_threads').parentPort.postMessage(Array.from({ length: 8 }, () => eigs(convectionDiffusion2d(30), { method: 'arpack' }).values[0].re)))`;
     const inWorker = () =>
       new Promise((resolve, reject) =>
