@@ -1,6 +1,9 @@
 /** ARPACK's implicitly restarted Arnoldi and Lanczos methods (Lehoucq, Sorensen and Yang 1998). */
+
+import { asDense } from './coerce.js';
 import { Matrix } from './matrix.js';
 import { native } from './native.js';
+import { checked, FLAG, requireFunction } from './options.js';
 
 export interface ArpackProblem {
   /** y = A x, on ARPACK's own buffers. It may throw. */
@@ -17,21 +20,26 @@ export interface ArpackProblem {
   onWait?: () => void;
 }
 
+const FIELDS = {
+  apply: null,
+  start: null,
+  symmetric: FLAG,
+  which: ['rightmost', 'largest'],
+  count: null,
+  basisSize: null,
+  tolerance: null,
+  restarts: null,
+  onWait: null,
+};
+
 /**
  * An orthonormal basis of the invariant subspace that converged. Solves in other threads wait their turn.
  * Undefined when called from inside another solve's operator, which ARPACK cannot survive.
  */
-export function arpack({
-  apply,
-  start,
-  symmetric,
-  which,
-  count,
-  basisSize,
-  tolerance,
-  restarts,
-  onWait,
-}: ArpackProblem): Matrix | undefined {
+export function arpack(problem: ArpackProblem): Matrix | undefined {
+  const { apply, symmetric, which, count, basisSize, tolerance, restarts, onWait } = checked(problem, FIELDS);
+  requireFunction(apply, 'apply');
+  const start = asDense(problem.start, 'start');
   const { rows: n, isComplex } = start;
   const [residual, basis, exchange] = [start.clone(), Matrix.zeros(n, basisSize, isComplex), Matrix.zeros(3 * n, 1, isComplex)];
   const thirds = [0, 1, 2].map((k) => exchange.block(k * n, 0, n, 1));

@@ -1,10 +1,15 @@
 /** Matrices from other matrices: blocks, selections and diagonal scalings. */
-import { type AnyMatrix, shapeOf } from './coerce.js';
+import { type AnyMatrix, asDense, type MatrixLike, shapeOf } from './coerce.js';
 import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 
 /** A block matrix. A `0` is a zero block, whose size the others in its row and column fix. */
-export function blocks(grid: readonly (readonly (Matrix | 0)[])[]): Matrix {
+export function blocks(given: readonly (readonly (MatrixLike | 0)[])[]): Matrix {
+  if (!Array.isArray(given) || !given.every(Array.isArray))
+    throw new InputError('INVALID_ARGUMENT', 'the blocks must be a list of rows, each a list of matrices');
+  const grid = given.map((row, i) =>
+    row.map((M: MatrixLike | 0, j) => (M === 0 || M instanceof Matrix ? M : asDense(M, `block (${i}, ${j})`))),
+  );
   const heights = grid.map((row) => row.find((M) => M !== 0)?.rows ?? 0);
   const widths = (grid[0] ?? []).map((_, j) => grid.map((row) => row[j]).find((M) => M !== 0)?.cols ?? 0);
   const sum = (sizes: number[]): number => sizes.reduce((a, b) => a + b, 0);
@@ -65,7 +70,8 @@ export function magnitudes(M: Matrix): Matrix {
 }
 
 /** The Kronecker product. */
-export function kron(A: Matrix, B: Matrix): Matrix {
+export function kron(left: MatrixLike, right: MatrixLike): Matrix {
+  const [A, B] = [asDense(left, 'A'), asDense(right, 'B')];
   const K = Matrix.zeros(A.rows * B.rows, A.cols * B.cols, A.isComplex || B.isComplex);
   for (let j = 0; j < A.cols; j++) {
     for (let i = 0; i < A.rows; i++) {

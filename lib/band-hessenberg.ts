@@ -7,6 +7,7 @@ import { InputError } from './errors.js';
 import { LU } from './factorizations.js';
 import { Matrix } from './matrix.js';
 import { native } from './native.js';
+import { checked } from './options.js';
 
 export interface BandOptions {
   /** The reflectors applied at once; 1 gives the unblocked algorithm. */
@@ -15,7 +16,8 @@ export interface BandOptions {
 
 const BLOCK_SIZE = 48;
 
-function reduce(W: Matrix, width: number, { blockSize = BLOCK_SIZE }: BandOptions): Matrix {
+function reduce(W: Matrix, width: number, options: BandOptions): Matrix {
+  const { blockSize = BLOCK_SIZE } = checked(options, { blockSize: null });
   const Q = Matrix.zeros(W.rows, W.rows, W.isComplex);
   native.bandHessenberg(W, Q, width, blockSize);
   return Q;

@@ -4,6 +4,7 @@ import { asComplex, type Complex, type Scalar } from './complex.js';
 import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native, type Operation } from './native.js';
+import { checked, OPERATION } from './options.js';
 import { SparseMatrix } from './sparse.js';
 
 export interface ProductOptions {
@@ -13,12 +14,18 @@ export interface ProductOptions {
   alpha?: Scalar;
 }
 
+const PRODUCT = { opA: OPERATION, opB: OPERATION, alpha: null };
+const PRODUCT_IN_PLACE = { ...PRODUCT, beta: null };
+const TRIANGULAR = { triangle: ['upper', 'lower'], op: OPERATION, side: ['left', 'right'] };
+
 const like = (M: Matrix, complex: boolean): Matrix => (complex ? M.asComplex() : M);
-const hasImaginaryPart = (z: Scalar): boolean => typeof z !== 'number' && z.im !== 0;
+const hasImaginaryPart = (z: Scalar): boolean => typeof z !== 'number' && asComplex(z).im !== 0;
 
 /** C = alpha op(A) op(B) + beta C, in place. A may be sparse. C may not overlap A or B. */
 export function multiplyInto(C: Matrix, A: AnyMatrix, B: Matrix, options: ProductOptions & { beta?: Scalar } = {}): Matrix {
-  const { opA = 'N', opB = 'N', alpha = 1, beta = 0 } = options;
+  const { opA = 'N', opB = 'N', alpha = 1, beta = 0 } = checked(options, PRODUCT_IN_PLACE);
+  if (!(C instanceof Matrix && B instanceof Matrix && (A instanceof Matrix || A instanceof SparseMatrix)))
+    throw new InputError('INVALID_ARGUMENT', 'C and B must each be a Matrix, and A a Matrix or a SparseMatrix');
   const a = asComplex(alpha);
   const b = asComplex(beta);
   if (A instanceof SparseMatrix) {
@@ -48,7 +55,7 @@ export function multiplyInto(C: Matrix, A: AnyMatrix, B: Matrix, options: Produc
 export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOptions = {}): Matrix {
   const A = asMatrix(left, 'A');
   const B = asDense(right, 'B');
-  const { opA = 'N', opB = 'N', alpha = 1 } = options;
+  const { opA = 'N', opB = 'N', alpha = 1 } = checked(options, PRODUCT);
   if ((opA === 'N' ? A.cols : A.rows) !== (opB === 'N' ? B.rows : B.cols)) {
     throw new InputError('SHAPE_MISMATCH', `A is ${shapeOf(A)} and B is ${shapeOf(B)}, so their product is not defined`);
   }
@@ -90,7 +97,9 @@ export const scaled = (A: MatrixLike, alpha: Scalar): Matrix => asDense(A, 'A').
 export const shifted = (A: Matrix, shift: Scalar): Matrix => A.clone(hasImaginaryPart(shift)).addToDiagonal(shift);
 
 /** trace(X^H Y): for vectors, their inner product. */
-export function dot(X: Matrix, Y: Matrix): Complex {
+export function dot(left: MatrixLike, right: MatrixLike): Complex {
+  const X = asDense(left, 'X');
+  const Y = asDense(right, 'Y');
   if (X.rows !== Y.rows || X.cols !== Y.cols) throw new InputError('SHAPE_MISMATCH', `X is ${shapeOf(X)} but Y is ${shapeOf(Y)}`);
   let re = 0;
   let im = 0;
@@ -137,18 +146,13 @@ export interface TriangularOptions {
 
 /** X with op(A) X = B, for triangular A. */
 export function solveTriangular(triangular: MatrixLike, rhs: MatrixLike, options: TriangularOptions = {}): Matrix {
+  const { side, triangle, op = 'N' } = checked(options, TRIANGULAR);
   const A = asSquare(triangular, 'A');
   for (let k = 0; k < A.rows; k++) {
     if (A.re(k, k) === 0 && A.im(k, k) === 0) throw new InputError('SINGULAR', `A is singular: A[${k}][${k}] is zero`);
   }
   const X = asDense(rhs, 'B').clone(A.isComplex);
-  native.solveTriangular(
-    options.side === 'right' ? 'R' : 'L',
-    options.triangle === 'lower' ? 'L' : 'U',
-    options.op ?? 'N',
-    like(A, X.isComplex),
-    X,
-  );
+  native.solveTriangular(side === 'right' ? 'R' : 'L', triangle === 'lower' ? 'L' : 'U', op, like(A, X.isComplex), X);
   return X;
 }
 

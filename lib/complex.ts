@@ -1,3 +1,5 @@
+import { describeValue, InputError } from './errors.js';
+
 export interface Complex {
   readonly re: number;
   readonly im: number;
@@ -7,7 +9,6 @@ export interface Complex {
 export type Scalar = number | Complex;
 
 export const complex = (re: number, im = 0): Complex => ({ re, im });
-export const asComplex = (z: Scalar): Complex => (typeof z === 'number' ? { re: z, im: 0 } : z);
 export const polar = (radius: number, angle: number): Complex => ({ re: radius * Math.cos(angle), im: radius * Math.sin(angle) });
 export const abs = (z: Complex): number => Math.hypot(z.re, z.im);
 export const arg = (z: Complex): number => Math.atan2(z.im, z.re);
@@ -19,6 +20,12 @@ export const times = (a: Complex, b: Complex): Complex => ({ re: a.re * b.re - a
 export const distance = (a: Complex, b: Complex): number => Math.hypot(a.re - b.re, a.im - b.im);
 export const exp = (z: Complex): Complex => polar(Math.exp(z.re), z.im);
 export const isFiniteComplex = (z: Complex): boolean => Number.isFinite(z.re) && Number.isFinite(z.im);
+
+export function asComplex(z: Scalar): Complex {
+  if (typeof z === 'number') return { re: z, im: 0 };
+  if (typeof z?.re === 'number' && typeof z.im === 'number') return z;
+  throw new InputError('INVALID_ARGUMENT', `a scalar must be a number or {re, im}, not ${describeValue(z)}`);
+}
 
 /** a / b by Smith's rule, which does not overflow in between. */
 export function divide(a: Complex, b: Complex): Complex {

@@ -4,6 +4,7 @@ import { type Complex, complex, divide } from './complex.js';
 import { ComputationError, InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native } from './native.js';
+import { checked, FLAG } from './options.js';
 
 export interface Eigen {
   values: Complex[];
@@ -69,6 +70,7 @@ export function eigenvalues(A: MatrixLike, B?: MatrixLike): Complex[] {
 
 /** Eigenvalues and eigenvectors of A, or of the pencil A - z B. */
 export function eig(matrix: MatrixLike, options: { B?: MatrixLike; left?: boolean } = {}): Eigen {
+  checked(options, { B: null, left: FLAG });
   const [A, B] = options.B === undefined ? [asSquare(matrix, 'A').clone()] : pencilCopies(matrix, options.B);
   const n = A.rows;
   const alpha = Matrix.zeros(n, 1, true);
@@ -100,7 +102,8 @@ function runHermitian(A: Matrix, count: number, withVectors: boolean): Hermitian
 }
 
 /** Eigenpairs of a Hermitian matrix: all, or the `largest` few. Only the lower triangle is read. */
-export function eigHermitian(matrix: MatrixLike, { largest }: { largest?: number } = {}): HermitianEigen {
+export function eigHermitian(matrix: MatrixLike, options: { largest?: number } = {}): HermitianEigen {
+  const { largest } = checked(options, { largest: null });
   const A = asSquare(matrix, 'A');
   return runHermitian(A, largest ?? A.rows, true);
 }

@@ -6,6 +6,7 @@ import type { Complex } from './complex.js';
 import { ComputationError, describeValue, InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native, type Operation } from './native.js';
+import { checked, FLAG } from './options.js';
 
 /** P A = L U, by partial pivoting. */
 export class LU {
@@ -74,7 +75,8 @@ export function cholesky(A: MatrixLike): Matrix {
 }
 
 /** A = Q R. Q has min(m, n) columns, or m if `full`. */
-export function qr(A: MatrixLike, { full = false }: { full?: boolean } = {}): { Q: Matrix; R: Matrix } {
+export function qr(A: MatrixLike, options: { full?: boolean } = {}): { Q: Matrix; R: Matrix } {
+  const { full } = checked(options, { full: FLAG });
   const R = asDense(A, 'A').clone();
   const Q = Matrix.zeros(R.rows, full ? R.rows : Math.min(R.rows, R.cols), R.isComplex);
   native.qr(R, Q);
@@ -98,7 +100,8 @@ function runSvd(job: 'N' | 'S' | 'A', A: Matrix, U?: Matrix, Vh?: Matrix): Float
 }
 
 /** A = U diag(values) V^H. U and V have min(m, n) columns, or are square if `full`. */
-export function svd(matrix: MatrixLike, { full = false }: { full?: boolean } = {}): Svd {
+export function svd(matrix: MatrixLike, options: { full?: boolean } = {}): Svd {
+  const { full } = checked(options, { full: FLAG });
   const A = asDense(matrix, 'A');
   const k = Math.min(A.rows, A.cols);
   if (k === 0 && full)

@@ -1,6 +1,7 @@
 import { asComplex, type Complex, type Scalar } from './complex.js';
 import { describeValue, InputError, TooLargeError } from './errors.js';
 import { requireMemory } from './memory.js';
+import { checked, FLAG, requireFunction } from './options.js';
 import { parseDense } from './rows.js';
 
 export type Rows = readonly (readonly Scalar[])[];
@@ -19,6 +20,7 @@ export interface Layout {
   offset?: number;
 }
 
+const LAYOUT = { complex: FLAG, stride: null, offset: null };
 const MOST_ENTRIES = 2 ** 31 - 1;
 
 export function requireCount(value: number, name: string): void {
@@ -60,19 +62,22 @@ export class Matrix {
 
   /** One column. It is complex if any entry is given as `{re, im}`. */
   static vector(entries: ArrayLike<Scalar>): Matrix {
+    requireCount(entries?.length, 'the length of the entries');
     return Matrix.generate(entries.length, 1, (i) => entries[i]);
   }
 
   /** The matrix whose entry (i, j), from 0, is `entry(i, j)`. It is complex if any is given as `{re, im}`. */
   static generate(rows: number, cols: number, entry: (i: number, j: number) => Scalar): Matrix {
+    requireFunction(entry, 'entry');
     let M = Matrix.zeros(rows, cols);
     for (let j = 0; j < cols; j++) {
       for (let i = 0; i < rows; i++) {
         const value = entry(i, j);
         if (typeof value === 'number') M.set(i, j, value);
         else {
+          const { re, im } = asComplex(value);
           M = M.asComplex();
-          M.set(i, j, value.re, value.im);
+          M.set(i, j, re, im);
         }
       }
     }
@@ -88,7 +93,7 @@ export class Matrix {
 
   /** A matrix over the caller's own column-major buffer. Nothing is copied. */
   static wrap(data: Float64Array, rows: number, cols: number, layout: Layout = {}): Matrix {
-    const { complex = false, stride = Math.max(rows, 1), offset = 0 } = layout;
+    const { complex = false, stride = Math.max(rows, 1), offset = 0 } = checked(layout, LAYOUT);
     if (!(data instanceof Float64Array))
       throw new InputError('INVALID_ARGUMENT', `data must be a Float64Array, not ${describeValue(data)}`);
     for (const [name, value] of Object.entries({ rows, cols, stride, offset })) requireCount(value, name);

@@ -3,7 +3,6 @@
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { basename, dirname } from 'node:path';
-import { isMainThread } from 'node:worker_threads';
 import { ComputationError, type ErrorCode, InputError, TooLargeError } from './errors.js';
 import type { Matrix } from './matrix.js';
 
@@ -152,4 +151,8 @@ export function addonFacts(): { binary: string; blas: string; kernel: string; li
 export const threadsFor = (size: number, eachThread: number): number =>
   size < eachThread
     ? 1
-    : Math.min(8, isMainThread ? availableParallelism() : native.blasThreads(), 1 + Math.floor(size / eachThread));
+    : Math.min(
+        8,
+        require('node:worker_threads').isMainThread ? availableParallelism() : native.blasThreads(),
+        1 + Math.floor(size / eachThread),
+      );

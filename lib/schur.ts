@@ -3,8 +3,10 @@ import { adjointTimes, multiply } from './blas.js';
 import { asSquare, type MatrixLike } from './coerce.js';
 import type { Complex } from './complex.js';
 import { pencilCopies, ratios } from './eigenproblems.js';
+import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native } from './native.js';
+import { checked, FLAG, requireFunction } from './options.js';
 
 /** A = Q T Q^H. For real A, T is real with a 2 by 2 block for each conjugate pair. */
 export interface Schur {
@@ -45,7 +47,8 @@ export function triangularized({ T, values }: Omit<Schur, 'Q'>, rotated?: Matrix
 }
 
 /** The Schur form; `complex` makes it triangular for a real matrix too. */
-export function schur(matrix: MatrixLike, { complex = false }: { complex?: boolean } = {}): Schur {
+export function schur(matrix: MatrixLike, options: { complex?: boolean } = {}): Schur {
+  const { complex } = checked(options, { complex: FLAG });
   const A = asSquare(matrix, 'A');
   const Q = Matrix.zeros(A.rows, A.rows, A.isComplex);
   const form = schurFactor(A, Q);
@@ -54,12 +57,15 @@ export function schur(matrix: MatrixLike, { complex = false }: { complex?: boole
   return { T: triangularized(form, rotated), Q: rotated, values: form.values };
 }
 
-const flags = (values: Complex[], select: Selector): Int32Array => Int32Array.from(values, (z, k) => (select(z, k) ? 1 : 0));
+function flags(values: Complex[], select: Selector): Int32Array {
+  if (!Array.isArray(values)) throw new InputError('INVALID_ARGUMENT', 'form.values must be the list of its eigenvalues');
+  requireFunction(select, 'select');
+  return Int32Array.from(values, (z, k) => (select(z, k) ? 1 : 0));
+}
 
 /** Moves the selected eigenvalues, `count` in all, to the front. In a real form a pair moves together. */
 export function reorderSchur(form: Schur, select: Selector): Schur & { count: number } {
-  const T = form.T.clone();
-  const Q = form.Q.clone();
+  const [T, Q] = (['T', 'Q'] as const).map((name) => asSquare(form?.[name], `form.${name}`).clone());
   const values = Matrix.zeros(T.rows, 1, true);
   const count = native.reorderSchur(T, Q, values, flags(form.values, select));
   return { T, Q, values: values.entries(), count };
@@ -101,7 +107,8 @@ function complexQz(form: Qz): Qz {
 }
 
 /** The generalized Schur form of the pencil A - z B; `complex` makes it triangular for a real pencil too. */
-export function qz(A: MatrixLike, B: MatrixLike, { complex = false }: { complex?: boolean } = {}): Qz {
+export function qz(A: MatrixLike, B: MatrixLike, options: { complex?: boolean } = {}): Qz {
+  const { complex } = checked(options, { complex: FLAG });
   const [S, T] = pencilCopies(A, B);
   const square = (): Matrix => Matrix.zeros(S.rows, S.rows, S.isComplex);
   const [Q, Z, alpha, beta] = [square(), square(), Matrix.zeros(S.rows, 1, true), Matrix.zeros(S.rows, 1, S.isComplex)];
@@ -112,7 +119,7 @@ export function qz(A: MatrixLike, B: MatrixLike, { complex = false }: { complex?
 
 /** Moves the selected eigenvalues, `count` in all, to the front. In a real form a pair moves together. */
 export function reorderQz(form: Qz, select: Selector): Qz & { count: number } {
-  const [S, T, Q, Z] = [form.S, form.T, form.Q, form.Z].map((M) => M.clone());
+  const [S, T, Q, Z] = (['S', 'T', 'Q', 'Z'] as const).map((name) => asSquare(form?.[name], `form.${name}`).clone());
   const [alpha, beta] = [Matrix.zeros(S.rows, 1, true), Matrix.zeros(S.rows, 1, S.isComplex)];
   const count = native.reorderQz(S, T, alpha, beta, Q, Z, flags(form.values, select));
   return { S, T, Q, Z, values: ratios(alpha, beta), count };

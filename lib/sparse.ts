@@ -2,6 +2,7 @@ import { describeValue, InputError, TooLargeError } from './errors.js';
 import { Matrix, requireCount } from './matrix.js';
 import { requireMemory } from './memory.js';
 import { native, threadsFor } from './native.js';
+import { requireFunction } from './options.js';
 import { finiteNumber } from './rows.js';
 
 /** The job form: `[i, j, value]` counted from 0, with a fourth number for an imaginary part. */
@@ -107,6 +108,7 @@ export class SparseMatrix {
     cols: number,
     write: (put: (i: number, j: number, re: number, im?: number) => void) => void,
   ): SparseMatrix {
+    requireFunction(write, 'write');
     let count = 0;
     let complex = false;
     write((_i, _j, _re, im = 0) => {

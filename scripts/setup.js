@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { compileAddon, script, step } from './steps.js';
 import { ensurePrograms, ensureSystemPackages } from './system-packages.js';
 
-const [COMMAND, COMPILER] = ['dist/src/cli/main.js', 'node_modules/typescript/bin/tsc'];
+const [COMMAND, COMPILER] = ['dist/command/main.cjs', 'node_modules/typescript/bin/tsc'];
 
 /** @type {(path: string) => number} */
 function lastChange(path) {

@@ -30,7 +30,7 @@ jobs:
       - uses: actions/setup-node@v4
         with: { node-version: 20 }
       - run: brew install dylibbundler && npm run build && npm run prebuilt
-      - run: PREBUILDS_ONLY=1 node dist/src/cli/main.js doctor
+      - run: PREBUILDS_ONLY=1 node dist/command/main.cjs doctor
       - run: PREBUILDS_ONLY=1 npx vitest run test/lib test/eigen test/measures
       - uses: actions/upload-artifact@v4
         with: { name: prebuild-macos, path: prebuilds }
@@ -58,7 +58,7 @@ jobs:
             -Inode_modules/node-api-headers/include native/*.cc libnode.a -larpack -lsuperlu -lopenblas \
             -o prebuilds/win32-x64/resolvent.node
           node scripts/prebuild.js --bundle
-      - run: node dist/src/cli/main.js doctor && npx vitest run test/lib test/eigen test/measures
+      - run: node dist/command/main.cjs doctor && npx vitest run test/lib test/eigen test/measures
         shell: cmd
       - uses: actions/upload-artifact@v4
         with: { name: prebuild-windows, path: prebuilds }

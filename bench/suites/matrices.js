@@ -43,7 +43,7 @@ export function startUp() {
     writeMatrix(path, random(10).addToDiagonal(-2));
     const [bare, ours] = [
       ['-e', '0'],
-      ['dist/src/cli/main.js', 'analyze', path],
+      ['dist/command/main.cjs', 'analyze', path],
     ].map((args) => timed(() => spawnSync(process.execPath, args, { env }).status, 15));
     row('resolvent analyze, order 10', ours.seconds / bare.seconds, 'times node -e 0', { atMost: 4 }, ours.result === 0);
   });

@@ -19,7 +19,7 @@ import {
   sumFactorizer,
 } from '#lib';
 import { sum } from '../support/lists.js';
-import { EPS } from '../support/numbers.js';
+import { EPS, powerOfTwo } from '../support/numbers.js';
 
 export interface Analytic {
   value(z: Complex): Complex;
@@ -112,27 +112,27 @@ export class MatrixFunction<F extends Analytic = Analytic> {
     return sum(this.moduli.map((M, k) => cx.abs(this.terms[k].f.value(z)) * dot(left, M ? multiply(M, right) : right).re));
   }
 
-  /** Factors of T(z) that can be solved with even at an eigenvalue: a zero pivot is nudged by a rounding error. */
-  factorNear(z: Complex): Factored {
+  /** Factors of `factor` T(z) that can be solved with even at an eigenvalue: a zero pivot is nudged by a rounding error. */
+  factorNear(z: Complex, factor = 1): Factored {
     this.factorizer ??= sumFactorizer(
       this.order,
       this.terms.map(({ matrix }) => matrix),
     );
-    const weights = this.terms.map(({ f }) => f.value(z));
+    const weights = this.terms.map(({ f }) => cx.scale(f.value(z), factor));
     let factored = this.factorizer(weights);
-    for (let nudge = EPS * (this.size(z) || 1); factored.isSingular; nudge *= 4) factored = this.factorizer(weights, nudge);
+    for (let nudge = EPS * (factor * this.size(z) || 1); factored.isSingular; nudge *= 4)
+      factored = this.factorizer(weights, nudge);
     return factored;
   }
 
   /** The unit x and y that make T(z) x and y^H T(z) smallest, by inverse iteration. */
   nullVectors(z: Complex): { right: Matrix; left: Matrix } {
-    const factored = this.factorNear(z);
-    const unit = this.size(z) || 1;
+    const factored = this.factorNear(z, 1 / powerOfTwo(Math.max(this.size(z), 1e-300)));
     let right = new Random().start(this.order);
     let left = right;
     for (let step = 0; step < 2; step++) {
-      left = normalized(factored.solveInPlace(scaled(right, unit * EPS), 'C'));
-      right = normalized(factored.solveInPlace(scaled(left, unit * EPS)));
+      left = normalized(factored.solveInPlace(scaled(right, EPS), 'C'));
+      right = normalized(factored.solveInPlace(scaled(left, EPS)));
     }
     factored.dispose?.();
     return { right, left };

@@ -19,7 +19,7 @@ import { denseArgument, isHermitian, matrixSchema, squareArgument } from '../sup
 import { range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
 import { record, validateOptions } from '../support/validation.js';
-import { adjointForm, exchanged, pencilForm, sylvesterInverse, twoTermInverse } from './operators.js';
+import { adjointForm, exchanged, lyapunovInverse, pencilForm, sylvesterInverse, twoTermInverse } from './operators.js';
 
 export interface Solution {
   X: Matrix;
@@ -112,6 +112,7 @@ function symmetricEquation(discrete: boolean): (A: MatrixLike, Q: MatrixLike, op
   return (matrix, constant, options) => {
     const [A, given] = [squareArgument(matrix, 'A'), validateOptions(oneMass, options)];
     const [Q, E] = [denseArgument(constant, 'Q', A.rows, A.rows), given.E && denseArgument(given.E, 'E', A.rows, A.rows)];
+    const hermitian = isHermitian(Q);
     let X: Matrix;
     if (E || discrete) {
       const form = pencilForm(A, E);
@@ -130,11 +131,10 @@ function symmetricEquation(discrete: boolean): (A: MatrixLike, Q: MatrixLike, op
         ofMatrix(form.values, A),
         ofMatrix(form.values.map(cx.conj), A),
         scaled(Q, -1),
-        sylvesterInverse(form, form, 1, 'C'),
+        hermitian ? lyapunovInverse(form) : sylvesterInverse(form, form, 1, 'C'),
         clash,
       );
     }
-    const hermitian = isHermitian(Q);
     if (hermitian) X = hermitianPart(X);
     const between = (L: Matrix | undefined, R: Matrix | undefined): Matrix =>
       ((M) => (R ? timesAdjoint(M, R) : M))(L ? multiply(L, X) : X);

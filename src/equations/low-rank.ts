@@ -29,7 +29,7 @@ import { asColumn, reshaped } from '../eigen/krylov/gmres.js';
 import { type End, outermostEigenpairs } from '../eigen/krylov/outermost.js';
 import { Pencil } from '../eigen/krylov/pencil.js';
 import { Meter } from '../support/control.js';
-import { denseArgument, matrixSchema, storedArgument } from '../support/inputs.js';
+import { denseArgument, isSingular, matrixSchema, storedArgument } from '../support/inputs.js';
 import { maxBy, range } from '../support/lists.js';
 import { formatComplex } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
@@ -108,6 +108,7 @@ export function lowRankLyapunov(matrix: MatrixLike, rhs: MatrixLike, options?: z
   const { E: mass, tolerance, maxRank, signal, onProgress } = validateOptions(lyapunovSchema, options);
   const A = requireSquare(storedArgument(matrix, 'A'), 'A');
   const [E, B] = [mass && storedArgument(mass, 'E', A.rows, A.rows), denseArgument(rhs, 'B', A.rows)];
+  if (E && isSingular(E)) throw new InputError('SINGULAR', 'E is singular, so the equation has no unique solution');
   const pencil = new Pencil(A, E, Object.assign(new Meter(), { signal }));
   const real = pencil.isReal && !B.isComplex;
   const size = frobenius(adjointTimes(B, B));

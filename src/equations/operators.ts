@@ -1,6 +1,7 @@
 /** Sylvester operators, reduced once so that each right-hand side costs only products and a triangular solve. */
 
 import {
+  accumulate,
   add,
   adjointTimes,
   type Complex,
@@ -31,6 +32,32 @@ export function sylvesterInverse(A: Schur, B: Schur, sign: 1 | -1 = 1, op: 'N' |
   return partwise(!A.T.isComplex, (C) =>
     timesAdjoint(multiply(A.Q, triangularSylvester(A.T, B.T, multiply(adjointTimes(A.Q, C), B.Q), sign, op)), B.Q),
   );
+}
+
+const LEAF_ORDER = 64;
+
+/** Overwrites the Hermitian C with the X for which T X + X T^H = C. Only one of each two mirrored blocks is solved for (Jonsson and Kågström 2002). */
+function triangularLyapunov(T: Matrix, C: Matrix): Matrix {
+  const n = T.rows;
+  if (n <= LEAF_ORDER) return C.assign(triangularSylvester(T, T, C, 1, 'C'));
+  const half = n >> 1;
+  const k = T.re(half, half - 1) === 0 ? half : half + 1;
+  const quarters = (M: Matrix): Matrix[] => [M.block(0, 0, k, k), M.block(0, k, k, n - k), M.block(k, k, n - k, n - k)];
+  const [[T11, T12, T22], [C11, C12, C22]] = [quarters(T), quarters(C)];
+  const coupled = multiply(T12, triangularLyapunov(T22, C22));
+  const X12 = triangularSylvester(T11, T22, add(C12, coupled, -1), 1, 'C');
+  const update = timesAdjoint(T12, X12);
+  triangularLyapunov(T11, accumulate(C11, add(update, update.adjoint()), -1));
+  return C.assign(X12, 0, k).assign(X12.adjoint(), k, 0);
+}
+
+/** A Hermitian C to the X with A X + X A^H = C. */
+export function lyapunovInverse(form: Schur): Inverse {
+  const { T, Q } = form;
+  return (C) =>
+    C.isComplex && !T.isComplex
+      ? sylvesterInverse(form, form, 1, 'C')(C)
+      : timesAdjoint(multiply(Q, triangularLyapunov(T, multiply(adjointTimes(Q, C), Q))), Q);
 }
 
 /** The triangular form of the pencil A - z E. A missing E is the identity, and needs only a Schur form. */

@@ -1,5 +1,5 @@
 /** Test matrices given entry by entry. Most are discussed in Trefethen and Embree (2005). */
-import { cx, describeValue, InputError, Matrix, Random, SparseMatrix } from '#lib';
+import { cx, describeValue, InputError, largestEntry, Matrix, Random, SparseMatrix } from '#lib';
 
 export function requireOrder(n: number, least = 1): void {
   if (!Number.isSafeInteger(n) || n < least)
@@ -18,7 +18,10 @@ function byFormula(
 ): Matrix {
   requireOrder(n);
   for (const [name, value] of Object.entries(parameters)) requireParameter(value, name);
-  return Matrix.generate(n, n, entry);
+  const A = Matrix.generate(n, n, entry);
+  if (Number.isFinite(largestEntry(A))) return A;
+  const given = Object.entries({ order: n, ...parameters }).map(([name, value]) => `${name} ${value}`);
+  throw new InputError('INVALID_ARGUMENT', `the formula has no finite value for ${given.join(' and ')}`);
 }
 
 /** Toeplitz, with -1 below the diagonal and 1 on it and on `bands` diagonals above. */

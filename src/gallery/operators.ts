@@ -54,6 +54,7 @@ export function airy(n: number, viscosity = 3e-4): Matrix {
 
 /** Plane Poiseuille flow in the energy norm (Reddy, Schmid and Henningson 1993). At wavenumber 1.02 it turns unstable near Reynolds number 5772. */
 export function orrSommerfeld(n: number, reynolds = 5000, wavenumber = 1): Matrix {
+  requireParameter(reynolds, 'reynolds');
   requireParameter(1 / reynolds, '1 / reynolds');
   requireParameter(wavenumber, 'wavenumber');
   const { x, D, weights, inner } = grid(n);

@@ -1,6 +1,6 @@
 /** Bytes to what they hold. The content decides the format, never the name. */
-import { gunzipSync } from 'node:zlib';
 import { FileError } from '#lib';
+import { zlib } from '../support/library.js';
 import { systemCode } from './disk.js';
 import { isHdf5, readHdf5 } from './formats/hdf5.js';
 import { parseJson } from './formats/json.js';
@@ -26,7 +26,7 @@ const KNOWN_BUT_UNREAD: [RegExp, string][] = [
 function decompressed(file: string, bytes: Buffer): Buffer {
   if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
   try {
-    return gunzipSync(bytes, { maxOutputLength: MOST_BYTES, chunkSize: 2 ** 20 });
+    return zlib().gunzipSync(bytes, { maxOutputLength: MOST_BYTES, chunkSize: 2 ** 20 });
   } catch (error) {
     if (systemCode(error) === 'ERR_BUFFER_TOO_LARGE')
       throw new FileError('TOO_LARGE', { file }, 'it decompresses to more than the limit of 2 GB');

@@ -1,11 +1,11 @@
 /** Matrices, models and witnesses to files. The extension decides the format. */
-import { gzipSync } from 'node:zlib';
 import * as z from 'zod';
 import {
   type AnyMatrix,
   asDense,
   asMatrix,
   cx,
+  describeValue,
   FileError,
   InputError,
   Matrix,
@@ -16,6 +16,8 @@ import {
 } from '#lib';
 import { asModel, statesItsTime } from '../models/constructors.js';
 import type { Model, ModelLike } from '../models/model.js';
+import { matrixSchema } from '../support/inputs.js';
+import { zlib } from '../support/library.js';
 import { validate } from '../support/validation.js';
 import { writeAtomically } from './disk.js';
 import { type NamedMatrices, writeMat5 } from './formats/mat5-writer.js';
@@ -65,14 +67,17 @@ export function outputFormat(path: string): string {
 }
 
 function save(path: string, chunks: Chunks): void {
-  writeAtomically(path, /\.gz$/i.test(path) ? [gzipSync(Buffer.concat(chunks.map((chunk) => Buffer.from(chunk))))] : chunks);
+  writeAtomically(
+    path,
+    /\.gz$/i.test(path) ? [zlib().gzipSync(Buffer.concat(chunks.map((chunk) => Buffer.from(chunk))))] : chunks,
+  );
 }
 
 /** `name` is that of the variable, in the formats that have names. */
 export function writeMatrix(path: string, matrix: MatrixLike, name = 'A'): void {
   const format = outputFormat(path);
-  if (!/^[A-Za-z]\w{0,62}$/.test(name))
-    throw new InputError('INVALID_ARGUMENT', `name must be a valid variable name, not "${name}"`);
+  if (typeof name !== 'string' || !/^[A-Za-z]\w{0,62}$/.test(name))
+    throw new InputError('INVALID_ARGUMENT', `name must be a valid variable name, not ${describeValue(name)}`);
   save(path, FOR_ONE[format](requireFinite(asMatrix(matrix), 'the matrix'), name));
 }
 
@@ -112,14 +117,29 @@ export function writeModel(path: string, given: ModelLike): void {
 export interface Witnessed {
   value: number;
   point: { re: number; im: number } | null;
-  perturbation: { U: Matrix; V: Matrix } | { matrix: AnyMatrix } | null;
+  perturbation: { U: MatrixLike; V: MatrixLike } | { matrix: MatrixLike } | null;
 }
+
+/** A result read back from JSON will do too. */
+const writtenNumber = z.union([z.number(), z.literal([Infinity, -Infinity, 'Infinity', '-Infinity'])]).transform(Number);
+const factor = (name: string): z.ZodType<Matrix> => matrixSchema.transform((M) => asDense(M, `result.perturbation.${name}`));
+const witnessSchema = z.object({
+  value: writtenNumber,
+  point: z.object({ re: writtenNumber, im: writtenNumber }).nullable(),
+  perturbation: z
+    .union([
+      z.object({ U: factor('U'), V: factor('V') }),
+      z.object({ matrix: matrixSchema.transform((M) => asMatrix(M, 'result.perturbation.matrix')) }),
+    ])
+    .nullable(),
+});
 
 /** Beside its factors, a Δ with more entries than this is left for the user to multiply out. */
 const MOST_FORMED = 2 ** 24;
 
 /** Writes Δ as `Delta`. Formats that hold several variables also get `U`, `V`, `point` and `value`. */
-export function writeWitness(path: string, { value, point, perturbation }: Witnessed): void {
+export function writeWitness(path: string, result: Witnessed): void {
+  const { value, point, perturbation } = validate(witnessSchema, result, 'result');
   const write = FOR_SEVERAL[outputFormat(path)];
   if (!perturbation || !point) throw new InputError('INVALID_ARGUMENT', 'this result has no perturbation to save');
   const whole = (): AnyMatrix => ('matrix' in perturbation ? perturbation.matrix : timesAdjoint(perturbation.U, perturbation.V));

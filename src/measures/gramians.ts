@@ -9,7 +9,6 @@ import {
   Matrix,
   multiply,
   singularValues,
-  sparseLu,
   UnsupportedError,
 } from '#lib';
 import { choleskyFactor } from '../equations/cholesky-factor.js';
@@ -23,7 +22,7 @@ import { balanced } from '../models/realization.js';
 import { timeSchema } from '../models/schemas.js';
 import { realizationOf } from '../models/state-space-system.js';
 import { Subject } from '../models/subject.js';
-import { weightedSum } from '../support/inputs.js';
+import { isSingular, weightedSum } from '../support/inputs.js';
 import { once } from '../support/once.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { unsupported } from './measure.js';
@@ -55,9 +54,7 @@ export function asPlant({ model }: Subject, call: string): StateSpace {
 /** Whether the Gramians are to be found in low rank. */
 export function isThin(subject: Subject, { B, C, E }: StateSpace): boolean {
   if (!subject.isLarge || Math.max(B?.cols ?? Infinity, C?.rows ?? Infinity) > MOST_PORTS) return false;
-  const factored = E && sparseLu(E);
-  factored?.dispose();
-  if (factored?.isSingular)
+  if (E && isSingular(E))
     throw new UnsupportedError(
       'the Gramians of a large sparse model need a nonsingular E; pass dense matrices for the dense method',
     );

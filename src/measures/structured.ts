@@ -39,8 +39,10 @@ function influenceOf(delta: Perturbation): Influence[] | undefined {
   if ('U' in delta && delta.U.rows * delta.V.rows > 1e6) return undefined;
   let top: Influence[] = [];
   let total = 0;
-  forEachEntry('U' in delta ? timesAdjoint(delta.U, delta.V) : delta.matrix, (row, col, re, im) => {
-    const share = re * re + im * im;
+  const whole = 'U' in delta ? timesAdjoint(delta.U, delta.V) : delta.matrix;
+  const unit = normBound(whole);
+  forEachEntry(whole, (row, col, re, im) => {
+    const share = (re / unit) ** 2 + (im / unit) ** 2;
     total += share;
     if (share > (top[ENTRIES_REPORTED - 1]?.share ?? 0))
       top = sortBy([...top, { row, col, value: im === 0 ? re : { re, im }, share }], (entry) => -entry.share).slice(

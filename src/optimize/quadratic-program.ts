@@ -1,11 +1,9 @@
-/** Two small quadratic programs, each put as the non-negative least squares that ml-fcnnls solves (Lawson and Hanson 1974). */
-import { createRequire } from 'node:module';
 import type * as Solver from 'ml-fcnnls';
+import { library } from '../support/library.js';
 import { greatest, range, sum } from '../support/lists.js';
-import { once } from '../support/once.js';
 import { combine, inner, type Vector } from './vectors.js';
 
-const solver = once((): typeof Solver => createRequire(import.meta.url)('ml-fcnnls'));
+const solver = library<typeof Solver>('ml-fcnnls');
 /** Keeps the normal equations positive definite when columns repeat. */
 const RIDGE = 1e-7;
 

@@ -49,7 +49,7 @@ export class IterationControl {
   readonly tolerance: number;
   private iterations = 0;
   private spentBefore = 0;
-  private readonly started = performance.now();
+  private readonly started = process.uptime();
   private readonly before: Pick<Stats, 'eigensolves' | 'factorizations'>;
 
   constructor(
@@ -85,7 +85,7 @@ export class IterationControl {
       iterations: this.iterations,
       eigensolves: this.meter.eigensolves - this.before.eigensolves,
       factorizations: this.meter.factorizations - this.before.factorizations,
-      seconds: (performance.now() - this.started) / 1000,
+      seconds: process.uptime() - this.started,
     };
   }
 }

@@ -17,6 +17,7 @@ import {
   requireSquare,
   SparseSum,
   shapeOf,
+  sumFactorizer,
 } from '#lib';
 
 export const matrixSchema = z.custom<MatrixLike>((value) => typeof value === 'object' && value !== null, {
@@ -49,6 +50,12 @@ export function weightedSum(order: number, matrices: readonly (AnyMatrix | undef
     (sum, M, k) => (M ? accumulate(sum, asDense(M), weights[k]) : sum.addToDiagonal(weights[k])),
     total,
   );
+}
+
+export function isSingular(M: AnyMatrix): boolean {
+  const factored = sumFactorizer(M.rows, [M])([1]);
+  factored.dispose?.();
+  return factored.isSingular;
 }
 
 export function isHermitian(M: AnyMatrix): boolean {

@@ -162,7 +162,7 @@ describe('tune', () => {
   });
 
   test('resolvent tune reports the measures before and after', () => {
-    const { stdout, status } = spawnSync(process.execPath, ['dist/src/cli/main.js', 'tune', 'examples/tune.json'], {
+    const { stdout, status } = spawnSync(process.execPath, ['dist/command/main.cjs', 'tune', 'examples/tune.json'], {
       encoding: 'utf8',
     });
     const [before, after] = stdout

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { afterAll } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const COMMAND = join(ROOT, 'dist/src/cli/main.js');
+export const COMMAND = join(ROOT, 'dist/command/main.cjs');
 export const fixture = (name) => join(ROOT, 'test/fixtures', name);
 
 /** A function that gives a path in a folder of the test file's own, and fills the file if given content. */

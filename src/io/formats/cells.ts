@@ -1,9 +1,7 @@
-/** Splits the text of a table into rows of cells: which delimiter it has, and which decimal mark. */
-import { createRequire } from 'node:module';
 import type Papa from 'papaparse';
 import { FileError } from '#lib';
+import { library } from '../../support/library.js';
 import { maxBy, sum } from '../../support/lists.js';
-import { once } from '../../support/once.js';
 import { malformed } from '../limits.js';
 import { parseScalar } from '../number-text.js';
 
@@ -24,7 +22,7 @@ const SPACES = ' ';
 const DELIMITERS = ['\t', ';', ',', '|', SPACES];
 /** The delimiter is chosen on so many of the last lines, where no header is. */
 const SAMPLE_LINES = 40;
-const csvLibrary = once((): typeof Papa => createRequire(import.meta.url)('papaparse'));
+const csvLibrary = library<typeof Papa>('papaparse');
 
 /** "1 + 2i" is one entry, as MATLAB prints it, but "1 +2i" is two. */
 const bySpaces = (line: string): string[] =>

@@ -1,8 +1,8 @@
 /** MAT-files of version 7.3, and plain HDF5 files, through a library that is loaded only for them. */
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
-import { deserialize } from 'node:v8';
 import { type AnyMatrix, packageRoot } from '#lib';
+import { library } from '../../support/library.js';
 import { MOST_BYTES, MOST_COMPRESSION, MOST_NESTING, MOST_VARIABLES, malformed, requireSize } from '../limits.js';
 import {
   denseFrom,
@@ -34,7 +34,9 @@ function ask(file: string, bytes: Buffer, wanted?: Hdf5Variable): Hdf5Variable[]
   });
   // The library reports some faults only by printing them, and then returns zeros.
   const answer: Hdf5Variable[] | string =
-    status === 0 && !stderr.includes('HDF5-DIAG') ? deserialize(stdout) : 'the library could not read it';
+    status === 0 && !stderr.includes('HDF5-DIAG')
+      ? library<typeof import('node:v8')>('node:v8')().deserialize(stdout)
+      : 'the library could not read it';
   if (typeof answer === 'string') throw malformed(file, `the HDF5 (MAT 7.3) file is truncated or damaged: ${answer}`);
   return answer;
 }

@@ -1,6 +1,8 @@
 /** MAT-files of versions 5 to 7: tagged elements, which version 7 compresses one variable at a time. */
-import { constants, inflateSync } from 'node:zlib';
+
+import type { ZlibOptions } from 'node:zlib';
 import type { AnyMatrix } from '#lib';
+import { zlib } from '../../support/library.js';
 import { decodeNumbers, type NumberType, viewOf } from '../binary.js';
 import { MOST_BYTES, MOST_COMPRESSION, MOST_NESTING, MOST_VARIABLES, malformed, requireSize } from '../limits.js';
 import {
@@ -181,9 +183,9 @@ class Walker {
   }
 }
 
-function inflate(file: string, data: Buffer, options: Parameters<typeof inflateSync>[1]): Buffer {
+function inflate(file: string, data: Buffer, options: ZlibOptions): Buffer {
   try {
-    return inflateSync(data, options);
+    return zlib().inflateSync(data, options);
   } catch (error) {
     throw malformed(file, `a compressed variable is damaged (${error instanceof Error ? error.message : error})`);
   }
@@ -192,7 +194,7 @@ function inflate(file: string, data: Buffer, options: Parameters<typeof inflateS
 /** The start of a compressed variable at once, and the whole of it on demand. */
 function compressed(outer: Elements, data: Buffer): { start: Elements; open: () => Elements } {
   const { file } = outer;
-  const peeked = outer.within(inflate(file, data.subarray(0, PEEK), { finishFlush: constants.Z_SYNC_FLUSH }));
+  const peeked = outer.within(inflate(file, data.subarray(0, PEEK), { finishFlush: zlib().constants.Z_SYNC_FLUSH }));
   const length = peeked.word(4) + 8;
   if (length > MOST_COMPRESSION * data.length + 64)
     throw malformed(file, `a compressed variable promises ${length} bytes, more than its ${data.length} could hold`);

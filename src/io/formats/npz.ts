@@ -1,14 +1,12 @@
-/** NumPy's .npz archives, and the sparse matrices that SciPy keeps in them. */
-import { createRequire } from 'node:module';
 import type AdmZip from 'adm-zip';
 import { type AnyMatrix, asDense, ResolventError, type SparseMatrix } from '#lib';
-import { once } from '../../support/once.js';
+import { library } from '../../support/library.js';
 import { bytesOf } from '../binary.js';
 import { MOST_BYTES, MOST_COMPRESSION, MOST_VARIABLES, malformed, requireSize, requireSparseShape } from '../limits.js';
 import { deferFailure, expandStarts, sparseFrom, type Variable } from '../variable.js';
 import { type NpyArray, npyBytes, npyDecoder, npyVariable, openNpy, writeNpy } from './npy.js';
 
-const zipLibrary = once((): typeof AdmZip => createRequire(import.meta.url)('adm-zip'));
+const zipLibrary = library<typeof AdmZip>('adm-zip');
 
 export const isZip = (bytes: Buffer): boolean => ['PK\x03\x04', 'PK\x05\x06'].includes(bytes.toString('latin1', 0, 4));
 

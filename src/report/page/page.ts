@@ -1,9 +1,11 @@
 /** One self-contained page: the verdict, the numbers, the pictures, and how to reproduce them. */
 
+import * as z from 'zod';
 import type { AnalyzeOptions } from '../../jobs/survey.js';
 import { type ModelLike, orderOf } from '../../models/model.js';
 import { Subject } from '../../models/subject.js';
 import { clamp } from '../../support/numbers.js';
+import { validateOptions } from '../../support/validation.js';
 import { type Analysis, analyzeSubject } from '../analysis.js';
 import { gainOf, plotTransientGrowth } from '../plots/curves.js';
 import { type PlaneFigure, planeOf } from '../plots/plane.js';
@@ -92,10 +94,8 @@ export async function reportOf(subject: Subject, analysis: Analysis, title: stri
 }
 
 /** The page that `resolvent analyze --html` writes. */
-export async function htmlReport(
-  model: ModelLike,
-  { title = 'Robustness report', ...options }: AnalyzeOptions & { title?: string } = {},
-): Promise<string> {
+export async function htmlReport(model: ModelLike, given?: AnalyzeOptions & { title?: string }): Promise<string> {
+  const { title, ...options } = validateOptions(z.looseObject({ title: z.string().default('Robustness report') }), given);
   const subject = new Subject(model);
   const analysis = analyzeSubject(subject, options);
   return reportOf(

@@ -114,6 +114,7 @@ export async function plotTransientGrowth(model: ModelLike, options?: { time?: T
 /** The results of `sweep` over their parameter, which `label` names. */
 export async function plotSweep(values: readonly number[], results: readonly Result[], label = 'parameter'): Promise<Figure> {
   validate(z.array(z.number()).min(1), values, 'values');
+  validate(z.array(z.object({ call: z.string(), options: z.object({}) })), results, 'results');
   if (results.length !== values.length)
     throw new InputError('SHAPE_MISMATCH', `there are ${values.length} values but ${results.length} results`);
   const points = values.map((value, k) => [value, Number.isFinite(results[k].value) ? results[k].value : Number.NaN]);

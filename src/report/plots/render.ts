@@ -1,8 +1,10 @@
 /** The plotting library, loaded at the first picture, and the files that a picture can become. */
 import { createRequire } from 'node:module';
 import type * as PlotLibrary from '@observablehq/plot';
+import * as z from 'zod';
 import { FileError } from '#lib';
 import { writeAtomically } from '../../io/disk.js';
+import { validate } from '../../support/validation.js';
 
 type Plot = typeof PlotLibrary;
 
@@ -60,8 +62,12 @@ export async function draw(caption: string, describe: (plot: Plot) => PlotLibrar
   };
 }
 
+const figureSchema = z.object({ svg: z.string().startsWith('<svg', 'must be an SVG picture') });
+const svgOf = (figure: unknown): string => validate(figureSchema, figure, 'figure').svg;
+
 /** At twice the size, with a font of our own so that it does not depend on the machine. */
-export async function toPng({ svg }: Pick<Figure, 'svg'>): Promise<Uint8Array> {
+export async function toPng(figure: Pick<Figure, 'svg'>): Promise<Uint8Array> {
+  const svg = svgOf(figure);
   const { createCanvas, GlobalFonts, loadImage } = await import('@napi-rs/canvas');
   if (!GlobalFonts.has(FONT))
     GlobalFonts.registerFromPath(createRequire(import.meta.url).resolve('dejavu-fonts-ttf/ttf/DejaVuSans.ttf'), FONT);
@@ -77,6 +83,7 @@ export async function toPng({ svg }: Pick<Figure, 'svg'>): Promise<Uint8Array> {
 }
 
 export function pictureFormat(path: string, known: readonly string[] = ['svg', 'png']): string {
+  validate(z.string(), path, 'path');
   const format = /\.(\w+)$/.exec(path)?.[1].toLowerCase() ?? '';
   if (known.includes(format)) return format;
   throw new FileError(
@@ -88,5 +95,5 @@ export function pictureFormat(path: string, known: readonly string[] = ['svg', '
 
 /** Writes a figure as .svg or .png. */
 export async function saveFigure(path: string, figure: Pick<Figure, 'svg'>): Promise<void> {
-  writeAtomically(path, [pictureFormat(path) === 'png' ? await toPng(figure) : figure.svg]);
+  writeAtomically(path, [pictureFormat(path) === 'png' ? await toPng(figure) : svgOf(figure)]);
 }

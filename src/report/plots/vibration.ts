@@ -1,13 +1,32 @@
 /** Eigenvalues before and after damping, and the shape of a mode. */
+
+import * as z from 'zod';
 import type { DampingResult } from '../../design/damping/optimize.js';
 import type { EllipseMode } from '../../eigen/two-parameter/ellipse.js';
+import { scalarSchema } from '../../support/inputs.js';
 import { greatest, linspace, sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
+import { instance, validate } from '../../support/validation.js';
 import { tickText } from './plane.js';
 import { COLOURS, draw, type Figure, MARGINS, WIDTH } from './render.js';
 
+const dampingState = z.object({ eigenvalues: z.array(scalarSchema).min(1), abscissa: z.number() });
+const dampingSchema = dampingState.extend({
+  before: dampingState,
+  ellipses: z.array(z.object({ frequency: z.number(), halfWidth: z.number(), depth: z.number() })),
+});
+const modeSchema = z.object({
+  at: instance<EllipseMode['at']>((value) => typeof value === 'function', 'a function'),
+  semiAxes: z.array(z.number().positive()).length(2),
+  frequency: z.number(),
+  parity: z.string(),
+  angular: z.number(),
+  radial: z.number(),
+});
+
 /** The upper eigenvalues at the start and at the optimum, with the ellipses. The real axis is stretched, since damping is slight. */
-export function plotDamping({ before, eigenvalues, abscissa, ellipses }: DampingResult): Promise<Figure> {
+export async function plotDamping(result: DampingResult): Promise<Figure> {
+  const { before, eigenvalues, abscissa, ellipses } = validate(dampingSchema, result, 'result');
   const [start, end] = [before.eigenvalues, eigenvalues].map((values) => values.filter(({ im }) => im >= 0));
   const depths = sortBy(
     [...start, ...end].map(({ re }) => -re),
@@ -41,7 +60,9 @@ export function plotDamping({ before, eigenvalues, abscissa, ellipses }: Damping
 const LEVELS = [0.02, 0.25, 0.5, 0.75];
 
 /** Contours of the displacement. An ellipse over eight times as long as it is wide is drawn wider. */
-export function plotEllipseMode({ at, semiAxes: [a, b], frequency, parity, angular, radial }: EllipseMode): Promise<Figure> {
+export async function plotEllipseMode(mode: EllipseMode): Promise<Figure> {
+  const { at, semiAxes, frequency, parity, angular, radial } = validate(modeSchema, mode, 'mode');
+  const [a, b] = semiAxes;
   const room = WIDTH - MARGINS.marginLeft - MARGINS.marginRight;
   const aspect = Math.min(8, Math.max(1 / 8, b / a));
   const [width, height] = aspect > 1 ? [room / aspect, room] : [room, room * aspect];
