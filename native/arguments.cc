@@ -4,6 +4,8 @@
 #include <cmath>
 #include <cstring>
 
+#include "vectorized.h"
+
 namespace resolvent {
 namespace {
 
@@ -16,13 +18,18 @@ double numberOrNan(napi_env env, napi_value value) {
   return napi_get_value_double(env, value, &result) == napi_ok ? result : NAN;
 }
 
-bool allFinite(const double* data, size_t height, size_t pitch, size_t cols) {
-  for (size_t j = 0; j < cols; j++) {
-    bool finite = true;
-    for (size_t i = 0; i < height; i++) finite &= std::isfinite(data[i + j * pitch]);
-    if (!finite) return false;
-  }
-  return true;
+// These two run before every sparse product and every factorization, so they count faults, which vectorises.
+FOR_EACH_PROCESSOR bool allFinite(const double* data, size_t height, size_t pitch, size_t cols) {
+  size_t faults = 0;
+  for (size_t j = 0; j < cols; j++)
+    for (size_t i = 0; i < height; i++) faults += !std::isfinite(data[i + j * pitch]);
+  return faults == 0;
+}
+
+FOR_EACH_PROCESSOR bool allWithin(const int* data, int count, int low, int high) {
+  int faults = 0;
+  for (int k = 0; k < count; k++) faults += (data[k] < low) | (data[k] > high);
+  return faults == 0;
 }
 
 }  // namespace
@@ -128,9 +135,7 @@ int* Arguments::integers(const char* name, Access access, Extent wanted) {
 
 const int* Arguments::subscripts(const char* name, Extent length, int low, int high) {
   const int* data = integers(name, Read, length);
-  bool inRange = true;
-  for (int k = 0, count = length.bind(0); k < count; k++) inRange &= (data[k] >= low) & (data[k] <= high);
-  if (!inRange) reject("INVALID_ARGUMENT", name, "has an entry out of range");
+  if (!allWithin(data, length.bind(0), low, high)) reject("INVALID_ARGUMENT", name, "has an entry out of range");
   return data;
 }
 

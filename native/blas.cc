@@ -2,6 +2,7 @@
 #include "blas.h"
 
 #include "routines.h"
+#include "vectorized.h"
 
 namespace resolvent {
 namespace {
@@ -67,7 +68,7 @@ double norm(Arguments& args) {
   const char kind = args.flag("the norm", "F1IM");
   const auto A = args.matrix<T>("A", Read, m, n);
   if (m == 0 || n == 0) return 0;
-  if (kind == 'F' && (n == 1 || A.ld == m)) return call<double>(nrm2<T>, m * n, A.data, 1);
+  if (kind == 'F' && (n == 1 || A.ld == m)) return euclidean(A.data, size_t(m) * n);
   if (kind == 'M' && isComplex<T>) {
     // LAPACK takes a hypot of every entry; only one with a large enough part can be the largest.
     double largest = 0;
@@ -82,7 +83,23 @@ double norm(Arguments& args) {
   return call<double>(lange<T>, kind, m, n, A, Scratch<double>(m));
 }
 
+FORTRAN_PAIR(nrm2, dnrm2, dznrm2);
+
+FOR_EACH_PROCESSOR double sumOfSquares(const double* x, size_t count) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(32)
+  for (size_t k = 0; k < count; k++) sum += x[k] * x[k];
+  return sum;
+}
+
 }  // namespace
+
+// The library guards each square against overflow, which takes ten times as long, so it gets only the sums that need it.
+double euclidean(const double* x, size_t count) {
+  constexpr size_t kShort = 128;
+  const double sum = count > kShort ? sumOfSquares(x, count) : 0;
+  return sum > 1e-250 && sum < 1e250 ? std::sqrt(sum) : call<double>(nrm2<double>, int(count), x, 1);
+}
 
 void exportBlas(Napi::Object exports) {
   EXPORT_BOTH(product);

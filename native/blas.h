@@ -9,7 +9,10 @@ FORTRAN(gemm);
 FORTRAN(gemv);
 FORTRAN(trsm);
 FORTRAN(trsv);
-FORTRAN_PAIR(nrm2, dnrm2, dznrm2);
+
+// The 2-norm of so many doubles.
+double euclidean(const double* x, size_t count);
+inline double euclidean(const Complex* x, size_t count) { return euclidean(reinterpret_cast<const double*>(x), 2 * count); }
 
 // Without the checks for infinities that make the standard operator a library call.
 inline Complex times(Complex a, Complex b) {

@@ -133,14 +133,14 @@ double orthonormalize(Arguments& args) {
   T* v = &V(0, k);
   const Scratch<T> step(k);
   if (h) std::fill_n(h.data, k, T(0));
-  double norm = call<double>(nrm2<T>, n, v, 1);
+  double norm = euclidean(v, n);
   bool settled = k == 0 || !std::isfinite(norm);
   for (int pass = 0; pass < kMostPasses && !settled; pass++) {
     call(gemv<T>, 'C', n, k, T(1), V, v, 1, T(0), step, 1);
     call(gemv<T>, 'N', n, k, T(-1), V, step, 1, T(1), v, 1);
     for (int j = 0; h && j < k; j++) h.data[j] += step[j];
     const double before = norm;
-    norm = call<double>(nrm2<T>, n, v, 1);
+    norm = euclidean(v, n);
     settled = norm > kKeptFraction * before;
   }
   if (!settled || !std::isfinite(1 / norm)) norm = std::isnan(norm) ? norm : 0;
@@ -156,7 +156,7 @@ double normalizeColumns(Arguments& args) {
   const auto X = args.matrix<T>("X", Write, n, count);
   const auto norms = args.matrix<double>("norms", Write, count, 1);
   for (int c = 0; c < count; c++) {
-    const double norm = norms.data[c] = n > 0 ? call<double>(nrm2<T>, n, &X(0, c), 1) : 0;
+    const double norm = norms.data[c] = euclidean(&X(0, c), n);
     const double factor = std::isfinite(1 / norm) ? 1 / norm : 0;
     for (int i = 0; i < n; i++) X(i, c) *= factor;
   }

@@ -9,7 +9,7 @@ import {
 } from 'resolvent';
 import { eigs } from 'resolvent/eigen';
 import * as gallery from 'resolvent/gallery';
-import { Random } from '#lib';
+import { asSparse, Random } from '#lib';
 import { acousticWave } from '../../test/support/large-models.js';
 import { agree, dataFile, holds, python, row, timed } from '../harness.js';
 
@@ -17,7 +17,7 @@ export function besideScipy() {
   for (const name of ['dw2048', 'pde2961', 'rdb3200l']) {
     const path = dataFile(`nep/${name}.mtx`);
     const A = readMatrix(path);
-    const { seconds, result } = timed(() => eigs(A, { which: 'rightmost' }), 15);
+    const { seconds, result } = timed(() => eigs(A, { which: 'rightmost' }), 45);
     const peer = python('eigs.py', path, '1e-12');
     row(
       `eigs, rightmost of ${name}`,
@@ -50,19 +50,32 @@ export function reactionDiffusion() {
   );
 }
 
-export function accelerations() {
-  const A = gallery.grcar(200);
-  const [fast, slow] = ['subspace', 'rank-one'].map((method) =>
-    timed(() => pseudospectralAbscissa(A, { epsilon: 0.01, method }), 1),
+export function subspaces() {
+  const matrices = {
+    grcar: asSparse(gallery.grcar(200)),
+    kahan: gallery.kahan(200),
+    transient: gallery.transient(200),
+    twisted: gallery.twisted(200),
+    pde2961: readMatrix(dataFile('nep/pde2961.mtx')),
+    rdb3200l: readMatrix(dataFile('nep/rdb3200l.mtx')),
+  };
+  const runs = Object.entries(matrices).flatMap(([name, A]) =>
+    [1e-4, 1e-2, 1].flatMap((epsilon) => {
+      const [fast, slow] = ['subspace', 'rank-one'].map((method) =>
+        timed(() => pseudospectralAbscissa(A, { epsilon, method }), 2),
+      );
+      const right = agree(slow.result.value, fast.result.value, 1e-5);
+      return slow.result.stats.eigensolves > 20 ? [{ name, epsilon, right, ratio: slow.seconds / fast.seconds }] : [];
+    }),
   );
-  row(
-    `subspace method on Grcar 200 (${slow.result.stats.eigensolves} rank-one steps)`,
-    slow.seconds / fast.seconds,
-    'times faster',
-    { atLeast: 3 },
-    agree(slow.result.value, fast.result.value, 1e-5),
-  );
+  runs.sort((a, b) => a.ratio - b.ratio);
+  const [{ name, epsilon, ratio }, right] = [runs[0], runs.every((run) => run.right)];
+  const median = runs[runs.length >> 1].ratio;
+  row(`subspaces beside over 20 rank-one steps, median of ${runs.length}`, median, 'times faster', { atLeast: 3 }, right);
+  row(`  and at worst: ${name}, ε = ${epsilon}`, ratio, 'times faster', { atLeast: 3 });
+}
 
+export function expansionContraction() {
   const counts = { 'expansion-contraction': 0, 'rank-one': 0 };
   // As in the paper: non-normal matrices, made stable and given random inputs and outputs.
   for (const make of [
@@ -84,7 +97,9 @@ export function accelerations() {
     'times fewer eigensolves',
     { atLeast: 10 },
   );
+}
 
+export function acoustics() {
   const wave = matrixPolynomial({ coefficients: acousticWave(33), weightNorm: 'each' });
   // As in the paper, the clock starts once the rightmost eigenvalue is known.
   const search = (method) => {
@@ -96,7 +111,7 @@ export function accelerations() {
     return { result, seconds: performance.now() - start };
   };
   const [projected, plain] = ['subspace', 'support-function'].map(
-    (method) => [0, 1, 2].map(() => search(method)).sort((a, b) => a.seconds - b.seconds)[0],
+    (method) => Array.from({ length: 7 }, () => search(method)).sort((a, b) => a.seconds - b.seconds)[0],
   );
   const right = agree(projected.result.value, plain.result.value, 1e-7);
   row('subspaces on the acoustic wave of order 1056', plain.seconds / projected.seconds, 'times faster', { atLeast: 5 }, right);

@@ -1,5 +1,5 @@
 /** From Ritz vectors U to a lower bound on the least eigenvalue of a Hermitian matrix (Sirković and Kressner 2016). */
-import { accumulate, hermitianEigenvalues, Matrix, rescaled, timesAdjoint } from '#lib';
+import { hermitianEigenvalues, type Matrix, multiply, rescaled } from '#lib';
 
 export interface Bounds {
   lower: number;
@@ -17,10 +17,7 @@ export function boundOnComplement(values: readonly number[], overlap: Matrix): n
   const next = values[values.length - 1];
   const shortfalls = values.slice(0, -1).map((value) => Math.sqrt(Math.max(0, next - value)));
   const covered = rescaled(overlap, shortfalls);
-  const uncovered = accumulate(
-    Matrix.diagonal(shortfalls.map((s) => s * s)).clone(covered.isComplex),
-    timesAdjoint(covered, covered),
-    -1,
-  );
+  const uncovered = multiply(covered, covered, { opB: 'C', alpha: -1 });
+  for (const [k, shortfall] of shortfalls.entries()) uncovered.set(k, k, uncovered.re(k, k) + shortfall ** 2);
   return next - Math.max(0, hermitianEigenvalues(uncovered)[shortfalls.length - 1]);
 }

@@ -45,9 +45,11 @@ function sampleAt(pencil: Pencil, z: Complex, count: number): Sample {
 class ReducedModel {
   /** (A - c I) V and the like about the centre c, as coordinates in one orthonormal basis that begins with V. */
   private readonly parts: Matrix[];
-  private readonly overlaps: Matrix[];
+  /** The corners' vectors, stacked, in the same coordinates. */
+  private readonly overlaps: Matrix;
   private readonly size: number;
   private readonly noise: number;
+  private rank = 1;
 
   constructor(
     { A }: Pencil,
@@ -67,7 +69,7 @@ class ReducedModel {
     const outside = accumulate(products, multiply(V, inside), -1);
     this.size = V.cols;
     this.parts = [inside, qr(outside).R];
-    this.overlaps = corners.map(({ vectors }) => adjointTimes(vectors, V));
+    this.overlaps = adjointTimes(sideBySide(corners.map(({ vectors }) => vectors)), V);
     this.noise = 64 * EPS * frobenius(inside);
   }
 
@@ -83,16 +85,19 @@ class ReducedModel {
     const least = -values[most - 1];
     const upper = Math.sqrt(Math.max(0, least) + this.noise);
     let lower = 0;
-    for (let r = 1; r <= most && lower < upper * (1 - tolerance); r++) {
-      const U = vectors.columns(most - r, r);
+    const [overlaps, residuals] = [multiply(this.overlaps, vectors), multiply(residual, vectors)];
+    const height = overlaps.rows / this.corners.length;
+    // Each number r of Ritz vectors gives a bound. The one that sufficed at the last point usually does again.
+    for (let tried = 0; tried < most && lower < upper * (1 - tolerance); tried++) {
+      if (tried > 0) this.rank = (this.rank % most) + 1;
+      const r = this.rank;
+      const overlapAt = (k: number): Matrix => overlaps.block(k * height, most - r, height, r);
       const rest = this.corners.reduce(
         (total, sample, k) =>
-          total +
-          (weights[k] &&
-            weights[k] * (boundOnComplement(sample.values, multiply(this.overlaps[k], U)) - cx.distance(sample.z, z) ** 2)),
+          total + (weights[k] && weights[k] * (boundOnComplement(sample.values, overlapAt(k)) - cx.distance(sample.z, z) ** 2)),
         0,
       );
-      const bound = boundFromRitz(least, rest, frobenius(multiply(residual, U))) - this.noise;
+      const bound = boundFromRitz(least, rest, frobenius(residuals.columns(most - r, r))) - this.noise;
       if (bound > 0) lower = Math.max(lower, Math.sqrt(bound));
     }
     return { lower, upper };
