@@ -1,19 +1,34 @@
 /** The answers of the two-level method: several starts, the best local optimum, and the complex measure as the other bound. */
 
-import type { Matrix } from '#lib';
-import { type AnyMatrix, asDense, cx, forEachEntry, multiply, norm, normBound, pseudoInverse, Random, timesAdjoint } from '#lib';
+import {
+  type AnyMatrix,
+  asDense,
+  cx,
+  forEachEntry,
+  frobenius,
+  Matrix,
+  multiply,
+  norm,
+  normBound,
+  pseudoInverse,
+  Random,
+  timesAdjoint,
+} from '#lib';
 import { ClosedLoop, rateAlong, type Triple } from '../methods/two-level/closed-loop.js';
 import { type Ascent, Flow, STEPS_EACH_ITERATION } from '../methods/two-level/flow.js';
 import { destabilize, expandAndContract, newtonBisection } from '../methods/two-level/outer.js';
 import { type Element, lowRankStructure, onPattern, patternOf, scaledElement } from '../methods/two-level/structure.js';
 import { AXIS, type Boundary } from '../models/boundary.js';
+import { stateSpace } from '../models/constructors.js';
+import { properPart } from '../models/descriptor.js';
 import { SMALL_ORDER } from '../models/large/large-system.js';
-import type { MatrixModel, StateSpace } from '../models/model.js';
+import { type MatrixModel, orderOf, type StateSpace } from '../models/model.js';
 import { largestOf } from '../models/response.js';
-import type { Subject } from '../models/subject.js';
+import { realizationOf } from '../models/state-space-system.js';
+import { Subject } from '../models/subject.js';
 import type { ControlOptions, IterationControl } from '../support/control.js';
 import { linspace, maxBy, sortBy } from '../support/lists.js';
-import { formatNumber } from '../support/numbers.js';
+import { EPS, formatNumber } from '../support/numbers.js';
 import { doubtsOf, largeSpectral, leadingEigenpair, NOT_SETTLED, outerBound } from './local.js';
 import { unsupported } from './measure.js';
 import type { Answer, Influence, Perturbation } from './result.js';
@@ -75,6 +90,23 @@ interface Start {
   size?: number;
 }
 
+function firstOrder({ model }: Subject): MatrixModel | StateSpace {
+  if (model.kind === 'matrix' || model.kind === 'stateSpace') return model;
+  throw unsupported('the two-level method', model, 'it needs a first-order system');
+}
+
+/** The same loop without its infinite eigenvalues, which the flow cannot follow. What they pass through at once joins D. */
+function finitePart(subject: Subject): Subject {
+  const { model } = subject;
+  if (model.kind !== 'stateSpace' || !model.E || subject.isLarge) return subject;
+  const { proper, degree } = properPart(realizationOf(model));
+  if (degree > 0 || proper.A.rows === model.A.rows) return subject;
+  const { B, C, D = Matrix.zeros(C.rows, B.cols) } = proper;
+  return new Subject(stateSpace({ ...proper, D, time: model.time }), subject.meter);
+}
+
+const hasStates = (subject: Subject): boolean => orderOf(finitePart(subject).model) > 0;
+
 class Search {
   readonly flow: Flow;
   readonly model: MatrixModel | StateSpace;
@@ -86,14 +118,14 @@ class Search {
     readonly options: Options,
     control: IterationControl,
   ) {
-    const { model } = subject;
-    if (model.kind !== 'matrix' && model.kind !== 'stateSpace')
-      throw unsupported('the two-level method', model, 'it needs a first-order system');
+    const [model, finite] = [firstOrder(subject), finitePart(subject)];
+    const [followed, system] = [firstOrder(finite), finite.large()];
+    if (followed.A.rows === 0) throw unsupported('the two-level method', model, 'this one has no finite eigenvalue to follow');
     this.model = model;
-    this.small = model.A.rows <= SMALL_ORDER;
+    this.small = followed.A.rows <= SMALL_ORDER;
     const settings = { extrapolate: options.method !== 'rank-one', mostSteps: STEPS_EACH_ITERATION * options.maxIterations };
-    this.flow = new Flow(new ClosedLoop(subject.large(), model, boundary), structureOf(model, options), control, settings);
-    leadingEigenpair(subject.large(), boundary);
+    this.flow = new Flow(new ClosedLoop(system, followed, boundary), structureOf(model, options), control, settings);
+    leadingEigenpair(system, boundary);
   }
 
   /** The steepest direction for each outermost eigenvalue, for some points of the curve at `position`, and for some random vectors. */
@@ -142,6 +174,7 @@ export function structuredOutermost(
   complex: Answer | undefined,
   control: IterationControl,
 ): Answer {
+  if (complex && !hasStates(subject) && complex.value < Infinity) return complex;
   const search = new Search(subject, boundary, options, control);
   const { flow } = search;
   const { system } = flow.loop;
@@ -186,6 +219,20 @@ function illPosed(
   return { size, direction: lowRankStructure(field === 'real', 'frobenius').steepest(v, u) };
 }
 
+/** The complex radius is the real one too when there is no witness, or the witness is real. */
+function settledByComplex(
+  complex: Answer,
+  { structure, field, norm = 'spectral' }: Uncertainty,
+): Perturbation | null | undefined {
+  const { perturbation } = complex;
+  if (complex.value === Infinity) return null;
+  if (structure || field !== 'real' || !perturbation || !('U' in perturbation)) return undefined;
+  const whole = timesAdjoint(perturbation.U, perturbation.V);
+  if (frobenius(whole.imag()) > 8 * EPS * frobenius(whole)) return undefined;
+  const direction = lowRankStructure(true, norm).steepest(perturbation.U, perturbation.V);
+  return direction && scaledElement(direction, complex.value);
+}
+
 export function structuredRadius(
   subject: Subject,
   boundary: Boundary,
@@ -193,6 +240,14 @@ export function structuredRadius(
   complex: Answer | undefined,
   control: IterationControl,
 ): Answer & { lower: number; upper: number } {
+  const known =
+    complex && complex.converged !== false && (options.method === 'auto' || !hasStates(subject))
+      ? settledByComplex(complex, options)
+      : undefined;
+  if (complex && known !== undefined) {
+    const { value, lower = value, upper = value } = complex;
+    return { ...complex, lower, upper, ...(known && explained(firstOrder(subject), options, known)) };
+  }
   const search = new Search(subject, boundary, options, control);
   const { flow, model } = search;
   const { system } = flow.loop;

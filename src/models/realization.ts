@@ -48,20 +48,25 @@ export function balanced(realization: FullRealization): FullRealization {
     : withScaledStates(realization, { rowScales: colScales.map((scale) => 1 / scale), colScales });
 }
 
-/** Drops the states that no chain of nonzero entries links to both an input and an output. */
-export function withoutUnlinkedStates(realization: FullRealization): FullRealization {
-  const { A, E, B, C, D } = realization;
-  const n = A.rows;
+/** The states that lie on a path of nonzero entries from an input to an output. */
+export function linkedStates(couplings: readonly Matrix[], B: Matrix, C: Matrix): number[] {
+  const n = B.rows;
   const nonzero = (M: Matrix, i: number, j: number): boolean => M.re(i, j) !== 0 || M.im(i, j) !== 0;
-  const drives = (from: number, to: number): boolean => nonzero(A, to, from) || (E !== undefined && nonzero(E, to, from));
+  const drives = (from: number, to: number): boolean => couplings.some((M) => nonzero(M, to, from));
   const driven = reachable(n, drives, (k) => range(B.cols).some((j) => nonzero(B, k, j)));
   const seen = reachable(
     n,
     (from, to) => drives(to, from),
     (k) => range(C.rows).some((i) => nonzero(C, i, k)),
   );
-  const kept = range(n).filter((k) => driven[k] && seen[k]);
-  if (kept.length === n) return realization;
+  return range(n).filter((k) => driven[k] && seen[k]);
+}
+
+/** Drops the states that no chain of nonzero entries links to both an input and an output. */
+export function withoutUnlinkedStates(realization: FullRealization): FullRealization {
+  const { A, E, B, C, D } = realization;
+  const kept = linkedStates(E ? [A, E] : [A], B, C);
+  if (kept.length === A.rows) return realization;
   const pick = (M: Matrix, rows: number[], cols: number[]): Matrix =>
     Matrix.generate(rows.length, cols.length, (i, j) => (M.isComplex ? M.get(rows[i], cols[j]) : M.re(rows[i], cols[j])));
   return {

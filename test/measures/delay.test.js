@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { cx, Matrix, norm, Random, scaled } from '#lib';
+import { cx, Matrix, multiply, norm, Random, scaled } from '#lib';
 import {
   characteristicRoots,
   delayMargin,
@@ -283,4 +283,21 @@ test('bad input names the entry', () => {
   expect(() => stabilityRadius(scalar(-2, 1, 1e9))).toFailWith('TOO_LARGE', /delays\[1\] = 1e9.*order .* of memory/);
   expect(() => stabilityRadius(scalar(-2, 1, 1), { time: 'discrete' })).toFailWith('UNSUPPORTED');
   expect(() => spectralRadius(scalar(-2, 1, 1))).toFailWith('UNSUPPORTED');
+});
+
+describe('a delay system whose transfer function is zero has an infinite radius', () => {
+  const A = [Matrix.diagonal([-2, -3]), Matrix.diagonal([0.5, 0.7])];
+  const turn = Matrix.from([
+    [0.6, 0.8],
+    [-0.8, 0.6],
+  ]);
+  test.each([
+    ['by its structure', Matrix.identity(2)],
+    ['by cancellation', turn],
+  ])('%s', (_, Q) => {
+    const turned = A.map((M) => multiply(Q, multiply(M, Q.adjoint())));
+    const model = delaySystem({ A: turned, delays: [0, 2], B: Q.columns(0), C: Q.columns(1).adjoint() });
+    for (const field of ['complex', 'real']) expect(stabilityRadius(model, { field }).value).toBe(Infinity);
+    expect(pseudospectralAbscissa(model, { epsilon: 1 }).value).toBeNear(spectralAbscissa(model).value, 1e-12);
+  });
 });

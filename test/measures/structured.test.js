@@ -230,3 +230,18 @@ describe('the nearest stable matrix', () => {
     ).toMatchObject({ value: Infinity, converged: false });
   });
 });
+
+describe('a singular E', () => {
+  const frobeniusNorm = { ...real, norm: 'frobenius' };
+  test('passes its algebraic part straight through, where the loop can turn singular', () => {
+    // G = 2 - 1 / (z + 2) is largest at infinity.
+    const model = stateSpace({ A: Matrix.diagonal([-2, -2]), B: [[1], [4]], C: [[-1, 1]], E: Matrix.diagonal([1, 0]) });
+    for (const method of ['auto', 'two-level'])
+      expectValue(checked(stabilityRadius, model, { ...frobeniusNorm, method }), 0.5, 1e-9);
+  });
+  test.each(['continuous', 'discrete'])('may leave no eigenvalue at all, in %s time', (time) => {
+    const model = (b) => stateSpace({ A: [[-1]], B: [[b]], C: [[2]], E: [[0]], time });
+    expectValue(checked(stabilityRadius, model(2), frobeniusNorm), 0.25, 1e-9);
+    expect(stabilityRadius(model(0), frobeniusNorm).value).toBe(Infinity);
+  });
+});

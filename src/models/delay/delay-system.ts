@@ -10,6 +10,7 @@ import { once } from '../../support/once.js';
 import type { Curve } from '../boundary.js';
 import { axisCrossings, rationalCrossings } from '../level-pencil.js';
 import type { DelaySystem } from '../model.js';
+import { linkedStates } from '../realization.js';
 import { factoredResponse, spectrumByFactoring } from '../response.js';
 import type { LevelTest, Response, Spectrum, System } from '../system.js';
 import { requireRoomFor } from './enclosure.js';
@@ -27,6 +28,8 @@ const COLLOCATION_ERROR = 1e-7;
 /** Eigenvalues this near the axis, as a share of the window, may be crossings of the true problem. */
 const NEAR_AXIS = 1e-3;
 const LARGEST_CLUSTER = 4;
+const GENERIC_POINTS = [cx.complex(0.2137, 0.6173), cx.complex(0.0419, 1.3291), cx.complex(0.8713, -2.9017)];
+const NOISE_SLACK = 8;
 
 export function equationOf({ A, delays, B, C, weights }: DelaySystem): DelayEquation {
   const identity = Matrix.identity(A[0].rows);
@@ -51,6 +54,18 @@ export class DelayedSystem implements System {
   private readonly balancedCharacteristic: MatrixFunction;
   private readonly lanczos = once(() => new LargestSingular(this.inputs));
 
+  /** Whether G is zero, by its structure or by cancellation. No bound on the frequency would end a search of its rounding errors. */
+  private readonly vanishes = once((): boolean => {
+    const { A, B, C } = this.equation;
+    const isNoise = (z: Complex): boolean => {
+      const response = this.computed(z);
+      const top = response?.largest();
+      return !!top && top.value <= NOISE_SLACK * (response?.sensitivity(top.u, top.v).noise ?? 0);
+    };
+    const unit = Math.min(this.longestReach, this.scale || 1);
+    return linkedStates(A, B, stacked(C)).length === 0 || GENERIC_POINTS.every((z) => isNoise(cx.scale(z, unit)));
+  });
+
   constructor(
     given: DelayEquation,
     readonly meter: Meter = new Meter(),
@@ -71,8 +86,12 @@ export class DelayedSystem implements System {
   }
 
   response(z: Complex): Response | undefined {
+    return this.computed(z, this.vanishes() ? scaled(this.equation.B, 0) : undefined);
+  }
+
+  private computed(z: Complex, B = this.equation.B): Response | undefined {
     this.meter.countFactorization();
-    const { B, C, delays } = this.equation;
+    const { C, delays } = this.equation;
     const outputs = (part: 'value' | 'derivative'): Matrix => stacked(C.map((M, k) => scaled(M, delayed(delays[k])[part](z))));
     return factoredResponse(
       this.balancedCharacteristic,
@@ -88,6 +107,7 @@ export class DelayedSystem implements System {
   }
 
   crossings(curve: Curve, test: LevelTest): number[] {
+    if (this.vanishes()) return [];
     if (this.longestReach === Infinity) {
       this.meter.countEigensolve();
       return rationalCrossings(collocate(this.equation, 0), curve, test);

@@ -26,6 +26,8 @@ import { balancedAt, characteristicOf, collocate, type DelayEquation, degreeFor,
 
 /** Half the diagonal of a rectangle that is discretised whole, times the longest delay. */
 const LEAF_RADIUS = 2;
+/** The same for the largest rectangle that may be taken for one multiple root. */
+const BLURRED_RADIUS = 0.05;
 const GUESS_ERROR = 1e-8;
 /** Guesses this near, as a share of the rectangle, are corrected together; wider ones are tried if that fails. */
 const CLUSTER_GAPS = [1e-6, 1e-3, 3e-2];
@@ -60,6 +62,8 @@ function essential({ A, delays }: DelayEquation): DelayEquation {
     C: kept.map(() => Matrix.zeros(0, n)),
   };
 }
+
+const centreOf = ({ left, right, bottom, top }: Rectangle): Complex => cx.complex((left + right) / 2, (bottom + top) / 2);
 
 const rightmostFirst = (roots: Complex[]): Complex[] =>
   sortBy(
@@ -188,21 +192,29 @@ export class RootFinder {
       const both = mirrored ? [...far, ...far.map(cx.conj)] : far;
       return [...both, ...this.locate({ box: inner, count: count - both.length }, depth + 1)];
     }
+    // Rounding blurs a multiple root, so that no cut can be made and Newton's method has nothing to settle on.
+    const centre = centreOf(box);
+    const guesses = radius * this.longest <= BLURRED_RADIUS ? this.guesses(box, radius) : [];
+    const nearest = sortBy(guesses, (z) => cx.distance(z, centre)).slice(0, count);
+    if (nearest.length === count && nearest.every((z) => contains(box, z, 2 * radius)))
+      return this.isSymmetric(box) ? conjugateClosed(nearest) : nearest;
     throw new ComputationError(
       'NO_CONVERGENCE',
       `${count} characteristic roots near ${formatNumber(box.left)} + ${formatNumber(box.top)}i were counted but not found`,
     );
   }
 
-  /** The roots in a small rectangle, if as many turn up as were counted. */
-  private discretise({ box, count }: Counted, radius: number): Complex[] | undefined {
-    const centre = cx.complex((box.left + box.right) / 2, (box.bottom + box.top) / 2);
-    const unit = Math.min(1 / this.longest, Math.max(this.scale, cx.abs(centre)));
+  private guesses(box: Rectangle, radius: number): Complex[] {
+    const centre = centreOf(box);
     this.meter.countEigensolve();
     const { A } = collocate(recentred(this.equation, centre), degreeFor(radius * this.longest, GUESS_ERROR));
-    const guesses = eigenvalues(A)
-      .map((z) => cx.plus(z, centre))
-      .filter((z) => contains(box, z, radius / 20));
+    return eigenvalues(A).map((z) => cx.plus(z, centre));
+  }
+
+  /** The roots in a small rectangle, if as many turn up as were counted. */
+  private discretise({ box, count }: Counted, radius: number): Complex[] | undefined {
+    const unit = Math.min(1 / this.longest, Math.max(this.scale, cx.abs(centreOf(box))));
+    const guesses = this.guesses(box, radius).filter((z) => contains(box, z, radius / 20));
     const symmetric = this.isSymmetric(box);
     const correct = (group: Complex[], level: number): Complex[] | undefined => {
       const onAxis = group.some((z) => z.im <= 0) && group.some((z) => z.im >= 0);
