@@ -101,3 +101,13 @@ export function describeValue(value: unknown): string {
   if (typeof value === 'function') return 'a function';
   return typeof value === 'object' && value !== null ? 'an object' : String(value);
 }
+
+/** What `work` returns, or undefined if it fails with this code. */
+export function unlessFailing<T>(code: ErrorCode, work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof ResolventError && error.code === code) return undefined;
+    throw error;
+  }
+}

@@ -7,6 +7,7 @@ import {
   blockDiagonal,
   type Complex,
   cx,
+  frobenius,
   InputError,
   LU,
   Matrix,
@@ -29,7 +30,7 @@ import type { FullRealization } from '../models/realization.js';
 import { realizationOf } from '../models/state-space-system.js';
 import { scalarSchema } from '../support/inputs.js';
 import { minBy, range } from '../support/lists.js';
-import { formatComplex } from '../support/numbers.js';
+import { EPS, formatComplex } from '../support/numbers.js';
 import { validate } from '../support/validation.js';
 
 /** E x' = A x + B u */
@@ -122,10 +123,16 @@ export function finitePart({ A, B, E }: Pencil, tolerance?: number): Part {
   const form = staircase(equilibrated(A, scales), equilibrated(E, scales), tolerance);
   if (form.rows !== form.cols)
     throw new InputError('SINGULAR_PENCIL', 'the pencil z E - A is singular, so it has no poles to move');
+  const inputs = adjointTimes(form.Q, rescaled(B, scales.rowScales));
+  const reaching = rowsOf(inputs, form.rows);
+  // An input that drives only the algebraic equations must not seem to reach the rest through rounding.
+  for (const j of range(B.cols))
+    if (frobenius(reaching.columns(j)) <= (tolerance ?? 100 * A.rows * EPS) * frobenius(inputs.columns(j)))
+      reaching.columns(j).fill(0);
   return {
     A: trailing(form.A, form.rows, form.rows),
     E: trailing(form.E, form.rows, form.rows),
-    B: rowsOf(adjointTimes(form.Q, rescaled(B, scales.rowScales)), form.rows),
+    B: reaching,
     coordinates: rescaled(
       columnsFrom(form.Z, form.rows).adjoint(),
       undefined,

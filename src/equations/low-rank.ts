@@ -31,7 +31,7 @@ import { Pencil } from '../eigen/krylov/pencil.js';
 import { Meter } from '../support/control.js';
 import { denseArgument, isSingular, matrixSchema, storedArgument } from '../support/inputs.js';
 import { maxBy, range } from '../support/lists.js';
-import { formatComplex } from '../support/numbers.js';
+import { EPS, formatComplex } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { stein } from './linear.js';
 
@@ -150,12 +150,17 @@ export function lowRankStein(matrix: MatrixLike, rhs: MatrixLike, options?: z.in
   for (let estimate = Infinity; estimate > tolerance / (3 * width) && krylov.size < steps; ) {
     meter.checkSignal();
     krylov.expand(Math.min(steps, Math.ceil(1.25 * krylov.size) + 4));
-    const [k, H] = [krylov.size, krylov.translated()];
+    // Past an invariant subspace the basis goes on at random, and adds nothing to the solution.
+    const whole = krylov.quotient();
+    const k =
+      1 +
+      (range(krylov.size).find((j) => cx.abs(whole.get(j + 1, j)) <= 64 * EPS * frobenius(whole.columns(j))) ?? krylov.size - 1);
+    const H = whole.block(0, 0, k, k);
     if (eigenvalues(H).some((value) => cx.abs(value) > 1 - 1e-12)) continue;
     const start = Matrix.zeros(k, k);
     start.set(0, 0, 1);
     const { X: Y } = stein(H, start);
-    const [last, next] = [Y.columns(k - 1), cx.abs(krylov.quotient().get(k, k - 1))];
+    const [last, next] = [Y.columns(k - 1), cx.abs(whole.get(k, k - 1))];
     estimate = next * Math.hypot(Math.SQRT2 * frobenius(multiply(H, last)), next * Y.re(k - 1, k - 1));
     onProgress?.({ iteration: k, stage: 'global Arnoldi', value: estimate });
     const { values, vectors } = eigHermitian(Y);

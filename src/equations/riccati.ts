@@ -16,11 +16,11 @@ import {
   multiply,
   qr,
   qz,
-  ResolventError,
   reorderQz,
   rescaled,
   scaled,
   subtract,
+  unlessFailing,
 } from '#lib';
 import { denseArgument, matrixSchema, requireHermitian, squareArgument } from '../support/inputs.js';
 import { maxBy, minBy, sum } from '../support/lists.js';
@@ -84,7 +84,9 @@ function fromSubspace({ A, B, Q, R, S, E, discrete }: Data): Matrix {
   if (form.values.some(({ re }) => Number.isNaN(re))) throw noSolution('its pencil is singular');
   const nearest = minBy(form.values, (z) => Math.abs(beyond(z, discrete)));
   if (form.values.filter((z) => beyond(z, discrete) < 0).length !== n) throw onBoundary(nearest);
-  const Z = rescaled(reorderQz(form, (z) => beyond(z, discrete) < 0).Z.columns(0, n), scales);
+  const sorted = unlessFailing('NO_CONVERGENCE', () => reorderQz(form, (z) => beyond(z, discrete) < 0));
+  if (!sorted) throw onBoundary(nearest);
+  const Z = rescaled(sorted.Z.columns(0, n), scales);
   if (
     new LU(
       rescaled(
@@ -133,24 +135,20 @@ export function riccati(spec: RiccatiSpec): RiccatiSolution {
   const closedLoop = (): Matrix => subtract(A, multiply(B, best.gain));
   // Newton's method wins back what a poorly scaled pencil loses (Kleinman 1968; Hewer 1971).
   for (let step = 0; step < NEWTON_STEPS && best.residual > 4 * EPS; step++) {
-    try {
-      const next = examined(
-        data,
-        add(best.X, (discrete ? stein : lyapunov)(closedLoop().adjoint(), best.rest, given.E && { E: E.adjoint() }).X),
-      );
-      if (!(next.residual < best.residual / 2)) break;
-      best = next;
-    } catch (error) {
-      if (error instanceof ResolventError && error.code === 'SINGULAR') break;
-      throw error;
-    }
+    const change = unlessFailing('SINGULAR', () =>
+      (discrete ? stein : lyapunov)(closedLoop().adjoint(), best.rest, given.E && { E: E.adjoint() }),
+    );
+    const next = change && examined(data, add(best.X, change.X));
+    if (!next || !(next.residual < best.residual / 2)) break;
+    best = next;
   }
   const poles = eigenvalues(closedLoop(), given.E && E);
   const worst = maxBy(poles, (z) => beyond(z, discrete));
   // A double eigenvalue on the boundary splits by the root of the rounding error, to either side.
-  const doubt = discrete
-    ? 4 * Math.sqrt(EPS)
-    : 4 * Math.sqrt(EPS) * Math.abs(worst.im) + (n * EPS * frobenius(closedLoop())) / frobenius(E);
+  // At zero that shows only beside the other poles, so it is allowed for only where A itself is singular.
+  const size = frobenius(closedLoop()) / frobenius(E);
+  const split = discrete ? 1 : new LU(A).reciprocalCondition() <= n * EPS ? size : Math.abs(worst.im);
+  const doubt = 4 * Math.sqrt(EPS) * split + (discrete ? 0 : n * EPS * size);
   if (beyond(worst, discrete) > doubt) throw noSolution(`the mode at ${formatComplex(worst, 6)} cannot be stabilised from B`);
   if (beyond(worst, discrete) >= -doubt || best.residual > 1e-4) throw onBoundary(worst);
   return { X: best.X, gain: best.gain, poles, residual: best.residual };

@@ -1,5 +1,5 @@
 /** Sizes of perturbation worth asking about, from the model's own scale. */
-import { type AnyMatrix, forEachEntry } from '#lib';
+import { type AnyMatrix, forEachEntry, norm } from '#lib';
 import { type Model, orderOf } from '../models/model.js';
 import type { Subject } from '../models/subject.js';
 import { greatest } from '../support/lists.js';
@@ -43,8 +43,11 @@ function naturalSize(model: Model): number {
 
 export function defaultEpsilons({ model, isLarge }: Subject, radius: number): number[] {
   // The norm of a large, stiff matrix says little about what matters near its boundary.
-  if ((model.kind !== 'matrix' || isLarge) && radius > 0)
-    return Number.isFinite(radius) ? [0.1, 0.5].map((share) => roundDown(share * radius, [1, 2, 5])) : [];
+  if ((model.kind !== 'matrix' || isLarge) && radius > 0) {
+    // The algebraic part of a descriptor system can cancel D, and so leave the radius beyond 1 / ‖D‖.
+    const most = Math.min(radius, model.kind === 'stateSpace' && model.D ? 1 / norm(model.D) : Infinity);
+    return Number.isFinite(most) ? [0.1, 0.5].map((share) => roundDown(share * most, [1, 2, 5])) : [];
+  }
   const size = naturalSize(model);
   const shares = orderOf(model) > LARGE_ORDER || model.kind !== 'matrix' ? [1e-5, 1e-3] : [1e-6, 1e-4, 1e-2];
   return Number.isFinite(size) ? shares.map((share) => roundDown(share * size, [1])) : [];

@@ -252,3 +252,34 @@ describe('sylvesterObserver', () => {
     );
   });
 });
+
+describe('plants with exact structure', () => {
+  test('a pole may be asked to stay where it is', () => {
+    expect(placePoles(stateSpace({ A: [[-2]], B: [[2]] }), [-2]).gain.toJSON()).toEqual([[0]]);
+    const { evidence } = placePoles(stateSpace({ A: table('0 2; 0 -1'), B: table('0; -2') }), [-3, -1]);
+    expectSpectrum(evidence.poles, [-3, -1]);
+  });
+  test.each([2, 3, 4, 5])('a chain of %i integrators is stabilised in any basis, and a stable mode beside it stays', (n) => {
+    const { Q } = qr(new Random(n).matrix(n + 1));
+    const chain = Matrix.generate(n + 1, n + 1, (i, j) => (i === n && j === n ? -3 : Number(j === i + 1 && j < n)));
+    const model = stateSpace({ A: multiply(Q, multiply(chain, Q.adjoint())), B: add(Q.columns(n - 1), Q.columns(n)) });
+    const { converged, evidence } = stabilize(model);
+    expect(converged).toBe(true);
+    expect(evidence.poles[0].re).toBeLessThan(-0.01);
+    expectAmong(evidence.poles, [-3]);
+  });
+  test('a descriptor system whose one finite pole is at zero is stabilised, and a second integrator is named', () => {
+    const { evidence } = stabilize(stateSpace({ A: table('1 0; 1 0'), B: table('2; -1'), E: table('0 0; -1 2') }));
+    expect(evidence.poles[0].re).toBeLessThan(-0.01);
+    const twice = stateSpace({ A: table('0 1 1; 0 0 0; 0 0 0'), B: table('1; -2; -2'), E: table('-2 1 -2; -1 -2 0; -2 -1 1') });
+    expect(() => stabilize(twice)).toFailWith('UNCONTROLLABLE');
+  });
+  test('an input that drives only the algebraic part moves nothing', () => {
+    const model = stateSpace({ A: table('2 -1; 2 2'), B: table('1; -2'), E: table('1 0; 0 0') });
+    expect(() => stabilize(model)).toFailWith('UNCONTROLLABLE', /at 3 /);
+    expect(() => placePoles(model, [-1])).toFailWith('UNCONTROLLABLE', /at 3 /);
+  });
+  test('an observer with nothing to estimate is refused', () => {
+    expect(() => sylvesterObserver(stateSpace({ A: [[1]], C: [[1]] }), [])).toFailWith('INVALID_ARGUMENT', /every state/);
+  });
+});

@@ -116,6 +116,12 @@ describe('decoupleDisturbance', () => {
     expect(stabilizable).toBe(true);
   });
 
+  test('inputs that repeat each other count as one', () => {
+    const [A, B, C, disturbance] = ['-2 2 -1; 1 -2 -2; -2 0 -1', '0 0; -2 2; -1 1', '-2 -2 0', '0; 0; 2'].map(table);
+    const { closedLoop } = decoupleDisturbance(stateSpace({ A, B, C }), { disturbance });
+    expect(frobenius(responseAt({ ...closedLoop, B: disturbance }, z))).toBeLessThan(1e-10);
+  });
+
   test('the zero that the disturbance passes through is fixed, and the other poles are stabilised', () =>
     fc.assert(
       fc.property(fc.nat(), fc.constantFrom(-3, 2), fc.boolean(), (seed, zero, withE) => {
@@ -157,6 +163,11 @@ describe('null spaces and faults', () => {
       }),
     ));
 
+  test('an output that sees only hidden states still counts through D', () => {
+    const [A, B, C, D] = ['-2 1 -2; -1 -1 1; -1 -1 -1', '2 0 0; -2 1 -2; -2 0 0', '-2 0 -2; 0 2 0', '1 2 2; 0 0 2'].map(table);
+    expect(nullspace(stateSpace({ A, B, C, D })).basis).toBeNull();
+  });
+
   // The plant of Yuan, Vansteenkiste and Wen (1997), for which Varga (2011) gives the figures.
   const B = table('1 1 0 0 0 1 0 0 0; 0 0 1 0 0 -1 1 0 0; 0 0 0 1 0 0 -1 1 0; 0 0 0 0 1 0 0 -1 1');
   const model = stateSpace({ A: table('-1 1 0 0; 1 -2 1 0; 0 1 -2 1; 0 0 1 -2'), B, C: table('1 0 0 0; 0 0 1 0; 0 0 0 1') });
@@ -173,6 +184,11 @@ describe('null spaces and faults', () => {
       signature.map((row) => [0, ...row]),
     );
     expect(gap(responseAt(closedLoop, z), shown.columns(1, 8))).toBeLessThan(1e-9);
+  });
+
+  test('a fault that reaches no output cannot be detected', () => {
+    const blind = stateSpace({ A: table('-1 -1 0; 1 0 0; 0 2 -1'), B: table('0 0; 0 0; 0 2'), C: table('-1 1 0') });
+    expect(() => faultDetector(blind, { faults: [1] })).toFailWith('NO_SOLUTION', /input 1/);
   });
 
   test('a fault that looks like a disturbance is named', () => {

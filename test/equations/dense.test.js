@@ -278,3 +278,12 @@ describe('the secant methods', () => {
     expect(distance(secantInverse(low).X, pseudoInverse(low))).toBeLessThan(1e-9);
   });
 });
+
+test('an integrator that the cost does not see leaves a Riccati equation with no stabilising solution', () => {
+  const B = [
+    [-2, 1],
+    [2, 1],
+  ];
+  expect(() => riccati({ A: Matrix.zeros(2), B, Q: gram([[1], [-1]]) })).toFailWith('NO_SOLUTION', /boundary/);
+  expect(riccati({ A: [[0]], B: [[1]], Q: [[1e-20]] }).X.re(0, 0)).toBeNear(1e-10, 1e-9);
+});

@@ -345,3 +345,13 @@ describe('regularisation', () => {
     }
   });
 });
+
+test('global Arnoldi stops at an invariant subspace', () => {
+  const A = [
+    [-0.9, 0],
+    [-1.8, -0.9],
+  ];
+  const { Z, converged } = lowRankStein(A, Matrix.diagonal([0, 1]));
+  expect(converged).toBe(true);
+  expect(norm(Z) ** 2).toBeNear(1 / (1 - 0.81), 1e-12);
+});

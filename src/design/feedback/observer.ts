@@ -48,7 +48,9 @@ export function sylvesterObserver(given: ModelLike, poles: readonly Scalar[], op
   const isReal = !A.isComplex && !C.isComplex;
   const { rowSpace: seen, kernel: unseen } = split(C, 100 * A.rows * EPS * frobenius(C));
   const wanted = poleList(poles, 'poles', isReal);
-  if (wanted.length !== unseen.cols || unseen.cols === 0)
+  if (unseen.cols === 0)
+    throw new InputError('INVALID_ARGUMENT', 'C gives every state, so there is none for an observer to estimate');
+  if (wanted.length !== unseen.cols)
     throw new InputError(
       'SHAPE_MISMATCH',
       `poles has length ${wanted.length}, but C leaves ${unseen.cols} of the ${A.rows} states to estimate`,

@@ -84,7 +84,7 @@ function greedy(problem: Assignment, control: IterationControl): Matrix {
       stacked([scaled(rowsOf(Z, rest), gainWeight), multiply(rowsOf(image, 0, rows), Z, { alpha: weights.normality })]);
     // The least cost for a unit x is at the top generalised singular vector.
     const [S, priced] = [rowsOf(choices, 0, rest), costs(choices, done)];
-    const { Q, R } = qr(stacked([S, priced.scale(1 / frobenius(priced) || 1)]));
+    const { Q, R } = qr(stacked([S, priced.scale(1 / (frobenius(priced) || 1))]));
     const best = solveTriangular(R, svd(rowsOf(Q, 0, rest)).V);
     const isPair = isReal && pole.im !== 0;
     const options = (isPair ? blends(S, best) : [best.columns(0)]).flatMap((u) => {

@@ -5,6 +5,8 @@ import {
   adjointTimes,
   type Complex,
   cx,
+  dot,
+  eig,
   eigenvalues,
   frobenius,
   InputError,
@@ -15,6 +17,7 @@ import {
   pseudoInverse,
   scaled,
   shifted,
+  singularValues,
   stacked,
   subtract,
   timesAdjoint,
@@ -27,6 +30,7 @@ import type { ModelLike } from '../../models/model.js';
 import { IterationControl } from '../../support/control.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
 import { closedBy, finitePart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
@@ -44,10 +48,16 @@ const schema = record({
 });
 export type StabilizeOptions = z.input<typeof schema>;
 
+const ROUNDING = 1e3 * EPS;
+/** About the eighth root of the rounding error. */
+const WIDEST_SCATTER = 0.02;
+
 export interface Goal {
   boundary: Boundary;
   method: 'bernoulli' | 'bass';
   margin: number;
+  /** ‖A‖ / ‖E‖ of the whole plant, beside which a part may be nothing but rounding. */
+  rate: number;
 }
 
 /**
@@ -103,6 +113,23 @@ function mirroring({ A, B }: Part, { boundary, method }: Goal, position: number)
   return multiply(over(B, add(X, inputs)), A);
 }
 
+/** Whether rounding could carry a stable pole to the edge, as it scatters a chain of integrators to both sides. */
+function marginalTest(A: Matrix, boundary: Boundary, edge: number, size: number): (pole: Complex) => boolean {
+  const noise = ROUNDING * Math.max(size, norm(A, 'one'));
+  const sensitive = once(() => {
+    const { values, vectors, left = vectors } = eig(A, { left: true });
+    return values.filter((z, k) => noise >= (edge - boundary.position(z)) * cx.abs(dot(left.columns(k), vectors.columns(k))));
+  });
+  return (pole) => {
+    const gap = edge - boundary.position(pole);
+    if (gap > WIDEST_SCATTER * size || !sensitive().some((z) => cx.distance(z, pole) <= WIDEST_SCATTER * size)) return false;
+    return [edge, edge - gap / 2].every(
+      (position) =>
+        singularValues(shifted(A, cx.scale(boundary.point(position, boundary.parameter(pole)), -1)))[A.rows - 1] <= noise,
+    );
+  };
+}
+
 /** One pass over a part with a nonsingular E; undefined if nothing that can move needs to. `onStuck` hears of the rest. */
 export function stabilizingGain(
   part: Part,
@@ -111,13 +138,15 @@ export function stabilizingGain(
   onStuck: (mode: Complex) => void,
   tolerance?: number,
 ): Matrix | undefined {
-  const { boundary, margin, method } = goal;
+  const { boundary, margin, method, rate } = goal;
   const values = eigenvalues(part.A, part.E);
   const standard = withoutE(part);
-  const size = boundary.time === 'discrete' ? 1 : norm(standard.A, 'one') || 1;
+  const own = norm(standard.A, 'one');
+  const size = boundary.time === 'discrete' ? 1 : own > ROUNDING * rate ? own : rate;
   const edge = boundary.edge - margin;
   const positions = values.map(boundary.position);
-  const moving = positions.filter((position) => position >= edge - 1e3 * EPS * size);
+  const isMarginal = marginalTest(standard.A, boundary, edge, size);
+  const moving = positions.filter((position, k) => position >= edge - ROUNDING * size || isMarginal(values[k]));
   if (moving.length === 0) return undefined;
   const [nearest, last] = [
     -greatest(moving.map((position) => -position)),
@@ -125,13 +154,15 @@ export function stabilizingGain(
   ];
   const room = Math.min(boundary.time === 'discrete' ? edge / 2 : 0.1 * size, (edge - last) / 2);
   const unstable = beyond(part, values, boundary, Math.max(edge - room, (nearest + last) / 2), control);
+  // The shift changes nothing that is reached, but keeps poles at zero from being judged by their own rounding errors.
+  const lift = boundary.time === 'discrete' ? 0 : size;
   const { Q, order, uncontrollable } = reachable(
-    unstable.A,
+    shifted(unstable.A, lift),
     unstable.B,
-    tolerance ?? 1e3 * values.length * EPS,
+    tolerance ?? values.length * ROUNDING,
     frobenius(standard.B) || 1,
   );
-  uncontrollable.forEach(onStuck);
+  for (const { re, im } of uncontrollable) onStuck(cx.complex(re - lift, im));
   if (order === 0) return undefined;
   const movable = seenBy(unstable, Q.columns(0, order));
   // A pole on the boundary is its own mirror image, so the mirror steps back.
@@ -143,7 +174,8 @@ export function stabilizingGain(
 export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedback {
   const settings = validateOptions(schema, options);
   const [plant, control] = [plantOf('stabilize', model), new IterationControl({ ...settings, tolerance: 0 })];
-  const goal = { ...settings, boundary: boundaryOf(plant.time) };
+  const rate = frobenius(plant.A) / (plant.E ? frobenius(plant.E) || 1 : 1) || 1;
+  const goal = { ...settings, boundary: boundaryOf(plant.time), rate };
   if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
     throw new InputError('INVALID_OPTION', 'in discrete time options.method must be "bernoulli", and options.margin less than 1');
   const part = finitePart(plant);
@@ -158,7 +190,8 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
   }
   const gain = multiply(K, part.coordinates);
   const design = designOf(closedBy(plant, gain));
-  const converged = design.evidence.poles.every((pole) => goal.boundary.position(pole) < goal.boundary.edge - goal.margin);
+  const limit = goal.boundary.edge - goal.margin - 8 * EPS * (plant.time === 'discrete' ? 1 : rate);
+  const converged = design.evidence.poles.every((pole) => goal.boundary.position(pole) < limit);
   if (!converged)
     design.warnings.push(
       'No stabilising gain was found: the problem is too ill-conditioned. That does not show that none exists.',

@@ -99,13 +99,18 @@ export const dual = ({ A, B, C, D }: FullRealization): FullRealization => ({
 export function minimal(system: FullRealization, tolerance?: number): FullRealization {
   if (system.A.rows === 0) return system;
   const start = balanced(withoutUnlinkedStates(system));
+  const negligible = tolerance ?? 1000 * start.A.rows * EPS;
   const units = range(start.C.rows).map((i) => powerOfTwo(1 / (frobenius(rowsOf(start.C, i, 1)) || 1)));
   // The outputs are judged by their size before the first cut, which may leave nothing of one but rounding.
   const cut = ({ A, B, C, D }: FullRealization, judged: Matrix, unit?: number): FullRealization => {
-    const { Q, order } = reachable(A, judged, tolerance ?? 1000 * start.A.rows * EPS, unit);
+    const { Q, order } = reachable(A, judged, negligible, unit);
     if (order === A.rows) return { A, B, C, D };
     const U = Q.columns(0, order);
-    return { A: adjointTimes(U, multiply(A, U)), B: adjointTimes(U, B), C: multiply(C, U), D };
+    const left = multiply(C, U);
+    // Such an output becomes exactly zero, lest a later scaling make much of it.
+    for (const i of range(C.rows))
+      if (frobenius(rowsOf(left, i, 1)) <= negligible * frobenius(rowsOf(C, i, 1))) rowsOf(left, i, 1).fill(0);
+    return { A: adjointTimes(U, multiply(A, U)), B: adjointTimes(U, B), C: left, D };
   };
   const seen = dual(cut(start, start.B));
   return dual(cut(seen, rescaled(seen.B, undefined, units), 1));

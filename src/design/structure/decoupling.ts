@@ -66,7 +66,8 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
   const Y = sideBySide([needed.range, multiply(needed.cokernel, spare.columns(0, lacking))]);
   const [otherX, otherY] = [complement(X), complement(Y)];
   const outward = adjointTimes(otherY, B);
-  const { rowSpace: steering, kernel: inward } = split(outward, small * sizes.B);
+  const { rowSpace: steering, kernel: rest } = split(outward, small * sizes.B);
+  const inward = multiply(rest, split(multiply(B, rest), small * sizes.B).rowSpace);
   const onX =
     steering.cols * X.cols > 0
       ? multiply(steering, multiply(pseudoInverse(multiply(outward, steering)), between(otherY, A, X)))
@@ -101,7 +102,7 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
     for (const _pass of range(inputs.cols > 0 ? 3 : 0)) {
       const more = stabilizingGain(
         finitePart(block(), tolerance),
-        { boundary, method: 'bernoulli', margin: 0 },
+        { boundary, method: 'bernoulli', margin: 0, rate: sizes.A / sizes.E },
         new IterationControl({ tolerance: 0, maxIterations: 0 }),
         () => {},
         small,

@@ -93,6 +93,13 @@ const unitColumns = (M: Matrix): Matrix =>
     undefined,
     range(M.cols).map((j) => 1 / (frobenius(M.columns(j)) || 1)),
   );
+
+/** The direction in which each input moves the outputs. One that reaches none gives zero, not rounding errors. */
+function effectsAt({ A, B, C, D }: Proper, z: Complex, tolerance?: number): Matrix {
+  const effectOf = (j: number): Matrix => responseAt({ ...minimal({ A, B: B.columns(j), C }, tolerance), D: D.columns(j) }, z);
+  return unitColumns(sideBySide(range(B.cols).map(effectOf)));
+}
+
 /** A point that is special to no model, at the scale of this one. */
 const anywhere = ({ A }: Proper): Complex => cx.polar(0.37 * ((A.rows > 0 && norm(A, 'one')) || 1), 1.234);
 
@@ -125,7 +132,7 @@ export function faultDetector(given: ModelLike, options: z.input<typeof schema>)
     ]),
   });
   const [point, random, fromFaults] = [anywhere(system), new Random(), read(faults)];
-  const effects = unitColumns(responseAt(fromFaults, point));
+  const effects = effectsAt(fromFaults, point, tolerance);
   const filters = signature.map((row, i) => {
     if (row.length !== faults.length || !row.includes(1))
       throw new InputError('INVALID_OPTION', `options.signature[${i}] must have ${faults.length} entries, and a 1 among them`);
@@ -171,7 +178,7 @@ const MOST_SIGNATURES = 10_000;
 export function faultSignatures(given: ModelLike, options: z.input<z.ZodObject<typeof inputFields>>): (0 | 1)[][] {
   const settings = validateOptions(record(inputFields), options);
   const system = faulty('faultSignatures', given, settings);
-  const G = unitColumns(responseAt(system, anywhere(system)));
+  const G = effectsAt(system, anywhere(system));
   const ignoring = (effects: Matrix, ignored: Matrix): Matrix => adjointTimes(split(ignored, UNSEEN).cokernel, effects);
   const found = new Map<string, (0 | 1)[]>();
   const visit = (effects: Matrix): void => {

@@ -19,6 +19,7 @@ import {
   shifted,
   sideBySide,
   solve,
+  unlessFailing,
 } from '#lib';
 import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -116,7 +117,10 @@ export class KrylovDecomposition {
     let form = { ...schur(this.translated(g)), count: 0 };
     for (const count of lock > 0 && !g ? [lock, keep] : [keep]) {
       const best = new Set(sortBy(range(this.size), (k) => -score(form.values[k])).slice(0, count));
-      form = reorderSchur(form, (_, k) => best.has(k));
+      // Eigenvalues too close to be swapped keep their places, and the leading ones are kept as they stand.
+      form =
+        unlessFailing('NO_CONVERGENCE', () => reorderSchur(form, (_, k) => best.has(k))) ??
+        reorderSchur(form, (_, k) => k < count);
     }
     this.contract(form.Q.columns(0, form.count), g);
     for (let k = 0; k < lock && !g; ) {
