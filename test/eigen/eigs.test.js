@@ -222,3 +222,46 @@ describe('awkward input', () => {
     expect(liveSparseFactors()).toBeLessThanOrEqual(before);
   });
 });
+
+describe('an eigenvalue far beyond a dense cluster is found', () => {
+  const n = 1200;
+  const beside = (cluster, block) =>
+    SparseMatrix.build(n, n, (put) => {
+      for (let k = 0; k < n - 2; k++) put(k, k, cluster(k));
+      for (const [i, row] of block.entries()) for (const [j, entry] of row.entries()) put(n - 2 + i, n - 2 + j, entry);
+    });
+  test('the largest, on the other side', () => {
+    const A = beside((k) => 0.5 * Math.cos(k), [[-0.8]]);
+    expect(eigs(A, { count: 2 }).values[0].re).toBeNear(-0.8, 1e-10);
+  });
+  test.each([
+    ['regular', 1],
+    ['singular', 0],
+  ])('the largest of a pencil with a %s B', (_, last) => {
+    const B = beside(
+      () => 2,
+      [
+        [2, 0],
+        [0, last],
+      ],
+    );
+    const A = beside(
+      (k) => (-4 * k) / (n - 3),
+      [
+        [0.02, 0],
+        [0, -1],
+      ],
+    );
+    expect(eigs(A, { B }).values[0].re).toBeNear(-2, 1e-10);
+  });
+  test('the rightmost, off the axis', () => {
+    const A = beside(
+      (k) => -1 + Math.cos(k),
+      [
+        [3, 0.2],
+        [-0.2, 3],
+      ],
+    );
+    expect(eigs(A, { which: 'rightmost', count: 3 }).values[0].re).toBeNear(3, 1e-10);
+  });
+});

@@ -3,10 +3,10 @@
  * as on a stiff or a tall and thin spectrum, shift-and-invert sweeps along the curve through the best
  * eigenvalue so far; each shift clears a disc in which it has found every eigenvalue.
  */
-import { type Complex, cx, type Matrix, normalized, rescaled } from '#lib';
+import { type Complex, cx, frobenius, type Matrix, normalized, Random, rescaled, sumFactorizer } from '#lib';
 import { greatest, sortBy } from '../../support/lists.js';
 import { defaultBasisSize, krylovSchur } from './krylov-schur.js';
-import { operatorOf } from './operator.js';
+import { type Operator, operatorOf, shiftInverted } from './operator.js';
 import { type Eigenpair, type Pencil, supportBound } from './pencil.js';
 
 export type End = 'rightmost' | 'largest';
@@ -25,11 +25,15 @@ export interface Outermost {
 const PLAIN_RESTARTS = 60;
 /** Ritz values this many times taller than wide can hide the rightmost between the ends that converge first. */
 const TALL = 2;
+const MOST_CONDITION = 1e4;
 const PROBE = { count: 8, basisSize: 36, restarts: 1 };
 /** A Ritz value counts as found at this residual, relative to its distance from the shift. */
 const FOUND = 1e-7;
 /** The share of the distance to the nearest unresolved Ritz value that a shift is trusted to clear. */
 const TRUSTED = 0.9;
+/** A shift keeps this share away from a hint, lest that one eigenvalue drown its neighbours in rounding errors. */
+const HINT_OFFSET = 1e-3;
+const SIDES = [Math.PI, Math.PI / 2, -Math.PI / 2];
 const MOST_SHIFTS = 150;
 /** After so many shifts that rounding has blurred, the eigenvalues are taken to be beyond finding. */
 const MOST_BLURRED = 3;
@@ -53,6 +57,23 @@ class Sweep {
   /** The position that an eigenvalue must pass to be among the wanted ones. */
   get frontier(): number | undefined {
     return this.found.length === 0 ? undefined : this.score(this.found[Math.min(this.count, this.found.length) - 1].value);
+  }
+
+  get outermost(): number {
+    return this.found.length === 0 ? -Infinity : this.score(this.found[0].value);
+  }
+
+  /** An eigenvalue met on the way may be the near end of a branch, so shifts step outward from it while they find more. */
+  climb(firstStep: number): void {
+    for (
+      let step = Math.min(firstStep, this.reach), last = -Infinity;
+      this.outermost > last && this.shifts < MOST_SHIFTS;
+      step *= 4
+    ) {
+      last = this.outermost;
+      const { value } = this.found[0];
+      this.probe(cx.plus(value, cx.polar(Math.min(step, this.reach), this.end === 'largest' ? cx.arg(value) : 0)));
+    }
   }
 
   /** Finds the eigenvalues around a point, and returns the radius within which there are no others. */
@@ -125,7 +146,8 @@ class Sweep {
   }
 }
 
-function bySweep(pencil: Pencil, end: End, count: number): Outermost {
+/** `hints` are where the plain method saw the outermost eigenvalues. The sweep alone can pass by one that lies far beyond a cluster. */
+function bySweep(pencil: Pencil, end: End, count: number, hints: readonly Complex[]): Outermost {
   const { A, B, isReal } = pencil;
   const reach = pencil.reach();
   const [right, top, bottom] = [cx.complex(1), cx.complex(0, 1), cx.complex(0, -1)].map((turn) =>
@@ -133,15 +155,24 @@ function bySweep(pencil: Pencil, end: End, count: number): Outermost {
   );
   const sweep = new Sweep(pencil, end, count, reach);
   let radius = sweep.probe(cx.complex(end === 'largest' ? reach : Math.min(0, right)));
+  // Seen from beyond the spectrum, the nearest eigenvalues are the outermost on that side.
+  for (const angle of end === 'largest' && hints.length === 0 ? SIDES.slice(0, isReal ? 2 : 3) : [])
+    sweep.probe(cx.polar(reach, angle));
   // Out along the real axis, for eigenvalues far beyond the frontier.
   for (let x = radius; end === 'rightmost' && x < right && sweep.shifts < MOST_SHIFTS; )
     x = 2 * x + sweep.probe(cx.complex(Math.min(2 * x, right)));
+  for (const hint of hints) {
+    const isNew = sweep.found.every(({ value }) => cx.distance(value, hint) > HINT_OFFSET * cx.abs(hint));
+    if (isNew && scoreOf(end)(hint) > (sweep.frontier ?? -Infinity)) sweep.probe(cx.scale(hint, 1 + HINT_OFFSET));
+  }
   if (end === 'largest' || Math.abs(sweep.frontier ?? 0) > radius / 2) radius = sweep.probe(cx.complex(sweep.frontier ?? 0));
   const limits = end === 'largest' ? [Math.PI, -Math.PI] : [Math.max(0, top), -Math.max(0, bottom)];
+  const before = sweep.outermost;
   const complete = limits
     .slice(0, isReal ? 1 : 2)
     .map((limit) => sweep.along(limit, 0.8 * radius))
     .every(Boolean);
+  if (sweep.outermost > before) sweep.climb(radius);
   const polished = new Map<Eigenpair, Eigenpair>();
   const pairs = sweep.found.map((pair, k) => {
     const mirror =
@@ -171,11 +202,17 @@ export interface OutermostSettings {
   start?: Matrix | undefined;
 }
 
-function plainly(pencil: Pencil, end: End, { count, tolerance, start }: OutermostSettings): Outermost | undefined {
+/** The answer, or failing that the best Ritz values. */
+function plainly(
+  pencil: Pencil,
+  operator: Operator,
+  end: End,
+  { count, tolerance, start }: OutermostSettings,
+): Outermost | Complex[] {
   const basisSize = Math.min(defaultBasisSize(count), pencil.order - 1);
   // Each step of a very large problem costs as much beside a factorization, but far more steps are needed.
-  const restarts = pencil.order > 20_000 ? PLAIN_RESTARTS / 6 : PLAIN_RESTARTS;
-  const outcome = krylovSchur(operatorOf(pencil.A), {
+  const restarts = pencil.order > 20_000 || pencil.B ? PLAIN_RESTARTS / 6 : PLAIN_RESTARTS;
+  const outcome = krylovSchur(operator, {
     score: scoreOf(end),
     count,
     basisSize,
@@ -186,7 +223,8 @@ function plainly(pencil: Pencil, end: End, { count, tolerance, start }: Outermos
   });
   const extent = (part: 're' | 'im'): number =>
     greatest(outcome.pairs.map(({ value }) => value[part])) + greatest(outcome.pairs.map(({ value }) => -value[part]));
-  if (!outcome.converged || (end === 'rightmost' && extent('im') > TALL * extent('re'))) return undefined;
+  if (!outcome.converged || (end === 'rightmost' && extent('im') > TALL * extent('re')))
+    return outcome.pairs.slice(0, count + 1).flatMap(({ value }) => (pencil.isReal && value.im < 0 ? [] : [value]));
   const kept = outcome.pairs.slice(0, count + PROBE.count);
   const vectors = outcome.vectorsOf(kept);
   return {
@@ -195,6 +233,24 @@ function plainly(pencil: Pencil, end: End, { count, tolerance, start }: Outermos
     method: 'krylov-schur',
     products: outcome.products,
   };
+}
+
+/** With a B, the plain method runs on B^-1 A, unless B is too near to singular for its eigenvalues to be the pencil's. */
+function attempted(pencil: Pencil, end: End, settings: OutermostSettings): Outermost | Complex[] {
+  const { A, B, order, isReal } = pencil;
+  if (!B) return plainly(pencil, operatorOf(A), end, settings);
+  pencil.meter.countFactorization();
+  const factored = sumFactorizer(order, [B])([1]);
+  try {
+    const growth = factored.isSingular
+      ? Infinity
+      : frobenius(factored.solveInPlace(normalized(new Random().start(order, 1, !isReal))));
+    return growth * pencil.sizeOfB < MOST_CONDITION
+      ? plainly(pencil, shiftInverted(factored, A, order, !isReal), end, settings)
+      : [];
+  } finally {
+    factored.dispose?.();
+  }
 }
 
 export function outermostEigenpairs(given: Pencil, end: End, settings: OutermostSettings): Outermost {
@@ -207,7 +263,8 @@ export function outermostEigenpairs(given: Pencil, end: End, settings: Outermost
           scales.map((scale) => 1 / scale),
         )
       : settings.start;
-  const found = (!pencil.B && plainly(pencil, end, { ...settings, start })) || bySweep(pencil, end, settings.count);
+  const plain = attempted(pencil, end, { ...settings, start });
+  const found = Array.isArray(plain) ? bySweep(pencil, end, settings.count, plain) : plain;
   return scales
     ? { ...found, pairs: found.pairs.map(({ value, vector }) => ({ value, vector: normalized(rescaled(vector, scales)) })) }
     : found;
