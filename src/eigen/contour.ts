@@ -16,7 +16,7 @@ import {
 } from '#lib';
 import { ChebyshevGrid } from '../support/chebyshev.js';
 import type { Meter } from '../support/control.js';
-import { range } from '../support/lists.js';
+import { range, sortBy, sum } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
 import { contains, type Rectangle } from './argument-principle.js';
 import type { Eigenpair } from './krylov/pencil.js';
@@ -28,6 +28,10 @@ const PROBES = 12;
 const RANK_CUTOFF = 1e-9;
 /** Rectangles that are examined before the search gives up on completeness. */
 const MOST_RECTANGLES = 400;
+/** The integrand may be this many times what it is at all but the few nodes that eigenvalues can strike. */
+const DROWNING = 1e4;
+const MOST_STRUCK = 12;
+const INSET = 3.7e-3;
 const BACKWARD_ERROR = 1e-12;
 
 /** Two-sided Rayleigh steps; undefined if they stray further than `reach` or do not converge. */
@@ -47,7 +51,7 @@ export function newtonEigenpair(T: MatrixFunction, guess: Complex, reach: number
 }
 
 /** Approximate eigenvalues in and near the rectangle; undefined if there are too many to tell apart. */
-function byMoments(T: MatrixFunction, box: Rectangle, meter: Meter): Complex[] | undefined {
+function byMoments(T: MatrixFunction, box: Rectangle, meter: Meter, mayMove = true): Complex[] | undefined {
   const { left, right, bottom, top } = box;
   const [centre, radius] = [cx.complex((left + right) / 2, (bottom + top) / 2), Math.hypot(right - left, top - bottom) / 2];
   const width = Math.min(T.order, PROBES);
@@ -58,7 +62,7 @@ function byMoments(T: MatrixFunction, box: Rectangle, meter: Meter): Complex[] |
   const grid = new ChebyshevGrid(NODES_EACH_SIDE, 0, 1);
   const weights = grid.quadrature();
   const corners = [cx.complex(right, bottom), cx.complex(right, top), cx.complex(left, top), cx.complex(left, bottom)];
-  let size = 0;
+  const sizes: number[] = [];
   for (const [side, from] of corners.entries()) {
     const span = cx.minus(corners[(side + 1) % 4], from);
     for (const [k, share] of grid.nodes.entries()) {
@@ -68,12 +72,18 @@ function byMoments(T: MatrixFunction, box: Rectangle, meter: Meter): Complex[] |
       const factored = T.factorNear(z);
       const sample = adjointTimes(W, factored.solveInPlace(V.clone())).scale(cx.scale(span, weights[k]));
       factored.dispose?.();
-      size += frobenius(sample);
+      sizes.push(frobenius(sample));
       for (const moment of moments) {
         accumulate(moment, sample);
         sample.scale(cx.scale(cx.minus(z, centre), 1 / radius));
       }
     }
+  }
+  const size = sum(sizes);
+  // An eigenvalue on a node drowns the rest, so the contour steps inside it. The quadrature still sees it from there.
+  if (mayMove && !(size < DROWNING * sortBy(sizes, (entry) => -entry)[MOST_STRUCK])) {
+    const [dx, dy] = [INSET * (right - left), INSET * (top - bottom)];
+    return byMoments(T, { left: left + dx, right: right - dx, bottom: bottom + dy, top: top - dy }, meter, false);
   }
   if (!Number.isFinite(size)) return undefined;
   const hankel = (offset: number): Matrix => blocks(range(depth).map((i) => range(depth).map((j) => moments[i + j + offset])));

@@ -126,3 +126,14 @@ describe('a large sparse model', () => {
     expect(cx.distance(characteristicRoots(model, { count: 2 })[0], point)).toBeLessThan(1e-9);
   });
 });
+
+test('the roots of a large delay system are found far to the left of the axis', () => {
+  const n = 240;
+  const A = [
+    SparseMatrix.build(n, n, (put) => {
+      for (let k = 0; k < n; k++) put(k, k, -2 - k);
+    }),
+    SparseMatrix.build(n, n, (put) => put(0, 1, 0.5)),
+  ];
+  expect(spectralAbscissa(delaySystem({ A, delays: [0, 3] })).value).toBeNear(-2, 1e-10);
+});

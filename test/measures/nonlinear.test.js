@@ -10,6 +10,7 @@ import {
   poles,
   pseudospectralAbscissa,
   run,
+  spectralAbscissa,
   stabilityRadius,
 } from '../../src/index.js';
 import { checked, expectValue } from '../support/checked.js';
@@ -142,4 +143,33 @@ test('bad terms are named', () => {
   );
   expect(() => asNonlinear([[[1]], Matrix.identity(2)])).toFailWith('SHAPE_MISMATCH', /terms\[1\]\.matrix is 2 by 2/);
   expect(() => asNonlinear([[[1]]], { region: [1, 0, 0, 1] })).toFailWith('INVALID_ARGUMENT', /reversed/);
+});
+
+test('an eigenvalue on the edge of the region does not hide the others', () => {
+  const terms = [
+    { matrix: Matrix.identity(2), f: { type: 'power', degree: 1 } },
+    { matrix: Matrix.diagonal([4, 2]), f: { type: 'power', degree: 0 } },
+  ];
+  expect(nonlinearEigen(nonlinearProblem({ terms, region: [-4, 3, -15, 15] })).values[0].re).toBeNear(-2, 1e-12);
+});
+
+test('an eigenvalue at zero counts, whatever the sign of its rounding error', () => {
+  const terms = [
+    { matrix: Matrix.identity(2), f: { type: 'power', degree: 1 } },
+    {
+      matrix: [
+        [1, 1],
+        [-1, 5],
+      ],
+      f: { type: 'power', degree: 0 },
+    },
+    {
+      matrix: [
+        [-1, 0],
+        [1, 0],
+      ],
+      f: { type: 'exp', rate: -1 },
+    },
+  ];
+  expect(spectralAbscissa(nonlinearProblem({ terms, region: [-4, 3, -15, 15] })).value).toBeNear(0, 0, 1e-14);
 });

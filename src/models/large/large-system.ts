@@ -24,6 +24,8 @@ const LANCZOS_VECTORS = 40;
 const LANCZOS_RESIDUAL = 1e-8;
 /** A descriptor system is looked at this far, and again this much further, beyond its finite eigenvalues. */
 const FAR = 1e3;
+/** Roots are not sought where exp(-z τ) exceeds the exponential of this. */
+const FURTHEST_EXPONENT = 30;
 
 export class LargeSystem implements LocalSystem {
   readonly loop: Loop;
@@ -42,7 +44,7 @@ export class LargeSystem implements LocalSystem {
         : model.kind === 'polynomial'
           ? companionPencil(model)
           : { A: model.A, E: model.kind === 'stateSpace' ? model.E : undefined };
-    return { ...form, pencil: new Pencil(form.A, form.E, this.meter) };
+    return this.withPencil(form);
   });
   private readonly found = new Map<Boundary, Eigenpair[]>();
   private readonly lanczos = once(() => new LargestSingular(this.inputs, LANCZOS_VECTORS));
@@ -128,22 +130,32 @@ export class LargeSystem implements LocalSystem {
     this.held = undefined;
   }
 
-  private search(boundary: Boundary, count: number): Eigenpair[] {
+  private withPencil(form: Linearization): Linearization & { pencil: Pencil } {
+    return { ...form, pencil: new Pencil(form.A, form.E, this.meter) };
+  }
+
+  /** The finite eigenvalues, each once; of a real model, in the upper half-plane. */
+  private upperOnes(pairs: readonly Eigenpair[]): Eigenpair[] {
+    return pairs
+      .filter(({ value }) => cx.isFiniteComplex(value))
+      .map(({ value, vector }) =>
+        this.isReal && value.im < 0 ? { value: cx.conj(value), vector: vector.conj() } : { value, vector },
+      )
+      .filter(({ value }, k, all) => all.findIndex((other) => cx.distance(other.value, value) <= 1e-12 * cx.abs(value)) === k);
+  }
+
+  /** `centre` is the line about which a delay system is discretised. */
+  private search(boundary: Boundary, count: number, centre = 0): Eigenpair[] {
     const { model, meter, characteristic: T } = this;
-    const upper = (pairs: Eigenpair[]): Eigenpair[] =>
-      pairs.filter(({ value }) => cx.isFiniteComplex(value) && (!this.isReal || value.im >= 0));
     if (model.kind === 'nonlinear') {
       const { pairs, complete } = eigenpairsIn(T, regionOf(model), meter, boundary === AXIS ? 4 * EIGENVALUES_KEPT : Infinity);
       if (!complete) this.doubts.add(INCOMPLETE_SEARCH);
-      return upper(
-        pairs.map((pair) =>
-          this.isReal && Math.abs(pair.value.im) < 1e-12 * cx.abs(pair.value)
-            ? { ...pair, value: cx.complex(pair.value.re) }
-            : pair,
-        ),
-      );
+      const isRounding = ({ re, im }: Complex): boolean =>
+        this.isReal && Math.abs(im) < 1e-12 * Math.max(Math.abs(re), 1e-3 * this.scale);
+      return this.upperOnes(pairs.map((pair) => (isRounding(pair.value) ? { ...pair, value: cx.complex(pair.value.re) } : pair)));
     }
-    const { pencil, approximate, truncated } = this.linearization();
+    const { pencil, approximate, truncated } =
+      model.kind === 'delay' && centre < 0 ? this.withPencil(collocatedGenerator(model, centre)) : this.linearization();
     let pairs: Eigenpair[];
     if (pencil.order <= SMALL_ORDER) {
       const { values, vectors } = eig(pencil.A, pencil.B ? { B: pencil.B } : {});
@@ -157,15 +169,13 @@ export class LargeSystem implements LocalSystem {
     }
     if (truncated)
       this.doubts.add('The delay is too long for every frequency to be resolved, so a root at a high one may have been missed.');
-    const mirrored = pairs.map(({ value, vector }) =>
-      this.isReal && value.im < 0 ? { value: cx.conj(value), vector: vector.conj() } : { value, vector },
-    );
-    const distinct = upper(mirrored).filter(
-      ({ value }, k, all) => all.findIndex((other) => cx.distance(other.value, value) <= 1e-12 * cx.abs(value)) === k,
-    );
-    const own = distinct.map(({ value, vector }) => ({ value, vector: normalized(vector.block(0, 0, T.order, 1)) }));
+    const own = this.upperOnes(pairs).map(({ value, vector }) => ({ value, vector: normalized(vector.block(0, 0, T.order, 1)) }));
     if (!approximate) return own;
     const leading = sortBy(own, ({ value }) => -value.re).slice(0, Math.max(count, EIGENVALUES_KEPT));
-    return leading.flatMap(({ value }) => newtonEigenpair(T, value, 0.1 * cx.abs(value) + 1e-3 * this.scale, meter) ?? []);
+    const roots = leading.flatMap(({ value }) => newtonEigenpair(T, value, 0.1 * cx.abs(value) + 1e-3 * this.scale, meter) ?? []);
+    // Far to the left the discretisation has eigenvalues of its own, which hide the roots behind them.
+    const next = leading[0]?.value.re ?? centre;
+    const isWithinReach = model.kind === 'delay' && -next * greatest(model.delays) < FURTHEST_EXPONENT;
+    return roots.length === 0 && next < centre && isWithinReach ? this.search(boundary, count, next) : roots;
   }
 }
