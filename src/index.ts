@@ -18,7 +18,6 @@ export { writeMatrix, writeModel, writeWitness } from './io/write.js';
 export { type Job, type JobFailure, type RunSettings, run } from './jobs/run.js';
 export { jobSchema } from './jobs/schema.js';
 export type { AnalyzeOptions } from './jobs/survey.js';
-export { balancedTruncation } from './measures/balanced-truncation.js';
 export {
   delayMargin,
   distanceToUncontrollability,
@@ -37,12 +36,14 @@ export {
   spectralRadius,
   stabilityRadius,
 } from './measures/catalog.js';
-export { fieldOfValues } from './measures/field-of-values.js';
-export { type FrequencyResponse, frequencyResponse } from './measures/frequency-response.js';
-export { gramians, hankelSingularValues } from './measures/gramians.js';
+export { balancedTruncation } from './measures/energy/balanced-truncation.js';
+export { gramians, hankelSingularValues } from './measures/energy/gramians.js';
 export type { NormOptions } from './measures/norms.js';
+export { fieldOfValues } from './measures/portraits/field-of-values.js';
+export { type FrequencyResponse, frequencyResponse } from './measures/portraits/frequency-response.js';
+export { type Pseudospectrum, type PseudospectrumOptions, pseudospectrum } from './measures/portraits/pseudospectrum.js';
+export { type TransientGrowth, transientGrowth } from './measures/portraits/transient-growth.js';
 export type { PseudospectralOptions } from './measures/pseudospectral.js';
-export { type Pseudospectrum, type PseudospectrumOptions, pseudospectrum } from './measures/pseudospectrum.js';
 export { type RealStructuredSingularValue, realStructuredSingularValue } from './measures/real-structured-singular-value.js';
 export type { Perturbation, Result } from './measures/result.js';
 export {
@@ -55,8 +56,7 @@ export {
 } from './measures/spectra.js';
 export type { StabilityRadiusOptions } from './measures/stability-radius.js';
 export { type SweepSpec, sweep } from './measures/sweep.js';
-export { type TransientGrowth, transientGrowth } from './measures/transient-growth.js';
-export { type Verification, verify } from './measures/verify.js';
+export { type Verification, verify } from './measures/verify/verify.js';
 export type { Time } from './models/boundary.js';
 export {
   type DelaySpec,

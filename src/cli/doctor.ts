@@ -19,7 +19,7 @@ import {
 } from '#lib';
 import { eigs } from '../eigen/eigs.js';
 import { stabilityRadius } from '../measures/catalog.js';
-import { pseudospectrum } from '../measures/pseudospectrum.js';
+import { pseudospectrum } from '../measures/portraits/pseudospectrum.js';
 import { table } from '../report/text.js';
 import { greatest, range } from '../support/lists.js';
 import { EXIT } from './terminal.js';

@@ -4,8 +4,8 @@ import { rowsOf } from '../eigen/subspaces.js';
 import { stabilityRadius } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { poles as polesOf } from '../measures/spectra.js';
+import { realizationOf } from '../models/dense/state-space-system.js';
 import { type DelaySystem, type MatrixPolynomial, orderOf, type StateSpace } from '../models/model.js';
-import { realizationOf } from '../models/state-space-system.js';
 import { borderedAt, loopOf } from './loop.js';
 import { firstOrder, matched } from './plant.js';
 

@@ -1,7 +1,7 @@
 /** State-space and delay models in one form, with a perturbation fed back from their outputs to their inputs. */
 import { accumulate, asDense, blocks, type Complex, cx, Matrix, multiply, scaled } from '#lib';
+import { realizationOf } from '../models/dense/state-space-system.js';
 import { type DelaySystem, orderOf, perturbationShape, type StateSpace } from '../models/model.js';
-import { realizationOf } from '../models/state-space-system.js';
 import { sum } from '../support/lists.js';
 
 /** E x' = sum A x(t - τ) + B w, and z = sum C x(t - τ) + D w. */

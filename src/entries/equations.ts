@@ -7,6 +7,6 @@ export { type ParametricLyapunov, parametricLyapunov } from '../equations/parame
 export { type RiccatiSolution, type RiccatiSpec, riccati } from '../equations/riccati.js';
 export { matrixSecant, type SecantSolution, secantInverse } from '../equations/secant.js';
 export { type TikhonovSolution, tikhonov } from '../equations/tikhonov.js';
-export { balancedTruncation, type Truncation } from '../measures/balanced-truncation.js';
 export { h2Norm } from '../measures/catalog.js';
-export { gramians, hankelSingularValues } from '../measures/gramians.js';
+export { balancedTruncation, type Truncation } from '../measures/energy/balanced-truncation.js';
+export { gramians, hankelSingularValues } from '../measures/energy/gramians.js';

@@ -4,7 +4,7 @@ import type * as z from 'zod';
 import { type DampingResult, dampingJob, dampingJobSchema } from '../design/damping/optimize.js';
 import { type Tuning, tune, tuneSchema } from '../design/tuning/tune.js';
 import { MEASURES, named } from '../measures/catalog.js';
-import { gridSchema, type Pseudospectrum, pseudospectrum } from '../measures/pseudospectrum.js';
+import { gridSchema, type Pseudospectrum, pseudospectrum } from '../measures/portraits/pseudospectrum.js';
 import type { Result } from '../measures/result.js';
 import type { ModelLike } from '../models/model.js';
 

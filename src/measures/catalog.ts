@@ -4,7 +4,7 @@ import { describeValue, InputError } from '#lib';
 import type { ModelLike } from '../models/model.js';
 import { suggest } from '../support/validation.js';
 import { DELAY_MARGIN, type DelayMarginOptions } from './delay-margin.js';
-import { H2_NORM, type H2Options } from './h2-norm.js';
+import { H2_NORM, type H2Options } from './energy/h2-norm.js';
 import { KREISS_CONSTANT, type KreissOptions } from './kreiss.js';
 import type { Measure } from './measure.js';
 import { NEAREST_STABLE, type NearestStableOptions } from './nearest-stable.js';

@@ -7,8 +7,8 @@ import { DelayedSystem } from '../models/delay/delay-system.js';
 import { maxBy } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { commonOptions, defineMeasure, methodOption, refuseLarge, unsupported } from './measure.js';
-import { unstableEigenvalue, zeroPerturbation } from './stability.js';
 import { describeInstability } from './stability-radius.js';
 
 const schema = record({ index: z.int().min(0).optional(), method: methodOption('frequency-sweep'), ...commonOptions });

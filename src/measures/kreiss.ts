@@ -6,7 +6,7 @@ import { descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/plana
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
 import { candidateAt, noiseAt } from '../methods/planar/problem.js';
 import { type Boundary, boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/matrix-system.js';
+import { requireDenseRoom } from '../models/dense/matrix-system.js';
 import { timeSchema } from '../models/schemas.js';
 import { Subject } from '../models/subject.js';
 import { climb } from '../optimize/climb.js';
@@ -14,13 +14,13 @@ import type { IterationControl } from '../support/control.js';
 import { sortBy } from '../support/lists.js';
 import { EPS, formatComplex, formatNumber, powerOfTwo } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { roundingWarning } from './answers/peak-gain.js';
+import { outermost, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
 import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, stateMatrix } from './numerical.js';
-import { roundingWarning } from './peak-gain.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral.js';
 import type { Answer, Result } from './result.js';
 import { spectralAnswer } from './spectral.js';
-import { outermost, unstableEigenvalue, zeroPerturbation } from './stability.js';
 import { describeInstability, STABILITY_RADIUS } from './stability-radius.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS, 'subspace'), ...commonOptions });

@@ -3,14 +3,14 @@ import * as z from 'zod';
 import { add, asDense, eigenvalues, frobenius, InputError } from '#lib';
 import { type Projector, stabilize } from '../methods/two-level/stabilize.js';
 import { boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/matrix-system.js';
+import { requireDenseRoom } from '../models/dense/matrix-system.js';
 import type { MatrixModel } from '../models/model.js';
 import { timeSchema } from '../models/schemas.js';
 import { maxBy, range, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { explained } from './answers/structured.js';
 import { commonOptions, defineMeasure, methodOption, refuseLarge, unsupported } from './measure.js';
-import { explained } from './structured.js';
 import { structureOf, type Uncertainty, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({

@@ -4,22 +4,22 @@ import type * as z from 'zod';
 import { type Complex, cx, UnsupportedError } from '#lib';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import { type Boundary, boundaryOf } from '../models/boundary.js';
-import { withoutHiddenModes } from '../models/hidden-modes.js';
+import { withoutHiddenModes } from '../models/dense/hidden-modes.js';
+import { StateSpaceSystem } from '../models/dense/state-space-system.js';
 import { timeSchema } from '../models/schemas.js';
-import { StateSpaceSystem } from '../models/state-space-system.js';
 import type { Subject } from '../models/subject.js';
 import type { System } from '../models/system.js';
 import type { IterationControl } from '../support/control.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { localPeak } from './local.js';
+import { localPeak } from './answers/local.js';
+import { inverted, peakGain } from './answers/peak-gain.js';
+import { routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
+import { marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
+import { structuredRadius } from './answers/structured.js';
 import { commonOptions, defineMeasure, methodOption } from './measure.js';
-import { inverted, peakGain } from './peak-gain.js';
 import type { Answer } from './result.js';
-import { routeOf, TWO_LEVEL_METHODS } from './route.js';
-import { marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './stability.js';
 import { alreadyBroken, describeInstability, describeUnbounded } from './stability-radius.js';
-import { structuredRadius } from './structured.js';
 
 const schema = record({
   time: timeSchema.optional(),

@@ -9,15 +9,15 @@ import type { Subject } from '../models/subject.js';
 import type { IterationControl } from '../support/control.js';
 import { EPS, formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { localOutermost } from './local.js';
+import { localOutermost } from './answers/local.js';
+import { roundingWarning } from './answers/peak-gain.js';
+import { hasComplexBound, routeOf } from './answers/route.js';
+import { outermost } from './answers/stability.js';
+import { structuredOutermost } from './answers/structured.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
-import { roundingWarning } from './peak-gain.js';
 import type { Answer } from './result.js';
-import { hasComplexBound, routeOf } from './route.js';
 import { denseSpectral, requireBoundedSpectrum, spectralAnswer } from './spectral.js';
-import { outermost } from './stability.js';
 import { describeUnbounded } from './stability-radius.js';
-import { structuredOutermost } from './structured.js';
 import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({

@@ -6,10 +6,10 @@ import { AXIS, type Boundary, CIRCLE } from '../models/boundary.js';
 import type { Subject } from '../models/subject.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { largeSpectral } from './local.js';
+import { largeSpectral } from './answers/local.js';
+import { outermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
 import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
 import type { Answer } from './result.js';
-import { outermost, spectralUncertainty, zeroPerturbation } from './stability.js';
 
 const schema = record({ method: methodOption('dense', 'krylov'), ...commonOptions });
 export type SpectralOptions = z.input<typeof schema>;

@@ -8,13 +8,13 @@ import { timeSchema } from '../models/schemas.js';
 import type { Subject } from '../models/subject.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { localPeak } from './local.js';
+import { localPeak } from './answers/local.js';
+import { inverted, peakGain } from './answers/peak-gain.js';
+import { hasComplexBound, routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
+import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
+import { structuredRadius } from './answers/structured.js';
 import { commonOptions, defineMeasure, methodOption } from './measure.js';
-import { inverted, peakGain } from './peak-gain.js';
 import type { Answer } from './result.js';
-import { hasComplexBound, routeOf, TWO_LEVEL_METHODS } from './route.js';
-import { unstableEigenvalue, zeroPerturbation } from './stability.js';
-import { structuredRadius } from './structured.js';
 import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({

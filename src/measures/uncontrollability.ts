@@ -30,15 +30,15 @@ import {
   weightAt,
 } from '../methods/planar/problem.js';
 import { AXIS, boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/matrix-system.js';
+import { requireDenseRoom } from '../models/dense/matrix-system.js';
 import { type Model, orderOf } from '../models/model.js';
 import { timeSchema } from '../models/schemas.js';
 import type { IterationControl } from '../support/control.js';
 import { greatest } from '../support/lists.js';
 import { powerOfTwo } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { roundingWarning } from './answers/peak-gain.js';
 import { commonOptions, defineMeasure, methodOption, proof, refuseLarge, unsupported } from './measure.js';
-import { roundingWarning } from './peak-gain.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS), ...commonOptions });
 export type UncontrollabilityOptions = z.input<typeof schema>;

@@ -5,11 +5,11 @@ import { once } from '../support/once.js';
 import type { Time } from './boundary.js';
 import { asModel, stateSpace, statesItsTime } from './constructors.js';
 import { DelayedSystem, equationOf } from './delay/delay-system.js';
+import { MatrixSystem, requireDenseRoom } from './dense/matrix-system.js';
+import { PolynomialSystem } from './dense/polynomial-system.js';
+import { realizationOf, StateSpaceSystem } from './dense/state-space-system.js';
 import { LargeSystem } from './large/large-system.js';
-import { MatrixSystem, requireDenseRoom } from './matrix-system.js';
 import { type Model, type ModelLike, matricesOf, orderOf } from './model.js';
-import { PolynomialSystem } from './polynomial-system.js';
-import { realizationOf, StateSpaceSystem } from './state-space-system.js';
 import type { System } from './system.js';
 
 /** Sparse models beyond these orders get local methods. The others are linearised to several times their order. */

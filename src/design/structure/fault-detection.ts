@@ -23,8 +23,8 @@ import {
 } from '#lib';
 import { nearKernel, rowsOf, split } from '../../eigen/subspaces.js';
 import { serializable } from '../../measures/result.js';
+import type { FullRealization } from '../../models/dense/realization.js';
 import type { ModelLike, StateSpace } from '../../models/model.js';
-import type { FullRealization } from '../../models/realization.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';

@@ -6,7 +6,7 @@ import { unsupported } from '../../measures/measure.js';
 import { type Result, serializable } from '../../measures/result.js';
 import { boundaryOf } from '../../models/boundary.js';
 import { asModel, stateSpace } from '../../models/constructors.js';
-import { requireDenseRoom } from '../../models/matrix-system.js';
+import { requireDenseRoom } from '../../models/dense/matrix-system.js';
 import { type ModelLike, orderOf, type StateSpace } from '../../models/model.js';
 import { Subject } from '../../models/subject.js';
 import { type Evaluation, isBetter, minimize, type Optimum } from '../../optimize/bfgs-sqp.js';

@@ -1,7 +1,7 @@
 /** A large grid as strips of rows, each a job of its own. */
-import { gridSchema, type Pseudospectrum, requireGridRoom } from '../../measures/pseudospectrum.js';
+import { gridSchema, type Pseudospectrum, requireGridRoom } from '../../measures/portraits/pseudospectrum.js';
+import { defaultLevels } from '../../measures/portraits/viewport.js';
 import { serializable } from '../../measures/result.js';
-import { defaultLevels } from '../../measures/viewport.js';
 import { linspace, range } from '../../support/lists.js';
 import { validateOptions } from '../../support/validation.js';
 

@@ -4,9 +4,9 @@
  */
 import { type AnyMatrix, adjointTimes, frobenius, Matrix, multiply, orthonormalize, qr } from '#lib';
 import { type Boundary, edgeOf } from '../../models/boundary.js';
+import { StateSpaceSystem } from '../../models/dense/state-space-system.js';
 import type { LargeSystem } from '../../models/large/large-system.js';
 import type { StateSpace } from '../../models/model.js';
-import { StateSpaceSystem } from '../../models/state-space-system.js';
 import { type IterationControl, Meter } from '../../support/control.js';
 import { linspace, maxBy } from '../../support/lists.js';
 import { GainProfile } from '../level-set/gain-profile.js';

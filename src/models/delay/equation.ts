@@ -6,7 +6,7 @@ import type { ScalarFunction } from '../../eigen/matrix-function.js';
 import { delayed, MatrixFunction, monomial } from '../../eigen/matrix-function.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { greatest } from '../../support/lists.js';
-import type { FullRealization } from '../realization.js';
+import type { FullRealization } from '../dense/realization.js';
 
 /** x'(t) = sum A_i x(t - τ_i) + B u(t), with outputs C_i x(t - τ_i). The weights are in the C_i. */
 export interface DelayEquation {

@@ -3,7 +3,7 @@ import { type AnyMatrix, accumulate, asDense, type Complex, cx, dot, Matrix, sca
 import { type Analytic, delayed, MatrixFunction, monomial } from '../../eigen/matrix-function.js';
 import { polynomialOf } from '../../eigen/polynomial.js';
 import { characteristicOf } from '../delay/equation.js';
-import { resolventOf } from '../matrix-system.js';
+import { resolventOf } from '../dense/matrix-system.js';
 import type { Model } from '../model.js';
 import { analyticOf } from '../nonlinear/functions.js';
 import type { Response } from '../system.js';

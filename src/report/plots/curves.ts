@@ -1,10 +1,10 @@
 /** Gain over frequency, growth over time, and a measure over a parameter. */
 import * as z from 'zod';
 import { cx, InputError, singularValues } from '#lib';
-import { responseOf } from '../../measures/frequency-response.js';
 import { LINF_NORM } from '../../measures/norms.js';
+import { responseOf } from '../../measures/portraits/frequency-response.js';
+import { transientGrowth } from '../../measures/portraits/transient-growth.js';
 import type { Result } from '../../measures/result.js';
-import { transientGrowth } from '../../measures/transient-growth.js';
 import { boundaryOf, type Time } from '../../models/boundary.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';

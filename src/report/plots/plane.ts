@@ -1,6 +1,6 @@
 /** Pseudospectra in the complex plane, with the eigenvalues, the boundary, the field of values and the critical point. */
 import { type Complex, cx, ResolventError } from '#lib';
-import { fieldOfValues } from '../../measures/field-of-values.js';
+import { fieldOfValues } from '../../measures/portraits/field-of-values.js';
 import {
   boxFor,
   gridOf,
@@ -9,7 +9,7 @@ import {
   type PseudospectrumOptions,
   pseudospectrum,
   rectangular,
-} from '../../measures/pseudospectrum.js';
+} from '../../measures/portraits/pseudospectrum.js';
 import { STABILITY_RADIUS } from '../../measures/stability-radius.js';
 import { boundaryOf, type Time } from '../../models/boundary.js';
 import { type ModelLike, orderOf } from '../../models/model.js';

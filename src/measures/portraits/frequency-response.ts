@@ -1,13 +1,13 @@
 import * as z from 'zod';
 import { add, type Complex, hessenbergResponse, type Matrix, norm } from '#lib';
-import { boundaryOf } from '../models/boundary.js';
-import type { ModelLike } from '../models/model.js';
-import { balanced, withoutUnlinkedStates } from '../models/realization.js';
-import { timeSchema } from '../models/schemas.js';
-import { realizationOf } from '../models/state-space-system.js';
-import { Subject } from '../models/subject.js';
-import { record, validate, validateOptions, watchers } from '../support/validation.js';
-import { serializable } from './result.js';
+import { boundaryOf } from '../../models/boundary.js';
+import { balanced, withoutUnlinkedStates } from '../../models/dense/realization.js';
+import { realizationOf } from '../../models/dense/state-space-system.js';
+import type { ModelLike } from '../../models/model.js';
+import { timeSchema } from '../../models/schemas.js';
+import { Subject } from '../../models/subject.js';
+import { record, validate, validateOptions, watchers } from '../../support/validation.js';
+import { serializable } from '../result.js';
 
 const schema = record({ time: timeSchema.optional(), signal: watchers.signal });
 export type FrequencyResponseOptions = z.input<typeof schema>;

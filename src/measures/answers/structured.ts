@@ -14,25 +14,25 @@ import {
   Random,
   timesAdjoint,
 } from '#lib';
-import { ClosedLoop, rateAlong, type Triple } from '../methods/two-level/closed-loop.js';
-import { type Ascent, Flow, STEPS_EACH_ITERATION } from '../methods/two-level/flow.js';
-import { destabilize, expandAndContract, newtonBisection } from '../methods/two-level/outer.js';
-import { type Element, lowRankStructure, onPattern, patternOf, scaledElement } from '../methods/two-level/structure.js';
-import { AXIS, type Boundary } from '../models/boundary.js';
-import { stateSpace } from '../models/constructors.js';
-import { properPart } from '../models/descriptor.js';
-import { SMALL_ORDER } from '../models/large/large-system.js';
-import { type MatrixModel, orderOf, type StateSpace } from '../models/model.js';
-import { largestOf } from '../models/response.js';
-import { realizationOf } from '../models/state-space-system.js';
-import { Subject } from '../models/subject.js';
-import type { ControlOptions, IterationControl } from '../support/control.js';
-import { linspace, maxBy, sortBy } from '../support/lists.js';
-import { EPS, formatNumber } from '../support/numbers.js';
+import { ClosedLoop, rateAlong, type Triple } from '../../methods/two-level/closed-loop.js';
+import { type Ascent, Flow, STEPS_EACH_ITERATION } from '../../methods/two-level/flow.js';
+import { destabilize, expandAndContract, newtonBisection } from '../../methods/two-level/outer.js';
+import { type Element, lowRankStructure, onPattern, patternOf, scaledElement } from '../../methods/two-level/structure.js';
+import { AXIS, type Boundary } from '../../models/boundary.js';
+import { stateSpace } from '../../models/constructors.js';
+import { properPart } from '../../models/dense/descriptor.js';
+import { realizationOf } from '../../models/dense/state-space-system.js';
+import { SMALL_ORDER } from '../../models/large/large-system.js';
+import { type MatrixModel, orderOf, type StateSpace } from '../../models/model.js';
+import { largestOf } from '../../models/response.js';
+import { Subject } from '../../models/subject.js';
+import type { ControlOptions, IterationControl } from '../../support/control.js';
+import { linspace, maxBy, sortBy } from '../../support/lists.js';
+import { EPS, formatNumber } from '../../support/numbers.js';
+import { unsupported } from '../measure.js';
+import type { Answer, Influence, Perturbation } from '../result.js';
+import { matricesOfStructure, structureOf, type Uncertainty } from '../uncertainty.js';
 import { doubtsOf, largeSpectral, leadingEigenpair, NOT_SETTLED, outerBound } from './local.js';
-import { unsupported } from './measure.js';
-import type { Answer, Influence, Perturbation } from './result.js';
-import { matricesOfStructure, structureOf, type Uncertainty } from './uncertainty.js';
 
 type Options = Uncertainty & ControlOptions & { method: string };
 

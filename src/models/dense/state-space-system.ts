@@ -1,19 +1,19 @@
 /** A + B Δ (I - D Δ)^-1 C, whose transfer function is C (z E - A)^-1 B + D. */
 
 import { asDense, type Complex, Matrix, normBound } from '#lib';
-import { LargestSingular } from '../eigen/largest-singular.js';
-import type { MatrixFunction } from '../eigen/matrix-function.js';
-import { Meter } from '../support/control.js';
-import { once } from '../support/once.js';
-import type { Curve } from './boundary.js';
+import { LargestSingular } from '../../eigen/largest-singular.js';
+import type { MatrixFunction } from '../../eigen/matrix-function.js';
+import { Meter } from '../../support/control.js';
+import { once } from '../../support/once.js';
+import type { Curve } from '../boundary.js';
+import type { StateSpace } from '../model.js';
+import { factoredResponse, LoopResponse } from '../response.js';
+import type { Fidelity, LevelTest, Response, Spectrum, System } from '../system.js';
 import { properPart } from './descriptor.js';
 import { rationalCrossings } from './level-pencil.js';
 import { resolventOf, spectrumOf } from './matrix-system.js';
 import { ModalForm } from './modal-form.js';
-import type { StateSpace } from './model.js';
 import { balanced, type FullRealization, unlessZero, withoutUnlinkedStates } from './realization.js';
-import { factoredResponse, LoopResponse } from './response.js';
-import type { Fidelity, LevelTest, Response, Spectrum, System } from './system.js';
 import { TriangularForm } from './triangular-form.js';
 
 export function realizationOf({ A, B, C, D, E }: StateSpace): FullRealization {

@@ -1,13 +1,13 @@
 import * as z from 'zod';
 import { asDense, type Complex, cx } from '#lib';
-import { arnoldiProjection } from '../methods/grid/krylov.js';
-import { FieldOfValuesProfile } from '../methods/level-set/field-of-values-profile.js';
-import { requireDenseRoom } from '../models/matrix-system.js';
-import type { ModelLike } from '../models/model.js';
-import { Subject } from '../models/subject.js';
-import { range } from '../support/lists.js';
-import { record, validateOptions, watchers } from '../support/validation.js';
-import { stateMatrix } from './numerical.js';
+import { arnoldiProjection } from '../../methods/grid/krylov.js';
+import { FieldOfValuesProfile } from '../../methods/level-set/field-of-values-profile.js';
+import { requireDenseRoom } from '../../models/dense/matrix-system.js';
+import type { ModelLike } from '../../models/model.js';
+import { Subject } from '../../models/subject.js';
+import { range } from '../../support/lists.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import { stateMatrix } from '../numerical.js';
 
 const schema = record({
   points: z.int().min(3).max(100_000).default(128),

@@ -1,7 +1,7 @@
 /** Splits the transfer function of a descriptor system into a strictly proper part and a polynomial. */
 import { accumulate, add, adjointTimes, frobenius, InputError, LU, Matrix, magnitudes, multiply, normBound, scaled } from '#lib';
-import { equilibrate, equilibrated, staircase, trailing } from '../eigen/staircase.js';
-import { EPS } from '../support/numbers.js';
+import { equilibrate, equilibrated, staircase, trailing } from '../../eigen/staircase.js';
+import { EPS } from '../../support/numbers.js';
 import { type FullRealization, unlessZero, withScaledStates } from './realization.js';
 
 export interface ProperPart {

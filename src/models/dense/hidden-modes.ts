@@ -11,8 +11,8 @@ import {
   solve,
   triangularSylvester,
 } from '#lib';
-import { trailing } from '../eigen/staircase.js';
-import { EPS } from '../support/numbers.js';
+import { trailing } from '../../eigen/staircase.js';
+import { EPS } from '../../support/numbers.js';
 import type { FullRealization } from './realization.js';
 
 /** A Markov parameter within this many rounding errors of zero is zero. */

@@ -1,14 +1,14 @@
 /** The H2 norm: the root of the energy of the impulse response. */
 import type * as z from 'zod';
 import { adjointTimes, frobenius, largestEntry, multiply, normBound } from '#lib';
-import { boundaryOf } from '../models/boundary.js';
-import { timeSchema } from '../models/schemas.js';
-import { EPS } from '../support/numbers.js';
-import { record } from '../support/validation.js';
+import { boundaryOf } from '../../models/boundary.js';
+import { timeSchema } from '../../models/schemas.js';
+import { EPS } from '../../support/numbers.js';
+import { record } from '../../support/validation.js';
+import { roundingWarning } from '../answers/peak-gain.js';
+import { commonOptions, defineMeasure, methodOption } from '../measure.js';
+import { alreadyBroken } from '../stability-radius.js';
 import { asPlant, factoredOf, isThin } from './gramians.js';
-import { commonOptions, defineMeasure, methodOption } from './measure.js';
-import { roundingWarning } from './peak-gain.js';
-import { alreadyBroken } from './stability-radius.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(), ...commonOptions });
 export type H2Options = z.input<typeof schema>;

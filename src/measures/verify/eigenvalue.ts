@@ -21,12 +21,12 @@ import {
   stacked,
   sumFactorizer,
 } from '#lib';
-import { type Model, orderOf } from '../models/model.js';
-import { analyticOf } from '../models/nonlinear/functions.js';
-import { sum } from '../support/lists.js';
-import { EPS, formatComplex, formatNumber } from '../support/numbers.js';
-import type { Perturbation } from './result.js';
-import type { Check } from './verify-witness.js';
+import { type Model, orderOf } from '../../models/model.js';
+import { analyticOf } from '../../models/nonlinear/functions.js';
+import { sum } from '../../support/lists.js';
+import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import type { Perturbation } from '../result.js';
+import type { Check } from './witness.js';
 
 /** The witness may be off by this share of its own size, beyond what rounding explains. */
 const WITNESS_ERROR = 1e-7;

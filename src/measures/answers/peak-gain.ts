@@ -1,16 +1,16 @@
 /** The greatest gain on the stability boundary, with its bounds and witness: what radii and norms have in common. */
 import { type Complex, cx } from '#lib';
-import { GainProfile } from '../methods/level-set/gain-profile.js';
-import { maximize } from '../methods/level-set/maximize.js';
-import { climbProfile } from '../methods/level-set/profile.js';
-import type { PerturbationClass } from '../methods/perturbations/perturbation-class.js';
-import { type Boundary, edgeOf } from '../models/boundary.js';
-import type { System } from '../models/system.js';
-import type { IterationControl } from '../support/control.js';
-import { sortBy } from '../support/lists.js';
-import { formatNumber } from '../support/numbers.js';
-import { proof } from './measure.js';
-import type { Answer } from './result.js';
+import { GainProfile } from '../../methods/level-set/gain-profile.js';
+import { maximize } from '../../methods/level-set/maximize.js';
+import { climbProfile } from '../../methods/level-set/profile.js';
+import type { PerturbationClass } from '../../methods/perturbations/perturbation-class.js';
+import { type Boundary, edgeOf } from '../../models/boundary.js';
+import type { System } from '../../models/system.js';
+import type { IterationControl } from '../../support/control.js';
+import { sortBy } from '../../support/lists.js';
+import { formatNumber } from '../../support/numbers.js';
+import { proof } from '../measure.js';
+import type { Answer } from '../result.js';
 import { zeroPerturbation } from './stability.js';
 
 /** Rounding errors above this share of the value are worth a warning. */

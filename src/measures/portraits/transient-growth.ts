@@ -1,19 +1,19 @@
 /** ‖exp(t A)‖ or ‖A^k‖ over time, with its peak and the bounds that the pseudospectra give. */
 import type * as z from 'zod';
 import { asDense, dot, expm, Matrix, multiply, norm, normBound, scaled } from '#lib';
-import { requireDenseRoom } from '../models/matrix-system.js';
-import type { ModelLike } from '../models/model.js';
-import { largestOf } from '../models/response.js';
-import { timeSchema } from '../models/schemas.js';
-import { Subject } from '../models/subject.js';
-import { climb } from '../optimize/climb.js';
-import { maxBy, sortBy } from '../support/lists.js';
-import { EPS } from '../support/numbers.js';
-import { record, validateOptions, watchers } from '../support/validation.js';
-import { KREISS_CONSTANT } from './kreiss.js';
-import { stateMatrix } from './numerical.js';
-import { serializable } from './result.js';
-import { STABILITY_RADIUS } from './stability-radius.js';
+import { requireDenseRoom } from '../../models/dense/matrix-system.js';
+import type { ModelLike } from '../../models/model.js';
+import { largestOf } from '../../models/response.js';
+import { timeSchema } from '../../models/schemas.js';
+import { Subject } from '../../models/subject.js';
+import { climb } from '../../optimize/climb.js';
+import { maxBy, sortBy } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import { KREISS_CONSTANT } from '../kreiss.js';
+import { stateMatrix } from '../numerical.js';
+import { serializable } from '../result.js';
+import { STABILITY_RADIUS } from '../stability-radius.js';
 
 const schema = record({ time: timeSchema.optional(), signal: watchers.signal });
 export type TransientGrowthOptions = z.input<typeof schema>;

@@ -17,10 +17,10 @@ import {
   solve,
   timesAdjoint,
 } from '#lib';
-import { nearlyImaginary, nearlyUnimodularAngles } from '../eigen/boundary-eigenvalues.js';
-import { powerOfTwo } from '../support/numbers.js';
-import type { Curve } from './boundary.js';
-import type { LevelTest, Scaling } from './system.js';
+import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/boundary-eigenvalues.js';
+import { powerOfTwo } from '../../support/numbers.js';
+import type { Curve } from '../boundary.js';
+import type { LevelTest, Scaling } from '../system.js';
 
 /** C (z E - A)^-1 B + D. A missing E, B or C is the identity, and a missing D is zero. */
 export interface Realization {

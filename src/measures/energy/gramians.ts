@@ -11,22 +11,22 @@ import {
   singularValues,
   UnsupportedError,
 } from '#lib';
-import { choleskyFactor } from '../equations/cholesky-factor.js';
-import { lowRankLyapunov } from '../equations/low-rank.js';
-import { adjointForm, pencilForm } from '../equations/operators.js';
-import { boundaryOf, type Time } from '../models/boundary.js';
-import { properPart } from '../models/descriptor.js';
-import { requireDenseRoom } from '../models/matrix-system.js';
-import type { ModelLike, StateSpace } from '../models/model.js';
-import { balanced } from '../models/realization.js';
-import { timeSchema } from '../models/schemas.js';
-import { realizationOf } from '../models/state-space-system.js';
-import { Subject } from '../models/subject.js';
-import { isSingular, weightedSum } from '../support/inputs.js';
-import { once } from '../support/once.js';
-import { record, validateOptions, watchers } from '../support/validation.js';
-import { unsupported } from './measure.js';
-import { alreadyBroken } from './stability-radius.js';
+import { choleskyFactor } from '../../equations/cholesky-factor.js';
+import { lowRankLyapunov } from '../../equations/low-rank.js';
+import { adjointForm, pencilForm } from '../../equations/operators.js';
+import { boundaryOf, type Time } from '../../models/boundary.js';
+import { properPart } from '../../models/dense/descriptor.js';
+import { requireDenseRoom } from '../../models/dense/matrix-system.js';
+import { balanced } from '../../models/dense/realization.js';
+import { realizationOf } from '../../models/dense/state-space-system.js';
+import type { ModelLike, StateSpace } from '../../models/model.js';
+import { timeSchema } from '../../models/schemas.js';
+import { Subject } from '../../models/subject.js';
+import { isSingular, weightedSum } from '../../support/inputs.js';
+import { once } from '../../support/once.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import { unsupported } from '../measure.js';
+import { alreadyBroken } from '../stability-radius.js';
 
 export const gramianSchema = record({ time: timeSchema.optional(), signal: watchers.signal });
 export type GramianOptions = z.input<typeof gramianSchema>;

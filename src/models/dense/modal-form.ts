@@ -16,11 +16,11 @@ import {
   subtract,
   triangularEigenvectors,
 } from '#lib';
-import { type Interval, interior } from '../support/intervals.js';
-import { greatest, range } from '../support/lists.js';
-import { clamp, EPS, wrapAngle } from '../support/numbers.js';
-import type { Curve } from './boundary.js';
-import { LoopResponse } from './response.js';
+import { type Interval, interior } from '../../support/intervals.js';
+import { greatest, range } from '../../support/lists.js';
+import { clamp, EPS, wrapAngle } from '../../support/numbers.js';
+import type { Curve } from '../boundary.js';
+import { LoopResponse } from '../response.js';
 import type { TriangularForm } from './triangular-form.js';
 
 /** Below this order the eigenproblem is as quick. */

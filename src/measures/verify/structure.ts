@@ -12,9 +12,9 @@ import {
   SparseMatrix,
   subtract,
 } from '#lib';
-import type { Model } from '../models/model.js';
-import { validate } from '../support/validation.js';
-import { matricesOfStructure, structureSchema } from './uncertainty.js';
+import type { Model } from '../../models/model.js';
+import { validate } from '../../support/validation.js';
+import { matricesOfStructure, structureSchema } from '../uncertainty.js';
 
 /** The share of Δ that may lie outside the structure. */
 const LEAKAGE = 1e-10;

@@ -1,14 +1,14 @@
 /** The check of an H2 norm, which has no perturbation as its witness: the other Gramian must give the same energy. */
 import { adjointTimes, asDense, dot, frobenius, multiply } from '#lib';
-import { lyapunov, stein } from '../equations/linear.js';
-import { lowRankLyapunov } from '../equations/low-rank.js';
-import { properPart } from '../models/descriptor.js';
-import type { Model } from '../models/model.js';
-import { balanced } from '../models/realization.js';
-import { realizationOf } from '../models/state-space-system.js';
-import { weightedSum } from '../support/inputs.js';
-import { EPS, formatNumber } from '../support/numbers.js';
-import type { Check } from './verify-witness.js';
+import { lyapunov, stein } from '../../equations/linear.js';
+import { lowRankLyapunov } from '../../equations/low-rank.js';
+import { properPart } from '../../models/dense/descriptor.js';
+import { balanced } from '../../models/dense/realization.js';
+import { realizationOf } from '../../models/dense/state-space-system.js';
+import type { Model } from '../../models/model.js';
+import { weightedSum } from '../../support/inputs.js';
+import { EPS, formatNumber } from '../../support/numbers.js';
+import type { Check } from './witness.js';
 
 const DENSE_ORDER = 1000;
 

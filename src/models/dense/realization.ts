@@ -1,8 +1,8 @@
 /** Changes to a state-space realisation that keep its transfer function exactly. */
 import { accumulate, balance, frobenius, largestEntry, Matrix, magnitudes, rescaled } from '#lib';
-import type { Equilibration } from '../eigen/staircase.js';
-import { reachable } from '../support/graph.js';
-import { range } from '../support/lists.js';
+import type { Equilibration } from '../../eigen/staircase.js';
+import { reachable } from '../../support/graph.js';
+import { range } from '../../support/lists.js';
 
 /** C (z E - A)^-1 B + D. A missing E is the identity, and a missing D is zero. */
 export interface FullRealization {

@@ -2,17 +2,17 @@
 
 import type { AnyMatrix } from '#lib';
 import { balance, type Complex, frobenius, Matrix, normBound, requireMemory, shifted } from '#lib';
-import { LargestSingular } from '../eigen/largest-singular.js';
-import { MatrixFunction, monomial } from '../eigen/matrix-function.js';
-import { unitCrossings } from '../eigen/squared-hamiltonian.js';
-import { Meter } from '../support/control.js';
-import { strongComponents } from '../support/graph.js';
-import { range, sortBy } from '../support/lists.js';
-import { once } from '../support/once.js';
-import type { Curve } from './boundary.js';
+import { LargestSingular } from '../../eigen/largest-singular.js';
+import { MatrixFunction, monomial } from '../../eigen/matrix-function.js';
+import { unitCrossings } from '../../eigen/squared-hamiltonian.js';
+import { Meter } from '../../support/control.js';
+import { strongComponents } from '../../support/graph.js';
+import { range, sortBy } from '../../support/lists.js';
+import { once } from '../../support/once.js';
+import type { Curve } from '../boundary.js';
+import { factoredResponse, LoopResponse } from '../response.js';
+import type { Fidelity, LevelTest, Response, Spectrum, System } from '../system.js';
 import { rationalCrossings } from './level-pencil.js';
-import { factoredResponse, LoopResponse } from './response.js';
-import type { Fidelity, LevelTest, Response, Spectrum, System } from './system.js';
 import { TriangularForm } from './triangular-form.js';
 
 /** Balancing earns a second Schur form when it shrinks the norm, and so the eigenvalues' errors, this much. */

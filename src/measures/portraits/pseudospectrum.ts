@@ -14,21 +14,21 @@ import {
   requireMemory,
   UnsupportedError,
 } from '#lib';
-import { onRectangular, onTriangular, pointByPoint } from '../methods/grid/dense.js';
-import { byTwoSidedProjection } from '../methods/grid/krylov.js';
-import { byReducedBasis } from '../methods/grid/reduced-basis.js';
-import { COMPLEX } from '../methods/perturbations/complex.js';
-import { AXIS, boundaryOf, edgeOf } from '../models/boundary.js';
-import { SMALL_ORDER } from '../models/large/large-system.js';
-import { MatrixSystem } from '../models/matrix-system.js';
-import { type ModelLike, orderOf } from '../models/model.js';
-import { boxSchema, timeSchema } from '../models/schemas.js';
-import { Subject } from '../models/subject.js';
-import { Meter } from '../support/control.js';
-import { linspace } from '../support/lists.js';
-import { record, validateOptions, watchers } from '../support/validation.js';
-import { serializable } from './result.js';
-import { perturbationClass } from './uncertainty.js';
+import { onRectangular, onTriangular, pointByPoint } from '../../methods/grid/dense.js';
+import { byTwoSidedProjection } from '../../methods/grid/krylov.js';
+import { byReducedBasis } from '../../methods/grid/reduced-basis.js';
+import { COMPLEX } from '../../methods/perturbations/complex.js';
+import { AXIS, boundaryOf, edgeOf } from '../../models/boundary.js';
+import { MatrixSystem } from '../../models/dense/matrix-system.js';
+import { SMALL_ORDER } from '../../models/large/large-system.js';
+import { type ModelLike, orderOf } from '../../models/model.js';
+import { boxSchema, timeSchema } from '../../models/schemas.js';
+import { Subject } from '../../models/subject.js';
+import { Meter } from '../../support/control.js';
+import { linspace } from '../../support/lists.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import { serializable } from '../result.js';
+import { perturbationClass } from '../uncertainty.js';
 import { type Box, defaultBox, defaultLevels } from './viewport.js';
 
 export const gridSchema = record({

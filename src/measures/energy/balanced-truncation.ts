@@ -15,14 +15,14 @@ import {
   stacked,
   svd,
 } from '#lib';
-import { stateSpace } from '../models/constructors.js';
-import type { ModelLike, StateSpace } from '../models/model.js';
-import { range, sum } from '../support/lists.js';
-import { EPS } from '../support/numbers.js';
-import { record, validateOptions } from '../support/validation.js';
+import { stateSpace } from '../../models/constructors.js';
+import type { ModelLike, StateSpace } from '../../models/model.js';
+import { range, sum } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import { record, validateOptions } from '../../support/validation.js';
+import { HINF_NORM } from '../norms.js';
+import { type Result, serializable } from '../result.js';
 import { gramianSchema, hankelMatrix, stableFactored } from './gramians.js';
-import { HINF_NORM } from './norms.js';
-import { type Result, serializable } from './result.js';
 
 const schema = record({
   order: z.int().min(0).optional(),

@@ -21,15 +21,15 @@ import {
   normBound,
   ResolventError,
 } from '#lib';
-import { asModel } from '../models/constructors.js';
-import type { Model, ModelLike } from '../models/model.js';
-import { EPS, formatComplex, formatNumber } from '../support/numbers.js';
-import { measureNamed } from './catalog.js';
-import type { Perturbation } from './result.js';
-import { eigenvalueCheck } from './verify-eigenvalue.js';
-import { energyCheck } from './verify-energy.js';
-import { rankChecks } from './verify-rank.js';
-import { type Check, witnessChecks } from './verify-witness.js';
+import { asModel } from '../../models/constructors.js';
+import type { Model, ModelLike } from '../../models/model.js';
+import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import { measureNamed } from '../catalog.js';
+import type { Perturbation } from '../result.js';
+import { eigenvalueCheck } from './eigenvalue.js';
+import { energyCheck } from './energy.js';
+import { rankChecks } from './rank.js';
+import { type Check, witnessChecks } from './witness.js';
 
 export interface Verification {
   ok: boolean;

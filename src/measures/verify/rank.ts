@@ -1,10 +1,10 @@
 /** The checks on a witness of uncontrollability or unobservability: that it has the size claimed, and costs a rank. */
 import { add, asDense, type Complex, cx, Matrix, norm, normBound, scaled, sideBySide, singularValues, timesAdjoint } from '#lib';
-import type { Model } from '../models/model.js';
-import { sum } from '../support/lists.js';
-import { EPS, formatComplex, formatNumber } from '../support/numbers.js';
-import type { Perturbation } from './result.js';
-import type { Check } from './verify-witness.js';
+import type { Model } from '../../models/model.js';
+import { sum } from '../../support/lists.js';
+import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import type { Perturbation } from '../result.js';
+import type { Check } from './witness.js';
 
 const ROUNDINGS = 256;
 

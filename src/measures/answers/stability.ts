@@ -1,10 +1,10 @@
 /** Which side of the boundary the eigenvalues are on, and how far rounding may have moved them. */
 import { type Complex, cx, dot, Matrix } from '#lib';
-import type { Boundary } from '../models/boundary.js';
-import type { LocalSystem, Spectrum } from '../models/system.js';
-import { maxBy, range, sortBy } from '../support/lists.js';
-import { EPS } from '../support/numbers.js';
-import type { Perturbation } from './result.js';
+import type { Boundary } from '../../models/boundary.js';
+import type { LocalSystem, Spectrum } from '../../models/system.js';
+import { maxBy, range, sortBy } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import type { Perturbation } from '../result.js';
 
 /** Only eigenvalues this near the boundary, relative to the scale, are examined for being on it. */
 const SUSPECT = 1e-6;

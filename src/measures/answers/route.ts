@@ -1,8 +1,8 @@
 /** Which family of methods answers a question, from the model's size and storage and from the options. */
 import { UnsupportedError } from '#lib';
-import { KIND_NAMES } from '../models/model.js';
-import type { Subject } from '../models/subject.js';
-import type { Uncertainty } from './uncertainty.js';
+import { KIND_NAMES } from '../../models/model.js';
+import type { Subject } from '../../models/subject.js';
+import type { Uncertainty } from '../uncertainty.js';
 
 export const TWO_LEVEL_METHODS = ['two-level', 'rank-one', 'expansion-contraction'] as const;
 export type Route = 'level-set' | 'subspace' | 'two-level' | 'support-function';

@@ -1,7 +1,7 @@
 /** A_i + w_i Δ_i in sum z^i A_i, whose transfer function is -[w_i z^i I] P(z)^-1. */
 import { type Complex, cx, inverse, kron, Matrix, multiply, scaled } from '#lib';
-import { LargestSingular } from '../eigen/largest-singular.js';
-import { type MatrixFunction, monomial } from '../eigen/matrix-function.js';
+import { LargestSingular } from '../../eigen/largest-singular.js';
+import { type MatrixFunction, monomial } from '../../eigen/matrix-function.js';
 import {
   companion,
   eigenvalueScales,
@@ -9,17 +9,17 @@ import {
   polynomialEigenpairs,
   polynomialOf,
   SPREAD_SERVED,
-} from '../eigen/polynomial.js';
-import { Meter } from '../support/control.js';
-import { greatest } from '../support/lists.js';
-import { powerOfTwo } from '../support/numbers.js';
-import { once } from '../support/once.js';
-import type { Curve } from './boundary.js';
+} from '../../eigen/polynomial.js';
+import { Meter } from '../../support/control.js';
+import { greatest } from '../../support/lists.js';
+import { powerOfTwo } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
+import type { Curve } from '../boundary.js';
+import { factoredResponse, spectrumByFactoring } from '../response.js';
+import type { LevelTest, Response, Spectrum, System } from '../system.js';
 import { properPart, standardIfSafe } from './descriptor.js';
 import { rationalCrossings } from './level-pencil.js';
 import type { FullRealization } from './realization.js';
-import { factoredResponse, spectrumByFactoring } from './response.js';
-import type { LevelTest, Response, Spectrum, System } from './system.js';
 
 export class PolynomialSystem implements System {
   readonly isReal: boolean;

@@ -16,8 +16,8 @@ import {
   solveShifted,
   triangularized,
 } from '#lib';
-import { EPS } from '../support/numbers.js';
-import type { Ports, Solver } from './response.js';
+import { EPS } from '../../support/numbers.js';
+import type { Ports, Solver } from '../response.js';
 
 /** Columns solved at once: enough for full speed in BLAS, few enough to stay in cache. */
 const BATCH = 128;
