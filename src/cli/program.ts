@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
+import * as z from 'zod';
 import { packageRoot } from '#lib';
 import { GALLERY_NAMES } from '../gallery/by-name.js';
 
@@ -16,6 +17,8 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
 
 /** If the first word names a command, only that one's code is loaded. */
 export async function createProgram(first = ''): Promise<Command> {
+  // A command validates little, so compiling the schemas costs more than it saves.
+  z.config({ jitless: true });
   const { version }: { version: string } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8'));
   const program = new Command('resolvent').description('How far is this system from failing?').version(version).exitOverride();
   for (const load of Object.hasOwn(COMMANDS, first) ? [COMMANDS[first]] : Object.values(COMMANDS)) (await load())(program);
