@@ -35,17 +35,20 @@ export function besideASweep() {
 }
 
 export function memory() {
-  const { gigabytes, seconds, result } = apart(async () => {
+  const work = async (n) => {
     const [{ delaySystem, stabilityRadius }, { random }] = [await import('resolvent'), await import('resolvent/gallery')];
-    const A = [random(100, 1).addToDiagonal(-1.6), random(100, 2).scale(0.7), random(100, 3).scale(0.7)];
+    const A = [random(n, 1).addToDiagonal(-1.6), random(n, 2).scale(0.7), random(n, 3).scale(0.7)];
     const model = delaySystem({
       A,
       delays: [0, 0.9, 1.1],
-      B: random(100, 4).columns(0, 3),
-      C: random(100, 5).block(0, 0, 2, 100),
+      B: random(n, 4).columns(0, 3),
+      C: random(n, 5).block(0, 0, 2, n),
     });
     const { converged, value } = stabilityRadius(model, { field: 'real' });
     return converged && value > 0;
-  });
-  row(`real radius, n = 100, in ${seconds.toFixed(0)} s`, gigabytes, 'GB', { atMost: 2 }, result);
+  };
+  for (const n of [10, 100]) {
+    const { gigabytes, seconds, result } = apart(work, n);
+    row(`real radius, n = ${n}, in ${seconds.toPrecision(2)} s`, gigabytes, 'GB', { atMost: 2 }, result);
+  }
 }

@@ -70,7 +70,9 @@ export function memory() {
     return resolvent[call](gallery.random(n), { epsilon: 0.01 }).converged;
   };
   for (const call of ['pseudospectralAbscissa', 'pseudospectralRadius']) {
-    const { gigabytes, seconds, result } = apart(work, call, 2000);
-    row(`${call}, random 2000, in ${seconds.toFixed(0)} s`, gigabytes, 'GB', { atMost: 1.5 }, result);
+    for (const n of [200, 2000]) {
+      const { gigabytes, seconds, result } = apart(work, call, n);
+      row(`${call}, random ${n}, in ${seconds.toPrecision(2)} s`, gigabytes, 'GB', { atMost: 1.5 }, result);
+    }
   }
 }

@@ -4,10 +4,10 @@ import { blasThreads, setBlasThreads } from 'resolvent/linalg';
 import { createPool } from 'resolvent/pool';
 import { row } from '../harness.js';
 
-export async function scaling() {
+async function twoBesideOne(order) {
   const jobs = Array.from({ length: 1000 }, (_, k) => ({
     call: 'pseudospectralAbscissa',
-    model: random(60, k + 1),
+    model: random(order, k + 1),
     options: { epsilon: 0.1 },
   }));
   const batch = async (workers) => {
@@ -28,13 +28,17 @@ export async function scaling() {
   const [one, two] = [await batch(1), await batch(2)];
   setBlasThreads(threads);
   row(
-    '1,000 abscissae of order 60 on two workers',
+    `1,000 abscissae of order ${order} on two workers`,
     one.seconds / two.seconds,
     'times faster',
     { atLeast: 1.8 },
     one.right && two.right,
   );
   row("the event loop's 99th-percentile delay meanwhile", two.delay, 'ms', { atMost: 20 });
+}
+
+export async function scaling() {
+  for (const order of [60, 120]) await twoBesideOne(order);
 }
 
 export async function memory() {
