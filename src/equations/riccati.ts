@@ -11,6 +11,7 @@ import {
   frobenius,
   InputError,
   LU,
+  largestEntry,
   Matrix,
   magnitudes,
   multiply,
@@ -23,8 +24,8 @@ import {
   unlessFailing,
 } from '#lib';
 import { denseArgument, matrixSchema, requireHermitian, squareArgument } from '../support/inputs.js';
-import { maxBy, minBy, sum } from '../support/lists.js';
-import { EPS, formatComplex } from '../support/numbers.js';
+import { maxBy, minBy, range, sum } from '../support/lists.js';
+import { EPS, formatComplex, powerOfTwo } from '../support/numbers.js';
 import { record, validate } from '../support/validation.js';
 import { hermitianPart, lyapunov, type Solution, stein } from './linear.js';
 
@@ -54,6 +55,33 @@ const noSolution = (why: string): InputError =>
 const onBoundary = (z: Complex): InputError =>
   noSolution(`the eigenvalue ${formatComplex(z, 6)} of its pencil is on the stability boundary`);
 const beyond = (z: Complex, discrete: boolean): number => (cx.isFiniteComplex(z) ? (discrete ? cx.abs(z) - 1 : z.re) : Infinity);
+
+/** The same equation in units that even out its Hamiltonian matrix (Benner 2001). The solution is divided by `states` on both sides. */
+function inEvenUnits({ A, B, Q, R, S, E, discrete }: Data): { data: Data; states: number[] } {
+  const rate = discrete ? 1 : largestEntry(balance(A).balanced) || 1;
+  const inputs = range(B.cols).map((j) => powerOfTwo(Math.sqrt(rate / Math.abs(R.re(j, j)))));
+  const reach = magnitudes(rescaled(B, undefined, inputs));
+  const coupling = add(magnitudes(A), magnitudes(E), rate / largestEntry(E));
+  for (const k of range(A.rows)) coupling.set(k, k, 0);
+  const { scales } = balance(
+    blocks([
+      [coupling, multiply(reach, reach, { opB: 'T', alpha: 1 / rate })],
+      [magnitudes(Q), coupling.transpose()],
+    ]),
+  );
+  const states = range(A.rows).map((k) => powerOfTwo(Math.sqrt(scales[k] / scales[A.rows + k])));
+  const inverse = states.map((scale) => 1 / scale);
+  const data = {
+    A: rescaled(A, inverse, states),
+    E: rescaled(E, inverse, states),
+    B: rescaled(B, inverse, inputs),
+    Q: rescaled(Q, states, states),
+    S: rescaled(S, states, inputs),
+    R: rescaled(R, inputs, inputs),
+    discrete,
+  };
+  return { data, states };
+}
 
 function fromSubspace({ A, B, Q, R, S, E, discrete }: Data): Matrix {
   const [n, m] = [B.rows, B.cols];
@@ -113,6 +141,32 @@ function examined({ A, B, Q, R, S, E, discrete }: Data, X: Matrix): Omit<Riccati
   return { X, gain, rest, residual: frobenius(rest) / sum(terms.map(frobenius)) || 0 };
 }
 
+function solved(data: Data, hasE: boolean): { X: Matrix; poles: Complex[] } {
+  const { A, B, E, discrete } = data;
+  const n = A.rows;
+  let best = examined(data, fromSubspace(data));
+  const closedLoop = (): Matrix => subtract(A, multiply(B, best.gain));
+  // Newton's method wins back what a poorly scaled pencil loses (Kleinman 1968; Hewer 1971).
+  for (let step = 0; step < NEWTON_STEPS && best.residual > 4 * EPS; step++) {
+    const change = unlessFailing('SINGULAR', () =>
+      (discrete ? stein : lyapunov)(closedLoop().adjoint(), best.rest, hasE ? { E: E.adjoint() } : {}),
+    );
+    const next = change && examined(data, add(best.X, change.X));
+    if (!next || !(next.residual < best.residual / 2)) break;
+    best = next;
+  }
+  const poles = eigenvalues(closedLoop(), hasE ? E : undefined);
+  const worst = maxBy(poles, (z) => beyond(z, discrete));
+  // A double eigenvalue on the boundary splits by the root of the rounding error, to either side.
+  // At zero that shows only beside the other poles, so it is allowed for only where A itself is singular.
+  const size = frobenius(closedLoop()) / frobenius(E);
+  const split = discrete ? 1 : new LU(A).reciprocalCondition() <= n * EPS ? size : Math.abs(worst.im);
+  const doubt = 4 * Math.sqrt(EPS) * split + (discrete ? 0 : n * EPS * size);
+  if (beyond(worst, discrete) > doubt) throw noSolution(`the mode at ${formatComplex(worst, 6)} cannot be stabilised from B`);
+  if (beyond(worst, discrete) >= -doubt || best.residual > 1e-4) throw onBoundary(worst);
+  return { X: best.X, poles };
+}
+
 /**
  * The stabilising X of A^H X E + E^H X A - (E^H X B + S) R^-1 (B^H X E + S^H) + Q = 0, or in discrete time of
  * A^H X A - E^H X E - (A^H X B + S) (R + B^H X B)^-1 (B^H X A + S^H) + Q = 0. R and E default to the identity.
@@ -130,26 +184,10 @@ export function riccati(spec: RiccatiSpec): RiccatiSolution {
   ];
   if (!discrete && new LU(R).isSingular) throw new InputError('SINGULAR', 'R is singular, which continuous time does not allow');
   if (new LU(E).isSingular) throw new InputError('SINGULAR', 'E is singular');
-  const data = { A, B, Q, R, S, E, discrete };
-  let best = examined(data, fromSubspace(data));
-  const closedLoop = (): Matrix => subtract(A, multiply(B, best.gain));
-  // Newton's method wins back what a poorly scaled pencil loses (Kleinman 1968; Hewer 1971).
-  for (let step = 0; step < NEWTON_STEPS && best.residual > 4 * EPS; step++) {
-    const change = unlessFailing('SINGULAR', () =>
-      (discrete ? stein : lyapunov)(closedLoop().adjoint(), best.rest, given.E && { E: E.adjoint() }),
-    );
-    const next = change && examined(data, add(best.X, change.X));
-    if (!next || !(next.residual < best.residual / 2)) break;
-    best = next;
-  }
-  const poles = eigenvalues(closedLoop(), given.E && E);
-  const worst = maxBy(poles, (z) => beyond(z, discrete));
-  // A double eigenvalue on the boundary splits by the root of the rounding error, to either side.
-  // At zero that shows only beside the other poles, so it is allowed for only where A itself is singular.
-  const size = frobenius(closedLoop()) / frobenius(E);
-  const split = discrete ? 1 : new LU(A).reciprocalCondition() <= n * EPS ? size : Math.abs(worst.im);
-  const doubt = 4 * Math.sqrt(EPS) * split + (discrete ? 0 : n * EPS * size);
-  if (beyond(worst, discrete) > doubt) throw noSolution(`the mode at ${formatComplex(worst, 6)} cannot be stabilised from B`);
-  if (beyond(worst, discrete) >= -doubt || best.residual > 1e-4) throw onBoundary(worst);
-  return { X: best.X, gain: best.gain, poles, residual: best.residual };
+  const original = { A, B, Q, R, S, E, discrete };
+  const { data, states } = inEvenUnits(original);
+  const { X, poles } = solved(data, given.E !== undefined);
+  const inverse = states.map((scale) => 1 / scale);
+  const { rest: _rest, ...solution } = examined(original, rescaled(X, inverse, inverse));
+  return { ...solution, poles };
 }

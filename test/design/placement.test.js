@@ -279,6 +279,10 @@ describe('plants with exact structure', () => {
     expect(() => stabilize(model)).toFailWith('UNCONTROLLABLE', /at 3 /);
     expect(() => placePoles(model, [-1])).toFailWith('UNCONTROLLABLE', /at 3 /);
   });
+  test('states in very different units are stabilised', () => {
+    const model = stateSpace({ A: table('3 -1e-3 -1e-8; -2e3 1 1e-5; 1e8 -2e5 1'), B: table('-2e-3; -2; 1e5') });
+    expect(stabilize(model).converged).toBe(true);
+  });
   test('an observer with nothing to estimate is refused', () => {
     expect(() => sylvesterObserver(stateSpace({ A: [[1]], C: [[1]] }), [])).toFailWith('INVALID_ARGUMENT', /every state/);
   });

@@ -287,3 +287,21 @@ test('an integrator that the cost does not see leaves a Riccati equation with no
   expect(() => riccati({ A: Matrix.zeros(2), B, Q: gram([[1], [-1]]) })).toFailWith('NO_SOLUTION', /boundary/);
   expect(riccati({ A: [[0]], B: [[1]], Q: [[1e-20]] }).X.re(0, 0)).toBeNear(1e-10, 1e-9);
 });
+
+test('a Riccati equation does not depend on the units of its states, inputs or time', () =>
+  fc.assert(
+    fc.property(seeds, fc.constantFrom(1e-6, 1e7), fc.constantFrom(1e-8, 1e9), (seed, rate, gain) => {
+      const random = new Random(seed);
+      const [A, B, C] = [random.matrix(3), random.matrix(3, 2), random.matrix(2, 3)];
+      const units = Matrix.diagonal([1e5, 1, 1e-4]);
+      const { poles } = riccati({
+        A: multiply(units, multiply(A, inverse(units)), { alpha: rate }),
+        B: multiply(units, B, { alpha: rate * gain }),
+        Q: gram(multiply(C, inverse(units)).adjoint()),
+        R: scaled(I(2), gain ** 2),
+      });
+      const trace = (values) => values.reduce((total, { re }) => total + re, 0);
+      expect(trace(poles) / rate).toBeNear(trace(riccati({ A, B, Q: gram(C.adjoint()) }).poles), 1e-8);
+    }),
+    { numRuns: 30 },
+  ));

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import {
   add,
   adjointTimes,
+  balance,
   type Complex,
   cx,
   dot,
@@ -12,9 +13,11 @@ import {
   InputError,
   LU,
   Matrix,
+  magnitudes,
   multiply,
   norm,
   pseudoInverse,
+  rescaled,
   scaled,
   shifted,
   singularValues,
@@ -174,11 +177,20 @@ export function stabilizingGain(
 export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedback {
   const settings = validateOptions(schema, options);
   const [plant, control] = [plantOf('stabilize', model), new IterationControl({ ...settings, tolerance: 0 })];
-  const rate = frobenius(plant.A) / (plant.E ? frobenius(plant.E) || 1 : 1) || 1;
+  // The gain does not depend on the units of the states, so they are chosen for accuracy.
+  const links = magnitudes(plant.A);
+  const states = balance(plant.E ? add(links, magnitudes(plant.E), frobenius(links) / (frobenius(plant.E) || 1)) : links).scales;
+  const inverse = states.map((scale) => 1 / scale);
+  const even = {
+    A: rescaled(plant.A, inverse, states),
+    E: plant.E && rescaled(plant.E, inverse, states),
+    B: rescaled(plant.B, inverse),
+  };
+  const rate = frobenius(even.A) / (even.E ? frobenius(even.E) || 1 : 1) || 1;
   const goal = { ...settings, boundary: boundaryOf(plant.time), rate };
   if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
     throw new InputError('INVALID_OPTION', 'in discrete time options.method must be "bernoulli", and options.margin less than 1');
-  const part = finitePart(plant);
+  const part = finitePart(even);
   let K = Matrix.zeros(part.B.cols, part.A.rows);
   for (let pass = 0; control.next('moving the unstable poles'); pass++) {
     const closed = { ...part, A: subtract(part.A, multiply(part.B, K)), coordinates: Matrix.identity(K.cols) };
@@ -188,7 +200,7 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
     if (!more) break;
     K = add(K, more);
   }
-  const gain = multiply(K, part.coordinates);
+  const gain = rescaled(multiply(K, part.coordinates), undefined, inverse);
   const design = designOf(closedBy(plant, gain));
   const limit = goal.boundary.edge - goal.margin - 8 * EPS * (plant.time === 'discrete' ? 1 : rate);
   const converged = design.evidence.poles.every((pole) => goal.boundary.position(pole) < limit);
