@@ -23,9 +23,14 @@ const hasImaginaryPart = (z: Scalar): boolean => typeof z !== 'number' && asComp
 
 /** C = alpha op(A) op(B) + beta C, in place. A may be sparse. C may not overlap A or B. */
 export function multiplyInto(C: Matrix, A: AnyMatrix, B: Matrix, options: ProductOptions & { beta?: Scalar } = {}): Matrix {
-  const { opA = 'N', opB = 'N', alpha = 1, beta = 0 } = checked(options, PRODUCT_IN_PLACE);
+  checked(options, PRODUCT_IN_PLACE);
   if (!(C instanceof Matrix && B instanceof Matrix && (A instanceof Matrix || A instanceof SparseMatrix)))
     throw new InputError('INVALID_ARGUMENT', 'C and B must each be a Matrix, and A a Matrix or a SparseMatrix');
+  return product(C, A, B, options);
+}
+
+function product(C: Matrix, A: AnyMatrix, B: Matrix, options: ProductOptions & { beta?: Scalar }): Matrix {
+  const { opA = 'N', opB = 'N', alpha = 1, beta = 0 } = options;
   const a = asComplex(alpha);
   const b = asComplex(beta);
   if (A instanceof SparseMatrix) {
@@ -65,7 +70,7 @@ export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOp
     return accumulate(re.asComplex(), im, { re: 0, im: 1 }).scale(alpha);
   }
   const complex = A.isComplex || B.isComplex || hasImaginaryPart(alpha);
-  return multiplyInto(Matrix.zeros(opA === 'N' ? A.rows : A.cols, opB === 'N' ? B.cols : B.rows, complex), A, B, options);
+  return product(Matrix.zeros(opA === 'N' ? A.rows : A.cols, opB === 'N' ? B.cols : B.rows, complex), A, B, options);
 }
 
 /** A^H B. */

@@ -83,7 +83,7 @@ double norm(Arguments& args) {
   return call<double>(lange<T>, kind, m, n, A, Scratch<double>(m));
 }
 
-FORTRAN_PAIR(nrm2, dnrm2, dznrm2);
+extern "C" void dnrm2_();
 
 FOR_EACH_PROCESSOR double sumOfSquares(const double* x, size_t count) {
   double sum = 0;
@@ -98,7 +98,7 @@ FOR_EACH_PROCESSOR double sumOfSquares(const double* x, size_t count) {
 double euclidean(const double* x, size_t count) {
   constexpr size_t kShort = 128;
   const double sum = count > kShort ? sumOfSquares(x, count) : 0;
-  return sum > 1e-250 && sum < 1e250 ? std::sqrt(sum) : call<double>(nrm2<double>, int(count), x, 1);
+  return sum > 1e-250 && sum < 1e250 ? std::sqrt(sum) : call<double>(dnrm2_, int(count), x, 1);
 }
 
 void exportBlas(Napi::Object exports) {

@@ -11,6 +11,8 @@ export interface Rectangle {
   top: number;
 }
 
+export const centreOf = ({ left, right, bottom, top }: Rectangle): Complex => cx.complex((left + right) / 2, (bottom + top) / 2);
+
 export const contains = ({ left, right, bottom, top }: Rectangle, z: Complex, margin = 0): boolean =>
   z.re >= left - margin && z.re < right + margin && z.im >= bottom - margin && z.im < top + margin;
 

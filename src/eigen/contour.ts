@@ -18,7 +18,7 @@ import { ChebyshevGrid } from '../support/chebyshev.js';
 import type { Meter } from '../support/control.js';
 import { range, sortBy, sum } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
-import { contains, type Rectangle } from './argument-principle.js';
+import { centreOf, contains, type Rectangle } from './argument-principle.js';
 import type { Eigenpair } from './krylov/pencil.js';
 import type { MatrixFunction } from './matrix-function.js';
 
@@ -53,7 +53,7 @@ export function newtonEigenpair(T: MatrixFunction, guess: Complex, reach: number
 /** Approximate eigenvalues in and near the rectangle; undefined if there are too many to tell apart. */
 function byMoments(T: MatrixFunction, box: Rectangle, meter: Meter, mayMove = true): Complex[] | undefined {
   const { left, right, bottom, top } = box;
-  const [centre, radius] = [cx.complex((left + right) / 2, (bottom + top) / 2), Math.hypot(right - left, top - bottom) / 2];
+  const [centre, radius] = [centreOf(box), Math.hypot(right - left, top - bottom) / 2];
   const width = Math.min(T.order, PROBES);
   const depth = Math.min(6, Math.ceil((3 * PROBES) / width));
   const random = new Random();

@@ -30,7 +30,7 @@ import { IterationControl, type Meter, type Stats } from '../support/control.js'
 import { matrixSchema, scalarSchema } from '../support/inputs.js';
 import { sortBy } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
-import { instance, record, validate, validateOptions, watchers } from '../support/validation.js';
+import { callback, record, validate, validateOptions, watchers } from '../support/validation.js';
 import { summed } from './krylov/decomposition.js';
 import { defaultBasisSize, type KrylovSettings, krylovSchur, twoSidedKrylovSchur } from './krylov/krylov-schur.js';
 import {
@@ -96,7 +96,7 @@ const RESIDUAL_SLACK = 100;
 const operatorSchema = z.object({
   rows: z.int().min(1),
   cols: z.int().min(1).optional(),
-  apply: instance((value) => typeof value === 'function', 'a function'),
+  apply: callback(),
 });
 
 /** A matrix is checked and returned beside its operator. */

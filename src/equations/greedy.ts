@@ -26,7 +26,7 @@ import {
 import { GrowingBasis, padded, Subspace } from '../eigen/krylov/subspace.js';
 import { Meter } from '../support/control.js';
 import { denseArgument, matrixSchema, storedArgument } from '../support/inputs.js';
-import { instance, record, validate, validateOptions } from '../support/validation.js';
+import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { lowRankOptions } from './low-rank.js';
 import { applyTerms, termsInverse } from './terms.js';
 
@@ -43,9 +43,7 @@ const schema = record({
   tolerance: z.number().positive().lt(1).default(1e-8),
   maxRank: z.int().min(1).default(120),
   /** One ADI step on the first two terms, none, or your own approximate solver. */
-  preconditioner: z
-    .union([z.enum(['adi', 'none']), instance<Preconditioner>((value) => typeof value === 'function', 'a function')])
-    .default('adi'),
+  preconditioner: z.union([z.enum(['adi', 'none']), callback<Preconditioner>()]).default('adi'),
 });
 
 export interface GreedySolution extends Factors {

@@ -131,7 +131,7 @@ function symmetricEquation(discrete: boolean): (A: MatrixLike, Q: MatrixLike, op
         ofMatrix(form.values, A),
         ofMatrix(form.values.map(cx.conj), A),
         scaled(Q, -1),
-        hermitian ? lyapunovInverse(form) : sylvesterInverse(form, form, 1, 'C'),
+        hermitian && (A.isComplex || !Q.isComplex) ? lyapunovInverse(form) : sylvesterInverse(form, form, 1, 'C'),
         clash,
       );
     }

@@ -27,10 +27,16 @@ function partwise(real: boolean, solve: Inverse): Inverse {
   return (C) => (real && C.isComplex ? add(solve(C.real()), solve(C.imag()), { re: 0, im: 1 }) : solve(C));
 }
 
+const inSchurBases =
+  (A: Schur, B: Schur, solve: Inverse): Inverse =>
+  (C) =>
+    timesAdjoint(multiply(A.Q, solve(multiply(adjointTimes(A.Q, C), B.Q))), B.Q);
+
 /** C to the X with A X + sign X op(B) = C, from Schur forms that are both real or both complex (Bartels and Stewart 1972). */
 export function sylvesterInverse(A: Schur, B: Schur, sign: 1 | -1 = 1, op: 'N' | 'C' = 'N'): Inverse {
-  return partwise(!A.T.isComplex, (C) =>
-    timesAdjoint(multiply(A.Q, triangularSylvester(A.T, B.T, multiply(adjointTimes(A.Q, C), B.Q), sign, op)), B.Q),
+  return partwise(
+    !A.T.isComplex,
+    inSchurBases(A, B, (C) => triangularSylvester(A.T, B.T, C, sign, op)),
   );
 }
 
@@ -51,13 +57,9 @@ function triangularLyapunov(T: Matrix, C: Matrix): Matrix {
   return C.assign(X12, 0, k).assign(X12.adjoint(), k, 0);
 }
 
-/** A Hermitian C to the X with A X + X A^H = C. */
+/** A Hermitian C to the X with A X + X A^H = C. For a real A, C must be real. */
 export function lyapunovInverse(form: Schur): Inverse {
-  const { T, Q } = form;
-  return (C) =>
-    C.isComplex && !T.isComplex
-      ? sylvesterInverse(form, form, 1, 'C')(C)
-      : timesAdjoint(multiply(Q, triangularLyapunov(T, multiply(adjointTimes(Q, C), Q))), Q);
+  return inSchurBases(form, form, (C) => triangularLyapunov(form.T, C));
 }
 
 /** The triangular form of the pencil A - z E. A missing E is the identity, and needs only a Schur form. */

@@ -15,7 +15,7 @@ import {
 import { fromGallery, isGalleryName } from '../gallery/by-name.js';
 import { asModel, isChecked, isListOfMatrices, requireKind } from '../models/constructors.js';
 import type { Model, ModelLike } from '../models/model.js';
-import { instance, record, validate, validateOptions } from '../support/validation.js';
+import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { chooseMatrix, chooseModel, selectVariables } from './choose.js';
 import { type Contents, contentsOf } from './contents.js';
 import { displayName, readBytes, STANDARD_INPUT } from './disk.js';
@@ -30,7 +30,7 @@ const optionsSchema = record({
   /** Whether the first column of a table labels its rows. */
   index: z.boolean().optional(),
   /** Hears of numbers in a table that were taken for labels. */
-  onNote: instance<(note: string) => void>((value) => typeof value === 'function', 'a function').optional(),
+  onNote: callback<(note: string) => void>().optional(),
 });
 export type ReadOptions = z.input<typeof optionsSchema>;
 

@@ -1,3 +1,4 @@
+/** Two small quadratic programs, each put as the non-negative least squares that ml-fcnnls solves (Lawson and Hanson 1974). */
 import type * as Solver from 'ml-fcnnls';
 import { library } from '../support/library.js';
 import { greatest, range, sum } from '../support/lists.js';

@@ -28,6 +28,8 @@ export function record<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<S
 export const instance = <T>(test: (value: unknown) => boolean, expected: string): z.ZodType<T, T> =>
   z.custom<T>(test, { error: (issue) => `must be ${expected}, not ${describeValue(issue.input)}` });
 
+export const callback = <T>(): z.ZodType<T, T> => instance<T>((value) => typeof value === 'function', 'a function');
+
 const TYPE_NAMES: Record<string, string> = {
   int: 'a whole number',
   number: 'a finite number',
@@ -88,5 +90,5 @@ export const watchers = {
     (value) => typeof value === 'object' && value !== null && 'aborted' in value,
     'an AbortSignal',
   ).optional(),
-  onProgress: instance<(progress: Progress) => void>((value) => typeof value === 'function', 'a function').optional(),
+  onProgress: callback<(progress: Progress) => void>().optional(),
 };

@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import {
   delaySystem,
   hinfNorm,
@@ -14,6 +13,7 @@ import { tune } from 'resolvent/design';
 import { describe, expect, test } from 'vitest';
 import { add, dot, frobenius, Matrix, Random, scaled } from '#lib';
 import { Interconnection } from '../../src/design/tuning/interconnection.js';
+import { resolvent } from '../support/files.js';
 
 describe('the witness holds the gradient', () => {
   const random = new Random(4);
@@ -162,9 +162,7 @@ describe('tune', () => {
   });
 
   test('resolvent tune reports the measures before and after', () => {
-    const { stdout, status } = spawnSync(process.execPath, ['dist/command/main.cjs', 'tune', 'examples/tune.json'], {
-      encoding: 'utf8',
-    });
+    const { stdout, status } = resolvent(['tune', 'examples/tune.json']);
     const [before, after] = stdout
       .match(/stabilityRadius +(\S+) +(\S+)/)
       .slice(1)

@@ -305,3 +305,13 @@ test('a Riccati equation does not depend on the units of its states, inputs or t
     }),
     { numRuns: 30 },
   ));
+
+test.each([
+  [false, false],
+  [false, true],
+  [true, true],
+])('a Lyapunov equation large enough to be halved agrees with Sylvester (complex A %s, complex Q %s)', (complexA, complexQ) => {
+  const random = new Random();
+  const [A, Q] = [random.matrix(150, 150, complexA).addToDiagonal(-20), gram(random.matrix(150, 150, complexQ))];
+  expect(distance(lyapunov(A, Q).X, sylvester(A, A.adjoint(), scaled(Q, -1)).X)).toBeLessThan(1e-12);
+});

@@ -25,6 +25,7 @@ export interface Outermost {
 const PLAIN_RESTARTS = 60;
 /** Ritz values this many times taller than wide can hide the rightmost between the ends that converge first. */
 const TALL = 2;
+/** Inverting B multiplies the rounding errors by its condition number. */
 const MOST_CONDITION = 1e4;
 const PROBE = { count: 8, basisSize: 36, restarts: 1 };
 /** A Ritz value counts as found at this residual, relative to its distance from the shift. */
@@ -65,11 +66,7 @@ class Sweep {
 
   /** An eigenvalue met on the way may be the near end of a branch, so shifts step outward from it while they find more. */
   climb(firstStep: number): void {
-    for (
-      let step = Math.min(firstStep, this.reach), last = -Infinity;
-      this.outermost > last && this.shifts < MOST_SHIFTS;
-      step *= 4
-    ) {
+    for (let step = firstStep, last = -Infinity; this.outermost > last && this.shifts < MOST_SHIFTS; step *= 4) {
       last = this.outermost;
       const { value } = this.found[0];
       this.probe(cx.plus(value, cx.polar(Math.min(step, this.reach), this.end === 'largest' ? cx.arg(value) : 0)));
@@ -156,8 +153,8 @@ function bySweep(pencil: Pencil, end: End, count: number, hints: readonly Comple
   const sweep = new Sweep(pencil, end, count, reach);
   let radius = sweep.probe(cx.complex(end === 'largest' ? reach : Math.min(0, right)));
   // Seen from beyond the spectrum, the nearest eigenvalues are the outermost on that side.
-  for (const angle of end === 'largest' && hints.length === 0 ? SIDES.slice(0, isReal ? 2 : 3) : [])
-    sweep.probe(cx.polar(reach, angle));
+  if (end === 'largest' && hints.length === 0)
+    for (const angle of SIDES.slice(0, isReal ? 2 : 3)) sweep.probe(cx.polar(reach, angle));
   // Out along the real axis, for eigenvalues far beyond the frontier.
   for (let x = radius; end === 'rightmost' && x < right && sweep.shifts < MOST_SHIFTS; )
     x = 2 * x + sweep.probe(cx.complex(Math.min(2 * x, right)));

@@ -1,3 +1,4 @@
+/** Splits the text of a table into rows of cells: which delimiter it has, and which decimal mark. */
 import type Papa from 'papaparse';
 import { FileError } from '#lib';
 import { library } from '../../support/library.js';

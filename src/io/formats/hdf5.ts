@@ -16,6 +16,8 @@ import {
 } from '../variable.js';
 import type { Hdf5Request, Hdf5Variable } from './hdf5-child.js';
 
+const v8 = library<typeof import('node:v8')>('node:v8');
+
 const SIGNATURE = '\x89HDF\r\n\x1a\n';
 /** The library gets this long to start, and then a millisecond for each 10 kB. */
 const START_MILLISECONDS = 20_000;
@@ -34,9 +36,7 @@ function ask(file: string, bytes: Buffer, wanted?: Hdf5Variable): Hdf5Variable[]
   });
   // The library reports some faults only by printing them, and then returns zeros.
   const answer: Hdf5Variable[] | string =
-    status === 0 && !stderr.includes('HDF5-DIAG')
-      ? library<typeof import('node:v8')>('node:v8')().deserialize(stdout)
-      : 'the library could not read it';
+    status === 0 && !stderr.includes('HDF5-DIAG') ? v8().deserialize(stdout) : 'the library could not read it';
   if (typeof answer === 'string') throw malformed(file, `the HDF5 (MAT 7.3) file is truncated or damaged: ${answer}`);
   return answer;
 }

@@ -1,3 +1,4 @@
+/** NumPy's .npz archives, and the sparse matrices that SciPy keeps in them. */
 import type AdmZip from 'adm-zip';
 import { type AnyMatrix, asDense, ResolventError, type SparseMatrix } from '#lib';
 import { library } from '../../support/library.js';

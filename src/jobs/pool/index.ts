@@ -5,7 +5,7 @@ import { Piscina } from 'piscina';
 import * as z from 'zod';
 import { AbortError, ComputationError, packageRoot } from '#lib';
 import { once } from '../../support/once.js';
-import { instance, record, validateOptions, watchers } from '../../support/validation.js';
+import { callback, record, validateOptions, watchers } from '../../support/validation.js';
 import { abortSignal, collected, essentials, inOrder, type Runner, timeoutSchema, withId } from '../batch.js';
 import { type Outcome, Packer, settled, unpack } from '../packing.js';
 import { reserveCores } from './threads.js';
@@ -32,7 +32,7 @@ const runSchema = record({
   signal: abortSignal,
   onProgress: watchers.onProgress,
   /** Hears of numbers in a table that were taken for labels. */
-  onNote: instance<(note: string) => void>((value) => typeof value === 'function', 'a function').optional(),
+  onNote: callback<(note: string) => void>().optional(),
 });
 export type PoolOptions = z.input<typeof poolSchema>;
 export type PoolRunOptions = z.input<typeof runSchema>;

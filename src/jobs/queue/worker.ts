@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { InputError, isRecord, ResolventError } from '#lib';
 import { once } from '../../support/once.js';
-import { instance, record, validateOptions } from '../../support/validation.js';
+import { callback, record, validateOptions } from '../../support/validation.js';
 import { timeoutSchema } from '../batch.js';
 import { failed, fromText, toText } from '../packing.js';
 import { createPool } from '../pool/index.js';
@@ -19,7 +19,7 @@ const schema = record({
     .min(200)
     .max(2 ** 31 - 1)
     .default(10_000),
-  onNote: instance<(note: string) => void>((value) => typeof value === 'function', 'a function').optional(),
+  onNote: callback<(note: string) => void>().optional(),
 });
 export type WorkerOptions = z.input<typeof schema>;
 

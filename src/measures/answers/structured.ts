@@ -35,6 +35,7 @@ import { matricesOfStructure, structureOf, type Uncertainty } from '../uncertain
 import { doubtsOf, largeSpectral, leadingEigenpair, NOT_SETTLED, outerBound } from './local.js';
 
 type Options = Uncertainty & ControlOptions & { method: string };
+type Bounded = Answer & { lower: number; upper: number };
 
 const RANDOM_STARTS = 6;
 const SPREAD_STARTS = 6;
@@ -96,7 +97,7 @@ function firstOrder({ model }: Subject): MatrixModel | StateSpace {
 }
 
 /** The same loop without its infinite eigenvalues, which the flow cannot follow. What they pass through at once joins D. */
-function finitePart(subject: Subject): Subject {
+function withoutInfiniteModes(subject: Subject): Subject {
   const { model } = subject;
   if (model.kind !== 'stateSpace' || !model.E || subject.isLarge) return subject;
   const { proper, degree } = properPart(realizationOf(model));
@@ -105,8 +106,6 @@ function finitePart(subject: Subject): Subject {
   return new Subject(stateSpace({ ...proper, D, time: model.time }), subject.meter);
 }
 
-const hasStates = (subject: Subject): boolean => orderOf(finitePart(subject).model) > 0;
-
 class Search {
   readonly flow: Flow;
   readonly model: MatrixModel | StateSpace;
@@ -114,12 +113,12 @@ class Search {
 
   constructor(
     subject: Subject,
+    finite: Subject,
     boundary: Boundary,
     readonly options: Options,
     control: IterationControl,
   ) {
-    const [model, finite] = [firstOrder(subject), finitePart(subject)];
-    const [followed, system] = [firstOrder(finite), finite.large()];
+    const [model, followed, system] = [firstOrder(subject), firstOrder(finite), finite.large()];
     if (followed.A.rows === 0) throw unsupported('the two-level method', model, 'this one has no finite eigenvalue to follow');
     this.model = model;
     this.small = followed.A.rows <= SMALL_ORDER;
@@ -174,8 +173,9 @@ export function structuredOutermost(
   complex: Answer | undefined,
   control: IterationControl,
 ): Answer {
-  if (complex && !hasStates(subject) && complex.value < Infinity) return complex;
-  const search = new Search(subject, boundary, options, control);
+  const finite = withoutInfiniteModes(subject);
+  if (complex && orderOf(finite.model) === 0 && complex.value < Infinity) return complex;
+  const search = new Search(subject, finite, boundary, options, control);
   const { flow } = search;
   const { system } = flow.loop;
   const method = options.method === 'rank-one' ? 'rank-one' : 'two-level';
@@ -219,18 +219,21 @@ function illPosed(
   return { size, direction: lowRankStructure(field === 'real', 'frobenius').steepest(v, u) };
 }
 
-/** The complex radius is the real one too when there is no witness, or the witness is real. */
+/** The complex radius, where it is the structured one too: when it is infinite, or its witness is real and that is all that is asked. */
 function settledByComplex(
-  complex: Answer,
-  { structure, field, norm = 'spectral' }: Uncertainty,
-): Perturbation | null | undefined {
-  const { perturbation } = complex;
-  if (complex.value === Infinity) return null;
-  if (structure || field !== 'real' || !perturbation || !('U' in perturbation)) return undefined;
+  model: MatrixModel | StateSpace,
+  complex: Answer | undefined,
+  options: Uncertainty,
+): Bounded | undefined {
+  if (!complex || complex.converged === false) return undefined;
+  const { value, lower = value, upper = value, perturbation } = complex;
+  const answer = { ...complex, lower, upper };
+  if (value === Infinity) return answer;
+  if (options.structure || options.field !== 'real' || !perturbation || !('U' in perturbation)) return undefined;
   const whole = timesAdjoint(perturbation.U, perturbation.V);
   if (frobenius(whole.imag()) > 8 * EPS * frobenius(whole)) return undefined;
-  const direction = lowRankStructure(true, norm).steepest(perturbation.U, perturbation.V);
-  return direction && scaledElement(direction, complex.value);
+  const direction = structureOf(model, options).steepest(perturbation.U, perturbation.V);
+  return direction && { ...answer, ...explained(model, options, scaledElement(direction, value)) };
 }
 
 export function structuredRadius(
@@ -239,16 +242,12 @@ export function structuredRadius(
   options: Options,
   complex: Answer | undefined,
   control: IterationControl,
-): Answer & { lower: number; upper: number } {
-  const known =
-    complex && complex.converged !== false && (options.method === 'auto' || !hasStates(subject))
-      ? settledByComplex(complex, options)
-      : undefined;
-  if (complex && known !== undefined) {
-    const { value, lower = value, upper = value } = complex;
-    return { ...complex, lower, upper, ...(known && explained(firstOrder(subject), options, known)) };
-  }
-  const search = new Search(subject, boundary, options, control);
+): Bounded {
+  const finite = withoutInfiniteModes(subject);
+  const mayStopEarly = options.method === 'auto' || orderOf(finite.model) === 0;
+  const settled = mayStopEarly && settledByComplex(firstOrder(subject), complex, options);
+  if (settled) return settled;
+  const search = new Search(subject, finite, boundary, options, control);
   const { flow, model } = search;
   const { system } = flow.loop;
   const method = options.method === 'auto' ? 'expansion-contraction' : options.method;

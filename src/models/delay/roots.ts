@@ -14,7 +14,7 @@ import {
   normBound,
   TooLargeError,
 } from '#lib';
-import { type CountSettings, contains, countEigenvalues, type Rectangle } from '../../eigen/argument-principle.js';
+import { type CountSettings, centreOf, contains, countEigenvalues, type Rectangle } from '../../eigen/argument-principle.js';
 import { clusters, correctCluster } from '../../eigen/block-newton.js';
 import type { MatrixFunction, ScalarFunction } from '../../eigen/matrix-function.js';
 import type { Meter } from '../../support/control.js';
@@ -62,8 +62,6 @@ function essential({ A, delays }: DelayEquation): DelayEquation {
     C: kept.map(() => Matrix.zeros(0, n)),
   };
 }
-
-const centreOf = ({ left, right, bottom, top }: Rectangle): Complex => cx.complex((left + right) / 2, (bottom + top) / 2);
 
 const rightmostFirst = (roots: Complex[]): Complex[] =>
   sortBy(

@@ -6,7 +6,7 @@ import type { EllipseMode } from '../../eigen/two-parameter/ellipse.js';
 import { scalarSchema } from '../../support/inputs.js';
 import { greatest, linspace, sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
-import { instance, validate } from '../../support/validation.js';
+import { callback, validate } from '../../support/validation.js';
 import { tickText } from './plane.js';
 import { COLOURS, draw, type Figure, MARGINS, WIDTH } from './render.js';
 
@@ -16,7 +16,7 @@ const dampingSchema = dampingState.extend({
   ellipses: z.array(z.object({ frequency: z.number(), halfWidth: z.number(), depth: z.number() })),
 });
 const modeSchema = z.object({
-  at: instance<EllipseMode['at']>((value) => typeof value === 'function', 'a function'),
+  at: callback<EllipseMode['at']>(),
   semiAxes: z.array(z.number().positive()).length(2),
   frequency: z.number(),
   parity: z.string(),
