@@ -51,10 +51,13 @@ export function selectColumns(M: Matrix, columns: readonly number[]): Matrix {
 /** diag(rowScales) M diag(colScales); a missing list is all ones. */
 export function rescaled(M: Matrix, rowScales?: ArrayLike<number>, colScales?: ArrayLike<number>): Matrix {
   const S = M.clone();
-  for (let j = 0; j < S.cols; j++) {
-    for (let i = 0; i < S.rows; i++) {
-      const factor = (rowScales?.[i] ?? 1) * (colScales?.[j] ?? 1);
-      S.set(i, j, S.re(i, j) * factor, S.isComplex ? S.im(i, j) * factor : 0);
+  const { data, rows, isComplex } = S;
+  for (let j = 0, at = 0; j < S.cols; j++) {
+    const across = colScales?.[j] ?? 1;
+    for (let i = 0; i < rows; i++) {
+      const factor = (rowScales?.[i] ?? 1) * across;
+      data[at++] *= factor;
+      if (isComplex) data[at++] *= factor;
     }
   }
   return S;
@@ -86,3 +89,11 @@ export function kron(left: MatrixLike, right: MatrixLike): Matrix {
 
 /** The moduli of the entries, in the same storage. */
 export const moduliOf = (M: AnyMatrix): AnyMatrix => (M instanceof Matrix ? magnitudes(M) : M.withValues(magnitudes(M.stored)));
+
+/** The entries in these rows and columns. */
+export function submatrix(M: Matrix, rows: readonly number[], cols: readonly number[]): Matrix {
+  const picked = Matrix.zeros(rows.length, cols.length, M.isComplex);
+  for (let j = 0; j < cols.length; j++)
+    for (let i = 0; i < rows.length; i++) picked.set(i, j, M.re(rows[i], cols[j]), M.im(rows[i], cols[j]));
+  return picked;
+}

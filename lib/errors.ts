@@ -102,12 +102,12 @@ export function describeValue(value: unknown): string {
   return typeof value === 'object' && value !== null ? 'an object' : String(value);
 }
 
-/** What `work` returns, or undefined if it fails with this code. */
-export function unlessFailing<T>(code: ErrorCode, work: () => T): T | undefined {
+/** What `work` returns, or undefined if it fails with such a code. */
+export function unlessFailing<T>(codes: ErrorCode | readonly ErrorCode[], work: () => T): T | undefined {
   try {
     return work();
   } catch (error) {
-    if (error instanceof ResolventError && error.code === code) return undefined;
+    if (error instanceof ResolventError && [codes].flat().includes(error.code)) return undefined;
     throw error;
   }
 }

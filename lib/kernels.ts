@@ -63,3 +63,10 @@ export function rankOneEigen(poles: Matrix, Z: Matrix): void {
 
 /** Corrects `values` to the zeros of det(diag((λ - poles[j]) (λ - poles[n + j])) + λ G G^T), and says whether all settled. */
 export const polishDamped = (values: Matrix, poles: Matrix, G: Matrix): boolean => native.polishDamped(values, poles, G) === 0;
+
+/** Complete pivoting on four nearly equal matrices, which it overwrites. An entry counts if it is `slack` times their disagreement. */
+export function significantPivots([A, B, C, D]: readonly Matrix[], slack: number): { rows: number[]; cols: number[] } {
+  const [rows, cols] = [new Int32Array(A.rows), new Int32Array(A.cols)];
+  const rank = native.significantPivots(A, B, C, D, rows, cols, slack);
+  return { rows: [...rows.subarray(0, rank)], cols: [...cols.subarray(0, rank)] };
+}

@@ -43,6 +43,7 @@ interface Addon {
   hessenbergCorner(S: Matrix, corner: Matrix, re: number, im: number): number;
   hessenberg(A: Matrix, Q: Matrix): number;
   balance(A: Matrix, scales: Matrix): number;
+  significantPivots(A: Matrix, B: Matrix, C: Matrix, D: Matrix, rows: Int32Array, cols: Int32Array, slack: number): number;
 
   eigen(A: Matrix, values: Matrix, left: Maybe, right: Maybe): number;
   schur(A: Matrix, values: Matrix, Q: Maybe): number;

@@ -63,6 +63,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exports.Set("blasKernel", openblas_get_corename());
   exportBlas(exports);
   exportFactorizations(exports);
+  exportElimination(exports);
   exportEigenproblems(exports);
   exportBandHessenberg(exports);
   exportSylvester(exports);

@@ -118,7 +118,8 @@ double solveShifted(Arguments& args) {
 }
 
 // Orthogonalises column k of V against those before it and normalises it; returns the norm it had then.
-// A second pass follows when the first cancels much (Daniel, Gragg, Kaufman and Stewart 1976).
+// A second pass follows unless the first cancels next to nothing. The usual share of 1/sqrt(2) (Daniel, Gragg, Kaufman
+// and Stewart 1976) lets the basis's own lack of orthogonality grow with every column, until Ritz values mean nothing.
 // A column that lies in their span becomes zero. The coefficients go to the top of h.
 template <class T>
 double orthonormalize(Arguments& args) {
@@ -128,7 +129,7 @@ double orthonormalize(Arguments& args) {
   const auto h = args.matrix<T>("h", OptionalWrite, capacity, 1);
   if (h && capacity < k) Arguments::reject("SHAPE_MISMATCH", "h", "is too short for the coefficients");
   if (n == 0) return 0;
-  constexpr double kKeptFraction = 0.7071;
+  constexpr double kKeptAtFirst = 0.99, kKeptLater = 0.7071;
   constexpr int kMostPasses = 3;
   T* v = &V(0, k);
   const Scratch<T> step(k);
@@ -141,7 +142,7 @@ double orthonormalize(Arguments& args) {
     for (int j = 0; h && j < k; j++) h.data[j] += step[j];
     const double before = norm;
     norm = euclidean(v, n);
-    settled = norm > kKeptFraction * before;
+    settled = norm > (pass == 0 ? kKeptAtFirst : kKeptLater) * before;
   }
   if (!settled || !std::isfinite(1 / norm)) norm = std::isnan(norm) ? norm : 0;
   const double factor = norm > 0 ? 1 / norm : 0;

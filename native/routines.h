@@ -38,6 +38,7 @@ Napi::Value entry(const Napi::CallbackInfo& info) {
 
 void exportBlas(Napi::Object exports);
 void exportFactorizations(Napi::Object exports);
+void exportElimination(Napi::Object exports);
 void exportEigenproblems(Napi::Object exports);
 void exportBandHessenberg(Napi::Object exports);
 void exportSylvester(Napi::Object exports);

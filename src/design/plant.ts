@@ -1,4 +1,5 @@
 /** What state feedback works on: a model as first-order equations, and the parts of it that can be changed on their own. */
+
 import * as z from 'zod';
 import {
   add,
@@ -11,15 +12,12 @@ import {
   InputError,
   LU,
   Matrix,
-  magnitudes,
   multiply,
-  normBound,
-  rescaled,
   sideBySide,
   stacked,
   subtract,
 } from '#lib';
-import { equilibrate, equilibrated, staircase, trailing } from '../eigen/staircase.js';
+import { staircase, trailing } from '../eigen/staircase.js';
 import { columnsFrom, rowsOf } from '../eigen/subspaces.js';
 import { unsupported } from '../measures/measure.js';
 import type { Time } from '../models/boundary.js';
@@ -31,6 +29,9 @@ import { type MatrixPolynomial, type ModelLike, orderOf, type StateSpace } from 
 import { scalarSchema } from '../support/inputs.js';
 import { minBy, range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
+import { equilibratingUnits } from '../support/units/equilibrate.js';
+import { unitsOf } from '../support/units/system.js';
+import { colsIn, inUnits, reciprocals, rowsIn, type Units, undone } from '../support/units/units.js';
 import { validate } from '../support/validation.js';
 
 /** E x' = A x + B u */
@@ -115,15 +116,15 @@ export function closedBy({ model, A, B, E }: Plant, K: Matrix, L?: Matrix): Stat
 }
 
 /** The part that holds the finite poles. Its E is nonsingular. */
-export function finitePart({ A, B, E }: Pencil, tolerance?: number): Part {
-  const whole = { A, B, E, coordinates: Matrix.identity(A.rows) };
+export function finitePart({ A, B, E, coordinates = Matrix.identity(A.rows) }: Pencil & Partial<Part>, tolerance?: number): Part {
+  const whole = { A, B, E, coordinates };
   if (!E || A.rows === 0) return whole;
   if (new LU(E).reciprocalCondition() > Math.max(1e-8, tolerance ?? 0)) return whole;
-  const scales = equilibrate(add(magnitudes(A).scale(1 / (normBound(A) || 1)), magnitudes(E), 1 / (normBound(E) || 1)));
-  const form = staircase(equilibrated(A, scales), equilibrated(E, scales), tolerance);
+  const units = equilibratingUnits([A, E]);
+  const form = staircase(inUnits(A, units), inUnits(E, units), tolerance);
   if (form.rows !== form.cols)
     throw new InputError('SINGULAR_PENCIL', 'the pencil z E - A is singular, so it has no poles to move');
-  const inputs = adjointTimes(form.Q, rescaled(B, scales.rowScales));
+  const inputs = adjointTimes(form.Q, rowsIn(B, units));
   const reaching = rowsOf(inputs, form.rows);
   // An input that drives only the algebraic equations must not seem to reach the rest through rounding.
   for (const j of range(B.cols))
@@ -133,12 +134,15 @@ export function finitePart({ A, B, E }: Pencil, tolerance?: number): Part {
     A: trailing(form.A, form.rows, form.rows),
     E: trailing(form.E, form.rows, form.rows),
     B: reaching,
-    coordinates: rescaled(
-      columnsFrom(form.Z, form.rows).adjoint(),
-      undefined,
-      scales.colScales.map((scale) => 1 / scale),
-    ),
+    coordinates: adjointTimes(columnsFrom(form.Z, form.rows), inUnits(coordinates, units && { rows: reciprocals(units.cols) })),
   };
+}
+
+/** The plant in even units, as a part whose coordinates lead back to the model's own. */
+export function evenPart({ A, B, E }: Pencil, time: Time, rate?: number): Part & { units: Units | undefined } {
+  const units = unitsOf({ A, B, E }, { discrete: time === 'discrete', ownPorts: true, rate });
+  const coordinates = colsIn(Matrix.identity(A.rows), units && undone(units));
+  return { A: inUnits(A, units), B: rowsIn(B, units), E: E && inUnits(E, units), coordinates, units };
 }
 
 export function withoutE({ A, B, E, coordinates }: Part): Part {

@@ -4,14 +4,12 @@ import * as z from 'zod';
 import {
   type AnyMatrix,
   accumulate,
-  adjointTimes,
   arpack,
   asDense,
   asMatrix,
   type Complex,
   cx,
   dot,
-  eig,
   frobenius,
   InputError,
   isRecord,
@@ -44,12 +42,15 @@ import {
 } from './krylov/operator.js';
 import { INCOMPLETE_SEARCH, outermostEigenpairs, scoreOf } from './krylov/outermost.js';
 import { Pencil } from './krylov/pencil.js';
+import { rayleighRitz, withSkipped } from './krylov/skipped.js';
+
+const DEFAULT_RESTARTS = 1000;
 
 export const krylovOptions = {
   count: z.int().min(1).default(1),
   basisSize: z.int().min(4).optional(),
   tolerance: z.number().min(0).lt(1).default(1e-12),
-  maxIterations: z.int().min(0).default(1000),
+  maxIterations: z.int().min(0).default(DEFAULT_RESTARTS),
   signal: watchers.signal,
 };
 
@@ -88,7 +89,13 @@ interface Found {
   method: string;
   products: number;
   doubt?: string | undefined;
+  /** Whether the iteration stopped short of the wanted pairs. */
+  stalled?: boolean;
 }
+
+const LARGER_BASES = 2;
+const mayRecover = ({ basisSize, maxIterations }: Options): boolean =>
+  basisSize === undefined && maxIterations >= DEFAULT_RESTARTS;
 
 /** A residual may exceed the tolerance this many times, relative to the size of the problem. */
 const RESIDUAL_SLACK = 100;
@@ -110,19 +117,7 @@ export function asOperator(given: MatrixLike | Operator): { operator: Operator; 
   return { operator: operatorOf(matrix), matrix };
 }
 
-/** The eigenpairs within the span of an orthonormal basis. */
-function rayleighRitz(operator: Operator, basis: Matrix, withLeft: boolean): Found['pairs'] {
-  const image = applyToColumns(operator, basis);
-  if (!Number.isFinite(frobenius(image))) throw notFinite();
-  const { values, vectors, left } = eig(adjointTimes(basis, image), { left: withLeft });
-  return values.map((value, k) => ({
-    value,
-    vector: multiply(basis, vectors.columns(k)),
-    left: left && multiply(basis, left.columns(k)),
-  }));
-}
-
-function byEngine(
+function byOneRun(
   operator: Operator,
   adjoint: () => Operator,
   end: 'rightmost' | 'largest',
@@ -155,14 +150,30 @@ function byEngine(
       onWait: () => meter.checkSignal(),
     });
     // Inside another ARPACK solve, or where it gives up, as on the identity, our own engine takes over.
-    if (basis && basis.cols > 0) return { pairs: rayleighRitz(operator, basis, false), method: 'arpack', products };
+    if (basis && basis.cols >= count) return { pairs: rayleighRitz(operator, basis, false), method: 'arpack', products };
   }
   const outcome = twoSided ? twoSidedKrylovSchur(operator, adjoint(), settings) : krylovSchur(operator, settings);
   const wanted = outcome.pairs.slice(0, count);
   const [vectors, left] = [outcome.vectorsOf(wanted), outcome.leftVectorsOf?.(wanted)];
   const pairs = wanted.map(({ value }, k) => ({ value, vector: vectors.columns(k), left: left?.columns(k) }));
-  return { pairs, method: twoSided ? 'two-sided' : 'krylov-schur', products: outcome.products };
+  return { pairs, method: twoSided ? 'two-sided' : 'krylov-schur', products: outcome.products, stalled: !outcome.converged };
 }
+
+/** Unless the user has set the limits, a run that stalls is followed by ones on a larger basis. What converges is checked for gaps. */
+const byEngine: typeof byOneRun = (operator, adjoint, end, given, options) => {
+  let [settings, found] = [given, byOneRun(operator, adjoint, end, given, options)];
+  for (let retry = 0; found.stalled && retry < LARGER_BASES && mayRecover(options); retry++) {
+    settings = { ...settings, basisSize: 2 * settings.basisSize };
+    const next = byOneRun(operator, adjoint, end, settings, options);
+    found = { ...next, products: found.products + next.products };
+  }
+  if (found.stalled || found.method === 'dense') return found;
+  const { pairs, products, isSure } = withSkipped(operator, found.pairs, settings);
+  const isSame = pairs.every((pair) => found.pairs.includes(pair));
+  // The two-sided method has no left vector for a value that was skipped.
+  const doubt = isSure && (isSame || options.method !== 'two-sided') ? undefined : INCOMPLETE_SEARCH;
+  return { ...found, pairs: isSame || doubt ? found.pairs : [...pairs], products: found.products + products, doubt };
+};
 
 /** B^-1 A, and the like for the adjoint pencil. */
 function withInverseOfB(A: AnyMatrix, B: AnyMatrix, run: (operator: Operator, adjoint: () => Operator) => Found): Found {
@@ -202,7 +213,7 @@ function search(
   }
   const hinted = options.shifts || options.basisSize || extraction;
   if (which !== 'nearest' && pencil && method === 'auto' && !hinted && settings.basisSize + 16 < pencil.order) {
-    const found = outermostEigenpairs(pencil, which, settings);
+    const found = outermostEigenpairs(pencil, which, { ...settings, looksAgain: settings.count > 1 });
     return { ...found, pairs: found.pairs.slice(0, settings.count), doubt: found.complete ? undefined : INCOMPLETE_SEARCH };
   }
   if (which === 'nearest' && method === 'arpack')

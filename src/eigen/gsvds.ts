@@ -1,4 +1,5 @@
 /** A few generalized singular values of a large pair, by generalized Davidson or multidirectional expansion (Zwaan and Hochstenbach 2017). */
+
 import * as z from 'zod';
 import {
   accumulate,
@@ -25,6 +26,10 @@ import { storedArgument } from '../support/inputs.js';
 import { range } from '../support/lists.js';
 import { record, validateOptions } from '../support/validation.js';
 import { krylovOptions } from './eigs.js';
+import { summed } from './krylov/decomposition.js';
+import { krylovSchur } from './krylov/krylov-schur.js';
+import { scoreOf } from './krylov/outermost.js';
+import { beyondSpan } from './krylov/skipped.js';
 import { GrowingBasis, padded, Subspace } from './krylov/subspace.js';
 
 const schema = record({
@@ -49,6 +54,9 @@ export interface GsvdsResult {
   converged: boolean;
   stats: Stats;
 }
+
+/** The search for a skipped value gets about as many products as the first search had, and at least so many restarts. */
+const LEAST_RESTARTS = 20;
 
 /** The generalized singular vectors of a small pair, from the least ‖first x‖ / ‖second x‖ up. */
 function ascending(first: Matrix, second: Matrix): Matrix {
@@ -94,7 +102,37 @@ export function gsvds(first: MatrixLike, second: MatrixLike, given?: GsvdsOption
     return { backs, residual, error: frobenius(residual) / ((c * c + s * s) * frobenius(x)) };
   };
 
+  /**
+   * The steps filter the space, and can filter a wanted vector out of it. If none is missing, s² A^H A - c² B^H B for the
+   * last value is definite on the rest. Otherwise Lanczos from a fresh start shows a direction in which it is not.
+   */
+  const skipped = (X: Matrix): Matrix | undefined => {
+    const [c, s] = [0, 1].map((side) => frobenius(forward(side, X.columns(count - 1))) ** 2);
+    const grams = (x: Matrix, onA: number, onB: number): Matrix =>
+      accumulate(
+        adjointTimes(pair[0], forward(0, x)).scale(onA / sizes[0]),
+        adjointTimes(pair[1], forward(1, x)),
+        onB / sizes[1],
+      );
+    const sign = (options.which === 'largest' ? 1 : -1) / (c + s);
+    const apply = (x: Matrix, y: Matrix): void => void y.assign(grams(x, sign * s, -sign * c));
+    const rest = beyondSpan({ rows: n, isComplex: complex, apply }, qr(grams(X, 1, 1)).Q, -1);
+    const restarts = Math.max(LEAST_RESTARTS, control.stats().iterations >> 3);
+    const settings = {
+      score: scoreOf('rightmost'),
+      count: 1,
+      basisSize: Math.min(30, n - 1),
+      tolerance: 0.05,
+      restarts,
+      meter: control.meter,
+    };
+    const outcome = krylovSchur(rest, { ...settings, start: random.start(n, 1, complex) });
+    return outcome.pairs[0].value.re > 100 * tolerance
+      ? summed(outcome.vectorsOf(outcome.pairs.slice(0, 1)), complex)
+      : undefined;
+  };
   let previous: Matrix | undefined;
+  let isComplete = n <= most;
   // Those that have converged stay in the space, and are looked at again at the end.
   for (let target = 0; control.next('expanding the search space'); ) {
     const coordinates = extract();
@@ -105,7 +143,11 @@ export function gsvds(first: MatrixLike, second: MatrixLike, given?: GsvdsOption
         target + 1 < count
           ? target + 1
           : range(count).findIndex((k) => examine(space.lift(coordinates.columns(k))).error > tolerance);
-      if (target < 0) break;
+      if (target >= 0) continue;
+      const better = isComplete ? undefined : skipped(space.lift(coordinates.columns(0, count)));
+      isComplete = !better;
+      if (!better) break;
+      [space, target] = [spanning(sideBySide([space.lift(coordinates.columns(0, count)), better])), 0];
       continue;
     }
     if (space.size >= most)
@@ -135,7 +177,7 @@ export function gsvds(first: MatrixLike, second: MatrixLike, given?: GsvdsOption
     V,
     X,
     residuals,
-    converged: residuals.every((error) => error <= tolerance),
+    converged: isComplete && residuals.every((error) => error <= tolerance),
     stats: control.stats(),
   };
 }

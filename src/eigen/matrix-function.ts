@@ -1,4 +1,5 @@
 /** T(z) = sum f_i(z) A_i: the form that every model takes. */
+
 import {
   type AnyMatrix,
   accumulate,
@@ -20,6 +21,8 @@ import {
 } from '#lib';
 import { sum } from '../support/lists.js';
 import { EPS, powerOfTwo } from '../support/numbers.js';
+import { once } from '../support/once.js';
+import { inGivenUnits, inUnits, rowsIn, statesFrom, type Units } from '../support/units/units.js';
 
 export interface Analytic {
   value(z: Complex): Complex;
@@ -64,7 +67,17 @@ export class MatrixFunction<F extends Analytic = Analytic> {
   constructor(
     readonly order: number,
     readonly terms: readonly Term<F>[],
+    /** The units in which the terms are even; undefined if they are so already. */
+    private readonly findUnits: () => Units | undefined = () => undefined,
   ) {}
+
+  /** The same function in even units, in which it has the same eigenvalues and is factored more accurately. */
+  readonly even = once((): { T: MatrixFunction<F>; units: Units | undefined } => {
+    const units = this.findUnits();
+    if (!units) return { T: this, units };
+    const terms = this.terms.map(({ matrix, f }) => ({ matrix: matrix && inUnits(matrix, units), f }));
+    return { T: new MatrixFunction(this.order, terms), units };
+  });
 
   /** sum weights[i] A_i, as a complex matrix. */
   combination(weights: readonly Complex[]): Matrix {
@@ -114,6 +127,8 @@ export class MatrixFunction<F extends Analytic = Analytic> {
 
   /** Factors of `factor` T(z) that can be solved with even at an eigenvalue: a zero pivot is nudged by a rounding error. */
   factorNear(z: Complex, factor = 1): Factored {
+    const { T, units } = this.even();
+    if (units) return inGivenUnits(T.factorNear(z, factor), units);
     this.factorizer ??= sumFactorizer(
       this.order,
       this.terms.map(({ matrix }) => matrix),
@@ -125,8 +140,13 @@ export class MatrixFunction<F extends Analytic = Analytic> {
     return factored;
   }
 
-  /** The unit x and y that make T(z) x and y^H T(z) smallest, by inverse iteration. */
+  /** The unit x and y that make T(z) x and y^H T(z) smallest in even units, by inverse iteration. */
   nullVectors(z: Complex): { right: Matrix; left: Matrix } {
+    const { T, units } = this.even();
+    if (units) {
+      const { right, left } = T.nullVectors(z);
+      return { right: normalized(statesFrom(right, units)), left: normalized(rowsIn(left, units)) };
+    }
     const factored = this.factorNear(z, 1 / powerOfTwo(Math.max(this.size(z), 1e-300)));
     let right = new Random().start(this.order);
     let left = right;

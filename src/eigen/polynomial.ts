@@ -1,7 +1,7 @@
 /** Eigenvalues of a matrix polynomial with small backward errors, however its coefficients are scaled. */
+
 import type { AnyMatrix } from '#lib';
 import {
-  accumulate,
   type Complex,
   cx,
   dot,
@@ -10,16 +10,18 @@ import {
   InputError,
   LU,
   Matrix,
-  magnitudes,
   multiply,
   normalized,
   normBound,
   scaled,
+  unlessFailing,
 } from '#lib';
 import { greatest, minBy, range, sortBy } from '../support/lists.js';
 import { EPS, powerOfTwo } from '../support/numbers.js';
+import { equilibratingUnits, evenPeaks } from '../support/units/equilibrate.js';
+import { inUnits } from '../support/units/units.js';
+import { deflated } from './deflation.js';
 import { MatrixFunction, monomial } from './matrix-function.js';
-import { equilibrate, equilibrated, staircase } from './staircase.js';
 
 export interface PolynomialEigenpair {
   value: Complex;
@@ -39,6 +41,7 @@ export const polynomialOf = (coefficients: readonly AnyMatrix[]): MatrixFunction
   new MatrixFunction(
     coefficients[0].rows,
     coefficients.map((matrix, degree) => ({ matrix, f: monomial(degree) })),
+    () => equilibratingUnits(coefficients),
   );
 
 /** The sizes about which the eigenvalues gather, ascending: the tropical roots (Gaubert and Sharify 2009), near ones merged. */
@@ -86,19 +89,17 @@ export function companion(coefficients: readonly Matrix[], scale: number): Compa
   return { A, E: E.assign(scaled(coefficients[degree], scale ** degree / divisor), last, last), divisor };
 }
 
-/** The number of infinite eigenvalues. It throws if every z is an eigenvalue. */
+/** The number of infinite eigenvalues, of coefficients in even units. It throws if every z is an eigenvalue. */
 export function infiniteCount(coefficients: readonly Matrix[]): number {
   const leading = coefficients[coefficients.length - 1];
-  if (new LU(equilibrated(leading, equilibrate(magnitudes(leading)))).reciprocalCondition() > 8 * EPS * leading.rows) return 0;
+  if (new LU(inUnits(leading, evenPeaks(leading))).reciprocalCondition() > 1e-9) return 0;
   const { A, E } = companion(coefficients, greatest(eigenvalueScales(coefficients)));
-  const scales = equilibrate(accumulate(magnitudes(A), magnitudes(E)));
-  const { rows, cols } = staircase(equilibrated(A, scales), equilibrated(E, scales));
-  if (rows !== cols)
-    throw new InputError('SINGULAR_PENCIL', 'the matrix polynomial is singular: its determinant is zero for every z');
-  return cols;
+  const finite = unlessFailing('SINGULAR_PENCIL', () => deflated(A, E));
+  if (finite) return A.rows - finite.A.rows;
+  throw new InputError('SINGULAR_PENCIL', 'the matrix polynomial is singular: its determinant is zero for every z');
 }
 
-function measured(P: MatrixFunction, value: Complex, vector: Matrix): PolynomialEigenpair {
+export function measured(P: MatrixFunction, value: Complex, vector: Matrix): PolynomialEigenpair {
   const residual = frobenius(P.apply(value, vector));
   return { value, vector, backwardError: residual && residual / P.size(value) };
 }

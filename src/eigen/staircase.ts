@@ -1,6 +1,6 @@
 /** The staircase reduction of a pencil A - z E, which splits off what is infinite or singular (Van Dooren 1979). */
-import { adjointTimes, type Complex, eigenvalues, frobenius, Matrix, multiply, rescaled, sideBySide, svd } from '#lib';
-import { EPS, powerOfTwo } from '../support/numbers.js';
+import { adjointTimes, type Complex, eigenvalues, frobenius, Matrix, multiply, sideBySide, svd } from '#lib';
+import { EPS } from '../support/numbers.js';
 
 /**
  * Q^H (A - z E) Z is block upper triangular. Its leading `rows` by `cols` block holds the infinite
@@ -89,38 +89,3 @@ export function rightSingularPart(
     Z: multiply(first.Z.columns(0, first.cols), second.Z.columns(0, second.cols)),
   };
 }
-
-export interface Equilibration {
-  rowScales: Float64Array;
-  colScales: Float64Array;
-}
-
-/** Powers of two that bring the largest entry of each row and column of a table of moduli near 1 (Ruiz 2001). */
-export function equilibrate(moduli: Matrix): Equilibration {
-  const rowScales = new Float64Array(moduli.rows).fill(1);
-  const colScales = new Float64Array(moduli.cols).fill(1);
-  for (let sweep = 0, settled = false; sweep < 16 && !settled; sweep++) {
-    const [rowPeaks, colPeaks] = [new Float64Array(moduli.rows), new Float64Array(moduli.cols)];
-    for (let j = 0; j < moduli.cols; j++) {
-      for (let i = 0; i < moduli.rows; i++) {
-        const entry = moduli.re(i, j) * rowScales[i] * colScales[j];
-        if (entry > rowPeaks[i]) rowPeaks[i] = entry;
-        if (entry > colPeaks[j]) colPeaks[j] = entry;
-      }
-    }
-    settled = true;
-    for (const [scales, peaks] of [
-      [rowScales, rowPeaks],
-      [colScales, colPeaks],
-    ]) {
-      peaks.forEach((peak, k) => {
-        if (peak === 0 || (peak > 0.25 && peak < 4)) return;
-        scales[k] /= powerOfTwo(Math.sqrt(peak));
-        settled = false;
-      });
-    }
-  }
-  return { rowScales, colScales };
-}
-
-export const equilibrated = (M: Matrix, { rowScales, colScales }: Equilibration): Matrix => rescaled(M, rowScales, colScales);

@@ -1,5 +1,6 @@
 /** Orthonormal bases of the subspaces that a matrix defines. */
-import { type Matrix, qr, svd } from '#lib';
+import { largestEntry, type Matrix, qr, submatrix, svd } from '#lib';
+import { range, sortBy } from '../support/lists.js';
 
 export interface Split {
   range: Matrix;
@@ -29,3 +30,14 @@ export const complement = (M: Matrix): Matrix => columnsFrom(qr(M, { full: true 
 
 /** The `count` directions that M shrinks most. */
 export const nearKernel = (M: Matrix, count = 1): Matrix => columnsFrom(svd(M, { full: true }).V, M.cols - count);
+
+/** An orthonormal basis with the same leading subspaces. Taking the largest rows first keeps the small ones accurate (Cox and Higham 1998). */
+export function gradedBasis(M: Matrix): Matrix {
+  const order = sortBy(range(M.rows), (i) => -largestEntry(rowsOf(M, i, 1)));
+  const { Q } = qr(submatrix(M, order, range(M.cols)));
+  return submatrix(
+    Q,
+    sortBy(range(M.rows), (k) => order[k]),
+    range(Q.cols),
+  );
+}

@@ -1,4 +1,5 @@
 /** Dense Sylvester, Lyapunov and Stein equations. */
+
 import type * as z from 'zod';
 import {
   accumulate,
@@ -7,6 +8,7 @@ import {
   cx,
   frobenius,
   InputError,
+  LU,
   type Matrix,
   type MatrixLike,
   multiply,
@@ -14,10 +16,13 @@ import {
   scaled,
   schur,
   timesAdjoint,
+  unlessFailing,
 } from '#lib';
 import { denseArgument, isHermitian, matrixSchema, squareArgument } from '../support/inputs.js';
 import { range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
+import { pencilUnits } from '../support/units/equilibrate.js';
+import { colsIn, inUnits, rowsIn, statesFrom, type Units } from '../support/units/units.js';
 import { record, validateOptions } from '../support/validation.js';
 import { adjointForm, exchanged, lyapunovInverse, pencilForm, sylvesterInverse, twoTermInverse } from './operators.js';
 
@@ -32,6 +37,9 @@ const twoMasses = record({ E: matrixSchema.optional(), F: matrixSchema.optional(
 const ONE = cx.complex(1);
 /** Eigenvalues this near may be one defective eigenvalue that rounding has split. */
 const SPLIT = 1e-4;
+
+/** An E with a larger reciprocal condition number can be inverted. */
+const REGULAR = 1e-12;
 
 /** The two diagonals of a triangular pencil, and its norms. */
 interface Diagonals {
@@ -84,22 +92,28 @@ const relative = (rest: Matrix, size: number): number => frobenius(rest) / size 
 const sizeOf = (M: Matrix | undefined): number => (M ? frobenius(M) : 1);
 export const hermitianPart = (X: Matrix): Matrix => add(X, X.adjoint()).scale(0.5);
 
+function solveSylvester(A: Matrix, B: Matrix, C: Matrix, E?: Matrix, F?: Matrix): Matrix {
+  const complex = [A, B, E, F].some((M) => M?.isComplex);
+  const clash = (a: Complex, b: Complex): string =>
+    `the eigenvalue ${text(a)} of A and the eigenvalue ${text(b)} of B sum to zero`;
+  if (E || F) {
+    const [one, two] = [pencilForm(A, E), pencilForm(B, F)];
+    return uniquely(ofPencil(one), ofPencil(two), C, twoTermInverse(one, exchanged(two), !complex), clash);
+  }
+  const [one, two] = [A, B].map((M) => schur(M.clone(complex)));
+  return uniquely(ofMatrix(one.values, A), ofMatrix(two.values, B), C, sylvesterInverse(one, two), clash);
+}
+
 /** A X + X B = C, or with the options A X F + E X B = C. */
 export function sylvester(left: MatrixLike, right: MatrixLike, rhs: MatrixLike, options?: z.input<typeof twoMasses>): Solution {
   const [A, B, given] = [squareArgument(left, 'A'), squareArgument(right, 'B'), validateOptions(twoMasses, options)];
   const C = denseArgument(rhs, 'C', A.rows, B.rows);
   const [E, F] = [given.E && denseArgument(given.E, 'E', A.rows, A.rows), given.F && denseArgument(given.F, 'F', B.rows, B.rows)];
-  const complex = [A, B, E, F].some((M) => M?.isComplex);
-  const clash = (a: Complex, b: Complex): string =>
-    `the eigenvalue ${text(a)} of A and the eigenvalue ${text(b)} of B sum to zero`;
-  let X: Matrix;
-  if (E || F) {
-    const [one, two] = [pencilForm(A, E), pencilForm(B, F)];
-    X = uniquely(ofPencil(one), ofPencil(two), C, twoTermInverse(one, exchanged(two), !complex), clash);
-  } else {
-    const [one, two] = [A, B].map((M) => schur(M.clone(complex)));
-    X = uniquely(ofMatrix(one.values, A), ofMatrix(two.values, B), C, sylvesterInverse(one, two), clash);
-  }
+  // With X = diag(left.cols) Y diag(right.rows), the equation for Y has both pencils in even units.
+  const [one, two] = [pencilUnits(A, E), pencilUnits(B, F)];
+  const even = (M: Matrix | undefined, units: Units | undefined): Matrix | undefined => M && inUnits(M, units);
+  const Y = solveSylvester(inUnits(A, one), inUnits(B, two), colsIn(rowsIn(C, one), two), even(E, one), even(F, two));
+  const X = inUnits(statesFrom(Y, one), two && { cols: two.rows });
   const rest = accumulate(add(multiply(A, F ? multiply(X, F) : X), multiply(E ? multiply(E, X) : X, B)), C, -1);
   return { X, residual: relative(rest, (sizeOf(A) * sizeOf(F) + sizeOf(E) * sizeOf(B)) * frobenius(X) + frobenius(C)) };
 }
@@ -109,32 +123,49 @@ function symmetricEquation(discrete: boolean): (A: MatrixLike, Q: MatrixLike, op
     discrete
       ? `the eigenvalue ${text(a)} of A times the conjugate of its eigenvalue ${text(cx.abs(b) === Infinity ? cx.complex(0) : cx.conj(cx.divide(cx.complex(-1), b)))} is 1`
       : `the eigenvalue ${text(a)} of A and the conjugate of its eigenvalue ${text(cx.conj(b))} sum to zero`;
-  return (matrix, constant, options) => {
-    const [A, given] = [squareArgument(matrix, 'A'), validateOptions(oneMass, options)];
-    const [Q, E] = [denseArgument(constant, 'Q', A.rows, A.rows), given.E && denseArgument(given.E, 'E', A.rows, A.rows)];
-    const hermitian = isHermitian(Q);
-    let X: Matrix;
+  const solve = (A: Matrix, Q: Matrix, E: Matrix | undefined, hermitian: boolean): Matrix => {
     if (E || discrete) {
       const form = pencilForm(A, E);
       const adjoint = adjointForm(form);
       const other = discrete ? { ...adjoint, T: scaled(adjoint.T, -1) } : exchanged(adjoint);
-      X = uniquely(
+      return uniquely(
         ofPencil(form),
         ofPencil(exchanged(other)),
         scaled(Q, -1),
         twoTermInverse(form, other, !A.isComplex && !E?.isComplex),
         clash,
       );
-    } else {
-      const form = schur(A);
-      X = uniquely(
-        ofMatrix(form.values, A),
-        ofMatrix(form.values.map(cx.conj), A),
-        scaled(Q, -1),
-        hermitian && (A.isComplex || !Q.isComplex) ? lyapunovInverse(form) : sylvesterInverse(form, form, 1, 'C'),
-        clash,
-      );
     }
+    const form = schur(A);
+    return uniquely(
+      ofMatrix(form.values, A),
+      ofMatrix(form.values.map(cx.conj), A),
+      scaled(Q, -1),
+      hermitian && (A.isComplex || !Q.isComplex) ? lyapunovInverse(form) : sylvesterInverse(form, form, 1, 'C'),
+      clash,
+    );
+  };
+  return (matrix, constant, options) => {
+    const [A, given] = [squareArgument(matrix, 'A'), validateOptions(oneMass, options)];
+    const [Q, E] = [denseArgument(constant, 'Q', A.rows, A.rows), given.E && denseArgument(given.E, 'E', A.rows, A.rows)];
+    const hermitian = isHermitian(Q);
+    const units = pencilUnits(A, E);
+    const both = (M: Matrix, scales?: Float64Array): Matrix => inUnits(M, scales && { rows: scales, cols: scales });
+    const [a, q, e] = [inUnits(A, units), both(Q, units?.rows), E && inUnits(E, units)];
+    // The pencil's form squares the condition of E, and can take for singular what E^-1 A shows to be regular.
+    const mass = e && new LU(e);
+    const byInverse = (factored: LU): Matrix => {
+      const standard = factored.solve(a);
+      const finer = pencilUnits(standard);
+      const constant = factored.solve(factored.solve(q).adjoint()).adjoint();
+      return both(
+        solve(inUnits(standard, finer), both(hermitian ? hermitianPart(constant) : constant, finer?.rows), undefined, hermitian),
+        finer?.cols,
+      );
+    };
+    const direct = (): Matrix => solve(a, q, e, hermitian);
+    const Y = mass && mass.reciprocalCondition() > REGULAR ? (unlessFailing('SINGULAR', direct) ?? byInverse(mass)) : direct();
+    let X = both(Y, units?.cols);
     if (hermitian) X = hermitianPart(X);
     const between = (L: Matrix | undefined, R: Matrix | undefined): Matrix =>
       ((M) => (R ? timesAdjoint(M, R) : M))(L ? multiply(L, X) : X);

@@ -1,4 +1,5 @@
 /** Large sparse Lyapunov and Stein equations, whose solutions are Z Z^H for a thin Z. */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -14,6 +15,7 @@ import {
   InputError,
   Matrix,
   type MatrixLike,
+  memoryLimit,
   multiply,
   pseudoInverse,
   qr,
@@ -32,6 +34,7 @@ import { Meter } from '../support/control.js';
 import { denseArgument, isSingular, matrixSchema, storedArgument } from '../support/inputs.js';
 import { maxBy, range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
+import { once } from '../support/once.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { stein } from './linear.js';
 
@@ -41,7 +44,7 @@ export const lowRankOptions = {
   maxRank: z.int().min(1).default(400),
   ...watchers,
 };
-const steinSchema = record(lowRankOptions);
+const steinSchema = record({ ...lowRankOptions, maxRank: z.int().min(1).optional() });
 const lyapunovSchema = record({ E: matrixSchema.optional(), ...lowRankOptions });
 
 export interface LowRankSolution {
@@ -55,6 +58,12 @@ export interface LowRankSolution {
 /** A residual that has grown this much shows an unstable mode, or transient growth beyond any use. */
 const BLOWN_UP = 1e12;
 const RECENT_COLUMNS = 16;
+/** A projection that is still unstable after so many steps casts doubt on A itself. */
+const SUSPICIOUS_STEPS = 50;
+
+/** The steps grow with the width of a grid, to about a thousand on one of 250 by 250. The basis may take a quarter of the memory. */
+const affordableSteps = ({ rows, cols }: Matrix): number =>
+  Math.max(1, Math.floor(Math.min(1500, Math.min(memoryLimit() / 64, 2 ** 29) / (rows * cols))));
 
 /** The same Z Z^H in orthogonal columns, the longest first, less those that rounding would hide. */
 export function compressed(Z: Matrix): Matrix {
@@ -143,7 +152,8 @@ export function lowRankStein(matrix: MatrixLike, rhs: MatrixLike, options?: z.in
   const B = denseArgument(rhs, 'B', A.rows);
   const [n, width, isComplex] = [B.rows, B.cols, A.isComplex || B.isComplex];
   const meter = Object.assign(new Meter(), { signal });
-  const steps = Math.min(Math.floor(maxRank / width), n);
+  const steps = Math.min(maxRank === undefined ? affordableSteps(B) : Math.floor(maxRank / width), n);
+  const requireStableOnce = once(() => requireStable(new Pencil(A, undefined, meter), 'largest'));
   const apply = (x: Matrix, y: Matrix): void => void reshaped(y, n, width).assign(multiply(A, reshaped(x, n, width)));
   const krylov = new KrylovDecomposition({ rows: n * width, isComplex, apply }, steps, asColumn(B));
   let factor = Matrix.zeros(0, 0);
@@ -156,7 +166,10 @@ export function lowRankStein(matrix: MatrixLike, rhs: MatrixLike, options?: z.in
       1 +
       (range(krylov.size).find((j) => cx.abs(whole.get(j + 1, j)) <= 64 * EPS * frobenius(whole.columns(j))) ?? krylov.size - 1);
     const H = whole.block(0, 0, k, k);
-    if (eigenvalues(H).some((value) => cx.abs(value) > 1 - 1e-12)) continue;
+    if (eigenvalues(H).some((value) => cx.abs(value) > 1 - 1e-12)) {
+      if (k > SUSPICIOUS_STEPS) requireStableOnce();
+      continue;
+    }
     const start = Matrix.zeros(k, k);
     start.set(0, 0, 1);
     const { X: Y } = stein(H, start);
@@ -173,6 +186,6 @@ export function lowRankStein(matrix: MatrixLike, rhs: MatrixLike, options?: z.in
   }
   const Z = reshaped(multiply(krylov.basis().columns(0, factor.rows), factor), n, width * factor.cols);
   const solution = finished(A, undefined, B, Z, true, tolerance);
-  if (!solution.converged) requireStable(new Pencil(A, undefined, meter), 'largest');
+  if (!solution.converged) requireStableOnce();
   return solution;
 }

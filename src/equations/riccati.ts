@@ -1,6 +1,8 @@
 /** Algebraic Riccati equations, from a deflating subspace of the extended pencil (Van Dooren 1981; Arnold and Laub 1984). */
+
 import * as z from 'zod';
 import {
+  accumulate,
   add,
   adjointTimes,
   balance,
@@ -23,9 +25,13 @@ import {
   subtract,
   unlessFailing,
 } from '#lib';
+import { linksOf } from '../support/graph.js';
 import { denseArgument, matrixSchema, requireHermitian, squareArgument } from '../support/inputs.js';
 import { maxBy, minBy, range, sum } from '../support/lists.js';
 import { EPS, formatComplex, powerOfTwo } from '../support/numbers.js';
+import { StateGraph } from '../support/units/balance.js';
+import { unitsOf } from '../support/units/system.js';
+import { inUnits, reciprocals, similarity, type Units } from '../support/units/units.js';
 import { record, validate } from '../support/validation.js';
 import { hermitianPart, lyapunov, type Solution, stein } from './linear.js';
 
@@ -56,31 +62,48 @@ const onBoundary = (z: Complex): InputError =>
   noSolution(`the eigenvalue ${formatComplex(z, 6)} of its pencil is on the stability boundary`);
 const beyond = (z: Complex, discrete: boolean): number => (cx.isFiniteComplex(z) ? (discrete ? cx.abs(z) - 1 : z.re) : Infinity);
 
-/** The same equation in units that even out its Hamiltonian matrix (Benner 2001). The solution is divided by `states` on both sides. */
-function inEvenUnits({ A, B, Q, R, S, E, discrete }: Data): { data: Data; states: number[] } {
-  const rate = discrete ? 1 : largestEntry(balance(A).balanced) || 1;
-  const inputs = range(B.cols).map((j) => powerOfTwo(Math.sqrt(rate / Math.abs(R.re(j, j)))));
-  const reach = magnitudes(rescaled(B, undefined, inputs));
-  const coupling = add(magnitudes(A), magnitudes(E), rate / largestEntry(E));
-  for (const k of range(A.rows)) coupling.set(k, k, 0);
-  const { scales } = balance(
-    blocks([
-      [coupling, multiply(reach, reach, { opB: 'T', alpha: 1 / rate })],
-      [magnitudes(Q), coupling.transpose()],
-    ]),
-  );
-  const states = range(A.rows).map((k) => powerOfTwo(Math.sqrt(scales[k] / scales[A.rows + k])));
-  const inverse = states.map((scale) => 1 / scale);
-  const data = {
-    A: rescaled(A, inverse, states),
-    E: rescaled(E, inverse, states),
-    B: rescaled(B, inverse, inputs),
-    Q: rescaled(Q, states, states),
-    S: rescaled(S, states, inputs),
-    R: rescaled(R, inputs, inputs),
-    discrete,
+const changed = ({ A, B, Q, R, S, E, discrete }: Data, { rows, cols }: Units, inputs: number[], rate = 1): Data => ({
+  A: rescaled(A, rows, cols).scale(1 / rate),
+  E: rescaled(E, rows, cols),
+  B: rescaled(B, rows, inputs).scale(1 / rate),
+  Q: rescaled(Q, cols, cols),
+  S: rescaled(S, cols, inputs),
+  R: rescaled(R, inputs, inputs),
+  discrete,
+});
+
+/**
+ * The same equation in even units. They are first those of the system from the inputs to the weighted states, and then
+ * even out the Hamiltonian matrix (Benner 2001), whose rates can be far from those of A. Its size is the unit of time.
+ */
+function inEvenUnits(given: Data, hasE: boolean): Units & { data: Data; inputs: number[]; rate: number } {
+  const { discrete } = given;
+  const [n, ones] = [given.A.rows, new Float64Array(given.A.rows).fill(1)];
+  const weights = Matrix.diagonal(range(n).map((k) => Math.sqrt(cx.abs(given.Q.get(k, k)))));
+  const prices = range(given.B.cols).map((j) => 1 / powerOfTwo(Math.sqrt(cx.abs(given.R.get(j, j)))));
+  const ported = { A: given.A, E: hasE ? given.E : undefined, B: rescaled(given.B, undefined, prices), C: weights };
+  const first = unitsOf(ported, { discrete }) ?? similarity(ones);
+  const mass = powerOfTwo(largestEntry(inUnits(given.E, first)));
+  const rough = { rows: first.rows.map((scale) => scale / mass), cols: first.cols };
+  const { A, B, Q, E } = changed(given, rough, prices);
+  const [reach, coupling] = [magnitudes(B), magnitudes(A)];
+  if (hasE) accumulate(coupling, magnitudes(E), discrete ? 1 : largestEntry(A));
+  const hamiltonian = blocks([
+    [coupling, multiply(reach, reach, { opB: 'T' })],
+    [magnitudes(Q), coupling.transpose()],
+  ]);
+  const graph = new StateGraph(linksOf([hamiltonian]));
+  const halves = graph.tamed();
+  const even = ones.map((_, k) => powerOfTwo(Math.sqrt(halves[k] / halves[n + k])));
+  // What is left is one factor between the cost of the states and that of the inputs.
+  const [inflow, cost] = [frobenius(rescaled(B, reciprocals(even))), Math.sqrt(frobenius(rescaled(Q, even, even)))];
+  const rate = discrete ? 1 : powerOfTwo(Math.max(frobenius(inUnits(A, similarity(even))), inflow * cost) / Math.sqrt(n));
+  const common = powerOfTwo(inflow > 0 && cost > 0 ? Math.sqrt(inflow / cost / rate) : inflow > 0 ? inflow / rate : 1 / cost);
+  const units = {
+    rows: rough.rows.map((scale, k) => scale / even[k] / common),
+    cols: rough.cols.map((scale, k) => scale * even[k] * common),
   };
-  return { data, states };
+  return { ...units, data: changed(given, units, prices, rate), inputs: prices, rate };
 }
 
 function fromSubspace({ A, B, Q, R, S, E, discrete }: Data): Matrix {
@@ -141,7 +164,7 @@ function examined({ A, B, Q, R, S, E, discrete }: Data, X: Matrix): Omit<Riccati
   return { X, gain, rest, residual: frobenius(rest) / sum(terms.map(frobenius)) || 0 };
 }
 
-function solved(data: Data, hasE: boolean): { X: Matrix; poles: Complex[] } {
+function solved(data: Data, hasE: boolean): RiccatiSolution {
   const { A, B, E, discrete } = data;
   const n = A.rows;
   let best = examined(data, fromSubspace(data));
@@ -164,7 +187,7 @@ function solved(data: Data, hasE: boolean): { X: Matrix; poles: Complex[] } {
   const doubt = 4 * Math.sqrt(EPS) * split + (discrete ? 0 : n * EPS * size);
   if (beyond(worst, discrete) > doubt) throw noSolution(`the mode at ${formatComplex(worst, 6)} cannot be stabilised from B`);
   if (beyond(worst, discrete) >= -doubt || best.residual > 1e-4) throw onBoundary(worst);
-  return { X: best.X, poles };
+  return { ...best, poles };
 }
 
 /**
@@ -185,9 +208,12 @@ export function riccati(spec: RiccatiSpec): RiccatiSolution {
   if (!discrete && new LU(R).isSingular) throw new InputError('SINGULAR', 'R is singular, which continuous time does not allow');
   if (new LU(E).isSingular) throw new InputError('SINGULAR', 'E is singular');
   const original = { A, B, Q, R, S, E, discrete };
-  const { data, states } = inEvenUnits(original);
-  const { X, poles } = solved(data, given.E !== undefined);
-  const inverse = states.map((scale) => 1 / scale);
-  const { rest: _rest, ...solution } = examined(original, rescaled(X, inverse, inverse));
-  return { ...solution, poles };
+  const { data, rows, cols, inputs, rate } = inEvenUnits(original, given.E !== undefined);
+  const { X, gain, residual, poles } = solved(data, given.E !== undefined);
+  return {
+    X: rescaled(X, rows, rows).scale(1 / rate),
+    gain: rescaled(gain, inputs, reciprocals(cols)),
+    residual,
+    poles: poles.map((pole) => cx.scale(pole, rate)),
+  };
 }

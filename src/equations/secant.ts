@@ -1,4 +1,5 @@
 /** Secant methods for nonlinear matrix equations, whose slope is one matrix of order n (Monsalve and Raydan 2011). */
+
 import * as z from 'zod';
 import {
   add,
@@ -10,6 +11,8 @@ import {
   type MatrixLike,
   multiply,
   norm,
+  normalized,
+  Random,
   scaled,
   shapeOf,
   shifted,
@@ -17,6 +20,7 @@ import {
 } from '#lib';
 import { IterationControl } from '../support/control.js';
 import { denseArgument, matrixSchema, squareArgument } from '../support/inputs.js';
+import { EPS } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import type { Solution } from './linear.js';
 
@@ -29,12 +33,15 @@ const schema = record({
   ...limits,
 });
 
+/** The relative step of the difference that measures how F changes. */
+const PROBE = 1e-4;
+
 export interface SecantSolution extends Solution {
   converged: boolean;
   iterations: number;
 }
 
-/** A zero of F near the start. Its `residual` is ‖F(X)‖ over the larger of its values at the two starts. */
+/** A zero of F near the start. Its `residual` is ‖F(X)‖ over how much F changes with X there, wherever the search began. */
 export function matrixSecant(F: (X: Matrix) => MatrixLike, start: MatrixLike, given?: z.input<typeof schema>): SecantSolution {
   if (typeof F !== 'function') throw new InputError('INVALID_ARGUMENT', 'F must be a function from a matrix to a matrix');
   const options = validateOptions(schema, given);
@@ -51,11 +58,19 @@ export function matrixSecant(F: (X: Matrix) => MatrixLike, start: MatrixLike, gi
       : shifted(first, 0.1 * (norm(first) || 1)),
     first,
   ].map(at);
-  const size = Math.max(frobenius(before.value), frobenius(now.value));
-  if (!Number.isFinite(size)) throw new InputError('NOT_FINITE', 'F is not finite at a starting point');
+  if (!Number.isFinite(frobenius(before.value) + frobenius(now.value)))
+    throw new InputError('NOT_FINITE', 'F is not finite at a starting point');
+  // The least relative change of X that could explain F(X), from one difference along a fixed direction.
+  const direction = normalized(new Random().matrix(first.rows));
+  const floor = EPS * Math.min(1, frobenius(first) || 1);
+  const residualOf = ({ X, value }: typeof now): number => {
+    const size = Math.max(frobenius(X), floor);
+    const change = frobenius(subtract(at(add(X, direction, PROBE * size)).value, value)) / PROBE;
+    return frobenius(value) && (change < Infinity ? frobenius(value) / change : Infinity);
+  };
   const control = new IterationControl(options);
-  let best = now;
-  while (frobenius(best.value) > options.tolerance * size && control.next('a secant step', frobenius(now.value))) {
+  let [best, residual] = [now, residualOf(now)];
+  while (residual > options.tolerance && control.next('a secant step', frobenius(now.value))) {
     const [S, Y] = [subtract(now.X, before.X), subtract(now.value, before.value)];
     const divisor = new LU(options.method === 'inverse' ? Y : S);
     const slope =
@@ -65,9 +80,8 @@ export function matrixSecant(F: (X: Matrix) => MatrixLike, start: MatrixLike, gi
     if (!Number.isFinite(frobenius(X))) break;
     [before, now] = [now, at(X)];
     if (!Number.isFinite(frobenius(now.value))) break;
-    if (frobenius(now.value) < frobenius(best.value)) best = now;
+    if (frobenius(now.value) < frobenius(best.value)) [best, residual] = [now, residualOf(now)];
   }
-  const residual = frobenius(best.value) / size || 0;
   return { X: best.X, residual, converged: residual <= options.tolerance, iterations: control.stats().iterations };
 }
 

@@ -28,8 +28,8 @@ const schema = record({
   penalties: z.array(matrixSchema).min(1).optional(),
   /** The residual is made this many times the noise. */
   safety: z.number().min(1).default(1.01),
-  /** The relative change of x at which to stop. */
-  tolerance: z.number().positive().default(1e-5),
+  /** The relative change of x at which to stop. By default it aims at 1e-5, and counts 1e-3 as converged. */
+  tolerance: z.number().positive().optional(),
   maxIterations: z.int().min(1).default(200),
   ...watchers,
 });
@@ -48,6 +48,8 @@ export interface TikhonovSolution {
 /** The search for μ goes this many e-folds each way from where the two terms balance. */
 const SPAN = 50;
 const CALM_STEPS = 3;
+/** With a derivative as its penalty x creeps on for hundreds of steps, by far less than the noise leaves it uncertain. */
+const CHANGE = { aim: 1e-5, enough: 1e-3 };
 
 /** The μ at which the residual of the projected problem is the goal, with the solution and its sensitivity to μ. */
 function discrepancy(H: Matrix, K: Matrix, b: Matrix, goal: number, guess?: number): { mu: number; c: Matrix; weight: number } {
@@ -102,7 +104,7 @@ export function tikhonov(matrix: MatrixLike, rhs: MatrixLike, given: z.input<typ
     complex,
     operators.map((M, k) => ({ map: (X: Matrix) => (M ? multiply(M, X) : X), range: ranges[k] })),
   );
-  const control = new IterationControl(options);
+  const control = new IterationControl({ ...options, tolerance: options.tolerance ?? CHANGE.aim });
   let [x, parameters, guesses] = [Matrix.zeros(A.cols, 1), penalties.map(() => 0), [] as number[]];
   const rest = (): Matrix => subtract(b, multiply(A, x));
 
@@ -132,11 +134,13 @@ export function tikhonov(matrix: MatrixLike, rhs: MatrixLike, given: z.input<typ
     [guesses, parameters] = [[...singles, joint].map(({ mu }) => mu), weights.map((weight) => weight * joint.mu)];
     return joint.c;
   };
-  let calm = 0;
+  let [calm, settled] = [0, 0];
   while (reached && calm < CALM_STEPS && control.next('expanding the search space')) {
     const before = x;
     x = space.lift(extract());
-    calm = frobenius(subtract(x, before)) <= options.tolerance * frobenius(x) ? calm + 1 : 0;
+    const change = frobenius(subtract(x, before)) / frobenius(x);
+    calm = change <= control.tolerance ? calm + 1 : 0;
+    settled = change <= (options.tolerance ?? CHANGE.enough) ? settled + 1 : 0;
     const directions = sideBySide([adjointTimes(A, rest()), ...penalties.map((L) => (L ? adjointTimes(L, multiply(L, x)) : x))]);
     const kept = parameters;
     if (!space.expandByBest(directions, extract)) calm = CALM_STEPS;
@@ -147,7 +151,7 @@ export function tikhonov(matrix: MatrixLike, rhs: MatrixLike, given: z.input<typ
     x,
     parameters,
     residual,
-    converged: calm >= CALM_STEPS && residual <= goal * (1 + 1e-6),
+    converged: Math.max(calm, settled) >= CALM_STEPS && residual <= goal * (1 + 1e-6),
     iterations: control.stats().iterations,
   };
 }

@@ -91,7 +91,7 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
   const suffix = time === 'continuous' ? 'Abscissa' : 'Radius';
   measure(`spectral${suffix}`);
   const local = subject.isLarge || model.kind === 'nonlinear';
-  const values = (local ? subject.large() : subject.system())
+  const values = (local ? subject.large() : subject.system(time))
     .spectrum(boundary)
     .values.filter((z) => summary.complex || z.im >= 0);
   found.eigenvalues = sortBy(values, (z) => -boundary.position(z)).slice(0, EIGENVALUES_SHOWN);

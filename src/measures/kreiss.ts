@@ -69,7 +69,7 @@ function globally(
   { method }: Options,
   control: IterationControl,
 ): Answer {
-  const system = subject.system();
+  const system = subject.system(boundary.time);
   const marginal = unstableEigenvalue(system, boundary);
   const unit = boundary.time === 'discrete' ? 1 : powerOfTwo(normBound(A));
   const unitA = scaled(A, 1 / unit);
@@ -148,7 +148,7 @@ function kreissAnswer(given: Subject, options: Options, control: IterationContro
   });
   if (field.upper <= boundary.edge) return contraction;
   const spectral = spectralAnswer(subject, boundary, local ? 'krylov' : 'dense');
-  const eigenvalue = spectral.point ?? outermost(subject.system(), boundary);
+  const eigenvalue = spectral.point ?? outermost(subject.system(boundary.time), boundary);
   const rounding = 8 * EPS * Math.sqrt(A.rows);
   if (eigenvalue && (spectral.lower ?? spectral.value) > boundary.edge * (1 + rounding))
     return infinite(A.rows, eigenvalue, describeInstability(subject.model, eigenvalue, boundary));

@@ -1,4 +1,5 @@
 /** What all measures share: the common options, and the path from a call to a `Result`. */
+
 import * as z from 'zod';
 import { UnsupportedError } from '#lib';
 import { KIND_NAMES, type Model, type ModelLike } from '../models/model.js';
@@ -6,6 +7,7 @@ import { Subject } from '../models/subject.js';
 import { type ControlOptions, IterationControl } from '../support/control.js';
 import { validateOptions, watchers } from '../support/validation.js';
 import { type Answer, finish, type Result } from './result.js';
+import { confirmed } from './way-out.js';
 
 export const DEFAULT_TOLERANCE = 1e-10;
 
@@ -38,7 +40,11 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
     const options = validateOptions(schema, given);
     const control = new IterationControl(options, subject.meter);
     try {
-      return finish(call, options, compute(subject, options, control), control.stats());
+      const answer = confirmed(subject, call, options, (tried) => {
+        control.renew();
+        return compute(tried, options, control);
+      });
+      return finish(call, options, answer, control.stats());
     } finally {
       subject.release();
     }

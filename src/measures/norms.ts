@@ -44,11 +44,11 @@ function without(system: System, modes: readonly Complex[]): System | undefined 
   if (!(system instanceof StateSpaceSystem) || system.degree > 0) return undefined;
   const isSelected = (z: Complex): boolean => modes.some((mode) => cx.distance(z, mode) <= SAME_MODE * system.scale);
   const rest = withoutHiddenModes(system.working, isSelected);
-  return rest && new StateSpaceSystem(rest, system.meter);
+  return rest && new StateSpaceSystem(rest, system.meter, system.reduction);
 }
 
 function hinf(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
-  const system = subject.system();
+  const system = subject.system(boundary.time);
   const unstable = unstableEigenvalue(system, boundary);
   if (unstable) {
     const modes = system
@@ -64,7 +64,7 @@ function hinf(subject: Subject, boundary: Boundary, control: IterationControl): 
 }
 
 function linf(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
-  const system = subject.system();
+  const system = subject.system(boundary.time);
   const unbounded =
     system.atInfinity() === 'unbounded' && (boundary.time === 'continuous' || subject.model.kind === 'polynomial');
   if (unbounded) return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));

@@ -38,7 +38,7 @@ export const NUMERICAL_ABSCISSA = defineMeasure('numericalAbscissa', schema, (su
   const A = storedFor(subject, method, 'numericalAbscissa');
   const { point, vector } = new FieldOfValuesProfile(A, subject.meter).at(0);
   const [value, noise] = [point.re, 4 * EPS * normBound(A)];
-  const found = { value, lower: value - noise, point, vector };
+  const found = { value, lower: value - noise, point, vector, resolution: 4 * noise };
   if (A instanceof Matrix) return { ...found, upper: value + noise, method: 'dense' };
   return { ...found, upper: Math.max(value, supportBound(A, cx.complex(1))) + noise, guarantee: 'local', method: 'krylov' };
 });

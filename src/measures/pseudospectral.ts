@@ -100,6 +100,7 @@ function answerAt({ edge, upper }: Outermost, gain: GainProfile, epsilon: number
     value,
     lower: value - noise - EPS * Math.abs(value),
     upper: upper + noise,
+    resolution: 1e-7 * (gain.system.scale + cx.abs(point)),
     point,
     perturbation,
     method: 'criss-cross',
@@ -110,7 +111,7 @@ function answerAt({ edge, upper }: Outermost, gain: GainProfile, epsilon: number
 
 function byCrissCross(subject: Subject, boundary: Boundary, options: Options, control: IterationControl): Answer {
   const { epsilon } = options;
-  const system = subject.system();
+  const system = subject.system(boundary.time);
   const gain = new GainProfile(system, perturbationClass(subject, options, edgeOf(boundary)), edgeOf(boundary));
   const unbounded = unboundedSet(subject, gain, epsilon);
   if (unbounded) return unbounded;

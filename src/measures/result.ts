@@ -47,7 +47,13 @@ export interface Result {
 }
 
 /** The part of a result that a method supplies. */
-export type Answer = Pick<Result, 'value' | 'method'> & Partial<Omit<Result, 'call' | 'options' | 'stats' | 'id'>>;
+export type Answer = Pick<Result, 'value' | 'method'> &
+  Partial<Omit<Result, 'call' | 'options' | 'stats' | 'id'>> & {
+    /** Bounds this near each other have met, even about a value of zero. */
+    resolution?: number;
+    /** Whether the method has made the check on the way out itself, for an answer that has no witness. */
+    isChecked?: boolean;
+  };
 
 /** A value as JSON can hold it: matrices in their job form, and non-finite numbers as strings. */
 export function toJsonValue(value: unknown): unknown {
@@ -78,6 +84,8 @@ export function finish(call: string, options: Record<string, unknown>, answer: A
     perturbation = null,
     converged = true,
     warnings = [],
+    resolution: _resolution,
+    isChecked: _isChecked,
     ...rest
   } = answer;
   const { signal: _signal, onProgress: _onProgress, ...recorded } = options;

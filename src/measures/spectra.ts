@@ -1,32 +1,19 @@
 /** The eigenvalues of each kind of model, and the zeros of a state-space one. */
 
 import * as z from 'zod';
-import {
-  blockDiagonal,
-  blocks,
-  type Complex,
-  ComputationError,
-  cx,
-  frobenius,
-  InputError,
-  Matrix,
-  normBound,
-  rescaled,
-  sideBySide,
-} from '#lib';
+import { type Complex, ComputationError, cx, InputError, Matrix, sideBySide } from '#lib';
 import { eigenpairsIn } from '../eigen/contour.js';
 import { finiteZeros } from '../eigen/staircase.js';
 import { AXIS } from '../models/boundary.js';
 import { DelayedSystem } from '../models/delay/delay-system.js';
 import { PolynomialSystem } from '../models/dense/polynomial-system.js';
-import { balanced } from '../models/dense/realization.js';
+import { systemPencil } from '../models/dense/realization.js';
 import { realizationOf, StateSpaceSystem } from '../models/dense/state-space-system.js';
 import type { ModelLike } from '../models/model.js';
 import { regionOf } from '../models/nonlinear/region.js';
 import { boxSchema } from '../models/schemas.js';
 import { Subject } from '../models/subject.js';
-import { range, sortBy } from '../support/lists.js';
-import { powerOfTwo } from '../support/numbers.js';
+import { sortBy } from '../support/lists.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { unsupported } from './measure.js';
 
@@ -115,14 +102,8 @@ export function transmissionZeros(model: ModelLike): Complex[] {
     throw unsupported('transmissionZeros', subject.model, 'it has no inputs and outputs of that kind');
   const system = subject.system();
   const finite = system instanceof StateSpaceSystem && system.degree === 0 ? system.finite : realizationOf(subject.model);
-  const { A, E = Matrix.identity(A.rows), B, C, D = Matrix.zeros(C.rows, B.cols) } = balanced(finite);
-  // The units of the inputs and outputs move no zero, but they would sway the rank decisions.
-  const size = normBound(A) || 1;
-  const inputs = range(B.cols).map((j) => powerOfTwo(size / (frobenius(B.columns(j)) || frobenius(D.columns(j)))));
-  const right = sideBySide([C, rescaled(D, undefined, inputs)]);
-  const outputs = range(C.rows).map((i) => powerOfTwo(size / frobenius(right.block(i, 0, 1, right.cols))));
-  const pencil = blocks([[sideBySide([A, rescaled(B, undefined, inputs)])], [rescaled(right, outputs)]]);
-  return rightmostFirst(finiteZeros(pencil, blockDiagonal([E, Matrix.zeros(C.rows, B.cols)])));
+  const { pencil, mass } = systemPencil(finite, subject.time() === 'discrete');
+  return rightmostFirst(finiteZeros(pencil, mass));
 }
 
 /** The eigenpairs of a nonlinear problem in a region, the rightmost first. `complete` is false if part of it could not be resolved. */

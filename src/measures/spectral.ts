@@ -7,7 +7,7 @@ import type { Subject } from '../models/subject.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { largeSpectral } from './answers/local.js';
-import { outermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
+import { checkedOutermost, outermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
 import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
 import type { Answer } from './result.js';
 
@@ -23,19 +23,30 @@ export function requireBoundedSpectrum(subject: Subject, boundary: Boundary, cal
 }
 
 export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
-  const system = subject.system();
+  const system = subject.system(boundary.time);
   const method = subject.model.kind === 'delay' ? 'chebyshev-newton' : 'dense';
-  const point = outermost(system, boundary);
-  if (!point) return { value: boundary === AXIS ? -Infinity : 0, method, warnings: ['The model has no finite eigenvalues.'] };
+  const pair = checkedOutermost(system, boundary);
+  if (!pair) return { value: boundary === AXIS ? -Infinity : 0, method, warnings: ['The model has no finite eigenvalues.'] };
+  const { value: point, vector } = pair;
   const value = boundary.position(point);
-  const uncertainty = spectralUncertainty(system, boundary, point);
+  const uncertainty = spectralUncertainty(system, boundary, outermost(system, boundary) ?? point) + pair.moved;
   const notable = uncertainty > NOTABLE * Math.max(cx.abs(point), 1e-3 * system.scale);
   const warnings = notable
     ? [`The eigenvalues are so sensitive that rounding alone can move them by ${formatNumber(uncertainty, 2)}.`]
     : [];
   const lower = Math.max(value - uncertainty, boundary === AXIS ? -Infinity : 0);
-  const vector = system.characteristic.nullVectors(point).right;
-  return { value, lower, upper: value + uncertainty, point, perturbation: zeroPerturbation(system), vector, method, warnings };
+  const resolution = NOTABLE * system.scale;
+  return {
+    value,
+    lower,
+    upper: value + uncertainty,
+    point,
+    perturbation: zeroPerturbation(system),
+    vector,
+    method,
+    warnings,
+    resolution,
+  };
 }
 
 export function spectralAnswer(subject: Subject, boundary: Boundary, method = 'auto'): Answer {

@@ -44,7 +44,7 @@ export function describeUnbounded(model: Model): string {
 
 /** The answer for a model that is not stable to begin with, from the eigenvalues that the route uses. */
 export function alreadyBroken(subject: Subject, boundary: Boundary, dense: boolean): Answer | undefined {
-  const system = dense ? subject.system() : subject.large();
+  const system = dense ? subject.system(boundary.time) : subject.large();
   const broken = { value: 0, perturbation: zeroPerturbation(system), method: 'eigenvalues' };
   const unbounded = (): Answer | undefined =>
     system.atInfinity() === 'unbounded'
@@ -69,7 +69,7 @@ export const STABILITY_RADIUS = defineMeasure('stabilityRadius', schema, (subjec
   const broken = alreadyBroken(subject, boundary, dense);
   if (broken) return broken;
   const globally = (field: 'complex' | 'real'): Answer =>
-    peakGain(subject.system(), perturbationClass(subject, { field }, edgeOf(boundary)), boundary, control, {
+    peakGain(subject.system(boundary.time), perturbationClass(subject, { field }, edgeOf(boundary)), boundary, control, {
       hints: subject.hints,
       reciprocal: true,
     });

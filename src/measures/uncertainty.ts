@@ -65,7 +65,7 @@ export function perturbationClass(subject: Subject, { field }: Pick<Uncertainty,
       'field "real" needs weightNorm "joint": with "each" it is a block-structured real problem, for which no exact method is known',
     );
   }
-  const system = subject.system();
+  const system = subject.system(curve.boundary.time);
   if (field === 'real') return realPerturbations(system, curve);
   return separate ? eachPerturbations(system.inputs, system.outputs, active) : COMPLEX;
 }

@@ -164,6 +164,7 @@ const distance = (call: string, dual: boolean, restricted: boolean) =>
       value: unit * value,
       lower: unit * Math.max(0, Math.min(value, found.lower) - noise),
       upper: unit * (value + noise),
+      resolution: 4 * unit * noise,
       point: dual ? cx.conj(point) : point,
       perturbation: dual ? { U: V.scale(unit), V: U } : { U: U.scale(unit), V },
       method: found.method,

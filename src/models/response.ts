@@ -158,9 +158,10 @@ export function factoredResponse(
 /** A spectrum whose blur takes a factorization of T at each point. */
 export function spectrumByFactoring(characteristic: MatrixFunction, values: Complex[]): Spectrum {
   const blurAt = (z: Complex): number => {
-    const size = characteristic.size(z);
+    const { T } = characteristic.even();
+    const size = T.size(z);
     if (!Number.isFinite(size)) return 0;
-    const residual = frobenius(multiply(characteristic.at(z), characteristic.nullVectors(z).right));
+    const residual = frobenius(T.apply(z, T.nullVectors(z).right));
     return residual > 0 ? (EPS * size) / residual : Infinity;
   };
   return { values, blur: (points) => points.map(blurAt), costly: true };

@@ -1,4 +1,5 @@
 /** A checked model with its reductions, which several measures can share. */
+
 import { asDense, InputError, SparseMatrix, UnsupportedError } from '#lib';
 import { Meter } from '../support/control.js';
 import { once } from '../support/once.js';
@@ -7,7 +8,7 @@ import { asModel, stateSpace, statesItsTime } from './constructors.js';
 import { DelayedSystem, equationOf } from './delay/delay-system.js';
 import { MatrixSystem, requireDenseRoom } from './dense/matrix-system.js';
 import { PolynomialSystem } from './dense/polynomial-system.js';
-import { realizationOf, StateSpaceSystem } from './dense/state-space-system.js';
+import { type Reduction, realizationOf, StateSpaceSystem } from './dense/state-space-system.js';
 import { LargeSystem } from './large/large-system.js';
 import { type Model, type ModelLike, matricesOf, orderOf } from './model.js';
 import type { System } from './system.js';
@@ -15,7 +16,10 @@ import type { System } from './system.js';
 /** Sparse models beyond these orders get local methods. The others are linearised to several times their order. */
 const LARGE_ORDER = { firstOrder: 1000, other: 200 };
 
-function denseSystem(model: Model, meter: Meter): System {
+/** A large model whose answer failed its check is given to the dense methods up to this order, where they take a minute. */
+const DENSE_RESCUE_ORDER = 2000;
+
+function denseSystem(model: Model, meter: Meter, reduction: Reduction): System {
   const states = orderOf(model) * (model.kind === 'polynomial' ? model.coefficients.length - 1 : 1);
   requireDenseRoom(
     states,
@@ -25,7 +29,7 @@ function denseSystem(model: Model, meter: Meter): System {
     case 'matrix':
       return new MatrixSystem(asDense(model.A).narrowed(), meter);
     case 'stateSpace':
-      return new StateSpaceSystem(realizationOf(model), meter);
+      return new StateSpaceSystem(realizationOf(model), meter, reduction);
     case 'delay':
       return new DelayedSystem(equationOf(model), meter);
     case 'nonlinear':
@@ -42,7 +46,7 @@ function denseSystem(model: Model, meter: Meter): System {
 /** It lives for one call only, because the caller may change the model's entries afterwards. */
 export class Subject {
   readonly model: Model;
-  readonly system = once(() => denseSystem(this.model, this.meter));
+  private readonly systems = new Map<Time, System>();
   private sparse: LargeSystem | undefined;
   /** Points of the plane at which a problem much like this one had its answer. */
   hints: readonly { re: number; im: number }[] = [];
@@ -50,8 +54,23 @@ export class Subject {
   constructor(
     model: ModelLike,
     readonly meter: Meter = new Meter(),
+    /** Whether to take the slower and safer way wherever there are two. */
+    readonly isCareful = false,
   ) {
     this.model = asModel(model);
+  }
+
+  /** The same model for a second try. */
+  readonly careful = once((): Subject => new Subject(this.model, this.meter, true));
+
+  /** The dense reduction, in units that suit the time. */
+  system(time: Time = this.time()): System {
+    const suited = this.model.kind === 'stateSpace' ? time : 'continuous';
+    const system =
+      this.systems.get(suited) ??
+      denseSystem(this.model, this.meter, { discrete: suited === 'discrete', careful: this.isCareful });
+    this.systems.set(suited, system);
+    return system;
   }
 
   /** Whether the methods that work on the stored matrices are the default, in place of the dense ones. */
@@ -59,6 +78,8 @@ export class Subject {
     const { model } = this;
     const order = orderOf(model);
     const sparse = matricesOf(model).every(([name, M]) => M instanceof SparseMatrix || /^[BCD]/.test(name));
+    const states = order * (model.kind === 'polynomial' ? model.coefficients.length - 1 : 1);
+    if (this.isCareful && states <= DENSE_RESCUE_ORDER && model.kind !== 'delay') return false;
     return (
       sparse && order > (model.kind === 'matrix' || model.kind === 'stateSpace' ? LARGE_ORDER.firstOrder : LARGE_ORDER.other)
     );

@@ -1,39 +1,98 @@
-/** Reachability in a small directed graph, given as a test for each edge. */
+/** Which states drive which: the nonzero entries of some square matrices, as a weighted directed graph. */
+import { type AnyMatrix, Matrix } from '#lib';
 
-export type Edge = (from: number, to: number) => boolean;
-
-/** Marks what can be reached from `node`, and lists it in the order in which a depth-first search leaves it. */
-function explore(order: number, edge: Edge, node: number, seen: boolean[], finished: number[] = []): number[] {
-  if (seen[node]) return finished;
-  seen[node] = true;
-  const path = [{ node, next: 0 }];
-  for (let top = path.at(-1); top; top = path.at(-1)) {
-    while (top.next < order && (seen[top.next] || !edge(top.node, top.next))) top.next++;
-    if (top.next < order) {
-      seen[top.next] = true;
-      path.push({ node: top.next, next: 0 });
-    } else {
-      finished.push(top.node);
-      path.pop();
-    }
-  }
-  return finished;
+/** The edges that leave node j are at positions `start[j]` up to `start[j + 1]`. */
+export interface Links {
+  order: number;
+  start: Int32Array;
+  target: Int32Array;
+  size: Float64Array;
 }
 
-export function reachable(order: number, edge: Edge, isSource: (node: number) => boolean): boolean[] {
-  const seen = new Array<boolean>(order).fill(false);
-  for (let node = 0; node < order; node++) if (!seen[node] && isSource(node)) explore(order, edge, node, seen);
+/** An edge from j to i for each nonzero entry (i, j) of each matrix, of its modulus times the matrix's weight. */
+export function linksOf(matrices: readonly AnyMatrix[], weights: readonly number[] = []): Links {
+  const order = matrices[0].cols;
+  const room = matrices.reduce((total, M) => total + (M instanceof Matrix ? M.rows * M.cols : M.nonzeros), 0);
+  const [start, target, size] = [new Int32Array(order + 1), new Int32Array(room), new Float64Array(room)];
+  let count = 0;
+  for (let j = 0; j < order; j++) {
+    for (let term = 0; term < matrices.length; term++) {
+      const M = matrices[term];
+      const weight = weights[term] ?? 1;
+      const dense = M instanceof Matrix;
+      const data = dense ? M.data : M.values;
+      const rows = dense ? undefined : M.rowIndex;
+      const first = dense ? j * M.stride : M.colStart[j];
+      const end = dense ? first + M.rows : M.colStart[j + 1];
+      const complex = M.isComplex;
+      for (let k = first; k < end; k++) {
+        const modulus = weight * (complex ? Math.abs(data[2 * k]) + Math.abs(data[2 * k + 1]) : Math.abs(data[k]));
+        if (modulus === 0) continue;
+        target[count] = rows ? rows[k] : k - first;
+        size[count++] = modulus;
+      }
+    }
+    start[j + 1] = count;
+  }
+  return { order, start, target, size };
+}
+
+export function reversed({ order, start, target, size }: Links): Links {
+  const count = start[order];
+  const back = { order, start: new Int32Array(order + 1), target: new Int32Array(count), size: new Float64Array(count) };
+  for (let k = 0; k < count; k++) back.start[target[k] + 1]++;
+  for (let i = 0; i < order; i++) back.start[i + 1] += back.start[i];
+  const next = back.start.slice();
+  for (let j = 0; j < order; j++) {
+    for (let k = start[j]; k < start[j + 1]; k++) {
+      const place = next[target[k]]++;
+      back.target[place] = j;
+      back.size[place] = size[k];
+    }
+  }
+  return back;
+}
+
+export function reachable({ order, start, target }: Links, isSource: (node: number) => boolean): boolean[] {
+  const seen = Array.from({ length: order }, (_, node) => isSource(node));
+  const pending = [...seen.keys()].filter((node) => seen[node]);
+  for (let node = pending.pop(); node !== undefined; node = pending.pop()) {
+    for (let k = start[node]; k < start[node + 1]; k++) {
+      if (seen[target[k]]) continue;
+      seen[target[k]] = true;
+      pending.push(target[k]);
+    }
+  }
   return seen;
 }
 
-/** A label for each node, shared by those that reach each other (Kosaraju's algorithm). */
-export function strongComponents(order: number, edge: Edge): number[] {
-  const finished: number[] = [];
-  const seen = new Array<boolean>(order).fill(false);
-  for (let node = 0; node < order; node++) explore(order, edge, node, seen, finished);
-  seen.fill(false);
-  const labels = new Array<number>(order).fill(0);
-  for (const root of finished.reverse())
-    for (const node of explore(order, (from, to) => edge(to, from), root, seen)) labels[node] = root;
+/**
+ * A label for each node, shared by those that reach each other (Tarjan 1972). No edge leads to a higher
+ * label, so the matrices are block upper triangular in ascending order of label.
+ */
+export function strongComponents({ order, start, target }: Links): number[] {
+  const [labels, found, low, next] = [-1, -1, 0, 0].map((value) => new Array<number>(order).fill(value));
+  const [path, open]: number[][] = [[], []];
+  let [visits, components] = [0, 0];
+  for (let root = 0; root < order; root++) {
+    if (found[root] < 0) path.push(root);
+    while (path.length > 0) {
+      const node = path[path.length - 1];
+      if (found[node] < 0) {
+        found[node] = low[node] = visits++;
+        next[node] = start[node];
+        open.push(node);
+      }
+      let k = next[node];
+      for (; k < start[node + 1] && found[target[k]] >= 0; k++)
+        if (labels[target[k]] < 0 && low[target[k]] < low[node]) low[node] = low[target[k]];
+      next[node] = k;
+      if (k < start[node + 1]) path.push(target[k]);
+      else if (path.pop() === node && low[node] === found[node]) {
+        while (labels[node] < 0) labels[open.pop() ?? node] = components;
+        components++;
+      }
+    }
+  }
   return labels;
 }

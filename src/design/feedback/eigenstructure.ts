@@ -1,4 +1,5 @@
 /** New eigenvalues and mode shapes for some modes of a structure, with no spill-over (Datta, Elhay, Ram and Sarkissian 2000). */
+
 import * as z from 'zod';
 import { add, type Complex, cx, InputError, LU, type Matrix, multiply, scaled, sideBySide, stacked } from '#lib';
 import { rowsOf } from '../../eigen/subspaces.js';
@@ -10,7 +11,7 @@ import { denseArgument, matrixSchema, scalarSchema } from '../../support/inputs.
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
-import { closedBy, finitePart, plantOf, poleList, withoutE } from '../plant.js';
+import { closedBy, evenPart, finitePart, plantOf, poleList, withoutE } from '../plant.js';
 import { partWith } from './place-poles.js';
 
 const schema = record({ replace: z.array(scalarSchema).min(1), poles: z.array(scalarSchema), shapes: matrixSchema });
@@ -27,7 +28,7 @@ export function assignEigenstructure(
   if (poleList(poles, 'poles', isReal).length !== replace.length)
     throw new InputError('SHAPE_MISMATCH', `poles has length ${poles.length}, but replace has length ${replace.length}`);
   const Y = denseArgument(shapes, 'shapes', model.coefficients[0].rows, poles.length);
-  const { coordinates } = partWith(withoutE(finitePart(plant)), replace, 'replace');
+  const { coordinates } = partWith(withoutE(finitePart(evenPart(plant, plant.time))), replace, 'replace');
   const inColumns = (of: (shape: Matrix, pole: Complex) => Matrix): Matrix =>
     sideBySide(
       poles.flatMap((pole, k) => {

@@ -1,7 +1,7 @@
 /** Robust pole assignment, whole or partial (Li, Chu and Lin 2011; Elhay 2011). */
+
 import * as z from 'zod';
 import {
-  add,
   adjointTimes,
   type Complex,
   ComputationError,
@@ -11,11 +11,11 @@ import {
   Matrix,
   multiply,
   norm,
-  pseudoInverse,
   reorderSchur,
   type Scalar,
   schur,
   timesAdjoint,
+  unlessFailing,
 } from '#lib';
 import { columnsFrom, split } from '../../eigen/subspaces.js';
 import { serializable } from '../../measures/result.js';
@@ -28,6 +28,7 @@ import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import {
   closedBy,
+  evenPart,
   finitePart,
   matched,
   type Part,
@@ -39,7 +40,8 @@ import {
   withoutE,
 } from '../plant.js';
 import { reachable } from '../structure/controllability.js';
-import { assignPoles, costOf, poleError } from './schur-assignment.js';
+import { DerivativeFeedback } from './derivative.js';
+import { type Assignment, assignPoles, costOf, poleError } from './schur-assignment.js';
 
 const weight = z.number().min(0);
 export const placementFields = {
@@ -79,6 +81,9 @@ export interface Placement extends Feedback {
   guarantee: 'local';
 }
 
+/** However often a pole repeats, it has been missed if it is off by this share of the largest. */
+const FURTHEST = 0.05;
+
 /** The part with just these poles, from a part with no E. */
 export function partWith(part: Part, wanted: readonly Complex[], name: string): Part {
   const form = schur(part.A);
@@ -107,6 +112,7 @@ export function placed(
   { gainWeight, normalityWeight, conditionWeight }: Pick<PlacementOptions, 'gainWeight' | 'normalityWeight' | 'conditionWeight'>,
   control: IterationControl,
   unit?: number,
+  effort?: Assignment['effort'],
 ): { gain: Matrix; cost: number } {
   if (gainWeight === 0 && normalityWeight === 0)
     throw new InputError('INVALID_OPTION', 'options.gainWeight and options.normalityWeight are both 0');
@@ -128,6 +134,12 @@ export function placed(
       isReal,
     ),
     isReal,
+    effort:
+      effort &&
+      ((K: Matrix) => {
+        const { value, slope } = effort(multiply(inputs, multiply(K, coordinates)));
+        return { value, slope: adjointTimes(inputs, timesAdjoint(slope, coordinates)) };
+      }),
     weights: {
       gain: gainWeight ?? 0.1 * norm(B),
       normality: normalityWeight ?? 1,
@@ -140,27 +152,32 @@ export function placed(
   return { gain: multiply(inputs, multiply(K, coordinates)), cost: Math.sqrt(costOf(problem, K).value) };
 }
 
-/** The least L for which E + B L fills the null space of E at the size of its other directions. */
-function regularizer({ A, B, E = Matrix.identity(A.rows), model }: Plant): Matrix {
-  if (model.kind === 'polynomial') throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
-  const size = norm(E) || 1;
-  const { cokernel, kernel } = split(E, 100 * E.rows * EPS * size);
-  const reach = adjointTimes(cokernel, B);
-  if (split(reach, 100 * E.rows * EPS * frobenius(B)).cokernel.cols > 0)
-    throw new InputError(
-      'UNCONTROLLABLE',
-      'a mode at infinity would have to move, but it is uncontrollable: [E B] does not have full rank',
-    );
-  return kernel.cols === 0 ? Matrix.zeros(B.cols, B.rows) : timesAdjoint(pseudoInverse(reach), kernel).scale(size);
+/** Whether the poles are the wanted ones, with the reason if not. `size` stands in where they are all zero. */
+export function missedPoles(
+  wanted: readonly Complex[],
+  found: readonly Complex[],
+  size: number,
+): { error: number; warnings: string[] } {
+  const error = poleError(wanted, found);
+  // A pole of multiplicity k is computed only to the k-th root of the rounding errors.
+  const repeats = greatest([1, ...wanted.map((pole) => wanted.filter((other) => cx.distance(pole, other) === 0).length)]);
+  const share = Math.min(FURTHEST, Math.max(1e-6, 10 * (1e3 * EPS) ** (1 / repeats)));
+  if (error <= share * (greatest([0, ...wanted.map(cx.abs)]) || size)) return { error, warnings: [] };
+  const warning = `The closed loop is so sensitive that rounding moves its poles by up to ${formatNumber(error, 2)}. More inputs, or poles nearer the model's own, would help.`;
+  return { error, warnings: [warning] };
 }
 
-/** The gain K for which A - B K has these poles, and is as near to normal as a small gain allows. */
-export function placePoles(model: ModelLike, poles: readonly Scalar[], options?: PlacementOptions): Placement {
-  const settings = validateOptions(schema, options);
-  const [plant, control] = [plantOf('placePoles', model), new IterationControl(settings)];
-  const wanted = poleList(poles, 'poles', plant.isReal);
-  const L = settings.derivative ? regularizer(plant) : undefined;
-  const whole = withoutE(finitePart({ ...plant, E: L && plant.E ? add(plant.E, multiply(plant.B, L)) : plant.E }));
+/** The design in the units of `start`, which are those in which its cost is measured. */
+function placedFrom(
+  plant: Plant,
+  start: Part,
+  wanted: Complex[],
+  settings: z.output<typeof schema>,
+  control: IterationControl,
+): Placement {
+  const own = { ...start, coordinates: Matrix.identity(start.A.rows) };
+  const derivative = settings.derivative ? new DerivativeFeedback(own) : undefined;
+  const whole = withoutE(finitePart({ ...own, E: derivative?.mass ?? own.E }));
   const part = settings.replace ? partWith(whole, settings.replace, 'options.replace') : whole;
   if (wanted.length !== part.A.rows) {
     const hint =
@@ -174,32 +191,40 @@ export function placePoles(model: ModelLike, poles: readonly Scalar[], options?:
       `poles has length ${wanted.length}, but ${settings.replace ? `options.replace has length ${part.A.rows}` : `the model has ${part.A.rows} finite poles${hint}`}`,
     );
   }
-  const { gain, cost } = placed(
-    part,
-    wanted,
-    plant.isReal,
-    settings,
-    control,
-    part.A.rows < plant.A.rows ? frobenius(whole.B) || 1 : undefined,
-  );
-  const design = designOf(closedBy(plant, gain, L));
-  const error = poleError(wanted, design.evidence.poles);
-  // A pole of multiplicity k is computed only to the k-th root of the rounding errors.
-  const repeats = greatest([1, ...wanted.map((pole) => wanted.filter((other) => cx.distance(pole, other) === 0).length)]);
-  const converged =
-    error <= Math.max(1e-6, 10 * (1e3 * EPS) ** (1 / repeats)) * (greatest([0, ...wanted.map(cx.abs)]) || frobenius(whole.A));
-  if (!converged)
-    design.warnings.push(
-      `The closed loop is so sensitive that rounding moves its poles by up to ${formatNumber(error, 2)}. More inputs, or poles nearer the model's own, would help.`,
-    );
+  const unit = part.A.rows < plant.A.rows ? frobenius(whole.B) || 1 : undefined;
+  const { gain: found, cost } = placed(part, wanted, plant.isReal, settings, control, unit, derivative?.effort.bind(derivative));
+  const { K, L } = derivative?.gains(found) ?? { K: found };
+  const [gain, derivativeGain] = [multiply(K, start.coordinates), L && multiply(L, start.coordinates)];
+  const design = designOf(closedBy(plant, gain, derivativeGain));
+  const { error, warnings } = missedPoles(wanted, design.evidence.poles, frobenius(whole.A));
   return serializable({
     gain,
-    ...(L && { derivativeGain: L }),
+    ...(derivativeGain && { derivativeGain }),
     ...design,
+    warnings,
     cost,
     error,
     guarantee: 'local',
-    converged,
+    converged: warnings.length === 0,
     stats: control.stats(),
   });
+}
+
+/** The gain K for which A - B K has these poles, and is as near to normal as a small gain allows. */
+export function placePoles(model: ModelLike, poles: readonly Scalar[], options?: PlacementOptions): Placement {
+  const settings = validateOptions(schema, options);
+  const [plant, control] = [plantOf('placePoles', model), new IterationControl(settings)];
+  if (settings.derivative && plant.model.kind === 'polynomial')
+    throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
+  const wanted = poleList(poles, 'poles', plant.isReal);
+  const even = evenPart(plant, plant.time, Math.max(0, greatest(wanted.map(cx.abs))) || undefined);
+  const sound = placedFrom(plant, even, wanted, settings, control);
+  if (!even.units || (settings.gainWeight ?? settings.normalityWeight) === undefined) return sound;
+  // The user's weights are in the model's own units, so the design is made in those if it can be made accurately.
+  control.renew();
+  const given = { ...plant, coordinates: Matrix.identity(plant.A.rows) };
+  const own = unlessFailing(['UNCONTROLLABLE', 'SHAPE_MISMATCH', 'SINGULAR', 'SINGULAR_PENCIL', 'NO_CONVERGENCE'], () =>
+    placedFrom(plant, given, wanted, settings, control),
+  );
+  return own?.converged ? own : sound;
 }

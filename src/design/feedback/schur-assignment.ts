@@ -1,4 +1,5 @@
 /** Pole assignment that builds the closed loop's Schur form a column at a time (Chu 2007), then lowers its cost. */
+
 import {
   add,
   adjointTimes,
@@ -29,7 +30,7 @@ import { columnsFrom, complement, rowsOf } from '../../eigen/subspaces.js';
 import { type Evaluation, minimize } from '../../optimize/bfgs-sqp.js';
 import type { Vector } from '../../optimize/vectors.js';
 import type { IterationControl } from '../../support/control.js';
-import { greatest, minBy, sortBy, sum } from '../../support/lists.js';
+import { greatest, minBy, range, sortBy, sum } from '../../support/lists.js';
 import { matched } from '../plant.js';
 
 /** (A, B) is controllable, and the columns of B are independent. */
@@ -43,6 +44,8 @@ export interface Assignment {
    * lowers its logarithm plus `condition` times that of the sum of the squares of the poles' condition numbers.
    */
   weights: { gain: number; normality: number; condition: number };
+  /** What stands for ‖K‖², with its gradient, where K is only a step on the way to the gains. */
+  effort?: ((K: Matrix) => { value: number; slope: Matrix }) | undefined;
 }
 
 /** A basis of the [x; y] with (A - λ) x = B y: the eigenvectors that λ may have, each with its K x. */
@@ -106,12 +109,13 @@ function greedy(problem: Assignment, control: IterationControl): Matrix {
 }
 
 /** With the poles fixed, ‖N‖² is ‖A - B K‖² less the squares of their moduli. */
-export function costOf({ A, B, poles, weights }: Assignment, K: Matrix): { value: number; slope: Matrix } {
+export function costOf({ A, B, poles, weights, effort }: Assignment, K: Matrix): { value: number; slope: Matrix } {
+  const gain = effort?.(K) ?? { value: frobenius(K) ** 2, slope: scaled(K, 2) };
   const closed = subtract(A, multiply(B, K));
   const departure = Math.max(0, frobenius(closed) ** 2 - sum(poles.map((pole) => cx.abs(pole) ** 2)));
   return {
-    value: (weights.gain * frobenius(K)) ** 2 + weights.normality ** 2 * departure,
-    slope: add(scaled(K, 2 * weights.gain ** 2), adjointTimes(B, closed), -2 * weights.normality ** 2),
+    value: weights.gain ** 2 * gain.value + weights.normality ** 2 * departure,
+    slope: add(gain.slope.scale(weights.gain ** 2), adjointTimes(B, closed), -2 * weights.normality ** 2),
   };
 }
 
@@ -144,12 +148,12 @@ function conditioning(X: Matrix, inverse: Matrix, widths: readonly number[]): { 
 }
 
 /** Descends over all gains K = Y X^-1 whose eigenvectors X are among the choices. Undefined if the start is already as good. */
-function refined(problem: Assignment, start: Matrix, control: IterationControl): Matrix | undefined {
+function refined(problem: Assignment, start: Matrix, control: IterationControl, seed = 0): Matrix | undefined {
   const { A, B, isReal, weights } = problem;
   const [n, m, poles] = [B.rows, B.cols, distinct(problem)];
   const { values, vectors } = eig(subtract(A, multiply(B, start)));
   const [Z, slopes] = [0, 1].map(() => Matrix.zeros(n + m, n, !isReal));
-  const [X, Y, random] = [rowsOf(Z, 0, n), rowsOf(Z, n), new Random()];
+  const [X, Y, random] = [rowsOf(Z, 0, n), rowsOf(Z, n), new Random(1 + seed)];
   const widths = poles.map(({ im }) => (isReal && im !== 0 ? 2 : 1));
   let offset = 0;
   const columns = matched(poles, values).map((k, j) => {
@@ -158,7 +162,7 @@ function refined(problem: Assignment, start: Matrix, control: IterationControl):
     const N = solveTriangular(R, choices, { side: 'right' });
     // The Schur form gives a repeated pole one eigenvector, where it could have several.
     const isRepeat = poles.slice(0, j).some((pole) => cx.distance(pole, poles[j]) === 0);
-    const u = isRepeat ? random.matrix(m, 1, true) : adjointTimes(rowsOf(N, 0, n), vectors.columns(k));
+    const u = isRepeat || seed > 0 ? random.matrix(m, 1, true) : adjointTimes(rowsOf(N, 0, n), vectors.columns(k));
     const plain = isReal && poles[j].im === 0;
     const basis = plain ? N : onStorage(N, !isReal);
     const [own, slope] = [Z, slopes].map(({ data }) => Matrix.wrap(data.subarray(offset, offset + basis.rows), basis.rows, 1));
@@ -209,15 +213,21 @@ export const poleError = (wanted: readonly Complex[], found: readonly Complex[])
 
 /** Beyond this many unknowns the greedy gain stands. */
 const MOST_REFINED = 20_000;
+/** The greedy gain knows nothing of another measure of effort, so random starts join it. */
+const EFFORT_STARTS = 6;
 
 export function assignPoles(problem: Assignment, control: IterationControl): Matrix {
   const { A, B, poles } = problem;
   const start = greedy(problem, control);
   if (B.cols === 1 || B.rows * B.cols > MOST_REFINED || !Number.isFinite(frobenius(start)) || costOf(problem, start).value === 0)
     return start;
-  const better = refined(problem, start, control);
-  if (!better) return start;
   // Nearly dependent eigenvectors make Y X^-1 inaccurate, where the Schur vectors are not.
-  const [before, after] = [start, better].map((K) => poleError(poles, eigenvalues(subtract(A, multiply(B, K)))));
-  return after <= Math.max(4 * before, 1e-12 * greatest(poles.map(cx.abs))) ? better : start;
+  const errorOf = (K: Matrix): number => poleError(poles, eigenvalues(subtract(A, multiply(B, K))));
+  const allowed = Math.max(4 * errorOf(start), (problem.effort ? 1e-8 : 1e-12) * greatest(poles.map(cx.abs)));
+  const better = range(problem.effort ? EFFORT_STARTS : 1).flatMap((seed) => {
+    control.renew();
+    const K = refined(problem, start, control, seed);
+    return K && errorOf(K) <= allowed ? [K] : [];
+  });
+  return minBy(better, (K) => costOf(problem, K).value) ?? start;
 }

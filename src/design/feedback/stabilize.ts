@@ -1,9 +1,9 @@
 /** Partial stabilisation of descriptor systems by the disk function (Benner 2011). */
+
 import * as z from 'zod';
 import {
   add,
   adjointTimes,
-  balance,
   type Complex,
   cx,
   dot,
@@ -13,11 +13,9 @@ import {
   InputError,
   LU,
   Matrix,
-  magnitudes,
   multiply,
   norm,
   pseudoInverse,
-  rescaled,
   scaled,
   shifted,
   singularValues,
@@ -36,7 +34,7 @@ import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
-import { closedBy, finitePart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
+import { closedBy, evenPart, finitePart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
 import { reachable } from '../structure/controllability.js';
 import type { Feedback } from './place-poles.js';
 
@@ -178,14 +176,7 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
   const settings = validateOptions(schema, options);
   const [plant, control] = [plantOf('stabilize', model), new IterationControl({ ...settings, tolerance: 0 })];
   // The gain does not depend on the units of the states, so they are chosen for accuracy.
-  const links = magnitudes(plant.A);
-  const states = balance(plant.E ? add(links, magnitudes(plant.E), frobenius(links) / (frobenius(plant.E) || 1)) : links).scales;
-  const inverse = states.map((scale) => 1 / scale);
-  const even = {
-    A: rescaled(plant.A, inverse, states),
-    E: plant.E && rescaled(plant.E, inverse, states),
-    B: rescaled(plant.B, inverse),
-  };
+  const even = evenPart(plant, plant.time, settings.margin || undefined);
   const rate = frobenius(even.A) / (even.E ? frobenius(even.E) || 1 : 1) || 1;
   const goal = { ...settings, boundary: boundaryOf(plant.time), rate };
   if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
@@ -200,7 +191,7 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
     if (!more) break;
     K = add(K, more);
   }
-  const gain = rescaled(multiply(K, part.coordinates), undefined, inverse);
+  const gain = multiply(K, part.coordinates);
   const design = designOf(closedBy(plant, gain));
   const limit = goal.boundary.edge - goal.margin - 8 * EPS * (plant.time === 'discrete' ? 1 : rate);
   const converged = design.evidence.poles.every((pole) => goal.boundary.position(pole) < limit);

@@ -1,4 +1,5 @@
 /** The controllability staircase, on the controller Hessenberg form, and minimal realisations (Van Dooren 1981). */
+
 import * as z from 'zod';
 import {
   adjointTimes,
@@ -13,15 +14,17 @@ import {
   svd,
 } from '#lib';
 import { trailing } from '../../eigen/staircase.js';
-import { columnsFrom, rowsOf } from '../../eigen/subspaces.js';
+import { columnsFrom, gradedBasis, rowsOf } from '../../eigen/subspaces.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
 import { stateSpace } from '../../models/constructors.js';
 import { properPart } from '../../models/dense/descriptor.js';
-import { balanced, type FullRealization, withoutUnlinkedStates } from '../../models/dense/realization.js';
+import { evened, type FullRealization, withoutUnlinkedStates } from '../../models/dense/realization.js';
 import type { ModelLike, StateSpace } from '../../models/model.js';
 import { range } from '../../support/lists.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
+import { unitsOf } from '../../support/units/system.js';
+import { inUnits, rowsIn, statesFrom } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { realized, timingOf, withoutE } from '../plant.js';
 
@@ -85,7 +88,20 @@ export function controllabilityStaircase(model: ModelLike, options?: RankOptions
   const { tolerance } = validateOptions(rankOptions, options);
   const system = realized('controllabilityStaircase', model);
   if (system.E) throw unsupported('controllabilityStaircase', system.model, 'it has an E; minimalRealization takes such a model');
-  return serializable(reachable(system.A, system.B, tolerance));
+  const { A, B } = system;
+  const units = unitsOf({ A, B }, { discrete: system.model.time === 'discrete', ownPorts: true });
+  const even = reachable(inUnits(A, units), rowsIn(B, units), tolerance);
+  if (!units) return serializable(even);
+  // The nested subspaces are found in even units. Their orthonormal basis is in the model's own.
+  const Q = gradedBasis(statesFrom(even.Q, units));
+  const [state, input] = [adjointTimes(Q, multiply(A, Q)), adjointTimes(Q, B)];
+  rowsOf(input, even.steps[0] ?? 0).fill(0);
+  let first = 0;
+  for (const [k, width] of even.steps.entries()) {
+    rowsOf(state.columns(first, width), first + width + (even.steps[k + 1] ?? 0)).fill(0);
+    first += width;
+  }
+  return serializable({ ...even, A: state, B: input, Q });
 }
 
 export const dual = ({ A, B, C, D }: FullRealization): FullRealization => ({
@@ -98,7 +114,7 @@ export const dual = ({ A, B, C, D }: FullRealization): FullRealization => ({
 /** The controllable and observable part of a realisation with no E. */
 export function minimal(system: FullRealization, tolerance?: number): FullRealization {
   if (system.A.rows === 0) return system;
-  const start = balanced(withoutUnlinkedStates(system));
+  const start = evened(withoutUnlinkedStates(system), { ownPorts: true });
   const negligible = tolerance ?? 1000 * start.A.rows * EPS;
   const units = range(start.C.rows).map((i) => powerOfTwo(1 / (frobenius(rowsOf(start.C, i, 1)) || 1)));
   // The outputs are judged by their size before the first cut, which may leave nothing of one but rounding.

@@ -1,16 +1,18 @@
 /** Minimal proper bases of the null spaces of a transfer function (Varga 2011). */
+
 import * as z from 'zod';
-import { blockDiagonal, blocks, cx, frobenius, InputError, Matrix, multiply, rescaled, solve, subtract } from '#lib';
+import { cx, frobenius, InputError, Matrix, multiply, rescaled, solve, subtract } from '#lib';
 import { rightSingularPart } from '../../eigen/staircase.js';
 import { complement, nearKernel, rowsOf } from '../../eigen/subspaces.js';
 import { serializable } from '../../measures/result.js';
 import type { Time } from '../../models/boundary.js';
 import type { FullRealization } from '../../models/dense/realization.js';
+import { systemPencil } from '../../models/dense/realization.js';
 import type { ModelLike, StateSpace } from '../../models/model.js';
 import { IterationControl } from '../../support/control.js';
 import { scalarSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
-import { EPS, powerOfTwo } from '../../support/numbers.js';
+import { EPS } from '../../support/numbers.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { placed } from '../feedback/place-poles.js';
 import { poleList } from '../plant.js';
@@ -31,17 +33,9 @@ export interface Kernel extends FullRealization {
 
 /** From the right singular part of [[A - z, B], [C, D]]. */
 export function rightKernel(system: FullRealization, tolerance?: number): Kernel {
-  const { A, B, C, D = Matrix.zeros(C.rows, B.cols) } = minimal(system, tolerance);
-  const [n, size] = [A.rows, frobenius(A) || 1];
-  const inputs = range(B.cols).map((j) => powerOfTwo(size / (frobenius(B.columns(j)) || frobenius(D.columns(j)) || size)));
-  const lower = blocks([[C, rescaled(D, undefined, inputs)]]);
-  const outputs = range(C.rows).map((i) => powerOfTwo(size / (frobenius(rowsOf(lower, i, 1)) || size)));
-  const pencil = blocks([[blocks([[A, rescaled(B, undefined, inputs)]])], [rescaled(lower, outputs)]]);
-  const part = rightSingularPart(
-    pencil,
-    blockDiagonal([Matrix.identity(n), Matrix.zeros(C.rows, B.cols)]),
-    tolerance ?? 1e3 * pencil.cols * EPS,
-  );
+  const least = minimal(system, tolerance);
+  const [n, { pencil, mass, inputs }] = [least.A.rows, systemPencil(least)];
+  const part = rightSingularPart(pencil, mass, tolerance ?? 1e3 * pencil.cols * EPS);
   const free = nearKernel(part.E, part.E.cols - part.E.rows);
   const [bound, reading] = [complement(free), rescaled(rowsOf(part.Z, n), inputs)];
   const [state, input] = [bound, free].map((V) =>

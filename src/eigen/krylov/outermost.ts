@@ -3,11 +3,14 @@
  * as on a stiff or a tall and thin spectrum, shift-and-invert sweeps along the curve through the best
  * eigenvalue so far; each shift clears a disc in which it has found every eigenvalue.
  */
-import { type Complex, cx, frobenius, type Matrix, normalized, Random, rescaled, sumFactorizer } from '#lib';
+
+import { type Complex, cx, frobenius, type Matrix, normalized, Random, sumFactorizer } from '#lib';
 import { greatest, sortBy } from '../../support/lists.js';
+import { statesFrom, undone } from '../../support/units/units.js';
 import { defaultBasisSize, krylovSchur } from './krylov-schur.js';
 import { type Operator, operatorOf, shiftInverted } from './operator.js';
 import { type Eigenpair, type Pencil, supportBound } from './pencil.js';
+import { withSkipped } from './skipped.js';
 
 export type End = 'rightmost' | 'largest';
 export const scoreOf = (end: End): ((z: Complex) => number) => (end === 'rightmost' ? (z) => z.re : cx.abs);
@@ -197,6 +200,8 @@ export interface OutermostSettings {
   count: number;
   tolerance: number;
   start?: Matrix | undefined;
+  /** Whether a second search looks for values that the first skipped. */
+  looksAgain?: boolean;
 }
 
 /** The answer, or failing that the best Ritz values. */
@@ -204,32 +209,23 @@ function plainly(
   pencil: Pencil,
   operator: Operator,
   end: End,
-  { count, tolerance, start }: OutermostSettings,
+  { count, tolerance, start, looksAgain }: OutermostSettings,
 ): Outermost | Complex[] {
   const basisSize = Math.min(defaultBasisSize(count), pencil.order - 1);
   // Each step of a very large problem costs as much beside a factorization, but far more steps are needed.
   const restarts = pencil.order > 20_000 || pencil.B ? PLAIN_RESTARTS / 6 : PLAIN_RESTARTS;
-  const outcome = krylovSchur(operator, {
-    score: scoreOf(end),
-    count,
-    basisSize,
-    tolerance,
-    restarts,
-    start,
-    meter: pencil.meter,
-  });
+  const settings = { score: scoreOf(end), count, basisSize, tolerance, restarts, start, meter: pencil.meter };
+  const outcome = krylovSchur(operator, settings);
   const extent = (part: 're' | 'im'): number =>
     greatest(outcome.pairs.map(({ value }) => value[part])) + greatest(outcome.pairs.map(({ value }) => -value[part]));
   if (!outcome.converged || (end === 'rightmost' && extent('im') > TALL * extent('re')))
     return outcome.pairs.slice(0, count + 1).flatMap(({ value }) => (pencil.isReal && value.im < 0 ? [] : [value]));
   const kept = outcome.pairs.slice(0, count + PROBE.count);
   const vectors = outcome.vectorsOf(kept);
-  return {
-    pairs: kept.map(({ value }, k) => ({ value, vector: vectors.columns(k) })),
-    complete: true,
-    method: 'krylov-schur',
-    products: outcome.products,
-  };
+  const pairs = kept.map(({ value }, k) => ({ value, vector: vectors.columns(k) }));
+  const second = looksAgain ? withSkipped(operator, pairs.slice(0, count), settings) : { pairs, products: 0, isSure: true };
+  if (!second.isSure) return pairs.slice(0, count).map(({ value }) => value);
+  return { pairs: [...second.pairs], complete: true, method: 'krylov-schur', products: outcome.products + second.products };
 }
 
 /** With a B, the plain method runs on B^-1 A, unless B is too near to singular for its eigenvalues to be the pencil's. */
@@ -251,20 +247,20 @@ function attempted(pencil: Pencil, end: End, settings: OutermostSettings): Outer
 }
 
 export function outermostEigenpairs(given: Pencil, end: End, settings: OutermostSettings): Outermost {
-  const { pencil, scales } = given.balanced() ?? { pencil: given, scales: undefined };
+  const { pencil, units } = given.balanced() ?? { pencil: given, units: undefined };
   given.meter.countEigensolve();
-  const start =
-    settings.start && scales
-      ? rescaled(
-          settings.start,
-          scales.map((scale) => 1 / scale),
-        )
-      : settings.start;
+  const start = settings.start && statesFrom(settings.start, units && undone(units));
   const plain = attempted(pencil, end, { ...settings, start });
   const found = Array.isArray(plain) ? bySweep(pencil, end, settings.count, plain) : plain;
-  return scales
-    ? { ...found, pairs: found.pairs.map(({ value, vector }) => ({ value, vector: normalized(rescaled(vector, scales)) })) }
-    : found;
+  if (!units) return found;
+  // A vector that is accurate in even units need not be so in the given ones.
+  const pairs = found.pairs.map(({ value, vector }, k) => {
+    const pair = { value, vector: normalized(statesFrom(vector, units)) };
+    return k < settings.count && given.backwardError(pair) > settings.tolerance
+      ? { value, vector: given.polished(pair).vector }
+      : pair;
+  });
+  return { ...found, pairs };
 }
 
 export const INCOMPLETE_SEARCH =

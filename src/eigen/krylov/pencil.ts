@@ -1,4 +1,5 @@
 /** A large pencil A - z B: its scaling, bounds on its spectrum, and its eigenvalues near a shift. */
+
 import {
   type AnyMatrix,
   accumulate,
@@ -10,19 +11,20 @@ import {
   forEachEntry,
   frobenius,
   InputError,
-  Matrix,
+  type Matrix,
   multiply,
   normalized,
   normBound,
   Random,
-  rescaled,
   SparseSum,
   sumFactorizer,
 } from '#lib';
 import type { Meter } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
-import { EPS, powerOfTwo } from '../../support/numbers.js';
+import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
+import { pencilUnits } from '../../support/units/equilibrate.js';
+import { inUnits, type Units } from '../../support/units/units.js';
 import { type Operator, shiftInverted } from './operator.js';
 
 export interface Eigenpair {
@@ -44,41 +46,6 @@ export function supportBound(A: AnyMatrix, turn: Complex): number {
   return greatest(sums);
 }
 
-/** Powers of two D for which D^-1 A D has rows and columns of like size (Osborne 1960). */
-export function balancingScales(A: AnyMatrix): Float64Array {
-  const scales = new Float64Array(A.rows).fill(1);
-  for (let sweep = 0, settled = false; sweep < 12 && !settled; sweep++) {
-    const [rows, cols] = [new Float64Array(A.rows), new Float64Array(A.rows)];
-    forEachEntry(A, (i, j, re, im) => {
-      const size = ((Math.abs(re) + Math.abs(im)) * scales[j]) / scales[i];
-      rows[i] += size;
-      cols[j] += size;
-    });
-    settled = true;
-    for (let k = 0; k < A.rows; k++) {
-      const ratio = rows[k] / cols[k];
-      if (!(ratio > 0 && ratio < Infinity) || (ratio > 1 / 8 && ratio < 8)) continue;
-      // All the scales move at once, so each goes half way.
-      scales[k] *= powerOfTwo(ratio ** 0.25);
-      settled = false;
-    }
-  }
-  return scales;
-}
-
-function similar(A: AnyMatrix, scales: Float64Array): AnyMatrix {
-  if (A instanceof Matrix)
-    return rescaled(
-      A,
-      scales.map((scale) => 1 / scale),
-      scales,
-    );
-  const factors = new Float64Array(A.nonzeros);
-  for (let j = 0; j < A.cols; j++)
-    for (let k = A.colStart[j]; k < A.colStart[j + 1]; k++) factors[k] = scales[j] / scales[A.rowIndex[k]];
-  return A.withValues(rescaled(A.stored, factors));
-}
-
 export class Pencil {
   readonly order: number;
   readonly isReal: boolean;
@@ -97,12 +64,10 @@ export class Pencil {
     this.sizeOfB = B ? normBound(B) : 1;
   }
 
-  /** The same eigenvalues with a smaller norm, and the scales that take its vectors back; undefined if little is gained. */
-  balanced(): { pencil: Pencil; scales: Float64Array } | undefined {
-    const scales = balancingScales(this.A);
-    if (scales.every((scale) => scale === 1)) return undefined;
-    const pencil = new Pencil(similar(this.A, scales), this.B && similar(this.B, scales), this.meter);
-    return pencil.sizeOfA * pencil.sizeOfB < (this.sizeOfA * this.sizeOfB) / 4 ? { pencil, scales } : undefined;
+  /** The same eigenvalues in even units; undefined if it is in those already. */
+  balanced(): { pencil: Pencil; units: Units } | undefined {
+    const units = pencilUnits(this.A, this.B);
+    return units && { pencil: new Pencil(inUnits(this.A, units), this.B && inUnits(this.B, units), this.meter), units };
   }
 
   /** How far out the finite eigenvalues can be: a bound without B, and with it an estimate from its weakest column. */

@@ -1,7 +1,9 @@
 /** The answers of the local methods for large and nonlinear models, with what bounds are known. */
-import { type Complex, ComputationError, cx, dot, frobenius, Matrix, scaled } from '#lib';
+
+import { type Complex, ComputationError, cx, Matrix, scaled } from '#lib';
 import type { Eigenpair } from '../../eigen/krylov/pencil.js';
 import { supportBound } from '../../eigen/krylov/pencil.js';
+import type { Polished } from '../../eigen/polish.js';
 import { followEdge } from '../../methods/criss-cross/criss-cross.js';
 import { OutwardSearch } from '../../methods/criss-cross/outward-search.js';
 import { GainProfile } from '../../methods/level-set/gain-profile.js';
@@ -15,10 +17,10 @@ import type { LargeSystem } from '../../models/large/large-system.js';
 import { isUnported } from '../../models/large/loop.js';
 import { regionOf } from '../../models/nonlinear/region.js';
 import type { IterationControl } from '../../support/control.js';
-import { EPS, formatNumber } from '../../support/numbers.js';
+import { formatNumber } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
 import { roundingWarning } from './peak-gain.js';
-import { zeroPerturbation } from './stability.js';
+import { checkedOutermost, zeroPerturbation } from './stability.js';
 
 export const NOT_SETTLED = 'The iteration stopped before it settled; a larger maxIterations may improve the value.';
 /** Vertical searches cost hundreds of factorizations, so a larger problem gets only probes. */
@@ -47,11 +49,8 @@ export function outerBound({ model, loop, characteristic }: LargeSystem, boundar
 }
 
 export function largeSpectral(system: LargeSystem, boundary: Boundary): Answer {
-  const { value: point, vector } = leadingEigenpair(system, boundary);
-  const { characteristic: T } = system;
-  const { left } = T.nullVectors(point);
-  const residual = frobenius(T.apply(point, vector)) + EPS * T.entrywiseSize(point, vector, left);
-  const error = residual / cx.abs(dot(left, T.apply(point, vector, 'derivative'))) || 0;
+  leadingEigenpair(system, boundary);
+  const { value: point, vector, error } = checkedOutermost(system, boundary) as Polished;
   const value = boundary.position(point);
   const sensitive = error > 1e-6 * Math.max(cx.abs(point), 1e-6 * system.scale);
   return {

@@ -1,5 +1,7 @@
 /** Which side of the boundary the eigenvalues are on, and how far rounding may have moved them. */
+
 import { type Complex, cx, dot, Matrix } from '#lib';
+import { type Polished, polishedEigenvalue } from '../../eigen/polish.js';
 import type { Boundary } from '../../models/boundary.js';
 import type { LocalSystem, Spectrum } from '../../models/system.js';
 import { maxBy, range, sortBy } from '../../support/lists.js';
@@ -13,12 +15,33 @@ const ROUNDINGS = 16;
 /** Where each probe costs a factorization, so many of the outermost eigenvalues are probed. */
 const COSTLY_PROBES = 4;
 
+const MOST_CORRECTED = 8;
+
 /** The eigenvalue furthest out, the upper one of a pair; undefined if there is none. */
 export function outermost(system: LocalSystem, boundary: Boundary): Complex | undefined {
   const { values } = system.spectrum(boundary);
   if (values.length === 0) return undefined;
   const z = maxBy(values, boundary.position);
   return system.isReal ? cx.complex(z.re, Math.abs(z.im)) : z;
+}
+
+/**
+ * The outermost eigenvalue, once it has been corrected on the model as given. A correction can move it behind
+ * another, which is then corrected in its turn. `moved` is the furthest that any was moved.
+ */
+export function checkedOutermost(system: LocalSystem, boundary: Boundary): (Polished & { moved: number }) | undefined {
+  const candidates = system.spectrum(boundary).values.map((z) => (system.isReal ? cx.complex(z.re, Math.abs(z.im)) : z));
+  let [best, moved]: [Polished | undefined, number] = [undefined, 0];
+  const tried: Complex[] = [];
+  for (const z of sortBy(candidates, (value) => -boundary.position(value))) {
+    if (tried.length === MOST_CORRECTED || (best && boundary.position(z) <= boundary.position(best.value) + best.error)) break;
+    if (tried.some((other) => other.re === z.re && other.im === z.im)) continue;
+    tried.push(z);
+    const pair = polishedEigenvalue(system.characteristic, z, system.isReal);
+    moved = Math.max(moved, Math.abs(boundary.position(pair.value) - boundary.position(z)));
+    if (!best || boundary.position(pair.value) > boundary.position(best.value)) best = pair;
+  }
+  return best && { ...best, moved };
 }
 
 export const projected = (z: Complex, boundary: Boundary): Complex => boundary.point(boundary.edge, boundary.parameter(z));
@@ -44,7 +67,9 @@ export function marginalEigenvalues(system: LocalSystem, boundary: Boundary): Co
 /** An eigenvalue on or beyond the boundary, the outermost one; undefined if the system is stable. */
 export function unstableEigenvalue(system: LocalSystem, boundary: Boundary): Complex | undefined {
   const z = outermost(system, boundary);
-  if (!z || boundary.position(z) >= boundary.edge) return z;
+  if (!z) return undefined;
+  const beyond = boundary.position(z) >= boundary.edge ? checkedOutermost(system, boundary)?.value : undefined;
+  if (beyond && boundary.position(beyond) >= boundary.edge) return beyond;
   const [marginal] = marginalEigenvalues(system, boundary);
   return marginal && projected(system.isReal ? cx.complex(marginal.re, Math.abs(marginal.im)) : marginal, boundary);
 }

@@ -23,6 +23,7 @@ import { stateSpace } from '../../models/constructors.js';
 import { properPart } from '../../models/dense/descriptor.js';
 import { realizationOf } from '../../models/dense/state-space-system.js';
 import { SMALL_ORDER } from '../../models/large/large-system.js';
+import { isUnported } from '../../models/large/loop.js';
 import { type MatrixModel, orderOf, type StateSpace } from '../../models/model.js';
 import { largestOf } from '../../models/response.js';
 import { Subject } from '../../models/subject.js';
@@ -183,7 +184,7 @@ export function structuredOutermost(
   const starts = search
     .starts(complex && Number.isFinite(complex.value) ? complex.value : base + options.epsilon, complex)
     .filter(({ size, triple }) => complex || size === undefined || (options.field === 'real' && triple.value.im === 0));
-  const firsts = starts.flatMap(({ triple, direction }) => flow.move({ size: 0, triple }, options.epsilon, direction) ?? []);
+  const firsts = starts.flatMap(({ triple, direction }) => flow.depart(triple, options.epsilon, direction) ?? []);
   const furthest = Math.max(...firsts.map(({ triple }) => triple.position));
   const followed = firsts.filter(({ triple }) => search.small || triple.position - base >= WORTH_FOLLOWING * (furthest - base));
   control.next('following the gradient flow');
@@ -199,13 +200,22 @@ export function structuredOutermost(
     return {
       ...answer,
       upper: Math.max(bound, answer.value),
+      // With no structure and no ports, some perturbation moves every eigenvalue outward.
+      converged: options.structure !== undefined || !isUnported(system.loop),
       method,
       warnings: [...warnings, 'No perturbation of this structure was found that moves the outermost eigenvalue outward.'],
     };
   }
   const value = best.state.triple.position;
   const [lower, upper] = [value - flow.noise(best.state), Math.max(value, bound)];
-  return { value, lower, upper, guarantee: guaranteeOf(lower, upper, Math.abs(value - base)), ...search.answer(best, method) };
+  return {
+    value,
+    lower,
+    upper,
+    resolution: upper - lower,
+    guarantee: guaranteeOf(lower, upper, Math.abs(value - base)),
+    ...search.answer(best, method),
+  };
 }
 
 /** The least size at which I - D Δ can be singular, with its unstructured witness. */

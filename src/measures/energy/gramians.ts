@@ -1,4 +1,5 @@
 /** The Gramians of a stable state-space model, in factors, and what follows from them directly. */
+
 import type * as z from 'zod';
 import {
   type AnyMatrix,
@@ -17,13 +18,15 @@ import { adjointForm, pencilForm } from '../../equations/operators.js';
 import { boundaryOf, type Time } from '../../models/boundary.js';
 import { properPart } from '../../models/dense/descriptor.js';
 import { requireDenseRoom } from '../../models/dense/matrix-system.js';
-import { balanced } from '../../models/dense/realization.js';
+import { evened, withUnits } from '../../models/dense/realization.js';
 import { realizationOf } from '../../models/dense/state-space-system.js';
 import type { ModelLike, StateSpace } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
 import { Subject } from '../../models/subject.js';
 import { isSingular, weightedSum } from '../../support/inputs.js';
 import { once } from '../../support/once.js';
+import { unitsOf } from '../../support/units/system.js';
+import { rowsIn, statesFrom } from '../../support/units/units.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { unsupported } from '../measure.js';
 import { alreadyBroken } from '../stability-radius.js';
@@ -100,10 +103,12 @@ export function factoredOf(
   if (isThin(subject, plant)) return inLowRank(plant, time, signal);
   requireDenseRoom(plant.A.rows, true);
   const given = realizationOf(plant);
-  const { proper } = properPart(given);
+  const { proper } = properPart(given, subject.isCareful);
   if (ownStates && proper.A.rows < given.A.rows)
     throw new UnsupportedError('with a singular E the Gramians are not unique; hankelSingularValues and h2Norm still apply');
-  const realization = ownStates ? given : balanced(proper);
+  const settings = { discrete: time === 'discrete' };
+  const units = ownStates ? unitsOf(given, settings) : undefined;
+  const realization = ownStates ? withUnits(given, units) : evened(proper, settings);
   const { A, E, B, C } = realization;
   const real = ![A, E, B, C].some((M) => M?.isComplex);
   const form = once(() => {
@@ -113,8 +118,11 @@ export function factoredOf(
   const factor = (dual: boolean) => (): Matrix =>
     A.rows === 0
       ? Matrix.zeros(0)
-      : choleskyFactor(dual ? adjointForm(form()) : form(), dual ? C.adjoint() : B, time === 'discrete', real);
-  return { ...realization, controllability: once(factor(false)), observability: once(factor(true)) };
+      : (dual ? rowsIn : statesFrom)(
+          choleskyFactor(dual ? adjointForm(form()) : form(), dual ? C.adjoint() : B, time === 'discrete', real),
+          units,
+        );
+  return { ...(ownStates ? given : realization), controllability: once(factor(false)), observability: once(factor(true)) };
 }
 
 export function stableFactored(

@@ -1,17 +1,48 @@
 /** The H2 norm: the root of the energy of the impulse response. */
+
 import type * as z from 'zod';
-import { adjointTimes, frobenius, largestEntry, multiply, normBound } from '#lib';
-import { boundaryOf } from '../../models/boundary.js';
+import { add, adjointTimes, dot, frobenius, magnitudes, moduliOf, multiply, scaled, subtract } from '#lib';
+import { type Boundary, boundaryOf } from '../../models/boundary.js';
 import { timeSchema } from '../../models/schemas.js';
-import { EPS } from '../../support/numbers.js';
+import type { System } from '../../models/system.js';
+import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
 import { roundingWarning } from '../answers/peak-gain.js';
+import { outermost } from '../answers/stability.js';
 import { commonOptions, defineMeasure, methodOption } from '../measure.js';
 import { alreadyBroken } from '../stability-radius.js';
-import { asPlant, factoredOf, isThin } from './gramians.js';
+import { asPlant, type Factored, factoredOf, isThin } from './gramians.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(), ...commonOptions });
 export type H2Options = z.input<typeof schema>;
+
+/** Residuals that fix the value to this share of itself are check enough. Otherwise another solver must agree. */
+const SOUND = 1e-7;
+
+/**
+ * With the Gramians L L^H and M M^H, the error of ‖C L‖² is the residual of the first weighted by the second.
+ * `noise` is what rounding each entry of A and E can add, which is also how well the data fix the energy.
+ */
+function energyError({ A, E, B, controllability, observability }: Factored, discrete: boolean): { error: number; noise: number } {
+  const [L, M] = [controllability(), observability()];
+  const [a, e] = [A, E].map((X) => adjointTimes(M, X ? multiply(X, L) : L));
+  const [sizeOfL, sizeOfM] = [L, M].map(magnitudes);
+  const [aBound, eBound] = [A, E].map((X) => adjointTimes(sizeOfM, X ? multiply(moduliOf(X), sizeOfL) : sizeOfL));
+  const [withA, withE] = (discrete ? [a, e] : [e, a]).map(magnitudes);
+  const linear = discrete ? dot(subtract(a, e), add(a, e)).re : 2 * dot(a, e).re;
+  return { error: linear + frobenius(adjointTimes(M, B)) ** 2, noise: 2 * EPS * (dot(aBound, withA).re + dot(eBound, withE).re) };
+}
+
+/** How far the reduced realisation is from the model as given, in the units of the norm, where it is most resonant. */
+function reductionError(system: System, boundary: Boundary): number {
+  const pole = outermost(system, boundary);
+  if (!pole) return 0;
+  const z = boundary.point(boundary.edge, boundary.parameter(pole) + boundary.edge - boundary.position(pole));
+  const [quick, precise] = (['entries', 'precise'] as const).map(
+    (fidelity) => system.response(z, fidelity)?.largest().value ?? 0,
+  );
+  return Math.abs(quick - precise) * Math.sqrt(boundary.edge - boundary.position(pole));
+}
 
 export const H2_NORM = defineMeasure('h2Norm', schema, (subject, options) => {
   options.time = subject.time(options.time);
@@ -19,33 +50,44 @@ export const H2_NORM = defineMeasure('h2Norm', schema, (subject, options) => {
   const thin = isThin(subject, plant);
   const broken = alreadyBroken(subject, boundary, !thin);
   if (broken) return { ...broken, value: Infinity };
-  const { A, B, C, D, controllability, observability } = factoredOf(subject, plant, options.time, options.signal);
-  // Splitting off infinite eigenvalues can leave a feedthrough of mere rounding.
-  const direct =
-    D && (plant.D || largestEntry(D) > 1e3 * EPS * ((normBound(B) * normBound(C)) / normBound(A)) || A.rows === 0)
-      ? frobenius(D)
-      : 0;
+  const factored = factoredOf(subject, plant, options.time, options.signal);
+  const direct = factored.D ? frobenius(factored.D) : 0;
   if (options.time === 'continuous' && direct > 0)
     return {
       value: Infinity,
       method: 'gramian',
       warnings: ['The transfer function does not vanish at high frequency, so its impulse response has infinite energy.'],
     };
+  const { C, controllability } = factored;
   const value = Math.hypot(frobenius(multiply(C, controllability())), direct);
-  if (thin) return { value, lower: value * (1 - 1e-10), upper: Infinity, guarantee: 'local', method: 'low-rank-gramian' };
-  // The other Gramian gives the same number by other arithmetic. A pole near the boundary amplifies the errors of both.
-  const dual = Math.hypot(frobenius(adjointTimes(B, observability())), direct);
-  const system = subject.system();
-  const margin = system
-    .spectrum(boundary)
-    .values.reduce((least, z) => Math.min(least, boundary.edge - boundary.position(z)), Infinity);
-  const noise =
-    4 * Math.abs(dual - value) + 8 * EPS * (value * (1 + system.scale / margin) + frobenius(C) * frobenius(controllability()));
+  // The low-rank solver has checked its residual on the model's own matrices.
+  if (thin)
+    return {
+      value,
+      lower: value * (1 - 1e-10),
+      upper: Infinity,
+      guarantee: 'local',
+      method: 'low-rank-gramian',
+      isChecked: true,
+    };
+  // In units of the states' own spread, so that no square overflows.
+  const unit = powerOfTwo(frobenius(C) * frobenius(controllability()));
+  const { error, noise } = energyError(
+    { ...factored, observability: () => scaled(factored.observability(), 1 / unit) },
+    options.time === 'discrete',
+  );
+  const doubt = 2 * Math.abs(error) + 4 * noise;
+  const rounding = 8 * EPS * (unit + value) + (plant.E ? reductionError(subject.system(options.time), boundary) : 0);
+  const [lower, upper] = [-1, 1].map((sign) =>
+    Math.max(0, unit * Math.sqrt(Math.max(0, (value / unit) ** 2 + sign * doubt)) + sign * rounding),
+  );
   return {
     value,
-    lower: Math.max(0, value - noise),
-    upper: value + noise,
+    lower: Math.min(lower, value),
+    upper: Math.max(upper, value),
     method: 'gramian',
-    warnings: roundingWarning(value && noise / value),
+    resolution: Math.sqrt(EPS) * unit * Number(value <= rounding),
+    isChecked: upper - lower <= SOUND * value,
+    warnings: roundingWarning(value && (upper - value) / value),
   };
 });

@@ -1,11 +1,13 @@
 import * as z from 'zod';
-import { add, type Complex, hessenbergResponse, type Matrix, norm } from '#lib';
-import { boundaryOf } from '../../models/boundary.js';
-import { balanced, withoutUnlinkedStates } from '../../models/dense/realization.js';
-import { realizationOf } from '../../models/dense/state-space-system.js';
+import { add, type Complex, cx, frobenius, hessenbergResponse, Matrix, norm } from '#lib';
+import { boundaryOf, type Time } from '../../models/boundary.js';
+import { StateSpaceSystem } from '../../models/dense/state-space-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
 import { Subject } from '../../models/subject.js';
+import type { System } from '../../models/system.js';
+import { maxBy, range } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { serializable } from '../result.js';
 
@@ -22,36 +24,52 @@ export interface FrequencyResponse {
 
 type Evaluator = (z: Complex) => Matrix | undefined;
 
-function byReduction(subject: Subject): Evaluator {
-  const system = subject.isLarge || subject.model.kind === 'nonlinear' ? subject.large() : subject.asStateSpace().system();
-  return (z) => system.response(z, 'entries')?.matrix();
-}
-
+/** A response from a reduced form is replaced by one from the model's own matrices unless it has this relative accuracy. */
+const ACCURATE = 1e-8;
 /** Below this order the Schur form costs next to nothing. */
 const HESSENBERG_ORDER = 50;
+/** The Hessenberg form gives no estimate of its errors, so it serves only while the rates are within this factor. */
+const MOST_STIFFNESS = 1e5;
 
 /** With few inputs or outputs the controller Hessenberg form is as quick for each point as the Schur form, and far cheaper to find. */
-function byHessenberg({ model, isLarge }: Subject): Evaluator | undefined {
-  if (model.kind !== 'stateSpace' || model.E || isLarge || model.A.rows < HESSENBERG_ORDER) return undefined;
-  if (8 * Math.min((model.B ?? model.A).cols, (model.C ?? model.A).rows) > model.A.rows) return undefined;
-  const { A, B, C, D } = balanced(withoutUnlinkedStates(realizationOf(model)));
-  if (A.rows < HESSENBERG_ORDER) return undefined;
+function byHessenberg(system: StateSpaceSystem): Evaluator | undefined {
+  const { A, B, C, D } = system.working;
+  if (system.stiffness > MOST_STIFFNESS || A.rows < HESSENBERG_ORDER || 8 * Math.min(B.cols, C.rows) > A.rows) return undefined;
   const flipped = C.rows < B.cols;
   const at = flipped ? hessenbergResponse(A.transpose(), C.transpose(), B.transpose()) : hessenbergResponse(A, B, C);
+  const noise = EPS * frobenius(B) * frobenius(C);
   return (z) => {
-    const G = flipped ? at(z)?.transpose() : at(z);
-    return G && D ? add(G, D) : G;
+    const strict = flipped ? at(z)?.transpose() : at(z);
+    const G = strict && D ? add(strict, D) : strict;
+    return G && ACCURATE * frobenius(G) > noise / (cx.abs(z) + system.scale / MOST_STIFFNESS) ? G : undefined;
   };
 }
 
-export function responseOf(
-  subject: Subject,
-  frequencies: number[],
-  time: FrequencyResponseOptions['time'],
-  evaluator?: Evaluator,
-): FrequencyResponse {
+function bySchur(system: System): Evaluator {
+  return (z) => {
+    const response = system.response(z, 'entries');
+    const G = response?.matrix();
+    if (!response || !G) return undefined;
+    // One column and row, those of the largest entry, show the size of the rounding errors.
+    const at = maxBy(range(G.rows * G.cols), (k) => cx.abs(G.get(k % G.rows, Math.floor(k / G.rows))));
+    const [u, v] = [Matrix.zeros(G.rows, 1), Matrix.zeros(G.cols, 1)];
+    u.set(at % G.rows, 0, 1);
+    v.set(Math.floor(at / G.rows), 0, 1);
+    return ACCURATE * frobenius(G) >= response.sensitivity(u, v).noise ? G : undefined;
+  };
+}
+
+/** Deep in a stopband G is below the rounding errors of any orthogonal reduction, but not of an LU factorization. */
+export function evaluatorOf(subject: Subject, time: Time): Evaluator {
+  if (subject.isLarge || subject.model.kind === 'nonlinear') return (z) => subject.large().response(z)?.matrix();
+  const system = subject.asStateSpace().system(time);
+  const quick = system instanceof StateSpaceSystem ? (byHessenberg(system) ?? bySchur(system)) : undefined;
+  return (z) => quick?.(z) ?? system.response(z, 'precise')?.matrix();
+}
+
+export function responseOf(subject: Subject, frequencies: number[], time: FrequencyResponseOptions['time']): FrequencyResponse {
   const boundary = boundaryOf(subject.time(time));
-  const at = evaluator ?? byReduction(subject);
+  const at = evaluatorOf(subject, boundary.time);
   const responses = frequencies.map((t) => {
     subject.meter.checkSignal();
     const G = at(boundary.point(boundary.edge, t));
@@ -78,5 +96,5 @@ export function frequencyResponse(
     ArrayBuffer.isView(frequencies) ? Array.from(frequencies) : frequencies,
     'frequencies',
   );
-  return responseOf(subject, list, time, byHessenberg(subject));
+  return responseOf(subject, list, time);
 }

@@ -1,4 +1,5 @@
 /** Whether a perturbed model has an eigenvalue at a point, from the definition of the model. */
+
 import {
   type AnyMatrix,
   accumulate,
@@ -25,6 +26,9 @@ import { type Model, orderOf } from '../../models/model.js';
 import { analyticOf } from '../../models/nonlinear/functions.js';
 import { sum } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import { balancingUnits } from '../../support/units/balance.js';
+import { equilibratingUnits, pencilUnits } from '../../support/units/equilibrate.js';
+import { inGivenUnits, inUnits, type Units } from '../../support/units/units.js';
 import type { Perturbation } from '../result.js';
 import type { Check } from './witness.js';
 
@@ -89,19 +93,27 @@ function loopAt(model: Model, z: Complex): Loop {
   };
 }
 
+/** An exact change of units, which moves no eigenvalue. Without it a badly scaled model is near singular everywhere. */
+function evenUnitsOf(model: Model): Units | undefined {
+  if (model.kind === 'nonlinear' || orderOf(model) === 0) return undefined;
+  if (model.kind === 'polynomial') return equilibratingUnits(model.coefficients);
+  return model.kind === 'delay'
+    ? balancingUnits(model.A)
+    : pencilUnits(model.A, model.kind === 'stateSpace' ? model.E : undefined);
+}
+
 const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(M) : 1);
 const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
+
+const applied = (terms: Weighted[], X: Matrix): Matrix =>
+  terms.reduce((total, { matrix, factor }) => accumulate(total, times(matrix, X), factor), Matrix.zeros(X.rows, X.cols, true));
 
 /** How far T itself is from singular, in units of its rounding errors. */
 function ownSingularity(terms: Weighted[], order: number, factored: Factored, size: number): number {
   if (factored.isSingular) return 0;
   let x = new Random().start(order);
   for (const op of ['C', 'N', 'C', 'N'] as const) x = normalized(factored.solveInPlace(x.scale(EPS * size), op));
-  const residual = terms.reduce(
-    (total, { matrix, factor }) => accumulate(total, times(matrix, x), factor),
-    Matrix.zeros(order, 1, true),
-  );
-  return frobenius(residual) / (EPS * size) || 0;
+  return frobenius(applied(terms, x)) / (EPS * size) || 0;
 }
 
 /** With Δ = U V^H, z is an eigenvalue when I - V^H G(z) U is singular. Returns its least singular value and what rounding allows. */
@@ -112,7 +124,10 @@ function loopSingularity(
   V: Matrix,
   entrywise: boolean,
 ): { least: number; rounding: number } {
-  const X = factored.solveInPlace(times(loop.B, U).clone(true));
+  const forcing = times(loop.B, U);
+  const X = factored.solveInPlace(forcing.clone(true));
+  // A step of refinement brings the errors down to those of rounding each entry (Skeel 1980).
+  accumulate(X, factored.solveInPlace(add(forcing, applied(loop.T, X), -1)));
   const through = stacked(loop.C.map(({ matrix, factor }) => scaled(times(matrix, X), factor)));
   const gain = adjointTimes(V, loop.D ? add(through, times(loop.D, U)) : through);
   let top = 0;
@@ -131,17 +146,11 @@ function loopSingularity(
 }
 
 function farPoint(model: Model): Complex {
-  if (model.kind === 'polynomial') {
-    const sizes = model.coefficients.map(sizeOfMatrix);
-    return cx.complex(
-      0,
-      FAR * Math.max(...sizes.slice(0, -1).map((size, k) => (size / (sizes.at(-1) || 1)) ** (1 / (sizes.length - 1 - k)))),
-    );
-  }
-  return cx.complex(
-    0,
-    model.kind === 'stateSpace' ? (FAR * (sizeOfMatrix(model.A) || 1)) / (sizeOfMatrix(model.E) || 1) : Number.NaN,
-  );
+  const coefficients = model.kind === 'polynomial' ? model.coefficients : model.kind === 'stateSpace' ? [model.A, model.E] : [];
+  const units = evenUnitsOf(model);
+  const sizes = coefficients.map((M) => sizeOfMatrix(M && inUnits(M, units)));
+  const reach = Math.max(...sizes.slice(0, -1).map((size, k) => (size / (sizes.at(-1) || 1)) ** (1 / (sizes.length - 1 - k))));
+  return cx.complex(0, sizes.length > 0 ? FAR * (reach || 1) : Number.NaN);
 }
 
 function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matrix } {
@@ -162,7 +171,10 @@ export function eigenvalueCheck(model: Model, perturbation: Perturbation | undef
       ? perturbation.matrix
       : undefined;
   const { U, V } = factorsOf(folded ? undefined : perturbation);
-  const terms = folded ? [...loop.T, { matrix: folded, factor: cx.scale(loop.C[0].factor, -1) }] : loop.T;
+  const units = folded || (model.kind === 'matrix' && frobenius(U) > 0) ? undefined : evenUnitsOf(model);
+  const terms = folded
+    ? [...loop.T, { matrix: folded, factor: cx.scale(loop.C[0].factor, -1) }]
+    : loop.T.map(({ matrix, factor }) => ({ matrix: matrix && inUnits(matrix, units), factor }));
   const factored = sumFactorizer(
     order,
     terms.map(({ matrix }) => matrix),
@@ -180,7 +192,13 @@ export function eigenvalueCheck(model: Model, perturbation: Perturbation | undef
         : 1 / (FAR * EPS) / 1e3;
       return { name, ok: roundings <= limit, detail: `${subject}; it is ${formatNumber(roundings, 2)} rounding errors from one` };
     }
-    const { least, rounding } = loopSingularity(loop, factored, U, V, model.kind !== 'matrix');
+    const { least, rounding } = loopSingularity(
+      loop,
+      units ? inGivenUnits(factored, units) : factored,
+      U,
+      V,
+      model.kind !== 'matrix',
+    );
     const ok = least <= (exact ? WITNESS_ERROR : 1e3 * WITNESS_ERROR) + allowance * rounding;
     return { name, ok, detail: `${subject}; I - Δ G there is ${formatNumber(least, 2)} from singular` };
   } finally {

@@ -9,6 +9,7 @@ import {
   dot,
   eig,
   type Factored,
+  frobenius,
   LU,
   Matrix,
   multiply,
@@ -40,6 +41,8 @@ export interface Triple {
 }
 
 const KRYLOV = { count: 1, basisSize: 20, tolerance: 1e-13, restarts: 40 };
+/** Up to this order all the eigenvalues take a second at most. */
+const DENSE_RESCUE_ORDER = 400;
 const STARTS = { dense: 8, large: 4 };
 
 const through = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
@@ -102,17 +105,32 @@ export class ClosedLoop {
     this.system.meter.countEigensolve();
     const feedback = this.feedback(delta);
     if (!feedback) return undefined;
-    const { A, E } = this.parts;
+    const { A } = this.parts;
     const dense = (): Matrix => ('matrix' in feedback ? add(A, feedback.matrix) : add(A, timesAdjoint(feedback.U, feedback.V)));
-    if (this.small) {
-      const { values, vectors, left } = eig(dense(), { ...(E && { B: E }), left: true });
-      const finite = range(values.length).filter((k) => !E || cx.abs(values[k]) < 1e6 * this.system.scale);
-      const k = minBy(
-        sortBy(finite, (j) => -values[j].im),
-        (j) => -this.boundary.position(values[j]),
-      );
-      return left && k !== undefined ? this.triple(values[k], vectors.columns(k), left.columns(k), delta) : undefined;
-    }
+    const followed = this.small ? undefined : this.followed(delta, feedback, dense, from, advance);
+    // An eigenvalue that moves far, as those of a far from normal matrix do, is lost to a search beside its old place.
+    const isLost = !followed || (advance > 0 && followed.position < from.position);
+    return this.small || (isLost && A.rows <= DENSE_RESCUE_ORDER) ? this.amongAll(dense(), delta) : followed;
+  }
+
+  private amongAll(closed: Matrix, delta: Element): Triple | undefined {
+    const { E } = this.parts;
+    const { values, vectors, left } = eig(closed, { ...(E && { B: E }), left: true });
+    const finite = range(values.length).filter((k) => !E || cx.abs(values[k]) < 1e6 * this.system.scale);
+    const k = minBy(
+      sortBy(finite, (j) => -values[j].im),
+      (j) => -this.boundary.position(values[j]),
+    );
+    if (!left || k === undefined) return undefined;
+    // The Rayleigh quotient has the errors of single entries, where the eigenvalue has those of the whole matrix.
+    const [x, y] = [vectors.columns(k), left.columns(k)];
+    const overlap = dot(y, through(E, x));
+    const quotient = cx.divide(dot(y, multiply(closed, x)), overlap);
+    return this.triple(cx.abs(overlap) > 1e-4 * frobenius(through(E, x)) ? quotient : values[k], x, y, delta);
+  }
+
+  private followed(delta: Element, feedback: Element, dense: () => Matrix, from: Triple, advance: number): Triple | undefined {
+    const { A, E } = this.parts;
     // Just outside the expected place, the nearest eigenvalue is the outermost one thereabouts.
     const lead =
       Math.min(Math.max(0, advance) + 0.2 * Math.abs(advance), 0.1 * this.system.scale) +

@@ -2,7 +2,7 @@
  * The inner level: at a fixed size, the gradient flow E' = G - <G, E> E that pushes an eigenvalue outward
  * (Guglielmi and Lubich 2011). A full Euler step is the rank-one iteration of Guglielmi and Overton (2011).
  */
-import { Matrix, multiply, pseudoInverse } from '#lib';
+import { cx, Matrix, multiply, pseudoInverse } from '#lib';
 import type { IterationControl } from '../../support/control.js';
 import { sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -22,6 +22,9 @@ export interface Ascent {
 }
 
 const MOST_HALVINGS = 14;
+/** A departure in steps first moves the eigenvalue by this share of its size. */
+const FIRST_ADVANCE = 1e-2;
+const MOST_DEPARTURE_STEPS = 60;
 /** Past steps that an extrapolation uses. */
 const MEMORY = 5;
 /** The flow may take this many steps for each iteration that the caller allows. */
@@ -41,6 +44,21 @@ export class Flow {
       size * rateAlong(direction, from.triple) - (from.direction ? from.size * rateAlong(from.direction, from.triple) : 0);
     const triple = this.loop.outermost(scaledElement(direction, size), from.triple, advance);
     return triple && { size, direction, triple };
+  }
+
+  /** The first move from an eigenvalue of the model. If that loses it, the size is reached in steps. */
+  depart(triple: Triple, size: number, direction: Element): State | undefined {
+    const direct = this.move({ size: 0, triple }, size, direction);
+    if (direct && direct.triple.position >= triple.position) return direct;
+    const rate = rateAlong(direction, triple);
+    const small = (FIRST_ADVANCE * (cx.abs(triple.value) || this.loop.system.scale)) / rate;
+    let state = small > 0 && small < size ? this.move({ size: 0, triple }, Math.max(small, EPS * size), direction) : undefined;
+    for (let step = 0, growth = 8; state && state.size < size && step < MOST_DEPARTURE_STEPS; step++) {
+      const next = this.move(state, Math.min(size, growth * state.size), state.direction);
+      if (next && next.triple.position > state.triple.position) state = this.ascend(next, { steps: 1 }).state;
+      else growth = Math.sqrt(growth);
+    }
+    return state?.size === size ? state : direct;
   }
 
   /** Differences of position below this are rounding. */

@@ -1,9 +1,13 @@
 /** The outer level: the least size at which the flow reaches the boundary. */
+import { cx } from '#lib';
 import { findRoot } from '../../optimize/root.js';
+import { EPS } from '../../support/numbers.js';
 import { rateAlong, type Triple } from './closed-loop.js';
 import type { Ascent, Flow, State } from './flow.js';
 import type { Element } from './structure.js';
 
+/** The last contraction goes on to the rounding error of the eigenvalue itself, which a lightly damped mode needs. */
+const FINEST = 1e-14;
 const MOST_GROWTHS = 80;
 /** An expansion stops once a step promises less than this share of what it has gained (Mitchell and Overton 2016). */
 const EARLY = 0.01;
@@ -25,13 +29,14 @@ function solveForSize(flow: Flow, start: State, settle: (state: State) => State,
     return point(latest);
   };
   const isClose = (step: number, { t, value, state }: { t: number; value: number; state?: State }): boolean =>
-    Math.abs(step) <= fineness * t || Math.abs(value) <= flow.noise(state ?? start) / 4;
+    Math.abs(step) <= fineness * t ||
+    Math.abs(value) <= (fineness > FINEST ? flow.noise(state ?? start) / 4 : 2 * EPS * cx.abs((state ?? start).triple.value));
   const { last, above } = findRoot(at, point(start), { limits: { low: 0, high: start.size }, reach: 0.9 * start.size, isClose });
   return Math.abs(last.value) <= Math.abs(above?.value ?? Infinity) ? last.state : (above?.state ?? start);
 }
 
 /** Shrinks a destabilising perturbation, in its own direction, until its eigenvalue is on the boundary. */
-export const contract = (flow: Flow, state: State, fineness = 1e-14): State =>
+export const contract = (flow: Flow, state: State, fineness = FINEST): State =>
   solveForSize(flow, state, (same) => same, fineness);
 
 /**
@@ -71,9 +76,13 @@ export function expandAndContract(flow: Flow, start: State): Ascent {
       (rateAlong(expanded.state.direction, expanded.state.triple) * state.size);
     if (expanded.converged && !(Math.abs(excess) > control.tolerance))
       return { state: contract(flow, beyond(flow, expanded.state)), converged: true };
-    const contracted = contract(flow, beyond(flow, expanded.state), Math.max(1e-14, Math.min(1e-3, 0.01 * Math.abs(excess))));
+    const contracted = contract(
+      flow,
+      beyond(flow, expanded.state),
+      Math.max(2 * FINEST, Math.min(1e-3, 0.01 * Math.abs(excess))),
+    );
     if (expanded.converged && expanded.state === state && contracted.size === state.size)
-      return { state: contracted, converged: true };
+      return { state: contract(flow, beyond(flow, contracted)), converged: true };
     state = contracted;
   }
   return { state: contract(flow, beyond(flow, state)), converged: false };

@@ -1,11 +1,14 @@
 /** A delay equation as dense matrices, and its approximation by an ordinary one. */
 
 import type { AnyMatrix } from '#lib';
-import { accumulate, balance, type Complex, cx, kron, Matrix, magnitudes, norm, rescaled, scaled, stacked } from '#lib';
+import { accumulate, add, type Complex, cx, kron, Matrix, norm, scaled, stacked } from '#lib';
 import type { ScalarFunction } from '../../eigen/matrix-function.js';
 import { delayed, MatrixFunction, monomial } from '../../eigen/matrix-function.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { greatest } from '../../support/lists.js';
+import { balancingUnits } from '../../support/units/balance.js';
+import { systemUnits } from '../../support/units/system.js';
+import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
 import type { FullRealization } from '../dense/realization.js';
 
 /** x'(t) = sum A_i x(t - τ_i) + B u(t), with outputs C_i x(t - τ_i). The weights are in the C_i. */
@@ -23,22 +26,29 @@ export const characteristicOf = ({
   A: readonly AnyMatrix[];
   delays: readonly number[];
 }): MatrixFunction<ScalarFunction> =>
-  new MatrixFunction(A[0].rows, [{ f: monomial(1) }, ...A.map((matrix, k) => ({ matrix, f: delayed(delays[k], -1) }))]);
+  new MatrixFunction(A[0].rows, [{ f: monomial(1) }, ...A.map((matrix, k) => ({ matrix, f: delayed(delays[k], -1) }))], () =>
+    balancingUnits(A),
+  );
+
+/** Keeps terms that cancel in their sum from hiding each other. */
+const GENERIC = 0.1371;
 
 /** The equation in states scaled to suit the line Re z = x. */
 export function balancedAt(equation: DelayEquation, x: number): DelayEquation {
   const { A, delays, B, C } = equation;
-  const links = Matrix.zeros(A[0].rows);
-  A.forEach((M, k) => {
-    accumulate(links, magnitudes(M), Math.exp(Math.min(300, -x * delays[k])));
-  });
-  const { scales } = balance(links);
-  const inverses = scales.map((scale) => 1 / scale);
+  const weights = delays.map((delay) => Math.exp(Math.min(300, -x * delay)));
+  // A state with no rate of its own moves at the pace of the longest delay.
+  const rate = 1 / greatest(delays);
+  const total = A.reduce((sum, M, k) => add(sum, M, weights[k] * (1 + GENERIC * k)), Matrix.zeros(B.rows));
+  const units =
+    B.cols > 0 ? systemUnits({ A: total, B, C: stacked(C) }, { rate: Number.isFinite(rate) ? rate : 1 }).units : undefined;
+  const even = A.map((M) => inUnits(M, units));
+  const finer = balancingUnits(even, weights);
   return {
-    A: A.map((M) => rescaled(M, inverses, scales)),
+    A: even.map((M) => inUnits(M, finer)),
     delays,
-    B: rescaled(B, inverses),
-    C: C.map((M) => rescaled(M, undefined, scales)),
+    B: rowsIn(rowsIn(B, units), finer),
+    C: C.map((M) => colsIn(colsIn(M, units), finer)),
   };
 }
 

@@ -2,6 +2,7 @@
  * Characteristic roots. The argument principle counts those in a rectangle, and the rectangle is split
  * until a discretisation of low degree about its centre, corrected by Newton's method, finds that many.
  */
+
 import {
   add,
   type Complex,
@@ -18,7 +19,7 @@ import { type CountSettings, centreOf, contains, countEigenvalues, type Rectangl
 import { clusters, correctCluster } from '../../eigen/block-newton.js';
 import type { MatrixFunction, ScalarFunction } from '../../eigen/matrix-function.js';
 import type { Meter } from '../../support/control.js';
-import { strongComponents } from '../../support/graph.js';
+import { linksOf, strongComponents } from '../../support/graph.js';
 import { greatest, sortBy, sum } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { enclosure, requireRoomFor } from './enclosure.js';
@@ -52,7 +53,7 @@ function essential({ A, delays }: DelayEquation): DelayEquation {
   const merged = distinct.map((delay) =>
     A.filter((_, k) => delays[k] === delay).reduce((total, M) => add(total, M), Matrix.zeros(n)),
   );
-  const loop = strongComponents(n, (from, to) => merged.some((M) => M.re(to, from) !== 0 || M.im(to, from) !== 0));
+  const loop = strongComponents(linksOf(merged));
   for (const M of merged) for (let j = 0; j < n; j++) for (let i = 0; i < n; i++) if (loop[i] !== loop[j]) M.set(i, j, 0);
   const kept = [...merged.keys()].filter((k) => k === 0 || largestEntry(merged[k]) > 0);
   return {

@@ -1,22 +1,23 @@
 /** A + Δ, whose transfer function is the resolvent (z I - A)^-1. */
 
 import type { AnyMatrix } from '#lib';
-import { balance, type Complex, frobenius, Matrix, normBound, requireMemory, shifted } from '#lib';
+import { type Complex, Matrix, normBound, requireMemory, shifted } from '#lib';
 import { LargestSingular } from '../../eigen/largest-singular.js';
 import { MatrixFunction, monomial } from '../../eigen/matrix-function.js';
 import { unitCrossings } from '../../eigen/squared-hamiltonian.js';
 import { Meter } from '../../support/control.js';
-import { strongComponents } from '../../support/graph.js';
+import { linksOf, strongComponents } from '../../support/graph.js';
 import { range, sortBy } from '../../support/lists.js';
 import { once } from '../../support/once.js';
+import { balancingUnits } from '../../support/units/balance.js';
+import { pencilUnits } from '../../support/units/equilibrate.js';
+import { inUnits, type Units } from '../../support/units/units.js';
 import type { Curve } from '../boundary.js';
 import { factoredResponse, LoopResponse } from '../response.js';
 import type { Fidelity, LevelTest, Response, Spectrum, System } from '../system.js';
 import { rationalCrossings } from './level-pencil.js';
 import { TriangularForm } from './triangular-form.js';
 
-/** Balancing earns a second Schur form when it shrinks the norm, and so the eigenvalues' errors, this much. */
-const WORTH_BALANCING = 4;
 /** Arrays of n² numbers alive at the peak: the Schur form, and a level-set pencil with its transform. */
 const SQUARES_HELD = 32;
 
@@ -24,16 +25,20 @@ export function requireDenseRoom(order: number, complex: boolean): void {
   requireMemory(8 * SQUARES_HELD * order ** 2 * (complex ? 2 : 1), () => `a dense method at order ${order}`);
 }
 
-export const resolventOf = (A: AnyMatrix, E?: AnyMatrix): MatrixFunction =>
-  new MatrixFunction(A.rows, [
-    { matrix: E, f: monomial(1) },
-    { matrix: A, f: monomial(0, -1) },
-  ]);
+export const resolventOf = (A: AnyMatrix, E?: AnyMatrix, units = (): Units | undefined => pencilUnits(A, E)): MatrixFunction =>
+  new MatrixFunction(
+    A.rows,
+    [
+      { matrix: E, f: monomial(1) },
+      { matrix: A, f: monomial(0, -1) },
+    ],
+    units,
+  );
 
 /** A without the entries that lie on no feedback loop and so move no eigenvalue; A itself if it has none. */
 function loopsOnly(A: Matrix): { loops: Matrix; allSingle: boolean } {
+  const labels = strongComponents(linksOf([A]));
   const linked = (from: number, to: number): boolean => A.re(to, from) !== 0 || A.im(to, from) !== 0;
-  const labels = strongComponents(A.rows, linked);
   const count = new Set(labels).size;
   const allSingle = count === A.rows;
   if (count === 1 || !labels.some((from, j) => labels.some((to, i) => from !== to && linked(j, i))))
@@ -53,10 +58,10 @@ function loopsOnly(A: Matrix): { loops: Matrix; allSingle: boolean } {
 export function spectrumOf(A: Matrix, meter: Meter, shared?: () => TriangularForm): Spectrum {
   const { loops, allSingle } = loopsOnly(A);
   if (allSingle) return { values: range(A.rows).map((k) => A.get(k, k)), blur: (points) => points.map(() => 0) };
-  const { balanced } = balance(loops);
-  const own = !shared || loops !== A || frobenius(A) > WORTH_BALANCING * frobenius(balanced);
+  const units = balancingUnits([loops]);
+  const own = !shared || loops !== A || units;
   if (own) meter.countFactorization();
-  const form = own ? TriangularForm.ofMatrix(balanced) : shared();
+  const form = own ? TriangularForm.ofMatrix(inUnits(loops, units)) : shared();
   return { values: form.values, blur: (points) => form.blur(points) };
 }
 

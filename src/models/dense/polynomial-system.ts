@@ -1,11 +1,13 @@
 /** A_i + w_i Δ_i in sum z^i A_i, whose transfer function is -[w_i z^i I] P(z)^-1. */
-import { type Complex, cx, inverse, kron, Matrix, multiply, scaled } from '#lib';
+
+import { type Complex, cx, inverse, kron, Matrix, multiply, normalized, scaled } from '#lib';
 import { LargestSingular } from '../../eigen/largest-singular.js';
 import { type MatrixFunction, monomial } from '../../eigen/matrix-function.js';
 import {
   companion,
   eigenvalueScales,
   infiniteCount,
+  measured,
   polynomialEigenpairs,
   polynomialOf,
   SPREAD_SERVED,
@@ -14,6 +16,7 @@ import { Meter } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
+import { inUnits, statesFrom } from '../../support/units/units.js';
 import type { Curve } from '../boundary.js';
 import { factoredResponse, spectrumByFactoring } from '../response.js';
 import type { LevelTest, Response, Spectrum, System } from '../system.js';
@@ -30,11 +33,17 @@ export class PolynomialSystem implements System {
   /** How many eigenvalues a singular leading coefficient puts at infinity. */
   readonly infinite: number;
   private readonly scales: number[];
+  /** The eigenvalues, unlike the perturbations, do not depend on the units. */
+  private readonly evenCoefficients: Matrix[];
   private readonly lanczos = once(() => new LargestSingular(this.inputs));
 
   readonly eigenpairs = once(() => {
     this.meter.countEigensolve();
-    return polynomialEigenpairs(this.coefficients, this.infinite);
+    const { units } = this.characteristic.even();
+    const pairs = polynomialEigenpairs(this.evenCoefficients, this.infinite);
+    return units
+      ? pairs.map(({ value, vector }) => measured(this.characteristic, value, normalized(statesFrom(vector, units))))
+      : pairs;
   });
   readonly spectrum = once(
     (): Spectrum =>
@@ -62,7 +71,8 @@ export class PolynomialSystem implements System {
     this.characteristic = polynomialOf(coefficients);
     this.scales = eigenvalueScales(coefficients);
     this.scale = greatest(this.scales);
-    this.infinite = infiniteCount(coefficients);
+    this.evenCoefficients = coefficients.map((M) => inUnits(M, this.characteristic.even().units));
+    this.infinite = infiniteCount(this.evenCoefficients);
   }
 
   response(z: Complex): Response | undefined {

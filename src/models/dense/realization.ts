@@ -1,8 +1,24 @@
 /** Changes to a state-space realisation that keep its transfer function exactly. */
-import { accumulate, balance, frobenius, largestEntry, Matrix, magnitudes, rescaled } from '#lib';
-import type { Equilibration } from '../../eigen/staircase.js';
-import { reachable } from '../../support/graph.js';
-import { range } from '../../support/lists.js';
+
+import {
+  blockDiagonal,
+  forEachEntry,
+  frobenius,
+  largestEntry,
+  Matrix,
+  normBound,
+  rescaled,
+  selectColumns,
+  sideBySide,
+  stacked,
+  submatrix,
+} from '#lib';
+import { rowsOf } from '../../eigen/subspaces.js';
+import { linksOf, reachable, reversed } from '../../support/graph.js';
+import { range, sortBy } from '../../support/lists.js';
+import { powerOfTwo } from '../../support/numbers.js';
+import { systemUnits, type UnitSettings, unitsOf } from '../../support/units/system.js';
+import { colsIn, inUnits, rowsIn, type Units } from '../../support/units/units.js';
 
 /** C (z E - A)^-1 B + D. A missing E is the identity, and a missing D is zero. */
 export interface FullRealization {
@@ -15,65 +31,71 @@ export interface FullRealization {
 
 export const unlessZero = (D: Matrix | undefined): Matrix | undefined => (D && largestEntry(D) > 0 ? D : undefined);
 
-export function withScaledStates({ A, E, B, C, D }: FullRealization, { rowScales, colScales }: Equilibration): FullRealization {
+export function withUnits(realization: FullRealization, units: Units | undefined): FullRealization {
+  if (!units) return realization;
+  const { A, E, B, C, D } = realization;
+  return { A: inUnits(A, units), E: E && inUnits(E, units), B: rowsIn(B, units), C: colsIn(C, units), D };
+}
+
+function withStates({ A, E, B, C, D }: FullRealization, kept: readonly number[]): FullRealization {
+  if (kept.length === A.rows && kept.every((state, k) => state === k)) return { A, E, B, C, D };
   return {
-    A: rescaled(A, rowScales, colScales),
-    E: E && rescaled(E, rowScales, colScales),
-    B: rescaled(B, rowScales),
-    C: rescaled(C, undefined, colScales),
+    A: submatrix(A, kept, kept),
+    E: E && submatrix(E, kept, kept),
+    B: submatrix(B, kept, range(B.cols)),
+    C: selectColumns(C, kept),
     D,
   };
 }
 
-/** Scales the states so that as much flows into each as out of it, inputs and outputs included. */
-export function balanced(realization: FullRealization): FullRealization {
-  const { A, E, B, C } = realization;
-  const n = A.rows;
-  const size = frobenius(A) || 1;
-  const links = Matrix.zeros(n + 1).assign(magnitudes(A));
-  if (E) accumulate(links.block(0, 0, n, n), magnitudes(E), size / (frobenius(E) || 1));
-  const [toB, toC] = [B, C].map((M) => size / Math.sqrt(n) / (frobenius(M) || 1));
-  for (let k = 0; k < n; k++) {
-    let [inflow, outflow] = [0, 0];
-    for (let j = 0; j < B.cols; j++) inflow = Math.max(inflow, Math.abs(B.re(k, j)), Math.abs(B.im(k, j)));
-    for (let i = 0; i < C.rows; i++) outflow = Math.max(outflow, Math.abs(C.re(i, k)), Math.abs(C.im(i, k)));
-    links.set(k, k, 0);
-    links.set(k, n, toB * inflow);
-    links.set(n, k, toC * outflow);
-  }
-  const { scales } = balance(links);
-  const colScales = scales.subarray(0, n).map((scale) => scale / scales[n]);
-  return colScales.every((scale) => scale === 1)
-    ? realization
-    : withScaledStates(realization, { rowScales: colScales.map((scale) => 1 / scale), colScales });
+/**
+ * The one way in for dense methods: the states in even units, and a cascade in block triangular order, which
+ * orthogonal reductions keep exactly. `stiffness` is its fastest rate over its slowest.
+ */
+export function evened(realization: FullRealization, settings?: UnitSettings): FullRealization & { stiffness: number } {
+  if (realization.E) return { ...withUnits(realization, unitsOf(realization, settings)), stiffness: Infinity };
+  const { units, labels, stiffness } = systemUnits(realization, settings);
+  const order = sortBy(range(labels.length), (state) => labels[state]);
+  return { ...withStates(withUnits(realization, units), order), stiffness };
 }
 
 /** The states that lie on a path of nonzero entries from an input to an output. */
 export function linkedStates(couplings: readonly Matrix[], B: Matrix, C: Matrix): number[] {
-  const n = B.rows;
-  const nonzero = (M: Matrix, i: number, j: number): boolean => M.re(i, j) !== 0 || M.im(i, j) !== 0;
-  const drives = (from: number, to: number): boolean => couplings.some((M) => nonzero(M, to, from));
-  const driven = reachable(n, drives, (k) => range(B.cols).some((j) => nonzero(B, k, j)));
-  const seen = reachable(
-    n,
-    (from, to) => drives(to, from),
-    (k) => range(C.rows).some((i) => nonzero(C, i, k)),
-  );
-  return range(n).filter((k) => driven[k] && seen[k]);
+  const [entered, left] = [B, C].map((M, side) => {
+    const marks = new Array<boolean>(B.rows).fill(false);
+    forEachEntry(M, (i, j, re, im) => {
+      if (re !== 0 || im !== 0) marks[side === 0 ? i : j] = true;
+    });
+    return marks;
+  });
+  if (entered.every(Boolean) && left.every(Boolean)) return range(B.rows);
+  const links = linksOf(couplings);
+  const [driven, seen] = [reachable(links, (k) => entered[k]), reachable(reversed(links), (k) => left[k])];
+  return range(B.rows).filter((k) => driven[k] && seen[k]);
 }
 
 /** Drops the states that no chain of nonzero entries links to both an input and an output. */
 export function withoutUnlinkedStates(realization: FullRealization): FullRealization {
-  const { A, E, B, C, D } = realization;
-  const kept = linkedStates(E ? [A, E] : [A], B, C);
-  if (kept.length === A.rows) return realization;
-  const pick = (M: Matrix, rows: number[], cols: number[]): Matrix =>
-    Matrix.generate(rows.length, cols.length, (i, j) => (M.isComplex ? M.get(rows[i], cols[j]) : M.re(rows[i], cols[j])));
+  const { A, E, B, C } = realization;
+  return withStates(realization, linkedStates(E ? [A, E] : [A], B, C));
+}
+
+/** [[A - z E, B], [C, D]] in even units, as `pencil` - z `mass`. The inputs' units move no zero, but would sway the rank decisions. */
+export function systemPencil(realization: FullRealization, discrete = false): { pencil: Matrix; mass: Matrix; inputs: number[] } {
+  const {
+    A,
+    E = Matrix.identity(A.rows),
+    B,
+    C,
+    D = Matrix.zeros(C.rows, B.cols),
+  } = evened(realization, { discrete, ownPorts: true });
+  const size = normBound(A) || 1;
+  const inputs = range(B.cols).map((j) => powerOfTwo(size / (frobenius(B.columns(j)) || frobenius(D.columns(j)))));
+  const lower = sideBySide([C, rescaled(D, undefined, inputs)]);
+  const outputs = range(C.rows).map((i) => powerOfTwo(size / frobenius(rowsOf(lower, i, 1))));
   return {
-    A: pick(A, kept, kept),
-    E: E && pick(E, kept, kept),
-    B: pick(B, kept, range(B.cols)),
-    C: pick(C, range(C.rows), kept),
-    D,
+    pencil: stacked([sideBySide([A, rescaled(B, undefined, inputs)]), rescaled(lower, outputs)]),
+    mass: blockDiagonal([E, Matrix.zeros(C.rows, B.cols)]),
+    inputs,
   };
 }

@@ -13,12 +13,18 @@ import { properPart } from './descriptor.js';
 import { rationalCrossings } from './level-pencil.js';
 import { resolventOf, spectrumOf } from './matrix-system.js';
 import { ModalForm } from './modal-form.js';
-import { balanced, type FullRealization, unlessZero, withoutUnlinkedStates } from './realization.js';
+import { evened, type FullRealization, unlessZero, withoutUnlinkedStates } from './realization.js';
 import { TriangularForm } from './triangular-form.js';
 
 export function realizationOf({ A, B, C, D, E }: StateSpace): FullRealization {
   const orIdentity = (M: typeof B): Matrix => (M ? asDense(M) : Matrix.identity(A.rows));
   return { A: asDense(A), E: E && asDense(E), B: orIdentity(B), C: orIdentity(C), D: unlessZero(D && asDense(D)) };
+}
+
+export interface Reduction {
+  discrete?: boolean;
+  /** Never inverts E, and takes every response from a factorization of the model's own matrices. */
+  careful?: boolean;
 }
 
 export class StateSpaceSystem implements System {
@@ -33,6 +39,8 @@ export class StateSpaceSystem implements System {
   readonly finite: FullRealization;
   /** The least that gives G, for quick evaluations and level sets. */
   readonly working: FullRealization;
+  /** Its fastest rate over its slowest. */
+  readonly stiffness: number;
   readonly form = once(() => this.reduce(this.working));
   /** The model's own equations, only scaled. */
   private readonly exact: FullRealization;
@@ -45,29 +53,33 @@ export class StateSpaceSystem implements System {
     const { finite } = this;
     const shared = this.degree === 0 && this.working.A.rows === finite.A.rows ? this.form : undefined;
     if (!finite.E) return spectrumOf(shared ? this.working.A : finite.A, this.meter, shared);
-    const form = shared?.() ?? this.reduce(finite);
+    const form = shared?.() ?? this.reduce(evened(finite, this.reduction));
     return { values: form.values, blur: (points) => form.blur(points) };
   });
 
   constructor(
     given: FullRealization,
     readonly meter: Meter = new Meter(),
+    readonly reduction: Reduction = {},
   ) {
     this.isReal = !Object.values(given).some((M) => M?.isComplex);
     this.inputs = given.B.cols;
     this.outputs = [given.C.rows];
-    this.characteristic = resolventOf(given.A, given.E);
-    const { proper, degree, whole } = properPart(given);
+    const { proper, degree, whole, units } = properPart(given, reduction.careful);
+    this.characteristic = given.E ? resolventOf(given.A, given.E, () => units) : resolventOf(given.A);
     this.degree = degree;
     this.finite = proper;
-    this.working = degree > 0 ? whole : balanced(withoutUnlinkedStates(proper));
+    const { stiffness, ...working } =
+      degree > 0 ? { ...whole, stiffness: Infinity } : evened(withoutUnlinkedStates(proper), reduction);
+    [this.working, this.stiffness] = [working, stiffness];
     this.exact = given.E ? whole : this.working;
-    this.exactCharacteristic = resolventOf(this.exact.A, this.exact.E);
+    this.exactCharacteristic = resolventOf(this.exact.A, this.exact.E, () => undefined);
     this.scale = normBound(this.working.A) / (this.working.E ? normBound(this.working.E) : 1);
   }
 
   response(z: Complex, fidelity: Fidelity): Response | undefined {
-    if (fidelity !== 'precise') return new LoopResponse(this.form().solver(z), this.form().ports, this.lanczos);
+    if (fidelity !== 'precise' && !this.reduction.careful)
+      return new LoopResponse(this.form().solver(z), this.form().ports, this.lanczos);
     this.meter.countFactorization();
     return factoredResponse(this.exactCharacteristic, z, this.exact, this.lanczos, 'entrywise');
   }
@@ -81,7 +93,7 @@ export class StateSpaceSystem implements System {
   }
 
   pointsAbove(curve: Curve, level: number, tolerance: number): number[] | undefined {
-    return this.modal()?.pointsAbove(curve, level, tolerance, this.isReal);
+    return this.reduction.careful ? undefined : this.modal()?.pointsAbove(curve, level, tolerance, this.isReal);
   }
 
   crossings(curve: Curve, test: LevelTest): number[] {

@@ -1,0 +1,168 @@
+/**
+ * Checks a result against its model by plain linear algebra. It takes nothing from the methods:
+ * it rebuilds the characteristic matrix from the definition and applies the witness.
+ */
+
+import {
+  add,
+  asDense,
+  asMatrix,
+  type Complex,
+  cx,
+  dot,
+  eigenvalues,
+  frobenius,
+  isRecord,
+  type Matrix,
+  type MatrixLike,
+  multiply,
+  normBound,
+  ResolventError,
+} from '#lib';
+import type { Model } from '../../models/model.js';
+import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import type { Perturbation } from '../result.js';
+import { eigenvalueCheck } from './eigenvalue.js';
+import { energyCheck } from './energy.js';
+import { rankChecks } from './rank.js';
+import { type Check, witnessChecks } from './witness.js';
+
+/** A result as the library returned it, or as it was read back from JSON. */
+export interface Claim {
+  call: string;
+  options: Record<string, unknown>;
+  value: number;
+  lower: number;
+  upper: number;
+  point: Complex | undefined;
+  perturbation: Perturbation | undefined;
+  vector: Matrix | undefined;
+}
+
+/** Two numbers that should be one agree to this, relative to their scale. */
+const AGREEMENT = 1e-9;
+
+/** A root that only touches the axis as its delay grows is placed this many times less exactly than others. */
+const TOUCHING_ROOT = 1e5;
+
+const toNumber = (value: unknown): number =>
+  typeof value === 'number' || typeof value === 'string' ? Number(value) : Number.NaN;
+
+function readClaim(result: Record<string, unknown>): Claim {
+  const { point, perturbation: witness, vector } = result;
+  let perturbation: Perturbation | undefined;
+  if (isRecord(witness) && 'matrix' in witness)
+    perturbation = { matrix: asMatrix(witness.matrix as MatrixLike, 'perturbation.matrix') };
+  else if (isRecord(witness))
+    perturbation = {
+      U: asDense(witness.U as MatrixLike, 'perturbation.U'),
+      V: asDense(witness.V as MatrixLike, 'perturbation.V'),
+    };
+  return {
+    call: String(result.call),
+    options: isRecord(result.options) ? result.options : {},
+    value: toNumber(result.value),
+    lower: toNumber(result.lower),
+    upper: toNumber(result.upper),
+    point: isRecord(point) ? cx.complex(toNumber(point.re), toNumber(point.im)) : undefined,
+    perturbation,
+    vector: vector ? asDense(vector as MatrixLike, 'vector') : undefined,
+  };
+}
+
+function placeCheck(point: Complex, modulus: boolean, wanted: number, orBeyond = false): Check {
+  const place = modulus ? cx.abs(point) : point.re;
+  const slack = AGREEMENT * Math.abs(wanted) + (Number.isFinite(cx.abs(point)) ? 8 * EPS * cx.abs(point) : 0);
+  const ok = place === wanted || Math.abs(place - wanted) <= slack || (orBeyond && place > wanted);
+  const detail = `the ${modulus ? 'modulus' : 'real part'} of ${formatComplex(point, 10)} should be ${orBeyond ? 'at least ' : ''}${formatNumber(wanted, 10)}`;
+  return { name: 'point', ok: ok && (Number.isFinite(slack) || place === wanted), detail };
+}
+
+function fieldOfValuesCheck(model: Model, { vector }: Claim, point: Complex): Check {
+  if (!vector || !('A' in model) || model.kind === 'delay')
+    return { name: 'vector', ok: false, detail: 'there is no vector to check' };
+  const { A } = model;
+  const quotient = cx.scale(dot(vector, multiply(A, vector)), 1 / frobenius(vector) ** 2);
+  const ok = cx.distance(quotient, point) <= AGREEMENT * cx.abs(point) + 64 * EPS * Math.sqrt(A.rows) * normBound(A);
+  return { name: 'vector', ok, detail: `x^H A x is ${formatComplex(quotient, 10)}` };
+}
+
+/** Whether the value is of a kind that nothing attains: no eigenvalue, no perturbation that works, or no limit. */
+function needsNoWitness(model: Model, { call, value, lower, upper }: Claim): boolean {
+  if (call === 'kreissConstant') return value === 1;
+  if (model.kind === 'matrix' && call !== 'stabilityRadius' && call !== 'nearestStable') return false;
+  if (call === 'hinfNorm' || call === 'linfNorm') return value === 0;
+  if (call === 'stabilityRadius' || call === 'delayMargin' || call === 'nearestStable') return value === Infinity;
+  return lower === upper && (Math.abs(value) === Infinity || (value === 0 && call.endsWith('Radius')));
+}
+
+function checksOf(model: Model, claim: Claim): Check[] {
+  const { call, options, value, point, perturbation } = claim;
+  const discrete = options.time === 'discrete';
+  if (call === 'h2Norm' && !point) return [energyCheck(model, discrete, value)];
+  if (!point || (!perturbation && !call.startsWith('numerical'))) {
+    return [
+      {
+        name: 'witness',
+        ok: !perturbation && needsNoWitness(model, claim),
+        detail: `the value ${formatNumber(value)} comes with no witness`,
+      },
+    ];
+  }
+  if (call.startsWith('numerical'))
+    return [placeCheck(point, call.endsWith('Radius'), value), fieldOfValuesCheck(model, claim, point)];
+  const applied = (size: number, exactly: boolean): Check[] => {
+    if (!perturbation) return [];
+    const shaped = witnessChecks(model, options, perturbation, size, exactly);
+    return shaped[0].ok ? [...shaped, eigenvalueCheck(model, perturbation, point)] : shaped;
+  };
+  if (call.startsWith('distanceTo') && perturbation) {
+    const checks = rankChecks(model, call === 'distanceToUnobservability', perturbation, point, value);
+    return call === 'distanceToUnstabilizability' ? [placeCheck(point, discrete, Number(discrete), true), ...checks] : checks;
+  }
+  if (call === 'kreissConstant') {
+    if (model.kind === 'stateSpace') return checksOf({ kind: 'matrix', A: model.A }, claim);
+    const beyond = Math.max(0, discrete ? cx.abs(point) - 1 : point.re);
+    const attained = {
+      name: 'ratio',
+      ok: beyond > 0 || value === Infinity,
+      detail: 'a finite value needs a point beyond the boundary',
+    };
+    return [placeCheck(point, discrete, Number(discrete), true), attained, ...applied(beyond / value, false)];
+  }
+  if (call.startsWith('spectral')) return [placeCheck(point, call.endsWith('Radius'), value), ...applied(0, true)];
+  if (call.startsWith('pseudospectral'))
+    return [placeCheck(point, call.endsWith('Radius'), value), ...applied(toNumber(options.epsilon), false)];
+  if (call === 'delayMargin' && model.kind === 'delay') {
+    const grown = { ...model, delays: model.delays.map((delay, k) => (k === options.index ? delay + value : delay)) };
+    return [placeCheck(point, false, 0, value === 0), eigenvalueCheck(grown, undefined, point, TOUCHING_ROOT)];
+  }
+  if (call === 'nearestStable' && model.kind === 'matrix' && perturbation && 'matrix' in perturbation) {
+    const moved = eigenvalues(add(model.A, perturbation.matrix));
+    const goal = Number(discrete) - toNumber(options.margin);
+    const ok = moved.every((z) => (discrete ? cx.abs(z) : z.re) <= goal + AGREEMENT * normBound(model.A));
+    return [
+      ...witnessChecks(model, options, perturbation, value, true),
+      { name: 'stable', ok, detail: 'every eigenvalue of A + Δ should keep the margin' },
+    ];
+  }
+  const size = call === 'stabilityRadius' ? value : 1 / value;
+  return [placeCheck(point, discrete, Number(discrete), size === 0 && call !== 'linfNorm'), ...applied(size, true)];
+}
+
+/** The checks on a result of a known measure. */
+export function checksOn(model: Model, result: Record<string, unknown>): Check[] {
+  try {
+    const claim = readClaim(result);
+    const { lower, value, upper } = claim;
+    const bounds = {
+      name: 'bounds',
+      ok: lower <= value && value <= upper,
+      detail: `${value} should lie in [${lower}, ${upper}]`,
+    };
+    return [bounds, ...checksOf(model, claim)];
+  } catch (error) {
+    if (!(error instanceof ResolventError) || error.code === 'TOO_LARGE') throw error;
+    return [{ name: 'form', ok: false, detail: error.message }];
+  }
+}
