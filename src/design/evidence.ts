@@ -1,12 +1,15 @@
 /** What can be said of a closed loop from the model alone, whatever method made it. */
-import { type Complex, cx, dot, eig, frobenius, Matrix, multiply, svd } from '#lib';
+
+import { type Complex, cx, dot, eig, frobenius, multiply } from '#lib';
 import { rowsOf } from '../eigen/subspaces.js';
 import { stabilityRadius } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { poles as polesOf } from '../measures/spectra.js';
 import { realizationOf } from '../models/dense/state-space-system.js';
 import { type DelaySystem, type MatrixPolynomial, orderOf, type StateSpace } from '../models/model.js';
-import { borderedAt, loopOf } from './loop.js';
+import { pencilUnits } from '../support/units/equilibrate.js';
+import { inUnits, rowsIn, statesFrom } from '../support/units/units.js';
+import { borderedAt, loopOf, nullPairOf } from './loop.js';
 import { firstOrder, matched } from './plant.js';
 
 export interface Evidence {
@@ -29,12 +32,15 @@ function conditionsOf(model: ClosedLoop, poles: Complex[]): number[] {
   const n = orderOf(model);
   if (model.kind === 'delay')
     return poles.map((pole) => {
-      const { matrix, slope } = borderedAt(loopOf(model), pole);
-      const { U, V } = svd(matrix);
-      return 1 / cx.abs(dot(U.columns(n - 1), multiply(slope, V.columns(n - 1))));
+      const loop = loopOf(model);
+      const { matrix, slope } = borderedAt(loop, pole);
+      const { left, right } = nullPairOf(loop, matrix);
+      return 1 / cx.abs(dot(left, multiply(slope, right)));
     });
   const { A, E } = model.kind === 'polynomial' ? firstOrder(model) : realizationOf(model);
-  const { values, vectors, left = Matrix.zeros(0) } = eig(A, { left: true, ...(E && { B: E }) });
+  const units = pencilUnits(A, E);
+  const { values, ...even } = eig(inUnits(A, units), { left: true, ...(E && { B: inUnits(E, units) }) });
+  const [vectors, left] = [statesFrom(even.vectors, units), rowsIn(even.left ?? even.vectors, units)];
   const weighted = E ? multiply(E, vectors) : vectors;
   // In the companion form, x is the first block of the right vector, and y the last of the left.
   const [x, y] = [rowsOf(vectors, 0, n), rowsOf(left, A.rows - n)];

@@ -1,8 +1,27 @@
 /** State-space and delay models in one form, with a perturbation fed back from their outputs to their inputs. */
-import { accumulate, asDense, blocks, type Complex, cx, Matrix, multiply, scaled } from '#lib';
+import {
+  accumulate,
+  add,
+  asDense,
+  blocks,
+  type Complex,
+  cx,
+  frobenius,
+  Matrix,
+  multiply,
+  normalized,
+  rescaled,
+  scaled,
+  stacked,
+  svd,
+} from '#lib';
+import { trailing } from '../eigen/staircase.js';
 import { realizationOf } from '../models/dense/state-space-system.js';
 import { type DelaySystem, orderOf, perturbationShape, type StateSpace } from '../models/model.js';
-import { sum } from '../support/lists.js';
+import { range, sum } from '../support/lists.js';
+import { powerOfTwo } from '../support/numbers.js';
+import { unitsOf } from '../support/units/system.js';
+import { inUnits, similarity } from '../support/units/units.js';
 
 /** E x' = sum A x(t - τ) + B w, and z = sum C x(t - τ) + D w. */
 export interface Loop {
@@ -49,4 +68,24 @@ export function borderedAt({ E, terms, B, D }: Loop, z: Complex, delta?: Matrix)
       .block(n, n, p, p)
       .addToDiagonal(1);
   return { matrix, slope };
+}
+
+/** The unit null vectors of a bordered matrix, found in even units. The first `skipped` unknowns and equations are left out. */
+export function nullPairOf({ E, terms, B }: Loop, bordered: Matrix, skipped = 0): { left: Matrix; right: Matrix } {
+  const n = E.rows;
+  const total = terms.reduce((all, { A }) => add(all, A), Matrix.zeros(n));
+  const states = unitsOf({ A: total, E, B, C: stacked(terms.map(({ C }) => C)) }) ?? similarity(new Float64Array(n).fill(1));
+  const [rows, cols] = [states.rows, states.cols].map((scales) => Float64Array.from(range(bordered.rows), (k) => scales[k] ?? 1));
+  // The border's own block is near the identity, so the states' equations are brought to that size, and then its two arms.
+  const size = powerOfTwo(frobenius(inUnits(total, states)) + frobenius(inUnits(bordered, { rows, cols }).block(0, 0, n, n)));
+  for (const k of range(n)) rows[k] /= size;
+  const rough = inUnits(bordered, { rows, cols });
+  const arms = powerOfTwo(
+    Math.sqrt(frobenius(rough.block(n, 0, rough.rows - n, n)) / frobenius(rough.block(0, n, n, rough.rows - n))),
+  );
+  for (let k = n; k < bordered.rows; k++) [rows[k], cols[k]] = [1 / arms, arms];
+  const { U, V } = svd(trailing(inUnits(bordered, { rows, cols }), skipped, skipped));
+  const last = (M: Matrix, scales: Float64Array): Matrix =>
+    normalized(rescaled(stacked([Matrix.zeros(skipped, 1), M.columns(M.cols - 1)]), scales));
+  return { left: last(U, rows), right: last(V, cols) };
 }

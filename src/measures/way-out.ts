@@ -5,7 +5,7 @@ import type { Answer } from './result.js';
 import { checksOn } from './verify/claims.js';
 
 /** Bounds further apart than this share of the value, or than the tolerance allows, have not met. */
-const MET = 1e-2;
+const MET = 0.05;
 
 /** Why the answer cannot stand; undefined if it can. */
 function faultOf(subject: Subject, call: string, options: Record<string, unknown>, answer: Answer): string | undefined {

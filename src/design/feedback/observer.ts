@@ -34,7 +34,7 @@ import { IterationControl } from '../../support/control.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { EPS, formatNumber, powerOfTwo } from '../../support/numbers.js';
 import { unitsOf } from '../../support/units/system.js';
-import { colsIn, inUnits, rowsIn, similarity, statesFrom, undone } from '../../support/units/units.js';
+import { colsIn, columnUnits, inUnits, rowsIn, similarity, statesFrom, undone } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { type Part, poleList, realized, timingOf } from '../plant.js';
@@ -119,7 +119,7 @@ export function sylvesterObserver(given: ModelLike, poles: readonly Scalar[], op
   const rate = Math.max(0, greatest(wanted.map(cx.abs))) || undefined;
   const units = unitsOf({ A: system.A, C: system.C }, { discrete: model.time === 'discrete', ownPorts: true, rate });
   const { A, B, C, D = Matrix.zeros(C.rows, B.cols) } = withUnits(system, units);
-  const sensors = range(C.rows).map((i) => 1 / powerOfTwo(frobenius(rowsOf(C, i, 1))));
+  const sensors = columnUnits(C.transpose());
   const read = rescaled(C, sensors);
   const { rowSpace: seen, kernel: unseen } = split(read, 100 * A.rows * EPS * frobenius(read));
   if (unseen.cols === 0)

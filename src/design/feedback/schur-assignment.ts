@@ -30,7 +30,7 @@ import { columnsFrom, complement, rowsOf } from '../../eigen/subspaces.js';
 import { type Evaluation, minimize } from '../../optimize/bfgs-sqp.js';
 import type { Vector } from '../../optimize/vectors.js';
 import type { IterationControl } from '../../support/control.js';
-import { greatest, minBy, range, sortBy, sum } from '../../support/lists.js';
+import { greatest, minBy, sortBy, sum } from '../../support/lists.js';
 import { matched } from '../plant.js';
 
 /** (A, B) is controllable, and the columns of B are independent. */
@@ -213,8 +213,11 @@ export const poleError = (wanted: readonly Complex[], found: readonly Complex[])
 
 /** Beyond this many unknowns the greedy gain stands. */
 const MOST_REFINED = 20_000;
-/** The greedy gain knows nothing of another measure of effort, so random starts join it. */
-const EFFORT_STARTS = 6;
+/**
+ * The greedy gain knows nothing of another measure of effort, so random starts join it. The least effort is often
+ * at a singular pencil, from which each start is kept by one of these weights on the poles' condition.
+ */
+const BARRIERS = [0.1, 0.1, 0.03, 0.03, 0.01, 0.01, 0.003, 0];
 
 export function assignPoles(problem: Assignment, control: IterationControl): Matrix {
   const { A, B, poles } = problem;
@@ -224,9 +227,10 @@ export function assignPoles(problem: Assignment, control: IterationControl): Mat
   // Nearly dependent eigenvectors make Y X^-1 inaccurate, where the Schur vectors are not.
   const errorOf = (K: Matrix): number => poleError(poles, eigenvalues(subtract(A, multiply(B, K))));
   const allowed = Math.max(4 * errorOf(start), (problem.effort ? 1e-8 : 1e-12) * greatest(poles.map(cx.abs)));
-  const better = range(problem.effort ? EFFORT_STARTS : 1).flatMap((seed) => {
+  const better = (problem.effort ? BARRIERS : [0]).flatMap((barrier, seed) => {
     control.renew();
-    const K = refined(problem, start, control, seed);
+    const weights = { ...problem.weights, condition: Math.max(problem.weights.condition, barrier) };
+    const K = refined({ ...problem, weights }, start, control, seed);
     return K && errorOf(K) <= allowed ? [K] : [];
   });
   return minBy(better, (K) => costOf(problem, K).value) ?? start;

@@ -22,9 +22,9 @@ import { properPart } from '../../models/dense/descriptor.js';
 import { evened, type FullRealization, withoutUnlinkedStates } from '../../models/dense/realization.js';
 import type { ModelLike, StateSpace } from '../../models/model.js';
 import { range } from '../../support/lists.js';
-import { EPS, powerOfTwo } from '../../support/numbers.js';
+import { EPS } from '../../support/numbers.js';
 import { unitsOf } from '../../support/units/system.js';
-import { inUnits, rowsIn, statesFrom } from '../../support/units/units.js';
+import { columnUnits, inUnits, rowsIn, statesFrom } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { realized, timingOf, withoutE } from '../plant.js';
 
@@ -116,7 +116,7 @@ export function minimal(system: FullRealization, tolerance?: number): FullRealiz
   if (system.A.rows === 0) return system;
   const start = evened(withoutUnlinkedStates(system), { ownPorts: true });
   const negligible = tolerance ?? 1000 * start.A.rows * EPS;
-  const units = range(start.C.rows).map((i) => powerOfTwo(1 / (frobenius(rowsOf(start.C, i, 1)) || 1)));
+  const units = columnUnits(start.C.transpose());
   // The outputs are judged by their size before the first cut, which may leave nothing of one but rounding.
   const cut = ({ A, B, C, D }: FullRealization, judged: Matrix, unit?: number): FullRealization => {
     const { Q, order } = reachable(A, judged, negligible, unit);

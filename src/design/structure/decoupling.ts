@@ -1,4 +1,5 @@
 /** Disturbance decoupling by state feedback for descriptor systems, and the poles that it fixes (Chu and Hung 2011). */
+
 import type * as z from 'zod';
 import {
   add,
@@ -10,6 +11,7 @@ import {
   multiply,
   pseudoInverse,
   Random,
+  rescaled,
   scaled,
   sideBySide,
   subtract,
@@ -22,11 +24,14 @@ import { serializable } from '../../measures/result.js';
 import { rightmostFirst } from '../../measures/spectra.js';
 import { boundaryOf } from '../../models/boundary.js';
 import { stateSpace } from '../../models/constructors.js';
+import { withUnits } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
 import { IterationControl } from '../../support/control.js';
 import { denseArgument, matrixSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { unitsOf } from '../../support/units/system.js';
+import { colsIn, columnUnits, rowsIn, undone, unitColumns } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { stabilizingGain } from '../feedback/stabilize.js';
@@ -48,10 +53,18 @@ const unitSized = (M: Matrix): Matrix => scaled(M, 1 / (frobenius(M) || 1));
 
 export function decoupleDisturbance(given: ModelLike, options: z.input<typeof schema>): Decoupling {
   const { disturbance, tolerance } = validateOptions(schema, options);
-  const { model, A, B, C, D, E = Matrix.identity(A.rows) } = realized('decoupleDisturbance', given);
-  if (D) throw unsupported('decoupleDisturbance', model, 'it has a D');
-  const n = A.rows;
-  const [G, small] = [unitSized(denseArgument(disturbance, 'options.disturbance', n)), tolerance ?? 1e3 * n * EPS];
+  const { model, ...system } = realized('decoupleDisturbance', given);
+  if (system.D) throw unsupported('decoupleDisturbance', model, 'it has a D');
+  const [n, small] = [system.A.rows, tolerance ?? 1e3 * system.A.rows * EPS];
+  const entering = denseArgument(disturbance, 'options.disturbance', n);
+  const units = unitsOf(
+    { ...system, B: sideBySide([system.B, entering]) },
+    { discrete: model.time === 'discrete', ownPorts: true },
+  );
+  const { A, E = Matrix.identity(n), ...ports } = withUnits(system, units);
+  const actuators = columnUnits(ports.B);
+  const [B, C] = [rescaled(ports.B, undefined, actuators), unitColumns(ports.C.transpose()).transpose()];
+  const G = unitSized(unitColumns(rowsIn(entering, units)));
   const sizes = { A: frobenius(A) || 1, E: frobenius(E) || 1, B: frobenius(B) || 1 };
   const between = (left: Matrix, M: Matrix, right: Matrix): Matrix => adjointTimes(left, multiply(M, right));
 
@@ -112,7 +125,14 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
     }
   }
   const stabilizable = fixedPoles.every((pole) => boundary.position(pole) < boundary.edge);
-  const closedLoop = stateSpace({ A: subtract(A, multiply(B, gain)), B, C, E: model.E, ...timingOf(model) });
+  gain = colsIn(rescaled(gain, actuators), units && undone(units));
+  const closedLoop = stateSpace({
+    A: subtract(system.A, multiply(system.B, gain)),
+    B: system.B,
+    C: system.C,
+    E: model.E,
+    ...timingOf(model),
+  });
   const warnings = stabilizable ? [] : ['A fixed pole is unstable, so no gain both decouples and stabilises.'];
   return serializable({ gain, fixedPoles: rightmostFirst(fixedPoles), stabilizable, ...designOf(closedLoop, warnings) });
 }

@@ -1,4 +1,5 @@
 /** Residual generators of least order that ignore the controls and the disturbances, and show the faults (Varga 2011). */
+
 import * as z from 'zod';
 import {
   add,
@@ -24,8 +25,10 @@ import {
 import { nearKernel, rowsOf, split } from '../../eigen/subspaces.js';
 import { serializable } from '../../measures/result.js';
 import type { FullRealization } from '../../models/dense/realization.js';
+import { type Unitless, unitless } from '../../models/dense/realization.js';
 import type { ModelLike, StateSpace } from '../../models/model.js';
 import { greatest, range, sum } from '../../support/lists.js';
+import { unitColumns } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { eigenvectorChoices } from '../feedback/schur-assignment.js';
@@ -69,8 +72,9 @@ function faulty(
   call: string,
   given: ModelLike,
   { faults, disturbances }: { faults: number[]; disturbances: number[] },
-): Proper & { model: StateSpace; controls: number[] } {
-  const system = standardForm(call, given);
+): Unitless & { model: StateSpace; controls: number[] } {
+  const { model, ...standard } = standardForm(call, given);
+  const system = unitless(standard, model.time === 'discrete');
   const [m, named] = [system.B.cols, [...faults, ...disturbances]];
   const wrong = named.find((input, k) => input >= m || named.indexOf(input) < k);
   if (wrong !== undefined)
@@ -80,20 +84,13 @@ function faulty(
     );
   return {
     ...system,
-    D: system.D ?? Matrix.zeros(system.C.rows, m),
+    model,
     controls: range(m).filter((input) => !named.includes(input)),
   };
 }
 
 const responseAt = ({ A, B, C, D }: Proper, z: Complex): Matrix =>
   A.rows > 0 ? add(D, multiply(C, solve(shifted(A, cx.scale(z, -1)), B)), -1) : D;
-const unitColumns = (M: Matrix): Matrix =>
-  rescaled(
-    M,
-    undefined,
-    range(M.cols).map((j) => 1 / (frobenius(M.columns(j)) || 1)),
-  );
-
 /** The direction in which each input moves the outputs. One that reaches none gives zero, not rounding errors. */
 function effectsAt({ A, B, C, D }: Proper, z: Complex, tolerance?: number): Matrix {
   const effectOf = (j: number): Matrix => responseAt({ ...minimal({ A, B: B.columns(j), C }, tolerance), D: D.columns(j) }, z);
@@ -115,6 +112,13 @@ function vectorWith({ A, B, C, D, degrees }: Kernel, poles: readonly number[], r
   const unit = 1 / frobenius(sideBySide([output, direct]));
   return { A: Matrix.diagonal(poles), B: Matrix.zeros(poles.length, 1).fill(1), C: output.scale(unit), D: direct.scale(unit) };
 }
+
+/** The system whose inputs are first multiplied by these factors. */
+const fedBy = ({ B, D, ...rest }: FullRealization, factors: number[]): FullRealization => ({
+  ...rest,
+  B: rescaled(B, undefined, factors),
+  D: D && rescaled(D, undefined, factors),
+});
 
 export function faultDetector(given: ModelLike, options: z.input<typeof schema>): FaultDetector {
   const settings = validateOptions(schema, options);
@@ -166,9 +170,17 @@ export function faultDetector(given: ModelLike, options: z.input<typeof schema>)
     D: multiply(direct, fromFaults.D),
   };
   return serializable({
-    detector: modelOf(bank, model),
+    detector: modelOf(fedBy(bank, [...system.outputs, ...controls.map((j) => 1 / system.inputs[j])]), model),
     orders: filters.map((filter) => filter.A.rows),
-    ...designOf(modelOf(minimal(chain, tolerance ?? 1e-10), model)),
+    ...designOf(
+      modelOf(
+        fedBy(
+          minimal(chain, tolerance ?? 1e-10),
+          faults.map((j) => 1 / system.inputs[j]),
+        ),
+        model,
+      ),
+    ),
   });
 }
 

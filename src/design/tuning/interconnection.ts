@@ -1,4 +1,5 @@
 /** A plant with a controller of fixed order, as static feedback of the plant and the controller's states together. */
+
 import {
   add,
   asDense,
@@ -14,7 +15,6 @@ import {
   multiply,
   scaled,
   stacked,
-  svd,
   timesAdjoint,
 } from '#lib';
 import { columnsFrom, rowsOf } from '../../eigen/subspaces.js';
@@ -25,7 +25,9 @@ import { realizationOf } from '../../models/dense/state-space-system.js';
 import { type DelaySystem, orderOf, type StateSpace } from '../../models/model.js';
 import { denseArgument } from '../../support/inputs.js';
 import { sum } from '../../support/lists.js';
-import { borderedAt, loopOf } from '../loop.js';
+import { unitsOf } from '../../support/units/system.js';
+import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
+import { borderedAt, loopOf, nullPairOf } from '../loop.js';
 import { timingOf } from '../plant.js';
 
 export type Tunable = StateSpace | DelaySystem;
@@ -125,9 +127,12 @@ export class Interconnection {
       Matrix.zeros(C.rows, B.cols),
     ];
     this.direct = [padded(scaled(toZ, -1), 0, k), padded(fromW, k, 0), padded(scaled(toY, -1), k, k)];
-    const size = sum(loop.terms.map(({ A }) => frobenius(A))) / Math.sqrt(n) || 1;
-    this.rate = open.kind === 'stateSpace' && open.time === 'discrete' ? 1 : (size * Math.sqrt(n)) / (frobenius(loop.E) || 1);
-    const [b, c] = [frobenius(B) || 1, frobenius(C) || 1];
+    const discrete = open.kind === 'stateSpace' && open.time === 'discrete';
+    const total = loop.terms.reduce((all, { A }) => add(all, A), Matrix.zeros(n));
+    const units = unitsOf({ A: total, E: open.kind === 'stateSpace' && open.E ? loop.E : undefined, B, C }, { discrete });
+    const size = sum(loop.terms.map(({ A }) => frobenius(inUnits(A, units)))) / Math.sqrt(n) || 1;
+    this.rate = discrete ? 1 : (size * Math.sqrt(n)) / (frobenius(inUnits(loop.E, units)) || 1);
+    const [b, c] = [frobenius(rowsIn(B, units)) || 1, frobenius(colsIn(C, units)) || 1];
     this.scales = Matrix.generate(B.cols + k, C.rows + k, (i, j) => (i < B.cols ? size / b : this.rate) / (j < C.rows ? c : 1));
   }
 
@@ -197,8 +202,7 @@ export class Interconnection {
     const { matrix, slope } = borderedAt(loop, at, delta);
     const skipped = finite ? 0 : n;
     if (skipped === matrix.rows || !Number.isFinite(frobenius(matrix))) return undefined;
-    const { U, V } = svd(columnsFrom(rowsOf(matrix, skipped), skipped));
-    const [left, right] = [U, V].map((M) => stacked([Matrix.zeros(skipped, 1), M.columns(M.cols - 1)]));
+    const { left, right } = nullPairOf(loop, matrix, skipped);
     const boundary = boundaryOf(closed.kind === 'stateSpace' ? closed.time : 'continuous');
     const toPosition: Complex = finite
       ? cx.divide(cx.conj(boundary.normal(boundary.parameter(at))), dot(left, multiply(slope, right)))

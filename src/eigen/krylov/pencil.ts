@@ -33,7 +33,7 @@ export interface Eigenpair {
 }
 
 /** Shifts that are eigenvalues, or so deep in a pseudospectrum that solves overflow, are moved by these shares of the scale, in turn. */
-const MOVES = [0, 1e-10, 1e-7, 1e-4, 1e-1, 1];
+const MOVES = [0, 1e-10, 1e-7, 1e-4, 1e-1, 1, 1e2, 1e4];
 
 /** Gershgorin's bound on the largest eigenvalue of the Hermitian part of exp(-i angle) A. */
 export function supportBound(A: AnyMatrix, turn: Complex): number {

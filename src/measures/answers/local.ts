@@ -1,6 +1,6 @@
 /** The answers of the local methods for large and nonlinear models, with what bounds are known. */
 
-import { type Complex, ComputationError, cx, Matrix, scaled } from '#lib';
+import { type Complex, ComputationError, cx, Matrix, normalized, scaled } from '#lib';
 import type { Eigenpair } from '../../eigen/krylov/pencil.js';
 import { supportBound } from '../../eigen/krylov/pencil.js';
 import type { Polished } from '../../eigen/polish.js';
@@ -18,6 +18,7 @@ import { isUnported } from '../../models/large/loop.js';
 import { regionOf } from '../../models/nonlinear/region.js';
 import type { IterationControl } from '../../support/control.js';
 import { formatNumber } from '../../support/numbers.js';
+import { statesFrom } from '../../support/units/units.js';
 import type { Answer } from '../result.js';
 import { roundingWarning } from './peak-gain.js';
 import { checkedOutermost, zeroPerturbation } from './stability.js';
@@ -60,7 +61,7 @@ export function largeSpectral(system: LargeSystem, boundary: Boundary): Answer {
     guarantee: 'local',
     point,
     perturbation: zeroPerturbation(system),
-    vector,
+    vector: system.units ? normalized(statesFrom(vector, system.units)) : vector,
     method: system.model.kind === 'nonlinear' ? 'contour-newton' : 'krylov',
     warnings: [
       ...doubtsOf(system),

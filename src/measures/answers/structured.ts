@@ -24,7 +24,7 @@ import { properPart } from '../../models/dense/descriptor.js';
 import { realizationOf } from '../../models/dense/state-space-system.js';
 import { SMALL_ORDER } from '../../models/large/large-system.js';
 import { isUnported } from '../../models/large/loop.js';
-import { type MatrixModel, orderOf, type StateSpace } from '../../models/model.js';
+import { type MatrixModel, type Model, orderOf, type StateSpace } from '../../models/model.js';
 import { largestOf } from '../../models/response.js';
 import { Subject } from '../../models/subject.js';
 import type { ControlOptions, IterationControl } from '../../support/control.js';
@@ -92,7 +92,7 @@ interface Start {
   size?: number;
 }
 
-function firstOrder({ model }: Subject): MatrixModel | StateSpace {
+function firstOrder({ model }: { model: Model }): MatrixModel | StateSpace {
   if (model.kind === 'matrix' || model.kind === 'stateSpace') return model;
   throw unsupported('the two-level method', model, 'it needs a first-order system');
 }
@@ -119,7 +119,8 @@ class Search {
     readonly options: Options,
     control: IterationControl,
   ) {
-    const [model, followed, system] = [firstOrder(subject), firstOrder(finite), finite.large()];
+    const [model, system] = [firstOrder(subject), finite.large()];
+    const followed = firstOrder(system);
     if (followed.A.rows === 0) throw unsupported('the two-level method', model, 'this one has no finite eigenvalue to follow');
     this.model = model;
     this.small = followed.A.rows <= SMALL_ORDER;

@@ -96,7 +96,7 @@ function onGrid(
 export function boxFor(subject: Subject, time: Options['time'], marks: readonly Complex[] = []): Box {
   const boundary = boundaryOf(subject.time(time));
   const local = subject.isLarge || subject.model.kind === 'nonlinear';
-  const system = local ? subject.large() : subject.system();
+  const system = local ? subject.large() : subject.system(boundary.time);
   return defaultBox(
     system.spectrum(boundary).values,
     marks,
@@ -133,7 +133,7 @@ export function gridOf(subject: Subject, options: Options): Pseudospectrum {
   requireGridRoom(points[0], points[1]);
   options.onProgress?.({ iteration: 0, stage: 'computing the grid' });
   const box = options.box ?? boxFor(subject, options.time);
-  const system = method === 'dense' ? subject.system() : subject.large();
+  const system = method === 'dense' ? subject.system(subject.time(options.time)) : subject.large();
   const compute = (x: number[], y: number[]): Values => {
     if (method === 'krylov')
       return {

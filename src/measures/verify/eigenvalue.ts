@@ -22,6 +22,8 @@ import {
   stacked,
   sumFactorizer,
 } from '#lib';
+import { properPart } from '../../models/dense/descriptor.js';
+import { realizationOf } from '../../models/dense/state-space-system.js';
 import { type Model, orderOf } from '../../models/model.js';
 import { analyticOf } from '../../models/nonlinear/functions.js';
 import { sum } from '../../support/lists.js';
@@ -38,6 +40,7 @@ const WITNESS_ERROR = 1e-7;
 const ROUNDINGS = 32;
 /** A point at infinity is checked this many times further out than the model's own scale. */
 const FAR = 1e9;
+const MOST_ELIMINATED = 2000;
 
 interface Weighted {
   /** The identity if undefined. */
@@ -162,6 +165,18 @@ function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matr
 
 /** `laxity` multiplies the rounding errors that are allowed. */
 export function eigenvalueCheck(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity = 1): Check {
+  const check = checkAt(model, perturbation, point, laxity);
+  if (check.ok || cx.isFiniteComplex(point) || model.kind !== 'stateSpace' || !model.E || model.A.rows > MOST_ELIMINATED)
+    return check;
+  // In a stiff model no finite point is both far enough out and free of cancellation, so the limit itself is taken.
+  const { proper, degree } = properPart(realizationOf(model));
+  const { U, V } = factorsOf(perturbation);
+  if (frobenius(U) * frobenius(V) === 0) return { ...check, ok: degree > 0 };
+  const loop = proper.D && adjointTimes(V, multiply(proper.D, U)).scale(-1).addToDiagonal(1);
+  return { ...check, ok: degree === 0 && !!loop && (singularValues(loop).at(-1) ?? 1) <= WITNESS_ERROR };
+}
+
+function checkAt(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity: number): Check {
   const order = orderOf(model);
   const exact = cx.isFiniteComplex(point) || (model.kind === 'polynomial' && (model.weights.at(-1) ?? 0) > 0);
   const loop = loopAt(model, exact ? point : farPoint(model));

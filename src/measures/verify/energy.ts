@@ -1,7 +1,10 @@
 /** The check of an H2 norm, which has no perturbation as its witness: the other Gramian must give the same energy. */
-import { adjointTimes, asDense, dot, frobenius, multiply, timesAdjoint } from '#lib';
+
+import { adjointTimes, asDense, dot, frobenius, type Matrix, multiply, timesAdjoint, unlessFailing } from '#lib';
+import { choleskyFactor } from '../../equations/cholesky-factor.js';
 import { lyapunov, stein } from '../../equations/linear.js';
 import { lowRankLyapunov } from '../../equations/low-rank.js';
+import { pencilForm } from '../../equations/operators.js';
 import { properPart } from '../../models/dense/descriptor.js';
 import { evened } from '../../models/dense/realization.js';
 import { realizationOf } from '../../models/dense/state-space-system.js';
@@ -34,12 +37,15 @@ function energyOf(model: Model, discrete: boolean): { energy: number; noise: () 
   const { A, E, B, C, D } = evened(properPart(realizationOf(plant)).proper, { discrete });
   const direct = D ? frobenius(D) ** 2 : 0;
   if (A.rows === 0 || (direct > 0 && !discrete)) return { energy: discrete ? direct : direct && Infinity, noise: () => 0 };
-  const solve = discrete ? stein : lyapunov;
-  const { X: Q } = solve(A.adjoint(), adjointTimes(C, C), E && { E: E.adjoint() });
+  // Far from normal, a stable A looks singular to the solver, which knows nothing of the sign of the solution.
+  const gramian = (state: Matrix, mass: Matrix | undefined, ports: Matrix): Matrix =>
+    unlessFailing('SINGULAR', () => (discrete ? stein : lyapunov)(state, timesAdjoint(ports, ports), mass && { E: mass }).X) ??
+    ((L) => timesAdjoint(L, L))(choleskyFactor(pencilForm(state, mass), ports, discrete, false));
+  const Q = gramian(A.adjoint(), E?.adjoint(), C.adjoint());
   const energy = dot(B, multiply(Q, B)).re;
   // A change δA moves the energy by 2 trace(P E^H Q δA), or with A in place of E in discrete time.
   const noise = (): number => {
-    const { X: P } = solve(A, timesAdjoint(B, B), E && { E });
+    const P = gramian(A, E, B);
     const middle = discrete ? A : E;
     const sensitivity = frobenius(A) * frobenius(multiply(Q, middle ? multiply(middle, P) : P));
     const other = dot(C, multiply(C, P)).re;

@@ -18,7 +18,7 @@ import { linksOf, reachable, reversed } from '../../support/graph.js';
 import { range, sortBy } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import { systemUnits, type UnitSettings, unitsOf } from '../../support/units/system.js';
-import { colsIn, inUnits, rowsIn, type Units } from '../../support/units/units.js';
+import { colsIn, columnUnits, inUnits, rowsIn, type Units } from '../../support/units/units.js';
 
 /** C (z E - A)^-1 B + D. A missing E is the identity, and a missing D is zero. */
 export interface FullRealization {
@@ -80,21 +80,32 @@ export function withoutUnlinkedStates(realization: FullRealization): FullRealiza
   return withStates(realization, linkedStates(E ? [A, E] : [A], B, C));
 }
 
-/** [[A - z E, B], [C, D]] in even units, as `pencil` - z `mass`. The inputs' units move no zero, but would sway the rank decisions. */
-export function systemPencil(realization: FullRealization, discrete = false): { pencil: Matrix; mass: Matrix; inputs: number[] } {
-  const {
-    A,
-    E = Matrix.identity(A.rows),
-    B,
-    C,
-    D = Matrix.zeros(C.rows, B.cols),
-  } = evened(realization, { discrete, ownPorts: true });
+/** A system whose inputs and outputs have been multiplied by these factors. */
+export interface Unitless extends FullRealization {
+  D: Matrix;
+  inputs: number[];
+  outputs: number[];
+}
+
+/** For questions of rank, to which no unit matters: the states even, each input as strong as A, and each output of size 1. */
+export function unitless(realization: FullRealization, discrete = false): Unitless {
+  const { A, E, B, C, D = Matrix.zeros(C.rows, B.cols) } = evened(realization, { discrete, ownPorts: true });
   const size = normBound(A) || 1;
-  const inputs = range(B.cols).map((j) => powerOfTwo(size / (frobenius(B.columns(j)) || frobenius(D.columns(j)))));
-  const lower = sideBySide([C, rescaled(D, undefined, inputs)]);
-  const outputs = range(C.rows).map((i) => powerOfTwo(size / frobenius(rowsOf(lower, i, 1))));
+  const inputs = range(B.cols).map((j) => powerOfTwo(size / frobenius(B.columns(j))));
+  const outputs = columnUnits(C.transpose());
+  // A port that only D joins to the rest takes its unit from there.
+  const direct = (): Matrix => rescaled(D, outputs, inputs);
+  for (const j of range(B.cols)) if (frobenius(B.columns(j)) === 0) inputs[j] /= powerOfTwo(frobenius(direct().columns(j)));
+  const lower = sideBySide([rescaled(C, outputs), direct()]);
+  for (const i of range(C.rows)) outputs[i] /= powerOfTwo(frobenius(rowsOf(lower, i, 1)));
+  return { A, E, B: rescaled(B, undefined, inputs), C: rescaled(C, outputs), D: direct(), inputs, outputs };
+}
+
+/** [[A - z E, B], [C, D]] with no units, as `pencil` - z `mass`. */
+export function systemPencil(realization: FullRealization, discrete = false): { pencil: Matrix; mass: Matrix; inputs: number[] } {
+  const { A, E = Matrix.identity(A.rows), B, C, D, inputs } = unitless(realization, discrete);
   return {
-    pencil: stacked([sideBySide([A, rescaled(B, undefined, inputs)]), rescaled(lower, outputs)]),
+    pencil: stacked([sideBySide([A, B]), sideBySide([C, D]).scale(powerOfTwo(normBound(A)))]),
     mass: blockDiagonal([E, Matrix.zeros(C.rows, B.cols)]),
     inputs,
   };

@@ -1,4 +1,5 @@
 /** A model too large to reduce: each point costs a sparse LU, and only the outermost eigenvalues are known. */
+
 import { type Complex, cx, eig, type Factored, Matrix, normalized, scaled, stacked, UnsupportedError } from '#lib';
 import { eigenpairsIn, newtonEigenpair } from '../../eigen/contour.js';
 import { INCOMPLETE_SEARCH, outermostEigenpairs } from '../../eigen/krylov/outermost.js';
@@ -9,7 +10,11 @@ import type { Meter } from '../../support/control.js';
 import { greatest, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
+import { pencilUnits } from '../../support/units/equilibrate.js';
+import { unitsOf } from '../../support/units/system.js';
+import { colsIn, inUnits, rowsIn, type Units } from '../../support/units/units.js';
 import { AXIS, type Boundary } from '../boundary.js';
+import { realizationOf } from '../dense/state-space-system.js';
 import { type Model, matricesOf } from '../model.js';
 import { regionOf } from '../nonlinear/region.js';
 import { LoopResponse, type Ports, type Solver, spectrumByFactoring } from '../response.js';
@@ -27,7 +32,20 @@ const FAR = 1e3;
 /** Roots are not sought where exp(-z τ) exceeds the exponential of this. */
 const FURTHEST_EXPONENT = 30;
 
+function inEvenUnits(model: Model): { model: Model; units?: Units | undefined } {
+  if (model.kind !== 'stateSpace' || !model.B || !model.C || model.A.rows === 0) return { model };
+  const { A, E, B, C } = model;
+  const units = A.rows > SMALL_ORDER ? pencilUnits(A, E) : unitsOf(realizationOf(model), { discrete: model.time === 'discrete' });
+  return {
+    model: { ...model, A: inUnits(A, units), ...(E && { E: inUnits(E, units) }), B: rowsIn(B, units), C: colsIn(C, units) },
+    units,
+  };
+}
+
 export class LargeSystem implements LocalSystem {
+  /** The model in even units, where the perturbations do not depend on them; and those units. */
+  readonly model: Model;
+  readonly units: Units | undefined;
   readonly loop: Loop;
   readonly isReal: boolean;
   readonly inputs: number;
@@ -62,9 +80,11 @@ export class LargeSystem implements LocalSystem {
   });
 
   constructor(
-    readonly model: Model,
+    given: Model,
     readonly meter: Meter,
   ) {
+    const { model, units } = inEvenUnits(given);
+    [this.model, this.units] = [model, units];
     this.loop = loopOf(model);
     this.characteristic = this.loop.characteristic;
     const n = this.characteristic.order;

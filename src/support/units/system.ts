@@ -3,13 +3,14 @@
  * rounding errors. So each state gets the unit in which it is driven as strongly as it is seen, as in a balanced
  * realisation (Moore 1981). A few real solves stand in for the diagonals of the Gramians.
  */
-import { frobenius, LU, largestEntry, type Matrix, multiply, Random, rescaled, shifted } from '#lib';
+
+import { LU, largestEntry, type Matrix, multiply, Random, rescaled, shifted } from '#lib';
 import { linksOf } from '../graph.js';
 import { greatest, range } from '../lists.js';
 import { EPS, powerOfTwo } from '../numbers.js';
 import { StateGraph } from './balance.js';
 import { equilibratingUnits } from './equilibrate.js';
-import { colsIn, HARMLESS_SPREAD, inUnits, reciprocals, rowsIn, similarity, spreadOf, type Units } from './units.js';
+import { colsIn, HARMLESS_SPREAD, inUnits, reciprocals, rowsIn, similarity, spreadOf, type Units, unitColumns } from './units.js';
 
 /** The ratio of one probe to the next, and of the fastest rate to the last probe. B and C themselves speak for higher frequencies. */
 const [PROBE_STRIDE, PROBE_CEILING] = [1e4, 10];
@@ -60,13 +61,6 @@ function probeShifts(rates: Float64Array, labels: number[]): number[] {
   const count = Math.min(MOST_PROBES, 1 + Math.floor(Math.log(span) / Math.log(PROBE_STRIDE)));
   return range(count).map((k) => lowest * Math.max(PROBE_STRIDE, span ** (1 / MOST_PROBES)) ** k);
 }
-
-const unitColumns = (M: Matrix): Matrix =>
-  rescaled(
-    M,
-    undefined,
-    range(M.cols).map((j) => 1 / powerOfTwo(frobenius(M.columns(j)))),
-  );
 
 export function systemUnits({ A, B, C }: Ported, { discrete, ownPorts, rate }: UnitSettings = {}): SystemUnits {
   const n = A.rows;

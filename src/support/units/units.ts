@@ -1,5 +1,7 @@
 /** A change of the units of equations and unknowns. The factors are powers of two, so nothing is rounded. */
-import { type AnyMatrix, type Factored, Matrix, rescaled } from '#lib';
+import { type AnyMatrix, type Factored, frobenius, Matrix, rescaled } from '#lib';
+import { range } from '../lists.js';
+import { powerOfTwo } from '../numbers.js';
 
 /** A matrix M of the model becomes diag(rows) M diag(cols), and its unknowns x become x / cols. */
 export interface Units {
@@ -60,3 +62,8 @@ export function inGivenUnits(factored: Factored, { rows, cols }: Units): Factore
     dispose: () => factored.dispose?.(),
   };
 }
+
+/** The factors that bring each column to a length near 1. */
+export const columnUnits = (M: Matrix): number[] => range(M.cols).map((j) => 1 / powerOfTwo(frobenius(M.columns(j))));
+
+export const unitColumns = (M: Matrix): Matrix => rescaled(M, undefined, columnUnits(M));
