@@ -70,11 +70,18 @@ export function borderedAt({ E, terms, B, D }: Loop, z: Complex, delta?: Matrix)
   return { matrix, slope };
 }
 
-/** The unit null vectors of a bordered matrix, found in even units. The first `skipped` unknowns and equations are left out. */
-export function nullPairOf({ E, terms, B }: Loop, bordered: Matrix, skipped = 0): { left: Matrix; right: Matrix } {
+/**
+ * The unit null vectors of a bordered matrix, found in the units that suit the ports through which they will be read.
+ * The first `skipped` unknowns and equations are left out.
+ */
+export function nullPairOf(
+  { E, terms }: Loop,
+  bordered: Matrix,
+  { B, C, skipped = 0 }: { B?: Matrix; C?: Matrix; skipped?: number } = {},
+): { left: Matrix; right: Matrix } {
   const n = E.rows;
   const total = terms.reduce((all, { A }) => add(all, A), Matrix.zeros(n));
-  const states = unitsOf({ A: total, E, B, C: stacked(terms.map(({ C }) => C)) }) ?? similarity(new Float64Array(n).fill(1));
+  const states = unitsOf({ A: total, E, B, C }) ?? similarity(new Float64Array(n).fill(1));
   const [rows, cols] = [states.rows, states.cols].map((scales) => Float64Array.from(range(bordered.rows), (k) => scales[k] ?? 1));
   // The border's own block is near the identity, so the states' equations are brought to that size, and then its two arms.
   const size = powerOfTwo(frobenius(inUnits(total, states)) + frobenius(inUnits(bordered, { rows, cols }).block(0, 0, n, n)));

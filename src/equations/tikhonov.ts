@@ -140,7 +140,7 @@ export function tikhonov(matrix: MatrixLike, rhs: MatrixLike, given: z.input<typ
     x = space.lift(extract());
     const change = frobenius(subtract(x, before)) / frobenius(x);
     calm = change <= control.tolerance ? calm + 1 : 0;
-    settled = change <= (options.tolerance ?? CHANGE.enough) ? settled + 1 : 0;
+    if (settled < CALM_STEPS) settled = change <= (options.tolerance ?? CHANGE.enough) ? settled + 1 : 0;
     const directions = sideBySide([adjointTimes(A, rest()), ...penalties.map((L) => (L ? adjointTimes(L, multiply(L, x)) : x))]);
     const kept = parameters;
     if (!space.expandByBest(directions, extract)) calm = CALM_STEPS;

@@ -21,6 +21,7 @@ import { columnsFrom, rowsOf } from '../../eigen/subspaces.js';
 import type { Result } from '../../measures/result.js';
 import { boundaryOf } from '../../models/boundary.js';
 import { delaySystem, stateSpace } from '../../models/constructors.js';
+import { unlessZero } from '../../models/dense/realization.js';
 import { realizationOf } from '../../models/dense/state-space-system.js';
 import { type DelaySystem, orderOf, type StateSpace } from '../../models/model.js';
 import { denseArgument } from '../../support/inputs.js';
@@ -192,17 +193,19 @@ export class Interconnection {
   ): { byTheta: Matrix; byWitness: number } | undefined {
     if (!point) return undefined;
     const [loop, [toZ, fromW, toY]] = [loopOf(closed), this.direct];
-    const delta = perturbation
-      ? 'matrix' in perturbation
-        ? asDense(perturbation.matrix)
-        : timesAdjoint(perturbation.U, perturbation.V)
-      : undefined;
+    const whole =
+      perturbation && ('matrix' in perturbation ? asDense(perturbation.matrix) : timesAdjoint(perturbation.U, perturbation.V));
+    const delta = unlessZero(whole ?? undefined);
     const finite = cx.isFiniteComplex(point);
     const [n, at] = [loop.E.rows, finite ? point : cx.complex(0)];
     const { matrix, slope } = borderedAt(loop, at, delta);
     const skipped = finite ? 0 : n;
     if (skipped === matrix.rows || !Number.isFinite(frobenius(matrix))) return undefined;
-    const { left, right } = nullPairOf(loop, matrix, skipped);
+    const { left, right } = nullPairOf(loop, matrix, {
+      B: add(this.entering[0], this.entering[1]),
+      C: this.reading,
+      skipped,
+    });
     const boundary = boundaryOf(closed.kind === 'stateSpace' ? closed.time : 'continuous');
     const toPosition: Complex = finite
       ? cx.divide(cx.conj(boundary.normal(boundary.parameter(at))), dot(left, multiply(slope, right)))
