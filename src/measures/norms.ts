@@ -68,7 +68,7 @@ function linf(subject: Subject, boundary: Boundary, control: IterationControl): 
   const unbounded =
     system.atInfinity() === 'unbounded' && (boundary.time === 'continuous' || subject.model.kind === 'polynomial');
   if (unbounded) return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
-  const marginal = marginalEigenvalues(system, boundary);
+  const marginal = [...marginalEigenvalues(system, boundary)];
   if (marginal.length === 0) return peakGain(system, COMPLEX, boundary, control, { hints: subject.hints });
   const rest = without(system, marginal);
   if (!rest) {

@@ -39,12 +39,14 @@ export interface Solver {
   noise(x: Matrix, y: Matrix): number;
   /** Improves X = T^-1 B in place. */
   refine?(X: Matrix, B: Matrix): void;
+  /** Whether a solve costs far less than a product with a dense matrix of this order. */
+  isSparse?: boolean;
 }
 
 /** Up to this many inputs and outputs, forming G and its SVD beats Lanczos. */
 const SMALL_WIDTH = 16;
 /** Beyond this order a stalled Lanczos iteration, whose vector is still a true witness, is not replaced by an SVD. */
-const MOST_FORMED = 2000;
+const MOST_FORMED = { dense: 2000, sparse: 500 };
 /** Lanczos residuals. The error of the value is about their square, and that of a slope about their size. */
 const QUICK_RESIDUAL = 1e-9;
 const PRECISE_RESIDUAL = 1e-12;
@@ -90,7 +92,8 @@ export class LoopResponse implements Response {
   private findLargest(): SingularTriple {
     if (this.G || !this.lanczos || (this.ports.B?.cols ?? this.solver.order) <= SMALL_WIDTH) return largestOf(this.matrix());
     const triple = this.lanczos().solve(this.asMap(), this.residual);
-    return triple.converged || this.solver.order > MOST_FORMED ? triple : largestOf(this.matrix());
+    const { order, isSparse } = this.solver;
+    return triple.converged || order > MOST_FORMED[isSparse ? 'sparse' : 'dense'] ? triple : largestOf(this.matrix());
   }
 
   sensitivity(u: Matrix, v: Matrix): Sensitivity {

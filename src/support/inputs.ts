@@ -78,3 +78,15 @@ export function definiteFactor(M: Matrix, name: string): Matrix {
     throw error;
   }
 }
+
+/** Above this order, a matrix with at most this share of nonzero entries is quicker to factor as a sparse one. */
+const WORTH_SPARSE = { order: 200, density: 0.1 };
+
+/** The matrices in sparse storage if that pays for all of them, and else as they are. */
+export function compactly(matrices: readonly (AnyMatrix | undefined)[]): readonly (AnyMatrix | undefined)[] {
+  const isThin = (M: AnyMatrix): boolean =>
+    M.rows > WORTH_SPARSE.order &&
+    (!(M instanceof Matrix) ||
+      M.data.reduce((count, entry) => count + Number(entry !== 0), 0) <= WORTH_SPARSE.density * M.data.length);
+  return matrices.every((M) => !M || isThin(M)) ? matrices.map((M) => M && asSparse(M)) : matrices;
+}

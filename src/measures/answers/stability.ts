@@ -15,6 +15,8 @@ const ROUNDINGS = 16;
 /** Where each probe costs a factorization, so many of the outermost eigenvalues are probed. */
 const COSTLY_PROBES = 4;
 
+/** Suspects are tried the least damped first. Once so many in a row are off the boundary, the rest are too. */
+const MOST_CLEARED = 12;
 const MOST_CORRECTED = 8;
 
 /** The eigenvalue furthest out, the upper one of a pair; undefined if there is none. */
@@ -46,22 +48,32 @@ export function checkedOutermost(system: LocalSystem, boundary: Boundary): (Poli
 
 export const projected = (z: Complex, boundary: Boundary): Complex => boundary.point(boundary.edge, boundary.parameter(z));
 
-/** The eigenvalues that are on the boundary, or that rounding alone keeps off it. */
-export function marginalEigenvalues(system: LocalSystem, boundary: Boundary): Complex[] {
+/** The eigenvalues that are on the boundary, or that rounding alone keeps off it. Each can cost a factorization. */
+export function* marginalEigenvalues(system: LocalSystem, boundary: Boundary): Generator<Complex> {
   const spectrum = system.spectrum(boundary);
   const gap = (z: Complex): number => Math.abs(boundary.position(z) - boundary.edge);
   const suspects = spectrum.values.filter((z) => gap(z) <= SUSPECT * (system.scale + boundary.edge));
   const blurs = spectrum.blur(suspects.map((z) => projected(z, boundary)));
-  return suspects.filter((z, k) => {
-    if (gap(z) <= 2 * EPS * boundary.edge) return true;
-    if (ROUNDINGS * blurs[k] < 1) return false;
-    // The normwise blur overstates the errors of a stiff model, so the entries have the last word.
+  const tested = new Map<number, boolean>();
+  // The normwise blur overstates the errors of a stiff model, so the entries have the last word.
+  const isSingularAt = (point: Complex): boolean => {
     const T = system.characteristic;
-    const point = projected(z, boundary);
     const { right, left } = T.nullVectors(point);
-    const residual = cx.abs(dot(left, T.apply(point, right)));
-    return residual <= ROUNDINGS * EPS * T.entrywiseSize(point, right, left);
-  });
+    return cx.abs(dot(left, T.apply(point, right))) <= ROUNDINGS * EPS * T.entrywiseSize(point, right, left);
+  };
+  const damping = (z: Complex): number => gap(z) / Math.abs(boundary.parameter(z) || Infinity);
+  let cleared = 0;
+  for (const k of sortBy(range(suspects.length), (index) => damping(suspects[index]))) {
+    const z = suspects[k];
+    const t = system.isReal ? Math.abs(boundary.parameter(z)) : boundary.parameter(z);
+    const isExact = gap(z) <= 2 * EPS * boundary.edge;
+    if (!isExact && ROUNDINGS * blurs[k] < 1) continue;
+    if (!isExact && !tested.has(t) && cleared < MOST_CLEARED) {
+      tested.set(t, isSingularAt(boundary.point(boundary.edge, t)));
+      cleared = tested.get(t) ? 0 : cleared + 1;
+    }
+    if (isExact || tested.get(t)) yield z;
+  }
 }
 
 /** An eigenvalue on or beyond the boundary, the outermost one; undefined if the system is stable. */

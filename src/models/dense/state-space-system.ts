@@ -4,6 +4,7 @@ import { asDense, type Complex, Matrix, normBound } from '#lib';
 import { LargestSingular } from '../../eigen/largest-singular.js';
 import type { MatrixFunction } from '../../eigen/matrix-function.js';
 import { Meter } from '../../support/control.js';
+import { compactly } from '../../support/inputs.js';
 import { once } from '../../support/once.js';
 import type { Curve } from '../boundary.js';
 import type { StateSpace } from '../model.js';
@@ -66,7 +67,8 @@ export class StateSpaceSystem implements System {
     this.inputs = given.B.cols;
     this.outputs = [given.C.rows];
     const { proper, degree, whole, units } = properPart(given, reduction.careful);
-    this.characteristic = given.E ? resolventOf(given.A, given.E, () => units) : resolventOf(given.A);
+    const [A = given.A, E] = given.E ? compactly([given.A, given.E]) : [];
+    this.characteristic = E ? resolventOf(A, E, () => units) : resolventOf(A);
     this.degree = degree;
     this.finite = proper;
     const { stiffness, ...working } =

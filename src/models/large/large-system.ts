@@ -124,6 +124,7 @@ export class LargeSystem implements LocalSystem {
     this.held = factored;
     return {
       order: T.order,
+      isSparse: true,
       solve: (X, op) => factored.solveInPlace(X, op),
       slope: (x) => T.apply(z, x, 'derivative'),
       noise: (x, y) => EPS * T.entrywiseSize(z, x, y),
