@@ -1,10 +1,12 @@
 /** Products, sums, norms and triangular solves. Real operands stay real; a mixed pair is complex. */
+
 import { type AnyMatrix, asDense, asMatrix, asSquare, type MatrixLike, shapeOf } from './coerce.js';
 import { asComplex, type Complex, type Scalar } from './complex.js';
 import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native, type Operation } from './native.js';
 import { checked, OPERATION } from './options.js';
+import { plainFrobenius, realSumsBound, SMALL_WORK, smallProduct } from './small.js';
 import { SparseMatrix } from './sparse.js';
 
 export interface ProductOptions {
@@ -70,7 +72,9 @@ export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOp
     return accumulate(re.asComplex(), im, { re: 0, im: 1 }).scale(alpha);
   }
   const complex = A.isComplex || B.isComplex || hasImaginaryPart(alpha);
-  return product(Matrix.zeros(opA === 'N' ? A.rows : A.cols, opB === 'N' ? B.cols : B.rows, complex), A, B, options);
+  const C = Matrix.zeros(opA === 'N' ? A.rows : A.cols, opB === 'N' ? B.cols : B.rows, complex);
+  const isSmall = A instanceof Matrix && A.rows * A.cols * C.cols <= SMALL_WORK;
+  return isSmall ? smallProduct(C, A, B, opA, opB).scale(alpha) : product(C, A, B, options);
 }
 
 /** A^H B. */
@@ -117,14 +121,15 @@ export function dot(left: MatrixLike, right: MatrixLike): Complex {
   return { re, im };
 }
 
-export const frobenius = (A: Matrix): number => native.norm('F', A);
+export const frobenius = (A: Matrix): number => plainFrobenius(A) ?? native.norm('F', A);
 export const norm1 = (A: Matrix): number => native.norm('1', A);
 export const normInfinity = (A: Matrix): number => native.norm('I', A);
 export const largestEntry = (A: Matrix): number => native.norm('M', A);
 
 /** An upper bound on the spectral norm that costs one pass. */
 export function normBound(A: AnyMatrix): number {
-  if (A instanceof Matrix) return Math.min(frobenius(A), Math.sqrt(norm1(A)) * Math.sqrt(normInfinity(A)));
+  if (A instanceof Matrix)
+    return Math.min(frobenius(A), A.isComplex ? Math.sqrt(norm1(A)) * Math.sqrt(normInfinity(A)) : realSumsBound(A));
   const [rowSums, colSums] = [new Float64Array(A.rows), new Float64Array(A.cols)];
   A.forEach((i, j, re, im) => {
     const size = im === 0 ? Math.abs(re) : Math.hypot(re, im);

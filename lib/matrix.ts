@@ -177,12 +177,14 @@ export class Matrix {
   scale(factor: Scalar): this {
     const { re, im } = asComplex(factor);
     if (re === 1 && im === 0) return this;
+    const { data } = this;
+    const width = this.isComplex ? 2 : 1;
     for (let j = 0; j < this.cols; j++) {
-      for (let i = 0; i < this.rows; i++) {
+      for (let k = width * j * this.stride, end = k + width * this.rows; im === 0 && k < end; k++) data[k] *= re;
+      for (let i = 0; im !== 0 && i < this.rows; i++) {
         const a = this.re(i, j);
         const b = this.im(i, j);
-        if (im === 0) this.set(i, j, a * re, this.isComplex ? b * re : 0);
-        else this.set(i, j, a * re - b * im, a * im + b * re);
+        this.set(i, j, a * re - b * im, a * im + b * re);
       }
     }
     return this;
@@ -272,7 +274,21 @@ export class Matrix {
   private flipped(sign: number): Matrix {
     this.requireStorage();
     const M = Matrix.zeros(this.cols, this.rows, this.isComplex);
-    for (let j = 0; j < this.cols; j++) for (let i = 0; i < this.rows; i++) M.set(j, i, this.re(i, j), sign * this.im(i, j));
+    const { data, rows, cols, stride, isComplex } = this;
+    // A few columns at a time, so that the writes share cache lines too.
+    for (let first = 0; first < cols; first += 16) {
+      for (let i = 0, last = Math.min(cols, first + 16); i < rows; i++) {
+        for (let j = first; j < last; j++) {
+          const from = i + j * stride;
+          const to = j + i * cols;
+          if (!isComplex) M.data[to] = data[from];
+          else {
+            M.data[2 * to] = data[2 * from];
+            M.data[2 * to + 1] = sign * data[2 * from + 1];
+          }
+        }
+      }
+    }
     return M;
   }
 

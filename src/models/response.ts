@@ -13,6 +13,7 @@ import {
   Matrix,
   multiply,
   multiplyInto,
+  scaled,
   svd,
 } from '#lib';
 import type { LargestSingular, LinearMap, SingularTriple } from '../eigen/largest-singular.js';
@@ -51,6 +52,17 @@ const MOST_FORMED = { dense: 2000, sparse: 500 };
 const QUICK_RESIDUAL = 1e-9;
 const PRECISE_RESIDUAL = 1e-12;
 
+/** The leading right singular vector of a matrix with two columns, from its Gram matrix, which loses nothing at the top. */
+function topOfTwo(G: Matrix): Matrix {
+  const gram = adjointTimes(G, G);
+  const [half, off] = [(gram.re(0, 0) - gram.re(1, 1)) / 2, gram.get(0, 1)];
+  const lead = Math.abs(half) + Math.hypot(half, off.re, off.im) || 1;
+  const v = Matrix.zeros(2, 1, G.isComplex);
+  v.set(half >= 0 ? 0 : 1, 0, lead);
+  v.set(half >= 0 ? 1 : 0, 0, off.re, half >= 0 ? -off.im : off.im);
+  return v.scale(1 / frobenius(v));
+}
+
 export function largestOf(G: Matrix): SingularTriple {
   const length = frobenius(G);
   const unit = (rows: number): Matrix => Matrix.zeros(rows, 1, true).addToDiagonal(1);
@@ -58,6 +70,12 @@ export function largestOf(G: Matrix): SingularTriple {
     return { value: length < 1 ? 0 : Infinity, u: unit(G.rows), v: unit(G.cols) };
   if (G.cols === 1) return { value: length, u: G.clone(true).scale(1 / length), v: unit(1) };
   if (G.rows === 1) return { value: length, u: unit(1), v: G.adjoint().scale(1 / length) };
+  if (G.cols === 2) {
+    const v = topOfTwo(scaled(G, 1 / length));
+    const image = multiply(G, v);
+    const value = frobenius(image);
+    return { value, u: image.scale(1 / value), v };
+  }
   const { U, values, V } = svd(G);
   return { value: values[0], u: U.columns(0), v: V.columns(0) };
 }

@@ -37,6 +37,20 @@ export function linksOf(matrices: readonly AnyMatrix[], weights: readonly number
   return { order, start, target, size };
 }
 
+/** At most `most` of the edges that leave each node, evenly picked. */
+export function thinned({ order, start, target, size }: Links, most: number): Links {
+  const room = Math.min(start[order], most * order);
+  const kept = { order, start: new Int32Array(order + 1), target: new Int32Array(room), size: new Float64Array(room) };
+  for (let j = 0, count = 0; j < order; kept.start[++j] = count) {
+    const stride = Math.ceil((start[j + 1] - start[j]) / most);
+    for (let k = start[j] + (j % stride); k < start[j + 1]; k += stride) {
+      kept.target[count] = target[k];
+      kept.size[count++] = size[k];
+    }
+  }
+  return kept;
+}
+
 export function reversed({ order, start, target, size }: Links): Links {
   const count = start[order];
   const back = { order, start: new Int32Array(order + 1), target: new Int32Array(count), size: new Float64Array(count) };

@@ -42,6 +42,9 @@ const ROUNDINGS = 32;
 const FAR = 1e9;
 const MOST_ELIMINATED = 2000;
 
+/** A sparse factorization of a small or a well-filled matrix costs more to set up than a dense one to finish. */
+const isDenseQuicker = (M: AnyMatrix): boolean => M.rows <= 64 || ('nonzeros' in M && M.nonzeros > M.rows ** 2 / 10);
+
 interface Weighted {
   /** The identity if undefined. */
   matrix: AnyMatrix | undefined;
@@ -165,7 +168,10 @@ function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matr
 
 /** `laxity` multiplies the rounding errors that are allowed. */
 export function eigenvalueCheck(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity = 1): Check {
-  const check = checkAt(model, perturbation, point, laxity);
+  // A loop's test is the same in any units. They only make its solves more accurate, which most models do not need.
+  const plain = cx.isFiniteComplex(point) ? checkAt(model, perturbation, point, laxity, false) : undefined;
+  if (plain?.ok) return plain;
+  const check = checkAt(model, perturbation, point, laxity, true);
   if (check.ok || cx.isFiniteComplex(point) || model.kind !== 'stateSpace' || !model.E || model.A.rows > MOST_ELIMINATED)
     return check;
   // In a stiff model no finite point is both far enough out and free of cancellation, so the limit itself is taken.
@@ -176,7 +182,7 @@ export function eigenvalueCheck(model: Model, perturbation: Perturbation | undef
   return { ...check, ok: degree === 0 && !!loop && (singularValues(loop).at(-1) ?? 1) <= WITNESS_ERROR };
 }
 
-function checkAt(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity: number): Check {
+function checkAt(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity: number, evened: boolean): Check {
   const order = orderOf(model);
   const exact = cx.isFiniteComplex(point) || (model.kind === 'polynomial' && (model.weights.at(-1) ?? 0) > 0);
   const loop = loopAt(model, exact ? point : farPoint(model));
@@ -186,19 +192,21 @@ function checkAt(model: Model, perturbation: Perturbation | undefined, point: Co
       ? perturbation.matrix
       : undefined;
   const { U, V } = factorsOf(folded ? undefined : perturbation);
-  const units = folded || (model.kind === 'matrix' && frobenius(U) > 0) ? undefined : evenUnitsOf(model);
+  const [name, isZero] = ['eigenvalue', frobenius(U) * frobenius(V) === 0];
+  if (!evened && isZero) return { name, ok: false, detail: '' };
+  const units = !evened || folded || (model.kind === 'matrix' && !isZero) ? undefined : evenUnitsOf(model);
   const terms = folded
     ? [...loop.T, { matrix: folded, factor: cx.scale(loop.C[0].factor, -1) }]
     : loop.T.map(({ matrix, factor }) => ({ matrix: matrix && inUnits(matrix, units), factor }));
   const factored = sumFactorizer(
     order,
-    terms.map(({ matrix }) => matrix),
+    terms.map(({ matrix }) => (matrix && isDenseQuicker(matrix) ? asDense(matrix) : matrix)),
   )(terms.map(({ factor }) => factor));
   const allowance = laxity * ROUNDINGS * Math.sqrt(order + 1);
-  const name = 'eigenvalue';
   const subject = `the perturbed model should have an eigenvalue at ${formatComplex(point, 10)}`;
   try {
-    if (frobenius(U) * frobenius(V) === 0 || factored.isSingular) {
+    if (factored.isSingular && !evened) return { name, ok: false, detail: '' };
+    if (isZero || factored.isSingular) {
       const size = sum(terms.map(({ matrix, factor }) => cx.abs(factor) * sizeOfMatrix(matrix)));
       const roundings = order === 0 ? Infinity : ownSingularity(terms, order, factored, size);
       // An improper model has no limit at infinity; far out, it is as good as singular.

@@ -107,9 +107,23 @@ export class StateGraph {
   }
 }
 
+/** Whether each state's row and column already agree, so that the graph need not be built. */
+function isBalanced({ order, start, target, size }: Links): boolean {
+  const [entering, leaving] = [new Float64Array(order), new Float64Array(order)];
+  for (let j = 0; j < order; j++) {
+    for (let k = start[j]; k < start[j + 1]; k++) {
+      entering[target[k]] += size[k];
+      leaving[j] += size[k];
+    }
+  }
+  return entering.every((total, k) => total <= ROUGH * leaving[k] && leaving[k] <= ROUGH * total);
+}
+
 /** A similarity that lowers the norms of the matrices, each counted with its weight; undefined if little is gained. */
 export function balancingUnits(matrices: readonly AnyMatrix[], weights?: readonly number[]): Units | undefined {
-  const graph = new StateGraph(linksOf(matrices, weights));
+  const links = linksOf(matrices, weights);
+  if (isBalanced(links)) return undefined;
+  const graph = new StateGraph(links);
   if (!(graph.mass() > WORTH_BALANCING * graph.mass(graph.tamed()))) return undefined;
   graph.balance(FINE);
   return similarity(graph.tamed());

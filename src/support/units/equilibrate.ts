@@ -1,13 +1,14 @@
 /** Separate units for the equations and the unknowns of sum z^k A_k, as in a descriptor or a second-order model. */
 
-import type { AnyMatrix } from '#lib';
-import { type Matrix, magnitudes } from '#lib';
-import { type Links, linksOf } from '../graph.js';
+import { type AnyMatrix, type Matrix, magnitudes } from '#lib';
+import { type Links, linksOf, thinned } from '../graph.js';
 import { powerOfTwo } from '../numbers.js';
 import { balancingUnits } from './balance.js';
 import { HARMLESS_SPREAD, spreadOf, type Units } from './units.js';
 
 const FITTING_SWEEPS = 24;
+/** One number needs only a sample of a dense matrix. */
+const FITTED_EACH_COLUMN = 13;
 const SETTLED_BITS = 0.25;
 /** An entry this many powers of two below the fit is rounding noise, or a weak coupling, and says nothing of the units. */
 const NEGLIGIBLE_BITS = 24;
@@ -17,7 +18,7 @@ const EVEN_ENOUGH = 1.25;
 
 /** The size of z at which the terms weigh the same, by least squares on the logarithms of their entries (Ward 1981). */
 export function naturalRate(coefficients: readonly AnyMatrix[]): number {
-  const terms = coefficients.map((M) => linksOf([M]));
+  const terms = coefficients.map((M) => thinned(linksOf([M]), FITTED_EACH_COLUMN));
   const n = terms[0].order;
   for (const { size, start } of terms) for (let k = 0; k < start[n]; k++) size[k] = Math.log2(size[k]);
   // Rows, then columns, then the rate: each sweep moves one of the three to its best value.

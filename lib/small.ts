@@ -1,0 +1,63 @@
+/** Kernels for matrices so small that a call into the addon would cost more than their arithmetic. */
+import type { Matrix } from './matrix.js';
+import type { Operation } from './native.js';
+
+/** The multiplications that take as long as one call. */
+export const SMALL_WORK = 600;
+
+/** Writes op(A) op(B) into C, which is new, and complex if either of them is. */
+export function smallProduct(C: Matrix, A: Matrix, B: Matrix, opA: Operation, opB: Operation): Matrix {
+  A.requireStorage('A');
+  B.requireStorage('B');
+  const inner = opA === 'N' ? A.cols : A.rows;
+  const a = A.data;
+  const b = B.data;
+  const widthA = A.isComplex ? 2 : 1;
+  const widthB = B.isComplex ? 2 : 1;
+  const rowStep = widthA * (opA === 'N' ? 1 : A.stride);
+  const stepA = widthA * (opA === 'N' ? A.stride : 1);
+  const stepB = widthB * (opB === 'N' ? 1 : B.stride);
+  const colStep = widthB * (opB === 'N' ? B.stride : 1);
+  const signA = opA === 'C' ? -1 : 1;
+  const signB = opB === 'C' ? -1 : 1;
+  for (let j = 0, at = 0; j < C.cols; j++) {
+    for (let i = 0; i < C.rows; i++) {
+      let re = 0;
+      let im = 0;
+      for (let k = 0, p = i * rowStep, q = j * colStep; k < inner; k++, p += stepA, q += stepB) {
+        const aIm = widthA === 2 ? signA * a[p + 1] : 0;
+        const bIm = widthB === 2 ? signB * b[q + 1] : 0;
+        re += a[p] * b[q] - aIm * bIm;
+        im += a[p] * bIm + aIm * b[q];
+      }
+      C.data[at++] = re;
+      if (C.isComplex) C.data[at++] = im;
+    }
+  }
+  return C;
+}
+
+/** The Frobenius norm as a plain sum of squares; undefined where that may have overflowed or underflowed. */
+export function plainFrobenius({ data, rows, cols, stride, isComplex }: Matrix): number | undefined {
+  const width = isComplex ? 2 : 1;
+  let total = 0;
+  for (let j = 0; j < cols; j++) {
+    for (let k = width * j * stride, end = k + width * rows; k < end; k++) total += data[k] * data[k];
+  }
+  return total > 1e-250 && total < Infinity ? Math.sqrt(total) : undefined;
+}
+
+/** The root of the greatest column sum times the greatest row sum of a real matrix, in one pass. */
+export function realSumsBound({ data, rows, cols, stride }: Matrix): number {
+  const rowSums = new Float64Array(rows);
+  let down = 0;
+  for (let j = 0; j < cols; j++) {
+    let total = 0;
+    for (let i = 0, k = j * stride; i < rows; i++, k++) {
+      total += Math.abs(data[k]);
+      rowSums[i] += Math.abs(data[k]);
+    }
+    down = Math.max(down, total);
+  }
+  return Math.sqrt(down) * Math.sqrt(rowSums.reduce((a, b) => Math.max(a, b), 0));
+}
