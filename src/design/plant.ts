@@ -14,9 +14,11 @@ import {
   Matrix,
   multiply,
   sideBySide,
+  solve,
   stacked,
   subtract,
 } from '#lib';
+import { deflated } from '../eigen/deflation.js';
 import { staircase, trailing } from '../eigen/staircase.js';
 import { columnsFrom, rowsOf } from '../eigen/subspaces.js';
 import { unsupported } from '../measures/measure.js';
@@ -136,6 +138,22 @@ export function finitePart({ A, B, E, coordinates = Matrix.identity(A.rows) }: P
     B: reaching,
     coordinates: adjointTimes(columnsFrom(form.Z, form.rows), inUnits(coordinates, units && { rows: reciprocals(units.cols) })),
   };
+}
+
+/**
+ * The same part by elimination, in even units of its own. An orthogonal reduction keeps the size of a gain, but it mixes
+ * states whose units the pencil alone does not fix.
+ */
+export function evenFinitePart(whole: Part, time: Time, rate?: number): Part {
+  const { A, B, E, coordinates } = whole;
+  if (!E || new LU(E).reciprocalCondition() > 1e-8) return whole;
+  // The right deflating subspace of the transposed pencil gives the combinations Y of equations that hold the finite poles.
+  const dual = deflated(A.transpose(), E.transpose(), undefined, sideBySide([B, E]).transpose());
+  const [mass, combined] = [dual.E.transpose(), dual.C.transpose()];
+  const finite = { A: dual.A.transpose(), E: mass, B: combined.columns(0, B.cols) };
+  if (mass.rows === 0) return { ...finite, coordinates: Matrix.zeros(0, coordinates.cols) };
+  const { units: _units, ...even } = evenPart(finite, time, rate);
+  return { ...even, coordinates: multiply(even.coordinates, solve(mass, multiply(columnsFrom(combined, B.cols), coordinates))) };
 }
 
 /** The plant in even units, as a part whose coordinates lead back to the model's own. */

@@ -231,7 +231,7 @@ describe('sylvesterObserver', () => {
     const { X, F, G } = sylvesterObserver(
       stateSpace({ A, C }),
       Array.from({ length: 87 }, (_, k) => -2 - (k % 7)),
-      { maxIterations: 0 },
+      { maxIterations: 0, method: 'placement' },
     );
     expect(frobenius(subtract(subtract(multiply(X, A), multiply(F, X)), multiply(G, C)))).toBeLessThan(
       1e-12 * frobenius(X) * frobenius(F),

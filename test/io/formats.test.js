@@ -419,7 +419,7 @@ describe('seeded damage gives a value or a typed error', () => {
     'a.m': 'A = [1 2; (3+1j), 4];',
     'a.json': '{"re": [[1]], "im": [[2]]}',
   };
-  const names = [...readdirSync(fixture('')).filter((name) => !name.startsWith('make')), ...Object.keys(texts)];
+  const names = [...readdirSync(fixture('')).filter((name) => !/^(make|released)/.test(name)), ...Object.keys(texts)];
   test.each(names)('%s', (name) => {
     const original = name in texts ? Buffer.from(texts[name]) : readFileSync(fixture(name));
     const random = new Random(original.length);

@@ -249,11 +249,11 @@ export const INVARIANCES = {
   placePoles: onSystems((plain, { model, rate }) => {
     const wanted = wantedPoles(plain.A.rows, plain.time);
     if (design.placePoles(plain, wanted).error > 1e-10) return;
-    const { converged, evidence } = design.placePoles(
+    const { converged, evidence, warnings } = design.placePoles(
       model,
       wanted.map((pole) => pole * rate),
     );
-    assert.ok(converged);
+    assert.ok(converged, warnings.join(' '));
     sameSet(
       evidence.poles,
       wanted.map((pole) => cx.complex(pole)),

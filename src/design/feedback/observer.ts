@@ -39,7 +39,7 @@ import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { type Part, poleList, realized, timingOf } from '../plant.js';
 import { reachable } from '../structure/controllability.js';
-import { missedPoles, placed, placementFields } from './place-poles.js';
+import { missedPoles, placed, placementFields, rateOf } from './place-poles.js';
 
 const schema = record({
   /** `placement` makes F as near to normal as it can; `bidiagonal` prescribes it. By default the first, unless it misses the poles. */
@@ -116,7 +116,7 @@ export function sylvesterObserver(given: ModelLike, poles: readonly Scalar[], op
   if (system.E) throw unsupported('sylvesterObserver', model, 'it has an E');
   const isReal = !system.A.isComplex && !system.C.isComplex;
   const wanted = poleList(poles, 'poles', isReal);
-  const rate = Math.max(0, greatest(wanted.map(cx.abs))) || undefined;
+  const rate = rateOf(wanted);
   const units = unitsOf({ A: system.A, C: system.C }, { discrete: model.time === 'discrete', ownPorts: true, rate });
   const { A, B, C, D = Matrix.zeros(C.rows, B.cols) } = withUnits(system, units);
   const sensors = columnUnits(C.transpose());

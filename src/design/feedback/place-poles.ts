@@ -28,6 +28,7 @@ import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import {
   closedBy,
+  evenFinitePart,
   evenPart,
   finitePart,
   matched,
@@ -167,6 +168,8 @@ export function missedPoles(
   return { error, warnings: [warning] };
 }
 
+export const rateOf = (poles: readonly Complex[]): number | undefined => Math.max(0, greatest(poles.map(cx.abs))) || undefined;
+
 /** The design in the units of `start`, which are those in which its cost is measured. */
 function placedFrom(
   plant: Plant,
@@ -177,7 +180,10 @@ function placedFrom(
 ): Placement {
   const own = { ...start, coordinates: Matrix.identity(start.A.rows) };
   const derivative = settings.derivative ? new DerivativeFeedback(own) : undefined;
-  const whole = withoutE(finitePart({ ...own, E: derivative?.mass ?? own.E }));
+  const isFreeOfUnits = !derivative && (settings.gainWeight ?? settings.normalityWeight) === undefined;
+  const whole = withoutE(
+    isFreeOfUnits ? evenFinitePart(own, plant.time, rateOf(wanted)) : finitePart({ ...own, E: derivative?.mass ?? own.E }),
+  );
   const part = settings.replace ? partWith(whole, settings.replace, 'options.replace') : whole;
   if (wanted.length !== part.A.rows) {
     const hint =
@@ -217,7 +223,7 @@ export function placePoles(model: ModelLike, poles: readonly Scalar[], options?:
   if (settings.derivative && plant.model.kind === 'polynomial')
     throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
   const wanted = poleList(poles, 'poles', plant.isReal);
-  const even = evenPart(plant, plant.time, Math.max(0, greatest(wanted.map(cx.abs))) || undefined);
+  const even = evenPart(plant, plant.time, rateOf(wanted));
   const sound = placedFrom(plant, even, wanted, settings, control);
   if (!even.units || (settings.gainWeight ?? settings.normalityWeight) === undefined) return sound;
   // The user's weights are in the model's own units, so the design is made in those if it can be made accurately.

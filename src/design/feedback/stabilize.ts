@@ -34,7 +34,7 @@ import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
-import { closedBy, evenPart, finitePart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
+import { closedBy, evenFinitePart, evenPart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
 import { reachable } from '../structure/controllability.js';
 import type { Feedback } from './place-poles.js';
 
@@ -181,7 +181,7 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
   const goal = { ...settings, boundary: boundaryOf(plant.time), rate };
   if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
     throw new InputError('INVALID_OPTION', 'in discrete time options.method must be "bernoulli", and options.margin less than 1');
-  const part = finitePart(even);
+  const part = evenFinitePart(even, plant.time, settings.margin || undefined);
   let K = Matrix.zeros(part.B.cols, part.A.rows);
   for (let pass = 0; control.next('moving the unstable poles'); pass++) {
     const closed = { ...part, A: subtract(part.A, multiply(part.B, K)), coordinates: Matrix.identity(K.cols) };

@@ -40,6 +40,7 @@ export interface Wiring {
   actuators?: MatrixLike | undefined;
   sensors?: MatrixLike | undefined;
   delay: number;
+  objective?: string;
 }
 
 /** The plant as the measures see it, and the ways in and out for the controller. */
@@ -130,7 +131,11 @@ export class Interconnection {
     this.direct = [padded(scaled(toZ, -1), 0, k), padded(fromW, k, 0), padded(scaled(toY, -1), k, k)];
     const discrete = open.kind === 'stateSpace' && open.time === 'discrete';
     const total = loop.terms.reduce((all, { A }) => add(all, A), Matrix.zeros(n));
-    const units = unitsOf({ A: total, E: open.kind === 'stateSpace' && open.E ? loop.E : undefined, B, C }, { discrete });
+    // A measure that perturbs every entry of A depends on the units given, and so does the size of a good gain.
+    const keepsUnits = !open.B && !open.C && !wiring.objective?.startsWith('spectral');
+    const units = keepsUnits
+      ? undefined
+      : unitsOf({ A: total, E: open.kind === 'stateSpace' && open.E ? loop.E : undefined, B, C }, { discrete });
     const size = sum(loop.terms.map(({ A }) => frobenius(inUnits(A, units)))) / Math.sqrt(n) || 1;
     this.rate = discrete ? 1 : (size * Math.sqrt(n)) / (frobenius(inUnits(loop.E, units)) || 1);
     const [b, c] = [frobenius(rowsIn(B, units)) || 1, frobenius(colsIn(C, units)) || 1];

@@ -5,7 +5,7 @@
  */
 
 import { LU, largestEntry, type Matrix, multiply, Random, rescaled, shifted } from '#lib';
-import { linksOf } from '../graph.js';
+import { type Links, linksOf } from '../graph.js';
 import { greatest, range } from '../lists.js';
 import { EPS, powerOfTwo } from '../numbers.js';
 import { StateGraph } from './balance.js';
@@ -62,12 +62,29 @@ function probeShifts(rates: Float64Array, labels: number[]): number[] {
   return range(count).map((k) => lowest * Math.max(PROBE_STRIDE, span ** (1 / MOST_PROBES)) ** k);
 }
 
+/** Whether each state drives, and is driven by, most others about as strongly as any is. Then no path from an input can be weak. */
+function isWellMixed({ order, start, target, size }: Links): boolean {
+  let most = 0;
+  for (let k = 0; k < start[order]; k++) most = Math.max(most, size[k]);
+  const [entering, leaving] = [new Int32Array(order), new Int32Array(order)];
+  for (let j = 0; j < order; j++) {
+    for (let k = start[j]; k < start[j + 1]; k++) {
+      if (size[k] * HARMLESS_SPREAD < most) continue;
+      entering[target[k]]++;
+      leaving[j]++;
+    }
+  }
+  return entering.every((count, k) => 2 * Math.min(count, leaving[k]) > order);
+}
+
 export function systemUnits({ A, B, C }: Ported, { discrete, ownPorts, rate }: UnitSettings = {}): SystemUnits {
   const n = A.rows;
   if (n < 2) return { units: undefined, labels: range(n), stiffness: 1 };
   // In discrete time the slow states are those that hardly change in a step.
   const motion = discrete ? shifted(A, -1) : A;
-  const graph = new StateGraph(linksOf([motion]));
+  const links = linksOf([motion]);
+  if (isWellMixed(links)) return { units: undefined, labels: range(n).fill(0), stiffness: 1 };
+  const graph = new StateGraph(links);
   const [{ labels }, rates, rough] = [graph, graph.rates(rate), graph.tamed()];
   const isRough = spreadOf(rough) > 1;
   const [inverse, even] = [reciprocals(rough), isRough ? rescaled(motion, reciprocals(rough), rough) : motion];
