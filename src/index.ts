@@ -58,26 +58,13 @@ export type { StabilityRadiusOptions } from './measures/stability-radius.js';
 export { type SweepSpec, sweep } from './measures/sweep.js';
 export { type Verification, verify } from './measures/verify/verify.js';
 export type { Time } from './models/boundary.js';
-export {
-  type DelaySpec,
-  delaySystem,
-  matrixPolynomial,
-  type NonlinearSpec,
-  nonlinearProblem,
-  type PolynomialSpec,
-  type StateSpaceSpec,
-  stateSpace,
-} from './models/constructors.js';
-export type {
-  DelaySystem,
-  MatrixModel,
-  MatrixPolynomial,
-  Model,
-  ModelLike,
-  NonlinearProblem,
-  StateSpace,
-} from './models/model.js';
-export { transferFunction } from './models/transfer-function.js';
+export { type DelaySpec, type DelaySystem, delaySystem } from './models/delay/kind.js';
+export type { MatrixModel } from './models/matrix/kind.js';
+export type { Model, ModelLike } from './models/model.js';
+export { type NonlinearProblem, type NonlinearSpec, nonlinearProblem } from './models/nonlinear/kind.js';
+export { type MatrixPolynomial, matrixPolynomial, type PolynomialSpec } from './models/polynomial/kind.js';
+export { type StateSpace, type StateSpaceSpec, stateSpace } from './models/state-space/state-space.js';
+export { transferFunction } from './models/state-space/transfer-function.js';
 export { type Analysis, analyze } from './report/analysis.js';
 export { htmlReport } from './report/page/page.js';
 export { plotGain, plotSweep, plotTransientGrowth } from './report/plots/curves.js';

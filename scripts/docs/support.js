@@ -71,25 +71,26 @@ function outcome({ of, schema }, model, time) {
 }
 
 const line = (cells) => `| ${cells.join(' | ')} |`;
-const tables = ['continuous', 'discrete'].flatMap((time) =>
-  [false, true].map((sparse) => {
-    const models = Object.entries(modelsOf(time, sparse));
-    const rows = MEASURES.map((measure) =>
-      line([`\`${measure.call}\``, ...models.map(([, model]) => outcome(measure, model, time))]),
-    );
-    const heading = `## ${sparse ? 'Large and sparse' : 'Dense'}, in ${time} time`;
-    return [heading, '', line(['', ...models.map(([kind]) => kind)]), line(['---', ...models.map(() => '---')]), ...rows].join(
-      '\n',
-    );
-  }),
-);
+const kinds = Object.keys(modelsOf('continuous', false));
+const [continuous, discrete] = ['continuous', 'discrete'].map((time) => {
+  const sizes = [false, true].map((sparse) => modelsOf(time, sparse));
+  const cell = (measure, kind) => [...new Set(sizes.map((models) => outcome(measure, models[kind], time)))].join(' / ');
+  return (measure, kind) => kind in sizes[0] && cell(measure, kind);
+});
+const rows = MEASURES.map((measure) => {
+  const cells = kinds.map((kind) =>
+    [...new Set([continuous(measure, kind), discrete(measure, kind)])].filter(Boolean).join('; in discrete time '),
+  );
+  return line([`\`${measure.call}\``, ...cells]);
+});
 console.log(`# What is supported
 
-\`npm run docs\` writes this page by running each measure on a model of each kind, with complex perturbations, and
-checking the answer. A cell gives the [guarantee](guarantees.md) reached, or the reason for refusing. A delay system is
-always in continuous time.
+\`npm run docs\` writes this page by running each measure on models of each kind, with complex perturbations, and
+checking the answer. A cell gives the [guarantee](guarantees.md) reached, or the reason for refusing. Where a large sparse
+model differs from a dense one, it comes after the slash. A cell holds in continuous and in discrete time unless it
+says otherwise; a model with delays is always in continuous time.
 
-${tables.join('\n\n')}
+${[line(['', ...kinds]), line(['---', ...kinds.map(() => '---')]), ...rows].join('\n')}
 
 ## Reasons
 

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { InputError } from '#lib';
 import { writeAtomically } from '../io/disk.js';
 import { outputFormat, writeWitness } from '../io/write.js';
+import { measureNamed } from '../measures/catalog.js';
 import { Subject } from '../models/subject.js';
 import { type Analysis, analyzeSubject } from '../report/analysis.js';
 import { formatAnalysis } from '../report/text.js';
@@ -14,6 +15,8 @@ interface Flags extends ModelFlags {
   json?: boolean;
   html?: string;
   epsilon?: number[];
+  measure?: string[];
+  all?: boolean;
   saveWitness?: string;
   field?: 'complex' | 'real';
 }
@@ -21,7 +24,7 @@ interface Flags extends ModelFlags {
 /** The perturbation that attains the stability radius. For an unstable model it is zero. */
 function saveWitness(path: string, { results }: Analysis, field: string): void {
   const radius =
-    results.find(({ call, options }) => call === 'stabilityRadius' && options.field === field) ??
+    results.find(({ call, options }) => call === 'stabilityRadius' && options.field === field && !options.weights) ??
     results.find(({ call, value }) => call === 'stabilityRadius' && value === 0);
   if (!radius?.perturbation)
     throw new InputError('INVALID_OPTION', `--save-witness: there is no ${field} destabilising perturbation to save`);
@@ -34,6 +37,10 @@ function saveWitness(path: string, { results }: Analysis, field: string): void {
 /** A word as a POSIX shell must be given it. */
 const quoted = (word: string): string => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
 
+function measureList(text: string, before: string[] = []): string[] {
+  return [...before, ...text.split(',').map((name) => measureNamed(name.trim(), '--measure').call)];
+}
+
 async function analyze(file: string | undefined, flags: Flags): Promise<void> {
   const negative = flags.epsilon?.find((size) => size < 0);
   if (negative !== undefined) throw new InputError('INVALID_OPTION', `--epsilon must not be negative, but it is ${negative}`);
@@ -41,7 +48,13 @@ async function analyze(file: string | undefined, flags: Flags): Promise<void> {
   showProgress({ stage: 'reading' });
   const { name, model } = modelFrom(file, flags);
   const subject = new Subject(model);
-  const analysis = analyzeSubject(subject, { time: flags.time, epsilon: flags.epsilon, onProgress: showProgress });
+  const analysis = analyzeSubject(subject, {
+    time: flags.time,
+    epsilon: flags.epsilon,
+    measures: flags.measure,
+    all: flags.all,
+    onProgress: showProgress,
+  });
   clearProgress();
   process.stdout.write(flags.json ? `${JSON.stringify(analysis)}\n` : formatAnalysis(name, model, analysis));
   if (flags.html !== undefined) {
@@ -70,6 +83,8 @@ export function addAnalyze(program: Command): void {
     .option('--json', 'print one JSON object, with every result and its witness')
     .option('--html <out>', 'also write one self-contained page, with pictures')
     .option('--epsilon <sizes>', "sizes of perturbation to try; by default they follow the model's scale", numberList)
+    .option('--measure <name>', 'also run this measure, whatever it costs; it may be repeated', measureList)
+    .option('--all', 'leave out no measure for its cost')
     .option('--save-witness <out>', 'save the smallest destabilising perturbation (.mat, .npy, .npz, .mtx, .csv)');
   command.addOption(command.createOption('--field <kind>', 'which witness to save').choices(['complex', 'real']));
   withModelFlags(command)

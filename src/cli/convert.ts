@@ -1,16 +1,17 @@
 import type { Command } from 'commander';
 import { InputError, ResolventError } from '#lib';
 import { outputFormat, writeMatrix, writeModel } from '../io/write.js';
-import { stateSpace } from '../models/constructors.js';
 import type { Model } from '../models/model.js';
+import { asFirstOrder } from '../models/questions.js';
+import { stateSpace } from '../models/state-space/state-space.js';
 import { Subject } from '../models/subject.js';
 import { type ModelFlags, modelFrom, readerFor, withModelFlags } from './model-input.js';
 
 function inTime(model: Model, time: ModelFlags['time']): Model {
   if (!time) return model;
   new Subject(model).time(time);
-  if (model.kind === 'matrix') return stateSpace({ A: model.A, time });
-  if (model.kind === 'stateSpace') return stateSpace({ ...model, time });
+  const plant = asFirstOrder(model);
+  if (plant) return stateSpace({ ...plant, time });
   throw new InputError('INVALID_OPTION', '--time can be stored with a matrix or a state-space model only');
 }
 

@@ -17,7 +17,7 @@ import {
   svd,
   timesAdjoint,
 } from '#lib';
-import { eigs } from '../eigen/eigs.js';
+import { eigs } from '../eigen/partial/eigs.js';
 import { stabilityRadius } from '../measures/catalog.js';
 import { pseudospectrum } from '../measures/portraits/pseudospectrum.js';
 import { table } from '../report/text.js';

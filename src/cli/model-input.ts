@@ -1,16 +1,19 @@
 /** The arguments that say which model a command works on. */
+
 import { type Command, Option } from 'commander';
 import { InputError } from '#lib';
 import { Reader } from '../io/read.js';
 import type { Time } from '../models/boundary.js';
-import { asModel } from '../models/constructors.js';
+import { asModel, withMatrices } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
+import { withRelativeWeights } from '../models/questions.js';
 import { say } from './terminal.js';
 
 const PARTS = ['A', 'B', 'C', 'D', 'E'] as const;
 
 export interface ModelFlags extends Partial<Record<(typeof PARTS)[number], string>> {
   time?: Time;
+  weights?: 'relative';
   header?: boolean;
   index?: boolean;
 }
@@ -22,6 +25,7 @@ export function withModelFlags(command: Command): Command {
       'discrete',
     ]),
   );
+  command.addOption(new Option('--weights <kind>', 'perturb each coefficient in proportion to its norm').choices(['relative']));
   for (const name of PARTS) command.option(`--${name} <file>`, `take ${name} from its own file, or from file:variable`);
   return command
     .option('--header', 'the first row of a table labels its columns')
@@ -42,9 +46,9 @@ export function modelFrom(
   const name = file ?? flags.A;
   if (name === undefined) throw new InputError('INVALID_ARGUMENT', 'name a file, or give the state matrix with --A');
   const label = name === '-' ? 'Standard input' : name;
-  if (given.length === 0) return { name: label, model: reader.model(name) };
-  const fields = file === undefined ? { kind: 'matrix' } : { ...reader.fields(file).fields };
+  const weighted = (model: Model): Model => (flags.weights ? withRelativeWeights(model) : model);
+  if (given.length === 0) return { name: label, model: weighted(reader.model(name)) };
+  const fields = file === undefined ? {} : reader.fields(file).fields;
   const parts = Object.fromEntries(given.map((part) => [part, reader.matrix(flags[part] ?? '', part)]));
-  const kind = fields.kind === 'matrix' && given.some((part) => part !== 'A') ? 'stateSpace' : fields.kind;
-  return { name: label, model: asModel({ ...fields, ...parts, kind } as ModelLike) };
+  return { name: label, model: weighted(asModel(withMatrices(fields, parts) as ModelLike)) };
 }

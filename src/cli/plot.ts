@@ -2,8 +2,9 @@ import { type Command, Option } from 'commander';
 import { InputError, ResolventError } from '#lib';
 import { writeAtomically } from '../io/disk.js';
 import { sweep } from '../measures/sweep.js';
-import { asModel } from '../models/constructors.js';
+import { asModel } from '../models/kinds.js';
 import type { ModelLike } from '../models/model.js';
+import { asDelayed } from '../models/questions.js';
 import { figureHtml, pageHtml } from '../report/page/page.js';
 import { plotGain, plotSweep, plotTransientGrowth } from '../report/plots/curves.js';
 import { plotPseudospectrum } from '../report/plots/plane.js';
@@ -24,8 +25,8 @@ interface Flags extends ModelFlags {
 
 /** The stability radius as the longest delay goes from zero to three times its value. */
 function overDelay(given: ModelLike, { field }: Flags): Promise<Figure> {
-  const model = asModel(given);
-  if (model.kind !== 'delay') throw new InputError('INVALID_OPTION', '--kind delay needs a delay system');
+  const model = asDelayed(asModel(given));
+  if (!model) throw new InputError('INVALID_OPTION', '--kind delay needs a delay system');
   const index = maxBy([...model.delays.keys()], (k) => model.delays[k]);
   const values = linspace(0, 3 * model.delays[index] || 1, 49);
   return plotSweep(

@@ -1,16 +1,18 @@
 /** What can be said of a closed loop from the model alone, whatever method made it. */
 
 import { type Complex, cx, dot, eig, frobenius, multiply } from '#lib';
-import { rowsOf } from '../eigen/subspaces.js';
+import { rowsOf } from '../eigen/pencils/subspaces.js';
 import { stabilityRadius } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { poles as polesOf } from '../measures/spectra.js';
-import { realizationOf } from '../models/dense/state-space-system.js';
-import { type DelaySystem, type MatrixPolynomial, orderOf, type StateSpace } from '../models/model.js';
+import type { DelaySystem } from '../models/delay/kind.js';
+import type { MatrixPolynomial } from '../models/polynomial/kind.js';
+import { orderOf } from '../models/questions.js';
+import type { StateSpace } from '../models/state-space/state-space.js';
 import { pencilUnits } from '../support/units/equilibrate.js';
 import { inUnits, rowsIn, statesFrom } from '../support/units/units.js';
 import { borderedAt, loopOf, nullPairOf } from './loop.js';
-import { firstOrder, matched } from './plant.js';
+import { matched, pencilOf } from './plant.js';
 
 export interface Evidence {
   /** The rightmost first. Of a delay system, the few rightmost. */
@@ -30,14 +32,14 @@ export interface Design<Loop extends ClosedLoop = StateSpace> {
 
 function conditionsOf(model: ClosedLoop, poles: Complex[]): number[] {
   const n = orderOf(model);
-  if (model.kind === 'delay')
+  if ('delays' in model)
     return poles.map((pole) => {
       const loop = loopOf(model);
       const { matrix, slope } = borderedAt(loop, pole);
       const { left, right } = nullPairOf(loop, matrix);
       return 1 / cx.abs(dot(left, multiply(slope, right)));
     });
-  const { A, E } = model.kind === 'polynomial' ? firstOrder(model) : realizationOf(model);
+  const { A, E } = pencilOf(model);
   const units = pencilUnits(A, E);
   const { values, ...even } = eig(inUnits(A, units), { left: true, ...(E && { B: inUnits(E, units) }) });
   const [vectors, left] = [statesFrom(even.vectors, units), rowsIn(even.left ?? even.vectors, units)];

@@ -1,4 +1,5 @@
 /** State-space and delay models in one form, with a perturbation fed back from their outputs to their inputs. */
+
 import {
   accumulate,
   add,
@@ -15,9 +16,11 @@ import {
   stacked,
   svd,
 } from '#lib';
-import { trailing } from '../eigen/staircase.js';
-import { realizationOf } from '../models/dense/state-space-system.js';
-import { type DelaySystem, orderOf, perturbationShape, type StateSpace } from '../models/model.js';
+import { trailing } from '../eigen/pencils/staircase.js';
+import type { DelaySystem } from '../models/delay/kind.js';
+import { orderOf, perturbationShape } from '../models/questions.js';
+import type { StateSpace } from '../models/state-space/state-space.js';
+import { realizationOf } from '../models/state-space/state-space-system.js';
 import { range, sum } from '../support/lists.js';
 import { powerOfTwo } from '../support/numbers.js';
 import { unitsOf } from '../support/units/system.js';

@@ -18,16 +18,19 @@ import {
   stacked,
   subtract,
 } from '#lib';
-import { deflated } from '../eigen/deflation.js';
-import { staircase, trailing } from '../eigen/staircase.js';
-import { columnsFrom, rowsOf } from '../eigen/subspaces.js';
+import { deflated } from '../eigen/pencils/deflation.js';
+import { staircase, trailing } from '../eigen/pencils/staircase.js';
+import { columnsFrom, rowsOf } from '../eigen/pencils/subspaces.js';
 import { unsupported } from '../measures/measure.js';
 import type { Time } from '../models/boundary.js';
-import { asModel, matrixPolynomial, stateSpace } from '../models/constructors.js';
-import { requireDenseRoom } from '../models/dense/matrix-system.js';
 import type { FullRealization } from '../models/dense/realization.js';
-import { realizationOf } from '../models/dense/state-space-system.js';
-import { type MatrixPolynomial, type ModelLike, orderOf, type StateSpace } from '../models/model.js';
+import { asModel } from '../models/kinds.js';
+import { requireDenseRoom } from '../models/matrix/matrix-system.js';
+import type { ModelLike } from '../models/model.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../models/polynomial/kind.js';
+import { asPolynomial, asPorted, orderOf, ownTiming } from '../models/questions.js';
+import { type StateSpace, stateSpace, timingOf } from '../models/state-space/state-space.js';
+import { realizationOf } from '../models/state-space/state-space-system.js';
 import { scalarSchema } from '../support/inputs.js';
 import { minBy, range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
@@ -54,15 +57,11 @@ export interface Plant extends Pencil {
   isReal: boolean;
 }
 
-export const timingOf = ({ time, sampleTime }: StateSpace): Pick<StateSpace, 'time' | 'sampleTime'> => ({
-  time,
-  ...(sampleTime && { sampleTime }),
-});
-
 /** The model, if it is a state-space one, with its matrices dense. */
 export function realized(call: string, given: ModelLike): FullRealization & { model: StateSpace } {
-  const model = asModel(given);
-  if (model.kind !== 'stateSpace') throw unsupported(call, model, 'it needs a state-space model');
+  const checked = asModel(given);
+  const model = asPorted(checked);
+  if (!model) throw unsupported(call, checked, 'it needs a state-space model');
   requireDenseRoom(orderOf(model), model.A.isComplex);
   return { model, ...realizationOf(model) };
 }
@@ -79,19 +78,22 @@ export function firstOrder({ coefficients, B }: MatrixPolynomial): Pencil {
   };
 }
 
+export const pencilOf = (model: StateSpace | MatrixPolynomial): Pencil =>
+  model.kind === 'polynomial' ? firstOrder(model) : realizationOf(model);
+
 export function plantOf(call: string, given: ModelLike): Plant {
-  const model = asModel(given);
-  if (model.kind !== 'stateSpace' && model.kind !== 'polynomial')
-    throw unsupported(call, model, 'it needs a state-space model or a matrix polynomial, with an input matrix B');
+  const checked = asModel(given);
+  const model = asPorted(checked) ?? asPolynomial(checked);
+  if (!model) throw unsupported(call, checked, 'it needs a state-space model or a matrix polynomial, with an input matrix B');
   if (orderOf(model) === 0) throw new InputError('EMPTY', 'the model has no states to feed back');
   requireDenseRoom(orderOf(model), false);
-  const { A, B, E } = model.kind === 'stateSpace' ? realizationOf(model) : firstOrder(model);
+  const { A, B, E } = pencilOf(model);
   return {
     model,
     A,
     B,
     E,
-    time: model.kind === 'stateSpace' ? model.time : 'continuous',
+    time: ownTiming(model)?.time ?? 'continuous',
     isReal: ![A, B, E].some((M) => M?.isComplex),
   };
 }

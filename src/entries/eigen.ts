@@ -1,6 +1,5 @@
 /** `resolvent/eigen`: a few eigenvalues or singular values of large problems. */
-export { type EigsOptions, type EigsResult, eigs } from '../eigen/eigs.js';
-export { type GsvdsOptions, type GsvdsResult, gsvds } from '../eigen/gsvds.js';
+
 export type { Operator } from '../eigen/krylov/operator.js';
 export {
   type AffineFamily,
@@ -8,7 +7,9 @@ export {
   type ParametricOptions,
   parametricBounds,
 } from '../eigen/parametric/constraints.js';
-export { type SvdsOptions, type SvdsResult, svds } from '../eigen/svds.js';
+export { type EigsOptions, type EigsResult, eigs } from '../eigen/partial/eigs.js';
+export { type GsvdsOptions, type GsvdsResult, gsvds } from '../eigen/partial/gsvds.js';
+export { type SvdsOptions, type SvdsResult, svds } from '../eigen/partial/svds.js';
 export { type EllipseMode, type EllipseModes, type EllipseSpec, ellipseModes } from '../eigen/two-parameter/ellipse.js';
 export { type TwoParameterOptions, type TwoParameterResult, twoParameterEigen } from '../eigen/two-parameter/solve.js';
 export { plotEllipseMode } from '../report/plots/vibration.js';

@@ -19,7 +19,7 @@ import {
 } from '#lib';
 import { gmres } from '../eigen/krylov/gmres.js';
 import { krylovSchur } from '../eigen/krylov/krylov-schur.js';
-import type { Bounds } from '../eigen/ritz-bounds.js';
+import type { Bounds } from '../eigen/partial/ritz-bounds.js';
 import { Meter } from '../support/control.js';
 import { denseArgument, matrixSchema, squareArgument } from '../support/inputs.js';
 import { minBy } from '../support/lists.js';

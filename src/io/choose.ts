@@ -1,5 +1,8 @@
 /** Which of a file's variables are the matrix, or the model, that the user means. */
+
 import { type AnyMatrix, asDense, FileError, Matrix } from '#lib';
+import { allForms, withKind } from '../models/kinds.js';
+import type { Shelf, Stored } from '../models/shelf.js';
 import { suggest } from '../support/validation.js';
 import type { Variable } from './variable.js';
 
@@ -64,19 +67,18 @@ export function chooseMatrix(file: string, variables: Variable[], role: string |
   );
 }
 
-class Scope {
+class Scope implements Shelf {
   constructor(
     private readonly file: string,
     private readonly variables: Variable[],
     private readonly prefix: string,
   ) {}
 
-  /** The variable with one of these names, in that order of preference. */
-  find(...names: string[]): Variable | undefined {
-    return names.map((name) => this.variables.find((variable) => variable.name === this.prefix + name)).find(Boolean);
+  find(...names: string[]): Stored | undefined {
+    const found = names.map((name) => this.variables.find((variable) => variable.name === this.prefix + name)).find(Boolean);
+    return found && { name: found.name, entries: entriesOf(found), load: (role) => loadAs(found, role) };
   }
 
-  /** A cell array `name{1}`, `name{2}`, …, or variables `name0`, `name1`, …. */
   list(name: string): AnyMatrix[] | undefined {
     const found: AnyMatrix[] = [];
     for (
@@ -84,7 +86,7 @@ class Scope {
       next;
       next = this.find(`${name}{${found.length + 1}}`, `${name}${found.length}`)
     )
-      found.push(loadAs(next, name));
+      found.push(next.load(name));
     return found.length > 0 ? found : undefined;
   }
 
@@ -113,62 +115,40 @@ class Scope {
     return step === 0 ? { time: 'continuous' } : { time: 'discrete', ...(step > 0 && { sampleTime: step }) };
   }
 
-  model(): Record<string, unknown> | undefined {
-    const weighting = (): object => ({
-      weights: this.numbers('weights'),
-      weightNorm: this.numbers('weightNormEach')?.[0] ? 'each' : undefined,
-      B: this.find('B')?.load(),
-    });
-    const coefficients = this.list('coefficients');
-    if (coefficients) return { kind: 'polynomial', coefficients, ...weighting() };
-    const terms = this.find('delays', 'tau') && this.list('A');
-    if (terms)
-      return {
-        kind: 'delay',
-        A: terms,
-        delays: this.numbers('delays', 'tau'),
-        C: this.list('C') ?? this.find('C')?.load(),
-        ...weighting(),
-      };
+  rivals(first: Stored, second: Stored): Error {
+    const both = [first, second].flatMap(({ name }) => this.variables.filter((variable) => variable.name === name));
+    return new FileError(
+      'FILE_AMBIGUOUS',
+      { file: this.file },
+      `it holds both ${listing(both)}. Pick one, as in ${this.file}:${first.name}`,
+    );
+  }
 
-    const A = this.find('A', 'a');
-    if (!A) return undefined;
-    const other = this.find('A') && this.find('a');
-    if (other && entriesOf(other) > 1)
-      throw new FileError(
-        'FILE_AMBIGUOUS',
-        { file: this.file },
-        `it holds both ${listing([A, other])}. Pick one, as in ${this.file}:${A.name}`,
-      );
-    const fields: Record<string, unknown> = this.timing();
-    for (const name of ['B', 'C', 'D', 'E']) {
-      const variable = A.name.endsWith('A') ? this.find(name, name.toLowerCase()) : this.find(name.toLowerCase(), name);
-      if (variable) fields[name] = loadAs(variable, name);
+  model(): Record<string, unknown> | undefined {
+    for (const { variables } of allForms().reverse()) {
+      const fields = variables?.read(this);
+      if (fields) return withKind(fields);
     }
-    return { kind: Object.keys(fields).length > 0 ? 'stateSpace' : 'matrix', A: A.load(), ...fields };
+    return undefined;
   }
 }
 
 /** The fields of the model that the variables make up, at the top level or in one struct. */
 export function chooseModel(file: string, variables: Variable[]): Record<string, unknown> {
-  const owners = new Set(
-    variables.flatMap(({ name }) => /^(.*\.|)(?:[Aa]|(?:A|coefficients)(?:\{1\}|0))$/.exec(name)?.[1] ?? []),
-  );
+  const leading = allForms().flatMap((form) => form.variables?.leading ?? []);
+  const ownerOf = (name: string): string => name.slice(0, name.lastIndexOf('.') + 1);
+  const leaders = variables.filter(({ name }) => leading.includes(name.slice(ownerOf(name).length)));
+  const owners = new Set(leaders.map(({ name }) => ownerOf(name)));
   const top = owners.has('') ? new Scope(file, variables, '').model() : undefined;
   if (top) return top;
   const structs = [...owners].filter((owner) => owner !== '');
   if (structs.length > 1) {
-    const states = variables.filter(({ name }) => /\.[Aa]$/.test(name));
     throw new FileError(
       'FILE_AMBIGUOUS',
       { file },
-      `it holds several models, with ${listing(states)}. Pick one, as in ${file}:${structs[0].slice(0, -1)}`,
+      `it holds several models, with ${listing(leaders)}. Pick one, as in ${file}:${structs[0].slice(0, -1)}`,
     );
   }
-  return (
-    (structs.length === 1 && new Scope(file, variables, structs[0]).model()) || {
-      kind: 'matrix',
-      A: chooseMatrix(file, variables, undefined, true),
-    }
-  );
+  const inStruct = structs.length === 1 && new Scope(file, variables, structs[0]).model();
+  return inStruct || withKind({ A: chooseMatrix(file, variables, undefined, true) });
 }

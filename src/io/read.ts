@@ -1,4 +1,5 @@
 /** Matrices and models from files, from the gallery, and from the job form, whose matrices may be paths. */
+
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import * as z from 'zod';
@@ -13,7 +14,9 @@ import {
   requireFinite,
 } from '#lib';
 import { fromGallery, isGalleryName } from '../gallery/by-name.js';
-import { asModel, isChecked, isListOfMatrices, requireKind } from '../models/constructors.js';
+import { isChecked, withPathsRead } from '../models/checks.js';
+import type { Paths } from '../models/kind.js';
+import { asModel, formNamed, toldForm, withKind } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { chooseMatrix, chooseModel, selectVariables } from './choose.js';
@@ -34,7 +37,7 @@ const optionsSchema = record({
 });
 export type ReadOptions = z.input<typeof optionsSchema>;
 
-const MATRIX_FIELDS = ['A', 'B', 'C', 'D', 'E', 'coefficients'];
+const MATRIX_FIELDS = ['A', 'B', 'C', 'D', 'E'];
 
 /** Gives an error that does not say where it comes from a prefix that does. */
 function attributed<T>(rename: (error: ResolventError) => ResolventError, action: () => T): T {
@@ -87,7 +90,7 @@ export class Reader {
 
   /** The fields of the model in a file, which have yet to be checked against each other. */
   fields(reference: string, baseDir = this.options.baseDir): { file: string; fields: Record<string, unknown> } {
-    if (isGalleryName(reference)) return { file: reference, fields: { kind: 'matrix', A: fromGallery(reference) } };
+    if (isGalleryName(reference)) return { file: reference, fields: withKind({ A: fromGallery(reference) }) };
     const { file, path, contents, variable } = this.open(reference, baseDir, true);
     const json = 'json' in contents && variable === undefined ? contents.json : undefined;
     if (Array.isArray(json) && json.length > 1 && json.some((job) => isRecord(job) && 'model' in job)) {
@@ -97,7 +100,7 @@ export class Reader {
     const form =
       isRecord(whole) && 'model' in whole
         ? whole.model
-        : isRecord(whole) && ['kind', 'time', 'delays', 'coefficients', 'terms'].some((key) => key in whole)
+        : isRecord(whole) && ('kind' in whole || toldForm(whole))
           ? whole
           : undefined;
     if (form === undefined) return { file, fields: chooseModel(file, this.variablesOf(file, contents, variable)) };
@@ -132,27 +135,24 @@ export class Reader {
   /** The job form of a model, with each path replaced by its matrix. */
   private resolve(form: unknown, baseDir: string | undefined): Record<string, unknown> {
     if (typeof form === 'string') return this.fields(form, baseDir).fields;
-    if (!isRecord(form) || 're' in form || 'shape' in form || 'rows' in form) return { kind: 'matrix', A: form };
-    const implied =
-      'delays' in form
-        ? 'delay'
-        : 'coefficients' in form
-          ? 'polynomial'
-          : 'terms' in form
-            ? 'nonlinear'
-            : 'A' in form
-              ? Object.keys(form).length > 1
-                ? 'stateSpace'
-                : 'matrix'
-              : undefined;
-    const fields: Record<string, unknown> = { ...form, kind: requireKind(form.kind ?? implied, 'model.kind') };
-    for (const role of MATRIX_FIELDS) {
-      const read = (value: unknown): unknown => (typeof value === 'string' ? this.matrix(value, role, baseDir) : value);
-      if (role in fields) fields[role] = isListOfMatrices(fields[role]) ? fields[role].map(read) : read(fields[role]);
+    if (!isRecord(form) || 're' in form || 'shape' in form || 'rows' in form) return withKind({ A: form });
+    const fields = withKind(form);
+    const paths: Paths = {
+      matrix: (value, role) => (typeof value === 'string' ? this.matrix(value, role, baseDir) : value),
+      model: (value) =>
+        typeof value === 'number' || value === undefined || isChecked(value) ? value : this.nested(value, baseDir),
+    };
+    return formNamed(fields.kind).resolved?.(fields, paths) ?? withPathsRead(fields, paths, MATRIX_FIELDS);
+  }
+
+  private nested(form: unknown, baseDir: string | undefined): Record<string, unknown> {
+    try {
+      if (++this.depth > MOST_NESTING)
+        throw new InputError('INVALID_JOB', 'the model is nested too deeply, or is a part of itself');
+      return this.resolve(form, baseDir);
+    } finally {
+      this.depth--;
     }
-    const withMatrix = (term: unknown): unknown =>
-      isRecord(term) && typeof term.matrix === 'string' ? { ...term, matrix: this.matrix(term.matrix, 'A', baseDir) } : term;
-    return Array.isArray(fields.terms) ? { ...fields, terms: fields.terms.map(withMatrix) } : fields;
   }
 
   private variablesOf(file: string, contents: Contents, variable: string | undefined): Variable[] {

@@ -1,4 +1,5 @@
 /** Matrices, models and witnesses to files. The extension decides the format. */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -14,13 +15,15 @@ import {
   SparseMatrix,
   timesAdjoint,
 } from '#lib';
-import { asModel, statesItsTime } from '../models/constructors.js';
-import type { Model, ModelLike } from '../models/model.js';
+import { asModel, kindOf } from '../models/kinds.js';
+import type { ModelLike } from '../models/model.js';
+import { bareMatrix } from '../models/questions.js';
+import type { NamedMatrices } from '../models/shelf.js';
 import { matrixSchema } from '../support/inputs.js';
 import { zlib } from '../support/library.js';
 import { validate } from '../support/validation.js';
 import { writeAtomically } from './disk.js';
-import { type NamedMatrices, writeMat5 } from './formats/mat5-writer.js';
+import { writeMat5 } from './formats/mat5-writer.js';
 import { writeMatrixMarket } from './formats/matrix-market.js';
 import { writeNpy } from './formats/npy.js';
 import { writeNpz, writeSparseNpz } from './formats/npz.js';
@@ -81,37 +84,26 @@ export function writeMatrix(path: string, matrix: MatrixLike, name = 'A'): void 
   save(path, FOR_ONE[format](requireFinite(asMatrix(matrix), 'the matrix'), name));
 }
 
-function variablesOf(model: Model): NamedMatrices {
-  const variables: NamedMatrices = {};
-  for (const [name, value] of Object.entries(model)) {
-    if (typeof value === 'object') variables[name] = typeof value[0] === 'number' ? Matrix.vector(value).transpose() : value;
-  }
-  if (statesItsTime(model)) variables.Ts = Matrix.vector([model.time === 'continuous' ? 0 : (model.sampleTime ?? -1)]);
-  if ('weightNorm' in model && model.weightNorm === 'each') variables.weightNormEach = Matrix.vector([1]);
-  return variables;
-}
-
 /** Writes a model so that `readModel` gives it back. */
 export function writeModel(path: string, given: ModelLike): void {
   const [format, model] = [outputFormat(path), asModel(given)];
-  const write = FOR_SEVERAL[format];
-  if (model.kind === 'nonlinear' && (format !== 'json' || model.terms.some(({ f }) => !('type' in f)))) {
-    throw new FileError(
-      'FILE_FORMAT',
-      { file: path },
-      'a nonlinear problem can be written only as .json, and only with named functions',
-    );
+  const { written, jobForm, words } = kindOf(model);
+  const [write, bare] = [FOR_SEVERAL[format], bareMatrix(model)];
+  const refuse = (reason: string): FileError => new FileError('FILE_FORMAT', { file: path }, reason);
+  if (bare) writeMatrix(path, bare);
+  else if (format === 'json') {
+    const form = jobForm?.(model) ?? model;
+    if (typeof form === 'string') throw refuse(form);
+    save(path, [`${JSON.stringify(form)}\n`]);
+  } else {
+    const variables = written?.(model) ?? `${words.name} can be written only as .json`;
+    if (typeof variables === 'string') throw refuse(variables);
+    if (!write)
+      throw refuse(
+        `a .${format} file holds one matrix, and this model has several; write .mat, .npz or .json, or pick one matrix as in plant.mat:A`,
+      );
+    save(path, write(variables));
   }
-  if (model.kind === 'matrix') writeMatrix(path, model.A);
-  else if (format === 'json')
-    save(path, [`${JSON.stringify({ ...model, time: statesItsTime(model) ? model.time : undefined })}\n`]);
-  else if (write) save(path, write(variablesOf(model)));
-  else
-    throw new FileError(
-      'FILE_FORMAT',
-      { file: path },
-      `a .${format} file holds one matrix, and this model has several; write .mat, .npz or .json, or pick one matrix as in plant.mat:A`,
-    );
 }
 
 export interface Witnessed {

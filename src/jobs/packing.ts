@@ -1,4 +1,5 @@
 /** Jobs, results and errors in a form that crosses to another thread, or as text to another machine. */
+
 import {
   AbortError,
   ComputationError,
@@ -13,7 +14,8 @@ import {
   UnsupportedError,
 } from '#lib';
 import { serializable } from '../measures/result.js';
-import { isChecked, statesItsTime } from '../models/constructors.js';
+import { isChecked } from '../models/checks.js';
+import { ownTiming } from '../models/questions.js';
 
 const TAG = '$packed';
 const MOST_DEPTH = 64;
@@ -35,7 +37,7 @@ export class Packer {
     if (value instanceof Matrix || value instanceof SparseMatrix) return this.shared?.get(value) ?? this.matrix(value, path);
     if (Array.isArray(value))
       return value.map((entry, k) => (typeof entry === 'number' ? entry : this.pack(entry, `${path}[${k}]`, depth + 1)));
-    const assumesTime = isChecked(value) && !statesItsTime(value);
+    const assumesTime = isChecked(value) && !ownTiming(value);
     const fields = Object.entries(value).filter(([key]) => !(assumesTime && key === 'time'));
     return Object.fromEntries(fields.map(([key, entry]) => [key, this.pack(entry, `${path}.${key}`, depth + 1)]));
   }

@@ -1,8 +1,7 @@
 /** The job format as a JSON Schema, generated from the schemas that check a job. */
 
 import * as z from 'zod';
-import { namedFunction } from '../models/nonlinear/functions.js';
-import { modelSchemas } from '../models/schemas.js';
+import { allForms } from '../models/kinds.js';
 import { watchers } from '../support/validation.js';
 import { CALLS } from './calls.js';
 import { envelopeFields } from './run.js';
@@ -13,7 +12,8 @@ export function jobSchema(): Record<string, unknown> {
   const path = z.string();
   const sparse = z.object({ shape: z.array(z.int().min(0)).length(2), entries: z.array(z.array(z.number()).min(3).max(4)) });
   const matrix = z.union([rows, z.object({ re: rows, im: rows }), sparse, z.number(), path]);
-  const model = z.union([...Object.values(modelSchemas(matrix, namedFunction)), matrix]);
+  const part: z.ZodType = z.lazy(() => model);
+  const model = z.union([...allForms().map((form) => form.schema({ matrix, model: part })), matrix]);
   metadata.add(matrix, {
     id: 'matrix',
     description: 'Nested rows, {re, im}, {shape, entries} counted from 0, a number, or a path such as plant.mat:A.',

@@ -1,34 +1,38 @@
-/** Runs every measure that fits a model, on one set of factorizations. */
+/** Runs the measures that declare themselves fit for a model, on one set of factorizations. */
+
 import * as z from 'zod';
-import { type Complex, ResolventError } from '#lib';
-import { measureNamed } from '../measures/catalog.js';
+import { type Complex, cx, ResolventError, unlessFailing } from '#lib';
+import { sizesToTry } from '../measures/answers/epsilons.js';
+import { MEASURES, measureNamed } from '../measures/catalog.js';
+import { type Findings, STAGES, type Stage, searchCost } from '../measures/declaration.js';
+import type { Measure } from '../measures/measure.js';
 import type { Result } from '../measures/result.js';
+import { Story } from '../measures/story.js';
 import { boundaryOf, type Time } from '../models/boundary.js';
-import { type Model, matricesOf, orderOf, perturbationShape } from '../models/model.js';
+import type { ModelSummary } from '../models/kind.js';
+import type { Model } from '../models/model.js';
+import { isComplex, orderOf, ownTiming, perturbationShape } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
 import type { Subject } from '../models/subject.js';
 import type { Progress } from '../support/control.js';
 import { sortBy, sum } from '../support/lists.js';
+import { formatNumber } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
-import { defaultEpsilons } from './epsilons.js';
 
-const epsilonSchema = z.number().min(0);
+const listOf = <T extends z.ZodType>(entry: T) =>
+  z.preprocess((given) => (Array.isArray(given) ? given : [given]), z.array(entry));
 const schema = record({
   time: timeSchema.optional(),
-  epsilon: z.preprocess((given) => (Array.isArray(given) ? given : [given]), z.array(epsilonSchema)).optional(),
+  epsilon: listOf(z.number().min(0)).optional(),
+  measures: listOf(z.enum(MEASURES.map(({ call }) => call))).optional(),
+  all: z.boolean().optional(),
   ...watchers,
 });
-export type AnalyzeOptions = Omit<z.input<typeof schema>, 'epsilon'> & { epsilon?: number | readonly number[] | undefined };
-
-export interface ModelSummary {
-  kind: Model['kind'];
-  time: Time;
-  order: number;
-  /** The height and width of Δ. */
-  inputs: number;
-  outputs: number;
-  complex: boolean;
-}
+export type AnalyzeOptions = Omit<z.input<typeof schema>, 'epsilon' | 'measures'> & {
+  epsilon?: number | readonly number[] | undefined;
+  /** Measures to run whatever they cost, beside the usual ones. With `all`, none is left out for its cost. */
+  measures?: string | readonly string[] | undefined;
+};
 
 export interface Survey {
   model: ModelSummary;
@@ -37,92 +41,109 @@ export interface Survey {
   results: Result[];
   /** Measures that were left out or that failed, and why. */
   skipped: { call: string; reason: string; failed: boolean }[];
+  /** Present if continuous time was only assumed, and the model would be stable in discrete time. */
+  stableIfDiscrete?: true;
 }
 
 const EIGENVALUES_SHOWN = 6;
-const H2_ORDER = 1000;
-/** The real radius takes some tens of eigensolves of order 4n and SVDs of twice the size of Δ. */
-const REAL_RADIUS_LIMITS = { order: 150, width: 60 };
+/** A measure is run unasked if it costs no more than so many seconds, or than twice the stability radius. */
+const BUDGET = 4;
 
-/** The orders up to which a search over the plane takes a second or two. */
-const PLANAR_LIMITS = { kreiss: 120, distance: 30, polynomial: 16 };
+export function summaryOf(model: Model, time: Time): ModelSummary {
+  const { rows, widths } = perturbationShape(model);
+  return { kind: model.kind, time, order: orderOf(model), inputs: rows, outputs: sum(widths), complex: isComplex(model) };
+}
+
+function slowness({ call }: Measure, { field }: Record<string, unknown>, seconds: number): string {
+  const wait =
+    seconds > 5400 ? 'hours' : seconds > 90 ? `${Math.round(seconds / 60)} minutes` : `${formatNumber(seconds, 1)} seconds`;
+  return `${field === 'real' ? 'with real perturbations ' : ''}it could take ${wait}; ask for it with --measure ${call}, or with --all`;
+}
+
+export class Surveyor {
+  readonly results: Result[] = [];
+  readonly skipped: Survey['skipped'] = [];
+  readonly time: Time;
+  private readonly options: z.output<typeof schema>;
+
+  constructor(
+    private readonly subject: Subject,
+    given?: AnalyzeOptions,
+  ) {
+    this.options = validateOptions(schema, given);
+    this.time = subject.time(this.options.time);
+  }
+
+  stage(stage: Stage): void {
+    const { subject, options } = this;
+    const budget = Math.max(BUDGET, 2 * searchCost(subject));
+    for (const measure of MEASURES) {
+      const runs = measure.survey?.[stage]?.(this.findings()) ?? [];
+      if (runs.length === 0 || measure.refusal?.(subject)) continue;
+      for (const run of runs) {
+        const seconds = measure.cost(subject, run);
+        if (seconds <= budget || options.all || options.measures?.includes(measure.call)) this.attempt(measure, run);
+        else this.skipped.push({ call: measure.call, reason: slowness(measure, run, seconds), failed: false });
+      }
+    }
+  }
+
+  /** The measures that the user named and no stage has run. */
+  named(): void {
+    for (const call of new Set(this.options.measures)) {
+      if ([...this.results, ...this.skipped].some((entry) => entry.call === call)) continue;
+      const measure = measureNamed(call);
+      const takes = (name: string): boolean => name in (measure.schema as z.ZodObject).shape;
+      for (const run of takes('epsilon') ? sizesToTry(this.findings()) : [takes('time') ? { time: this.time } : {}])
+        this.attempt(measure, run);
+    }
+  }
+
+  private findings(): Findings {
+    const story = new Story(this.subject.model, this.time, this.results);
+    const [radius, relativeRadius] = [undefined, 'relative'].map((weights) => story.find('stabilityRadius', { weights }));
+    return {
+      subject: this.subject,
+      time: this.time,
+      epsilon: this.options.epsilon,
+      radius,
+      relativeRadius,
+      stable: !!radius?.value,
+    };
+  }
+
+  /** One measure that cannot be had must not cost the user the others. Without the first there is nothing to say. */
+  private attempt(measure: Measure, options: object): void {
+    const [{ call }, { signal, onProgress }] = [measure, this.options];
+    const watch = onProgress && ((progress: Progress): void => onProgress({ ...progress, stage: `${call}: ${progress.stage}` }));
+    try {
+      watch?.({ iteration: 0, stage: 'starting' });
+      this.results.push(measure.on(this.subject, { ...options, signal, onProgress: watch }));
+    } catch (error) {
+      if (!(error instanceof ResolventError) || ['ABORTED', 'INVALID_OPTION'].includes(error.code) || this.results.length === 0)
+        throw error;
+      this.skipped.push({ call, reason: error.message, failed: error.code !== 'UNSUPPORTED' && error.code !== 'TOO_LARGE' });
+    }
+  }
+}
+
+function isStableIfDiscrete(subject: Subject, eigenvalues: readonly Complex[], signal: AnalyzeOptions['signal']): boolean {
+  if (ownTiming(subject.model) || subject.kind.hasRootChains) return false;
+  if (!(eigenvalues[0]?.re >= 0) || eigenvalues.some((z) => cx.abs(z) >= 1)) return false;
+  return (unlessFailing('NO_CONVERGENCE', () => measureNamed('spectralRadius').on(subject, { signal }).value) ?? 1) < 1;
+}
 
 export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
-  const { time: asked, epsilon, signal, onProgress } = validateOptions(schema, given);
-  const { model } = subject;
-  const time = subject.time(asked);
-  const boundary = boundaryOf(time);
-  const { rows, widths } = perturbationShape(model);
-  const summary = {
-    kind: model.kind,
-    time,
-    order: orderOf(model),
-    inputs: rows,
-    outputs: sum(widths),
-    complex: matricesOf(model).some(([, M]) => M.isComplex),
-  };
-  const found: Survey = { model: summary, eigenvalues: [], results: [], skipped: [] };
-
-  const measure = (call: string, options: object = {}): Result => {
-    const watch = onProgress && ((progress: Progress): void => onProgress({ ...progress, stage: `${call}: ${progress.stage}` }));
-    watch?.({ iteration: 0, stage: 'starting' });
-    const result = measureNamed(call).on(subject, { ...options, signal, onProgress: watch });
-    found.results.push(result);
-    return result;
-  };
-  // One measure that cannot be had must not cost the user the others.
-  const attempt = (call: string, options: object = {}): Result | undefined => {
-    try {
-      return measure(call, options);
-    } catch (error) {
-      if (!(error instanceof ResolventError) || error.code === 'ABORTED' || error.code === 'INVALID_OPTION') throw error;
-      found.skipped.push({ call, reason: error.message, failed: error.code !== 'UNSUPPORTED' && error.code !== 'TOO_LARGE' });
-      return undefined;
-    }
-  };
-
-  const leaveOut = (call: string, reason: string): void => void found.skipped.push({ call, reason, failed: false });
-  const attemptUpTo = (order: number, call: string): void => {
-    if (summary.order <= order) attempt(call, { time });
-    else
-      leaveOut(call, `it is slow at this size; ask for it with "resolvent run" and the job {"call": "${call}", "model": FILE}`);
-  };
-
-  const suffix = time === 'continuous' ? 'Abscissa' : 'Radius';
-  measure(`spectral${suffix}`);
-  const local = subject.isLarge || model.kind === 'nonlinear';
-  const values = (local ? subject.large() : subject.system(time))
+  const surveyor = new Surveyor(subject, given);
+  for (const stage of STAGES) surveyor.stage(stage);
+  surveyor.named();
+  const { results, skipped, time } = surveyor;
+  const [model, boundary] = [summaryOf(subject.model, time), boundaryOf(time)];
+  const values = subject
+    .usual(time)
     .spectrum(boundary)
-    .values.filter((z) => summary.complex || z.im >= 0);
-  found.eigenvalues = sortBy(values, (z) => -boundary.position(z)).slice(0, EIGENVALUES_SHOWN);
-  const standard = model.kind === 'matrix' || (model.kind === 'stateSpace' && !model.E && summary.order > 0);
-  if (standard) attempt(`numerical${suffix}`);
-
-  const radius = attempt('stabilityRadius', { time });
-  const stable = radius !== undefined && radius.value > 0;
-  if (model.kind === 'stateSpace') attempt('hinfNorm', { time });
-  if (model.kind === 'stateSpace' && stable) attemptUpTo(H2_ORDER, 'h2Norm');
-  if (model.kind === 'stateSpace' && !stable) attempt('linfNorm', { time });
-  if (stable && !summary.complex && model.kind !== 'nonlinear') {
-    const affordable =
-      summary.order <= REAL_RADIUS_LIMITS.order && Math.min(summary.inputs, summary.outputs) <= REAL_RADIUS_LIMITS.width;
-    if (affordable) attempt('stabilityRadius', { time, field: 'real' });
-    else
-      leaveOut(
-        'stabilityRadius',
-        'with real perturbations it is slow at this size; ask for it with the option {"field": "real"}',
-      );
-  }
-  if (stable && !local && model.kind === 'delay' && model.delays.some((delay) => delay > 0)) attempt('delayMargin');
-  if (stable && standard) attemptUpTo(PLANAR_LIMITS.kreiss, 'kreissConstant');
-  if (standard && model.kind === 'stateSpace' && model.B) attemptUpTo(PLANAR_LIMITS.distance, 'distanceToUncontrollability');
-  if (standard && model.kind === 'stateSpace' && model.C) attemptUpTo(PLANAR_LIMITS.distance, 'distanceToUnobservability');
-  if (!stable && standard && model.kind === 'stateSpace' && model.B)
-    attemptUpTo(PLANAR_LIMITS.distance, 'distanceToUnstabilizability');
-  if (model.kind === 'polynomial' && model.B)
-    attemptUpTo(PLANAR_LIMITS.polynomial / (model.coefficients.length - 1), 'distanceToUncontrollability');
-  const improper = radius?.value === 0 && radius.point?.im === Infinity;
-  for (const size of epsilon ?? (improper ? [] : defaultEpsilons(subject, radius?.value ?? 0)))
-    attempt(`pseudospectral${suffix}`, { epsilon: size });
-  return found;
+    .values.filter((z) => model.complex || z.im >= 0);
+  const eigenvalues = sortBy(values, (z) => -boundary.position(z)).slice(0, EIGENVALUES_SHOWN);
+  const hint = !given?.time && isStableIfDiscrete(subject, eigenvalues, given?.signal);
+  return { model, eigenvalues, results, skipped, ...(hint && { stableIfDiscrete: true }) };
 }

@@ -21,6 +21,7 @@ import {
   type UncontrollabilityOptions,
 } from './uncontrollability.js';
 
+/** In the order in which `analyze` runs them within a stage. */
 export const MEASURES: readonly Measure[] = [
   SPECTRAL_ABSCISSA,
   SPECTRAL_RADIUS,

@@ -1,15 +1,21 @@
 /** How far one delay can grow before stability is lost. */
+
 import * as z from 'zod';
 import { cx, InputError } from '#lib';
 import { DelayCrossings } from '../methods/delay-crossings.js';
 import { AXIS } from '../models/boundary.js';
-import { DelayedSystem } from '../models/delay/delay-system.js';
+import type { DelayedSystem } from '../models/delay/delay-system.js';
+import type { DelaySystem } from '../models/delay/kind.js';
+import { asDelayed } from '../models/questions.js';
 import { maxBy } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
-import { commonOptions, defineMeasure, methodOption, refuseLarge, unsupported } from './measure.js';
+import { type Declaration, runsIf, searchCost, unlessSmall } from './declaration.js';
+import { commonOptions, defineMeasure, methodOption } from './measure.js';
+import type { Result } from './result.js';
 import { describeInstability } from './stability-radius.js';
+import { brief, type Story } from './story.js';
 
 const schema = record({ index: z.int().min(0).optional(), method: methodOption('frequency-sweep'), ...commonOptions });
 export type DelayMarginOptions = z.input<typeof schema>;
@@ -17,11 +23,24 @@ export type DelayMarginOptions = z.input<typeof schema>;
 /** At a root that only touches the axis, the frequency is known to the square root of the rounding error. */
 const ACCURACY = 1e-7;
 
-export const DELAY_MARGIN = defineMeasure('delayMargin', schema, (subject, options) => {
-  const { model } = subject;
-  if (model.kind === 'delay') refuseLarge('delayMargin', subject);
-  const system = model.kind === 'delay' ? subject.system() : undefined;
-  if (model.kind !== 'delay' || !(system instanceof DelayedSystem)) throw unsupported('delayMargin', model, 'it has no delay');
+function tell({ value, point, options }: Result, story: Story): string {
+  const delay = asDelayed(story.model)?.delays[Number(options.index)] ?? 0;
+  return point
+    ? `Stability is lost when the delay ${brief(delay)} grows to ${brief(delay + value)}, at ${story.frequency(point)}. The search found no earlier crossing.`
+    : `The search found no growth of the delay ${brief(delay)} at which stability is lost. That is not a proof that there is none.`;
+}
+
+const DECLARED: Declaration<typeof schema> = {
+  call: 'delayMargin',
+  schema,
+  words: { meaning: 'how much longer the delay can get', tell },
+  refusal: (subject) => (asDelayed(subject.model) ? unlessSmall(subject) : 'it has no delay'),
+  cost: searchCost,
+  survey: { margins: ({ subject, stable }) => runsIf(stable && asDelayed(subject.model)?.delays.some((delay) => delay > 0)) },
+};
+
+export const DELAY_MARGIN = defineMeasure(DECLARED, (subject, options) => {
+  const [model, system] = [asDelayed(subject.model) as DelaySystem, subject.system() as DelayedSystem];
   const { delays } = model;
   options.index ??= maxBy([...delays.keys()].reverse(), (k) => delays[k]);
   if (options.index >= delays.length)

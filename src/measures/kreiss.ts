@@ -1,4 +1,5 @@
 /** The Kreiss constant: sup (distance of z beyond the boundary) ‖(z I - A)^-1‖, which brackets the transient growth. */
+
 import type * as z from 'zod';
 import { accumulate, asDense, type Complex, cx, dot, frobenius, Matrix, multiply, normBound, scaled } from '#lib';
 import { Lines } from '../methods/planar/line-profile.js';
@@ -6,7 +7,7 @@ import { descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/plana
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
 import { candidateAt, noiseAt } from '../methods/planar/problem.js';
 import { type Boundary, boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/dense/matrix-system.js';
+import { requireDenseRoom } from '../models/matrix/matrix-system.js';
 import { timeSchema } from '../models/schemas.js';
 import { Subject } from '../models/subject.js';
 import { climb } from '../optimize/climb.js';
@@ -16,8 +17,9 @@ import { EPS, formatComplex, formatNumber, powerOfTwo } from '../support/numbers
 import { record } from '../support/validation.js';
 import { roundingWarning } from './answers/peak-gain.js';
 import { outermost, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
+import { type Declaration, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
-import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, stateMatrix } from './numerical.js';
+import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, stateMatrix, unlessStandard } from './numerical.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral.js';
 import type { Answer, Result } from './result.js';
 import { spectralAnswer } from './spectral.js';
@@ -137,7 +139,7 @@ function globally(
 function kreissAnswer(given: Subject, options: Options, control: IterationControl): Answer {
   const boundary = boundaryOf(given.time(options.time));
   const A = stateMatrix(given.model, 'kreissConstant');
-  const subject = given.model.kind === 'matrix' ? given : new Subject(A, given.meter);
+  const subject = given.kind.isBare ? given : new Subject(A, given.meter);
   const local = options.method === 'subspace' || (options.method === 'auto' && subject.isLarge);
   if (!local) requireDenseRoom(A.rows, true);
   const contraction = { value: 1, method: 'contraction' };
@@ -166,7 +168,16 @@ function kreissAnswer(given: Subject, options: Options, control: IterationContro
   return globally(subject, asDense(A).narrowed(), boundary, field, options, control);
 }
 
-export const KREISS_CONSTANT = defineMeasure('kreissConstant', schema, (subject, options, control) => {
+const DECLARED: Declaration<typeof schema> = {
+  call: 'kreissConstant',
+  schema,
+  words: { name: 'Kreiss constant', meaning: 'a disturbance can grow at least this many times before it decays' },
+  refusal: unlessStandard,
+  cost: (subject) => 100 * searchCost(subject),
+  survey: { margins: ({ stable, time }) => runsIf(stable, { time }) },
+};
+
+export const KREISS_CONSTANT = defineMeasure(DECLARED, (subject, options, control) => {
   options.time = subject.time(options.time);
   const answer = kreissAnswer(subject, options, control);
   const { value, lower = value, upper = value } = answer;

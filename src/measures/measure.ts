@@ -2,10 +2,12 @@
 
 import * as z from 'zod';
 import { UnsupportedError } from '#lib';
-import { KIND_NAMES, type Model, type ModelLike } from '../models/model.js';
+import { kindOf } from '../models/kinds.js';
+import type { Model, ModelLike } from '../models/model.js';
 import { Subject } from '../models/subject.js';
 import { type ControlOptions, IterationControl } from '../support/control.js';
 import { validateOptions, watchers } from '../support/validation.js';
+import type { Declaration } from './declaration.js';
 import { type Answer, finish, type Result } from './result.js';
 import { confirmed } from './way-out.js';
 
@@ -22,9 +24,10 @@ export const methodOption = <const Names extends readonly string[]>(
 ): z.ZodDefault<z.ZodEnum<{ [Name in 'auto' | Names[number]]: Name }>> =>
   z.enum(['auto', ...names] as ['auto', ...Names[number][]]).default('auto' as never) as never;
 
-export interface Measure<Schema extends z.ZodType = z.ZodType> {
-  readonly call: string;
-  readonly schema: Schema;
+/** For the measures whose perturbations have weights. */
+export const weightsOption = z.literal('relative').optional();
+
+export interface Measure<Schema extends z.ZodType = z.ZodType> extends Declaration<Schema> {
   /** The measure of a model whose reductions other measures may share. */
   on(subject: Subject, options?: unknown): Result;
   of(model: ModelLike, options?: unknown): Result;
@@ -32,14 +35,17 @@ export interface Measure<Schema extends z.ZodType = z.ZodType> {
 
 /** `compute` may fill in defaults that depend on the model by writing to the options. */
 export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<string, unknown>>>(
-  call: string,
-  schema: Schema,
+  declaration: Declaration<Schema>,
   compute: (subject: Subject, options: z.output<Schema>, control: IterationControl) => Answer,
 ): Measure<Schema> {
-  const on = (subject: Subject, given?: unknown): Result => {
+  const { call, schema, refusal } = declaration;
+  const on = (asked: Subject, given?: unknown): Result => {
     const options = validateOptions(schema, given);
+    const subject = options.weights ? asked.relative() : asked;
     const control = new IterationControl(options, subject.meter);
     try {
+      const reason = refusal?.(subject);
+      if (reason) throw unsupported(call, subject.model, reason);
       const answer = confirmed(subject, call, options, (tried) => {
         control.renew();
         return compute(tried, options, control);
@@ -49,17 +55,11 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
       subject.release();
     }
   };
-  return { call, schema, on, of: (model, options) => on(new Subject(model), options) };
+  return { ...declaration, on, of: (model, options) => on(new Subject(model), options) };
 }
 
 export function unsupported(what: string, model: Model, reason: string): UnsupportedError {
-  return new UnsupportedError(`${what} does not apply to ${KIND_NAMES[model.kind]}: ${reason}`);
-}
-
-/** A dense method would take hours on a large sparse model, so that must be asked for. */
-export function refuseLarge(what: string, { isLarge, model }: Subject): void {
-  if (isLarge)
-    throw unsupported(what, model, 'its method is dense and slow at this order; pass dense matrices to run it all the same');
+  return new UnsupportedError(`${what} does not apply to ${kindOf(model).words.name}: ${reason}`);
 }
 
 /** The fields of an answer whose search may have ended before it proved anything. */

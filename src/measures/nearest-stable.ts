@@ -1,16 +1,20 @@
 /** The closest stable matrix within a structure. */
+
 import * as z from 'zod';
 import { add, asDense, eigenvalues, frobenius, InputError } from '#lib';
 import { type Projector, stabilize } from '../methods/two-level/stabilize.js';
 import { boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/dense/matrix-system.js';
-import type { MatrixModel } from '../models/model.js';
+import { requireDenseRoom } from '../models/matrix/matrix-system.js';
+import { orderOf } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
+import type { StateSpace } from '../models/state-space/state-space.js';
 import { maxBy, range, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { explained } from './answers/structured.js';
-import { commonOptions, defineMeasure, methodOption, refuseLarge, unsupported } from './measure.js';
+import { type Declaration, eigensolve, unlessSmall } from './declaration.js';
+import { asPlant } from './energy/gramians.js';
+import { commonOptions, defineMeasure, methodOption } from './measure.js';
 import { structureOf, type Uncertainty, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({
@@ -24,21 +28,27 @@ const schema = record({
 });
 export type NearestStableOptions = z.input<typeof schema>;
 
-function projectorOf(model: MatrixModel, uncertainty: Uncertainty): Projector {
+function projectorOf(model: StateSpace, uncertainty: Uncertainty): Projector {
   const { project } = structureOf(model, uncertainty);
   return (M) => project?.(M).toDense() ?? (uncertainty.field === 'real' ? M.real() : M);
 }
 
-export const NEAREST_STABLE = defineMeasure('nearestStable', schema, (subject, options, control) => {
-  const { model } = subject;
-  if (model.kind !== 'matrix') throw unsupported('nearestStable', model, 'pass the matrix itself');
+const DECLARED: Declaration<typeof schema> = {
+  call: 'nearestStable',
+  schema,
+  words: { name: 'distance to stability', meaning: 'the size (Frobenius norm) of the smallest change found that stabilises' },
+  refusal: (subject) => (subject.kind.isBare ? unlessSmall(subject) : 'pass the matrix itself'),
+  cost: ({ model }) => 1e3 * eigensolve(orderOf(model)),
+};
+
+export const NEAREST_STABLE = defineMeasure(DECLARED, (subject, options, control) => {
+  const model = asPlant(subject, 'nearestStable');
   options.time = subject.time(options.time);
   options.field ??= model.A.isComplex ? 'complex' : 'real';
   const boundary = boundaryOf(options.time);
   const goal = boundary.edge - options.margin;
   if (options.time === 'discrete' && goal <= 0)
     throw new InputError('INVALID_OPTION', `options.margin must be below 1 in discrete time, but it is ${options.margin}`);
-  refuseLarge('nearestStable', subject);
   requireDenseRoom(model.A.rows, true);
   const A = asDense(model.A);
   const uncertainty = { ...options, field: options.field };

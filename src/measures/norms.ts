@@ -4,9 +4,9 @@ import type * as z from 'zod';
 import { type Complex, cx, UnsupportedError } from '#lib';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import { type Boundary, boundaryOf } from '../models/boundary.js';
-import { withoutHiddenModes } from '../models/dense/hidden-modes.js';
-import { StateSpaceSystem } from '../models/dense/state-space-system.js';
 import { timeSchema } from '../models/schemas.js';
+import { withoutHiddenModes } from '../models/state-space/hidden-modes.js';
+import { StateSpaceSystem } from '../models/state-space/state-space-system.js';
 import type { Subject } from '../models/subject.js';
 import type { System } from '../models/system.js';
 import type { IterationControl } from '../support/control.js';
@@ -17,9 +17,11 @@ import { inverted, peakGain } from './answers/peak-gain.js';
 import { routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
 import { marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { structuredRadius } from './answers/structured.js';
+import { type Declaration, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption } from './measure.js';
-import type { Answer } from './result.js';
+import type { Answer, Result } from './result.js';
 import { alreadyBroken, describeInstability, describeUnbounded } from './stability-radius.js';
+import { brief, type Story } from './story.js';
 
 const schema = record({
   time: timeSchema.optional(),
@@ -65,8 +67,7 @@ function hinf(subject: Subject, boundary: Boundary, control: IterationControl): 
 
 function linf(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
   const system = subject.system(boundary.time);
-  const unbounded =
-    system.atInfinity() === 'unbounded' && (boundary.time === 'continuous' || subject.model.kind === 'polynomial');
+  const unbounded = system.atInfinity() === 'unbounded' && (boundary.time === 'continuous' || !subject.kind.isPlant);
   if (unbounded) return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
   const marginal = [...marginalEigenvalues(system, boundary)];
   if (marginal.length === 0) return peakGain(system, COMPLEX, boundary, control, { hints: subject.hints });
@@ -102,8 +103,22 @@ function locally(
   return inverted(structuredRadius(subject, boundary, { ...options, field: 'complex' }, undefined, control));
 }
 
-const norm = (call: string, compute: typeof hinf) =>
-  defineMeasure(call, schema, (subject, options, control) => {
+function tell({ call, value, point, guarantee }: Result, story: Story): string | undefined {
+  if (!point || !Number.isFinite(value) || (call === 'hinfNorm' && story.find('linfNorm'))) return undefined;
+  const name = call === 'hinfNorm' ? 'H-infinity' : 'L-infinity';
+  return `The largest gain ${guarantee === 'local' ? 'found ' : ''}from inputs to outputs (the ${name} norm) is ${brief(value)}, at ${story.frequency(point)}.`;
+}
+
+const declared = (call: string, name: string, meaning: string, ifStable: boolean): Declaration<typeof schema> => ({
+  call,
+  schema,
+  words: { name, meaning, tell },
+  cost: searchCost,
+  survey: { basics: ({ subject, stable, time }) => runsIf(subject.kind.isPlant && (ifStable || !stable), { time }) },
+});
+
+const norm = (declaration: Declaration<typeof schema>, compute: typeof hinf) =>
+  defineMeasure(declaration, (subject, options, control) => {
     options.time = subject.time(options.time);
     const boundary = boundaryOf(options.time);
     return routeOf(subject, options, false) === 'level-set'
@@ -111,5 +126,11 @@ const norm = (call: string, compute: typeof hinf) =>
       : locally(subject, boundary, options, compute === hinf, control);
   });
 
-export const HINF_NORM = norm('hinfNorm', hinf);
-export const LINF_NORM = norm('linfNorm', linf);
+export const HINF_NORM = norm(
+  declared('hinfNorm', 'H-infinity norm', 'the largest gain over all frequencies; infinite if unstable', true),
+  hinf,
+);
+export const LINF_NORM = norm(
+  declared('linfNorm', 'L-infinity norm', 'the largest gain over all frequencies, stable or not', false),
+  linf,
+);

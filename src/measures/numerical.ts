@@ -5,26 +5,45 @@ import { type AnyMatrix, asDense, asSparse, cx, Matrix, normBound } from '#lib';
 import { supportBound } from '../eigen/krylov/pencil.js';
 import { FieldOfValuesProfile } from '../methods/level-set/field-of-values-profile.js';
 import { bestPeak, maximize } from '../methods/level-set/maximize.js';
-import { requireDenseRoom } from '../models/dense/matrix-system.js';
-import { SMALL_ORDER } from '../models/large/large-system.js';
+import type { Time } from '../models/boundary.js';
+import { SMALL_ORDER } from '../models/large/linearization.js';
+import { requireDenseRoom } from '../models/matrix/matrix-system.js';
 import type { Model } from '../models/model.js';
+import { asFirstOrder } from '../models/questions.js';
+import type { StateSpace } from '../models/state-space/state-space.js';
 import type { Subject } from '../models/subject.js';
 import { EPS } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { type Declaration, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof, unsupported } from './measure.js';
 
 const schema = record({ method: methodOption('dense', 'level-set', 'krylov'), ...commonOptions });
 export type NumericalOptions = z.input<typeof schema>;
 
-/** The A of x' = A x, for the questions that are about the size of the state. */
-export function stateMatrix(model: Model, call: string): AnyMatrix {
-  if (model.kind !== 'matrix' && model.kind !== 'stateSpace')
-    throw unsupported(call, model, 'it is defined for the matrix A of a first-order system');
-  if (model.kind === 'stateSpace' && model.E)
-    throw unsupported(call, model, 'with E the size of the state has no one meaning; pass the matrix E^-1 A');
-  if (model.A.rows === 0) throw unsupported(call, model, 'this one has no states');
-  return model.A;
+/** The questions about the size of the state need the A of x' = A x. */
+export function unlessStandard({ model }: { model: Model }): string | undefined {
+  const plant = asFirstOrder(model);
+  if (!plant) return 'it is defined for the matrix A of a first-order system';
+  if (plant.E) return 'with E the size of the state has no one meaning; pass the matrix E^-1 A';
+  return plant.A.rows === 0 ? 'this one has no states' : undefined;
 }
+
+export function stateMatrix(model: Model, call: string): AnyMatrix {
+  const reason = unlessStandard({ model });
+  if (reason) throw unsupported(call, model, reason);
+  return (asFirstOrder(model) as StateSpace).A;
+}
+
+const declared = (call: string, suited: Time, meaning: string): Declaration<typeof schema> => ({
+  call,
+  schema,
+  words: { meaning },
+  refusal: unlessStandard,
+  cost: searchCost,
+  survey: { basics: ({ time }) => runsIf(time === suited) },
+});
+const ABSCISSA = declared('numericalAbscissa', 'continuous', 'the fastest rate at which a disturbance can start to grow');
+const RADIUS = declared('numericalRadius', 'discrete', 'a number r such that k steps magnify by at most 2 r^k');
 
 /** Sparse where the Krylov method is to be used, and else dense. */
 function storedFor(subject: Subject, method: string, call: string): AnyMatrix {
@@ -34,7 +53,7 @@ function storedFor(subject: Subject, method: string, call: string): AnyMatrix {
   return asDense(A);
 }
 
-export const NUMERICAL_ABSCISSA = defineMeasure('numericalAbscissa', schema, (subject, { method }) => {
+export const NUMERICAL_ABSCISSA = defineMeasure(ABSCISSA, (subject, { method }) => {
   const A = storedFor(subject, method, 'numericalAbscissa');
   const { point, vector } = new FieldOfValuesProfile(A, subject.meter).at(0);
   const [value, noise] = [point.re, 4 * EPS * normBound(A)];
@@ -43,7 +62,7 @@ export const NUMERICAL_ABSCISSA = defineMeasure('numericalAbscissa', schema, (su
   return { ...found, upper: Math.max(value, supportBound(A, cx.complex(1))) + noise, guarantee: 'local', method: 'krylov' };
 });
 
-export const NUMERICAL_RADIUS = defineMeasure('numericalRadius', schema, (subject, { method }, control) => {
+export const NUMERICAL_RADIUS = defineMeasure(RADIUS, (subject, { method }, control) => {
   const A = storedFor(subject, method, 'numericalRadius');
   const profile = new FieldOfValuesProfile(A, subject.meter);
   const dense = A instanceof Matrix;

@@ -1,28 +1,32 @@
 /** The pseudospectral abscissa and radius: how far out a perturbation of size ε can push an eigenvalue. */
 
 import * as z from 'zod';
-import { asDense, cx, InputError, norm, scaled } from '#lib';
+import { cx, InputError, scaled } from '#lib';
 import { crissCross, type Outermost } from '../methods/criss-cross/criss-cross.js';
 import { GainProfile } from '../methods/level-set/gain-profile.js';
 import { AXIS, type Boundary, CIRCLE, edgeOf } from '../models/boundary.js';
+import { feedthroughOf } from '../models/questions.js';
 import type { Subject } from '../models/subject.js';
 import type { IterationControl } from '../support/control.js';
 import { EPS, formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { sizesToTry } from './answers/epsilons.js';
 import { localOutermost } from './answers/local.js';
 import { roundingWarning } from './answers/peak-gain.js';
 import { hasComplexBound, routeOf } from './answers/route.js';
 import { outermost } from './answers/stability.js';
 import { structuredOutermost } from './answers/structured.js';
-import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
+import { type Declaration, searchCost } from './declaration.js';
+import { commonOptions, defineMeasure, methodOption, proof, weightsOption } from './measure.js';
 import type { Answer } from './result.js';
-import { denseSpectral, requireBoundedSpectrum, spectralAnswer } from './spectral.js';
+import { denseSpectral, spectralAnswer, unlessBounded } from './spectral.js';
 import { describeUnbounded } from './stability-radius.js';
 import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({
   epsilon: z.number().min(0),
   ...uncertaintyOptions,
+  weights: weightsOption,
   method: methodOption('criss-cross', 'subspace', 'two-level', 'rank-one', 'support-function'),
   curvature: z.number().positive().optional(),
   ...commonOptions,
@@ -31,7 +35,7 @@ export type PseudospectralOptions = z.input<typeof schema>;
 type Options = z.output<typeof schema>;
 
 export function requireWellPosed({ model }: Subject, epsilon: number): void {
-  const feedthrough = model.kind === 'stateSpace' && model.D ? norm(asDense(model.D)) : 0;
+  const feedthrough = feedthroughOf(model);
   if (epsilon * feedthrough < 1) return;
   throw new InputError(
     'INVALID_OPTION',
@@ -61,14 +65,8 @@ function unboundedSet(subject: Subject, gain: GainProfile, epsilon: number): Ans
 
 /** The same for a large model, from its gain far beyond its eigenvalues. */
 function unboundedLarge(subject: Subject, epsilon: number): Answer | undefined {
-  const { model } = subject;
-  if (model.kind !== 'polynomial' && !(model.kind === 'stateSpace' && model.E)) return undefined;
-  const system = subject.large();
-  const far =
-    system.atInfinity() === 'unbounded'
-      ? Infinity
-      : (system.response(cx.complex(0, 1e6 * system.scale))?.largest().value ?? Infinity);
-  if (far * epsilon < 1) return undefined;
+  if (!subject.kind.reachesInfinity?.(subject.model)) return undefined;
+  if (subject.large().farGain() * epsilon < 1) return undefined;
   return {
     value: Infinity,
     point: cx.complex(Infinity),
@@ -121,9 +119,17 @@ function byCrissCross(subject: Subject, boundary: Boundary, options: Options, co
   return answerAt(crissCross(gain, epsilon, eigenvalue, control), gain, epsilon, () => denseSpectral(subject, boundary));
 }
 
+const declared = (call: string, boundary: Boundary): Declaration<typeof schema> => ({
+  call,
+  schema,
+  words: { meaning: `the spectral ${boundary === AXIS ? 'abscissa' : 'radius'} after the worst perturbation of size ε` },
+  refusal: unlessBounded(boundary),
+  cost: searchCost,
+  survey: { sweeps: (known) => (known.time === boundary.time ? sizesToTry(known) : []) },
+});
+
 const pseudospectral = (call: string, boundary: Boundary) =>
-  defineMeasure(call, schema, (subject, options, control) => {
-    requireBoundedSpectrum(subject, boundary, call);
+  defineMeasure(declared(call, boundary), (subject, options, control) => {
     requireWellPosed(subject, options.epsilon);
     settleNorm(options);
     const route = routeOf(subject, options, false);

@@ -2,16 +2,17 @@
 
 import * as z from 'zod';
 import { type Complex, ComputationError, cx, InputError, Matrix, sideBySide } from '#lib';
-import { eigenpairsIn } from '../eigen/contour.js';
-import { finiteZeros } from '../eigen/staircase.js';
+import { eigenpairsIn } from '../eigen/nonlinear/contour.js';
+import { finiteZeros } from '../eigen/pencils/staircase.js';
 import { AXIS } from '../models/boundary.js';
 import { DelayedSystem } from '../models/delay/delay-system.js';
-import { PolynomialSystem } from '../models/dense/polynomial-system.js';
 import { systemPencil } from '../models/dense/realization.js';
-import { realizationOf, StateSpaceSystem } from '../models/dense/state-space-system.js';
 import type { ModelLike } from '../models/model.js';
-import { regionOf } from '../models/nonlinear/region.js';
+import { rectangleOf } from '../models/nonlinear/region.js';
+import { PolynomialSystem } from '../models/polynomial/polynomial-system.js';
+import { asPorted } from '../models/questions.js';
 import { boxSchema } from '../models/schemas.js';
+import { realizationOf, StateSpaceSystem } from '../models/state-space/state-space-system.js';
 import { Subject } from '../models/subject.js';
 import { sortBy } from '../support/lists.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
@@ -26,9 +27,7 @@ export const rightmostFirst = (values: readonly Complex[]): Complex[] =>
 /** The finite eigenvalues, the rightmost first. Those of a delay system are the few rightmost. */
 export function poles(model: ModelLike): Complex[] {
   const subject = new Subject(model);
-  return subject.model.kind === 'nonlinear'
-    ? nonlinearEigen(subject.model).values
-    : rightmostFirst(subject.system().spectrum(AXIS).values);
+  return !subject.kind.dense ? nonlinearEigen(subject.model).values : rightmostFirst(subject.system().spectrum(AXIS).values);
 }
 
 const rootsSchema = record({
@@ -49,7 +48,7 @@ export function characteristicRoots(model: ModelLike, options?: RootsOptions): C
     throw new InputError('INVALID_OPTION', 'give options.count or options.rightOf, not both');
   const subject = new Subject(model);
   subject.meter.signal = signal;
-  if (subject.isLarge && subject.model.kind === 'delay' && rightOf === undefined) {
+  if (subject.isLarge && subject.kind.hasRootChains && rightOf === undefined) {
     const large = subject.large();
     const upper = large.eigenpairs(AXIS, count ?? DEFAULT_ROOTS).map(({ value }) => value);
     if (large.doubts.size > 0) throw new ComputationError('NO_CONVERGENCE', [...large.doubts].join(' '));
@@ -98,10 +97,10 @@ export function polynomialEigen(model: ModelLike): PolynomialEigen {
  */
 export function transmissionZeros(model: ModelLike): Complex[] {
   const subject = new Subject(model);
-  if (subject.model.kind !== 'stateSpace')
-    throw unsupported('transmissionZeros', subject.model, 'it has no inputs and outputs of that kind');
+  const plant = asPorted(subject.model);
+  if (!plant) throw unsupported('transmissionZeros', subject.model, 'it has no inputs and outputs of that kind');
   const system = subject.system();
-  const finite = system instanceof StateSpaceSystem && system.degree === 0 ? system.finite : realizationOf(subject.model);
+  const finite = system instanceof StateSpaceSystem && system.degree === 0 ? system.finite : realizationOf(plant);
   const { pencil, mass } = systemPencil(finite, subject.time() === 'discrete');
   return rightmostFirst(finiteZeros(pencil, mass));
 }
@@ -113,14 +112,11 @@ export function nonlinearEigen(
 ): { values: Complex[]; vectors: Matrix; complete: boolean } {
   const { region, signal } = validateOptions(record({ region: boxSchema.optional(), signal: watchers.signal }), options);
   const subject = new Subject(model);
-  if (subject.model.kind !== 'nonlinear') throw unsupported('nonlinearEigen', subject.model, 'use poles');
+  const own = subject.kind.region?.(subject.model);
+  if (!own) throw unsupported('nonlinearEigen', subject.model, 'use poles');
   subject.meter.signal = signal;
   const { characteristic } = subject.large();
-  const { pairs, complete } = eigenpairsIn(
-    characteristic,
-    regionOf(region ? { ...subject.model, region } : subject.model),
-    subject.meter,
-  );
+  const { pairs, complete } = eigenpairsIn(characteristic, region ? rectangleOf(region) : own, subject.meter);
   const ordered = sortBy(pairs, ({ value }) => -value.re);
   return {
     values: ordered.map(({ value }) => value),

@@ -8,7 +8,8 @@ import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { largeSpectral } from './answers/local.js';
 import { checkedOutermost, outermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
-import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
+import { runsIf, searchCost } from './declaration.js';
+import { commonOptions, defineMeasure, methodOption } from './measure.js';
 import type { Answer } from './result.js';
 
 const schema = record({ method: methodOption('dense', 'krylov'), ...commonOptions });
@@ -17,14 +18,14 @@ export type SpectralOptions = z.input<typeof schema>;
 /** An uncertainty above this share of the eigenvalue and of the model's scale is worth a warning. */
 const NOTABLE = 1e-7;
 
-export function requireBoundedSpectrum(subject: Subject, boundary: Boundary, call: string): void {
-  if (boundary === CIRCLE && subject.model.kind === 'delay')
-    throw unsupported(call, subject.model, 'its roots have no largest modulus');
-}
+export const unlessBounded =
+  (boundary: Boundary) =>
+  ({ kind }: Subject): string | undefined =>
+    boundary === CIRCLE && kind.hasRootChains ? 'its roots have no largest modulus' : undefined;
 
 export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
   const system = subject.system(boundary.time);
-  const method = subject.model.kind === 'delay' ? 'chebyshev-newton' : 'dense';
+  const method = subject.kind.hasRootChains ? 'chebyshev-newton' : 'dense';
   const pair = checkedOutermost(system, boundary);
   if (!pair) return { value: boundary === AXIS ? -Infinity : 0, method, warnings: ['The model has no finite eigenvalues.'] };
   const { value: point, vector } = pair;
@@ -50,15 +51,22 @@ export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
 }
 
 export function spectralAnswer(subject: Subject, boundary: Boundary, method = 'auto'): Answer {
-  const local = subject.model.kind === 'nonlinear' || method === 'krylov' || (method === 'auto' && subject.isLarge);
+  const local = !subject.kind.dense || method === 'krylov' || (method === 'auto' && subject.isLarge);
   return local ? largeSpectral(subject.large(), boundary) : denseSpectral(subject, boundary);
 }
 
-const spectral = (call: string, boundary: Boundary) =>
-  defineMeasure(call, schema, (subject, { method }) => {
-    requireBoundedSpectrum(subject, boundary, call);
-    return spectralAnswer(subject, boundary, method);
-  });
+const spectral = (call: string, boundary: Boundary, meaning: string) =>
+  defineMeasure(
+    {
+      call,
+      schema,
+      words: { meaning },
+      refusal: unlessBounded(boundary),
+      cost: (subject) => searchCost(subject) / 4,
+      survey: { basics: ({ time }) => runsIf(time === boundary.time) },
+    },
+    (subject, { method }) => spectralAnswer(subject, boundary, method),
+  );
 
-export const SPECTRAL_ABSCISSA = spectral('spectralAbscissa', AXIS);
-export const SPECTRAL_RADIUS = spectral('spectralRadius', CIRCLE);
+export const SPECTRAL_ABSCISSA = spectral('spectralAbscissa', AXIS, 'the largest real part of an eigenvalue; below 0 is stable');
+export const SPECTRAL_RADIUS = spectral('spectralRadius', CIRCLE, 'the largest modulus of an eigenvalue; below 1 is stable');

@@ -3,23 +3,30 @@
 import * as z from 'zod';
 import { type Complex, cx } from '#lib';
 import { type Boundary, boundaryOf, edgeOf } from '../models/boundary.js';
+import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
+import { isComplex, perturbationShape, rootName, statesOf } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
 import type { Subject } from '../models/subject.js';
+import { sum } from '../support/lists.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { needsRelativeWeights } from './answers/epsilons.js';
 import { localPeak } from './answers/local.js';
 import { inverted, peakGain } from './answers/peak-gain.js';
+import { tellRadius } from './answers/radius-words.js';
 import { hasComplexBound, routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
 import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { structuredRadius } from './answers/structured.js';
-import { commonOptions, defineMeasure, methodOption } from './measure.js';
+import { type Declaration, eigensolve, runsIf, searchCost } from './declaration.js';
+import { commonOptions, defineMeasure, methodOption, weightsOption } from './measure.js';
 import type { Answer } from './result.js';
 import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({
   time: timeSchema.optional(),
   ...uncertaintyOptions,
+  weights: weightsOption,
   method: methodOption('level-set', 'criss-cross', 'subspace', ...TWO_LEVEL_METHODS),
   curvature: z.number().positive().optional(),
   ...commonOptions,
@@ -32,14 +39,12 @@ export function describeInstability(model: Model, eigenvalue: Complex, boundary:
     boundary.time === 'continuous'
       ? `${beyond ? 'to the right of' : 'on'} the imaginary axis`
       : `${beyond ? 'outside' : 'on'} the unit circle`;
-  const noun = model.kind === 'delay' ? 'characteristic root' : 'eigenvalue';
+  const noun = kindOf(model).hasRootChains ? rootName(model) : 'eigenvalue';
   return `The model is unstable as it stands: the ${noun} ${formatComplex(eigenvalue, 6)} is ${place}.`;
 }
 
 export function describeUnbounded(model: Model): string {
-  return model.kind === 'polynomial'
-    ? 'The leading coefficient is singular, so the least perturbation can bring an eigenvalue in from infinity on either side.'
-    : 'The transfer function is improper: it grows without bound at high frequency.';
+  return kindOf(model).words.unbounded ?? 'The transfer function is improper: it grows without bound at high frequency.';
 }
 
 /** The answer for a model that is not stable to begin with, from the eigenvalues that the route uses. */
@@ -59,7 +64,29 @@ export function alreadyBroken(subject: Subject, boundary: Boundary, dense: boole
     : unbounded();
 }
 
-export const STABILITY_RADIUS = defineMeasure('stabilityRadius', schema, (subject, options, control) => {
+/** The real radius takes a few eigensolves of order 4n, and at worst thousands of SVDs of twice the size of Δ. */
+function cost(subject: Subject, { field }: Record<string, unknown>): number {
+  if (field !== 'real') return searchCost(subject);
+  const { rows, widths } = perturbationShape(subject.model);
+  if (subject.isLarge) return 100 * searchCost(subject);
+  return eigensolve(4 * statesOf(subject.model)) + 1.7e-5 * rows * sum(widths) * Math.min(rows, sum(widths));
+}
+
+const DECLARED: Declaration<typeof schema> = {
+  call: 'stabilityRadius',
+  schema,
+  words: { meaning: 'the size (2-norm) of the smallest perturbation that destabilises', tell: tellRadius },
+  cost,
+  survey: {
+    basics: ({ time }) => [{ time }],
+    margins: ({ subject, stable, time }) => [
+      ...runsIf(stable && !isComplex(subject.model) && subject.kind.dense, { time, field: 'real' }),
+      ...runsIf(stable && needsRelativeWeights(subject), { time, weights: 'relative' }),
+    ],
+  },
+};
+
+export const STABILITY_RADIUS = defineMeasure(DECLARED, (subject, options, control) => {
   options.time = subject.time(options.time);
   settleNorm(options);
   const boundary = boundaryOf(options.time);

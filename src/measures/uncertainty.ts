@@ -1,4 +1,5 @@
 /** The options that say which perturbations are allowed, and the class or structure that they pick. */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -24,7 +25,9 @@ import {
   toeplitzStructure,
 } from '../methods/two-level/structure.js';
 import type { Curve } from '../models/boundary.js';
-import { type MatrixModel, type Model, perturbationShape, type StateSpace } from '../models/model.js';
+import type { Model } from '../models/model.js';
+import { asFirstOrder, perturbationShape } from '../models/questions.js';
+import type { StateSpace } from '../models/state-space/state-space.js';
 import type { Subject } from '../models/subject.js';
 import { record } from '../support/validation.js';
 
@@ -77,7 +80,8 @@ export function matricesOfStructure(
 ): AnyMatrix[] {
   const { rows, widths } = perturbationShape(model);
   if (structure === 'sparsity') {
-    if (model.kind === 'matrix' || (model.kind === 'stateSpace' && !model.B && !model.C)) return [model.A];
+    const plant = asFirstOrder(model);
+    if (plant && !plant.B && !plant.C) return [plant.A];
     throw new UnsupportedError(
       'structure "sparsity" is the pattern of A, so Δ must act on A itself. With B or C, the choices are "toeplitz", {mask} and {basis}',
     );
@@ -94,7 +98,7 @@ export function matricesOfStructure(
   });
 }
 
-export function structureOf(model: MatrixModel | StateSpace, { field, norm = 'spectral', structure }: Uncertainty): Structure {
+export function structureOf(model: StateSpace, { field, norm = 'spectral', structure }: Uncertainty): Structure {
   const real = field === 'real';
   if (!structure) return lowRankStructure(real, norm);
   if (structure === 'toeplitz') {

@@ -1,4 +1,5 @@
 /** The smallest perturbation that makes a model uncontrollable, unobservable or unstabilizable. */
+
 import type * as z from 'zod';
 import {
   add,
@@ -16,7 +17,7 @@ import {
   svd,
   UnsupportedError,
 } from '#lib';
-import { companion, eigenvalueScales } from '../eigen/polynomial.js';
+import { companion, eigenvalueScales } from '../eigen/polynomial/polynomial.js';
 import { Lines } from '../methods/planar/line-profile.js';
 import { byRays, descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/planar/minimize.js';
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
@@ -30,15 +31,19 @@ import {
   weightAt,
 } from '../methods/planar/problem.js';
 import { AXIS, boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/dense/matrix-system.js';
-import { type Model, orderOf } from '../models/model.js';
+import { requireDenseRoom } from '../models/matrix/matrix-system.js';
+import type { Model } from '../models/model.js';
+import { asPolynomial, asPorted, orderOf, statesOf } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
+import type { StateSpace } from '../models/state-space/state-space.js';
+import type { Subject } from '../models/subject.js';
 import type { IterationControl } from '../support/control.js';
 import { greatest } from '../support/lists.js';
 import { powerOfTwo } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { roundingWarning } from './answers/peak-gain.js';
-import { commonOptions, defineMeasure, methodOption, proof, refuseLarge, unsupported } from './measure.js';
+import { type Declaration, eigensolve, type Findings, runsIf, unlessSmall } from './declaration.js';
+import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS), ...commonOptions });
 export type UncontrollabilityOptions = z.input<typeof schema>;
@@ -52,25 +57,25 @@ interface Plant {
   standard: boolean;
 }
 
-/** For observability, the dual model. */
-function plantOf(model: Model, call: string, dual: boolean): Plant {
-  const port = dual ? 'C' : 'B';
-  if (model.kind === 'polynomial' && !dual && model.B) {
-    if (model.weightNorm === 'each') throw unsupported(call, model, 'it is measured with weightNorm "joint" only');
-    if (model.weights.every((weight) => weight === 0)) throw unsupported(call, model, 'at least one weight must be positive');
-    return {
-      coefficients: model.coefficients.map((K) => asDense(K)),
-      weights: model.weights,
-      B: asDense(model.B),
-      standard: false,
-    };
+function refusal(subject: Subject, dual: boolean): string | undefined {
+  const [polynomial, plant] = [asPolynomial(subject.model), asPorted(subject.model)];
+  if (polynomial?.B && !dual) {
+    if (polynomial.weightNorm === 'each') return 'it is measured with weightNorm "joint" only';
+    return polynomial.weights.some((weight) => weight > 0) ? unlessSmall(subject) : 'at least one weight must be positive';
   }
-  if (model.kind !== 'stateSpace')
-    throw unsupported(call, model, `it needs a state-space model${dual ? '' : ', or a matrix polynomial with B'}`);
-  if (model.A.rows === 0) throw unsupported(call, model, 'this one has no states');
-  const I = Matrix.identity(model.A.rows);
-  const [A, E, B] = [model.A, model.E ?? I, model[port] ?? I].map((M) => (dual ? asDense(M).adjoint() : asDense(M)));
-  return { coefficients: [A, scaled(E, -1)], weights: [1, 0], B, standard: !model.E };
+  if (!plant) return `it needs a state-space model${dual ? '' : ', or a matrix polynomial with B'}`;
+  return plant.A.rows === 0 ? 'this one has no states' : unlessSmall(subject);
+}
+
+/** For observability, the dual model. */
+function plantOf(model: Model, dual: boolean): Plant {
+  const { coefficients, weights, B: inputs } = asPolynomial(model) ?? {};
+  if (coefficients && weights && inputs)
+    return { coefficients: coefficients.map((K) => asDense(K)), weights, B: asDense(inputs), standard: false };
+  const plant = asPorted(model) as StateSpace;
+  const I = Matrix.identity(plant.A.rows);
+  const [A, E, B] = [plant.A, plant.E ?? I, plant[dual ? 'C' : 'B'] ?? I].map((M) => (dual ? asDense(M).adjoint() : asDense(M)));
+  return { coefficients: [A, scaled(E, -1)], weights: [1, 0], B, standard: !plant.E };
 }
 
 /** A first-order problem, line by line. The minimum is at a point of the field of values, or on the boundary. */
@@ -137,13 +142,29 @@ function witnessAt(problem: PlanarProblem, z: Complex, withEveryCoefficient: boo
   return { value: values[n - 1], U: scaled(U.columns(n - 1), -values[n - 1]), V: stacked(parts) };
 }
 
-const distance = (call: string, dual: boolean, restricted: boolean) =>
-  defineMeasure(call, schema, (subject, options, control) => {
+/** With an E the search is by rays, which is too slow to be run unasked. */
+function isWorthAsking({ subject: { model }, stable }: Findings, dual: boolean, restricted: boolean): boolean {
+  const plant = asPorted(model);
+  return plant ? !plant.E && plant[dual ? 'C' : 'B'] !== undefined && !(restricted && stable) : !restricted;
+}
+
+const declared = (call: string, dual: boolean, restricted: boolean, meaning: string): Declaration<typeof schema> => ({
+  call,
+  schema,
+  words: { meaning },
+  refusal: (subject) => refusal(subject, dual),
+  // Lightly damped modes each make a valley that the search must close.
+  cost: ({ model }) => (asPorted(model) ? 1.2e5 : 9e5) * eigensolve(statesOf(model)),
+  survey: { margins: (known) => runsIf(isWorthAsking(known, dual, restricted), { time: known.time }) },
+});
+
+const distance = (call: string, dual: boolean, restricted: boolean, meaning: string) =>
+  defineMeasure(declared(call, dual, restricted, meaning), (subject, options, control) => {
     options.time = subject.time(options.time);
     const { model, meter } = subject;
-    if (model.kind === 'stateSpace' || (model.kind === 'polynomial' && !dual)) refuseLarge(call, subject);
-    requireDenseRoom(orderOf(model) * (model.kind === 'polynomial' ? 2 * model.coefficients.length : 1), true);
-    const plant = plantOf(model, call, dual);
+    const terms = asPolynomial(model)?.coefficients.length;
+    requireDenseRoom(orderOf(model) * (terms ? 2 * terms : 1), true);
+    const plant = plantOf(model, dual);
     const boundary = restricted ? boundaryOf(options.time) : AXIS;
     // Scaling all the matrices scales the answer. For A - z I it scales z too, which a circle would not survive.
     const unit = plant.standard && boundary !== AXIS ? 1 : powerOfTwo(normBound(plant.coefficients[0]) + normBound(plant.B));
@@ -157,7 +178,7 @@ const distance = (call: string, dual: boolean, restricted: boolean) =>
       ? ofStandard({ ...problem, A: coefficients[0] }, floor, options.method, control, unit)
       : ofGeneral(problem, floor, options.method, control, unit);
 
-    const { value, U, V } = witnessAt(whole, found.z, model.kind === 'polynomial');
+    const { value, U, V } = witnessAt(whole, found.z, terms !== undefined);
     const [noise, shown] = [noiseAt(problem, found.z), proof(found.proven)];
     const point = cx.scale(found.z, plant.standard ? unit : 1);
     return {
@@ -176,6 +197,21 @@ const distance = (call: string, dual: boolean, restricted: boolean) =>
     };
   });
 
-export const DISTANCE_TO_UNCONTROLLABILITY = distance('distanceToUncontrollability', false, false);
-export const DISTANCE_TO_UNOBSERVABILITY = distance('distanceToUnobservability', true, false);
-export const DISTANCE_TO_UNSTABILIZABILITY = distance('distanceToUnstabilizability', false, true);
+export const DISTANCE_TO_UNCONTROLLABILITY = distance(
+  'distanceToUncontrollability',
+  false,
+  false,
+  'the smallest change to A and B that puts a mode out of reach',
+);
+export const DISTANCE_TO_UNOBSERVABILITY = distance(
+  'distanceToUnobservability',
+  true,
+  false,
+  'the smallest change to A and C that hides a mode',
+);
+export const DISTANCE_TO_UNSTABILIZABILITY = distance(
+  'distanceToUnstabilizability',
+  false,
+  true,
+  'the smallest change after which no feedback can stabilise',
+);

@@ -5,7 +5,7 @@
  * the ones at which an eigenvalue of M crosses that line.
  */
 import { adjointTimes, type Complex, cx, eig, frobenius, LU, Matrix, multiply, norm, rescaled, singularValues, svd } from '#lib';
-import type { MatrixFunction } from '../eigen/matrix-function.js';
+import type { MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
 import { enclosure } from '../models/delay/enclosure.js';
 import { characteristicOf, type DelayEquation, delayedNorms } from '../models/delay/equation.js';
 import { stepWithin } from '../models/delay/sieve.js';

@@ -55,3 +55,9 @@ export interface Curve {
 }
 
 export const edgeOf = (boundary: Boundary): Curve => ({ boundary, position: boundary.edge });
+
+export interface Timing {
+  readonly time: Time;
+  /** The time between steps of a discrete model. */
+  readonly sampleTime?: number;
+}

@@ -16,8 +16,8 @@ import {
   scaled,
   svd,
 } from '#lib';
-import type { LargestSingular, LinearMap, SingularTriple } from '../eigen/largest-singular.js';
-import type { MatrixFunction } from '../eigen/matrix-function.js';
+import type { MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
+import type { LargestSingular, LinearMap, SingularTriple } from '../eigen/partial/largest-singular.js';
 import { EPS } from '../support/numbers.js';
 import type { Response, Sensitivity, Spectrum } from './system.js';
 

@@ -1,17 +1,16 @@
 /** A checked model with its reductions, which several measures can share. */
 
-import { asDense, InputError, SparseMatrix, UnsupportedError } from '#lib';
+import { InputError, SparseMatrix, UnsupportedError } from '#lib';
 import { Meter } from '../support/control.js';
 import { once } from '../support/once.js';
 import type { Time } from './boundary.js';
-import { asModel, stateSpace, statesItsTime } from './constructors.js';
-import { DelayedSystem, equationOf } from './delay/delay-system.js';
-import { MatrixSystem, requireDenseRoom } from './dense/matrix-system.js';
-import { PolynomialSystem } from './dense/polynomial-system.js';
-import { type Reduction, realizationOf, StateSpaceSystem } from './dense/state-space-system.js';
+import type { Kind } from './kind.js';
+import { asModel, kindOf } from './kinds.js';
 import { LargeSystem } from './large/large-system.js';
-import { type Model, type ModelLike, matricesOf, orderOf } from './model.js';
-import type { System } from './system.js';
+import { requireDenseRoom } from './matrix/matrix-system.js';
+import type { Model, ModelLike } from './model.js';
+import { asFirstOrder, isComplex, matricesOf, orderOf, ownTiming, statesOf, withRelativeWeights } from './questions.js';
+import type { LocalSystem, Reduction, System } from './system.js';
 
 /** Sparse models beyond these orders get local methods. The others are linearised to several times their order. */
 const LARGE_ORDER = { firstOrder: 1000, other: 200 };
@@ -20,32 +19,16 @@ const LARGE_ORDER = { firstOrder: 1000, other: 200 };
 const DENSE_RESCUE_ORDER = 2000;
 
 function denseSystem(model: Model, meter: Meter, reduction: Reduction): System {
-  const states = orderOf(model) * (model.kind === 'polynomial' ? model.coefficients.length - 1 : 1);
-  requireDenseRoom(
-    states,
-    matricesOf(model).some(([, M]) => M.isComplex),
-  );
-  switch (model.kind) {
-    case 'matrix':
-      return new MatrixSystem(asDense(model.A).narrowed(), meter);
-    case 'stateSpace':
-      return new StateSpaceSystem(realizationOf(model), meter, reduction);
-    case 'delay':
-      return new DelayedSystem(equationOf(model), meter);
-    case 'nonlinear':
-      throw new UnsupportedError('this question does not apply to a nonlinear problem, which has no dense reduction');
-    case 'polynomial':
-      return new PolynomialSystem(
-        model.coefficients.map((M) => asDense(M)),
-        model.weights,
-        meter,
-      );
-  }
+  const { dense, words } = kindOf(model);
+  if (!dense) throw new UnsupportedError(`this question does not apply to ${words.name}, which has no dense reduction`);
+  requireDenseRoom(statesOf(model), isComplex(model));
+  return dense(model, meter, reduction);
 }
 
 /** It lives for one call only, because the caller may change the model's entries afterwards. */
 export class Subject {
   readonly model: Model;
+  readonly kind: Kind;
   private readonly systems = new Map<Time, System>();
   private sparse: LargeSystem | undefined;
   /** Points of the plane at which a problem much like this one had its answer. */
@@ -58,14 +41,18 @@ export class Subject {
     readonly isCareful = false,
   ) {
     this.model = asModel(model);
+    this.kind = kindOf(this.model);
   }
 
   /** The same model for a second try. */
   readonly careful = once((): Subject => new Subject(this.model, this.meter, true));
 
+  /** The same model with relative weights. */
+  readonly relative = once((): Subject => new Subject(withRelativeWeights(this.model), this.meter));
+
   /** The dense reduction, in units that suit the time. */
   system(time: Time = this.time()): System {
-    const suited = this.model.kind === 'stateSpace' ? time : 'continuous';
+    const suited = this.kind.isPlant ? time : 'continuous';
     const system =
       this.systems.get(suited) ??
       denseSystem(this.model, this.meter, { discrete: suited === 'discrete', careful: this.isCareful });
@@ -75,14 +62,20 @@ export class Subject {
 
   /** Whether the methods that work on the stored matrices are the default, in place of the dense ones. */
   get isLarge(): boolean {
-    const { model } = this;
-    const order = orderOf(model);
+    const { model, kind } = this;
     const sparse = matricesOf(model).every(([name, M]) => M instanceof SparseMatrix || /^[BCD]/.test(name));
-    const states = order * (model.kind === 'polynomial' ? model.coefficients.length - 1 : 1);
-    if (this.isCareful && states <= DENSE_RESCUE_ORDER && model.kind !== 'delay') return false;
-    return (
-      sparse && order > (model.kind === 'matrix' || model.kind === 'stateSpace' ? LARGE_ORDER.firstOrder : LARGE_ORDER.other)
-    );
+    if (this.isCareful && statesOf(model) <= DENSE_RESCUE_ORDER && !kind.hasRootChains) return false;
+    return sparse && orderOf(model) > LARGE_ORDER[kind.firstOrder ? 'firstOrder' : 'other'];
+  }
+
+  /** Whether they are that or the only ones. */
+  get isLocal(): boolean {
+    return this.isLarge || !this.kind.dense;
+  }
+
+  /** The reduction that the default methods use. */
+  usual(time?: Time): LocalSystem {
+    return this.isLocal ? this.large() : this.system(time);
   }
 
   large(): LargeSystem {
@@ -97,17 +90,16 @@ export class Subject {
 
   /** A bare matrix as the system with B = C = I, whose reduction keeps its basis. Any other model as it is. */
   asStateSpace(): Subject {
-    return this.model.kind === 'matrix' ? new Subject(stateSpace({ A: this.model.A })) : this;
+    return this.kind.isBare ? new Subject(asFirstOrder(this.model) ?? this.model) : this;
   }
 
   /** The time that the option asks for, or else the model's own. */
   time(asked?: Time): Time {
-    const { model } = this;
-    if (asked && statesItsTime(model) && asked !== model.time) {
-      throw new InputError('INVALID_OPTION', `options.time is "${asked}", but the model is in ${model.time} time`);
-    }
-    if (asked === 'discrete' && model.kind === 'delay')
-      throw new UnsupportedError('a delay system is in continuous time, so options.time cannot be "discrete"');
-    return asked ?? (model.kind === 'stateSpace' ? model.time : 'continuous');
+    const own = ownTiming(this.model)?.time;
+    if (asked && own && asked !== own)
+      throw new InputError('INVALID_OPTION', `options.time is "${asked}", but the model is in ${own} time`);
+    if (asked === 'discrete' && this.kind.hasRootChains)
+      throw new UnsupportedError(`${this.kind.words.name} is in continuous time, so options.time cannot be "discrete"`);
+    return asked ?? own ?? 'continuous';
   }
 }

@@ -3,8 +3,8 @@
  * z is an eigenvalue of the perturbed model when I - Δ G(z) is singular, for a transfer function G.
  */
 import type { Complex, Matrix } from '#lib';
-import type { SingularTriple } from '../eigen/largest-singular.js';
-import type { MatrixFunction } from '../eigen/matrix-function.js';
+import type { MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
+import type { SingularTriple } from '../eigen/partial/largest-singular.js';
 import type { Meter } from '../support/control.js';
 import type { Interval } from '../support/intervals.js';
 import type { Boundary, Curve } from './boundary.js';
@@ -87,4 +87,10 @@ export interface LocalSystem {
 export interface System extends LocalSystem {
   /** Parameters on the curve that include every crossing. */
   crossings(curve: Curve, test: LevelTest): number[];
+}
+
+export interface Reduction {
+  discrete?: boolean;
+  /** Never inverts E, and takes every response from a factorization of the model's own matrices. */
+  careful?: boolean;
 }

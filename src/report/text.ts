@@ -1,4 +1,7 @@
 /** An analysis as text for a terminal. */
+
+import { withoutNoise } from '../measures/story.js';
+import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
 import { formatComplex } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
@@ -26,12 +29,13 @@ export function table(rows: readonly (readonly string[])[]): string {
 
 export function formatAnalysis(name: string, model: Model, analysis: Analysis): string {
   const { eigenvalues, model: summary } = analysis;
-  const listed = eigenvalues.map((z) =>
-    formatComplex(z, 6)
+  const [{ value, lower }] = analysis.results;
+  const listed = eigenvalues.map(({ re, im }) =>
+    formatComplex(withoutNoise({ re: Math.abs(re) < value - lower && value - lower < 1e-6 * Math.abs(im) ? 0 : re, im }), 6)
       .replace(summary.complex ? /$^/ : / \+ /, ' ± ')
       .replaceAll(' ', '\u00a0'),
   );
-  const outermost = `${summary.time === 'discrete' ? 'Largest' : 'Rightmost'} ${model.kind === 'delay' ? 'characteristic roots' : 'eigenvalues'}`;
+  const outermost = `${summary.time === 'discrete' ? 'Largest' : 'Rightmost'} ${kindOf(model).hasRootChains ? 'characteristic roots' : 'eigenvalues'}`;
   const notes = notesOf(model, analysis);
   const sections = [
     wrap(`${name} is ${describeModel(model, analysis)}.`),

@@ -1,43 +1,21 @@
 /** The words that the terminal and the page share. */
+
 import { cx } from '#lib';
+import { MEASURES, measureNamed } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
+import { knownDigits, withoutNoise } from '../measures/story.js';
+import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
 import { formatComplex, formatNumber } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
 
-const NAMES: Record<string, string> = {
-  hinfNorm: 'H-infinity norm',
-  linfNorm: 'L-infinity norm',
-  h2Norm: 'H2 norm',
-  kreissConstant: 'Kreiss constant',
-};
-
-const MEANINGS: Record<string, string> = {
-  spectralAbscissa: 'the largest real part of an eigenvalue; below 0 is stable',
-  spectralRadius: 'the largest modulus of an eigenvalue; below 1 is stable',
-  numericalAbscissa: 'the fastest rate at which a disturbance can start to grow',
-  numericalRadius: 'a number r such that k steps magnify by at most 2 r^k',
-  stabilityRadius: 'the size (2-norm) of the smallest perturbation that destabilises',
-  hinfNorm: 'the largest gain over all frequencies; infinite if unstable',
-  linfNorm: 'the largest gain over all frequencies, stable or not',
-  h2Norm: 'the root of the energy of the impulse response',
-  delayMargin: 'how much longer the delay can get',
-  pseudospectralAbscissa: 'the spectral abscissa after the worst perturbation of size ε',
-  pseudospectralRadius: 'the spectral radius after the worst perturbation of size ε',
-  kreissConstant: 'a disturbance can grow at least this many times before it decays',
-  distanceToUncontrollability: 'the smallest change to A and B that puts a mode out of reach',
-  distanceToUnobservability: 'the smallest change to A and C that hides a mode',
-  distanceToUnstabilizability: 'the smallest change after which no feedback can stabilise',
-};
-
 export const measureName = (call: string): string =>
-  NAMES[call] ?? call.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+  MEASURES.find((measure) => measure.call === call)?.words.name ?? call.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
 
 export function resultLabel({ call, options }: Result): string {
   const detail =
     options.epsilon !== undefined ? `, ε = ${formatNumber(Number(options.epsilon))}` : options.field === 'real' ? ', real' : '';
-  return measureName(call) + detail;
+  return measureName(call) + detail + (options.weights ? ', relative' : '');
 }
 
 /** The bounds as a margin when they are tight, or else as a range. */
@@ -52,34 +30,31 @@ export const TABLE_HEAD = ['measure', 'value', 'bounds', 'guarantee', 'at'];
 
 export const resultCells = (result: Result): string[] => [
   resultLabel(result),
-  formatNumber(result.value, 8),
+  formatNumber(result.value, knownDigits(result, 8)),
   boundsText(result),
   result.converged ? result.guarantee : 'not converged',
-  !result.point ? '' : cx.isFiniteComplex(result.point) ? formatComplex(result.point, 5) : 'infinity',
+  !result.point
+    ? ''
+    : cx.isFiniteComplex(result.point)
+      ? formatComplex(withoutNoise(result.point, result.call.endsWith('Abscissa')), 5)
+      : 'infinity',
 ];
 
 export const glossary = ({ results }: Analysis): [string, string][] => [
-  ...[...new Set(results.map(({ call }) => call))]
-    .filter((call) => call in MEANINGS)
-    .map((call): [string, string] => [measureName(call), MEANINGS[call]]),
+  ...[...new Set(results.map(({ call }) => call))].map((call): [string, string] => [
+    measureName(call),
+    measureNamed(call).words.meaning,
+  ]),
+  ...results
+    .filter(({ options }) => options.weights)
+    .slice(0, 1)
+    .map((): [string, string] => ['relative', 'each coefficient changes by that share of its own norm']),
   ['global, local', 'proved to be the extreme case; or only the most extreme one found'],
 ];
 
 export function describeModel(model: Model, { model: summary }: Analysis): string {
-  const { order, inputs, outputs, time } = summary;
-  const field = summary.complex ? 'complex' : 'real';
-  switch (model.kind) {
-    case 'matrix':
-      return `a ${field} ${order} by ${order} matrix, taken as ${time === 'discrete' ? 'x[k+1] = A x[k]' : "x' = A x"} (${time} time)`;
-    case 'stateSpace':
-      return `a ${field} ${model.E ? 'descriptor' : 'state-space'} model with ${counted(order, 'state')}, ${counted(inputs, 'input')} and ${counted(outputs, 'output')}, in ${time} time`;
-    case 'delay':
-      return `a ${field} delay system with ${counted(order, 'state')} and delays ${model.delays.map((delay) => formatNumber(delay)).join(', ')}`;
-    case 'nonlinear':
-      return `a nonlinear eigenvalue problem of order ${order} with ${counted(model.terms.length, 'term')}, in ${time} time`;
-    case 'polynomial':
-      return `a ${field} matrix polynomial of order ${order} and degree ${model.coefficients.length - 1}, in ${time} time`;
-  }
+  const { name, describe } = kindOf(model).words;
+  return describe?.(model, summary) ?? `${name} of order ${summary.order}, in ${summary.time} time`;
 }
 
 /** Warnings, assumptions and what was left out, each once. */
@@ -93,11 +68,8 @@ export function notesOf(model: Model, { results, skipped, stable, verdict }: Ana
   const distinct = warnings.filter(
     ([, text], k) => warnings.findIndex((other) => other[1] === text) === k && !verdict[0].includes(text),
   );
-  const defaults = model.kind === 'stateSpace' ? (['B', 'C'] as const).filter((name) => !model[name]) : [];
   return [
-    ...defaults.map(
-      (name) => `The model has no ${name}, so it is the identity: every state is ${name === 'B' ? 'an input' : 'an output'}.`,
-    ),
+    ...(kindOf(model).words.notes?.(model) ?? []),
     ...distinct.map(([label, text]) => `${label}: ${text}`),
     ...skipped.map(({ call, reason, failed }) => `${measureName(call)} ${failed ? 'failed' : 'was left out'}: ${reason}.`),
   ];

@@ -1,4 +1,5 @@
 /** Matrix arguments, checked for finiteness and for sizes that fit. */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -8,6 +9,7 @@ import {
   asSparse,
   cholesky,
   cx,
+  forEachEntry,
   frobenius,
   InputError,
   Matrix,
@@ -19,6 +21,7 @@ import {
   shapeOf,
   sumFactorizer,
 } from '#lib';
+import { greatest } from './lists.js';
 
 export const matrixSchema = z.custom<MatrixLike>((value) => typeof value === 'object' && value !== null, {
   error: 'must be a matrix',
@@ -89,4 +92,14 @@ export function compactly(matrices: readonly (AnyMatrix | undefined)[]): readonl
     (!(M instanceof Matrix) ||
       M.data.reduce((count, entry) => count + Number(entry !== 0), 0) <= WORTH_SPARSE.density * M.data.length);
   return matrices.every((M) => !M || isThin(M)) ? matrices.map((M) => M && asSparse(M)) : matrices;
+}
+
+/** The greatest column sum: within a modest factor of the norm, for a matrix of any size. */
+export function columnBound(M: AnyMatrix | undefined): number {
+  if (!M) return 1;
+  const sums = new Float64Array(M.cols);
+  forEachEntry(M, (_i, j, re, im) => {
+    sums[j] += Math.hypot(re, im);
+  });
+  return Math.max(0, greatest(sums));
 }

@@ -23,3 +23,7 @@ export function formatComplex({ re, im }: { re: number; im: number }, digits = 4
     ? formatNumber(re, digits)
     : `${formatNumber(re, digits)} ${im < 0 ? '-' : '+'} ${formatNumber(Math.abs(im), digits)}i`;
 }
+
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+
+export const fieldName = (isComplex: boolean): string => (isComplex ? 'complex' : 'real');

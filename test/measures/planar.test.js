@@ -283,7 +283,9 @@ describe('the distance to uncontrollability', () => {
     const large = analyze(
       stateSpace({ A: stableMatrix(new Random(), 40), B: new Random().matrix(40, 1), C: new Random().matrix(1, 40) }),
     );
-    expect(large.skipped.find(({ call }) => call === 'distanceToUncontrollability').reason).toContain('resolvent run');
+    expect(large.skipped.find(({ call }) => call === 'distanceToUncontrollability').reason).toContain(
+      '--measure distanceToUncontrollability',
+    );
     expect(large.verdict.at(-1)).toMatch(/grows at least .* and none more than/);
   });
 });

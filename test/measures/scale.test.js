@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { numericalAbscissa, pseudospectralAbscissa, spectralAbscissa, stabilityRadius } from 'resolvent';
 import { expect, test } from 'vitest';
 import { Random, scaled, shifted, singularValues } from '#lib';
-import { unitCrossings } from '../../src/eigen/squared-hamiltonian.js';
+import { unitCrossings } from '../../src/eigen/hamiltonian/squared-hamiltonian.js';
 import { grcar } from '../../src/gallery/index.js';
 
 test.each([1e-100, 1e100])('the answers scale with the matrix, by %d', (factor) => {

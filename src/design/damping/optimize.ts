@@ -1,10 +1,12 @@
 /** Viscosities that damp a structure best, over all frequencies or in chosen bands (Jakovčević Stor, Mitchell, Tomljanović and Ugrica 2023). */
+
 import * as z from 'zod';
 import { asDense, type Complex, InputError, Random } from '#lib';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
-import { asModel } from '../../models/constructors.js';
+import { asModel } from '../../models/kinds.js';
 import type { ModelLike } from '../../models/model.js';
+import { asPolynomial } from '../../models/questions.js';
 import { type Evaluation, isBetter, minimize, type Optimum, type Sloped } from '../../optimize/bfgs-sqp.js';
 import { combine, type Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';
@@ -203,8 +205,9 @@ export function optimizeDamping(structure: DampedStructure, given?: DampingOptio
 /** As a job: the model is the polynomial K + λ C + λ² M, and the dampers are among the options. */
 export function dampingJob(given: ModelLike, options: z.input<typeof dampingJobSchema>): DampingResult {
   const [model, { dampers, internalDamping, ...rest }] = [asModel(given), validateOptions(dampingJobSchema, options)];
-  if (model.kind !== 'polynomial' || model.coefficients.length !== 3)
+  const { coefficients = [] } = asPolynomial(model) ?? {};
+  if (coefficients.length !== 3)
     throw unsupported('optimizeDamping', model, 'it needs the matrix polynomial with coefficients [K, C, M]');
-  const [K, C, M] = model.coefficients.map((coefficient) => asDense(coefficient));
+  const [K, C, M] = coefficients.map((coefficient) => asDense(coefficient));
   return optimizeDamping(new DampedStructure({ M, K, C, dampers, internalDamping }), rest);
 }

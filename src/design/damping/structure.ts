@@ -1,4 +1,5 @@
 /** M x'' + (C + sum v_j g_j g_j^T) x' + K x = 0, reduced once to its undamped modes. */
+
 import * as z from 'zod';
 import {
   add,
@@ -15,9 +16,8 @@ import {
   solveTriangular,
   timesAdjoint,
 } from '#lib';
-import { DampedModes, type Modes } from '../../eigen/damped-modes.js';
-import { matrixPolynomial } from '../../models/constructors.js';
-import type { MatrixPolynomial } from '../../models/model.js';
+import { DampedModes, type Modes } from '../../eigen/polynomial/damped-modes.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
 import { definiteFactor, denseArgument, matrixSchema, requireHermitian, squareArgument } from '../../support/inputs.js';
 import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';

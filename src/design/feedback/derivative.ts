@@ -18,7 +18,7 @@ import {
   subtract,
   timesAdjoint,
 } from '#lib';
-import { columnsFrom, split } from '../../eigen/subspaces.js';
+import { columnsFrom, split } from '../../eigen/pencils/subspaces.js';
 import { EPS } from '../../support/numbers.js';
 import { type Part, withoutE } from '../plant.js';
 

@@ -2,11 +2,13 @@
 
 import * as z from 'zod';
 import { add, type Complex, cx, InputError, LU, type Matrix, multiply, scaled, sideBySide, stacked } from '#lib';
-import { rowsOf } from '../../eigen/subspaces.js';
+import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
-import { matrixPolynomial } from '../../models/constructors.js';
-import type { MatrixPolynomial, ModelLike, StateSpace } from '../../models/model.js';
+import type { ModelLike } from '../../models/model.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
+import { asPolynomial } from '../../models/questions.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
 import { denseArgument, matrixSchema, scalarSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
@@ -23,8 +25,8 @@ export function assignEigenstructure(
 ): Design<StateSpace | MatrixPolynomial> & { B: Matrix; gain: Matrix } {
   const { replace, poles, shapes } = validate(schema, spec, '');
   const plant = plantOf('assignEigenstructure', given);
-  const { model, isReal } = plant;
-  if (model.kind !== 'polynomial') throw unsupported('assignEigenstructure', model, 'it needs a matrix polynomial');
+  const [model, { isReal }] = [asPolynomial(plant.model), plant];
+  if (!model) throw unsupported('assignEigenstructure', plant.model, 'it needs a matrix polynomial');
   if (poleList(poles, 'poles', isReal).length !== replace.length)
     throw new InputError('SHAPE_MISMATCH', `poles has length ${poles.length}, but replace has length ${replace.length}`);
   const Y = denseArgument(shapes, 'shapes', model.coefficients[0].rows, poles.length);

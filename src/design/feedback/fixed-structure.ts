@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { InputError } from '#lib';
 import { serializable } from '../../measures/result.js';
-import { transferFunction } from '../../models/transfer-function.js';
+import { transferFunction } from '../../models/state-space/transfer-function.js';
 import { maximizeLinear } from '../../optimize/linear-program.js';
 import { combine, inner, type Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';

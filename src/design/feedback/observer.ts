@@ -23,13 +23,13 @@ import {
   unlessFailing,
 } from '#lib';
 import { padded } from '../../eigen/krylov/subspace.js';
-import { rowsOf, split } from '../../eigen/subspaces.js';
+import { rowsOf, split } from '../../eigen/pencils/subspaces.js';
 import { sylvester } from '../../equations/linear.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
-import { stateSpace } from '../../models/constructors.js';
 import { withUnits } from '../../models/dense/realization.js';
-import type { ModelLike, StateSpace } from '../../models/model.js';
+import type { ModelLike } from '../../models/model.js';
+import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
 import { IterationControl } from '../../support/control.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { EPS, formatNumber, powerOfTwo } from '../../support/numbers.js';
@@ -37,7 +37,7 @@ import { unitsOf } from '../../support/units/system.js';
 import { colsIn, columnUnits, inUnits, rowsIn, similarity, statesFrom, undone } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
-import { type Part, poleList, realized, timingOf } from '../plant.js';
+import { type Part, poleList, realized } from '../plant.js';
 import { reachable } from '../structure/controllability.js';
 import { missedPoles, placed, placementFields, rateOf } from './place-poles.js';
 

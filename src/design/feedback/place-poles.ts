@@ -17,9 +17,12 @@ import {
   timesAdjoint,
   unlessFailing,
 } from '#lib';
-import { columnsFrom, split } from '../../eigen/subspaces.js';
+import { columnsFrom, split } from '../../eigen/pencils/subspaces.js';
 import { serializable } from '../../measures/result.js';
-import type { MatrixPolynomial, ModelLike, StateSpace } from '../../models/model.js';
+import type { ModelLike } from '../../models/model.js';
+import type { MatrixPolynomial } from '../../models/polynomial/kind.js';
+import { asFirstOrder } from '../../models/questions.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
 import { IterationControl, type Stats } from '../../support/control.js';
 import { scalarSchema } from '../../support/inputs.js';
 import { greatest } from '../../support/lists.js';
@@ -220,7 +223,7 @@ function placedFrom(
 export function placePoles(model: ModelLike, poles: readonly Scalar[], options?: PlacementOptions): Placement {
   const settings = validateOptions(schema, options);
   const [plant, control] = [plantOf('placePoles', model), new IterationControl(settings)];
-  if (settings.derivative && plant.model.kind === 'polynomial')
+  if (settings.derivative && !asFirstOrder(plant.model))
     throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
   const wanted = poleList(poles, 'poles', plant.isReal);
   const even = evenPart(plant, plant.time, rateOf(wanted));

@@ -26,7 +26,7 @@ import {
   svd,
   timesAdjoint,
 } from '#lib';
-import { columnsFrom, complement, rowsOf } from '../../eigen/subspaces.js';
+import { columnsFrom, complement, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { type Evaluation, minimize } from '../../optimize/bfgs-sqp.js';
 import type { Vector } from '../../optimize/vectors.js';
 import type { IterationControl } from '../../support/control.js';

@@ -23,7 +23,7 @@ import {
   subtract,
   timesAdjoint,
 } from '#lib';
-import { complement, nearKernel, rowsOf } from '../../eigen/subspaces.js';
+import { complement, nearKernel, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { lyapunov, stein } from '../../equations/linear.js';
 import { serializable } from '../../measures/result.js';
 import { type Boundary, boundaryOf } from '../../models/boundary.js';

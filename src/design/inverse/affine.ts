@@ -1,4 +1,5 @@
 /** The member of an affine family of matrix polynomials that has given eigenvalues, by Newton's method on determinants (Elhay 2011). */
+
 import * as z from 'zod';
 import {
   add,
@@ -21,8 +22,7 @@ import {
 } from '#lib';
 import { serializable } from '../../measures/result.js';
 import { poles } from '../../measures/spectra.js';
-import { matrixPolynomial } from '../../models/constructors.js';
-import type { MatrixPolynomial } from '../../models/model.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
 import { combine, type Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';
 import { denseArgument, matrixSchema, scalarSchema, squareArgument } from '../../support/inputs.js';

@@ -1,4 +1,5 @@
 /** Inverse eigenvalue problems that are solved in finitely many steps (Elhay 2011). */
+
 import * as z from 'zod';
 import {
   add,
@@ -14,8 +15,8 @@ import {
 } from '#lib';
 import { serializable } from '../../measures/result.js';
 import { poles } from '../../measures/spectra.js';
-import { matrixPolynomial, stateSpace } from '../../models/constructors.js';
-import type { MatrixPolynomial } from '../../models/model.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
+import { stateSpace } from '../../models/state-space/state-space.js';
 import { definiteFactor, denseArgument, matrixSchema, requireHermitian, squareArgument } from '../../support/inputs.js';
 import { greatest, sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';

@@ -13,20 +13,20 @@ import {
   singularValues,
   svd,
 } from '#lib';
-import { trailing } from '../../eigen/staircase.js';
-import { columnsFrom, gradedBasis, rowsOf } from '../../eigen/subspaces.js';
+import { trailing } from '../../eigen/pencils/staircase.js';
+import { columnsFrom, gradedBasis, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
-import { stateSpace } from '../../models/constructors.js';
 import { properPart } from '../../models/dense/descriptor.js';
 import { evened, type FullRealization, withoutUnlinkedStates } from '../../models/dense/realization.js';
-import type { ModelLike, StateSpace } from '../../models/model.js';
+import type { ModelLike } from '../../models/model.js';
+import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { unitsOf } from '../../support/units/system.js';
 import { columnUnits, inUnits, rowsIn, statesFrom } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
-import { realized, timingOf, withoutE } from '../plant.js';
+import { realized, withoutE } from '../plant.js';
 
 export const rankOptions = record({
   /** Singular values below this times the norm of their matrix count as zero. */

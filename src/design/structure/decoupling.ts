@@ -17,15 +17,15 @@ import {
   subtract,
   timesAdjoint,
 } from '#lib';
-import { finiteZeros, rightSingularPart, staircase } from '../../eigen/staircase.js';
-import { complement, split } from '../../eigen/subspaces.js';
+import { finiteZeros, rightSingularPart, staircase } from '../../eigen/pencils/staircase.js';
+import { complement, split } from '../../eigen/pencils/subspaces.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
 import { rightmostFirst } from '../../measures/spectra.js';
 import { boundaryOf } from '../../models/boundary.js';
-import { stateSpace } from '../../models/constructors.js';
 import { withUnits } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
+import { stateSpace, timingOf } from '../../models/state-space/state-space.js';
 import { IterationControl } from '../../support/control.js';
 import { denseArgument, matrixSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
@@ -35,7 +35,7 @@ import { colsIn, columnUnits, rowsIn, undone, unitColumns } from '../../support/
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { stabilizingGain } from '../feedback/stabilize.js';
-import { finitePart, type Pencil, realized, timingOf } from '../plant.js';
+import { finitePart, type Pencil, realized } from '../plant.js';
 import { rankOptions } from './controllability.js';
 
 const schema = record({ /** The G in E x' = A x + B u + G d. */ disturbance: matrixSchema, ...rankOptions.shape });

@@ -22,11 +22,11 @@ import {
   solve,
   stacked,
 } from '#lib';
-import { nearKernel, rowsOf, split } from '../../eigen/subspaces.js';
+import { nearKernel, rowsOf, split } from '../../eigen/pencils/subspaces.js';
 import { serializable } from '../../measures/result.js';
-import type { FullRealization } from '../../models/dense/realization.js';
-import { type Unitless, unitless } from '../../models/dense/realization.js';
-import type { ModelLike, StateSpace } from '../../models/model.js';
+import { type FullRealization, type Unitless, unitless } from '../../models/dense/realization.js';
+import type { ModelLike } from '../../models/model.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { unitColumns } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';

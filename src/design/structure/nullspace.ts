@@ -2,13 +2,13 @@
 
 import * as z from 'zod';
 import { cx, frobenius, InputError, Matrix, multiply, rescaled, solve, subtract } from '#lib';
-import { rightSingularPart } from '../../eigen/staircase.js';
-import { complement, nearKernel, rowsOf } from '../../eigen/subspaces.js';
+import { rightSingularPart } from '../../eigen/pencils/staircase.js';
+import { complement, nearKernel, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { serializable } from '../../measures/result.js';
 import type { Time } from '../../models/boundary.js';
-import type { FullRealization } from '../../models/dense/realization.js';
-import { systemPencil } from '../../models/dense/realization.js';
-import type { ModelLike, StateSpace } from '../../models/model.js';
+import { type FullRealization, systemPencil } from '../../models/dense/realization.js';
+import type { ModelLike } from '../../models/model.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
 import { IterationControl } from '../../support/control.js';
 import { scalarSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';

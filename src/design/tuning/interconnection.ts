@@ -17,19 +17,19 @@ import {
   stacked,
   timesAdjoint,
 } from '#lib';
-import { columnsFrom, rowsOf } from '../../eigen/subspaces.js';
+import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
 import type { Result } from '../../measures/result.js';
 import { boundaryOf } from '../../models/boundary.js';
-import { delaySystem, stateSpace } from '../../models/constructors.js';
+import { type DelaySystem, delaySystem } from '../../models/delay/kind.js';
 import { unlessZero } from '../../models/dense/realization.js';
-import { realizationOf } from '../../models/dense/state-space-system.js';
-import { type DelaySystem, orderOf, type StateSpace } from '../../models/model.js';
+import { orderOf } from '../../models/questions.js';
+import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
+import { realizationOf } from '../../models/state-space/state-space-system.js';
 import { denseArgument } from '../../support/inputs.js';
 import { sum } from '../../support/lists.js';
 import { unitsOf } from '../../support/units/system.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
 import { borderedAt, loopOf, nullPairOf } from '../loop.js';
-import { timingOf } from '../plant.js';
 
 export type Tunable = StateSpace | DelaySystem;
 

@@ -1,13 +1,16 @@
 /** Controllers of fixed order that optimise a measure, by nonsmooth descent (Burke, Henrion, Lewis and Overton 2006). */
+
 import * as z from 'zod';
 import { ComputationError, frobenius, InputError, Matrix, Random, TooLargeError } from '#lib';
 import { measureNamed } from '../../measures/catalog.js';
 import { unsupported } from '../../measures/measure.js';
 import { type Result, serializable } from '../../measures/result.js';
 import { boundaryOf } from '../../models/boundary.js';
-import { asModel, stateSpace } from '../../models/constructors.js';
-import { requireDenseRoom } from '../../models/dense/matrix-system.js';
-import { type ModelLike, orderOf, type StateSpace } from '../../models/model.js';
+import { asModel } from '../../models/kinds.js';
+import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
+import type { ModelLike } from '../../models/model.js';
+import { asDelayed, asFirstOrder, orderOf, ownTiming } from '../../models/questions.js';
+import { type StateSpace, stateSpace } from '../../models/state-space/state-space.js';
 import { Subject } from '../../models/subject.js';
 import { type Evaluation, isBetter, minimize, type Optimum } from '../../optimize/bfgs-sqp.js';
 import type { Vector } from '../../optimize/vectors.js';
@@ -17,7 +20,6 @@ import { range } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
-import { timingOf } from '../plant.js';
 import { Interconnection, type Tunable } from './interconnection.js';
 
 export const tuneSchema = record({
@@ -72,12 +74,11 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning {
   const settings = validateOptions(tuneSchema, options);
   const { objective, measureOptions, order, maxGain } = settings;
   const checked = asModel(given);
-  const model = checked.kind === 'matrix' ? stateSpace({ A: checked.A }) : checked;
-  if (model.kind !== 'stateSpace' && model.kind !== 'delay')
-    throw unsupported('tune', model, 'it needs a state-space model or a delay system');
+  const model = asFirstOrder(checked) ?? asDelayed(checked);
+  if (!model) throw unsupported('tune', checked, 'it needs a state-space model or a delay system');
   if (orderOf(model) === 0) throw new InputError('EMPTY', 'the model has no states');
   requireDenseRoom(orderOf(model), false);
-  const timing = model.kind === 'stateSpace' ? timingOf(model) : { time: 'continuous' as const };
+  const timing = ownTiming(model) ?? { time: 'continuous' };
   const spectral = timing.time === 'discrete' ? 'spectralRadius' : 'spectralAbscissa';
   if (/spectral/.test(objective) && objective.endsWith('Radius') !== (timing.time === 'discrete'))
     throw new InputError('INVALID_OPTION', `options.objective cannot be "${objective}" for a model in ${timing.time} time`);

@@ -12,7 +12,7 @@ import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { GrowingBasis, padded, Subspace } from '../krylov/subspace.js';
-import { type Bounds, boundFromRitz, boundOnComplement } from '../ritz-bounds.js';
+import { type Bounds, boundFromRitz, boundOnComplement } from '../partial/ritz-bounds.js';
 import { checkedFamily, eigenvalueFamily, familyFields, type HermitianFamily, type Parameter, singularFamily } from './family.js';
 
 const familySchema = record(familyFields);

@@ -1,11 +1,12 @@
 /** Writes MAT-files of version 5, which MATLAB, Octave and SciPy all read. */
+
 import { type AnyMatrix, Matrix, TooLargeError } from '#lib';
+import type { NamedMatrices } from '../../models/shelf.js';
 import { bytesOf } from '../binary.js';
 import { MOST_BYTES } from '../limits.js';
 import { CLASS, COMPLEX_FLAG, ELEMENT, HEADER } from './mat5.js';
 
 /** A list becomes a cell array. */
-export type NamedMatrices = Record<string, AnyMatrix | readonly AnyMatrix[]>;
 
 function element(type: number, parts: Uint8Array[]): Uint8Array[] {
   const length = parts.reduce((total, part) => total + part.length, 0);

@@ -1,6 +1,5 @@
 /** Which family of methods answers a question, from the model's size and storage and from the options. */
 import { UnsupportedError } from '#lib';
-import { KIND_NAMES } from '../../models/model.js';
 import type { Subject } from '../../models/subject.js';
 import type { Uncertainty } from '../uncertainty.js';
 
@@ -10,15 +9,14 @@ export type Route = 'level-set' | 'subspace' | 'two-level' | 'support-function';
 /** `realHasLevelSets` is for the question that real spectral perturbations can answer globally. */
 export function routeOf(subject: Subject, options: Partial<Uncertainty> & { method: string }, realHasLevelSets: boolean): Route {
   const { method, field = 'complex', norm, structure } = options;
-  const { kind } = subject.model;
-  const firstOrder = kind === 'matrix' || kind === 'stateSpace';
+  const { kind } = subject;
   const plain = field === 'complex' && !structure;
-  const hasLevelSets = kind !== 'nonlinear' && (plain || (realHasLevelSets && !structure && norm === 'spectral'));
+  const hasLevelSets = kind.dense !== undefined && (plain || (realHasLevelSets && !structure && norm === 'spectral'));
   const possible: Record<Route, boolean> = {
     'level-set': hasLevelSets,
     subspace: plain,
-    'two-level': firstOrder,
-    'support-function': plain && kind === 'nonlinear',
+    'two-level': kind.firstOrder !== undefined,
+    'support-function': plain && !kind.dense,
   };
   const preferred: Route[] = subject.isLarge
     ? ['subspace', 'two-level', 'level-set']
@@ -31,13 +29,13 @@ export function routeOf(subject: Subject, options: Partial<Uncertainty> & { meth
   const route = method === 'auto' ? preferred.find((candidate) => possible[candidate]) : asked;
   if (route === 'support-function' && plain && method !== 'auto') return route;
   if (route && possible[route]) return route;
-  const what = `${structure ? 'structured ' : ''}${field} perturbations of ${KIND_NAMES[kind]} in the ${norm ?? 'spectral'} norm`;
+  const what = `${structure ? 'structured ' : ''}${field} perturbations of ${kind.words.name} in the ${norm ?? 'spectral'} norm`;
   const working = Object.entries(possible).flatMap(([name, works]) =>
     works ? [`"${name === 'level-set' ? 'criss-cross' : name}"`] : [],
   );
   if (working.length > 0)
     throw new UnsupportedError(`method "${method}" does not serve ${what}. The choices are "auto", ${working.join(', ')}`);
-  const other = kind === 'nonlinear' ? '' : ', and real ones in the spectral norm for the stability radius';
+  const other = !kind.dense ? '' : ', and real ones in the spectral norm for the stability radius';
   throw new UnsupportedError(
     `no method here serves ${what} for this measure. The choices for it are unstructured complex perturbations${other}`,
   );

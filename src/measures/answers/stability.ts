@@ -1,7 +1,7 @@
 /** Which side of the boundary the eigenvalues are on, and how far rounding may have moved them. */
 
 import { type Complex, cx, dot, Matrix } from '#lib';
-import { type Polished, polishedEigenvalue } from '../../eigen/polish.js';
+import { type Polished, polishedEigenvalue } from '../../eigen/nonlinear/polish.js';
 import type { Boundary } from '../../models/boundary.js';
 import type { LocalSystem, Spectrum } from '../../models/system.js';
 import { maxBy, range, sortBy } from '../../support/lists.js';

@@ -1,4 +1,4 @@
-/** The answers of the two-level method: several starts, the best local optimum, and the complex measure as the other bound. */
+/** The answers of the two-level method: the best local optimum, and the complex measure as the other bound. */
 
 import {
   type AnyMatrix,
@@ -11,24 +11,25 @@ import {
   norm,
   normBound,
   pseudoInverse,
-  Random,
   timesAdjoint,
 } from '#lib';
-import { ClosedLoop, rateAlong, type Triple } from '../../methods/two-level/closed-loop.js';
+import { ClosedLoop } from '../../methods/two-level/closed-loop.js';
 import { type Ascent, Flow, STEPS_EACH_ITERATION } from '../../methods/two-level/flow.js';
-import { destabilize, expandAndContract, newtonBisection } from '../../methods/two-level/outer.js';
+import { CLOSED_GAP, MultiStart } from '../../methods/two-level/multi-start.js';
+import { expandAndContract, newtonBisection } from '../../methods/two-level/outer.js';
 import { type Element, lowRankStructure, onPattern, patternOf, scaledElement } from '../../methods/two-level/structure.js';
 import { AXIS, type Boundary } from '../../models/boundary.js';
-import { stateSpace } from '../../models/constructors.js';
 import { properPart } from '../../models/dense/descriptor.js';
-import { realizationOf } from '../../models/dense/state-space-system.js';
-import { SMALL_ORDER } from '../../models/large/large-system.js';
-import { isUnported } from '../../models/large/loop.js';
-import { type MatrixModel, type Model, orderOf, type StateSpace } from '../../models/model.js';
+import type { LargeSystem } from '../../models/large/large-system.js';
+import { isUnported } from '../../models/loop.js';
+import type { Model } from '../../models/model.js';
+import { asFirstOrder, orderOf } from '../../models/questions.js';
 import { largestOf } from '../../models/response.js';
+import { type StateSpace, stateSpace } from '../../models/state-space/state-space.js';
+import { realizationOf } from '../../models/state-space/state-space-system.js';
 import { Subject } from '../../models/subject.js';
 import type { ControlOptions, IterationControl } from '../../support/control.js';
-import { linspace, maxBy, sortBy } from '../../support/lists.js';
+import { sortBy } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { unsupported } from '../measure.js';
 import type { Answer, Influence, Perturbation } from '../result.js';
@@ -38,18 +39,9 @@ import { doubtsOf, largeSpectral, leadingEigenpair, NOT_SETTLED, outerBound } fr
 type Options = Uncertainty & ControlOptions & { method: string };
 type Bounded = Answer & { lower: number; upper: number };
 
-const RANDOM_STARTS = 6;
-const SPREAD_STARTS = 6;
-/** A start is first followed only until a step promises this share of its rise; just the best is then settled. */
-const SCOUTING = { early: 1e-3, steps: 40 };
-/** Of a large model, a start is followed only if its first step gets this share as far as the best one. */
-const WORTH_FOLLOWING = 0.5;
 /** The search for a destabilising perturbation ends at this many times the size of the model. */
 const CEILING = 1e4;
-const RIVAL_MARGIN = 1e-6;
 const ENTRIES_REPORTED = 10;
-/** Bounds this near each other, relative to the value, show that it is the global one. */
-const CLOSED_GAP = 1e-8;
 
 /** The entries that carry most of ‖Δ‖². At an optimum Δ is along the gradient, so they are also the most sensitive ones. */
 function influenceOf(delta: Perturbation): Influence[] | undefined {
@@ -72,7 +64,7 @@ function influenceOf(delta: Perturbation): Influence[] | undefined {
 
 /** The witness, what matters in it, and its coordinates in the user's basis. */
 export function explained(
-  model: MatrixModel | StateSpace,
+  model: StateSpace,
   { structure }: Uncertainty,
   delta: Perturbation,
 ): Pick<Answer, 'perturbation' | 'influence' | 'parameters'> {
@@ -85,83 +77,48 @@ export function explained(
   return { ...fields, parameters: parameters.entries().map((z) => (parameters.isComplex ? z : z.re)) };
 }
 
-interface Start {
-  triple: Triple;
-  direction: Element;
-  /** The size at which a complex perturbation in about this direction has its eigenvalue at the triple. */
-  size?: number;
-}
-
-function firstOrder({ model }: { model: Model }): MatrixModel | StateSpace {
-  if (model.kind === 'matrix' || model.kind === 'stateSpace') return model;
+function firstOrder({ model }: { model: Model }): StateSpace {
+  const plant = asFirstOrder(model);
+  if (plant) return plant;
   throw unsupported('the two-level method', model, 'it needs a first-order system');
 }
 
 /** The same loop without its infinite eigenvalues, which the flow cannot follow. What they pass through at once joins D. */
 function withoutInfiniteModes(subject: Subject): Subject {
-  const { model } = subject;
-  if (model.kind !== 'stateSpace' || !model.E || subject.isLarge) return subject;
+  const model = firstOrder(subject);
+  if (!model.E || subject.isLarge) return subject;
   const { proper, degree } = properPart(realizationOf(model));
   if (degree > 0 || proper.A.rows === model.A.rows) return subject;
   const { B, C, D = Matrix.zeros(C.rows, B.cols) } = proper;
   return new Subject(stateSpace({ ...proper, D, time: model.time }), subject.meter);
 }
 
-class Search {
-  readonly flow: Flow;
-  readonly model: MatrixModel | StateSpace;
-  readonly small: boolean;
+function searchOn(
+  subject: Subject,
+  finite: Subject,
+  boundary: Boundary,
+  options: Options,
+  control: IterationControl,
+): MultiStart {
+  const system = finite.large();
+  const followed = firstOrder(system);
+  if (followed.A.rows === 0)
+    throw unsupported('the two-level method', subject.model, 'this one has no finite eigenvalue to follow');
+  const settings = { extrapolate: options.method !== 'rank-one', mostSteps: STEPS_EACH_ITERATION * options.maxIterations };
+  const flow = new Flow(new ClosedLoop(system, followed, boundary), structureOf(firstOrder(subject), options), control, settings);
+  leadingEigenpair(system, boundary);
+  return new MultiStart(flow, control);
+}
 
-  constructor(
-    subject: Subject,
-    finite: Subject,
-    boundary: Boundary,
-    readonly options: Options,
-    control: IterationControl,
-  ) {
-    const [model, system] = [firstOrder(subject), finite.large()];
-    const followed = firstOrder(system);
-    if (followed.A.rows === 0) throw unsupported('the two-level method', model, 'this one has no finite eigenvalue to follow');
-    this.model = model;
-    this.small = followed.A.rows <= SMALL_ORDER;
-    const settings = { extrapolate: options.method !== 'rank-one', mostSteps: STEPS_EACH_ITERATION * options.maxIterations };
-    this.flow = new Flow(new ClosedLoop(system, followed, boundary), structureOf(model, options), control, settings);
-    leadingEigenpair(system, boundary);
-  }
-
-  /** The steepest direction for each outermost eigenvalue, for some points of the curve at `position`, and for some random vectors. */
-  starts(position: number, complex: Answer | undefined): Start[] {
-    const { loop, structure } = this.flow;
-    const { boundary, system } = loop;
-    const triples = loop.unperturbed();
-    const random = new Random();
-    const beside = triples.slice(0, this.small ? undefined : 1).map(({ value }) => boundary.parameter(value));
-    const extent = boundary === AXIS ? 1.5 * Math.max(...triples.map(({ value }) => cx.abs(value))) : Math.PI;
-    const spread = this.small ? linspace(system.isReal ? 0 : -extent, extent, SPREAD_STARTS) : [0];
-    const points = [...new Set([...beside, ...spread])].map((t) => boundary.point(position, t));
-    const forced = [...(complex?.point && cx.isFiniteComplex(complex.point) ? [complex.point] : []), ...points].flatMap(
-      (z) => loop.forcedAt(z) ?? [],
-    );
-    const seeds: (Omit<Start, 'direction'> & { u: Matrix; v: Matrix })[] = [
-      ...triples.map((triple) => ({ triple, u: triple.u, v: triple.v })),
-      ...forced.map(({ size, triple }) => ({ triple, u: triple.u, v: triple.v, size })),
-      ...Array.from({ length: this.small ? RANDOM_STARTS : 0 }, () => ({
-        triple: triples[0],
-        u: random.start(system.inputs),
-        v: random.start(system.outputs[0]),
-      })),
-    ];
-    return seeds.flatMap(({ u, v, ...start }) => {
-      const direction = structure.steepest(u, v);
-      return direction ? [{ ...start, direction }] : [];
-    });
-  }
-
-  answer({ state, converged }: Ascent, method: string): Omit<Answer, 'value'> {
-    const delta = scaledElement(state.direction, state.size);
-    const warnings = [...(converged ? [] : [NOT_SETTLED]), ...doubtsOf(this.flow.loop.system)];
-    return { point: state.triple.value, ...explained(this.model, this.options, delta), converged, method, warnings };
-  }
+function answerOf(
+  { state, converged }: Ascent,
+  system: LargeSystem,
+  model: StateSpace,
+  options: Options,
+): Omit<Answer, 'value' | 'method'> {
+  const delta = scaledElement(state.direction, state.size);
+  const warnings = [...(converged ? [] : [NOT_SETTLED]), ...doubtsOf(system)];
+  return { point: state.triple.value, ...explained(model, options, delta), converged, warnings };
 }
 
 const guaranteeOf = (lower: number, upper: number, size: number): 'global' | 'local' =>
@@ -177,24 +134,12 @@ export function structuredOutermost(
 ): Answer {
   const finite = withoutInfiniteModes(subject);
   if (complex && orderOf(finite.model) === 0 && complex.value < Infinity) return complex;
-  const search = new Search(subject, finite, boundary, options, control);
+  const search = searchOn(subject, finite, boundary, options, control);
   const { flow } = search;
   const { system } = flow.loop;
   const method = options.method === 'rank-one' ? 'rank-one' : 'two-level';
   const base = boundary.position(leadingEigenpair(system, boundary).value);
-  const starts = search
-    .starts(complex && Number.isFinite(complex.value) ? complex.value : base + options.epsilon, complex)
-    .filter(({ size, triple }) => complex || size === undefined || (options.field === 'real' && triple.value.im === 0));
-  const firsts = starts.flatMap(({ triple, direction }) => flow.depart(triple, options.epsilon, direction) ?? []);
-  const furthest = Math.max(...firsts.map(({ triple }) => triple.position));
-  const followed = firsts.filter(({ triple }) => search.small || triple.position - base >= WORTH_FOLLOWING * (furthest - base));
-  control.next('following the gradient flow');
-  const scouted = followed.length > 1 ? followed.map((state) => flow.ascend(state, SCOUTING).state) : followed;
-  const leaders = sortBy(scouted, ({ triple }) => -triple.position).slice(0, search.small ? 3 : 1);
-  const best = maxBy(
-    leaders.map((state) => flow.ascend(state)),
-    ({ state }) => state.triple.position,
-  );
+  const best = search.outermost(base, options.epsilon, complex, options.field === 'real');
   const bound = complex?.upper ?? outerBound(system, boundary) + options.epsilon;
   if (!best || best.state.triple.position < base) {
     const { vector: _vector, warnings = [], ...answer } = largeSpectral(system, boundary);
@@ -215,7 +160,8 @@ export function structuredOutermost(
     upper,
     resolution: upper - lower,
     guarantee: guaranteeOf(lower, upper, Math.abs(value - base)),
-    ...search.answer(best, method),
+    method,
+    ...answerOf(best, system, firstOrder(subject), options),
   };
 }
 
@@ -231,11 +177,7 @@ function illPosed(
 }
 
 /** The complex radius, where it is the structured one too: when it is infinite, or its witness is real and that is all that is asked. */
-function settledByComplex(
-  model: MatrixModel | StateSpace,
-  complex: Answer | undefined,
-  options: Uncertainty,
-): Bounded | undefined {
+function settledByComplex(model: StateSpace, complex: Answer | undefined, options: Uncertainty): Bounded | undefined {
   if (!complex || complex.converged === false) return undefined;
   const { value, lower = value, upper = value, perturbation } = complex;
   const answer = { ...complex, lower, upper };
@@ -258,9 +200,8 @@ export function structuredRadius(
   const mayStopEarly = options.method === 'auto' || orderOf(finite.model) === 0;
   const settled = mayStopEarly && settledByComplex(firstOrder(subject), complex, options);
   if (settled) return settled;
-  const search = new Search(subject, finite, boundary, options, control);
-  const { flow, model } = search;
-  const { system } = flow.loop;
+  const search = searchOn(subject, finite, boundary, options, control);
+  const [model, { system }] = [firstOrder(subject), search.flow.loop];
   const method = options.method === 'auto' ? 'expansion-contraction' : options.method;
   const bound = complex?.lower ?? Math.max(0, boundary.edge - outerBound(system, boundary));
   const { B, outputs, D } = system.loop;
@@ -273,29 +214,8 @@ export function structuredRadius(
     limit.direction || !options.structure ? limit.size : Infinity,
   );
 
-  const estimate = ({ triple, direction, size }: Start): number =>
-    size ?? (boundary.edge - triple.position) / Math.max(0, rateAlong(direction, triple));
-  let best: Ascent | undefined;
-  for (const start of Number.isFinite(ceiling) ? sortBy(search.starts(boundary.edge, complex), estimate) : []) {
-    const { triple, direction, size } = start;
-    if (
-      best &&
-      (best.state.size <= bound * (1 + CLOSED_GAP) || (!search.small && WORTH_FOLLOWING * estimate(start) > best.state.size))
-    )
-      break;
-    // Once some size is known to work, another start matters only if it gets beyond the boundary with less.
-    const rival = best && flow.move({ size: 0, triple }, best.state.size * (1 - RIVAL_MARGIN), direction);
-    const unstable = best
-      ? rival && flow.ascend(rival, SCOUTING).state
-      : destabilize(flow, triple, direction, ceiling, size && size * (1 + RIVAL_MARGIN));
-    if (!unstable || unstable.triple.position < boundary.edge) continue;
-    control.renew();
-    const ascent = (method === 'expansion-contraction' ? expandAndContract : newtonBisection)(flow, unstable);
-    const { value, position } = ascent.state.triple;
-    // A jump across the boundary, as through infinity, is no crossing.
-    const crosses = Math.abs(position - boundary.edge) <= 1e-8 * (cx.abs(value) + (ascent.state.size / natural) * system.scale);
-    if (crosses && !(best && best.state.size <= ascent.state.size)) best = ascent;
-  }
+  const outer = method === 'expansion-contraction' ? expandAndContract : newtonBisection;
+  const best = search.leastDestabilizing(outer, { floor: bound, natural, ceiling }, complex);
   const sized = (value: number): Pick<Answer, 'value' | 'guarantee'> & { lower: number; upper: number } => ({
     value,
     lower: Math.min(bound, value),
@@ -327,7 +247,8 @@ export function structuredRadius(
   }
   return {
     ...sized(best.state.size),
-    ...search.answer(best, method),
+    method,
+    ...answerOf(best, system, model, options),
     point: boundary.point(boundary.edge, boundary.parameter(best.state.triple.value)),
   };
 }

@@ -1,4 +1,5 @@
 /** Balanced truncation by the square-root method (Moore 1981; Tombs and Postlethwaite 1987). */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -15,8 +16,8 @@ import {
   stacked,
   svd,
 } from '#lib';
-import { stateSpace } from '../../models/constructors.js';
-import type { ModelLike, StateSpace } from '../../models/model.js';
+import type { ModelLike } from '../../models/model.js';
+import { type StateSpace, stateSpace } from '../../models/state-space/state-space.js';
 import { range, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validateOptions } from '../../support/validation.js';

@@ -17,11 +17,13 @@ import { lowRankLyapunov } from '../../equations/low-rank.js';
 import { adjointForm, pencilForm } from '../../equations/operators.js';
 import { boundaryOf, type Time } from '../../models/boundary.js';
 import { properPart } from '../../models/dense/descriptor.js';
-import { requireDenseRoom } from '../../models/dense/matrix-system.js';
 import { evened, withUnits } from '../../models/dense/realization.js';
-import { realizationOf } from '../../models/dense/state-space-system.js';
-import type { ModelLike, StateSpace } from '../../models/model.js';
+import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
+import type { ModelLike } from '../../models/model.js';
+import { asFirstOrder } from '../../models/questions.js';
 import { timeSchema } from '../../models/schemas.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
+import { realizationOf } from '../../models/state-space/state-space-system.js';
 import { Subject } from '../../models/subject.js';
 import { isSingular, weightedSum } from '../../support/inputs.js';
 import { once } from '../../support/once.js';
@@ -48,10 +50,12 @@ export interface Factored {
 const MOST_PORTS = 100;
 const LOW_RANK = { tolerance: 1e-12, acceptable: 1e-7, maxRank: 1500 };
 
+export const NOT_A_PLANT = 'it is defined here for state-space models';
+
 export function asPlant({ model }: Subject, call: string): StateSpace {
-  if (model.kind === 'matrix') return { kind: 'stateSpace', A: model.A, time: 'continuous' };
-  if (model.kind === 'stateSpace') return model;
-  throw unsupported(call, model, 'it is defined here for state-space models');
+  const plant = asFirstOrder(model);
+  if (plant) return plant;
+  throw unsupported(call, model, NOT_A_PLANT);
 }
 
 /** Whether the Gramians are to be found in low rank. */

@@ -3,15 +3,17 @@
 import type * as z from 'zod';
 import { add, adjointTimes, dot, frobenius, magnitudes, moduliOf, multiply, scaled, subtract } from '#lib';
 import { type Boundary, boundaryOf } from '../../models/boundary.js';
+import { asFirstOrder, orderOf } from '../../models/questions.js';
 import { timeSchema } from '../../models/schemas.js';
 import type { System } from '../../models/system.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
 import { roundingWarning } from '../answers/peak-gain.js';
 import { outermost } from '../answers/stability.js';
+import { type Declaration, eigensolve, runsIf } from '../declaration.js';
 import { commonOptions, defineMeasure, methodOption } from '../measure.js';
 import { alreadyBroken } from '../stability-radius.js';
-import { asPlant, type Factored, factoredOf, isThin } from './gramians.js';
+import { asPlant, type Factored, factoredOf, isThin, NOT_A_PLANT } from './gramians.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(), ...commonOptions });
 export type H2Options = z.input<typeof schema>;
@@ -44,7 +46,17 @@ function reductionError(system: System, boundary: Boundary): number {
   return Math.abs(quick - precise) * Math.sqrt(boundary.edge - boundary.position(pole));
 }
 
-export const H2_NORM = defineMeasure('h2Norm', schema, (subject, options) => {
+const DECLARED: Declaration<typeof schema> = {
+  call: 'h2Norm',
+  schema,
+  words: { name: 'H2 norm', meaning: 'the root of the energy of the impulse response' },
+  refusal: ({ model }) => (asFirstOrder(model) ? undefined : NOT_A_PLANT),
+  // A lightly damped model can need a low-rank factor of a thousand columns.
+  cost: ({ model, isLarge }) => (isLarge ? 4e-3 * orderOf(model) : 4 * eigensolve(orderOf(model))),
+  survey: { basics: ({ subject, stable, time }) => runsIf(subject.kind.isPlant && stable, { time }) },
+};
+
+export const H2_NORM = defineMeasure(DECLARED, (subject, options) => {
   options.time = subject.time(options.time);
   const [plant, boundary] = [asPlant(subject, 'h2Norm'), boundaryOf(options.time)];
   const thin = isThin(subject, plant);

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { asDense, type Complex, cx } from '#lib';
 import { arnoldiProjection } from '../../methods/grid/krylov.js';
 import { FieldOfValuesProfile } from '../../methods/level-set/field-of-values-profile.js';
-import { requireDenseRoom } from '../../models/dense/matrix-system.js';
+import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { Subject } from '../../models/subject.js';
 import { range } from '../../support/lists.js';

@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { add, type Complex, cx, frobenius, hessenbergResponse, Matrix, norm } from '#lib';
 import { boundaryOf, type Time } from '../../models/boundary.js';
-import { StateSpaceSystem } from '../../models/dense/state-space-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
+import { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
 import { Subject } from '../../models/subject.js';
 import type { System } from '../../models/system.js';
 import { maxBy, range } from '../../support/lists.js';
@@ -61,7 +61,7 @@ function bySchur(system: System): Evaluator {
 
 /** Deep in a stopband G is below the rounding errors of any orthogonal reduction, but not of an LU factorization. */
 export function evaluatorOf(subject: Subject, time: Time): Evaluator {
-  if (subject.isLarge || subject.model.kind === 'nonlinear') return (z) => subject.large().response(z)?.matrix();
+  if (subject.isLocal) return (z) => subject.large().response(z)?.matrix();
   const system = subject.asStateSpace().system(time);
   const quick = system instanceof StateSpaceSystem ? (byHessenberg(system) ?? bySchur(system)) : undefined;
   return (z) => quick?.(z) ?? system.response(z, 'precise')?.matrix();

@@ -1,4 +1,5 @@
 /** The pseudospectrum on a grid: at each point, the smallest perturbation that makes it an eigenvalue. */
+
 import * as z from 'zod';
 import {
   asDense,
@@ -19,14 +20,16 @@ import { byTwoSidedProjection } from '../../methods/grid/krylov.js';
 import { byReducedBasis } from '../../methods/grid/reduced-basis.js';
 import { COMPLEX } from '../../methods/perturbations/complex.js';
 import { AXIS, boundaryOf, edgeOf } from '../../models/boundary.js';
-import { MatrixSystem } from '../../models/dense/matrix-system.js';
-import { SMALL_ORDER } from '../../models/large/large-system.js';
-import { type ModelLike, orderOf } from '../../models/model.js';
+import { SMALL_ORDER } from '../../models/large/linearization.js';
+import { MatrixSystem } from '../../models/matrix/matrix-system.js';
+import type { ModelLike } from '../../models/model.js';
+import { orderOf } from '../../models/questions.js';
 import { boxSchema, timeSchema } from '../../models/schemas.js';
 import { Subject } from '../../models/subject.js';
 import { Meter } from '../../support/control.js';
 import { linspace } from '../../support/lists.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
+import { weightsOption } from '../measure.js';
 import { serializable } from '../result.js';
 import { perturbationClass } from '../uncertainty.js';
 import { type Box, defaultBox, defaultLevels } from './viewport.js';
@@ -35,6 +38,7 @@ export const gridSchema = record({
   box: boxSchema.optional(),
   points: z.array(z.int().min(1)).length(2).optional(),
   time: timeSchema.optional(),
+  weights: weightsOption,
   field: z.enum(['complex', 'real']).default('complex'),
   method: z.enum(['auto', 'dense', 'reduced-basis', 'krylov', 'direct']).default('auto'),
   tolerance: z.number().positive().lt(1).optional(),
@@ -95,26 +99,25 @@ function onGrid(
 
 export function boxFor(subject: Subject, time: Options['time'], marks: readonly Complex[] = []): Box {
   const boundary = boundaryOf(subject.time(time));
-  const local = subject.isLarge || subject.model.kind === 'nonlinear';
-  const system = local ? subject.large() : subject.system(boundary.time);
+  const system = subject.usual(boundary.time);
   return defaultBox(
     system.spectrum(boundary).values,
     marks,
     boundary,
     system.isReal,
     system.scale,
-    subject.model.kind === 'matrix' ? undefined : 2,
+    subject.kind.isBare ? undefined : 2,
   );
 }
 
-export function gridOf(subject: Subject, options: Options): Pseudospectrum {
+export function gridOf(asked: Subject, options: Options): Pseudospectrum {
+  const subject = options.weights ? asked.relative() : asked;
   const { model, meter } = subject;
   const { field, tolerance } = options;
   meter.signal = options.signal;
   const order = orderOf(model);
-  const bare = model.kind === 'matrix' && field === 'complex';
-  const automatic =
-    subject.isLarge && bare ? 'reduced-basis' : subject.isLarge || model.kind === 'nonlinear' ? 'direct' : 'dense';
+  const bare = subject.kind.isBare && field === 'complex';
+  const automatic = subject.isLarge && bare ? 'reduced-basis' : subject.isLocal ? 'direct' : 'dense';
   const method = options.method === 'auto' ? automatic : options.method;
   if ((method === 'reduced-basis' || method === 'krylov') && !(bare && order > SMALL_ORDER)) {
     throw new UnsupportedError(

@@ -1,7 +1,7 @@
 /** ‖exp(t A)‖ or ‖A^k‖ over time, with its peak and the bounds that the pseudospectra give. */
 import type * as z from 'zod';
 import { asDense, dot, expm, Matrix, multiply, norm, normBound, scaled } from '#lib';
-import { requireDenseRoom } from '../../models/dense/matrix-system.js';
+import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { largestOf } from '../../models/response.js';
 import { timeSchema } from '../../models/schemas.js';

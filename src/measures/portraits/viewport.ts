@@ -37,6 +37,39 @@ export function defaultBox(
   return [(x0 + x1) / 2 - across, (x0 + x1) / 2 + across, (y0 + y1) / 2 - up, (y0 + y1) / 2 + up];
 }
 
+/** A critical contour narrower than this share of a picture cannot be seen in it. */
+const VISIBLE = 0.04;
+
+/**
+ * The box for a lightly damped model, in whose default one the critical contour would be a dot: a few times the
+ * damping wide, and tall enough for the modes beside it. Undefined if the default one will do.
+ */
+export function closeUp(
+  [x0, x1, y0, y1]: Box,
+  values: readonly Complex[],
+  critical: Complex,
+  boundary: Boundary,
+): Box | undefined {
+  const distances = sortBy(
+    values.map((z) => cx.distance(z, critical)),
+    (distance) => distance,
+  );
+  const [gap] = distances;
+  if (!(gap > 0 && gap < VISIBLE * Math.max(x1 - x0, y1 - y0))) return undefined;
+  const { re, im } = critical;
+  if (boundary.time === 'discrete') return [re - 5 * gap, re + 5 * gap, im - 5 * gap, im + 5 * gap];
+  const height = 1.3 * greatest([4 * gap, ...distances.slice(0, 6).filter((distance) => distance < 15 * gap)]);
+  return [-5 * gap, 3 * gap, im - height, im + height];
+}
+
+/** Round levels on both sides of the stability radius, unless these already are. */
+export function levelsAround(radius: number, levels: readonly number[]): number[] {
+  if (levels[0] <= radius && radius <= levels[levels.length - 1]) return [...levels];
+  const exponent = Math.floor(Math.log10(radius));
+  const round = [-1, 0, 1].flatMap((k) => [1, 2, 5].map((digit) => Number(`${digit}e${exponent + k}`)));
+  return round.filter((level) => level > radius / 5 && level < 12 * radius);
+}
+
 const MOST_LEVELS = 8;
 
 /** Round values, ascending, that part the grid into visible bands above rounding level. */

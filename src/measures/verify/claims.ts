@@ -19,7 +19,10 @@ import {
   normBound,
   ResolventError,
 } from '#lib';
+import { kindOf } from '../../models/kinds.js';
+import { matrixModel } from '../../models/matrix/kind.js';
 import type { Model } from '../../models/model.js';
+import { asDelayed, asFirstOrder, asPorted, bareMatrix } from '../../models/questions.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import type { Perturbation } from '../result.js';
 import { eigenvalueCheck } from './eigenvalue.js';
@@ -79,9 +82,8 @@ function placeCheck(point: Complex, modulus: boolean, wanted: number, orBeyond =
 }
 
 function fieldOfValuesCheck(model: Model, { vector }: Claim, point: Complex): Check {
-  if (!vector || !('A' in model) || model.kind === 'delay')
-    return { name: 'vector', ok: false, detail: 'there is no vector to check' };
-  const { A } = model;
+  const A = asFirstOrder(model)?.A;
+  if (!vector || !A) return { name: 'vector', ok: false, detail: 'there is no vector to check' };
   const quotient = cx.scale(dot(vector, multiply(A, vector)), 1 / frobenius(vector) ** 2);
   const ok = cx.distance(quotient, point) <= AGREEMENT * cx.abs(point) + 64 * EPS * Math.sqrt(A.rows) * normBound(A);
   return { name: 'vector', ok, detail: `x^H A x is ${formatComplex(quotient, 10)}` };
@@ -90,7 +92,7 @@ function fieldOfValuesCheck(model: Model, { vector }: Claim, point: Complex): Ch
 /** Whether the value is of a kind that nothing attains: no eigenvalue, no perturbation that works, or no limit. */
 function needsNoWitness(model: Model, { call, value, lower, upper }: Claim): boolean {
   if (call === 'kreissConstant') return value === 1;
-  if (model.kind === 'matrix' && call !== 'stabilityRadius' && call !== 'nearestStable') return false;
+  if (kindOf(model).isBare && call !== 'stabilityRadius' && call !== 'nearestStable') return false;
   if (call === 'hinfNorm' || call === 'linfNorm') return value === 0;
   if (call === 'stabilityRadius' || call === 'delayMargin' || call === 'nearestStable') return value === Infinity;
   return lower === upper && (Math.abs(value) === Infinity || (value === 0 && call.endsWith('Radius')));
@@ -121,7 +123,8 @@ function checksOf(model: Model, claim: Claim): Check[] {
     return call === 'distanceToUnstabilizability' ? [placeCheck(point, discrete, Number(discrete), true), ...checks] : checks;
   }
   if (call === 'kreissConstant') {
-    if (model.kind === 'stateSpace') return checksOf({ kind: 'matrix', A: model.A }, claim);
+    const plant = asPorted(model);
+    if (plant) return checksOf(matrixModel(plant.A), claim);
     const beyond = Math.max(0, discrete ? cx.abs(point) - 1 : point.re);
     const attained = {
       name: 'ratio',
@@ -133,14 +136,15 @@ function checksOf(model: Model, claim: Claim): Check[] {
   if (call.startsWith('spectral')) return [placeCheck(point, call.endsWith('Radius'), value), ...applied(0, true)];
   if (call.startsWith('pseudospectral'))
     return [placeCheck(point, call.endsWith('Radius'), value), ...applied(toNumber(options.epsilon), false)];
-  if (call === 'delayMargin' && model.kind === 'delay') {
-    const grown = { ...model, delays: model.delays.map((delay, k) => (k === options.index ? delay + value : delay)) };
+  const [lagging, bare] = [asDelayed(model), bareMatrix(model)];
+  if (call === 'delayMargin' && lagging) {
+    const grown = { ...lagging, delays: lagging.delays.map((delay, k) => (k === options.index ? delay + value : delay)) };
     return [placeCheck(point, false, 0, value === 0), eigenvalueCheck(grown, undefined, point, TOUCHING_ROOT)];
   }
-  if (call === 'nearestStable' && model.kind === 'matrix' && perturbation && 'matrix' in perturbation) {
-    const moved = eigenvalues(add(model.A, perturbation.matrix));
+  if (call === 'nearestStable' && bare && perturbation && 'matrix' in perturbation) {
+    const moved = eigenvalues(add(bare, perturbation.matrix));
     const goal = Number(discrete) - toNumber(options.margin);
-    const ok = moved.every((z) => (discrete ? cx.abs(z) : z.re) <= goal + AGREEMENT * normBound(model.A));
+    const ok = moved.every((z) => (discrete ? cx.abs(z) : z.re) <= goal + AGREEMENT * normBound(bare));
     return [
       ...witnessChecks(model, options, perturbation, value, true),
       { name: 'stable', ok, detail: 'every eigenvalue of A + Δ should keep the margin' },

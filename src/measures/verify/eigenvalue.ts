@@ -23,13 +23,12 @@ import {
   sumFactorizer,
 } from '#lib';
 import { properPart } from '../../models/dense/descriptor.js';
-import { realizationOf } from '../../models/dense/state-space-system.js';
-import { type Model, orderOf } from '../../models/model.js';
-import { analyticOf } from '../../models/nonlinear/functions.js';
+import { kindOf } from '../../models/kinds.js';
+import type { Model } from '../../models/model.js';
+import { asFirstOrder, orderOf } from '../../models/questions.js';
+import { realizationOf } from '../../models/state-space/state-space-system.js';
 import { sum } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
-import { balancingUnits } from '../../support/units/balance.js';
-import { equilibratingUnits, pencilUnits } from '../../support/units/equilibrate.js';
 import { inGivenUnits, inUnits, type Units } from '../../support/units/units.js';
 import type { Perturbation } from '../result.js';
 import type { Check } from './witness.js';
@@ -71,15 +70,6 @@ function loopAt(model: Model, z: Complex): Loop {
       D: undefined,
     };
   }
-  if (model.kind === 'nonlinear') {
-    const T = model.terms.map(({ matrix, f }, k) => ({ matrix, factor: analyticOf(f, `terms[${k}].f`).value(z) }));
-    return {
-      T,
-      B: undefined,
-      C: T.map(({ factor }, k) => ({ matrix: undefined, factor: cx.scale(factor, -model.weights[k]) })),
-      D: undefined,
-    };
-  }
   if (model.kind === 'polynomial') {
     // At infinity only the leading term is left.
     const degree = model.coefficients.length - 1;
@@ -87,26 +77,27 @@ function loopAt(model: Model, z: Complex): Loop {
     const C = powers.map((power, k) => ({ matrix: undefined, factor: cx.scale(power, -model.weights[k]) }));
     return { T: model.coefficients.map((matrix, k) => ({ matrix, factor: powers[k] })), B: undefined, C, D: undefined };
   }
-  const { E, B, C, D } = model.kind === 'stateSpace' ? model : { E: undefined, B: undefined, C: undefined, D: undefined };
+  const plant = asFirstOrder(model);
+  if (plant) {
+    const T = [
+      { matrix: plant.E, factor: z },
+      { matrix: plant.A, factor: minusOne },
+    ];
+    return { T, B: plant.B, C: [{ matrix: plant.C, factor: one }], D: plant.D };
+  }
+  // Any other kind is defined by the terms that it declares.
+  const { characteristic, B, outputs, D } = kindOf(model).loop(model);
   return {
-    T: [
-      { matrix: E, factor: z },
-      { matrix: model.A, factor: minusOne },
-    ],
+    T: characteristic.terms.map(({ matrix, f }) => ({ matrix, factor: f.value(z) })),
     B,
-    C: [{ matrix: C, factor: one }],
+    C: outputs.map(({ C, g }) => ({ matrix: C, factor: g.value(z) })),
     D,
   };
 }
 
 /** An exact change of units, which moves no eigenvalue. Without it a badly scaled model is near singular everywhere. */
-function evenUnitsOf(model: Model): Units | undefined {
-  if (model.kind === 'nonlinear' || orderOf(model) === 0) return undefined;
-  if (model.kind === 'polynomial') return equilibratingUnits(model.coefficients);
-  return model.kind === 'delay'
-    ? balancingUnits(model.A)
-    : pencilUnits(model.A, model.kind === 'stateSpace' ? model.E : undefined);
-}
+const evenUnitsOf = (model: Model): Units | undefined =>
+  orderOf(model) > 0 ? kindOf(model).loop(model).characteristic.even().units : undefined;
 
 const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(M) : 1);
 const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);

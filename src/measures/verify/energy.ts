@@ -7,18 +7,19 @@ import { lowRankLyapunov } from '../../equations/low-rank.js';
 import { pencilForm } from '../../equations/operators.js';
 import { properPart } from '../../models/dense/descriptor.js';
 import { evened } from '../../models/dense/realization.js';
-import { realizationOf } from '../../models/dense/state-space-system.js';
 import type { Model } from '../../models/model.js';
+import { asFirstOrder } from '../../models/questions.js';
+import { realizationOf } from '../../models/state-space/state-space-system.js';
 import { weightedSum } from '../../support/inputs.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import type { Check } from './witness.js';
 
 const DENSE_ORDER = 1000;
 
-function energyOf(model: Model, discrete: boolean): { energy: number; noise: () => number } {
-  if (model.kind !== 'matrix' && model.kind !== 'stateSpace') return { energy: Number.NaN, noise: () => 0 };
-  const plant = { time: 'continuous', ...model, kind: 'stateSpace' } as const;
-  if (model.kind === 'stateSpace' && model.B && model.C && model.A.rows > DENSE_ORDER && 'nonzeros' in model.A) {
+function energyOf(given: Model, discrete: boolean): { energy: number; noise: () => number } {
+  const model = asFirstOrder(given);
+  if (!model) return { energy: Number.NaN, noise: () => 0 };
+  if (model.B && model.C && model.A.rows > DENSE_ORDER && 'nonzeros' in model.A) {
     const [A, E] = discrete
       ? [-1, 1].map((sign) => weightedSum(model.A.rows, [model.A, model.E], [1, sign]))
       : [model.A, model.E];
@@ -34,7 +35,7 @@ function energyOf(model: Model, discrete: boolean): { energy: number; noise: () 
       noise: () => noise,
     };
   }
-  const { A, E, B, C, D } = evened(properPart(realizationOf(plant)).proper, { discrete });
+  const { A, E, B, C, D } = evened(properPart(realizationOf(model)).proper, { discrete });
   const direct = D ? frobenius(D) ** 2 : 0;
   if (A.rows === 0 || (direct > 0 && !discrete)) return { energy: discrete ? direct : direct && Infinity, noise: () => 0 };
   // Far from normal, a stable A looks singular to the solver, which knows nothing of the sign of the solution.

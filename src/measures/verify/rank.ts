@@ -1,6 +1,8 @@
 /** The checks on a witness of uncontrollability or unobservability: that it has the size claimed, and costs a rank. */
+
 import { add, asDense, type Complex, cx, Matrix, norm, normBound, scaled, sideBySide, singularValues, timesAdjoint } from '#lib';
 import type { Model } from '../../models/model.js';
+import { asPolynomial, asPorted } from '../../models/questions.js';
 import { sum } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import type { Perturbation } from '../result.js';
@@ -14,12 +16,10 @@ export function rankChecks(model: Model, dual: boolean, perturbation: Perturbati
   const delta = oriented(given);
   const n = delta.rows;
   const I = Matrix.identity(n);
-  const [terms, weights, port] =
-    model.kind === 'stateSpace'
-      ? [[asDense(model.A), scaled(model.E ?? I, -1)], [1], dual ? model.C : model.B]
-      : model.kind === 'polynomial'
-        ? [model.coefficients.map((K) => asDense(K)), model.weights, model.B]
-        : [[], []];
+  const [plant, polynomial] = [asPorted(model), asPolynomial(model)];
+  const [terms, weights, port] = plant
+    ? [[asDense(plant.A), scaled(plant.E ?? I, -1)], [1], dual ? plant.C : plant.B]
+    : [polynomial?.coefficients.map((K) => asDense(K)) ?? [], polynomial?.weights ?? [], polynomial?.B];
   const B = oriented(asDense(port ?? I));
   const ok = terms[0]?.rows === n && delta.cols === n * weights.length + B.cols;
   const shape = { name: 'shape', ok, detail: `Δ should lie ${dual ? 'over A and C' : 'beside the coefficients and B'}` };

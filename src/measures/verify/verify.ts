@@ -1,8 +1,9 @@
 /** `verify`, for users. Every measure has run the same checks before it returned. */
 
 import { describeValue, InputError, isRecord } from '#lib';
-import { asModel } from '../../models/constructors.js';
+import { asModel } from '../../models/kinds.js';
 import type { ModelLike } from '../../models/model.js';
+import { withRelativeWeights } from '../../models/questions.js';
 import { measureNamed } from '../catalog.js';
 import { checksOn } from './claims.js';
 import type { Check } from './witness.js';
@@ -21,6 +22,6 @@ export function verify(model: ModelLike, result: object): Verification {
   if (!isRecord(result))
     throw new InputError('INVALID_ARGUMENT', `result must be the result of a measure, not ${describeValue(result)}`);
   measureNamed(result.call, 'result.call');
-  const checks = checksOn(checked, result);
+  const checks = checksOn(isRecord(result.options) && result.options.weights ? withRelativeWeights(checked) : checked, result);
   return { ok: checks.every((check) => check.ok), checks };
 }

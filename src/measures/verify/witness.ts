@@ -1,6 +1,8 @@
 /** The checks on a witness that need no eigenvalue: its shape, its size and its structure. */
+
 import { asSparse, forEachEntry, frobenius, type Matrix, norm, qr, requireFinite, timesAdjoint } from '#lib';
-import { type Model, perturbationShape } from '../../models/model.js';
+import type { Model } from '../../models/model.js';
+import { perturbationShape } from '../../models/questions.js';
 import { greatest, sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Perturbation } from '../result.js';

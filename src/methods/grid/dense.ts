@@ -12,7 +12,7 @@ import {
   smallestSingularValues,
   stacked,
 } from '#lib';
-import { trailing } from '../../eigen/staircase.js';
+import { trailing } from '../../eigen/pencils/staircase.js';
 import type { LocalSystem } from '../../models/system.js';
 import type { Meter } from '../../support/control.js';
 import { powerOfTwo } from '../../support/numbers.js';

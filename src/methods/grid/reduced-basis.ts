@@ -8,7 +8,7 @@
 import { accumulate, adjointTimes, type Complex, cx, eigHermitian, frobenius, type Matrix, multiply, qr, sideBySide } from '#lib';
 import { krylovSchur } from '../../eigen/krylov/krylov-schur.js';
 import type { Pencil } from '../../eigen/krylov/pencil.js';
-import { type Bounds, boundFromRitz, boundOnComplement } from '../../eigen/ritz-bounds.js';
+import { type Bounds, boundFromRitz, boundOnComplement } from '../../eigen/partial/ritz-bounds.js';
 import { maxBy, range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 

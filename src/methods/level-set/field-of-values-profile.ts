@@ -14,7 +14,7 @@ import {
   SparseSum,
   scaled,
 } from '#lib';
-import { nearlyUnimodularAngles } from '../../eigen/boundary-eigenvalues.js';
+import { nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenvalues.js';
 import { outermostEigenpairs } from '../../eigen/krylov/outermost.js';
 import { Pencil } from '../../eigen/krylov/pencil.js';
 import { CIRCLE } from '../../models/boundary.js';

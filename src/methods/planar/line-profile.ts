@@ -16,8 +16,8 @@ import {
   solveShifted,
   timesAdjoint,
 } from '#lib';
-import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/boundary-eigenvalues.js';
-import { LargestSingular } from '../../eigen/largest-singular.js';
+import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenvalues.js';
+import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import type { Profile, Sample } from '../level-set/profile.js';

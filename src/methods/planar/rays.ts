@@ -4,7 +4,7 @@
  * ray is continuous in its direction, and is interpolated until it is seen to be positive or a zero turns up.
  */
 import { blocks, type Complex, cx, eigenvalues, LU, Matrix, normBound, scaled, shifted, timesAdjoint } from '#lib';
-import { companion, eigenvalueScales } from '../../eigen/polynomial.js';
+import { companion, eigenvalueScales } from '../../eigen/polynomial/polynomial.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { subdivide } from '../../support/intervals.js';
 import { greatest, linspace, minBy, range, sortBy, sum } from '../../support/lists.js';

@@ -2,11 +2,12 @@
  * The peak gain of a large descriptor system, from reduced ones that interpolate it and its derivative
  * at each peak found so far (Aliyev, Benner, Mengi, Schwerdtner and Voigt 2017).
  */
+
 import { type AnyMatrix, adjointTimes, frobenius, Matrix, multiply, orthonormalize, qr } from '#lib';
 import { type Boundary, edgeOf } from '../../models/boundary.js';
-import { StateSpaceSystem } from '../../models/dense/state-space-system.js';
 import type { LargeSystem } from '../../models/large/large-system.js';
-import type { StateSpace } from '../../models/model.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
+import { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
 import { type IterationControl, Meter } from '../../support/control.js';
 import { linspace, maxBy } from '../../support/lists.js';
 import { GainProfile } from '../level-set/gain-profile.js';

@@ -14,7 +14,7 @@ import {
   timesAdjoint,
 } from '#lib';
 import type { LargeSystem } from '../../models/large/large-system.js';
-import { withWeights } from '../../models/large/loop.js';
+import { withWeights } from '../../models/loop.js';
 import type { LocalSystem, Response } from '../../models/system.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';

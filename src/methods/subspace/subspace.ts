@@ -6,7 +6,7 @@
 import type { Complex, Matrix } from '#lib';
 import { type Boundary, edgeOf } from '../../models/boundary.js';
 import type { LargeSystem } from '../../models/large/large-system.js';
-import { isUnported } from '../../models/large/loop.js';
+import { isUnported } from '../../models/loop.js';
 import type { IterationControl } from '../../support/control.js';
 import { greatest, linspace, maxBy, sortBy } from '../../support/lists.js';
 import { followEdge } from '../criss-cross/criss-cross.js';

@@ -22,8 +22,9 @@ import {
 import { krylovSchur } from '../../eigen/krylov/krylov-schur.js';
 import { shiftInverted } from '../../eigen/krylov/operator.js';
 import type { Boundary } from '../../models/boundary.js';
-import { type LargeSystem, SMALL_ORDER } from '../../models/large/large-system.js';
-import type { MatrixModel, StateSpace } from '../../models/model.js';
+import type { LargeSystem } from '../../models/large/large-system.js';
+import { SMALL_ORDER } from '../../models/large/linearization.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
 import { minBy, range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import type { LowRank } from '../perturbations/perturbation-class.js';
@@ -67,7 +68,7 @@ export class ClosedLoop {
 
   constructor(
     readonly system: LargeSystem,
-    model: MatrixModel | StateSpace,
+    model: StateSpace,
     readonly boundary: Boundary,
   ) {
     this.parts = model;

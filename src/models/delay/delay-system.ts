@@ -1,8 +1,9 @@
 /** A_i + w_i B Δ_i C_i, whose transfer function is [w_i C_i exp(-τ_i z)] T(z)^-1 B. */
+
 import { asDense, type Complex, cx, Matrix, normBound, scaled, stacked } from '#lib';
-import { clusters, correctCluster } from '../../eigen/block-newton.js';
-import { LargestSingular } from '../../eigen/largest-singular.js';
-import { delayed, type MatrixFunction } from '../../eigen/matrix-function.js';
+import { clusters, correctCluster } from '../../eigen/nonlinear/block-newton.js';
+import { delayed, type MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
+import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import { Meter } from '../../support/control.js';
 import { type Interval, join, widthOf } from '../../support/intervals.js';
 import { greatest, range, sum } from '../../support/lists.js';
@@ -10,11 +11,11 @@ import { once } from '../../support/once.js';
 import type { Curve } from '../boundary.js';
 import { axisCrossings, rationalCrossings } from '../dense/level-pencil.js';
 import { linkedStates } from '../dense/realization.js';
-import type { DelaySystem } from '../model.js';
 import { factoredResponse, spectrumByFactoring } from '../response.js';
 import type { LevelTest, Response, Spectrum, System } from '../system.js';
 import { requireRoomFor } from './enclosure.js';
 import { balancedAt, characteristicOf, collocate, type DelayEquation, degreeFor, delayedNorms, recentred } from './equation.js';
+import type { DelaySystem } from './kind.js';
 import { levelProblem } from './level-problem.js';
 import { RootFinder } from './roots.js';
 import { sieve } from './sieve.js';

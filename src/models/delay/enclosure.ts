@@ -1,6 +1,6 @@
 /** Where the roots of a delay equation can be, and whether finding them is affordable. */
 import { add, formatBytes, hermitianEigenvalues, Matrix, memoryLimit, scaled, TooLargeError } from '#lib';
-import type { Rectangle } from '../../eigen/argument-principle.js';
+import type { Rectangle } from '../../eigen/nonlinear/argument-principle.js';
 import { greatest, sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { type DelayEquation, delayedNorms } from './equation.js';

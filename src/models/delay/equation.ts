@@ -1,9 +1,7 @@
 /** A delay equation as dense matrices, and its approximation by an ordinary one. */
 
-import type { AnyMatrix } from '#lib';
-import { accumulate, add, type Complex, cx, kron, Matrix, norm, scaled, stacked } from '#lib';
-import type { ScalarFunction } from '../../eigen/matrix-function.js';
-import { delayed, MatrixFunction, monomial } from '../../eigen/matrix-function.js';
+import { type AnyMatrix, accumulate, add, type Complex, cx, kron, Matrix, norm, scaled, stacked } from '#lib';
+import { delayed, MatrixFunction, monomial, type ScalarFunction } from '../../eigen/nonlinear/matrix-function.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { greatest } from '../../support/lists.js';
 import { balancingUnits } from '../../support/units/balance.js';

@@ -4,8 +4,7 @@
  */
 
 import { accumulate, adjointTimes, blockDiagonal, frobenius, Matrix, multiply, scaled, timesAdjoint } from '#lib';
-import type { ScalarFunction } from '../../eigen/matrix-function.js';
-import { delayed, MatrixFunction, monomial } from '../../eigen/matrix-function.js';
+import { delayed, MatrixFunction, monomial, type ScalarFunction } from '../../eigen/nonlinear/matrix-function.js';
 import { range, sum } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import type { Scaling } from '../system.js';

@@ -15,9 +15,15 @@ import {
   normBound,
   TooLargeError,
 } from '#lib';
-import { type CountSettings, centreOf, contains, countEigenvalues, type Rectangle } from '../../eigen/argument-principle.js';
-import { clusters, correctCluster } from '../../eigen/block-newton.js';
-import type { MatrixFunction, ScalarFunction } from '../../eigen/matrix-function.js';
+import {
+  type CountSettings,
+  centreOf,
+  contains,
+  countEigenvalues,
+  type Rectangle,
+} from '../../eigen/nonlinear/argument-principle.js';
+import { clusters, correctCluster } from '../../eigen/nonlinear/block-newton.js';
+import type { MatrixFunction, ScalarFunction } from '../../eigen/nonlinear/matrix-function.js';
 import type { Meter } from '../../support/control.js';
 import { linksOf, strongComponents } from '../../support/graph.js';
 import { greatest, sortBy, sum } from '../../support/lists.js';

@@ -1,7 +1,7 @@
 /** Splits the transfer function of a descriptor system into a strictly proper part and a polynomial. */
 
 import { LU, type Matrix } from '#lib';
-import { deflated } from '../../eigen/deflation.js';
+import { deflated } from '../../eigen/pencils/deflation.js';
 import { linksOf } from '../../support/graph.js';
 import { equilibratingUnits, evenSums } from '../../support/units/equilibrate.js';
 import { inUnits, rowsIn, statesFrom, type Units } from '../../support/units/units.js';

@@ -17,7 +17,7 @@ import {
   solve,
   timesAdjoint,
 } from '#lib';
-import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/boundary-eigenvalues.js';
+import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenvalues.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import type { Curve } from '../boundary.js';
 import type { LevelTest, Scaling } from '../system.js';

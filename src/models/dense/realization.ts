@@ -13,7 +13,7 @@ import {
   stacked,
   submatrix,
 } from '#lib';
-import { rowsOf } from '../../eigen/subspaces.js';
+import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { linksOf, reachable, reversed } from '../../support/graph.js';
 import { range, sortBy } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';

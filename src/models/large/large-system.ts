@@ -1,47 +1,32 @@
 /** A model too large to reduce: each point costs a sparse LU, and only the outermost eigenvalues are known. */
 
 import { type Complex, cx, eig, type Factored, Matrix, normalized, scaled, stacked, UnsupportedError } from '#lib';
-import { eigenpairsIn, newtonEigenpair } from '../../eigen/contour.js';
 import { INCOMPLETE_SEARCH, outermostEigenpairs } from '../../eigen/krylov/outermost.js';
 import { type Eigenpair, Pencil } from '../../eigen/krylov/pencil.js';
-import { LargestSingular } from '../../eigen/largest-singular.js';
-import type { MatrixFunction } from '../../eigen/matrix-function.js';
+import type { Rectangle } from '../../eigen/nonlinear/argument-principle.js';
+import { eigenpairsIn, newtonEigenpair } from '../../eigen/nonlinear/contour.js';
+import type { MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
+import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
-import { pencilUnits } from '../../support/units/equilibrate.js';
-import { unitsOf } from '../../support/units/system.js';
-import { colsIn, inUnits, rowsIn, type Units } from '../../support/units/units.js';
+import type { Units } from '../../support/units/units.js';
 import { AXIS, type Boundary } from '../boundary.js';
-import { realizationOf } from '../dense/state-space-system.js';
-import { type Model, matricesOf } from '../model.js';
-import { regionOf } from '../nonlinear/region.js';
+import type { Kind } from '../kind.js';
+import { kindOf } from '../kinds.js';
+import { type Loop, withWeights } from '../loop.js';
+import type { Model } from '../model.js';
+import { isComplex } from '../questions.js';
 import { LoopResponse, type Ports, type Solver, spectrumByFactoring } from '../response.js';
 import type { LocalSystem, Response, Spectrum } from '../system.js';
-import { collocatedGenerator, companionPencil, type Linearization } from './linearization.js';
-import { type Loop, loopOf, withWeights } from './loop.js';
+import { type Linearization, SMALL_ORDER } from './linearization.js';
 
 const EIGENVALUES_KEPT = 4;
-/** Up to this order a dense eigensolve is quicker and surer than a Krylov one. */
-export const SMALL_ORDER = 80;
 const LANCZOS_VECTORS = 40;
 const LANCZOS_RESIDUAL = 1e-8;
 /** A descriptor system is looked at this far, and again this much further, beyond its finite eigenvalues. */
 const FAR = 1e3;
-/** Roots are not sought where exp(-z τ) exceeds the exponential of this. */
-const FURTHEST_EXPONENT = 30;
-
-function inEvenUnits(model: Model): { model: Model; units?: Units | undefined } {
-  if (model.kind !== 'stateSpace' || !model.B || !model.C || model.A.rows === 0) return { model };
-  const { A, E, B, C } = model;
-  const units = A.rows > SMALL_ORDER ? pencilUnits(A, E) : unitsOf(realizationOf(model), { discrete: model.time === 'discrete' });
-  return {
-    model: { ...model, A: inUnits(A, units), ...(E && { E: inUnits(E, units) }), B: rowsIn(B, units), C: colsIn(C, units) },
-    units,
-  };
-}
-
 export class LargeSystem implements LocalSystem {
   /** The model in even units, where the perturbations do not depend on them; and those units. */
   readonly model: Model;
@@ -53,25 +38,17 @@ export class LargeSystem implements LocalSystem {
   readonly characteristic: MatrixFunction;
   /** What the search for eigenvalues could not rule out. */
   readonly doubts = new Set<string>();
-  readonly linearization = once((): Linearization & { pencil: Pencil } => {
-    const { model } = this;
-    if (model.kind === 'nonlinear') throw new UnsupportedError('a nonlinear problem has no linearisation');
-    const form =
-      model.kind === 'delay'
-        ? collocatedGenerator(model)
-        : model.kind === 'polynomial'
-          ? companionPencil(model)
-          : { A: model.A, E: model.kind === 'stateSpace' ? model.E : undefined };
-    return this.withPencil(form);
-  });
+  /** Where eigenvalues are sought, for a model that has no linearisation. */
+  readonly region: Rectangle | undefined;
+  readonly linearization = once(() => this.linearizedAt(0));
+  private readonly kind: Kind;
   private readonly found = new Map<Boundary, Eigenpair[]>();
   private readonly lanczos = once(() => new LargestSingular(this.inputs, LANCZOS_VECTORS));
   private held: Factored | undefined;
 
   /** The response far beyond every finite eigenvalue; `unbounded` if it is still growing there. */
   readonly atInfinity = once((): Matrix | 'zero' | 'unbounded' => {
-    const { model } = this;
-    if (model.kind !== 'polynomial' && !(model.kind === 'stateSpace' && model.E)) return this.loop.D ?? 'zero';
+    if (!this.kind.reachesInfinity?.(this.model)) return this.loop.D ?? 'zero';
     const [near, far] = [FAR, FAR * FAR].map(
       (factor) => this.response(cx.complex(0, factor * this.scale))?.largest().value ?? Infinity,
     );
@@ -79,24 +56,32 @@ export class LargeSystem implements LocalSystem {
     return this.loop.D ?? 'zero';
   });
 
+  /** The gain far beyond every finite eigenvalue. */
+  readonly farGain = once((): number =>
+    this.atInfinity() === 'unbounded'
+      ? Infinity
+      : (this.response(cx.complex(0, FAR * FAR * this.scale))?.largest().value ?? Infinity),
+  );
+
   constructor(
     given: Model,
     readonly meter: Meter,
   ) {
-    const { model, units } = inEvenUnits(given);
+    this.kind = kindOf(given);
+    const { model, units } = this.kind.evened?.(given) ?? { model: given };
     [this.model, this.units] = [model, units];
-    this.loop = loopOf(model);
+    this.loop = this.kind.loop(model);
+    this.region = this.kind.region?.(model);
     this.characteristic = this.loop.characteristic;
     const n = this.characteristic.order;
-    const ownFunctions = model.kind === 'nonlinear' && model.terms.some(({ f }) => !('type' in f));
-    this.isReal = !ownFunctions && !matricesOf(model).some(([, M]) => M.isComplex);
+    this.isReal = !isComplex(model) && (this.kind.isSymmetric?.(model) ?? true);
     this.inputs = this.loop.B?.cols ?? n;
     this.outputs = this.loop.outputs.map(({ C }) => C?.rows ?? n);
   }
 
   get scale(): number {
-    if (this.model.kind === 'nonlinear') return greatest(Object.values(regionOf(this.model)).map(Math.abs));
-    return this.model.kind === 'delay' ? this.characteristic.size(cx.complex(0)) : this.reach();
+    if (this.region) return greatest(Object.values(this.region).map(Math.abs));
+    return this.kind.hasRootChains ? this.characteristic.size(cx.complex(0)) : this.reach();
   }
 
   private readonly reach = once(() => this.linearization().pencil.reach());
@@ -151,7 +136,9 @@ export class LargeSystem implements LocalSystem {
     this.held = undefined;
   }
 
-  private withPencil(form: Linearization): Linearization & { pencil: Pencil } {
+  private linearizedAt(centre: number): Linearization & { pencil: Pencil } {
+    const form = this.kind.linearization?.(this.model, centre);
+    if (!form) throw new UnsupportedError(`${this.kind.words.name} has no linearisation`);
     return { ...form, pencil: new Pencil(form.A, form.E, this.meter) };
   }
 
@@ -167,16 +154,15 @@ export class LargeSystem implements LocalSystem {
 
   /** `centre` is the line about which a delay system is discretised. */
   private search(boundary: Boundary, count: number, centre = 0): Eigenpair[] {
-    const { model, meter, characteristic: T } = this;
-    if (model.kind === 'nonlinear') {
-      const { pairs, complete } = eigenpairsIn(T, regionOf(model), meter, boundary === AXIS ? 4 * EIGENVALUES_KEPT : Infinity);
+    const { region, meter, characteristic: T } = this;
+    if (region) {
+      const { pairs, complete } = eigenpairsIn(T, region, meter, boundary === AXIS ? 4 * EIGENVALUES_KEPT : Infinity);
       if (!complete) this.doubts.add(INCOMPLETE_SEARCH);
       const isRounding = ({ re, im }: Complex): boolean =>
         this.isReal && Math.abs(im) < 1e-12 * Math.max(Math.abs(re), 1e-3 * this.scale);
       return this.upperOnes(pairs.map((pair) => (isRounding(pair.value) ? { ...pair, value: cx.complex(pair.value.re) } : pair)));
     }
-    const { pencil, approximate, truncated } =
-      model.kind === 'delay' && centre < 0 ? this.withPencil(collocatedGenerator(model, centre)) : this.linearization();
+    const { pencil, approximate, truncated, leftmost = 0 } = centre < 0 ? this.linearizedAt(centre) : this.linearization();
     let pairs: Eigenpair[];
     if (pencil.order <= SMALL_ORDER) {
       const { values, vectors } = eig(pencil.A, pencil.B ? { B: pencil.B } : {});
@@ -196,7 +182,6 @@ export class LargeSystem implements LocalSystem {
     const roots = leading.flatMap(({ value }) => newtonEigenpair(T, value, 0.1 * cx.abs(value) + 1e-3 * this.scale, meter) ?? []);
     // Far to the left the discretisation has eigenvalues of its own, which hide the roots behind them.
     const next = leading[0]?.value.re ?? centre;
-    const isWithinReach = model.kind === 'delay' && -next * greatest(model.delays) < FURTHEST_EXPONENT;
-    return roots.length === 0 && next < centre && isWithinReach ? this.search(boundary, count, next) : roots;
+    return roots.length === 0 && next < centre && next > leftmost ? this.search(boundary, count, next) : roots;
   }
 }

@@ -1,16 +1,18 @@
 import { normBound } from '#lib';
-import type { Rectangle } from '../../eigen/argument-principle.js';
+import type { Rectangle } from '../../eigen/nonlinear/argument-principle.js';
 import { greatest } from '../../support/lists.js';
-import type { NonlinearProblem } from '../model.js';
+import type { NonlinearProblem } from './kind.js';
 
 /** A decaying exponential may grow this many e-foldings across the default region. */
 const MOST_GROWTH = 4;
 /** The default region is this many times the size at which the leading power outweighs the other terms. */
 const ROOM = 3.17;
 
+export const rectangleOf = ([left, right, bottom, top]: readonly number[]): Rectangle => ({ left, right, bottom, top });
+
 /** Where eigenvalues are sought: the model's own region, or one from the sizes of its terms, clear of branch cuts. */
 export function regionOf({ terms, region }: NonlinearProblem): Rectangle {
-  if (region) return { left: region[0], right: region[1], bottom: region[2], top: region[3] };
+  if (region) return rectangleOf(region);
   const powers = terms.map(({ matrix, f }) => {
     const size = normBound(matrix) * Math.abs('type' in f ? (f.factor ?? 1) : 1);
     return { size, degree: !('type' in f) ? 0 : f.type === 'power' ? f.degree : f.type === 'sqrt' ? 0.5 : 0 };

@@ -2,7 +2,10 @@
 
 import * as z from 'zod';
 import type { AnalyzeOptions } from '../../jobs/survey.js';
-import { type ModelLike, orderOf } from '../../models/model.js';
+import { unlessStandard } from '../../measures/numerical.js';
+import { Story } from '../../measures/story.js';
+import type { ModelLike } from '../../models/model.js';
+import { orderOf } from '../../models/questions.js';
 import { Subject } from '../../models/subject.js';
 import { clamp } from '../../support/numbers.js';
 import { validateOptions } from '../../support/validation.js';
@@ -48,15 +51,12 @@ ${body}
 export async function reportOf(subject: Subject, analysis: Analysis, title: string, command: string): Promise<string> {
   const { model } = subject;
   const { time } = analysis.model;
-  const makers: (() => Promise<Figure>)[] = [() => planeOf(subject, { time })];
-  if (model.kind !== 'matrix') makers.push(() => gainOf(subject, time));
-  if (
-    (model.kind === 'matrix' || (model.kind === 'stateSpace' && !model.E)) &&
-    orderOf(model) > 0 &&
-    orderOf(model) <= TRANSIENT_ORDER
-  )
-    makers.push(() => plotTransientGrowth(model, { time }));
-  const radius = analysis.results.find(({ call }) => call === 'stabilityRadius')?.value;
+  const story = new Story(model, time, analysis.results);
+  const weights = analysis.results.some(({ options }) => options.weights) ? 'relative' : undefined;
+  const radius = story.find('stabilityRadius', { weights })?.value;
+  const makers: (() => Promise<Figure>)[] = [() => planeOf(subject, { time, weights })];
+  if (!subject.kind.isBare) makers.push(() => gainOf(weights ? subject.relative() : subject, time));
+  if (!unlessStandard(subject) && orderOf(model) <= TRANSIENT_ORDER) makers.push(() => plotTransientGrowth(model, { time }));
   const pictures: string[] = [];
   for (const make of makers) {
     // A picture that cannot be had must not cost the reader the numbers.

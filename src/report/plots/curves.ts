@@ -39,14 +39,13 @@ function axisFor(values: readonly number[], label: string): object {
 export function gainOf(subject: Subject, asked?: Time): Promise<Figure> {
   const time = subject.time(asked);
   const boundary = boundaryOf(time);
-  const local = subject.isLarge || subject.model.kind === 'nonlinear';
-  const system = local ? subject.large() : subject.system();
+  const system = subject.usual(time);
   const { value, point } = LINF_NORM.on(subject, { time });
   const top = point && cx.isFiniteComplex(point) && Number.isFinite(value) ? boundary.parameter(point) : undefined;
   const poles = sortBy(system.spectrum(boundary).values, (pole) => Math.abs(boundary.position(pole) - boundary.edge));
   const sizes = [...poles.map(cx.abs), Math.abs(top ?? 0)].filter((size) => size > 0);
   const [slowest, fastest] = sizes.length > 0 ? [-greatest(sizes.map((size) => -size)), greatest(sizes)] : [1, 1];
-  const count = local ? FREQUENCIES / 4 : FREQUENCIES;
+  const count = subject.isLocal ? FREQUENCIES / 4 : FREQUENCIES;
   const logarithmic = time === 'continuous' && system.isReal;
   const reach = time === 'discrete' ? Math.PI : 2 * fastest;
   const even = logarithmic
@@ -96,14 +95,20 @@ export async function plotTransientGrowth(model: ModelLike, options?: { time?: T
   const bounded = Number.isFinite(lower);
   const limits = `Dashed: the pseudospectra show that the peak is at least ${formatNumber(lower, 3)}; they bound it by ${formatNumber(upper, 3)}.`;
   const caption = `How much the worst disturbance has grown. ${bounded ? `Diamond: the peak, ${formatNumber(peak.value)} at time ${formatNumber(peak.time)}. ${limits}` : 'It grows without limit.'}`;
+  // A lightly damped model peaks within its first cycles and then rings for thousands.
+  const first = peak.time > 0 && 20 * peak.time < times[times.length - 1] ? Math.max(times[1], peak.time / 100) : 0;
+  const shown = times.flatMap((t, k) => (t >= first ? [[t, norms[k]]] : []));
   return draw(caption, (plot) => ({
-    x: axisFor(times, time === 'discrete' ? 'step k' : 'time t'),
+    x: axisFor(
+      shown.map(([t]) => t),
+      time === 'discrete' ? 'step k' : 'time t',
+    ),
     y: axisFor(bounded ? [0] : norms, time === 'discrete' ? 'norm of A^k' : 'norm of exp(t A)'),
     marks: [
       plot.ruleY(bounded ? [0] : [], { strokeOpacity: 0 }),
       plot.ruleY(bounded ? [lower] : [], { strokeDasharray: '6 4' }),
       plot.line(
-        times.map((t, k) => [t, norms[k]]),
+        sortBy(bounded ? [...shown, [peak.time, peak.value]] : shown, ([t]) => t),
         { stroke: COLOURS.blue, strokeWidth: 2 },
       ),
       plot.dot(bounded ? [[peak.time, peak.value]] : [], PEAK),

@@ -1,4 +1,5 @@
 /** Pseudospectra in the complex plane, with the eigenvalues, the boundary, the field of values and the critical point. */
+
 import { type Complex, cx, ResolventError } from '#lib';
 import { fieldOfValues } from '../../measures/portraits/field-of-values.js';
 import {
@@ -10,9 +11,11 @@ import {
   pseudospectrum,
   rectangular,
 } from '../../measures/portraits/pseudospectrum.js';
+import { closeUp, levelsAround } from '../../measures/portraits/viewport.js';
 import { STABILITY_RADIUS } from '../../measures/stability-radius.js';
 import { boundaryOf, type Time } from '../../models/boundary.js';
-import { type ModelLike, orderOf } from '../../models/model.js';
+import type { ModelLike } from '../../models/model.js';
+import { orderOf } from '../../models/questions.js';
 import { Subject } from '../../models/subject.js';
 import { linspace } from '../../support/lists.js';
 import { clamp, formatNumber } from '../../support/numbers.js';
@@ -29,6 +32,9 @@ interface Scene {
   eigenvalues: Complex[];
   field: Complex[];
   critical: Complex[];
+  /** The stability radius, whose contour is drawn too. */
+  radius?: number | undefined;
+  isCloseUp?: boolean;
 }
 
 /** Its boundary takes a Hermitian eigensolve for each point. */
@@ -39,14 +45,15 @@ const BANDS = ['#2c5aa0', '#3b78b5', '#5296c5', '#72b1d0', '#99c9d8', '#bfdfdc',
 
 export const tickText = (value: number): string => formatNumber(value, 6).replace('-', '−');
 
-async function drawScene({ grid, time, eigenvalues, field, critical }: Scene): Promise<PlaneFigure> {
+async function drawScene({ grid, time, eigenvalues, field, critical, radius, isCloseUp }: Scene): Promise<PlaneFigure> {
   const { x, y, sigma, levels } = grid;
   const [[x0, x1], [y0, y1]] = [x, y].map((axis) => [axis[0], axis[axis.length - 1]]);
   const [dx, dy] = [(x1 - x0) / (x.length - 1) / 2, (y1 - y0) / (y.length - 1) / 2];
   // Equal units on both axes: a tall box gets a narrower frame.
   const room = WIDTH - MARGINS.marginLeft - MARGINS.marginRight;
   const unit = Math.min(room / (x1 - x0), (1.25 * room) / (y1 - y0));
-  const spare = (room - unit * (x1 - x0)) / 2;
+  const isStretched = isCloseUp && time === 'continuous';
+  const spare = isStretched ? 0 : (room - unit * (x1 - x0)) / 2;
   const margins = {
     marginLeft: MARGINS.marginLeft + spare,
     marginRight: MARGINS.marginRight + spare,
@@ -55,40 +62,47 @@ async function drawScene({ grid, time, eigenvalues, field, critical }: Scene): P
   const colourOf = (k: number): string =>
     BANDS[levels.length > 1 ? Math.round((k * (BANDS.length - 1)) / (levels.length - 1)) : 3];
   const depths = Array.from(sigma, (value) => -Math.log10(clamp(value, 1e-3 * (levels[0] ?? 1), 1e3 * (levels.at(-1) ?? 1))));
+  const [turn, arc] = isCloseUp ? [cx.arg(critical[0]), x1 - x0] : [0, Math.PI];
   const edge =
-    time === 'discrete' ? linspace(0, 2 * Math.PI, 241).map((t) => cx.polar(1, t)) : [cx.complex(0, y0), cx.complex(0, y1)];
+    time === 'discrete'
+      ? linspace(turn - arc, turn + arc, 241).map((t) => cx.polar(1, t))
+      : [cx.complex(0, y0), cx.complex(0, y1)];
   const visible = (points: Complex[]): Complex[] => points.filter(({ re, im }) => re >= x0 && re <= x1 && im >= y0 && im <= y1);
   const caption = [
+    isCloseUp ? `A close-up of the mode that fails first${isStretched ? ', with the real axis stretched' : ''}.` : '',
     `Shaded: where a perturbation up to each size can put an eigenvalue${grid.approximate ? ' (an approximation)' : ''}.`,
     eigenvalues.length > 0 ? 'Dots: the eigenvalues.' : '',
     'Solid line: the stability boundary.',
     visible(field).length > 0 ? 'Dashed: the field of values.' : '',
-    critical.length > 0 ? 'Diamond: where the smallest destabilising perturbation crosses.' : '',
+    critical.length > 0
+      ? 'Diamond: where the smallest destabilising perturbation crosses; the heavy contour is for its size.'
+      : '',
   ];
   const figure = await draw(caption.filter(Boolean).join(' '), (plot) => {
     const at = { x: 're', y: 'im', clip: true };
     const key = (k: number): { frameAnchor: 'top-left'; dx: number } => ({ frameAnchor: 'top-left', dx: 50 - spare + k * 48 });
+    const contour = (level: number, style: object): ReturnType<typeof plot.contour> =>
+      plot.contour(depths, {
+        width: x.length,
+        height: y.length,
+        x1: x0 - dx,
+        x2: x1 + dx,
+        y1: y0 - dy,
+        y2: y1 + dy,
+        thresholds: [-Math.log10(level)],
+        clip: true,
+        ...style,
+      });
     return {
       ...margins,
-      height: margins.marginTop + MARGINS.marginBottom + unit * (y1 - y0),
+      height: margins.marginTop + MARGINS.marginBottom + (isStretched ? room : unit * (y1 - y0)),
       x: { domain: [x0, x1], label: 'real part', ticks: 5, tickFormat: tickText },
       y: { domain: [y0, y1], label: 'imaginary part', labelOffset: MARGINS.marginLeft - 4, ticks: 6, tickFormat: tickText },
       marks: [
-        ...[...levels.entries()].reverse().map(([k, level]) =>
-          plot.contour(depths, {
-            width: x.length,
-            height: y.length,
-            x1: x0 - dx,
-            x2: x1 + dx,
-            y1: y0 - dy,
-            y2: y1 + dy,
-            thresholds: [-Math.log10(level)],
-            fill: colourOf(k),
-            stroke: '#33506b',
-            strokeWidth: 0.5,
-            clip: true,
-          }),
-        ),
+        ...[...levels.entries()]
+          .reverse()
+          .map(([k, level]) => contour(level, { fill: colourOf(k), stroke: '#33506b', strokeWidth: 0.5 })),
+        ...(radius ? [contour(radius, { stroke: COLOURS.ink, strokeWidth: 1.5 })] : []),
         plot.line([...field, ...field.slice(0, 1)], { ...at, strokeDasharray: '6 4', strokeWidth: 1.2 }),
         plot.line(edge, { ...at, stroke: COLOURS.vermillion, strokeWidth: 2 }),
         plot.dot(visible(eigenvalues), {
@@ -136,18 +150,26 @@ export function planeOf(subject: Subject, given?: PseudospectrumOptions): Promis
   const options = validateOptions(gridSchema, given);
   const { model } = subject;
   const time = subject.time(options.time);
-  const system = subject.isLarge || model.kind === 'nonlinear' ? subject.large() : subject.system();
+  const system = subject.usual(time);
   const mirrored = (points: Complex[]): Complex[] => (system.isReal ? [...points, ...points.map(cx.conj)] : points);
-  const radius = unlessUnsupported(() => STABILITY_RADIUS.on(subject, { time, field: options.field, signal: options.signal }));
+  const radius = unlessUnsupported(() =>
+    STABILITY_RADIUS.on(subject, { time, field: options.field, weights: options.weights, signal: options.signal }),
+  );
   const critical = radius?.point && radius.value > 0 && cx.isFiniteComplex(radius.point) ? mirrored([radius.point]) : [];
+  const { values } = system.spectrum(boundaryOf(time));
+  const eigenvalues = values.some(({ im }) => im < 0) ? values : mirrored(values);
+  const whole = options.box ? undefined : boxFor(subject, time, critical);
+  const near = whole && critical.length > 0 ? closeUp(whole, eigenvalues, critical[0], boundaryOf(time)) : undefined;
   const grid = gridOf(subject, {
     ...options,
     points: options.points?.map((count) => Math.max(2, count)),
-    box: options.box ?? boxFor(subject, time, critical),
+    box: options.box ?? near ?? whole,
   });
-  const { values } = system.spectrum(boundaryOf(time));
-  const field = model.kind === 'matrix' && orderOf(model) <= FIELD_ORDER ? fieldOfValues(model) : [];
-  return drawScene({ grid, time, eigenvalues: values.some(({ im }) => im < 0) ? values : mirrored(values), field, critical });
+  const size = critical.length > 0 ? radius?.value : undefined;
+  if (size && near) grid.levels = levelsAround(size, []);
+  else if (size && whole) grid.levels = levelsAround(size, grid.levels);
+  const field = subject.kind.isBare && orderOf(model) <= FIELD_ORDER ? fieldOfValues(model) : [];
+  return drawScene({ grid, time, eigenvalues, field, critical, radius: size, isCloseUp: near !== undefined });
 }
 
 /** Contours of the pseudospectrum. It takes the options of `pseudospectrum`. */

@@ -1,0 +1,59 @@
+/** Sizes of perturbation worth asking about, from the model's own scale. */
+
+import { Matrix, norm } from '#lib';
+import type { Time } from '../../models/boundary.js';
+import { exposures, feedthroughOf, orderOf } from '../../models/questions.js';
+import type { Subject } from '../../models/subject.js';
+import { spreadOf } from '../../support/units/units.js';
+import type { Findings } from '../declaration.js';
+
+/** Beyond this order each ε costs seconds, so there is one fewer. */
+const LARGE_ORDER = 300;
+
+/** The largest of 1, 2 or 5 times a power of ten that is not above x. */
+function roundDown(x: number, digits: readonly number[]): number {
+  const exponent = Math.floor(Math.log10(x) + 1e-12);
+  return digits.map((digit) => Number(`${digit}e${exponent}`)).findLast((candidate) => candidate <= x * (1 + 1e-11)) ?? x;
+}
+
+/** Beyond this spread in what one perturbation does to the coefficients, only the most exposed one would count. */
+const UNEVEN_EXPOSURE = 100;
+
+/** Whether the model has the default weights, and coefficients in units for which those make no sense. */
+export function needsRelativeWeights({ model }: Subject): boolean {
+  if (!('weights' in model) || model.weights.some((weight) => weight !== 1)) return false;
+  return spreadOf(exposures(model).filter(Number.isFinite)) > UNEVEN_EXPOSURE;
+}
+
+/** The size at which an eigenvalue can go to infinity, as when a mass matrix turns singular. Beyond it every answer is infinite. */
+function escapeSize(subject: Subject, time: Time): number {
+  if (!subject.kind.reachesInfinity?.(subject.model)) return Infinity;
+  if (subject.isLocal) return 1 / subject.large().farGain();
+  const limit = subject.system(time).atInfinity();
+  return limit instanceof Matrix ? 1 / norm(limit) : Infinity;
+}
+
+function defaultEpsilons(subject: Subject, time: Time, radius: number): number[] {
+  const { model, kind, isLarge } = subject;
+  // The norm of a large, stiff matrix says little about what matters near its boundary.
+  if ((!kind.isBare || isLarge) && radius > 0) {
+    // The algebraic part of a descriptor system can cancel D, and so leave the radius beyond 1 / ‖D‖.
+    const most = Math.min(radius, 1 / feedthroughOf(model));
+    return Number.isFinite(most) ? [0.1, 0.5].map((share) => roundDown(share * most, [1, 2, 5])) : [];
+  }
+  const size = Math.min(kind.naturalSize?.(model) ?? Infinity, 100 * (escapeSize(subject, time) || Infinity));
+  const shares = orderOf(model) > LARGE_ORDER || !kind.isBare ? [1e-5, 1e-3] : [1e-6, 1e-4, 1e-2];
+  return Number.isFinite(size) ? shares.map((share) => roundDown(share * size, [1])) : [];
+}
+
+/** The options of each pseudospectral run that `analyze` makes. */
+export function sizesToTry({ subject, time, radius, relativeRadius, epsilon }: Findings): Record<string, unknown>[] {
+  if (epsilon) return epsilon.map((size) => ({ epsilon: size }));
+  if (radius?.value === 0 && radius.point?.im === Infinity) return [];
+  if (!needsRelativeWeights(subject))
+    return defaultEpsilons(subject, time, radius?.value ?? 0).map((size) => ({ epsilon: size }));
+  return defaultEpsilons(subject.relative(), time, relativeRadius?.value ?? 0).map((size) => ({
+    epsilon: size,
+    weights: 'relative',
+  }));
+}

@@ -1,0 +1,36 @@
+import { type AnyMatrix, cx, forEachEntry, normBound, SparseMatrix } from '#lib';
+import { supportBound } from '../../eigen/krylov/pencil.js';
+import { ChebyshevGrid } from '../../support/chebyshev.js';
+import { greatest, sum } from '../../support/lists.js';
+import type { Linearization } from '../large/linearization.js';
+import { degreeFor } from './equation.js';
+import type { DelaySystem } from './kind.js';
+
+/** The sparse generator of a delay system's solutions, whose eigenvalues are near its roots. */
+
+const MOST_DEGREE = 40;
+/** Roots are not sought where exp(-z τ) exceeds the exponential of this. */
+const FURTHEST_EXPONENT = 30;
+
+/** Chebyshev collocation, of a degree that resolves every frequency at which a root can be on the line Re z = centre. */
+export function collocatedGenerator({ A, delays }: DelaySystem, centre = 0): Linearization {
+  const weights = delays.map((delay) => Math.exp(-centre * delay));
+  const [n, longest] = [A[0].rows, greatest(delays)];
+  const height = (M: AnyMatrix): number => Math.max(supportBound(M, cx.complex(0, 1)), supportBound(M, cx.complex(0, -1)));
+  const bandwidth = sum(A.map((M, k) => (delays[k] === 0 ? height(M) : weights[k] * normBound(M))));
+  const wanted = longest === 0 ? 0 : degreeFor(Math.min(2 * MOST_DEGREE, 2 + bandwidth * longest), 1e-5);
+  const degree = Math.min(MOST_DEGREE, wanted);
+  const grid = new ChebyshevGrid(degree, -longest, 0);
+  const slopes = grid.differentiation();
+  const generator = SparseMatrix.build(n * (degree + 1), n * (degree + 1), (put) => {
+    for (const [term, M] of A.entries()) {
+      for (const [node, { re: share }] of grid.interpolation(-delays[term]).scale(weights[term]).entries().entries()) {
+        if (share !== 0) forEachEntry(M, (i, j, re, im) => put(i, node * n + j, share * re, share * im));
+      }
+    }
+    forEachEntry(slopes, (row, node, slope) => {
+      for (let k = 0; row > 0 && k < n; k++) put(row * n + k, node * n + k, row === node ? slope + centre : slope);
+    });
+  });
+  return { A: generator, approximate: degree > 0, truncated: degree < wanted, leftmost: -FURTHEST_EXPONENT / longest };
+}

@@ -1,0 +1,71 @@
+import { describeValue, InputError, Matrix, type MatrixLike, requireFinite, SparseMatrix } from '#lib';
+import { suggest } from '../support/validation.js';
+import { isChecked } from './checks.js';
+import { DELAY } from './delay/kind.js';
+import type { Form, Kind } from './kind.js';
+import { MATRIX, matrixModel } from './matrix/kind.js';
+import type { Model, ModelLike } from './model.js';
+import { NONLINEAR } from './nonlinear/kind.js';
+import { POLYNOMIAL } from './polynomial/kind.js';
+import { STATE_SPACE } from './state-space/kind.js';
+
+/** The one table of the kinds of model, and a checked model from any form of one. */
+
+const KINDS = new Map<string, Kind>();
+const FORMS = new Map<string, Form>();
+
+/** A form that is not a kind builds a model of some other kind. Returns the way to take it out again. */
+export function register<M>(form: Form<M> | Kind<M>): () => void {
+  FORMS.set(form.name, form as Form);
+  if ('loop' in form) KINDS.set(form.name, form as unknown as Kind);
+  return () => void [FORMS, KINDS].map((table) => table.delete(form.name));
+}
+
+for (const kind of [MATRIX, STATE_SPACE, DELAY, POLYNOMIAL, NONLINEAR]) register<unknown>(kind);
+
+export const kindOf = (model: Model): Kind => KINDS.get(model.kind) as Kind;
+
+export const allForms = (): Form[] => [...FORMS.values()];
+
+export function formNamed(kind: unknown): Form {
+  const form = typeof kind === 'string' && FORMS.get(kind);
+  if (form) return form;
+  const problem = kind === undefined ? 'is required' : `cannot be ${describeValue(kind)}`;
+  throw new InputError(
+    'INVALID_ARGUMENT',
+    `model.kind ${problem}${suggest(typeof kind === 'string' ? kind : '', [...FORMS.keys()])}`,
+  );
+}
+
+/** The form that some field shows, if any does. */
+export const toldForm = (fields: object): Form | undefined =>
+  allForms().findLast(({ telltale }) => telltale && telltale in fields);
+
+/** The fields with their `kind`, which need not be stated. A with anything beside it is a state-space model. */
+export function withKind(fields: Record<string, unknown>): Record<string, unknown> {
+  const { kind, ...own } = fields;
+  const implied = toldForm(own) ?? ('A' in own ? (Object.keys(own).length > 1 ? STATE_SPACE : MATRIX) : undefined);
+  return { ...own, kind: formNamed(kind ?? implied?.name).name };
+}
+
+/** The fields with some matrices replaced or added, which can make a bare matrix a state-space model. */
+export const withMatrices = ({ kind, ...fields }: Record<string, unknown>, added: object): Record<string, unknown> =>
+  withKind({ ...fields, ...added, ...(kind !== MATRIX.name && { kind }) });
+
+/** A checked model. One that was checked before has its entries looked at again, since its owner can change them. */
+export function asModel(given: ModelLike): Model {
+  if (
+    given instanceof Matrix ||
+    given instanceof SparseMatrix ||
+    typeof given !== 'object' ||
+    given === null ||
+    Array.isArray(given)
+  )
+    return matrixModel(given as MatrixLike);
+  if (isChecked(given)) {
+    for (const [name, M] of kindOf(given).matrices(given)) requireFinite(M, name);
+    return given;
+  }
+  if (!('kind' in given) && ('re' in given || 'shape' in given)) return matrixModel(given as MatrixLike);
+  return formNamed('kind' in given ? given.kind : undefined).build(given as never, (part) => asModel(part as ModelLike));
+}

@@ -1,0 +1,104 @@
+/** A + B Δ (I - D Δ)^-1 C, whose transfer function is C (z E - A)^-1 B + D. */
+
+import { asDense, type Complex, Matrix, normBound } from '#lib';
+import type { MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
+import { LargestSingular } from '../../eigen/partial/largest-singular.js';
+import { Meter } from '../../support/control.js';
+import { compactly } from '../../support/inputs.js';
+import { once } from '../../support/once.js';
+import type { Curve } from '../boundary.js';
+import { properPart } from '../dense/descriptor.js';
+import { rationalCrossings } from '../dense/level-pencil.js';
+import { ModalForm } from '../dense/modal-form.js';
+import { evened, type FullRealization, unlessZero, withoutUnlinkedStates } from '../dense/realization.js';
+import { TriangularForm } from '../dense/triangular-form.js';
+import { resolventOf, spectrumOf } from '../matrix/matrix-system.js';
+import { factoredResponse, LoopResponse } from '../response.js';
+import type { Fidelity, LevelTest, Reduction, Response, Spectrum, System } from '../system.js';
+import type { StateSpace } from './state-space.js';
+
+export function realizationOf({ A, B, C, D, E }: StateSpace): FullRealization {
+  const orIdentity = (M: typeof B): Matrix => (M ? asDense(M) : Matrix.identity(A.rows));
+  return { A: asDense(A), E: E && asDense(E), B: orIdentity(B), C: orIdentity(C), D: unlessZero(D && asDense(D)) };
+}
+
+export class StateSpaceSystem implements System {
+  readonly isReal: boolean;
+  readonly scale: number;
+  readonly inputs: number;
+  readonly outputs: number[];
+  readonly characteristic: MatrixFunction;
+  /** The degree of the polynomial part of G; 0 if G is proper. */
+  readonly degree: number;
+  /** The finite eigenvalues, whether or not G shows them. */
+  readonly finite: FullRealization;
+  /** The least that gives G, for quick evaluations and level sets. */
+  readonly working: FullRealization;
+  /** Its fastest rate over its slowest. */
+  readonly stiffness: number;
+  readonly form = once(() => this.reduce(this.working));
+  /** The model's own equations, only scaled. */
+  private readonly exact: FullRealization;
+  private readonly exactCharacteristic: MatrixFunction;
+  private readonly lanczos = once(() => new LargestSingular(this.inputs));
+
+  private readonly modal = once(() => ModalForm.of(this.form()));
+
+  readonly spectrum = once((): Spectrum => {
+    const { finite } = this;
+    const shared = this.degree === 0 && this.working.A.rows === finite.A.rows ? this.form : undefined;
+    if (!finite.E) return spectrumOf(shared ? this.working.A : finite.A, this.meter, shared);
+    const form = shared?.() ?? this.reduce(evened(finite, this.reduction));
+    return { values: form.values, blur: (points) => form.blur(points) };
+  });
+
+  constructor(
+    given: FullRealization,
+    readonly meter: Meter = new Meter(),
+    readonly reduction: Reduction = {},
+  ) {
+    this.isReal = !Object.values(given).some((M) => M?.isComplex);
+    this.inputs = given.B.cols;
+    this.outputs = [given.C.rows];
+    const { proper, degree, whole, units } = properPart(given, reduction.careful);
+    const [A = given.A, E] = given.E ? compactly([given.A, given.E]) : [];
+    this.characteristic = E ? resolventOf(A, E, () => units) : resolventOf(A);
+    this.degree = degree;
+    this.finite = proper;
+    const { stiffness, ...working } =
+      degree > 0 ? { ...whole, stiffness: Infinity } : evened(withoutUnlinkedStates(proper), reduction);
+    [this.working, this.stiffness] = [working, stiffness];
+    this.exact = given.E ? whole : this.working;
+    this.exactCharacteristic = resolventOf(this.exact.A, this.exact.E, () => undefined);
+    this.scale = normBound(this.working.A) / (this.working.E ? normBound(this.working.E) : 1);
+  }
+
+  response(z: Complex, fidelity: Fidelity): Response | undefined {
+    if (fidelity !== 'precise' && !this.reduction.careful)
+      return new LoopResponse(this.form().solver(z), this.form().ports, this.lanczos);
+    this.meter.countFactorization();
+    return factoredResponse(this.exactCharacteristic, z, this.exact, this.lanczos, 'entrywise');
+  }
+
+  atInfinity(): Matrix | 'zero' | 'unbounded' {
+    return this.degree > 0 ? 'unbounded' : (this.working.D ?? 'zero');
+  }
+
+  screen(points: readonly Complex[]): number[] {
+    return this.form().screen(points);
+  }
+
+  pointsAbove(curve: Curve, level: number, tolerance: number): number[] | undefined {
+    return this.reduction.careful ? undefined : this.modal()?.pointsAbove(curve, level, tolerance, this.isReal);
+  }
+
+  crossings(curve: Curve, test: LevelTest): number[] {
+    this.meter.countEigensolve();
+    return rationalCrossings(this.working, curve, test);
+  }
+
+  private reduce(realization: FullRealization): TriangularForm {
+    this.meter.countFactorization();
+    return TriangularForm.ofSystem(realization);
+  }
+}

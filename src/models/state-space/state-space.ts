@@ -1,0 +1,97 @@
+/** A state-space model from what users write. */
+
+import * as z from 'zod';
+import { type AnyMatrix, InputError, largestEntry, Matrix, type MatrixLike, requireSquare, shapeOf } from '#lib';
+import { record, validate } from '../../support/validation.js';
+import type { Time, Timing } from '../boundary.js';
+import { checked, filled, requireFit, sealed } from '../checks.js';
+import { givenMatrix, timingFields } from '../schemas.js';
+
+/** E x' = A x + B u, y = C x + D u, perturbed as A + B Δ (I - D Δ)^-1 C. */
+export interface StateSpace {
+  readonly kind: 'stateSpace';
+  readonly A: AnyMatrix;
+  readonly B?: AnyMatrix;
+  readonly C?: AnyMatrix;
+  readonly D?: AnyMatrix;
+  readonly E?: AnyMatrix;
+  readonly time: Time;
+  /** The time between steps of a discrete model. */
+  readonly sampleTime?: number;
+}
+
+export const stateSpaceFields = <M extends z.ZodType>(matrix: M) => ({
+  A: matrix,
+  B: matrix.optional(),
+  C: matrix.optional(),
+  D: matrix.optional(),
+  E: matrix.optional(),
+  ...timingFields,
+});
+export const stateSpaceSchema = <M extends z.ZodType>(matrix: M) =>
+  record({ kind: z.literal('stateSpace').optional(), ...stateSpaceFields(matrix) });
+const schema = stateSpaceSchema(givenMatrix);
+
+const assumedContinuous = new WeakSet<object>();
+
+/** The time that the model states, which an option may not contradict. */
+export const statedTiming = (model: StateSpace): Timing | undefined =>
+  assumedContinuous.has(model) ? undefined : timingOf(model);
+
+export const timingOf = ({ time, sampleTime }: Timing): Timing => ({ time, ...(sampleTime && { sampleTime }) });
+
+/** From matrices that have been checked. */
+export function withAssumedTime(matrices: Omit<StateSpace, 'kind' | 'time'>): StateSpace {
+  const model = sealed<StateSpace>({ kind: 'stateSpace', ...matrices, time: 'continuous' });
+  assumedContinuous.add(model);
+  return model;
+}
+
+export interface StateSpaceSpec {
+  A: MatrixLike;
+  B?: MatrixLike | undefined;
+  C?: MatrixLike | undefined;
+  D?: MatrixLike | number | undefined;
+  E?: MatrixLike | undefined;
+  time?: Time | undefined;
+  sampleTime?: number | undefined;
+}
+
+function withStates(
+  A: AnyMatrix,
+  forms: Partial<Record<'B' | 'C' | 'D' | 'E', MatrixLike | number | undefined>>,
+): Omit<StateSpace, 'kind' | 'time'> {
+  const B = forms.B === undefined ? undefined : requireFit('B', filled(forms.B, 'B'), 'rows', 'A', A);
+  const C = forms.C === undefined ? undefined : requireFit('C', filled(forms.C, 'C'), 'cols', 'A', A);
+  // As in MATLAB, an empty D or E is the default one, and a lone 0 is a zero D of any size.
+  let [D, E] = (['D', 'E'] as const)
+    .map((name) => (forms[name] === undefined ? undefined : checked(forms[name], name)))
+    .map((M) => (M && M.rows * M.cols > 0 ? M : undefined));
+  if (D instanceof Matrix && D.rows * D.cols === 1 && largestEntry(D) === 0 && (C ?? A).rows * (B ?? A).cols > 1) D = undefined;
+  if (D) requireFit('D', requireFit('D', D, 'rows', C ? 'C' : 'A', C ?? A), 'cols', B ? 'B' : 'A', B ?? A);
+  if (E) E = requireFit('E', requireFit('E', E, 'rows', 'A', A), 'cols', 'A', A);
+  return { A, ...(B && { B }), ...(C && { C }), ...(D && { D }), ...(E && { E }) };
+}
+
+function staticGain(
+  forms: Partial<Record<'B' | 'C' | 'D' | 'E', MatrixLike | number | undefined>>,
+): Omit<StateSpace, 'kind' | 'time'> {
+  if (forms.D === undefined) throw new InputError('EMPTY', 'A is empty; a model with no states needs D');
+  for (const name of ['B', 'C', 'E'] as const) {
+    const M = forms[name] === undefined ? undefined : checked(forms[name], name);
+    if (M && M.rows * M.cols > 0) throw new InputError('SHAPE_MISMATCH', `${name} is ${shapeOf(M)} but A is 0 by 0`);
+  }
+  const D = filled(forms.D, 'D');
+  return { A: Matrix.zeros(0), B: Matrix.zeros(0, D.cols), C: Matrix.zeros(D.rows, 0), D };
+}
+
+/** E x' = A x + B u, y = C x + D u. B, C and E default to the identity, and D to zero. */
+export function stateSpace(spec: StateSpaceSpec): StateSpace {
+  const { time, sampleTime, ...forms } = validate(schema, spec, '');
+  if (sampleTime !== undefined && time === 'continuous')
+    throw new InputError('INVALID_ARGUMENT', 'sampleTime is given, but time is "continuous"');
+  const A = checked(forms.A, 'A');
+  const matrices = A.rows * A.cols === 0 ? staticGain(forms) : withStates(requireSquare(A, 'A'), forms);
+  if (time === undefined && sampleTime === undefined) return withAssumedTime(matrices);
+  return sealed({ kind: 'stateSpace', ...matrices, time: time ?? 'discrete', ...(sampleTime && { sampleTime }) });
+}

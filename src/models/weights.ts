@@ -1,0 +1,65 @@
+/** Models whose coefficients are each perturbed, as A_i + w_i Δ_i. */
+
+import * as z from 'zod';
+import { type AnyMatrix, multiplyInto, norm, normBound } from '#lib';
+import { LargestSingular, type LinearMap } from '../eigen/partial/largest-singular.js';
+import { columnBound } from '../support/inputs.js';
+import { range } from '../support/lists.js';
+import { requireLength } from './checks.js';
+import { type NamedMatrices, numberRow, type Shelf } from './shelf.js';
+
+/** `joint` measures ‖[Δ_0 … Δ_m]‖, and `each` measures max ‖Δ_i‖. */
+export type WeightNorm = 'joint' | 'each';
+
+export interface Weighted {
+  readonly weights: readonly number[];
+  readonly weightNorm: WeightNorm;
+}
+
+export const weightingFields = {
+  weights: z
+    .union([z.array(z.number().min(0)), z.literal('relative')], { error: 'must be a list of numbers, or "relative"' })
+    .optional(),
+  weightNorm: z.enum(['joint', 'each']).optional(),
+};
+
+/** Up to this order an SVD is as quick as Lanczos. */
+const SVD_ORDER = 100;
+
+/** The spectral norm, without making a sparse matrix dense. A missing matrix is the identity. */
+export function spectralNorm(M: AnyMatrix | undefined): number {
+  if (!M) return 1;
+  if (Math.min(M.rows, M.cols) <= SVD_ORDER || normBound(M) === 0) return normBound(M) && norm(M);
+  const map: LinearMap = {
+    rows: M.rows,
+    apply: (x, y) => void multiplyInto(y, M, x),
+    applyAdjoint: (y, x) => void multiplyInto(x, M, y, { opA: 'C' }),
+  };
+  return new LargestSingular(M.cols, 60).solve(map, 1e-8).value;
+}
+
+/** `relative` gives the weights under which a perturbation of size 1 is as large as each coefficient. */
+export function weighting(
+  { weights, weightNorm = 'joint' }: z.output<z.ZodObject<typeof weightingFields>>,
+  count: number,
+  listName: string,
+  relative: () => number[],
+): Weighted {
+  const list = weights === 'relative' ? relative() : (weights ?? range(count).map(() => 1));
+  return { weights: requireLength(list, 'weights', count, listName), weightNorm };
+}
+
+/** The size of Δ that changes some coefficient by as much as it is. */
+export const termwiseSize = (matrices: readonly AnyMatrix[], weights: readonly number[]): number =>
+  Math.min(...matrices.map((M, k) => (columnBound(M) || Infinity) / weights[k]));
+
+export const weightingIn = (shelf: Shelf): object => ({
+  weights: shelf.numbers('weights'),
+  weightNorm: shelf.numbers('weightNormEach')?.[0] ? 'each' : undefined,
+  B: shelf.find('B')?.load(),
+});
+
+export const weightingVariables = ({ weights, weightNorm }: Weighted): NamedMatrices => ({
+  weights: numberRow(weights),
+  ...(weightNorm === 'each' && { weightNormEach: numberRow([1]) }),
+});
