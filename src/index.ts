@@ -19,10 +19,13 @@ export { type Job, type JobFailure, type RunSettings, run } from './jobs/run.js'
 export { jobSchema } from './jobs/schema.js';
 export type { AnalyzeOptions } from './jobs/survey.js';
 export {
+  deadTimeMargin,
   delayMargin,
+  diskMargin,
   distanceToUncontrollability,
   distanceToUnobservability,
   distanceToUnstabilizability,
+  gainMargin,
   h2Norm,
   hinfNorm,
   kreissConstant,
@@ -30,6 +33,7 @@ export {
   nearestStable,
   numericalAbscissa,
   numericalRadius,
+  phaseMargin,
   pseudospectralAbscissa,
   pseudospectralRadius,
   spectralAbscissa,
@@ -38,6 +42,8 @@ export {
 } from './measures/catalog.js';
 export { balancedTruncation } from './measures/energy/balanced-truncation.js';
 export { gramians, hankelSingularValues } from './measures/energy/gramians.js';
+export type { MarginOptions } from './measures/loops/classical.js';
+export type { DiskMarginOptions } from './measures/loops/disk.js';
 export type { NormOptions } from './measures/norms.js';
 export { fieldOfValues } from './measures/portraits/field-of-values.js';
 export { type FrequencyResponse, frequencyResponse } from './measures/portraits/frequency-response.js';
@@ -45,6 +51,15 @@ export { type Pseudospectrum, type PseudospectrumOptions, pseudospectrum } from 
 export { type TransientGrowth, transientGrowth } from './measures/portraits/transient-growth.js';
 export type { PseudospectralOptions } from './measures/pseudospectral.js';
 export { type RealStructuredSingularValue, realStructuredSingularValue } from './measures/real-structured-singular-value.js';
+export {
+  forcedResponse,
+  impulseResponse,
+  initialResponse,
+  type StepOptions,
+  type StepResponse,
+  stepResponse,
+  type TimeResponse,
+} from './measures/responses/responses.js';
 export type { Perturbation, Result } from './measures/result.js';
 export {
   characteristicRoots,
@@ -57,17 +72,39 @@ export {
 export type { StabilityRadiusOptions } from './measures/stability-radius.js';
 export { type SweepSpec, sweep } from './measures/sweep.js';
 export { type Verification, verify } from './measures/verify/verify.js';
+export {
+  append,
+  type Component,
+  channels,
+  deadTime,
+  delayPlant,
+  discretize,
+  feedback,
+  lft,
+  type PidGains,
+  type Plant,
+  pade,
+  parallel,
+  pid,
+  series,
+  transferFunction,
+  transferMatrix,
+  zpk,
+} from './models/blocks/library.js';
 export type { Time } from './models/boundary.js';
 export { type DelaySpec, type DelaySystem, delaySystem } from './models/delay/kind.js';
+export type { DelayPlant, DelayPlantSpec } from './models/delay-plant/plant.js';
 export type { MatrixModel } from './models/matrix/kind.js';
 export type { Model, ModelLike } from './models/model.js';
 export { type NonlinearProblem, type NonlinearSpec, nonlinearProblem } from './models/nonlinear/kind.js';
 export { type MatrixPolynomial, matrixPolynomial, type PolynomialSpec } from './models/polynomial/kind.js';
 export { type StateSpace, type StateSpaceSpec, stateSpace } from './models/state-space/state-space.js';
-export { transferFunction } from './models/state-space/transfer-function.js';
 export { type Analysis, analyze } from './report/analysis.js';
-export { htmlReport } from './report/page/page.js';
+export { analyzeLoop, type LoopAnalysis, type LoopAnalysisOptions } from './report/loop-analysis.js';
+export { htmlReport, loopReport } from './report/page/page.js';
 export { plotGain, plotSweep, plotTransientGrowth } from './report/plots/curves.js';
+export { plotBode, plotNyquist } from './report/plots/loops.js';
 export { plotPseudospectrum } from './report/plots/plane.js';
 export { type Figure, saveFigure, toPng } from './report/plots/render.js';
+export { plotStep } from './report/plots/steps.js';
 export type { Progress, Stats } from './support/control.js';

@@ -2,16 +2,22 @@ import type { Command } from 'commander';
 import { InputError } from '#lib';
 import { writeAtomically } from '../io/disk.js';
 import { outputFormat, writeWitness } from '../io/write.js';
+import { openLoopsOf } from '../jobs/loop-survey.js';
 import { measureNamed } from '../measures/catalog.js';
+import type { Result } from '../measures/result.js';
+import type { Model } from '../models/model.js';
 import { Subject } from '../models/subject.js';
 import { type Analysis, analyzeSubject } from '../report/analysis.js';
-import { formatAnalysis } from '../report/text.js';
+import { analyzeLoops, loopContents } from '../report/loop-analysis.js';
+import { formatAnalysis, formatReport } from '../report/text.js';
 import { resultLabel } from '../report/wording.js';
 import { numberList } from './flags.js';
-import { type ModelFlags, modelFrom, withModelFlags } from './model-input.js';
+import type { LoopFlags } from './model-input.js';
+import { controllerFrom, modelFrom, withController, withModelFlags } from './model-input.js';
 import { clearProgress, EXIT, say, showProgress } from './terminal.js';
 
-interface Flags extends ModelFlags {
+interface Flags extends LoopFlags {
+  loop?: boolean;
   json?: boolean;
   html?: string;
   epsilon?: number[];
@@ -41,12 +47,44 @@ function measureList(text: string, before: string[] = []): string[] {
   return [...before, ...text.split(',').map((name) => measureNamed(name.trim(), '--measure').call)];
 }
 
+const commandLine = (): string => ['resolvent', ...process.argv.slice(2)].map(quoted).join(' ');
+
+function setExitCode(results: readonly Result[], skipped: Analysis['skipped']): void {
+  if (skipped.some(({ failed }) => failed) || results.some(({ converged }) => !converged)) process.exitCode = EXIT.failed;
+}
+
+async function analyzeAsLoop(name: string, model: Model, flags: Flags): Promise<void> {
+  const stray = (['epsilon', 'measure', 'all', 'saveWitness', 'field'] as const).find((flag) => flags[flag] !== undefined);
+  if (stray) throw new InputError('INVALID_OPTION', `--${stray.replace('W', '-w')} does not apply to the analysis of a loop`);
+  if (flags.loop && flags.controller !== undefined)
+    throw new InputError(
+      'INVALID_OPTION',
+      '--loop says that the file holds the whole open loop, so it cannot go with --controller',
+    );
+  const loops = openLoopsOf(model, controllerFrom(flags), flags.time);
+  const analysis = analyzeLoops(loops, { time: flags.time, onProgress: showProgress });
+  const title = flags.controller === undefined ? name : `${name} with ${flags.controller}`;
+  clearProgress();
+  process.stdout.write(
+    flags.json ? `${JSON.stringify(analysis)}\n` : formatReport(title, analysis, loopContents(loops[0].subject.model, analysis)),
+  );
+  if (flags.html !== undefined)
+    writeAtomically(flags.html, [
+      await (await import('../report/page/page.js')).loopReportOf(loops, analysis, title, commandLine()),
+    ]);
+  setExitCode(
+    analysis.places.flatMap(({ margins }) => margins),
+    analysis.skipped,
+  );
+}
+
 async function analyze(file: string | undefined, flags: Flags): Promise<void> {
   const negative = flags.epsilon?.find((size) => size < 0);
   if (negative !== undefined) throw new InputError('INVALID_OPTION', `--epsilon must not be negative, but it is ${negative}`);
   if (flags.saveWitness !== undefined) outputFormat(flags.saveWitness);
   showProgress({ stage: 'reading' });
   const { name, model } = modelFrom(file, flags);
+  if (flags.loop || flags.controller !== undefined) return analyzeAsLoop(name, model, flags);
   const subject = new Subject(model);
   const analysis = analyzeSubject(subject, {
     time: flags.time,
@@ -60,18 +98,12 @@ async function analyze(file: string | undefined, flags: Flags): Promise<void> {
   if (flags.html !== undefined) {
     showProgress({ stage: 'drawing' });
     writeAtomically(flags.html, [
-      await (await import('../report/page/page.js')).reportOf(
-        subject,
-        analysis,
-        name,
-        ['resolvent', ...process.argv.slice(2)].map(quoted).join(' '),
-      ),
+      await (await import('../report/page/page.js')).reportOf(subject, analysis, name, commandLine()),
     ]);
     clearProgress();
   }
   if (flags.saveWitness !== undefined) saveWitness(flags.saveWitness, analysis, flags.field ?? 'complex');
-  if (analysis.skipped.some(({ failed }) => failed) || analysis.results.some(({ converged }) => !converged))
-    process.exitCode = EXIT.failed;
+  setExitCode(analysis.results, analysis.skipped);
 }
 
 export function addAnalyze(program: Command): void {
@@ -87,12 +119,14 @@ export function addAnalyze(program: Command): void {
     .option('--all', 'leave out no measure for its cost')
     .option('--save-witness <out>', 'save the smallest destabilising perturbation (.mat, .npy, .npz, .mtx, .csv)');
   command.addOption(command.createOption('--field <kind>', 'which witness to save').choices(['complex', 'real']));
+  withController(command).option('--loop', 'the file holds an open loop L: close it, and give its margins');
   withModelFlags(command)
     .addHelpText(
       'after',
       `
 Examples:
   resolvent analyze plant.mat
+  resolvent analyze plant.mat --controller pid.json --html loop.html
   resolvent analyze gallery:demmel:5 --epsilon 1e-4,1e-2
   resolvent analyze --A a.csv --B b.csv --C c.csv --time discrete
   echo "[-1 100; 0 -2]" | resolvent analyze - --save-witness delta.mat`,

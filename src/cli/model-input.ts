@@ -3,6 +3,7 @@
 import { type Command, Option } from 'commander';
 import { InputError } from '#lib';
 import { Reader } from '../io/read.js';
+import type { Component } from '../models/blocks/library.js';
 import type { Time } from '../models/boundary.js';
 import { asModel, withMatrices } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
@@ -51,4 +52,21 @@ export function modelFrom(
   const fields = file === undefined ? {} : reader.fields(file).fields;
   const parts = Object.fromEntries(given.map((part) => [part, reader.matrix(flags[part] ?? '', part)]));
   return { name: label, model: weighted(asModel(withMatrices(fields, parts) as ModelLike)) };
+}
+
+export interface LoopFlags extends ModelFlags {
+  controller?: string;
+}
+
+export const withController = (command: Command): Command =>
+  command.option(
+    '--controller <file>',
+    'close the loop with this controller, by negative feedback; a number or a matrix is a gain',
+  );
+
+export function controllerFrom(flags: LoopFlags): Component | undefined {
+  const { controller } = flags;
+  if (controller === undefined) return undefined;
+  if (controller.trim() !== '' && Number.isFinite(Number(controller))) return Number(controller);
+  return readerFor(flags).part(controller);
 }

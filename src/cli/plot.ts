@@ -1,22 +1,31 @@
 import { type Command, Option } from 'commander';
 import { InputError, ResolventError } from '#lib';
 import { writeAtomically } from '../io/disk.js';
+import { openLoopsOf } from '../jobs/loop-survey.js';
 import { sweep } from '../measures/sweep.js';
+import { feedback } from '../models/blocks/library.js';
 import { asModel } from '../models/kinds.js';
 import type { ModelLike } from '../models/model.js';
-import { asDelayed } from '../models/questions.js';
+import { delaysOf, withDelay } from '../models/questions.js';
 import { figureHtml, pageHtml } from '../report/page/page.js';
 import { plotGain, plotSweep, plotTransientGrowth } from '../report/plots/curves.js';
+import { plotBode, plotNyquist } from '../report/plots/loops.js';
 import { plotPseudospectrum } from '../report/plots/plane.js';
 import { type Figure, pictureFormat, saveFigure } from '../report/plots/render.js';
+import { plotStep } from '../report/plots/steps.js';
 import { linspace, maxBy } from '../support/lists.js';
 import { numberList } from './flags.js';
-import { type ModelFlags, modelFrom, readerFor, withModelFlags } from './model-input.js';
+import type { LoopFlags } from './model-input.js';
+import { controllerFrom, modelFrom, readerFor, withController, withModelFlags } from './model-input.js';
 import { clearProgress, showProgress } from './terminal.js';
 
-interface Flags extends ModelFlags {
+const KINDS = ['pseudospectrum', 'gain', 'transient', 'delay', 'bode', 'nyquist', 'step'] as const;
+
+interface Flags extends LoopFlags {
+  from?: number;
+  to?: number;
   output: string;
-  kind: 'pseudospectrum' | 'gain' | 'transient' | 'delay';
+  kind: (typeof KINDS)[number];
   box?: number[];
   points?: number[];
   field?: 'complex' | 'real';
@@ -25,15 +34,12 @@ interface Flags extends ModelFlags {
 
 /** The stability radius as the longest delay goes from zero to three times its value. */
 function overDelay(given: ModelLike, { field }: Flags): Promise<Figure> {
-  const model = asDelayed(asModel(given));
-  if (!model) throw new InputError('INVALID_OPTION', '--kind delay needs a delay system');
-  const index = maxBy([...model.delays.keys()], (k) => model.delays[k]);
-  const values = linspace(0, 3 * model.delays[index] || 1, 49);
-  return plotSweep(
-    values,
-    sweep({ values, model: (delay) => ({ ...model, delays: model.delays.with(index, delay) }), options: { field } }),
-    'delay',
-  );
+  const model = asModel(given);
+  const delays = delaysOf(model);
+  if (delays.length === 0) throw new InputError('INVALID_OPTION', '--kind delay needs a delay system');
+  const index = maxBy([...delays.keys()], (k) => delays[k]);
+  const values = linspace(0, 3 * delays[index] || 1, 49);
+  return plotSweep(values, sweep({ values, model: (delay) => withDelay(model, index, delay), options: { field } }), 'delay');
 }
 
 function inputOf(file: string | undefined, flags: Flags): { name: string; model: ModelLike } {
@@ -50,7 +56,10 @@ function inputOf(file: string | undefined, flags: Flags): { name: string; model:
 async function plot(file: string | undefined, flags: Flags): Promise<void> {
   const { output, kind, box, field, method, time } = flags;
   const format = pictureFormat(output, ['svg', 'png', 'html']);
-  const { name, model } = inputOf(file, flags);
+  const { name, model: given } = inputOf(file, flags);
+  const open = flags.controller === undefined ? undefined : openLoopsOf(given, controllerFrom(flags), time)[0].subject.model;
+  const model = open ? (kind === 'bode' || kind === 'nyquist' ? open : feedback(open)) : given;
+  const ports = { time, input: flags.from, output: flags.to };
   const points = flags.points?.length === 1 ? [flags.points[0], flags.points[0]] : flags.points;
   showProgress({ stage: `computing the ${kind}` });
   const makers = {
@@ -58,6 +67,9 @@ async function plot(file: string | undefined, flags: Flags): Promise<void> {
     gain: () => plotGain(model, { time }),
     transient: () => plotTransientGrowth(model, { time }),
     delay: () => overDelay(model, flags),
+    bode: () => plotBode(model, ports),
+    nyquist: () => plotNyquist(model, { time, channel: flags.from }),
+    step: () => plotStep(model, ports),
   };
   const figure = await makers[kind]();
   clearProgress();
@@ -73,9 +85,11 @@ export function addPlot(program: Command): void {
     .requiredOption('-o, --output <file>', 'the picture: .svg, .png or .html')
     .addOption(
       new Option('--kind <kind>', 'what to draw; delay is the stability radius over the longest delay')
-        .choices(['pseudospectrum', 'gain', 'transient', 'delay'])
+        .choices(KINDS)
         .default('pseudospectrum'),
     )
+    .option('--from <input>', 'the input of a bode or step picture, or the channel of a nyquist one, counted from 0', Number)
+    .option('--to <output>', 'the output of a bode or step picture', Number)
     .option('--box <x0,x1,y0,y1>', 'the part of the plane', numberList)
     .option('--points <nx,ny>', 'the size of the grid', numberList)
     .addOption(new Option('--field <kind>', 'the perturbations').choices(['complex', 'real']))
@@ -88,13 +102,14 @@ export function addPlot(program: Command): void {
         'direct',
       ]),
     );
-  withModelFlags(command)
+  withModelFlags(withController(command))
     .addHelpText(
       'after',
       `
 Examples:
   resolvent plot gallery:grcar:100 -o grcar.png
-  resolvent plot plant.mat --kind gain -o gain.svg`,
+  resolvent plot plant.mat --kind gain -o gain.svg
+  resolvent plot plant.mat --controller pid.json --kind nyquist -o nyquist.svg`,
     )
     .action(plot);
 }

@@ -1,6 +1,5 @@
 /** What state feedback works on: a model as first-order equations, and the parts of it that can be changed on their own. */
 
-import * as z from 'zod';
 import {
   add,
   adjointTimes,
@@ -31,13 +30,11 @@ import { type MatrixPolynomial, matrixPolynomial } from '../models/polynomial/ki
 import { asPolynomial, asPorted, orderOf, ownTiming } from '../models/questions.js';
 import { type StateSpace, stateSpace, timingOf } from '../models/state-space/state-space.js';
 import { realizationOf } from '../models/state-space/state-space-system.js';
-import { scalarSchema } from '../support/inputs.js';
 import { minBy, range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
 import { equilibratingUnits } from '../support/units/equilibrate.js';
 import { unitsOf } from '../support/units/system.js';
 import { colsIn, inUnits, reciprocals, rowsIn, type Units, undone } from '../support/units/units.js';
-import { validate } from '../support/validation.js';
 
 /** E x' = A x + B u */
 export interface Pencil {
@@ -176,30 +173,6 @@ export const seenBy = ({ A, B, coordinates }: Part, U: Matrix): Part => ({
   B: adjointTimes(U, B),
   coordinates: adjointTimes(U, coordinates),
 });
-
-/** For a real model each complex pole needs its conjugate, and is then given it exactly. */
-export function poleList(given: unknown, name: string, isReal: boolean): Complex[] {
-  const poles = validate(z.array(scalarSchema), given instanceof Float64Array ? [...given] : given, name);
-  if (!isReal) return poles;
-  const [left, paired] = [
-    poles.map((pole) => (Math.abs(pole.im) <= 1e-14 * Math.abs(pole.re) ? cx.complex(pole.re) : pole)),
-    [] as Complex[],
-  ];
-  for (let pole = left.shift(); pole; pole = left.shift()) {
-    paired.push(pole);
-    if (pole.im === 0) continue;
-    const mirror = cx.conj(pole);
-    const partner = minBy(range(left.length), (k) => cx.distance(left[k], mirror));
-    if (left.length === 0 || cx.distance(left[partner], mirror) > 1e-10 * cx.abs(pole))
-      throw new InputError(
-        'INVALID_ARGUMENT',
-        `${name} must be closed under conjugation, since the model is real, but ${formatComplex(pole, 6)} has no conjugate`,
-      );
-    left.splice(partner, 1);
-    paired.push(mirror);
-  }
-  return paired;
-}
 
 /** For each wanted value in turn, the index of the nearest of `values` that is not yet taken. */
 export function matched(wanted: readonly Complex[], values: readonly Complex[]): number[] {

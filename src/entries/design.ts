@@ -10,7 +10,6 @@ export { type StabilizeOptions, stabilize } from '../design/feedback/stabilize.j
 export { type InverseOptions, type InverseSolution, inverseEigen, rodFromSpectrum } from '../design/inverse/affine.js';
 export { chainFromSpectra, rankOneUpdate } from '../design/inverse/direct.js';
 export {
-  type ControllabilityStaircase,
   controllabilityStaircase,
   minimalRealization,
 } from '../design/structure/controllability.js';
@@ -18,4 +17,5 @@ export { type Decoupling, decoupleDisturbance } from '../design/structure/decoup
 export { type FaultDetector, faultDetector, faultSignatures } from '../design/structure/fault-detection.js';
 export { nullspace } from '../design/structure/nullspace.js';
 export { type TuneOptions, type Tuning, tune } from '../design/tuning/tune.js';
+export type { ControllabilityStaircase } from '../models/dense/minimal.js';
 export { plotDamping } from '../report/plots/vibration.js';

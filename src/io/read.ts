@@ -14,9 +14,10 @@ import {
   requireFinite,
 } from '#lib';
 import { fromGallery, isGalleryName } from '../gallery/by-name.js';
+import { series } from '../models/blocks/library.js';
 import { isChecked, withPathsRead } from '../models/checks.js';
 import type { Paths } from '../models/kind.js';
-import { asModel, formNamed, toldForm, withKind } from '../models/kinds.js';
+import { asModel, formNamed, MOST_PARTS, toldForm, withKind } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { chooseMatrix, chooseModel, selectVariables } from './choose.js';
@@ -73,6 +74,7 @@ export class Reader {
   private readonly opened = new Map<string, Contents>();
   private readonly bytes = new Map<string, Buffer>();
   private depth = 0;
+  private parts = 0;
 
   /** With `allowFiles` false a job is data only: it can name no file. */
   constructor(
@@ -113,14 +115,23 @@ export class Reader {
   }
 
   model(reference: string, baseDir = this.options.baseDir): Model {
+    this.parts = 0;
     const { file, fields } = this.fields(reference, baseDir);
     return inFile(file, () => asModel(fields as ModelLike));
+  }
+
+  /** The model in a file, where a matrix of any shape is a gain. */
+  part(reference: string): Model {
+    this.parts = 0;
+    const { file, fields } = this.fields(reference);
+    return inFile(file, () => series(fields as ModelLike));
   }
 
   /** The model of a job. An error names the field by its path from the job. */
   jobModel(form: unknown): Model {
     if (typeof form === 'string') return this.model(form);
     if (isChecked(form)) return asModel(form);
+    this.parts = 0;
     const fields = this.resolve(form, this.options.baseDir);
     return attributed(
       (error) =>
@@ -147,8 +158,8 @@ export class Reader {
 
   private nested(form: unknown, baseDir: string | undefined): Record<string, unknown> {
     try {
-      if (++this.depth > MOST_NESTING)
-        throw new InputError('INVALID_JOB', 'the model is nested too deeply, or is a part of itself');
+      if (++this.depth > MOST_NESTING || ++this.parts > MOST_PARTS)
+        throw new InputError('INVALID_JOB', 'the model has too many parts, or is a part of itself');
       return this.resolve(form, baseDir);
     } finally {
       this.depth--;

@@ -6,6 +6,10 @@ import { suggest } from '../support/validation.js';
 import { DELAY_MARGIN, type DelayMarginOptions } from './delay-margin.js';
 import { H2_NORM, type H2Options } from './energy/h2-norm.js';
 import { KREISS_CONSTANT, type KreissOptions } from './kreiss.js';
+import type { MarginOptions } from './loops/classical.js';
+import { DEAD_TIME_MARGIN, GAIN_MARGIN, PHASE_MARGIN } from './loops/classical.js';
+import type { DiskMarginOptions } from './loops/disk.js';
+import { DISK_MARGIN } from './loops/disk.js';
 import type { Measure } from './measure.js';
 import { NEAREST_STABLE, type NearestStableOptions } from './nearest-stable.js';
 import { HINF_NORM, LINF_NORM, type NormOptions } from './norms.js';
@@ -34,6 +38,10 @@ export const MEASURES: readonly Measure[] = [
   LINF_NORM,
   H2_NORM,
   DELAY_MARGIN,
+  GAIN_MARGIN,
+  PHASE_MARGIN,
+  DEAD_TIME_MARGIN,
+  DISK_MARGIN,
   NEAREST_STABLE,
   KREISS_CONSTANT,
   DISTANCE_TO_UNCONTROLLABILITY,
@@ -109,3 +117,15 @@ export const distanceToUnstabilizability = (model: ModelLike, options?: Uncontro
 
 /** The root of the energy of the impulse response; infinite if the model is unstable. */
 export const h2Norm = (model: ModelLike, options?: H2Options): Result => H2_NORM.of(model, options);
+
+/** The least factor above 1 on the open loop L that destabilises it under negative unit feedback. `downward` is the greatest below 1, or 0. */
+export const gainMargin = (L: ModelLike, options?: MarginOptions): Result => GAIN_MARGIN.of(L, options);
+
+/** The least rotation of L, either way, that destabilises, in degrees. */
+export const phaseMargin = (L: ModelLike, options?: MarginOptions): Result => PHASE_MARGIN.of(L, options);
+
+/** The least delay added to L that destabilises, in the model's unit of time. */
+export const deadTimeMargin = (L: ModelLike, options?: MarginOptions): Result => DEAD_TIME_MARGIN.of(L, options);
+
+/** The size of the least joint change of gain and phase that destabilises. With several channels, all change at once and independently. */
+export const diskMargin = (L: ModelLike, options?: DiskMarginOptions): Result => DISK_MARGIN.of(L, options);

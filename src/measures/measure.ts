@@ -7,6 +7,7 @@ import type { Model, ModelLike } from '../models/model.js';
 import { Subject } from '../models/subject.js';
 import { type ControlOptions, IterationControl } from '../support/control.js';
 import { validateOptions, watchers } from '../support/validation.js';
+import { withPhases } from './answers/chains.js';
 import type { Declaration } from './declaration.js';
 import { type Answer, finish, type Result } from './result.js';
 import { confirmed } from './way-out.js';
@@ -48,7 +49,7 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
       if (reason) throw unsupported(call, subject.model, reason);
       const answer = confirmed(subject, call, options, (tried) => {
         control.renew();
-        return compute(tried, options, control);
+        return withPhases(tried, compute(tried, options, control));
       });
       return finish(call, options, answer, control.stats());
     } finally {

@@ -18,7 +18,7 @@ import { routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
 import { marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { structuredRadius } from './answers/structured.js';
 import { type Declaration, runsIf, searchCost } from './declaration.js';
-import { commonOptions, defineMeasure, methodOption } from './measure.js';
+import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
 import type { Answer, Result } from './result.js';
 import { alreadyBroken, describeInstability, describeUnbounded } from './stability-radius.js';
 import { brief, type Story } from './story.js';
@@ -53,9 +53,9 @@ function hinf(subject: Subject, boundary: Boundary, control: IterationControl): 
   const system = subject.system(boundary.time);
   const unstable = unstableEigenvalue(system, boundary);
   if (unstable) {
-    const modes = system
-      .spectrum(boundary)
-      .values.filter((z) => boundary.position(z) >= boundary.position(unstable) - SAME_MODE * system.scale);
+    const modes = (system.far ? [] : system.spectrum(boundary).values).filter(
+      (z) => boundary.position(z) >= boundary.position(unstable) - SAME_MODE * system.scale,
+    );
     const hidden = without(system, modes)
       ? ['That mode is uncontrollable or unobservable, so the transfer function does not show it; linfNorm leaves it out.']
       : [];
@@ -67,6 +67,12 @@ function hinf(subject: Subject, boundary: Boundary, control: IterationControl): 
 
 function linf(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
   const system = subject.system(boundary.time);
+  if (system.far && system.far.chains.abscissa >= 0)
+    throw unsupported(
+      'linfNorm',
+      subject.model,
+      'its chains of roots reach the axis or lie beyond it, so its gain there is not robustly defined',
+    );
   const unbounded = system.atInfinity() === 'unbounded' && (boundary.time === 'continuous' || !subject.kind.isPlant);
   if (unbounded) return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
   const marginal = [...marginalEigenvalues(system, boundary)];

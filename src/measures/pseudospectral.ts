@@ -4,12 +4,15 @@ import * as z from 'zod';
 import { cx, InputError, scaled } from '#lib';
 import { crissCross, type Outermost } from '../methods/criss-cross/criss-cross.js';
 import { GainProfile } from '../methods/level-set/gain-profile.js';
+import { COMPLEX } from '../methods/perturbations/complex.js';
 import { AXIS, type Boundary, CIRCLE, edgeOf } from '../models/boundary.js';
 import { feedthroughOf } from '../models/questions.js';
+import { constantResponse } from '../models/response.js';
 import type { Subject } from '../models/subject.js';
 import type { IterationControl } from '../support/control.js';
 import { EPS, formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { chainAnswer, describeChains } from './answers/chains.js';
 import { sizesToTry } from './answers/epsilons.js';
 import { localOutermost } from './answers/local.js';
 import { roundingWarning } from './answers/peak-gain.js';
@@ -46,9 +49,11 @@ export function requireWellPosed({ model }: Subject, epsilon: number): void {
 
 /** The answer when a perturbation of size ε can send an eigenvalue to infinity. */
 function unboundedSet(subject: Subject, gain: GainProfile, epsilon: number): Answer | undefined {
-  const limit = gain.system.atInfinity();
-  const response = limit === 'zero' ? undefined : gain.response(Infinity);
-  if (limit === 'zero' || (response && gain.sample(Infinity, response).value * epsilon < 1)) return undefined;
+  // Far to the right nothing passes through a delay.
+  const right = gain.system.far ? gain.moved(Infinity) : gain;
+  const limit = gain.system.atInfinity(right.curve.position);
+  const response = limit === 'zero' ? undefined : right.response(Infinity);
+  if (limit === 'zero' || (response && right.sample(Infinity, response).value * epsilon < 1)) return undefined;
   const witness = response && gain.perturbations.witness(response);
   const reason = witness
     ? `A perturbation of size ${formatNumber(witness.size)} already sends an eigenvalue to infinity.`
@@ -115,8 +120,30 @@ function byCrissCross(subject: Subject, boundary: Boundary, options: Options, co
   if (unbounded) return unbounded;
   control.report('finding the eigenvalues');
   const eigenvalue = outermost(system, boundary);
-  if (!eigenvalue) return denseSpectral(subject, boundary);
-  return answerAt(crissCross(gain, epsilon, eigenvalue, control), gain, epsilon, () => denseSpectral(subject, boundary));
+  const far = farEdge(subject, gain, epsilon);
+  const start = far && !(eigenvalue && eigenvalue.re > far.value) ? cx.complex(far.value, eigenvalue?.im ?? 0) : eigenvalue;
+  if (!start) return denseSpectral(subject, boundary);
+  const unmoved = (): Answer => (far && start !== eigenvalue ? far : denseSpectral(subject, boundary));
+  return answerAt(crissCross(gain, epsilon, start, control), gain, epsilon, unmoved);
+}
+
+/** How far right a perturbation can push the chains of roots of a system with delays. */
+function farEdge(subject: Subject, gain: GainProfile, epsilon: number): Answer | undefined {
+  const { far } = gain.system;
+  const value = far?.edge(1 / epsilon);
+  if (!far || value === undefined) return far && chainAnswer(subject.system(), -Infinity);
+  const { U, V, size } = COMPLEX.witness(constantResponse(far.worst(value).G));
+  const perturbation = { U: scaled(U, Math.min(1, epsilon / size)), V };
+  const rounding = 1e-12 * (Math.abs(value) + (gain.system.longestReach ?? 0));
+  const bounds = { lower: value - rounding, upper: value + rounding, resolution: 1e8 * rounding };
+  return {
+    value,
+    ...bounds,
+    point: cx.complex(value, Infinity),
+    perturbation,
+    method: 'criss-cross',
+    warnings: [describeChains(value)],
+  };
 }
 
 const declared = (call: string, boundary: Boundary): Declaration<typeof schema> => ({

@@ -1,6 +1,8 @@
 /** What every measure returns. */
+
 import type { Scalar } from '#lib';
 import { type AnyMatrix, type Complex, isRecord, type Matrix } from '#lib';
+import type { Phase } from '../models/system.js';
 import type { Stats } from '../support/control.js';
 
 /** Δ = U V^H, or Δ itself when it has a structure. With several coefficients, Δ = [Δ_0 … Δ_m]. */
@@ -38,6 +40,18 @@ export interface Result {
   matrix?: Matrix;
   /** From `kreissConstant`: bounds on the peak of ‖exp(t A)‖ or ‖A^k‖. */
   growth?: { lower: number; upper: number };
+  /** With a `point` at infinite frequency: the phase of each delay there, which an arbitrarily small change of it can bring about. */
+  phases?: Phase[];
+  /** From `gainMargin`: the greatest factor below 1 that destabilises, or 0; and its own witness, if it is not 0. */
+  downward?: number;
+  downwardWitness?: Pick<Result, 'point' | 'perturbation' | 'phases'>;
+  /** From a margin of a loop with several channels: that of each, with the others closed; and which of them `value` is of. */
+  channels?: Result[];
+  channel?: number;
+  /** From `diskMargin`: the factors of gain, and the rotation in degrees, that the disk allows; and the factor on each channel that destabilises. */
+  disk?: { gains: [number, number]; phase: number; factors: Complex[] };
+  /** From `delayMargin`: every range of that delay in which the system is stable. */
+  intervals?: [number, number][];
   converged: boolean;
   method: string;
   warnings: string[];

@@ -5,7 +5,7 @@ import { type Complex, ComputationError, cx, InputError, Matrix, sideBySide } fr
 import { eigenpairsIn } from '../eigen/nonlinear/contour.js';
 import { finiteZeros } from '../eigen/pencils/staircase.js';
 import { AXIS } from '../models/boundary.js';
-import { DelayedSystem } from '../models/delay/delay-system.js';
+import { rightmostFirst } from '../models/delay/locate.js';
 import { systemPencil } from '../models/dense/realization.js';
 import type { ModelLike } from '../models/model.js';
 import { rectangleOf } from '../models/nonlinear/region.js';
@@ -15,14 +15,9 @@ import { boxSchema } from '../models/schemas.js';
 import { realizationOf, StateSpaceSystem } from '../models/state-space/state-space-system.js';
 import { Subject } from '../models/subject.js';
 import { sortBy } from '../support/lists.js';
+import { counted, formatNumber } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { unsupported } from './measure.js';
-
-export const rightmostFirst = (values: readonly Complex[]): Complex[] =>
-  sortBy(
-    sortBy(values, ({ im }) => -im),
-    ({ re }) => -re,
-  );
 
 /** The finite eigenvalues, the rightmost first. Those of a delay system are the few rightmost. */
 export function poles(model: ModelLike): Complex[] {
@@ -33,22 +28,25 @@ export function poles(model: ModelLike): Complex[] {
 const rootsSchema = record({
   count: z.int().min(1).max(100_000).optional(),
   rightOf: z.number().optional(),
+  region: boxSchema.optional(),
   signal: watchers.signal,
 });
 export type RootsOptions = z.input<typeof rootsSchema>;
 const DEFAULT_ROOTS = 10;
 
 /**
- * The `count` rightmost roots of a delay system, or all with real part at least `rightOf`; the rightmost
+ * The `count` rightmost roots of a delay system, or all with real part at least `rightOf`, or all in a `region`; the rightmost
  * first. An argument-principle count has confirmed that none is missing. A conjugate pair is never split.
  */
 export function characteristicRoots(model: ModelLike, options?: RootsOptions): Complex[] {
-  const { count, rightOf, signal } = validateOptions(rootsSchema, options);
+  const { count, rightOf, region, signal } = validateOptions(rootsSchema, options);
   if (count !== undefined && rightOf !== undefined)
     throw new InputError('INVALID_OPTION', 'give options.count or options.rightOf, not both');
+  if (region && (count ?? rightOf) !== undefined)
+    throw new InputError('INVALID_OPTION', 'options.region cannot go with options.count or options.rightOf');
   const subject = new Subject(model);
   subject.meter.signal = signal;
-  if (subject.isLarge && subject.kind.hasRootChains && rightOf === undefined) {
+  if (subject.isLarge && subject.kind.hasRootChains && rightOf === undefined && !region) {
     const large = subject.large();
     const upper = large.eigenpairs(AXIS, count ?? DEFAULT_ROOTS).map(({ value }) => value);
     if (large.doubts.size > 0) throw new ComputationError('NO_CONVERGENCE', [...large.doubts].join(' '));
@@ -58,10 +56,17 @@ export function characteristicRoots(model: ModelLike, options?: RootsOptions): C
     );
   }
   const system = subject.system();
-  if (!(system instanceof DelayedSystem)) throw unsupported('characteristicRoots', subject.model, 'use poles');
+  if (!system.roots) throw unsupported('characteristicRoots', subject.model, 'use poles');
+  if (region) return system.roots().inside(rectangleOf(region));
   if (rightOf !== undefined) return system.roots().rightOf(rightOf);
   const wanted = count ?? DEFAULT_ROOTS;
   const roots = system.roots().rightmost(wanted);
+  const chain = system.far?.chains.abscissa ?? -Infinity;
+  if (count !== undefined && roots.length < count && chain > -Infinity)
+    throw new InputError(
+      'INVALID_OPTION',
+      `options.count is ${count}, but only ${counted(roots.length, 'root')} could be told from the chains of infinitely many that reach the real part ${formatNumber(chain, 10)}; ask for a region`,
+    );
   return roots.filter(({ re }, k) => k < wanted || (system.isReal && re === roots[wanted - 1].re && roots[k].im !== 0));
 }
 

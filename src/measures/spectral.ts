@@ -6,6 +6,7 @@ import { AXIS, type Boundary, CIRCLE } from '../models/boundary.js';
 import type { Subject } from '../models/subject.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { chainAnswer } from './answers/chains.js';
 import { largeSpectral } from './answers/local.js';
 import { checkedOutermost, outermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
 import { runsIf, searchCost } from './declaration.js';
@@ -25,8 +26,11 @@ export const unlessBounded =
 
 export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
   const system = subject.system(boundary.time);
-  const method = subject.kind.hasRootChains ? 'chebyshev-newton' : 'dense';
+  const method = system.far ? 'pade-newton' : subject.kind.hasRootChains ? 'chebyshev-newton' : 'dense';
   const pair = checkedOutermost(system, boundary);
+  const chain = chainAnswer(system, pair?.value.re ?? -Infinity);
+  if (chain) return chain;
+  const { countedFrom = -Infinity } = system.spectrum(boundary);
   if (!pair) return { value: boundary === AXIS ? -Infinity : 0, method, warnings: ['The model has no finite eigenvalues.'] };
   const { value: point, vector } = pair;
   const value = boundary.position(point);
@@ -40,7 +44,7 @@ export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
   return {
     value,
     lower,
-    upper: value + uncertainty,
+    upper: Math.max(value + uncertainty, countedFrom),
     point,
     perturbation: zeroPerturbation(system),
     vector,

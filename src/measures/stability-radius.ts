@@ -11,6 +11,7 @@ import type { Subject } from '../models/subject.js';
 import { sum } from '../support/lists.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { describeChains } from './answers/chains.js';
 import { needsRelativeWeights } from './answers/epsilons.js';
 import { localPeak } from './answers/local.js';
 import { inverted, peakGain } from './answers/peak-gain.js';
@@ -34,6 +35,7 @@ const schema = record({
 export type StabilityRadiusOptions = z.input<typeof schema>;
 
 export function describeInstability(model: Model, eigenvalue: Complex, boundary: Boundary): string {
+  if (eigenvalue.im === Infinity) return `The model is not strongly stable. ${describeChains(eigenvalue.re)}`;
   const beyond = boundary.position(eigenvalue) > boundary.edge * (1 + Number.EPSILON);
   const place =
     boundary.time === 'continuous'

@@ -5,6 +5,7 @@ import type { AnyMatrix } from '#lib';
 import type { Rectangle } from '../eigen/nonlinear/argument-principle.js';
 import type { Meter } from '../support/control.js';
 import type { Units } from '../support/units/units.js';
+import type { Block } from './blocks/block.js';
 import type { Time, Timing } from './boundary.js';
 import type { DelaySystem } from './delay/kind.js';
 import type { Linearization } from './large/linearization.js';
@@ -51,13 +52,20 @@ export interface Paths {
   model(value: unknown): unknown;
 }
 
+/** Checks what is inside another model. */
+export interface Parts {
+  model(given: unknown): Model;
+  /** A number or a matrix is a gain. */
+  block(given: unknown, name: string): Block;
+}
+
 /** How a model is written in a job or a model file. */
 export interface Form<M = Model> {
   /** Its `kind` there. */
   name: string;
   schema(forms: JobForms): z.ZodType;
-  /** The checked model. `part` checks a model inside it. */
-  build(spec: never, part: (given: unknown) => Model): M;
+  /** The checked model, which may be of a simpler kind. */
+  build(spec: never, parts: Parts): M | Model;
   /** A field by which the kind is known when it is not stated. */
   telltale?: string;
   /** The fields with their paths read. By default any of A, B, C, D and E may be one, or a list of them. */
@@ -105,6 +113,10 @@ export interface Kind<M = Model> extends Form<M> {
   firstOrder?(model: M): StateSpace;
   delayed?(model: M): DelaySystem;
   polynomial?(model: M): MatrixPolynomial;
+  /** Its transfer function as a part of a block diagram. */
+  block?(model: M): Block;
+  /** The delays that it lists, and the model with one of them changed. */
+  delays?: { of(model: M): readonly number[]; with(model: M, index: number, delay: number): M };
 
   /** What `readModel` takes back as the same model: variables, or the job form. A string is the reason why there is none. */
   written?(model: M): NamedMatrices | string;

@@ -1,7 +1,21 @@
-import { describeValue, InputError, Matrix, type MatrixLike, requireFinite, SparseMatrix } from '#lib';
+import {
+  asDense,
+  describeValue,
+  InputError,
+  isRecord,
+  Matrix,
+  type MatrixLike,
+  requireFinite,
+  SparseMatrix,
+  UnsupportedError,
+} from '#lib';
 import { suggest } from '../support/validation.js';
-import { isChecked } from './checks.js';
+import type { Block } from './blocks/block.js';
+import { gainBlock } from './blocks/block.js';
+import { BLOCK_FORMS } from './blocks/forms.js';
+import { filled, isChecked } from './checks.js';
 import { DELAY } from './delay/kind.js';
+import { DELAY_PLANT } from './delay-plant/kind.js';
 import type { Form, Kind } from './kind.js';
 import { MATRIX, matrixModel } from './matrix/kind.js';
 import type { Model, ModelLike } from './model.js';
@@ -21,7 +35,7 @@ export function register<M>(form: Form<M> | Kind<M>): () => void {
   return () => void [FORMS, KINDS].map((table) => table.delete(form.name));
 }
 
-for (const kind of [MATRIX, STATE_SPACE, DELAY, POLYNOMIAL, NONLINEAR]) register<unknown>(kind);
+for (const form of [MATRIX, STATE_SPACE, DELAY, DELAY_PLANT, POLYNOMIAL, NONLINEAR, ...BLOCK_FORMS]) register<unknown>(form);
 
 export const kindOf = (model: Model): Kind => KINDS.get(model.kind) as Kind;
 
@@ -52,20 +66,35 @@ export function withKind(fields: Record<string, unknown>): Record<string, unknow
 export const withMatrices = ({ kind, ...fields }: Record<string, unknown>, added: object): Record<string, unknown> =>
   withKind({ ...fields, ...added, ...(kind !== MATRIX.name && { kind }) });
 
-/** A checked model. One that was checked before has its entries looked at again, since its owner can change them. */
-export function asModel(given: ModelLike): Model {
-  if (
-    given instanceof Matrix ||
-    given instanceof SparseMatrix ||
-    typeof given !== 'object' ||
-    given === null ||
-    Array.isArray(given)
-  )
-    return matrixModel(given as MatrixLike);
+/** Parts within parts, counted through every level; this also ends a model that holds itself. */
+export const MOST_PARTS = 10_000;
+const MOST_DEPTH = 64;
+
+const isMatrixForm = (given: unknown): given is MatrixLike =>
+  given instanceof Matrix ||
+  given instanceof SparseMatrix ||
+  !isRecord(given) ||
+  (!('kind' in given) && ('re' in given || 'shape' in given));
+
+function checkedWithin(given: unknown, depth: number, count: { parts: number }): Model {
+  if (isMatrixForm(given)) return matrixModel(given);
   if (isChecked(given)) {
     for (const [name, M] of kindOf(given).matrices(given)) requireFinite(M, name);
     return given;
   }
-  if (!('kind' in given) && ('re' in given || 'shape' in given)) return matrixModel(given as MatrixLike);
-  return formNamed('kind' in given ? given.kind : undefined).build(given as never, (part) => asModel(part as ModelLike));
+  if (depth > MOST_DEPTH || ++count.parts > MOST_PARTS)
+    throw new InputError('INVALID_ARGUMENT', 'the model has too many parts, or is a part of itself');
+  const model = (part: unknown): Model => checkedWithin(part, depth + 1, count);
+  const block = (part: unknown, name: string): Block => {
+    const gain = isRecord(part) && part.kind === MATRIX.name ? part.A : part;
+    if (isMatrixForm(gain)) return gainBlock(asDense(filled(gain, name)));
+    const whole = model(part);
+    const kind = kindOf(whole);
+    if (kind.block) return kind.block(whole);
+    throw new UnsupportedError(`${name} is ${kind.words.name}, which has no inputs and outputs to connect`);
+  };
+  return formNamed((given as { kind?: unknown }).kind).build(given as never, { model, block });
 }
+
+/** A checked model. One that was checked before has its entries looked at again, since its owner can change them. */
+export const asModel = (given: ModelLike): Model => checkedWithin(given, 0, { parts: 0 });

@@ -1,5 +1,6 @@
 import type { MatrixLike } from '#lib';
 import type { DelaySystem } from './delay/kind.js';
+import type { DelayPlant } from './delay-plant/plant.js';
 import type { MatrixModel } from './matrix/kind.js';
 import type { NonlinearProblem } from './nonlinear/kind.js';
 import type { MatrixPolynomial } from './polynomial/kind.js';
@@ -7,7 +8,7 @@ import type { StateSpace } from './state-space/state-space.js';
 
 /** A model is plain data, and `JSON.stringify` of it gives its job form. */
 
-export type Model = MatrixModel | StateSpace | DelaySystem | MatrixPolynomial | NonlinearProblem;
+export type Model = MatrixModel | StateSpace | DelaySystem | DelayPlant | MatrixPolynomial | NonlinearProblem;
 
 /** A model, its job form, or a square matrix. */
 export type ModelLike = Model | MatrixLike | { readonly kind: string; readonly [field: string]: unknown };

@@ -1,4 +1,5 @@
 import { type AnyMatrix, norm, UnsupportedError } from '#lib';
+import type { Block } from './blocks/block.js';
 import type { Timing } from './boundary.js';
 import { sealed } from './checks.js';
 import type { DelaySystem } from './delay/kind.js';
@@ -57,3 +58,10 @@ export function feedthroughOf(model: Model): number {
   const { D } = kindOf(model).loop(model);
   return D ? norm(D) : 0;
 }
+
+/** The transfer function as a part of a block diagram. */
+export const asBlock = (model: Model): Block | undefined => kindOf(model).block?.(model);
+
+export const delaysOf = (model: Model): readonly number[] => kindOf(model).delays?.of(model) ?? [];
+export const withDelay = (model: Model, index: number, delay: number): Model =>
+  kindOf(model).delays?.with(model, index, delay) ?? model;

@@ -2,6 +2,8 @@
 
 import * as z from 'zod';
 import type { MatrixLike } from '#lib';
+import { InputError } from '#lib';
+import type { Timing } from './boundary.js';
 
 export const timeSchema = z.enum(['continuous', 'discrete']);
 export const timingFields = { time: timeSchema.optional(), sampleTime: z.number().positive().optional() };
@@ -13,3 +15,10 @@ export const boxSchema = z
 
 /** A matrix as the library takes it. Its entries are checked apart, with better words. */
 export const givenMatrix = z.custom<MatrixLike | number>((value) => value !== undefined && value !== null);
+
+/** The time that those fields state, if any. A sample time makes it discrete. */
+export function timingFrom({ time, sampleTime }: z.output<z.ZodObject<typeof timingFields>>): Timing | undefined {
+  if (sampleTime !== undefined && time === 'continuous')
+    throw new InputError('INVALID_ARGUMENT', 'sampleTime is given, but time is "continuous"');
+  return sampleTime ? { time: 'discrete', sampleTime } : time && { time };
+}

@@ -65,7 +65,7 @@ export class Subject {
     const { model, kind } = this;
     const sparse = matricesOf(model).every(([name, M]) => M instanceof SparseMatrix || /^[BCD]/.test(name));
     if (this.isCareful && statesOf(model) <= DENSE_RESCUE_ORDER && !kind.hasRootChains) return false;
-    return sparse && orderOf(model) > LARGE_ORDER[kind.firstOrder ? 'firstOrder' : 'other'];
+    return sparse && orderOf(model) > LARGE_ORDER[kind.firstOrder || kind.isPlant ? 'firstOrder' : 'other'];
   }
 
   /** Whether they are that or the only ones. */

@@ -2,7 +2,9 @@
  * What the methods need from a model. Every model closes a loop around its perturbation:
  * z is an eigenvalue of the perturbed model when I - Δ G(z) is singular, for a transfer function G.
  */
+
 import type { Complex, Matrix } from '#lib';
+import type { Rectangle } from '../eigen/nonlinear/argument-principle.js';
 import type { MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
 import type { SingularTriple } from '../eigen/partial/largest-singular.js';
 import type { Meter } from '../support/control.js';
@@ -29,11 +31,12 @@ export interface Response {
  */
 export type Fidelity = 'norm' | 'entries' | 'precise';
 
-/** The function `left` G `right`; if `paired`, with diag(G, conj G) in place of G. */
+/** The function `left` G `right` + `offset`; if `paired`, with diag(G, conj G) in place of G. */
 export interface Scaling {
   left: Matrix;
   right: Matrix;
   paired: boolean;
+  offset?: Matrix | undefined;
 }
 
 export interface LevelTest {
@@ -42,6 +45,10 @@ export interface LevelTest {
   scaling?: Scaling | undefined;
   /** Crossings elsewhere are of no interest. */
   within: readonly Interval[];
+  /** Nor are those of a scalar G inside the disc with this real diameter. */
+  outside?: Interval | undefined;
+  /** Where they are very many, some from all over their range will do. */
+  isScouting?: boolean;
 }
 
 export interface Spectrum {
@@ -51,6 +58,42 @@ export interface Spectrum {
   blur(points: readonly Complex[]): number[];
   /** Whether each point costs a factorization. */
   costly?: boolean;
+  /** Where chains of roots kept the count short of the outermost value: the position beyond which it has shown that none is missing. */
+  countedFrom?: number | undefined;
+}
+
+/** At a frequency beyond all others, arbitrarily small changes of the delays can turn each one's exp(-i ω delay) to any phase. */
+export interface Phase {
+  delay: number;
+  phase: number;
+}
+
+export interface FarResponse {
+  G: Matrix;
+  phases: Phase[];
+}
+
+/** What a system with delays does at such frequencies. */
+export interface FarField {
+  /** The line that its chains of roots can approach, and the phases that put them there. Minus infinity if they run off to the left. */
+  readonly chains: { abscissa: number; phases: Phase[] };
+  /** The largest G on the line Re z = x, which must be right of the chains. */
+  worst(x: number): FarResponse;
+  /** G on the axis for the phases that keep real data real. */
+  corners(): FarResponse[];
+  /** The line right of which ‖G‖ stays below the level; undefined if no delayed path brings it that high. */
+  edge(level: number): number | undefined;
+}
+
+/** The roots of a system that has infinitely many. Each list is complete, by a count, and has the rightmost first. */
+export interface Roots {
+  rightOf(x: number): Complex[];
+  count(x: number): number;
+  /** `wanted` or more, if there are so many within reach. */
+  rightmost(wanted: number): Complex[];
+  inside(box: Rectangle): Complex[];
+  /** No root is on the imaginary axis beyond this frequency, whatever the delays. */
+  bandwidth(): number;
 }
 
 /** Enough for the local methods. */
@@ -72,8 +115,10 @@ export interface LocalSystem {
   spectrum(boundary: Boundary): Spectrum;
   /** Undefined at a pole. */
   response(z: Complex, fidelity: Fidelity): Response | undefined;
-  /** The limit of G far from the origin; `zero` saves forming a zero matrix. */
-  atInfinity(): Matrix | 'zero' | 'unbounded';
+  /** The limit of G far from the origin, or its largest value there on the line at this position; `zero` saves forming a zero matrix. */
+  atInfinity(position?: number): Matrix | 'zero' | 'unbounded';
+  readonly far?: FarField;
+  roots?(): Roots;
   /** Rough values of ‖G‖ at many points, from below, where that is much cheaper than one at a time. */
   screen?(points: readonly Complex[]): number[];
   /**
@@ -85,7 +130,7 @@ export interface LocalSystem {
 }
 
 export interface System extends LocalSystem {
-  /** Parameters on the curve that include every crossing. */
+  /** Parameters on the curve that include every crossing. It fails with `NO_CONVERGENCE` if they are too many to find. */
   crossings(curve: Curve, test: LevelTest): number[];
 }
 

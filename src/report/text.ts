@@ -5,7 +5,9 @@ import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
 import { formatComplex } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
-import { describeModel, glossary, notesOf, resultCells, TABLE_HEAD } from './wording.js';
+import type { Verdict } from './verdict.js';
+import type { ReportContents } from './wording.js';
+import { reportContents, TABLE_HEAD } from './wording.js';
 
 const WIDTH = 96;
 
@@ -36,14 +38,23 @@ export function formatAnalysis(name: string, model: Model, analysis: Analysis): 
       .replaceAll(' ', '\u00a0'),
   );
   const outermost = `${summary.time === 'discrete' ? 'Largest' : 'Rightmost'} ${kindOf(model).hasRootChains ? 'characteristic roots' : 'eigenvalues'}`;
-  const notes = notesOf(model, analysis);
+  const roots = listed.length > 0 ? wrap(`${outermost}: ${listed.join(', ')}`, '', '  ').replaceAll('\u00a0', ' ') : '';
+  return formatReport(name, analysis, reportContents(model, analysis), roots);
+}
+
+export function formatReport(
+  name: string,
+  { verdict }: Verdict,
+  { subject, rows, notes, terms }: ReportContents,
+  extra = '',
+): string {
   const sections = [
-    wrap(`${name} is ${describeModel(model, analysis)}.`),
-    ...analysis.verdict.map((paragraph) => wrap(paragraph)),
-    table([TABLE_HEAD, ...analysis.results.map(resultCells)]),
-    listed.length > 0 ? wrap(`${outermost}: ${listed.join(', ')}`, '', '  ').replaceAll('\u00a0', ' ') : '',
+    wrap(`${name} is ${subject}.`),
+    ...verdict.map((paragraph) => wrap(paragraph)),
+    table([TABLE_HEAD, ...rows]),
+    extra,
     notes.length > 0 ? `Notes\n${notes.map((note) => wrap(note, '  - ', '    ')).join('\n')}` : '',
-    `Terms\n${table(glossary(analysis))}`,
+    `Terms\n${table(terms)}`,
   ];
   return printable(`${sections.filter(Boolean).join('\n\n')}\n`);
 }

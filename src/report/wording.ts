@@ -1,6 +1,7 @@
 /** The words that the terminal and the page share. */
 
 import { cx } from '#lib';
+import type { Survey } from '../jobs/survey.js';
 import { MEASURES, measureNamed } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { knownDigits, withoutNoise } from '../measures/story.js';
@@ -40,7 +41,7 @@ export const resultCells = (result: Result): string[] => [
       : 'infinity',
 ];
 
-export const glossary = ({ results }: Analysis): [string, string][] => [
+export const glossary = ({ results }: Pick<Survey, 'results'>): [string, string][] => [
   ...[...new Set(results.map(({ call }) => call))].map((call): [string, string] => [
     measureName(call),
     measureNamed(call).words.meaning,
@@ -52,7 +53,7 @@ export const glossary = ({ results }: Analysis): [string, string][] => [
   ['global, local', 'proved to be the extreme case; or only the most extreme one found'],
 ];
 
-export function describeModel(model: Model, { model: summary }: Analysis): string {
+export function describeModel(model: Model, { model: summary }: Pick<Survey, 'model'>): string {
   const { name, describe } = kindOf(model).words;
   return describe?.(model, summary) ?? `${name} of order ${summary.order}, in ${summary.time} time`;
 }
@@ -71,6 +72,25 @@ export function notesOf(model: Model, { results, skipped, stable, verdict }: Ana
   return [
     ...(kindOf(model).words.notes?.(model) ?? []),
     ...distinct.map(([label, text]) => `${label}: ${text}`),
-    ...skipped.map(({ call, reason, failed }) => `${measureName(call)} ${failed ? 'failed' : 'was left out'}: ${reason}.`),
+    ...skippedNotes(skipped),
   ];
 }
+
+export const skippedNotes = (skipped: Survey['skipped']): string[] =>
+  skipped.map(({ call, reason, failed }) => `${measureName(call)} ${failed ? 'failed' : 'was left out'}: ${reason}.`);
+
+/** What a report shows beside its verdict. */
+export interface ReportContents {
+  /** As in "plant.mat is …". */
+  subject: string;
+  rows: string[][];
+  notes: string[];
+  terms: [string, string][];
+}
+
+export const reportContents = (model: Model, analysis: Analysis): ReportContents => ({
+  subject: describeModel(model, analysis),
+  rows: analysis.results.map(resultCells),
+  notes: notesOf(model, analysis),
+  terms: glossary(analysis),
+});

@@ -1,6 +1,7 @@
 /** Matrix arguments, checked for finiteness and for sizes that fit. */
 
 import * as z from 'zod';
+import type { Complex } from '#lib';
 import {
   type AnyMatrix,
   accumulate,
@@ -21,7 +22,9 @@ import {
   shapeOf,
   sumFactorizer,
 } from '#lib';
-import { greatest } from './lists.js';
+import { greatest, minBy, range } from './lists.js';
+import { formatComplex } from './numbers.js';
+import { validate } from './validation.js';
 
 export const matrixSchema = z.custom<MatrixLike>((value) => typeof value === 'object' && value !== null, {
   error: 'must be a matrix',
@@ -102,4 +105,28 @@ export function columnBound(M: AnyMatrix | undefined): number {
     sums[j] += Math.hypot(re, im);
   });
   return Math.max(0, greatest(sums));
+}
+
+/** For a real model each complex pole needs its conjugate, and is then given it exactly. */
+export function poleList(given: unknown, name: string, isReal: boolean): Complex[] {
+  const poles = validate(z.array(scalarSchema), given instanceof Float64Array ? [...given] : given, name);
+  if (!isReal) return poles;
+  const [left, paired] = [
+    poles.map((pole) => (Math.abs(pole.im) <= 1e-14 * Math.abs(pole.re) ? cx.complex(pole.re) : pole)),
+    [] as Complex[],
+  ];
+  for (let pole = left.shift(); pole; pole = left.shift()) {
+    paired.push(pole);
+    if (pole.im === 0) continue;
+    const mirror = cx.conj(pole);
+    const partner = minBy(range(left.length), (k) => cx.distance(left[k], mirror));
+    if (left.length === 0 || cx.distance(left[partner], mirror) > 1e-10 * cx.abs(pole))
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `${name} must be closed under conjugation, since the model is real, but ${formatComplex(pole, 6)} has no conjugate`,
+      );
+    left.splice(partner, 1);
+    paired.push(mirror);
+  }
+  return paired;
 }

@@ -1,3 +1,5 @@
+import { range } from './lists.js';
+
 /** A stretch of the real line, whose ends may be infinite. */
 export interface Interval {
   readonly low: number;
@@ -43,3 +45,11 @@ export function interior({ low, high }: Interval, unit: number): number {
   if (high < 0 && low < 8 * high) return -Math.sqrt(-low) * Math.sqrt(-high);
   return low + (high - low) / 2;
 }
+
+/** Covers the intervals with windows no wider than twice the radius. If `symmetric`, one that begins near zero is centred there. */
+export const windowsOver = (intervals: readonly Interval[], radius: number, symmetric: boolean): Interval[] =>
+  join(intervals, radius / 4).flatMap(({ low, high }) => {
+    if (symmetric && high <= radius && low < high / 2) return [{ low: -high, high }];
+    const count = Math.ceil((high - low) / (2 * radius));
+    return range(count).map((k) => ({ low: low + ((high - low) * k) / count, high: low + ((high - low) * (k + 1)) / count }));
+  });

@@ -9,11 +9,11 @@ import type { ModelLike } from '../../models/model.js';
 import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
 import { asPolynomial } from '../../models/questions.js';
 import type { StateSpace } from '../../models/state-space/state-space.js';
-import { denseArgument, matrixSchema, scalarSchema } from '../../support/inputs.js';
+import { denseArgument, matrixSchema, poleList, scalarSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
-import { closedBy, evenPart, finitePart, plantOf, poleList, withoutE } from '../plant.js';
+import { closedBy, evenPart, finitePart, plantOf, withoutE } from '../plant.js';
 import { partWith } from './place-poles.js';
 
 const schema = record({ replace: z.array(scalarSchema).min(1), poles: z.array(scalarSchema), shapes: matrixSchema });

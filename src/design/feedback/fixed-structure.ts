@@ -1,8 +1,9 @@
 /** The stabilising controllers of a fixed structure in discrete time, by linear programs (Malik, Darbha and Bhattacharyya 2011). */
+
 import * as z from 'zod';
 import { InputError } from '#lib';
 import { serializable } from '../../measures/result.js';
-import { transferFunction } from '../../models/state-space/transfer-function.js';
+import { transferFunction } from '../../models/blocks/library.js';
 import { maximizeLinear } from '../../optimize/linear-program.js';
 import { combine, inner, type Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';

@@ -27,18 +27,19 @@ import { rowsOf, split } from '../../eigen/pencils/subspaces.js';
 import { sylvester } from '../../equations/linear.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
+import { reachable } from '../../models/dense/minimal.js';
 import { withUnits } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
 import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
 import { IterationControl } from '../../support/control.js';
+import { poleList } from '../../support/inputs.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { EPS, formatNumber, powerOfTwo } from '../../support/numbers.js';
 import { unitsOf } from '../../support/units/system.js';
 import { colsIn, columnUnits, inUnits, rowsIn, similarity, statesFrom, undone } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
-import { type Part, poleList, realized } from '../plant.js';
-import { reachable } from '../structure/controllability.js';
+import { type Part, realized } from '../plant.js';
 import { missedPoles, placed, placementFields, rateOf } from './place-poles.js';
 
 const schema = record({

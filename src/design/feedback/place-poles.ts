@@ -19,12 +19,13 @@ import {
 } from '#lib';
 import { columnsFrom, split } from '../../eigen/pencils/subspaces.js';
 import { serializable } from '../../measures/result.js';
+import { reachable } from '../../models/dense/minimal.js';
 import type { ModelLike } from '../../models/model.js';
 import type { MatrixPolynomial } from '../../models/polynomial/kind.js';
 import { asFirstOrder } from '../../models/questions.js';
 import type { StateSpace } from '../../models/state-space/state-space.js';
 import { IterationControl, type Stats } from '../../support/control.js';
-import { scalarSchema } from '../../support/inputs.js';
+import { poleList, scalarSchema } from '../../support/inputs.js';
 import { greatest } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
@@ -38,12 +39,10 @@ import {
   type Part,
   type Plant,
   plantOf,
-  poleList,
   seenBy,
   stuckMode,
   withoutE,
 } from '../plant.js';
-import { reachable } from '../structure/controllability.js';
 import { DerivativeFeedback } from './derivative.js';
 import { type Assignment, assignPoles, costOf, poleError } from './schur-assignment.js';
 

@@ -27,6 +27,7 @@ import { complement, nearKernel, rowsOf } from '../../eigen/pencils/subspaces.js
 import { lyapunov, stein } from '../../equations/linear.js';
 import { serializable } from '../../measures/result.js';
 import { type Boundary, boundaryOf } from '../../models/boundary.js';
+import { reachable } from '../../models/dense/minimal.js';
 import type { ModelLike } from '../../models/model.js';
 import { IterationControl } from '../../support/control.js';
 import { greatest, sum } from '../../support/lists.js';
@@ -35,7 +36,6 @@ import { once } from '../../support/once.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
 import { closedBy, evenFinitePart, evenPart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
-import { reachable } from '../structure/controllability.js';
 import type { Feedback } from './place-poles.js';
 
 const schema = record({

@@ -25,13 +25,12 @@ import { poles } from '../../measures/spectra.js';
 import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
 import { combine, type Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';
-import { denseArgument, matrixSchema, scalarSchema, squareArgument } from '../../support/inputs.js';
+import { denseArgument, matrixSchema, poleList, scalarSchema, squareArgument } from '../../support/inputs.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { formatComplex } from '../../support/numbers.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { poleError } from '../feedback/schur-assignment.js';
-import { poleList } from '../plant.js';
 
 const specSchema = record({
   /** The constant term first. */

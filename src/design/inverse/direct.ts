@@ -17,14 +17,13 @@ import { serializable } from '../../measures/result.js';
 import { poles } from '../../measures/spectra.js';
 import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
 import { stateSpace } from '../../models/state-space/state-space.js';
-import { definiteFactor, denseArgument, matrixSchema, requireHermitian, squareArgument } from '../../support/inputs.js';
+import { definiteFactor, denseArgument, matrixSchema, poleList, requireHermitian, squareArgument } from '../../support/inputs.js';
 import { greatest, sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { derivative, divided, type Polynomial, plus, product, rootsOf, valueAt, withRoots } from '../../support/polynomials.js';
 import { record, validate } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { poleError } from '../feedback/schur-assignment.js';
-import { poleList } from '../plant.js';
 
 /** A row of the tridiagonal K + λ C: its diagonal entry, and the one to the left, each as [K, C]. */
 type Row = { own: Polynomial; link: Polynomial };

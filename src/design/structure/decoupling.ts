@@ -21,8 +21,8 @@ import { finiteZeros, rightSingularPart, staircase } from '../../eigen/pencils/s
 import { complement, split } from '../../eigen/pencils/subspaces.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
-import { rightmostFirst } from '../../measures/spectra.js';
 import { boundaryOf } from '../../models/boundary.js';
+import { rightmostFirst } from '../../models/delay/locate.js';
 import { withUnits } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
 import { stateSpace, timingOf } from '../../models/state-space/state-space.js';

@@ -24,6 +24,7 @@ import {
 } from '#lib';
 import { nearKernel, rowsOf, split } from '../../eigen/pencils/subspaces.js';
 import { serializable } from '../../measures/result.js';
+import { dual, minimal } from '../../models/dense/minimal.js';
 import { type FullRealization, type Unitless, unitless } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
 import type { StateSpace } from '../../models/state-space/state-space.js';
@@ -32,7 +33,7 @@ import { unitColumns } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { eigenvectorChoices } from '../feedback/schur-assignment.js';
-import { dual, minimal, modelOf, rankOptions, standardForm } from './controllability.js';
+import { modelOf, rankOptions, standardForm } from './controllability.js';
 import { defaultPoles, type Kernel, rightKernel } from './nullspace.js';
 
 const inputFields = {

@@ -6,17 +6,17 @@ import { rightSingularPart } from '../../eigen/pencils/staircase.js';
 import { complement, nearKernel, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { serializable } from '../../measures/result.js';
 import type { Time } from '../../models/boundary.js';
+import { dual, minimal, reachable } from '../../models/dense/minimal.js';
 import { type FullRealization, systemPencil } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
 import type { StateSpace } from '../../models/state-space/state-space.js';
 import { IterationControl } from '../../support/control.js';
-import { scalarSchema } from '../../support/inputs.js';
+import { poleList, scalarSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { placed } from '../feedback/place-poles.js';
-import { poleList } from '../plant.js';
-import { dual, minimal, modelOf, rankOptions, reachable, standardForm } from './controllability.js';
+import { modelOf, rankOptions, standardForm } from './controllability.js';
 
 const schema = record({
   side: z.enum(['left', 'right']).default('left'),

@@ -1,6 +1,8 @@
 /** The number of eigenvalues of T(z) in a rectangle, from the winding of det T around it. */
+
 import { type Complex, cx, dot, frobenius, LU, largestEntry, Matrix } from '#lib';
 import type { Meter } from '../../support/control.js';
+import { greatest } from '../../support/lists.js';
 import { EPS, wrapAngle } from '../../support/numbers.js';
 import type { MatrixFunction } from './matrix-function.js';
 
@@ -40,8 +42,8 @@ const PREDICTION_ERROR = 0.15;
 /** A step shorter than this, relative to the side and the place, means that an eigenvalue is on the contour. */
 const SHORTEST = 1e3 * EPS;
 
-/** Undefined if an eigenvalue is too near the contour to tell its side. */
-export function countEigenvalues(T: MatrixFunction, box: Rectangle, settings: CountSettings): number | undefined {
+/** How far the angle of det T turns along straight lines through the points. NaN if an eigenvalue is too near them to tell its side. */
+export function turnAlong(T: MatrixFunction, points: readonly Complex[], settings: CountSettings): number {
   const node = (z: Complex): Node | undefined => {
     settings.spend();
     settings.meter.checkSignal();
@@ -75,6 +77,15 @@ export function countEigenvalues(T: MatrixFunction, box: Rectangle, settings: Co
     return Number.isNaN(first) ? first : first + turn(middle, b, side);
   };
 
+  const nodes = points.map(node);
+  const side = greatest(points.map((z) => cx.distance(z, points[0])));
+  let angle = 0;
+  for (let k = 1; k < nodes.length && !Number.isNaN(angle); k++) angle += turn(nodes[k - 1], nodes[k], side);
+  return angle;
+}
+
+/** Undefined if an eigenvalue is too near the contour to tell its side. */
+export function countEigenvalues(T: MatrixFunction, box: Rectangle, settings: CountSettings): number | undefined {
   const { left, right, bottom, top } = box;
   const half = settings.isReal && bottom === -top;
   const corners = half
@@ -90,10 +101,11 @@ export function countEigenvalues(T: MatrixFunction, box: Rectangle, settings: Co
         [left, top],
         [left, bottom],
       ];
-  const nodes = corners.map(([re, im]) => node({ re, im }));
-  let angle = 0;
-  for (let k = 0; k < (half ? 3 : 4) && !Number.isNaN(angle); k++)
-    angle += turn(nodes[k], nodes[(k + 1) % 4], right - left + top - bottom);
+  const angle = turnAlong(
+    T,
+    [...corners, ...(half ? [] : [corners[0]])].map(([re, im]) => ({ re, im })),
+    settings,
+  );
   const count = Math.round(angle / (half ? Math.PI : 2 * Math.PI));
   return count >= 0 ? count : undefined;
 }

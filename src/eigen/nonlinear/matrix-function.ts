@@ -34,9 +34,19 @@ export interface ScalarFunction extends Analytic {
   ofMatrix(S: Matrix): Matrix;
 }
 
+/** factor z^degree exp(-delay z) */
+export interface DelayedPower extends ScalarFunction {
+  degree: number;
+  delay: number;
+  factor: number;
+}
+
 /** factor z^degree */
-export function monomial(degree: number, factor = 1): ScalarFunction {
+export function monomial(degree: number, factor = 1): DelayedPower {
   return {
+    degree,
+    delay: 0,
+    factor,
     value: (z) => cx.scale(cx.power(z, degree), factor),
     derivative: (z) => cx.scale(cx.power(z, Math.max(0, degree - 1)), factor * degree),
     ofMatrix(S: Matrix): Matrix {
@@ -48,9 +58,28 @@ export function monomial(degree: number, factor = 1): ScalarFunction {
 }
 
 /** factor exp(-delay z) */
-export function delayed(delay: number, factor = 1): ScalarFunction {
+export function delayed(delay: number, factor = 1): DelayedPower {
   const value = (z: Complex): Complex => cx.scale(cx.exp(cx.scale(z, -delay)), factor);
-  return { value, derivative: (z) => cx.scale(value(z), -delay), ofMatrix: (S) => expm(scaled(S, -delay)).scale(factor) };
+  return {
+    degree: 0,
+    delay,
+    factor,
+    value,
+    derivative: (z) => cx.scale(value(z), -delay),
+    ofMatrix: (S) => expm(scaled(S, -delay)).scale(factor),
+  };
+}
+
+/** z exp(-delay z), the term of a delayed derivative. */
+export function delayedRate(delay: number): DelayedPower {
+  const lag = delayed(delay);
+  return {
+    ...lag,
+    degree: 1,
+    value: (z) => cx.times(z, lag.value(z)),
+    derivative: (z) => cx.plus(lag.value(z), cx.times(z, lag.derivative(z))),
+    ofMatrix: (S) => multiply(S, lag.ofMatrix(S)),
+  };
 }
 
 export interface Term<F extends Analytic = Analytic> {

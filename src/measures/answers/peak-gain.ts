@@ -1,11 +1,14 @@
 /** The greatest gain on the stability boundary, with its bounds and witness: what radii and norms have in common. */
+
 import { type Complex, cx } from '#lib';
+import { structuredPeak } from '../../methods/level-set/clearing.js';
 import { GainProfile } from '../../methods/level-set/gain-profile.js';
 import { maximize } from '../../methods/level-set/maximize.js';
 import { climbProfile } from '../../methods/level-set/profile.js';
 import type { PerturbationClass } from '../../methods/perturbations/perturbation-class.js';
 import { type Boundary, edgeOf } from '../../models/boundary.js';
 import type { System } from '../../models/system.js';
+import type { DeltaBlock } from '../../optimize/scalings.js';
 import type { IterationControl } from '../../support/control.js';
 import { sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
@@ -31,6 +34,8 @@ export interface PeakSettings {
   hints?: readonly Complex[];
   /** Whether the caller wants 1 / gain, the size of the witness. */
   reciprocal?: boolean;
+  /** Those of a structured Δ, whose scalings give the upper bound. */
+  blocks?: readonly DeltaBlock[] | undefined;
 }
 
 /** 1 / x for a gain and its bounds. */
@@ -43,12 +48,14 @@ export function peakGain(
   perturbations: PerturbationClass,
   boundary: Boundary,
   control: IterationControl,
-  { hints = [], reciprocal = false }: PeakSettings = {},
+  { hints = [], reciprocal = false, blocks }: PeakSettings = {},
 ): Answer {
   const profile = new GainProfile(system, perturbations, edgeOf(boundary));
   const hinted = hints.map((z) => profile.at(boundary.parameter(z)));
   const starts = sortBy([...hinted, ...profile.promising(hinted.length > 0)], ({ value }) => -value);
-  const { peak, upper } = maximize(profile, control, starts, (gain) => (reciprocal ? 1 / gain : gain));
+  const { peak, upper } = blocks
+    ? structuredPeak(profile, blocks, control, starts)
+    : maximize(profile, control, starts, (gain) => (reciprocal ? 1 / gain : gain));
   const method = perturbations.majorant ? 'criss-cross' : 'level-set';
   const deliver = (answer: Answer & { lower: number; upper: number }): Answer => (reciprocal ? inverted(answer) : answer);
   if (peak.value === 0) {

@@ -78,6 +78,8 @@ export function* marginalEigenvalues(system: LocalSystem, boundary: Boundary): G
 
 /** An eigenvalue on or beyond the boundary, the outermost one; undefined if the system is stable. */
 export function unstableEigenvalue(system: LocalSystem, boundary: Boundary): Complex | undefined {
+  const chain = system.far?.chains.abscissa ?? -Infinity;
+  if (chain / (system.longestReach ?? 1) >= -ROUNDINGS * EPS) return cx.complex(Math.max(0, chain), Infinity);
   const z = outermost(system, boundary);
   if (!z) return undefined;
   const beyond = boundary.position(z) >= boundary.edge ? checkedOutermost(system, boundary)?.value : undefined;

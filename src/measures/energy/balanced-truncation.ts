@@ -2,25 +2,40 @@
 
 import * as z from 'zod';
 import {
-  type AnyMatrix,
+  add,
   adjointTimes,
-  blockDiagonal,
-  forEachEntry,
+  cx,
   InputError,
   Matrix,
   multiply,
   rescaled,
-  SparseMatrix,
   scaled,
+  shifted,
   sideBySide,
+  solve,
   stacked,
+  subtract,
   svd,
 } from '#lib';
-import type { ModelLike } from '../../models/model.js';
+import { trailing } from '../../eigen/pencils/staircase.js';
+import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
+import { alongDiagonal, withRealization } from '../../models/blocks/block.js';
+import { parallel } from '../../models/blocks/library.js';
+import type { Time } from '../../models/boundary.js';
+import { boundaryOf } from '../../models/boundary.js';
+import { modelOfBlock } from '../../models/delay-plant/plant.js';
+import type { FullRealization } from '../../models/dense/realization.js';
+import { evened } from '../../models/dense/realization.js';
+import type { Model, ModelLike } from '../../models/model.js';
+import { asFirstOrder, ownTiming } from '../../models/questions.js';
+import { splitModes } from '../../models/state-space/hidden-modes.js';
 import { type StateSpace, stateSpace } from '../../models/state-space/state-space.js';
-import { range, sum } from '../../support/lists.js';
-import { EPS } from '../../support/numbers.js';
+import { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
+import { Subject } from '../../models/subject.js';
+import { greatest, range, sum } from '../../support/lists.js';
+import { counted, EPS } from '../../support/numbers.js';
 import { record, validateOptions } from '../../support/validation.js';
+import { unstableEigenvalue } from '../answers/stability.js';
 import { HINF_NORM } from '../norms.js';
 import { type Result, serializable } from '../result.js';
 import { gramianSchema, hankelMatrix, stableFactored } from './gramians.js';
@@ -29,12 +44,15 @@ const schema = record({
   order: z.int().min(0).optional(),
   /** The largest error allowed, in the H-infinity norm; by default a millionth of the first Hankel singular value. */
   tolerance: z.number().positive().optional(),
+  /** Whether the gain at frequency 0 is to stay exact, in place of that at infinity. The bound is the same. */
+  matchSteadyState: z.boolean().optional(),
   ...gramianSchema.shape,
 });
 export type TruncationOptions = z.input<typeof schema>;
 
 export interface Truncation {
   model: StateSpace;
+  /** Infinite for each unstable or integrating mode. Those are all kept. */
   hankelSingularValues: number[];
   /** Twice the sum of those left out (Enns 1984; Glover 1984). */
   errorBound: number;
@@ -42,20 +60,66 @@ export interface Truncation {
   error: Result;
 }
 
-function joined(large: AnyMatrix, small: Matrix): AnyMatrix {
-  if (large instanceof Matrix) return blockDiagonal([large, small]);
-  const n = large.rows;
-  return SparseMatrix.build(n + small.rows, n + small.rows, (put) => {
-    large.forEach(put);
-    forEachEntry(small, (i, j, re, im) => put(n + i, n + j, re, im));
+/** A mode this near the boundary, relative to the fastest, may be a multiple one on it that rounding has moved. */
+const BLURRED = 1e-7;
+
+/** The states beyond those kept are taken to be at rest (Liu and Anderson 1989). `rest` is the point of frequency 0. */
+function residualized({ A, B, C }: FullRealization, kept: number, rest: number): FullRealization {
+  if (kept === A.rows) return { A, B, C };
+  const settled = solve(
+    shifted(trailing(A, kept, kept), -rest),
+    sideBySide([A.block(kept, 0, A.rows - kept, kept), rowsOf(B, kept)]),
+  );
+  const [coupling, reading] = [A.block(0, kept, kept, A.rows - kept), columnsFrom(C, kept)];
+  return {
+    A: subtract(A.block(0, 0, kept, kept), multiply(coupling, settled.columns(0, kept))),
+    B: subtract(rowsOf(B, 0, kept), multiply(coupling, columnsFrom(settled, kept))),
+    C: subtract(C.columns(0, kept), multiply(reading, settled.columns(0, kept))),
+    D: multiply(reading, columnsFrom(settled, kept), { alpha: -1 }),
+  };
+}
+
+/** The unstable and the stable part of a proper dense model, if it has the first. */
+function unstableSplit(subject: Subject, time: Time): ReturnType<typeof splitModes> | undefined {
+  const [system, boundary] = [
+    asFirstOrder(subject.model) && !subject.isLarge && subject.asStateSpace().system(time),
+    boundaryOf(time),
+  ];
+  if (!(system instanceof StateSpaceSystem) || system.degree > 0 || !unstableEigenvalue(system, boundary)) return undefined;
+  const margin = BLURRED * greatest(system.spectrum().values.map(cx.abs));
+  const isStiff = system.spectrum().values.filter((z) => Math.abs(boundary.position(z) - boundary.edge) <= margin).length > 3;
+  return splitModes(
+    evened(system.finite, system.reduction),
+    (z) => boundary.position(z) >= boundary.edge - (isStiff ? 1e-5 : 1) * margin,
+  );
+}
+
+/** The order is lowered where the states beyond it are lost in rounding. Of an unstable model the stable part is reduced. */
+export function balancedTruncation(given: ModelLike, options?: TruncationOptions): Truncation {
+  const settings = validateOptions(schema, options);
+  const { order, tolerance } = settings;
+  if (order !== undefined && tolerance !== undefined)
+    throw new InputError('INVALID_OPTION', 'options.order and options.tolerance cannot both be given');
+  const subject = new Subject(given);
+  const timing = { ...ownTiming(subject.model), time: subject.time(settings.time) };
+  const parts = unstableSplit(subject, timing.time);
+  if (!parts) return ofStable(subject.model, settings);
+  const [stable, unstable] = [parts.rest, parts.selected].map((part) => withRealization({ delays: [], timing }, part));
+  const count = unstable.A.rows;
+  if (order !== undefined && order < count)
+    throw new InputError(
+      'INVALID_OPTION',
+      `options.order is ${order}, but the model has ${counted(count, 'unstable or integrating mode')}, which must all be kept`,
+    );
+  const reduced = ofStable(modelOfBlock(stable), { ...settings, order: order === undefined ? order : order - count });
+  return serializable({
+    ...reduced,
+    model: parallel(modelOfBlock(unstable), reduced.model) as StateSpace,
+    hankelSingularValues: [...range(count).map(() => Infinity), ...reduced.hankelSingularValues],
   });
 }
 
-/** The order is lowered where the states beyond it are lost in rounding. */
-export function balancedTruncation(given: ModelLike, options?: TruncationOptions): Truncation {
-  const { order, tolerance, ...common } = validateOptions(schema, options);
-  if (order !== undefined && tolerance !== undefined)
-    throw new InputError('INVALID_OPTION', 'options.order and options.tolerance cannot both be given');
+function ofStable(given: Model, { order, tolerance, matchSteadyState, ...common }: z.output<typeof schema>): Truncation {
   const full = stableFactored(given, common, 'balancedTruncation');
   const { A, E, B, C, time, plant } = full;
   const { U, values, V } = svd(hankelMatrix(full));
@@ -63,25 +127,28 @@ export function balancedTruncation(given: ModelLike, options?: TruncationOptions
   const noise = (values[0] ?? 0) * values.length * (A instanceof Matrix ? 8 * EPS : 1e-11);
   const boundAt = (kept: number): number => 2 * sum(values.subarray(kept)) + noise;
   const wanted = order ?? range(values.length).filter((kept) => boundAt(kept) > (tolerance ?? 1e-6 * values[0])).length;
-  const kept = Math.min(wanted, values.filter((value) => value > 8 * EPS * values[0]).length);
-  const weights = values.subarray(0, kept).map((value) => value ** -0.5);
+  const significant = values.filter((value) => value > 8 * EPS * values[0]).length;
+  const kept = Math.min(wanted, significant);
+  const balanced = matchSteadyState ? Math.max(kept, values.filter((value) => value > 1e-11 * values[0]).length) : kept;
+  const weights = values.subarray(0, balanced).map((value) => value ** -0.5);
   const [left, right] = [
-    multiply(full.observability(), U.columns(0, kept)),
-    multiply(full.controllability(), V.columns(0, kept)),
+    multiply(full.observability(), U.columns(0, balanced)),
+    multiply(full.controllability(), V.columns(0, balanced)),
   ].map((M) => rescaled(M, undefined, weights));
-  const small = { A: adjointTimes(left, multiply(A, right)), B: adjointTimes(left, B), C: multiply(C, right) };
+  const projected = { A: adjointTimes(left, multiply(A, right)), B: adjointTimes(left, B), C: multiply(C, right) };
+  const { D: direct = Matrix.zeros(C.rows, B.cols), ...small } = residualized(projected, kept, Number(time === 'discrete'));
   const model = stateSpace({
     ...small,
-    D: full.D ?? (kept === 0 ? Matrix.zeros(C.rows, B.cols) : undefined),
+    D: full.D ? add(full.D, direct) : kept === 0 || matchSteadyState ? direct : undefined,
     time,
     sampleTime: plant.sampleTime,
   });
   const difference = stateSpace({
-    A: joined(A, small.A),
-    E: E && joined(E, Matrix.identity(kept)),
+    A: alongDiagonal([A, small.A]),
+    E: E && alongDiagonal([E, Matrix.identity(kept)]),
     B: stacked([B, small.B]),
     C: sideBySide([C, scaled(small.C, -1)]),
-    D: Matrix.zeros(C.rows, B.cols),
+    D: scaled(direct, -1),
     time,
   });
   return serializable({

@@ -3,6 +3,7 @@
  * it rebuilds the characteristic matrix from the definition and applies the witness.
  */
 
+import { z } from 'zod';
 import {
   add,
   asDense,
@@ -22,13 +23,16 @@ import {
 import { kindOf } from '../../models/kinds.js';
 import { matrixModel } from '../../models/matrix/kind.js';
 import type { Model } from '../../models/model.js';
-import { asDelayed, asFirstOrder, asPorted, bareMatrix } from '../../models/questions.js';
+import { asFirstOrder, asPorted, bareMatrix, delaysOf, withDelay } from '../../models/questions.js';
+import type { Phase } from '../../models/system.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import { validate } from '../../support/validation.js';
 import type { Perturbation } from '../result.js';
 import { eigenvalueCheck } from './eigenvalue.js';
 import { energyCheck } from './energy.js';
+import { isMargin, marginChecks } from './margins.js';
 import { rankChecks } from './rank.js';
-import { type Check, witnessChecks } from './witness.js';
+import { AGREEMENT, type Check, placeCheck, witnessChecks } from './witness.js';
 
 /** A result as the library returned it, or as it was read back from JSON. */
 export interface Claim {
@@ -40,16 +44,16 @@ export interface Claim {
   point: Complex | undefined;
   perturbation: Perturbation | undefined;
   vector: Matrix | undefined;
+  phases: Phase[] | undefined;
 }
-
-/** Two numbers that should be one agree to this, relative to their scale. */
-const AGREEMENT = 1e-9;
 
 /** A root that only touches the axis as its delay grows is placed this many times less exactly than others. */
 const TOUCHING_ROOT = 1e5;
 
 const toNumber = (value: unknown): number =>
   typeof value === 'number' || typeof value === 'string' ? Number(value) : Number.NaN;
+
+const phasesSchema = z.array(z.object({ delay: z.number().positive(), phase: z.number() })).optional();
 
 function readClaim(result: Record<string, unknown>): Claim {
   const { point, perturbation: witness, vector } = result;
@@ -70,15 +74,8 @@ function readClaim(result: Record<string, unknown>): Claim {
     point: isRecord(point) ? cx.complex(toNumber(point.re), toNumber(point.im)) : undefined,
     perturbation,
     vector: vector ? asDense(vector as MatrixLike, 'vector') : undefined,
+    phases: validate(phasesSchema, result.phases, 'phases'),
   };
-}
-
-function placeCheck(point: Complex, modulus: boolean, wanted: number, orBeyond = false): Check {
-  const place = modulus ? cx.abs(point) : point.re;
-  const slack = AGREEMENT * Math.abs(wanted) + (Number.isFinite(cx.abs(point)) ? 8 * EPS * cx.abs(point) : 0);
-  const ok = place === wanted || Math.abs(place - wanted) <= slack || (orBeyond && place > wanted);
-  const detail = `the ${modulus ? 'modulus' : 'real part'} of ${formatComplex(point, 10)} should be ${orBeyond ? 'at least ' : ''}${formatNumber(wanted, 10)}`;
-  return { name: 'point', ok: ok && (Number.isFinite(slack) || place === wanted), detail };
 }
 
 function fieldOfValuesCheck(model: Model, { vector }: Claim, point: Complex): Check {
@@ -116,7 +113,7 @@ function checksOf(model: Model, claim: Claim): Check[] {
   const applied = (size: number, exactly: boolean): Check[] => {
     if (!perturbation) return [];
     const shaped = witnessChecks(model, options, perturbation, size, exactly);
-    return shaped[0].ok ? [...shaped, eigenvalueCheck(model, perturbation, point)] : shaped;
+    return shaped[0].ok ? [...shaped, eigenvalueCheck(model, perturbation, point, claim)] : shaped;
   };
   if (call.startsWith('distanceTo') && perturbation) {
     const checks = rankChecks(model, call === 'distanceToUnobservability', perturbation, point, value);
@@ -136,10 +133,14 @@ function checksOf(model: Model, claim: Claim): Check[] {
   if (call.startsWith('spectral')) return [placeCheck(point, call.endsWith('Radius'), value), ...applied(0, true)];
   if (call.startsWith('pseudospectral'))
     return [placeCheck(point, call.endsWith('Radius'), value), ...applied(toNumber(options.epsilon), false)];
-  const [lagging, bare] = [asDelayed(model), bareMatrix(model)];
-  if (call === 'delayMargin' && lagging) {
-    const grown = { ...lagging, delays: lagging.delays.map((delay, k) => (k === options.index ? delay + value : delay)) };
-    return [placeCheck(point, false, 0, value === 0), eigenvalueCheck(grown, undefined, point, TOUCHING_ROOT)];
+  const bare = bareMatrix(model);
+  if (call === 'delayMargin') {
+    const index = toNumber(options.index);
+    const grown = withDelay(model, index, delaysOf(model)[index] + value);
+    return [
+      placeCheck(point, false, 0, value === 0),
+      eigenvalueCheck(grown, undefined, point, { laxity: TOUCHING_ROOT, phases: claim.phases }),
+    ];
   }
   if (call === 'nearestStable' && bare && perturbation && 'matrix' in perturbation) {
     const moved = eigenvalues(add(bare, perturbation.matrix));
@@ -164,7 +165,15 @@ export function checksOn(model: Model, result: Record<string, unknown>): Check[]
       ok: lower <= value && value <= upper,
       detail: `${value} should lie in [${lower}, ${upper}]`,
     };
-    return [bounds, ...checksOf(model, claim)];
+    if (!isMargin(claim.call)) return [bounds, ...checksOf(model, claim)];
+    const { downward, downwardWitness, channel = claim.options.channel } = result;
+    const lowered = isRecord(downwardWitness)
+      ? [{ ...readClaim({ ...result, phases: undefined, ...downwardWitness }), value: toNumber(downward) }]
+      : [];
+    return [
+      bounds,
+      ...[claim, ...lowered].flatMap((part) => marginChecks(model, part, channel === undefined ? undefined : toNumber(channel))),
+    ];
   } catch (error) {
     if (!(error instanceof ResolventError) || error.code === 'TOO_LARGE') throw error;
     return [{ name: 'form', ok: false, detail: error.message }];

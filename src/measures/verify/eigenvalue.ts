@@ -22,12 +22,14 @@ import {
   stacked,
   sumFactorizer,
 } from '#lib';
+import type { Analytic, DelayedPower } from '../../eigen/nonlinear/matrix-function.js';
 import { properPart } from '../../models/dense/descriptor.js';
 import { kindOf } from '../../models/kinds.js';
 import type { Model } from '../../models/model.js';
-import { asFirstOrder, orderOf } from '../../models/questions.js';
+import { asFirstOrder, delaysOf, orderOf } from '../../models/questions.js';
 import { realizationOf } from '../../models/state-space/state-space-system.js';
-import { sum } from '../../support/lists.js';
+import type { Phase } from '../../models/system.js';
+import { greatest, sum } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import { inGivenUnits, inUnits, type Units } from '../../support/units/units.js';
 import type { Perturbation } from '../result.js';
@@ -58,11 +60,21 @@ interface Loop {
   D: AnyMatrix | undefined;
 }
 
-function loopAt(model: Model, z: Complex): Loop {
+const isDelay = (f: Analytic): f is DelayedPower => 'delay' in f && f.delay !== 0;
+
+/** With `phases`, those stand for the delays' own. */
+function loopAt(model: Model, z: Complex, phases?: readonly Phase[]): Loop {
   const [one, minusOne] = [cx.complex(1), cx.complex(-1)];
+  const lag = (delay: number): Complex =>
+    cx.polar(Math.exp(-z.re * delay), phases ? (phases.find((own) => own.delay === delay)?.phase ?? 0) : -z.im * delay);
   if (model.kind === 'delay') {
-    const lags = model.delays.map((delay) => cx.exp(cx.scale(z, -delay)));
-    const T = [{ matrix: undefined, factor: z }, ...model.A.map((matrix, k) => ({ matrix, factor: cx.scale(lags[k], -1) }))];
+    const lags = model.delays.map(lag);
+    const rates = model.neutral?.delays.map((delay) => cx.times(z, lag(delay))) ?? [];
+    const T = [
+      { matrix: model.E, factor: z },
+      ...model.A.map((matrix, k) => ({ matrix, factor: cx.scale(lags[k], -1) })),
+      ...(model.neutral?.H.map((matrix, k) => ({ matrix, factor: rates[k] })) ?? []),
+    ];
     return {
       T,
       B: model.B,
@@ -88,7 +100,10 @@ function loopAt(model: Model, z: Complex): Loop {
   // Any other kind is defined by the terms that it declares.
   const { characteristic, B, outputs, D } = kindOf(model).loop(model);
   return {
-    T: characteristic.terms.map(({ matrix, f }) => ({ matrix, factor: f.value(z) })),
+    T: characteristic.terms.map(({ matrix, f }) => ({
+      matrix,
+      factor: isDelay(f) ? cx.scale(lag(f.delay), f.factor) : f.value(z),
+    })),
     B,
     C: outputs.map(({ C, g }) => ({ matrix: C, factor: g.value(z) })),
     D,
@@ -97,7 +112,7 @@ function loopAt(model: Model, z: Complex): Loop {
 
 /** An exact change of units, which moves no eigenvalue. Without it a badly scaled model is near singular everywhere. */
 const evenUnitsOf = (model: Model): Units | undefined =>
-  orderOf(model) > 0 ? kindOf(model).loop(model).characteristic.even().units : undefined;
+  orderOf(model) > 0 || kindOf(model).hasRootChains ? kindOf(model).loop(model).characteristic.even().units : undefined;
 
 const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(M) : 1);
 const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
@@ -142,7 +157,14 @@ function loopSingularity(
   return { least: singularValues(gain.scale(-1).addToDiagonal(1)).at(-1) ?? 1, rounding };
 }
 
-function farPoint(model: Model): Complex {
+function farPoint(model: Model, { re }: Complex): Complex {
+  if (kindOf(model).hasRootChains) {
+    const [mass, ...rest] = kindOf(model).loop(model).characteristic.even().T.norms;
+    return cx.complex(
+      Number.isFinite(re) ? re : 0,
+      FAR * (sum(rest) / (mass || Infinity) + 1 / (greatest(delaysOf(model)) || 1)),
+    );
+  }
   const coefficients = model.kind === 'polynomial' ? model.coefficients : model.kind === 'stateSpace' ? [model.A, model.E] : [];
   const units = evenUnitsOf(model);
   const sizes = coefficients.map((M) => sizeOfMatrix(M && inUnits(M, units)));
@@ -157,14 +179,44 @@ function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matr
     : perturbation;
 }
 
-/** `laxity` multiplies the rounding errors that are allowed. */
-export function eigenvalueCheck(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity = 1): Check {
+/** A chain of roots shows in T^-1, which at its line is this many times larger than a tenth of one over the delay to the right. */
+const CHAIN_CONTRAST = 1e3;
+
+function chainCheck(model: Model, point: Complex, phases: readonly Phase[]): Check {
+  const [far, units] = [farPoint(model, point), evenUnitsOf(model)];
+  const [here, beside] = [0, 0.1 / greatest(phases.map(({ delay }) => delay))].map((shift) => {
+    const { T } = loopAt(model, cx.complex(far.re + shift, far.im), phases);
+    const order = kindOf(model).loop(model).characteristic.order;
+    const factored = sumFactorizer(
+      order,
+      T.map(({ matrix }) => matrix && asDense(inUnits(matrix, units))),
+    )(T.map(({ factor }) => factor));
+    return factored.isSingular ? Infinity : frobenius(factored.solveInPlace(Matrix.identity(order, true)));
+  });
+  const detail = `with the phases given, T should be singular at infinite frequency on the line ${formatNumber(point.re, 10)}`;
+  return { name: 'chain', ok: here >= CHAIN_CONTRAST * beside, detail };
+}
+
+export interface Leeway {
+  /** It multiplies the rounding errors that are allowed. */
+  laxity?: number | undefined;
+  phases?: readonly Phase[] | undefined;
+}
+
+export function eigenvalueCheck(
+  model: Model,
+  perturbation: Perturbation | undefined,
+  point: Complex,
+  leeway: Leeway = {},
+): Check {
+  const allowed = cx.isFiniteComplex(point) ? { laxity: leeway.laxity } : leeway;
+  if (!cx.isFiniteComplex(point) && leeway.phases?.length && frobenius(factorsOf(perturbation).U) === 0)
+    return chainCheck(model, point, leeway.phases);
   // A loop's test is the same in any units. They only make its solves more accurate, which most models do not need.
-  const plain = cx.isFiniteComplex(point) ? checkAt(model, perturbation, point, laxity, false) : undefined;
+  const plain = cx.isFiniteComplex(point) ? checkAt(model, perturbation, point, allowed, false) : undefined;
   if (plain?.ok) return plain;
-  const check = checkAt(model, perturbation, point, laxity, true);
-  if (check.ok || cx.isFiniteComplex(point) || model.kind !== 'stateSpace' || !model.E || model.A.rows > MOST_ELIMINATED)
-    return check;
+  const check = checkAt(model, perturbation, point, allowed, true);
+  if (check.ok || cx.isFiniteComplex(point) || model.kind !== 'stateSpace' || model.A.rows > MOST_ELIMINATED) return check;
   // In a stiff model no finite point is both far enough out and free of cancellation, so the limit itself is taken.
   const { proper, degree } = properPart(realizationOf(model));
   const { U, V } = factorsOf(perturbation);
@@ -173,10 +225,16 @@ export function eigenvalueCheck(model: Model, perturbation: Perturbation | undef
   return { ...check, ok: degree === 0 && !!loop && (singularValues(loop).at(-1) ?? 1) <= WITNESS_ERROR };
 }
 
-function checkAt(model: Model, perturbation: Perturbation | undefined, point: Complex, laxity: number, evened: boolean): Check {
-  const order = orderOf(model);
+function checkAt(
+  model: Model,
+  perturbation: Perturbation | undefined,
+  point: Complex,
+  { laxity = 1, phases }: Leeway,
+  evened: boolean,
+): Check {
   const exact = cx.isFiniteComplex(point) || (model.kind === 'polynomial' && (model.weights.at(-1) ?? 0) > 0);
-  const loop = loopAt(model, exact ? point : farPoint(model));
+  const loop = exact ? loopAt(model, point) : loopAt(model, farPoint(model, point), phases ?? []);
+  const order = loop.T.find(({ matrix }) => matrix)?.matrix?.rows ?? orderOf(model);
   // A structured Δ that acts on A itself joins T, which keeps a sparse one sparse.
   const folded =
     perturbation && 'matrix' in perturbation && !loop.B && !loop.D && loop.C.length === 1 && !loop.C[0].matrix

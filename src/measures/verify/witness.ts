@@ -1,10 +1,11 @@
 /** The checks on a witness that need no eigenvalue: its shape, its size and its structure. */
 
-import { asSparse, forEachEntry, frobenius, type Matrix, norm, qr, requireFinite, timesAdjoint } from '#lib';
+import type { Complex } from '#lib';
+import { asSparse, cx, forEachEntry, frobenius, type Matrix, norm, qr, requireFinite, timesAdjoint } from '#lib';
 import type { Model } from '../../models/model.js';
 import { perturbationShape } from '../../models/questions.js';
 import { greatest, sum } from '../../support/lists.js';
-import { formatNumber } from '../../support/numbers.js';
+import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import type { Perturbation } from '../result.js';
 import { hasStructure } from './structure.js';
 
@@ -79,4 +80,15 @@ export function witnessChecks(
     });
   }
   return checks;
+}
+
+/** Two numbers that should be one agree to this, relative to their scale. */
+export const AGREEMENT = 1e-9;
+
+export function placeCheck(point: Complex, modulus: boolean, wanted: number, orBeyond = false): Check {
+  const place = modulus ? cx.abs(point) : point.re;
+  const slack = AGREEMENT * Math.abs(wanted) + (Number.isFinite(cx.abs(point)) ? 8 * EPS * cx.abs(point) : 0);
+  const ok = place === wanted || Math.abs(place - wanted) <= slack || (orBeyond && place > wanted);
+  const detail = `the ${modulus ? 'modulus' : 'real part'} of ${formatComplex(point, 10)} should be ${orBeyond ? 'at least ' : ''}${formatNumber(wanted, 10)}`;
+  return { name: 'point', ok: ok && (Number.isFinite(slack) || place === wanted), detail };
 }

@@ -3,13 +3,14 @@
  * the radius for circles (Mengi and Overton 2005). Every part of the set holds an eigenvalue, so a
  * curve beyond all of them that does not meet the set has all of it on one side.
  */
+
 import type { Complex } from '#lib';
 import { climb } from '../../optimize/climb.js';
 import type { IterationControl } from '../../support/control.js';
 import { maxBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import type { GainProfile, GainSample } from '../level-set/gain-profile.js';
-import { LevelSearch } from '../level-set/level-search.js';
+import { LevelSearch, WIDENING } from '../level-set/level-search.js';
 import { ascendPastEnds, CLIMB_FINENESS, FIRST_STEP } from '../level-set/profile.js';
 import { type EdgePoint, OutwardSearch } from './outward-search.js';
 
@@ -74,7 +75,11 @@ export function crissCross(gain: GainProfile, epsilon: number, eigenvalue: Compl
     const likely = profile.promising().filter(({ t }) => Number.isFinite(t));
     let inside = likely.filter(({ value }) => value > level);
     if (inside.length === 0) {
-      const { higher, bound } = new LevelSearch(profile, control).above(level, edge.sample ?? likely[0]);
+      const { higher, bound, isUndecided } = new LevelSearch(profile, control).above(level, edge.sample ?? likely[0]);
+      if (isUndecided && position - edge.value < WIDENING.most * unit) {
+        slack = WIDENING.factor * (position - edge.value);
+        continue;
+      }
       if (higher.length === 0) return { edge, upper: bound <= level ? position : Infinity };
       inside = higher;
     }

@@ -57,7 +57,7 @@ export class GainProfile implements Profile<GainSample> {
 
   response(t: number, fidelity: Fidelity = this.fidelity): Response | undefined {
     this.system.meter.checkSignal();
-    const limit = Number.isFinite(t) ? undefined : this.system.atInfinity();
+    const limit = Number.isFinite(t) ? undefined : this.system.atInfinity(this.curve.position);
     const response = limit
       ? limit instanceof Matrix
         ? constantResponse(limit)
@@ -105,7 +105,7 @@ export class GainProfile implements Profile<GainSample> {
   promising(brief = false): GainSample[] {
     const { system, symmetric, domain } = this;
     const ends = symmetric ? [domain.low, domain.high].filter(Number.isFinite) : [];
-    if (domain.high === Infinity && system.atInfinity() instanceof Matrix) ends.push(Infinity);
+    if (domain.high === Infinity && system.atInfinity(this.curve.position) instanceof Matrix) ends.push(Infinity);
     const { poles, generic } = this.placesToTry();
     let shortlist = [...poles.slice(0, brief ? 1 : UNSCREENED), ...generic];
     if (system.screen) {

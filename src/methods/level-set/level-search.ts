@@ -1,4 +1,5 @@
 /** Finds points at which a profile is above a level, or shows that there are none. */
+import { unlessFailing } from '#lib';
 import type { IterationControl } from '../../support/control.js';
 import { type Interval, interior, join, subdivide, widthOf } from '../../support/intervals.js';
 import { maxBy, sortBy, sum } from '../../support/lists.js';
@@ -10,8 +11,12 @@ export interface Finding<S> {
   higher: S[];
   /** When nothing higher was found: a value that the profile has been shown not to exceed. */
   bound: number;
+  /** Whether the level lay too near the profile, over too long a stretch, to be tested. A higher one may do. */
+  isUndecided?: boolean;
 }
 
+/** After an undecided test the margin grows by this factor, up to this share of the value. */
+export const WIDENING = { factor: 30, most: 1e-2 };
 /** Majorants are given up for bounds between samples once so many have failed to halve what is open. */
 const POOR_STEPS = 3;
 const MOST_SAMPLES = 40_000;
@@ -29,6 +34,12 @@ export class LevelSearch<S extends Sample> {
 
   /** `anchor` is the best sample so far, whose majorant rules out the most around it. */
   above(level: number, anchor: S): Finding<S> {
+    return (
+      unlessFailing('NO_CONVERGENCE', () => this.tested(level, anchor)) ?? { higher: [], bound: Infinity, isUndecided: true }
+    );
+  }
+
+  private tested(level: number, anchor: S): Finding<S> {
     const { profile } = this;
     if (!profile.envelope) {
       const quick = profile.pointsAbove?.(level, this.control.tolerance);
@@ -46,9 +57,9 @@ export class LevelSearch<S extends Sample> {
     }
 
     if (!this.open) {
-      this.open = this.prune([profile.domain], level);
-      const spikes = this.open.length > 0 ? profile.envelope.spikes(this.open) : [];
-      if (profile.envelope.onlySpikes) this.open = [];
+      const open = this.prune([profile.domain], level);
+      const spikes = open.length > 0 ? profile.envelope.spikes(open) : [];
+      this.open = profile.envelope.onlySpikes ? [] : open;
       const found = this.finding(level, [...spikes, ...this.open.map((interval) => profile.at(this.inside(interval), anchor))]);
       if (found.higher.length > 0) return found;
     }

@@ -1,7 +1,7 @@
 import type { IterationControl } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
-import { LevelSearch } from './level-search.js';
+import { LevelSearch, WIDENING } from './level-search.js';
 import { climbProfile, type Profile, type Sample } from './profile.js';
 
 export interface Maximum<S> {
@@ -56,7 +56,11 @@ export function maximize<S extends Sample>(
   let margin = control.tolerance;
   if (peak.value === 0 || peak.value === Infinity) return { peak, upper: peak.value };
   while (control.next('testing a level set', reported(peak.value))) {
-    const { higher, bound } = search.above(peak.value * (1 + margin), peak);
+    const { higher, bound, isUndecided } = search.above(peak.value * (1 + margin), peak);
+    if (isUndecided && margin < WIDENING.most) {
+      margin *= WIDENING.factor;
+      continue;
+    }
     if (higher.length === 0) return { peak, upper: bound };
     const next = bestPeak(profile, higher, control.tolerance);
     if (next.value === Infinity) return { peak: next, upper: Infinity };

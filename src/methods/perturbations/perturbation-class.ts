@@ -1,5 +1,5 @@
 /** A set of allowed perturbations with a norm, seen through the gain 1 / min{‖Δ‖ : I - Δ G is singular}. */
-import { blockDiagonal, type Matrix, multiply } from '#lib';
+import { add, blockDiagonal, type Matrix, multiply } from '#lib';
 import type { Fidelity, Response, Scaling } from '../../models/system.js';
 
 /** Δ = U V^H */
@@ -48,5 +48,6 @@ export interface PerturbationClass {
 
 export function scaledMatrix(G: Matrix, scaling: Scaling | undefined): Matrix {
   if (!scaling) return G;
-  return multiply(scaling.left, multiply(scaling.paired ? blockDiagonal([G, G.conj()]) : G, scaling.right));
+  const product = multiply(scaling.left, multiply(scaling.paired ? blockDiagonal([G, G.conj()]) : G, scaling.right));
+  return scaling.offset ? add(product, scaling.offset) : product;
 }

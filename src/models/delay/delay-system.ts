@@ -5,8 +5,8 @@ import { clusters, correctCluster } from '../../eigen/nonlinear/block-newton.js'
 import { delayed, type MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import { Meter } from '../../support/control.js';
-import { type Interval, join, widthOf } from '../../support/intervals.js';
-import { greatest, range, sum } from '../../support/lists.js';
+import { type Interval, widthOf, windowsOver } from '../../support/intervals.js';
+import { greatest, sum } from '../../support/lists.js';
 import { once } from '../../support/once.js';
 import type { Curve } from '../boundary.js';
 import { axisCrossings, rationalCrossings } from '../dense/level-pencil.js';
@@ -115,17 +115,9 @@ export class DelayedSystem implements System {
     }
     const { level, scaling, within } = test;
     const doubtful = scaling?.paired ? within : sieve(this.equation, curve.position, level, scaling?.left, within, this.meter);
-    return this.windows(doubtful).flatMap((window) => this.crossingsIn(window, curve.position, test));
-  }
-
-  /** Covers the intervals with windows narrow enough for a low degree. One about zero keeps real data real. */
-  private windows(intervals: readonly Interval[]): Interval[] {
-    const radius = WINDOW_RADIUS * this.longestReach;
-    return join(intervals, radius / 4).flatMap(({ low, high }) => {
-      if (this.isReal && high <= radius && low < high / 2) return [{ low: -high, high }];
-      const count = Math.ceil((high - low) / (2 * radius));
-      return range(count).map((k) => ({ low: low + ((high - low) * k) / count, high: low + ((high - low) * (k + 1)) / count }));
-    });
+    return windowsOver(doubtful, WINDOW_RADIUS * this.longestReach, this.isReal).flatMap((window) =>
+      this.crossingsIn(window, curve.position, test),
+    );
   }
 
   private crossingsIn(window: Interval, x: number, test: LevelTest): number[] {

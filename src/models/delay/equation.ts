@@ -1,13 +1,17 @@
 /** A delay equation as dense matrices, and its approximation by an ordinary one. */
 
-import { type AnyMatrix, accumulate, add, type Complex, cx, kron, Matrix, norm, scaled, stacked } from '#lib';
-import { delayed, MatrixFunction, monomial, type ScalarFunction } from '../../eigen/nonlinear/matrix-function.js';
+import { type AnyMatrix, accumulate, add, type Complex, cx, kron, Matrix, moduliOf, norm, scaled, stacked } from '#lib';
+import type { DelayedPower } from '../../eigen/nonlinear/matrix-function.js';
+import { delayed, delayedRate, MatrixFunction, monomial } from '../../eigen/nonlinear/matrix-function.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
+import { weightedSum } from '../../support/inputs.js';
 import { greatest } from '../../support/lists.js';
 import { balancingUnits } from '../../support/units/balance.js';
+import { equilibratingUnits } from '../../support/units/equilibrate.js';
 import { systemUnits } from '../../support/units/system.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
 import type { FullRealization } from '../dense/realization.js';
+import type { DelaySystem } from './kind.js';
 
 /** x'(t) = sum A_i x(t - τ_i) + B u(t), with outputs C_i x(t - τ_i). The weights are in the C_i. */
 export interface DelayEquation {
@@ -17,16 +21,30 @@ export interface DelayEquation {
   C: readonly Matrix[];
 }
 
-export const characteristicOf = ({
+export function characteristicOf({
   A,
   delays,
-}: {
-  A: readonly AnyMatrix[];
-  delays: readonly number[];
-}): MatrixFunction<ScalarFunction> =>
-  new MatrixFunction(A[0].rows, [{ f: monomial(1) }, ...A.map((matrix, k) => ({ matrix, f: delayed(delays[k], -1) }))], () =>
-    balancingUnits(A),
+  E,
+  neutral,
+}: Pick<DelaySystem, 'A' | 'delays' | 'E' | 'neutral'>): MatrixFunction<DelayedPower> {
+  const H = neutral?.H ?? [];
+  const terms = [
+    { matrix: E, f: monomial(1) },
+    ...A.map((matrix, k) => ({ matrix, f: delayed(delays[k], -1) })),
+    ...H.map((matrix, k) => ({ matrix, f: delayedRate(neutral?.delays[k] ?? 0) })),
+  ];
+  const blend = (all: readonly AnyMatrix[]): AnyMatrix =>
+    weightedSum(
+      A[0].rows,
+      all.map(moduliOf),
+      all.map(() => 1),
+    );
+  return new MatrixFunction(A[0].rows, terms, () =>
+    E
+      ? equilibratingUnits([blend(A), blend([E, ...H])])
+      : balancingUnits([...A, ...H], [...A.map(() => 1), ...(neutral?.delays ?? []).map((delay) => 1 / delay)]),
   );
+}
 
 /** Keeps terms that cancel in their sum from hiding each other. */
 const GENERIC = 0.1371;

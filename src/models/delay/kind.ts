@@ -2,12 +2,18 @@
 
 import * as z from 'zod';
 import type { AnyMatrix, MatrixLike } from '#lib';
+import { isRecord, scaled } from '#lib';
 import { delayed } from '../../eigen/nonlinear/matrix-function.js';
-import { columnBound } from '../../support/inputs.js';
-import { greatest } from '../../support/lists.js';
+import { columnBound, weightedSum } from '../../support/inputs.js';
+import { greatest, sum } from '../../support/lists.js';
 import { counted, fieldName, formatNumber } from '../../support/numbers.js';
 import { record, validate } from '../../support/validation.js';
-import { filled, isListOfMatrices, requireFit, requireLength, sameOrder, sealed } from '../checks.js';
+import type { Block } from '../blocks/block.js';
+import { assembled, massOf } from '../blocks/block.js';
+import { filled, isListOfMatrices, requireFit, requireLength, sameOrder, sealed, square, withPathsRead } from '../checks.js';
+import { DelayLoopSystem } from '../delay-plant/loop-system.js';
+import type { DelayTerm } from '../delay-plant/plant.js';
+import { blockOfTerms } from '../delay-plant/plant.js';
 import type { Kind } from '../kind.js';
 import { givenMatrix } from '../schemas.js';
 import { matrixFields, namedMatrices, numberRow, type Shelf } from '../shelf.js';
@@ -16,11 +22,13 @@ import { DelayedSystem, equationOf } from './delay-system.js';
 import { characteristicOf } from './equation.js';
 import { collocatedGenerator } from './generator.js';
 
-/** x'(t) = sum A_i x(t - τ_i), perturbed as A_i + w_i B Δ_i C_i. */
+/** E x'(t) + sum H_k x'(t - h_k) = sum A_i x(t - τ_i), perturbed as A_i + w_i B Δ_i C_i. */
 export interface DelaySystem {
   readonly kind: 'delay';
   readonly A: readonly AnyMatrix[];
   readonly delays: readonly number[];
+  readonly E?: AnyMatrix;
+  readonly neutral?: { readonly H: readonly AnyMatrix[]; readonly delays: readonly number[] };
   readonly B?: AnyMatrix;
   readonly C?: readonly AnyMatrix[];
   readonly weights: readonly number[];
@@ -32,6 +40,8 @@ const schemaWith = <M extends z.ZodType>(matrix: M) =>
     kind: z.literal('delay').optional(),
     A: z.array(matrix).min(1),
     delays: z.array(z.number().min(0)).min(1),
+    E: matrix.optional(),
+    neutral: record({ H: z.array(matrix).min(1), delays: z.array(z.number().positive()).min(1) }).optional(),
     B: matrix.optional(),
     C: z.union([z.array(matrix), matrix]).optional(),
     ...weightingFields,
@@ -44,6 +54,9 @@ const relativeWeights = ({ A, B, C }: Pick<DelaySystem, 'A' | 'B' | 'C'>): numbe
 export interface DelaySpec {
   A: readonly MatrixLike[];
   delays: readonly number[];
+  /** It may be singular. Like the H of the neutral terms, it is exact. */
+  E?: MatrixLike | undefined;
+  neutral?: { H: readonly MatrixLike[]; delays: readonly number[] } | undefined;
   B?: MatrixLike | undefined;
   /** One for each delay, of any heights; or one for all. */
   C?: readonly MatrixLike[] | MatrixLike | undefined;
@@ -51,7 +64,7 @@ export interface DelaySpec {
   weightNorm?: WeightNorm | undefined;
 }
 
-/** x'(t) = sum A_i x(t - τ_i). The delays may repeat and come in any order. */
+/** E x'(t) + sum H_k x'(t - h_k) = sum A_i x(t - τ_i). The delays may repeat and come in any order. */
 export function delaySystem(spec: DelaySpec): DelaySystem {
   const fields = validate(schema, spec, '');
   const A = sameOrder(fields.A, (k) => `A[${k}]`);
@@ -63,10 +76,15 @@ export function delaySystem(spec: DelaySpec): DelaySystem {
     requireLength(given, 'C', A.length, 'A')
       .map((form, k) => requireFit(`C[${k}]`, filled(form, `C[${k}]`), 'cols', 'A[0]', A[0]))
       .map((M, k, all) => (given[k] === given[0] ? all[0] : M));
+  const likeA = (form: MatrixLike | number, name: string): AnyMatrix =>
+    requireFit(name, square(form, name), 'rows', 'A[0]', A[0]);
+  const H = fields.neutral?.H.map((form, k) => likeA(form, `neutral.H[${k}]`));
   return sealed({
     kind: 'delay',
     A,
     delays,
+    ...(fields.E !== undefined && { E: likeA(fields.E, 'E') }),
+    ...(H && { neutral: { H, delays: requireLength(fields.neutral?.delays ?? [], 'neutral.delays', H.length, 'neutral.H') } }),
     ...(B && { B }),
     ...(C && { C }),
     ...weighting(fields, A.length, 'A', () => relativeWeights({ A, B, C })),
@@ -75,7 +93,50 @@ export function delaySystem(spec: DelaySpec): DelaySystem {
 
 function read(shelf: Shelf): Record<string, unknown> | undefined {
   const A = shelf.find('delays', 'tau') && shelf.list('A');
-  return A && { A, delays: shelf.numbers('delays', 'tau'), C: shelf.list('C') ?? shelf.find('C')?.load(), ...weightingIn(shelf) };
+  if (!A) return undefined;
+  const H = shelf.find('neutralDelays') && shelf.list('H');
+  return {
+    A,
+    delays: shelf.numbers('delays', 'tau'),
+    C: shelf.list('C') ?? shelf.find('C')?.load(),
+    E: shelf.find('E')?.load(),
+    neutral: H && { H, delays: shelf.numbers('neutralDelays') },
+    ...weightingIn(shelf),
+  };
+}
+
+const storedFields = ({ neutral, ...rest }: DelaySystem): object => ({ ...rest, ...(neutral && { H: neutral.H }) });
+
+/** Neutral terms make it a differential-algebraic system of twice the order, in ξ = E x + sum H_k x(t - h_k) and x. */
+function blockOf({ A, delays, E, neutral, B, C, weights }: DelaySystem): Block {
+  const n = A[0].rows;
+  const identity = massOf({ A: A[0] });
+  const [order, first] = neutral ? [2 * n, n] : [n, 0];
+  const placed = (M: AnyMatrix, row: number, col: number): AnyMatrix => assembled(order, order, [[M, row, col]]);
+  const heights = A.map((_, k) => C?.[k].rows ?? n);
+  const terms: DelayTerm[] = A.map((M, k) => ({
+    delay: delays[k],
+    A: placed(M, 0, first),
+    C: assembled(sum(heights), order, [[scaled(C?.[k] ?? identity, weights[k]), sum(heights.slice(0, k)), first]]),
+  }));
+  terms.push({ delay: 0, B: assembled(order, B?.cols ?? n, [[B ?? identity, 0, 0]]) });
+  if (!neutral) return blockOfTerms(terms, E);
+  terms.push(
+    { delay: 0, A: placed(weightedSum(n, [identity], [-1]), n, 0) },
+    { delay: 0, A: placed(E ?? identity, n, n) },
+    ...neutral.H.map((H, k) => ({ delay: neutral.delays[k], A: placed(H, n, n) })),
+  );
+  return blockOfTerms(terms, placed(identity, 0, 0));
+}
+
+/** A neutral term with the same delay moves with it. */
+function withDelay(model: DelaySystem, index: number, delay: number): DelaySystem {
+  const { neutral, delays } = model;
+  return sealed({
+    ...model,
+    delays: delays.with(index, delay),
+    ...(neutral && { neutral: { ...neutral, delays: neutral.delays.map((own) => (own === delays[index] ? delay : own)) } }),
+  });
 }
 
 export const DELAY: Kind<DelaySystem> = {
@@ -87,10 +148,14 @@ export const DELAY: Kind<DelaySystem> = {
   words: {
     name: 'a delay system',
     root: 'characteristic root',
-    describe: ({ delays }, { order, complex }) =>
-      `a ${fieldName(complex)} delay system with ${counted(order, 'state')} and delays ${delays.map((delay) => formatNumber(delay)).join(', ')}`,
+    describe: ({ delays, neutral, E }, { order, complex }) =>
+      `a ${fieldName(complex)} ${neutral ? 'neutral ' : E ? 'descriptor ' : ''}delay system with ${counted(order, 'state')} and delays ${delays.map((delay) => formatNumber(delay)).join(', ')}`,
   },
-  matrices: namedMatrices,
+  resolved({ neutral, ...fields }, paths) {
+    const read = withPathsRead(fields, paths, ['A', 'B', 'C', 'E']);
+    return { ...read, neutral: isRecord(neutral) ? withPathsRead(neutral, paths, ['H']) : neutral };
+  },
+  matrices: (model) => namedMatrices(storedFields(model)),
   loop: (model) => ({
     characteristic: characteristicOf(model),
     B: model.B,
@@ -98,12 +163,22 @@ export const DELAY: Kind<DelaySystem> = {
     D: undefined,
     each: model.weightNorm === 'each',
   }),
-  dense: (model, meter) => new DelayedSystem(equationOf(model), meter),
+  dense: (model, meter) =>
+    model.E || model.neutral
+      ? new DelayLoopSystem(blockOf(model), DELAY.loop(model), meter)
+      : new DelayedSystem(equationOf(model), meter),
   linearization: collocatedGenerator,
   hasRootChains: true,
   naturalSize: ({ A, B, C, weights }) =>
     (greatest(A.map(columnBound)) || 1) / (columnBound(B) * greatest(weights.map((weight, k) => weight * columnBound(C?.[k])))),
   relativeWeights,
   delayed: (model) => model,
-  written: (model) => ({ ...matrixFields(model), delays: numberRow(model.delays), ...weightingVariables(model) }),
+  block: blockOf,
+  delays: { of: ({ delays }) => delays, with: withDelay },
+  written: (model) => ({
+    ...matrixFields(storedFields(model)),
+    delays: numberRow(model.delays),
+    ...(model.neutral && { neutralDelays: numberRow(model.neutral.delays) }),
+    ...weightingVariables(model),
+  }),
 };

@@ -1,56 +1,19 @@
-/**
- * Characteristic roots. The argument principle counts those in a rectangle, and the rectangle is split
- * until a discretisation of low degree about its centre, corrected by Newton's method, finds that many.
- */
+/** The characteristic roots of a retarded equation, which all lie in a rectangle that its norms give. */
 
-import {
-  add,
-  type Complex,
-  ComputationError,
-  cx,
-  eigenvalues,
-  frobenius,
-  largestEntry,
-  Matrix,
-  normBound,
-  TooLargeError,
-} from '#lib';
-import {
-  type CountSettings,
-  centreOf,
-  contains,
-  countEigenvalues,
-  type Rectangle,
-} from '../../eigen/nonlinear/argument-principle.js';
-import { clusters, correctCluster } from '../../eigen/nonlinear/block-newton.js';
-import type { MatrixFunction, ScalarFunction } from '../../eigen/nonlinear/matrix-function.js';
+import { add, type Complex, ComputationError, cx, eigenvalues, largestEntry, Matrix, normBound } from '#lib';
+import { type CountSettings, contains, countEigenvalues, type Rectangle } from '../../eigen/nonlinear/argument-principle.js';
+import type { DelayedPower, MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
 import type { Meter } from '../../support/control.js';
 import { linksOf, strongComponents } from '../../support/graph.js';
-import { greatest, sortBy, sum } from '../../support/lists.js';
-import { EPS, formatNumber } from '../../support/numbers.js';
+import { greatest, sum } from '../../support/lists.js';
+import { formatNumber } from '../../support/numbers.js';
+import type { Roots } from '../system.js';
 import { enclosure, requireRoomFor } from './enclosure.js';
 import { balancedAt, characteristicOf, collocate, type DelayEquation, degreeFor, recentred } from './equation.js';
+import type { Counted } from './locate.js';
+import { countingOf, FURTHEST_EXPONENT, RootLocator, rightmostFirst } from './locate.js';
 
-/** Half the diagonal of a rectangle that is discretised whole, times the longest delay. */
-const LEAF_RADIUS = 2;
-/** The same for the largest rectangle that may be taken for one multiple root. */
-const BLURRED_RADIUS = 0.05;
 const GUESS_ERROR = 1e-8;
-/** Guesses this near, as a share of the rectangle, are corrected together; wider ones are tried if that fails. */
-const CLUSTER_GAPS = [1e-6, 1e-3, 3e-2];
-/** Where a rectangle is cut; the later shares serve when a root lies on the cut. */
-const CUTS = [0.5137, 0.4423, 0.5891, 0.3719, 0.6563];
-const MOST_DEPTH = 200;
-const MOST_EVALUATIONS = 3e6;
-/** A delayed term this weak beside the rest of T cannot turn its determinant around the origin. */
-const WEAK = 0.05;
-/** exp(-x τ) stays far from overflow. */
-const FURTHEST_EXPONENT = 250;
-
-interface Counted {
-  box: Rectangle;
-  count: number;
-}
 
 /** The terms that reach the determinant: equal delays merged, and entries on no feedback loop dropped. */
 function essential({ A, delays }: DelayEquation): DelayEquation {
@@ -70,19 +33,12 @@ function essential({ A, delays }: DelayEquation): DelayEquation {
   };
 }
 
-const rightmostFirst = (roots: Complex[]): Complex[] =>
-  sortBy(
-    sortBy(roots, (z) => -z.im),
-    (z) => -z.re,
-  );
-
-export class RootFinder {
-  readonly characteristic: MatrixFunction<ScalarFunction>;
+export class RootFinder implements Roots {
+  readonly characteristic: MatrixFunction<DelayedPower>;
   private readonly equation: DelayEquation;
   private readonly longest: number;
   private readonly scale: number;
   private readonly counting: CountSettings;
-  private evaluations = 0;
 
   constructor(
     given: DelayEquation,
@@ -93,17 +49,20 @@ export class RootFinder {
     this.characteristic = characteristicOf(this.equation);
     this.longest = greatest(delays);
     this.scale = sum(A.map(normBound));
-    const strengths = A.map(frobenius);
-    this.counting = {
-      isReal: !A.some((M) => M.isComplex),
-      longestStep: (z, inverseNorm) =>
-        1 / greatest(delays.map((delay, k) => (strengths[k] * Math.exp(-z.re * delay) * inverseNorm > WEAK ? delay : 0))),
-      spend: () => {
-        if (++this.evaluations > MOST_EVALUATIONS)
-          throw new TooLargeError(`the delay ${formatNumber(this.longest)} gives too many characteristic roots to count`);
-      },
-      meter,
-    };
+    this.counting = countingOf(this.characteristic, meter);
+  }
+
+  inside(box: Rectangle): Complex[] {
+    return this.longest === 0 ? this.undelayed().filter((z) => contains(box, z)) : this.locator().inside(box);
+  }
+
+  bandwidth(): number {
+    const { top, bottom } = this.region(0);
+    return Math.max(top, -bottom);
+  }
+
+  count(x: number): number {
+    return this.longest === 0 ? this.rightOf(x).length : this.countFrom(x).count;
   }
 
   /** All roots with Re z >= x, the rightmost first. */
@@ -146,7 +105,17 @@ export class RootFinder {
   }
 
   private all(counted: Counted): Complex[] {
-    return rightmostFirst(this.locate(counted, 0));
+    return this.locator().all(counted);
+  }
+
+  private locator(): RootLocator {
+    const { characteristic, longest, scale, counting } = this;
+    const guesses = (centre: Complex, radius: number): Complex[] => {
+      this.meter.countEigensolve();
+      const { A } = collocate(recentred(this.equation, centre), degreeFor(radius * longest, GUESS_ERROR));
+      return eigenvalues(A).map((z) => cx.plus(z, centre));
+    };
+    return new RootLocator({ characteristic, longest, scale, counting, guesses });
   }
 
   /** The enclosure, padded so that no root is on its far sides. */
@@ -173,84 +142,4 @@ export class RootFinder {
     }
     throw new ComputationError('NO_CONVERGENCE', `the characteristic roots right of ${formatNumber(x)} could not be counted`);
   }
-
-  private isSymmetric(box: Rectangle): boolean {
-    return this.counting.isReal && box.bottom === -box.top;
-  }
-
-  private locate({ box, count }: Counted, depth: number): Complex[] {
-    if (count === 0) return [];
-    const [width, height] = [box.right - box.left, box.top - box.bottom];
-    const radius = Math.hypot(width, height) / 2;
-    if (radius * this.longest <= LEAF_RADIUS) {
-      const roots = this.discretise({ box, count }, radius);
-      if (roots) return roots;
-    }
-    for (const share of depth < MOST_DEPTH ? CUTS : []) {
-      const mirrored = this.isSymmetric(box) && height > width;
-      const cut = height <= width ? box.left + share * width : mirrored ? 0.7 * share * box.top : box.bottom + share * height;
-      const outer = height <= width ? { ...box, left: cut } : { ...box, bottom: cut };
-      const inner = height <= width ? { ...box, right: cut } : { ...box, bottom: mirrored ? -cut : box.bottom, top: cut };
-      const outside = countEigenvalues(this.characteristic, outer, this.counting);
-      if (outside === undefined || outside * (mirrored ? 2 : 1) > count) continue;
-      const far = this.locate({ box: outer, count: outside }, depth + 1);
-      const both = mirrored ? [...far, ...far.map(cx.conj)] : far;
-      return [...both, ...this.locate({ box: inner, count: count - both.length }, depth + 1)];
-    }
-    // Rounding blurs a multiple root, so that no cut can be made and Newton's method has nothing to settle on.
-    const centre = centreOf(box);
-    const guesses = radius * this.longest <= BLURRED_RADIUS ? this.guesses(box, radius) : [];
-    const nearest = sortBy(guesses, (z) => cx.distance(z, centre)).slice(0, count);
-    if (nearest.length === count && nearest.every((z) => contains(box, z, 2 * radius)))
-      return this.isSymmetric(box) ? conjugateClosed(nearest) : nearest;
-    throw new ComputationError(
-      'NO_CONVERGENCE',
-      `${count} characteristic roots near ${formatNumber(box.left)} + ${formatNumber(box.top)}i were counted but not found`,
-    );
-  }
-
-  private guesses(box: Rectangle, radius: number): Complex[] {
-    const centre = centreOf(box);
-    this.meter.countEigensolve();
-    const { A } = collocate(recentred(this.equation, centre), degreeFor(radius * this.longest, GUESS_ERROR));
-    return eigenvalues(A).map((z) => cx.plus(z, centre));
-  }
-
-  /** The roots in a small rectangle, if as many turn up as were counted. */
-  private discretise({ box, count }: Counted, radius: number): Complex[] | undefined {
-    const unit = Math.min(1 / this.longest, Math.max(this.scale, cx.abs(centreOf(box))));
-    const guesses = this.guesses(box, radius).filter((z) => contains(box, z, radius / 20));
-    const symmetric = this.isSymmetric(box);
-    const correct = (group: Complex[], level: number): Complex[] | undefined => {
-      const onAxis = group.some((z) => z.im <= 0) && group.some((z) => z.im >= 0);
-      if (symmetric && !onAxis && group[0].im < 0) return [];
-      const roots = correctCluster(
-        this.characteristic,
-        group,
-        unit,
-        Math.max(CLUSTER_GAPS[level] * radius, 1e3 * EPS * this.scale) / 2,
-      );
-      if (!roots || !symmetric) return roots;
-      return onAxis ? conjugateClosed(roots) : [...roots, ...roots.map(cx.conj)];
-    };
-    for (let level = 0; level < CLUSTER_GAPS.length; level++) {
-      const corrected = clusters(guesses, CLUSTER_GAPS[level] * radius).map((group) => correct(group, level));
-      const roots = corrected.flatMap((group) => group ?? []).filter((z) => contains(box, z));
-      if (roots.length === count) return roots;
-    }
-    return undefined;
-  }
-}
-
-/** Restores the symmetry that complex arithmetic blurs: a root is real unless another one mirrors it. */
-function conjugateClosed(roots: Complex[]): Complex[] {
-  const closed: Complex[] = [];
-  const rest = sortBy(roots, (z) => Math.abs(z.im));
-  for (let z = rest.pop(); z; z = rest.pop()) {
-    const mirror = cx.conj(z);
-    const partner = rest.findIndex((w) => cx.distance(w, mirror) < Math.abs(mirror.im) / 2);
-    if (partner >= 0) rest.splice(partner, 1);
-    closed.push(...(partner >= 0 ? [z, mirror] : [cx.complex(z.re)]));
-  }
-  return closed;
 }

@@ -43,16 +43,19 @@ interface Equations {
 /** Eliminating the inputs and outputs loses digits as a singular value of D comes this near the level. */
 const FEEDTHROUGH_MARGIN = 1e-3;
 
-export function applyScaling(realization: Realization, { left, right, paired }: Scaling): Realization {
+const MOST_ELIMINATED_GROWTH = 1e3;
+
+export function applyScaling(realization: Realization, { left, right, paired, offset }: Scaling): Realization {
   const n = realization.A.rows;
   const { A, E, B = Matrix.identity(n), C = Matrix.identity(n), D } = realization;
   const both = (M: Matrix): Matrix => (paired ? blockDiagonal([M, M.conj()]) : M);
+  const direct = D && multiply(left, multiply(both(D), right));
   return {
     A: both(A),
     E: E && both(E),
     B: multiply(both(B), right),
     C: multiply(left, both(C)),
-    D: D && multiply(left, multiply(both(D), right)),
+    D: direct && offset ? add(direct, offset) : (direct ?? offset),
     mirrored: paired ? n : 0,
   };
 }
@@ -124,12 +127,16 @@ function zeroEquations(realization: Realization): Equations {
     D = Matrix.zeros(1),
     mirrored = 0,
   } = realization;
+  const isMirrored = (row: number): boolean => row >= A.rows - mirrored && row < A.rows;
+  // A border scaled to A would make such a D swamp it.
+  if (frobenius(D) > 0 && frobenius(B) * frobenius(C) <= MOST_ELIMINATED_GROWTH * frobenius(A) * frobenius(D))
+    return { S: add(A, multiply(B, solve(D, C)), -1), E: realization.E, isMirrored };
   const [toB, toC] = [B, C].map((M) => powerOfTwo(frobenius(A) / frobenius(M)));
   const S = blocks([
     [A, scaled(B, toB)],
     [scaled(C, toC), scaled(D, toB).scale(toC)],
   ]);
-  return { S, E: padded(E, 1), isMirrored: (row) => row >= A.rows - mirrored && row < A.rows };
+  return { S, E: padded(E, 1), isMirrored };
 }
 
 function equationsOf(realization: Realization, { level, scaling }: Omit<LevelTest, 'within'>): Equations {

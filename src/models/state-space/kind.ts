@@ -1,8 +1,10 @@
+import { asDense, Matrix } from '#lib';
 import { columnBound } from '../../support/inputs.js';
 import { counted, fieldName } from '../../support/numbers.js';
 import { pencilUnits } from '../../support/units/equilibrate.js';
 import { unitsOf } from '../../support/units/system.js';
 import { colsIn, inUnits, rowsIn, type Units } from '../../support/units/units.js';
+import type { Block } from '../blocks/block.js';
 import type { Timing } from '../boundary.js';
 import type { Kind, ModelSummary } from '../kind.js';
 import { SMALL_ORDER } from '../large/linearization.js';
@@ -44,6 +46,12 @@ export const timingVariables = (timing: Timing | undefined): NamedMatrices =>
 export const portsText = ({ order, inputs, outputs }: ModelSummary): string =>
   `${counted(order, 'state')}, ${counted(inputs, 'input')} and ${counted(outputs, 'output')}`;
 
+function blockOf(model: StateSpace): Block {
+  const { A, E, D } = model;
+  const [B, C] = [model.B, model.C].map((M) => (M ? asDense(M) : Matrix.identity(A.rows)));
+  return { A, E, B, C, D: D ? asDense(D) : Matrix.zeros(C.rows, B.cols), delays: [], timing: statedTiming(model) };
+}
+
 export const STATE_SPACE: Kind<StateSpace> = {
   name: 'stateSpace',
   schema: ({ matrix }) => stateSpaceSchema(matrix),
@@ -74,6 +82,7 @@ export const STATE_SPACE: Kind<StateSpace> = {
   naturalSize: ({ A, B, C, D }) =>
     Math.min((columnBound(A) || 1) / (columnBound(B) * columnBound(C)), D ? 1 / (columnBound(D) * D.cols) : Infinity),
   firstOrder: (model) => model,
+  block: blockOf,
   written: (model) => ({ ...matrixFields(model), ...timingVariables(statedTiming(model)) }),
   jobForm: (model) => ({ ...model, time: statedTiming(model)?.time }),
 };

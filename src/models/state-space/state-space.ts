@@ -5,7 +5,7 @@ import { type AnyMatrix, InputError, largestEntry, Matrix, type MatrixLike, requ
 import { record, validate } from '../../support/validation.js';
 import type { Time, Timing } from '../boundary.js';
 import { checked, filled, requireFit, sealed } from '../checks.js';
-import { givenMatrix, timingFields } from '../schemas.js';
+import { givenMatrix, timingFields, timingFrom } from '../schemas.js';
 
 /** E x' = A x + B u, y = C x + D u, perturbed as A + B Δ (I - D Δ)^-1 C. */
 export interface StateSpace {
@@ -88,10 +88,12 @@ function staticGain(
 /** E x' = A x + B u, y = C x + D u. B, C and E default to the identity, and D to zero. */
 export function stateSpace(spec: StateSpaceSpec): StateSpace {
   const { time, sampleTime, ...forms } = validate(schema, spec, '');
-  if (sampleTime !== undefined && time === 'continuous')
-    throw new InputError('INVALID_ARGUMENT', 'sampleTime is given, but time is "continuous"');
+  const timing = timingFrom({ time, sampleTime });
   const A = checked(forms.A, 'A');
   const matrices = A.rows * A.cols === 0 ? staticGain(forms) : withStates(requireSquare(A, 'A'), forms);
-  if (time === undefined && sampleTime === undefined) return withAssumedTime(matrices);
-  return sealed({ kind: 'stateSpace', ...matrices, time: time ?? 'discrete', ...(sampleTime && { sampleTime }) });
+  return withTiming(matrices, timing);
 }
+
+/** From matrices that have been checked. */
+export const withTiming = (matrices: Omit<StateSpace, 'kind' | 'time'>, timing: Timing | undefined): StateSpace =>
+  timing ? sealed({ kind: 'stateSpace', ...matrices, ...timingOf(timing) }) : withAssumedTime(matrices);

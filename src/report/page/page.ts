@@ -1,23 +1,34 @@
 /** One self-contained page: the verdict, the numbers, the pictures, and how to reproduce them. */
 
 import * as z from 'zod';
+import type { OpenLoop } from '../../jobs/loop-survey.js';
+import { openLoopsOf } from '../../jobs/loop-survey.js';
 import type { AnalyzeOptions } from '../../jobs/survey.js';
 import { unlessStandard } from '../../measures/numerical.js';
 import { Story } from '../../measures/story.js';
+import type { Component } from '../../models/blocks/library.js';
 import type { ModelLike } from '../../models/model.js';
 import { orderOf } from '../../models/questions.js';
 import { Subject } from '../../models/subject.js';
+import { range } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
 import { validateOptions } from '../../support/validation.js';
 import { type Analysis, analyzeSubject } from '../analysis.js';
+import type { LoopAnalysis, LoopAnalysisOptions } from '../loop-analysis.js';
+import { analyzeLoops, loopAnalysisSchema, loopContents } from '../loop-analysis.js';
 import { gainOf, plotTransientGrowth } from '../plots/curves.js';
+import { plotLoopBode, plotNyquist } from '../plots/loops.js';
 import { type PlaneFigure, planeOf } from '../plots/plane.js';
 import { escapeHtml, type Figure } from '../plots/render.js';
-import { describeModel, glossary, notesOf, resultCells, TABLE_HEAD } from '../wording.js';
+import { stepsAtMargin } from '../plots/steps.js';
+import type { Verdict } from '../verdict.js';
+import type { ReportContents } from '../wording.js';
+import { reportContents, TABLE_HEAD } from '../wording.js';
 import { SCRIPT, STYLE } from './assets.js';
 
 /** The growth over time takes some hundreds of dense products and SVDs. */
 const TRANSIENT_ORDER = 300;
+const MOST_CHANNELS = 4;
 
 const tag = (name: string, text: string, attributes = ''): string => `<${name}${attributes}>${escapeHtml(text)}</${name}>`;
 const section = (title: string, body: string): string => (body ? `${tag('h2', title)}\n${body}` : '');
@@ -57,6 +68,36 @@ export async function reportOf(subject: Subject, analysis: Analysis, title: stri
   const makers: (() => Promise<Figure>)[] = [() => planeOf(subject, { time, weights })];
   if (!subject.kind.isBare) makers.push(() => gainOf(weights ? subject.relative() : subject, time));
   if (!unlessStandard(subject) && orderOf(model) <= TRANSIENT_ORDER) makers.push(() => plotTransientGrowth(model, { time }));
+  return assembledPage(title, analysis, reportContents(model, analysis), makers, command, radius);
+}
+
+export function loopReportOf(
+  loops: readonly OpenLoop[],
+  analysis: LoopAnalysis,
+  title: string,
+  command: string,
+): Promise<string> {
+  const { model } = loops[0].subject;
+  const { time, inputs } = analysis.model;
+  const makers = [
+    () => stepsAtMargin(loops, analysis),
+    ...range(Math.min(inputs, MOST_CHANNELS)).flatMap((channel) => [
+      () => plotNyquist(model, { time, channel }),
+      () => plotLoopBode(model, time, channel),
+    ]),
+  ];
+  return assembledPage(title, analysis, loopContents(model, analysis), makers, command);
+}
+
+/** `radius` is where the slider of a pseudospectrum starts. */
+async function assembledPage(
+  title: string,
+  analysis: Verdict,
+  contents: ReportContents,
+  makers: (() => Promise<Figure>)[],
+  command: string,
+  radius?: number,
+): Promise<string> {
   const pictures: string[] = [];
   for (const make of makers) {
     // A picture that cannot be had must not cost the reader the numbers.
@@ -69,25 +110,20 @@ export async function reportOf(subject: Subject, analysis: Analysis, title: stri
   }
   const [headline, ...rest] = analysis.verdict;
   const row = (cells: readonly string[], name: string): string => `<tr>${cells.map((cell) => tag(name, cell)).join('')}</tr>`;
-  const notes = notesOf(model, analysis).map((note) => tag('li', note));
+  const notes = contents.notes.map((note) => tag('li', note));
   return pageHtml(
     title,
     [
-      tag('p', `This is ${describeModel(model, analysis)}.`, ' class="soft"'),
+      tag('p', `This is ${contents.subject}.`, ' class="soft"'),
       tag('p', headline, ` class="verdict${analysis.stable ? ' stable' : ''}"`),
       ...rest.map((paragraph) => tag('p', paragraph)),
       section(
         'The numbers',
-        `<table><thead>${row(TABLE_HEAD, 'th')}</thead><tbody>${analysis.results.map((result) => row(resultCells(result), 'td')).join('\n')}</tbody></table>`,
+        `<table><thead>${row(TABLE_HEAD, 'th')}</thead><tbody>${contents.rows.map((cells) => row(cells, 'td')).join('\n')}</tbody></table>`,
       ),
       section('Notes', notes.length > 0 ? `<ul>${notes.join('')}</ul>` : ''),
       section('Pictures', pictures.join('\n')),
-      section(
-        'Terms',
-        `<dl>${glossary(analysis)
-          .map(([term, meaning]) => tag('dt', term) + tag('dd', meaning))
-          .join('')}</dl>`,
-      ),
+      section('Terms', `<dl>${contents.terms.map(([term, meaning]) => tag('dt', term) + tag('dd', meaning)).join('')}</dl>`),
       section('To reproduce this', tag('pre', command)),
     ].join('\n'),
   );
@@ -103,5 +139,20 @@ export async function htmlReport(model: ModelLike, given?: AnalyzeOptions & { ti
     analysis,
     String(title),
     `analyze(model, ${JSON.stringify({ time: analysis.model.time, epsilon: options.epsilon })})`,
+  );
+}
+
+/** The page that `resolvent analyze --controller --html` writes. */
+export async function loopReport(plant: ModelLike, given?: LoopAnalysisOptions & { title?: string }): Promise<string> {
+  const { title, controller, ...options } = validateOptions(
+    loopAnalysisSchema.extend({ title: z.string().default('Loop report') }),
+    given,
+  );
+  const loops = openLoopsOf(plant, controller as Component | undefined, options.time);
+  return loopReportOf(
+    loops,
+    analyzeLoops(loops, options),
+    title,
+    `analyzeLoop(${controller === undefined ? 'L' : 'plant, { controller }'})`,
   );
 }

@@ -19,10 +19,10 @@ import { COLOURS, draw, type Figure } from './render.js';
 const schema = record({ time: timeSchema.optional() });
 const FREQUENCIES = 240;
 const CURVES = 4;
-const PEAK = { r: 5.5, symbol: 'diamond2', fill: COLOURS.vermillion, stroke: COLOURS.ink, strokeWidth: 1 } as const;
+export const PEAK = { r: 5.5, symbol: 'diamond2', fill: COLOURS.vermillion, stroke: COLOURS.ink, strokeWidth: 1 } as const;
 
 /** A logarithmic axis with round labels, or a plain one where the values span little. */
-function axisFor(values: readonly number[], label: string): object {
+export function axisFor(values: readonly number[], label: string): object {
   const [low, high] = [-greatest(values.map((value) => -value)), greatest(values)];
   if (!(low > 0 && high > 30 * low)) return { label, tickFormat: tickText, ticks: 5, nice: true, grid: true };
   const [first, last] = [Math.ceil(Math.log10(low)), Math.floor(Math.log10(high))];

@@ -1,9 +1,11 @@
 /** The plotting library, loaded at the first picture, and the files that a picture can become. */
+
 import { createRequire } from 'node:module';
 import type * as PlotLibrary from '@observablehq/plot';
 import * as z from 'zod';
 import { FileError } from '#lib';
 import { writeAtomically } from '../../io/disk.js';
+import { sum } from '../../support/lists.js';
 import { validate } from '../../support/validation.js';
 
 type Plot = typeof PlotLibrary;
@@ -96,4 +98,18 @@ export function pictureFormat(path: string, known: readonly string[] = ['svg', '
 /** Writes a figure as .svg or .png. */
 export async function saveFigure(path: string, figure: Pick<Figure, 'svg'>): Promise<void> {
   writeAtomically(path, [pictureFormat(path) === 'png' ? await toPng(figure) : svgOf(figure)]);
+}
+
+/** Figures of the same width as one, with the first one's caption. */
+export function oneAboveOther(figures: readonly Figure[]): Figure {
+  const heights = figures.map(({ svg }) => Number(/ height="([\d.]+)"/.exec(svg)?.[1]));
+  const panels = figures.map(
+    ({ svg }, k) =>
+      `<g transform="translate(0,${sum(heights.slice(0, k))})">${svg.slice(svg.indexOf('>') + 1, svg.lastIndexOf('</svg>')).replace('height="100%"', `height="${heights[k]}"`)}</g>`,
+  );
+  const opening = figures[0].svg
+    .slice(0, figures[0].svg.indexOf('>') + 1)
+    .replace(/ height="[^"]*"/, ` height="${sum(heights)}"`)
+    .replace(/viewBox="[^"]*"/, `viewBox="0 0 ${WIDTH} ${sum(heights)}"`);
+  return { ...figures[0], svg: `${opening}${panels.join('')}</svg>` };
 }

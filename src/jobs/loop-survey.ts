@@ -1,0 +1,125 @@
+/** Everything that is asked of a feedback loop, at each place where it can be broken. */
+
+import { cx, InputError } from '#lib';
+import { measureNamed } from '../measures/catalog.js';
+import { bandwidthOf } from '../measures/loops/bandwidth.js';
+import { UnitLoop, unlessLoop } from '../measures/loops/unit-loop.js';
+import { unsupported } from '../measures/measure.js';
+import { HINF_NORM } from '../measures/norms.js';
+import { stepResponse } from '../measures/responses/responses.js';
+import type { StepFigures } from '../measures/responses/step-figures.js';
+import type { Result } from '../measures/result.js';
+import { eigenvalueCheck } from '../measures/verify/eigenvalue.js';
+import type { Block } from '../models/blocks/block.js';
+import { inputsOf, outputsOf } from '../models/blocks/block.js';
+import { inSeries, sharedTiming, sizeText } from '../models/blocks/connections.js';
+import type { Component } from '../models/blocks/library.js';
+import { series } from '../models/blocks/library.js';
+import type { Time } from '../models/boundary.js';
+import { boundaryOf } from '../models/boundary.js';
+import { modelOfBlock } from '../models/delay-plant/plant.js';
+import type { ModelSummary } from '../models/kind.js';
+import { asModel } from '../models/kinds.js';
+import type { Model, ModelLike } from '../models/model.js';
+import { asBlock, asPorted, ownTiming } from '../models/questions.js';
+import type { StateSpaceSpec } from '../models/state-space/state-space.js';
+import { stateSpace } from '../models/state-space/state-space.js';
+import { Subject } from '../models/subject.js';
+import type { AnalyzeOptions, Survey } from './survey.js';
+import { Surveyor, summaryOf } from './survey.js';
+
+export interface BreakPoint {
+  /** With one channel the plant's input and output give the same loop. */
+  place: 'loop' | 'input' | 'output';
+  /** The margins of the open loop there. */
+  margins: Result[];
+  /** The H-infinity norms of S = (I + L)^-1 and of T = I - S; missing if the loop is not stable. */
+  sensitivity?: Result;
+  complementary?: Result;
+}
+
+export interface LoopSurvey {
+  model: ModelSummary;
+  /** The spectral abscissa or radius of the closed loop, with every state of every part. */
+  closedLoop: Result;
+  /** Whether an unstable pole is one that the loop cannot move, as after a cancellation. */
+  isCancelled: boolean;
+  places: BreakPoint[];
+  /** Where T has fallen by 3 dB, in radians per unit of time. Null if that has no meaning here. */
+  bandwidth: number | null;
+  step: StepFigures | null;
+  skipped: Survey['skipped'];
+}
+
+export interface OpenLoop {
+  place: BreakPoint['place'];
+  subject: Subject;
+}
+
+/** A plant that does not state its time takes the one that is asked for. */
+function inTime(model: Model, time: Time | undefined): Model {
+  const plant = time && !ownTiming(model) && asPorted(model);
+  return plant ? stateSpace({ ...plant, time } as StateSpaceSpec) : model;
+}
+
+/** With no controller the plant is L itself. The loop at the plant's output comes first. */
+export function openLoopsOf(plant: ModelLike, controller: Component | undefined, time: Time | undefined): OpenLoop[] {
+  const model = inTime(asModel(plant), time);
+  const reason = unlessLoop(new Subject(model));
+  if (reason) throw unsupported('the analysis of a loop', model, reason);
+  if (controller === undefined) return [{ place: 'loop', subject: new Subject(model) }];
+  const own = asBlock(model) as Block;
+  const other = asBlock(inTime(series(controller), time)) as Block;
+  if (inputsOf(other) !== outputsOf(own) || outputsOf(other) !== inputsOf(own))
+    throw new InputError(
+      'SHAPE_MISMATCH',
+      `the plant has ${sizeText(own)}, but the controller has ${sizeText(other)}; it needs them the other way round`,
+    );
+  sharedTiming([own, other], (k) => ['the plant', 'the controller'][k]);
+  const [atOutput, atInput] = [inSeries([other, own]), inSeries([own, other])].map((block) => new Subject(modelOfBlock(block)));
+  if (inputsOf(own) === 1 && outputsOf(own) === 1) return [{ place: 'loop', subject: atOutput }];
+  return [
+    { place: 'output', subject: atOutput },
+    { place: 'input', subject: atInput },
+  ];
+}
+
+export function loopSurvey(
+  loops: readonly OpenLoop[],
+  options: Pick<AnalyzeOptions, 'time' | 'signal' | 'onProgress'>,
+): LoopSurvey {
+  const { subject } = loops[0];
+  const [time, { closed }] = [subject.time(options.time), UnitLoop.of(subject)];
+  const [boundary, { signal }] = [boundaryOf(time), options];
+  const skipped: Survey['skipped'] = [];
+  const closedLoop = measureNamed(time === 'discrete' ? 'spectralRadius' : 'spectralAbscissa').on(closed, { signal });
+  const failure = UnitLoop.of(subject).failure(time, 0, 0);
+  const places = loops.map(({ place, subject: open }): BreakPoint => {
+    const surveyor = new Surveyor(open, options);
+    surveyor.stage('loop');
+    skipped.push(...surveyor.skipped);
+    if (failure) return { place, margins: surveyor.results };
+    const [sensitivity, complementary] = [UnitLoop.of(open).blend(-1, 1), UnitLoop.of(open).closed].map((part) =>
+      HINF_NORM.on(part, { time, signal }),
+    );
+    return { place, margins: surveyor.results, sensitivity, complementary };
+  });
+  const point = failure?.point;
+  const bandwidth = failure ? null : bandwidthOf(closed.system(time), boundary);
+  const {
+    times: _times,
+    outputs: _outputs,
+    stable: _stable,
+    warnings: _warnings,
+    ...step
+  } = stepResponse(closed.model, { time, signal });
+  return {
+    model: summaryOf(subject.model, time),
+    closedLoop,
+    isCancelled: !!point && cx.isFiniteComplex(point) && eigenvalueCheck(subject.model, undefined, point, { laxity: 1e3 }).ok,
+    places,
+    bandwidth: bandwidth && bandwidth / (ownTiming(subject.model)?.sampleTime ?? 1),
+    step: failure ? null : step,
+    skipped,
+  };
+}

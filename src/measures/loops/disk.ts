@@ -1,0 +1,82 @@
+/**
+ * The disk margin (Seiler, Packard and Gahinet 2020). The loop is multiplied by (1 + (1 - skew) δ / 2) / (1 - (1 + skew) δ / 2),
+ * and the margin is the least |δ| that destabilises. That is the stability radius of S + (skew - 1) / 2.
+ */
+
+import { z } from 'zod';
+import type { Complex } from '#lib';
+import { cx, Matrix, timesAdjoint } from '#lib';
+import { COMPLEX } from '../../methods/perturbations/complex.js';
+import { DIAGONAL } from '../../methods/perturbations/diagonal.js';
+import { boundaryOf } from '../../models/boundary.js';
+import { range } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import { record } from '../../support/validation.js';
+import { withPhases } from '../answers/chains.js';
+import { peakGain } from '../answers/peak-gain.js';
+import type { Declaration } from '../declaration.js';
+import { searchCost } from '../declaration.js';
+import type { Measure } from '../measure.js';
+import { defineMeasure } from '../measure.js';
+import { eachChannel, loopFields, UnitLoop, unlessLoop } from './unit-loop.js';
+import { tellDisk } from './words.js';
+
+const schema = record({ skew: z.number().default(0), ...loopFields });
+export type DiskMarginOptions = z.input<typeof schema>;
+
+export function diskFactor(delta: Complex, skew: number): Complex {
+  const [top, bottom] = [1 - skew, -1 - skew].map((weight) => cx.plus(cx.complex(1), cx.scale(delta, weight / 2)));
+  return cx.abs(bottom) > 4 * EPS ? cx.divide(top, bottom) : cx.complex(Infinity);
+}
+
+/** The gains and the rotations inside the disk of that size. */
+function allowedBy(size: number, skew: number): { gains: [number, number]; phase: number } {
+  if (size === Infinity) return { gains: [0, Infinity], phase: 180 };
+  const [low, high] = [-size, size].map((delta) =>
+    1 - ((1 + skew) * delta) / 2 > 0 ? diskFactor(cx.complex(delta), skew).re : delta * Infinity,
+  );
+  // On the unit circle |δ|² = 4 t² / (1 + skew² t²), with t the tangent of half the angle.
+  const phase = (360 / Math.PI) * Math.atan2(size, Math.sqrt(Math.max(0, 4 - (size * skew) ** 2)));
+  return { gains: [Math.max(0, low), high], phase };
+}
+
+const DECLARED: Declaration<typeof schema> = {
+  call: 'diskMargin',
+  schema,
+  words: { meaning: 'the size of the least joint change of gain and phase that destabilises; 0.5 is fair', tell: tellDisk },
+  refusal: unlessLoop,
+  cost: searchCost,
+  survey: { loop: ({ time }) => [{ time }] },
+};
+
+export const DISK_MARGIN: Measure = defineMeasure(DECLARED, (subject, options, control) => {
+  const { skew, channel } = options;
+  options.time = subject.time(options.time);
+  const loop = UnitLoop.of(subject);
+  loop.requireChannel(channel);
+  const failure = loop.failure(options.time, 0, 0);
+  if (failure) return failure;
+  const isJoint = loop.width > 1 && channel === undefined;
+  const channels = isJoint ? eachChannel(DISK_MARGIN, subject, options) : undefined;
+  const around = loop.blend(-1, (1 + skew) / 2, channel);
+  const settings = {
+    reciprocal: true,
+    hints: channels?.flatMap(({ point }) => (point && cx.isFiniteComplex(point) ? [point] : [])) ?? [],
+    blocks: channels?.map(() => ({ rows: 1, cols: 1 })),
+  };
+  const found = withPhases(
+    around,
+    peakGain(around.system(options.time), isJoint ? DIAGONAL : COMPLEX, boundaryOf(options.time), control, settings),
+  );
+  const own =
+    found.perturbation && 'U' in found.perturbation ? timesAdjoint(found.perturbation.U, found.perturbation.V) : undefined;
+  const deltas = own
+    ? range(loop.width).map((k) => (isJoint ? own.get(k, k) : k === (channel ?? 0) ? own.get(0) : cx.complex(0)))
+    : [];
+  return {
+    ...found,
+    perturbation: own ? { matrix: Matrix.diagonal(deltas).narrowed() } : null,
+    disk: { ...allowedBy(found.lower ?? found.value, skew), factors: deltas.map((delta) => diskFactor(delta, skew)) },
+    ...(channels && { channels }),
+  };
+});

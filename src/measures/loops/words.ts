@@ -1,0 +1,60 @@
+/** The margins of a loop in words. */
+
+import { ownTiming } from '../../models/questions.js';
+import { formatNumber } from '../../support/numbers.js';
+import type { Result } from '../result.js';
+import { brief, type Story } from '../story.js';
+
+const where = ({ point, channel }: Result, story: Story): string =>
+  `${channel === undefined ? '' : ` on channel ${channel} alone`}${point ? `, ${story.motion(point)}` : ''}`;
+
+const decibels = (factor: number): string => `${formatNumber(20 * Math.log10(factor), 3)} dB`;
+const hedged = ({ guarantee }: Result, claim: string): string =>
+  guarantee === 'global' ? claim : `${claim} That is as far as the search could tell.`;
+const isSpent = ({ method }: Result): boolean => method === 'eigenvalues';
+
+export function tellGain(result: Result, story: Story): string | undefined {
+  const { value, downward } = result;
+  if (isSpent(result)) return undefined;
+  const up =
+    value < Infinity
+      ? `It fails when the gain grows ${brief(value)} times (${decibels(value)})${where(result, story)}.`
+      : 'No rise of the gain makes it fail.';
+  return hedged(
+    result,
+    downward ? `${up} It also fails when the gain falls to ${brief(downward)} of itself (${decibels(downward)}).` : up,
+  );
+}
+
+export function tellPhase(result: Result, story: Story): string | undefined {
+  if (isSpent(result)) return undefined;
+  return hedged(
+    result,
+    result.point
+      ? `It fails when the phase turns by ${brief(result.value)} degrees${where(result, story)}.`
+      : 'No turn of the phase makes it fail.',
+  );
+}
+
+export function tellDeadTime(result: Result, story: Story): string | undefined {
+  if (isSpent(result) || result.value === 0) return isSpent(result) ? undefined : result.warnings[0];
+  const unit = story.discrete && !ownTiming(story.model)?.sampleTime ? 'steps' : 'time units';
+  return hedged(
+    result,
+    result.point
+      ? `It fails with ${brief(result.value)} ${unit} more delay${where(result, story)}.`
+      : 'No added delay makes it fail.',
+  );
+}
+
+export function tellDisk(result: Result): string | undefined {
+  const { value, disk, channels } = result;
+  if (isSpent(result) || !disk) return undefined;
+  const [low, high] = disk.gains;
+  const gains = high < Infinity ? `from ${brief(low)} to ${brief(high)} times` : `from ${brief(low)} times upward`;
+  const alone = channels ? ` Alone, the channels have ${channels.map((one) => brief(one.value)).join(', ')}.` : '';
+  return hedged(
+    result,
+    `With gain and phase changing together${channels ? ' on all channels at once' : ''}, the disk margin is ${brief(value)}: that allows a gain ${gains}, or a phase of ±${brief(disk.phase)} degrees.${alone}`,
+  );
+}

@@ -1,0 +1,38 @@
+/**
+ * For a real system T(i ω) = D + C (A + i ω) (λ - A²)^-1 B with λ = -ω², so its real and its imaginary part are each a
+ * rational function of λ with the order of A. Their zeros cost an eighth of what the pencil of twice that order would.
+ */
+
+import { cx, eigenvaluesInPlace, frobenius, LU, Matrix, multiply, multiplyInto, shifted } from '#lib';
+import type { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
+import { greatest, linspace, maxBy } from '../../support/lists.js';
+
+const LEAST_ORDER = 40;
+/** Squaring loses twice the digits that this spread of the poles' moduli takes, and Newton's method wins them back. */
+const MOST_SPREAD = 1e4;
+
+/** Frequencies that include every crossover; undefined where that would not pay, or would not be accurate. */
+export function halfOrderCrossings(system: StateSpaceSystem, kind: 'gain' | 'phase'): number[] | undefined {
+  const { A, E, B, C, D } = system.working;
+  if (E || A.rows < LEAST_ORDER || system.reduction.careful) return undefined;
+  const poles = system.spectrum().values;
+  const [low, high] = [-greatest(poles.map((z) => -cx.abs(z))), greatest(poles.map(cx.abs))];
+  if (!(high <= MOST_SPREAD * low)) return undefined;
+  const clearance = (shift: number): number => -greatest(poles.map((z) => -cx.distance(z, cx.complex(-shift)) / shift));
+  const shift = maxBy(
+    linspace(0.5, 2, 32).map((factor) => factor * Math.sqrt(low * high)),
+    clearance,
+  );
+  // With M = (A² - shift²)^-1 and μ = 1 / (λ - shift²), the function is its value at shift², less c M (μ - M)^-1 M B.
+  const [behind, ahead] = [-shift, shift].map((by) => new LU(shifted(A, by)));
+  const M = behind.solveInPlace(ahead.solveInPlace(Matrix.identity(A.rows)));
+  const c = kind === 'gain' ? C : multiply(C, A);
+  const [right, left] = [multiply(M, B), multiply(c, M)];
+  const atShift = (kind === 'gain' ? 0 : (D?.re(0, 0) ?? 0) - 0.5) - multiply(c, right).re(0, 0);
+  if (!(frobenius(right) * frobenius(left) <= MOST_SPREAD * Math.abs(atShift) * frobenius(M))) return undefined;
+  system.meter.countEigensolve();
+  return eigenvaluesInPlace(multiplyInto(M, right, left, { alpha: 1 / atShift, beta: 1 }))
+    .map((value) => cx.plus(cx.complex(shift ** 2), cx.divide(cx.complex(1), value)))
+    .filter((square) => square.re < 0 && Math.abs(square.im) <= -1e-3 * square.re)
+    .map((square) => Math.sqrt(-square.re));
+}

@@ -1,0 +1,93 @@
+/**
+ * Rules out frequencies whatever the phases of the delays. With those as unknowns the loop is a structured singular
+ * value problem: scalings found at one frequency clear, by one level test, every frequency that they suit.
+ */
+
+import { add, cx, LU, largestEntry, type Matrix, multiply, norm, normBound, scaled, shifted } from '#lib';
+import type { DeltaBlock, Scalings } from '../../optimize/scalings.js';
+import { leastBound, scaledBy } from '../../optimize/scalings.js';
+import type { Meter } from '../../support/control.js';
+import type { Interval } from '../../support/intervals.js';
+import { interior, join, subdivide, widthOf } from '../../support/intervals.js';
+import { greatest, maxBy, sum } from '../../support/lists.js';
+import { inputsOf, outputsOf } from '../blocks/block.js';
+import { AXIS, edgeOf } from '../boundary.js';
+import { rationalCrossings } from '../dense/level-pencil.js';
+import { unlessZero } from '../dense/realization.js';
+import type { DelayLoop } from './reduce.js';
+import { recentredLoop } from './reduce.js';
+
+const MOST_TESTS = 60;
+const MOST_TAIL_TESTS = 6;
+/** The search ends after so many frequencies that cannot be cleared, and more where much is left. */
+const MOST_MISSES = 3;
+/** Scalings that leave this much room are not worth improving. */
+const ROOMY = 0.8;
+
+export interface DoubtSettings {
+  within: readonly Interval[];
+  /** So much in all may be left, in units of one over the longest delay. */
+  affordable: number;
+  meter: Meter;
+}
+
+function scalingsFor(M: Matrix, blocks: readonly DeltaBlock[]): Scalings {
+  const rough = leastBound(M, blocks, { goal: ROOMY, tolerance: 1e-2 });
+  return Math.abs(rough.bound - 1) < 0.05 ? leastBound(M, blocks, { goal: ROOMY, tolerance: 1e-11, near: rough }) : rough;
+}
+
+/**
+ * The parts of the line Re z = x where the loop, closed by a contraction from its outputs to its inputs, may have a root.
+ * One of them has no end if the high frequencies could not be cleared.
+ */
+export function doubtfulIntervals(loop: DelayLoop, x: number, { within, affordable, meter }: DoubtSettings): readonly Interval[] {
+  const { A, B, C, D, delays } = recentredLoop(loop, cx.complex(x));
+  const blocks: DeltaBlock[] = [
+    ...(inputsOf(loop) > 0 ? [{ rows: inputsOf(loop), cols: outputsOf(loop) }] : []),
+    ...[...new Set(delays)].map((delay) => {
+      const order = delays.filter((own) => own === delay).length;
+      return { rows: order, cols: order, repeated: order > 1 };
+    }),
+  ];
+  const unit = 1 / greatest(delays);
+  const at = (t: number): Matrix | undefined => {
+    if (!Number.isFinite(t) || A.rows === 0) return D;
+    meter.countFactorization();
+    const factored = new LU(shifted(scaled(A, -1), cx.complex(0, t)));
+    const M = factored.isSingular ? undefined : add(D, multiply(C, factored.solve(B)));
+    return M && Number.isFinite(largestEntry(M)) ? M : undefined;
+  };
+  const size = normBound(A) + normBound(B) * normBound(C) || unit;
+  const pruned = (open: readonly Interval[], scalings: Scalings): Interval[] => {
+    meter.countEigensolve();
+    const test = { level: 1, scaling: { left: scalings.left, right: scalings.right, paired: false }, within: open };
+    const isAbove = (t: number): boolean => {
+      const M = at(t);
+      return !M || !(norm(scaledBy(M, scalings)) < 1);
+    };
+    const pieces = subdivide(open, rationalCrossings({ A, B, C, D: unlessZero(D) }, edgeOf(AXIS), test));
+    return join(pieces.filter((piece) => isAbove(interior(piece, size)) || (widthOf(piece) === Infinity && isAbove(Infinity))));
+  };
+
+  let open = within;
+  const missed: number[] = [];
+  for (let [tests, tails] = [0, 0]; tests < MOST_TESTS; tests++) {
+    const left = sum(open.map(widthOf)) / unit;
+    if (left <= affordable || tails === MOST_TAIL_TESTS || missed.length >= MOST_MISSES + Math.log2(left / affordable)) break;
+    const { low, high } = maxBy(subdivide(open, missed), widthOf);
+    const [sign, near, far] = high > -low ? [1, low, high] : [-1, -high, -low];
+    const t =
+      sign *
+      (far < Infinity
+        ? interior({ low: Math.min(Math.max(near, unit), (near + far) / 2), high: far }, 0)
+        : tails === 1
+          ? Infinity
+          : 4 * size * 30 ** tails);
+    const M = at(t);
+    const scalings = M && scalingsFor(M, blocks);
+    if (scalings && scalings.bound < 1) open = pruned(open, scalings);
+    if (far === Infinity) tails += Number(sum(open.map(widthOf)) === Infinity);
+    else if (open.some((piece) => piece.low < t && t < piece.high)) missed.push(t);
+  }
+  return open;
+}

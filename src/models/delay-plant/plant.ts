@@ -1,0 +1,181 @@
+/** A plant with delays anywhere, from what users write. */
+
+import { z } from 'zod';
+import type { AnyMatrix, MatrixLike } from '#lib';
+import { adjointTimes, asDense, blocks, InputError, Matrix, multiply, requireFinite, shapeOf, sideBySide, stacked } from '#lib';
+import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
+import { greatest, range } from '../../support/lists.js';
+import { counted } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
+import { record, validate } from '../../support/validation.js';
+import type { Block } from '../blocks/block.js';
+import { assembled, filledColumns, filledRows } from '../blocks/block.js';
+import { filled, requireFit, sealed } from '../checks.js';
+import { givenMatrix } from '../schemas.js';
+import { STATE_SPACE } from '../state-space/kind.js';
+import type { StateSpace, StateSpaceSpec } from '../state-space/state-space.js';
+import { stateSpace, withTiming } from '../state-space/state-space.js';
+
+/**
+ * A state-space model whose last inputs are its last outputs after the `delays`, one each. Every delay
+ * differential-algebraic system has this form, and so has every connection of such systems.
+ */
+export interface DelayPlant {
+  readonly kind: 'delayPlant';
+  readonly A: AnyMatrix;
+  readonly B: Matrix;
+  readonly C: Matrix;
+  readonly D: Matrix;
+  readonly E?: AnyMatrix;
+  readonly delays: readonly number[];
+}
+
+/** A missing matrix is zero. */
+export interface DelayTerm<M = AnyMatrix> {
+  delay: number;
+  A?: M | undefined;
+  B?: M | undefined;
+  C?: M | undefined;
+  D?: M | undefined;
+}
+
+export interface DelayPlantSpec {
+  /** It may be singular. */
+  E?: MatrixLike | undefined;
+  terms: readonly DelayTerm<MatrixLike | number>[];
+}
+
+const ROLES = ['A', 'B', 'C', 'D'] as const;
+
+export function delayPlantSchema<M extends z.ZodType>(matrix: M) {
+  const matrices = { A: matrix.optional(), B: matrix.optional(), C: matrix.optional(), D: matrix.optional() };
+  return record({
+    kind: z.literal('delayPlant'),
+    E: matrix.optional(),
+    terms: z
+      .array(record({ delay: z.number().min(0), ...matrices }))
+      .min(1)
+      .optional(),
+    ...matrices,
+    delays: z.array(z.number().min(0)).optional(),
+  });
+}
+const schema = once(() => delayPlantSchema(givenMatrix));
+
+/** It is a state-space model if it has no delay. */
+export function modelOfBlock({ A, E, B, C, D, delays, timing }: Block): StateSpace | DelayPlant {
+  const matrices = { A, B, C, D, ...(E && A.rows > 0 && { E }) };
+  for (const [name, M] of Object.entries(matrices)) requireFinite(M, `${name} of the result`);
+  return delays.length === 0 ? withTiming(matrices, timing) : sealed({ kind: 'delayPlant', ...matrices, delays });
+}
+
+/** Each delay gets a channel for every signal that it reads, or for every equation that it enters if those are fewer. */
+export function blockOfTerms(terms: readonly DelayTerm[], E: AnyMatrix | undefined): Block {
+  const size = (sides: [(typeof ROLES)[number], 'rows' | 'cols'][]): number =>
+    greatest([0, ...terms.flatMap((term) => sides.map(([role, side]) => term[role]?.[side] ?? 0))]);
+  const n =
+    E?.rows ??
+    size([
+      ['A', 'rows'],
+      ['B', 'rows'],
+      ['C', 'cols'],
+    ]);
+  const [m, p] = [
+    size([
+      ['B', 'cols'],
+      ['D', 'cols'],
+    ]),
+    size([
+      ['C', 'rows'],
+      ['D', 'rows'],
+    ]),
+  ];
+  const wholeAt = (delay: number): AnyMatrix =>
+    assembled(
+      n + p,
+      n + m,
+      terms.flatMap((term) =>
+        ROLES.flatMap((role, k) => {
+          const M = term.delay === delay && term[role];
+          return M ? [[M, k < 2 ? 0 : n, k % 2 === 0 ? 0 : n] as const] : [];
+        }),
+      ),
+    );
+  const channels = [...new Set(terms.map(({ delay }) => delay))]
+    .filter((delay) => delay > 0)
+    .map((delay) => {
+      const M = wholeAt(delay);
+      const [rows, cols] = [filledRows(M), filledColumns(M)];
+      const selector = (order: number, kept: number[]): Matrix =>
+        Matrix.generate(order, kept.length, (i, j) => Number(i === kept[j]));
+      if (cols.length <= rows.length) {
+        const reading = selector(n + m, cols);
+        return { delay, enter: multiply(M, reading), leave: reading.transpose() };
+      }
+      const enter = selector(n + p, rows);
+      return { delay, enter, leave: adjointTimes(M, enter).adjoint() };
+    });
+  const enter = sideBySide([Matrix.zeros(n + p, 0), ...channels.map((channel) => channel.enter)]);
+  const leave = stacked([Matrix.zeros(0, n + m), ...channels.map((channel) => channel.leave)]);
+  const present = (role: (typeof ROLES)[number], rows: number, cols: number): AnyMatrix =>
+    assembled(
+      rows,
+      cols,
+      terms.flatMap((term) => (term.delay === 0 && term[role] ? [[term[role], 0, 0] as const] : [])),
+    );
+  return {
+    A: present('A', n, n),
+    E,
+    B: sideBySide([asDense(present('B', n, m)), rowsOf(enter, 0, n)]),
+    C: stacked([asDense(present('C', p, n)), leave.columns(0, n)]),
+    D: blocks([
+      [asDense(present('D', p, m)), rowsOf(enter, n)],
+      [columnsFrom(leave, n), Matrix.zeros(enter.cols)],
+    ]),
+    delays: channels.flatMap(({ delay, enter: { cols } }) => range(cols).map(() => delay)),
+    timing: { time: 'continuous' },
+  };
+}
+
+/** The rows and columns of each matrix count the states, the inputs or the outputs. */
+const COUNTS = { A: ['states', 'states'], B: ['states', 'inputs'], C: ['outputs', 'states'], D: ['outputs', 'inputs'] };
+
+function fromTerms(given: readonly DelayTerm<MatrixLike | number>[], mass: MatrixLike | number | undefined): Block {
+  const first = new Map<string, { name: string; M: AnyMatrix; side: 'rows' | 'cols' }>();
+  const fitted = (form: MatrixLike | number, name: string, counts: string[]): AnyMatrix => {
+    const M = filled(form, name);
+    for (const [k, side] of (['rows', 'cols'] as const).entries()) {
+      const other = first.get(counts[k]) ?? { name, M, side };
+      first.set(counts[k], other);
+      requireFit(name, M, side, other.name, other.M, other.side);
+    }
+    return M;
+  };
+  const terms = given.map((term, k) => {
+    const own: DelayTerm = { delay: term.delay };
+    for (const role of ROLES) if (term[role] !== undefined) own[role] = fitted(term[role], `terms[${k}].${role}`, COUNTS[role]);
+    return own;
+  });
+  if (!first.has('inputs') || !first.has('outputs'))
+    throw new InputError(
+      'INVALID_ARGUMENT',
+      `terms must hold a ${first.has('inputs') ? 'C' : 'B'} or a D; delaySystem is for an equation with no inputs or outputs`,
+    );
+  return blockOfTerms(terms, mass === undefined ? undefined : fitted(mass, 'E', COUNTS.A));
+}
+
+/** From its terms, or from the matrices and delays that a model of this kind holds. */
+export function buildDelayPlant(spec: unknown): StateSpace | DelayPlant {
+  const { kind: _kind, terms, delays, E, ...matrices } = validate(schema(), spec, '');
+  if (terms && (delays || Object.values(matrices).some((M) => M !== undefined)))
+    throw new InputError('INVALID_ARGUMENT', 'terms is given, so A, B, C, D and delays belong inside it');
+  if (terms) return modelOfBlock(fromTerms(terms, E));
+  if (!delays) throw new InputError('INVALID_ARGUMENT', 'terms is required');
+  const block = STATE_SPACE.block?.(stateSpace({ ...matrices, E, time: 'continuous' } as StateSpaceSpec)) as Block;
+  if (Math.min(block.D.rows, block.D.cols) <= delays.length)
+    throw new InputError(
+      'SHAPE_MISMATCH',
+      `D is ${shapeOf(block.D)}, which leaves no input or no output beside those of the ${counted(delays.length, 'delay')}`,
+    );
+  return modelOfBlock({ ...block, delays });
+}

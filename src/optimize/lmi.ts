@@ -1,0 +1,149 @@
+/**
+ * Linear matrix inequalities, by a primal-dual interior-point method (Helmberg, Rendl, Vanderbei and Wolkowicz 1996;
+ * Mehrotra 1992). Each unknown enters through a few columns of a frame, as the entries of a Lyapunov matrix or of a
+ * scaling do, so the Newton equations are formed from two small products and not from a matrix for each unknown.
+ */
+
+import {
+  accumulate,
+  add,
+  adjointTimes,
+  cholesky,
+  dot,
+  hermitianEigenvalues,
+  Matrix,
+  multiply,
+  multiplyInto,
+  scaled,
+  solveTriangular,
+  timesAdjoint,
+  unlessFailing,
+} from '#lib';
+import { greatest, sum } from '../support/lists.js';
+import { clamp } from '../support/numbers.js';
+import { inner } from './vectors.js';
+
+/** Adds (re + i im) y[unknown] w_row w_col^H, for columns w of the frame. The entries of an unknown sum to a Hermitian matrix. */
+export interface Entry {
+  unknown: number;
+  row: number;
+  col: number;
+  re: number;
+  im: number;
+}
+
+/** `constant` plus the entries is to be positive definite. A missing frame is the identity. */
+export interface Inequality {
+  constant: Matrix;
+  frame?: Matrix | undefined;
+  entries: readonly Entry[];
+}
+
+/** The entry and its mirror image; on the diagonal, the entry alone. */
+export const hermitianPair = (unknown: number, row: number, col: number, re: number, im = 0): Entry[] => [
+  { unknown, row, col, re, im },
+  ...(row === col ? [] : [{ unknown, row: col, col: row, re, im: -im }]),
+];
+
+const MOST_STEPS = 60;
+/** The share of the way to the edge of the cone that a step may go. */
+const BOLDNESS = 0.95;
+
+function linearPart({ constant, frame, entries }: Inequality, y: ArrayLike<number>): Matrix {
+  const order = frame?.cols ?? constant.rows;
+  const inner = Matrix.zeros(order, order, true);
+  for (const { unknown, row, col, re, im } of entries) {
+    inner.data[2 * (row + order * col)] += re * y[unknown];
+    inner.data[2 * (row + order * col) + 1] += im * y[unknown];
+  }
+  return frame ? timesAdjoint(multiply(frame, inner), frame) : inner;
+}
+
+const inFrame = ({ frame }: Inequality, M: Matrix): Matrix => (frame ? adjointTimes(frame, multiply(M, frame)) : M);
+
+/** Adds Re trace(F_i M) to each total[i]. */
+function addTraces(total: Float64Array, inequality: Inequality, M: Matrix): void {
+  const { data, stride } = inFrame(inequality, M);
+  for (const { unknown, row, col, re, im } of inequality.entries)
+    total[unknown] += re * data[2 * (col + stride * row)] - im * data[2 * (col + stride * row) + 1];
+}
+
+/** Adds Re trace(F_i X F_j Y) to the upper triangle of H. */
+function addCurvature(H: Matrix, inequality: Inequality, X: Matrix, Y: Matrix): void {
+  const [{ data: p, stride }, { data: q }] = [X, Y].map((M) => inFrame(inequality, M));
+  const { entries } = inequality;
+  for (const second of entries) {
+    const [ofP, ofQ, column] = [2 * stride * second.row, 2 * stride * second.col, H.rows * second.unknown];
+    for (const first of entries) {
+      if (first.unknown > second.unknown) continue;
+      // Y is Hermitian, so its row is read as a conjugate column.
+      const a = ofP + 2 * first.col;
+      const b = ofQ + 2 * first.row;
+      const re = p[a] * q[b] + p[a + 1] * q[b + 1];
+      const im = p[a + 1] * q[b] - p[a] * q[b + 1];
+      H.data[column + first.unknown] +=
+        re * (first.re * second.re - first.im * second.im) - im * (first.re * second.im + first.im * second.re);
+    }
+  }
+}
+
+/** R^-1, for M = R^H R. */
+const inverseRoot = (M: Matrix): Matrix => solveTriangular(cholesky(M), Matrix.identity(M.rows, true));
+
+/** How far along the changes every matrix stays positive definite. */
+const room = (roots: readonly Matrix[], changes: readonly Matrix[]): number =>
+  1 / greatest([0, ...roots.map((root, k) => -hermitianEigenvalues(adjointTimes(root, multiply(changes[k], root)))[0])]);
+
+const hermitian = (M: Matrix): Matrix => add(M, M.adjoint()).scale(0.5);
+
+/**
+ * Maximises objective · y from a start at which every inequality holds, as they do at the result. It ends once
+ * `isDone`, which is told the value and about how far that is below the greatest, or when rounding stops it.
+ */
+export function maximizeOverInequalities(
+  objective: readonly number[],
+  inequalities: readonly Inequality[],
+  start: readonly number[],
+  isDone: (value: number, gap: number) => boolean,
+): readonly number[] {
+  const order = sum(inequalities.map(({ constant }) => constant.rows));
+  let [y, held, infeasible] = [start, start, 1];
+  let X: Matrix[] | undefined;
+  const step = (): boolean => {
+    const Z = inequalities.map((inequality) => accumulate(linearPart(inequality, y), inequality.constant));
+    const ofZ = Z.map(inverseRoot);
+    held = y;
+    const Y = ofZ.map((root) => timesAdjoint(root, root));
+    const primal = X ?? Y.map((M) => scaled(M, 1 / order));
+    const gap = sum(primal.map((M, k) => dot(M, Z[k]).re));
+    if (isDone(inner(objective, y), Math.max(gap, infeasible))) return false;
+    const H = Matrix.zeros(y.length);
+    for (const [k, inequality] of inequalities.entries()) addCurvature(H, inequality, primal[k], Y[k]);
+    for (let k = 0; k < H.rows; k++) H.set(k, k, H.re(k, k) * (1 + 1e-13) || 1);
+    const [R, ofX] = [cholesky(H), primal.map(inverseRoot)];
+    const direction = (aims?: Matrix[]): { dy: Float64Array; dZ: Matrix[]; dX: Matrix[]; dual: number; own: number } => {
+      const right = Matrix.vector(objective);
+      for (const [k, aim] of aims?.entries() ?? []) addTraces(right.data, inequalities[k], aim);
+      const dy = solveTriangular(R, solveTriangular(R, right, { op: 'C' })).data;
+      const dZ = inequalities.map((inequality) => linearPart(inequality, dy));
+      const dX = primal.map((M, k) => {
+        const change = multiplyInto(M.clone(), multiply(M, dZ[k]), Y[k], { alpha: -1, beta: -1 });
+        return hermitian(aims ? accumulate(change, aims[k]) : change);
+      });
+      const [dual, own] = [room(ofZ, dZ), room(ofX, dX)].map((length) => Math.min(1, BOLDNESS * length));
+      return { dy, dZ, dX, dual, own };
+    };
+    const first = direction();
+    const reached = sum(primal.map((M, k) => dot(add(M, first.dX[k], first.own), add(Z[k], first.dZ[k], first.dual)).re));
+    const centre = (clamp(reached / gap, 0.03, 1) ** 2 * gap) / order;
+    const { dy, dX, dual, own } = direction(
+      Y.map((M, k) => multiplyInto(M.clone(), multiply(first.dX[k], first.dZ[k]), M, { alpha: -1, beta: centre })),
+    );
+    y = y.map((entry, k) => entry + dual * dy[k]);
+    X = primal.map((M, k) => add(M, dX[k], own));
+    infeasible *= 1 - own;
+    return true;
+  };
+  for (let count = 0; count < MOST_STEPS && unlessFailing(['NOT_POSITIVE_DEFINITE', 'NOT_FINITE', 'SINGULAR'], step); ) count++;
+  return held;
+}

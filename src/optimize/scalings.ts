@@ -1,0 +1,223 @@
+/** The upper bound on the structured singular value, with its D and G scalings (Fan, Tits and Doyle 1991). */
+
+import {
+  add,
+  adjointTimes,
+  cholesky,
+  cx,
+  eig,
+  frobenius,
+  hermitianEigenvalues,
+  LU,
+  Matrix,
+  multiply,
+  sideBySide,
+  solveTriangular,
+  unlessFailing,
+} from '#lib';
+import { greatest, minBy, range, sum } from '../support/lists.js';
+import { EPS } from '../support/numbers.js';
+import { once } from '../support/once.js';
+import type { Entry } from './lmi.js';
+import { hermitianPair, maximizeOverInequalities } from './lmi.js';
+
+/** A block on the diagonal of Δ. A `repeated` one is a number times the identity, which may be `real`. */
+export interface DeltaBlock {
+  rows: number;
+  cols: number;
+  repeated?: boolean;
+  real?: boolean;
+}
+
+/** For N = left M right, N^H N + i (G N - N^H G^H) is at most bound². So no Δ below 1 / bound makes I - Δ M singular. */
+export interface Scalings {
+  bound: number;
+  left: Matrix;
+  right: Matrix;
+  /** Zero if there is no real block. */
+  G: Matrix;
+}
+
+/** The place of a block among the rows and columns of M, which are the columns and rows of Δ. */
+export interface Place extends DeltaBlock {
+  top: number;
+  first: number;
+}
+
+const BALANCING_SWEEPS = 30;
+const MOST_ROUNDS = 40;
+/** Beyond so many unknowns the scalings are only balanced, not optimised. */
+const MOST_UNKNOWNS = 1000;
+/** A coupling in one direction only is scaled down to this share of the rest. */
+const NEGLIGIBLE = 1e-7;
+const MOST_CONDITION = 1e6;
+
+export function placesOf(blocks: readonly DeltaBlock[]): Place[] {
+  let [top, first] = [0, 0];
+  return blocks.map((block) => {
+    [top, first] = [top + block.cols, first + block.rows];
+    return { ...block, top: top - block.cols, first: first - block.rows };
+  });
+}
+
+export const scaledBy = (M: Matrix, { left, right }: Pick<Scalings, 'left' | 'right'>): Matrix =>
+  multiply(left, multiply(M, right));
+
+function withBound(M: Matrix, scalings: Omit<Scalings, 'bound'>): Scalings {
+  const N = scaledBy(M, scalings);
+  const size = frobenius(N);
+  if (!(size > 0 && size < Infinity)) return { ...scalings, bound: size === 0 ? 0 : Infinity };
+  const cross = multiply(scalings.G, N.scale(1 / size), { alpha: cx.complex(0, 1 / size) });
+  const top = hermitianEigenvalues(add(adjointTimes(N, N), add(cross, cross.adjoint()))).at(-1) ?? 0;
+  return { ...scalings, bound: size * Math.sqrt(Math.max(0, top) + 4 * EPS * (1 + frobenius(cross))) };
+}
+
+/** Diagonal scalings that make the Frobenius norm least (Osborne 1960). `size` is one that matters, if M does not show it. */
+function balanced(M: Matrix, blocks: readonly DeltaBlock[], size: number): Scalings {
+  const nodes = blocks.flatMap((block) => (block.repeated ? range(block.rows).map(() => ({ rows: 1, cols: 1 })) : [block]));
+  const places = placesOf(nodes);
+  const links = places.map((to) => places.map((from) => frobenius(M.block(to.top, from.first, to.cols, from.rows))));
+  const scales = nodes.map(() => 1);
+  const floor = NEGLIGIBLE * (greatest([size, ...links.map((row, k) => row[k])]) || NEGLIGIBLE * frobenius(M) || 1);
+  for (let [sweep, change] = [0, Infinity]; sweep < BALANCING_SWEEPS && change > 1e-9; sweep++) {
+    change = 0;
+    for (const k of scales.keys()) {
+      let [into, outOf] = [floor, floor];
+      for (let j = 0; j < scales.length; j++) {
+        if (j === k) continue;
+        into = Math.hypot(into, (links[k][j] * scales[k]) / scales[j]);
+        outOf = Math.hypot(outOf, (links[j][k] * scales[j]) / scales[k]);
+      }
+      scales[k] *= Math.sqrt(outOf / into);
+      change = Math.max(change, Math.abs(outOf - into) / (outOf + into));
+    }
+  }
+  const spread = (side: 'rows' | 'cols', power: number): Matrix =>
+    Matrix.diagonal(nodes.flatMap((node, k) => range(node[side]).map(() => scales[k] ** power)));
+  return withBound(M, { left: spread('cols', 1), right: spread('rows', -1), G: Matrix.zeros(M.cols, M.rows) });
+}
+
+/** For one repeated complex block the eigenvectors are the best scaling, if they are independent. */
+function byEigenvectors(M: Matrix, start: Scalings): Scalings {
+  const { vectors } = eig(scaledBy(M, start));
+  const factored = new LU(vectors);
+  if (!(factored.reciprocalCondition() > 1 / MOST_CONDITION)) return start;
+  return withBound(M, { left: factored.solve(start.left), right: multiply(start.right, vectors), G: start.G });
+}
+
+/** One of the real numbers in a Hermitian block: it adds (re + i im) at (row, col), and the conjugate opposite. */
+interface Unknown {
+  place: Place;
+  row: number;
+  col: number;
+  re: number;
+  im: number;
+}
+
+const unknownsOf = (place: Place): Unknown[] =>
+  range(place.repeated ? place.rows : 1).flatMap((col) =>
+    range(col + 1).flatMap((row) => [
+      { place, row, col, re: 1, im: 0 },
+      ...(row === col ? [] : [{ place, row, col, re: 0, im: 1 }]),
+    ]),
+  );
+
+/** The entries of one unknown in a matrix with a block of this order at this offset. A full block's is a multiple of the identity. */
+const entriesOf = ({ place, row, col, re, im }: Unknown, index: number, offset: number, order: number, sign = 1): Entry[] =>
+  place.repeated
+    ? hermitianPair(index, offset + row, offset + col, sign * re, sign * im)
+    : range(order).flatMap((k) => hermitianPair(index, offset + k, offset + k, sign));
+
+function matrixAt(rows: number, cols: number, entries: readonly Entry[], y: readonly number[]): Matrix {
+  const M = Matrix.zeros(rows, cols, true);
+  for (const { unknown, row, col, re, im } of entries)
+    M.set(row, col, M.re(row, col) + re * y[unknown], M.im(row, col) + im * y[unknown]);
+  return M;
+}
+
+/**
+ * A round asks for the scalings that clear the present bound by the widest margin, in the coordinates where the
+ * present D is the identity. That converges faster than linearly (Crouzeix, Ferland and Schaible 1985).
+ */
+function improver(M: Matrix, blocks: readonly DeltaBlock[], tolerance: number): (present: Scalings) => Scalings {
+  const places = placesOf(blocks);
+  const [ofD, ofG] = [places, places.filter(({ real }) => real)].map((some) => some.flatMap(unknownsOf));
+  const [r, c, margin] = [M.rows, M.cols, ofD.length + ofG.length];
+  const onRows = ofD.flatMap((unknown, k) => entriesOf(unknown, k, unknown.place.top, unknown.place.cols));
+  const onCols = ofD.flatMap((unknown, k) => entriesOf(unknown, k, unknown.place.first, unknown.place.rows));
+  const across = ofG.flatMap((unknown, k) =>
+    entriesOf(unknown, ofD.length + k, 0, 0).map((entry) => ({
+      ...entry,
+      row: entry.row + unknown.place.first,
+      col: entry.col + unknown.place.top,
+    })),
+  );
+  // In the frame [I, N^H] this is D - N^H D N - i (G N - N^H G^H) - margin I.
+  const clearing = [
+    ...onCols,
+    ...onRows.map((entry) => ({ ...entry, row: c + entry.row, col: c + entry.col, re: -entry.re, im: -entry.im })),
+    ...across.flatMap(({ unknown, row, col, re, im }) => hermitianPair(unknown, row, c + col, im, -re)),
+    ...range(c).flatMap((k) => hermitianPair(margin, k, k, -1)),
+  ];
+  const diagonal = onCols.filter(({ row, col }) => row === col);
+  const positive = {
+    constant: Matrix.diagonal(range(c + 1).map((k) => Number(k === c))),
+    entries: [...onCols, ...diagonal.map((entry) => ({ ...entry, row: c, col: c, re: -0.5 / c }))],
+  };
+  return (present) => {
+    const N = scaledBy(M, present).scale(1 / present.bound);
+    const start = [
+      ...ofD.map(({ row, col }) => Number(row === col)),
+      ...ofG.map(({ place, row, col, re }) => present.G[re ? 're' : 'im'](place.first + row, place.top + col) / present.bound),
+      -0.5,
+    ];
+    const y = maximizeOverInequalities(
+      range(margin + 1).map((k) => Number(k === margin)),
+      [{ constant: Matrix.zeros(c), frame: sideBySide([Matrix.identity(c, true), N.adjoint()]), entries: clearing }, positive],
+      start,
+      (value, gap) => value > 2 || gap <= Math.max(0.2 * value, tolerance),
+    );
+    if (!(y[margin] > 0)) return present;
+    const [leftRoot, rightRoot] = [cholesky(matrixAt(r, r, onRows, y)), cholesky(matrixAt(c, c, onCols, y))];
+    const [leftInverse, rightInverse] = [leftRoot, rightRoot].map((R) => solveTriangular(R, Matrix.identity(R.rows)));
+    return withBound(M, {
+      left: multiply(leftRoot, present.left),
+      right: multiply(present.right, rightInverse),
+      G: adjointTimes(rightInverse, multiply(matrixAt(c, r, across, y), leftInverse)).scale(present.bound),
+    });
+  };
+}
+
+export interface ScalingSettings {
+  /** Any bound below this will do. */
+  goal?: number;
+  /** A round that gains less than this share ends the search. */
+  tolerance?: number;
+  /** The scalings of a matrix nearby. */
+  near?: Scalings | undefined;
+}
+
+export function leastBound(
+  M: Matrix,
+  blocks: readonly DeltaBlock[],
+  { goal = 0, tolerance = 1e-6, near }: ScalingSettings = {},
+): Scalings {
+  let best = balanced(M, blocks, goal);
+  if (near) best = minBy([best, withBound(M, near)], ({ bound }) => bound);
+  const isComplex = !blocks.some(({ real }) => real);
+  if (isComplex && blocks.length === 1 && blocks[0].repeated && best.bound < Infinity) {
+    const exact = byEigenvectors(M, best);
+    if (exact !== best) return exact;
+  }
+  const unknowns = sum(blocks.map(({ rows, repeated, real }) => (repeated ? rows ** 2 : 1) * (real ? 2 : 1)));
+  // Balancing is exact for one full block, and for two numbers.
+  if ((isComplex && (unknowns === 1 || (M.rows === 2 && M.cols === 2 && blocks.length === 2))) || unknowns > MOST_UNKNOWNS)
+    return best;
+  const improve = once(() => improver(M, blocks, tolerance));
+  for (let round = 0; round < MOST_ROUNDS && best.bound > goal && best.bound < Infinity; round++) {
+    const [before, next] = [best, unlessFailing('NOT_POSITIVE_DEFINITE', () => improve()(best)) ?? best];
+    if (next.bound < before.bound) best = next;
+    if (!(next.bound < before.bound * (1 - tolerance))) break;
+  }
+  return best;
+}
