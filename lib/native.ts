@@ -87,6 +87,7 @@ interface Addon {
   sparseOrdering(order: Int32Array, symmetric: number, values: Matrix, rowIndex: Int32Array, colStart: Int32Array): number;
   sparseLu(n: number, values: Matrix, rowIndex: Int32Array, colStart: Int32Array, order: Int32Array, symmetric: number): number;
   sparseSolve(handle: number, op: 'N' | 'C', B: Matrix): number;
+  sparseLogDeterminant(handle: number, result: Matrix): number;
   sparseFree(handle: number): number;
 
   arpackBegin(

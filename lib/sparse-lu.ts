@@ -1,6 +1,8 @@
 /** Sparse LU factors, of one matrix or of many weighted sums of the same matrices. */
+
 import { accumulate } from './blas.js';
 import { type AnyMatrix, asDense, asMatrix, type MatrixLike, requireSquare } from './coerce.js';
+import type { Complex } from './complex.js';
 import { asComplex, type Scalar } from './complex.js';
 import { InputError } from './errors.js';
 import { LU } from './factorizations.js';
@@ -41,6 +43,13 @@ export class SparseLU implements Factored {
     if (this.isSingular) throw new InputError('SINGULAR', 'A is singular, so the system has no unique solution');
     native.sparseSolve(this.handle, op, X);
     return X;
+  }
+
+  /** Its imaginary part is known only up to whole turns. */
+  logDeterminant(): Complex {
+    const result = Matrix.zeros(2, 1);
+    native.sparseLogDeterminant(this.handle, result);
+    return { re: result.data[0], im: result.data[1] };
   }
 
   dispose(): void {

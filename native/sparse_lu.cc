@@ -204,6 +204,28 @@ double sparseSolve(Arguments& args) {
   return 0;
 }
 
+bool isOdd(std::vector<int> order) {
+  bool odd = false;
+  for (int k = 0; k < int(order.size()); k++)
+    for (; order[k] != k; odd = !odd) std::swap(order[k], order[order[k]]);
+  return odd;
+}
+
+// Writes the real and the imaginary part of log det A.
+double sparseLogDeterminant(Arguments& args) {
+  const Factors& factors = factorsOf(args);
+  const auto result = args.matrix<double>("result", Write, 2, 1);
+  const auto& L = *static_cast<const SCformat*>(factors.L.Store);
+  std::complex<double> total = std::log(std::complex<double>(isOdd(factors.rowOrder) != isOdd(factors.colOrder) ? -1 : 1));
+  for (int j = 0; j < factors.L.ncol; j++) {
+    const auto place = L.nzval_colptr[j] + j - L.sup_to_col[L.col_to_sup[j]];
+    total += std::log(factors.complex ? static_cast<const std::complex<double>*>(L.nzval)[place] : static_cast<const double*>(L.nzval)[place]);
+  }
+  result(0, 0) = total.real();
+  result(1, 0) = total.imag();
+  return 0;
+}
+
 // Returns how many factorizations this thread still holds.
 double sparseFree(Arguments& args) {
   live.erase(args.integer("the handle", 0, INT_MAX));
@@ -216,6 +238,7 @@ void exportSparseLu(Napi::Object exports) {
   EXPORT(sparseOrdering);
   EXPORT_BOTH(sparseLu);
   EXPORT_BOTH(sparseSolve);
+  EXPORT(sparseLogDeterminant);
   EXPORT(sparseFree);
 }
 

@@ -30,6 +30,7 @@ export {
   hinfNorm,
   kreissConstant,
   linfNorm,
+  margins,
   nearestStable,
   numericalAbscissa,
   numericalRadius,
@@ -48,6 +49,7 @@ export type { NormOptions } from './measures/norms.js';
 export { fieldOfValues } from './measures/portraits/field-of-values.js';
 export { type FrequencyResponse, frequencyResponse } from './measures/portraits/frequency-response.js';
 export { type Pseudospectrum, type PseudospectrumOptions, pseudospectrum } from './measures/portraits/pseudospectrum.js';
+export { type ChartOptions, type StabilityChart, stabilityChart } from './measures/portraits/stability-chart.js';
 export { type TransientGrowth, transientGrowth } from './measures/portraits/transient-growth.js';
 export type { PseudospectralOptions } from './measures/pseudospectral.js';
 export { type RealStructuredSingularValue, realStructuredSingularValue } from './measures/real-structured-singular-value.js';
@@ -102,6 +104,7 @@ export { type StateSpace, type StateSpaceSpec, stateSpace } from './models/state
 export { type Analysis, analyze } from './report/analysis.js';
 export { analyzeLoop, type LoopAnalysis, type LoopAnalysisOptions } from './report/loop-analysis.js';
 export { htmlReport, loopReport } from './report/page/page.js';
+export { plotStabilityChart } from './report/plots/chart.js';
 export { plotGain, plotSweep, plotTransientGrowth } from './report/plots/curves.js';
 export { plotBode, plotNyquist } from './report/plots/loops.js';
 export { plotPseudospectrum } from './report/plots/plane.js';

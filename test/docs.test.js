@@ -51,7 +51,8 @@ test('every link between the pages leads to a file', () => {
 });
 
 test('the chatter example finds the edge of the first stability lobe', () => {
-  const { stdout } = node('examples/chatter.js');
+  const { stdout } = node('examples/chatter.js', scratch('lobes.svg'));
+  expect(readFileSync(scratch('lobes.svg'), 'utf8')).toContain('depth of cut');
   // On the axis, (1 + w - ω²)² + (2 ζ ω)² = w², and ω τ is the angle that balances the phases.
   const square = 1.145 + Math.sqrt(1.145 ** 2 - 1.3);
   const edge = (2 * Math.PI - Math.atan2(0.1 * Math.sqrt(square), 1.15 - square)) / Math.sqrt(square);

@@ -1,5 +1,5 @@
 // Prints docs/support.md: every measure, run on every kind of model. A pair must give a checked answer or a refusal with its reason.
-import { delaySystem, matrixPolynomial, nonlinearProblem, stateSpace, verify } from 'resolvent';
+import { deadTime, delaySystem, matrixPolynomial, nonlinearProblem, series, stateSpace, verify } from 'resolvent';
 import { Matrix, SparseMatrix } from 'resolvent/linalg';
 import { MEASURES } from '../../dist/src/measures/catalog.js';
 
@@ -36,6 +36,7 @@ function modelsOf(time, sparse) {
       B: ports.B.block(0, 0, Math.min(n, small), 2).clone(),
     }),
     ...(time === 'continuous' && { delay: delaySystem({ A: [stable(small), lagged], delays: [0, 1] }) }),
+    ...(time === 'continuous' && { 'dead time': series(stateSpace({ A: stable(n), ...ports }), deadTime([0.1, 0.1])) }),
     nonlinear: nonlinearProblem({
       terms: [
         { matrix: identity, f: { type: 'power', degree: 1 } },

@@ -2,6 +2,7 @@
 
 import { type Command, Option } from 'commander';
 import { InputError } from '#lib';
+import { parseReal } from '../io/number-text.js';
 import { Reader } from '../io/read.js';
 import type { Component } from '../models/blocks/library.js';
 import type { Time } from '../models/boundary.js';
@@ -67,6 +68,5 @@ export const withController = (command: Command): Command =>
 export function controllerFrom(flags: LoopFlags): Component | undefined {
   const { controller } = flags;
   if (controller === undefined) return undefined;
-  if (controller.trim() !== '' && Number.isFinite(Number(controller))) return Number(controller);
-  return readerFor(flags).part(controller);
+  return parseReal(controller) ?? readerFor(flags).part(controller);
 }

@@ -1,13 +1,18 @@
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { InputError, ResolventError } from '#lib';
 import { writeAtomically } from '../io/disk.js';
+import { parseReal } from '../io/number-text.js';
 import { openLoopsOf } from '../jobs/loop-survey.js';
+import type { ChartOptions } from '../measures/portraits/stability-chart.js';
 import { sweep } from '../measures/sweep.js';
-import { feedback } from '../models/blocks/library.js';
+import type { Component } from '../models/blocks/library.js';
+import { feedback, series } from '../models/blocks/library.js';
 import { asModel } from '../models/kinds.js';
 import type { ModelLike } from '../models/model.js';
+import { withValueAt } from '../models/paths.js';
 import { delaysOf, withDelay } from '../models/questions.js';
 import { figureHtml, pageHtml } from '../report/page/page.js';
+import { plotStabilityChart } from '../report/plots/chart.js';
 import { plotGain, plotSweep, plotTransientGrowth } from '../report/plots/curves.js';
 import { plotBode, plotNyquist } from '../report/plots/loops.js';
 import { plotPseudospectrum } from '../report/plots/plane.js';
@@ -19,11 +24,13 @@ import type { LoopFlags } from './model-input.js';
 import { controllerFrom, modelFrom, readerFor, withController, withModelFlags } from './model-input.js';
 import { clearProgress, showProgress } from './terminal.js';
 
-const KINDS = ['pseudospectrum', 'gain', 'transient', 'delay', 'bode', 'nyquist', 'step'] as const;
+const KINDS = ['pseudospectrum', 'gain', 'transient', 'delay', 'bode', 'nyquist', 'step', 'chart'] as const;
 
 interface Flags extends LoopFlags {
   from?: number;
   to?: number;
+  x?: ChartOptions['x'];
+  y?: ChartOptions['y'];
   output: string;
   kind: (typeof KINDS)[number];
   box?: number[];
@@ -40,6 +47,31 @@ function overDelay(given: ModelLike, { field }: Flags): Promise<Figure> {
   const index = maxBy([...delays.keys()], (k) => delays[k]);
   const values = linspace(0, 3 * delays[index] || 1, 49);
   return plotSweep(values, sweep({ values, model: (delay) => withDelay(model, index, delay), options: { field } }), 'delay');
+}
+
+function chartAxis(text: string): ChartOptions['x'] {
+  const [, path, ends] = /^([^=]+)=(.+)$/.exec(text) ?? [];
+  if (!path) throw new InvalidArgumentError('It must be a path and a range, as in "delays[1]=0,10".');
+  return { path, range: numberList(ends) };
+}
+
+/** The paths lead into the files as they are written, and into the controller's where they begin with that word. */
+function chartOf(file: string | undefined, flags: Flags, points: number[] | undefined): Promise<Figure> {
+  const { x, y, controller, time, field } = flags;
+  if (!x || !y || file === undefined) throw new InputError('INVALID_OPTION', '--kind chart needs a file, --x and --y');
+  const reader = readerFor(flags);
+  const given = {
+    ...reader.fields(file).fields,
+    controller: controller === undefined ? undefined : (parseReal(controller) ?? reader.fields(controller).fields),
+  };
+  const modelAt = (first: number, second: number): ModelLike => {
+    const { controller: part, ...plant } = withValueAt(withValueAt(given, x.path ?? '', first), y.path ?? '', second) as {
+      kind: string;
+      controller?: Component;
+    };
+    return part === undefined ? plant : feedback(series(part, plant));
+  };
+  return plotStabilityChart(modelAt, { x, y, points, time, field });
 }
 
 function inputOf(file: string | undefined, flags: Flags): { name: string; model: ModelLike } {
@@ -69,6 +101,7 @@ async function plot(file: string | undefined, flags: Flags): Promise<void> {
     delay: () => overDelay(model, flags),
     bode: () => plotBode(model, ports),
     nyquist: () => plotNyquist(model, { time, channel: flags.from }),
+    chart: () => chartOf(file, flags, points),
     step: () => plotStep(model, ports),
   };
   const figure = await makers[kind]();
@@ -90,6 +123,8 @@ export function addPlot(program: Command): void {
     )
     .option('--from <input>', 'the input of a bode or step picture, or the channel of a nyquist one, counted from 0', Number)
     .option('--to <output>', 'the output of a bode or step picture', Number)
+    .option('--x <path=low,high>', 'a parameter of a chart: a number in the file, or a factor on a matrix', chartAxis)
+    .option('--y <path=low,high>', 'the other one', chartAxis)
     .option('--box <x0,x1,y0,y1>', 'the part of the plane', numberList)
     .option('--points <nx,ny>', 'the size of the grid', numberList)
     .addOption(new Option('--field <kind>', 'the perturbations').choices(['complex', 'real']))
@@ -109,7 +144,8 @@ export function addPlot(program: Command): void {
 Examples:
   resolvent plot gallery:grcar:100 -o grcar.png
   resolvent plot plant.mat --kind gain -o gain.svg
-  resolvent plot plant.mat --controller pid.json --kind nyquist -o nyquist.svg`,
+  resolvent plot plant.mat --controller pid.json --kind nyquist -o nyquist.svg
+  resolvent plot plant.json --controller pid.json --kind chart --x controller.kp=0,5 --y delay=0,2 -o chart.svg`,
     )
     .action(plot);
 }

@@ -10,7 +10,7 @@ import { runWith } from '../jobs/run.js';
 import { formatNumber } from '../support/numbers.js';
 import { clearProgress, EXIT, say, showProgress } from './terminal.js';
 
-function summary({ before, after, gain, controller, warnings }: Tuning): string {
+function summary({ before, after, gain, controller, pid, warnings }: Tuning): string {
   const cell = (text: string | number): string => (typeof text === 'number' ? formatNumber(text, 6) : text).padStart(14);
   const rows = Object.keys(after).map((call) => `${call.padEnd(24)}${cell(before[call].value)}${cell(after[call].value)}`);
   const entries = (gain.toJSON() as number[][]).map((row) => row.map(cell).join(''));
@@ -19,8 +19,8 @@ function summary({ before, after, gain, controller, warnings }: Tuning): string 
     `${''.padEnd(24)}${cell('before')}${cell('after')}`,
     ...rows,
     '',
-    `${heading} (a local optimum):`,
-    ...entries,
+    `${pid ? 'The gains' : heading} (a local optimum):`,
+    ...(pid ? Object.entries(pid).map(([name, value]) => `${name.padEnd(24)}${cell(value)}`) : entries),
     ...warnings.flatMap((text) => ['', text]),
   ].join('\n');
 }

@@ -6,6 +6,8 @@ import { stabilityRadius } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { poles as polesOf } from '../measures/spectra.js';
 import type { DelaySystem } from '../models/delay/kind.js';
+import type { DelayPlant } from '../models/delay-plant/plant.js';
+import { kindOf } from '../models/kinds.js';
 import type { MatrixPolynomial } from '../models/polynomial/kind.js';
 import { orderOf } from '../models/questions.js';
 import type { StateSpace } from '../models/state-space/state-space.js';
@@ -22,7 +24,7 @@ export interface Evidence {
   stabilityRadius: Result;
 }
 
-type ClosedLoop = StateSpace | MatrixPolynomial | DelaySystem;
+type ClosedLoop = StateSpace | MatrixPolynomial | DelaySystem | DelayPlant;
 
 export interface Design<Loop extends ClosedLoop = StateSpace> {
   closedLoop: Loop;
@@ -34,6 +36,11 @@ function conditionsOf(model: ClosedLoop, poles: Complex[]): number[] {
   const n = orderOf(model);
   if ('delays' in model)
     return poles.map((pole) => {
+      if (!('weights' in model)) {
+        const T = kindOf(model).loop(model).characteristic;
+        const vectors = T.nullVectors(pole);
+        return 1 / cx.abs(dot(vectors.left, T.apply(pole, vectors.right, 'derivative')));
+      }
       const loop = loopOf(model);
       const { matrix, slope } = borderedAt(loop, pole);
       const { left, right } = nullPairOf(loop, matrix);

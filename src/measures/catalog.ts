@@ -2,6 +2,7 @@
 
 import { describeValue, InputError } from '#lib';
 import type { ModelLike } from '../models/model.js';
+import { Subject } from '../models/subject.js';
 import { suggest } from '../support/validation.js';
 import { DELAY_MARGIN, type DelayMarginOptions } from './delay-margin.js';
 import { H2_NORM, type H2Options } from './energy/h2-norm.js';
@@ -129,3 +130,9 @@ export const deadTimeMargin = (L: ModelLike, options?: MarginOptions): Result =>
 
 /** The size of the least joint change of gain and phase that destabilises. With several channels, all change at once and independently. */
 export const diskMargin = (L: ModelLike, options?: DiskMarginOptions): Result => DISK_MARGIN.of(L, options);
+
+/** The gain and the phase margin together, for less than they cost apart. */
+export function margins(L: ModelLike, options?: MarginOptions): { gain: Result; phase: Result } {
+  const subject = new Subject(L);
+  return { gain: GAIN_MARGIN.on(subject, options), phase: PHASE_MARGIN.on(subject, options) };
+}

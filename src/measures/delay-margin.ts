@@ -1,16 +1,17 @@
-/** How far one delay can grow before stability is lost. */
+/** How far one delay can grow before stability is lost, and every range of it in which the system is stable. */
 
 import * as z from 'zod';
-import { cx, InputError } from '#lib';
+import { ComputationError, cx, InputError } from '#lib';
+import type { DelayedPower, MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
 import { DelayCrossings } from '../methods/delay-crossings.js';
+import { stableIntervals } from '../methods/delay-intervals.js';
 import { AXIS } from '../models/boundary.js';
-import type { DelayedSystem } from '../models/delay/delay-system.js';
-import type { DelaySystem } from '../models/delay/kind.js';
-import { asDelayed } from '../models/questions.js';
+import { delaysOf, withDelay } from '../models/questions.js';
+import { Subject } from '../models/subject.js';
 import { maxBy } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
+import { marginalEigenvalues, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { type Declaration, runsIf, searchCost, unlessSmall } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption } from './measure.js';
 import type { Result } from './result.js';
@@ -22,64 +23,108 @@ export type DelayMarginOptions = z.input<typeof schema>;
 
 /** At a root that only touches the axis, the frequency is known to the square root of the rounding error. */
 const ACCURACY = 1e-7;
+const GENERIC = 0.3719;
 
-function tell({ value, point, options }: Result, story: Story): string {
-  const delay = asDelayed(story.model)?.delays[Number(options.index)] ?? 0;
-  return point
-    ? `Stability is lost when the delay ${brief(delay)} grows to ${brief(delay + value)}, at ${story.frequency(point)}. The search found no earlier crossing.`
-    : `The search found no growth of the delay ${brief(delay)} at which stability is lost. That is not a proof that there is none.`;
+const SHOWN_INTERVALS = 4;
+
+function tell({ value, point, options, intervals = [], guarantee }: Result, story: Story): string {
+  const delay = delaysOf(story.model)[Number(options.index)] ?? 0;
+  const listed = intervals.slice(0, SHOWN_INTERVALS).map(([low, high]) => `from ${brief(low)} to ${brief(high)}`);
+  const ranges = `stable for delays ${listed.join(', ')}${intervals.length > SHOWN_INTERVALS ? ', and in further ranges' : ''}`;
+  const hedge = guarantee === 'global' ? '' : ' That is as far as the search could tell.';
+  if (value === 0)
+    return intervals.length > 0
+      ? `In place of the delay ${brief(delay)}, it would be ${ranges}.`
+      : `No other value of the delay ${brief(delay)} was found to make it stable.`;
+  if (!point) return `It is stable for every value of the delay ${brief(delay)}.${hedge}`;
+  const returns = intervals.length > 1 || intervals[0]?.[0] > 0 ? ` It is ${ranges}.` : '';
+  return `Stability is lost when the delay ${brief(delay)} grows to ${brief(delay + value)}, at ${story.frequency(point)}.${returns}${hedge}`;
+}
+
+/** The crossings do not depend on the delay that they are found at, so that is a short one, at which counting is cheap. */
+function intervalsOf(
+  { model, meter }: Subject,
+  index: number,
+  scale: number,
+): ReturnType<typeof stableIntervals> & { isExhaustive: boolean } {
+  const withValue = (delay: number): Subject => new Subject(withDelay(model, index, delay), meter);
+  const never = { intervals: [], complete: true, consistent: true, isExhaustive: true };
+  const nearby = 1.0137 * delaysOf(model)[index] || GENERIC / scale;
+  const rough = withValue(nearby).system();
+  if (rough.far && rough.far.chains.abscissa >= 0) return never;
+  const highest = rough.roots?.().bandwidth() ?? 0;
+  const reference = Math.min(nearby, GENERIC / (highest < Infinity ? highest : scale));
+  const subject = withValue(reference);
+  const system = subject.system();
+  // A root on the axis at so special a delay is there for all of them.
+  if (!marginalEigenvalues(system, AXIS).next().done) return never;
+  const { T } = (subject.kind.loop(subject.model).characteristic as MatrixFunction<DelayedPower>).even();
+  const { crossings, complete } = new DelayCrossings(T, reference, meter).all(
+    system.isReal,
+    highest < Infinity ? highest : 100 * scale,
+  );
+  return {
+    ...stableIntervals(crossings, reference, system.roots?.().count(0) ?? 0, system.isReal ? 2 : 1),
+    isExhaustive: complete && highest < Infinity,
+  };
 }
 
 const DECLARED: Declaration<typeof schema> = {
   call: 'delayMargin',
   schema,
   words: { meaning: 'how much longer the delay can get', tell },
-  refusal: (subject) => (asDelayed(subject.model) ? unlessSmall(subject) : 'it has no delay'),
+  refusal: (subject) => (delaysOf(subject.model).length > 0 ? unlessSmall(subject) : 'it has no delay'),
   cost: searchCost,
-  survey: { margins: ({ subject, stable }) => runsIf(stable && asDelayed(subject.model)?.delays.some((delay) => delay > 0)) },
+  survey: { margins: ({ subject }) => runsIf(delaysOf(subject.model).some((delay) => delay > 0)) },
 };
 
 export const DELAY_MARGIN = defineMeasure(DECLARED, (subject, options) => {
-  const [model, system] = [asDelayed(subject.model) as DelaySystem, subject.system() as DelayedSystem];
-  const { delays } = model;
+  const [{ model }, system] = [subject, subject.system()];
+  const delays = delaysOf(model);
   options.index ??= maxBy([...delays.keys()].reverse(), (k) => delays[k]);
   if (options.index >= delays.length)
     throw new InputError(
       'INVALID_OPTION',
       `options.index is ${options.index}, but the delays are numbered 0 to ${delays.length - 1}`,
     );
-  const perturbation = zeroPerturbation(system);
-  const unstable = unstableEigenvalue(system, AXIS);
+  const { index } = options;
+  const [delay, perturbation, unstable] = [delays[index], zeroPerturbation(system), unstableEigenvalue(system, AXIS)];
+  const { intervals: found, complete, consistent, isExhaustive } = intervalsOf(subject, index, system.scale || 1);
+  const own = found.find(({ low, high }) => low <= delay * (1 + ACCURACY) && delay < high);
+  const isProved = isExhaustive && consistent;
+  const intervals = found.map(({ low, high }): [number, number] => [low, high]);
+  const warnings = [
+    ...(isProved ? [] : ['Not every frequency could be cleared, so the ranges of the delay are only those that were found.']),
+    ...(complete
+      ? []
+      : [`Stability returns more often than is listed: the ranges end at ${formatNumber(intervals.at(-1)?.[1] ?? 0)}.`]),
+  ];
   if (unstable)
     return {
       value: 0,
       point: unstable,
       perturbation,
+      intervals,
       method: 'eigenvalues',
-      warnings: [describeInstability(model, unstable, AXIS)],
+      warnings: [describeInstability(model, unstable, AXIS), ...warnings],
     };
-
   const method = 'frequency-sweep';
-  const crossing = new DelayCrossings(system.equation, options.index, system.meter).first(system.isReal);
-  // Short steps near a crossing are searched, not bounded, so nothing is proved about smaller growths.
-  if (!crossing)
-    return {
-      value: Infinity,
-      lower: 0,
-      guarantee: 'local',
-      method,
-      warnings: [
-        `No growth of delays[${options.index}] from ${formatNumber(delays[options.index])} was found to reach instability.`,
-      ],
-    };
-  const { growth, frequency } = crossing;
+  if (!own && delay === 0 && found.length === 0) {
+    const { far } = new Subject(withDelay(model, index, 1 / system.scale)).system();
+    const reason = 'Any delay, however short, brings chains of unstable roots.';
+    if (far && far.chains.abscissa >= 0) return { value: 0, intervals, method, warnings: [reason], isChecked: true };
+  }
+  if (!own) throw new ComputationError('NO_CONVERGENCE', `the crossings of delays[${index}] contradict the count of the roots`);
+  const value = own.high - delay;
   return {
-    value: growth,
-    lower: 0,
-    upper: growth * (1 + ACCURACY),
-    guarantee: 'local',
-    point: cx.complex(0, frequency),
-    perturbation,
+    value,
+    lower: isProved ? Math.max(0, own.frequency === undefined ? value : value - ACCURACY * own.high) : 0,
+    upper: value + ACCURACY * own.high,
+    resolution: 2 * ACCURACY * own.high,
+    guarantee: isProved ? 'global' : 'local',
+    ...(own.frequency !== undefined && { point: cx.complex(0, own.frequency), perturbation }),
+    intervals,
     method,
+    warnings,
   };
 });

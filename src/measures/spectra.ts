@@ -46,6 +46,8 @@ export function characteristicRoots(model: ModelLike, options?: RootsOptions): C
     throw new InputError('INVALID_OPTION', 'options.region cannot go with options.count or options.rightOf');
   const subject = new Subject(model);
   subject.meter.signal = signal;
+  const confirmed = subject.isLarge && !region && subject.large().confirmedRoots(count ?? DEFAULT_ROOTS, rightOf);
+  if (confirmed) return rightmostFirst(confirmed).slice(0, rightOf === undefined ? (count ?? DEFAULT_ROOTS) : undefined);
   if (subject.isLarge && subject.kind.hasRootChains && rightOf === undefined && !region) {
     const large = subject.large();
     const upper = large.eigenpairs(AXIS, count ?? DEFAULT_ROOTS).map(({ value }) => value);

@@ -1,135 +1,228 @@
 /**
- * The least growth δ of one delay that puts a root on the axis. With A_k = L R^H and
- * M(ω) = exp(-i ω τ_k) R^H T(i ω)^-1 L, the point i ω is a root when M has the eigenvalue
- * ν = 1 / (exp(-i ω δ) - 1). Those values fill the line Re ν = -1/2, so the frequencies to find are
- * the ones at which an eigenvalue of M crosses that line.
+ * Every frequency at which some value of one delay puts a root on the axis. With W the terms of T that have that delay
+ * and M = -T^-1 W, the point i ω is a root after a growth δ when M has the eigenvalue ν = 1 / (exp(-i ω δ) - 1). Those
+ * values fill the line Re ν = -1/2. Each step along the axis is as long as a bound shows that no eigenvalue reaches that
+ * line: a quadratic form keeps their sides apart (Ostrowski and Schneider 1962), to second order in the step.
  */
-import { adjointTimes, type Complex, cx, eig, frobenius, LU, Matrix, multiply, norm, rescaled, singularValues, svd } from '#lib';
-import type { MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
-import { enclosure } from '../models/delay/enclosure.js';
-import { characteristicOf, type DelayEquation, delayedNorms } from '../models/delay/equation.js';
-import { stepWithin } from '../models/delay/sieve.js';
+
+import type { Complex } from '#lib';
+import {
+  accumulate,
+  add,
+  adjointTimes,
+  asDense,
+  balance,
+  cx,
+  eig,
+  eigHermitian,
+  frobenius,
+  hermitianEigenvalues,
+  LU,
+  Matrix,
+  magnitudes,
+  multiply,
+  normalized,
+  normBound,
+  rescaled,
+  selectColumns,
+  shifted,
+  stacked,
+  submatrix,
+  subtract,
+  svd,
+  timesAdjoint,
+  unlessFailing,
+} from '#lib';
+import type { DelayedPower, MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
+import { lyapunov } from '../equations/linear.js';
+import { filledColumns } from '../models/blocks/block.js';
 import type { Meter } from '../support/control.js';
-import { greatest, minBy } from '../support/lists.js';
+import { greatest, maxBy, minBy, range, sortBy, sum } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
+import { colsIn, inUnits, rowsIn, similarity } from '../support/units/units.js';
 
 export interface DelayCrossing {
-  growth: number;
   frequency: number;
+  /** The least growth; the others follow at each period of the frequency. */
+  growth: number;
+  /** 1 where the root moves right as the delay grows, -1 where it moves left, and 0 where it only touches the axis. */
+  direction: number;
 }
 
 interface Probe {
   frequency: number;
-  /** The eigenvalues of M right of the line. */
-  count: number;
-  /** The eigenvalue nearest the line, and its distance. */
-  nearest: Complex;
-  gap: number;
-  /** No eigenvalue reaches the line within this distance (Bauer and Fike 1960). */
-  safe: number;
-  /** A step over which M changes by a small share of itself. */
-  short: number;
+  values: Complex[];
+  /** Those within rounding of the line. */
+  near: Complex[];
+  /** How fast the nearest moves toward or from the line. */
+  drift: number;
+  step: number;
 }
 
-/** Steps that the bound cannot clear change T by this share of its distance from singular. */
-const SHORT_STEP = 1 / 64;
-/** An eigenvalue this near the line, relative to its size, touches it. */
-const TOUCHING = 1e-10;
-/** Crossings below this share of the highest frequency are the limit ω = 0, where no delay matters. */
-const LOWEST = 1e-7;
-const GOLDEN = (3 - Math.sqrt(5)) / 2;
+/** A basis in which M + 1/2, with each row given its sign, has the diagonal `gaps` as its Hermitian part. */
+interface Sides {
+  basis: Matrix;
+  inverse: Matrix;
+  signs: number[];
+  gaps: number[];
+}
+
+const MOST_PROBES = 60_000;
+/** An eigenvalue within so many rounding errors of the line is on it. */
+const ROUNDINGS = 256;
+/** Eigenvectors less independent than this are tried against a Lyapunov equation's basis. */
+const DOUBTFUL_CONDITION = 1e3;
+
+const sizeOf = (M: Matrix): number => Math.min(frobenius(M), normBound(M));
+const sideOf = ({ re }: Complex): number => (re > -0.5 ? 1 : -1);
+
+function byEigenvectors(values: readonly Complex[], vectors: Matrix): Sides | undefined {
+  const factored = new LU(vectors);
+  if (!(factored.reciprocalCondition() > 1e-12)) return undefined;
+  const inverse = factored.solve(Matrix.identity(vectors.rows));
+  return { basis: vectors, inverse, signs: values.map(sideOf), gaps: values.map(({ re }) => Math.abs(re + 0.5)) };
+}
+
+function byLyapunov(M: Matrix): Sides | undefined {
+  const X = unlessFailing('SINGULAR', () => lyapunov(shifted(M, 0.5).adjoint(), Matrix.identity(M.rows).scale(-1)).X);
+  if (!X) return undefined;
+  const { values, vectors } = eigHermitian(X);
+  const roots = [...values].map((value) => Math.sqrt(Math.abs(value)));
+  return {
+    basis: rescaled(
+      vectors,
+      undefined,
+      roots.map((root) => 1 / root),
+    ),
+    inverse: rescaled(vectors.adjoint(), roots),
+    signs: [...values].map(Math.sign),
+    gaps: roots.map((root) => 0.5 / root ** 2),
+  };
+}
 
 export class DelayCrossings {
-  private readonly T: MatrixFunction;
-  private readonly L: Matrix;
-  private readonly R: Matrix;
-  private readonly norms: number[];
+  /** The terms that depend on z, by the columns that any of them fills. */
+  private readonly varying: { f: DelayedPower; columns: Matrix; moves: boolean }[];
+  private readonly active: number[];
+  /** An orthonormal basis of the rows of W. */
+  private readonly rows: Matrix;
 
-  /** The equation must be stable, so that T has no root on the axis. */
+  /** T must have no root on the axis. The terms that have exactly this `delay` move. */
   constructor(
-    private readonly equation: DelayEquation,
-    private readonly index: number,
+    private readonly T: MatrixFunction<DelayedPower>,
+    delay: number,
     private readonly meter: Meter,
   ) {
-    this.T = characteristicOf(equation);
-    const { U, values, V } = svd(equation.A[index]);
-    const kept = values.filter((s) => s > 4 * EPS * values[0]);
-    this.L = rescaled(U.columns(0, kept.length), undefined, kept);
-    this.R = V.columns(0, kept.length);
-    this.norms = delayedNorms(equation, 0);
+    const terms = T.terms
+      .filter(({ f }) => f.degree > 0 || f.delay > 0)
+      .map(({ f, matrix }) => ({ f, M: matrix ? asDense(matrix) : Matrix.identity(T.order) }));
+    this.active = filledColumns(stacked(terms.map(({ M }) => M)));
+    this.varying = terms.map(({ f, M }) => ({ f, columns: selectColumns(M, this.active), moves: f.delay === delay }));
+    const { values, V } = svd(stacked(this.varying.filter(({ moves }) => moves).map(({ columns }) => normalized(columns))));
+    this.rows = V.columns(0, values.filter((value) => value > 4 * EPS * values[0]).length);
   }
 
-  /** The crossing of least growth; undefined if the system is stable for every longer delay. */
-  first(isReal: boolean): DelayCrossing | undefined {
-    if (this.L.cols === 0) return undefined;
-    // An undelayed term that is about to become a delayed one moves the roots by twice its norm at most.
-    const { bottom, top } = enclosure(this.equation, 0, this.equation.delays[this.index] === 0 ? 2 * norm(this.L) : 0);
-    const highest = 1.01 * Math.max(top, -bottom);
-    const found = (isReal ? [1] : [1, -1]).flatMap((sign) => this.along(sign, highest));
-    return minBy(found, ({ growth }) => growth);
-  }
-
-  private along(sign: number, highest: number): DelayCrossing[] {
-    const found: Probe[] = [];
-    let before: Probe | undefined;
-    for (let here = this.probe(sign * LOWEST * highest); Math.abs(here.frequency) < highest; ) {
-      const next = this.probe(here.frequency + sign * Math.max(here.safe, here.short));
-      if (next.count !== here.count) found.push(...this.bisect(here, next));
-      else if (before?.count === here.count && here.safe < here.short && here.gap <= Math.min(before.gap, next.gap))
-        found.push(...this.nearMiss(before, here, next));
-      [before, here] = [here, next];
+  /** Up to the frequency `highest`; of a real system, the positive ones. It is not `complete` if the steps ran out. */
+  all(isReal: boolean, highest: number): { crossings: DelayCrossing[]; complete: boolean } {
+    const crossings: DelayCrossing[] = [];
+    let count = 0;
+    for (const sign of this.rows.cols === 0 ? [] : isReal ? [1] : [1, -1]) {
+      // An eigenvalue on the line at frequency 0 would take an infinite delay.
+      let [before, touching]: [Probe | undefined, Probe[]] = [undefined, []];
+      for (let t = 0; t <= highest || touching.length > 0; ) {
+        if (++count > MOST_PROBES) return { crossings, complete: false };
+        const here = this.probe(sign * t, sign);
+        t += Math.max(here.step, 4 * EPS * t);
+        if (here.near.length > 0) {
+          touching.push(here);
+          if (!before && t > highest) break;
+          continue;
+        }
+        if (before) crossings.push(...crossingsBetween(before, touching, here));
+        [before, touching] = [here, []];
+      }
     }
-    return found.map(({ frequency, nearest }) => {
-      // ν = -1/2 + (i/2) cot(ω δ / 2)
-      const angle = 2 * Math.atan2(1, 2 * Math.sign(frequency) * nearest.im);
-      return { frequency, growth: angle / Math.abs(frequency) };
-    });
+    return { crossings, complete: true };
   }
 
-  private bisect(a: Probe, b: Probe): Probe[] {
-    if (a.count === b.count) return [];
-    if (Math.abs(b.frequency - a.frequency) <= 4 * EPS * Math.abs(b.frequency)) return [minBy([a, b], ({ gap }) => gap)];
-    const middle = this.probe((a.frequency + b.frequency) / 2);
-    return [...this.bisect(a, middle), ...this.bisect(middle, b)];
-  }
-
-  /** Golden-section search on the gap, for an eigenvalue that touches the line, or crosses and comes back. */
-  private nearMiss(first: Probe, second: Probe, third: Probe): Probe[] {
-    let [a, b, c] = [first, second, third];
-    while (Math.abs(c.frequency - a.frequency) > 1e-7 * Math.abs(b.short) && b.safe < Math.abs(c.frequency - a.frequency)) {
-      if (Math.abs(c.frequency - b.frequency) < Math.abs(a.frequency - b.frequency)) [a, c] = [c, a];
-      const trial = this.probe(b.frequency + GOLDEN * (c.frequency - b.frequency));
-      if (trial.frequency === b.frequency) break;
-      if (trial.count !== b.count) return [...this.bisect(first, trial), ...this.bisect(trial, third)];
-      [a, b, c] = trial.gap < b.gap ? [b, trial, c] : [a, b, trial];
-    }
-    return b.gap <= TOUCHING * cx.abs(b.nearest) && Math.abs(b.frequency) > b.short ? [b] : [];
-  }
-
-  private probe(frequency: number): Probe {
+  private probe(frequency: number, sign: number): Probe {
     this.meter.countFactorization();
-    const { delays } = this.equation;
-    const inverse = new LU(this.T.at(cx.complex(0, frequency))).solveInPlace(Matrix.identity(this.T.order, true));
-    const forward = multiply(inverse, this.L);
-    const M = adjointTimes(this.R, forward).scale(cx.polar(1, -frequency * delays[this.index]));
+    const z = cx.complex(0, frequency);
+    const factored = new LU(this.T.at(z));
+    const solved = this.varying.map(({ columns }) => submatrix(factored.solve(columns), this.active, range(this.active.length)));
+    const combined = (weight: (f: DelayedPower) => Complex, movingOnly: boolean): Matrix =>
+      this.varying.reduce(
+        (total, { f, moves }, k) => (moves || !movingOnly ? accumulate(total, solved[k], weight(f)) : total),
+        Matrix.zeros(this.active.length, this.active.length, true),
+      );
+    const along = (f: DelayedPower): Complex => cx.times(f.derivative(z), cx.complex(0, sign));
+    const U = multiply(
+      combined((f) => f.value(z), true),
+      this.rows,
+    );
+    const M = multiply(this.rows, U, { opA: 'C', alpha: -1 });
+    const slope = adjointTimes(
+      this.rows,
+      subtract(multiply(combined(along, false), U), multiply(combined(along, true), this.rows)),
+    );
     const { values, vectors } = eig(M);
-    const nearest = minBy(values, ({ re }) => Math.abs(re + 0.5));
-    const gap = Math.abs(nearest.re + 0.5);
-    const spread = singularValues(vectors);
-    const [sizeOfM, sizeOfInverse] = [norm(M), norm(inverse)];
-    // Half of the room goes to the change of T, and half to the turning of the phase.
-    const room = Math.max(0.5 - sizeOfM, (gap * spread[spread.length - 1]) / spread[0]) / 2;
-    const exposure = frobenius(adjointTimes(this.R, inverse)) * frobenius(forward);
-    const bySystem = stepWithin(room / (exposure + sizeOfInverse * room), this.norms, delays);
-    const safe = Math.min(bySystem, sizeOfM < 0.5 ? Infinity : room / ((sizeOfM + room) * delays[this.index]));
-    const short = Math.min(stepWithin(SHORT_STEP / sizeOfInverse, this.norms, delays), (4 * SHORT_STEP) / greatest(delays));
-    return {
-      frequency,
-      count: values.filter(({ re }) => re > -0.5).length,
-      nearest,
-      gap,
-      safe,
-      short: Math.max(short, 8 * EPS * Math.abs(frequency)),
+
+    // Bounds on the first and second derivatives of each term over the longest step, in units that make them small.
+    const longest = 1 / greatest([0, ...this.varying.map(({ f }) => f.delay * f.degree)]);
+    const rates = this.varying.map(({ f: { degree, delay, factor } }) => {
+      const size = degree > 0 && delay > 0 ? Math.abs(frequency) + longest : 1;
+      return [degree + delay * size, delay * (2 * degree + delay * size)].map((rate) => rate * Math.abs(factor));
+    });
+    const { scales } = balance(
+      solved.reduce((total, Y, k) => accumulate(total, magnitudes(Y), rates[k][0]), Matrix.zeros(this.active.length)),
+    );
+    const units = similarity(scales);
+    const sizes = solved.map((Y) => sizeOf(inUnits(Y, units)));
+    const [a, b] = [0, 1].map((order) => sum(sizes.map((size, k) => size * rates[k][order])));
+    const most = Math.min(0.5 / a, longest);
+    const rounding = ROUNDINGS * EPS * (1 + frobenius(M) + Math.abs(frequency) * frobenius(slope));
+
+    const stepIn = ({ basis, inverse, signs, gaps }: Sides): { step: number; drift: number } => {
+      const weights = gaps.map((gap) => Math.max(gap, rounding) ** -0.5);
+      const turned = rescaled(multiply(inverse, multiply(slope, basis)), signs);
+      const weighted = rescaled(turned, weights, weights);
+      const linear = Math.max(0, -hermitianEigenvalues(add(weighted, weighted.adjoint()))[0] / 2);
+      const right = rescaled(multiply(this.rows, basis), undefined, weights);
+      const moving = solved.map((Y, k) => (this.varying[k].moves ? sizeOf(rowsIn(multiply(Y, right), units)) : 0));
+      const [aU, bU] = [0, 1].map((order) => sum(moving.map((size, k) => size * rates[k][order])));
+      const size = sizeOf(rowsIn(rescaled(multiply(U, basis), undefined, weights), units));
+      const quadratic =
+        sizeOf(colsIn(rescaled(timesAdjoint(inverse, this.rows), weights), units)) *
+        ((bU + b * size) / 2 + 2 * a * aU + 2 * a * a * size);
+      const nearest = minBy([...gaps.keys()], (k) => gaps[k]);
+      return {
+        step: Math.min(most, 1.96 / (linear + Math.sqrt(linear ** 2 + 4 * quadratic))),
+        drift: Math.abs(turned.re(nearest, nearest)),
+      };
     };
+    const own = byEigenvectors(values, vectors);
+    const other = own && frobenius(own.inverse) < DOUBTFUL_CONDITION ? undefined : byLyapunov(M);
+    const steps = [own, other].flatMap((sides) => (sides ? [stepIn(sides)] : []));
+    const { step, drift } = maxBy([{ step: 0, drift: 0 }, ...steps], (tried) => tried.step || 0);
+    return { frequency, values, near: values.filter(({ re }) => Math.abs(re + 0.5) <= 2 * rounding), drift, step };
   }
+}
+
+/** The eigenvalues that changed sides between two probes, or came to the line at those in between. */
+function crossingsBetween(before: Probe, touching: readonly Probe[], after: Probe): DelayCrossing[] {
+  const count = ({ values }: Probe): number => sum(values.map(sideOf)) / 2;
+  const change = count(after) - count(before);
+  if (change === 0 && touching.length === 0) return [];
+  const gap = ({ re }: Complex): number => Math.abs(re + 0.5);
+  const best = minBy(touching.length > 0 ? touching : [before, after], ({ values, drift }) =>
+    change === 0 ? drift : Math.min(...values.map(gap)),
+  );
+  const nearest = sortBy(best.values, gap).slice(0, Math.max(Math.abs(change), ...touching.map(({ near }) => near.length)));
+  const sideNear = ({ values }: Probe, value: Complex): number => sideOf(minBy(values, (other) => cx.distance(other, value)));
+  return nearest.map((value) => ({
+    frequency: best.frequency,
+    // ν = -1/2 + (i/2) cot(ω δ / 2)
+    growth: (2 * Math.atan2(1, 2 * Math.sign(best.frequency) * value.im)) / Math.abs(best.frequency),
+    direction: nearest.length === Math.abs(change) ? Math.sign(change) : (sideNear(after, value) - sideNear(before, value)) / 2,
+  }));
 }

@@ -7,7 +7,6 @@ import type { Meter } from '../support/control.js';
 import type { Units } from '../support/units/units.js';
 import type { Block } from './blocks/block.js';
 import type { Time, Timing } from './boundary.js';
-import type { DelaySystem } from './delay/kind.js';
 import type { Linearization } from './large/linearization.js';
 import type { Loop } from './loop.js';
 import type { Model } from './model.js';
@@ -85,6 +84,8 @@ export interface Kind<M = Model> extends Form<M> {
   dense?(model: M, meter: Meter, reduction: Reduction): System;
   /** A sparse pencil with its eigenvalues, or with those near the line Re z = centre. */
   linearization?(model: M, centre: number): Linearization;
+  /** How many eigenvalues of a large model are right of the line Re z = x, if that can be told. */
+  countRightOf?(model: M, x: number, meter: Meter): number | undefined;
   /** Where contour integrals seek its eigenvalues, for want of a linearisation. */
   region?(model: M): Rectangle;
   /** The same loop in even units, for the local methods. */
@@ -111,7 +112,6 @@ export interface Kind<M = Model> extends Form<M> {
 
   /** The same model, with the same perturbations, in the forms that some methods need. */
   firstOrder?(model: M): StateSpace;
-  delayed?(model: M): DelaySystem;
   polynomial?(model: M): MatrixPolynomial;
   /** Its transfer function as a part of a block diagram. */
   block?(model: M): Block;

@@ -2,7 +2,6 @@ import { type AnyMatrix, norm, UnsupportedError } from '#lib';
 import type { Block } from './blocks/block.js';
 import type { Timing } from './boundary.js';
 import { sealed } from './checks.js';
-import type { DelaySystem } from './delay/kind.js';
 import { kindOf } from './kinds.js';
 import type { Model } from './model.js';
 import type { MatrixPolynomial } from './polynomial/kind.js';
@@ -32,7 +31,6 @@ export const ownTiming = (model: Model): Timing | undefined => kindOf(model).tim
 export const rootName = (model: Model): string => kindOf(model).words.root ?? 'eigenvalue';
 
 export const asFirstOrder = (model: Model): StateSpace | undefined => kindOf(model).firstOrder?.(model);
-export const asDelayed = (model: Model): DelaySystem | undefined => kindOf(model).delayed?.(model);
 export const asPolynomial = (model: Model): MatrixPolynomial | undefined => kindOf(model).polynomial?.(model);
 
 /** A first-order model with inputs and outputs of its own, and one without. */

@@ -76,20 +76,24 @@ function withBound(M: Matrix, scalings: Omit<Scalings, 'bound'>): Scalings {
 function balanced(M: Matrix, blocks: readonly DeltaBlock[], size: number): Scalings {
   const nodes = blocks.flatMap((block) => (block.repeated ? range(block.rows).map(() => ({ rows: 1, cols: 1 })) : [block]));
   const places = placesOf(nodes);
-  const links = places.map((to) => places.map((from) => frobenius(M.block(to.top, from.first, to.cols, from.rows))));
+  const links = places.map((to) =>
+    places.map((from) =>
+      to.cols * from.rows === 1 ? cx.abs(M.get(to.top, from.first)) : frobenius(M.block(to.top, from.first, to.cols, from.rows)),
+    ),
+  );
   const scales = nodes.map(() => 1);
   const floor = NEGLIGIBLE * (greatest([size, ...links.map((row, k) => row[k])]) || NEGLIGIBLE * frobenius(M) || 1);
   for (let [sweep, change] = [0, Infinity]; sweep < BALANCING_SWEEPS && change > 1e-9; sweep++) {
     change = 0;
     for (const k of scales.keys()) {
-      let [into, outOf] = [floor, floor];
+      let [into, outOf] = [1, 1];
       for (let j = 0; j < scales.length; j++) {
         if (j === k) continue;
-        into = Math.hypot(into, (links[k][j] * scales[k]) / scales[j]);
-        outOf = Math.hypot(outOf, (links[j][k] * scales[j]) / scales[k]);
+        into += ((links[k][j] * scales[k]) / scales[j] / floor) ** 2;
+        outOf += ((links[j][k] * scales[j]) / scales[k] / floor) ** 2;
       }
-      scales[k] *= Math.sqrt(outOf / into);
-      change = Math.max(change, Math.abs(outOf - into) / (outOf + into));
+      scales[k] *= Math.sqrt(Math.sqrt(Math.min(outOf, Number.MAX_VALUE)) / Math.sqrt(Math.min(into, Number.MAX_VALUE)));
+      change = Math.max(change, Math.abs(outOf - into) / (outOf + into) || 0);
     }
   }
   const spread = (side: 'rows' | 'cols', power: number): Matrix =>
@@ -97,12 +101,22 @@ function balanced(M: Matrix, blocks: readonly DeltaBlock[], size: number): Scali
   return withBound(M, { left: spread('cols', 1), right: spread('rows', -1), G: Matrix.zeros(M.cols, M.rows) });
 }
 
-/** For one repeated complex block the eigenvectors are the best scaling, if they are independent. */
-function byEigenvectors(M: Matrix, start: Scalings): Scalings {
-  const { vectors } = eig(scaledBy(M, start));
-  const factored = new LU(vectors);
-  if (!(factored.reciprocalCondition() > 1 / MOST_CONDITION)) return start;
-  return withBound(M, { left: factored.solve(start.left), right: multiply(start.right, vectors), G: start.G });
+/** Each repeated block in the eigenvectors of its own part of M, where they are independent. For a lone complex block that is the best. */
+function byEigenvectors(M: Matrix, blocks: readonly DeltaBlock[], start: Scalings, size: number): Scalings | undefined {
+  const N = scaledBy(M, start);
+  const [left, right] = [Matrix.identity(M.rows, true), Matrix.identity(M.cols, true)];
+  for (const { top, first, rows, repeated } of placesOf(blocks)) {
+    if (!repeated) continue;
+    const { vectors } = eig(N.block(top, first, rows, rows));
+    const factored = new LU(vectors);
+    if (!(factored.reciprocalCondition() > 1 / MOST_CONDITION)) return undefined;
+    left.assign(factored.solve(Matrix.identity(rows)), top, top);
+    right.assign(vectors, first, first);
+  }
+  const turned = { left: multiply(left, start.left), right: multiply(start.right, right), G: start.G };
+  if (blocks.length === 1) return withBound(M, turned);
+  const even = balanced(scaledBy(M, turned), blocks, size);
+  return { ...even, left: multiply(even.left, turned.left), right: multiply(turned.right, even.right) };
 }
 
 /** One of the real numbers in a Hermitian block: it adds (re + i im) at (row, col), and the conjugate opposite. */
@@ -195,23 +209,29 @@ export interface ScalingSettings {
   tolerance?: number;
   /** The scalings of a matrix nearby. */
   near?: Scalings | undefined;
+  /** The cost of optimising grows as the square of their number. */
+  mostUnknowns?: number;
 }
 
 export function leastBound(
   M: Matrix,
   blocks: readonly DeltaBlock[],
-  { goal = 0, tolerance = 1e-6, near }: ScalingSettings = {},
+  { goal = 0, tolerance = 1e-6, near, mostUnknowns = MOST_UNKNOWNS }: ScalingSettings = {},
 ): Scalings {
   let best = balanced(M, blocks, goal);
-  if (near) best = minBy([best, withBound(M, near)], ({ bound }) => bound);
   const isComplex = !blocks.some(({ real }) => real);
-  if (isComplex && blocks.length === 1 && blocks[0].repeated && best.bound < Infinity) {
-    const exact = byEigenvectors(M, best);
-    if (exact !== best) return exact;
-  }
+  const turned =
+    best.bound < Infinity && blocks.some(({ repeated, rows }) => repeated && rows > 1)
+      ? byEigenvectors(M, blocks, best, goal)
+      : undefined;
+  if (turned && isComplex && blocks.length === 1) return turned;
+  best = minBy([best, turned ?? best, near ? withBound(M, near) : best], ({ bound }) => bound);
   const unknowns = sum(blocks.map(({ rows, repeated, real }) => (repeated ? rows ** 2 : 1) * (real ? 2 : 1)));
   // Balancing is exact for one full block, and for two numbers.
-  if ((isComplex && (unknowns === 1 || (M.rows === 2 && M.cols === 2 && blocks.length === 2))) || unknowns > MOST_UNKNOWNS)
+  if (
+    (isComplex && (unknowns === 1 || (M.rows === 2 && M.cols === 2 && blocks.length === 2))) ||
+    unknowns > Math.min(mostUnknowns, MOST_UNKNOWNS)
+  )
     return best;
   const improve = once(() => improver(M, blocks, tolerance));
   for (let round = 0; round < MOST_ROUNDS && best.bound > goal && best.bound < Infinity; round++) {

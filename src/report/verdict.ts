@@ -44,6 +44,10 @@ class Narrator extends Story {
         ? ` ${discrete && kindOf(this.model).isPlant ? 'But it is not causal' : 'But it has no margin'}. ${radius.warnings[0]}`
         : '';
     if (!point) return { stable: true, verdict: [`Stable. It has no finite ${noun}s, so nothing in it can grow.${improper}`] };
+    if (point.im === Infinity) {
+      const stable = value < 0 && radius?.value !== 0;
+      return { stable, verdict: [`${stable ? 'Stable' : 'Not strongly stable'}. ${spectral.warnings[0]}`] };
+    }
     const which = `The ${discrete ? 'largest' : 'rightmost'} ${noun} is ${formatComplex(withoutNoise(point), discrete ? 6 : Math.max(3, knownDigits(spectral, 6)))}`;
     const timescale = brief(Math.LN2 / Math.abs(discrete ? Math.log(value) : value));
     const unit = discrete ? 'steps' : 'time units';

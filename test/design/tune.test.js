@@ -1,9 +1,11 @@
 import {
+  deadTime,
   delaySystem,
   hinfNorm,
   pseudospectralAbscissa,
   pseudospectralRadius,
   run,
+  series,
   spectralAbscissa,
   stabilityRadius,
   stateSpace,
@@ -45,12 +47,24 @@ describe('the witness holds the gradient', () => {
     ['real radius', stateSpace({ A, B, C, D }), wiring, (model) => stabilityRadius(model, { field: 'real' })],
     ['abscissa with delays', lagging, lag, spectralAbscissa],
     ['radius with delays', lagging, lag, stabilityRadius],
+    ['abscissa with dead time', series(stateSpace({ A, B, C, D }), deadTime([0, 0.1, 0.3, 0.2])), wiring, spectralAbscissa],
+    ['norm with dead time', series(stateSpace({ A, B, C }), deadTime([0, 0, 0.3, 0.3])), wiring, hinfNorm],
+    ['radius of a neutral system', { ...lagging, neutral: { H: [D], delays: [0.5] } }, lag, stabilityRadius],
+    [
+      'chain of roots',
+      series(
+        stateSpace({ A: [[-50]], B: [[0, 1, 0]], C: [[0], [1], [0]], D: D.block(0, 0, 3, 3).clone().scale(50) }),
+        deadTime([0, 5, 7]),
+      ),
+      wiring,
+      spectralAbscissa,
+    ],
   ])('%s', (_, model, ports, measure) => {
     const plant = new Interconnection(model, ports);
     const [theta, direction] = [random.matrix(3).scale(0.1), random.matrix(3)];
     theta.set(2, 2, -1);
     const result = measure(plant.closed(theta));
-    const { byTheta, byWitness } = plant.slopes(theta, plant.closed(theta), result);
+    const { byTheta, byWitness } = plant.slopes(theta, result);
     const [up, down] = [1e-5, -1e-5].map((h) => measure(plant.closed(add(theta, direction, h))).value);
     const factor = { hinfNorm: result.value / byWitness, stabilityRadius: -result.value / byWitness }[result.call] ?? 1;
     expect(factor * dot(byTheta, direction).re).toBeNear((up - down) / 2e-5, 1e-3, 1e-6);

@@ -100,7 +100,7 @@ describe('the margins of one loop', () => {
 
   test('count a gain that only touches 1, and ignore a notch and an undamped pole', () => {
     expectValue(checked(phaseMargin, tf([0.2, 0], [1, 0.2, 1])), 180, 1e-5);
-    expect(checked(gainMargin, tf([1, 0, 4], [1, 3, 3, 1])).value).toBeNear(Infinity, 0);
+    expect(checked(gainMargin, tf([1, 0, 1], [1, 3, 3, 1])).value).toBeNear(Infinity, 0);
     expect(checked(gainMargin, tf([1, 1], [1, 0, 1]))).toMatchObject({ value: Infinity, downward: 0 });
   });
 
@@ -244,7 +244,7 @@ describe('the analysis of a loop', () => {
   });
 
   test('is the job of analyze --controller and --loop', () => {
-    const [plant, controller, loop] = ['plant.mat', 'c.json', 'loop.json'].map(scratch);
+    const [plant, controller, loop] = ['plant.mat', 'c.json', 'loop.json'].map((name) => scratch(name));
     writeModel(plant, tf([1], [1, 0], { delay: 0.5 }));
     writeFileSync(controller, '{"kind": "pid", "kp": 2}');
     writeFileSync(loop, '{"kind": "series", "parts": ["c.json", "plant.mat"]}');

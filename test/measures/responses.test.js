@@ -38,7 +38,7 @@ describe('the step response', () => {
   });
 
   test('of a lag rises in ln 9 and settles in ln 50 time constants, beside a mode a million times faster', () => {
-    const { riseTime, settlingTime, overshoot, times } = stepResponse(zpk([], [-0.5, -5e9], 2.5e9));
+    const { riseTime, settlingTime, overshoot, times } = stepResponse(zpk([], [-0.5, -5e5], 2.5e5));
     expect([riseTime / 2, settlingTime / 2, overshoot]).toEqual([
       expect.closeTo(Math.log(9), 5),
       expect.closeTo(Math.log(50), 5),

@@ -1,6 +1,7 @@
 /** A plant with a controller of fixed order, as static feedback of the plant and the controller's states together. */
 
 import {
+  accumulate,
   add,
   asDense,
   blockDiagonal,
@@ -14,15 +15,19 @@ import {
   type MatrixLike,
   multiply,
   scaled,
+  sideBySide,
   stacked,
   timesAdjoint,
 } from '#lib';
 import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
 import type { Result } from '../../measures/result.js';
+import type { Block } from '../../models/blocks/block.js';
 import { boundaryOf } from '../../models/boundary.js';
 import { type DelaySystem, delaySystem } from '../../models/delay/kind.js';
+import type { DelayPlant } from '../../models/delay-plant/plant.js';
+import { modelOfBlock } from '../../models/delay-plant/plant.js';
 import { unlessZero } from '../../models/dense/realization.js';
-import { orderOf } from '../../models/questions.js';
+import { asBlock, orderOf } from '../../models/questions.js';
 import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
 import { realizationOf } from '../../models/state-space/state-space-system.js';
 import { denseArgument } from '../../support/inputs.js';
@@ -30,8 +35,11 @@ import { sum } from '../../support/lists.js';
 import { unitsOf } from '../../support/units/system.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
 import { borderedAt, loopOf, nullPairOf } from '../loop.js';
+import { openedAtDelays, tooManyPorts } from './delayed-plant.js';
 
-export type Tunable = StateSpace | DelaySystem;
+export type Tunable = StateSpace | DelaySystem | DelayPlant;
+/** In a state-space model here, the last ports of the measure's may be those of delays. */
+type Explicit = StateSpace | DelaySystem;
 
 export interface Wiring {
   order: number;
@@ -40,19 +48,19 @@ export interface Wiring {
   actuators?: MatrixLike | undefined;
   sensors?: MatrixLike | undefined;
   delay: number;
-  objective?: string;
+  objective?: string | undefined;
 }
 
 /** The plant as the measures see it, and the ways in and out for the controller. */
 interface Ports {
-  open: Tunable;
+  open: Explicit;
   B: Matrix;
   C: Matrix;
   /** From u to z, from w to y, and from u to y. */
   direct?: Matrix[];
 }
 
-function portsOf(model: Tunable, { controls, measurements, actuators, sensors, delay }: Wiring): Ports {
+function portsOf(model: Explicit, { controls, measurements, actuators, sensors, delay }: Wiring): Ports {
   const n = orderOf(model);
   if (delay > 0 && model.kind !== 'delay')
     throw new InputError('INVALID_OPTION', 'options.delay needs a delay system, such as the one with A: [A] and delays: [0]');
@@ -70,11 +78,7 @@ function portsOf(model: Tunable, { controls, measurements, actuators, sensors, d
   }
   const { A, B, C, E, D = Matrix.zeros(C.rows, B.cols) } = realizationOf(model);
   const [w, z] = [B.cols - (controls ?? B.cols), C.rows - (measurements ?? C.rows)];
-  if (w < 0 || z < 0)
-    throw new InputError(
-      'INVALID_OPTION',
-      `options.${w < 0 ? `controls is more than the ${B.cols} inputs` : `measurements is more than the ${C.rows} outputs`} of the model`,
-    );
+  if (w < 0 || z < 0) throw tooManyPorts(w < 0, B.cols, C.rows);
   const [u, y] = [B.cols - w, C.rows - z];
   // With no input or output of its own, the measure takes every state for one.
   const open = stateSpace({
@@ -102,17 +106,24 @@ export class Interconnection {
   /** A natural size for each entry of Θ, and the plant's natural rate. */
   readonly scales: Matrix;
   readonly rate: number;
-  private readonly open: Tunable;
+  private readonly open: Explicit;
+  private readonly lags: readonly number[];
+  private readonly wiring: Wiring;
   /** Where -u and ξ' enter the states, and what Θ reads of them. */
   private readonly entering: Matrix[];
   private readonly reading: Matrix;
   private readonly direct: Matrix[];
 
-  constructor(
-    model: Tunable,
-    private readonly wiring: Wiring,
-  ) {
-    const { open, B, C, direct } = portsOf(model, wiring);
+  constructor(model: Tunable, given: Wiring) {
+    const isGeneral = model.kind === 'delayPlant' || (model.kind === 'delay' && (model.E || model.neutral));
+    const {
+      rational,
+      delays = [],
+      ...counts
+    } = isGeneral ? openedAtDelays(model, given) : { rational: model, delays: undefined };
+    const wiring = isGeneral ? { order: given.order, objective: given.objective, delay: 0, ...counts } : given;
+    [this.lags, this.wiring] = [delays, wiring];
+    const { open, B, C, direct } = portsOf(rational, wiring);
     const [k, n, loop] = [wiring.order, B.rows, loopOf(open)];
     if (
       [B, C, loop.E, loop.B, loop.D, ...(direct ?? []), ...loop.terms.flatMap((term) => [term.A, term.C])].some(
@@ -142,6 +153,20 @@ export class Interconnection {
     this.scales = Matrix.generate(B.cols + k, C.rows + k, (i, j) => (i < B.cols ? size / b : this.rate) / (j < C.rows ? c : 1));
   }
 
+  /** The gain that gives one control and one measurement a loop gain of 1 at about this frequency, with no delay. */
+  naturalGain(frequency: number): number {
+    const loop = loopOf(this.open);
+    const [z, n, k] = [cx.complex(0.1371 * frequency, frequency), loop.E.rows, this.lags.length];
+    const closing = k > 0 ? blockDiagonal([Matrix.zeros(loop.D.cols - k, loop.D.rows - k), Matrix.identity(k)]) : undefined;
+    const [toZ, fromW, toY] = this.direct;
+    const [enter, leave] = [rowsOf(this.entering[0], 0, n).columns(0), rowsOf(this.reading, 0, 1).columns(0, n)];
+    const factored = new LU(borderedAt(loop, z, closing).matrix);
+    if (factored.isSingular) return this.scales.re(0, 0);
+    const X = factored.solve(closing ? stacked([enter, toZ.columns(0)]) : enter);
+    const G = multiply(closing ? sideBySide([leave, multiply(rowsOf(fromW, 0, 1), closing)]) : leave, X);
+    return 1 / (cx.abs(cx.plus(G.get(0), toY.get(0))) || 1 / this.scales.re(0, 0));
+  }
+
   /** I - Θ D22, which an algebraic loop divides by. */
   private loopFactor(theta: Matrix): LU {
     return new LU(multiply(theta, this.direct[2], { alpha: -1 }).addToDiagonal(1));
@@ -149,6 +174,11 @@ export class Interconnection {
 
   /** Undefined if the loop has no solution. */
   closed(theta: Matrix): Tunable | undefined {
+    const loop = this.explicit(theta);
+    return loop && this.lags.length > 0 ? modelOfBlock({ ...(asBlock(loop) as Block), delays: this.lags }) : loop;
+  }
+
+  private explicit(theta: Matrix): Explicit | undefined {
     const [{ open }, { order: k, delay }, factor] = [this, this.wiring, this.loopFactor(theta)];
     if (factor.reciprocalCondition() < 1e-12) return undefined;
     const [gain, loop] = [factor.solve(theta), loopOf(open)];
@@ -193,17 +223,28 @@ export class Interconnection {
    */
   slopes(
     theta: Matrix,
-    closed: Tunable,
-    { point, perturbation }: Pick<Result, 'point' | 'perturbation'>,
+    { point, perturbation, phases }: Pick<Result, 'point' | 'perturbation' | 'phases'>,
   ): { byTheta: Matrix; byWitness: number } | undefined {
-    if (!point) return undefined;
+    const closed = this.explicit(theta);
+    if (!point || !closed) return undefined;
     const [loop, [toZ, fromW, toY]] = [loopOf(closed), this.direct];
     const whole =
       perturbation && ('matrix' in perturbation ? asDense(perturbation.matrix) : timesAdjoint(perturbation.U, perturbation.V));
-    const delta = unlessZero(whole ?? undefined);
     const finite = cx.isFiniteComplex(point);
-    const [n, at] = [loop.E.rows, finite ? point : cx.complex(0)];
+    const [n, at, { lags }] = [loop.E.rows, finite ? point : cx.complex(phases ? point.re : 0), this];
+    // The delays close their ports as the witness closes the others.
+    const factors = lags.map((lag) =>
+      cx.exp(cx.complex(-at.re * lag, phases?.find((own) => own.delay === lag)?.phase ?? -at.im * lag)),
+    );
+    const own = whole ?? Matrix.zeros(loop.D.cols - lags.length, loop.D.rows - lags.length);
+    const delta = unlessZero(blockDiagonal([own, Matrix.diagonal(factors)]));
     const { matrix, slope } = borderedAt(loop, at, delta);
+    const entered = stacked([loop.B, loop.D]);
+    if (lags.length > 0)
+      accumulate(
+        columnsFrom(slope, n + own.cols),
+        multiply(columnsFrom(entered, own.rows), Matrix.diagonal(factors.map((factor, k) => cx.scale(factor, lags[k])))),
+      );
     const skipped = finite ? 0 : n;
     if (skipped === matrix.rows || !Number.isFinite(frobenius(matrix))) return undefined;
     const { left, right } = nullPairOf(loop, matrix, {
@@ -212,9 +253,10 @@ export class Interconnection {
       skipped,
     });
     const boundary = boundaryOf(closed.kind === 'stateSpace' ? closed.time : 'continuous');
-    const toPosition: Complex = finite
-      ? cx.divide(cx.conj(boundary.normal(boundary.parameter(at))), dot(left, multiply(slope, right)))
-      : cx.divide(cx.complex(1), dot(left, right));
+    const toPosition: Complex =
+      finite || phases
+        ? cx.divide(cx.conj(boundary.normal(boundary.parameter(at))), dot(left, multiply(slope, right)))
+        : cx.divide(cx.complex(1), dot(left, right));
     const w = delta && multiply(delta, rowsOf(right, n));
     const entering = add(this.entering[1], this.entering[0], cx.exp(cx.scale(at, -this.wiring.delay)));
     let [pushed, read] = [multiply(rowsOf(left, 0, n), entering, { opA: 'C' }), multiply(this.reading, rowsOf(right, 0, n))];
@@ -224,7 +266,7 @@ export class Interconnection {
     read = add(read, multiply(toY, factor.solve(multiply(theta, read))));
     return {
       byTheta: multiply(factor.solve(pushed.transpose(), 'T'), read, { opB: 'T', alpha: toPosition }).real(),
-      byWitness: w ? cx.times(toPosition, dot(left, multiply(stacked([loop.B, loop.D]), w))).re : 0,
+      byWitness: w ? cx.times(toPosition, dot(left, multiply(entered.columns(0, own.rows), rowsOf(w, 0, own.rows)))).re : 0,
     };
   }
 }

@@ -5,22 +5,26 @@ import { ComputationError, frobenius, InputError, Matrix, Random, TooLargeError 
 import { measureNamed } from '../../measures/catalog.js';
 import { unsupported } from '../../measures/measure.js';
 import { type Result, serializable } from '../../measures/result.js';
+import type { PidGains } from '../../models/blocks/library.js';
 import { boundaryOf } from '../../models/boundary.js';
-import { asModel } from '../../models/kinds.js';
+import type { DelaySystem } from '../../models/delay/kind.js';
+import type { DelayPlant } from '../../models/delay-plant/plant.js';
+import { asModel, kindOf } from '../../models/kinds.js';
 import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
-import { asDelayed, asFirstOrder, orderOf, ownTiming } from '../../models/questions.js';
+import { asFirstOrder, delaysOf, orderOf, ownTiming } from '../../models/questions.js';
 import { type StateSpace, stateSpace } from '../../models/state-space/state-space.js';
 import { Subject } from '../../models/subject.js';
 import { type Evaluation, isBetter, minimize, type Optimum } from '../../optimize/bfgs-sqp.js';
 import type { Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';
 import { denseArgument, matrixSchema } from '../../support/inputs.js';
-import { range } from '../../support/lists.js';
+import { sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { Interconnection, type Tunable } from './interconnection.js';
+import { freeEntries, pidEntries } from './parameters.js';
 
 export const tuneSchema = record({
   /** The stability radius is maximised, and any other minimised. */
@@ -30,6 +34,9 @@ export const tuneSchema = record({
   /** The options of that measure, such as `epsilon` or `field`. */
   measureOptions: z.record(z.string(), z.unknown()).default({}),
   order: z.int().min(0).max(100).default(0),
+  /** In place of `order`, for one control and one measurement; with the time constant of the derivative's filter. */
+  structure: z.enum(['pi', 'pd', 'pid']).optional(),
+  filterTime: z.number().positive().optional(),
   /** How many of the last inputs and outputs are the controller's; all by default. The measure takes the others. */
   controls: z.int().min(1).optional(),
   measurements: z.int().min(1).optional(),
@@ -51,11 +58,13 @@ export const tuneSchema = record({
 });
 export type TuneOptions = z.input<typeof tuneSchema>;
 
-export interface Tuning extends Design<Tunable> {
+export interface Tuning<Loop extends Tunable = StateSpace | DelaySystem> extends Design<Loop> {
   /** From y to -u. */
   controller: StateSpace;
   /** Its [[D, C], [B, A]]; for a static one, the K in A - B K C. */
   gain: Matrix;
+  /** With a `structure`: its gains, as `pid` takes them. */
+  pid?: PidGains;
   value: number;
   /** False if no stabilising controller was found; the rest is then of the one that came nearest. */
   stabilized: boolean;
@@ -70,11 +79,20 @@ export interface Tuning extends Design<Tunable> {
 /** With no `maxGain`, the entries stay within this many times their natural sizes. */
 const DEFAULT_REACH = 100;
 
-export function tune(given: ModelLike, options?: TuneOptions): Tuning {
+/** A PID's filter is this many times faster than the loop, unless it is given. */
+const FILTER_SPEED = 20;
+
+/** The closed loop of a plant with dead time, or of a neutral or descriptor delay system, is a `DelayPlant`. */
+export function tune(given: DelayPlant, options?: TuneOptions): Tuning<Tunable>;
+export function tune(given: ModelLike, options?: TuneOptions): Tuning;
+export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
   const settings = validateOptions(tuneSchema, options);
-  const { objective, measureOptions, order, maxGain } = settings;
+  const { objective, measureOptions, maxGain, structure } = settings;
+  if (structure && (settings.order > 0 || settings.start || settings.free))
+    throw new InputError('INVALID_OPTION', 'options.structure cannot go with options.order, options.start or options.free');
+  const order = structure ? structure.length - 1 : settings.order;
   const checked = asModel(given);
-  const model = asFirstOrder(checked) ?? asDelayed(checked);
+  const model = asFirstOrder(checked) ?? (kindOf(checked).block && (checked as Tunable));
   if (!model) throw unsupported('tune', checked, 'it needs a state-space model or a delay system');
   if (orderOf(model) === 0) throw new InputError('EMPTY', 'the model has no states');
   requireDenseRoom(orderOf(model), false);
@@ -83,7 +101,7 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning {
   if (/spectral/.test(objective) && objective.endsWith('Radius') !== (timing.time === 'discrete'))
     throw new InputError('INVALID_OPTION', `options.objective cannot be "${objective}" for a model in ${timing.time} time`);
   const [plant, control, { edge }] = [
-    new Interconnection(model, settings),
+    new Interconnection(model, { ...settings, order }),
     new IterationControl(settings),
     boundaryOf(timing.time),
   ];
@@ -96,12 +114,19 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning {
   const start =
     initial?.clone() ??
     Matrix.generate(scales.rows, scales.cols, (i, j) => (i >= inputs && i - inputs === j - outputs ? resting : 0));
-  const free = range(start.data.length).filter((k) => mask?.re(k % scales.rows, Math.floor(k / scales.rows)) !== 0);
-  if (free.length === 0) throw new InputError('INVALID_OPTION', 'options.free leaves no entry to change');
-  const origin = free.map((k) => start.data[k] / scales.data[k]);
+  if (structure && (inputs > 1 || outputs > 1 || timing.time === 'discrete'))
+    throw new InputError('INVALID_OPTION', 'options.structure is for one control and one measurement, in continuous time');
+  const waiting = sum(new Set(delaysOf(model))) + settings.delay;
+  const pace = waiting > 0 ? 1 / waiting : rate;
+  const filterTime = settings.filterTime ?? 1 / (FILTER_SPEED * pace);
+  const { fixed, parameters } = structure
+    ? pidEntries(structure, filterTime, plant.naturalGain(pace), pace)
+    : freeEntries(start, mask, scales);
+  const origin = parameters.map((parameter) => parameter.start / parameter.scale);
   const thetaAt = (x: Vector): Matrix => {
-    const theta = start.clone();
-    for (const [j, k] of free.entries()) theta.data[k] = x[j] * scales.data[k];
+    const theta = fixed.clone();
+    for (const [j, { entries, scale }] of parameters.entries())
+      for (const { index, weight } of entries) theta.data[index] += x[j] * scale * weight;
     return theta;
   };
   const measured = (call: string, loop: Tunable): Result =>
@@ -119,9 +144,11 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning {
       ),
     };
   };
-  const before = measuresOf(start).results;
+  const before = measuresOf(structure ? fixed : start).results;
 
-  const shares = free.map((k) => (maxGain ? scales.data[k] / maxGain : 1 / Math.max(DEFAULT_REACH, 10 * Math.hypot(...origin))));
+  const shares = parameters.map(({ scale }) =>
+    maxGain ? scale / maxGain : 1 / Math.max(DEFAULT_REACH, 10 * Math.hypot(...origin)),
+  );
   const extent = (x: Vector): number => Math.hypot(...x.map((entry, j) => entry * shares[j]));
   const evaluator =
     (call: string) =>
@@ -132,13 +159,16 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning {
         const result = loop && measured(call, loop);
         const isMargin = call === 'stabilityRadius' || call === 'hinfNorm';
         if (!loop || !result || (isMargin && result.value === (call === 'hinfNorm' ? Infinity : 0))) return undefinedHere;
-        const slopes = plant.slopes(theta, loop, result);
+        const slopes = plant.slopes(theta, result);
         // Margins are compared by their logarithms, for which the witness shrinks just as fast as the pole advances.
         const value = isMargin
           ? Math.max(-700, Math.log(result.value) * (call === 'hinfNorm' ? 1 : -1))
           : (result.value - edge) / rate;
-        const gradient = free.map((k) =>
-          slopes ? (slopes.byTheta.data[k] * scales.data[k]) / (isMargin ? slopes.byWitness : rate) : 0,
+        const gradient = parameters.map(({ entries, scale }) =>
+          slopes
+            ? (sum(entries.map(({ index, weight }) => slopes.byTheta.data[index] * weight)) * scale) /
+              (isMargin ? slopes.byWitness : rate)
+            : 0,
         );
         return {
           value,
@@ -201,6 +231,12 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning {
     value: after[objective].value,
     gain,
     controller: stateSpace({ A, B, C, D, ...timing }),
+    ...(structure && {
+      pid: {
+        ...Object.fromEntries([...structure].map((letter, k) => [`k${letter}`, best.x[k] * parameters[k].scale])),
+        ...(structure !== 'pi' && { filterTime }),
+      },
+    }),
     stabilized: best.stable,
     before,
     after,

@@ -26,6 +26,8 @@ export interface CountSettings {
   /** Called at each evaluation; it may throw to end the count. */
   spend(): void;
   meter: Meter;
+  /** log det T where T is too large to invert; its slope is then a difference over this length. Undefined where T is singular. */
+  sparse?: { logDeterminant(z: Complex): Complex | undefined; length: number };
 }
 
 interface Node {
@@ -47,6 +49,12 @@ export function turnAlong(T: MatrixFunction, points: readonly Complex[], setting
   const node = (z: Complex): Node | undefined => {
     settings.spend();
     settings.meter.checkSignal();
+    if (settings.sparse) {
+      const { logDeterminant, length } = settings.sparse;
+      const [here, beside] = [z, cx.plus(z, cx.complex(length))].map(logDeterminant);
+      const slope = here && beside && cx.complex((beside.re - here.re) / length, wrapAngle(beside.im - here.im) / length);
+      return here && slope && { z, logDeterminant: here, slope, longestStep: settings.longestStep(z, Infinity) };
+    }
     const matrix = T.at(z);
     if (!Number.isFinite(largestEntry(matrix))) return undefined;
     const factored = new LU(matrix);

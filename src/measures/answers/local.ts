@@ -43,20 +43,22 @@ export function outerBound({ model, loop, characteristic }: LargeSystem, boundar
 
 export function largeSpectral(system: LargeSystem, boundary: Boundary): Answer {
   leadingEigenpair(system, boundary);
+  const isCounted = !!system.confirmedRoots(1);
   const { value: point, vector, error } = checkedOutermost(system, boundary) as Polished;
   const value = boundary.position(point);
   const sensitive = error > 1e-6 * Math.max(cx.abs(point), 1e-6 * system.scale);
   return {
     value,
     lower: Math.max(value - error, boundary === AXIS ? -Infinity : 0),
-    upper: Math.max(value, outerBound(system, boundary)) + error,
-    guarantee: 'local',
+    upper: Math.max(value, isCounted ? value : outerBound(system, boundary)) + error,
+    guarantee: isCounted ? 'global' : 'local',
+    resolution: 4 * error,
     point,
     perturbation: zeroPerturbation(system),
     vector: system.units ? normalized(statesFrom(vector, system.units)) : vector,
     method: system.region ? 'contour-newton' : 'krylov',
     warnings: [
-      ...doubtsOf(system),
+      ...(isCounted ? [] : doubtsOf(system)),
       ...(sensitive ? [`The eigenvalue is so sensitive that rounding alone can move it by ${formatNumber(error, 2)}.`] : []),
     ],
   };

@@ -2,17 +2,21 @@
 
 import type * as z from 'zod';
 import { add, adjointTimes, dot, frobenius, magnitudes, moduliOf, multiply, scaled, subtract } from '#lib';
-import { type Boundary, boundaryOf } from '../../models/boundary.js';
-import { asFirstOrder, orderOf } from '../../models/questions.js';
+import type { Block } from '../../models/blocks/block.js';
+import { AXIS, type Boundary, boundaryOf } from '../../models/boundary.js';
+import { asBlock, asFirstOrder, orderOf } from '../../models/questions.js';
 import { timeSchema } from '../../models/schemas.js';
 import type { System } from '../../models/system.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
 import { roundingWarning } from '../answers/peak-gain.js';
 import { outermost } from '../answers/stability.js';
-import { type Declaration, eigensolve, runsIf } from '../declaration.js';
+import { type Declaration, eigensolve, runsIf, unlessSmall } from '../declaration.js';
+import type { Measure } from '../measure.js';
 import { commonOptions, defineMeasure, methodOption } from '../measure.js';
+import type { Answer } from '../result.js';
 import { alreadyBroken } from '../stability-radius.js';
+import { delayEnergy } from './delay-energy.js';
 import { asPlant, type Factored, factoredOf, isThin, NOT_A_PLANT } from './gramians.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(), ...commonOptions });
@@ -50,26 +54,41 @@ const DECLARED: Declaration<typeof schema> = {
   call: 'h2Norm',
   schema,
   words: { name: 'H2 norm', meaning: 'the root of the energy of the impulse response' },
-  refusal: ({ model }) => (asFirstOrder(model) ? undefined : NOT_A_PLANT),
+  refusal: (subject) =>
+    asFirstOrder(subject.model)
+      ? undefined
+      : subject.kind.block
+        ? unlessSmall(subject)
+        : `${NOT_A_PLANT} and systems with delays`,
   // A lightly damped model can need a low-rank factor of a thousand columns.
   cost: ({ model, isLarge }) => (isLarge ? 4e-3 * orderOf(model) : 4 * eigensolve(orderOf(model))),
   survey: { basics: ({ subject, stable, time }) => runsIf(subject.kind.isPlant && stable, { time }) },
 };
 
-export const H2_NORM = defineMeasure(DECLARED, (subject, options) => {
+const DIRECT: Answer = {
+  value: Infinity,
+  method: 'gramian',
+  warnings: ['The transfer function does not vanish at high frequency, so its impulse response has infinite energy.'],
+};
+
+export const H2_NORM: Measure = defineMeasure(DECLARED, (subject, options) => {
   options.time = subject.time(options.time);
+  if (subject.kind.hasRootChains) {
+    const failure = alreadyBroken(subject, AXIS, true);
+    if (failure || subject.system().atInfinity() !== 'zero') return { ...(failure ?? DIRECT), value: Infinity };
+    return delayEnergy(
+      asBlock(subject.model) as Block,
+      options.tolerance,
+      (model) => H2_NORM.of(model, { signal: options.signal }).value,
+    );
+  }
   const [plant, boundary] = [asPlant(subject, 'h2Norm'), boundaryOf(options.time)];
   const thin = isThin(subject, plant);
   const broken = alreadyBroken(subject, boundary, !thin);
   if (broken) return { ...broken, value: Infinity };
   const factored = factoredOf(subject, plant, options.time, options.signal);
   const direct = factored.D ? frobenius(factored.D) : 0;
-  if (options.time === 'continuous' && direct > 0)
-    return {
-      value: Infinity,
-      method: 'gramian',
-      warnings: ['The transfer function does not vanish at high frequency, so its impulse response has infinite energy.'],
-    };
+  if (options.time === 'continuous' && direct > 0) return DIRECT;
   const { C, controllability } = factored;
   const value = Math.hypot(frobenius(multiply(C, controllability())), direct);
   // The low-rank solver has checked its residual on the model's own matrices.

@@ -96,7 +96,7 @@ function observed(
   }
   // A slow mode that hardly shows has made the steps longer than the rest deserves.
   const needed = overAt() * SHOWN;
-  if (needed > 0 && needed < duration / 4) [trace, duration] = [simulator.run(experiment, needed), needed];
+  if (needed > 0 && needed < duration / 1.5) [trace, duration] = [simulator.run(experiment, needed), needed];
   return finished(trace, simulator, duration, ...notes);
 }
 

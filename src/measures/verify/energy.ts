@@ -7,16 +7,19 @@ import { lowRankLyapunov } from '../../equations/low-rank.js';
 import { pencilForm } from '../../equations/operators.js';
 import { properPart } from '../../models/dense/descriptor.js';
 import { evened } from '../../models/dense/realization.js';
+import { kindOf } from '../../models/kinds.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder } from '../../models/questions.js';
 import { realizationOf } from '../../models/state-space/state-space-system.js';
 import { weightedSum } from '../../support/inputs.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
+import { energyByQuadrature } from './quadrature.js';
 import type { Check } from './witness.js';
 
 const DENSE_ORDER = 1000;
 
 function energyOf(given: Model, discrete: boolean): { energy: number; noise: () => number } {
+  if (kindOf(given).hasRootChains) return energyByQuadrature(given);
   const model = asFirstOrder(given);
   if (!model) return { energy: Number.NaN, noise: () => 0 };
   if (model.B && model.C && model.A.rows > DENSE_ORDER && 'nonzeros' in model.A) {
@@ -62,6 +65,6 @@ export function energyCheck(model: Model, discrete: boolean, value: number): Che
   return {
     name: 'energy',
     ok,
-    detail: `the observability Gramian, by another solver, gives ${formatNumber(Math.sqrt(energy), 10)}`,
+    detail: `${kindOf(model).hasRootChains ? 'the integral over frequency' : 'the observability Gramian, by another solver,'} gives ${formatNumber(Math.sqrt(energy), 10)}`,
   };
 }

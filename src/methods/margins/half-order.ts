@@ -7,7 +7,7 @@ import { cx, eigenvaluesInPlace, frobenius, LU, Matrix, multiply, multiplyInto, 
 import type { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
 import { greatest, linspace, maxBy } from '../../support/lists.js';
 
-const LEAST_ORDER = 40;
+const LEAST_ORDER = 4;
 /** Squaring loses twice the digits that this spread of the poles' moduli takes, and Newton's method wins them back. */
 const MOST_SPREAD = 1e4;
 

@@ -1,12 +1,25 @@
 /** The ways to join blocks. Each says what is wrong in the terms of both sides. */
 
-import { InputError, Matrix, sideBySide, stacked, unlessFailing } from '#lib';
+import { InputError, largestEntry, Matrix, sideBySide, stacked, unlessFailing } from '#lib';
+import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { range, sortBy } from '../../support/lists.js';
 import { counted } from '../../support/numbers.js';
 import type { Timing } from '../boundary.js';
 import { properPart } from '../dense/descriptor.js';
 import type { Block } from './block.js';
-import { beside, denseOf, fedBack, illPosed, inputsOf, isStatic, outputsOf, resolvedGain, rewired, withPorts } from './block.js';
+import {
+  beside,
+  denseOf,
+  fedBack,
+  gainBlock,
+  illPosed,
+  inputsOf,
+  isStatic,
+  outputsOf,
+  resolvedGain,
+  rewired,
+  withPorts,
+} from './block.js';
 
 const CONTINUOUS: Timing = { time: 'continuous' };
 /** Up to this order a loop of descriptor models is examined for being ill-posed as it is built. */
@@ -58,10 +71,28 @@ export const picked = (block: Block, outputs: readonly number[], inputs: readonl
 
 export const appended = (parts: readonly Block[]): Block => beside(parts, sharedTiming(parts));
 
+export const pureDelay = (delay: number): Block => ({
+  ...gainBlock(Matrix.generate(2, 2, (i, j) => Number(i !== j))),
+  delays: [delay],
+  timing: CONTINUOUS,
+});
+
+/** The block without its one dead time, if that is at its one output. */
+function beforeDeadTime(block: Block): Block | undefined {
+  const { B, C, D, delays } = block;
+  const m = inputsOf(block);
+  if (delays.length !== 1 || D.rows !== 2 || D.re(0, m) !== 1 || D.im(0, m) !== 0) return undefined;
+  const isPure = [B.columns(m), rowsOf(C, 0, 1), D.block(0, 0, 1, m), D.block(1, m, 1, 1)].every((M) => largestEntry(M) === 0);
+  return isPure ? { ...withPorts(block, [1], range(m)), delays: [] } : undefined;
+}
+
 /** The signal passes through the first part first. */
 export function inSeries(parts: readonly Block[]): Block {
   const timing = sharedTiming(parts);
   return parts.reduce((first, second, k) => {
+    // A dead time commutes with what follows it, and a derivative is better taken before it.
+    const early = second.E && second.D.rows === 1 && second.D.cols === 1 && beforeDeadTime(first);
+    if (early) return inSeries([early, second, pureDelay(first.delays[0])]);
     const [m, p, q] = [inputsOf(first), outputsOf(first), outputsOf(second)];
     if (p !== inputsOf(second))
       throw misfit(

@@ -7,7 +7,7 @@ import { formatNumber } from '../../support/numbers.js';
 import type { Timing } from '../boundary.js';
 import type { Block } from './block.js';
 import { beside, filledColumns, gainBlock } from './block.js';
-import { inParallel } from './connections.js';
+import { inParallel, pureDelay } from './connections.js';
 
 /** A discrete dead time takes a state for each sample. */
 const MOST_SAMPLES = 5000;
@@ -82,7 +82,7 @@ export function shiftBlock(samples: number): Block {
 export function delayBlock(delays: readonly number[], timing?: Timing): Block {
   const parts = delays.map((delay): Block => {
     if (delay === 0) return scalarGain(1);
-    if (timing?.time !== 'discrete') return { ...gainBlock(Matrix.generate(2, 2, (i, j) => Number(i !== j))), delays: [delay] };
+    if (timing?.time !== 'discrete') return pureDelay(delay);
     const samples = wholeSamples(delay, timing.sampleTime ?? 1);
     if (samples !== undefined) return shiftBlock(samples);
     throw new InputError(

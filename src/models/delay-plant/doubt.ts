@@ -31,9 +31,11 @@ export interface DoubtSettings {
   meter: Meter;
 }
 
-function scalingsFor(M: Matrix, blocks: readonly DeltaBlock[]): Scalings {
-  const rough = leastBound(M, blocks, { goal: ROOMY, tolerance: 1e-2 });
-  return Math.abs(rough.bound - 1) < 0.05 ? leastBound(M, blocks, { goal: ROOMY, tolerance: 1e-11, near: rough }) : rough;
+/** Scalings are optimised only while that costs less than following the frequencies that are `left` would. */
+function scalingsFor(M: Matrix, blocks: readonly DeltaBlock[], left: number): Scalings {
+  const settings = { goal: ROOMY, mostUnknowns: 5 * Math.sqrt(left) };
+  const rough = leastBound(M, blocks, { ...settings, tolerance: 1e-2 });
+  return Math.abs(rough.bound - 1) < 0.05 ? leastBound(M, blocks, { ...settings, tolerance: 1e-11, near: rough }) : rough;
 }
 
 /**
@@ -84,7 +86,7 @@ export function doubtfulIntervals(loop: DelayLoop, x: number, { within, affordab
           ? Infinity
           : 4 * size * 30 ** tails);
     const M = at(t);
-    const scalings = M && scalingsFor(M, blocks);
+    const scalings = M && scalingsFor(M, blocks, far < Infinity ? Math.min(left, 1e4) : 100 * 3 ** tails);
     if (scalings && scalings.bound < 1) open = pruned(open, scalings);
     if (far === Infinity) tails += Number(sum(open.map(widthOf)) === Infinity);
     else if (open.some((piece) => piece.low < t && t < piece.high)) missed.push(t);

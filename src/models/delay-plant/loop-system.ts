@@ -47,11 +47,12 @@ export class DelayLoopSystem implements System {
   readonly loop: DelayLoop;
   readonly isProper: boolean;
   readonly far: DirectPaths;
-  readonly roots = once(() => new LoopRoots(this.loop, this.far.chains.abscissa, this.meter));
+  readonly roots = once(() => new LoopRoots(this.closed, this.far.chains.abscissa, this.meter));
   readonly spectrum = once((): Spectrum => {
     const { values, countedFrom } = this.roots().outermost(ROOTS_KEPT);
     return { ...spectrumByFactoring(this.characteristic, values), countedFrom };
   });
+  private readonly closed: DelayLoop;
   /** The loop that gives G, and its characteristic function. */
   private readonly exact: DelayLoop;
   private readonly evaluated: MatrixFunction;
@@ -66,7 +67,8 @@ export class DelayLoopSystem implements System {
     given: Loop,
     readonly meter: Meter = new Meter(),
   ) {
-    const { loop, whole } = reducedLoop(block);
+    const { loop, closed, whole } = reducedLoop(block);
+    this.closed = closed;
     const inner = innerPart(loop);
     [this.loop, this.exact, this.isProper] = [loop, whole ?? loop, !whole];
     this.isReal = ![loop.A, loop.B, loop.C, loop.D].some((M) => M.isComplex);

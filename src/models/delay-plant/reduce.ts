@@ -2,6 +2,7 @@
 
 import type { Complex } from '#lib';
 import {
+  accumulate,
   blockDiagonal,
   cx,
   InputError,
@@ -54,25 +55,16 @@ const flipped = ({ A, B, C, D, delays }: Expansion): Expansion => ({
   delays,
 });
 
-/** A derivative commutes with a delay. So where a delayed signal is differentiated, a new channel delays its derivative instead. */
-function withDerivativeMoved({ A, B, C, D, delays }: Expansion): Expansion | undefined {
+/** The derivative of what leaves channel k is what leaves a new one, which the derivative of its signal enters. */
+function withDerivativeChannel({ A, B, C, D, delays }: Expansion, k: number): Expansion {
   const [rows, cols] = [D[0].rows, D[0].cols];
-  const [m, p] = [cols - delays.length, rows - delays.length];
-  const k = delays.findIndex(
-    (_, j) => D.slice(1).some((M) => !isZero(M.columns(m + j))) && D.every((M) => isZero(rowsOf(M, p + j, 1))),
+  const [row, complex] = [rows - delays.length + k, [A, B, C, ...D].some((part) => part.isComplex)];
+  const reading = rowsOf(C, row, 1);
+  const widened = D.map((M, power) =>
+    Matrix.zeros(rows + 1, cols + 1, complex)
+      .assign(M)
+      .assign(power > 0 ? rowsOf(D[power - 1], row, 1) : multiply(reading, B), rows, 0),
   );
-  if (k < 0) return undefined;
-  const reading = rowsOf(C, p + k, 1);
-  const widened = D.map((M, power) => {
-    const next = Matrix.zeros(
-      rows + 1,
-      cols + 1,
-      [A, B, C, ...D].some((part) => part.isComplex),
-    ).assign(M);
-    if (power + 1 < D.length) next.assign(D[power + 1].columns(m + k), 0, cols);
-    if (power > 0) next.columns(m + k).fill(0);
-    return power > 0 ? next : next.assign(multiply(reading, B), rows, 0);
-  });
   return {
     A,
     B: sideBySide([B, Matrix.zeros(A.rows, 1)]),
@@ -81,6 +73,40 @@ function withDerivativeMoved({ A, B, C, D, delays }: Expansion): Expansion | und
     delays: [...delays, delays[k]],
   };
 }
+
+/**
+ * A derivative commutes with a delay, so it can be taken of a signal before it is delayed, where that is smooth enough.
+ * A signal that other delays feed directly is so only if `throughChains`: theirs are then taken too, which repeats their roots.
+ */
+function withDerivativesMoved(given: Expansion, throughChains: boolean): Expansion {
+  const m = given.D[0].cols - given.delays.length;
+  const p = given.D[0].rows - given.delays.length;
+  const derivativeOf = new Map<number, number>();
+  let expansion = { ...given, D: given.D.map((M) => M.clone(given.D.some(({ isComplex }) => isComplex))) };
+  for (let moves = 4 * (given.delays.length * given.D.length) ** 2; moves > 0; moves--) {
+    const { D, delays } = expansion;
+    const isSmooth = (j: number): boolean =>
+      D.every((M, power) => isZero(M.block(p + j, 0, 1, power === 0 && throughChains ? m : M.cols)));
+    const k = delays.findIndex(
+      (_, j) => D.slice(1).some((M) => !isZero(M.columns(m + j))) && (derivativeOf.has(j) || isSmooth(j)),
+    );
+    if (k < 0) break;
+    if (!derivativeOf.has(k)) {
+      derivativeOf.set(k, delays.length);
+      expansion = withDerivativeChannel(expansion, k);
+    }
+    for (const [power, M] of expansion.D.slice(1).entries()) {
+      accumulate(expansion.D[power].columns(m + (derivativeOf.get(k) ?? k)), M.columns(m + k));
+      M.columns(m + k).fill(0);
+    }
+  }
+  return expansion;
+}
+
+const bothWays = (given: Expansion, throughChains: boolean): Expansion =>
+  given.D.length === 1
+    ? given
+    : flipped(withDerivativesMoved(flipped(withDerivativesMoved(given, throughChains)), throughChains));
 
 function inOrderOfDelay(loop: Block): DelayLoop {
   const order = sortBy([...loop.delays.keys()], (k) => loop.delays[k]);
@@ -125,8 +151,16 @@ const ADVANCED =
   'a delayed signal is differentiated more often than the equations integrate it, so the system is of advanced type, with roots ' +
   'arbitrarily far to the right, or its algebraic equations have too high an index';
 
-/** `whole` is the block as it was, if its transfer function is improper; `loop` then lacks that part. */
-export function reducedLoop(given: Block): { loop: DelayLoop; whole?: DelayLoop } {
+export interface Reduced {
+  /** It has the transfer function, but for any improper part. */
+  loop: DelayLoop;
+  /** It has the roots, and no others. */
+  closed: DelayLoop;
+  /** The block as it was, if it is improper. */
+  whole?: DelayLoop;
+}
+
+export function reducedLoop(given: Block): Reduced {
   const block = withDelaysReplaced(given, (delay) => (delay === 0 ? scalarGain(1) : undefined));
   const standard = unlessFailing('SINGULAR_PENCIL', () => standardOf(block, 'a system with delays'));
   if (!standard)
@@ -134,19 +168,15 @@ export function reducedLoop(given: Block): { loop: DelayLoop; whole?: DelayLoop 
       'SINGULAR_PENCIL',
       'the undelayed terms do not fix a solution, since z E - A is singular for every z: the system is of advanced type, or has too high an index',
     );
-  let expansion: Expansion = { ...standard, D: [standard.D, ...standard.derivatives], delays: block.delays };
-  for (let moves = 2 * block.delays.length * standard.derivatives.length; moves > 0; moves--) {
-    const moved = withDerivativeMoved(expansion);
-    const dual = moved ? undefined : withDerivativeMoved(flipped(expansion));
-    expansion = moved ?? (dual ? flipped(dual) : expansion);
-  }
-  const [D, ...derivatives] = expansion.D;
-  if (derivatives.some((M) => !isZero(trailing(M, outputsOf(block), inputsOf(block))))) throw new UnsupportedError(ADVANCED);
-  const loop = inOrderOfDelay({ A: expansion.A, B: expansion.B, C: expansion.C, D, delays: expansion.delays });
-  return {
-    loop: evenLoop(loop, 1 / powerOfTwo(greatest([0, ...loop.delays]))),
-    ...(!derivatives.every(isZero) && { whole: inOrderOfDelay(block) }),
-  };
+  const first = bothWays({ ...standard, D: [standard.D, ...standard.derivatives], delays: block.delays }, false);
+  const isProper = ({ D }: Expansion, row = 0, col = 0): boolean => D.slice(1).every((M) => isZero(trailing(M, row, col)));
+  if (!isProper(first, outputsOf(block), inputsOf(block))) throw new UnsupportedError(ADVANCED);
+  const finished = ({ A, B, C, D: [D], delays }: Expansion): DelayLoop =>
+    evenLoop(inOrderOfDelay({ A, B, C, D, delays }), 1 / powerOfTwo(greatest([0, ...delays])));
+  const closed = finished(first);
+  if (isProper(first)) return { loop: closed, closed };
+  const second = bothWays(first, true);
+  return isProper(second) ? { loop: finished(second), closed } : { loop: closed, closed, whole: inOrderOfDelay(block) };
 }
 
 /** Only the delays' own ports. */

@@ -21,6 +21,7 @@ import { spectralNorm, type WeightNorm, weighting, weightingFields, weightingIn,
 import { DelayedSystem, equationOf } from './delay-system.js';
 import { characteristicOf } from './equation.js';
 import { collocatedGenerator } from './generator.js';
+import { countRightOf } from './sparse-count.js';
 
 /** E x'(t) + sum H_k x'(t - h_k) = sum A_i x(t - τ_i), perturbed as A_i + w_i B Δ_i C_i. */
 export interface DelaySystem {
@@ -168,11 +169,11 @@ export const DELAY: Kind<DelaySystem> = {
       ? new DelayLoopSystem(blockOf(model), DELAY.loop(model), meter)
       : new DelayedSystem(equationOf(model), meter),
   linearization: collocatedGenerator,
+  countRightOf,
   hasRootChains: true,
   naturalSize: ({ A, B, C, weights }) =>
     (greatest(A.map(columnBound)) || 1) / (columnBound(B) * greatest(weights.map((weight, k) => weight * columnBound(C?.[k])))),
   relativeWeights,
-  delayed: (model) => model,
   block: blockOf,
   delays: { of: ({ delays }) => delays, with: withDelay },
   written: (model) => ({

@@ -15,8 +15,6 @@ import { EPS, formatNumber } from '../../support/numbers.js';
 
 /** Half the diagonal of a rectangle that is discretised whole, times the longest delay. */
 const LEAF_RADIUS = 2;
-/** The same for the largest rectangle that may be taken for one multiple root. */
-const BLURRED_RADIUS = 0.05;
 /** Guesses this near, as a share of the rectangle, are corrected together; wider ones are tried if that fails. */
 const CLUSTER_GAPS = [1e-6, 1e-3, 3e-2];
 /** Where a rectangle is cut; the later shares serve when a root lies on the cut. */
@@ -123,7 +121,7 @@ export class RootLocator {
     }
     // Rounding blurs a multiple root, so that no cut can be made and Newton's method has nothing to settle on.
     const centre = centreOf(box);
-    const guesses = radius * this.problem.longest <= BLURRED_RADIUS ? this.problem.guesses(centreOf(box), radius) : [];
+    const guesses = radius * this.problem.longest <= LEAF_RADIUS ? this.problem.guesses(centreOf(box), radius) : [];
     const nearest = sortBy(guesses, (z) => cx.distance(z, centre)).slice(0, count);
     if (nearest.length === count && nearest.every((z) => contains(box, z, 2 * radius)))
       return this.isSymmetric(box) ? conjugateClosed(nearest) : nearest;

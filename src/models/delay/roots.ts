@@ -1,12 +1,26 @@
 /** The characteristic roots of a retarded equation, which all lie in a rectangle that its norms give. */
 
-import { add, type Complex, ComputationError, cx, eigenvalues, largestEntry, Matrix, normBound } from '#lib';
+import {
+  add,
+  adjointTimes,
+  type Complex,
+  ComputationError,
+  cx,
+  eigenvalues,
+  largestEntry,
+  Matrix,
+  multiply,
+  normalized,
+  normBound,
+  sideBySide,
+} from '#lib';
 import { type CountSettings, contains, countEigenvalues, type Rectangle } from '../../eigen/nonlinear/argument-principle.js';
 import type { DelayedPower, MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
 import type { Meter } from '../../support/control.js';
 import { linksOf, strongComponents } from '../../support/graph.js';
 import { greatest, sum } from '../../support/lists.js';
-import { formatNumber } from '../../support/numbers.js';
+import { EPS, formatNumber } from '../../support/numbers.js';
+import { reachable } from '../dense/minimal.js';
 import type { Roots } from '../system.js';
 import { enclosure, requireRoomFor } from './enclosure.js';
 import { balancedAt, characteristicOf, collocate, type DelayEquation, degreeFor, recentred } from './equation.js';
@@ -33,6 +47,23 @@ function essential({ A, delays }: DelayEquation): DelayEquation {
   };
 }
 
+/**
+ * The equation without its delayed terms, if they drop out of the determinant in some other basis: the subspace
+ * that they feed, closed under the undelayed term, then shrinks to nothing as they are applied again and again.
+ */
+function withoutNilpotentDelays(equation: DelayEquation): DelayEquation {
+  let [present, ...lagged] = equation.A;
+  const tolerance = 200 * present.rows * EPS;
+  lagged = lagged.map(normalized);
+  while (lagged.length > 0 && present.rows > 0) {
+    const { Q, order } = reachable(present, sideBySide(lagged), tolerance, 1);
+    if (order === present.rows) return equation;
+    const basis = Q.columns(0, order);
+    [present, ...lagged] = [present, ...lagged].map((M) => adjointTimes(basis, multiply(M, basis)));
+  }
+  return { ...equation, A: equation.A.slice(0, 1), delays: [0], C: equation.C.slice(0, 1) };
+}
+
 export class RootFinder implements Roots {
   readonly characteristic: MatrixFunction<DelayedPower>;
   private readonly equation: DelayEquation;
@@ -44,9 +75,10 @@ export class RootFinder implements Roots {
     given: DelayEquation,
     private readonly meter: Meter,
   ) {
-    this.equation = balancedAt(essential(given), 0);
+    const even = balancedAt(essential(given), 0);
+    this.equation = withoutNilpotentDelays(even);
     const { A, delays } = this.equation;
-    this.characteristic = characteristicOf(this.equation);
+    this.characteristic = characteristicOf(even);
     this.longest = greatest(delays);
     this.scale = sum(A.map(normBound));
     this.counting = countingOf(this.characteristic, meter);

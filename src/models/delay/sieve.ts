@@ -8,7 +8,7 @@ import { enclosure, requireRoomFor } from './enclosure.js';
 import { characteristicOf, type DelayEquation, delayedNorms } from './equation.js';
 
 /** The longest h for which h + sum norms[i] min(delays[i] h, 2), a bound on ‖T(z + i h) - T(z)‖, is within `change`. */
-export function stepWithin(change: number, norms: readonly number[], delays: readonly number[]): number {
+function stepWithin(change: number, norms: readonly number[], delays: readonly number[]): number {
   let saturated = 0;
   let rate = 1 + sum(norms.map((size, k) => size * delays[k]));
   let step = change / rate;

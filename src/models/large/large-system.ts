@@ -9,7 +9,7 @@ import type { MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, sortBy } from '../../support/lists.js';
-import { EPS } from '../../support/numbers.js';
+import { counted, EPS, formatNumber } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import type { Units } from '../../support/units/units.js';
 import { AXIS, type Boundary } from '../boundary.js';
@@ -23,6 +23,7 @@ import type { LocalSystem, Response, Spectrum } from '../system.js';
 import { type Linearization, SMALL_ORDER } from './linearization.js';
 
 const EIGENVALUES_KEPT = 4;
+const MOST_SOUGHT = 200;
 const LANCZOS_VECTORS = 40;
 const LANCZOS_RESIDUAL = 1e-8;
 /** A descriptor system is looked at this far, and again this much further, beyond its finite eigenvalues. */
@@ -91,6 +92,39 @@ export class LargeSystem implements LocalSystem {
     const pairs = this.found.get(boundary) ?? sortBy(this.search(boundary, count), ({ value }) => -boundary.position(value));
     this.found.set(boundary, pairs);
     return pairs;
+  }
+
+  /**
+   * Every root right of a line, conjugates too, once a count confirms that none is missing. The line is at x, or else a little
+   * left of the `wanted` rightmost. Undefined if they cannot be counted; where more are counted than found, that is a doubt.
+   */
+  confirmedRoots(wanted: number, x?: number): Complex[] | undefined {
+    const { kind, model, meter } = this;
+    if (!kind.countRightOf) return undefined;
+    const whole = (pairs: readonly Eigenpair[]): Complex[] =>
+      sortBy(
+        pairs.flatMap(({ value }) => (this.isReal && value.im !== 0 ? [value, cx.conj(value)] : [value])),
+        ({ re }) => -re,
+      );
+    let roots = whole(this.eigenpairs(AXIS, Math.max(2, wanted)));
+    const last = roots[Math.min(wanted, roots.length) - 1] ?? cx.complex(0);
+    const next = roots.find(({ re }) => re < last.re - 1e-6 * cx.abs(last))?.re ?? -Infinity;
+    const line = x ?? Math.max((last.re + next) / 2, last.re - 1e-3 * (cx.abs(last) || 1e-3 * this.scale));
+    const count = kind.countRightOf(model, line, meter);
+    if (count === undefined) return undefined;
+    const found = (): Complex[] => roots.filter(({ re }) => re >= line);
+    if (found().length < count && count <= MOST_SOUGHT) {
+      this.found.set(
+        AXIS,
+        sortBy(this.search(AXIS, count + 2), ({ value }) => -value.re),
+      );
+      roots = whole(this.eigenpairs(AXIS));
+    }
+    if (found().length === count) return found();
+    this.doubts.add(
+      `${counted(count, 'root')} lie right of ${formatNumber(line)} by a count, but the search found ${found().length}.`,
+    );
+    return undefined;
   }
 
   spectrum(boundary: Boundary): Spectrum {

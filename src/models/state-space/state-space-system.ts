@@ -11,6 +11,7 @@ import { properPart } from '../dense/descriptor.js';
 import { rationalCrossings } from '../dense/level-pencil.js';
 import { ModalForm } from '../dense/modal-form.js';
 import { evened, type FullRealization, unlessZero, withoutUnlinkedStates } from '../dense/realization.js';
+import { MOST_SCALAR_ORDER, scalarResponse } from '../dense/scalar-response.js';
 import { TriangularForm } from '../dense/triangular-form.js';
 import { resolventOf, spectrumOf } from '../matrix/matrix-system.js';
 import { factoredResponse, LoopResponse } from '../response.js';
@@ -77,6 +78,9 @@ export class StateSpaceSystem implements System {
     if (fidelity !== 'precise' && !this.reduction.careful)
       return new LoopResponse(this.form().solver(z), this.form().ports, this.lanczos);
     this.meter.countFactorization();
+    const { A, E, C } = this.exact;
+    if (this.isReal && !E && this.inputs === 1 && C.rows === 1 && A.rows <= MOST_SCALAR_ORDER && !this.reduction.careful)
+      return scalarResponse(this.exact, z);
     return factoredResponse(this.exactCharacteristic, z, this.exact, this.lanczos, 'entrywise');
   }
 

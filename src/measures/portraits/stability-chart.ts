@@ -1,0 +1,144 @@
+/** Where a model is stable, over two of its parameters. */
+
+import { z } from 'zod';
+import { InputError } from '#lib';
+import type { Traced } from '../../methods/grid/boundary-tracing.js';
+import { traceZeroRegions } from '../../methods/grid/boundary-tracing.js';
+import type { Time } from '../../models/boundary.js';
+import { boundaryOf } from '../../models/boundary.js';
+import type { ModelLike } from '../../models/model.js';
+import { withValueAt } from '../../models/paths.js';
+import { timeSchema } from '../../models/schemas.js';
+import { Subject } from '../../models/subject.js';
+import { Meter } from '../../support/control.js';
+import { range, sum } from '../../support/lists.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import { serializable } from '../result.js';
+import { STABILITY_RADIUS } from '../stability-radius.js';
+import { requireGridRoom } from './pseudospectrum.js';
+
+const axis = record({
+  range: z
+    .array(z.number())
+    .length(2)
+    .refine(([low, high]) => low < high, 'must be [low, high] with low < high'),
+  /** Where the parameter is in the model, such as `delays[1]`; not needed if the model is a function. */
+  path: z.string().optional(),
+  label: z.string().optional(),
+});
+export const chartSchema = record({
+  x: axis,
+  y: axis,
+  points: z.array(z.int().min(2)).length(2).default([100, 100]),
+  time: timeSchema.optional(),
+  /** The perturbations of the radius that is shaded. `none` saves its cost. */
+  field: z.enum(['complex', 'real', 'none']).default('complex'),
+  ...watchers,
+});
+export type ChartOptions = z.input<typeof chartSchema>;
+export type ChartModel = ModelLike | ((x: number, y: number) => ModelLike);
+
+export interface StabilityChart {
+  x: number[];
+  y: number[];
+  /** Whether it is stable at (x[i], y[j]), at i + j * x.length. */
+  stable: boolean[];
+  /** The stability radius there: computed at the `samples`, and interpolated between them and the boundary. */
+  radius: number[];
+  samples: { x: number; y: number; radius: number }[];
+  /** Lines of points [x, y], each within a sixteenth of the grid's spacing of the true boundary. */
+  boundary: number[][][];
+  /** A region narrower than four spacings that touches no other can be missed. */
+  guarantee: 'local';
+}
+
+/** The radius is computed at about so many stable points. */
+const SAMPLES = 48;
+
+function unstableCount(subject: Subject, asked: Time | undefined): number {
+  const boundary = boundaryOf(subject.time(asked));
+  const system = subject.usual(boundary.time);
+  if (system.far && system.far.chains.abscissa >= 0) return Infinity;
+  if (system.roots) return system.roots().count(0);
+  const count = system.spectrum(boundary).values.filter((z) => boundary.position(z) >= boundary.edge).length;
+  subject.release();
+  return count;
+}
+
+/** The radius falls to zero at the boundary, so what is interpolated is its ratio to the distance from there. */
+function shading(
+  nx: number,
+  { inside, boundary }: Traced,
+  samples: readonly { i: number; j: number; radius: number }[],
+): number[] {
+  const edge = boundary.flat();
+  const depth = (i: number, j: number): number => {
+    let least = edge.length > 0 ? Infinity : 1;
+    for (const point of edge) least = Math.min(least, (point[0] - i) ** 2 + (point[1] - j) ** 2);
+    return Math.sqrt(least);
+  };
+  const known = samples.map((sample) => ({ ...sample, ratio: sample.radius / depth(sample.i, sample.j) }));
+  return Array.from(inside, (isStable, k) => {
+    const [i, j] = [k % nx, Math.floor(k / nx)];
+    let [total, weights] = [0, 0];
+    for (const sample of isStable ? known : []) {
+      const weight = 1 / ((sample.i - i) ** 2 + (sample.j - j) ** 2 + 1e-9) ** 2;
+      total += weight * sample.ratio;
+      weights += weight;
+    }
+    return weights && (depth(i, j) * total) / weights;
+  });
+}
+
+/** The model is a function of the two parameters, or data with a `path` to each. */
+export function stabilityChart(model: ChartModel, given: ChartOptions): StabilityChart {
+  const options = validateOptions(chartSchema, given);
+  const { points, time, field, signal, onProgress } = options;
+  const [nx, ny] = points;
+  requireGridRoom(nx, ny);
+  const meter = Object.assign(new Meter(), { signal });
+  const along =
+    ({ range: [low, high] }: z.output<typeof axis>, count: number) =>
+    (index: number): number =>
+      low + ((high - low) * index) / (count - 1);
+  const [xAt, yAt] = [along(options.x, nx), along(options.y, ny)];
+  const [first, second] = (['x', 'y'] as const).map((name) => {
+    const { path } = options[name];
+    if (path === undefined && typeof model !== 'function')
+      throw new InputError('INVALID_OPTION', `options.${name}.path is required, unless the model is a function`);
+    return path ?? '';
+  });
+  const subjectAt = (i: number, j: number): Subject =>
+    new Subject(
+      typeof model === 'function'
+        ? model(xAt(i), yAt(j))
+        : (withValueAt(withValueAt(model, first, xAt(i)), second, yAt(j)) as ModelLike),
+      meter,
+    );
+
+  onProgress?.({ iteration: 0, stage: 'tracing the boundary' });
+  const traced = traceZeroRegions(nx, ny, (i, j) => {
+    meter.checkSignal();
+    return unstableCount(subjectAt(i, j), time);
+  });
+  onProgress?.({ iteration: 1, stage: 'computing the radius' });
+  const stride = Math.ceil(Math.sqrt(sum(traced.inside) / SAMPLES));
+  const nodes = range(nx * ny)
+    .filter((k) => traced.inside[k] && field !== 'none')
+    .map((k) => ({ i: k % nx, j: Math.floor(k / nx) }));
+  const lattice = nodes.filter(({ i, j }) => i % stride === stride >> 1 && j % stride === stride >> 1);
+  const samples = (lattice.length > 0 ? lattice : nodes.slice(0, SAMPLES)).map(({ i, j }) => ({
+    i,
+    j,
+    radius: STABILITY_RADIUS.on(subjectAt(i, j), { time, field, signal, tolerance: 1e-3 }).value,
+  }));
+  return serializable({
+    x: range(nx).map(xAt),
+    y: range(ny).map(yAt),
+    stable: Array.from(traced.inside, Boolean),
+    radius: shading(nx, traced, samples),
+    samples: samples.map(({ i, j, radius }) => ({ x: xAt(i), y: yAt(j), radius })),
+    boundary: traced.boundary.map((line) => line.map(([i, j]) => [xAt(i), yAt(j)])),
+    guarantee: 'local',
+  });
+}
