@@ -37,9 +37,11 @@ export {
   phaseMargin,
   pseudospectralAbscissa,
   pseudospectralRadius,
+  robustMargin,
   spectralAbscissa,
   spectralRadius,
   stabilityRadius,
+  worstCaseGain,
 } from './measures/catalog.js';
 export { balancedTruncation } from './measures/energy/balanced-truncation.js';
 export { gramians, hankelSingularValues } from './measures/energy/gramians.js';
@@ -63,6 +65,12 @@ export {
   type TimeResponse,
 } from './measures/responses/responses.js';
 export type { Perturbation, Result } from './measures/result.js';
+export type { RobustOptions } from './measures/robust/robust.js';
+export {
+  type StructureBlock,
+  type StructuredSingularValue,
+  structuredSingularValue,
+} from './measures/robust/structured-singular-value.js';
 export {
   characteristicRoots,
   nonlinearEigen,
@@ -101,6 +109,8 @@ export type { Model, ModelLike } from './models/model.js';
 export { type NonlinearProblem, type NonlinearSpec, nonlinearProblem } from './models/nonlinear/kind.js';
 export { type MatrixPolynomial, matrixPolynomial, type PolynomialSpec } from './models/polynomial/kind.js';
 export { type StateSpace, type StateSpaceSpec, stateSpace } from './models/state-space/state-space.js';
+export type { UncertainSpec, UncertainSystem } from './models/uncertain/kind.js';
+export { modelAt, uncertainSystem, unmodelled } from './models/uncertain/library.js';
 export { type Analysis, analyze } from './report/analysis.js';
 export { analyzeLoop, type LoopAnalysis, type LoopAnalysisOptions } from './report/loop-analysis.js';
 export { htmlReport, loopReport } from './report/page/page.js';
@@ -109,5 +119,6 @@ export { plotGain, plotSweep, plotTransientGrowth } from './report/plots/curves.
 export { plotBode, plotNyquist } from './report/plots/loops.js';
 export { plotPseudospectrum } from './report/plots/plane.js';
 export { type Figure, saveFigure, toPng } from './report/plots/render.js';
+export { plotSpread } from './report/plots/spread.js';
 export { plotStep } from './report/plots/steps.js';
 export type { Progress, Stats } from './support/control.js';

@@ -94,7 +94,7 @@ async function analyze(file: string | undefined, flags: Flags): Promise<void> {
     onProgress: showProgress,
   });
   clearProgress();
-  process.stdout.write(flags.json ? `${JSON.stringify(analysis)}\n` : formatAnalysis(name, model, analysis));
+  process.stdout.write(flags.json ? `${JSON.stringify(analysis)}\n` : formatAnalysis(name, subject.model, analysis));
   if (flags.html !== undefined) {
     showProgress({ stage: 'drawing' });
     writeAtomically(flags.html, [

@@ -19,6 +19,7 @@ import { isChecked, withPathsRead } from '../models/checks.js';
 import type { Paths } from '../models/kind.js';
 import { asModel, formNamed, MOST_PARTS, toldForm, withKind } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
+import { UNCERTAIN } from '../models/uncertain/kind.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { chooseMatrix, chooseModel, selectVariables } from './choose.js';
 import { type Contents, contentsOf } from './contents.js';
@@ -75,6 +76,7 @@ export class Reader {
   private readonly bytes = new Map<string, Buffer>();
   private depth = 0;
   private parts = 0;
+  private isText: ((text: string) => boolean) | undefined;
 
   /** With `allowFiles` false a job is data only: it can name no file. */
   constructor(
@@ -100,7 +102,7 @@ export class Reader {
     }
     const whole = Array.isArray(json) && isRecord(json[0]) ? json[0] : json;
     const form =
-      isRecord(whole) && 'model' in whole
+      isRecord(whole) && 'model' in whole && ('call' in whole || !('parameters' in whole || whole.kind === UNCERTAIN.name))
         ? whole.model
         : isRecord(whole) && ('kind' in whole || toldForm(whole))
           ? whole
@@ -149,19 +151,24 @@ export class Reader {
     if (!isRecord(form) || 're' in form || 'shape' in form || 'rows' in form) return withKind({ A: form });
     const fields = withKind(form);
     const paths: Paths = {
-      matrix: (value, role) => (typeof value === 'string' ? this.matrix(value, role, baseDir) : value),
-      model: (value) =>
-        typeof value === 'number' || value === undefined || isChecked(value) ? value : this.nested(value, baseDir),
+      matrix: (value, role) => (typeof value === 'string' && !this.isText?.(value) ? this.matrix(value, role, baseDir) : value),
+      model: (value, isText = this.isText) =>
+        typeof value === 'number' || value === undefined || isChecked(value) || (typeof value === 'string' && isText?.(value))
+          ? value
+          : this.nested(value, baseDir, isText),
     };
     return formNamed(fields.kind).resolved?.(fields, paths) ?? withPathsRead(fields, paths, MATRIX_FIELDS);
   }
 
-  private nested(form: unknown, baseDir: string | undefined): Record<string, unknown> {
+  private nested(form: unknown, baseDir: string | undefined, isText: Reader['isText']): Record<string, unknown> {
+    const outer = this.isText;
+    this.isText = isText;
     try {
       if (++this.depth > MOST_NESTING || ++this.parts > MOST_PARTS)
         throw new InputError('INVALID_JOB', 'the model has too many parts, or is a part of itself');
       return this.resolve(form, baseDir);
     } finally {
+      this.isText = outer;
       this.depth--;
     }
   }

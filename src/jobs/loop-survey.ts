@@ -19,7 +19,7 @@ import type { Time } from '../models/boundary.js';
 import { boundaryOf } from '../models/boundary.js';
 import { modelOfBlock } from '../models/delay-plant/plant.js';
 import type { ModelSummary } from '../models/kind.js';
-import { asModel } from '../models/kinds.js';
+import { asModel, nominalOf } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { asBlock, asPorted, ownTiming } from '../models/questions.js';
 import type { StateSpaceSpec } from '../models/state-space/state-space.js';
@@ -64,12 +64,12 @@ function inTime(model: Model, time: Time | undefined): Model {
 
 /** With no controller the plant is L itself. The loop at the plant's output comes first. */
 export function openLoopsOf(plant: ModelLike, controller: Component | undefined, time: Time | undefined): OpenLoop[] {
-  const model = inTime(asModel(plant), time);
+  const model = inTime(nominalOf(asModel(plant)), time);
   const reason = unlessLoop(new Subject(model));
   if (reason) throw unsupported('the analysis of a loop', model, reason);
   if (controller === undefined) return [{ place: 'loop', subject: new Subject(model) }];
   const own = asBlock(model) as Block;
-  const other = asBlock(inTime(series(controller), time)) as Block;
+  const other = asBlock(inTime(nominalOf(series(controller)), time)) as Block;
   if (inputsOf(other) !== outputsOf(own) || outputsOf(other) !== inputsOf(own))
     throw new InputError(
       'SHAPE_MISMATCH',

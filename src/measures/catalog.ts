@@ -17,6 +17,8 @@ import { HINF_NORM, LINF_NORM, type NormOptions } from './norms.js';
 import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, type NumericalOptions } from './numerical.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS, type PseudospectralOptions } from './pseudospectral.js';
 import type { Result } from './result.js';
+import type { RobustOptions } from './robust/robust.js';
+import { ROBUST_MARGIN, WORST_CASE_GAIN } from './robust/robust.js';
 import { SPECTRAL_ABSCISSA, SPECTRAL_RADIUS, type SpectralOptions } from './spectral.js';
 import { STABILITY_RADIUS, type StabilityRadiusOptions } from './stability-radius.js';
 import {
@@ -39,6 +41,8 @@ export const MEASURES: readonly Measure[] = [
   LINF_NORM,
   H2_NORM,
   DELAY_MARGIN,
+  ROBUST_MARGIN,
+  WORST_CASE_GAIN,
   GAIN_MARGIN,
   PHASE_MARGIN,
   DEAD_TIME_MARGIN,
@@ -136,3 +140,9 @@ export function margins(L: ModelLike, options?: MarginOptions): { gain: Result; 
   const subject = new Subject(L);
   return { gain: GAIN_MARGIN.on(subject, options), phase: PHASE_MARGIN.on(subject, options) };
 }
+
+/** The greatest k for which the model is stable whenever each parameter is within k times its range. Above 1 is safe. `values` is where it fails. */
+export const robustMargin = (uncertain: ModelLike, options?: RobustOptions): Result => ROBUST_MARGIN.of(uncertain, options);
+
+/** The greatest H-infinity norm over the ranges of the parameters, which is attained at `values`. */
+export const worstCaseGain = (uncertain: ModelLike, options?: RobustOptions): Result => WORST_CASE_GAIN.of(uncertain, options);

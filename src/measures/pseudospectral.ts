@@ -6,6 +6,7 @@ import { crissCross, type Outermost } from '../methods/criss-cross/criss-cross.j
 import { GainProfile } from '../methods/level-set/gain-profile.js';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import { AXIS, type Boundary, CIRCLE, edgeOf } from '../models/boundary.js';
+import { outermost } from '../models/outermost.js';
 import { feedthroughOf } from '../models/questions.js';
 import { constantResponse } from '../models/response.js';
 import type { Subject } from '../models/subject.js';
@@ -17,7 +18,6 @@ import { sizesToTry } from './answers/epsilons.js';
 import { localOutermost } from './answers/local.js';
 import { roundingWarning } from './answers/peak-gain.js';
 import { hasComplexBound, routeOf } from './answers/route.js';
-import { outermost } from './answers/stability.js';
 import { structuredOutermost } from './answers/structured.js';
 import { type Declaration, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof, weightsOption } from './measure.js';

@@ -50,6 +50,10 @@ export interface Result {
   channel?: number;
   /** From `diskMargin`: the factors of gain, and the rotation in degrees, that the disk allows; and the factor on each channel that destabilises. */
   disk?: { gains: [number, number]; phase: number; factors: Complex[] };
+  /** From a robust measure: the parameters and the unmodelled dynamics that attain it, and each one's share in how the value changes over its range there. */
+  values?: Record<string, number>;
+  dynamics?: Record<string, Matrix>;
+  importance?: Record<string, number>;
   /** From `delayMargin`: every range of that delay in which the system is stable. */
   intervals?: [number, number][];
   converged: boolean;

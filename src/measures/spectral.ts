@@ -3,12 +3,13 @@
 import type * as z from 'zod';
 import { cx } from '#lib';
 import { AXIS, type Boundary, CIRCLE } from '../models/boundary.js';
+import { outermost } from '../models/outermost.js';
 import type { Subject } from '../models/subject.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { chainAnswer } from './answers/chains.js';
 import { largeSpectral } from './answers/local.js';
-import { checkedOutermost, outermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
+import { checkedOutermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
 import { runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption } from './measure.js';
 import type { Answer } from './result.js';

@@ -11,7 +11,7 @@ const MET = 0.05;
 function faultOf(subject: Subject, call: string, options: Record<string, unknown>, answer: Answer): string | undefined {
   if (answer.isChecked) return undefined;
   const { value, lower = value, upper = value } = answer;
-  return checksOn(subject.model, { ...answer, call, options, lower, upper }).find(({ ok }) => !ok)?.detail;
+  return checksOn(subject.given, { ...answer, call, options, lower, upper }).find(({ ok }) => !ok)?.detail;
 }
 
 /** `global` needs two finite bounds that meet, unless the value is infinite. */

@@ -48,7 +48,8 @@ export interface JobForms {
 /** Reads what a job names by a path. Any other value is passed through. */
 export interface Paths {
   matrix(value: unknown, role: string): unknown;
-  model(value: unknown): unknown;
+  /** Within it, a string for which `isText` holds is no path. */
+  model(value: unknown, isText?: (text: string) => boolean): unknown;
 }
 
 /** Checks what is inside another model. */
@@ -56,6 +57,8 @@ export interface Parts {
   model(given: unknown): Model;
   /** A number or a matrix is a gain. */
   block(given: unknown, name: string): Block;
+  form(name: unknown): Form;
+  kind(model: Model): Kind;
 }
 
 /** How a model is written in a job or a model file. */
@@ -65,6 +68,8 @@ export interface Form<M = Model> {
   schema(forms: JobForms): z.ZodType;
   /** The checked model, which may be of a simpler kind. */
   build(spec: never, parts: Parts): M | Model;
+  /** For a form that is built from parts: its block, from theirs. */
+  connect?(spec: unknown, parts: Parts): Block;
   /** A field by which the kind is known when it is not stated. */
   telltale?: string;
   /** The fields with their paths read. By default any of A, B, C, D and E may be one, or a list of them. */
@@ -98,6 +103,8 @@ export interface Kind<M = Model> extends Form<M> {
   reachesInfinity?(model: M): boolean;
   /** False if the spectrum need not be symmetric about the real axis, even with real matrices. */
   isSymmetric?(model: M): boolean;
+  /** For one that stands for a set of models: the one that other measures take. */
+  nominal?(model: M): Model;
   /** The time that it states. */
   timing?(model: M): Timing | undefined;
 

@@ -22,6 +22,8 @@ import type { Model, ModelLike } from './model.js';
 import { NONLINEAR } from './nonlinear/kind.js';
 import { POLYNOMIAL } from './polynomial/kind.js';
 import { STATE_SPACE } from './state-space/kind.js';
+import type { UncertainSystem } from './uncertain/kind.js';
+import { sharedParameters, UNCERTAIN, UNMODELLED } from './uncertain/kind.js';
 
 /** The one table of the kinds of model, and a checked model from any form of one. */
 
@@ -35,7 +37,8 @@ export function register<M>(form: Form<M> | Kind<M>): () => void {
   return () => void [FORMS, KINDS].map((table) => table.delete(form.name));
 }
 
-for (const form of [MATRIX, STATE_SPACE, DELAY, DELAY_PLANT, POLYNOMIAL, NONLINEAR, ...BLOCK_FORMS]) register<unknown>(form);
+for (const form of [MATRIX, STATE_SPACE, DELAY, DELAY_PLANT, POLYNOMIAL, NONLINEAR, UNCERTAIN, UNMODELLED, ...BLOCK_FORMS])
+  register<unknown>(form);
 
 export const kindOf = (model: Model): Kind => KINDS.get(model.kind) as Kind;
 
@@ -85,16 +88,31 @@ function checkedWithin(given: unknown, depth: number, count: { parts: number }):
   if (depth > MOST_DEPTH || ++count.parts > MOST_PARTS)
     throw new InputError('INVALID_ARGUMENT', 'the model has too many parts, or is a part of itself');
   const model = (part: unknown): Model => checkedWithin(part, depth + 1, count);
+  const uncertain: UncertainSystem[] = [];
   const block = (part: unknown, name: string): Block => {
     const gain = isRecord(part) && part.kind === MATRIX.name ? part.A : part;
     if (isMatrixForm(gain)) return gainBlock(asDense(filled(gain, name)));
     const whole = model(part);
-    const kind = kindOf(whole);
-    if (kind.block) return kind.block(whole);
+    if (whole.kind === 'uncertain') uncertain.push(whole);
+    const plain = nominalOf(whole);
+    const kind = kindOf(plain);
+    if (kind.block) return kind.block(plain);
+    if (plain.kind === 'matrix') return gainBlock(asDense(plain.A));
     throw new UnsupportedError(`${name} is ${kind.words.name}, which has no inputs and outputs to connect`);
   };
-  return formNamed((given as { kind?: unknown }).kind).build(given as never, { model, block });
+  const built = formNamed((given as { kind?: unknown }).kind).build(given as never, {
+    model,
+    block,
+    form: formNamed,
+    kind: kindOf,
+  });
+  // A connection of uncertain parts is uncertain in all their parameters.
+  return uncertain.length > 0 && built.kind !== 'uncertain'
+    ? model({ kind: 'uncertain', parameters: sharedParameters(uncertain), model: given })
+    : built;
 }
+
+export const nominalOf = (model: Model): Model => kindOf(model).nominal?.(model) ?? model;
 
 /** A checked model. One that was checked before has its entries looked at again, since its owner can change them. */
 export const asModel = (given: ModelLike): Model => checkedWithin(given, 0, { parts: 0 });

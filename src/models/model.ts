@@ -5,10 +5,11 @@ import type { MatrixModel } from './matrix/kind.js';
 import type { NonlinearProblem } from './nonlinear/kind.js';
 import type { MatrixPolynomial } from './polynomial/kind.js';
 import type { StateSpace } from './state-space/state-space.js';
+import type { UncertainSystem } from './uncertain/kind.js';
 
 /** A model is plain data, and `JSON.stringify` of it gives its job form. */
 
-export type Model = MatrixModel | StateSpace | DelaySystem | DelayPlant | MatrixPolynomial | NonlinearProblem;
+export type Model = MatrixModel | StateSpace | DelaySystem | DelayPlant | UncertainSystem | MatrixPolynomial | NonlinearProblem;
 
 /** A model, its job form, or a square matrix. */
 export type ModelLike = Model | MatrixLike | { readonly kind: string; readonly [field: string]: unknown };

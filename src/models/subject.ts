@@ -5,7 +5,7 @@ import { Meter } from '../support/control.js';
 import { once } from '../support/once.js';
 import type { Time } from './boundary.js';
 import type { Kind } from './kind.js';
-import { asModel, kindOf } from './kinds.js';
+import { asModel, kindOf, nominalOf } from './kinds.js';
 import { LargeSystem } from './large/large-system.js';
 import { requireDenseRoom } from './matrix/matrix-system.js';
 import type { Model, ModelLike } from './model.js';
@@ -27,6 +27,8 @@ function denseSystem(model: Model, meter: Meter, reduction: Reduction): System {
 
 /** It lives for one call only, because the caller may change the model's entries afterwards. */
 export class Subject {
+  /** As it was given, and with any uncertainty at its nominal value. */
+  readonly given: Model;
   readonly model: Model;
   readonly kind: Kind;
   private readonly systems = new Map<Time, System>();
@@ -40,12 +42,13 @@ export class Subject {
     /** Whether to take the slower and safer way wherever there are two. */
     readonly isCareful = false,
   ) {
-    this.model = asModel(model);
+    this.given = asModel(model);
+    this.model = nominalOf(this.given);
     this.kind = kindOf(this.model);
   }
 
   /** The same model for a second try. */
-  readonly careful = once((): Subject => new Subject(this.model, this.meter, true));
+  readonly careful = once((): Subject => new Subject(this.given, this.meter, true));
 
   /** The same model with relative weights. */
   readonly relative = once((): Subject => new Subject(withRelativeWeights(this.model), this.meter));

@@ -226,7 +226,7 @@ export function leastBound(
       : undefined;
   if (turned && isComplex && blocks.length === 1) return turned;
   best = minBy([best, turned ?? best, near ? withBound(M, near) : best], ({ bound }) => bound);
-  const unknowns = sum(blocks.map(({ rows, repeated, real }) => (repeated ? rows ** 2 : 1) * (real ? 2 : 1)));
+  const unknowns = unknownCount(blocks);
   // Balancing is exact for one full block, and for two numbers.
   if (
     (isComplex && (unknowns === 1 || (M.rows === 2 && M.cols === 2 && blocks.length === 2))) ||
@@ -240,4 +240,17 @@ export function leastBound(
     if (!(next.bound < before.bound * (1 - tolerance))) break;
   }
   return best;
+}
+
+export const unknownCount = (blocks: readonly DeltaBlock[]): number =>
+  sum(blocks.map(({ rows, repeated, real }) => (repeated ? rows ** 2 : 1) * (real ? 2 : 1)));
+
+/** Scalings that leave this much room are not worth improving. */
+const ROOMY = 0.8;
+
+/** Scalings for a level test at 1: they are refined only as far as it takes to tell whether the bound is below that. */
+export function scalingsBelowOne(M: Matrix, blocks: readonly DeltaBlock[], mostUnknowns = MOST_UNKNOWNS): Scalings {
+  const settings = { goal: ROOMY, mostUnknowns };
+  const rough = leastBound(M, blocks, { ...settings, tolerance: 1e-2 });
+  return Math.abs(rough.bound - 1) < 0.05 ? leastBound(M, blocks, { ...settings, tolerance: 1e-11, near: rough }) : rough;
 }

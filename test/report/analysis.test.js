@@ -75,9 +75,9 @@ describe('the verdict', () => {
     const { stable, verdict } = analyze(transferFunction([1, 0, 1], [1, 2]));
     expect([stable, verdict[0]]).toEqual([true, expect.stringMatching(/^Stable\..*improper/)]);
   });
-  test('does not promise what a local search did not show', () => {
+  test('says when a delay is harmless at any length', () => {
     const text = analyze(delaySystem({ A: [[[-2]], [[1]]], delays: [0, 1] })).verdict.join(' ');
-    expect(text).toMatch(/found no growth of the delay.*not a proof/);
+    expect(text).toMatch(/stable for every value of the delay 1\.$/);
   });
   test('prints no digits that are not known', () => {
     const result = {

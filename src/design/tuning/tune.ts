@@ -9,7 +9,7 @@ import type { PidGains } from '../../models/blocks/library.js';
 import { boundaryOf } from '../../models/boundary.js';
 import type { DelaySystem } from '../../models/delay/kind.js';
 import type { DelayPlant } from '../../models/delay-plant/plant.js';
-import { asModel, kindOf } from '../../models/kinds.js';
+import { asModel, kindOf, nominalOf } from '../../models/kinds.js';
 import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { asFirstOrder, delaysOf, orderOf, ownTiming } from '../../models/questions.js';
@@ -91,7 +91,7 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
   if (structure && (settings.order > 0 || settings.start || settings.free))
     throw new InputError('INVALID_OPTION', 'options.structure cannot go with options.order, options.start or options.free');
   const order = structure ? structure.length - 1 : settings.order;
-  const checked = asModel(given);
+  const checked = nominalOf(asModel(given));
   const model = asFirstOrder(checked) ?? (kindOf(checked).block && (checked as Tunable));
   if (!model) throw unsupported('tune', checked, 'it needs a state-space model or a delay system');
   if (orderOf(model) === 0) throw new InputError('EMPTY', 'the model has no states');

@@ -3,6 +3,7 @@
 import { type Complex, cx, dot, Matrix } from '#lib';
 import { type Polished, polishedEigenvalue } from '../../eigen/nonlinear/polish.js';
 import type { Boundary } from '../../models/boundary.js';
+import { outermost } from '../../models/outermost.js';
 import type { LocalSystem, Spectrum } from '../../models/system.js';
 import { maxBy, range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -18,14 +19,6 @@ const COSTLY_PROBES = 4;
 /** Suspects are tried the least damped first. Once so many in a row are off the boundary, the rest are too. */
 const MOST_CLEARED = 12;
 const MOST_CORRECTED = 8;
-
-/** The eigenvalue furthest out, the upper one of a pair; undefined if there is none. */
-export function outermost(system: LocalSystem, boundary: Boundary): Complex | undefined {
-  const { values } = system.spectrum(boundary);
-  if (values.length === 0) return undefined;
-  const z = maxBy(values, boundary.position);
-  return system.isReal ? cx.complex(z.re, Math.abs(z.im)) : z;
-}
 
 /**
  * The outermost eigenvalue, once it has been corrected on the model as given. A correction can move it behind

@@ -20,7 +20,7 @@ import {
   normBound,
   ResolventError,
 } from '#lib';
-import { kindOf } from '../../models/kinds.js';
+import { kindOf, nominalOf } from '../../models/kinds.js';
 import { matrixModel } from '../../models/matrix/kind.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder, asPorted, bareMatrix, delaysOf, withDelay } from '../../models/questions.js';
@@ -32,6 +32,7 @@ import { eigenvalueCheck } from './eigenvalue.js';
 import { energyCheck } from './energy.js';
 import { isMargin, marginChecks } from './margins.js';
 import { rankChecks } from './rank.js';
+import { isRobust, robustChecks } from './robust.js';
 import { AGREEMENT, type Check, placeCheck, witnessChecks } from './witness.js';
 
 /** A result as the library returned it, or as it was read back from JSON. */
@@ -156,7 +157,8 @@ function checksOf(model: Model, claim: Claim): Check[] {
 }
 
 /** The checks on a result of a known measure. */
-export function checksOn(model: Model, result: Record<string, unknown>): Check[] {
+export function checksOn(given: Model, result: Record<string, unknown>): Check[] {
+  const model = nominalOf(given);
   try {
     const claim = readClaim(result);
     const { lower, value, upper } = claim;
@@ -165,6 +167,8 @@ export function checksOn(model: Model, result: Record<string, unknown>): Check[]
       ok: lower <= value && value <= upper,
       detail: `${value} should lie in [${lower}, ${upper}]`,
     };
+    if (isRobust(claim.call))
+      return [bounds, ...robustChecks(given, claim, result, (substituted, call) => checksOf(substituted, { ...claim, call }))];
     if (!isMargin(claim.call)) return [bounds, ...checksOf(model, claim)];
     const { downward, downwardWitness, channel = claim.options.channel } = result;
     const lowered = isRecord(downwardWitness)

@@ -1,7 +1,7 @@
 /** `verify`, for users. Every measure has run the same checks before it returned. */
 
 import { describeValue, InputError, isRecord } from '#lib';
-import { asModel } from '../../models/kinds.js';
+import { asModel, nominalOf } from '../../models/kinds.js';
 import type { ModelLike } from '../../models/model.js';
 import { withRelativeWeights } from '../../models/questions.js';
 import { measureNamed } from '../catalog.js';
@@ -22,6 +22,9 @@ export function verify(model: ModelLike, result: object): Verification {
   if (!isRecord(result))
     throw new InputError('INVALID_ARGUMENT', `result must be the result of a measure, not ${describeValue(result)}`);
   measureNamed(result.call, 'result.call');
-  const checks = checksOn(isRecord(result.options) && result.options.weights ? withRelativeWeights(checked) : checked, result);
+  const checks = checksOn(
+    isRecord(result.options) && result.options.weights ? withRelativeWeights(nominalOf(checked)) : checked,
+    result,
+  );
   return { ok: checks.every((check) => check.ok), checks };
 }

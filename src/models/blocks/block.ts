@@ -31,7 +31,7 @@ import type { FullRealization } from '../dense/realization.js';
 
 /**
  * E x' = A x + B u, y = C x + D u. The last inputs are the last outputs after the `delays`, one each,
- * so that dead time stays exact through any connection.
+ * so that dead time stays exact through any connection. A negative entry is no delay, but the tag of something uncertain.
  */
 export interface Block {
   A: AnyMatrix;
@@ -46,7 +46,7 @@ export interface Block {
 
 export const inputsOf = ({ D, delays }: Pick<Block, 'D' | 'delays'>): number => D.cols - delays.length;
 export const outputsOf = ({ D, delays }: Pick<Block, 'D' | 'delays'>): number => D.rows - delays.length;
-export const isStatic = ({ A, delays }: Block): boolean => A.rows === 0 && delays.length === 0;
+export const isStatic = ({ A, delays }: Block): boolean => A.rows === 0 && delays.every((delay) => delay < 0);
 
 export const gainBlock = (D: Matrix): Block => ({
   A: Matrix.zeros(0),

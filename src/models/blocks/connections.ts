@@ -81,7 +81,7 @@ export const pureDelay = (delay: number): Block => ({
 function beforeDeadTime(block: Block): Block | undefined {
   const { B, C, D, delays } = block;
   const m = inputsOf(block);
-  if (delays.length !== 1 || D.rows !== 2 || D.re(0, m) !== 1 || D.im(0, m) !== 0) return undefined;
+  if (delays.length !== 1 || delays[0] < 0 || D.rows !== 2 || D.re(0, m) !== 1 || D.im(0, m) !== 0) return undefined;
   const isPure = [B.columns(m), rowsOf(C, 0, 1), D.block(0, 0, 1, m), D.block(1, m, 1, 1)].every((M) => largestEntry(M) === 0);
   return isPure ? { ...withPorts(block, [1], range(m)), delays: [] } : undefined;
 }

@@ -54,10 +54,13 @@ function form<Shape extends z.ZodRawShape>(
   const schema = once(() => schemaWith(givenPart));
   const read = (value: unknown, depth: number, paths: Paths): unknown =>
     depth === 0 ? paths.model(value) : Array.isArray(value) ? value.map((entry) => read(entry, depth - 1, paths)) : value;
+  const connect = (spec: unknown, parts: Parts): Block =>
+    make(validate(schema(), spec, '') as z.output<z.ZodObject<Shape>>, parts);
   return {
     name,
+    connect,
     schema: ({ model }) => schemaWith(model),
-    build: (spec, parts) => modelOfBlock(make(validate(schema(), spec, '') as z.output<z.ZodObject<Shape>>, parts)),
+    build: (spec, parts) => modelOfBlock(connect(spec, parts)),
     resolved: (fields, paths) =>
       Object.fromEntries(
         Object.entries(fields).map(([key, value]) => [key, Object.hasOwn(nested, key) ? read(value, nested[key], paths) : value]),

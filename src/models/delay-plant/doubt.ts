@@ -5,7 +5,7 @@
 
 import { add, cx, LU, largestEntry, type Matrix, multiply, norm, normBound, scaled, shifted } from '#lib';
 import type { DeltaBlock, Scalings } from '../../optimize/scalings.js';
-import { leastBound, scaledBy } from '../../optimize/scalings.js';
+import { scaledBy, scalingsBelowOne } from '../../optimize/scalings.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { interior, join, subdivide, widthOf } from '../../support/intervals.js';
@@ -21,21 +21,12 @@ const MOST_TESTS = 60;
 const MOST_TAIL_TESTS = 6;
 /** The search ends after so many frequencies that cannot be cleared, and more where much is left. */
 const MOST_MISSES = 3;
-/** Scalings that leave this much room are not worth improving. */
-const ROOMY = 0.8;
 
 export interface DoubtSettings {
   within: readonly Interval[];
   /** So much in all may be left, in units of one over the longest delay. */
   affordable: number;
   meter: Meter;
-}
-
-/** Scalings are optimised only while that costs less than following the frequencies that are `left` would. */
-function scalingsFor(M: Matrix, blocks: readonly DeltaBlock[], left: number): Scalings {
-  const settings = { goal: ROOMY, mostUnknowns: 5 * Math.sqrt(left) };
-  const rough = leastBound(M, blocks, { ...settings, tolerance: 1e-2 });
-  return Math.abs(rough.bound - 1) < 0.05 ? leastBound(M, blocks, { ...settings, tolerance: 1e-11, near: rough }) : rough;
 }
 
 /**
@@ -86,7 +77,8 @@ export function doubtfulIntervals(loop: DelayLoop, x: number, { within, affordab
           ? Infinity
           : 4 * size * 30 ** tails);
     const M = at(t);
-    const scalings = M && scalingsFor(M, blocks, far < Infinity ? Math.min(left, 1e4) : 100 * 3 ** tails);
+    // Scalings are optimised only while that costs less than following what is left would.
+    const scalings = M && scalingsBelowOne(M, blocks, 5 * Math.sqrt(far < Infinity ? Math.min(left, 1e4) : 100 * 3 ** tails));
     if (scalings && scalings.bound < 1) open = pruned(open, scalings);
     if (far === Infinity) tails += Number(sum(open.map(widthOf)) === Infinity);
     else if (open.some((piece) => piece.low < t && t < piece.high)) missed.push(t);

@@ -20,6 +20,7 @@ import { gainOf, plotTransientGrowth } from '../plots/curves.js';
 import { plotLoopBode, plotNyquist } from '../plots/loops.js';
 import { type PlaneFigure, planeOf } from '../plots/plane.js';
 import { escapeHtml, type Figure } from '../plots/render.js';
+import { responseSpread } from '../plots/spread.js';
 import { stepsAtMargin } from '../plots/steps.js';
 import type { Verdict } from '../verdict.js';
 import type { ReportContents } from '../wording.js';
@@ -66,6 +67,8 @@ export async function reportOf(subject: Subject, analysis: Analysis, title: stri
   const weights = analysis.results.some(({ options }) => options.weights) ? 'relative' : undefined;
   const radius = story.find('stabilityRadius', { weights })?.value;
   const makers: (() => Promise<Figure>)[] = [() => planeOf(subject, { time, weights })];
+  if (subject.given !== model)
+    makers.unshift(() => responseSpread(subject, time, story.find('worstCaseGain') ?? story.find('robustMargin')));
   if (!subject.kind.isBare) makers.push(() => gainOf(weights ? subject.relative() : subject, time));
   if (!unlessStandard(subject) && orderOf(model) <= TRANSIENT_ORDER) makers.push(() => plotTransientGrowth(model, { time }));
   return assembledPage(title, analysis, reportContents(model, analysis), makers, command, radius);

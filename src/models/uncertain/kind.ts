@@ -1,0 +1,165 @@
+/** A model with named parameters that lie in ranges, and with unmodelled dynamics. */
+
+import { z } from 'zod';
+import { describeValue, InputError, isRecord, Matrix, SparseMatrix, TooLargeError } from '#lib';
+import { range } from '../../support/lists.js';
+import { record, validate } from '../../support/validation.js';
+import { isChecked, sealed } from '../checks.js';
+import type { Form, Kind, Parts } from '../kind.js';
+import type { Model } from '../model.js';
+import { parseExpression, valueIn } from './expression.js';
+
+export interface Parameter {
+  readonly nominal: number;
+  readonly range: readonly [number, number];
+}
+
+export interface UncertainSystem {
+  readonly kind: 'uncertain';
+  readonly parameters: Readonly<Record<string, Parameter>>;
+  /** A job form, in which any number may be an expression. */
+  readonly model: unknown;
+}
+
+export interface UncertainSpec {
+  /** Each has a `range`, or lies within so many `percent` of its nominal value. */
+  parameters?: Record<string, { nominal: number; range?: readonly number[]; percent?: number }>;
+  model: unknown;
+}
+
+/** One model of the set. Dynamics that are not named are zero. */
+export interface Instance {
+  values: ReadonlyMap<string, number>;
+  dynamics?: ReadonlyMap<string, Matrix>;
+}
+
+const MOST_PARAMETERS = 100;
+const MOST_NESTING = 200;
+/** The fields that hold words, not expressions. */
+const WORDS = new Set(['kind', 'time', 'method', 'weightNorm', 'weights', 'name', 'type', 'description']);
+
+const parameterName = z
+  .string()
+  .regex(
+    /^(?!true$|false$|null$|this$|__proto__$)[\p{L}_][\p{L}\d_]*$/u,
+    'must be letters, digits and underscores, and begin with no digit',
+  );
+const parameterSchema = record({
+  nominal: z.number(),
+  range: z.array(z.number()).length(2).optional(),
+  percent: z.number().min(0).optional(),
+});
+const schema = record({
+  kind: z.literal('uncertain'),
+  parameters: z.record(z.string(), parameterSchema).default({}),
+  model: z.custom<unknown>((value) => value !== undefined && value !== null),
+});
+
+function parameterOf(name: string, { nominal, range: ends, percent }: z.output<typeof parameterSchema>): Parameter {
+  validate(parameterName, name, `the parameter name ${describeValue(name)}`);
+  if ((ends === undefined) === (percent === undefined))
+    throw new InputError('INVALID_ARGUMENT', `parameters.${name} must have either a range or a percent`);
+  const [low, high] = ends ?? [-1, 1].map((side) => nominal + (side * Math.abs(nominal) * (percent ?? 0)) / 100);
+  if (low <= nominal && nominal <= high) return { nominal, range: [low, high] };
+  throw new InputError(
+    'INVALID_ARGUMENT',
+    `parameters.${name}.nominal is ${nominal}, which is outside its range [${low}, ${high}]`,
+  );
+}
+
+export const isPlainForm = (value: unknown): value is Record<string, unknown> =>
+  isRecord(value) && !(value instanceof Matrix || value instanceof SparseMatrix || ArrayBuffer.isView(value));
+
+/** Whether anything in it is uncertain. */
+export function isUncertain(form: unknown): boolean {
+  if (Array.isArray(form)) return form.some(isUncertain);
+  if (!isPlainForm(form)) return typeof form === 'string';
+  return form.kind === 'unmodelled' || Object.entries(form).some(([key, value]) => !WORDS.has(key) && isUncertain(value));
+}
+
+/** The job form of one model of the set. A delay does not go below zero. */
+export function substituted({ model }: Pick<UncertainSystem, 'model'>, { values, dynamics }: Instance): unknown {
+  const names = [...values.keys()];
+  const changed = (form: unknown, entry: string, depth: number): unknown => {
+    if (depth > MOST_NESTING) throw new InputError('INVALID_ARGUMENT', 'the model is nested too deeply, or is a part of itself');
+    if (typeof form === 'string') {
+      const value = valueIn(parseExpression(form, names, entry), values);
+      if (Number.isFinite(value)) return /\.delays?(\[\d+\])*$/.test(entry) ? Math.max(0, value) : value;
+      throw new InputError('NOT_FINITE', `${entry}, ${describeValue(form)}, has no finite value`);
+    }
+    if (Array.isArray(form))
+      return form.map((part, k) => (typeof part === 'number' ? part : changed(part, `${entry}[${k}]`, depth + 1)));
+    if (!isPlainForm(form) || (isChecked(form) && form.kind !== 'uncertain')) return form;
+    if (form.kind === 'uncertain') return changed(form.model, entry, depth + 1);
+    const own = Object.fromEntries(
+      Object.entries(form).map(([key, value]) => [key, WORDS.has(key) ? value : changed(value, `${entry}.${key}`, depth + 1)]),
+    );
+    if (own.kind !== 'unmodelled') return own;
+    const { name, weight, size } = validate(unmodelledSchema, own, entry);
+    return { kind: 'series', parts: [dynamics?.get(name) ?? Matrix.zeros(size), ...weightsOf(weight, size)] };
+  };
+  return changed(model, 'model', 0);
+}
+
+export const nominalInstance = ({ parameters }: Pick<UncertainSystem, 'parameters'>): Instance => ({
+  values: new Map(Object.entries(parameters).map(([name, { nominal }]) => [name, nominal])),
+});
+
+export const unmodelledSchema = record({
+  kind: z.literal('unmodelled'),
+  name: parameterName.default('dynamics'),
+  weight: z.custom<unknown>((value) => value !== undefined && value !== null),
+  size: z.int().min(1).max(20).default(1),
+});
+
+/** The weight on each of so many channels. */
+export const weightsOf = (weight: unknown, size: number): unknown[] => [{ kind: 'append', parts: range(size).map(() => weight) }];
+
+export function sharedParameters(models: readonly UncertainSystem[]): UncertainSystem['parameters'] {
+  const all = new Map<string, Parameter>();
+  for (const [name, own] of models.flatMap(({ parameters }) => Object.entries(parameters))) {
+    if (JSON.stringify(all.get(name) ?? own) !== JSON.stringify(own))
+      throw new InputError('INVALID_ARGUMENT', `two parts have a parameter ${name}, with different values or ranges`);
+    all.set(name, own);
+  }
+  return Object.fromEntries(all);
+}
+
+/** What each checked model keeps: how to check its parts, and its nominal model. */
+const checked = new WeakMap<UncertainSystem, { parts: Parts; nominal: Model }>();
+export const partsOf = (model: UncertainSystem): Parts => checked.get(model)?.parts as Parts;
+const nominal = (model: UncertainSystem): Model => checked.get(model)?.nominal as Model;
+
+function build(spec: unknown, parts: Parts): UncertainSystem {
+  const given = validate(schema, spec, '');
+  const entries = Object.entries(given.parameters);
+  if (entries.length > MOST_PARAMETERS)
+    throw new TooLargeError(`there are ${entries.length} parameters; the limit is ${MOST_PARAMETERS}`);
+  const parameters = Object.fromEntries(entries.map(([name, own]) => [name, parameterOf(name, own)]));
+  const model = sealed<UncertainSystem>({ kind: 'uncertain', parameters, model: given.model });
+  checked.set(model, { parts, nominal: parts.model(substituted(model, nominalInstance(model))) });
+  return model;
+}
+
+/** A path ends in an extension, which no expression does. */
+const isExpression = (text: string): boolean => !/^gallery:|\.[A-Za-z]{3,}(\.gz)?(:[^:]+)?$|\.h5(:|$)/.test(text);
+
+export const UNCERTAIN: Kind<UncertainSystem> = {
+  name: 'uncertain',
+  schema: () => schema.extend({ model: z.unknown() }),
+  build,
+  telltale: 'parameters',
+  resolved: (fields, paths) => ({ ...fields, model: paths.model(fields.model, isExpression) }),
+  words: { name: 'an uncertain model' },
+  nominal,
+  matrices: (model) => partsOf(model).kind(nominal(model)).matrices(nominal(model)),
+  loop: (model) => partsOf(model).kind(nominal(model)).loop(nominal(model)),
+};
+
+/** weight · Δ, for any stable Δ of norm 1 at most. On its own it is an uncertain model with no parameters. */
+export const UNMODELLED: Form = {
+  name: 'unmodelled',
+  schema: ({ model }) => unmodelledSchema.extend({ weight: model }),
+  build: (spec, parts) => parts.model({ kind: 'uncertain', model: spec }),
+  resolved: (fields, paths) => ({ ...fields, weight: paths.model(fields.weight) }),
+};

@@ -1,0 +1,33 @@
+/** The functions that make and use an uncertain model. */
+
+import { z } from 'zod';
+import { InputError } from '#lib';
+import { record, validate, validateOptions } from '../../support/validation.js';
+import type { Component } from '../blocks/library.js';
+import { asModel } from '../kinds.js';
+import type { Model, ModelLike } from '../model.js';
+import type { UncertainSpec, UncertainSystem } from './kind.js';
+import { nominalInstance, substituted } from './kind.js';
+
+/** A model in its job form, in which any number may be an expression in the parameters, with + - * /, whole powers ^, and brackets. */
+export const uncertainSystem = (spec: UncertainSpec): UncertainSystem =>
+  asModel({ ...validate(z.looseObject({}), spec, ''), kind: 'uncertain' }) as UncertainSystem;
+
+/** weight · Δ, for any stable Δ of norm 1 at most with `size` inputs and outputs: a part that makes what it is connected to uncertain. */
+export const unmodelled = (weight: Component, options?: { name?: string; size?: number }): UncertainSystem =>
+  asModel({ ...validateOptions(z.looseObject({}), options), kind: 'unmodelled', weight }) as UncertainSystem;
+
+/** The model at these values of its parameters; the others are nominal. */
+export function modelAt(uncertain: ModelLike, values: Record<string, number> = {}): Model {
+  const model = asModel(uncertain);
+  if (model.kind !== 'uncertain') throw new InputError('INVALID_ARGUMENT', 'the model has no uncertain parameters');
+  const given = validate(
+    record(Object.fromEntries(Object.keys(model.parameters).map((name) => [name, z.number().optional()]))),
+    values,
+    'values',
+  );
+  const all = [...nominalInstance(model).values].map(
+    ([name, nominal]) => [name, Object.hasOwn(given, name) ? (given[name] ?? nominal) : nominal] as const,
+  );
+  return asModel(substituted(model, { values: new Map(all) }) as ModelLike);
+}
