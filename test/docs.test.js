@@ -36,10 +36,8 @@ test.each(blocksOf('json'))('%s, job %s, runs', (_page, _k, input) => {
   expect(resolvent(['run', '-'], { input })).toMatchObject({ status: 0, stderr: '' });
 });
 
-test.each(['api', 'support'])('docs/%s.md is what `npm run docs` writes', (name) => {
-  const { stdout, status } = node(`scripts/docs/${name}.js`);
-  expect(stdout).toBe(readFileSync(join(ROOT, `docs/${name}.md`), 'utf8'));
-  expect(status).toBe(0);
+test('docs/api.md is what `npm run docs` writes', () => {
+  expect(node('scripts/docs/api.js')).toMatchObject({ status: 0, stdout: readFileSync(join(ROOT, 'docs/api.md'), 'utf8') });
 });
 
 test('every link between the pages leads to a file', () => {

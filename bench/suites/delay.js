@@ -1,7 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { readModel, stabilityRadius } from 'resolvent';
 import { Random } from '#lib';
-import { stableDelaySystem } from '../../test/support/random-models.js';
+import { evenly, sweptGain } from '../../test/support/brute-force.js';
+import { between, stableDelaySystem } from '../../test/support/random-models.js';
 import { agree, apart, eigensolveTime, holds, python, row, timed } from '../harness.js';
 
 export function twentyStates() {
@@ -51,4 +52,23 @@ export function memory() {
     const { gigabytes, seconds, result } = apart(work, n);
     row(`real radius, n = ${n}, in ${seconds.toPrecision(2)} s`, gigabytes, 'GB', { atMost: 2 }, result);
   }
+}
+
+export function besideSweeps() {
+  const missed = Array.from({ length: 200 }, (_, k) => k + 1).filter((seed) => {
+    const random = new Random(seed);
+    const model = stableDelaySystem(random, { n: between(random, 2, 4), ...(seed % 10 === 0 && { inputs: 1 }) });
+    const result = stabilityRadius(model, { field: 'real' });
+    const swept = sweptGain(
+      model,
+      [...evenly(0, 9, 91), Math.min(1e9, result.point.im)].sort((a, b) => a - b),
+    );
+    return !(
+      holds(model, result) &&
+      result.guarantee === 'global' &&
+      agree(swept * result.value, 1, 1e-6) &&
+      agree(result.lower, result.value, 1e-7)
+    );
+  });
+  row('real radii of 200 delay systems, beside a sweep', missed.length, 'missed peaks', { atMost: 0 }, missed.length === 0);
 }

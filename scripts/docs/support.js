@@ -1,5 +1,14 @@
 // Prints docs/support.md: every measure, run on every kind of model. A pair must give a checked answer or a refusal with its reason.
-import { deadTime, delaySystem, matrixPolynomial, nonlinearProblem, series, stateSpace, verify } from 'resolvent';
+import {
+  deadTime,
+  delaySystem,
+  matrixPolynomial,
+  nonlinearProblem,
+  series,
+  stateSpace,
+  uncertainSystem,
+  verify,
+} from 'resolvent';
 import { Matrix, SparseMatrix } from 'resolvent/linalg';
 import { MEASURES } from '../../dist/src/measures/catalog.js';
 
@@ -37,6 +46,17 @@ function modelsOf(time, sparse) {
     }),
     ...(time === 'continuous' && { delay: delaySystem({ A: [stable(small), lagged], delays: [0, 1] }) }),
     ...(time === 'continuous' && { 'dead time': series(stateSpace({ A: stable(n), ...ports }), deadTime([0.1, 0.1])) }),
+    uncertain: uncertainSystem({
+      parameters: { g: { nominal: 0, range: [-0.01, 0.01] } },
+      model: {
+        kind: 'feedback',
+        forward: stateSpace({ A: stable(n), ...ports }),
+        back: [
+          ['g', 0],
+          [0, 0],
+        ],
+      },
+    }),
     nonlinear: nonlinearProblem({
       terms: [
         { matrix: identity, f: { type: 'power', degree: 1 } },
@@ -75,7 +95,9 @@ const line = (cells) => `| ${cells.join(' | ')} |`;
 const kinds = Object.keys(modelsOf('continuous', false));
 const [continuous, discrete] = ['continuous', 'discrete'].map((time) => {
   const sizes = [false, true].map((sparse) => modelsOf(time, sparse));
-  const cell = (measure, kind) => [...new Set(sizes.map((models) => outcome(measure, models[kind], time)))].join(' / ');
+  // Other measures take an uncertain model's nominal one, whose large form has its own column.
+  const cell = (measure, kind) =>
+    [...new Set(sizes.slice(0, kind === 'uncertain' ? 1 : 2).map((models) => outcome(measure, models[kind], time)))].join(' / ');
   return (measure, kind) => kind in sizes[0] && cell(measure, kind);
 });
 const rows = MEASURES.map((measure) => {
@@ -89,7 +111,7 @@ console.log(`# What is supported
 \`npm run docs\` writes this page by running each measure on models of each kind, with complex perturbations, and
 checking the answer. A cell gives the [guarantee](guarantees.md) reached, or the reason for refusing. Where a large sparse
 model differs from a dense one, it comes after the slash. A cell holds in continuous and in discrete time unless it
-says otherwise; a model with delays is always in continuous time.
+says otherwise; a model with delays is always in continuous time. The uncertain model is a small state-space one.
 
 ${[line(['', ...kinds]), line(['---', ...kinds.map(() => '---')]), ...rows].join('\n')}
 

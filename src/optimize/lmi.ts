@@ -19,7 +19,7 @@ import {
   timesAdjoint,
   unlessFailing,
 } from '#lib';
-import { greatest, sum } from '../support/lists.js';
+import { greatest, sortBy, sum } from '../support/lists.js';
 import { clamp } from '../support/numbers.js';
 import { inner } from './vectors.js';
 
@@ -68,21 +68,49 @@ function addTraces(total: Float64Array, inequality: Inequality, M: Matrix): void
     total[unknown] += re * data[2 * (col + stride * row)] - im * data[2 * (col + stride * row) + 1];
 }
 
+/** Entries in order of their unknowns, as flat arrays: the innermost loop reads nothing else. */
+interface Packed {
+  unknowns: Int32Array;
+  rows: Int32Array;
+  cols: Int32Array;
+  res: Float64Array;
+  ims: Float64Array;
+}
+const packings = new WeakMap<readonly Entry[], Packed>();
+
+function packed(entries: readonly Entry[]): Packed {
+  const known = packings.get(entries);
+  if (known) return known;
+  const sorted = sortBy(entries, ({ unknown }) => unknown);
+  const [unknowns, rows, cols] = (['unknown', 'row', 'col'] as const).map((field) =>
+    Int32Array.from(sorted, (entry) => entry[field]),
+  );
+  const [res, ims] = (['re', 'im'] as const).map((field) => Float64Array.from(sorted, (entry) => entry[field]));
+  packings.set(entries, { unknowns, rows, cols, res, ims });
+  return { unknowns, rows, cols, res, ims };
+}
+
 /** Adds Re trace(F_i X F_j Y) to the upper triangle of H. */
 function addCurvature(H: Matrix, inequality: Inequality, X: Matrix, Y: Matrix): void {
   const [{ data: p, stride }, { data: q }] = [X, Y].map((M) => inFrame(inequality, M));
-  const { entries } = inequality;
-  for (const second of entries) {
-    const [ofP, ofQ, column] = [2 * stride * second.row, 2 * stride * second.col, H.rows * second.unknown];
-    for (const first of entries) {
-      if (first.unknown > second.unknown) continue;
-      // Y is Hermitian, so its row is read as a conjugate column.
-      const a = ofP + 2 * first.col;
-      const b = ofQ + 2 * first.row;
-      const re = p[a] * q[b] + p[a + 1] * q[b + 1];
-      const im = p[a + 1] * q[b] - p[a] * q[b + 1];
-      H.data[column + first.unknown] +=
-        re * (first.re * second.re - first.im * second.im) - im * (first.re * second.im + first.im * second.re);
+  const { unknowns, rows, cols, res, ims } = packed(inequality.entries);
+  const { data } = H;
+  for (let start = 0, end = 0; start < unknowns.length; start = end) {
+    while (end < unknowns.length && unknowns[end] === unknowns[start]) end++;
+    const column = H.rows * unknowns[start];
+    for (let t = start; t < end; t++) {
+      const ofP = 2 * stride * rows[t];
+      const ofQ = 2 * stride * cols[t];
+      const c = res[t];
+      const d = ims[t];
+      for (let s = 0; s < end; s++) {
+        // Y is Hermitian, so its row is read as a conjugate column.
+        const a = ofP + 2 * cols[s];
+        const b = ofQ + 2 * rows[s];
+        const re = p[a] * q[b] + p[a + 1] * q[b + 1];
+        const im = p[a + 1] * q[b] - p[a] * q[b + 1];
+        data[column + unknowns[s]] += re * (res[s] * c - ims[s] * d) - im * (res[s] * d + ims[s] * c);
+      }
     }
   }
 }
@@ -114,9 +142,10 @@ export function maximizeOverInequalities(
     const ofZ = Z.map(inverseRoot);
     held = y;
     const Y = ofZ.map((root) => timesAdjoint(root, root));
-    const primal = X ?? Y.map((M) => scaled(M, 1 / order));
+    const primal = X ?? Y.map((M) => scaled(M, (1 + Math.abs(inner(objective, y))) / order));
     const gap = sum(primal.map((M, k) => dot(M, Z[k]).re));
-    if (isDone(inner(objective, y), Math.max(gap, infeasible))) return false;
+    const value = inner(objective, y);
+    if (isDone(value, Math.max(gap, infeasible * (1 + Math.abs(value))))) return false;
     const H = Matrix.zeros(y.length);
     for (const [k, inequality] of inequalities.entries()) addCurvature(H, inequality, primal[k], Y[k]);
     for (let k = 0; k < H.rows; k++) H.set(k, k, H.re(k, k) * (1 + 1e-13) || 1);
@@ -130,12 +159,13 @@ export function maximizeOverInequalities(
         const change = multiplyInto(M.clone(), multiply(M, dZ[k]), Y[k], { alpha: -1, beta: -1 });
         return hermitian(aims ? accumulate(change, aims[k]) : change);
       });
-      const [dual, own] = [room(ofZ, dZ), room(ofX, dX)].map((length) => Math.min(1, BOLDNESS * length));
+      const dual = Math.min(1, BOLDNESS * room(ofZ, dZ));
+      // The first direction only sets the centring, for which one length will do.
+      const own = aims ? Math.min(1, BOLDNESS * room(ofX, dX)) : dual;
       return { dy, dZ, dX, dual, own };
     };
     const first = direction();
-    const reached = sum(primal.map((M, k) => dot(add(M, first.dX[k], first.own), add(Z[k], first.dZ[k], first.dual)).re));
-    const centre = (clamp(reached / gap, 0.03, 1) ** 2 * gap) / order;
+    const centre = (clamp(1 - first.dual, 0.03, 1) ** 2 * gap) / order;
     const { dy, dX, dual, own } = direction(
       Y.map((M, k) => multiplyInto(M.clone(), multiply(first.dX[k], first.dZ[k]), M, { alpha: -1, beta: centre })),
     );

@@ -10,6 +10,7 @@ import {
   hermitianEigenvalues,
   LU,
   Matrix,
+  magnitudes,
   multiply,
   sideBySide,
   solveTriangular,
@@ -50,6 +51,8 @@ const MOST_ROUNDS = 40;
 const MOST_UNKNOWNS = 1000;
 /** A coupling in one direction only is scaled down to this share of the rest. */
 const NEGLIGIBLE = 1e-7;
+/** The same where the scalings are to suit other matrices, in which the coupling may go both ways. */
+const ONE_WAY = 0.1;
 const MOST_CONDITION = 1e6;
 
 export function placesOf(blocks: readonly DeltaBlock[]): Place[] {
@@ -69,7 +72,7 @@ function withBound(M: Matrix, scalings: Omit<Scalings, 'bound'>): Scalings {
   if (!(size > 0 && size < Infinity)) return { ...scalings, bound: size === 0 ? 0 : Infinity };
   const cross = multiply(scalings.G, N.scale(1 / size), { alpha: cx.complex(0, 1 / size) });
   const top = hermitianEigenvalues(add(adjointTimes(N, N), add(cross, cross.adjoint()))).at(-1) ?? 0;
-  return { ...scalings, bound: size * Math.sqrt(Math.max(0, top) + 4 * EPS * (1 + frobenius(cross))) };
+  return { ...scalings, bound: size * Math.sqrt(Math.max(0, top + 4 * EPS * (1 + frobenius(cross)))) };
 }
 
 /** Diagonal scalings that make the Frobenius norm least (Osborne 1960). `size` is one that matters, if M does not show it. */
@@ -149,14 +152,17 @@ function matrixAt(rows: number, cols: number, entries: readonly Entry[], y: read
   return M;
 }
 
-/**
- * A round asks for the scalings that clear the present bound by the widest margin, in the coordinates where the
- * present D is the identity. That converges faster than linearly (Crouzeix, Ferland and Schaible 1985).
- */
-function improver(M: Matrix, blocks: readonly DeltaBlock[], tolerance: number): (present: Scalings) => Scalings {
+/** The scalings that clear `present.bound` by the widest margin at each matrix, sought in the coordinates where the present D is the identity. */
+type Improver = (
+  matrices: readonly Matrix[],
+  present: Scalings,
+  isDone: (margin: number, gap: number) => boolean,
+) => Omit<Scalings, 'bound'> | undefined;
+
+function improver(blocks: readonly DeltaBlock[]): Improver {
   const places = placesOf(blocks);
   const [ofD, ofG] = [places, places.filter(({ real }) => real)].map((some) => some.flatMap(unknownsOf));
-  const [r, c, margin] = [M.rows, M.cols, ofD.length + ofG.length];
+  const [r, c, margin] = [sum(blocks.map(({ cols }) => cols)), sum(blocks.map(({ rows }) => rows)), ofD.length + ofG.length];
   const onRows = ofD.flatMap((unknown, k) => entriesOf(unknown, k, unknown.place.top, unknown.place.cols));
   const onCols = ofD.flatMap((unknown, k) => entriesOf(unknown, k, unknown.place.first, unknown.place.rows));
   const across = ofG.flatMap((unknown, k) =>
@@ -174,38 +180,70 @@ function improver(M: Matrix, blocks: readonly DeltaBlock[], tolerance: number): 
     ...range(c).flatMap((k) => hermitianPair(margin, k, k, -1)),
   ];
   const diagonal = onCols.filter(({ row, col }) => row === col);
+  // D is positive, and the mean of its diagonal is between 1/2 and 2.
   const positive = {
-    constant: Matrix.diagonal(range(c + 1).map((k) => Number(k === c))),
-    entries: [...onCols, ...diagonal.map((entry) => ({ ...entry, row: c, col: c, re: -0.5 / c }))],
+    constant: Matrix.diagonal([...range(c).map(() => 0), 1, -1]),
+    entries: [
+      ...onCols,
+      ...[-0.5, 2].flatMap((weight, k) => diagonal.map((entry) => ({ ...entry, row: c + k, col: c + k, re: weight / c }))),
+    ],
   };
-  return (present) => {
-    const N = scaledBy(M, present).scale(1 / present.bound);
+  return (matrices, present, isDone) => {
+    const frames = matrices.map((M) =>
+      sideBySide([
+        Matrix.identity(c, true),
+        scaledBy(M, present)
+          .scale(1 / present.bound)
+          .adjoint(),
+      ]),
+    );
+    const excess = greatest(matrices.map((M) => withBound(M, present).bound / present.bound)) ** 2;
     const start = [
       ...ofD.map(({ row, col }) => Number(row === col)),
       ...ofG.map(({ place, row, col, re }) => present.G[re ? 're' : 'im'](place.first + row, place.top + col) / present.bound),
-      -0.5,
+      Math.min(-0.5, 1 - 1.5 * excess),
     ];
     const y = maximizeOverInequalities(
       range(margin + 1).map((k) => Number(k === margin)),
-      [{ constant: Matrix.zeros(c), frame: sideBySide([Matrix.identity(c, true), N.adjoint()]), entries: clearing }, positive],
+      [...frames.map((frame) => ({ constant: Matrix.zeros(c), frame, entries: clearing })), positive],
       start,
-      (value, gap) => value > 2 || gap <= Math.max(0.2 * value, tolerance),
+      isDone,
     );
-    if (!(y[margin] > 0)) return present;
-    const [leftRoot, rightRoot] = [cholesky(matrixAt(r, r, onRows, y)), cholesky(matrixAt(c, c, onCols, y))];
-    const [leftInverse, rightInverse] = [leftRoot, rightRoot].map((R) => solveTriangular(R, Matrix.identity(R.rows)));
-    return withBound(M, {
-      left: multiply(leftRoot, present.left),
+    const roots =
+      y[margin] > 0 &&
+      unlessFailing('NOT_POSITIVE_DEFINITE', () => [cholesky(matrixAt(r, r, onRows, y)), cholesky(matrixAt(c, c, onCols, y))]);
+    if (!roots) return undefined;
+    const [leftInverse, rightInverse] = roots.map((R) => solveTriangular(R, Matrix.identity(R.rows)));
+    return {
+      left: multiply(roots[0], present.left),
       right: multiply(present.right, rightInverse),
       G: adjointTimes(rightInverse, multiply(matrixAt(c, r, across, y), leftInverse)).scale(present.bound),
-    });
+    };
   };
+}
+
+/** One set of scalings that keeps all these matrices below 1, with room to spare, so that it is likely to suit those between them too. */
+export function commonScalings(matrices: readonly Matrix[], blocks: readonly DeltaBlock[]): Scalings | undefined {
+  const even = balanced(
+    matrices.map(magnitudes).reduce((total, M) => add(total, M)),
+    blocks,
+    ONE_WAY / NEGLIGIBLE,
+  );
+  const plain = greatest(matrices.map((M) => withBound(M, even).bound));
+  if (plain < ROOMY || !(plain < Infinity)) return plain < ROOMY ? { ...even, bound: plain } : undefined;
+  const found = improver(blocks)(
+    matrices,
+    { ...even, bound: 1 },
+    (margin, gap) => gap <= Math.max(Math.abs(margin) / 2, 1e-11) || margin > 2,
+  );
+  const bound = found ? greatest(matrices.map((M) => withBound(M, found).bound)) : Infinity;
+  return found && bound < 1 ? { ...found, bound } : undefined;
 }
 
 export interface ScalingSettings {
   /** Any bound below this will do. */
   goal?: number;
-  /** A round that gains less than this share ends the search. */
+  /** The search ends once the next round is expected to gain less than this share. */
   tolerance?: number;
   /** The scalings of a matrix nearby. */
   near?: Scalings | undefined;
@@ -233,11 +271,15 @@ export function leastBound(
     unknowns > Math.min(mostUnknowns, MOST_UNKNOWNS)
   )
     return best;
-  const improve = once(() => improver(M, blocks, tolerance));
-  for (let round = 0; round < MOST_ROUNDS && best.bound > goal && best.bound < Infinity; round++) {
-    const [before, next] = [best, unlessFailing('NOT_POSITIVE_DEFINITE', () => improve()(best)) ?? best];
+  const improve = once(() => improver(blocks));
+  // Each round clears the last one's bound, which converges faster than linearly (Crouzeix, Ferland and Schaible 1985).
+  for (let [round, lastGain] = [0, 0]; round < MOST_ROUNDS && best.bound > goal && best.bound < Infinity; round++) {
+    const found = improve()([M], best, (margin, gap) => margin > 2 || gap <= Math.max(0.5 * margin, tolerance));
+    const [before, next] = [best, found ? withBound(M, found) : best];
     if (next.bound < before.bound) best = next;
-    if (!(next.bound < before.bound * (1 - tolerance))) break;
+    const gain = 1 - next.bound / before.bound;
+    if (!(gain * Math.min(1, gain / lastGain) > tolerance)) break;
+    lastGain = gain;
   }
   return best;
 }

@@ -10,34 +10,11 @@ import {
   transferFunction,
   verify,
 } from '../../src/index.js';
-import { evenly, onAxis, onCircle, realMu, sweepMaximum, transfer } from '../support/brute-force.js';
+import { evenly, onAxis, onCircle, realMu, sweptGain } from '../support/brute-force.js';
 import { checked, expectValue } from '../support/checked.js';
 import { between, rotated, seeds, stableDelaySystem, stableMatrix, stableSystem, unitary } from '../support/random-models.js';
 
 const real = (model, options) => checked(stabilityRadius, model, { field: 'real', ...options });
-
-/** The greatest real gain that a sweep finds. A scalar G counts only where it is real. */
-function sweptGain(model, places, place = onAxis) {
-  const G = (t) =>
-    t === 0 || (t === Math.PI && place === onCircle) ? transfer(model, place(t)).real() : transfer(model, place(t));
-  const mu = (M) => {
-    if (Math.min(M.rows, M.cols) > 1 || !M.isComplex) return realMu(M, 34);
-    const [x, y] = [M.real(), M.imag()];
-    const along = x.data.reduce((total, entry, k) => total + entry * y.data[k], 0) / norm(y) ** 2;
-    return norm(subtract(x, scaled(y, along)));
-  };
-  const sample = G(1);
-  if (singularValues(sample).length > 1 || sample.rows * sample.cols > 1) return sweepMaximum((t) => mu(G(t)), places, 1, 14);
-  let best = Math.max(norm(G(0)), place === onCircle ? norm(G(Math.PI)) : 0);
-  for (let k = 2; k < places.length; k++) {
-    let [a, b] = [places[k - 1], places[k]];
-    if (G(a).im(0, 0) * G(b).im(0, 0) > 0) continue;
-    for (let step = 0; step < 50; step++)
-      [a, b] = G(a).im(0, 0) * G((a + b) / 2).im(0, 0) <= 0 ? [a, (a + b) / 2] : [(a + b) / 2, b];
-    best = Math.max(best, norm(G(a)));
-  }
-  return best;
-}
 
 describe('the real structured singular value', () => {
   const expectWitness = (M) => {
@@ -153,8 +130,8 @@ describe('against a sweep', () => {
     expect(result.lower).toBeNear(result.value, 1e-7);
     expect(result.value).toBeGreaterThanOrEqual(stabilityRadius(model).lower);
   };
-  test('200 random delay systems have no missed peak', () => {
-    for (let seed = 1; seed <= 200; seed++) {
+  test('40 random delay systems have no missed peak', () => {
+    for (let seed = 1; seed <= 40; seed++) {
       const random = new Random(seed);
       const model = stableDelaySystem(random, { n: between(random, 2, 4), ...(seed % 10 === 0 && { inputs: 1 }) });
       expectNoMiss(model, evenly(0, 9, 91));

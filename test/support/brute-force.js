@@ -111,3 +111,26 @@ export function planeMinimum(f, as, bs, starts = 5) {
     });
   return Math.min(...refined);
 }
+
+/** The greatest real gain that a sweep finds. A scalar G counts only where it is real. */
+export function sweptGain(model, places, place = onAxis) {
+  const G = (t) =>
+    t === 0 || (t === Math.PI && place === onCircle) ? transfer(model, place(t)).real() : transfer(model, place(t));
+  const mu = (M) => {
+    if (Math.min(M.rows, M.cols) > 1 || !M.isComplex) return realMu(M, 34);
+    const [x, y] = [M.real(), M.imag()];
+    const along = x.data.reduce((total, entry, k) => total + entry * y.data[k], 0) / norm(y) ** 2;
+    return norm(subtract(x, scaled(y, along)));
+  };
+  const sample = G(1);
+  if (singularValues(sample).length > 1 || sample.rows * sample.cols > 1) return sweepMaximum((t) => mu(G(t)), places, 1, 14);
+  let best = Math.max(norm(G(0)), place === onCircle ? norm(G(Math.PI)) : 0);
+  for (let k = 2; k < places.length; k++) {
+    let [a, b] = [places[k - 1], places[k]];
+    if (G(a).im(0, 0) * G(b).im(0, 0) > 0) continue;
+    for (let step = 0; step < 50; step++)
+      [a, b] = G(a).im(0, 0) * G((a + b) / 2).im(0, 0) <= 0 ? [a, (a + b) / 2] : [(a + b) / 2, b];
+    best = Math.max(best, norm(G(a)));
+  }
+  return best;
+}

@@ -99,7 +99,7 @@ class Search {
         },
         spend(unknowns: number): boolean {
           control.report('clearing frequencies');
-          budget -= 1 + (unknowns / 50) ** 2;
+          budget -= unknowns > 0 ? 1 + (unknowns / 50) ** 2 : 0.1;
           return budget > 0;
         },
       };

@@ -20,7 +20,7 @@ const blockSchema = record({
 });
 /** A `real` or `complex` block is a number times the identity of that `size`. A `full` one is any complex matrix, of that `size` or with those `rows` and `cols`. */
 export type StructureBlock = z.input<typeof blockSchema>;
-const optionsSchema = record({ tolerance: z.number().positive().lt(1).default(1e-5), lower: z.boolean().default(true) });
+const optionsSchema = record({ tolerance: z.number().positive().lt(1).default(1e-4), lower: z.boolean().default(true) });
 
 export interface StructuredSingularValue {
   lower: number;

@@ -10,11 +10,11 @@ import { boundaryOf, edgeOf } from '../../models/boundary.js';
 import { modelOfBlock } from '../../models/delay-plant/plant.js';
 import { Subject } from '../../models/subject.js';
 import type { Run, UncertainLoop } from '../../models/uncertain/uncertain-loop.js';
-import type { DeltaBlock } from '../../optimize/scalings.js';
-import { leastBound, placesOf, scaledBy, scalingsBelowOne, unknownCount } from '../../optimize/scalings.js';
+import type { DeltaBlock, Scalings } from '../../optimize/scalings.js';
+import { commonScalings, leastBound, placesOf, scaledBy, unknownCount } from '../../optimize/scalings.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
-import { subdivide, widthOf } from '../../support/intervals.js';
+import { clip, subdivide, widthOf } from '../../support/intervals.js';
 import { maxBy, sum } from '../../support/lists.js';
 import { insideOf, uncleared } from '../level-set/clearing.js';
 import { GainProfile } from '../level-set/gain-profile.js';
@@ -31,7 +31,7 @@ export interface Branching {
   claim(): RobustClaim;
   /** Hears of a box that could not be cleared, in which a worse model may lie. */
   explore(box: readonly Interval[]): void;
-  /** False once the budget is spent. `unknowns` is how many the scalings have. */
+  /** False once the budget is spent. `unknowns` is how many the scalings that are sought have, if any are. */
   spend(unknowns: number): boolean;
 }
 
@@ -41,7 +41,9 @@ interface Node {
 }
 
 /** A box is split after so many frequencies that it cannot clear, or so many tests in all. */
-const [MOST_MISSES, MOST_TESTS] = [2, 24];
+const [MOST_MISSES, MOST_TESTS] = [1, 80];
+/** Once a box is known to need splitting, stretches of frequency are halved only so often before they are left to its halves. */
+const MOST_HALVINGS = 3;
 const NARROWEST = 1e-9;
 
 /** `hint` is a frequency that is likely to be the hardest. */
@@ -104,33 +106,43 @@ function clearedPart(
     'entries',
   );
   const { low: first, high: last } = profile.domain;
-  let [open, M]: [readonly Interval[], Matrix | undefined] = [given, undefined];
-  const isOpen = (t: number): boolean => open.some(({ low, high }) => low <= t && t <= high);
+  let [open, hardest]: [readonly Interval[], Matrix | undefined] = [given, undefined];
+  const limit = profile.system.atInfinity();
+  const at = (t: number): Matrix | undefined => {
+    const G =
+      t === Infinity && limit === 'zero'
+        ? Matrix.zeros(sum(profile.system.outputs), profile.system.inputs)
+        : profile.response(t)?.matrix();
+    return G && Number.isFinite(largestEntry(G)) ? G : undefined;
+  };
+  let [tests, misses] = [0, 0];
+  const scalingsAt = (places: readonly number[]): Scalings | undefined => {
+    const responses = places.flatMap((t) => at(t) ?? []);
+    tests++;
+    const found =
+      responses.length === places.length && branching.spend(unknownCount(blocks)) ? commonScalings(responses, blocks) : undefined;
+    if (!found && places.length === 1) [hardest, misses] = [responses[0] ?? hardest, misses + 1];
+    return found;
+  };
   // At the ends the response is real, and real parameters do more there than at any frequency nearby.
-  const special = [
-    first,
-    ...(last < Infinity || profile.system.atInfinity() instanceof Matrix ? [last] : []),
-    ...(hint === undefined ? [] : [hint]),
-  ];
-  const missed: number[] = [];
+  for (const t of new Set([hint ?? first, first, last]))
+    if (misses === 0 && open.some(({ low, high }) => low <= t && t <= high)) scalingsAt([t]);
+  const pending = subdivide(open, hint === undefined ? [] : [hint]).map((piece) => ({ piece, halvings: 0 }));
   for (
-    let tests = 0;
-    open.length > 0 && tests < MOST_TESTS && missed.length < MOST_MISSES && branching.spend(unknownCount(blocks));
-    tests++
+    let next = pending.shift();
+    next && tests < MOST_TESTS && misses <= MOST_MISSES && branching.spend(0);
+    next = pending.shift()
   ) {
-    while (special.length > 0 && !isOpen(special[0])) special.shift();
-    const t =
-      special.shift() ??
-      insideOf(
-        profile,
-        maxBy(subdivide(open, missed), (piece) => widthOf(piece) / (insideOf(profile, piece) || 1)),
-      );
-    const G = profile.response(t)?.matrix();
-    const scalings = G && Number.isFinite(largestEntry(G)) ? scalingsBelowOne(G, blocks) : undefined;
-    if (scalings && scalings.bound < 1) open = uncleared(profile, open, scalings, 1);
-    else missed.push(t);
-    if (G && scalings && (scalings.bound >= 1 || missed.length === 0))
-      M = scaledBy(G, leastBound(G, blocks, { mostUnknowns: 0 }));
+    const [piece, ...rest] = clip(open, next.piece);
+    const { halvings } = next;
+    if (!piece || (misses > 0 && halvings > MOST_HALVINGS)) continue;
+    pending.unshift(...rest.map((other) => ({ piece: other, halvings })));
+    const middle = insideOf(profile, piece);
+    const scalings = scalingsAt([piece.low, middle, piece.high]);
+    if (scalings) open = uncleared(profile, open, scalings, 1);
+    else if (halvings % 2 === 1 && !scalingsAt([middle])) continue;
+    pending.push(...subdivide([piece], [middle]).map((half) => ({ piece: half, halvings: halvings + 1 })));
   }
-  return { open, M };
+  hardest ??= open.length > 0 ? at(insideOf(profile, open[0])) : undefined;
+  return { open, M: hardest && scaledBy(hardest, leastBound(hardest, blocks, { mostUnknowns: 0 })) };
 }
