@@ -1,5 +1,10 @@
 // The module itself. Its only JavaScript state belongs to the thread, so any number of workers can load it.
 #include <atomic>
+#include <mutex>
+#include <shared_mutex>
+#ifndef _WIN32
+#include <pthread.h>
+#endif
 
 #include "routines.h"
 
@@ -39,6 +44,29 @@ std::atomic<int>& allowedThreads() {
 void useThreads(bool wanted) {
   const int allowed = allowedThreads(), count = wanted ? allowed : 1;
   if (count != openblas_get_num_threads()) openblas_set_num_threads(count);
+}
+
+namespace {
+
+// A waiting fork holds the gate, so that routines which overlap cannot keep it out for ever.
+std::mutex gate;
+std::shared_mutex atWork;
+
+#ifndef _WIN32
+// Handlers run in reverse order of registration, so this comes before that of OpenBLAS. The child only starts another program.
+const int forkHandler = pthread_atfork([] { gate.lock(), atWork.lock(); }, [] { atWork.unlock(), gate.unlock(); }, nullptr);
+#endif
+
+}  // namespace
+
+ForkGuard::ForkGuard() : holds(allowedThreads() > 1) {
+  if (!holds) return;
+  const std::lock_guard<std::mutex> turn(gate);
+  atWork.lock_shared();
+}
+
+ForkGuard::~ForkGuard() {
+  if (holds) atWork.unlock_shared();
 }
 
 namespace {

@@ -12,6 +12,14 @@ using Routine = double (*)(Arguments&);
 constexpr double kThreadedEntries = 500 * 500;
 void useThreads(bool wanted);
 
+// OpenBLAS stops its threads before a fork, and waits for ever if they are at work. So a fork waits until no routine holds one of these.
+struct ForkGuard {
+  ForkGuard();
+  ~ForkGuard();
+  ForkGuard(const ForkGuard&) = delete;
+  const bool holds;
+};
+
 // The first matrix among the arguments picks the real or the complex form.
 template <Routine real, Routine complex = real>
 Napi::Value entry(const Napi::CallbackInfo& info) {
@@ -22,6 +30,7 @@ Napi::Value entry(const Napi::CallbackInfo& info) {
   };
   try {
     Arguments args(info);
+    const ForkGuard guard;
     useThreads(args.mostEntries() >= kThreadedEntries);
     const double result = (args.firstMatrixIsComplex() ? complex : real)(args);
     throwIfRejected();

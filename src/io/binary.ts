@@ -1,5 +1,6 @@
 /** Numbers of any machine type to doubles. */
-import { requireSize } from './limits.js';
+import { range } from '../support/lists.js';
+import { malformed, requireSize } from './limits.js';
 
 /** `i` is signed, `u` unsigned and `f` floating; the number is the width in bytes. */
 export type NumberType = 'i1' | 'u1' | 'i2' | 'u2' | 'i4' | 'u4' | 'i8' | 'u8' | 'f2' | 'f4' | 'f8' | 'f16';
@@ -29,6 +30,30 @@ const extended: Reader = (view, at, little) => {
   return (head >> 15 ? -1 : 1) * Number(significand) * 2 ** -63 * 2 ** (exponent - 16383);
 };
 
+/** IEEE's binary128, which is the long double of arm64. */
+const quadruple: Reader = (view, at, little) => {
+  const head = view.getUint16(at + (little ? 14 : 0), little);
+  const fraction = Number(view.getBigUint64(at + (little ? 6 : 2), little)) * 2 ** -64;
+  const exponent = head & 0x7fff;
+  return exponent === 0x7fff ? Number.NaN : (head >> 15 ? -1 : 1) * (exponent && (1 + fraction) * 2 ** (exponent - 16383));
+};
+
+/** The file does not say which long double it holds, and x86 pads its own with anything. The one whose numbers a double can all hold is meant. */
+function longDoubles(file: string, view: DataView, count: number, little: boolean): Float64Array {
+  const [x86, ieee] = [extended, quadruple].map((read) =>
+    Float64Array.from({ length: count }, (_, k) => read(view, 16 * k, little)),
+  );
+  const isBlank = (k: number, from: number, to: number): boolean =>
+    range(to - from).every((j) => view.getUint8(16 * k + (little ? from + j : 15 - from - j)) === 0);
+  const fits = (numbers: Float64Array, used: number): boolean =>
+    numbers.every((x, k) => Number.isFinite(x) && (x !== 0 || isBlank(k, 0, used - 1)));
+  const [isX86, isIeee] = [fits(x86, 10), fits(ieee, 16)];
+  if (isIeee && (!isX86 || x86.every((x) => x === 0))) return ieee;
+  if (isX86 && isIeee && ieee.some((x) => x !== 0))
+    throw malformed(file, 'its long doubles could be those of x86 or of arm64; save the array with dtype float64');
+  return x86;
+}
+
 const READERS: Record<NumberType, Reader> = {
   i1: (view, at) => view.getInt8(at),
   u1: (view, at) => view.getUint8(at),
@@ -53,6 +78,7 @@ export function decodeNumbers(file: string, bytes: Uint8Array, type: NumberType,
   const width = widthOfType(type);
   const count = Math.floor(bytes.length / width);
   requireSize(file, 16 * count, `an array of ${count} numbers`);
+  if (type === 'f16') return longDoubles(file, viewOf(bytes), count, little);
   const numbers = new Float64Array(count);
   if (type === 'f8' && little) bytesOf(numbers).set(bytes.subarray(0, 8 * count));
   else for (let k = 0, view = viewOf(bytes), read = READERS[type]; k < count; k++) numbers[k] = read(view, k * width, little);

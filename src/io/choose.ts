@@ -141,6 +141,17 @@ export function chooseModel(file: string, variables: Variable[]): Record<string,
   const owners = new Set(leaders.map(({ name }) => ownerOf(name)));
   const top = owners.has('') ? new Scope(file, variables, '').model() : undefined;
   if (top) return top;
+  const objects = variables.filter(({ model }) => model);
+  if (objects.length > 1)
+    throw new FileError(
+      'FILE_AMBIGUOUS',
+      { file },
+      `it holds the models ${objects
+        .slice(0, LISTED)
+        .map(({ name }) => name)
+        .join(', ')}. Pick one, as in ${file}:${objects[0].name}`,
+    );
+  if (objects[0]?.model && leaders.length === 0) return objects[0].model();
   const structs = [...owners].filter((owner) => owner !== '');
   if (structs.length > 1) {
     throw new FileError(

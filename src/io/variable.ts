@@ -12,6 +12,8 @@ export interface Variable {
   /** Whether it may be the very thing that the user wants, so that the reason it cannot be read matters. */
   isRefused?: boolean;
   load(): AnyMatrix;
+  /** For one that is a whole model: its job form. */
+  model?(): Record<string, unknown>;
 }
 
 export const loaded = (name: string, M: AnyMatrix): Variable => ({ name, shape: [M.rows, M.cols], load: () => M });
@@ -36,13 +38,15 @@ export function deferFailure(name: string, open: () => Variable[]): Variable[] {
   }
 }
 
+export const exportAdvice = (name: string): string =>
+  `export its matrices first: [A, B, C, D, E, Ts] = dssdata(${name}); save('plant.mat', 'A', 'B', 'C', 'D', 'E', 'Ts')`;
+
 export function opaqueObject(file: string, name: string, className: string): Variable {
   const isSystem = ['ss', 'tf', 'zpk', 'dss', 'sparss', 'idss', 'genss'].includes(className);
-  const advice = `export its matrices first: [A, B, C, D, E, Ts] = dssdata(${name}); save('plant.mat', 'A', 'B', 'C', 'D', 'E', 'Ts')`;
   return unusable(
     file,
     name,
-    `is an opaque ${className} object, which only the program that saved it can read${isSystem ? `; ${advice}` : ''}`,
+    `is an opaque ${className} object, which cannot be read from this kind of file${isSystem ? `; ${exportAdvice(name)}` : ''}`,
     isSystem,
   );
 }

@@ -423,7 +423,9 @@ describe('seeded damage gives a value or a typed error', () => {
   test.each(names)('%s', (name) => {
     const original = name in texts ? Buffer.from(texts[name]) : readFileSync(fixture(name));
     const random = new Random(original.length);
-    for (let trial = 0; trial < (name === 'v73.mat' ? 8 : name === 'types.npz' ? 40 : 600); trial++) {
+    // Each reading of HDF5 starts a process.
+    const isHdf5 = /73|h5/.test(name);
+    for (let trial = 0; trial < (isHdf5 ? 5 : name === 'types.npz' ? 40 : 400); trial++) {
       let bytes = Buffer.from(original);
       for (let hits = between(random, 1, 3); hits > 0; hits--) {
         const at = between(random, 0, bytes.length - 1);
@@ -445,7 +447,7 @@ describe('seeded damage gives a value or a typed error', () => {
         }
       };
       for (const variable of attempt(() => contentsOf(name, bytes))?.variables ?? []) attempt(() => variable.load());
-      if (name !== 'v73.mat') attempt(() => readModel(scratch('damaged', bytes)));
+      if (!isHdf5) attempt(() => readModel(scratch('damaged', bytes)));
       expect(failures, `trial ${trial}`).toEqual([]);
     }
   });

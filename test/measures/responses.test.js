@@ -55,6 +55,13 @@ describe('the step response', () => {
     expect(stepResponse(tf([1, 0], [1, 1]))).toMatchObject({ final: 0, overshoot: null, peak: 1 });
   });
 
+  test('of a discrete model that takes a billion samples to settle is thinned, and still exact', () => {
+    const { times, outputs, settlingTime } = stepResponse(tf([2 ** -28], [1, 2 ** -28 - 1], { sampleTime: 1 }));
+    expect(worst({ times, outputs }, (k) => -Math.expm1(k * Math.log1p(-(2 ** -28))))).toBeLessThan(1e-7);
+    expect([times.length < 2000, times.every(Number.isInteger)]).toEqual([true, true]);
+    expect(settlingTime).toBeNear(2 ** 28 * Math.log(50), 0.01);
+  });
+
   test('with dead time in the loop follows the method of steps', () => {
     const factorial = (k) => (k ? k * factorial(k - 1) : 1);
     const exact = (t) => [1, 2, 3, 4, 5, 6].reduce((total, k) => total - (t > k ? (k - t) ** k / factorial(k) : 0), 0);

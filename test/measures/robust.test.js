@@ -40,6 +40,7 @@ import {
 import { modelOfBlock } from '../../src/models/delay-plant/plant.js';
 import { UncertainLoop } from '../../src/models/uncertain/uncertain-loop.js';
 import { checked, expectValue } from '../support/checked.js';
+import { expectSpectrum } from '../support/design.js';
 import { scratchFolder } from '../support/files.js';
 import { seeds } from '../support/random-models.js';
 import { contradictions, randomUncertain } from '../support/uncertain.js';
@@ -143,6 +144,15 @@ describe('an uncertain model', () => {
       B: [[0], [1]],
       C: [[1, 1]],
     },
+    {
+      kind: 'stateSpace',
+      A: [
+        ['-1 - 0.159*a*a', 'a/(9 + a)'],
+        ['0.08*b*b - a*b', '-2 + b/(9 + b)'],
+      ],
+      B: [[1], [0]],
+      C: [[1, 1]],
+    },
     { kind: 'transferFunction', numerator: ['a', 'b', 1], denominator: ['b', 'a*b', 3], delay: 'a / 10' },
     {
       kind: 'zpk',
@@ -176,6 +186,18 @@ describe('an uncertain model', () => {
       (one) => frequencyResponse(one, [0.9]).responses[0],
     );
     expect(frobenius(subtract(whole.block(loop.width, loop.width, 1, 1), wanted))).toBeLessThan(1e-11 * frobenius(wanted));
+  });
+
+  test('has the same poles in its linear fractional form, however its parameters repeat', () => {
+    fc.assert(
+      fc.property(seeds, (random) => {
+        const model = randomUncertain(random, { entries: 5 });
+        const [loop, at] = [new UncertainLoop(model, 'continuous'), { reals: [0.7, -0.4], dynamics: [] }];
+        const { A } = modelAt(model, Object.fromEntries(loop.instanceAt(at).values));
+        expectSpectrum(eigenvalues(loop.closedAt(at).A), eigenvalues(A), 1e-9);
+      }),
+      { numRuns: 40 },
+    );
   });
 
   test('comes back from a file, whose parts may be files', () => {

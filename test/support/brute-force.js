@@ -1,5 +1,5 @@
 // Slow, plain references that share nothing with the methods under test.
-import { add, blocks, Matrix, multiply, norm, scaled, singularValues, solve } from '#lib';
+import { add, blocks, Matrix, multiply, norm, scaled, singularValues, solve, subtract } from '#lib';
 
 const dense = (M) => (M.toDense ? M.toDense() : M);
 export const onAxis = (t) => ({ re: 0, im: t });

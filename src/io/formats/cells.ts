@@ -1,8 +1,10 @@
 /** Splits the text of a table into rows of cells: which delimiter it has, and which decimal mark. */
+
 import type Papa from 'papaparse';
 import { FileError } from '#lib';
 import { library } from '../../support/library.js';
 import { maxBy, sum } from '../../support/lists.js';
+import { once } from '../../support/once.js';
 import { malformed } from '../limits.js';
 import { parseScalar } from '../number-text.js';
 
@@ -43,6 +45,11 @@ function split(lines: string[], delimiter: string): Row[] {
       return row;
     });
 }
+
+const isClosed = (text: string, delimiter: string): boolean =>
+  !csvLibrary()
+    .parse(text, { delimiter, newline: '\n' })
+    .errors.some(({ type }) => type === 'Quotes');
 
 const looksNumeric = (cell: string): boolean =>
   parseScalar(cell) !== undefined ||
@@ -133,7 +140,14 @@ export function splitCells(file: string, text: string): Cells {
   if (semicolonsEndRows && /[\d.ij][ ,]+[-+\d.]/.test(joined))
     return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true };
   const delimiter = stated ?? chooseDelimiter(content);
-  return { rows: split(content, delimiter), delimiter, literal: false };
+  const rows = split(content, delimiter);
+  // A quote that is never closed makes its line, or all that follows, into one cell, which would pass for a heading.
+  const closed = once(() => isClosed(joined, delimiter));
+  const unclosed = rows.find(({ cells }) =>
+    cells.some((cell) => (cell.includes('\n') && !closed()) || /^"[-+.\d][^"]*$/.test(cell)),
+  );
+  if (unclosed) throw malformed(file, 'a quote opens here and is not closed where its cell ends', unclosed.line);
+  return { rows, delimiter, literal: false };
 }
 
 const GROUPED = { ',': /^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/, '.': /^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$/ };

@@ -21,6 +21,8 @@ export interface Hdf5Variable {
   /** Absent if it is not numeric. */
   dims?: number[];
   rowMajor?: boolean;
+  /** Why it cannot be read, though the rest of the file can. */
+  refusal?: string;
   /** What decoding it would take, and what the file holds for it. */
   bytes?: number;
   numbers?: Hdf5Numbers;
@@ -58,6 +60,63 @@ function numbersOf(entity: Entity | null): Float64Array {
 
 const isComplex = (entity: Entity | null): boolean => isDataset(entity) && entity.metadata.type === COMPOUND;
 
+/** The filters that the library has: deflate, shuffle, a checksum, szip, n-bit and scale-offset. */
+const LAST_FILTER = 6;
+
+function refusalOf(entity: Dataset): string | undefined {
+  const { type, size, compound_type: compound } = entity.metadata;
+  const fields = compound?.members.map(({ name }) => name.toLowerCase()).join(' ');
+  if (type === COMPOUND && !/^(r i|re im|real imag(inary)?)$/.test(fields ?? '')) return 'holds records, not numbers';
+  if (type === FLOAT && size !== 4 && size !== 8) return `holds floats of ${size} bytes; save it as float64`;
+  const filter = entity.filters.find(({ id }) => id > LAST_FILTER);
+  return filter && `is compressed with ${filter.name || 'an unknown filter'}; save it with gzip`;
+}
+
+/** Octave keeps each variable as a group with its `type` and its `value`, whose dimensions are reversed. */
+function visitOctave(group: Group, name: string, depth: number): void {
+  const [type, value] = [group.get('type'), group.get('value')];
+  const className = isDataset(type) ? String(type.value) : '';
+  const part = (key: string): Entity | null => (isGroup(value) ? value.get(key) : null);
+  if (isGroup(value) && className.startsWith('sparse')) {
+    const [data, ir, jc] = ['data', 'ridx', 'cidx'].map(part);
+    const dims = ['nr', 'nc'].map((key) => numbersOf(part(key))[0]);
+    record({ name, className: 'double', dims }, sizeOf(data) + sizeOf(ir) + sizeOf(jc), () => ({
+      values: numbersOf(data),
+      complex: isComplex(data),
+      rowIndex: numbersOf(ir),
+      colStart: numbersOf(jc),
+    }));
+  } else if (isGroup(value) && (className === 'scalar struct' || className === 'cell')) {
+    for (const key of value.keys().filter((own) => className !== 'cell' || own !== 'dims'))
+      visit(value.get(key), className === 'cell' ? `${name}{${Number(key.slice(1)) + 1}}` : `${name}.${key}`, depth + 1);
+  } else if (isDataset(value) && /^(float )?(complex )?(scalar|matrix)$|^(bool|u?int\d+)( scalar| matrix)?$/.test(className)) {
+    if (value.attrs.OCTAVE_EMPTY_MATRIX || group.attrs.OCTAVE_EMPTY_MATRIX) pushEmpty(name, 'double', value);
+    else
+      record({ name, className: 'double', dims: (value.shape ?? []).toReversed() }, sizeOf(value), () => ({
+        values: numbersOf(value),
+        complex: isComplex(value),
+      }));
+  } else
+    found.push({
+      name,
+      className,
+      refusal: `is an Octave ${className.slice(0, 40)}, which is read from files saved with -v7 or -text`,
+    });
+}
+
+/** An empty array is stored as its dimensions. */
+function pushEmpty(name: string, className: string, entity: Dataset): void {
+  const dims = [...numbersOf(entity).subarray(0, 64)];
+  found.push({
+    name,
+    className,
+    ...(NUMERIC.test(className) && {
+      dims: dims.includes(0) ? dims : [0, 0],
+      numbers: { values: new Float64Array(0), complex: false },
+    }),
+  });
+}
+
 function record(variable: Hdf5Variable, count: number, decode: () => Hdf5Numbers): void {
   const bytes = 16 * count;
   const wanted = request.only === undefined ? bytes <= eagerBytes : request.only === variable.name;
@@ -71,7 +130,8 @@ function visit(entity: unknown, name: string, depth: number): void {
   if (!isGroup(entity) && !isDataset(entity)) return;
   const { attrs } = entity;
   const className = String(attrs.MATLAB_class?.value ?? '');
-  if (isGroup(entity) && attrs.MATLAB_sparse) {
+  if (isGroup(entity) && attrs.OCTAVE_NEW_FORMAT) visitOctave(entity, name, depth);
+  else if (isGroup(entity) && attrs.MATLAB_sparse) {
     const [data, ir, jc] = ['data', 'ir', 'jc'].map((key) => entity.get(key));
     const dims = [Number(attrs.MATLAB_sparse.value), sizeOf(jc) - 1];
     record({ name, className, dims }, sizeOf(data) + sizeOf(ir) + sizeOf(jc), () => ({
@@ -83,11 +143,9 @@ function visit(entity: unknown, name: string, depth: number): void {
   } else if (isGroup(entity) && (className === '' || className === 'struct')) {
     for (const key of entity.keys()) if (!key.startsWith('#')) visit(entity.get(key), name ? `${name}.${key}` : key, depth + 1);
   } else if (isDataset(entity) && attrs.MATLAB_empty) {
-    found.push({
-      name,
-      className,
-      ...(NUMERIC.test(className) && { dims: [0, 0], numbers: { values: new Float64Array(0), complex: false } }),
-    });
+    pushEmpty(name, className, entity);
+  } else if (isDataset(entity) && refusalOf(entity)) {
+    found.push({ name, className, refusal: refusalOf(entity) });
   } else if (isDataset(entity) && entity.dtype === 'Reference') {
     if (sizeOf(entity) > request.mostVariables) throw new Error(`it has more than ${request.mostVariables} variables`);
     // A struct array is stored field by field, as references with no class.

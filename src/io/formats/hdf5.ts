@@ -1,8 +1,10 @@
 /** MAT-files of version 7.3, and plain HDF5 files, through a library that is loaded only for them. */
+
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { type AnyMatrix, packageRoot } from '#lib';
 import { library } from '../../support/library.js';
+import { range } from '../../support/lists.js';
 import { MOST_BYTES, MOST_COMPRESSION, MOST_NESTING, MOST_VARIABLES, malformed, requireSize } from '../limits.js';
 import {
   denseFrom,
@@ -22,7 +24,9 @@ const SIGNATURE = '\x89HDF\r\n\x1a\n';
 /** The library gets this long to start, and then a millisecond for each 10 kB. */
 const START_MILLISECONDS = 20_000;
 
-export const isHdf5 = (bytes: Buffer): boolean => [0, 512].some((at) => bytes.toString('latin1', at, at + 8) === SIGNATURE);
+/** A user block before it is 512 bytes times a power of two. */
+export const isHdf5 = (bytes: Buffer): boolean =>
+  [0, ...range(22).map((k) => 512 * 2 ** k)].some((at) => bytes.toString('latin1', at, at + 8) === SIGNATURE);
 
 function ask(file: string, bytes: Buffer, wanted?: Hdf5Variable): Hdf5Variable[] {
   const request: Hdf5Request = { ...(wanted && { only: wanted.name }), mostNesting: MOST_NESTING, mostVariables: MOST_VARIABLES };
@@ -65,7 +69,8 @@ function decode(file: string, bytes: Buffer, variable: Hdf5Variable, shape: [num
 
 export function readHdf5(file: string, bytes: Buffer): Variable[] {
   return ask(file, bytes).map((variable) => {
-    const { name, className, dims } = variable;
+    const { name, className, dims, refusal } = variable;
+    if (refusal) return unusable(file, name, refusal);
     if (!dims)
       return ['', 'char', 'cell', 'struct'].includes(className)
         ? unusable(file, name, 'is not numeric')

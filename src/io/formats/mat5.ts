@@ -2,7 +2,9 @@
 
 import type { ZlibOptions } from 'node:zlib';
 import type { AnyMatrix } from '#lib';
+import { Matrix } from '#lib';
 import { zlib } from '../../support/library.js';
+import { once } from '../../support/once.js';
 import { decodeNumbers, type NumberType, viewOf } from '../binary.js';
 import { MOST_BYTES, MOST_COMPRESSION, MOST_NESTING, MOST_VARIABLES, malformed, requireSize } from '../limits.js';
 import {
@@ -10,6 +12,7 @@ import {
   denseFrom,
   expandStarts,
   interleave,
+  loaded,
   opaqueObject,
   planarShape,
   sparseFrom,
@@ -17,6 +20,8 @@ import {
   unusable,
   type Variable,
 } from '../variable.js';
+import type { MatValue } from './matlab-objects.js';
+import { isLinearModel, linearModel, ObjectStore } from './matlab-objects.js';
 
 export const ELEMENT = { int8: 1, int32: 5, uint32: 6, double: 9, matrix: 14, compressed: 15 };
 export const CLASS = { cell: 1, struct: 2, object: 3, char: 4, sparse: 5, double: 6, lastNumeric: 15, opaque: 17 };
@@ -133,10 +138,55 @@ function readNumeric(elements: Elements, { flags, kind, dims }: Head): AnyMatrix
 
 const isNumeric = ({ kind }: Head): boolean => kind >= CLASS.sparse && kind <= CLASS.lastNumeric;
 
+function fieldNames(elements: Elements): string[] {
+  const [width] = elements.numbers();
+  const { data } = elements.next();
+  const length = width >= 1 ? Math.min(MOST_VARIABLES, Math.floor(data.length / width)) : 0;
+  return Array.from({ length }, (_, k) => data.toString('latin1', k * width, (k + 1) * width).split('\0')[0]);
+}
+
+/** An array of any class, whose members are decoded only when they are asked for. That of an object is what it wraps. */
+function lazyValue(elements: Elements, depth: number): MatValue {
+  if (elements.bytes.length === 0) return { dims: [0, 0], matrix: () => Matrix.zeros(0), members: () => [], fields: [] };
+  if (depth > MOST_NESTING) throw malformed(elements.file, `an object is nested more than ${MOST_NESTING} deep`);
+  const head = readHead(elements);
+  const next = (): MatValue => lazyValue(elements.within(elements.next().data), depth + 1);
+  if (head.kind === CLASS.opaque) {
+    elements.text();
+    elements.text();
+    return next();
+  }
+  const fields = head.kind === CLASS.struct ? fieldNames(elements) : [];
+  const count =
+    head.kind === CLASS.cell || head.kind === CLASS.struct
+      ? head.dims.reduce((a, b) => a * b, fields.length || Number(head.kind === CLASS.cell))
+      : 0;
+  return {
+    dims: head.dims,
+    fields,
+    matrix: once(() => (isNumeric(head) && planarShape(head.dims) ? readNumeric(elements, head) : undefined)),
+    members: once(() => Array.from({ length: Math.min(count, elements.bytes.length / 8) }, next)),
+  };
+}
+
+/** The nameless variable is a small MAT-file, with a struct that holds the cells of every object. */
+function objectsIn(file: string, open: (() => Elements) | undefined): ObjectStore {
+  const outer = open?.();
+  if (!outer) throw malformed(file, 'the part of the file that holds its objects is missing');
+  readHead(outer);
+  const inner = outer.within(outer.next().data.subarray(8));
+  const { fields, members } = lazyValue(inner.within(inner.next().data), 0);
+  return new ObjectStore(file, members()[fields.indexOf('MCOS')]?.members() ?? [], outer.little);
+}
+
 class Walker {
   private seen = 0;
 
-  constructor(private readonly file: string) {}
+  /** `objects` gives the insides of the file's objects. */
+  constructor(
+    private readonly file: string,
+    private readonly objects: () => ObjectStore,
+  ) {}
 
   /** `open` gives the elements of the array afresh; `head` has been read from them already. */
   variables(name: string, head: Head, open: () => Elements, depth: number): Variable[] {
@@ -156,25 +206,31 @@ class Walker {
       return [unusable(file, name, head.kind === CLASS.char ? 'is text' : 'is not numeric')];
     const elements = body();
     if (head.kind === CLASS.opaque) elements.text();
-    return [opaqueObject(file, name, elements.text())];
+    const className = elements.text();
+    if (head.kind !== CLASS.opaque || !isLinearModel(className)) return [opaqueObject(file, name, className)];
+    const reference = lazyValue(elements.within(elements.next().data), 0);
+    return [
+      {
+        ...unusable(file, name, `is a ${className} object, which is a whole model and not a matrix`),
+        model: () => linearModel(this.objects(), name, className, reference),
+      },
+    ];
   }
 
   private members(name: string, { kind, dims }: Head, elements: Elements, depth: number): Variable[] {
     if (depth > MOST_NESTING) throw malformed(this.file, `${name.slice(0, 40)} is nested more than ${MOST_NESTING} deep`);
-    let fields = [''];
-    if (kind === CLASS.struct) {
-      const [width] = elements.numbers();
-      const { data } = elements.next();
-      const length = width >= 1 ? Math.min(MOST_VARIABLES, Math.floor(data.length / width)) : 0;
-      fields = Array.from({ length }, (_, k) => `.${data.toString('latin1', k * width, (k + 1) * width).split('\0')[0]}`);
-    }
+    const fields = kind === CLASS.struct ? fieldNames(elements).map((field) => `.${field}`) : [''];
     const count = fields.length && dims.reduce((a, b) => a * b, 1);
     const found: Variable[] = [];
     for (let k = 0; k < count; k++) {
       const owner = kind === CLASS.cell ? `${name}{${k + 1}}` : count === 1 ? name : `${name}(${k + 1})`;
       for (const field of fields) {
         const { data } = elements.next();
-        if (data.length === 0) continue;
+        if (data.length === 0) {
+          if (found.push(loaded(owner + field, Matrix.zeros(0))) > MOST_VARIABLES)
+            throw malformed(this.file, `it has more than ${MOST_VARIABLES} variables`);
+          continue;
+        }
         for (const variable of this.variables(owner + field, readHead(elements.within(data)), () => elements.within(data), depth))
           found.push(variable);
       }
@@ -208,7 +264,11 @@ function compressed(outer: Elements, data: Buffer): { start: Elements; open: () 
 
 export function readMat5(file: string, bytes: Buffer): Variable[] {
   const elements = new Elements(file, bytes.subarray(HEADER), bytes[126] === 'I'.charCodeAt(0));
-  const walker = new Walker(file);
+  let subsystem: (() => Elements) | undefined;
+  const walker = new Walker(
+    file,
+    once(() => objectsIn(file, subsystem)),
+  );
   const groups: Variable[][] = [];
   while (elements.at < elements.bytes.length) {
     const { type, data } = elements.next();
@@ -219,6 +279,7 @@ export function readMat5(file: string, bytes: Buffer): Variable[] {
       type === ELEMENT.matrix ? { start: elements.within(data), open: () => elements.within(data) } : compressed(elements, data);
     const head = readHead(start);
     // The nameless variable is where MATLAB keeps the insides of its objects.
+    if (head.name === '') subsystem = open;
     groups.push(head.name === '' ? [] : deferFailure(head.name, () => walker.variables(head.name, head, open, 0)));
   }
   return groups.flat();

@@ -1,7 +1,7 @@
 /** The responses of a model in time. */
 
 import { z } from 'zod';
-import { cx, InputError, largestEntry, Matrix, unlessFailing } from '#lib';
+import { cx, InputError, largestEntry, Matrix } from '#lib';
 import type { Trace } from '../../methods/simulation/rational.js';
 import { requireLength } from '../../models/checks.js';
 import type { ModelLike } from '../../models/model.js';
@@ -89,10 +89,9 @@ function observed(
   if (asked || !simulator.isStable) return finished(trace, simulator, duration, ...notes);
   const overAt = (): number =>
     trace.times[1 + greatest(trace.outputs.map((values, i) => lastUnsettled(values, finals[i], OVER)))] ?? Infinity;
-  for (let tries = 0; tries < MOST_RETRIES && overAt() * SHOWN > duration; tries++) {
-    const longer = unlessFailing('TOO_LARGE', () => simulator.run(experiment, 2 * duration));
-    if (!longer) break;
-    [trace, duration] = [longer, 2 * duration];
+  for (let tries = 0; tries < MOST_RETRIES && overAt() * SHOWN > duration && !trace.isCoarse; tries++) {
+    duration *= 2;
+    trace = simulator.run(experiment, duration);
   }
   // A slow mode that hardly shows has made the steps longer than the rest deserves.
   const needed = overAt() * SHOWN;

@@ -1,7 +1,7 @@
 /** A model made ready for responses in time, with a span that shows them whole. */
 
 import type { Complex } from '#lib';
-import { add, cx, InputError, Matrix, multiply, sideBySide, stacked, TooLargeError } from '#lib';
+import { add, cx, InputError, Matrix, multiply, sideBySide, stacked } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import type { Forcing } from '../../methods/simulation/delayed.js';
 import { simulateDelayed } from '../../methods/simulation/delayed.js';
@@ -18,14 +18,13 @@ import { asBlock, asFirstOrder, isComplex, orderOf, ownTiming } from '../../mode
 import type { Subject } from '../../models/subject.js';
 import type { System } from '../../models/system.js';
 import { greatest, range, sum } from '../../support/lists.js';
-import { counted, formatNumber } from '../../support/numbers.js';
+import { counted } from '../../support/numbers.js';
 import { unstableEigenvalue } from '../answers/stability.js';
 import { unlessSmall } from '../declaration.js';
 import { unsupported } from '../measure.js';
 
 /** Of a response that does not settle, so many doublings or cycles are shown. */
 const [GROWTH, CYCLES] = [5, 8];
-const MOST_DISCRETE_STEPS = 2e6;
 
 export interface Experiment {
   /** A constant on each input from time 0, or the weights of an impulse. */
@@ -96,27 +95,31 @@ export class Simulator {
       Math.abs(re) > noise ? LIFETIME / Math.abs(re) : Math.abs(im) > noise ? (2 * Math.PI * CYCLES) / Math.abs(im) : 0,
     );
     const span = this.isStable ? LIFETIME / -rightmost : rightmost > noise ? GROWTH / rightmost : greatest([0, ...spans]);
-    const duration = span + 1.5 * waiting || 10 * (this.sampleTime ?? 1);
-    return Math.min(duration, MOST_DISCRETE_STEPS * (this.sampleTime ?? Infinity));
+    return span + 1.5 * waiting || 10 * (this.sampleTime ?? 1);
   }
 
   run({ step = Matrix.zeros(this.inputs, 1), impulse }: Experiment, duration: number): Trace {
     const { loop, poles, sampleTime, subject } = this;
     if (loop.delays.length > 0)
       return this.delayed({ initial: this.initial, impulse, inputAt: (_, into) => into.set(step.data) }, duration);
-    if (sampleTime && duration > MOST_DISCRETE_STEPS * sampleTime * (1 + 1e-9))
-      throw new TooLargeError(
-        `options.duration is ${formatNumber(duration / sampleTime)} samples; the limit is ${formatNumber(MOST_DISCRETE_STEPS)}`,
-      );
     if (!sampleTime || !impulse) {
       const initial = impulse ? add(this.initial, multiply(loop.B, impulse)) : this.initial;
       return underConstant(loop, initial, step, { duration, poles, sampleTime }, subject.meter);
     }
-    const times = range(1 + Math.ceil(duration / sampleTime - 1e-9)).map((k) => k * sampleTime);
-    return this.driven(
-      times,
-      range(this.inputs).map((j) => times.map((_, k) => (k === 0 ? impulse.re(j, 0) : 0))),
+    const first = add(multiply(loop.C, this.initial), multiply(loop.D, impulse));
+    const second = add(multiply(loop.A, this.initial), multiply(loop.B, impulse));
+    const rest = underConstant(
+      loop,
+      second,
+      step,
+      { duration: Math.max(sampleTime, duration - sampleTime), poles, sampleTime },
+      subject.meter,
     );
+    return {
+      ...rest,
+      times: [0, ...rest.times.map((t) => t + sampleTime)],
+      outputs: rest.outputs.map((values, i) => [first.re(i, 0), ...values]),
+    };
   }
 
   driven(times: readonly number[], inputs: readonly (readonly number[])[]): Trace {

@@ -23,7 +23,7 @@ export interface Forcing {
   impulse?: Matrix | undefined;
 }
 
-const [LEAST_STEPS, MOST_STEPS] = [4000, 100_000];
+const [LEAST_STEPS, MOST_STEPS] = [4000, 50_000];
 /** The angle that the loop's fastest motion should turn in a step, and the most at which it still shows. */
 const [FINE, COARSE] = [0.004, 0.3];
 const MOST_KEPT = 10_000;

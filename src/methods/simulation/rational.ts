@@ -1,7 +1,7 @@
 /** Responses of x' = A x + B u and of its discrete twin. Each step is exact, so its length decides only what the curve shows. */
 
 import type { Complex } from '#lib';
-import { cx, Matrix, multiplyInto, sideBySide } from '#lib';
+import { add, cx, Matrix, multiply, multiplyInto, sideBySide } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { exactStep } from '../../models/blocks/hold.js';
 import type { Meter } from '../../support/control.js';
@@ -92,6 +92,12 @@ function stepMatrix({ A, B }: Realized, h: number | undefined): Matrix {
   return sideBySide([motion, held, rising]);
 }
 
+/** So many steps of a discrete system, a power of two, under a constant input. */
+const repeated = (system: Realized, steps: number): Realized =>
+  steps === 1
+    ? system
+    : repeated({ ...system, A: multiply(system.A, system.A), B: add(system.B, multiply(system.A, system.B)) }, steps / 2);
+
 /** From an initial state, under a constant input. `poles` are the system's; with a `sampleTime` it is discrete. */
 export function underConstant(
   system: Realized,
@@ -100,15 +106,22 @@ export function underConstant(
   { duration, poles, sampleTime }: { duration: number; poles: readonly Complex[]; sampleTime: number | undefined },
   meter: Meter,
 ): Trace {
-  const plan = (angle: number): { step: number; count: number }[] =>
-    sampleTime ? [{ step: sampleTime, count: Math.ceil(duration / sampleTime - 1e-9) }] : stretches(poles, duration, angle);
+  const samples = sampleTime && Math.ceil(duration / sampleTime - 1e-9);
+  const plan = (angle: number): { step: number; count: number }[] => {
+    if (sampleTime && samples && samples <= MOST_POINTS) return [{ step: sampleTime, count: samples }];
+    // A long discrete response is shown at every second, fourth, … sample once its fast modes are over.
+    return stretches(poles, duration, angle).map(({ step, count }) => {
+      const whole = sampleTime ? sampleTime * 2 ** Math.max(0, Math.floor(Math.log2(step / sampleTime))) : step;
+      return { step: whole, count: Math.ceil((count * step) / whole - 1e-9) };
+    });
+  };
   let angle = FINE;
-  while (!sampleTime && sum(plan(angle).map(({ count }) => count)) > MOST_POINTS) angle *= 1.5;
+  while (sum(plan(angle).map(({ count }) => count)) > MOST_POINTS) angle *= 1.5;
   const recorder = new Recorder(system, initial, meter);
   recorder.input.assign(input);
   let [start, isGoing] = [0, recorder.record(0)];
   for (const { step, count } of plan(angle)) {
-    const matrix = stepMatrix(system, sampleTime ? undefined : step);
+    const matrix = sampleTime ? stepMatrix(repeated(system, Math.round(step / sampleTime)), undefined) : stepMatrix(system, step);
     for (let k = 1; k <= count && isGoing; k++) {
       recorder.advance(matrix);
       isGoing = recorder.record(start + k * step);

@@ -11,6 +11,7 @@ import type { Timing } from '../boundary.js';
 import { modelOfBlock } from '../delay-plant/plant.js';
 import type { Form, Parts, Paths } from '../kind.js';
 import { timingFields, timingFrom } from '../schemas.js';
+import type { Shelf } from '../shelf.js';
 import type { Block } from './block.js';
 import { inputsOf, outputsOf } from './block.js';
 import { appended, inFeedback, inParallel, inSeries, lowerLft, picked, withDelaysReplaced } from './connections.js';
@@ -200,8 +201,17 @@ const PADE = form(
   { of: 0 },
 );
 
+/** Beside an A, the coefficients are a by-product of the model. */
+function readCoefficients(shelf: Shelf): Record<string, unknown> | undefined {
+  const lists = shelf.find('A', 'a') ? [] : ['num', 'den'].flatMap((name) => shelf.find(name)?.load() ?? []);
+  if (lists.length < 2) return undefined;
+  if (lists.some((M) => M.isComplex || Math.min(M.rows, M.cols) > 1))
+    throw new InputError('INVALID_ARGUMENT', 'num and den must each be one list of real coefficients');
+  return { kind: 'transferFunction', numerator: shelf.numbers('num'), denominator: shelf.numbers('den'), ...shelf.timing() };
+}
+
 export const BLOCK_FORMS: readonly Form[] = [
-  TRANSFER_FUNCTION,
+  { ...TRANSFER_FUNCTION, variables: { leading: ['num'], read: readCoefficients } },
   ZPK,
   PID,
   DEAD_TIME,

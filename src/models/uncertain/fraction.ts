@@ -4,42 +4,25 @@
  */
 
 import type { Complex, MatrixLike } from '#lib';
-import {
-  asDense,
-  describeValue,
-  InputError,
-  Matrix,
-  multiplyInto,
-  scaled,
-  sideBySide,
-  stacked,
-  submatrix,
-  TooLargeError,
-  UnsupportedError,
-} from '#lib';
+import { asDense, describeValue, InputError, Matrix, multiplyInto, scaled, TooLargeError, UnsupportedError } from '#lib';
 import { trailing } from '../../eigen/pencils/staircase.js';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { validate } from '../../support/validation.js';
 import type { Block } from '../blocks/block.js';
-import { beside, denseOf, gainBlock, inputsOf, outputsOf, rewired } from '../blocks/block.js';
+import { beside, gainBlock, inputsOf, outputsOf, rewired } from '../blocks/block.js';
 import { appended, inParallel, inSeries } from '../blocks/connections.js';
 import { delayBlock, scalarGain } from '../blocks/elements.js';
 import { matrixBlock } from '../blocks/transfer-matrix.js';
 import type { Timing } from '../boundary.js';
-import { minimal } from '../dense/minimal.js';
 import type { Parts } from '../kind.js';
 import { timingFrom } from '../schemas.js';
 import type { Expression } from './expression.js';
 import { namesIn, negated, numberOf, parseExpression, valueIn } from './expression.js';
 import type { Instance, UncertainSystem } from './kind.js';
 import { isPlainForm, isUncertain, nominalInstance, partsOf, unmodelledSchema, weightsOf } from './kind.js';
-
-/** What a channel with the tag -1 - index stands for. A `lag` is the factor by which its uncertain `delay` differs from the one in use. */
-export type Factor =
-  | { type: 'parameter'; name: string; width: number }
-  | { type: 'dynamics'; name: string; size: number }
-  | { type: 'delay' | 'lag'; delay: Expression };
+import type { Factor } from './repeats.js';
+import { withFewestChannels } from './repeats.js';
 
 const MOST_CHANNELS = 600;
 
@@ -343,36 +326,4 @@ const unlessEmpty = (M: Matrix): Matrix | undefined => (M.rows * M.cols > 0 ? M 
 function limited(block: Block): Block {
   if (block.delays.length <= MOST_CHANNELS) return block;
   throw new TooLargeError(`the parameters act in more than ${MOST_CHANNELS} places`);
-}
-
-/** The channels of one parameter are like the states of a system, so a minimal realisation removes those that repeat others. */
-export function withFewestChannels(given: Block, factors: readonly Factor[]): Block {
-  let block = given;
-  for (let before = Infinity; block.delays.length < before; ) {
-    before = block.delays.length;
-    for (const [index, { type }] of factors.entries()) {
-      const { A, B, C, D } = denseOf(block);
-      const [n, tag, { delays }] = [A.rows, -1 - index, block];
-      if (type !== 'parameter' || delays.filter((other) => other === tag).length < 2) continue;
-      const whole = stacked([sideBySide([A, B]), sideBySide([C, D])]);
-      const [[ownRows, rows], [ownCols, cols]] = [whole.rows, whole.cols].map((count) =>
-        [true, false].map((isOwn) => range(count).filter((k) => (delays[k - count + delays.length] === tag) === isOwn)),
-      );
-      const least = minimal({
-        A: submatrix(whole, ownRows, ownCols),
-        B: submatrix(whole, ownRows, cols),
-        C: submatrix(whole, rows, ownCols),
-      });
-      if (least.A.rows === ownRows.length) continue;
-      const next = stacked([sideBySide([submatrix(whole, rows, cols), least.C]), sideBySide([least.B, least.A])]);
-      block = {
-        ...block,
-        B: next.block(0, n, n, next.cols - n).clone(),
-        C: next.block(n, 0, next.rows - n, n).clone(),
-        D: trailing(next, n, n).clone(),
-        delays: [...delays.filter((other) => other !== tag), ...range(least.A.rows).map(() => tag)],
-      };
-    }
-  }
-  return block;
 }

@@ -13,9 +13,9 @@ import type { Time } from '../boundary.js';
 import { reducedLoop } from '../delay-plant/reduce.js';
 import type { Expression } from './expression.js';
 import { numberOf, rangeIn, valueIn } from './expression.js';
-import type { Factor } from './fraction.js';
 import { Fraction } from './fraction.js';
 import type { Instance, UncertainSystem } from './kind.js';
+import type { Factor } from './repeats.js';
 
 /** Each parameter's distance from its nominal value, in units of its wider side; and the matrix of each unmodelled part. */
 export interface Deviation {
