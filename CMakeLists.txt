@@ -5,7 +5,7 @@ project(resolvent CXX)
 find_library(OPENBLAS openblas PATH_SUFFIXES opt/openblas/lib REQUIRED)
 find_library(ARPACK arpack REQUIRED)
 find_library(SUPERLU superlu REQUIRED)
-find_path(SUPERLU_INCLUDE superlu/slu_util.h REQUIRED)
+find_path(SUPERLU_INCLUDE slu_util.h PATH_SUFFIXES superlu SuperLU REQUIRED)
 
 file(GLOB SOURCES CONFIGURE_DEPENDS native/*.cc)
 add_library(resolvent SHARED ${SOURCES} ${CMAKE_JS_SRC})

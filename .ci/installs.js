@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { output, ROOT, script, step } from '../scripts/steps.js';
+import { hasToolchain } from '../scripts/toolchain.js';
 
 const USE = 'console.log(stabilityRadius([[-1, 9], [-1, -1]]).value.toFixed(6));';
 const TYPED = `import { type Result, run, stabilityRadius } from 'resolvent';
@@ -58,8 +59,12 @@ function fromTarball() {
     libraries.length >= 4 && libraries.every((path) => path.startsWith(cwd)),
     `a library came from the system: ${libraries}`,
   );
-  for (const name of ['openblas', 'arpack', 'superlu', 'gfortran'])
+  for (const name of ['openblas', 'lapack', 'arpack', 'superlu', 'gfortran', 'SOURCES'])
     assert.ok(existsSync(join(binary, `../licenses/${name}.txt`)), name);
+  const needs = [...output('objdump', ['-T', binary, ...libraries]).matchAll(/GLIBC_2\.(\d+)/g)].map(([, minor]) =>
+    Number(minor),
+  );
+  assert.ok(!hasToolchain() || Math.max(...needs) <= 29, `it needs glibc 2.${Math.max(...needs)}`);
   for (const name of ['use.mts', 'use.cts']) writeFileSync(join(cwd, name), TYPED);
   const tsc = [
     join(ROOT, 'node_modules/typescript/bin/tsc'),

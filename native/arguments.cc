@@ -62,6 +62,12 @@ double Arguments::mostEntries() const {
   return most;
 }
 
+double Arguments::leastSideOfFirstMatrix() const {
+  for (const Described& matrix : described_)
+    if (matrix.data) return std::fmin(matrix.rows, matrix.cols);
+  return 0;
+}
+
 void Arguments::reject(const char* code, const char* name, const std::string& cause) {
   throw Failure(code, std::string(name) + " " + cause);
 }
@@ -101,7 +107,24 @@ View<double> Arguments::checkedMatrix(const char* name, Access access, bool comp
          static_cast<size_t>(view.cols), (access & Write) != 0});
   if ((access & Finite) && !allFinite(view.data, height, pitch, view.cols))
     reject("NOT_FINITE", name, "has an entry that is NaN or infinite");
-  return view;
+  return roomy_ && complex && (access & (Write | Finite)) && length < needed + pitch ? withRoom(view, access & Write) : view;
+}
+
+View<double> Arguments::withRoom(const View<double>& view, bool written) {
+  const size_t height = 2 * size_t(view.rows);
+  std::vector<double> data;
+  data.reserve(height * (view.cols + 1));
+  for (int j = 0; j < view.cols; j++) data.insert(data.end(), view.data + 2 * size_t(view.ld) * j, view.data + 2 * size_t(view.ld) * j + height);
+  data.resize(height * (view.cols + 1));
+  copies_.push_back({written ? view : View<double>{}, std::move(data)});
+  return {copies_.back().data.data(), view.rows, view.cols, view.rows, true};
+}
+
+void Arguments::copyBack() const {
+  for (const auto& [view, data] : copies_) {
+    const size_t height = 2 * size_t(view.rows);
+    for (int j = 0; j < view.cols; j++) std::memcpy(view.data + 2 * size_t(view.ld) * j, &data[height * j], height * sizeof(double));
+  }
 }
 
 void Arguments::claim(const Region& region) {

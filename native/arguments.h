@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <string>
 #include <type_traits>
+#include <vector>
 
 namespace resolvent {
 
@@ -65,6 +66,13 @@ class Arguments {
   Napi::Env env() const { return info_.Env(); }
   bool firstMatrixIsComplex() const;
   double mostEntries() const;
+  double leastSideOfFirstMatrix() const;
+
+  // OpenBLAS's x86-64 kernels for a complex A x and for complex inner products read one entry beyond their vectors (seen in
+  // 0.3.21). LAPACK passes rows as vectors, so that entry can lie a whole column beyond a matrix. After this call, a complex
+  // matrix that is written or iterated on, and has no such room is replaced by a copy that has, until `copyBack`.
+  void leaveRoom() { roomy_ = true; }
+  void copyBack() const;
 
   template <class T>
   View<T> matrix(const char* name, Access access, Extent rows, Extent cols) {
@@ -107,6 +115,12 @@ class Arguments {
     bool written;
   };
 
+  struct Copy {
+    View<double> original;
+    std::vector<double> data;
+  };
+
+  View<double> withRoom(const View<double>& view, bool written);
   View<double> checkedMatrix(const char* name, Access access, bool complex, Extent rows, Extent cols);
   void* elements(const char* name, napi_value array, napi_typedarray_type type, size_t& length) const;
   void claim(const Region& region);
@@ -115,6 +129,8 @@ class Arguments {
   std::array<Described, kMostArguments> described_;
   std::array<Region, kMostArguments> claimed_;
   size_t next_ = 0, claims_ = 0;
+  bool roomy_ = false;
+  std::vector<Copy> copies_;
 };
 
 }  // namespace resolvent

@@ -37,7 +37,7 @@ double arpackBegin(Arguments& args) {
   if (session) return -1;
   if (taken.exchange(true)) return 0;
   session.reset(new Session{kind, n, wanted, width, tolerance, end == 'M' ? "LM" : kind == 'S' ? "LA" : "LR"});
-  session->work.resize(session->workSize() + 8);
+  session->work.resize(session->workSize() + 2 * width + 8);
   session->reals.resize(width);
   session->parameters[0] = session->parameters[3] = session->parameters[6] = 1;
   session->parameters[2] = restarts;

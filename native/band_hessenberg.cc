@@ -47,7 +47,7 @@ struct Reduction {
 
   // With Y = W V S, the reflectors I - V S V^H of a panel reach the rest of W in a few products.
   void inPanels(int panel) const {
-    const Scratch<T> forV(size_t(count) * panel), forY(size_t(W.rows) * panel), forS(size_t(panel) * panel);
+    const Scratch<T> forV(size_t(count) * (panel + 1)), forY(size_t(W.rows) * (panel + 1)), forS(size_t(panel) * (panel + 1));
     const Scratch<T> work(size_t(W.cols + panel) * panel);
     const View<T> V{forV.get(), count, panel, count, true}, Y{forY.get(), W.rows, panel, W.rows, true};
     const View<T> S{forS.get(), panel, panel, panel, true};
@@ -169,7 +169,7 @@ double hessenbergCorner(Arguments& args) {
 }  // namespace
 
 void exportBandHessenberg(Napi::Object exports) {
-  EXPORT_BOTH(bandHessenberg);
+  EXPORT_LAPACK(bandHessenberg);
   EXPORT_BOTH(hessenbergCorner);
 }
 

@@ -21,8 +21,14 @@ double product(Arguments& args) {
   const auto B = opB == 'N' ? args.matrix<T>("B", Read, k, n) : args.matrix<T>("B", Read, n, k);
   const auto C = args.matrix<T>("C", Write, m, n);
   if (m == 0 || n == 0) return 0;
-  if (n == 1 && k > 0 && opB == 'N') call(gemv<T>, opA, A.rows, A.cols, alpha, A, B.data, 1, beta, C.data, 1);
-  else call(gemm<T>, opA, opB, m, n, k, alpha, A, B, beta, C);
+  if (n > 1 || k == 0 || opB != 'N') call(gemm<T>, opA, opB, m, n, k, alpha, A, B, beta, C);
+  else if (!isComplex<T> || opA != 'N') call(gemv<T>, opA, A.rows, A.cols, alpha, A, B.data, 1, beta, C.data, 1);
+  else {
+    // This kernel reads beyond its vector.
+    const Scratch<T> x(k);
+    std::copy_n(B.data, int(k), x.get());
+    call(gemv<T>, opA, A.rows, A.cols, alpha, A, x, 1, beta, C.data, 1);
+  }
   return 0;
 }
 
@@ -105,7 +111,7 @@ void exportBlas(Napi::Object exports) {
   EXPORT_BOTH(product);
   EXPORT_BOTH(accumulate);
   EXPORT(accumulateReal);
-  EXPORT_BOTH(solveTriangular);
+  EXPORT_LAPACK(solveTriangular);
   EXPORT_BOTH(norm);
 }
 

@@ -222,13 +222,13 @@ double tridiagonalTop(Arguments& args) {
 }  // namespace
 
 void exportEigenproblems(Napi::Object exports) {
-  EXPORT_BOTH(eigen);
-  EXPORT_BOTH(schur);
-  EXPORT_BOTH(reorderSchur);
-  EXPORT_BOTH(generalizedEigen);
-  EXPORT_BOTH(qz);
-  EXPORT_BOTH(reorderQz);
-  EXPORT_BOTH(hermitianEigen);
+  EXPORT_LAPACK(eigen);
+  EXPORT_LAPACK(schur);
+  EXPORT_LAPACK(reorderSchur);
+  EXPORT_LAPACK(generalizedEigen);
+  EXPORT_LAPACK(qz);
+  EXPORT_LAPACK(reorderQz);
+  EXPORT_LAPACK(hermitianEigen);
   EXPORT(tridiagonalTop);
 }
 

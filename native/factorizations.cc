@@ -18,6 +18,9 @@ FORTRAN_PAIR(orghr, dorghr, zunghr);
 FORTRAN(gebal);
 FORTRAN(lacpy);
 
+// More than the panels of any blocked routine take.
+constexpr double kWorkColumns = 256;
+
 template <class T>
 void zeroBelow(const View<T>& A, int subdiagonals) {
   for (int j = 0; j < A.cols; j++)
@@ -94,7 +97,7 @@ double retriangularize(Arguments& args) {
   Dim m, n;
   const auto R = args.matrix<T>("R", Write, n, n), rows = args.matrix<T>("rows", Write, m, n);
   const int block = std::min<int>(n, m < 4 ? 1 : 8);
-  const Scratch<T> reflectors(size_t(block) * n), work(size_t(block) * n);
+  const Scratch<T> reflectors(size_t(block) * (n + 1)), work(size_t(block + 1) * (n + 1));
   int info = 0;
   if (m > 0 && n > 0) call(tpqrt<T>, m, n, 0, block, R, rows, reflectors, block, work, &info);
   return 0;
@@ -106,6 +109,9 @@ template <class T>
 double svd(Arguments& args) {
   Dim m, n;
   const char job = args.flag("job", "NSA"), method = args.flag("method", "DQ");
+  // LAPACK counts its workspace in 32 bits, so its own answer to the query can wrap around to a small number.
+  const double side = args.leastSideOfFirstMatrix(), squares = job == 'N' ? 0 : method == 'Q' ? 2 : isComplex<T> ? 5 : 4;
+  requireIndexable(side * (squares * side + kWorkColumns));
   const auto A = args.matrix<T>("A", WriteFinite, m, n);
   const int k = std::min<int>(m, n);
   const auto values = args.matrix<double>("values", Write, k, 1);
@@ -159,15 +165,15 @@ double balance(Arguments& args) {
 }  // namespace
 
 void exportFactorizations(Napi::Object exports) {
-  EXPORT_BOTH(lu);
-  EXPORT_BOTH(luSolve);
-  EXPORT_BOTH(luCondition);
-  EXPORT_BOTH(cholesky);
-  EXPORT_BOTH(qr);
-  EXPORT_BOTH(retriangularize);
-  EXPORT_BOTH(svd);
-  EXPORT_BOTH(hessenberg);
-  EXPORT_BOTH(balance);
+  EXPORT_LAPACK(lu);
+  EXPORT_LAPACK(luSolve);
+  EXPORT_LAPACK(luCondition);
+  EXPORT_LAPACK(cholesky);
+  EXPORT_LAPACK(qr);
+  EXPORT_LAPACK(retriangularize);
+  EXPORT_LAPACK(svd);
+  EXPORT_LAPACK(hessenberg);
+  EXPORT_LAPACK(balance);
 }
 
 }  // namespace resolvent

@@ -75,15 +75,23 @@ Result call(void (*routine)(), const Args&... args) {
                     std::tuple_cat(detail::addresses(args)..., detail::hiddenLength(args)...));
 }
 
+constexpr double kLongestColumn = 1 << 24;
+
+inline void requireIndexable(double size) {
+  if (size < 0 || size > INT_MAX) throw Failure("TOO_LARGE", "the workspace is larger than LAPACK can index");
+}
+
 // Runs `routine(work, size)` twice: to ask for the size of its workspace, then with that workspace.
 template <class T, class Routine>
 void withWorkspace(Routine routine, size_t atLeast = 1) {
   T query[2] = {};
   routine(query, -1);
   throwIfRejected();
+  requireIndexable(std::real(query[0]));
   const double size = std::max<double>(std::real(query[0]), atLeast);
-  if (size > INT_MAX) throw Failure("TOO_LARGE", "the workspace is larger than LAPACK can index");
-  const Scratch<T> work(static_cast<size_t>(size));
+  requireIndexable(size);
+  // A column of any matrix kept in the workspace is shorter than the workspace; see `Arguments::leaveRoom`.
+  const Scratch<T> work(static_cast<size_t>(isComplex<T> ? size + std::min(size, kLongestColumn) : size));
   routine(work.get(), static_cast<int>(size));
 }
 

@@ -50,7 +50,9 @@ struct ShiftedSolve {
   View<Complex> A, E, X;
   const Complex* shifts;
   // Column c is an eigenvector: its entry c is given, and the pivot there is zero.
-  bool eigenvectors = false;
+  bool eigenvectors;
+  // The kernel for A x reads beyond its vector, so it gets a copy.
+  Complex* copy;
 
   // Substitution within rows [low, high) of one column.
   template <bool withE>
@@ -88,7 +90,8 @@ struct ShiftedSolve {
     const auto update = [&](const View<Complex>& M, const Complex* known, int ld) {
       const char op = adjoint ? 'C' : 'N';
       const Complex one = 1;
-      if (count == 1) call(gemv<Complex>, op, upper, lower, one, &M(low, middle), M.ld, known, 1, one, &X(to, first), 1);
+      if (count == 1) std::copy_n(known, solved, copy);
+      if (count == 1) call(gemv<Complex>, op, upper, lower, one, &M(low, middle), M.ld, copy, 1, one, &X(to, first), 1);
       else call(gemm<Complex>, op, 'N', waiting, count, solved, one, &M(low, middle), M.ld, known, ld, one, &X(to, first), X.ld);
     };
     solve(from, from + solved);
@@ -113,7 +116,8 @@ double solveShifted(Arguments& args) {
   const auto A = args.matrix<Complex>("A", Read, n, n), E = args.matrix<Complex>("E", Optional, n, n);
   const auto shifts = args.matrix<Complex>("shifts", Read, op == 'V' ? n : count, 1);
   const auto X = args.matrix<Complex>("X", Write, n, shifts.rows);
-  if (n > 0 && X.cols > 0) ShiftedSolve{op == 'C', A, E, X, shifts.data, op == 'V'}.solve(0, n);
+  const Scratch<Complex> copy(n);
+  if (n > 0 && X.cols > 0) ShiftedSolve{op == 'C', A, E, X, shifts.data, op == 'V', copy.get()}.solve(0, n);
   return 0;
 }
 

@@ -33,6 +33,7 @@ Napi::Value entry(const Napi::CallbackInfo& info) {
     const ForkGuard guard;
     useThreads(args.mostEntries() >= kThreadedEntries);
     const double result = (args.firstMatrixIsComplex() ? complex : real)(args);
+    args.copyBack();
     throwIfRejected();
     return Napi::Number::New(info.Env(), result);
   } catch (const Failure& failure) {
@@ -42,6 +43,14 @@ Napi::Value entry(const Napi::CallbackInfo& info) {
   }
 }
 
+template <Routine routine>
+double withRoom(Arguments& args) {
+  args.leaveRoom();
+  return routine(args);
+}
+
+// For a routine that hands complex matrices to LAPACK.
+#define EXPORT_LAPACK(name) exports.Set(#name, Napi::Function::New<entry<name<double>, withRoom<name<Complex>>>>(exports.Env(), #name))
 #define EXPORT(name) exports.Set(#name, Napi::Function::New<entry<name>>(exports.Env(), #name))
 #define EXPORT_BOTH(name) exports.Set(#name, Napi::Function::New<entry<name<double>, name<Complex>>>(exports.Env(), #name))
 

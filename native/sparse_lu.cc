@@ -1,85 +1,41 @@
-// Sparse LU by SuperLU. The library ends the process when memory runs out, so its allocator is replaced:
-// every block belongs to one factorization, and a failure jumps back here and frees them all.
-#include <csetjmp>
+// Sparse LU by SuperLU.
 #include <unordered_map>
-#include <unordered_set>
 #include <vector>
 
 #include "blas.h"
 #include "routines.h"
 #include "sparse.h"
-
-// The real and complex headers of SuperLU cannot both be included, nor either beside our BLAS declarations.
-typedef int int_t;
-#include <superlu/supermatrix.h>
-extern "C" {
-#include <superlu/slu_util.h>
-void get_perm_c(int, SuperMatrix*, int*);
-void sp_preorder(superlu_options_t*, SuperMatrix*, int*, int*, SuperMatrix*);
-using Factor = void(superlu_options_t*, SuperMatrix*, int, int, int*, void*, int64_t, int*, int*, SuperMatrix*, SuperMatrix*, GlobalLU_t*, SuperLUStat_t*, int*);
-Factor dgstrf, zgstrf;
-}
-
-namespace {
-
-struct Arena {
-  std::unordered_set<void*> blocks;
-  std::jmp_buf escape;
-  ~Arena() {
-    for (void* block : blocks) std::free(block);
-  }
-};
-thread_local Arena* active = nullptr;
-
-}  // namespace
-
-#define REPLACES_SUPERLU extern "C" __attribute__((visibility("default")))
-
-REPLACES_SUPERLU void* superlu_malloc(size_t size) {
-  // Padded, because some BLAS kernels read a little past their operands.
-  void* block = size < SIZE_MAX / 2 ? std::malloc(size + 64) : nullptr;
-  if (!active) return block;
-  try {
-    if (block) active->blocks.insert(block);
-  } catch (const std::bad_alloc&) {
-    std::free(block);
-    block = nullptr;
-  }
-  if (!block) std::longjmp(active->escape, 1);
-  return block;
-}
-
-REPLACES_SUPERLU void superlu_free(void* block) {
-  if (active) active->blocks.erase(block);
-  std::free(block);
-}
-
-REPLACES_SUPERLU void superlu_abort_and_exit(char*) {
-  if (active) std::longjmp(active->escape, 1);
-  std::abort();
-}
+#include "superlu.h"
 
 namespace resolvent {
 namespace {
 
-// `work` may own nothing that has a destructor.
-template <class Work>
-void within(Arena& arena, Work work) {
-  active = &arena;
-  if (setjmp(arena.escape)) {
-    active = nullptr;
-    throw Failure("TOO_LARGE", "the sparse factors do not fit in memory");
-  }
-  work();
-  active = nullptr;
+// SuperLU reports that its factors do not fit, but ends the process if one of its smaller arrays does not. So their room is tried first.
+void requireRoom(size_t bytes) {
+  void* volatile trial = std::malloc(bytes);
+  if (!trial) throw Failure("TOO_LARGE", "the sparse factors do not fit in memory");
+  std::free(trial);
 }
+constexpr size_t kBytesEachColumn = 512, kBytesEachEntry = 32;
 
 struct Factors {
-  Arena arena;
-  SuperMatrix L, U;
+  SuperMatrix L{}, U{};
   std::vector<int> rowOrder, colOrder;
   bool complex;
+  ~Factors() {
+    if (L.Store) Destroy_SuperNode_Matrix(&L);
+    if (U.Store) Destroy_CompCol_Matrix(&U);
+  }
 };
+
+// When the factors outgrow the memory SuperLU returns without freeing them. Its table of arrays that grow has the current addresses.
+void freeUnfinished(GlobalLU_t& memory) {
+  if (!memory.expanders || !memory.xsup) return;
+  for (int array = 0; array < 4; array++) superlu_free(memory.expanders[array].mem);
+  for (void* array : {static_cast<void*>(memory.xsup), static_cast<void*>(memory.supno), static_cast<void*>(memory.xlsub),
+                      static_cast<void*>(memory.xlusup), static_cast<void*>(memory.xusub), static_cast<void*>(memory.expanders)})
+    superlu_free(array);
+}
 
 // What a worker thread leaves behind is freed when it ends.
 thread_local std::unordered_map<int, std::unique_ptr<Factors>> live;
@@ -106,8 +62,8 @@ double sparseOrdering(Arguments& args) {
   const bool symmetric = args.integer("symmetric", 0, 1);
   NCformat store = checkedPattern(sparseMatrix<double>(args, n, n));
   SuperMatrix A{SLU_NC, SLU_D, SLU_GE, n, n, &store};
-  Arena arena;
-  if (n > 0) within(arena, [&] { get_perm_c(symmetric ? 2 : 3, &A, order); });
+  requireRoom(kBytesEachColumn * n + kBytesEachEntry * store.nnz + 1);
+  if (n > 0) get_perm_c(symmetric ? 2 : 3, &A, order);
   return 0;
 }
 
@@ -127,21 +83,21 @@ double sparseLu(Arguments& args) {
   factors->colOrder.assign(order, order + n);
   factors->rowOrder.resize(n);
   int info = 0;
-  within(factors->arena, [&] {
-    superlu_options_t options;
-    set_default_options(&options);
-    options.SymmetricMode = symmetric ? YES : NO;
-    options.DiagPivotThresh = symmetric ? 0.01 : 0.5;
-    SuperMatrix A{SLU_NC, isComplex<T> ? SLU_Z : SLU_D, SLU_GE, n, n, &store}, permuted;
-    SuperLUStat_t stat;
-    GlobalLU_t memory;
-    StatInit(&stat);
-    sp_preorder(&options, &A, factors->colOrder.data(), tree.data(), &permuted);
-    // Relaxed supernodes store zeros, which every later solve would pay for.
-    (isComplex<T> ? zgstrf : dgstrf)(&options, &permuted, 1, 8, tree.data(), nullptr, 0, factors->colOrder.data(), factors->rowOrder.data(), &factors->L, &factors->U, &memory, &stat, &info);
-    Destroy_CompCol_Permuted(&permuted);
-    StatFree(&stat);
-  });
+  requireRoom(kBytesEachColumn * n + kBytesEachEntry * store.nnz);
+  superlu_options_t options;
+  set_default_options(&options);
+  options.SymmetricMode = symmetric ? YES : NO;
+  options.DiagPivotThresh = symmetric ? 0.01 : 0.5;
+  SuperMatrix A{SLU_NC, isComplex<T> ? SLU_Z : SLU_D, SLU_GE, n, n, &store}, permuted;
+  SuperLUStat_t stat;
+  GlobalLU_t memory{};
+  StatInit(&stat);
+  sp_preorder(&options, &A, factors->colOrder.data(), tree.data(), &permuted);
+  // Relaxed supernodes store zeros, which every later solve would pay for.
+  (isComplex<T> ? zgstrf : dgstrf)(&options, &permuted, 1, 8, tree.data(), nullptr, 0, factors->colOrder.data(), factors->rowOrder.data(), &factors->L, &factors->U, &memory, &stat, &info);
+  Destroy_CompCol_Permuted(&permuted);
+  StatFree(&stat);
+  if (info > n) freeUnfinished(memory);
   if (info > n) throw Failure("TOO_LARGE", "the sparse factors do not fit in memory");
   if (info != 0) return 0;
   lastHandle = lastHandle % (INT_MAX - 1) + 1;

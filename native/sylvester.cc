@@ -2,10 +2,18 @@
 #include "blas.h"
 #include "routines.h"
 
+// The blocked solver came with LAPACK 3.11. With an older one these are null, and the addon still loads.
+#ifdef __ELF__
+#pragma weak dtrsyl3_
+#pragma weak ztrsyl3_
+#endif
+extern "C" void dtrsyl3_(), ztrsyl3_();
+
 namespace resolvent {
 namespace {
 
-FORTRAN(trsyl3);
+FORTRAN(trsyl);
+constexpr int kUnblockedOrder = 8;
 
 // Solves A X + sign X op(B) = scale C for Schur forms A and B, by the blocked method. Returns the scale.
 template <class T>
@@ -18,13 +26,19 @@ double triangularSylvester(Arguments& args) {
   requireSchurForm("A", A);
   requireSchurForm("B", B);
   if (m == 0 || n == 0) return 1;
+  void (*volatile blocked)() = isComplex<T> ? ztrsyl3_ : dtrsyl3_;
+  double scale = 1;
+  int info = 0;
+  if (!blocked || std::max<int>(m, n) <= kUnblockedOrder) {
+    call(trsyl<T>, 'N', op, sign, m, n, A, B, C, &scale, &info);
+    return scale;
+  }
   // Blocks have at least 8 rows, and there is a scale factor for each pair of them and two norms.
-  int down = m / 8 + 2, across = n / 8 + 2, height = std::max(down, across), count = down + across + 2, info = 0;
+  int down = m / 8 + 2, across = n / 8 + 2, height = std::max(down, across), count = down + across + 2;
   const Scratch<double> reals(size_t(height) * (2 * across + down));
   const Scratch<int> integers(count);
-  double scale = 1;
-  if constexpr (isComplex<T>) call(trsyl3<T>, 'N', op, sign, m, n, A, B, C, &scale, reals, &height, &info);
-  else call(trsyl3<T>, 'N', op, sign, m, n, A, B, C, &scale, integers, &count, reals, &height, &info);
+  if constexpr (isComplex<T>) call(blocked, 'N', op, sign, m, n, A, B, C, &scale, reals, &height, &info);
+  else call(blocked, 'N', op, sign, m, n, A, B, C, &scale, integers, &count, reals, &height, &info);
   return scale;
 }
 
@@ -89,7 +103,7 @@ double triangularTwoTerms(Arguments& args) {
 }  // namespace
 
 void exportSylvester(Napi::Object exports) {
-  EXPORT_BOTH(triangularSylvester);
+  EXPORT_LAPACK(triangularSylvester);
   EXPORT(triangularTwoTerms);
 }
 

@@ -1,15 +1,11 @@
 // Makes prebuilds/<platform>-<arch>/: the addon by prebuildify, its numerical libraries, and their notices.
 // With --bundle, the addon is already there and only the rest is done.
-import { chmodSync, copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { chmodSync, copyFileSync, cpSync, readdirSync, rmSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
+import { linuxNotices, notice, requireFreeOfMc64, sourceNotice } from './notices.js';
 import { gypEnvironment, output, script, sourcesApart, step } from './steps.js';
 import { ensurePrograms, ensureSystemPackages } from './system-packages.js';
-
-/** @type {(folder: string, name: string, source: string) => void} */
-function notice(folder, name, source) {
-  mkdirSync(join(folder, 'licenses'), { recursive: true });
-  cpSync(realpathSync(source), join(folder, 'licenses', name), { recursive: true });
-}
+import { hasToolchain, toolchainEnvironment } from './toolchain.js';
 
 /** @type {Record<string, (addon: string, folder: string) => void>} */
 const BUNDLERS = {
@@ -24,12 +20,9 @@ const BUNDLERS = {
       const copy = join(folder, renamed.get(soname));
       copyFileSync(path, copy);
       chmodSync(copy, 0o644);
+      output('strip', ['--strip-debug', copy]);
       output('patchelf', ['--set-soname', basename(copy), copy]);
-      const [owner] = output('dpkg', ['-S', `*/${basename(realpathSync(path))}`]).split(':');
-      const copyright = `/usr/share/doc/${owner}/copyright`;
-      notice(folder, `${name}.txt`, copyright);
-      for (const [full, licence] of readFileSync(copyright, 'utf8').matchAll(/\/usr\/share\/common-licenses\/([\w.-]*\w)/g))
-        notice(folder, `${licence}.txt`, full);
+      linuxNotices(folder, name, path);
     }
     for (const file of readdirSync(folder).filter((name) => /\.(so|node)$/.test(name))) {
       output('patchelf', [...[...renamed].flatMap((pair) => ['--replace-needed', ...pair]), join(folder, file)]);
@@ -69,7 +62,10 @@ function prebuildify(folder) {
       '--strip',
       ...(process.platform === 'linux' ? ['--tag-libc'] : []),
     ];
-    step('prebuilding the addon', process.execPath, args, { cwd: sources, env: gypEnvironment() });
+    step('prebuilding the addon', process.execPath, args, {
+      cwd: sources,
+      env: { ...gypEnvironment(), ...(hasToolchain() && toolchainEnvironment()) },
+    });
     rmSync(folder, { recursive: true, force: true });
     cpSync(join(sources, 'prebuilds', basename(folder)), folder, { recursive: true });
   } finally {
@@ -83,6 +79,9 @@ script(() => {
   const addon = readdirSync(folder).find((name) => name.endsWith('.node'));
   try {
     BUNDLERS[process.platform](join(folder, addon), folder);
+    requireFreeOfMc64(folder);
+    if (process.platform !== 'linux')
+      sourceNotice(folder, 'libgfortran and libquadmath', 'https://gcc.gnu.org/pub/gcc/releases/');
   } catch (error) {
     // A binary without its libraries or their notices must not be packed.
     rmSync(folder, { recursive: true, force: true });

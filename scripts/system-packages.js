@@ -10,6 +10,7 @@ const INSTALLERS = [
     refresh: ['update'],
     install: ['install', '-y', '--no-install-recommends'],
     build: ['g++', 'make', 'python3', 'libopenblas-dev', 'libarpack2-dev', 'libsuperlu-dev'],
+    renamed: { 'aarch64-linux-gnu-g++': 'g++-aarch64-linux-gnu', 'qemu-aarch64': 'qemu-user' },
   },
   {
     tool: 'dnf',
@@ -69,9 +70,9 @@ export function ensureSystemPackages(mayInstall = true) {
   );
 }
 
-/** @type {(programs: string[]) => void} The same for programs that must be on the path. */
+/** @type {(programs: string[]) => void} The same for programs that must be on the path. Not all of them know `--version`, so starting is enough. */
 export function ensurePrograms(programs) {
-  const missing = () => programs.filter((program) => !succeeds(program, ['--version']));
+  const missing = () => programs.filter((program) => spawnSync(program, ['--version'], { stdio: 'ignore' }).error);
   ensure(
     () => missing().length === 0,
     ({ renamed }) => missing().map((name) => renamed?.[name] ?? name),

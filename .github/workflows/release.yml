@@ -9,7 +9,7 @@ permissions:
   contents: read
 
 jobs:
-  # Debian 12 in a container, so that the binary needs no newer glibc than 2.36.
+  # Debian 12 in a container: its SuperLU has no MC64. With micromamba the x64 binary needs only glibc 2.29; the other needs 2.36.
   linux:
     strategy:
       matrix:
@@ -18,13 +18,15 @@ jobs:
     container: node:20-bookworm
     steps:
       - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+        with: { micromamba-binary-path: /usr/local/bin/micromamba, init-shell: none }
       - run: npm test
       - run: node .ci/installs.js
       - uses: actions/upload-artifact@v4
         with: { name: "prebuild-${{ matrix.runner }}", path: prebuilds }
 
   macos:
-    runs-on: macos-14
+    runs-on: macos-latest
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4

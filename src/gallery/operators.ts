@@ -1,10 +1,11 @@
-/** Discretised operators on [-1, 1], scaled so that the vector norm is the operator's own. */
+/** Discretised operators on [-1, 1], scaled so that the vector norm is the operator's own, or left unscaled as EigTool has them. */
 import {
   add,
   adjointTimes,
   cholesky,
   cx,
   eigHermitian,
+  InputError,
   Matrix,
   multiply,
   requireMemory,
@@ -38,26 +39,45 @@ function inSquareNorm(M: Matrix, weights: number[]): Matrix {
   );
 }
 
-/** viscosity u'' + u', with u = 0 at both ends. */
-export function convectionDiffusion(n: number, viscosity = 1 / 30): Matrix {
+/** The matrix on values at the inner Chebyshev points, and the quadrature weights of all the points. */
+type Collocated = [Matrix, number[]];
+
+function collocatedFlow(n: number, viscosity: number): Collocated {
   requireParameter(viscosity, 'viscosity');
   const { D, weights, inner } = grid(n);
-  return inSquareNorm(inner(add(D, multiply(D, D), viscosity)), weights);
+  return [inner(add(D, multiply(D, D), viscosity)), weights];
 }
 
-/** The complex Airy operator viscosity u'' + i x u, with u = 0 at both ends. */
-export function airy(n: number, viscosity = 3e-4): Matrix {
+function collocatedAiry(n: number, viscosity: number): Collocated {
   requireParameter(viscosity, 'viscosity');
   const { x, D, weights, inner } = grid(n);
-  return inSquareNorm(inner(add(multiply(D, D, { alpha: viscosity }), Matrix.diagonal(x), cx.complex(0, 1))), weights);
+  return [inner(add(multiply(D, D, { alpha: viscosity }), Matrix.diagonal(x), cx.complex(0, 1))), weights];
 }
 
-/** Plane Poiseuille flow in the energy norm (Reddy, Schmid and Henningson 1993). At wavenumber 1.02 it turns unstable near Reynolds number 5772. */
-export function orrSommerfeld(n: number, reynolds = 5000, wavenumber = 1): Matrix {
+/** EigTool counts intervals, which are one more than the inner points. */
+function innerPoints(intervals: number): number {
+  requireOrder(intervals);
+  if (intervals < 2) throw new InputError('INVALID_ARGUMENT', 'the order must be at least 2');
+  return intervals - 1;
+}
+
+/** viscosity u'' + u', with u = 0 at both ends. */
+export const convectionDiffusion = (n: number, viscosity = 1 / 30): Matrix => inSquareNorm(...collocatedFlow(n, viscosity));
+
+/** EigTool's `convdiff_demo(N)`, of order N - 1. */
+export const eigtoolConvectionDiffusion = (N: number, viscosity = 1 / 30): Matrix => collocatedFlow(innerPoints(N), viscosity)[0];
+
+/** The complex Airy operator viscosity u'' + i x u, with u = 0 at both ends. */
+export const airy = (n: number, viscosity = 3e-4): Matrix => inSquareNorm(...collocatedAiry(n, viscosity));
+
+/** EigTool's `airy_demo(N)`, of order N - 1. */
+export const eigtoolAiry = (N: number, viscosity = 3e-4): Matrix => collocatedAiry(innerPoints(N), viscosity)[0];
+
+function collocatedChannel(n: number, reynolds: number, wavenumber: number): Matrix {
   requireParameter(reynolds, 'reynolds');
   requireParameter(1 / reynolds, '1 / reynolds');
   requireParameter(wavenumber, 'wavenumber');
-  const { x, D, weights, inner } = grid(n);
+  const { x, D, inner } = grid(n);
   const D2 = multiply(D, D);
   const flow = x.map((y) => 1 - y * y);
   // Writing u = (1 - x²) q builds in the clamped ends.
@@ -70,8 +90,17 @@ export function orrSommerfeld(n: number, reynolds = 5000, wavenumber = 1): Matri
   const k2 = wavenumber ** 2;
   const laplacian = shifted(inner(D2), -k2);
   const viscous = scaled(shifted(add(fourth, inner(D2), -2 * k2), k2 * k2), 1 / reynolds);
-  const A = solve(laplacian, add(viscous, shifted(rescaled(laplacian, flow.slice(1, -1)), 2), cx.complex(0, -wavenumber)));
-  const F = cholesky(inner(add(adjointTimes(D, rescaled(D, weights)), Matrix.diagonal(weights), k2)));
+  return solve(laplacian, add(viscous, shifted(rescaled(laplacian, flow.slice(1, -1)), 2), cx.complex(0, -wavenumber)));
+}
+
+/** EigTool's `orrsommerfeld_demo(N)`, of order N - 1. */
+export const eigtoolOrrSommerfeld = (N: number, reynolds = 5772): Matrix => collocatedChannel(innerPoints(N), reynolds, 1);
+
+/** Plane Poiseuille flow in the energy norm (Reddy, Schmid and Henningson 1993). At wavenumber 1.02 it turns unstable near Reynolds number 5772. */
+export function orrSommerfeld(n: number, reynolds = 5000, wavenumber = 1): Matrix {
+  const A = collocatedChannel(n, reynolds, wavenumber);
+  const { D, weights, inner } = grid(n);
+  const F = cholesky(inner(add(adjointTimes(D, rescaled(D, weights)), Matrix.diagonal(weights), wavenumber ** 2)));
   return solveTriangular(F, multiply(F, A), { side: 'right' });
 }
 

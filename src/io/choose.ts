@@ -4,6 +4,7 @@ import { type AnyMatrix, asDense, FileError, Matrix } from '#lib';
 import { allForms, withKind } from '../models/kinds.js';
 import type { Shelf, Stored } from '../models/shelf.js';
 import { suggest } from '../support/validation.js';
+import { requireWorkable } from './limits.js';
 import type { Variable } from './variable.js';
 
 const LISTED = 20;
@@ -39,7 +40,8 @@ export function selectVariables(file: string, variables: Variable[], name: strin
 }
 
 /** A vector stored with one dimension is a row when it is the output matrix. */
-export function loadAs(variable: Variable, role: string | undefined): AnyMatrix {
+export function loadAs(file: string, variable: Variable, role: string | undefined): AnyMatrix {
+  if (role === 'A') requireWorkable(file, variable.shape?.[0] ?? 0);
   const M = variable.load();
   return variable.isFlat && role === 'C' && M instanceof Matrix ? M.transpose() : M;
 }
@@ -48,13 +50,14 @@ export function loadAs(variable: Variable, role: string | undefined): AnyMatrix 
 export function chooseMatrix(file: string, variables: Variable[], role: string | undefined, square: boolean): AnyMatrix {
   const named = variables.filter(({ name }) => name === role);
   const anyCase = named.length > 0 ? named : variables.filter(({ name }) => name.toUpperCase() === role);
-  if (variables.length === 1 || anyCase.length === 1) return loadAs(anyCase[0] ?? variables[0], role);
+  if (variables.length === 1 || anyCase.length === 1)
+    return loadAs(file, anyCase[0] ?? variables[0], role ?? (square ? 'A' : undefined));
   const numeric = variables.filter(({ shape }) => shape);
   const arrays = numeric.filter((variable) => entriesOf(variable) > 1);
   const squares = square ? arrays.filter(({ shape }) => shape?.[0] === shape?.[1]) : [];
   const refused = variables.find(({ isRefused }) => isRefused);
   const candidates = [squares, arrays, refused ? [] : numeric].find((list) => list.length > 0) ?? [];
-  if (candidates.length === 1 && !refused) return loadAs(candidates[0], role);
+  if (candidates.length === 1 && !refused) return loadAs(file, candidates[0], role);
   if (candidates.length === 0) {
     refused?.load();
     throw new FileError('EMPTY', { file }, 'it holds no numeric matrix');
@@ -76,7 +79,7 @@ class Scope implements Shelf {
 
   find(...names: string[]): Stored | undefined {
     const found = names.map((name) => this.variables.find((variable) => variable.name === this.prefix + name)).find(Boolean);
-    return found && { name: found.name, entries: entriesOf(found), load: (role) => loadAs(found, role) };
+    return found && { name: found.name, entries: entriesOf(found), load: (role) => loadAs(this.file, found, role) };
   }
 
   list(name: string): AnyMatrix[] | undefined {

@@ -1,4 +1,5 @@
 /** Bytes to what they hold. The content decides the format, never the name. */
+
 import { FileError } from '#lib';
 import { zlib } from '../support/library.js';
 import { systemCode } from './disk.js';
@@ -8,9 +9,10 @@ import { isMat4, readMat4 } from './formats/mat4.js';
 import { isMat5, readMat5 } from './formats/mat5.js';
 import { isMatrixMarket, readMatrixMarket } from './formats/matrix-market.js';
 import { isNpy, npyVariable, PICKLE_REFUSAL } from './formats/npy.js';
-import { isZip, readNpz } from './formats/npz.js';
+import { isZip, readNpz, workbookSize } from './formats/npz.js';
 import { isOctaveText, readOctaveText } from './formats/octave-text.js';
 import { readTable, type TableOptions } from './formats/table.js';
+import { readWorkbook } from './formats/xlsx.js';
 import { MOST_BYTES, MOST_TEXT_BYTES, malformed, requireSize } from './limits.js';
 import { loaded, type Variable } from './variable.js';
 
@@ -19,7 +21,7 @@ export type Contents = { variables: Variable[] } | { json: unknown };
 const KNOWN_BUT_UNREAD: [RegExp, string][] = [
   [/^Octave-1-[LB]/, "it is in Octave's own binary format; save it with -v7 or -text"],
   [/^\x80[\x02-\x05]/, `it ${PICKLE_REFUSAL}`],
-  [/^\xd0\xcf\x11\xe0/, 'it is a spreadsheet workbook; save the sheet as CSV'],
+  [/^\xd0\xcf\x11\xe0/, 'it is a spreadsheet workbook; save it as .xlsx, or the sheet as CSV'],
   [/^MATLAB \d\.\d MAT-file/, 'the MAT-file is truncated or damaged: its header is incomplete'],
 ];
 
@@ -60,11 +62,14 @@ export const readJson = (file: string, bytes: Buffer): unknown =>
 function textContents(file: string, bytes: Buffer, options: TableOptions): Contents {
   const only = (variable: Variable): Contents => ({ variables: [variable] });
   if (isMatrixMarket(bytes))
-    return only(loaded('', readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)))));
+    return only(
+      loaded('', readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)), options.square)),
+    );
   const text = textOf(file, bytes).replace(/^```\w*$/gm, '');
   if (text.trim() === '') throw new FileError('EMPTY', { file }, 'the file is empty');
   if (isOctaveText(text)) return { variables: readOctaveText(file, text) };
-  if (/^\s*(\{|\[\s*\{)/.test(text.slice(0, 4096).replace(/^\s*(\/\/|#).*/gm, ''))) return { json: parseJson(file, text) };
+  if (/^\s*(\{|\[\s*\{)/.test(text.slice(0, 4096).replace(/\/\*.*?\*\/|^\s*(\/\/|#)[^\n]*/gms, '')))
+    return { json: parseJson(file, text) };
   if (/^\s*\[\s*[[\]]/.test(text)) {
     // Nested rows are JSON, unless they are a printout from NumPy.
     try {
@@ -79,7 +84,10 @@ function textContents(file: string, bytes: Buffer, options: TableOptions): Conte
 export function contentsOf(file: string, stored: Buffer, options: TableOptions = {}): Contents {
   const bytes = decompressed(file, stored);
   if (isNpy(bytes)) return { variables: [npyVariable(file, '', bytes)] };
-  if (isZip(bytes)) return { variables: readNpz(file, bytes) };
+  if (isZip(bytes)) {
+    const size = workbookSize(file, bytes);
+    return { variables: size > 0 ? readWorkbook(file, bytes, size, options) : readNpz(file, bytes) };
+  }
   if (isHdf5(bytes)) return { variables: readHdf5(file, bytes) };
   if (isMat5(bytes)) return { variables: readMat5(file, bytes) };
   if (isMat4(bytes)) return { variables: readMat4(file, bytes) };

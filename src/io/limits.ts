@@ -35,3 +35,17 @@ export function requireSparseShape(file: string, rows: number, cols: number): vo
       `the matrix is ${rows} by ${cols}, and the limit is ${MOST_ORDER} rows or columns`,
     );
 }
+
+/** The least that a measure of a sparse model holds is a Krylov basis of so many vectors, which may be complex. */
+const LEAST_BASIS = 25;
+
+/** Refuses a model on which nothing could be computed, before it is built. */
+export function requireWorkable(file: string, order: number): void {
+  const most = Math.floor(Math.min(MOST_BYTES, memoryLimit() / 16) / LEAST_BASIS);
+  if (order > most)
+    throw new FileError(
+      'TOO_LARGE',
+      { file },
+      `the model is of order ${order}, and this machine has room to work on ${most} at most`,
+    );
+}

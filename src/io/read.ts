@@ -201,6 +201,8 @@ export class Reader {
     const contents =
       this.opened.get(key) ?? inFile(file, () => contentsOf(file, bytes ?? Buffer.alloc(0), { ...this.options, square }));
     this.opened.set(key, contents);
+    // Only a table without a name is read differently when it must be square.
+    if ('json' in contents || contents.variables.length > 1) this.opened.set(`${!square} ${path}`, contents);
     return { file, path, contents, variable };
   }
 }

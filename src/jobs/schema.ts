@@ -6,6 +6,9 @@ import { watchers } from '../support/validation.js';
 import { CALLS } from './calls.js';
 import { envelopeFields } from './run.js';
 
+const described = (form: z.ZodType): z.ZodType =>
+  form instanceof z.ZodObject ? form.safeExtend({ description: z.string().optional() }) : form;
+
 export function jobSchema(): Record<string, unknown> {
   const metadata = z.registry<{ id: string; description?: string }>();
   const rows = z.array(z.array(z.number()));
@@ -13,7 +16,7 @@ export function jobSchema(): Record<string, unknown> {
   const sparse = z.object({ shape: z.array(z.int().min(0)).length(2), entries: z.array(z.array(z.number()).min(3).max(4)) });
   const matrix = z.union([rows, z.object({ re: rows, im: rows }), sparse, z.number(), path]);
   const part: z.ZodType = z.lazy(() => model);
-  const model = z.union([...allForms().map((form) => form.schema({ matrix, model: part })), matrix]);
+  const model = z.union([...allForms().map((form) => described(form.schema({ matrix, model: part }))), matrix]);
   metadata.add(matrix, {
     id: 'matrix',
     description: 'Nested rows, {re, im}, {shape, entries} counted from 0, a number, or a path such as plant.mat:A.',

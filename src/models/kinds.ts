@@ -58,9 +58,9 @@ export function formNamed(kind: unknown): Form {
 export const toldForm = (fields: object): Form | undefined =>
   allForms().findLast(({ telltale }) => telltale && telltale in fields);
 
-/** The fields with their `kind`, which need not be stated. A with anything beside it is a state-space model. */
+/** The fields with their `kind`, which need not be stated. A with anything beside it is a state-space model. A `description` is for people. */
 export function withKind(fields: Record<string, unknown>): Record<string, unknown> {
-  const { kind, ...own } = fields;
+  const { kind, description: _description, ...own } = fields;
   const implied = toldForm(own) ?? ('A' in own ? (Object.keys(own).length > 1 ? STATE_SPACE : MATRIX) : undefined);
   return { ...own, kind: formNamed(kind ?? implied?.name).name };
 }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { lu, norm } from '../../lib/index.js';
 import * as gallery from '../../src/gallery/index.js';
-import { poles, readMatrix, spectralAbscissa, spectralRadius } from '../../src/index.js';
+import { poles, pseudospectralAbscissa, readMatrix, spectralAbscissa, spectralRadius } from '../../src/index.js';
 
 test('the Orr-Sommerfeld operator has the eigenvalue of Orszag (1971)', () => {
   const { point } = spectralAbscissa(gallery.orrSommerfeld(90, 10000, 1));
@@ -39,4 +39,12 @@ test('the small matrices match their definitions', () => {
 test.each(Object.entries(gallery))('gallery:%s works where a file does, and checks its order', (name, make) => {
   expect(JSON.stringify(readMatrix(`gallery:${name}:4`))).toBe(JSON.stringify(make(4)));
   expect(() => make(0.5)).toFailWith('INVALID_ARGUMENT', /order/);
+});
+
+test.each([
+  ['eigtoolAiry', gallery.eigtoolAiry, -0.0780263],
+  ['eigtoolConvectionDiffusion', gallery.eigtoolConvectionDiffusion, -4.77608],
+  ['eigtoolOrrSommerfeld', gallery.eigtoolOrrSommerfeld, 0.00391589],
+])('%s has the pseudospectral abscissa that Guglielmi and Overton (2011) give', (_, make, value) => {
+  expect(pseudospectralAbscissa(make(100), { epsilon: 1e-4 }).value).toBeNear(value, 3e-6);
 });

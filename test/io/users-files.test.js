@@ -5,7 +5,8 @@ import { cx, Matrix, Random } from '#lib';
 import { writeMat5 } from '../../src/io/formats/mat5-writer.js';
 import { npyBytes } from '../../src/io/formats/npy.js';
 import { fixture, scratchFolder } from '../support/files.js';
-import { cell, matrix, objectFile, struct } from '../support/matlab-objects.js';
+import { cell, matrix, objectFile, struct, writeHdf5Object } from '../support/matlab-objects.js';
+import { workbook } from '../support/workbook.js';
 
 const scratch = scratchFolder();
 const one = (x) => matrix([[x]]);
@@ -46,6 +47,22 @@ describe("MATLAB's objects", () => {
     );
     expect(model.sampleTime).toBe(0.1);
     expectResponse(model, cx.polar(4, -3));
+  });
+
+  test('are read from version 7.3', async () => {
+    const data = {
+      a: [
+        [-2, 0],
+        [7, -1],
+      ],
+      b: [[1], [0]],
+      c: [[3, 0]],
+      d: [[0]],
+      Ts: [[0]],
+      Delay: { Input: [[0.1]], Output: [[0.2]] },
+    };
+    await writeHdf5Object(scratch('object.mat'), 'ss', data);
+    expectResponse(readModel(scratch('object.mat')), lagged(3, 0.3));
   });
 
   test('are refused where something would be lost', () => {
@@ -90,4 +107,71 @@ test("arm64's long doubles are not taken for zeros", () => {
 
 test('a stray quote in a table is an error at its line', () => {
   expect(() => readMatrix(scratch('quote.csv', '"1,2\n3,4\n5,6\n'))).toFailWith('FILE_FORMAT', /line 1.*quote/);
+});
+
+test('a row of units, and spaces between thousands, are understood', () => {
+  const text = 'mass;stiffness\n[kg];[N/m]\n1,5;12 000\n2,5;1\u202f250\u00a0000,5\n';
+  expect(readMatrix(scratch('units.csv', text)).toJSON()).toEqual([
+    [1.5, 12000],
+    [2.5, 1250000.5],
+  ]);
+});
+
+test('a model file may have comments, a trailing comma and a description', () => {
+  const text = '// A lag.\n{ "description": "see http://a/*b*/", "A": [[-2,],], /* in */ "B": [[1]], "C": [[3]], }';
+  expectResponse(readModel(scratch('lag.json', text)), lagged(3, 0));
+});
+
+test('a model too large to work on is refused from its header', () => {
+  const path = scratch('vast.mtx', '%%MatrixMarket matrix coordinate real general\n90000000 90000000 1\n1 1 -1\n');
+  expect(() => readModel(path)).toFailWith('TOO_LARGE', /order 90000000/);
+});
+
+describe('a workbook', () => {
+  const sheets = {
+    Notes: [['A lag']],
+    A: [
+      ['x1', 'x2'],
+      [-2, 0],
+      [7, -1],
+    ],
+    B: [[1], [0]],
+    C: [[3, 0]],
+  };
+
+  test('has a sheet for each matrix', () => {
+    expectResponse(readModel(scratch('plant.xlsx', workbook(sheets))), lagged(3, 0));
+  });
+
+  test('with an empty cell is refused', () => {
+    const path = scratch(
+      'gap.xlsx',
+      workbook({
+        A: [
+          [1, 2],
+          [3, null],
+        ],
+      }),
+    );
+    expect(() => readMatrix(path)).toFailWith('FILE_FORMAT', /line 2/);
+  });
+
+  test('gives only typed errors when it is cut short or damaged', () => {
+    const random = new Random(3);
+    const somewhere = (text) => Math.floor(text.length * random.uniform());
+    const whole = workbook(sheets);
+    const damaged = [
+      whole.subarray(0, somewhere(whole)),
+      workbook(sheets, (xml) => xml.replace('r="A2"', 'r="XFD1048576"')),
+      ...[1, 2].map(() => workbook(sheets, (xml) => (random.uniform() < 0.4 ? xml.slice(0, somewhere(xml)) : xml))),
+      ...[1, 2].map(() => workbook(sheets, (xml) => xml.replace(xml[somewhere(xml)], '9'))),
+    ];
+    for (const bytes of damaged) {
+      try {
+        expect(readModel(scratch('damaged.xlsx', bytes)).kind).toBeDefined();
+      } catch (error) {
+        expect(error).toBeInstanceOf(ResolventError);
+      }
+    }
+  });
 });

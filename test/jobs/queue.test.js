@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { Queue } from 'bullmq';
+import { Queue, Worker } from 'bullmq';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { convectionDiffusion2d, grcar } from '../../src/gallery/index.js';
@@ -180,4 +180,72 @@ test('a Redis that is not there is an error that keeps the password to itself', 
   expect([status, stderr.includes('secret')]).toEqual([1, false]);
   expect(stderr).toContain('REDIS_UNAVAILABLE');
   await expect(connectQueue({ redis: 'localhost' })).rejects.toMatchObject({ code: 'INVALID_OPTION' });
+});
+
+const LARGE = { call: 'spectralRadius', model: grcar(30) };
+
+test('results leave nothing behind in Redis, and what is not claimed expires', async () => {
+  const queue = await closing(connectQueue({ redis, name: 'tidy' }));
+  await closing(startWorker({ redis, name: 'tidy' }));
+  await queue.map(Array(5).fill({ call: 'pseudospectrum', model: [[1]], options: { points: [100, 100] } }));
+  await vi.waitUntil(async () => (await admin.keys('resolvent:tidy:result:*')).length === 0, patiently);
+  expect(await admin.memory('USAGE', 'bull:tidy:events')).toBeLessThan(20_000);
+  const raw = await closing(new Queue('tidy', { connection: admin }));
+  const { id } = await raw.add('job', { job: '{}', resultApart: true });
+  await vi.waitUntil(async () => (await admin.ttl(`bull:tidy:${id}`)) > 0, patiently);
+  expect(await admin.ttl(`resolvent:tidy:result:${id}`)).toBeGreaterThan(0);
+});
+
+test('a model that Redis evicted is sent again', async () => {
+  const queue = await closing(connectQueue({ redis, name: 'evict' }));
+  const answer = queue.run(LARGE);
+  await vi.waitUntil(() => admin.llen('bull:evict:wait'), patiently);
+  expect(await admin.del(await admin.keys('resolvent:evict:model:*'))).toBe(1);
+  await closing(startWorker({ redis, name: 'evict' }));
+  expect((await answer).value).toBe(run(LARGE).value);
+});
+
+test('a job fails when its third worker dies', async () => {
+  const queue = await closing(connectQueue({ redis, name: 'deadly' }));
+  const answer = queue.run(LARGE).catch((error) => error);
+  // A worker that takes the job and is never heard of again.
+  const doomed = await closing(
+    new Worker('deadly', null, { connection: admin, lockDuration: 50, stalledInterval: 20, maxStalledCount: 9 }),
+  );
+  await doomed.startStalledCheckTimer();
+  for (let deaths = 0; deaths < 3; deaths++)
+    await vi.waitUntil(() => doomed.getNextJob(`life ${deaths}`, { block: false }), patiently);
+  await doomed.close(true);
+  await closing(startWorker({ redis, name: 'deadly', lease: 200 }));
+  expect(await answer).toMatchObject({ code: 'WORKER_DIED' });
+});
+
+test('a frozen Redis is waited for no longer than the patience', async () => {
+  const queue = await connectQueue({ redis, name: 'frozen', patience: 300 });
+  server.kill('SIGSTOP');
+  onTestFinished(() => server.kill('SIGCONT'));
+  await expect(queue.run(LARGE)).rejects.toMatchObject({ code: 'REDIS_UNAVAILABLE' });
+  await queue.close();
+});
+
+test('a password may hold a %, and REDISS in capitals is TLS', async () => {
+  for (const [password, written] of [
+    ['50%off', '50%off'],
+    ['a%ff b', 'a%ff b'],
+    ['a@b', 'a%40b'],
+  ]) {
+    await admin.acl('SETUSER', 'engineer', 'reset', 'on', `>${password}`, '~*', '+@all');
+    await (await connectQueue({ redis: redis.replace('//', `//engineer:${written}@`) })).close();
+  }
+  const firstBytes = [];
+  const listener = createServer((socket) =>
+    socket.once('data', (bytes) => socket.destroy(void firstBytes.push(bytes[0]))),
+  ).listen(0, '127.0.0.1');
+  onTestFinished(() => listener.close());
+  await once(listener, 'listening');
+  await expect(connectQueue({ redis: `REDISS://127.0.0.1:${listener.address().port}` })).rejects.toMatchObject({
+    code: 'REDIS_UNAVAILABLE',
+  });
+  const TLS_HANDSHAKE = 22;
+  expect(firstBytes[0]).toBe(TLS_HANDSHAKE);
 });

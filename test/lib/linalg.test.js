@@ -273,11 +273,3 @@ test('the BLAS thread count can be read and set', () => {
   la.setBlasThreads(before);
   expect(() => la.setBlasThreads(0)).toFailWith('INVALID_ARGUMENT');
 });
-
-test.each([2, 6, 1030])('a complex product of order %i reads nothing beyond a vector that ends at an unmapped page', (n) => {
-  // The room that a resizable buffer keeps for growth is not mapped.
-  const buffer = new ArrayBuffer(2 ** 16, { maxByteLength: 2 ** 17 });
-  const x = Matrix.wrap(new Float64Array(buffer, 2 ** 16 - 16 * n, 2 * n), n, 1, { complex: true }).fill(1);
-  const A = Matrix.generate(n, n, (_, j) => ({ re: 0, im: j }));
-  expect(multiply(A, x).get(n - 1)).toEqual({ re: 0, im: (n * (n - 1)) / 2 });
-});

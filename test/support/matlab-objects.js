@@ -1,4 +1,6 @@
 // MAT-files with one of MATLAB's linear model objects, written from the description of the format.
+import h5wasm from 'h5wasm/node';
+
 const words = (...list) => Buffer.from(Uint32Array.from(list).buffer);
 const element = (type, bytes) => Buffer.concat([words(type, bytes.length), bytes, Buffer.alloc(-bytes.length & 7)]);
 const text = (string) => element(1, Buffer.from(string));
@@ -26,22 +28,26 @@ export const struct = (fields) =>
     ...Object.values(fields),
   );
 
-/** `data` holds the properties of the object's `Data_`. */
-export function objectFile(className, data) {
-  const names = ['Data_', ...Object.keys(data)];
+/** The table of an object whose `Data_` has these properties. */
+function tableOf(properties) {
+  const names = ['Data_', ...properties];
   const letters = Buffer.alloc(8 * Math.ceil((names.join(' ').length + 1) / 8));
   letters.write(names.join('\0'));
   const list = (triples) => words(triples.length, ...triples.flat(), ...(triples.length % 2 ? [] : [0]));
   const objects = words(0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 2, 0, 0, 0, 2, 0);
   const lists = Buffer.concat([list([]), list([[1, 1, 0]]), list(names.slice(1).map((_, k) => [k + 2, 1, k + 1]))]);
   const first = 40 + letters.length;
-  const table = Buffer.concat([
+  return Buffer.concat([
     words(2, names.length, first, first, first, first + objects.length, first + objects.length + lists.length, 0, 0, 0),
     letters,
     objects,
     lists,
   ]);
-  const cells = [bytes(table), matrix([]), reference(2), ...Object.values(data)];
+}
+
+/** `data` holds the properties of the object's `Data_`. */
+export function objectFile(className, data) {
+  const cells = [bytes(tableOf(Object.keys(data))), matrix([]), reference(2), ...Object.values(data)];
   const subsystem = Buffer.concat([
     Buffer.from('\0\x01IM\0\0\0\0', 'latin1'),
     struct({ MCOS: opaque('', 'FileWrapper__', cell([cells.length, 1], ...cells)) }),
@@ -51,4 +57,27 @@ export function objectFile(className, data) {
     opaque('sys', className, reference(1)),
     bytes(subsystem),
   ]);
+}
+
+/** The same in version 7.3, where a property is rows of numbers or a struct of them. */
+export async function writeHdf5Object(path, className, data) {
+  await h5wasm.ready;
+  const file = new h5wasm.File(path, 'w');
+  const pointer = (object) => Uint32Array.of(0xdd000000, 2, 1, 1, object, 1);
+  const put = (group, name, value) => {
+    if (ArrayBuffer.isView(value)) return group.create_dataset({ name, data: value, shape: [1, value.length] });
+    if (Array.isArray(value)) {
+      const columns = value[0].flatMap((_, j) => value.map((row) => row[j]));
+      return group.create_dataset({ name, data: Float64Array.from(columns), shape: [value[0].length, value.length] });
+    }
+    const fields = group.create_group(name);
+    for (const entry of Object.entries(value)) put(fields, ...entry);
+    return fields;
+  };
+  const store = file.create_group('#refs#');
+  const cells = [new Uint8Array(tableOf(Object.keys(data))), [[0]], pointer(2), ...Object.values(data)];
+  const references = cells.map((value, k) => put(store, `c${k}`, value).create_reference());
+  file.create_group('#subsystem#').create_dataset({ name: 'MCOS', data: references, shape: [1, cells.length] });
+  put(file, 'sys', pointer(1)).create_attribute('MATLAB_class', className);
+  file.close();
 }

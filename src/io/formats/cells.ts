@@ -34,13 +34,28 @@ const bySpaces = (line: string): string[] =>
     .match(/"[^"]*"|\S+/g)
     ?.map((cell) => cell.replace(/^"(.*)"$/, '$1')) ?? [];
 
+/** Thousands parted by spaces, as the SI has them, or by apostrophes, as the Swiss do. */
+const ungrouped = (cell: string): string =>
+  /^[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?$/.test(cell) ? cell.replace(/[ '’]/g, '') : cell;
+
+/** Spaces that do not break part thousands if that is all they ever do here, and else are spaces. */
+function withPlainSpaces(text: string): string {
+  const joined = text.replace(
+    /(?<=(?<![\d.,])\d{1,3}|[\u00a0\u202f\u2009]\d{3}|[,;]\d{1,3})[\u00a0\u202f\u2009](?=\d{3}(?!\d))/g,
+    '',
+  );
+  return /\d[\u00a0\u202f\u2009]+[-+\d]/.test(joined)
+    ? text.replace(/[\u00a0\u202f\u2009]/g, ' ')
+    : joined.replace(/[\u00a0\u202f\u2009]/g, ' ');
+}
+
 function split(lines: string[], delimiter: string): Row[] {
   if (delimiter === SPACES) return lines.map((text, k) => ({ cells: bySpaces(text), line: k + 1 }));
   let line = 1;
   return csvLibrary()
     .parse<string[]>(lines.join('\n'), { delimiter, newline: '\n' })
     .data.map((cells) => {
-      const row = { cells: cells.map((cell) => cell.trim().replace(/^"(.*)"$/, '$1')), line };
+      const row = { cells: cells.map((cell) => ungrouped(cell.trim().replace(/^"(.*)"$/, '$1'))), line };
       line += 1 + sum(cells.map((cell) => (cell.includes('\n') ? cell.split('\n').length - 1 : 0)));
       return row;
     });
@@ -109,9 +124,8 @@ function splitLiteral(file: string, lines: string[]): Row[] {
 }
 
 export function splitCells(file: string, text: string): Cells {
-  const lines = text
+  const lines = withPlainSpaces(text)
     .replace(/[\u2212\u2013]/g, '-')
-    .replace(/[\u00a0\u202f]/g, ' ')
     .split('\n');
   const stated = /^"?sep=(.)"?\s*$/i.exec(lines[0])?.[1];
   if (stated) lines[0] = '';

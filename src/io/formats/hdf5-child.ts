@@ -1,6 +1,5 @@
 /**
  * A program that reads an HDF5 file from standard input and writes its variables to standard output.
- * It runs apart because the library starts asynchronously, and may crash or spin on a damaged file.
  */
 import { readFileSync } from 'node:fs';
 import { serialize } from 'node:v8';
@@ -26,11 +25,22 @@ export interface Hdf5Variable {
   /** What decoding it would take, and what the file holds for it. */
   bytes?: number;
   numbers?: Hdf5Numbers;
+  /** For one of MATLAB's objects: its reference, and the cells that hold the insides of all of them. */
+  object?: { reference: Hdf5Tree; cells: Hdf5Tree };
+}
+
+export interface Hdf5Tree {
+  dims: number[];
+  fields: string[];
+  members: Hdf5Tree[];
+  numbers?: Hdf5Numbers;
 }
 
 export interface Hdf5Request {
-  /** The one variable to decode; by default all the small ones. */
-  only?: string;
+  /** The variables to decode; by default all the small ones. */
+  only?: string[];
+  /** The classes of the objects to open. */
+  classes: readonly string[];
   mostNesting: number;
   mostVariables: number;
 }
@@ -41,6 +51,9 @@ const [INTEGER, FLOAT, COMPOUND, ENUMERATION] = [0, 1, 6, 8];
 const found: Hdf5Variable[] = [];
 let eagerBytes = 2 ** 26;
 let visited = 0;
+let cells: Hdf5Tree | undefined;
+const SUBSYSTEM = '#subsystem#';
+const MOST_OBJECT_ENTRIES = 2 ** 26;
 
 const { FS } = await h5wasm.ready;
 FS.writeFile('input.h5', readFileSync(0));
@@ -119,19 +132,48 @@ function pushEmpty(name: string, className: string, entity: Dataset): void {
 
 function record(variable: Hdf5Variable, count: number, decode: () => Hdf5Numbers): void {
   const bytes = 16 * count;
-  const wanted = request.only === undefined ? bytes <= eagerBytes : request.only === variable.name;
+  const wanted = request.only === undefined ? bytes <= eagerBytes : request.only.includes(variable.name);
   if (wanted) eagerBytes -= bytes;
   found.push({ ...variable, bytes, ...(wanted && { numbers: decode() }) });
 }
 
-function visit(entity: unknown, name: string, depth: number): void {
+function treeOf(entity: unknown, depth: number): Hdf5Tree {
+  count(depth);
+  const leaf = { dims: [0, 0], fields: [], members: [] };
+  if (isGroup(entity)) {
+    const fields = entity.keys();
+    return { dims: [1, 1], fields, members: fields.map((key) => treeOf(entity.get(key), depth + 1)) };
+  }
+  if (!isDataset(entity) || refusalOf(entity)) return leaf;
+  if (entity.attrs.MATLAB_empty) {
+    const dims = [...numbersOf(entity).subarray(0, 2)];
+    return { ...leaf, ...(dims.includes(0) && { dims }), numbers: { values: new Float64Array(0), complex: false } };
+  }
+  const dims = (entity.shape ?? []).toReversed();
+  if (sizeOf(entity) > MOST_OBJECT_ENTRIES) return leaf;
+  if (entity.dtype !== 'Reference') return { ...leaf, dims, numbers: { values: numbersOf(entity), complex: isComplex(entity) } };
+  return {
+    ...leaf,
+    dims,
+    members: ([entity.value].flat() as Reference[]).map((own) => treeOf(file.dereference(own), depth + 1)),
+  };
+}
+
+function count(depth: number): void {
   if (depth > request.mostNesting) throw new Error(`it is nested more than ${request.mostNesting} deep`);
   if (++visited > request.mostVariables) throw new Error(`it has more than ${request.mostVariables} variables`);
+}
+
+function visit(entity: unknown, name: string, depth: number): void {
+  count(depth);
   if (!isGroup(entity) && !isDataset(entity)) return;
   const { attrs } = entity;
   const className = String(attrs.MATLAB_class?.value ?? '');
   if (isGroup(entity) && attrs.OCTAVE_NEW_FORMAT) visitOctave(entity, name, depth);
-  else if (isGroup(entity) && attrs.MATLAB_sparse) {
+  else if (isDataset(entity) && request.classes.includes(className) && file.keys().includes(SUBSYSTEM)) {
+    cells ??= treeOf(file.get(`${SUBSYSTEM}/MCOS`), 0);
+    found.push({ name, className, object: { reference: treeOf(entity, 0), cells } });
+  } else if (isGroup(entity) && attrs.MATLAB_sparse) {
     const [data, ir, jc] = ['data', 'ir', 'jc'].map((key) => entity.get(key));
     const dims = [Number(attrs.MATLAB_sparse.value), sizeOf(jc) - 1];
     record({ name, className, dims }, sizeOf(data) + sizeOf(ir) + sizeOf(jc), () => ({

@@ -1,10 +1,8 @@
 /** MAT-files of version 7.3, and plain HDF5 files, through a library that is loaded only for them. */
 
-import { spawnSync } from 'node:child_process';
-import { join } from 'node:path';
-import { type AnyMatrix, packageRoot } from '#lib';
-import { library } from '../../support/library.js';
-import { range } from '../../support/lists.js';
+import type { AnyMatrix } from '#lib';
+import { range, sum } from '../../support/lists.js';
+import { once } from '../../support/once.js';
 import { MOST_BYTES, MOST_COMPRESSION, MOST_NESTING, MOST_VARIABLES, malformed, requireSize } from '../limits.js';
 import {
   denseFrom,
@@ -16,41 +14,62 @@ import {
   unusable,
   type Variable,
 } from '../variable.js';
-import type { Hdf5Request, Hdf5Variable } from './hdf5-child.js';
-
-const v8 = library<typeof import('node:v8')>('node:v8');
+import { readApart } from './apart.js';
+import type { Hdf5Request, Hdf5Tree, Hdf5Variable } from './hdf5-child.js';
+import type { MatValue } from './matlab-objects.js';
+import { LINEAR_MODELS, modelVariable, ObjectStore } from './matlab-objects.js';
 
 const SIGNATURE = '\x89HDF\r\n\x1a\n';
-/** The library gets this long to start, and then a millisecond for each 10 kB. */
-const START_MILLISECONDS = 20_000;
 
 /** A user block before it is 512 bytes times a power of two. */
 export const isHdf5 = (bytes: Buffer): boolean =>
   [0, ...range(22).map((k) => 512 * 2 ** k)].some((at) => bytes.toString('latin1', at, at + 8) === SIGNATURE);
 
-function ask(file: string, bytes: Buffer, wanted?: Hdf5Variable): Hdf5Variable[] {
-  const request: Hdf5Request = { ...(wanted && { only: wanted.name }), mostNesting: MOST_NESTING, mostVariables: MOST_VARIABLES };
-  const program = join(packageRoot, 'dist/src/io/formats/hdf5-child.js');
-  const timeout = Math.ceil(START_MILLISECONDS + (bytes.length + (wanted?.bytes ?? 0)) / 1e4);
-  const { status, stdout, stderr } = spawnSync(process.execPath, [program, JSON.stringify(request)], {
-    input: bytes,
-    timeout,
-    killSignal: 'SIGKILL',
-    maxBuffer: MOST_BYTES,
-  });
-  // The library reports some faults only by printing them, and then returns zeros.
-  const answer: Hdf5Variable[] | string =
-    status === 0 && !stderr.includes('HDF5-DIAG') ? v8().deserialize(stdout) : 'the library could not read it';
+function ask(file: string, bytes: Buffer, wanted?: Hdf5Variable[]): Hdf5Variable[] {
+  const request: Hdf5Request = {
+    ...(wanted && { only: wanted.map(({ name }) => name) }),
+    classes: LINEAR_MODELS,
+    mostNesting: MOST_NESTING,
+    mostVariables: MOST_VARIABLES,
+  };
+  const answer = readApart<Hdf5Variable[]>('hdf5-child', bytes, request, sum(wanted?.map(sizeOf) ?? []));
   if (typeof answer === 'string') throw malformed(file, `the HDF5 (MAT 7.3) file is truncated or damaged: ${answer}`);
   return answer;
 }
 
-function decode(file: string, bytes: Buffer, variable: Hdf5Variable, shape: [number, number]): AnyMatrix {
-  const size = variable.bytes ?? 0;
-  if (!variable.numbers && size > 16 * MOST_COMPRESSION * bytes.length)
+const sizeOf = ({ bytes }: Hdf5Variable): number => bytes ?? 0;
+const isPlausible = (variable: Hdf5Variable, bytes: Buffer): boolean => sizeOf(variable) <= 16 * MOST_COMPRESSION * bytes.length;
+/** So many large variables are decoded together at most, since their names go on a command line. */
+const MOST_TOGETHER = 200;
+
+/** The small variables came with the listing. When a large one is wanted, the other large ones that fit are decoded with it. */
+function decodeLarge(file: string, bytes: Buffer, wanted: Hdf5Variable, all: Hdf5Variable[]): void {
+  let room = MOST_BYTES / 2 - sizeOf(wanted);
+  const batch = [wanted];
+  for (const other of all) {
+    if (other === wanted || !other.dims || other.numbers || !isPlausible(other, bytes) || sizeOf(other) > room) continue;
+    room -= sizeOf(other);
+    if (batch.push(other) === MOST_TOGETHER) break;
+  }
+  for (const [k, { numbers }] of ask(file, bytes, batch).entries()) if (numbers) all[k].numbers ??= numbers;
+}
+
+function asValue(file: string, { dims, fields, members, numbers }: Hdf5Tree): MatValue {
+  const shape = planarShape(dims);
+  return {
+    dims,
+    fields,
+    members: once(() => members.map((member) => asValue(file, member))),
+    matrix: () => numbers && shape && denseFrom(file, numbers.values.slice(), shape, numbers.complex),
+  };
+}
+
+function decode(file: string, bytes: Buffer, variable: Hdf5Variable, shape: [number, number], all: Hdf5Variable[]): AnyMatrix {
+  if (!variable.numbers && !isPlausible(variable, bytes))
     throw malformed(file, `${variable.name} is ${shape.join(' by ')}, more than the file could hold`);
-  requireSize(file, size / 2, variable.name, MOST_BYTES / 2);
-  const numbers = variable.numbers ?? ask(file, bytes, variable).find(({ name }) => name === variable.name)?.numbers;
+  requireSize(file, sizeOf(variable) / 2, variable.name, MOST_BYTES / 2);
+  if (!variable.numbers) decodeLarge(file, bytes, variable, all);
+  const { numbers } = variable;
   if (!numbers) throw malformed(file, `${variable.name} could not be read`);
   const { complex, rowIndex, colStart } = numbers;
   // Copied, because the answer's arrays are views of one buffer.
@@ -68,8 +87,16 @@ function decode(file: string, bytes: Buffer, variable: Hdf5Variable, shape: [num
 }
 
 export function readHdf5(file: string, bytes: Buffer): Variable[] {
-  return ask(file, bytes).map((variable) => {
-    const { name, className, dims, refusal } = variable;
+  return ask(file, bytes).map((variable, _, all) => {
+    const { name, className, dims, refusal, object } = variable;
+    if (object)
+      return modelVariable(
+        file,
+        name,
+        className,
+        asValue(file, object.reference),
+        () => new ObjectStore(file, asValue(file, object.cells).members(), true),
+      );
     if (refusal) return unusable(file, name, refusal);
     if (!dims)
       return ['', 'char', 'cell', 'struct'].includes(className)
@@ -77,7 +104,7 @@ export function readHdf5(file: string, bytes: Buffer): Variable[] {
         : opaqueObject(file, name, className);
     const shape = planarShape(dims);
     return shape
-      ? { name, shape, isFlat: dims.length === 1, load: () => decode(file, bytes, variable, shape) }
+      ? { name, shape, isFlat: dims.length === 1, load: () => decode(file, bytes, variable, shape, all) }
       : tooManyDimensions(file, name, dims);
   });
 }

@@ -1,6 +1,10 @@
-/** JSON, with the line and column of a syntax error. */
+/** JSON, which may have comments and trailing commas, with the line and column of a syntax error. */
+
 import { FileError } from '#lib';
+import { library } from '../../support/library.js';
 import { MOST_NESTING, malformed } from '../limits.js';
+
+const jsonc = library<typeof import('jsonc-parser')>('jsonc-parser');
 
 function requireShallow(file: string, text: string): void {
   let [depth, quoted] = [0, false];
@@ -32,7 +36,24 @@ function faultPosition(text: string, message: string): number {
   return good;
 }
 
-export function parseJson(file: string, text: string): unknown {
+/** Spaces in place of comments and trailing commas, so that an error keeps its line and column. */
+function strictForm(text: string): string {
+  if (!/\/[/*]|,\s*[\]}]/.test(text)) return text;
+  const scanner = jsonc().createScanner(text);
+  const pieces: string[] = [];
+  let [comma, last] = [-1, ''];
+  for (scanner.scan(); scanner.getTokenOffset() < text.length; scanner.scan()) {
+    const token = text.slice(scanner.getTokenOffset(), scanner.getPosition());
+    const isComment = /^\/\/|^\/\*.*\*\/$/s.test(token);
+    if (comma >= 0 && (token === ']' || token === '}')) pieces[comma] = ' ';
+    if (!isComment && token.trim() !== '') [comma, last] = [token === ',' && !'[{,'.includes(last) ? pieces.length : -1, token];
+    pieces.push(isComment ? token.replace(/[^\n]/g, ' ') : token);
+  }
+  return pieces.join('');
+}
+
+export function parseJson(file: string, written: string): unknown {
+  const text = strictForm(written);
   requireShallow(file, text);
   try {
     return JSON.parse(text);

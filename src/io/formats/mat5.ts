@@ -21,7 +21,7 @@ import {
   type Variable,
 } from '../variable.js';
 import type { MatValue } from './matlab-objects.js';
-import { isLinearModel, linearModel, ObjectStore } from './matlab-objects.js';
+import { LINEAR_MODELS, modelVariable, ObjectStore } from './matlab-objects.js';
 
 export const ELEMENT = { int8: 1, int32: 5, uint32: 6, double: 9, matrix: 14, compressed: 15 };
 export const CLASS = { cell: 1, struct: 2, object: 3, char: 4, sparse: 5, double: 6, lastNumeric: 15, opaque: 17 };
@@ -207,14 +207,9 @@ class Walker {
     const elements = body();
     if (head.kind === CLASS.opaque) elements.text();
     const className = elements.text();
-    if (head.kind !== CLASS.opaque || !isLinearModel(className)) return [opaqueObject(file, name, className)];
+    if (head.kind !== CLASS.opaque || !LINEAR_MODELS.includes(className)) return [opaqueObject(file, name, className)];
     const reference = lazyValue(elements.within(elements.next().data), 0);
-    return [
-      {
-        ...unusable(file, name, `is a ${className} object, which is a whole model and not a matrix`),
-        model: () => linearModel(this.objects(), name, className, reference),
-      },
-    ];
+    return [modelVariable(file, name, className, reference, this.objects)];
   }
 
   private members(name: string, { kind, dims }: Head, elements: Elements, depth: number): Variable[] {

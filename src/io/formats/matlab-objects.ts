@@ -8,7 +8,7 @@ import { asDense, Matrix } from '#lib';
 import { range } from '../../support/lists.js';
 import { viewOf } from '../binary.js';
 import { malformed } from '../limits.js';
-import { exportAdvice } from '../variable.js';
+import { exportAdvice, unusable, type Variable } from '../variable.js';
 
 export interface MatValue {
   dims: number[];
@@ -22,7 +22,7 @@ export interface MatValue {
 const REFERENCE = 0xdd000000;
 const [NAMES_START, IN_A_CELL] = [40, 1];
 
-export const isLinearModel = (className: string): boolean => ['ss', 'tf', 'zpk', 'pid'].includes(className);
+export const LINEAR_MODELS: readonly string[] = ['ss', 'tf', 'zpk', 'pid'];
 
 const numbersIn = (value: MatValue | undefined): number[] => {
   const M = value?.matrix();
@@ -69,8 +69,19 @@ export class ObjectStore {
   }
 }
 
+export const modelVariable = (
+  file: string,
+  name: string,
+  className: string,
+  reference: MatValue,
+  store: () => ObjectStore,
+): Variable => ({
+  ...unusable(file, name, `is a ${className} object, which is a whole model and not a matrix`),
+  model: () => linearModel(store(), name, className, reference),
+});
+
 /** The job form of the model in an object. */
-export function linearModel(store: ObjectStore, name: string, className: string, reference: MatValue): Record<string, unknown> {
+function linearModel(store: ObjectStore, name: string, className: string, reference: MatValue): Record<string, unknown> {
   const refuse = (cause: string): Error =>
     malformed(store.file, `the ${className} object ${name} ${cause}; ${exportAdvice(name)}`);
   const data = store.properties(store.properties(reference)?.get('Data_'));

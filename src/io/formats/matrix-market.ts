@@ -1,7 +1,8 @@
 /** The Matrix Market exchange format (Boisvert, Pozo and Remington 1996). */
+
 import { type AnyMatrix, type Entries, FileError, forEachEntry, Matrix, readEntries, SparseMatrix } from '#lib';
 import { suggest } from '../../support/validation.js';
-import { malformed, requireSize, requireSparseShape } from '../limits.js';
+import { malformed, requireSize, requireSparseShape, requireWorkable } from '../limits.js';
 import { formatReal, inChunks, parseReal } from '../number-text.js';
 
 const NUMBERS_EACH: Record<string, number> = { real: 1, double: 1, integer: 1, 'unsigned-integer': 1, complex: 2, pattern: 0 };
@@ -185,9 +186,10 @@ function toDense({ rows, cols, numbers, symmetry }: Header, { values }: Entries)
   return M;
 }
 
-export function readMatrixMarket(file: string, bytes: Buffer): AnyMatrix {
+export function readMatrixMarket(file: string, bytes: Buffer, isModel = false): AnyMatrix {
   const header = readHeader(file, bytes);
   requireSparseShape(file, header.rows, header.cols);
+  if (isModel) requireWorkable(file, header.rows);
   const entries = readBody(file, bytes, header);
   const fail = (entry: number, cause: string): FileError =>
     malformed(file, cause, lineNumber(bytes, contentLine(bytes, header.offset, entry)));

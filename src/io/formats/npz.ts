@@ -1,9 +1,19 @@
 /** NumPy's .npz archives, and the sparse matrices that SciPy keeps in them. */
+
 import type AdmZip from 'adm-zip';
 import { type AnyMatrix, asDense, ResolventError, type SparseMatrix } from '#lib';
 import { library } from '../../support/library.js';
+import { sum } from '../../support/lists.js';
 import { bytesOf } from '../binary.js';
-import { MOST_BYTES, MOST_COMPRESSION, MOST_VARIABLES, malformed, requireSize, requireSparseShape } from '../limits.js';
+import {
+  MOST_BYTES,
+  MOST_COMPRESSION,
+  MOST_TEXT_BYTES,
+  MOST_VARIABLES,
+  malformed,
+  requireSize,
+  requireSparseShape,
+} from '../limits.js';
 import { deferFailure, expandStarts, sparseFrom, type Variable } from '../variable.js';
 import { type NpyArray, npyBytes, npyDecoder, npyVariable, openNpy, writeNpy } from './npy.js';
 
@@ -20,11 +30,23 @@ function unzipping<T>(file: string, action: () => T): T {
   }
 }
 
+const entriesOf = (file: string, bytes: Buffer): AdmZip.IZipEntry[] =>
+  unzipping(file, () => new (zipLibrary())(bytes, { noSort: true }).getEntries());
+
+/** How many bytes an Excel workbook unpacks to; 0 if the archive is not one. */
+export function workbookSize(file: string, bytes: Buffer): number {
+  const entries = entriesOf(file, bytes);
+  if (!entries.some(({ entryName }) => entryName === 'xl/workbook.xml')) return 0;
+  const size = sum(entries.map(({ header }) => header.size)) + 1;
+  requireSize(file, size, 'the unpacked workbook', MOST_TEXT_BYTES);
+  return size;
+}
+
 function members(file: string, bytes: Buffer): Map<string, () => Buffer> {
-  const entries = unzipping(file, () => new (zipLibrary())(bytes, { noSort: true }).getEntries());
+  const entries = entriesOf(file, bytes);
   if (entries.length > MOST_VARIABLES) throw malformed(file, `it has more than ${MOST_VARIABLES} variables`);
-  if (entries.some(({ entryName }) => entryName === 'xl/workbook.xml' || entryName === 'content.xml'))
-    throw malformed(file, 'it is a spreadsheet workbook; save the sheet as CSV');
+  if (entries.some(({ entryName }) => entryName === 'xl/workbook.bin' || entryName === 'content.xml'))
+    throw malformed(file, 'it is a spreadsheet workbook; save it as .xlsx, or the sheet as CSV');
   let total = 0;
   const extract = (entry: AdmZip.IZipEntry): Buffer => {
     const { size, compressedSize } = entry.header;

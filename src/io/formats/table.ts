@@ -2,7 +2,7 @@
 import { cx, FileError, Matrix } from '#lib';
 import { greatest } from '../../support/lists.js';
 import { formatReal, inChunks, parseScalar } from '../number-text.js';
-import { normalizeMarks, type Row, splitCells } from './cells.js';
+import { type Cells, normalizeMarks, type Row, splitCells } from './cells.js';
 
 export interface TableOptions {
   /** Whether the first row of numbers labels the columns. By default the table itself must show it. */
@@ -48,6 +48,16 @@ function countHeadings(rows: Row[], bySpaces: boolean): number {
   };
   const count = rows.findIndex((row) => !isHeading(row));
   return count < 0 ? rows.length : count;
+}
+
+/** A row such as `1/s, -, kg m2`. A bare 1 is a unit only beside something that no misprint looks like. */
+function isUnits({ cells }: Row): boolean {
+  const isUnit = (cell: string): boolean =>
+    !isNumber(cell) &&
+    /^([[(]|(1|10\^?-?\d+|1e-?\d+) ?\/ ?[\p{L}(]|(10\^?-?\d+|1e-?\d+) \p{L}|[\p{L}%°‰])/u.test(cell) &&
+    !MISSING.test(cell);
+  const isPlainly = cells.some((cell) => isUnit(cell) && /[/[(%°^]|\p{L}{2}/u.test(cell));
+  return cells.every((cell) => isUnit(cell) || cell === '' || cell === '-' || (cell === '1' && isPlainly));
 }
 
 /** Whether the first row numbers the columns, as pandas writes it. */
@@ -114,9 +124,13 @@ function toMatrix(file: string, body: Row[], skipped: number, margin: number): M
 export function readTable(file: string, text: string, options: TableOptions): Matrix {
   const cells = splitCells(file, text);
   normalizeMarks(file, cells);
+  return tableMatrix(file, cells, options);
+}
+
+export function tableMatrix(file: string, cells: Cells, options: TableOptions): Matrix {
   const { rows, margin } = trimmed(cells.rows);
   const headings = cells.literal || rows.length === 0 ? 0 : countHeadings(rows, cells.delimiter === ' ');
-  let body = rows.slice(headings);
+  let body = rows.slice(headings + Number(headings > 0 && rows.length > headings + 1 && isUnits(rows[headings])));
   if (body.length === 0) throw new FileError('EMPTY', { file }, 'it is empty of numbers, or in no format that can be read');
   if (cells.literal) return toMatrix(file, body, 0, margin);
 

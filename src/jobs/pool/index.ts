@@ -9,7 +9,7 @@ import { callback, record, validateOptions, watchers } from '../../support/valid
 import { abortSignal, collected, essentials, inOrder, type Runner, timeoutSchema, withId } from '../batch.js';
 import { type Outcome, Packer, settled, unpack } from '../packing.js';
 import { reserveCores } from './threads.js';
-import type { Notice, Task } from './worker.js';
+import type { Ending, Notice, Task } from './worker.js';
 
 const forEachJob = {
   /** Milliseconds from when a job is handed in. */
@@ -46,7 +46,7 @@ export function createPool(given?: PoolOptions): Pool {
   const { workers: asked = Infinity, maxQueue, heapLimit, ...defaults } = validateOptions(poolSchema, given);
   const workers = Math.min(asked, availableParallelism());
   const release = reserveCores(workers);
-  const threads = new Piscina<Task, Outcome>({
+  const threads = new Piscina<Task, Ending>({
     filename: join(packageRoot, 'dist/src/jobs/pool/worker.js'),
     minThreads: workers,
     maxThreads: workers,
@@ -55,19 +55,23 @@ export function createPool(given?: PoolOptions): Pool {
     stricterFIFO: true,
     ...(heapLimit && { resourceLimits: { maxOldGenerationSizeMb: heapLimit } }),
   });
-  const open = new Map<number, { options: RunOptions; stop(reason: unknown): void }>();
+  const open = new Map<number, { options: RunOptions; heard: number; stop(reason: unknown): void }>();
   let [tickets, closed] = [0, false];
   // An idle worker that dies costs no job, and is replaced.
   threads.on('error', () => {});
-  threads.on('message', ({ ticket, progress, note }: Notice) => {
+  threads.on('message', hear);
+
+  function hear({ ticket, progress, note }: Notice): void {
     const job = open.get(ticket);
+    if (!job) return;
+    job.heard++;
     try {
-      if (progress) job?.options.onProgress?.(progress);
-      if (note) job?.options.onNote?.(note);
+      if (progress) job.options.onProgress?.(progress);
+      if (note) job.options.onNote?.(note);
     } catch (error) {
-      job?.stop(error);
+      job.stop(error);
     }
-  });
+  }
 
   async function submit(job: unknown, options: RunOptions, shared?: WeakMap<object, unknown>): Promise<never> {
     const { signal, timeout = defaults.timeout, baseDir = defaults.baseDir, allowFiles = defaults.allowFiles ?? true } = options;
@@ -88,10 +92,13 @@ export function createPool(given?: PoolOptions): Pool {
       timeout &&
       setTimeout(() => own.abort(new ComputationError('TIME_LIMIT', `the job did not finish within ${timeout} ms`)), timeout);
     signal?.addEventListener('abort', onAbort);
-    open.set(task.ticket, { options, stop: (reason) => own.abort(reason) });
+    open.set(task.ticket, { options, heard: 0, stop: (reason) => own.abort(reason) });
     let outcome: Outcome;
     try {
-      outcome = await threads.run(task, { signal: own.signal, transferList: packer.transferable as never });
+      const { notices, ...rest } = await threads.run(task, { signal: own.signal, transferList: packer.transferable as never });
+      for (const notice of notices.slice(open.get(task.ticket)?.heard)) hear(notice);
+      own.signal.throwIfAborted();
+      outcome = rest;
     } catch (cause) {
       if (own.signal.aborted) throw own.signal.reason;
       throw new ComputationError('WORKER_DIED', `the worker died: ${cause instanceof Error ? cause.message : cause}`, { cause });

@@ -3,7 +3,7 @@ import { parentPort } from 'node:worker_threads';
 import { move, transferableSymbol, valueSymbol } from 'piscina';
 import { Reader } from '../../io/read.js';
 import type { Progress } from '../../support/control.js';
-import { failed, Packer, unpack } from '../packing.js';
+import { failed, type Outcome, Packer, unpack } from '../packing.js';
 import { runWith } from '../run.js';
 
 export interface Task {
@@ -20,16 +20,23 @@ export interface Notice {
   note?: string;
 }
 
+/** Notices travel by another port, which a result can overtake. So they come with it again. */
+export type Ending = Outcome & { notices: Notice[] };
+
 export default function work({ ticket, job, baseDir, allowFiles, watched }: Task): unknown {
-  const tell = (notice: Omit<Notice, 'ticket'>): void => parentPort?.postMessage({ ticket, ...notice });
+  const notices: Notice[] = [];
+  const tell = (notice: Omit<Notice, 'ticket'>): void => {
+    notices.push({ ticket, ...notice });
+    parentPort?.postMessage(notices.at(-1));
+  };
   try {
     const reader = new Reader({ baseDir, onNote: (note) => tell({ note }) }, allowFiles);
     const packer = new Packer();
     const output = packer.pack(
       runWith(reader, unpack(job), watched ? { onProgress: (progress: Progress) => tell({ progress }) } : {}),
     );
-    return move({ [transferableSymbol]: packer.transferable, [valueSymbol]: { output } } as never);
+    return move({ [transferableSymbol]: packer.transferable, [valueSymbol]: { output, notices } } as never);
   } catch (error) {
-    return failed(error);
+    return { ...failed(error), notices };
   }
 }

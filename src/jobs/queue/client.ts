@@ -9,10 +9,29 @@ import { record, validateOptions } from '../../support/validation.js';
 import { abortSignal, collected, essentials, inOrder, type Runner, withId } from '../batch.js';
 import { callNamed } from '../calls.js';
 import { fromText, type Outcome, settled, toText } from '../packing.js';
-import { addressOptions, connect, hashOf, KEPT_SECONDS, modelKey, type Ticket, unavailable } from './connection.js';
+import {
+  APART,
+  addressOptions,
+  connect,
+  hashOf,
+  KEPT_SECONDS,
+  MODEL_LOST,
+  modelKey,
+  resultKey,
+  type Ticket,
+  unavailable,
+} from './connection.js';
 import { inStrips } from './strips.js';
 
-const schema = record(addressOptions);
+const schema = record({
+  ...addressOptions,
+  /** Milliseconds to wait for a Redis that has gone away or does not answer. */
+  patience: z
+    .int()
+    .min(100)
+    .max(2 ** 31 - 1)
+    .default(120_000),
+});
 const runSchema = record({
   /** Files are read here, and their matrices are sent. */
   baseDir: z.string().optional(),
@@ -30,19 +49,22 @@ export interface Queue extends Runner<QueueRunOptions> {
 /** A model of more characters than this is stored once, by its hash. */
 const INLINE_LENGTH = 2048;
 const JOBS_IN_FLIGHT = 256;
-const OUTAGE_MS = 120_000;
+/** How often a job is sent before Redis is taken to have no room for it. */
+const MOST_SENDINGS = 6;
+const EVENTS_KEPT = 1000;
+const GOODBYE_MS = 2000;
 const LONGEST_POLL_MS = 400;
 
 interface Cargo {
   text: string;
   hash: string;
-  stored?: Promise<void>;
+  stored?: Promise<void> | undefined;
 }
 
 export async function connectQueue(given: QueueOptions): Promise<Queue> {
-  const { redis: url, name } = validateOptions(schema, given);
-  const { bull, redis } = await connect(url, OUTAGE_MS);
-  const queue = new bull.Queue<Ticket, string>(name, { connection: redis });
+  const { redis: url, name, patience } = validateOptions(schema, given);
+  const { bull, redis } = await connect(url, patience);
+  const queue = new bull.Queue<Ticket, string>(name, { connection: redis, streams: { events: { maxLen: EVENTS_KEPT } } });
   queue.on('error', () => {});
   let closed = false;
 
@@ -51,10 +73,11 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
     if (!(await redis.expire(key, KEPT_SECONDS))) await redis.set(key, text, 'EX', KEPT_SECONDS);
   }
 
-  /** The id makes adding a job twice harmless, and BullMQ's lock lets only one worker finish it. Polling survives a restart of Redis, as events do not. */
-  async function exchange(job: object, cargo: Cargo, signal: AbortSignal | undefined): Promise<object> {
-    const large = cargo.text.length > INLINE_LENGTH;
-    const ticket = large ? { job: toText(job), modelHash: cargo.hash } : { job: toText({ ...job, model: fromText(cargo.text) }) };
+  /**
+   * The job's outcome, unless Redis lost that. The id makes adding a job twice harmless, and BullMQ's lock lets only one
+   * worker finish it. Polling survives a restart of Redis, as events do not.
+   */
+  async function send(ticket: Ticket, cargo: Cargo, signal: AbortSignal | undefined): Promise<Outcome | undefined> {
     const [jobId, kept] = [randomUUID(), { age: KEPT_SECONDS }];
     try {
       for (let polls = 0; ; polls++) {
@@ -62,9 +85,12 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
         const found = polls === 0 ? undefined : await queue.getJob(jobId);
         if (found?.finishedOn && !found.returnvalue)
           throw new ComputationError('WORKER_DIED', `no worker finished the job: ${found.failedReason}`);
-        if (found?.finishedOn) return settled(fromText(found.returnvalue) as Outcome);
+        if (found?.finishedOn) {
+          const text = found.returnvalue === APART ? await redis.get(resultKey(name, jobId)) : found.returnvalue;
+          return text === null ? undefined : (fromText(text) as Outcome);
+        }
         if (!found) {
-          if (large && (polls > 0 || !cargo.stored)) cargo.stored = store(cargo);
+          if (ticket.modelHash && (polls > 0 || !cargo.stored)) cargo.stored = store(cargo);
           await cargo.stored;
           await queue.add('job', ticket, { jobId, removeOnComplete: kept, removeOnFail: kept });
         }
@@ -74,8 +100,22 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
       if (error instanceof ResolventError) throw error;
       throw closed ? new ComputationError('CLOSED', 'the queue is closed') : unavailable(url, error);
     } finally {
-      if (!closed) queue.remove(jobId).catch(() => {});
+      if (!closed) Promise.all([queue.remove(jobId), redis.del(resultKey(name, jobId))]).catch(() => {});
     }
+  }
+
+  async function exchange(job: object, cargo: Cargo, signal: AbortSignal | undefined): Promise<object> {
+    for (let sent = 0; sent < MOST_SENDINGS; sent++) {
+      // A model that Redis keeps losing travels with its job.
+      const shared = cargo.text.length > INLINE_LENGTH && sent < 2;
+      const ticket = shared
+        ? { job: toText(job), modelHash: cargo.hash }
+        : { job: toText({ ...job, model: fromText(cargo.text) }) };
+      const outcome = await send({ ...ticket, resultApart: true }, cargo, signal);
+      if (outcome && !('error' in outcome && outcome.error.message === MODEL_LOST)) return settled(outcome);
+      if (shared) cargo.stored = undefined;
+    }
+    throw unavailable(url, 'it keeps losing the result; is its maxmemory too small?');
   }
 
   /** Jobs that name the same model read and pack it once. */
@@ -111,9 +151,9 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
     workerCount: () => queue.getWorkersCount(),
     close: once(async () => {
       closed = true;
-      await queue.close();
-      if (redis.status === 'ready') await redis.quit();
-      else redis.disconnect();
+      const goodbye = queue.close().then(async () => redis.status === 'ready' && (await redis.quit()));
+      await Promise.race([goodbye.catch(() => {}), sleep(GOODBYE_MS, undefined, { ref: false })]);
+      redis.disconnect();
     }),
   };
 }

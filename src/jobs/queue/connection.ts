@@ -18,10 +18,17 @@ export const addressOptions = {
 export interface Ticket {
   job: string;
   modelHash?: string;
+  /** Asks for the result under `resultKey`. BullMQ copies what a job returns into its stream of events, which never expires. */
+  resultApart?: boolean;
 }
+
+/** What a job returns when its result is stored apart. */
+export const APART = 'apart';
+export const MODEL_LOST = 'the stored model has expired or been changed';
 
 export const hashOf = (text: string): string => createHash('sha256').update(text).digest('hex');
 export const modelKey = (queue: string, hash: string): string => `resolvent:${queue}:model:${hash}`;
+export const resultKey = (queue: string, job: string): string => `resolvent:${queue}:result:${job}`;
 /** Models and unclaimed results are dropped after a week. */
 export const KEPT_SECONDS = 7 * 24 * 3600;
 
@@ -33,6 +40,19 @@ function hostOf(url: string): string {
   const parsed = URL.canParse(url) ? new URL(url) : undefined;
   if (parsed?.host && /^rediss?:$/.test(parsed.protocol)) return parsed.host;
   throw new InputError('INVALID_OPTION', 'options.redis must be a URL such as redis://127.0.0.1:6379');
+}
+
+/** The client knows its schemes only in lower case, and throws on a % that starts no escape. */
+function normalized(url: string): string {
+  const parsed = new URL(url);
+  for (const part of ['username', 'password'] as const) {
+    try {
+      decodeURIComponent(parsed[part]);
+    } catch {
+      parsed[part] = (/^[^/]*\/\/([^:@]*):?(.*)@/.exec(url)?.[part === 'username' ? 1 : 2] ?? '').replaceAll('%', '%25');
+    }
+  }
+  return parsed.href;
 }
 
 export const unavailable = (url: string, cause: unknown): ComputationError =>
@@ -50,7 +70,12 @@ export async function connect(url: string, patience: number): Promise<{ bull: ty
     });
   });
   const maxRetriesPerRequest = patience === Infinity ? null : Math.ceil(patience / RETRY_MS);
-  const redis = new Client(url, { retryStrategy: () => RETRY_MS, maxRetriesPerRequest });
+  const redis = new Client(normalized(url), {
+    retryStrategy: () => RETRY_MS,
+    maxRetriesPerRequest,
+    // A frozen server keeps its connection open, so that nothing is ever retried.
+    ...(patience < Infinity && { commandTimeout: patience }),
+  });
   let timer: NodeJS.Timeout | undefined;
   try {
     await new Promise((resolve, reject) => {

@@ -7,7 +7,17 @@ import { timeoutSchema } from '../batch.js';
 import { failed, fromText, toText } from '../packing.js';
 import { createPool } from '../pool/index.js';
 import type { Job } from '../run.js';
-import { addressOptions, connect, hashOf, modelKey, type Ticket } from './connection.js';
+import {
+  APART,
+  addressOptions,
+  connect,
+  hashOf,
+  KEPT_SECONDS,
+  MODEL_LOST,
+  modelKey,
+  resultKey,
+  type Ticket,
+} from './connection.js';
 
 const schema = record({
   ...addressOptions,
@@ -30,7 +40,7 @@ export interface QueueWorker {
 }
 
 /** A job that has outlived this many workers is taken to be what kills them. */
-const MOST_STALLS = 3;
+const MOST_DEATHS = 3;
 
 export async function startWorker(given: WorkerOptions): Promise<QueueWorker> {
   const { redis: url, name, workers, timeout, lease, onNote } = validateOptions(schema, given);
@@ -41,13 +51,12 @@ export async function startWorker(given: WorkerOptions): Promise<QueueWorker> {
   async function storedModel(hash: string): Promise<unknown> {
     if (last?.hash === hash) return last.model;
     const text = await redis.get(modelKey(name, hash));
-    if (text === null || hashOf(text) !== hash)
-      throw new InputError('INVALID_JOB', 'the stored model has expired or been changed');
+    if (text === null || hashOf(text) !== hash) throw new InputError('INVALID_JOB', MODEL_LOST);
     last = { hash, model: fromText(text) };
     return last.model;
   }
 
-  async function work({ data }: { data: Ticket }): Promise<string> {
+  async function outcomeOf(data: Ticket): Promise<string> {
     try {
       const job = fromText(data.job);
       const whole = isRecord(job) && data.modelHash ? { ...job, model: await storedModel(String(data.modelHash)) } : job;
@@ -59,18 +68,30 @@ export async function startWorker(given: WorkerOptions): Promise<QueueWorker> {
     }
   }
 
+  async function work({ id, data }: { id?: string; data: Ticket }): Promise<string> {
+    const text = await outcomeOf(data);
+    if (!data?.resultApart) return text;
+    // If Redis has no room, the sender finds nothing and sends the job again.
+    await redis.set(resultKey(name, String(id)), text, 'EX', KEPT_SECONDS).catch(({ message }) => onNote?.(message));
+    return APART;
+  }
+
   const worker = new bull.Worker<Ticket, string>(name, work, {
     connection: redis,
     concurrency: pool.workers,
     lockDuration: lease,
     stalledInterval: Math.ceil(lease / 2),
-    maxStalledCount: MOST_STALLS,
+    maxStalledCount: MOST_DEATHS - 1,
   });
   let lastNote = '';
   worker.on('error', ({ message }) => {
     if (message !== lastNote) onNote?.(message);
     lastNote = message;
   });
+  // BullMQ itself drops an old job only when another one ends.
+  const letExpire = (job: { id?: string } | undefined): void =>
+    void redis.expire(worker.toKey(String(job?.id)), KEPT_SECONDS).catch(() => {});
+  worker.on('completed', letExpire).on('failed', letExpire);
   await worker.waitUntilReady();
   return {
     workers: pool.workers,
