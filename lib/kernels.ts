@@ -70,3 +70,23 @@ export function significantPivots([A, B, C, D]: readonly Matrix[], slack: number
   const rank = native.significantPivots(A, B, C, D, rows, cols, slack);
   return { rows: [...rows.subarray(0, rank)], cols: [...cols.subarray(0, rank)] };
 }
+
+/** How many frequencies `feedbackSlopes` follows for each gain. */
+export const TRACKED_PEAKS = 8;
+
+/**
+ * For P = [A B1 B2; C1 D11 D12; C2 D21 0] and each column of `gains` as a K in u = K y, a column of: how far the outermost pole is
+ * beyond the boundary, its gradient, the peak gain of a sweep, and its gradient. The sweep includes the frequencies in `tracked`, and renews them.
+ */
+export function feedbackSlopes(
+  P: Matrix,
+  gains: Matrix,
+  tracked: Matrix,
+  shape: { order: number; controls: number; discrete: boolean },
+): Matrix {
+  const { order, controls, discrete } = shape;
+  const results = Matrix.zeros(2 * gains.rows + 2, gains.cols);
+  const threads = gains.cols * P.rows * P.cols < 1500 ? 1 : Math.min(64, gains.cols, native.blasThreads());
+  native.feedbackSlopes(P, gains, tracked, results, order, controls, gains.rows / controls, Number(discrete), threads);
+  return results;
+}

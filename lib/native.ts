@@ -59,6 +59,17 @@ interface Addon {
   triangularizeSchur(T: Matrix, values: Matrix, Q: Maybe): number;
   solveShifted(op: 'N' | 'C' | 'V', A: Matrix, E: Maybe, shifts: Matrix, X: Matrix): number;
   smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, sigma: Matrix, tolerance: number, threads: number): number;
+  feedbackSlopes(
+    P: Matrix,
+    gains: Matrix,
+    tracked: Matrix,
+    results: Matrix,
+    order: number,
+    controls: number,
+    measurements: number,
+    discrete: number,
+    threads: number,
+  ): number;
   rankOneEigen(poles: Matrix, Z: Matrix): number;
   polishDamped(values: Matrix, poles: Matrix, G: Matrix): number;
   orthonormalize(V: Matrix, column: number, coefficients: Maybe): number;

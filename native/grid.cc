@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "lanes.h"
 #include "parallel.h"
 #include "routines.h"
 #include "vectorized.h"
@@ -11,11 +12,7 @@
 namespace resolvent {
 namespace {
 
-constexpr int kLanes = 8, kRows = 4, kMostSteps = 400;
-typedef double Lanes __attribute__((vector_size(8 * kLanes)));
-struct alignas(8 * kLanes) Pack {
-  Lanes re, im;
-};
+constexpr int kRows = 4, kMostSteps = 400;
 
 // A lower triangular matrix, padded with rows of zeros. Each group of kRows rows is stored column by column.
 struct Panels {

@@ -66,6 +66,7 @@ void exportSparse(Napi::Object exports);
 void exportSparseLu(Napi::Object exports);
 void exportArpack(Napi::Object exports);
 void exportGrid(Napi::Object exports);
+void exportFeedback(Napi::Object exports);
 void exportText(Napi::Object exports);
 
 }  // namespace resolvent

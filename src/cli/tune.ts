@@ -10,7 +10,32 @@ import { runWith } from '../jobs/run.js';
 import { formatNumber } from '../support/numbers.js';
 import { clearProgress, EXIT, say, showProgress } from './terminal.js';
 
-function summary({ before, after, gain, controller, pid, warnings }: Tuning): string {
+const STOPS: Record<Tuning['stopped'], string> = {
+  stationary: 'the gradient vanished',
+  'no-descent': 'no step gave a decrease',
+  stalled: 'the steps gained less than the tolerance',
+  'max-iterations': 'it reached maxIterations',
+};
+
+function findings({ stopped, stationarity, constraints, plants, value, robust, fullOrder }: Tuning): string[] {
+  const lines = [
+    `It stopped because ${STOPS[stopped]}. Stationarity: ${formatNumber(stationarity, 2)}.`,
+    plants && `The objective on the worst of ${plants.length} plants: ${formatNumber(value, 6)}.`,
+    ...constraints.map(
+      (own) =>
+        `${own.measure} is ${formatNumber(own.value, 6)}, which ${own.met ? 'meets' : 'MISSES'} its bound of ${formatNumber(own.bound, 6)}.`,
+    ),
+    robust && `Over the parameter ranges the robust margin is at least ${formatNumber(robust.robustMargin.lower)}.`,
+    robust?.worstCaseGain && `The worst-case gain is at most ${formatNumber(robust.worstCaseGain.upper)}.`,
+    fullOrder &&
+      `A controller of full order reaches ${formatNumber(fullOrder.value)}${plants ? ' on the first plant alone' : ''}.`,
+  ];
+  return lines.filter((line) => line !== undefined);
+}
+
+function summary(tuning: Tuning): string {
+  const { before, after, gain, controller, warnings } = tuning;
+  const named = tuning.pid ?? tuning.leadLag;
   const cell = (text: string | number): string => (typeof text === 'number' ? formatNumber(text, 6) : text).padStart(14);
   const rows = Object.keys(after).map((call) => `${call.padEnd(24)}${cell(before[call].value)}${cell(after[call].value)}`);
   const entries = (gain.toJSON() as number[][]).map((row) => row.map(cell).join(''));
@@ -19,8 +44,10 @@ function summary({ before, after, gain, controller, pid, warnings }: Tuning): st
     `${''.padEnd(24)}${cell('before')}${cell('after')}`,
     ...rows,
     '',
-    `${pid ? 'The gains' : heading} (a local optimum):`,
-    ...(pid ? Object.entries(pid).map(([name, value]) => `${name.padEnd(24)}${cell(value)}`) : entries),
+    `${named ? 'The gains' : heading} (a local optimum):`,
+    ...(named ? Object.entries(named).map(([name, value]) => `${name.padEnd(24)}${cell(value)}`) : entries),
+    '',
+    ...findings(tuning),
     ...warnings.flatMap((text) => ['', text]),
   ].join('\n');
 }
@@ -37,7 +64,7 @@ async function tuneJob(file: string, flags: { json?: boolean; out?: string }): P
   clearProgress();
   process.stdout.write(`${flags.json ? JSON.stringify(tuning) : summary(tuning)}\n`);
   if (flags.out !== undefined) writeModel(flags.out, tuning.closedLoop);
-  process.exitCode = tuning.stabilized ? EXIT.done : EXIT.failed;
+  process.exitCode = tuning.feasible ? EXIT.done : EXIT.failed;
 }
 
 export function addTune(program: Command): void {

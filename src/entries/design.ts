@@ -16,6 +16,15 @@ export {
 export { type Decoupling, decoupleDisturbance } from '../design/structure/decoupling.js';
 export { type FaultDetector, faultDetector, faultSignatures } from '../design/structure/fault-detection.js';
 export { nullspace } from '../design/structure/nullspace.js';
-export { type TuneOptions, type Tuning, tune } from '../design/tuning/tune.js';
+export { mixedSensitivity, type SensitivityWeights } from '../design/synthesis/mixed-sensitivity.js';
+export {
+  type H2SynthesisOptions,
+  type HinfSynthesisOptions,
+  h2Synthesis,
+  hinfSynthesis,
+  type Synthesis,
+} from '../design/synthesis/synthesis.js';
+export type { TuneOptions } from '../design/tuning/options.js';
+export { type Tuning, tune } from '../design/tuning/tune.js';
 export type { ControllabilityStaircase } from '../models/dense/minimal.js';
 export { plotDamping } from '../report/plots/vibration.js';

@@ -2,7 +2,10 @@
 
 import type * as z from 'zod';
 import { type DampingResult, dampingJob, dampingJobSchema } from '../design/damping/optimize.js';
-import { type Tuning, tune, tuneSchema } from '../design/tuning/tune.js';
+import type { Synthesis } from '../design/synthesis/synthesis.js';
+import { h2Synthesis, h2SynthesisSchema, hinfSynthesis, hinfSynthesisSchema } from '../design/synthesis/synthesis.js';
+import { tuneSchema } from '../design/tuning/options.js';
+import { type Tuning, tune } from '../design/tuning/tune.js';
 import { MEASURES, named } from '../measures/catalog.js';
 import { gridSchema, type Pseudospectrum, pseudospectrum } from '../measures/portraits/pseudospectrum.js';
 import type { Result } from '../measures/result.js';
@@ -12,6 +15,8 @@ interface Outputs {
   pseudospectrum: Pseudospectrum;
   optimizeDamping: DampingResult;
   tune: Tuning;
+  h2Synthesis: Synthesis;
+  hinfSynthesis: Synthesis;
 }
 
 /** What a call gives: a `Result`, unless it is known to be one of the others. */
@@ -28,6 +33,8 @@ export const CALLS: readonly Call[] = [
   { call: 'pseudospectrum', schema: gridSchema, of: pseudospectrum },
   { call: 'optimizeDamping', schema: dampingJobSchema, of: dampingJob },
   { call: 'tune', schema: tuneSchema, of: tune },
+  { call: 'h2Synthesis', schema: h2SynthesisSchema, of: h2Synthesis },
+  { call: 'hinfSynthesis', schema: hinfSynthesisSchema, of: hinfSynthesis },
 ];
 
 export const callNamed = (call: unknown): Call => named(CALLS, call);

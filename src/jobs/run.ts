@@ -51,7 +51,8 @@ export function checkedEnvelope(job: unknown): Record<string, unknown> & Pick<Jo
 
 export function runWith(reader: Reader, job: unknown, extra: Record<string, unknown> = {}): object {
   const { call, model, options, id } = checkedEnvelope(job);
-  const output = callNamed(call).of(reader.jobModel(model), { ...options, ...extra } as never);
+  const more = Array.isArray(options?.plants) && { plants: options.plants.map((plant) => reader.jobModel(plant)) };
+  const output = callNamed(call).of(reader.jobModel(model), { ...options, ...more, ...extra } as never);
   return id === undefined ? output : Object.assign(output, { id });
 }
 

@@ -1,33 +1,45 @@
 /** BFGS-SQP, for functions that are smooth almost everywhere but often not at their minima (Curtis, Mitchell and Overton 2017). */
 
-import { adjointTimes, frobenius, Matrix, multiply, multiplyInto, qr, stacked } from '#lib';
 import type { IterationControl } from '../support/control.js';
 import { sum } from '../support/lists.js';
-import { proximalPoint, shortestInHull } from './quadratic-program.js';
-import { combine, inner, type Vector } from './vectors.js';
-
-export interface Sloped {
-  value: number;
-  gradient: Vector;
-}
+import { clamp } from '../support/numbers.js';
+import type { Sloped } from './metric.js';
+import { LimitedMetric, Metric } from './metric.js';
+import type { Vector } from './vectors.js';
+import { combine, inner, lengthOf } from './vectors.js';
 
 /** The value is infinite where the function is not defined. Each constraint is met where its value is 0 or less. */
 export interface Evaluation extends Sloped {
   constraints?: readonly Sloped[];
 }
 
-export interface Optimum {
+export interface Point {
   x: Vector;
   value: number;
   /** The sum of the constraints' excesses. */
   violation: number;
+}
+
+export interface Optimum extends Point {
   /** Whether it ended at a point from which it could find no descent, rather than by running out of iterations. */
   converged: boolean;
 }
 
-interface Iterate extends Required<Evaluation> {
-  x: Vector;
-  violation: number;
+type Iterate = Required<Evaluation> & Point;
+
+/** `stalled`: many steps in a row gained less than the tolerance. `undefined`: the function has no value at the start. */
+export type Stop = 'stationary' | 'no-descent' | 'stalled' | 'goal' | 'undefined';
+
+export interface DescentSettings {
+  tolerance: number;
+  /** The size of a change in the value that the tolerance is a share of; by default, the value's own. */
+  unit?: number;
+  /** It stops early at a feasible value below this. */
+  goal?: number;
+  /** How far the first step may move each unknown; 1 by default. */
+  strides?: Vector;
+  /** A violation this small counts as none. */
+  slack?: number;
 }
 
 /** The share of the best possible drop in the violation that a step must promise. */
@@ -36,8 +48,13 @@ const WOLFE = { decrease: 1e-4, curvature: 0.5 };
 const MOST_DENSE = 60;
 const MOST_TRIALS = 32;
 const MOST_DOUBLINGS = 12;
-/** Gradients at points this near, relative to the size of x, count as gradients at the iterate. */
-const NEARBY = 1e-5;
+/** A step this short, relative to x, may have crossed a kink. */
+const NEARBY = 1e-6;
+
+function shortestBetween(a: Vector, b: Vector): Vector {
+  const difference = combine([b, a], [1, -1]);
+  return combine([a, difference], [1, clamp(-inner(a, difference) / inner(difference, difference) || 0, 0, 1)]);
+}
 
 const penaltyOf = ({ value, violation }: Iterate, weight: number): number => weight * value + violation;
 const penaltyGradient = ({ gradient, constraints }: Iterate, weight: number): Vector =>
@@ -45,162 +62,119 @@ const penaltyGradient = ({ gradient, constraints }: Iterate, weight: number): Ve
     [gradient, ...constraints.map((constraint) => constraint.gradient)],
     [weight, ...constraints.map(({ value }) => Number(value > 0))],
   );
-
-/** The inverse Hessian as R^T R, which keeps it positive definite through any rounding. */
-class Metric {
-  private R: Matrix;
-  private fresh = true;
-
-  constructor(size: number) {
-    this.R = Matrix.identity(size);
-  }
-
-  /** The step that minimises the model of the penalty function. */
-  step(here: Iterate, weight: number): Vector {
-    const inward = (gradient: Vector, alpha = 1): Vector => [...multiply(this.R, Matrix.vector(gradient), { alpha }).data];
-    const { constraints } = here;
-    const y = proximalPoint(
-      inward(here.gradient, -weight),
-      constraints.map(({ gradient }) => inward(gradient)),
-      constraints.map(({ value }) => value),
-    );
-    return [...adjointTimes(this.R, Matrix.vector(y ?? inward(penaltyGradient(here, weight), -1))).data];
-  }
-
-  /** R (I - y s^T / y·s) with the row s^T / √(y·s) below it is a factor of the BFGS update. */
-  update(step: Vector, change: Vector): void {
-    const curvature = inner(step, change);
-    if (!(curvature > 0)) return;
-    if (this.fresh) this.R.scale(Math.sqrt(curvature / inner(change, change)));
-    this.fresh = false;
-    const row = Matrix.vector(step).transpose();
-    const projected = multiplyInto(this.R.clone(), multiply(this.R, Matrix.vector(change)), row, {
-      alpha: -1 / curvature,
-      beta: 1,
-    });
-    const factor = stacked([projected, row.scale(1 / Math.sqrt(curvature))]);
-    if (Number.isFinite(frobenius(factor))) this.R = qr(factor).R;
-  }
-}
-
-/** The last few steps alone, for many unknowns and no constraint (Nocedal 1980). */
-class LimitedMetric {
-  private pairs: { step: Vector; change: Vector; curvature: number }[] = [];
-
-  step(here: Iterate, weight: number): Vector {
-    const direction = here.gradient.map((entry) => -weight * entry);
-    const move = (along: Vector, length: number): number => {
-      for (let k = 0; k < along.length; k++) direction[k] += length * along[k];
-      return length;
-    };
-    const lengths = this.pairs.map(({ step, change, curvature }) => move(change, -inner(step, direction) / curvature));
-    const [latest] = this.pairs;
-    if (latest) move(direction, latest.curvature / inner(latest.change, latest.change) - 1);
-    for (let k = lengths.length - 1; k >= 0; k--) {
-      const { step, change, curvature } = this.pairs[k];
-      move(step, -lengths[k] - inner(change, direction) / curvature);
-    }
-    return direction;
-  }
-
-  update(step: Vector, change: Vector): void {
-    const curvature = inner(step, change);
-    if (curvature > 0) this.pairs = [{ step, change, curvature }, ...this.pairs.slice(0, 11)];
-  }
-}
-
-/** A step that meets the weak Wolfe conditions, or else the longest that gave a decrease (Lewis and Overton 2013). */
-function lineSearch(
-  at: (x: Vector) => Iterate,
-  here: Iterate,
-  direction: Vector,
-  weight: number,
-  slope: number,
-): Iterate | undefined {
-  let [low, high, length] = [0, Infinity, 1];
-  let best: Iterate | undefined;
-  for (let trial = 0; trial < MOST_TRIALS && length <= 2 ** MOST_DOUBLINGS; trial++) {
-    const next = at(combine([here.x, direction], [1, length]));
-    if (penaltyOf(next, weight) < penaltyOf(here, weight) + WOLFE.decrease * length * slope) {
-      [best, low] = [next, length];
-      if (inner(penaltyGradient(next, weight), direction) >= WOLFE.curvature * slope) break;
-    } else high = length;
-    length = high < Infinity ? (low + high) / 2 : 2 * length;
-    if (high - low < 1e-4 * low) break;
-  }
-  return best;
-}
+export const isDefined = ({ value, gradient }: Sloped): boolean => value < Infinity && gradient.every(Number.isFinite);
 
 /** Whether the first is the better: the less infeasible, or else the lower. */
-export const isBetter = (a: Pick<Optimum, 'value' | 'violation'>, b: Pick<Optimum, 'value' | 'violation'>): boolean =>
+export const isBetter = (a: Omit<Point, 'x'>, b: Omit<Point, 'x'>): boolean =>
   a.violation === b.violation ? a.value < b.value : a.violation < b.violation;
 
-/** The best point met on the way to a local minimum. It stops early at a feasible value below `goal`. */
-export function minimize(
-  evaluate: (x: Vector) => Evaluation,
-  start: Vector,
-  control: IterationControl,
-  goal = -Infinity,
-): Optimum {
-  let best = { x: start, value: Infinity, violation: Infinity };
-  const at = (x: Vector): Iterate => {
-    control.meter.checkSignal();
-    const { value, gradient, constraints = [] } = x.every(Number.isFinite) ? evaluate(x) : { value: Infinity, gradient: x };
-    const defined = [{ value, gradient }, ...constraints].every(
-      (part) => part.value < Infinity && part.gradient.every(Number.isFinite),
-    );
-    const iterate = {
-      x,
-      value,
-      gradient,
-      constraints,
-      violation: defined ? sum(constraints.map((constraint) => Math.max(0, constraint.value))) : Infinity,
-    };
-    if (defined && isBetter(iterate, best)) best = { x, value, violation: iterate.violation };
-    return iterate;
-  };
-  let here = at(start);
-  if (here.violation === Infinity) return { ...best, converged: false };
-  // The first step has length 1.
-  let weight = 1 / (Math.hypot(...here.gradient) || 1);
-  const isLimited = start.length > MOST_DENSE && here.constraints.length === 0;
-  let metric = isLimited ? new LimitedMetric() : new Metric(start.length);
-  let recent: Iterate[] = [];
-  for (let [failures, calm] = [0, 0]; control.next('a BFGS-SQP step', here.value); ) {
-    if (best.violation === 0 && best.value < goal) return { ...best, converged: true };
+/** One run. It asks for the function at a point and waits, so that several runs can be served together. */
+export class Descent {
+  best: Point;
+  /** The steps that it has begun. */
+  iterations = 0;
+  stopped: Stop | undefined;
+  wanted: Vector;
+  private weight = 1;
+  private readonly steps: Generator<Vector, Stop, Iterate>;
+
+  constructor(
+    start: Vector,
+    private readonly settings: DescentSettings,
+  ) {
+    [this.wanted, this.best] = [start, { x: start, value: Infinity, violation: Infinity }];
+    this.steps = this.run(start);
+    this.steps.next();
+  }
+
+  /** Takes the function at the point that is `wanted`. */
+  tell({ value, gradient, constraints = [] }: Evaluation): void {
+    const defined = isDefined({ value, gradient }) && constraints.every(isDefined);
+    const violation = defined ? sum(constraints.map((constraint) => Math.max(0, constraint.value))) : Infinity;
+    const point = { x: this.wanted, value, violation: violation <= (this.settings.slack ?? 0) ? 0 : violation };
+    if (defined && isBetter(point, this.best)) this.best = point;
+    const next = this.steps.next({ x: this.wanted, value, gradient, constraints, violation });
+    if (next.done) this.stopped = next.value;
+    else this.wanted = next.value;
+  }
+
+  /** A step that meets the weak Wolfe conditions, or else the longest that gave a decrease (Lewis and Overton 2013). */
+  private *lineSearch(here: Iterate, direction: Vector, slope: number): Generator<Vector, Iterate | undefined, Iterate> {
+    const { weight } = this;
+    let [low, high, length] = [0, Infinity, 1];
+    let best: Iterate | undefined;
+    for (let trial = 0; trial < MOST_TRIALS && length <= 2 ** MOST_DOUBLINGS; trial++) {
+      const x = combine([here.x, direction], [1, length]);
+      if (!x.every(Number.isFinite)) break;
+      const next = yield x;
+      if (penaltyOf(next, weight) < penaltyOf(here, weight) + WOLFE.decrease * length * slope) {
+        [best, low] = [next, length];
+        if (inner(penaltyGradient(next, weight), direction) >= WOLFE.curvature * slope) break;
+      } else high = length;
+      length = high < Infinity ? (low + high) / 2 : 2 * length;
+      if (high - low < 1e-4 * low) break;
+    }
+    return best;
+  }
+
+  /** Lowers the weight of the objective until the step promises its share of what can be done for feasibility. */
+  private steered(metric: Metric | LimitedMetric, here: Iterate): { direction: Vector; slope: number } {
     const gain = (direction: Vector): number =>
       here.violation - sum(here.constraints.map(({ value, gradient }) => Math.max(0, value + inner(gradient, direction))));
-    let direction = metric.step(here, weight);
+    let direction = metric.step(here, this.weight);
     if (gain(direction) < STEERING * here.violation - 1e-9) {
       const wanted = STEERING * gain(metric.step(here, 0)) - 1e-9;
+      direction = metric.step(here, this.weight);
       for (let cut = 0; cut < 10 && gain(direction) < wanted; cut++) {
-        weight /= 2;
-        direction = metric.step(here, weight);
+        this.weight /= 2;
+        direction = metric.step(here, this.weight);
       }
     }
-    const slope = Math.min(0, weight * inner(here.gradient, direction) - gain(direction));
-    const next = slope < 0 ? lineSearch(at, here, direction, weight, slope) : undefined;
-    if (!next) {
-      if (here.violation <= 1e-7 || ++failures > 3) return { ...best, converged: true };
-      [weight, metric] = [weight / 10, new Metric(start.length)];
-      continue;
-    }
-    const gradients = [next, here].map((iterate) => penaltyGradient(iterate, weight));
-    metric.update(combine([next.x, here.x], [1, -1]), combine(gradients, [1, -1]));
-    calm = penaltyOf(here, weight) - penaltyOf(next, weight) <= control.tolerance * Math.abs(weight * next.value) ? calm + 1 : 0;
-    here = next;
-    const radius = NEARBY * (1 + Math.hypot(...here.x));
-    recent = [here, ...recent.filter(({ x }) => Math.hypot(...combine([x, here.x], [1, -1])) <= radius)].slice(
-      0,
-      isLimited ? 1 : 2 * start.length + 4,
-    );
-    const stationarity =
-      Math.hypot(...shortestInHull(recent.map((iterate) => penaltyGradient(iterate, weight)))) * (1 + Math.hypot(...here.x));
-    if (
-      here.violation <= 1e-7 &&
-      (stationarity <= control.tolerance * Math.abs(weight * here.value) || calm > Math.min(start.length, MOST_DENSE) + 4)
-    )
-      return { ...best, converged: true };
+    return { direction, slope: Math.min(0, this.weight * inner(here.gradient, direction) - gain(direction)) };
   }
-  return { ...best, converged: false };
+
+  private *run(start: Vector): Generator<Vector, Stop, Iterate> {
+    const { tolerance, unit, goal = -Infinity, strides = start.map(() => 1) } = this.settings;
+    let here = yield start;
+    if (here.violation === Infinity) return 'undefined';
+    this.weight = 1 / (lengthOf(here.gradient.map((slope, k) => slope * strides[k])) || 1);
+    const isLimited = start.length > MOST_DENSE && here.constraints.length === 0;
+    let metric = isLimited ? new LimitedMetric() : new Metric(strides);
+    for (let [failures, calm] = [0, 0]; ; ) {
+      if (this.best.violation === 0 && this.best.value < goal) return 'goal';
+      this.iterations++;
+      const { direction, slope } = this.steered(metric, here);
+      const next = slope < 0 ? yield* this.lineSearch(here, direction, slope) : undefined;
+      const { weight } = this;
+      if (!next) {
+        if (here.violation <= 1e-7 || ++failures > 3) return 'no-descent';
+        [this.weight, metric] = [weight / 10, new Metric(strides)];
+        continue;
+      }
+      const gradients = [next, here].map((iterate) => penaltyGradient(iterate, weight));
+      metric.update(combine([next.x, here.x], [1, -1]), combine(gradients, [1, -1]));
+      const enough = tolerance * (unit ?? Math.abs(next.value));
+      calm = penaltyOf(here, weight) - penaltyOf(next, weight) <= weight * enough ? calm + 1 : 0;
+      const [before, size] = [here, 1 + lengthOf(next.x)];
+      here = next;
+      if (here.violation > 1e-7) continue;
+      // Across a kink the gradients on its two sides count as one's own.
+      const isAcross = lengthOf(combine([here.x, before.x], [1, -1])) <= NEARBY * lengthOf(here.x);
+      if (lengthOf(isAcross ? shortestBetween(gradients[0], gradients[1]) : gradients[0]) * size <= weight * enough)
+        return 'stationary';
+      if (calm > Math.min(start.length, MOST_DENSE) + 4) return 'stalled';
+    }
+  }
+}
+
+/** The best point met on the way to a local minimum. */
+export function minimize(evaluate: (x: Vector) => Evaluation, start: Vector, control: IterationControl): Optimum {
+  const descent = new Descent(start, { tolerance: control.tolerance });
+  for (let allowed = 0; !descent.stopped; ) {
+    if (descent.iterations > allowed && !control.next('a BFGS-SQP step', descent.best.value)) break;
+    allowed = descent.iterations;
+    control.meter.checkSignal();
+    descent.tell(evaluate(descent.wanted));
+  }
+  return { ...descent.best, converged: descent.stopped !== undefined && descent.stopped !== 'undefined' };
 }

@@ -5,9 +5,9 @@ import { cx, dot, eig, Matrix, multiply, Random, scaled } from '#lib';
 import { IterationControl } from '../support/control.js';
 import { greatest, maxBy, range, sortBy } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
-import type { Sloped } from './bfgs-sqp.js';
 import { minimize } from './bfgs-sqp.js';
 import { climb } from './climb.js';
+import type { Sloped } from './metric.js';
 import type { Vector } from './vectors.js';
 
 /** exp(i angle), exactly real at π so that real data stay real there. */

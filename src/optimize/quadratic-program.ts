@@ -50,6 +50,12 @@ export function shortestInHull(vectors: readonly Vector[]): Vector {
 export function proximalPoint(centre: Vector, normals: readonly Vector[], offsets: Vector): Vector | undefined {
   const excesses = offsets.map((offset, i) => offset + inner(normals[i], centre));
   if (excesses.every((excess) => excess <= 0)) return centre;
+  // Most often one term decides, and the others stay at zero.
+  for (const [i, normal] of normals.entries()) {
+    if (!(excesses[i] > 0)) continue;
+    const point = combine([centre, normal], [1, -Math.min(1, excesses[i] / inner(normal, normal))]);
+    if (normals.every((other, j) => j === i || offsets[j] + inner(other, point) <= 0)) return point;
+  }
   const roots = excesses.map((excess, i) => 3 * Math.sqrt(Math.max(0, excess) + inner(normals[i], normals[i])) || 1);
   // In t_i = (s_i + root_i²) / root_i the penalty s_i + s_i² / (2 root_i²) is t_i² / 2, up to a constant.
   const unit = (i: number, entry: number): number[] => roots.map((_, j) => (i === j ? entry : 0));

@@ -11,7 +11,12 @@ export function inner(a: Vector, b: Vector): number {
 /** sum weights[k] vectors[k] */
 export function combine(vectors: readonly Vector[], weights: Vector): number[] {
   const total = vectors[0].map(() => 0);
-  for (const [k, vector] of vectors.entries())
-    if (weights[k] !== 0) for (let i = 0; i < total.length; i++) total[i] += weights[k] * vector[i];
+  for (let k = 0; k < vectors.length; k++)
+    if (weights[k] !== 0) for (let i = 0; i < total.length; i++) total[i] += weights[k] * vectors[k][i];
   return total;
+}
+
+export function lengthOf(a: Vector): number {
+  const length = Math.sqrt(inner(a, a));
+  return length > 1e-150 && length < 1e150 ? length : Math.hypot(...a);
 }

@@ -70,6 +70,13 @@ export class IterationControl {
     return true;
   }
 
+  /** For a method that keeps its own limits: it has begun so many more iterations. */
+  count(iterations: number, stage: string): void {
+    this.iterations += iterations;
+    if (iterations > 0) this.report(stage);
+    else this.meter.checkSignal();
+  }
+
   /** Gives a new start the full allowance of iterations. */
   renew(): void {
     this.spentBefore = this.iterations;

@@ -340,3 +340,12 @@ describe('structuredSingularValue', () => {
     );
   });
 });
+
+test('a failure at which the terms of an entry cancel is confirmed', () => {
+  const parameters = { a: { nominal: -3, range: [-4, -1] }, b: { nominal: 1, range: [0.5, 2] } };
+  const model = uncertainSystem({ parameters, model: { kind: 'stateSpace', A: [['a - b']], B: [[1]], C: [[1]] } });
+  const result = robustMargin(model);
+  expect(result.guarantee).toBe('global');
+  expect(result.value).toBeNear(1.6, 1e-9);
+  expect(verify(model, { ...result, value: 1.5, lower: 1.5, upper: 1.5, values: { a: 0, b: 0.25 } }).ok).toBe(false);
+});

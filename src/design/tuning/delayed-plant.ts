@@ -1,6 +1,6 @@
 /** A plant with delays anywhere, as a state-space model in which the delays have ports between the measure's and the controller's. */
 
-import { blockDiagonal, InputError, Matrix, sideBySide, stacked } from '#lib';
+import { blockDiagonal, Matrix, sideBySide, stacked } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { unsupported } from '../../measures/measure.js';
 import type { Block } from '../../models/blocks/block.js';
@@ -15,6 +15,7 @@ import type { StateSpace } from '../../models/state-space/state-space.js';
 import { stateSpace } from '../../models/state-space/state-space.js';
 import { denseArgument } from '../../support/inputs.js';
 import { range, sortBy } from '../../support/lists.js';
+import { tooManyPorts } from '../synthesis/generalized-plant.js';
 import type { Wiring } from './interconnection.js';
 
 export interface Opened {
@@ -78,9 +79,3 @@ export function openedAtDelays(model: Model, { controls, measurements, actuators
   );
   return { rational: stateSpace({ A, B, C, D, time: 'continuous' }), delays: loop.delays, controls: u, measurements: y };
 }
-
-export const tooManyPorts = (ofInputs: boolean, inputs: number, outputs: number): InputError =>
-  new InputError(
-    'INVALID_OPTION',
-    `options.${ofInputs ? `controls is more than the ${inputs} inputs` : `measurements is more than the ${outputs} outputs`} of the model`,
-  );

@@ -22,20 +22,26 @@ import {
 import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
 import type { Result } from '../../measures/result.js';
 import type { Block } from '../../models/blocks/block.js';
+import { withPorts } from '../../models/blocks/block.js';
 import { boundaryOf } from '../../models/boundary.js';
 import { type DelaySystem, delaySystem } from '../../models/delay/kind.js';
 import type { DelayPlant } from '../../models/delay-plant/plant.js';
 import { modelOfBlock } from '../../models/delay-plant/plant.js';
-import { unlessZero } from '../../models/dense/realization.js';
-import { asBlock, orderOf } from '../../models/questions.js';
+import { standardIfSafe } from '../../models/dense/descriptor.js';
+import { evened, unlessZero } from '../../models/dense/realization.js';
+import type { Model } from '../../models/model.js';
+import { asBlock, orderOf, ownTiming } from '../../models/questions.js';
 import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
 import { realizationOf } from '../../models/state-space/state-space-system.js';
 import { denseArgument } from '../../support/inputs.js';
-import { sum } from '../../support/lists.js';
+import { range, sum } from '../../support/lists.js';
+import { once } from '../../support/once.js';
 import { unitsOf } from '../../support/units/system.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
 import { borderedAt, loopOf, nullPairOf } from '../loop.js';
-import { openedAtDelays, tooManyPorts } from './delayed-plant.js';
+import type { Generalized } from '../synthesis/generalized-plant.js';
+import { joined, split, tooManyPorts } from '../synthesis/generalized-plant.js';
+import { openedAtDelays } from './delayed-plant.js';
 
 export type Tunable = StateSpace | DelaySystem | DelayPlant;
 /** In a state-space model here, the last ports of the measure's may be those of delays. */
@@ -106,6 +112,8 @@ export class Interconnection {
   /** A natural size for each entry of Θ, and the plant's natural rate. */
   readonly scales: Matrix;
   readonly rate: number;
+  /** Whether inputs and outputs are left for the measure. */
+  readonly hasOwnPorts: boolean;
   private readonly open: Explicit;
   private readonly lags: readonly number[];
   private readonly wiring: Wiring;
@@ -113,6 +121,8 @@ export class Interconnection {
   private readonly entering: Matrix[];
   private readonly reading: Matrix;
   private readonly direct: Matrix[];
+  private readonly hasFeedthrough: boolean;
+  private readonly opened: () => Partial<Wiring> & { rational: StateSpace; delays: readonly number[] };
 
   constructor(model: Tunable, given: Wiring) {
     const isGeneral = model.kind === 'delayPlant' || (model.kind === 'delay' && (model.E || model.neutral));
@@ -140,6 +150,9 @@ export class Interconnection {
       Matrix.zeros(C.rows, B.cols),
     ];
     this.direct = [padded(scaled(toZ, -1), 0, k), padded(fromW, k, 0), padded(scaled(toY, -1), k, k)];
+    this.hasOwnPorts = Boolean(open.B && open.C);
+    this.hasFeedthrough = frobenius(toY) > 0;
+    this.opened = () => (model.kind === 'stateSpace' ? { ...given, rational: model, delays: [] } : openedAtDelays(model, given));
     const discrete = open.kind === 'stateSpace' && open.time === 'discrete';
     const total = loop.terms.reduce((all, { A }) => add(all, A), Matrix.zeros(n));
     // A measure that perturbs every entry of A depends on the units given, and so does the size of a good gain.
@@ -149,14 +162,83 @@ export class Interconnection {
       : unitsOf({ A: total, E: open.kind === 'stateSpace' && open.E ? loop.E : undefined, B, C }, { discrete });
     const size = sum(loop.terms.map(({ A }) => frobenius(inUnits(A, units)))) / Math.sqrt(n) || 1;
     this.rate = discrete ? 1 : (size * Math.sqrt(n)) / (frobenius(inUnits(loop.E, units)) || 1);
-    const [b, c] = [frobenius(rowsIn(B, units)) || 1, frobenius(colsIn(C, units)) || 1];
-    this.scales = Matrix.generate(B.cols + k, C.rows + k, (i, j) => (i < B.cols ? size / b : this.rate) / (j < C.rows ? c : 1));
+    const [b, c] = [rowsIn(B, units), colsIn(C, units).transpose()].map((M) =>
+      range(M.cols).map((j) => (frobenius(M.columns(j)) || 1) * Math.sqrt(M.cols)),
+    );
+    this.scales = Matrix.generate(B.cols + k, C.rows + k, (i, j) => (i < B.cols ? size / b[i] : this.rate) / (c[j] ?? 1));
   }
+
+  /** The plant with the controller's states, for which Θ is a static gain; undefined if it has delays, or an E that cannot go. */
+  readonly augmented = once((): Generalized | undefined => {
+    const { open, entering, reading, wiring } = this;
+    if (open.kind !== 'stateSpace' || this.lags.length > 0) return undefined;
+    const [{ terms, E, B, D }, k, [D12, D21, D22]] = [loopOf(open), wiring.order, this.direct];
+    const parts = {
+      A: padded(terms[0].A, k, k),
+      B1: padded(B, k, 0),
+      B2: add(entering[0], entering[1]),
+      C1: padded(terms[0].C, 0, k),
+      C2: reading,
+    };
+    const whole = standardIfSafe({
+      ...joined({ ...parts, D11: D, D12, D21, D22 }),
+      E: open.E && blockDiagonal([E, Matrix.identity(k)]),
+    });
+    return whole.E ? undefined : split(evened(whole, { discrete: open.time === 'discrete' }), D22.cols, D22.rows);
+  });
+
+  /** Θ as the gain (I - Θ D22)^-1 Θ on a plant with no D22, and the way back for a gradient; undefined if the loop has no solution. */
+  resolved(theta: Matrix): { gain: Matrix; pulledBack(byGain: Float64Array): Float64Array } | undefined {
+    if (!this.hasFeedthrough) return { gain: theta, pulledBack: (byGain) => byGain };
+    const factor = this.loopFactor(theta);
+    if (factor.reciprocalCondition() < 1e-12) return undefined;
+    const gain = factor.solve(theta);
+    const pulledBack = (byGain: Float64Array): Float64Array =>
+      byGain.every(Number.isFinite)
+        ? timesAdjoint(
+            factor.solve(Matrix.wrap(byGain, theta.rows, theta.cols), 'T'),
+            multiply(this.direct[2], gain).addToDiagonal(1),
+          ).data
+        : byGain;
+    return { gain, pulledBack };
+  }
+
+  /** Whether this entry of Θ passes w straight to z. */
+  isDirect(i: number, j: number): boolean {
+    const [toZ, fromW, k] = [this.direct[0], this.direct[1], this.lags.length];
+    return frobenius(toZ.block(0, i, toZ.rows - k, 1)) > 0 && frobenius(fromW.block(j, 0, 1, fromW.cols - k)) > 0;
+  }
+
+  /** The plant from the controls to the measurements, with its delays. */
+  readonly controlPath = once((): Model => {
+    const { rational, delays, ...counts } = this.opened();
+    const { open, B, C, direct = [] } = portsOf(rational, { order: 0, delay: 0, ...counts });
+    const [{ terms, E, ...loop }, [toZ, fromW, toY = Matrix.zeros(C.rows, B.cols)]] = [loopOf(open), direct];
+    const timing = ownTiming(rational);
+    if (!toZ) return stateSpace({ A: terms[0].A, E, B, C, ...timing });
+    const whole = joined({
+      A: terms[0].A,
+      B1: loop.B,
+      B2: B,
+      C1: terms[0].C,
+      C2: C,
+      D11: loop.D,
+      D12: toZ,
+      D21: fromW,
+      D22: toY,
+    });
+    const [outputs, inputs] = [
+      [loop.D.rows, C.rows],
+      [loop.D.cols, B.cols],
+    ].map(([others, own]) => [...range(own).map((k) => others + k), ...range(others).slice(others - delays.length)]);
+    return modelOfBlock(withPorts({ ...whole, ...(rational.E && { E }), delays, timing }, outputs, inputs));
+  });
 
   /** The gain that gives one control and one measurement a loop gain of 1 at about this frequency, with no delay. */
   naturalGain(frequency: number): number {
     const loop = loopOf(this.open);
-    const [z, n, k] = [cx.complex(0.1371 * frequency, frequency), loop.E.rows, this.lags.length];
+    const s = cx.complex(0.1371 * frequency, frequency);
+    const [z, n, k] = [ownTiming(this.open)?.time === 'discrete' ? cx.exp(s) : s, loop.E.rows, this.lags.length];
     const closing = k > 0 ? blockDiagonal([Matrix.zeros(loop.D.cols - k, loop.D.rows - k), Matrix.identity(k)]) : undefined;
     const [toZ, fromW, toY] = this.direct;
     const [enter, leave] = [rowsOf(this.entering[0], 0, n).columns(0), rowsOf(this.reading, 0, 1).columns(0, n)];

@@ -2,6 +2,7 @@
 
 import { z } from 'zod';
 import { asDense, cx, norm, normBound, scaled } from '#lib';
+import { boundaryOf } from '../../models/boundary.js';
 import { asModel } from '../../models/kinds.js';
 import type { Model, ModelLike } from '../../models/model.js';
 import { matricesOf } from '../../models/questions.js';
@@ -20,6 +21,8 @@ export const isRobust = (call: string): boolean => call === 'robustMargin' || ca
 
 /** The root is on the boundary as nearly as a search along a ray puts it there. */
 const ON_A_RAY = 1e5;
+/** Or it is this much nearer to the point than with 99% of the change. */
+const CANCELLED = 1e-8;
 const witnessSchema = z.object({
   values: z.record(z.string(), z.number()),
   dynamics: z.record(z.string(), matrixSchema).default({}),
@@ -77,12 +80,17 @@ export function robustChecks(
   };
   if (call === 'worstCaseGain' && value < Infinity) return [within, ...checksAs(at(1), 'hinfNorm')];
   const discrete = options.time === 'discrete';
-  if (cx.isFiniteComplex(point))
-    return [
-      within,
-      placeCheck(point, discrete, Number(discrete), size === 0),
-      eigenvalueCheck(at(1), undefined, point, { laxity: ON_A_RAY }),
-    ];
+  if (cx.isFiniteComplex(point)) {
+    const root = eigenvalueCheck(at(1), undefined, point, { laxity: ON_A_RAY });
+    // Where the terms of an expression cancel, the entries no longer show how large its rounding errors are.
+    const distance = (share: number): number => {
+      const time = discrete ? 'discrete' : 'continuous';
+      const { values } = new Subject(at(share)).system(time).spectrum(boundaryOf(time));
+      return -greatest(values.map((own) => -cx.distance(own, point)));
+    };
+    const ok = root.ok || (size > 0 && distance(1) < CANCELLED * distance(0.99));
+    return [within, placeCheck(point, discrete, Number(discrete), size === 0), { ...root, ok }];
+  }
   // On the way to a zero denominator some entry, or some root, grows without limit.
   const [near, nearer] = [1e-3, 1e-7].map((gap) => new Subject(at(1 - gap)));
   const extent = (subject: Subject): number[] => [

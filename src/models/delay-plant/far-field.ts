@@ -5,8 +5,8 @@
 
 import { add, adjointTimes, cx, LU, largestEntry, Matrix, multiply, norm, rescaled, selectColumns, submatrix } from '#lib';
 import { trailing } from '../../eigen/pencils/staircase.js';
-import type { Sloped } from '../../optimize/bfgs-sqp.js';
 import type { Point } from '../../optimize/climb.js';
+import type { Sloped } from '../../optimize/metric.js';
 import { bestPhases, corners, greatestRadius, turned } from '../../optimize/phases.js';
 import { findRoot } from '../../optimize/root.js';
 import type { Vector } from '../../optimize/vectors.js';

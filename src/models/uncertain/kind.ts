@@ -28,9 +28,9 @@ export interface UncertainSpec {
 }
 
 /** One model of the set. Dynamics that are not named are zero. */
-export interface Instance {
+export interface Instance<Dynamics = unknown> {
   values: ReadonlyMap<string, number>;
-  dynamics?: ReadonlyMap<string, Matrix>;
+  dynamics?: ReadonlyMap<string, Dynamics>;
 }
 
 const MOST_PARAMETERS = 100;

@@ -120,7 +120,7 @@ export class UncertainLoop {
     return greatest([0, ...reals.map((x, k) => x && x / this.sides[k][x < 0 ? 'low' : 'high']), ...dynamics.map((M) => norm(M))]);
   }
 
-  instanceAt({ reals, dynamics }: Deviation): Required<Instance> {
+  instanceAt({ reals, dynamics }: Deviation): Required<Instance<Matrix>> {
     return {
       values: new Map(this.names.map((name, k) => [name, this.model.parameters[name].nominal + reals[k] * this.units[k]])),
       dynamics: new Map(this.unmodelled.map(({ factor }, k) => ['name' in factor ? factor.name : '', dynamics[k]])),

@@ -1,0 +1,167 @@
+/** A plant with its ports split between a measure and a controller, and what a synthesis assumes of it. */
+
+import {
+  add,
+  adjointTimes,
+  type Complex,
+  cx,
+  eigenvalues,
+  frobenius,
+  InputError,
+  LU,
+  Matrix,
+  multiply,
+  scaled,
+  sideBySide,
+  singularValues,
+  stacked,
+  unlessFailing,
+} from '#lib';
+import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
+import { hermitianPart } from '../../equations/linear.js';
+import type { RiccatiSolution } from '../../equations/riccati.js';
+import { riccati } from '../../equations/riccati.js';
+import { reachable } from '../../models/dense/minimal.js';
+import type { FullRealization } from '../../models/dense/realization.js';
+import { unitless } from '../../models/dense/realization.js';
+import { range, sum } from '../../support/lists.js';
+import { EPS, formatComplex } from '../../support/numbers.js';
+import { unitColumns } from '../../support/units/units.js';
+
+/** x' = A x + B1 w + B2 u, z = C1 x + D11 w + D12 u, y = C2 x + D21 w + D22 u. */
+export type Generalized = Record<'A' | 'B1' | 'B2' | 'C1' | 'C2' | 'D11' | 'D12' | 'D21' | 'D22', Matrix>;
+export type Realization = Record<'A' | 'B' | 'C' | 'D', Matrix>;
+
+export function split(
+  { A, B, C, D = Matrix.zeros(C.rows, B.cols) }: FullRealization,
+  controls: number,
+  measurements: number,
+): Generalized {
+  const [w, z] = [B.cols - controls, C.rows - measurements];
+  return {
+    A,
+    B1: B.columns(0, w),
+    B2: columnsFrom(B, w),
+    C1: rowsOf(C, 0, z),
+    C2: rowsOf(C, z),
+    D11: D.block(0, 0, z, w),
+    D12: D.block(0, w, z, controls),
+    D21: D.block(z, 0, measurements, w),
+    D22: D.block(z, w, measurements, controls),
+  };
+}
+
+export const joined = ({ A, B1, B2, C1, C2, D11, D12, D21, D22 }: Generalized): Realization => ({
+  A,
+  B: sideBySide([B1, B2]),
+  C: stacked([C1, C2]),
+  D: stacked([sideBySide([D11, D12]), sideBySide([D21, D22])]),
+});
+
+/** The plant with the transposed transfer function, in which estimation is control. */
+export function dualPlant(plant: Generalized): Generalized {
+  const { A, B, C, D } = joined(plant);
+  return split({ A: A.transpose(), B: C.transpose(), C: B.transpose(), D: D.transpose() }, plant.C2.rows, plant.B2.cols);
+}
+
+/** The loop from w to z under u = K y, if D22 is zero. */
+export function underGain({ A, B1, B2, C1, C2, D11, D12, D21 }: Generalized, K: Matrix): Realization {
+  const [onStates, onInputs] = [multiply(K, C2), multiply(K, D21)];
+  return {
+    A: add(A, multiply(B2, onStates)),
+    B: add(B1, multiply(B2, onInputs)),
+    C: add(C1, multiply(D12, onStates)),
+    D: add(D11, multiply(D12, onInputs)),
+  };
+}
+
+/** z = sign (1 + s) / (1 - s), or its inverse with the other `way`. It keeps the H-infinity norm. */
+export function bilinearImage({ A, B, C, D }: Realization, sign: number, way: 1 | -1): Realization {
+  const [before, after] = way > 0 ? [sign, 1] : [1, sign];
+  const factor = new LU(scaled(A, way * before).addToDiagonal(1));
+  const entering = factor.solve(scaled(B, before));
+  return {
+    A: factor.solve(scaled(A, before).addToDiagonal(-way)).scale(after),
+    B: scaled(entering, after * Math.SQRT2),
+    C: factor.solve(C.transpose(), 'T').transpose().scale(Math.SQRT2),
+    D: add(D, multiply(C, entering), -way),
+  };
+}
+
+export const tooManyPorts = (ofInputs: boolean, inputs: number, outputs: number): InputError =>
+  new InputError(
+    'INVALID_OPTION',
+    `options.${ofInputs ? `controls is more than the ${inputs} inputs` : `measurements is more than the ${outputs} outputs`} of the model`,
+  );
+
+/** The geometric mean of the speeds of the poles that are not at rest. */
+export function middleRate(A: Matrix): number {
+  const size = frobenius(A);
+  const speeds = eigenvalues(A)
+    .map(cx.abs)
+    .filter((speed) => speed > 1e-7 * size);
+  return speeds.length > 0 ? Math.exp(sum(speeds.map(Math.log)) / speeds.length) : size || 1;
+}
+
+/** More outputs z, which weigh each state and each control by this share of how much it matters already. */
+export function withPenalties(plant: Generalized, rate: number, shares: { states: number; controls: number }): Generalized {
+  const { A, B1, B2, C1, D11, D12 } = plant;
+  const [n, m, seen] = [A.rows, B2.cols, frobenius(C1) / Math.sqrt(A.rows) || 1];
+  const prices = range(m).map((k) => Math.hypot((seen * frobenius(B2.columns(k))) / rate, frobenius(D12.columns(k))) || 1);
+  return {
+    ...plant,
+    C1: stacked([C1, Matrix.identity(n).scale(shares.states * seen), Matrix.zeros(m, n)]),
+    D11: stacked([D11, Matrix.zeros(n + m, B1.cols)]),
+    D12: stacked([D12, Matrix.zeros(n, m), Matrix.diagonal(prices).scale(shares.controls)]),
+  };
+}
+
+/** With such penalties, and as much noise on each state and each measurement. */
+export function regularized(plant: Generalized, share: number, discrete: boolean): Generalized {
+  const [rate, shares] = [discrete ? 1 : middleRate(plant.A), { states: share, controls: share }];
+  return dualPlant(withPenalties(dualPlant(withPenalties(plant, rate, shares)), rate, shares));
+}
+
+/** u = -gain x minimises the energy of z. */
+export const regulator = ({ A, B2, C1, D12 }: Generalized, discrete: boolean): RiccatiSolution =>
+  riccati({
+    A,
+    B: B2,
+    Q: hermitianPart(adjointTimes(C1, C1)),
+    R: hermitianPart(adjointTimes(D12, D12)),
+    S: adjointTimes(C1, D12),
+    time: discrete ? 'discrete' : 'continuous',
+  });
+
+const ASSUMPTIONS = [
+  {
+    hidden: (mode: string) => `(A, B2) must be stabilisable, but the controls cannot move the mode at ${mode}`,
+    rank: 'D12 must have full column rank, but some control reaches z through no direct term, and so costs nothing',
+    zero: 'the path from the controls to z must have no zero on the stability boundary, such as an undamped mode that z does not see',
+  },
+  {
+    hidden: (mode: string) => `(C2, A) must be detectable, but the measurements do not see the mode at ${mode}`,
+    rank: 'D21 must have full row rank, but some measurement is reached from w by no direct term, and so has no noise',
+    zero: 'the path from w to the measurements must have no zero on the stability boundary, such as an undamped mode that w does not excite',
+  },
+];
+const REMEDY = '; options.regularization, such as 1e-4, adds small penalties and noises that mend this';
+
+/** The regulators of the plant and of its dual, which exist just if the assumptions hold. The error names one that does not. */
+export function regulators(plant: Generalized, discrete: boolean, needsDirect = !discrete): RiccatiSolution[] {
+  const sides = [plant, dualPlant(plant)];
+  const attempts = sides.map((side) => {
+    const values = side.D12.rows < side.D12.cols ? [0] : singularValues(unitColumns(side.D12));
+    if (needsDirect && !(values[values.length - 1] > 1e-7)) return 'rank';
+    return unlessFailing(['NO_SOLUTION', 'SINGULAR'], () => regulator(side, discrete)) ?? 'zero';
+  });
+  const failed = attempts.findIndex((attempt) => typeof attempt === 'string');
+  if (failed < 0) return attempts as RiccatiSolution[];
+  for (const [k, side] of sides.entries()) {
+    const { A, B } = unitless({ A: side.A, B: side.B2, C: stacked([side.C1, side.C2]) }, discrete);
+    const beyond = (z: Complex): number => (discrete ? cx.abs(z) - 1 : z.re) + 1e3 * EPS * frobenius(A);
+    const stuck = typeof attempts[k] === 'string' ? reachable(A, B).uncontrollable.find((mode) => beyond(mode) >= 0) : undefined;
+    if (stuck) throw new InputError('NO_SOLUTION', ASSUMPTIONS[k].hidden(formatComplex(stuck, 6)));
+  }
+  throw new InputError('NO_SOLUTION', ASSUMPTIONS[failed][attempts[failed] as 'rank' | 'zero'] + REMEDY);
+}

@@ -1,0 +1,55 @@
+/** The controller with the least H2 norm: a regulator on the estimate of a Kalman filter (Doyle, Glover, Khargonekar and Francis 1989; Chen and Francis 1995). */
+
+import {
+  add,
+  adjointTimes,
+  frobenius,
+  InputError,
+  Matrix,
+  multiply,
+  qr,
+  scaled,
+  solve,
+  solveTriangular,
+  subtract,
+  timesAdjoint,
+} from '#lib';
+import type { Generalized, Realization } from './generalized-plant.js';
+import { regulators, underGain } from './generalized-plant.js';
+
+/** From y to u, for a plant whose D22 is zero. */
+export function h2Controller(plant: Generalized, discrete: boolean): Realization {
+  if (discrete) return sampled(plant);
+  regulators(plant, false);
+  // The direct term of the controller must cancel that of the plant.
+  const { D11, D12, D21, B2, C2 } = plant;
+  const D = multiply(leastSquares(D12, D11), leastSquares(D21.transpose(), Matrix.identity(D21.cols)), { opB: 'T', alpha: -1 });
+  const shifted = underGain(plant, D);
+  if (frobenius(shifted.D) > 1e-10 * frobenius(D11))
+    throw new InputError(
+      'NO_SOLUTION',
+      'D11 must be zero, or D12 K D21 for some K, but w reaches z directly whatever the controller, so the H2 norm is infinite',
+    );
+  const [control, filter] = regulators({ ...plant, A: shifted.A, B1: shifted.B, C1: shifted.C }, false);
+  const [B, C] = [filter.gain.transpose(), scaled(control.gain, -1)];
+  return { A: subtract(add(shifted.A, multiply(B2, C)), multiply(B, C2)), B, C, D };
+}
+
+function leastSquares(M: Matrix, rhs: Matrix): Matrix {
+  const { Q, R } = qr(M);
+  return solveTriangular(R, adjointTimes(Q, rhs));
+}
+
+/** The estimate takes in the present measurement, so the controller has a direct term. */
+function sampled(plant: Generalized): Realization {
+  const { A, B1, B2, C2, D11, D12, D21 } = plant;
+  const [{ X, gain }, { X: Y, gain: filter }] = regulators(plant, true);
+  const [XB, CY] = [multiply(X, B2), multiply(C2, Y)];
+  const onNoise = solve(add(adjointTimes(D12, D12), adjointTimes(B2, XB)), add(adjointTimes(XB, B1), adjointTimes(D12, D11)));
+  const innovation = add(timesAdjoint(D21, D21), timesAdjoint(CY, C2));
+  const D = solve(innovation, add(timesAdjoint(CY, gain), timesAdjoint(D21, onNoise)))
+    .transpose()
+    .scale(-1);
+  const [B, C] = [add(filter.transpose(), multiply(B2, D)), add(gain, multiply(D, C2)).scale(-1)];
+  return { A: subtract(subtract(A, multiply(B2, gain)), multiply(B, C2)), B, C, D };
+}

@@ -1,0 +1,197 @@
+/** Controllers of the plant's own order with the least H2 or H-infinity norm. */
+
+import * as z from 'zod';
+import { ComputationError, cx, eigenvalues, frobenius, InputError, LU, multiply, norm, scaled, unlessFailing } from '#lib';
+import { H2_NORM } from '../../measures/energy/h2-norm.js';
+import type { Measure } from '../../measures/measure.js';
+import { unsupported } from '../../measures/measure.js';
+import { HINF_NORM } from '../../measures/norms.js';
+import type { Result } from '../../measures/result.js';
+import { serializable } from '../../measures/result.js';
+import type { Block } from '../../models/blocks/block.js';
+import { denseOf, gainBlock } from '../../models/blocks/block.js';
+import { inFeedback } from '../../models/blocks/connections.js';
+import { standardOf } from '../../models/blocks/discretize.js';
+import { lft } from '../../models/blocks/library.js';
+import { evened } from '../../models/dense/realization.js';
+import { asModel } from '../../models/kinds.js';
+import type { ModelLike } from '../../models/model.js';
+import { asBlock, asFirstOrder, isComplex } from '../../models/questions.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
+import { stateSpace, timingOf } from '../../models/state-space/state-space.js';
+import { realizationOf } from '../../models/state-space/state-space-system.js';
+import type { Stats } from '../../support/control.js';
+import { IterationControl } from '../../support/control.js';
+import { greatest } from '../../support/lists.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import type { Design } from '../evidence.js';
+import { designOf } from '../evidence.js';
+import type { Generalized, Realization } from './generalized-plant.js';
+import { bilinearImage, joined, regularized, regulators, split, tooManyPorts } from './generalized-plant.js';
+import { h2Controller } from './h2.js';
+import { CentralControllers } from './hinf.js';
+
+const ports = {
+  /** How many of the last inputs and outputs are the controller's. */
+  controls: z.int().min(1),
+  measurements: z.int().min(1),
+  /** Penalties on the states and controls and noises on the states and measurements, as a share of their natural sizes. */
+  regularization: z.number().min(0).lt(1).default(0),
+  ...watchers,
+};
+export const h2SynthesisSchema = record(ports);
+export const hinfSynthesisSchema = record({
+  ...ports,
+  /** How far above the least norm the controller's may be. Nearer ones have ever faster poles. */
+  tolerance: z.number().positive().lt(1).default(1e-3),
+  maxIterations: z.int().min(1).default(100),
+});
+export type H2SynthesisOptions = z.input<typeof h2SynthesisSchema>;
+export type HinfSynthesisOptions = z.input<typeof hinfSynthesisSchema>;
+
+export interface Synthesis extends Design {
+  /** From y to -u. */
+  controller: StateSpace;
+  /** The norm of the closed loop, and the measure's own result on it. */
+  value: number;
+  norm: Result;
+  /** No controller of any order has a norm below this. */
+  lower: number;
+  guarantee: 'global' | 'local';
+  converged: boolean;
+  stats: Stats;
+}
+
+type Found = Pick<Synthesis, 'controller' | 'closedLoop' | 'norm' | 'lower' | 'guarantee'>;
+type Problem = { model: StateSpace; plant: Generalized; solved: Generalized; discrete: boolean; isExact: boolean };
+
+function problemOf(
+  call: string,
+  given: ModelLike,
+  { controls, measurements, regularization }: z.output<typeof h2SynthesisSchema>,
+): Problem {
+  const checked = asModel(given);
+  const model = asFirstOrder(checked);
+  if (!model)
+    throw unsupported(call, checked, 'it needs a state-space model; pade approximates a dead time, and tune keeps it exact');
+  if (isComplex(model)) throw new InputError('INVALID_ARGUMENT', `${call} needs a real model`);
+  const { derivatives, ...standard } = standardOf(asBlock(model) as Block, call);
+  const [{ B, C }, discrete] = [standard, model.time === 'discrete'];
+  if (derivatives.length > 0) throw unsupported(call, model, 'it is improper');
+  if (B.rows === 0) throw new InputError('EMPTY', 'the model has no states');
+  if (controls > B.cols || measurements > C.rows) throw tooManyPorts(controls > B.cols, B.cols, C.rows);
+  if (controls === B.cols || measurements === C.rows)
+    throw new InputError(
+      'INVALID_OPTION',
+      `options.${controls === B.cols ? 'controls leaves no input' : 'measurements leaves no output'} for the norm; mixedSensitivity adds some`,
+    );
+  const plant = split(evened(standard, { discrete }), controls, measurements);
+  return {
+    model,
+    plant,
+    solved: regularization ? regularized(plant, regularization, discrete) : plant,
+    discrete,
+    isExact: !regularization,
+  };
+}
+
+/** Takes a controller from y to u that ignores D22, and measures it on the model as it was given. */
+function closedWith({ model, plant }: Problem, ideal: Realization, measure: Measure): Omit<Found, 'lower' | 'guarantee'> {
+  const { A, B, C, D } = denseOf(inFeedback({ ...ideal, delays: [] }, gainBlock(plant.D22), -1));
+  const even = { D, ...evened({ A, B, C }, { discrete: model.time === 'discrete' }) };
+  const [positive, controller] = [1, -1].map((sign) =>
+    stateSpace({ A: even.A, B: even.B, C: scaled(even.C, sign), D: scaled(D, sign), ...timingOf(model) }),
+  );
+  let closedLoop = lft(model, positive) as StateSpace;
+  // The direct terms cancel, but for rounding.
+  if (measure === H2_NORM && model.time === 'continuous')
+    closedLoop = stateSpace({ ...realizationOf(closedLoop), D: undefined, ...timingOf(model) });
+  return { controller, closedLoop, norm: measure.of(closedLoop) };
+}
+
+const unstable = (): ComputationError =>
+  new ComputationError(
+    'NO_CONVERGENCE',
+    'rounding spoils the Riccati equations, so that their controller does not stabilise the plant; a larger options.regularization may help',
+  );
+
+export function leastH2(given: ModelLike, settings: z.output<typeof h2SynthesisSchema>): Found {
+  const problem = problemOf('h2Synthesis', given, settings);
+  const found = closedWith(problem, h2Controller(problem.solved, problem.discrete), H2_NORM);
+  if (found.norm.value === Infinity) throw unstable();
+  return { ...found, lower: problem.isExact ? found.norm.lower : 0, guarantee: problem.isExact ? 'global' : 'local' };
+}
+
+/** The plant in continuous time with no D22, and the way back for its controllers. */
+function continuousForm({ solved, discrete }: Problem): { plant: Generalized; back(controller: Realization): Realization } {
+  if (!discrete) return { plant: solved, back: (controller) => controller };
+  const whole = joined({ ...solved, D22: scaled(solved.D22, 0) });
+  const room = (sign: number): number => new LU(scaled(whole.A, sign).addToDiagonal(1)).reciprocalCondition();
+  const sign = room(1) >= Math.min(1e-6, room(-1)) ? 1 : -1;
+  if (room(sign) < 1e-13)
+    throw new InputError('NO_SOLUTION', 'the synthesis in discrete time needs 1 or -1 to be no pole of the plant, but both are');
+  const plant = split(bilinearImage(whole, sign, 1), solved.B2.cols, solved.C2.rows);
+  return {
+    plant,
+    back: (controller) => bilinearImage(denseOf(inFeedback({ ...controller, delays: [] }, gainBlock(plant.D22), -1)), sign, -1),
+  };
+}
+
+export function leastHinf(given: ModelLike, settings: z.output<typeof h2SynthesisSchema>, control: IterationControl): Found {
+  const problem = problemOf('hinfSynthesis', given, settings);
+  if (problem.discrete) regulators(problem.solved, true);
+  const { plant, back } = continuousForm(problem);
+  const [{ X }, { X: Y }] = regulators(plant, false);
+  const central = new CentralControllers(plant);
+  // The solutions only grow as the level falls, so this is near the least level, and below it.
+  const guess = Math.sqrt(greatest(eigenvalues(multiply(X, Y)).map(cx.abs))) + norm(plant.D11);
+  const natural = (frobenius(plant.C1) * frobenius(plant.B1)) / (frobenius(plant.A) || 1);
+  const { low, high } = central.least(Math.max(2 * guess, 1e-3 * natural) || 1, control);
+  let best: ReturnType<typeof closedWith> | undefined;
+  // Rounding spoils a controller that is too near the least level, so each is measured, and the next is further off.
+  for (let gap = control.tolerance / 3; gap < 1e12 && high < Infinity; gap *= gap < 1 ? 4 : 16) {
+    const level = high * (1 + gap);
+    const ideal = central.at(level);
+    const found =
+      ideal && unlessFailing(['SINGULAR', 'NOT_FINITE', 'NO_CONVERGENCE'], () => closedWith(problem, back(ideal), HINF_NORM));
+    if (found && found.norm.value < (best?.norm.value ?? Infinity)) best = found;
+    if (best && best.norm.value <= level * (1 + control.tolerance / 8)) break;
+  }
+  if (!best) throw unstable();
+  const { value } = best.norm;
+  const lower = problem.isExact && low <= value ? low : 0;
+  return { ...best, lower, guarantee: value <= lower * (1 + control.tolerance) || value <= 1e-10 * natural ? 'global' : 'local' };
+}
+
+function finished(found: Found, regularization: number, control: IterationControl): Synthesis {
+  const converged = found.guarantee === 'global' || regularization > 0;
+  const warnings = [
+    ...(regularization > 0
+      ? [
+          'The controller is the best for the regularised plant. The norm is its own on the plant as given, where another may do better.',
+        ]
+      : []),
+    ...(converged ? [] : ['Rounding or maxIterations kept the norm from coming within the tolerance of its lower bound.']),
+  ];
+  return serializable({
+    value: found.norm.value,
+    ...found,
+    ...designOf(found.closedLoop, warnings),
+    converged,
+    stats: control.stats(),
+  });
+}
+
+/** The controller with the least H2 norm from the first inputs to the first outputs: LQG control. */
+export function h2Synthesis(plant: ModelLike, options: H2SynthesisOptions): Synthesis {
+  const settings = validateOptions(h2SynthesisSchema, options);
+  const control = new IterationControl({ ...settings, tolerance: 0, maxIterations: 0 });
+  return finished(leastH2(plant, settings), settings.regularization, control);
+}
+
+/** A controller whose H-infinity norm from the first inputs to the first outputs is within the tolerance of the least. */
+export function hinfSynthesis(plant: ModelLike, options: HinfSynthesisOptions): Synthesis {
+  const settings = validateOptions(hinfSynthesisSchema, options);
+  const control = new IterationControl(settings);
+  return finished(leastHinf(plant, settings, control), settings.regularization, control);
+}

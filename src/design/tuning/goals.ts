@@ -1,0 +1,162 @@
+/** A measure as something to lower: its score, and the score's gradient in the controller, from the measure's own witness. */
+
+import {
+  add,
+  adjointTimes,
+  ComputationError,
+  cx,
+  dot,
+  eigenvalues,
+  frobenius,
+  InputError,
+  type Matrix,
+  multiply,
+  TooLargeError,
+  timesAdjoint,
+} from '#lib';
+import { lyapunov, stein } from '../../equations/linear.js';
+import { measureNamed } from '../../measures/catalog.js';
+import type { Result } from '../../measures/result.js';
+import { series } from '../../models/blocks/library.js';
+import type { Time, Timing } from '../../models/boundary.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
+import { stateSpace } from '../../models/state-space/state-space.js';
+import { Subject } from '../../models/subject.js';
+import type { Meter } from '../../support/control.js';
+import { underGain } from '../synthesis/generalized-plant.js';
+import type { Interconnection } from './interconnection.js';
+import { marginSlopes } from './margin-slopes.js';
+import type { TuneSettings } from './options.js';
+import { controllerParts } from './parameters.js';
+
+export interface Goal {
+  measure: string;
+  options: Record<string, unknown>;
+  /** Of a constraint. */
+  bound?: number;
+}
+
+/** A score, with its gradient as a factor times a list in the entries of Θ. No list is a gradient of zero. */
+export interface Score {
+  value: number;
+  byTheta: ArrayLike<number> | undefined;
+  factor: number;
+}
+
+export const UNDEFINED: Score = { value: Infinity, byTheta: undefined, factor: 0 };
+const LEAST_SCORE = -700;
+
+export const isMargin = (measure: string): boolean => measure.endsWith('Margin');
+export const isMaximised = (measure: string): boolean => isMargin(measure) || measure === 'stabilityRadius';
+/** These have a value for an unstable loop too. */
+export const isPosition = (measure: string): boolean => measure.includes('spectral');
+
+/** The objective first, and then the constraints. */
+export function goalsOf({ objective, measureOptions, constraints }: TuneSettings, time: Time): Goal[] {
+  const requireTime = (measure: string, name: string): void => {
+    if (isPosition(measure) && measure.endsWith('Radius') !== (time === 'discrete'))
+      throw new InputError('INVALID_OPTION', `${name} cannot be "${measure}" for a model in ${time} time`);
+  };
+  requireTime(objective, 'options.objective');
+  const bounded = constraints.map((constraint, k): Goal => {
+    const [{ measure }, name] = [constraint, `options.constraints[${k}]`];
+    requireTime(measure, `${name}.measure`);
+    const [side, other] = isMaximised(measure) ? (['atLeast', 'atMost'] as const) : (['atMost', 'atLeast'] as const);
+    const bound = constraint[side];
+    if (bound === undefined || constraint[other] !== undefined)
+      throw new InputError('INVALID_OPTION', `${name} on ${measure} needs ${side}, and cannot have ${other}`);
+    if (!isPosition(measure) && bound <= 0) throw new InputError('INVALID_OPTION', `${name}.${side} must be positive`);
+    return { measure, options: constraint.measureOptions, bound };
+  });
+  return [{ measure: objective, options: measureOptions }, ...bounded];
+}
+
+/** Lower is better. Positions are counted from the edge in units of the rate, and the others by their logarithms. */
+export function scoreOf(measure: string, value: number, rate: number): number {
+  if (isPosition(measure)) return (value - Number(measure.endsWith('Radius'))) / rate;
+  return Math.max(LEAST_SCORE, Math.log(value) * (isMaximised(measure) ? -1 : 1));
+}
+
+/** Measures one plant under any controller of its structure. */
+export class Judge {
+  constructor(
+    readonly plant: Interconnection,
+    private readonly order: number,
+    private readonly timing: Timing,
+    /** The same for every plant, so that their scores compare. */
+    private readonly rate: number,
+    private readonly meter: Meter,
+  ) {}
+
+  controller(theta: Matrix): StateSpace {
+    return stateSpace({ ...controllerParts(theta, this.order), ...this.timing });
+  }
+
+  /** Undefined if the loop has no solution. A margin is that of the loop opened at the controls. */
+  result({ measure, options }: Goal, theta: Matrix): Result | undefined {
+    const closed = this.plant.closed(theta);
+    const model = closed && isMargin(measure) ? series(this.plant.controlPath(), this.controller(theta)) : closed;
+    return model && measureNamed(measure).on(new Subject(model, this.meter), { ...options, signal: this.meter.signal });
+  }
+
+  score(goal: Goal, theta: Matrix): Score {
+    try {
+      return this.scored(goal, theta);
+    } catch (error) {
+      if (error instanceof ComputationError || error instanceof TooLargeError) return UNDEFINED;
+      // A trial step may reach a loop that is all but singular.
+      if (error instanceof InputError && /^(SINGULAR|NOT_FINITE)/.test(error.code)) return UNDEFINED;
+      throw error;
+    }
+  }
+
+  private scored(goal: Goal, theta: Matrix): Score {
+    const [plant, rate, { measure }] = [this.plant, this.rate, goal];
+    if (measure === 'h2Norm' && plant.augmented()) return energyScore(plant, theta, this.timing.time === 'discrete');
+    const result = this.result(goal, theta);
+    const value = result ? scoreOf(measure, result.value, rate) : Infinity;
+    if (!result || value === Infinity || (isMargin(measure) && result.method === 'eigenvalues')) return UNDEFINED;
+    if (value === LEAST_SCORE) return { value, byTheta: undefined, factor: 0 };
+    if (measure === 'h2Norm') return { value, byTheta: this.differenced(goal, theta, result.value), factor: 1 };
+    if (isMargin(measure)) {
+      const path = new Subject(plant.controlPath(), this.meter).system(this.timing.time);
+      return {
+        value,
+        byTheta: marginSlopes(result, path, controllerParts(theta, this.order), this.timing.time)?.data,
+        factor: -1,
+      };
+    }
+    // For a logarithm, the witness shrinks just as fast as the pole advances.
+    const slopes = plant.slopes(theta, result);
+    return { value, byTheta: slopes?.byTheta.data, factor: 1 / (isPosition(measure) ? rate : (slopes?.byWitness ?? 1)) };
+  }
+
+  /** The H2 norm has no witness. With delays it has no Gramians of finite order either. */
+  private differenced(goal: Goal, theta: Matrix, value: number): Float64Array {
+    const { scales } = this.plant;
+    return theta.data.map((entry, k) => {
+      if (this.plant.isDirect(k % theta.rows, Math.floor(k / theta.rows))) return 0;
+      const [moved, step] = [theta.clone(), 1e-6 * (Math.abs(entry) + 1e-2 * scales.data[k])];
+      moved.data[k] += step;
+      return Math.log((this.result(goal, moved)?.value ?? value) / value) / step;
+    });
+  }
+}
+
+/** The logarithm of the H2 norm, with its gradient from both Gramians (Levine and Athans 1970). */
+function energyScore(plant: Interconnection, theta: Matrix, discrete: boolean): Score {
+  const [whole, resolved] = [plant.augmented(), plant.resolved(theta)];
+  if (!whole || !resolved) return UNDEFINED;
+  const { A, B, C, D } = underGain(whole, resolved.gain);
+  if ((!discrete && frobenius(D) > 0) || eigenvalues(A).some((pole) => (discrete ? cx.abs(pole) >= 1 : pole.re >= 0)))
+    return UNDEFINED;
+  const gramian = (M: Matrix, F: Matrix): Matrix => (discrete ? stein : lyapunov)(M, timesAdjoint(F, F)).X;
+  const [P, Q] = [gramian(A, B), gramian(A.transpose(), C.transpose())];
+  const energy = dot(C, multiply(C, P)).re + frobenius(D) ** 2;
+  if (!(energy > 0)) return energy === 0 ? { ...UNDEFINED, value: LEAST_SCORE } : UNDEFINED;
+  const BQ = adjointTimes(whole.B2, Q);
+  const onStates = add(discrete ? multiply(BQ, A) : BQ, adjointTimes(whole.D12, C));
+  const onInputs = add(multiply(BQ, B), adjointTimes(whole.D12, D));
+  const byGain = add(timesAdjoint(multiply(onStates, P), whole.C2), timesAdjoint(onInputs, whole.D21));
+  return { value: Math.log(energy) / 2, byTheta: resolved.pulledBack(byGain.data), factor: 1 / energy };
+}

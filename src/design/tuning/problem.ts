@@ -1,0 +1,171 @@
+/** What stays the same while plants are added to a tuning: the structure of the controller, and the goals. */
+
+import { frobenius, InputError, Matrix, Random, unlessFailing } from '#lib';
+import { unsupported } from '../../measures/measure.js';
+import type { Timing } from '../../models/boundary.js';
+import { asModel, kindOf, nominalOf } from '../../models/kinds.js';
+import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
+import type { ModelLike } from '../../models/model.js';
+import { asFirstOrder, delaysOf, orderOf, ownTiming } from '../../models/questions.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
+import type { Vector } from '../../optimize/vectors.js';
+import { combine } from '../../optimize/vectors.js';
+import { IterationControl, type Meter } from '../../support/control.js';
+import { denseArgument } from '../../support/inputs.js';
+import { sum } from '../../support/lists.js';
+import { counted } from '../../support/numbers.js';
+import type { Synthesis } from '../synthesis/synthesis.js';
+import { leastH2, leastHinf } from '../synthesis/synthesis.js';
+import type { Goal } from './goals.js';
+import { goalsOf, Judge } from './goals.js';
+import type { Tunable } from './interconnection.js';
+import { Interconnection } from './interconnection.js';
+import { Landscape } from './landscape.js';
+import type { TuneSettings } from './options.js';
+import type { GainLimit, Parameterization } from './parameters.js';
+import { freeEntries, leadLagEntries, pidEntries } from './parameters.js';
+import { ofOrder, regulatorStarts } from './starts.js';
+
+/** With no `maxGain`, the entries stay within this many times their natural sizes. A norm has its own price for a large gain. */
+const REACH = { usual: 100, norm: 1e6 };
+/** A PID's filter is this many times faster than the loop, unless it is given. */
+const FILTER_SPEED = 20;
+
+function tunable(given: ModelLike): Tunable {
+  const checked = nominalOf(asModel(given));
+  const model = asFirstOrder(checked) ?? (kindOf(checked).block && (checked as Tunable));
+  if (!model) throw unsupported('tune', checked, 'it needs a state-space model or a delay system');
+  if (orderOf(model) === 0) throw new InputError('EMPTY', 'the model has no states');
+  requireDenseRoom(orderOf(model), false);
+  return model;
+}
+
+export class TuningProblem {
+  readonly timing: Timing;
+  readonly order: number;
+  readonly goals: Goal[];
+  readonly judges: Judge[] = [];
+  readonly space: Parameterization;
+  /** The controller that `before` is of. */
+  readonly start: Matrix;
+  private readonly first: Interconnection;
+  private readonly model: Tunable;
+
+  constructor(
+    given: ModelLike,
+    private readonly settings: TuneSettings,
+    private readonly meter: Meter,
+  ) {
+    const { structure, order } = settings;
+    if (structure && (order > 0 || settings.start || settings.free))
+      throw new InputError('INVALID_OPTION', 'options.structure cannot go with options.order, options.start or options.free');
+    this.model = tunable(given);
+    this.order = structure ? (structure === 'pid' ? 2 : 1) : order;
+    this.timing = ownTiming(this.model) ?? { time: 'continuous' };
+    this.goals = goalsOf(settings, this.timing.time);
+    this.first = new Interconnection(this.model, { ...settings, order: this.order });
+    this.judges.push(this.judgeOf(this.first));
+    const hasCost = this.first.augmented() && /Norm$/.test(settings.objective) && this.first.hasOwnPorts;
+    const limit = { maxGain: settings.maxGain, reach: hasCost ? REACH.norm : REACH.usual };
+    this.space = structure ? this.named(structure, limit) : this.free(limit);
+    this.start = this.space.thetaAt(this.space.origin);
+  }
+
+  /** `name` says where it came from. */
+  judgeFor(given: ModelLike, name: string): Judge {
+    const model = tunable(given);
+    const [plant, { time = 'continuous', sampleTime } = {}] = [
+      new Interconnection(model, { ...this.settings, order: this.order }),
+      ownTiming(model),
+    ];
+    if (time !== this.timing.time || sampleTime !== this.timing.sampleTime)
+      throw new InputError('INVALID_OPTION', `${name} must have the time and the sample time of the first plant`);
+    const { inputs, outputs } = this.first;
+    if (plant.inputs !== inputs || plant.outputs !== outputs)
+      throw new InputError(
+        'SHAPE_MISMATCH',
+        `${name} has ${counted(plant.inputs, 'control')} and ${counted(plant.outputs, 'measurement')}, but the first plant has ${inputs} and ${outputs}`,
+      );
+    return this.judgeOf(plant);
+  }
+
+  get rate(): number {
+    return this.first.rate;
+  }
+
+  landscape(): Landscape {
+    return new Landscape([...this.judges], this.goals, this.space, this.first.rate, this.timing.time, this.meter);
+  }
+
+  /** The best controller of any order for the first plant, if the objective is a norm between its own ports. */
+  fullOrder(): Pick<Synthesis, 'controller' | 'value' | 'lower'> | undefined {
+    const { first, model, settings } = this;
+    const { objective, signal } = settings;
+    if (!/Norm$/.test(objective) || !first.augmented() || !first.hasOwnPorts || settings.actuators || settings.sensors)
+      return undefined;
+    for (const regularization of [0, 1e-4]) {
+      const ports = { controls: first.inputs, measurements: first.outputs, regularization };
+      const found = unlessFailing(['NO_SOLUTION', 'NO_CONVERGENCE', 'SINGULAR', 'NOT_FINITE'], () =>
+        objective === 'h2Norm'
+          ? leastH2(model, ports)
+          : leastHinf(model, ports, new IterationControl({ tolerance: 1e-2, maxIterations: 40, signal }, this.meter)),
+      );
+      if (found) return { controller: found.controller, value: found.norm.value, lower: found.lower };
+    }
+    return undefined;
+  }
+
+  /** The given start, then the full-order controller cut down, then regulators. */
+  *starts(full: StateSpace | undefined): Generator<Vector> {
+    const { space, order, settings, start } = this;
+    // A controller whose states nothing drives or reads is a saddle point, so even the first run steps off it.
+    const stepped = (x: Vector, random: Random): Vector =>
+      order > 0 ? combine([x, space.drawn(random, 0.05), space.origin], [1, 1, -1]) : x;
+    const random = new Random(settings.seed + 1);
+    yield settings.start ? space.origin : stepped(space.origin, random);
+    if (!space.nearest) return;
+    const reduced = full && ofOrder(full, order, start);
+    if (reduced) yield space.nearest(reduced);
+    const whole = order > 0 ? new Interconnection(this.model, { ...settings, order: 0 }).augmented() : this.first.augmented();
+    for (const gain of whole ? regulatorStarts(whole, this.timing.time === 'discrete') : [])
+      yield stepped(space.nearest(start.clone().assign(gain)), random);
+  }
+
+  private judgeOf(plant: Interconnection): Judge {
+    return new Judge(plant, this.order, this.timing, this.first.rate, this.meter);
+  }
+
+  private free(limit: GainLimit): Parameterization {
+    const { first, settings, timing } = this;
+    const { scales, inputs, outputs, rate } = first;
+    const [initial, mask] = (['start', 'free'] as const).map(
+      (name) => settings[name] && denseArgument(settings[name], `options.${name}`, scales.rows, scales.cols),
+    );
+    if (initial?.isComplex) throw new InputError('INVALID_OPTION', 'options.start must be real');
+    if (mask && frobenius(mask) === 0) throw new InputError('INVALID_OPTION', 'options.free leaves no entry to change');
+    const resting = timing.time === 'discrete' ? 0 : -rate;
+    const start =
+      initial?.clone() ??
+      Matrix.generate(scales.rows, scales.cols, (i, j) => (i >= inputs && i - inputs === j - outputs ? resting : 0));
+    const needsProper = timing.time === 'continuous' && this.goals.some(({ measure }) => measure === 'h2Norm');
+    const space = freeEntries(start, (i, j) => mask?.re(i, j) !== 0 && !(needsProper && first.isDirect(i, j)), scales, limit);
+    if (space.origin.length === 0)
+      throw new InputError(
+        'INVALID_OPTION',
+        'each free entry would pass noise straight to z, which makes the H2 norm infinite; options.order must be 1 or more',
+      );
+    return space;
+  }
+
+  private named(structure: NonNullable<TuneSettings['structure']>, limit: GainLimit): Parameterization {
+    const { first, settings, timing } = this;
+    if (first.inputs > 1 || first.outputs > 1)
+      throw new InputError('INVALID_OPTION', 'options.structure is for one control and one measurement');
+    const sampleTime = timing.time === 'discrete' ? (timing.sampleTime ?? 1) : undefined;
+    const waiting = sum(new Set(delaysOf(this.model))) + settings.delay;
+    const rate = sampleTime ? 0.1 / sampleTime : waiting > 0 ? 1 / waiting : first.rate;
+    const natural = { gain: first.naturalGain(rate * (sampleTime ?? 1)), rate, sampleTime };
+    if (structure === 'leadLag') return leadLagEntries(natural, limit);
+    return pidEntries(structure, settings.filterTime ?? 1 / (FILTER_SPEED * rate), natural, limit);
+  }
+}

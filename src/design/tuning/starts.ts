@@ -1,0 +1,64 @@
+/** Controllers to start from that know something of the plant. */
+
+import {
+  cholesky,
+  frobenius,
+  Matrix,
+  multiply,
+  pseudoInverse,
+  rescaled,
+  scaled,
+  subtract,
+  timesAdjoint,
+  unlessFailing,
+} from '#lib';
+import { lyapunov, stein } from '../../equations/linear.js';
+import { balancedTruncation } from '../../measures/energy/balanced-truncation.js';
+import type { StateSpace } from '../../models/state-space/state-space.js';
+import { realizationOf } from '../../models/state-space/state-space-system.js';
+import { columnUnits } from '../../support/units/units.js';
+import type { Generalized } from '../synthesis/generalized-plant.js';
+import { dualPlant, middleRate, regulator, withPenalties } from '../synthesis/generalized-plant.js';
+import { thetaOf } from './parameters.js';
+
+/** The prices of the controls, relative to their natural ones. */
+const PRICES = [1, 0.03, 30, 1e-3, 1e3];
+
+/**
+ * Regulators of the plant and of its dual, each cut down to the measurements by least squares over the states that
+ * its own closed loop visits (Kosut 1970). They are for `plant` as it is, with no states of a controller.
+ */
+export function* regulatorStarts(plant: Generalized, discrete: boolean): Generator<Matrix> {
+  const rate = discrete ? 1 : middleRate(plant.A);
+  for (const price of PRICES)
+    for (const isDual of [false, true]) {
+      const side = isDual ? dualPlant(plant) : plant;
+      const gain = unlessFailing(['NO_SOLUTION', 'SINGULAR', 'NOT_FINITE', 'NO_CONVERGENCE', 'NOT_POSITIVE_DEFINITE'], () => {
+        const { A, B2, C2 } = side;
+        const F = regulator(
+          withPenalties({ ...side, D12: scaled(side.D12, price) }, rate, { states: 0.1, controls: 0.3 * price }),
+          discrete,
+        ).gain;
+        const visited = (discrete ? stein : lyapunov)(subtract(A, multiply(B2, F)), Matrix.identity(A.rows)).X;
+        const root = cholesky(visited.addToDiagonal(1e-12 * frobenius(visited)));
+        const seen = timesAdjoint(root, C2);
+        const units = columnUnits(seen);
+        return rescaled(multiply(pseudoInverse(rescaled(seen, undefined, units), 1e-8), timesAdjoint(root, F)), units).scale(-1);
+      });
+      if (gain) yield isDual ? gain : gain.transpose();
+    }
+}
+
+/** The controller cut down to so many states by balanced truncation, or filled up with those of `resting`. */
+export function ofOrder(controller: StateSpace, order: number, resting: Matrix): Matrix | undefined {
+  const reduced =
+    controller.A.rows <= order
+      ? controller
+      : unlessFailing(
+          ['INVALID_OPTION', 'UNSTABLE', 'NO_CONVERGENCE', 'SINGULAR'],
+          () => balancedTruncation(controller, { order, matchSteadyState: true }).model,
+        );
+  if (!reduced) return undefined;
+  const { A, B, C, D = Matrix.zeros(C.rows, B.cols) } = realizationOf(reduced);
+  return resting.clone().assign(thetaOf({ A, B, C, D }));
+}

@@ -1,0 +1,177 @@
+/** Tuning over parameter ranges: each worst case joins the plants, until a proof finds no worse one (Apkarian, Dao and Noll 2015). */
+
+import { type Complex, cx, InputError, Matrix, scaled, svd, timesAdjoint, unlessFailing } from '#lib';
+import type { Result } from '../../measures/result.js';
+import { ROBUST_MARGIN, WORST_CASE_GAIN } from '../../measures/robust/robust.js';
+import type { Block } from '../../models/blocks/block.js';
+import { inputsOf, outputsOf } from '../../models/blocks/block.js';
+import type { Component, Plant } from '../../models/blocks/library.js';
+import { append, channels, feedback, lft, series, transferFunction } from '../../models/blocks/library.js';
+import type { Timing } from '../../models/boundary.js';
+import { asModel, kindOf, nominalOf } from '../../models/kinds.js';
+import type { ModelLike } from '../../models/model.js';
+import { asBlock } from '../../models/questions.js';
+import type { Instance, UncertainSystem } from '../../models/uncertain/kind.js';
+import { nominalInstance, substituted } from '../../models/uncertain/kind.js';
+import { greatest, maxBy, range } from '../../support/lists.js';
+import type { Goal } from './goals.js';
+import { isPosition, type Judge, scoreOf } from './goals.js';
+import { SLACK } from './landscape.js';
+import type { TuneSettings } from './options.js';
+import type { TuningProblem } from './problem.js';
+
+export interface Robustness {
+  /** Whether the margin is proved to be above 1, and the worst gain to be within its bound, or within 1% of `value`. */
+  confirmed: boolean;
+  /** The closed loop, with its parameters. */
+  closedLoop: UncertainSystem;
+  robustMargin: Result;
+  worstCaseGain?: Result;
+  /** The parameters of each plant that was added. */
+  cases: Record<string, number>[];
+}
+
+/** A case is added if it is worse than the plants so far by this share. */
+const WORSE = 5e-3;
+
+/** A stable real model of the same norm that equals a matrix of rank one at the point, from all-pass filters of first order. */
+function allPassThrough(delta: Matrix, point: Complex, timing: Timing): Component {
+  const discrete = timing.time === 'discrete';
+  const frequency = discrete ? Math.tan(cx.arg(point) / 2) : point.im;
+  const filter = (entry: Complex): Component => {
+    // sign (β - s) / (β + s) lags by 2 atan(ω / β).
+    const sign = entry.im * frequency < 0 ? 1 : -1;
+    const beta = Math.abs(frequency / Math.tan(cx.arg(cx.scale(entry, sign)) / 2));
+    if (!(Math.abs(entry.im) > 1e-6 * cx.abs(entry) && beta > 0 && beta < 1e100)) return entry.re;
+    const [top, bottom] = discrete
+      ? [
+          [beta - 1, beta + 1],
+          [beta + 1, beta - 1],
+        ]
+      : [
+          [-1, beta],
+          [1, beta],
+        ];
+    return transferFunction(
+      top.map((own) => own * sign * cx.abs(entry)),
+      bottom,
+      timing,
+    );
+  };
+  const { U, values, V } = svd(delta);
+  const [ones, turn] = [Matrix.zeros(delta.rows, 1).fill(1), cx.polar(1, -cx.arg(V.get(0)))];
+  const [reading, entering] = [scaled(V.columns(0), turn).conj(), scaled(U.columns(0), cx.scale(turn, values[0]))].map((M) =>
+    append(...M.entries().map(filter)),
+  );
+  return series(reading, timesAdjoint(ones, ones), entering);
+}
+
+export class WorstCases {
+  readonly cases: Record<string, number>[] = [];
+  /** The bound on the H-infinity norm; infinite if it is only the objective, and undefined if it is no goal. */
+  private readonly gainBound: number | undefined;
+
+  constructor(
+    private readonly model: UncertainSystem,
+    private readonly problem: TuningProblem,
+    private readonly settings: TuneSettings,
+  ) {
+    if (settings.actuators || settings.sensors || settings.delay > 0 || !kindOf(nominalOf(model)).isPlant)
+      throw new InputError(
+        'INVALID_OPTION',
+        'a model with parameter ranges must be a plant with inputs and outputs, whose last are named by options.controls and options.measurements',
+      );
+    const norms = problem.goals.filter(({ measure }) => measure === 'hinfNorm');
+    this.gainBound =
+      norms.length > 0 && problem.judges[0].plant.hasOwnPorts
+        ? Math.min(...norms.map(({ bound = Infinity }) => bound))
+        : undefined;
+  }
+
+  /** Adds the cases that a local search finds, or else those that a proof does; and says what the proof showed. */
+  examine(theta: Matrix, mayAdd: boolean): Robustness | undefined {
+    const { problem, model, gainBound, cases } = this;
+    const [judge, count] = [problem.judges[0], cases.length];
+    const negative = series(judge.controller(theta), Matrix.identity(judge.plant.inputs).scale(-1));
+    const closedLoop = asModel(judge.plant.hasOwnPorts ? lft(model, negative) : this.aroundLoop(negative)) as UncertainSystem;
+    const worst = (goal: Goal): number => greatest(problem.judges.map((own) => own.score(goal, theta).value));
+    const tuned = gainBound === undefined ? Infinity : Math.exp(worst({ measure: 'hinfNorm', options: {} }));
+    const allowed = (share: number): number =>
+      Math.min(problem.goals[0].measure === 'hinfNorm' ? tuned * (1 + share) : Infinity, gainBound ?? Infinity);
+    for (const maxIterations of mayAdd ? [0, 100] : [100]) {
+      const options = { maxIterations, tolerance: 1e-3, signal: this.settings.signal };
+      const robustMargin = ROBUST_MARGIN.of(closedLoop, options);
+      const worstCaseGain =
+        gainBound !== undefined && robustMargin.value > 1 ? WORST_CASE_GAIN.of(closedLoop, options) : undefined;
+      if (mayAdd && robustMargin.value <= 1) this.addFailure(robustMargin, theta);
+      else if (mayAdd && worstCaseGain && worstCaseGain.value > Math.max(tuned * (1 + SLACK), allowed(WORSE)))
+        this.add(this.instanceOf(worstCaseGain, 1));
+      else if (mayAdd && maxIterations === 0) this.addVertices(theta, worst);
+      if (cases.length > count) return undefined;
+      const confirmed =
+        robustMargin.lower > 1 &&
+        (!worstCaseGain || (worstCaseGain.value <= allowed(2 * WORSE) && worstCaseGain.upper <= allowed(2 * WORSE) * (1 + 2e-3)));
+      if (maxIterations > 0) return { confirmed, closedLoop, robustMargin, ...(worstCaseGain && { worstCaseGain }), cases };
+    }
+    return undefined;
+  }
+
+  /** With no ports of its own, the loop is seen from the controls to the measurements. */
+  private aroundLoop(controller: Component): Plant {
+    const { inputs, outputs } = this.problem.judges[0].plant;
+    const block = asBlock(nominalOf(this.model)) as Block;
+    const last = (all: number, own: number): number[] => range(all).slice(-own);
+    return feedback(
+      channels(this.model, { inputs: last(inputsOf(block), inputs), outputs: last(outputsOf(block), outputs) }),
+      controller,
+      { sign: 1 },
+    );
+  }
+
+  /** The witness, so many times as far from the nominal model. */
+  private instanceOf({ values = {}, dynamics = {}, point }: Result, factor: number): Instance {
+    const moved = Object.entries(this.model.parameters).map(
+      ([name, { nominal }]) => [name, nominal + factor * ((values[name] ?? nominal) - nominal)] as const,
+    );
+    const filters = Object.entries(dynamics).map(
+      ([name, delta]) => [name, allPassThrough(scaled(delta, factor), point ?? cx.complex(0), this.problem.timing)] as const,
+    );
+    return { values: new Map(moved), dynamics: new Map(filters) };
+  }
+
+  /** Where the ray through a failure leaves the ranges, and the failure itself if that plant is stable. */
+  private addFailure(margin: Result, theta: Matrix): void {
+    if (!(margin.value > 0)) return;
+    const added = this.add(this.instanceOf(margin, (1 + WORSE) / margin.value));
+    if (!added || added.score(this.problem.landscape().spectral, theta).value < 0) this.add(this.instanceOf(margin, 1 + WORSE));
+  }
+
+  /** No proof covers the other goals. For each, the parameters go to their worse ends in turn. */
+  private addVertices(theta: Matrix, worst: (goal: Goal) => number): void {
+    const { problem, model } = this;
+    for (const goal of problem.goals.filter(({ measure }) => measure !== 'hinfNorm' || this.gainBound === undefined)) {
+      const at = (values: Instance['values']): { values: Instance['values']; score: number } => ({
+        values,
+        score: problem.judgeFor(substituted(model, { values }) as ModelLike, 'a case').score(goal, theta).value,
+      });
+      let best = at(nominalInstance(model).values);
+      for (const [name, { range: ends }] of [...Object.entries(model.parameters), ...Object.entries(model.parameters)])
+        best = maxBy([best, ...ends.map((end) => at(new Map(best.values).set(name, end)))], ({ score }) => score);
+      const known = worst(goal);
+      const limit =
+        goal.bound === undefined
+          ? known + WORSE * (isPosition(goal.measure) ? Math.abs(known) : 1)
+          : scoreOf(goal.measure, goal.bound, problem.rate);
+      if (best.score > Math.max(known, limit)) this.add({ values: best.values });
+    }
+  }
+
+  private add(instance: Instance): Judge | undefined {
+    const judge = unlessFailing(['NOT_FINITE', 'SINGULAR'], () =>
+      this.problem.judgeFor(substituted(this.model, instance) as ModelLike, 'a case'),
+    );
+    if (judge) this.problem.judges.push(judge);
+    if (judge) this.cases.push(Object.fromEntries(instance.values));
+    return judge;
+  }
+}
