@@ -99,8 +99,8 @@ FOR_EACH_PROCESSOR void largest(const Pack* G, size_t ld, int p, int m, Pack* W,
   for (int step = 0; step < kBisections && m > 1; step++) {
     const Lanes trial = low + (width /= 2);
     Lanes pivot = trial - alpha[0], least = pivot;
-    for (int k = 1; k < steps; k++) pivot = trial - alpha[k] - square[k] / pivot, least = pivot < least ? pivot : least;
-    low = least > 0 ? low : trial;
+    for (int k = 1; k < steps; k++) pivot = trial - alpha[k] - square[k] / pivot, least = wherePositive(least, pivot, least);
+    low = wherePositive(least, low, trial);
   }
   for (int lane = 0; lane < kLanes; lane++) tops[lane] = m > 1 ? low[lane] : 1, values[lane] = std::sqrt(tops[lane] * trace[lane]);
 }

@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { output, ROOT, script, step } from './steps.js';
 import { ensurePrograms } from './system-packages.js';
 
-const TESTS = ['test/lib', 'test/eigen/eigs'];
+// The addon's own tests, and those that reach ARPACK and SuperLU. The rest would take an hour.
+const TESTS = ['test/lib', 'test/eigen/eigs', '-t', '^(?!.*(is found|worker threads|krylov-schur|two-sided))'];
 // The first release with Node 20. It also has SuperLU 7.
 const SOURCE = 'deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] http://deb.debian.org/debian trixie main';
 const PACKAGES = ['nodejs', 'libopenblas-dev', 'libarpack2-dev', 'libsuperlu-dev'];

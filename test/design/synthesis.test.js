@@ -152,6 +152,14 @@ describe('full-order synthesis', () => {
     }
   });
 
+  test('a motor, whose integrator no disturbance reaches, is regularised at little cost', () => {
+    const weights = { sensitivity: transferFunction([0.5, 5], [1, 0.005]), control: 0.1 };
+    const { plant, ...ports } = mixedSensitivity(transferFunction([200], [0.025, 1.25, 10, 0]), weights);
+    expect(() => hinfSynthesis(plant, ports)).toFailWith('NO_SOLUTION', /regularization/);
+    // A lead of first order reaches 0.669.
+    expect(hinfSynthesis(plant, { ...ports, regularization: 1e-4 }).value).toBeLessThan(0.65);
+  });
+
   test('bad input', () => {
     expect(() => h2Synthesis(general(1, 'continuous'), two)).toFailWith('NO_SOLUTION', /D11/);
     expect(() => hinfSynthesis(scalar(1), { controls: 3, measurements: 1 })).toFailWith('INVALID_OPTION', /leaves no input/);

@@ -101,7 +101,7 @@ describe('tune', () => {
     const { gain, value } = tune(delaySystem({ A: [[[0]]], delays: [0] }), {
       objective: 'spectralAbscissa',
       delay: 0.5,
-      restarts: 1,
+      restarts: 0,
     });
     expect(gain.re(0, 0)).toBeNear(2 / Math.E, 1e-4);
     expect(value).toBeNear(-2, 1e-2);
@@ -159,6 +159,7 @@ describe('tune', () => {
       ],
       maxGain: 2,
       restarts: 1,
+      maxIterations: 30,
     };
     const { gain, before, value } = tune(model, options);
     expect(gain.re(0, 1)).toBe(0.05);

@@ -11,9 +11,12 @@ import {
   LU,
   Matrix,
   multiply,
+  rescaled,
   scaled,
+  shifted,
   sideBySide,
   singularValues,
+  solve,
   stacked,
   unlessFailing,
 } from '#lib';
@@ -116,10 +119,30 @@ export function withPenalties(plant: Generalized, rate: number, shares: { states
   };
 }
 
-/** With such penalties, and as much noise on each state and each measurement. */
+/** With small penalties on each control and each measurement, sized by the plant's gains at a point. A detectable mode then shows in z. */
+function withPortsPenalized(plant: Generalized, point: Complex, share: number): Generalized {
+  const { A, B1, B2, C1, C2, D11, D12 } = plant;
+  const [m, p, states] = [B2.cols, C2.rows, solve(shifted(scaled(A, -1), point), B2)];
+  const toZ = add(multiply(C1, states), D12);
+  const prices = range(m).map((k) => frobenius(toZ.columns(k)) || 1);
+  const toY = rescaled(
+    multiply(C2, states),
+    undefined,
+    prices.map((price) => 1 / price),
+  );
+  const weights = range(p).map((j) => share / (frobenius(toY.block(j, 0, 1, m)) || Infinity));
+  return {
+    ...plant,
+    C1: stacked([C1, rescaled(C2, weights), Matrix.zeros(m, A.rows)]),
+    D11: stacked([D11, Matrix.zeros(p + m, B1.cols)]),
+    D12: stacked([D12, Matrix.zeros(p, m), Matrix.diagonal(prices).scale(share)]),
+  };
+}
+
+/** With such penalties, and as much noise on each control and each measurement. */
 export function regularized(plant: Generalized, share: number, discrete: boolean): Generalized {
-  const [rate, shares] = [discrete ? 1 : middleRate(plant.A), { states: share, controls: share }];
-  return dualPlant(withPenalties(dualPlant(withPenalties(plant, rate, shares)), rate, shares));
+  const point = cx.polar(discrete ? 1.1 : middleRate(plant.A), discrete ? 0.3 : 1.3);
+  return dualPlant(withPortsPenalized(dualPlant(withPortsPenalized(plant, point, share)), point, share));
 }
 
 /** u = -gain x minimises the energy of z. */

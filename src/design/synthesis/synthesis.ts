@@ -35,7 +35,7 @@ const ports = {
   /** How many of the last inputs and outputs are the controller's. */
   controls: z.int().min(1),
   measurements: z.int().min(1),
-  /** Penalties on the states and controls and noises on the states and measurements, as a share of their natural sizes. */
+  /** Penalties and noises on the controls and measurements, as a share of their natural sizes. */
   regularization: z.number().min(0).lt(1).default(0),
   ...watchers,
 };
