@@ -6,7 +6,7 @@ import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native, type Operation } from './native.js';
 import { checked, OPERATION } from './options.js';
-import { plainFrobenius, realSumsBound, SMALL_WORK, smallProduct } from './small.js';
+import { plainFrobenius, realSumsBound, SMALL_WORK, smallAccumulate, smallProduct } from './small.js';
 import { SparseMatrix } from './sparse.js';
 
 export interface ProductOptions {
@@ -85,6 +85,7 @@ export const timesAdjoint = (A: Matrix, B: Matrix): Matrix => multiply(A, B, { o
 /** Y += alpha X, in place. */
 export function accumulate(Y: Matrix, X: Matrix, alpha: Scalar = 1): Matrix {
   const { re, im } = asComplex(alpha);
+  if (smallAccumulate(Y, X, re, im)) return Y;
   (Y.isComplex && !X.isComplex ? native.accumulateReal : native.accumulate)(Y, X, re, im);
   return Y;
 }
@@ -172,3 +173,5 @@ export const blasThreads = (): number => native.blasThreads();
 export function setBlasThreads(count: number): void {
   native.setBlasThreads(count);
 }
+
+export const hermitianPart = (X: Matrix): Matrix => add(X, X.adjoint()).scale(0.5);

@@ -61,3 +61,26 @@ export function realSumsBound({ data, rows, cols, stride }: Matrix): number {
   }
   return Math.sqrt(down) * Math.sqrt(rowSums.reduce((a, b) => Math.max(a, b), 0));
 }
+
+function isAllFinite(data: Float64Array): boolean {
+  let total = 0;
+  for (let k = 0; k < data.length; k++) total += data[k];
+  return Number.isFinite(total);
+}
+
+/** Y += (re + i im) X, if both are small, alike and finite. It says whether they were: if not, the addon adds them or names the fault. */
+export function smallAccumulate(Y: Matrix, X: Matrix, re: number, im: number): boolean {
+  const [y, x] = [Y.data, X.data];
+  const length = X.rows * X.cols * (X.isComplex ? 2 : 1);
+  if (length > SMALL_WORK || x.length !== length || y.length !== length || Y.rows !== X.rows || Y.isComplex !== X.isComplex)
+    return false;
+  if (!Number.isFinite(re + im) || (im !== 0 && !X.isComplex) || !isAllFinite(x) || !isAllFinite(y)) return false;
+  if (im === 0) for (let k = 0; k < length; k++) y[k] += re * x[k];
+  else
+    for (let k = 0; k < length; k += 2) {
+      const real = x[k];
+      y[k] += re * real - im * x[k + 1];
+      y[k + 1] += re * x[k + 1] + im * real;
+    }
+  return true;
+}

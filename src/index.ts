@@ -19,6 +19,7 @@ export { type Job, type JobFailure, type RunSettings, run } from './jobs/run.js'
 export { jobSchema } from './jobs/schema.js';
 export type { AnalyzeOptions } from './jobs/survey.js';
 export {
+  crawfordNumber,
   deadTimeMargin,
   delayMargin,
   diskMargin,
@@ -43,11 +44,19 @@ export {
   stabilityRadius,
   worstCaseGain,
 } from './measures/catalog.js';
+export {
+  type Comparison,
+  type ComparisonOptions,
+  compareMatrices,
+  type FieldDistance,
+  fieldOfValuesDistance,
+} from './measures/comparison.js';
 export { balancedTruncation } from './measures/energy/balanced-truncation.js';
 export { gramians, hankelSingularValues } from './measures/energy/gramians.js';
 export type { MarginOptions } from './measures/loops/classical.js';
 export type { DiskMarginOptions } from './measures/loops/disk.js';
 export type { NormOptions } from './measures/norms.js';
+export { type GcdOptions, type PolynomialGcd, polynomialGcd } from './measures/polynomial-gcd.js';
 export { fieldOfValues } from './measures/portraits/field-of-values.js';
 export { type FrequencyResponse, frequencyResponse } from './measures/portraits/frequency-response.js';
 export { type Pseudospectrum, type PseudospectrumOptions, pseudospectrum } from './measures/portraits/pseudospectrum.js';

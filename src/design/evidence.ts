@@ -1,6 +1,7 @@
 /** What can be said of a closed loop from the model alone, whatever method made it. */
 
 import { type Complex, cx, dot, eig, frobenius, multiply } from '#lib';
+import { matched } from '../eigen/matching.js';
 import { rowsOf } from '../eigen/pencils/subspaces.js';
 import { stabilityRadius } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
@@ -14,7 +15,7 @@ import type { StateSpace } from '../models/state-space/state-space.js';
 import { pencilUnits } from '../support/units/equilibrate.js';
 import { inUnits, rowsIn, statesFrom } from '../support/units/units.js';
 import { borderedAt, loopOf, nullPairOf } from './loop.js';
-import { matched, pencilOf } from './plant.js';
+import { pencilOf } from './plant.js';
 
 export interface Evidence {
   /** The rightmost first. Of a delay system, the few rightmost. */

@@ -6,7 +6,6 @@ import {
   asDense,
   blockDiagonal,
   type Complex,
-  cx,
   frobenius,
   InputError,
   LU,
@@ -30,7 +29,7 @@ import { type MatrixPolynomial, matrixPolynomial } from '../models/polynomial/ki
 import { asPolynomial, asPorted, orderOf, ownTiming } from '../models/questions.js';
 import { type StateSpace, stateSpace, timingOf } from '../models/state-space/state-space.js';
 import { realizationOf } from '../models/state-space/state-space-system.js';
-import { minBy, range } from '../support/lists.js';
+import { range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
 import { equilibratingUnits } from '../support/units/equilibrate.js';
 import { unitsOf } from '../support/units/system.js';
@@ -173,16 +172,6 @@ export const seenBy = ({ A, B, coordinates }: Part, U: Matrix): Part => ({
   B: adjointTimes(U, B),
   coordinates: adjointTimes(U, coordinates),
 });
-
-/** For each wanted value in turn, the index of the nearest of `values` that is not yet taken. */
-export function matched(wanted: readonly Complex[], values: readonly Complex[]): number[] {
-  const free = new Set(range(values.length));
-  return wanted.map((z) => {
-    const nearest = minBy([...free], (k) => cx.distance(values[k], z));
-    free.delete(nearest);
-    return nearest;
-  });
-}
 
 export const stuckMode = (mode: Complex): InputError =>
   new InputError(

@@ -9,6 +9,15 @@ export { type Feedback, type Placement, type PlacementOptions, placePoles } from
 export { type StabilizeOptions, stabilize } from '../design/feedback/stabilize.js';
 export { type InverseOptions, type InverseSolution, inverseEigen, rodFromSpectrum } from '../design/inverse/affine.js';
 export { chainFromSpectra, rankOneUpdate } from '../design/inverse/direct.js';
+export { type OptimalControl, type OptimalControlSpec, optimalControl } from '../design/optimal/optimal-control.js';
+export { type PassLaw, type PassStability, stabilityAlongPass, stabilizePasses } from '../design/repetitive/along-the-pass.js';
+export {
+  type PassMatrices,
+  type RepetitiveProcess,
+  repetitiveProcess,
+  simulatePasses,
+  vertexWeights,
+} from '../design/repetitive/process.js';
 export {
   controllabilityStaircase,
   minimalRealization,
@@ -16,6 +25,7 @@ export {
 export { type Decoupling, decoupleDisturbance } from '../design/structure/decoupling.js';
 export { type FaultDetector, faultDetector, faultSignatures } from '../design/structure/fault-detection.js';
 export { nullspace } from '../design/structure/nullspace.js';
+export { optimalSwitching, type Switching, type SwitchingSpec } from '../design/switching/optimal-switching.js';
 export { mixedSensitivity, type SensitivityWeights } from '../design/synthesis/mixed-sensitivity.js';
 export {
   type H2SynthesisOptions,

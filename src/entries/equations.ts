@@ -4,6 +4,7 @@ export { lyapunov, type Solution, stein, sylvester } from '../equations/linear.j
 export { type LowRankSolution, lowRankLyapunov, lowRankStein } from '../equations/low-rank.js';
 export { type MixedSolution, mixedLyapunov } from '../equations/mixed-lyapunov.js';
 export { type ParametricLyapunov, parametricLyapunov } from '../equations/parametric-lyapunov.js';
+export { type ProcrustesOptions, type ProcrustesSolution, procrustes } from '../equations/procrustes.js';
 export { type RiccatiSolution, type RiccatiSpec, riccati } from '../equations/riccati.js';
 export { matrixSecant, type SecantSolution, secantInverse } from '../equations/secant.js';
 export { type TikhonovSolution, tikhonov } from '../equations/tikhonov.js';

@@ -7,6 +7,7 @@ import {
   type Complex,
   cx,
   frobenius,
+  hermitianPart,
   InputError,
   LU,
   type Matrix,
@@ -90,7 +91,6 @@ function uniquely(
 const text = (z: Complex): string => formatComplex(z, 6);
 const relative = (rest: Matrix, size: number): number => frobenius(rest) / size || 0;
 const sizeOf = (M: Matrix | undefined): number => (M ? frobenius(M) : 1);
-export const hermitianPart = (X: Matrix): Matrix => add(X, X.adjoint()).scale(0.5);
 
 function solveSylvester(A: Matrix, B: Matrix, C: Matrix, E?: Matrix, F?: Matrix): Matrix {
   const complex = [A, B, E, F].some((M) => M?.isComplex);

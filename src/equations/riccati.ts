@@ -11,6 +11,7 @@ import {
   cx,
   eigenvalues,
   frobenius,
+  hermitianPart,
   InputError,
   LU,
   largestEntry,
@@ -33,7 +34,7 @@ import { StateGraph } from '../support/units/balance.js';
 import { unitsOf } from '../support/units/system.js';
 import { inUnits, reciprocals, similarity, type Units } from '../support/units/units.js';
 import { record, validate } from '../support/validation.js';
-import { hermitianPart, lyapunov, type Solution, stein } from './linear.js';
+import { lyapunov, type Solution, stein } from './linear.js';
 
 const optional = matrixSchema.optional();
 const schema = record({

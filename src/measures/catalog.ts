@@ -14,7 +14,13 @@ import { DISK_MARGIN } from './loops/disk.js';
 import type { Measure } from './measure.js';
 import { NEAREST_STABLE, type NearestStableOptions } from './nearest-stable.js';
 import { HINF_NORM, LINF_NORM, type NormOptions } from './norms.js';
-import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, type NumericalOptions } from './numerical.js';
+import {
+  CRAWFORD_NUMBER,
+  type CrawfordOptions,
+  NUMERICAL_ABSCISSA,
+  NUMERICAL_RADIUS,
+  type NumericalOptions,
+} from './numerical.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS, type PseudospectralOptions } from './pseudospectral.js';
 import type { Result } from './result.js';
 import type { RobustOptions } from './robust/robust.js';
@@ -34,6 +40,7 @@ export const MEASURES: readonly Measure[] = [
   SPECTRAL_RADIUS,
   NUMERICAL_ABSCISSA,
   NUMERICAL_RADIUS,
+  CRAWFORD_NUMBER,
   PSEUDOSPECTRAL_ABSCISSA,
   PSEUDOSPECTRAL_RADIUS,
   STABILITY_RADIUS,
@@ -80,6 +87,9 @@ export const numericalAbscissa = (model: ModelLike, options?: NumericalOptions):
 
 /** r = max |x^H A x| over unit x, for which ‖A^k‖ ≤ 2 r^k. */
 export const numericalRadius = (model: ModelLike, options?: NumericalOptions): Result => NUMERICAL_RADIUS.of(model, options);
+
+/** min |x^H A x| over unit x. It is positive when a rotation of A has a definite Hermitian part. */
+export const crawfordNumber = (model: ModelLike, options?: CrawfordOptions): Result => CRAWFORD_NUMBER.of(model, options);
 
 /** max Re λ over the eigenvalues of all perturbed models with ‖Δ‖ ≤ epsilon. */
 export const pseudospectralAbscissa = (model: ModelLike, options: PseudospectralOptions): Result =>

@@ -1,10 +1,11 @@
-/** The numerical abscissa and radius: the outermost points of the field of values. */
+/** The outermost and innermost points of the field of values: the numerical abscissa and radius, and the Crawford number. */
 
 import type * as z from 'zod';
 import { type AnyMatrix, asDense, asSparse, cx, Matrix, normBound } from '#lib';
 import { supportBound } from '../eigen/krylov/pencil.js';
 import { FieldOfValuesProfile } from '../methods/level-set/field-of-values-profile.js';
 import { bestPeak, maximize } from '../methods/level-set/maximize.js';
+import { nearestInField } from '../methods/level-set/nearest-in-field.js';
 import type { Time } from '../models/boundary.js';
 import { SMALL_ORDER } from '../models/large/linearization.js';
 import { requireDenseRoom } from '../models/matrix/matrix-system.js';
@@ -76,3 +77,26 @@ export const NUMERICAL_RADIUS = defineMeasure(RADIUS, (subject, { method }, cont
     ? { ...found, method: 'level-set', ...proof(upper < Infinity) }
     : { ...found, guarantee: 'local', method: 'krylov' };
 });
+
+const crawfordSchema = record({ method: methodOption('dense', 'krylov'), ...commonOptions });
+export type CrawfordOptions = z.input<typeof crawfordSchema>;
+
+export const CRAWFORD_NUMBER = defineMeasure(
+  {
+    call: 'crawfordNumber',
+    schema: crawfordSchema,
+    words: { name: 'Crawford number', meaning: 'the distance from the field of values to the origin' },
+    refusal: unlessStandard,
+    cost: searchCost,
+  },
+  (subject, { method }, control) => {
+    const A = storedFor(subject, method, 'crawfordNumber');
+    const { point, vectors, lower, noise, converged } = nearestInField([A], control);
+    const value = cx.abs(point) > noise ? cx.abs(point) : 0;
+    const found = { value, upper: cx.abs(point) + noise, point: value ? point : cx.complex(0), vector: vectors[0] };
+    // A Krylov method may miss the outermost eigenvalue, on which the lower bound rests.
+    return A instanceof Matrix || value === 0
+      ? { ...found, lower: Math.min(lower, value), resolution: 4 * noise, method: 'support-points', ...proof(converged) }
+      : { ...found, lower: 0, guarantee: 'local', converged, method: 'krylov' };
+  },
+);

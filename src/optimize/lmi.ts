@@ -11,6 +11,7 @@ import {
   cholesky,
   dot,
   hermitianEigenvalues,
+  hermitianPart,
   Matrix,
   multiply,
   multiplyInto,
@@ -122,8 +123,6 @@ const inverseRoot = (M: Matrix): Matrix => solveTriangular(cholesky(M), Matrix.i
 const room = (roots: readonly Matrix[], changes: readonly Matrix[]): number =>
   1 / greatest([0, ...roots.map((root, k) => -hermitianEigenvalues(adjointTimes(root, multiply(changes[k], root)))[0])]);
 
-const hermitian = (M: Matrix): Matrix => add(M, M.adjoint()).scale(0.5);
-
 /**
  * Maximises objective · y from a start at which every inequality holds, as they do at the result. It ends once
  * `isDone`, which is told the value and about how far that is below the greatest, or when rounding stops it.
@@ -157,7 +156,7 @@ export function maximizeOverInequalities(
       const dZ = inequalities.map((inequality) => linearPart(inequality, dy));
       const dX = primal.map((M, k) => {
         const change = multiplyInto(M.clone(), multiply(M, dZ[k]), Y[k], { alpha: -1, beta: -1 });
-        return hermitian(aims ? accumulate(change, aims[k]) : change);
+        return hermitianPart(aims ? accumulate(change, aims[k]) : change);
       });
       const dual = Math.min(1, BOLDNESS * room(ofZ, dZ));
       // The first direction only sets the centring, for which one length will do.

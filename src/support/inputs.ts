@@ -12,12 +12,14 @@ import {
   cx,
   forEachEntry,
   frobenius,
+  hermitianEigenvalues,
   InputError,
   Matrix,
   type MatrixLike,
   normBound,
   requireFinite,
   requireSquare,
+  rescaled,
   SparseSum,
   shapeOf,
   sumFactorizer,
@@ -129,4 +131,27 @@ export function poleList(given: unknown, name: string, isReal: boolean): Complex
     paired.push(mirror);
   }
   return paired;
+}
+
+export function realArgument(form: MatrixLike, name: string, rows?: number, cols?: number): Matrix {
+  const M = denseArgument(form, name, rows, cols);
+  if (M.isComplex) throw new InputError('INVALID_ARGUMENT', `${name} must be real`);
+  return M;
+}
+
+/** A flat list of numbers as one column, and anything else as it is. */
+export const asColumn = (form: MatrixLike | ArrayLike<number>): MatrixLike =>
+  form instanceof Float64Array || (Array.isArray(form) && typeof form[0] === 'number')
+    ? Array.from(form, (entry) => [entry])
+    : (form as MatrixLike);
+
+export const vectorSchema = z.custom<MatrixLike | ArrayLike<number>>((value) => typeof value === 'object' && value !== null, {
+  error: 'must be a list of numbers',
+});
+
+/** The weight of a quadratic cost. Its own diagonal gives it its units. */
+export function requireSemidefinite(M: Matrix, name: string): Matrix {
+  const units = range(M.rows).map((k) => 1 / (Math.sqrt(Math.abs(M.re(k, k))) || 1));
+  if (hermitianEigenvalues(requireHermitian(rescaled(M, units, units), name))[0] >= -1e-10) return M;
+  throw new InputError('NOT_POSITIVE_DEFINITE', `${name} must be positive semidefinite`);
 }

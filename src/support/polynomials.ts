@@ -1,6 +1,7 @@
 /** Real polynomials as lists of coefficients, the constant first. */
+
 import { type Complex, cx, eigenvalues, Matrix } from '#lib';
-import { range } from './lists.js';
+import { maxBy, range } from './lists.js';
 
 export type Polynomial = readonly number[];
 
@@ -25,10 +26,20 @@ export function divided(a: Polynomial, b: Polynomial): { quotient: number[]; rem
   return { quotient, remainder: remainder.slice(0, degree) };
 }
 
+/** Each next root is the furthest from those before it, which keeps the partial products small (Reichel 1990). */
+function inLejaOrder(roots: readonly Complex[]): Complex[] {
+  const left = roots.map((root) => ({ root, score: 0 }));
+  return roots.map(() => {
+    const [{ root }] = left.splice(left.indexOf(maxBy(left, ({ score }) => score)), 1);
+    for (const other of left)
+      other.score += Math.log(cx.distance(other.root, root) * (root.im ? cx.distance(other.root, cx.conj(root)) : 1));
+    return root;
+  });
+}
+
 /** The monic polynomial with these roots, which are closed under conjugation. */
 export const withRoots = (roots: readonly Complex[]): number[] =>
-  roots
-    .filter(({ im }) => im >= 0)
+  inLejaOrder(roots.filter(({ im }) => im >= 0))
     .map((z) => (z.im ? [cx.abs(z) ** 2, -2 * z.re, 1] : [-z.re, 1]))
     .reduce(product, [1]);
 

@@ -17,6 +17,7 @@ import {
   timesAdjoint,
   unlessFailing,
 } from '#lib';
+import { matched } from '../../eigen/matching.js';
 import { columnsFrom, split } from '../../eigen/pencils/subspaces.js';
 import { serializable } from '../../measures/result.js';
 import { reachable } from '../../models/dense/minimal.js';
@@ -35,7 +36,6 @@ import {
   evenFinitePart,
   evenPart,
   finitePart,
-  matched,
   type Part,
   type Plant,
   plantOf,

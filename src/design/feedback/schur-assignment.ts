@@ -26,12 +26,12 @@ import {
   svd,
   timesAdjoint,
 } from '#lib';
+import { matched } from '../../eigen/matching.js';
 import { columnsFrom, complement, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { type Evaluation, minimize } from '../../optimize/bfgs-sqp.js';
 import type { Vector } from '../../optimize/vectors.js';
 import type { IterationControl } from '../../support/control.js';
 import { greatest, minBy, sortBy, sum } from '../../support/lists.js';
-import { matched } from '../plant.js';
 
 /** (A, B) is controllable, and the columns of B are independent. */
 export interface Assignment {

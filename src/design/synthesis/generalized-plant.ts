@@ -7,6 +7,7 @@ import {
   cx,
   eigenvalues,
   frobenius,
+  hermitianPart,
   InputError,
   LU,
   Matrix,
@@ -21,7 +22,6 @@ import {
   unlessFailing,
 } from '#lib';
 import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
-import { hermitianPart } from '../../equations/linear.js';
 import type { RiccatiSolution } from '../../equations/riccati.js';
 import { riccati } from '../../equations/riccati.js';
 import { reachable } from '../../models/dense/minimal.js';

@@ -6,6 +6,7 @@ import {
   cx,
   eigenvalues,
   hermitianEigenvalues,
+  hermitianPart,
   Matrix,
   multiply,
   norm,
@@ -19,7 +20,6 @@ import {
   unlessFailing,
 } from '#lib';
 import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
-import { hermitianPart } from '../../equations/linear.js';
 import { riccati } from '../../equations/riccati.js';
 import type { IterationControl } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';

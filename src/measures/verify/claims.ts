@@ -100,7 +100,8 @@ function checksOf(model: Model, claim: Claim): Check[] {
   const { call, options, value, point, perturbation } = claim;
   const discrete = options.time === 'discrete';
   if (call === 'h2Norm' && !point) return [energyCheck(model, discrete, value)];
-  if (!point || (!perturbation && !call.startsWith('numerical'))) {
+  const isQuotient = call.startsWith('numerical') || call === 'crawfordNumber';
+  if (!point || (!perturbation && !isQuotient)) {
     return [
       {
         name: 'witness',
@@ -109,8 +110,7 @@ function checksOf(model: Model, claim: Claim): Check[] {
       },
     ];
   }
-  if (call.startsWith('numerical'))
-    return [placeCheck(point, call.endsWith('Radius'), value), fieldOfValuesCheck(model, claim, point)];
+  if (isQuotient) return [placeCheck(point, !call.endsWith('Abscissa'), value), fieldOfValuesCheck(model, claim, point)];
   const applied = (size: number, exactly: boolean): Check[] => {
     if (!perturbation) return [];
     const shaped = witnessChecks(model, options, perturbation, size, exactly);

@@ -1,0 +1,102 @@
+import {
+  add,
+  adjointTimes,
+  blocks,
+  dot,
+  expm,
+  hermitianPart,
+  Matrix,
+  multiply,
+  norm1,
+  scaled,
+  subtract,
+  timesAdjoint,
+} from '#lib';
+import { range } from '../../support/lists.js';
+import { powerOfTwo } from '../../support/numbers.js';
+
+/** The quadratic cost of a run of linear segments, with its gradient by the adjoint of scaling and squaring (Van Loan 1978). */
+
+/** x' = A x for a `duration`, at a cost of x^T W x per unit of time. */
+export interface Segment {
+  A: Matrix;
+  W: Matrix;
+  duration: number;
+}
+
+export interface RunCost {
+  value: number;
+  /** At the start of each segment, and at the end. */
+  states: Matrix[];
+  /** The derivatives of the value by each part of each segment. */
+  slopes: Segment[];
+}
+
+/** The transition F and the cost's matrix Q, with the way back from the derivatives by those to the derivatives by A and W. */
+function flowOf({ A, W, duration }: Segment): {
+  F: Matrix;
+  Q: Matrix;
+  pullBack(byF: Matrix, byQ: Matrix): { A: Matrix; W: Matrix };
+} {
+  const n = A.rows;
+  const doublings = Math.max(0, Math.ceil(Math.log2(norm1(A) * duration)));
+  const [step, size] = [duration * 2 ** -doublings, powerOfTwo(norm1(W) * duration)];
+  const generator = blocks([
+    [scaled(A.transpose(), -step), scaled(W, step / size)],
+    [0, scaled(A, step)],
+  ]);
+  const whole = expm(generator);
+  const [corner, first] = [scaled(whole.block(0, n, n, n), size), whole.block(n, n, n, n)];
+  const levels = [{ F: first, Q: hermitianPart(adjointTimes(first, corner)) }];
+  for (const k of range(doublings)) {
+    const { F, Q } = levels[k];
+    levels.push({ F: multiply(F, F), Q: add(Q, adjointTimes(F, multiply(Q, F))) });
+  }
+  return {
+    ...levels[doublings],
+    pullBack(ofF, ofQ) {
+      let [byF, byQ] = [ofF, ofQ];
+      for (const { F, Q } of levels.slice(0, -1).reverse()) {
+        const moved = multiply(F, byQ);
+        [byF, byQ] = [
+          add(add(timesAdjoint(byF, F), adjointTimes(F, byF)), multiply(Q, moved), 2),
+          add(byQ, timesAdjoint(moved, F)),
+        ];
+      }
+      const byWhole = Matrix.zeros(2 * n)
+        .assign(multiply(first, byQ).scale(size), 0, n)
+        .assign(add(byF, multiply(corner, byQ)), n, n);
+      const [unit, turned] = [powerOfTwo(norm1(byWhole)), generator.transpose()];
+      const slope = expm(
+        blocks([
+          [turned, byWhole.scale(1 / unit)],
+          [0, turned],
+        ]),
+      )
+        .block(0, 2 * n, 2 * n, 2 * n)
+        .scale(unit * step);
+      return {
+        A: subtract(slope.block(n, n, n, n), slope.block(0, 0, n, n).transpose()),
+        W: scaled(slope.block(0, n, n, n), 1 / size),
+      };
+    },
+  };
+}
+
+/** The run ends at a cost of (x - target)^T `terminal` (x - target). */
+export function runCost(segments: readonly Segment[], initial: Matrix, terminal: Matrix, target: Matrix): RunCost {
+  const [flows, states] = [segments.map(flowOf), [initial]];
+  for (const [k, { F }] of flows.entries()) states.push(multiply(F, states[k]));
+  const miss = subtract(states[segments.length], target);
+  let costate = multiply(terminal, miss).scale(2);
+  let value = dot(miss, costate).re / 2;
+  const slopes: Segment[] = [];
+  for (const k of range(segments.length).reverse()) {
+    const [{ F, Q, pullBack }, { A, W }, x, next] = [flows[k], segments[k], states[k], states[k + 1]];
+    const duration = dot(next, multiply(W, next)).re + dot(costate, multiply(A, next)).re;
+    slopes[k] = { ...pullBack(timesAdjoint(costate, x), timesAdjoint(x, x)), duration };
+    value += dot(x, multiply(Q, x)).re;
+    costate = add(adjointTimes(F, costate), multiply(Q, x), 2);
+  }
+  return { value, states, slopes };
+}
