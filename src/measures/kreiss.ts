@@ -1,11 +1,26 @@
 /** The Kreiss constant: sup (distance of z beyond the boundary) ‖(z I - A)^-1‖, which brackets the transient growth. */
 
 import type * as z from 'zod';
-import { accumulate, asDense, type Complex, cx, dot, frobenius, Matrix, multiply, normBound, scaled } from '#lib';
+import {
+  accumulate,
+  asDense,
+  type Complex,
+  cx,
+  dot,
+  eig,
+  frobenius,
+  Matrix,
+  multiply,
+  normBound,
+  scaled,
+  selectColumns,
+  singularValues,
+  submatrix,
+} from '#lib';
 import { Lines } from '../methods/planar/line-profile.js';
 import { descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/planar/minimize.js';
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
-import { candidateAt, noiseAt } from '../methods/planar/problem.js';
+import { candidateAt, noiseAt, weightAt } from '../methods/planar/problem.js';
 import { type Boundary, boundaryOf } from '../models/boundary.js';
 import { requireDenseRoom } from '../models/matrix/matrix-system.js';
 import { outermost } from '../models/outermost.js';
@@ -13,7 +28,8 @@ import { timeSchema } from '../models/schemas.js';
 import { Subject } from '../models/subject.js';
 import { climb } from '../optimize/climb.js';
 import type { IterationControl } from '../support/control.js';
-import { sortBy } from '../support/lists.js';
+import { linksOf, strongComponents } from '../support/graph.js';
+import { greatest, maxBy, range, sortBy } from '../support/lists.js';
 import { EPS, formatComplex, formatNumber, powerOfTwo } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { roundingWarning } from './answers/peak-gain.js';
@@ -28,12 +44,12 @@ import { describeInstability, STABILITY_RADIUS } from './stability-radius.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS, 'subspace'), ...commonOptions });
 export type KreissOptions = z.input<typeof schema>;
-type Options = z.output<typeof schema>;
+/** `known` is the constant of another part of the matrix: below it, any bound will do. */
+type Options = z.output<typeof schema> & { known?: number };
 
 const MOST_CURVES = 400;
 /** With an eigenvalue on the boundary, the search stops this far from it, relative to ‖A‖. */
 const MARGINAL_GAP = 1e-7;
-const STARTS = 8;
 
 const infinite = (order: number, point: Complex, warning: string): Answer => ({
   value: Infinity,
@@ -69,7 +85,7 @@ function globally(
   A: Matrix,
   boundary: Boundary,
   field: Result,
-  { method }: Options,
+  { method, known }: Options,
   control: IterationControl,
 ): Answer {
   const system = subject.system(boundary.time);
@@ -113,14 +129,21 @@ function globally(
   const growth = (field.upper - boundary.edge) / unit;
   const [v, edgePoint] = [field.vector ?? Matrix.zeros(A.rows, 1), beyond(0, cx.scale(field.point ?? cx.complex(0), 1 / unit))];
   const far = frobenius(accumulate(multiply(unitA, v).asComplex(), v, cx.scale(edgePoint, -1))) ** 2 / growth;
-  const mirrors = outer.slice(0, STARTS).map((z) => beyond(Math.max(1e3 * low, boundary.edge - boundary.position(z)), z));
-  const start = descendFrom(
-    problem,
-    [beyond(Math.max(far, low), edgePoint), ...mirrors].map((z) => candidateAt(problem, z)),
-  );
+  const mirrors = outer.map((z) => beyond(Math.max(1e3 * low, boundary.edge - boundary.position(z)), z));
+  const places = [beyond(Math.max(far, low), edgePoint), ...mirrors];
+  const starts = Array.from(lines.sigmas(places, 1e-3), (sigma, k) => ({
+    z: places[k],
+    value: sigma / weightAt(problem, places[k]),
+  }));
+  const start = descendFrom(problem, starts);
   const search = { problem, start, floor: 0, control, reported: (value: number) => 1 / value };
   const chosen = method === 'subspace' || (marginal && method === 'auto') ? 'branch-and-bound' : method;
-  const found = minimizeOverPlane(search, lines, { low, high: Infinity, growth, mostCurves: MOST_CURVES }, chosen);
+  const found = minimizeOverPlane(
+    search,
+    lines,
+    { low, high: Infinity, growth, mostCurves: MOST_CURVES, enough: 1 / (known ?? 0) },
+    chosen,
+  );
 
   const point = cx.scale(found.z, unit);
   const { value: gain = 0, u, v: right } = system.response(point, 'precise')?.largest() ?? {};
@@ -135,6 +158,41 @@ function globally(
   const shown = proof(found.proven);
   const upper = noise < 1 ? Math.max(value, 1 / found.lower) / (1 - noise) : Infinity;
   return { ...answer, upper, ...shown, warnings: [...shown.warnings, ...roundingWarning(noise)] };
+}
+
+/** The groups of states that no entry of A joins to any other, as in a modal form. */
+function separateParts(A: Matrix): number[][] {
+  const labels = strongComponents(linksOf([A, A.transpose()]));
+  return [...new Set(labels)].map((label) => range(A.rows).filter((k) => labels[k] === label));
+}
+
+/** The constant is the greatest of the parts'. That of a part is at most the condition number of its eigenvectors. */
+function ofParts(subject: Subject, A: Matrix, parts: readonly number[][], options: Options, control: IterationControl): Answer {
+  const ranked = parts.map((states) => {
+    const block = submatrix(A, states, states);
+    const values = singularValues(eig(block).vectors);
+    return {
+      states,
+      block,
+      most: values[states.length - 1] > 1e-6 ? (1 + 1e-8) * (values[0] / values[states.length - 1]) : Infinity,
+    };
+  });
+  const answers: (Answer & { states: number[] })[] = [];
+  for (const { states, block, most } of sortBy(ranked, (part) => -part.most)) {
+    const known = greatest([0, ...answers.map(({ value }) => value)]);
+    if (known >= most) break;
+    control.renew();
+    answers.push({ ...kreissAnswer(new Subject(block, subject.meter), { ...options, known }, control), states });
+  }
+  const { states, perturbation, ...best } = maxBy(answers, ({ value }) => value);
+  const spread = (M: Matrix): Matrix => multiply(selectColumns(Matrix.identity(A.rows), states), M);
+  const doubtful = answers.find(({ guarantee }) => guarantee === 'local');
+  return {
+    ...best,
+    ...(perturbation && 'U' in perturbation && { perturbation: { U: spread(perturbation.U), V: spread(perturbation.V) } }),
+    ...(doubtful && { guarantee: 'local', converged: doubtful.converged ?? true, warnings: doubtful.warnings ?? [] }),
+    upper: greatest(answers.map(({ value, upper = value }) => upper)),
+  };
 }
 
 function kreissAnswer(given: Subject, options: Options, control: IterationControl): Answer {
@@ -166,7 +224,10 @@ function kreissAnswer(given: Subject, options: Options, control: IterationContro
     );
     return { ...doubt, lower: 1 };
   }
-  return globally(subject, asDense(A).narrowed(), boundary, field, options, control);
+  const dense = asDense(A).narrowed();
+  const parts = (spectral.upper ?? spectral.value) < boundary.edge ? separateParts(dense) : [];
+  if (parts.length > 1) return ofParts(subject, dense, parts, options, control);
+  return globally(subject, dense, boundary, field, options, control);
 }
 
 const DECLARED: Declaration<typeof schema> = {

@@ -51,6 +51,13 @@ export interface LevelTest {
   isScouting?: boolean;
 }
 
+/** The level test of [[X, -γ Y], [Y / γ, X]], for G = X + i Y and γ² = `square` + `rate` t. */
+export interface RealLevel {
+  level: number;
+  square: number;
+  rate: number;
+}
+
 export interface Spectrum {
   /** The finite eigenvalues: all of them, or of infinitely many the outermost. */
   values: Complex[];
@@ -127,6 +134,8 @@ export interface LocalSystem {
    */
   pointsAbove?(curve: Curve, level: number, tolerance: number): number[] | undefined;
   crossings?: System['crossings'];
+  /** The level test of the real radius, where the model's form allows a better one. */
+  realCrossings?(curve: Curve, test: RealLevel): number[] | undefined;
 }
 
 export interface System extends LocalSystem {

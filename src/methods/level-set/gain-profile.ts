@@ -1,12 +1,14 @@
 /** The gain of a system under a class of perturbations, along a line or a circle. */
+
 import { type Complex, cx, largestEntry, Matrix, scaled, singularValues, UnsupportedError } from '#lib';
+import { leadingTriples } from '../../eigen/partial/leading-triples.js';
 import type { Curve } from '../../models/boundary.js';
 import { constantResponse } from '../../models/response.js';
-import type { Fidelity, LevelTest, LocalSystem, Response, Scaling } from '../../models/system.js';
+import type { Fidelity, LevelTest, LocalSystem, RealLevel, Response, Scaling } from '../../models/system.js';
 import type { Interval } from '../../support/intervals.js';
 import { sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
-import { type Majorant, type PerturbationClass, scaledMatrix } from '../perturbations/perturbation-class.js';
+import { type Majorant, majorizing, type PerturbationClass } from '../perturbations/perturbation-class.js';
 import { chordBound } from './chord-bound.js';
 import type { Envelope, Profile, Sample } from './profile.js';
 import { snappedToReal, spikeNear } from './spikes.js';
@@ -20,10 +22,16 @@ export interface GainSample extends Sample {
 
 /** How many of the screened points get a true evaluation. */
 const SHORTLIST = 4;
+/** The screen errs low, by less than this factor as a rule. */
+const SCREEN_SLACK = 1.1;
 /** Without a screen, so many eigenvalues nearest the curve are tried. */
 const UNSCREENED = 12;
 /** Multiples of a natural frequency at which no example is likely to have a zero. */
 const GENERIC = [0.3719, 1.1393];
+
+/** The drift of γ is measured over this share of the reach, and followed until γ² or its reciprocal is this small. */
+const DRIFT_STEP = 1e-3;
+const LEAST_SQUARE = 1e-6;
 
 export class GainProfile implements Profile<GainSample> {
   readonly domain: Interval;
@@ -67,15 +75,15 @@ export class GainProfile implements Profile<GainSample> {
     return snappedToReal(response, this.symmetric && this.point(t).im === 0 ? Infinity : 0);
   }
 
-  at(t: number, near?: GainSample): GainSample {
-    return this.sample(t, this.response(t), near);
+  at(t: number, near?: GainSample, ceiling?: number): GainSample {
+    return this.sample(t, this.response(t), near, ceiling);
   }
 
-  sample(t: number, response: Response | undefined, near?: GainSample): GainSample {
+  sample(t: number, response: Response | undefined, near?: GainSample, ceiling?: number): GainSample {
     const flat = { t, slope: 0, outwardSlope: 0, noise: 0, parameters: [] };
     const G = this.envelope && response?.matrix();
     if (!response || (G && !Number.isFinite(largestEntry(G)))) return { ...flat, value: Infinity };
-    const { value, u, v, parameters } = this.perturbations.read(response, near?.parameters);
+    const { value, u, v, parameters } = this.perturbations.read(response, near?.parameters, ceiling);
     if (!Number.isFinite(value) || !Number.isFinite(1 / value)) return { ...flat, value, parameters, G };
     const { derivative, noise } = response.sensitivity(scaled(u, 1 / value), v);
     const { boundary, position } = this.curve;
@@ -108,9 +116,11 @@ export class GainProfile implements Profile<GainSample> {
     if (domain.high === Infinity && system.atInfinity(this.curve.position) instanceof Matrix) ends.push(Infinity);
     const { poles, generic } = this.placesToTry();
     let shortlist = [...poles.slice(0, brief ? 1 : UNSCREENED), ...generic];
+    const ceilings = new Map<number, number>();
     if (system.screen) {
       const places = [...ends.filter(Number.isFinite), ...poles, ...generic];
       const gains = system.screen(places.map((t) => this.point(t)));
+      if (this.envelope) for (const [k, t] of places.entries()) ceilings.set(t, SCREEN_SLACK * gains[k]);
       const ranked = sortBy([...places.keys()], (k) => -gains[k]);
       const lowest = this.envelope ? 0 : gains[ranked[0]] / 2;
       shortlist = [];
@@ -121,10 +131,11 @@ export class GainProfile implements Profile<GainSample> {
       }
       if (!this.envelope) ends.splice(0, ends.length, ...ends.filter((t) => t === Infinity));
     }
-    return sortBy(
-      [...new Set([...ends, ...shortlist])].map((t) => this.at(t)),
-      (sample) => -sample.value,
-    );
+    // No class of perturbations has a gain above ‖G‖, so a place that the screen finds low need not be read.
+    const samples: GainSample[] = [];
+    for (const t of new Set([...ends, ...shortlist]))
+      if (samples.every(({ value }) => !(value > (ceilings.get(t) ?? Infinity)))) samples.push(this.at(t));
+    return sortBy(samples, (sample) => -sample.value);
   }
 
   pointsAbove(level: number, tolerance: number): number[] | undefined {
@@ -133,16 +144,47 @@ export class GainProfile implements Profile<GainSample> {
 
   majorant(touching?: GainSample): ReturnType<Profile['majorant']> {
     const { perturbations } = this;
-    const { scaling, index }: Majorant =
+    const majorant: Majorant =
       (touching && perturbations.majorant?.(perturbations.testable?.(touching.parameters) ?? touching.parameters)) ??
       perturbations.firstMajorant;
-    const at = (t: number): number => {
-      const response = this.response(t, scaling || this.fidelity === 'precise' ? this.fidelity : 'norm');
-      if (!response || !scaling) return response?.largest().value ?? Infinity;
-      const F = scaledMatrix(response.matrix(), scaling);
-      return Number.isFinite(largestEntry(F)) ? singularValues(F)[index] : Infinity;
-    };
-    return { at, crossings: (level, within) => this.crossings({ level, scaling, within }) };
+    const { gamma } = majorant;
+    const crossings = (level: number, within: readonly Interval[]): number[] =>
+      (gamma && this.realCrossings({ level, square: gamma ** 2, rate: 0 })) ||
+      this.crossings({ level, scaling: majorant.scaling, within });
+    return { at: (t) => this.majorantAt(t, majorant), crossings };
+  }
+
+  /** A majorant whose γ follows the best one to first order. One that stands still clears only a sliver where γ is near 1, or at a kink. */
+  drifting(touching: GainSample, level: number): { at(t: number): number; cuts: number[] } | undefined {
+    const squareOf = ({ parameters }: GainSample): number => (this.perturbations.majorant?.(parameters).gamma ?? Number.NaN) ** 2;
+    if (!this.system.realCrossings || !(squareOf(touching) > LEAST_SQUARE)) return undefined;
+    const step = DRIFT_STEP * Math.min(touching.t, this.reach(touching.t));
+    const [before, after] = [-step, step].map((offset) => squareOf(this.at(touching.t + offset, touching)));
+    const rate = (after - before) / (2 * step);
+    // So slow a drift gains nothing, and would put huge eigenvalues in the test.
+    if (!(Math.abs(rate) * (touching.t + this.reach(touching.t)) > 1e-3 * squareOf(touching))) return undefined;
+    const square = (before + after) / 2 - rate * touching.t;
+    const found = this.realCrossings({ level, square, rate });
+    const at = (t: number): number =>
+      square + rate * t > LEAST_SQUARE && square + rate * t < 1 / LEAST_SQUARE
+        ? this.majorantAt(t, { gamma: Math.sqrt(square + rate * t), index: 1 })
+        : Infinity;
+    return found && { at, cuts: [...found, ...[LEAST_SQUARE, 1 / LEAST_SQUARE].map((limit) => (limit - square) / rate)] };
+  }
+
+  private majorantAt(t: number, majorant: Majorant): number {
+    const isScaled = majorant.gamma !== undefined || majorant.scaling !== undefined;
+    const response = this.response(t, isScaled || this.fidelity === 'precise' ? this.fidelity : 'norm');
+    if (!response || !isScaled) return response?.largest().value ?? Infinity;
+    const F = majorizing(response.matrix(), majorant);
+    if (!Number.isFinite(largestEntry(F))) return Infinity;
+    return (majorant.gamma ? leadingTriples(F).values : singularValues(F))[majorant.index];
+  }
+
+  private realCrossings(test: RealLevel): number[] | undefined {
+    const found = this.system.realCrossings?.(this.curve, test);
+    if (found) this.system.meter.countEigensolve();
+    return found;
   }
 
   /** The parameters beside the eigenvalues, those nearest the curve first, and some of no special kind. */

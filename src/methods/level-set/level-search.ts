@@ -18,7 +18,9 @@ export interface Finding<S> {
 /** After an undecided test the margin grows by this factor, up to this share of the value. */
 export const WIDENING = { factor: 30, most: 1e-2 };
 /** Majorants are given up for bounds between samples once so many have failed to halve what is open. */
-const POOR_STEPS = 3;
+const POOR_STEPS = 5;
+/** What stays open within this share of the reach from the peak shows that its majorant cleared only a sliver. */
+const BESIDE = 1e-3;
 const MOST_SAMPLES = 40_000;
 /** Bounds between samples assume a function that is nearly quadratic, as it is over this share of its reach. */
 const SHORT = 0.25;
@@ -60,7 +62,10 @@ export class LevelSearch<S extends Sample> {
       const open = this.prune([profile.domain], level);
       const spikes = open.length > 0 ? profile.envelope.spikes(open) : [];
       this.open = profile.envelope.onlySpikes ? [] : open;
-      const found = this.finding(level, [...spikes, ...this.open.map((interval) => profile.at(this.inside(interval), anchor))]);
+      const found = this.finding(level, [
+        ...spikes,
+        ...this.open.map((interval) => profile.at(this.inside(interval), anchor, level)),
+      ]);
       if (found.higher.length > 0) return found;
     }
     return this.crissCross(level, anchor);
@@ -83,12 +88,16 @@ export class LevelSearch<S extends Sample> {
       if (touching) {
         if (!this.control.next('testing a level set')) return { higher: [], bound: Infinity };
         const before = sum(open.map(widthOf));
-        open = this.prune(open, level, touching);
+        open = (poor > 1 && this.drift(open, level, touching)) || this.prune(open, level, touching);
+        // Only a majorant that touches at the peak can clear what is left right beside it.
+        const isBeside = (end: number): boolean => Math.abs(end - anchor.t) < BESIDE * profile.reach(anchor.t);
+        if (touching === anchor && open.some(({ low, high }) => isBeside(low) || isBeside(high)))
+          open = this.drift(open, level, anchor) ?? open;
         this.open = open;
         if (!(sum(open.map(widthOf)) < before / 2)) poor++;
         if (open.length === 0) break;
       }
-      const middles = open.map((interval) => ({ interval, sample: profile.at(this.inside(interval), touching) }));
+      const middles = open.map((interval) => ({ interval, sample: profile.at(this.inside(interval), touching, level) }));
       const found = this.finding(
         level,
         middles.map(({ sample }) => sample),
@@ -114,7 +123,7 @@ export class LevelSearch<S extends Sample> {
       const allowed = level * (1 + Math.max(a.noise, b.noise));
       if (b.t - a.t <= SHORT * reach && (profile.envelope?.boundBetween(a, b) ?? Infinity) <= allowed) continue;
       if (++count > MOST_SAMPLES) return { higher: [], bound: Infinity };
-      const middle = profile.at(t, a);
+      const middle = profile.at(t, a, level);
       if (middle.value > level) {
         this.open = join(
           sortBy(
@@ -136,6 +145,12 @@ export class LevelSearch<S extends Sample> {
     const pieces = subdivide(intervals, majorant.crossings(level, intervals));
     const above = pieces.filter((piece) => majorant.at(this.inside(piece)) > level);
     return this.profile.envelope ? join(above) : above;
+  }
+
+  /** The same by a majorant that drifts, where there is one. */
+  private drift(intervals: Interval[], level: number, touching: S): Interval[] | undefined {
+    const majorant = this.profile.drifting?.(touching, level);
+    return majorant && join(subdivide(intervals, majorant.cuts).filter((piece) => majorant.at(this.inside(piece)) > level));
   }
 
   /** A point in each piece, or in evenly spread ones when a flat function has been cut into very many. */

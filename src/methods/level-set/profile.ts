@@ -29,13 +29,16 @@ export interface Profile<S extends Sample = Sample> {
   /** Whether the function is even about each finite end of the domain. */
   readonly symmetric: boolean;
   readonly envelope?: Envelope<S> | undefined;
-  at(t: number, near?: S): S;
+  /** A value well below `ceiling` may be left rough. */
+  at(t: number, near?: S, ceiling?: number): S;
   /** Places where the function may be high, the best first. */
   promising(): S[];
   /** See `System.pointsAbove`. */
   pointsAbove?(level: number, tolerance: number): number[] | undefined;
   /** A length over which the function changes much. */
   reach(t: number): number;
+  /** A majorant that keeps closer around a sample, at more cost, with its crossings of the level. */
+  drifting?(touching: S, level: number): { at(t: number): number; cuts: number[] } | undefined;
   /** The majorant that touches at a sample, or the one for no sample; or else the function itself. */
   majorant(touching?: S): { at(t: number): number; crossings(level: number, within: readonly Interval[]): number[] };
 }

@@ -1,5 +1,5 @@
 /** A set of allowed perturbations with a norm, seen through the gain 1 / min{‖Δ‖ : I - Δ G is singular}. */
-import { add, blockDiagonal, type Matrix, multiply } from '#lib';
+import { add, blockDiagonal, Matrix, multiply } from '#lib';
 import type { Fidelity, Response, Scaling } from '../../models/system.js';
 
 /** Δ = U V^H */
@@ -22,6 +22,8 @@ export interface Reading {
 export interface Majorant {
   /** None for G itself. */
   scaling?: Scaling;
+  /** Present if the scaled G is unitarily equivalent to `scaledForm` at this γ, which is real and quicker to work with. */
+  gamma?: number;
   /** 0 for the largest singular value, 1 for the second. */
   index: 0 | 1;
 }
@@ -40,8 +42,8 @@ export interface PerturbationClass {
   readonly spikes?: Scaling;
   /** Whether the gain is zero everywhere but at those jumps. */
   readonly onlySpikes?: boolean;
-  /** `near` holds the parameters of a reading at a point nearby. */
-  read(response: Response, near?: readonly number[]): Reading;
+  /** `near` holds the parameters of a reading at a point nearby. A gain well below `ceiling` may be overstated, but stays below it. */
+  read(response: Response, near?: readonly number[], ceiling?: number): Reading;
   /** The smallest perturbation, and its norm. */
   witness(response: Response): LowRank & { size: number };
 }
@@ -51,3 +53,20 @@ export function scaledMatrix(G: Matrix, scaling: Scaling | undefined): Matrix {
   const product = multiply(scaling.left, multiply(scaling.paired ? blockDiagonal([G, G.conj()]) : G, scaling.right));
   return scaling.offset ? add(product, scaling.offset) : product;
 }
+
+/** [[X, -γ Y], [Y / γ, X]], for G = X + i Y. */
+export function scaledForm(X: Matrix, Y: Matrix, gamma: number): Matrix {
+  const { rows, cols } = X;
+  const P = Matrix.zeros(2 * rows, 2 * cols)
+    .assign(X)
+    .assign(X, rows, cols)
+    .assign(Y, 0, cols)
+    .assign(Y, rows, 0);
+  P.block(0, cols, rows, cols).scale(-gamma);
+  P.block(rows, 0, rows, cols).scale(1 / gamma);
+  return P;
+}
+
+/** The matrix whose singular value the majorant is. */
+export const majorizing = (G: Matrix, majorant: Majorant): Matrix =>
+  majorant.gamma ? scaledForm(G.real(), G.imag(), majorant.gamma) : scaledMatrix(G, majorant.scaling);

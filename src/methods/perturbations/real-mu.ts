@@ -2,10 +2,10 @@
  * The real structured singular value: the least over γ in (0, 1] of the second singular value of
  * [[X, -γ Y], [Y / γ, X]], for G = X + i Y (Qiu, Bernhardsson, Rantzer, Davison, Young and Doyle 1995).
  */
+
 import {
   add,
   adjointTimes,
-  blocks,
   ComputationError,
   cx,
   eigHermitian,
@@ -15,6 +15,7 @@ import {
   multiply,
   norm,
   pseudoInverse,
+  qr,
   rescaled,
   scaled,
   selectColumns,
@@ -24,10 +25,13 @@ import {
   svd,
   timesAdjoint,
 } from '#lib';
+import { leadingTriples } from '../../eigen/partial/leading-triples.js';
 import { largestOf } from '../../models/response.js';
 import { minBy, range } from '../../support/lists.js';
 import { clamp, EPS } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
 import type { LowRank, Majorant, Reading } from './perturbation-class.js';
+import { scaledForm } from './perturbation-class.js';
 import { rankOneReading, rankOneWitness } from './real-rank-one.js';
 import { lowestOver, type ScaledPoint } from './scaled-search.js';
 
@@ -40,19 +44,14 @@ const LARGEST_IMBALANCE = 1e6;
 /** Singular values this near each other count as one multiple value; each width is tried. */
 const CLUSTER_WIDTHS = [1e-11, 1e-8, 1e-5];
 
-const scaledForm = (X: Matrix, Y: Matrix, gamma: number): Matrix =>
-  blocks([
-    [X, scaled(Y, -gamma)],
-    [scaled(Y, 1 / gamma), X],
-  ]);
 const halves = (M: Matrix): Matrix[] => [0, 1].map((k) => M.block((k * M.rows) / 2, 0, M.rows / 2, M.cols));
 
 /** The parameter of a reading is log γ. */
-export function scaledReading(G: Matrix, near: number | undefined, fineness = 4 * EPS): Reading {
+export function scaledReading(G: Matrix, near: number | undefined, fineness = 4 * EPS, ceiling = 0): Reading {
   const [X, Y] = [G.real(), G.imag()];
   const at = (t: number): ScaledPoint => {
     const gamma = Math.exp(t);
-    const { U, values, V } = svd(scaledForm(X, Y, gamma));
+    const { U, values, V } = leadingTriples(scaledForm(X, Y, gamma));
     const [[u1, u2], [v1, v2]] = [halves(U.columns(1)), halves(V.columns(1))];
     const slope = values[1] * (frobenius(v1) ** 2 - frobenius(u1) ** 2);
     return {
@@ -66,7 +65,14 @@ export function scaledReading(G: Matrix, near: number | undefined, fineness = 4 
   };
   const tilt = Math.log(frobenius(Y) / frobenius(G));
   const limits = { low: tilt - Math.log(LARGEST_IMBALANCE), high: LOG_GAMMA_HIGH };
-  const reading = lowestOver(at, clamp(near ?? tilt - 0.5, limits.low, -1e-3), near === undefined ? 0.5 : 0.1, limits, fineness);
+  const reading = lowestOver(
+    at,
+    clamp(near ?? tilt - 0.5, limits.low, -1e-3),
+    near === undefined ? 0.5 : 0.1,
+    limits,
+    fineness,
+    ceiling,
+  );
   if (reading.parameters[0] < 1e3 * LOG_GAMMA_HIGH) return reading;
   const unscaled = largestOf(G);
   return unscaled.value <= reading.value * (1 + 8 * EPS) ? { ...unscaled, parameters: [0] } : reading;
@@ -76,25 +82,28 @@ export function scaledReading(G: Matrix, near: number | undefined, fineness = 4 
 export function scaledMajorant(rows: number, cols: number, logGamma: number): Majorant {
   if (logGamma === 0) return { index: 0 };
   const gamma = Math.exp(logGamma);
-  const left = kron(
-    Matrix.from([
-      [0.5, 0.5],
-      [0.5 / gamma, -0.5 / gamma],
-    ]),
-    Matrix.identity(rows),
-  );
+  const scaling = once(() => ({
+    left: kron(
+      [
+        [0.5, 0.5],
+        [0.5 / gamma, -0.5 / gamma],
+      ],
+      Matrix.identity(rows),
+    ),
+    right: kron(
+      [
+        [1, gamma],
+        [1, -gamma],
+      ],
+      Matrix.identity(cols),
+    ),
+    paired: true,
+  }));
   return {
-    scaling: {
-      left,
-      right: kron(
-        Matrix.from([
-          [1, gamma],
-          [1, -gamma],
-        ]),
-        Matrix.identity(cols),
-      ),
-      paired: true,
+    get scaling() {
+      return scaling();
     },
+    gamma,
     index: 1,
   };
 }
@@ -106,7 +115,7 @@ function mapping(image: Matrix, source: Matrix): Witness[] {
   return [1e-14, 1e-7].flatMap((cutoff) => {
     const V = pseudoInverse(image, cutoff).adjoint();
     const miss = frobenius(subtract(multiply(source, adjointTimes(V, image)), source));
-    return miss <= 1e-9 * frobenius(source) ? [{ U: source, V, size: norm(timesAdjoint(source, V)) }] : [];
+    return miss <= 1e-9 * frobenius(source) ? [{ U: source, V, size: norm(timesAdjoint(qr(source).R, V)) }] : [];
   });
 }
 

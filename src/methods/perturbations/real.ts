@@ -48,10 +48,10 @@ export function realPerturbations(system: System, curve: Curve): PerturbationCla
     sideBySide,
   );
 
-  const read = (G: Matrix, near: readonly number[] | undefined): Reading => {
+  const read = (G: Matrix, near: readonly number[] | undefined, ceiling?: number): Reading => {
     if (!G.isComplex || largestEntry(G.imag()) === 0) return { ...largestOf(G), parameters: [] };
     if (scalar) return { ...largestOf(G), value: 0, parameters: [0] };
-    return rankOne ? rankOneReading(G.real(), G.imag()) : scaledReading(G, near?.[0]);
+    return rankOne ? rankOneReading(G.real(), G.imag()) : scaledReading(G, near?.[0], undefined, ceiling);
   };
   const limit = MOST_TESTABLE_IMBALANCE;
   return {
@@ -63,7 +63,7 @@ export function realPerturbations(system: System, curve: Curve): PerturbationCla
     isReal: true,
     ...(oneDirection && { spikes: imaginaryProbe(rows, cols) }),
     onlySpikes: scalar,
-    read: (response, near) => read(response.matrix(), near),
+    read: (response, near, ceiling) => read(response.matrix(), near, ceiling),
     witness: (response) => realWitness(response.matrix()),
   };
 }

@@ -87,6 +87,8 @@ export interface Span {
   /** For the Kreiss constant: how far the field of values reaches beyond the boundary. */
   growth?: number;
   mostCurves: number;
+  /** A piece needs no bound higher than this. */
+  enough?: number;
 }
 
 export function branchAndBound(
@@ -97,12 +99,12 @@ export function branchAndBound(
   report: (best: number) => boolean,
 ): Minimum {
   const { problem } = lines;
-  const { low, high, growth, mostCurves } = span;
+  const { low, high, growth, mostCurves, enough = Infinity } = span;
   let best = start;
   const curves: Curve[] = [];
   const add = (x: number, at: number): void => {
     const hints = [curves[at - 1], curves[at]].flatMap((curve) => (curve ? [curve.z] : []));
-    const curve = lowestOn(lines, x, best.value, hints.length > 0 ? hints : [best.z], control);
+    const curve = lowestOn(lines, x, Math.min(best.value, enough), hints.length > 0 ? hints : [best.z], control);
     curves.splice(at, 0, curve);
     if (curve.value < best.value * (1 - control.tolerance / 4))
       best = minBy([best, descend(problem, curve.z)], ({ value }) => value);
@@ -119,7 +121,7 @@ export function branchAndBound(
       return {
         k,
         bound,
-        open: !narrow && bound < Math.min(ends * (1 - control.tolerance / 4), best.value * (1 - control.tolerance)),
+        open: !narrow && bound < Math.min(ends * (1 - control.tolerance / 4), best.value * (1 - control.tolerance), enough),
       };
     });
     const lower = Math.min(best.value, minBy(pieces, ({ bound }) => bound).bound);

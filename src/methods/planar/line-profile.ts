@@ -1,4 +1,5 @@
 /** 1 / σ_min [A - z I, B] along a line or a circle: O(n²) a point after one Schur form, and its level sets. */
+
 import {
   adjointTimes,
   blockDiagonal,
@@ -8,19 +9,24 @@ import {
   dot,
   Matrix,
   multiply,
+  multiplyInto,
+  norm,
   normBound,
   retriangularize,
   schur,
   selectColumns,
   shifted,
   solveShifted,
+  stacked,
   timesAdjoint,
 } from '#lib';
 import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenvalues.js';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { onTriangular } from '../grid/dense.js';
 import type { Profile, Sample } from '../level-set/profile.js';
+import { conditionNumbers, PoleBounds } from './pole-bounds.js';
 import type { PlanarProblem } from './problem.js';
 
 export type FirstOrder = PlanarProblem & { A: Matrix };
@@ -88,6 +94,35 @@ export class Lines {
     this.border = B && selectColumns(adjointTimes(B, Q), reversed);
     this.spare = this.border ? [this.triangle.clone(), this.border.clone()] : [];
     this.lanczos = new LargestSingular(A.rows);
+  }
+
+  /** Undefined if the eigenvectors are too near to dependent. */
+  poleBounds(): PoleBounds | undefined {
+    const conditions = conditionNumbers(this.triangle);
+    return conditions && new PoleBounds(this.eigenvalues, conditions.reverse(), EPS * this.size);
+  }
+
+  /** σ_min(A - z I) at many points at once. */
+  sigmas(points: readonly Complex[], tolerance: number): Float64Array {
+    return onTriangular(this.triangle, points.map(cx.conj), tolerance, this.problem.meter);
+  }
+
+  /** [A - z I, B]^H, in another basis. */
+  adjointAt(z: Complex): Matrix {
+    return stacked([shifted(this.triangle, cx.complex(-z.re, z.im)), ...(this.border ? [this.border] : [])]);
+  }
+
+  /** Of a complex matrix of the problem's order. */
+  normOf(M: Matrix): number {
+    const { value, converged } = this.lanczos.solve(
+      {
+        rows: M.rows,
+        apply: (x, y) => void multiplyInto(y, M, x),
+        applyAdjoint: (y, x) => void multiplyInto(x, M, y, { opA: 'C' }),
+      },
+      1e-8,
+    );
+    return converged ? value : norm(M);
   }
 
   sample(position: number, t: number): Sample {

@@ -1,28 +1,38 @@
 /** Local optimisation, restarted until a certificate finds nothing lower (Burke, Lewis and Overton 2004). */
-import { type Complex, normBound } from '#lib';
+import { type Complex, cx, hermitianEigenvalues, hermitianPart, normBound, scaled } from '#lib';
 import type { IterationControl } from '../../support/control.js';
 import { minBy, sortBy } from '../../support/lists.js';
 import { branchAndBound, lowestOn, type Span } from './branch-and-bound.js';
+import { distanceByCells } from './distance-cells.js';
 import type { Lines } from './line-profile.js';
 import { descend } from './newton.js';
 import { pairsByDivision, pairsByEigenvalues } from './pairs.js';
 import { type Candidate, type Minimum, noiseAt, type PlanarProblem } from './problem.js';
 import { sweepRays } from './rays.js';
 
-export const PLANAR_METHODS = ['branch-and-bound', 'interpolation', 'certificates', 'divide-and-conquer', 'trisection'] as const;
+export const PLANAR_METHODS = [
+  'cells',
+  'branch-and-bound',
+  'interpolation',
+  'certificates',
+  'divide-and-conquer',
+  'trisection',
+] as const;
 export type PlanarMethod = (typeof PLANAR_METHODS)[number];
 
 /** The relative gaps below which each kind of certificate is lost in rounding. */
 const FINEST_FOR_RAYS = 1e-8;
 const FINEST_FOR_PAIRS = 1e-6;
 const DESCENTS = 3;
+/** Above this order each descent costs more than it can save the proof. */
+const COSTLY_ORDER = 60;
 const heightOf = ({ value }: Candidate): number => value;
 
 /** The best of the minima below the lowest few starts. */
 export const descendFrom = (problem: PlanarProblem, starts: readonly Candidate[]): Candidate =>
   minBy(
     sortBy(starts, heightOf)
-      .slice(0, DESCENTS)
+      .slice(0, problem.coefficients[0].rows > COSTLY_ORDER ? 1 : DESCENTS)
       .map(({ z }) => descend(problem, z)),
     heightOf,
   );
@@ -88,17 +98,32 @@ function byPairs(search: Search, lines: Lines, span: Span, method: PlanarMethod)
   return { ...best, lower: Math.min(lower, best.value), proven: true };
 }
 
-/** `auto` bounds by chords, and turns to rays where f is so small and flat that chords would need too many curves. */
+/** For each state, as many corners as cost about what the chords would. */
+const CORNERS = 200;
+
+/** Undefined where cells cannot serve: for the Kreiss constant, and outside a circle. */
+function byCells({ start, control }: Search, lines: Lines, { low, high, growth }: Span): Minimum | undefined {
+  const { A, boundary, isReal } = lines.problem;
+  if (growth !== undefined || boundary.time === 'discrete' || !control.next('bounding over cells')) return undefined;
+  const heights = hermitianEigenvalues(hermitianPart(scaled(A, cx.complex(0, -1))));
+  const along = { low: isReal ? 0 : heights[0], high: heights[A.rows - 1] };
+  return distanceByCells(lines, start, { across: { low, high }, along }, CORNERS * (A.rows + 10), control);
+}
+
+/** `auto` bounds over cells, then by chords, and turns to rays where f is so small and flat that those would need too many curves. */
 export function minimizeOverPlane(
   search: Search,
   lines: Lines,
   span: Span,
   method: PlanarMethod | 'auto',
-): Minimum & { method: PlanarMethod } {
-  const { start, floor, control } = search;
+): Minimum & { method: PlanarMethod | 'cells' } {
+  const { floor, control } = search;
   if (method === 'interpolation') return { ...byRays(search), method };
   if (method !== 'auto' && method !== 'branch-and-bound') return { ...byPairs(search, lines, span, method), method };
-  if (isSettled(search, start)) return { ...start, lower: floor, proven: true, method: 'branch-and-bound' };
+  if (isSettled(search, search.start)) return { ...search.start, lower: floor, proven: true, method: 'branch-and-bound' };
+  const covered = method === 'auto' ? byCells(search, lines, span) : undefined;
+  if (covered?.proven) return { ...covered, lower: Math.max(floor, covered.lower), method: 'cells' };
+  const start = covered ?? search.start;
   let last = Infinity;
   const found = branchAndBound(lines, start, span, control, (value) => {
     const goOn = value === last || control.next('bounding between curves', search.reported(value));

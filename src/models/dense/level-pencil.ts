@@ -69,7 +69,7 @@ function centred(realization: Realization, { boundary, position }: Curve): Reali
 }
 
 /** B and C of equal norm, for the function divided by `level`. */
-function unitPorts(
+export function unitPorts(
   { A, B = Matrix.identity(A.rows), C = Matrix.identity(A.rows) }: Realization,
   level: number,
 ): [Matrix, Matrix] {

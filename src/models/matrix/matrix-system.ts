@@ -13,9 +13,10 @@ import { pencilUnits } from '../../support/units/equilibrate.js';
 import { inUnits, type Units } from '../../support/units/units.js';
 import type { Curve } from '../boundary.js';
 import { rationalCrossings } from '../dense/level-pencil.js';
+import { realCrossings } from '../dense/real-level.js';
 import { TriangularForm } from '../dense/triangular-form.js';
 import { factoredResponse, LoopResponse } from '../response.js';
-import type { Fidelity, LevelTest, Response, Spectrum, System } from '../system.js';
+import type { Fidelity, LevelTest, RealLevel, Response, Spectrum, System } from '../system.js';
 
 /** Arrays of n² numbers alive at the peak: the Schur form, and a level-set pencil with its transform. */
 const SQUARES_HELD = 32;
@@ -103,6 +104,10 @@ export class MatrixSystem implements System {
 
   screen(points: readonly Complex[]): number[] {
     return this.form().screen(points);
+  }
+
+  realCrossings(curve: Curve, test: RealLevel): number[] | undefined {
+    return realCrossings({ A: this.A }, this.spectrum().values, curve, test);
   }
 
   crossings(curve: Curve, test: LevelTest): number[] {

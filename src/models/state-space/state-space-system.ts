@@ -10,12 +10,13 @@ import type { Curve } from '../boundary.js';
 import { properPart } from '../dense/descriptor.js';
 import { rationalCrossings } from '../dense/level-pencil.js';
 import { ModalForm } from '../dense/modal-form.js';
+import { realCrossings } from '../dense/real-level.js';
 import { evened, type FullRealization, unlessZero, withoutUnlinkedStates } from '../dense/realization.js';
 import { MOST_SCALAR_ORDER, scalarResponse } from '../dense/scalar-response.js';
 import { TriangularForm } from '../dense/triangular-form.js';
 import { resolventOf, spectrumOf } from '../matrix/matrix-system.js';
 import { factoredResponse, LoopResponse } from '../response.js';
-import type { Fidelity, LevelTest, Reduction, Response, Spectrum, System } from '../system.js';
+import type { Fidelity, LevelTest, RealLevel, Reduction, Response, Spectrum, System } from '../system.js';
 import type { StateSpace } from './state-space.js';
 
 export function realizationOf({ A, B, C, D, E }: StateSpace): FullRealization {
@@ -94,6 +95,10 @@ export class StateSpaceSystem implements System {
 
   pointsAbove(curve: Curve, level: number, tolerance: number): number[] | undefined {
     return this.reduction.careful ? undefined : this.modal()?.pointsAbove(curve, level, tolerance, this.isReal);
+  }
+
+  realCrossings(curve: Curve, test: RealLevel): number[] | undefined {
+    return this.reduction.careful ? undefined : realCrossings(this.working, this.spectrum().values, curve, test);
   }
 
   crossings(curve: Curve, test: LevelTest): number[] {
