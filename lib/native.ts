@@ -99,6 +99,7 @@ interface Addon {
   sparseLu(n: number, values: Matrix, rowIndex: Int32Array, colStart: Int32Array, order: Int32Array, symmetric: number): number;
   sparseSolve(handle: number, op: 'N' | 'C', B: Matrix): number;
   sparseLogDeterminant(handle: number, result: Matrix): number;
+  sparseIsDefinite(handle: number): number;
   sparseFree(handle: number): number;
 
   arpackBegin(

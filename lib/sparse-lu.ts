@@ -18,6 +18,9 @@ export interface Factored {
   dispose?(): void;
 }
 
+/** The mode of `sparseLu` that keeps to the diagonal, which for a Hermitian matrix is Cholesky's method. */
+const UNPIVOTED = 2;
+
 const forgotten = new FinalizationRegistry<number>((handle) => void native.sparseFree(handle));
 
 /** How many sparse factorizations this thread holds. */
@@ -122,8 +125,46 @@ export class SparseSum {
     return new SparseLU(A, this.ordering.order, this.ordering.symmetric);
   }
 
+  /** About how many multiplications a factorization takes: the squares of the column counts of the symmetrised pattern (Liu 1990). */
+  factorWork(): number {
+    this.ordering ??= this.chooseOrdering();
+    const { order } = this.ordering;
+    const earlier = SparseMatrix.build(this.order, this.order, (put) =>
+      this.pattern.forEach((i, j) => void put(Math.min(order[i], order[j]), Math.max(order[i], order[j]), 1)),
+    );
+    const [parent, seen, counts] = [-1, -1, 1].map((start) => new Int32Array(this.order).fill(start));
+    for (let j = 0; j < this.order; j++) {
+      seen[j] = j;
+      for (let k = earlier.colStart[j]; k < earlier.colStart[j + 1]; k++)
+        for (let i = earlier.rowIndex[k]; seen[i] !== j; i = parent[i]) {
+          if (parent[i] < 0) parent[i] = j;
+          seen[i] = j;
+          counts[i]++;
+        }
+    }
+    return counts.reduce((total, count) => total + count * count, 0);
+  }
+
+  /** Whether a Hermitian sum is positive definite, with each diagonal entry first changed by the share `margin` of itself. Rows of zeros are left out. */
+  isDefinite(weights: readonly Scalar[], margin: number): boolean {
+    const A = this.at(weights);
+    const width = A.isComplex ? 2 : 1;
+    for (let k = 0; k < this.order; k++) {
+      const place = width * placeOf(A, k, k);
+      const isIdle =
+        margin > 0 && A.values.subarray(width * A.colStart[k], width * A.colStart[k + 1]).every((entry) => entry === 0);
+      A.values[place] = isIdle ? 1 : A.values[place] * (1 + margin);
+      if (!(A.values[place] > 0)) return false;
+    }
+    this.ordering ??= this.chooseOrdering(true);
+    const handle = native.sparseLu(A.rows, A.stored, A.rowIndex, A.colStart, this.ordering.order, UNPIVOTED);
+    const isDefinite = handle !== 0 && native.sparseIsDefinite(handle) === 1;
+    native.sparseFree(handle);
+    return isDefinite;
+  }
+
   /** Minimum degree with diagonal pivots gives the least fill, but only on a mostly symmetric pattern with a true diagonal. */
-  private chooseOrdering(): { order: Int32Array; symmetric: boolean } {
+  private chooseOrdering(isHermitian = false): { order: Int32Array; symmetric: boolean } {
     const { pattern, order: n } = this;
     const generic = this.at(this.parts.map((_, k) => 1 + k / Math.PI));
     let [mirrored, diagonal] = [0, 0];
@@ -131,7 +172,7 @@ export class SparseSum {
       if (i === j) diagonal += Number(re !== 0 || im !== 0);
       else if (placeOf(pattern, j, i) >= 0) mirrored++;
     });
-    const symmetric = diagonal >= 0.9 * n && mirrored >= 0.5 * (pattern.nonzeros - n);
+    const symmetric = isHermitian || (diagonal >= 0.9 * n && mirrored >= 0.5 * (pattern.nonzeros - n));
     const order = new Int32Array(n);
     native.sparseOrdering(order, Number(symmetric), pattern.stored, pattern.rowIndex, pattern.colStart);
     return { order, symmetric };

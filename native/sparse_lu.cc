@@ -67,13 +67,13 @@ double sparseOrdering(Arguments& args) {
   return 0;
 }
 
-// Returns a handle to the factors, or 0 if a pivot is zero.
+// Returns a handle to the factors, or 0 if a pivot is zero. With `symmetric` 1 the diagonal is preferred, and with 2 kept to.
 template <class T>
 double sparseLu(Arguments& args) {
   const int n = args.integer("n", 1, INT_MAX - 1);
   NCformat store = checkedPattern(sparseMatrix<T>(args, n, n, Finite));
   const int* order = args.subscripts("order", n, 0, n - 1);
-  const bool symmetric = args.integer("symmetric", 0, 1);
+  const int symmetric = args.integer("symmetric", 0, 2);
   std::vector<int> tree(n, 0);
   for (int k = 0; k < n; k++)
     if (tree[order[k]]++) Arguments::reject("INVALID_ARGUMENT", "order", "must be a permutation");
@@ -87,7 +87,7 @@ double sparseLu(Arguments& args) {
   superlu_options_t options;
   set_default_options(&options);
   options.SymmetricMode = symmetric ? YES : NO;
-  options.DiagPivotThresh = symmetric ? 0.01 : 0.5;
+  options.DiagPivotThresh = symmetric == 2 ? 0 : symmetric ? 0.01 : 0.5;
   SuperMatrix A{SLU_NC, isComplex<T> ? SLU_Z : SLU_D, SLU_GE, n, n, &store}, permuted;
   SuperLUStat_t stat;
   GlobalLU_t memory{};
@@ -182,6 +182,17 @@ double sparseLogDeterminant(Arguments& args) {
   return 0;
 }
 
+// Whether every pivot was on the diagonal, and positive.
+double sparseIsDefinite(Arguments& args) {
+  const Factors& factors = factorsOf(args);
+  const auto& L = *static_cast<const SCformat*>(factors.L.Store);
+  for (int j = 0; j < factors.L.ncol; j++) {
+    const size_t place = L.nzval_colptr[j] + j - L.sup_to_col[L.col_to_sup[j]];
+    if (!(static_cast<const double*>(L.nzval)[factors.complex ? 2 * place : place] > 0)) return 0;
+  }
+  return factors.rowOrder == factors.colOrder;
+}
+
 // Returns how many factorizations this thread still holds.
 double sparseFree(Arguments& args) {
   live.erase(args.integer("the handle", 0, INT_MAX));
@@ -195,6 +206,7 @@ void exportSparseLu(Napi::Object exports) {
   EXPORT_BOTH(sparseLu);
   EXPORT_BOTH(sparseSolve);
   EXPORT(sparseLogDeterminant);
+  EXPORT(sparseIsDefinite);
   EXPORT(sparseFree);
 }
 

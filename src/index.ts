@@ -13,6 +13,7 @@ export {
   TooLargeError,
   UnsupportedError,
 } from '#lib';
+export type { Operator } from './eigen/krylov/operator.js';
 export { type ReadOptions, readMatrix, readModel } from './io/read.js';
 export { writeMatrix, writeModel, writeWitness } from './io/write.js';
 export { type Job, type JobFailure, type RunSettings, run } from './jobs/run.js';

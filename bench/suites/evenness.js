@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs';
 import * as resolvent from 'resolvent';
 import { dataFile, row } from '../harness.js';
 
+const measures = { ...resolvent };
 const MOST_ORDER = 300;
 /** Seconds after which a case is given up, and counted at that time. */
 const PATIENCE = Number(process.env.PATIENCE ?? 60);
@@ -61,7 +62,7 @@ export function slowestCases() {
     const cases = models.flatMap(({ name, model }) => {
       const asked = part(model);
       if (!asked) return [];
-      const time = () => secondsOf(resolvent[title.split(',')[0]], asked, options);
+      const time = () => secondsOf(measures[title.split(',')[0]], asked, options);
       const first = time();
       return [{ name, order: model.A.rows, seconds: first < 0.2 ? Math.min(first, time()) : first }];
     });

@@ -8,6 +8,7 @@ export { type ProcrustesOptions, type ProcrustesSolution, procrustes } from '../
 export { type RiccatiSolution, type RiccatiSpec, riccati } from '../equations/riccati.js';
 export { matrixSecant, type SecantSolution, secantInverse } from '../equations/secant.js';
 export { type TikhonovSolution, tikhonov } from '../equations/tikhonov.js';
+export { type TruncatedSolution, truncatedGsvd } from '../equations/truncated-gsvd.js';
 export { h2Norm } from '../measures/catalog.js';
 export { balancedTruncation, type Truncation } from '../measures/energy/balanced-truncation.js';
 export { gramians, hankelSingularValues } from '../measures/energy/gramians.js';

@@ -28,8 +28,11 @@ import {
 } from '#lib';
 import { KrylovDecomposition } from '../eigen/krylov/decomposition.js';
 import { asColumn, reshaped } from '../eigen/krylov/gmres.js';
+import { krylovSchur } from '../eigen/krylov/krylov-schur.js';
+import type { Operator } from '../eigen/krylov/operator.js';
 import { type End, outermostEigenpairs } from '../eigen/krylov/outermost.js';
 import { Pencil } from '../eigen/krylov/pencil.js';
+import { isOperator, type Linear, type Products, productOf, squareOperator, writtenIfSmall } from '../eigen/krylov/products.js';
 import { Meter } from '../support/control.js';
 import { denseArgument, isSingular, matrixSchema, storedArgument } from '../support/inputs.js';
 import { maxBy, range } from '../support/lists.js';
@@ -44,6 +47,12 @@ export const lowRankOptions = {
   maxRank: z.int().min(1).default(400),
   ...watchers,
 };
+function requireContracting(A: Products, meter: Meter): void {
+  const { pairs, converged } = krylovSchur(A, { score: cx.abs, count: 1, basisSize: 30, tolerance: 1e-8, restarts: 100, meter });
+  if (converged && cx.abs(pairs[0].value) >= 1 - 1e-14)
+    throw new InputError('UNSTABLE', `A must be stable, but it has the eigenvalue ${formatComplex(pairs[0].value, 6)}`);
+}
+
 const steinSchema = record({ ...lowRankOptions, maxRank: z.int().min(1).optional() });
 const lyapunovSchema = record({ E: matrixSchema.optional(), ...lowRankOptions });
 
@@ -73,7 +82,7 @@ export function compressed(Z: Matrix): Matrix {
 }
 
 function finished(
-  A: AnyMatrix,
+  A: Linear,
   E: AnyMatrix | undefined,
   B: Matrix,
   built: Matrix,
@@ -81,7 +90,7 @@ function finished(
   tolerance: number,
 ): LowRankSolution {
   const Z = compressed(built);
-  const { R } = qr(sideBySide([multiply(A, Z), E ? multiply(E, Z) : Z, B]));
+  const { R } = qr(sideBySide([productOf(A, Z), E ? multiply(E, Z) : Z, B]));
   const [a, e, b] = [R.columns(0, Z.cols), R.columns(Z.cols, Z.cols), R.columns(2 * Z.cols, B.cols)];
   const linear = discrete ? add(timesAdjoint(a, a), timesAdjoint(e, e), -1) : add(timesAdjoint(a, e), timesAdjoint(e, a));
   const residual = frobenius(add(linear, timesAdjoint(b, b))) / frobenius(timesAdjoint(b, b)) || 0;
@@ -146,15 +155,21 @@ export function lowRankLyapunov(matrix: MatrixLike, rhs: MatrixLike, options?: z
 }
 
 /** A X A^H - X + B B^H = 0 for a stable A, by the global Arnoldi method (Jbilou and Messaoudi 2011). It needs only products with A. */
-export function lowRankStein(matrix: MatrixLike, rhs: MatrixLike, options?: z.input<typeof steinSchema>): LowRankSolution {
+export function lowRankStein(
+  matrix: MatrixLike | Operator,
+  rhs: MatrixLike,
+  options?: z.input<typeof steinSchema>,
+): LowRankSolution {
   const { tolerance, maxRank, signal, onProgress } = validateOptions(steinSchema, options);
-  const A = requireSquare(storedArgument(matrix, 'A'), 'A');
+  const A = isOperator(matrix) ? writtenIfSmall(squareOperator(matrix)) : requireSquare(storedArgument(matrix, 'A'), 'A');
   const B = denseArgument(rhs, 'B', A.rows);
   const [n, width, isComplex] = [B.rows, B.cols, A.isComplex || B.isComplex];
   const meter = Object.assign(new Meter(), { signal });
   const steps = Math.min(maxRank === undefined ? affordableSteps(B) : Math.floor(maxRank / width), n);
-  const requireStableOnce = once(() => requireStable(new Pencil(A, undefined, meter), 'largest'));
-  const apply = (x: Matrix, y: Matrix): void => void reshaped(y, n, width).assign(multiply(A, reshaped(x, n, width)));
+  const requireStableOnce = once(() =>
+    'apply' in A ? requireContracting(A, meter) : requireStable(new Pencil(A, undefined, meter), 'largest'),
+  );
+  const apply = (x: Matrix, y: Matrix): void => void reshaped(y, n, width).assign(productOf(A, reshaped(x, n, width)));
   const krylov = new KrylovDecomposition({ rows: n * width, isComplex, apply }, steps, asColumn(B));
   let factor = Matrix.zeros(0, 0);
   for (let estimate = Infinity; estimate > tolerance / (3 * width) && krylov.size < steps; ) {

@@ -1,4 +1,5 @@
 /** Multiparameter Tikhonov regularisation by multidirectional subspace expansion (Zwaan and Hochstenbach 2017). */
+
 import * as z from 'zod';
 import {
   adjointTimes,
@@ -14,10 +15,12 @@ import {
   stacked,
   subtract,
 } from '#lib';
+import type { Operator } from '../eigen/krylov/operator.js';
+import { linearArgument, linearSchema, productOf } from '../eigen/krylov/products.js';
 import { GrowingBasis, padded, Subspace } from '../eigen/krylov/subspace.js';
 import { findRoot } from '../optimize/root.js';
 import { IterationControl } from '../support/control.js';
-import { denseArgument, matrixSchema, storedArgument } from '../support/inputs.js';
+import { denseArgument } from '../support/inputs.js';
 import { EPS } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 
@@ -25,7 +28,7 @@ const schema = record({
   /** A bound on the norm of the error in b. */
   noise: z.number().positive(),
   /** The operators L_i; the identity by default. */
-  penalties: z.array(matrixSchema).min(1).optional(),
+  penalties: z.array(linearSchema).min(1).optional(),
   /** The residual is made this many times the noise. */
   safety: z.number().min(1).default(1.01),
   /** The relative change of x at which to stop. By default it aims at 1e-5, and counts 1e-3 as converged. */
@@ -79,13 +82,11 @@ function discrepancy(H: Matrix, K: Matrix, b: Matrix, goal: number, guess?: numb
 }
 
 /** x from A x ≈ b, with the parameters chosen by the discrepancy principle. They do not depend on the scale or order of the penalties. */
-export function tikhonov(matrix: MatrixLike, rhs: MatrixLike, given: z.input<typeof schema>): TikhonovSolution {
+export function tikhonov(matrix: MatrixLike | Operator, rhs: MatrixLike, given: z.input<typeof schema>): TikhonovSolution {
   const options = validateOptions(schema, given);
-  const A = storedArgument(matrix, 'A');
+  const A = linearArgument(matrix, 'A');
   const b = denseArgument(rhs, 'b', A.rows, 1);
-  const penalties = options.penalties?.map((L, k) => storedArgument(L, `options.penalties[${k}]`, undefined, A.cols)) ?? [
-    undefined,
-  ];
+  const penalties = options.penalties?.map((L, k) => linearArgument(L, `options.penalties[${k}]`, A.cols)) ?? [undefined];
   const goal = options.safety * options.noise;
   if (frobenius(b) <= goal)
     return {
@@ -102,14 +103,14 @@ export function tikhonov(matrix: MatrixLike, rhs: MatrixLike, given: z.input<typ
   const space = new Subspace(
     A.cols,
     complex,
-    operators.map((M, k) => ({ map: (X: Matrix) => (M ? multiply(M, X) : X), range: ranges[k] })),
+    operators.map((M, k) => ({ map: (X: Matrix) => (M ? productOf(M, X) : X), range: ranges[k] })),
   );
   const control = new IterationControl({ ...options, tolerance: options.tolerance ?? CHANGE.aim });
   let [x, parameters, guesses] = [Matrix.zeros(A.cols, 1), penalties.map(() => 0), [] as number[]];
-  const rest = (): Matrix => subtract(b, multiply(A, x));
+  const rest = (): Matrix => subtract(b, productOf(A, x));
 
   // Golub-Kahan steps, until the space is rich enough to reach the noise.
-  while (frobenius(rest()) >= goal && control.next('reaching the noise level') && space.extend(adjointTimes(A, rest())) > 0) {
+  while (frobenius(rest()) >= goal && control.next('reaching the noise level') && space.extend(productOf(A, rest(), 'C')) > 0) {
     const [H] = space.images();
     const { Q, R } = qr(stacked([H, Matrix.identity(H.cols).scale(EPS * frobenius(H))]));
     x = space.lift(solveTriangular(R, adjointTimes(Q, padded(data, Q.rows))));
@@ -141,7 +142,10 @@ export function tikhonov(matrix: MatrixLike, rhs: MatrixLike, given: z.input<typ
     const change = frobenius(subtract(x, before)) / frobenius(x);
     calm = change <= control.tolerance ? calm + 1 : 0;
     if (settled < CALM_STEPS) settled = change <= (options.tolerance ?? CHANGE.enough) ? settled + 1 : 0;
-    const directions = sideBySide([adjointTimes(A, rest()), ...penalties.map((L) => (L ? adjointTimes(L, multiply(L, x)) : x))]);
+    const directions = sideBySide([
+      productOf(A, rest(), 'C'),
+      ...penalties.map((L) => (L ? productOf(L, productOf(L, x), 'C') : x)),
+    ]);
     const kept = parameters;
     if (!space.expandByBest(directions, extract)) calm = CALM_STEPS;
     parameters = kept;

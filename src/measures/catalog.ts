@@ -1,6 +1,7 @@
 /** The measures, as functions for users and by name for jobs. */
 
 import { describeValue, InputError } from '#lib';
+import type { Operator } from '../eigen/krylov/operator.js';
 import type { ModelLike } from '../models/model.js';
 import { Subject } from '../models/subject.js';
 import { suggest } from '../support/validation.js';
@@ -77,26 +78,30 @@ export function named<T extends { call: string }>(known: readonly T[], call: unk
 export const measureNamed = (call: unknown, name?: string): Measure => named(MEASURES, call, name);
 
 /** max Re λ over the eigenvalues. It is negative when a continuous-time model is stable. */
-export const spectralAbscissa = (model: ModelLike, options?: SpectralOptions): Result => SPECTRAL_ABSCISSA.of(model, options);
+export const spectralAbscissa = (model: ModelLike | Operator, options?: SpectralOptions): Result =>
+  SPECTRAL_ABSCISSA.of(model, options);
 
 /** max |λ| over the eigenvalues. It is below 1 when a discrete-time model is stable. */
-export const spectralRadius = (model: ModelLike, options?: SpectralOptions): Result => SPECTRAL_RADIUS.of(model, options);
+export const spectralRadius = (model: ModelLike | Operator, options?: SpectralOptions): Result =>
+  SPECTRAL_RADIUS.of(model, options);
 
 /** max Re x^H A x over unit x: the fastest rate at which ‖x(t)‖ can grow. */
-export const numericalAbscissa = (model: ModelLike, options?: NumericalOptions): Result => NUMERICAL_ABSCISSA.of(model, options);
+export const numericalAbscissa = (model: ModelLike | Operator, options?: NumericalOptions): Result =>
+  NUMERICAL_ABSCISSA.of(model, options);
 
 /** r = max |x^H A x| over unit x, for which ‖A^k‖ ≤ 2 r^k. */
-export const numericalRadius = (model: ModelLike, options?: NumericalOptions): Result => NUMERICAL_RADIUS.of(model, options);
+export const numericalRadius = (model: ModelLike | Operator, options?: NumericalOptions): Result =>
+  NUMERICAL_RADIUS.of(model, options);
 
 /** min |x^H A x| over unit x. It is positive when a rotation of A has a definite Hermitian part. */
 export const crawfordNumber = (model: ModelLike, options?: CrawfordOptions): Result => CRAWFORD_NUMBER.of(model, options);
 
 /** max Re λ over the eigenvalues of all perturbed models with ‖Δ‖ ≤ epsilon. */
-export const pseudospectralAbscissa = (model: ModelLike, options: PseudospectralOptions): Result =>
+export const pseudospectralAbscissa = (model: ModelLike | Operator, options: PseudospectralOptions): Result =>
   PSEUDOSPECTRAL_ABSCISSA.of(model, options);
 
 /** max |λ| over the eigenvalues of all perturbed models with ‖Δ‖ ≤ epsilon. */
-export const pseudospectralRadius = (model: ModelLike, options: PseudospectralOptions): Result =>
+export const pseudospectralRadius = (model: ModelLike | Operator, options: PseudospectralOptions): Result =>
   PSEUDOSPECTRAL_RADIUS.of(model, options);
 
 /** min ‖Δ‖ over the perturbations that make the model unstable; 0 if it already is. */

@@ -1,10 +1,12 @@
 /** What a measure says of itself. `analyze`, the report, the support table and the job schema follow from this. */
 
 import type * as z from 'zod';
+import type { Products } from '../eigen/krylov/products.js';
 import type { Time } from '../models/boundary.js';
 import { statesOf } from '../models/questions.js';
 import type { Subject } from '../models/subject.js';
-import type { Result } from './result.js';
+import type { IterationControl } from '../support/control.js';
+import type { Answer, Result } from './result.js';
 import type { Story } from './story.js';
 
 /** `analyze` runs its stages in this order, and within each the measures in the order of the catalog. */
@@ -36,6 +38,8 @@ export interface Declaration<Schema extends z.ZodType = z.ZodType> {
   };
   /** Why it does not apply to the model; undefined if it does. */
   refusal?(subject: Subject): string | undefined;
+  /** Its answer for an operator, if products are enough for one. */
+  byProducts?(A: Products, options: z.output<Schema>, control: IterationControl): Answer;
   /** Roughly how many seconds it takes, on a machine where E(1000) is one. */
   cost(subject: Subject, options: Record<string, unknown>): number;
   /** The options of each run that `analyze` should make of it at a stage. */

@@ -2,6 +2,8 @@
 
 import * as z from 'zod';
 import { UnsupportedError } from '#lib';
+import type { Operator } from '../eigen/krylov/operator.js';
+import { isOperator, squareOperator, writtenIfSmall } from '../eigen/krylov/products.js';
 import { kindOf } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { Subject } from '../models/subject.js';
@@ -10,7 +12,8 @@ import { validateOptions, watchers } from '../support/validation.js';
 import { withPhases } from './answers/chains.js';
 import type { Declaration } from './declaration.js';
 import { type Answer, finish, type Result } from './result.js';
-import { confirmed } from './way-out.js';
+import { checksOnOperator } from './verify/claims.js';
+import { confirmed, unconfirmed } from './way-out.js';
 
 export const DEFAULT_TOLERANCE = 1e-10;
 
@@ -25,13 +28,16 @@ export const methodOption = <const Names extends readonly string[]>(
 ): z.ZodDefault<z.ZodEnum<{ [Name in 'auto' | Names[number]]: Name }>> =>
   z.enum(['auto', ...names] as ['auto', ...Names[number][]]).default('auto' as never) as never;
 
+/** For a large sparse model: whether to seek a global answer, and how many sparse factorizations that may take. */
+export const proofOptions = { prove: z.boolean().optional(), proofBudget: z.int().min(0).optional() };
+
 /** For the measures whose perturbations have weights. */
 export const weightsOption = z.literal('relative').optional();
 
 export interface Measure<Schema extends z.ZodType = z.ZodType> extends Declaration<Schema> {
   /** The measure of a model whose reductions other measures may share. */
   on(subject: Subject, options?: unknown): Result;
-  of(model: ModelLike, options?: unknown): Result;
+  of(model: ModelLike | Operator, options?: unknown): Result;
 }
 
 /** `compute` may fill in defaults that depend on the model by writing to the options. */
@@ -56,7 +62,27 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
       subject.release();
     }
   };
-  return { ...declaration, on, of: (model, options) => on(new Subject(model), options) };
+  const ofOperator = (operator: Operator, given?: unknown): Result => {
+    if (!declaration.byProducts)
+      throw new UnsupportedError(
+        `${call} needs the entries of a matrix; of an operator there are the spectral, numerical and pseudospectral measures`,
+      );
+    const options = validateOptions(schema, given);
+    const A = writtenIfSmall(squareOperator(operator));
+    if (!('apply' in A)) return on(new Subject(A), given);
+    const control = new IterationControl(options);
+    const found = declaration.byProducts(A, options, control);
+    const answer = options.prove
+      ? { ...found, warnings: [...(found.warnings ?? []), 'A proof needs the entries of a matrix.'] }
+      : found;
+    const fault = checksOnOperator(A, { lower: answer.value, ...answer, call, options }).find(({ ok }) => !ok)?.detail;
+    return finish(call, options, fault === undefined ? answer : unconfirmed(call, answer, fault), control.stats());
+  };
+  return {
+    ...declaration,
+    on,
+    of: (model, options) => (isOperator(model) ? ofOperator(model, options) : on(new Subject(model), options)),
+  };
 }
 
 export function unsupported(what: string, model: Model, reason: string): UnsupportedError {

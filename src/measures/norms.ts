@@ -12,20 +12,21 @@ import type { System } from '../models/system.js';
 import type { IterationControl } from '../support/control.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { localPeak } from './answers/local.js';
 import { inverted, peakGain } from './answers/peak-gain.js';
+import { unproved } from './answers/proved.js';
 import { routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
 import { marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { structuredRadius } from './answers/structured.js';
 import { type Declaration, runsIf, searchCost } from './declaration.js';
-import { commonOptions, defineMeasure, methodOption, unsupported } from './measure.js';
+import { commonOptions, defineMeasure, methodOption, proofOptions, unsupported } from './measure.js';
 import type { Answer, Result } from './result.js';
-import { alreadyBroken, describeInstability, describeUnbounded } from './stability-radius.js';
+import { alreadyBroken, describeInstability, describeUnbounded, provedPeak } from './stability-radius.js';
 import { brief, type Story } from './story.js';
 
 const schema = record({
   time: timeSchema.optional(),
   method: methodOption('level-set', 'subspace', ...TWO_LEVEL_METHODS),
+  ...proofOptions,
   ...commonOptions,
 });
 export type NormOptions = z.input<typeof schema>;
@@ -105,8 +106,8 @@ function locally(
       `method "${options.method}" needs a stable model. The choices are "auto", "level-set", "subspace"`,
     );
   if (broken) return { ...broken, value: Infinity };
-  if (!twoLevel) return localPeak(system, boundary, undefined, control);
-  return inverted(structuredRadius(subject, boundary, { ...options, field: 'complex' }, undefined, control));
+  if (!twoLevel) return provedPeak(subject, boundary, mustBeStable, options, control);
+  return unproved(inverted(structuredRadius(subject, boundary, { ...options, field: 'complex' }, undefined, control)), options);
 }
 
 function tell({ call, value, point, guarantee }: Result, story: Story): string | undefined {

@@ -2,17 +2,20 @@
 
 import type * as z from 'zod';
 import { type AnyMatrix, asDense, asSparse, cx, Matrix, normBound } from '#lib';
+import type { Operator } from '../eigen/krylov/operator.js';
 import { supportBound } from '../eigen/krylov/pencil.js';
+import { isOperator, type Linear, type Products, squareOperator, writtenIfSmall } from '../eigen/krylov/products.js';
 import { FieldOfValuesProfile } from '../methods/level-set/field-of-values-profile.js';
 import { bestPeak, maximize } from '../methods/level-set/maximize.js';
 import { nearestInField } from '../methods/level-set/nearest-in-field.js';
 import type { Time } from '../models/boundary.js';
+import { boundaryOf } from '../models/boundary.js';
 import { SMALL_ORDER } from '../models/large/linearization.js';
 import { requireDenseRoom } from '../models/matrix/matrix-system.js';
-import type { Model } from '../models/model.js';
+import type { Model, ModelLike } from '../models/model.js';
 import { asFirstOrder } from '../models/questions.js';
 import type { StateSpace } from '../models/state-space/state-space.js';
-import type { Subject } from '../models/subject.js';
+import { Subject } from '../models/subject.js';
 import { EPS } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { type Declaration, runsIf, searchCost } from './declaration.js';
@@ -35,6 +38,19 @@ export function stateMatrix(model: Model, call: string): AnyMatrix {
   return (asFirstOrder(model) as StateSpace).A;
 }
 
+/** The same, or an operator. `time` is that which the option asks for, or else the model's own. */
+export function generatorOf(
+  model: ModelLike | Operator,
+  call: string,
+  asked?: Time,
+): { A: Linear; isLarge: boolean; time: Time } {
+  const given = isOperator(model) ? writtenIfSmall(squareOperator(model)) : model;
+  if (isOperator(given)) return { A: given as Products, isLarge: true, time: asked ?? 'continuous' };
+  const subject = new Subject(given);
+  const time = subject.time(asked);
+  return { A: stateMatrix(subject.model, call), isLarge: subject.isLarge, time };
+}
+
 const declared = (call: string, suited: Time, meaning: string): Declaration<typeof schema> => ({
   call,
   schema,
@@ -42,6 +58,12 @@ const declared = (call: string, suited: Time, meaning: string): Declaration<type
   refusal: unlessStandard,
   cost: searchCost,
   survey: { basics: ({ time }) => runsIf(time === suited) },
+  byProducts(A, _options, { meter, tolerance }) {
+    const profile = new FieldOfValuesProfile(A, meter);
+    const { point, vector } = suited === 'continuous' ? profile.at(0) : bestPeak(profile, profile.promising(), tolerance);
+    const value = boundaryOf(suited).position(point);
+    return { value, lower: value - 4 * EPS * A.size, upper: Infinity, point, vector, guarantee: 'local', method: 'krylov' };
+  },
 });
 const ABSCISSA = declared('numericalAbscissa', 'continuous', 'the fastest rate at which a disturbance can start to grow');
 const RADIUS = declared('numericalRadius', 'discrete', 'a number r such that k steps magnify by at most 2 r^k');

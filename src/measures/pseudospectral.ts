@@ -1,7 +1,7 @@
 /** The pseudospectral abscissa and radius: how far out a perturbation of size ε can push an eigenvalue. */
 
 import * as z from 'zod';
-import { cx, InputError, scaled } from '#lib';
+import { type Complex, cx, InputError, scaled, UnsupportedError } from '#lib';
 import { crissCross, type Outermost } from '../methods/criss-cross/criss-cross.js';
 import { GainProfile } from '../methods/level-set/gain-profile.js';
 import { COMPLEX } from '../methods/perturbations/complex.js';
@@ -17,10 +17,12 @@ import { chainAnswer, describeChains } from './answers/chains.js';
 import { sizesToTry } from './answers/epsilons.js';
 import { localOutermost } from './answers/local.js';
 import { roundingWarning } from './answers/peak-gain.js';
+import { pseudospectralByProducts, STALLED, spectralByProducts, unlessFactoringPays } from './answers/products.js';
+import { proved, unproved } from './answers/proved.js';
 import { hasComplexBound, routeOf } from './answers/route.js';
 import { structuredOutermost } from './answers/structured.js';
 import { type Declaration, searchCost } from './declaration.js';
-import { commonOptions, defineMeasure, methodOption, proof, weightsOption } from './measure.js';
+import { commonOptions, defineMeasure, methodOption, proof, proofOptions, weightsOption } from './measure.js';
 import type { Answer } from './result.js';
 import { denseSpectral, spectralAnswer, unlessBounded } from './spectral.js';
 import { describeUnbounded } from './stability-radius.js';
@@ -32,6 +34,7 @@ const schema = record({
   weights: weightsOption,
   method: methodOption('criss-cross', 'subspace', 'two-level', 'rank-one', 'support-function'),
   curvature: z.number().positive().optional(),
+  ...proofOptions,
   ...commonOptions,
 });
 export type PseudospectralOptions = z.input<typeof schema>;
@@ -152,6 +155,13 @@ const declared = (call: string, boundary: Boundary): Declaration<typeof schema> 
   words: { meaning: `the spectral ${boundary === AXIS ? 'abscissa' : 'radius'} after the worst perturbation of size ε` },
   refusal: unlessBounded(boundary),
   cost: searchCost,
+  byProducts(A, { epsilon, field, structure, weights }, control) {
+    if (field === 'real' || structure || weights)
+      throw new UnsupportedError('an operator takes only complex perturbations with no structure');
+    const found = pseudospectralByProducts(A, boundary, epsilon, control);
+    const answer = found ?? spectralByProducts(A, boundary, control);
+    return found || epsilon <= 1e4 * EPS * A.size ? answer : { ...answer, converged: false, warnings: [STALLED] };
+  },
   survey: { sweeps: (known) => (known.time === boundary.time ? sizesToTry(known) : []) },
 });
 
@@ -160,24 +170,22 @@ const pseudospectral = (call: string, boundary: Boundary) =>
     requireWellPosed(subject, options.epsilon);
     settleNorm(options);
     const route = routeOf(subject, options, false);
-    if (1 / options.epsilon === Infinity) return spectralAnswer(subject, boundary);
+    const { epsilon, curvature } = options;
+    if (1 / epsilon === Infinity)
+      return proved(subject, boundary, { about: 'spectrum' }, options, control, () => spectralAnswer(subject, boundary));
     if (route === 'level-set') return byCrissCross(subject, boundary, options, control);
     if (route === 'two-level') {
       const complex = hasComplexBound(subject, options)
         ? byCrissCross(subject, boundary, { ...options, field: 'complex' }, control)
         : undefined;
-      return structuredOutermost(subject, boundary, options, complex, control);
+      return unproved(structuredOutermost(subject, boundary, options, complex, control), options);
     }
-    const system = subject.large();
+    const quick = options.method === 'auto' && !options.prove && unlessFactoringPays(subject, boundary, options.epsilon, control);
+    if (quick) return quick;
+    const search = (start?: Complex): Answer =>
+      localOutermost(subject.large(), boundary, epsilon, { plain: route === 'support-function', curvature, start }, control);
     return (
-      unboundedLarge(subject, options.epsilon) ??
-      localOutermost(
-        system,
-        boundary,
-        options.epsilon,
-        { plain: route === 'support-function', curvature: options.curvature },
-        control,
-      )
+      unboundedLarge(subject, epsilon) ?? proved(subject, boundary, { about: 'spectrum', epsilon }, options, control, search)
     );
   });
 

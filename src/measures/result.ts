@@ -56,6 +56,8 @@ export interface Result {
   importance?: Record<string, number>;
   /** From `delayMargin`: every range of that delay in which the system is stable. */
   intervals?: [number, number][];
+  /** From a proof that did not finish: where a better value may still lie, in real and imaginary part, or in modulus and angle. A real model's is mirrored. */
+  open?: { position: [number, number]; parameter: [number, number] }[];
   converged: boolean;
   method: string;
   warnings: string[];

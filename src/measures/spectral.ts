@@ -9,12 +9,14 @@ import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { chainAnswer } from './answers/chains.js';
 import { largeSpectral } from './answers/local.js';
+import { spectralByProducts } from './answers/products.js';
+import { proved } from './answers/proved.js';
 import { checkedOutermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
 import { runsIf, searchCost } from './declaration.js';
-import { commonOptions, defineMeasure, methodOption } from './measure.js';
+import { commonOptions, defineMeasure, methodOption, proofOptions } from './measure.js';
 import type { Answer } from './result.js';
 
-const schema = record({ method: methodOption('dense', 'krylov'), ...commonOptions });
+const schema = record({ method: methodOption('dense', 'krylov'), ...proofOptions, ...commonOptions });
 export type SpectralOptions = z.input<typeof schema>;
 
 /** An uncertainty above this share of the eigenvalue and of the model's scale is worth a warning. */
@@ -68,9 +70,11 @@ const spectral = (call: string, boundary: Boundary, meaning: string) =>
       words: { meaning },
       refusal: unlessBounded(boundary),
       cost: (subject) => searchCost(subject) / 4,
+      byProducts: (A, _options, control) => spectralByProducts(A, boundary, control),
       survey: { basics: ({ time }) => runsIf(time === boundary.time) },
     },
-    (subject, { method }) => spectralAnswer(subject, boundary, method),
+    (subject, options, control) =>
+      proved(subject, boundary, { about: 'spectrum' }, options, control, () => spectralAnswer(subject, boundary, options.method)),
   );
 
 export const SPECTRAL_ABSCISSA = spectral('spectralAbscissa', AXIS, 'the largest real part of an eigenvalue; below 0 is stable');

@@ -8,6 +8,7 @@ import type { Model } from '../models/model.js';
 import { isComplex, perturbationShape, rootName, statesOf } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
 import type { Subject } from '../models/subject.js';
+import type { IterationControl } from '../support/control.js';
 import { sum } from '../support/lists.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
@@ -15,12 +16,13 @@ import { describeChains } from './answers/chains.js';
 import { needsRelativeWeights } from './answers/epsilons.js';
 import { localPeak } from './answers/local.js';
 import { inverted, peakGain } from './answers/peak-gain.js';
+import { type ProofOptions, proved, unproved } from './answers/proved.js';
 import { tellRadius } from './answers/radius-words.js';
 import { hasComplexBound, routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
 import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { structuredRadius } from './answers/structured.js';
 import { type Declaration, eigensolve, runsIf, searchCost } from './declaration.js';
-import { commonOptions, defineMeasure, methodOption, weightsOption } from './measure.js';
+import { commonOptions, defineMeasure, methodOption, proofOptions, weightsOption } from './measure.js';
 import type { Answer } from './result.js';
 import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
 
@@ -30,6 +32,7 @@ const schema = record({
   weights: weightsOption,
   method: methodOption('level-set', 'criss-cross', 'subspace', ...TWO_LEVEL_METHODS),
   curvature: z.number().positive().optional(),
+  ...proofOptions,
   ...commonOptions,
 });
 export type StabilityRadiusOptions = z.input<typeof schema>;
@@ -64,6 +67,25 @@ export function alreadyBroken(subject: Subject, boundary: Boundary, dense: boole
   return unstable
     ? { ...broken, point: unstable, warnings: [describeInstability(subject.model, unstable, boundary)] }
     : unbounded();
+}
+
+/** The greatest gain of a large or nonlinear model. If it must be `stable` and is not, that is infinite. */
+export function provedPeak(
+  subject: Subject,
+  boundary: Boundary,
+  stable: boolean,
+  options: ProofOptions & { curvature?: number | undefined },
+  control: IterationControl,
+): Answer {
+  let isFirst = true;
+  return proved(subject, boundary, { about: 'peak', stable }, options, control, (start) => {
+    // The caller has judged the eigenvalues that were known at first.
+    const broken = isFirst || start ? undefined : alreadyBroken(subject, boundary, false);
+    isFirst = false;
+    return broken
+      ? { ...broken, value: Infinity }
+      : localPeak(subject.large(), boundary, { curvature: options.curvature, start }, control);
+  });
 }
 
 /** The real radius takes a few eigensolves of order 4n, and at worst thousands of SVDs of twice the size of Δ. */
@@ -104,6 +126,7 @@ export const STABILITY_RADIUS = defineMeasure(DECLARED, (subject, options, contr
     });
   if (route === 'level-set') return globally(options.field);
   if (route === 'two-level')
-    return structuredRadius(subject, boundary, options, dense ? globally('complex') : undefined, control);
-  return inverted(localPeak(subject.large(), boundary, options.curvature, control));
+    return unproved(structuredRadius(subject, boundary, options, dense ? globally('complex') : undefined, control), options);
+  const { value, lower = value, upper = value, ...gain } = provedPeak(subject, boundary, true, options, control);
+  return inverted({ ...gain, value, lower, upper });
 });

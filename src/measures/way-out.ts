@@ -24,7 +24,7 @@ function withEarnedGuarantee(answer: Answer, tolerance: number): Answer {
 }
 
 /** The value, with no claim but that it was the best found. */
-function unconfirmed(call: string, answer: Answer, fault: string): Answer {
+export function unconfirmed(call: string, answer: Answer, fault: string): Answer {
   return {
     ...answer,
     lower: call.endsWith('Abscissa') ? -Infinity : 0,

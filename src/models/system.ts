@@ -138,6 +138,9 @@ export interface LocalSystem {
   realCrossings?(curve: Curve, test: RealLevel): number[] | undefined;
 }
 
+/** Enough to follow the gain, with no T to hand. */
+export type Gains = Omit<LocalSystem, 'characteristic'>;
+
 export interface System extends LocalSystem {
   /** Parameters on the curve that include every crossing. It fails with `NO_CONVERGENCE` if they are too many to find. */
   crossings(curve: Curve, test: LevelTest): number[];

@@ -1,4 +1,7 @@
+import { type Complex, cx } from '#lib';
 import type { Interval } from './intervals.js';
+import { widthOf } from './intervals.js';
+import { greatest, range, sortBy } from './lists.js';
 
 /** Rectangles in a boundary's coordinates, for branch and bound over the plane. */
 
@@ -23,3 +26,27 @@ export const cornersOf = ({ across, along }: Cell): [number, number][] => [
   [across.high, along.low],
   [across.high, along.high],
 ];
+
+/** A disc that holds the cell, and the side to halve. `point` places a position and a parameter in the plane. */
+export function extentOf(
+  { across, along }: Cell,
+  boundary: { point(position: number, t: number): Complex; tangent(position: number, t: number): Complex },
+): { centre: Complex; radius: number; longer: keyof Cell } {
+  const [width, height] = [widthOf(across), widthOf(along) * cx.abs(boundary.tangent(across.high, 0))];
+  const centre = boundary.point((across.low + across.high) / 2, (along.low + along.high) / 2);
+  return { centre, radius: Math.hypot(width, height) / 2, longer: width > height ? 'across' : 'along' };
+}
+
+/** At most `most` cells that hold all of these. */
+export function enclosing(cells: readonly Cell[], most: number): Cell[] {
+  const sorted = sortBy(cells, ({ along }) => along.low);
+  const size = Math.ceil(sorted.length / most);
+  const hull = (parts: Interval[]): Interval => ({
+    low: -greatest(parts.map(({ low }) => -low)),
+    high: greatest(parts.map(({ high }) => high)),
+  });
+  return range(size && Math.ceil(sorted.length / size)).map((k) => {
+    const group = sorted.slice(k * size, (k + 1) * size);
+    return { across: hull(group.map(({ across }) => across)), along: hull(group.map(({ along }) => along)) };
+  });
+}

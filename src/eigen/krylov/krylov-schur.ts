@@ -1,5 +1,5 @@
 /** The Krylov-Schur method, one-sided (Stewart 2001) and two-sided (Zwaan and Hochstenbach 2017). */
-import { adjointTimes, type Complex, cx, frobenius, LU, type Matrix, shifted } from '#lib';
+import { adjointTimes, type Complex, cx, dot, frobenius, LU, type Matrix, multiply, shifted } from '#lib';
 import type { Meter } from '../../support/control.js';
 import { minBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -15,6 +15,8 @@ export interface KrylovSettings {
   tolerance: number;
   restarts: number;
   start?: Matrix | undefined;
+  /** For the two-sided method: the wanted eigenvalues are instead those of the least condition number. */
+  byCondition?: boolean | undefined;
   /** The target of harmonic extraction. */
   harmonic?: Complex | undefined;
   /** Places to damp at each restart, beside the unwanted Ritz values. */
@@ -75,9 +77,26 @@ function oblique(own: KrylovDecomposition, other: KrylovDecomposition, target: C
   return factored.isSingular ? undefined : factored.solve(tests.columns(own.size));
 }
 
+/** |y^H x| for the unit Ritz vectors of the Ritz value nearest a point. */
+function conditionScore(
+  right: KrylovDecomposition,
+  left: KrylovDecomposition,
+  g?: Matrix,
+  f?: Matrix,
+): (value: Complex) => number {
+  const [pairs, leftPairs] = [right.ritzPairs(cx.abs, g), left.ritzPairs(cx.abs, f)];
+  const overlap = adjointTimes(left.basis(), right.basis());
+  const scored = pairs.map(({ value, coordinates }) => {
+    const partner = minBy(leftPairs, (other) => cx.distance(cx.conj(other.value), value));
+    return { value, score: cx.abs(dot(partner.coordinates, multiply(overlap, coordinates))) };
+  });
+  return (value) => minBy(scored, (entry) => cx.distance(entry.value, value)).score;
+}
+
 /** `adjoint` has the conjugate eigenvalues, and the left eigenvectors as its own. */
 export function twoSidedKrylovSchur(operator: Operator, adjoint: Operator, settings: KrylovSettings): KrylovOutcome {
-  const { score, count, tolerance, harmonic, meter } = settings;
+  const { count, tolerance, harmonic, meter } = settings;
+  let { score } = settings;
   const [right, left] = [operator, adjoint].map((side) => new KrylovDecomposition(side, settings.basisSize, settings.start));
   const mirroredScore = (value: Complex): number => score(cx.conj(value));
   for (let restarts = 0; ; restarts++) {
@@ -85,6 +104,7 @@ export function twoSidedKrylovSchur(operator: Operator, adjoint: Operator, setti
     right.expand();
     left.expand();
     const [g, f] = [oblique(right, left, harmonic), oblique(left, right, harmonic && cx.conj(harmonic))];
+    if (settings.byCondition) score = conditionScore(right, left, g, f);
     const [pairs, leftPairs] = [right.ritzPairs(score, g), left.ritzPairs(mirroredScore, f)];
     const partner = (pair: RitzPair): RitzPair => minBy(leftPairs, ({ value }) => cx.distance(cx.conj(value), pair.value));
     const size = frobenius(right.quotient());

@@ -1,5 +1,5 @@
 /** Linear operators, known only by their action. */
-import { type AnyMatrix, accumulate, type Factored, InputError, Matrix, multiplyInto } from '#lib';
+import { type AnyMatrix, accumulate, type Complex, cx, type Factored, InputError, Matrix, multiplyInto } from '#lib';
 
 export interface Operator {
   /** The length of the result; also of the argument, unless `cols` is given. */
@@ -7,10 +7,14 @@ export interface Operator {
   cols?: number | undefined;
   /** A real operator is only ever given real vectors. */
   isComplex?: boolean | undefined;
+  /** @internal Whether a real one takes complex vectors all the same. */
+  takesComplex?: boolean | undefined;
   /** Overwrites y with A x. Both are one column. */
   apply(x: Matrix, y: Matrix): void;
   /** Overwrites y with A^H x. */
   applyAdjoint?: ((x: Matrix, y: Matrix) => void) | undefined;
+  /** Overwrites y with (A - shift I)^-1 x, or for `'C'` with the adjoint of that. Both are complex. The measures use it where products stall. */
+  solve?: ((shift: Complex, x: Matrix, y: Matrix, op: 'N' | 'C') => void) | undefined;
 }
 
 export const operatorOf = (A: AnyMatrix): Operator => ({
@@ -30,6 +34,7 @@ export function adjointOf(operator: Operator): Operator {
     isComplex,
     apply: (x, y) => operator.applyAdjoint?.(x, y),
     applyAdjoint: (x, y) => operator.apply(x, y),
+    solve: operator.solve && ((shift, x, y, op) => operator.solve?.(cx.conj(shift), x, y, op === 'N' ? 'C' : 'N')),
   };
 }
 
@@ -61,7 +66,7 @@ export function applyToColumns(operator: Operator, X: Matrix): Matrix {
 
 /** The same operator, taking complex vectors. */
 export function complexified(operator: Operator): Operator {
-  if (operator.isComplex) return operator;
+  if (operator.isComplex || operator.takesComplex) return { ...operator, isComplex: true };
   const lift =
     (real: Operator) =>
     (x: Matrix, y: Matrix): void =>
@@ -72,6 +77,7 @@ export function complexified(operator: Operator): Operator {
     isComplex: true,
     apply: lift(operator),
     applyAdjoint: operator.applyAdjoint && lift(adjointOf(operator)),
+    solve: operator.solve,
   };
 }
 

@@ -12,7 +12,6 @@ import {
   dot,
   frobenius,
   InputError,
-  isRecord,
   Matrix,
   type MatrixLike,
   multiply,
@@ -42,6 +41,7 @@ import {
 } from '../krylov/operator.js';
 import { INCOMPLETE_SEARCH, outermostEigenpairs, scoreOf } from '../krylov/outermost.js';
 import { Pencil } from '../krylov/pencil.js';
+import { isOperator } from '../krylov/products.js';
 import { rayleighRitz, withSkipped } from '../krylov/skipped.js';
 
 const DEFAULT_RESTARTS = 1000;
@@ -55,7 +55,7 @@ export const krylovOptions = {
 };
 
 const schema = record({
-  which: z.enum(['rightmost', 'largest', 'nearest']).optional(),
+  which: z.enum(['rightmost', 'largest', 'nearest', 'best-conditioned']).optional(),
   target: scalarSchema.optional(),
   B: matrixSchema.optional(),
   method: z.enum(['auto', 'krylov-schur', 'arpack', 'two-sided']).default('auto'),
@@ -108,9 +108,9 @@ const operatorSchema = z.object({
 
 /** A matrix is checked and returned beside its operator. */
 export function asOperator(given: MatrixLike | Operator): { operator: Operator; matrix?: AnyMatrix } {
-  if (isRecord(given) && 'apply' in given) {
+  if (isOperator(given)) {
     validate(operatorSchema, given, 'A');
-    return { operator: given as unknown as Operator };
+    return { operator: given };
   }
   const matrix = requireFinite(asMatrix(given as MatrixLike, 'A'), 'A');
   if (matrix.rows * matrix.cols === 0) throw new InputError('EMPTY', `A is empty (${shapeOf(matrix)})`);
@@ -167,7 +167,7 @@ const byEngine: typeof byOneRun = (operator, adjoint, end, given, options) => {
     const next = byOneRun(operator, adjoint, end, settings, options);
     found = { ...next, products: found.products + next.products };
   }
-  if (found.stalled || found.method === 'dense') return found;
+  if (found.stalled || found.method === 'dense' || settings.byCondition) return found;
   const { pairs, products, isSure } = withSkipped(operator, found.pairs, settings);
   const isSame = pairs.every((pair) => found.pairs.includes(pair));
   // The two-sided method has no left vector for a value that was skipped.
@@ -191,7 +191,7 @@ function withInverseOfB(A: AnyMatrix, B: AnyMatrix, run: (operator: Operator, ad
 function search(
   operator: Operator,
   pencil: Pencil | undefined,
-  which: NonNullable<Options['which']>,
+  which: 'rightmost' | 'largest' | 'nearest',
   settings: KrylovSettings,
   options: Options,
 ): Found {
@@ -238,10 +238,14 @@ function pencilOf(matrix: AnyMatrix | undefined, given: MatrixLike | undefined, 
   return matrix && new Pencil(matrix, B, meter);
 }
 
-/** The `count` eigenvalues that are largest (the default), rightmost, or nearest a `target`, with their vectors. */
+/** The `count` eigenvalues that are largest (the default), rightmost, nearest a `target` or best conditioned, with their vectors. */
 export function eigs(A: MatrixLike | Operator, given?: EigsOptions): EigsResult {
   const options = validateOptions(schema, given);
-  const { count, tolerance, target = cx.complex(0), which = options.target ? 'nearest' : 'largest' } = options;
+  const { count, tolerance, target = cx.complex(0), which: asked = options.target ? 'nearest' : 'largest' } = options;
+  const [byCondition, which] = [asked === 'best-conditioned', asked === 'best-conditioned' ? 'largest' : asked];
+  if (byCondition && (options.B || !['auto', 'two-sided'].includes(options.method)))
+    throw new InputError('INVALID_OPTION', 'which: "best-conditioned" goes with method "two-sided", and with no B');
+  if (byCondition) options.method = 'two-sided';
   const { operator, matrix } = asOperator(A);
   const n = operator.rows;
   if ((operator.cols ?? n) !== n) throw new InputError('NOT_SQUARE', `A must be square, but it is ${n} by ${operator.cols}`);
@@ -261,7 +265,17 @@ export function eigs(A: MatrixLike | Operator, given?: EigsOptions): EigsResult 
     operator,
     pencil,
     which,
-    { score, count, basisSize, tolerance, restarts: options.maxIterations, start, shifts: options.shifts, meter: control.meter },
+    {
+      score,
+      byCondition,
+      count,
+      basisSize,
+      tolerance,
+      restarts: options.maxIterations,
+      start,
+      shifts: options.shifts,
+      meter: control.meter,
+    },
     options,
   );
 
@@ -272,7 +286,7 @@ export function eigs(A: MatrixLike | Operator, given?: EigsOptions): EigsResult 
       found.pairs.filter(({ value }) => cx.isFiniteComplex(value)),
       ({ value }) => -value.im,
     ),
-    ({ value }) => -score(value),
+    ({ value, vector, left }) => (byCondition && left ? -cx.abs(dot(normalized(left), normalized(vector))) : -score(value)),
   );
   const checked = ranked.slice(0, count).flatMap((pair) => {
     const vector = normalized(pair.vector);

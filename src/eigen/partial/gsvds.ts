@@ -3,15 +3,12 @@
 import * as z from 'zod';
 import {
   accumulate,
-  adjointTimes,
   frobenius,
   InputError,
   LU,
   type Matrix,
   type MatrixLike,
-  multiply,
   normalized,
-  normBound,
   qr,
   Random,
   scaled,
@@ -22,12 +19,13 @@ import {
   svd,
 } from '#lib';
 import { IterationControl, type Stats } from '../../support/control.js';
-import { storedArgument } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { summed } from '../krylov/decomposition.js';
 import { krylovSchur } from '../krylov/krylov-schur.js';
+import type { Operator } from '../krylov/operator.js';
 import { scoreOf } from '../krylov/outermost.js';
+import { linearArgument, magnitudeOf, productOf } from '../krylov/products.js';
 import { beyondSpan } from '../krylov/skipped.js';
 import { GrowingBasis, padded, Subspace } from '../krylov/subspace.js';
 import { krylovOptions } from './eigs.js';
@@ -66,20 +64,20 @@ function ascending(first: Matrix, second: Matrix): Matrix {
   return solveTriangular(R, selectColumns(svd(Q.block(0, 0, Math.max(k, first.rows), k)).V, range(k).reverse()));
 }
 
-export function gsvds(first: MatrixLike, second: MatrixLike, given?: GsvdsOptions): GsvdsResult {
+export function gsvds(first: MatrixLike | Operator, second: MatrixLike | Operator, given?: GsvdsOptions): GsvdsResult {
   const options = validateOptions(schema, given);
   const { count, tolerance } = options;
-  const A = storedArgument(first, 'A');
-  const pair = [A, storedArgument(second, 'B', undefined, A.cols)];
+  const A = linearArgument(first, 'A');
+  const pair = [A, linearArgument(second, 'B', A.cols)];
   const [n, complex] = [A.cols, pair.some((M) => M.isComplex)];
   if (count > n) throw new InputError('INVALID_OPTION', `options.count is ${count}, but the pair has only ${n} columns`);
-  const sizes = pair.map((M) => normBound(M) || 1);
+  const sizes = pair.map((M) => magnitudeOf(M) || 1);
   const [most, random, control] = [
     Math.max(options.basisSize ?? 2 * count + 28, count + 3),
     new Random(),
     new IterationControl(options),
   ];
-  const forward = (side: number, X: Matrix): Matrix => multiply(pair[side], X, { alpha: 1 / sizes[side] });
+  const forward = (side: number, X: Matrix): Matrix => productOf(pair[side], X).scale(1 / sizes[side]);
   const spanning = (X: Matrix): Subspace => {
     const fresh = new Subspace(
       n,
@@ -97,7 +95,7 @@ export function gsvds(first: MatrixLike, second: MatrixLike, given?: GsvdsOption
   const examine = (x: Matrix): { backs: Matrix[]; residual: Matrix; error: number } => {
     const images = [0, 1].map((side) => forward(side, x));
     const [c, s] = images.map(frobenius);
-    const backs = images.map((image, side) => adjointTimes(pair[side], image).scale(1 / sizes[side]));
+    const backs = images.map((image, side) => productOf(pair[side], image, 'C').scale(1 / sizes[side]));
     const residual = accumulate(scaled(backs[0], s * s), backs[1], -c * c);
     return { backs, residual, error: frobenius(residual) / ((c * c + s * s) * frobenius(x)) };
   };
@@ -110,8 +108,8 @@ export function gsvds(first: MatrixLike, second: MatrixLike, given?: GsvdsOption
     const [c, s] = [0, 1].map((side) => frobenius(forward(side, X.columns(count - 1))) ** 2);
     const grams = (x: Matrix, onA: number, onB: number): Matrix =>
       accumulate(
-        adjointTimes(pair[0], forward(0, x)).scale(onA / sizes[0]),
-        adjointTimes(pair[1], forward(1, x)),
+        productOf(pair[0], forward(0, x), 'C').scale(onA / sizes[0]),
+        productOf(pair[1], forward(1, x), 'C'),
         onB / sizes[1],
       );
     const sign = (options.which === 'largest' ? 1 : -1) / (c + s);
@@ -161,11 +159,11 @@ export function gsvds(first: MatrixLike, second: MatrixLike, given?: GsvdsOption
   const found = space.lift(extract().columns(0, count));
   const X = sideBySide(
     range(count).map((k) =>
-      scaled(found.columns(k), 1 / Math.hypot(...pair.map((M) => frobenius(multiply(M, found.columns(k)))))),
+      scaled(found.columns(k), 1 / Math.hypot(...pair.map((M) => frobenius(productOf(M, found.columns(k)))))),
     ),
   );
   const [[c, U], [s, V]] = pair.map((M): [number[], Matrix] => {
-    const images = range(count).map((k) => multiply(M, X.columns(k)));
+    const images = range(count).map((k) => productOf(M, X.columns(k)));
     return [images.map(frobenius), sideBySide(images.map(normalized))];
   });
   const residuals = range(count).map((k) => examine(X.columns(k)).error);

@@ -83,11 +83,12 @@ export function localOutermost(
   system: LargeSystem,
   boundary: Boundary,
   epsilon: number,
-  { plain, curvature }: LocalSettings,
+  settings: LocalSettings,
   control: IterationControl,
 ): Answer {
   leadingEigenpair(system, boundary);
-  const { best, vertical, tested } = outermostLocally(system, boundary, epsilon, { plain, curvature }, control);
+  const { plain, curvature } = settings;
+  const { best, vertical, tested } = outermostLocally(system, boundary, epsilon, settings, control);
   const method = plain ? 'support-function' : 'subspace';
   const upper = outerBound(system, boundary) + epsilon;
   if (!best || !(best.witness.size <= epsilon * (1 + 1e-6 + best.sample.noise))) {
@@ -114,12 +115,12 @@ export function localOutermost(
 export function localPeak(
   system: LargeSystem,
   boundary: Boundary,
-  curvature: number | undefined,
+  settings: Omit<LocalSettings, 'plain'>,
   control: IterationControl,
 ): Answer & { lower: number; upper: number } {
-  const { best, vertical, tested } = peakLocally(system, boundary, curvature, control);
+  const { best, vertical, tested } = peakLocally(system, boundary, settings, control);
   const { point, sample, witness, converged } = best;
-  const { proven, notes } = standing(vertical, curvature);
+  const { proven, notes } = standing(vertical, settings.curvature);
   const upper = proven ? tested : Math.max(sample.value, 1 / Math.max(0, boundary.edge - outerBound(system, boundary)));
   const warnings = [...(converged ? [] : [NOT_SETTLED]), ...doubtsOf(system), ...notes, ...roundingWarning(sample.noise)];
   const attained = sample.value > 0 ? { point, perturbation: { U: witness.U, V: witness.V } } : {};

@@ -1,33 +1,34 @@
 /** ‖exp(t A)‖ or ‖A^k‖ over time, with its peak and the bounds that the pseudospectra give. */
-import type * as z from 'zod';
+
+import * as z from 'zod';
 import { asDense, dot, expm, Matrix, multiply, norm, normBound, scaled } from '#lib';
+import type { Operator } from '../../eigen/krylov/operator.js';
+import { SMALL_ORDER } from '../../models/large/linearization.js';
 import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { largestOf } from '../../models/response.js';
 import { timeSchema } from '../../models/schemas.js';
 import { Subject } from '../../models/subject.js';
 import { climb } from '../../optimize/climb.js';
+import { Meter } from '../../support/control.js';
 import { maxBy, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { KREISS_CONSTANT } from '../kreiss.js';
-import { stateMatrix } from '../numerical.js';
+import { generatorOf } from '../numerical.js';
 import { serializable } from '../result.js';
 import { STABILITY_RADIUS } from '../stability-radius.js';
+import type { TransientGrowth } from './large-growth.js';
+import { largeGrowth } from './large-growth.js';
 
-const schema = record({ time: timeSchema.optional(), signal: watchers.signal });
+const schema = record({
+  time: timeSchema.optional(),
+  method: z.enum(['auto', 'dense', 'krylov']).default('auto'),
+  /** For the Krylov method: the most products or solves with A. */
+  maxProducts: z.int().min(0).default(200_000),
+  signal: watchers.signal,
+});
 export type TransientGrowthOptions = z.input<typeof schema>;
-
-export interface TransientGrowth {
-  /** Evenly spaced at first, and then twice as far apart at each doubling of the time. */
-  times: number[];
-  norms: number[];
-  /** The largest value found, when it occurs, and the unit initial state that attains it. Of an unstable matrix, the last one sampled. */
-  peak: { value: number; time: number; state: Matrix };
-  /** Bounds on the true peak from the pseudospectra alone; infinite if it is unstable. */
-  lower: number;
-  upper: number;
-}
 
 const STEPS_EACH_DOUBLING = 24;
 const MOST_DOUBLINGS = 70;
@@ -35,14 +36,14 @@ const MOST_DOUBLINGS = 70;
 const DECAYED = 0.1;
 const BLOWN_UP = 1e6;
 
-function sampled(A: Matrix, discrete: boolean, stable: boolean, subject: Subject): { t: number; value: number }[] {
+function sampled(A: Matrix, discrete: boolean, stable: boolean, meter: Meter): { t: number; value: number }[] {
   let interval = discrete ? 1 : 0.02 / (normBound(A) || 1);
   let step = discrete ? A : expm(scaled(A, interval));
   let [state, t] = [Matrix.identity(A.rows), 0];
   const samples = [{ t, value: 1 }];
   for (let stage = 0; stage < (stable ? MOST_DOUBLINGS : 12); stage++, interval *= 2, step = multiply(step, step)) {
     for (let k = stage === 0 ? -STEPS_EACH_DOUBLING : 0; k < STEPS_EACH_DOUBLING; k++) {
-      subject.meter.checkSignal();
+      meter.checkSignal();
       [state, t] = [multiply(step, state), t + interval];
       if (!Number.isFinite(norm(state, 'max'))) return samples;
       const value = norm(state);
@@ -80,17 +81,17 @@ function pseudospectralBounds(
   return { lower: growth.lower, upper: Math.min(growth.upper, byContour) };
 }
 
-export function transientGrowth(model: ModelLike, options?: TransientGrowthOptions): TransientGrowth {
-  const { time: asked, signal } = validateOptions(schema, options);
-  const subject = new Subject(model);
-  subject.meter.signal = signal;
-  const time = subject.time(asked);
-  const stored = stateMatrix(subject.model, 'transientGrowth');
+export function transientGrowth(model: ModelLike | Operator, options?: TransientGrowthOptions): TransientGrowth {
+  const { time: asked, method, maxProducts, signal } = validateOptions(schema, options);
+  const meter = Object.assign(new Meter(), { signal });
+  const { A: stored, isLarge, time } = generatorOf(model, 'transientGrowth', asked);
+  if ('apply' in stored || (stored.rows > SMALL_ORDER && (method === 'krylov' || (method === 'auto' && isLarge))))
+    return largeGrowth(stored, time, maxProducts, meter);
   requireDenseRoom(stored.rows, stored.isComplex);
   const A = asDense(stored);
   const bounds = pseudospectralBounds(A, time, signal);
   const stable = bounds.upper < Infinity || STABILITY_RADIUS.of(A, { time }).value > 0;
-  const samples = sampled(A, time === 'discrete', stable, subject);
+  const samples = sampled(A, time === 'discrete', stable, meter);
 
   const at = (t: number): { t: number; value: number; slope: number; state: Matrix } => {
     const { value, u, v } = largestOf(time === 'discrete' ? power(A, t) : expm(scaled(A, t)));
@@ -121,5 +122,13 @@ export function transientGrowth(model: ModelLike, options?: TransientGrowthOptio
     ({ value }) => value,
   );
   const peak = { value: best.value, time: best.t, state: best.state.narrowed() };
-  return serializable({ times: samples.map(({ t }) => t), norms: samples.map(({ value }) => value), peak, ...bounds });
+  return serializable({
+    times: samples.map(({ t }) => t),
+    norms: samples.map(({ value }) => value),
+    peak,
+    ...bounds,
+    converged: true,
+  });
 }
+
+export type { TransientGrowth };

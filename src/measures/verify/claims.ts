@@ -10,27 +10,28 @@ import {
   asMatrix,
   type Complex,
   cx,
-  dot,
   eigenvalues,
   frobenius,
   isRecord,
-  type Matrix,
+  Matrix,
   type MatrixLike,
-  multiply,
   normBound,
   ResolventError,
+  SparseMatrix,
 } from '#lib';
+import type { Products } from '../../eigen/krylov/products.js';
 import { kindOf, nominalOf } from '../../models/kinds.js';
 import { matrixModel } from '../../models/matrix/kind.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder, asPorted, bareMatrix, delaysOf, withDelay } from '../../models/questions.js';
 import type { Phase } from '../../models/system.js';
-import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import { formatNumber } from '../../support/numbers.js';
 import { validate } from '../../support/validation.js';
 import type { Perturbation } from '../result.js';
 import { eigenvalueCheck } from './eigenvalue.js';
 import { energyCheck } from './energy.js';
 import { isMargin, marginChecks } from './margins.js';
+import { quotientCheck, residualCheck } from './products.js';
 import { rankChecks } from './rank.js';
 import { isRobust, robustChecks } from './robust.js';
 import { AGREEMENT, type Check, placeCheck, witnessChecks } from './witness.js';
@@ -50,6 +51,8 @@ export interface Claim {
 
 /** A root that only touches the axis as its delay grows is placed this many times less exactly than others. */
 const TOUCHING_ROOT = 1e5;
+/** Above this order a factorization is worth avoiding. */
+const QUICK_ORDER = 5000;
 
 const toNumber = (value: unknown): number =>
   typeof value === 'number' || typeof value === 'string' ? Number(value) : Number.NaN;
@@ -82,9 +85,7 @@ function readClaim(result: Record<string, unknown>): Claim {
 function fieldOfValuesCheck(model: Model, { vector }: Claim, point: Complex): Check {
   const A = asFirstOrder(model)?.A;
   if (!vector || !A) return { name: 'vector', ok: false, detail: 'there is no vector to check' };
-  const quotient = cx.scale(dot(vector, multiply(A, vector)), 1 / frobenius(vector) ** 2);
-  const ok = cx.distance(quotient, point) <= AGREEMENT * cx.abs(point) + 64 * EPS * Math.sqrt(A.rows) * normBound(A);
-  return { name: 'vector', ok, detail: `x^H A x is ${formatComplex(quotient, 10)}` };
+  return quotientCheck(A, vector, point);
 }
 
 /** Whether the value is of a kind that nothing attains: no eigenvalue, no perturbation that works, or no limit. */
@@ -114,7 +115,17 @@ function checksOf(model: Model, claim: Claim): Check[] {
   const applied = (size: number, exactly: boolean): Check[] => {
     if (!perturbation) return [];
     const shaped = witnessChecks(model, options, perturbation, size, exactly);
-    return shaped[0].ok ? [...shaped, eigenvalueCheck(model, perturbation, point, claim)] : shaped;
+    if (!shaped[0].ok) return shaped;
+    // Where the witness holds its own eigenvector, a sparse matrix need not be factored.
+    const A = bareMatrix(model);
+    const isQuick =
+      A instanceof SparseMatrix &&
+      A.rows > QUICK_ORDER &&
+      'U' in perturbation &&
+      perturbation.V.cols === 1 &&
+      cx.isFiniteComplex(point);
+    const quick = isQuick ? residualCheck(A, perturbation, perturbation.V, point) : undefined;
+    return [...shaped, quick?.ok ? quick : eigenvalueCheck(model, perturbation, point, claim)];
   };
   if (call.startsWith('distanceTo') && perturbation) {
     const checks = rankChecks(model, call === 'distanceToUnobservability', perturbation, point, value);
@@ -156,17 +167,41 @@ function checksOf(model: Model, claim: Claim): Check[] {
   return [placeCheck(point, discrete, Number(discrete), size === 0 && call !== 'linfNorm'), ...applied(size, true)];
 }
 
+const boundsCheck = ({ lower, value, upper }: Claim): Check => ({
+  name: 'bounds',
+  ok: lower <= value && value <= upper,
+  detail: `${value} should lie in [${lower}, ${upper}]`,
+});
+
+/** The checks on a spectral, pseudospectral or numerical measure of an operator. */
+export function checksOnOperator(A: Products, result: Record<string, unknown>): Check[] {
+  const claim = readClaim(result);
+  const { call, options, value, point, perturbation } = claim;
+  const witness = perturbation && 'U' in perturbation ? perturbation : { U: Matrix.zeros(A.rows, 1), V: Matrix.zeros(A.rows, 1) };
+  const vector = claim.vector ?? witness.V;
+  if (
+    !point ||
+    !cx.isFiniteComplex(point) ||
+    ![vector, witness.U, witness.V].every(({ rows, cols }) => rows === A.rows && cols === 1)
+  )
+    return [{ name: 'witness', ok: false, detail: `there should be a point, and a vector of length ${A.rows}` }];
+  const common = [boundsCheck(claim), placeCheck(point, !call.endsWith('Abscissa'), value)];
+  if (call.startsWith('numerical')) return [...common, quotientCheck(A, vector, point)];
+  const [size, allowed] = [frobenius(witness.U) * frobenius(witness.V), toNumber(options.epsilon ?? 0)];
+  const fits = {
+    name: 'size',
+    ok: size <= allowed * (1 + AGREEMENT),
+    detail: `‖Δ‖ is ${formatNumber(size, 10)}, and should be at most ${allowed}`,
+  };
+  return [...common, fits, residualCheck(A, witness, vector, point)];
+}
+
 /** The checks on a result of a known measure. */
 export function checksOn(given: Model, result: Record<string, unknown>): Check[] {
   const model = nominalOf(given);
   try {
     const claim = readClaim(result);
-    const { lower, value, upper } = claim;
-    const bounds = {
-      name: 'bounds',
-      ok: lower <= value && value <= upper,
-      detail: `${value} should lie in [${lower}, ${upper}]`,
-    };
+    const bounds = boundsCheck(claim);
     if (isRobust(claim.call))
       return [bounds, ...robustChecks(given, claim, result, (substituted, call) => checksOf(substituted, { ...claim, call }))];
     if (!isMargin(claim.call)) return [bounds, ...checksOf(model, claim)];

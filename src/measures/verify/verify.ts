@@ -1,11 +1,13 @@
 /** `verify`, for users. Every measure has run the same checks before it returned. */
 
 import { describeValue, InputError, isRecord } from '#lib';
+import type { Operator } from '../../eigen/krylov/operator.js';
+import { isOperator, type Products, squareOperator, writtenIfSmall } from '../../eigen/krylov/products.js';
 import { asModel, nominalOf } from '../../models/kinds.js';
 import type { ModelLike } from '../../models/model.js';
 import { withRelativeWeights } from '../../models/questions.js';
 import { measureNamed } from '../catalog.js';
-import { checksOn } from './claims.js';
+import { checksOn, checksOnOperator } from './claims.js';
 import type { Check } from './witness.js';
 
 export interface Verification {
@@ -17,14 +19,15 @@ export interface Verification {
  * Confirms the witness of a result: its size, its structure, and the eigenvalue that it puts at `point`.
  * That proves the attained side of the answer. It cannot show that nothing better exists.
  */
-export function verify(model: ModelLike, result: object): Verification {
-  const checked = asModel(model);
+export function verify(model: ModelLike | Operator, result: object): Verification {
+  const given = isOperator(model) ? writtenIfSmall(squareOperator(model)) : model;
+  const checked = isOperator(given) ? (given as Products) : asModel(given);
   if (!isRecord(result))
     throw new InputError('INVALID_ARGUMENT', `result must be the result of a measure, not ${describeValue(result)}`);
   measureNamed(result.call, 'result.call');
-  const checks = checksOn(
-    isRecord(result.options) && result.options.weights ? withRelativeWeights(nominalOf(checked)) : checked,
-    result,
-  );
+  const checks =
+    'apply' in checked
+      ? checksOnOperator(checked, result)
+      : checksOn(isRecord(result.options) && result.options.weights ? withRelativeWeights(nominalOf(checked)) : checked, result);
   return { ok: checks.every((check) => check.ok), checks };
 }

@@ -1,19 +1,25 @@
 /** Quick pictures of a large matrix from small projections. They are approximations, with no bounds. */
+
 import {
-  type AnyMatrix,
   accumulate,
   adjointTimes,
   balance,
   type Complex,
-  type Matrix,
+  Matrix,
+  magnitudes,
   multiply,
   qr,
+  Random,
+  rescaled,
   sideBySide,
   stacked,
 } from '#lib';
 import { KrylovDecomposition } from '../../eigen/krylov/decomposition.js';
 import { type Operator, operatorOf } from '../../eigen/krylov/operator.js';
 import type { Pencil } from '../../eigen/krylov/pencil.js';
+import { asProducts, type Linear, type Products, productOf } from '../../eigen/krylov/products.js';
+import { balancingUnits } from '../../support/units/balance.js';
+import { inUnits, reciprocals } from '../../support/units/units.js';
 
 import { onRectangular } from './dense.js';
 
@@ -42,8 +48,27 @@ export function byTwoSidedProjection(pencil: Pencil, centre: Complex, points: re
   }
 }
 
-/** The Hessenberg matrix of Arnoldi's method. Balancing it draws its field of values in around the eigenvalues (Zwaan 2017). */
-export function arnoldiProjection(A: AnyMatrix, balanced: boolean): Matrix {
-  const H = arnoldi(operatorOf(A)).translated();
-  return balanced ? balance(H).balanced : H;
+const BALANCING_STEPS = 12;
+
+/** D^-1 A D, with D from the sizes of products with random signs (Chen and Demmel 2000). */
+function krylovBalanced(A: Products): Operator {
+  const [scales, random] = [new Float64Array(A.rows).fill(1), new Random()];
+  const even = (X: Matrix, op: 'N' | 'C'): Matrix =>
+    op === 'N'
+      ? rescaled(productOf(A, rescaled(X, scales)), reciprocals(scales))
+      : rescaled(productOf(A, rescaled(X, reciprocals(scales)), 'C'), scales);
+  for (let step = 0; step < BALANCING_STEPS && A.applyAdjoint; step++) {
+    const signs = Matrix.generate(A.rows, 4, () => Math.sign(random.uniform() - 0.5));
+    const [rows, cols] = (['N', 'C'] as const).map(
+      (op) => multiply(magnitudes(even(signs, op)), Matrix.zeros(4, 1).fill(1)).data,
+    );
+    for (let k = 0; k < A.rows; k++) if (rows[k] > 0 && cols[k] > 0) scales[k] *= (rows[k] / cols[k]) ** (step < 4 ? 0.5 : 0.2);
+  }
+  return { rows: A.rows, isComplex: A.isComplex, apply: (x, y) => void y.assign(even(x, 'N')) };
+}
+
+/** The Hessenberg matrix of Arnoldi's method. Balancing A before, and that matrix after, draws its field of values in around the eigenvalues (Zwaan 2017). */
+export function arnoldiProjection(A: Linear, balanced: boolean): Matrix {
+  if (!balanced) return arnoldi(asProducts(A)).translated();
+  return balance(arnoldi('apply' in A ? krylovBalanced(A) : operatorOf(inUnits(A, balancingUnits([A])))).translated()).balanced;
 }

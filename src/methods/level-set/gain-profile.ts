@@ -4,7 +4,7 @@ import { type Complex, cx, largestEntry, Matrix, scaled, singularValues, Unsuppo
 import { leadingTriples } from '../../eigen/partial/leading-triples.js';
 import type { Curve } from '../../models/boundary.js';
 import { constantResponse } from '../../models/response.js';
-import type { Fidelity, LevelTest, LocalSystem, RealLevel, Response, Scaling } from '../../models/system.js';
+import type { Fidelity, Gains, LevelTest, RealLevel, Response, Scaling } from '../../models/system.js';
 import type { Interval } from '../../support/intervals.js';
 import { sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -39,7 +39,7 @@ export class GainProfile implements Profile<GainSample> {
   readonly envelope: Envelope<GainSample> | undefined;
 
   constructor(
-    readonly system: LocalSystem,
+    readonly system: Gains,
     readonly perturbations: PerturbationClass,
     readonly curve: Curve,
     private readonly fidelity: Fidelity = perturbations.fidelity,

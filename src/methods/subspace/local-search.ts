@@ -56,6 +56,8 @@ export interface LocalSettings {
   /** Whether to search by support functions on the model itself, with no subspace. */
   plain: boolean;
   curvature?: number | undefined;
+  /** A point that is known to be better than what the search would find. */
+  start?: Complex | undefined;
 }
 
 /** For a system with an eigenvalue to start from. */
@@ -63,7 +65,7 @@ export function outermostLocally(
   system: LargeSystem,
   boundary: Boundary,
   epsilon: number,
-  { plain, curvature }: LocalSettings,
+  { plain, curvature, start: known }: LocalSettings,
   control: IterationControl,
 ): Searched<LocalOptimum | undefined> {
   const [{ value: eigenvalue }] = system.eigenpairs(boundary);
@@ -72,7 +74,7 @@ export function outermostLocally(
   const gain = new GainProfile(system, COMPLEX, edgeOf(boundary));
   const search = new OutwardSearch(gain, 1 / epsilon, base);
   const from = (start: Complex): LocalOptimum | undefined => {
-    const { point } = boundary === AXIS ? localSearch(gain, epsilon, start, control) : { point: start };
+    const { point } = boundary === AXIS && !known ? localSearch(gain, epsilon, start, control) : { point: start };
     const edge = followEdge(
       search,
       search.edge(boundary.parameter(point), Math.max(boundary.position(point), base + 1e-9 * system.scale)),
@@ -81,7 +83,7 @@ export function outermostLocally(
     return edge.sample && optimumAt(gain.moved(edge.value), edge.t, true);
   };
   const nudged = cx.plus(eigenvalue, cx.scale(boundary.normal(boundary.parameter(eigenvalue)), 1e-9 * system.scale));
-  let best = plain ? from(nudged) : outermostBySubspace(system, boundary, epsilon, control);
+  let best = known ? from(known) : plain ? from(nudged) : outermostBySubspace(system, boundary, epsilon, control);
   let vertical: VerticalSearch | undefined;
   let tested = Infinity;
   while (best && system.region && control.next('searching along the line', boundary.position(best.point))) {
@@ -97,13 +99,15 @@ export function outermostLocally(
 export function peakLocally(
   system: LargeSystem,
   boundary: Boundary,
-  curvature: number | undefined,
+  { curvature, start }: Omit<LocalSettings, 'plain'>,
   control: IterationControl,
 ): Searched<LocalOptimum> {
   const plant = asPorted(system.model);
   const gain = new GainProfile(system, COMPLEX, edgeOf(boundary));
   const interpolate = plant && (plant.E || !isUnported(system.loop));
-  let best = interpolate ? peakByInterpolation(system, plant, boundary, control) : peakBySubspace(system, boundary, control);
+  const climbed = start && optimumAt(gain, climbProfile(gain, gain.at(boundary.parameter(start)), control.tolerance).t, true);
+  let best =
+    climbed ?? (interpolate ? peakByInterpolation(system, plant, boundary, control) : peakBySubspace(system, boundary, control));
   let vertical: VerticalSearch | undefined;
   const level = (): number => best.sample.value * (1 + Math.max(1e-8, control.tolerance));
   while (system.region && control.next('searching along the boundary')) {

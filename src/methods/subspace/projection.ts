@@ -1,4 +1,5 @@
 /** T(z) restricted to a subspace. Its least singular value can only be larger, so its pseudospectrum lies within the true one. */
+
 import {
   accumulate,
   adjointTimes,
@@ -13,9 +14,11 @@ import {
   svd,
   timesAdjoint,
 } from '#lib';
+import { type Linear, productOf } from '../../eigen/krylov/products.js';
+import type { Analytic } from '../../eigen/nonlinear/matrix-function.js';
 import type { LargeSystem } from '../../models/large/large-system.js';
 import { withWeights } from '../../models/loop.js';
-import type { LocalSystem, Response } from '../../models/system.js';
+import type { Gains, Response } from '../../models/system.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 
@@ -31,8 +34,11 @@ export class Projection {
   private readonly R: Matrix[];
   private recent: Matrix[] = [];
 
-  constructor(private readonly system: LargeSystem) {
-    const { order, terms } = system.characteristic;
+  /** A missing matrix is the identity. */
+  constructor(
+    order: number,
+    private readonly terms: readonly { matrix?: Linear | undefined; f: Analytic }[],
+  ) {
     this.V = Matrix.zeros(order, MOST_VECTORS, true);
     this.W = Matrix.zeros(order, MOST_VECTORS * terms.length, true);
     this.R = terms.map(() => Matrix.zeros(this.W.cols, MOST_VECTORS, true));
@@ -49,8 +55,7 @@ export class Projection {
   }
 
   /** The restricted model, for any local method. */
-  reduced(): LocalSystem {
-    const { system } = this;
+  reduced(system: LargeSystem): Gains {
     const { meter, isReal, scale, inputs, outputs, characteristic, loop } = system;
     const response = (z: Complex): Response | undefined =>
       Number.isFinite(characteristic.size(z)) ? withWeights(this.pseudoInverseAt(z), loop, z) : undefined;
@@ -60,28 +65,32 @@ export class Projection {
       scale,
       inputs,
       outputs,
-      characteristic,
       response,
       spectrum: (boundary) => system.spectrum(boundary),
       atInfinity: () => 'zero',
     };
   }
 
+  /** The unit vector of the subspace that T(z) shrinks most. */
+  leastAt(z: Complex): Matrix {
+    return multiply(this.V.columns(0, this.size), this.pseudoInverseAt(z).largest().u);
+  }
+
   private append(vector: Matrix): boolean {
     const { V, W, size } = this;
     if (!(orthonormalize(V.assign(vector, 0, size), size) > 1e-13 * frobenius(vector))) return false;
     const v = V.columns(size);
-    this.system.characteristic.terms.forEach(({ matrix }, term) => {
+    this.terms.forEach(({ matrix }, term) => {
       const column = size * this.R.length + term;
       const coefficients = this.R[term].columns(size).fill(0);
-      coefficients.set(column, 0, orthonormalize(W.assign(matrix ? multiply(matrix, v) : v, 0, column), column, coefficients));
+      coefficients.set(column, 0, orthonormalize(W.assign(matrix ? productOf(matrix, v) : v, 0, column), column, coefficients));
     });
     this.size++;
     return true;
   }
 
-  private pseudoInverseAt(z: Complex): Response {
-    const { terms } = this.system.characteristic;
+  pseudoInverseAt(z: Complex): Response {
+    const { terms } = this;
     const height = this.size * terms.length;
     const sum = (part: 'value' | 'derivative'): Matrix =>
       terms.reduce(

@@ -59,14 +59,16 @@ class Explorer {
     private readonly gain: GainProfile,
   ) {
     // With ports there is no one-sided projection, and the local search runs on the model itself.
-    this.projection = isUnported(system.loop) ? new Projection(system) : undefined;
+    this.projection = isUnported(system.loop)
+      ? new Projection(system.characteristic.order, system.characteristic.terms)
+      : undefined;
     for (const { vector } of system.eigenpairs(gain.curve.boundary).slice(0, 2)) this.projection?.add(vector);
   }
 
   /** The gain that the local search sees in a given round. */
   surrogate(round: number): GainProfile {
     return this.projection && round < MOST_ROUNDS
-      ? new GainProfile(this.projection.reduced(), COMPLEX, this.gain.curve)
+      ? new GainProfile(this.projection.reduced(this.system), COMPLEX, this.gain.curve)
       : this.gain;
   }
 

@@ -6,6 +6,7 @@ import { type Eigenpair, Pencil } from '../../eigen/krylov/pencil.js';
 import type { Rectangle } from '../../eigen/nonlinear/argument-principle.js';
 import { eigenpairsIn, newtonEigenpair } from '../../eigen/nonlinear/contour.js';
 import type { MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
+import { polishedEigenvalue } from '../../eigen/nonlinear/polish.js';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, sortBy } from '../../support/lists.js';
@@ -92,6 +93,17 @@ export class LargeSystem implements LocalSystem {
     const pairs = this.found.get(boundary) ?? sortBy(this.search(boundary, count), ({ value }) => -boundary.position(value));
     this.found.set(boundary, pairs);
     return pairs;
+  }
+
+  /** Adds an eigenvalue that the search had missed. */
+  adopt(boundary: Boundary, value: Complex): void {
+    const isReal = this.isReal && Math.abs(value.im) <= 1e-10 * cx.abs(value);
+    const found = polishedEigenvalue(this.characteristic, isReal ? cx.complex(value.re) : value, this.isReal);
+    const pairs = this.upperOnes([found, ...this.eigenpairs(boundary)]);
+    this.found.set(
+      boundary,
+      sortBy(pairs, (pair) => -boundary.position(pair.value)),
+    );
   }
 
   /**

@@ -24,5 +24,5 @@ export function companionPencil({ coefficients }: MatrixPolynomial): Linearizati
     const factor = scale ** degree / divisor;
     forEachEntry(coefficients[degree], (i, j, re, im) => put(last + i, last + j, factor * re, factor * im));
   });
-  return { A, E };
+  return { A, E, feed: scale / divisor };
 }

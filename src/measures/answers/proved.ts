@@ -1,0 +1,142 @@
+import { type Complex, cx, unlessFailing } from '#lib';
+import { INCOMPLETE_SEARCH } from '../../eigen/krylov/outermost.js';
+import { Budget } from '../../methods/proofs/budget.js';
+import { canProve, type Outcome, Prover } from '../../methods/proofs/prover.js';
+import type { Boundary } from '../../models/boundary.js';
+import type { Subject } from '../../models/subject.js';
+import { enclosing } from '../../support/cells.js';
+import type { IterationControl } from '../../support/control.js';
+import { EPS } from '../../support/numbers.js';
+import type { Answer } from '../result.js';
+import { NOT_SETTLED } from './local.js';
+
+/** A local answer for a large model, made global where a proof can be had. A proof that finds a better point starts the search again there. */
+
+export interface ProofOptions {
+  prove?: boolean | undefined;
+  proofBudget?: number | undefined;
+}
+
+/**
+ * - `spectrum`: the value is the outermost position of an eigenvalue, or with `epsilon` of the pseudospectrum.
+ * - `peak`: it is the greatest gain on the boundary, of a model that must be stable if `stable`.
+ */
+export type Question = { about: 'spectrum'; epsilon?: number } | { about: 'peak'; stable: boolean };
+
+const GAP = 5e-4;
+const DEFAULT_BUDGET = 3000;
+/** An eigensolve by products costs about so many factorizations. */
+const EIGENSOLVE_COST = 4;
+const MOST_MOVES = 30;
+const MOST_CELLS_SHOWN = 8;
+/** So many factorizations are kept back, to narrow the bound by energy if the proof fails. */
+const RESERVE = 10;
+
+/** The least position, of a few tried, that passes a test which a greater one passes too. */
+function narrowed(test: (position: number) => boolean | undefined, low: number, high: number, edge: number): number {
+  let [failed, passed] = [low, high];
+  for (let step = 0; step < RESERVE; step++) {
+    const position = failed < edge && edge < passed ? edge : (failed + passed) / 2;
+    const holds = Number.isFinite(position) ? test(position) : undefined;
+    if (holds === undefined) break;
+    if (holds) passed = position;
+    else failed = position;
+  }
+  return passed;
+}
+
+/** `search` gives a gain for a peak. An infinite value, or one that is `global` already, is left as it is. */
+export function proved(
+  subject: Subject,
+  boundary: Boundary,
+  question: Question,
+  { prove, proofBudget = DEFAULT_BUDGET }: ProofOptions,
+  control: IterationControl,
+  search: (start?: Complex) => Answer,
+): Answer {
+  let answer = search();
+  const isSettled = (): boolean => answer.guarantee !== 'local' || !Number.isFinite(answer.value) || !answer.point;
+  const noted = (warning: string): Answer => (prove ? { ...answer, warnings: [...(answer.warnings ?? []), warning] } : answer);
+  if (isSettled() || prove === false) return answer;
+  if (!canProve(subject.model)) return noted('There is no proof for this kind of model.');
+  const { factorizations, eigensolves } = control.stats();
+  const reserve = prove ? Math.min(RESERVE, proofBudget >> 1) : 0;
+  const budget = new Budget(prove ? proofBudget - reserve : factorizations + EIGENSOLVE_COST * eigensolves, control);
+  const [system, { edge }] = [subject.large(), boundary];
+  const prover = new Prover(subject.model, system, boundary, budget);
+  const isPeak = question.about === 'peak';
+  const epsilon = isPeak ? 0 : (question.epsilon ?? 0);
+
+  /** The gap keeps a stable value's bound on the stable side. */
+  const claimOf = ({ value, lower = value }: Answer): number =>
+    value +
+    Math.max(
+      Math.min(GAP * Math.abs(value), isPeak || value === edge ? Infinity : Math.abs(value - edge) / 2),
+      Math.min(value - lower, GAP * Math.abs(value)),
+      isPeak ? 0 : 64 * EPS * system.scale,
+    );
+  const attempt = (claim: number): Outcome => {
+    const [level, position] = isPeak ? [claim, edge] : [1 / epsilon, claim];
+    if (level < Infinity && prover.dissipates()?.(position - 1 / level)) return { open: [] };
+    const inside = isPeak && !question.stable ? { open: [] } : prover.noEigenvalueBeyond(position);
+    if (level === Infinity || inside.open.length > 0) return inside;
+    return prover.noGainAbove(level, position, boundary.parameter(answer.point ?? cx.complex(0)));
+  };
+
+  let outcome: Outcome = { open: [] };
+  for (let moves = 0; ; moves++) {
+    const claim = claimOf(answer);
+    const tried = unlessFailing(['NOT_FINITE', 'NO_CONVERGENCE'], () => attempt(claim));
+    if (!tried) return noted('The proof failed: the resolvent is too large to work with.');
+    outcome = tried;
+    if (outcome.open.length === 0) {
+      const warnings = (answer.warnings ?? []).filter((warning) => warning !== INCOMPLETE_SEARCH && warning !== NOT_SETTLED);
+      const upper = Math.min(claim, answer.upper ?? claim);
+      return {
+        ...answer,
+        upper,
+        guarantee: 'global',
+        converged: true,
+        resolution: 128 * EPS * system.scale * Number(!isPeak),
+        warnings,
+      };
+    }
+    if (!(outcome.eigenvalue ?? outcome.higher) || moves === MOST_MOVES) break;
+    if (outcome.eigenvalue) system.adopt(boundary, outcome.eigenvalue);
+    control.renew();
+    const next = search(outcome.higher);
+    if (!(next.value > answer.value)) break;
+    answer = next;
+    if (isSettled()) return answer;
+  }
+
+  budget.left += reserve;
+  let { upper = Infinity } = answer;
+  if (isPeak) upper = Math.min(upper, outcome.higher ? Infinity : (outcome.bound ?? Infinity));
+  else if (epsilon === 0) upper = narrowed((x) => prover.byEnergy(x), answer.value, Math.min(upper, prover.cleared), edge);
+  else if (prove) upper = narrowed((x) => prover.dissipates()?.(x - epsilon), answer.value, upper, edge);
+  if (!prove) return { ...answer, upper };
+  const open = enclosing(outcome.open, MOST_CELLS_SHOWN).map(({ across, along }): NonNullable<Answer['open']>[number] => ({
+    position: [across.low, isPeak ? across.high : Math.max(across.low, epsilon > 0 ? upper : Math.min(upper, across.high))],
+    parameter: [along.low, along.high],
+  }));
+  return {
+    ...noted(
+      `The proof did not finish within options.proofBudget, ${proofBudget} factorizations; "open" is the part of the plane that is left.`,
+    ),
+    upper,
+    open,
+  };
+}
+
+/** For a method that has no proof. */
+export const unproved = (answer: Answer, { prove }: ProofOptions): Answer =>
+  prove && answer.guarantee === 'local'
+    ? {
+        ...answer,
+        warnings: [
+          ...(answer.warnings ?? []),
+          'A proof needs complex perturbations with no structure, and the method "auto" or "subspace".',
+        ],
+      }
+    : answer;

@@ -1,0 +1,81 @@
+import { type AnyMatrix, asSparse, cx, forEachEntry, frobenius, normBound, placeOf, SparseMatrix, SparseSum } from '#lib';
+import { supportBound } from '../../eigen/krylov/pencil.js';
+import { AXIS, type Boundary } from '../../models/boundary.js';
+import { isHermitian } from '../../support/inputs.js';
+import { EPS } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
+import type { Budget } from './budget.js';
+
+/** Proofs from an energy that can only fall: each is one sparse Cholesky factorization, or none. */
+
+/** A matrix is definite if it stays so with its diagonal lowered by this share, and semidefinite if it becomes so with it raised. */
+const ROUNDING = 256 * EPS;
+
+const hermitianOf = (M: AnyMatrix): SparseMatrix => new SparseSum(M.rows, [M, M.adjoint()]).at([0.5, 0.5]);
+
+/** D^-1 A D, with D chosen along a spanning tree so that the entries (i, j) and (j, i) have one modulus. It undoes a steady convection. */
+export function symmetrized(given: AnyMatrix): SparseMatrix {
+  const A = asSparse(given);
+  const { colStart, rowIndex, stored } = A;
+  const size = (place: number): number => (place < 0 ? 0 : Math.hypot(stored.re(place, 0), stored.im(place, 0)));
+  const logs = new Float64Array(A.rows).fill(Number.NaN);
+  for (let root = 0; root < A.rows; root++) {
+    if (!Number.isNaN(logs[root])) continue;
+    logs[root] = 0;
+    for (const queue = [root]; queue.length > 0; )
+      for (const j of queue.splice(0))
+        for (let k = colStart[j]; k < colStart[j + 1]; k++) {
+          const i = rowIndex[k];
+          const ratio = Number.isNaN(logs[i]) ? size(k) / size(placeOf(A, j, i)) : 0;
+          if (!(ratio > 0 && ratio < Infinity)) continue;
+          logs[i] = logs[j] + Math.log(ratio) / 2;
+          queue.push(i);
+        }
+  }
+  const values = stored.clone();
+  for (let j = 0; j < A.rows; j++)
+    for (let k = colStart[j]; k < colStart[j + 1]; k++) {
+      const factor = Math.exp(logs[j] - logs[rowIndex[k]]);
+      values.set(k, 0, factor * stored.re(k, 0), factor * stored.im(k, 0));
+    }
+  return frobenius(values) < frobenius(stored) ? A.withValues(values) : A;
+}
+
+/** Whether nothing lies beyond a position; undefined once the budget is spent. */
+export type EnergyTest = (position: number) => boolean | undefined;
+
+const definite = (terms: () => SparseSum, weights: readonly number[], margin: number, budget: Budget): boolean | undefined => {
+  if (!budget.spend(1, 'testing an energy')) return undefined;
+  budget.control.meter.countFactorization();
+  return terms().isDefinite(weights, margin);
+};
+
+/** Whether the field of values is left of a line, or the norm within a circle. Then ‖(z I - A)^-1‖ is at most 1 over the distance of z beyond it. */
+export function dissipation(A: AnyMatrix, boundary: Boundary, budget: Budget): EnergyTest {
+  const n = A.rows;
+  const plain = boundary === AXIS ? supportBound(A, cx.complex(1)) : normBound(A);
+  const doubled = (): SparseMatrix =>
+    SparseMatrix.build(2 * n, 2 * n, (put) => forEachEntry(A, (i, j, re, im) => put(i, n + j, 2 * re, 2 * im)));
+  const terms = once(
+    () => new SparseSum(boundary === AXIS ? n : 2 * n, [undefined, hermitianOf(boundary === AXIS ? A : doubled())]),
+  );
+  return (position) => plain + ROUNDING * normBound(A) < position || definite(terms, [position, -1], -ROUNDING, budget);
+}
+
+/**
+ * For T(z) = sum z^k A_k of degree 1 or 2: whether no eigenvalue is right of x, because each coefficient of T(x + μ) has a
+ * semidefinite Hermitian part, and the mass and any stiffness are Hermitian. This covers passive circuits, and structures.
+ */
+export function passivity(coefficients: readonly AnyMatrix[], budget: Budget): EnergyTest | undefined {
+  const degree = coefficients.length - 1;
+  if (degree > 2 || !isHermitian(coefficients[degree]) || (degree === 2 && !isHermitian(coefficients[0]))) return undefined;
+  const terms = once(() => new SparseSum(coefficients[0].rows, coefficients.map(hermitianOf)));
+  const test = (weights: readonly number[]): boolean | undefined => definite(terms, weights, ROUNDING, budget);
+  const hasMass = once(() => test(degree === 1 ? [0, 1] : [0, 0, 1]));
+  // A gyroscopic term would make the shifted stiffness unsymmetric.
+  const canShift = degree === 1 || isHermitian(coefficients[1]);
+  return (x) => {
+    const at = canShift || x < 0 ? x : 0;
+    return (canShift || at === 0) && hasMass() && (degree === 1 ? test([1, at]) : test([0, 1, 2 * at]) && test([1, at, at * at]));
+  };
+}

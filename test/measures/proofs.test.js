@@ -1,0 +1,91 @@
+import {
+  hinfNorm,
+  matrixPolynomial,
+  pseudospectralAbscissa,
+  run,
+  spectralAbscissa,
+  stabilityRadius,
+  stateSpace,
+} from 'resolvent';
+import { convectionDiffusion2d } from 'resolvent/gallery';
+import { expect, test } from 'vitest';
+import { asDense, liveSparseFactors, Matrix, Random, SparseMatrix } from '#lib';
+import { provedBesideDense } from '../support/hidden.js';
+import { sound } from '../support/units.js';
+
+const band = (n, [below, diagonal, above]) =>
+  SparseMatrix.build(n, n, (put) => {
+    for (let k = 0; k < n; k++) {
+      put(k, k, typeof diagonal === 'function' ? diagonal(k) : diagonal);
+      if (k > 0 && below) put(k, k - 1, below);
+      if (k > 0 && above) put(k - 1, k, above);
+    }
+  });
+
+function expectProved(result, wanted) {
+  expect(result).toMatchObject({ guarantee: 'global', warnings: [] });
+  expect(result.upper - result.lower).toBeLessThan(1e-3 * Math.abs(wanted));
+  expect(result.lower - 1e-9 * Math.abs(wanted)).toBeLessThanOrEqual(wanted);
+  expect(result.upper + 1e-9 * Math.abs(wanted)).toBeGreaterThanOrEqual(wanted);
+}
+
+test.each([[1, false]])('a proof for the planted model %d agrees with the dense method', (seed, isFooled) => {
+  const { result, wasFooled } = provedBesideDense(seed);
+  expect([result.guarantee, wasFooled]).toEqual(['global', isFooled]);
+});
+
+test('an energy proves a diffusion unasked, and a convection once it is symmetrised', () => {
+  const [n, before] = [1200, liveSparseFactors()];
+  const top = Math.cos(Math.PI / (n + 1));
+  expectProved(sound(stabilityRadius, band(n, [1, -2, 1])), 2 - 2 * top);
+  expectProved(sound(spectralAbscissa, band(n, [1.005, -2, 0.995])), -2 + 2 * Math.sqrt(1.005 * 0.995) * top);
+  expect(spectralAbscissa(band(n, [1, -2, 1]), { prove: false }).guarantee).toBe('local');
+  expect(liveSparseFactors()).toBeLessThanOrEqual(before);
+});
+
+test('a structure in gigapascals is proved by its energy, and its radius by samples', () => {
+  const coefficients = [band(210, [-1e9, 3e9, -1e9]), band(210, [-1e4, (k) => 5e4 + 20 * k, -1e4]), band(210, [0, 2, 0])];
+  const [model, dense] = [coefficients, coefficients.map((M) => asDense(M))].map((list) =>
+    matrixPolynomial({ coefficients: list, weights: 'relative' }),
+  );
+  for (const measure of [spectralAbscissa, stabilityRadius])
+    expectProved(sound(measure, model, { prove: true }), measure(dense).value);
+});
+
+test.each([
+  ['a mass matrix', () => 2e-9],
+  ['algebraic states', (k) => (k % 5 ? 1e-12 : 0)],
+])('a ladder with %s has its norm proved, with few ports or many', (_name, capacitance) => {
+  const n = 150;
+  const [A, E] = [band(n, [1.1e-3, -2.1e-3, 0.9e-3]), band(n, [0, capacitance, 0])];
+  for (const [inputs, outputs] of [
+    [1, 2],
+    [30, 1],
+    [20, 20],
+  ]) {
+    const model = stateSpace({
+      A,
+      E,
+      B: new Random(1).matrix(n, inputs),
+      C: new Random(2).matrix(outputs, n),
+      D: Matrix.zeros(outputs, inputs).fill(5),
+    });
+    expectProved(sound(hinfNorm, model, { method: 'subspace', prove: true }), hinfNorm(model).value);
+  }
+});
+
+test('a proof stops at its budget with what is open, shows progress, and can be aborted', () => {
+  const [A, options] = [convectionDiffusion2d(33), { epsilon: 1, prove: true }];
+  const whole = sound(pseudospectralAbscissa, A, options);
+  const cut = sound(pseudospectralAbscissa, A, { ...options, proofBudget: 30 });
+  expect([whole.guarantee, cut.guarantee, cut.value]).toEqual(['global', 'local', whole.value]);
+  expect(cut.warnings.join()).toMatch(/proofBudget/);
+  expect(cut.open[0].position[0]).toBeGreaterThan(cut.value);
+  expect(cut.upper).toBeLessThan(pseudospectralAbscissa(A, { epsilon: 1, prove: false }).upper);
+  const controller = new AbortController();
+  const onProgress = ({ stage }) => stage.startsWith('bounding the gain') && controller.abort();
+  expect(() => pseudospectralAbscissa(A, { ...options, onProgress, signal: controller.signal })).toFailWith('ABORTED');
+  expect(run({ call: 'spectralAbscissa', model: { kind: 'matrix', A: [[-1]] }, options: { prove: true } }).guarantee).toBe(
+    'global',
+  );
+});
