@@ -8,6 +8,8 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^resolvent$/, replacement: source('index.ts') },
+      { find: /^resolvent\/(signals|gallery)$/, replacement: source('$1/index.ts') },
+      { find: /^resolvent\/linalg$/, replacement: source('../lib/index.ts') },
       { find: /^resolvent\/(eigen|equations|design)$/, replacement: source('entries/$1.ts') },
     ],
   },

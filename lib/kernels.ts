@@ -90,3 +90,7 @@ export function feedbackSlopes(
   native.feedbackSlopes(P, gains, tracked, results, order, controls, gains.rows / controls, Number(discrete), threads);
   return results;
 }
+
+/** So many times over, each column of F in turn becomes the nonnegative one that brings F `gram` nearest to `product`, given the others. */
+export const sweepResidues = (F: Matrix, product: Matrix, gram: Matrix, sweeps: number): void =>
+  void native.sweepResidues(F, product, gram, sweeps);

@@ -73,6 +73,7 @@ interface Addon {
   rankOneEigen(poles: Matrix, Z: Matrix): number;
   polishDamped(values: Matrix, poles: Matrix, G: Matrix): number;
   orthonormalize(V: Matrix, column: number, coefficients: Maybe): number;
+  sweepResidues(F: Matrix, product: Matrix, gram: Matrix, sweeps: number): number;
   normalizeColumns(X: Matrix, norms: Matrix): number;
   compress(
     values: Matrix,

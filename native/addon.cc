@@ -101,6 +101,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportSparseLu(exports);
   exportArpack(exports);
   exportGrid(exports);
+  exportResidues(exports);
   exportFeedback(exports);
   exportText(exports);
   return exports;

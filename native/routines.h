@@ -60,6 +60,7 @@ void exportElimination(Napi::Object exports);
 void exportEigenproblems(Napi::Object exports);
 void exportBandHessenberg(Napi::Object exports);
 void exportSylvester(Napi::Object exports);
+void exportResidues(Napi::Object exports);
 void exportSecular(Napi::Object exports);
 void exportKernels(Napi::Object exports);
 void exportSparse(Napi::Object exports);

@@ -64,3 +64,13 @@ test('the tuning example goes from fragile to robust, and draws both', () => {
   expect(stdout).toMatch(/^before: .* 0\.00019 \(checked\)\nafter: .* 0\.33 \(checked\)/);
   for (const name of ['before', 'after']) expect(readFileSync(join(folder, `tune-${name}.svg`), 'utf8')).toMatch(/^<svg/);
 });
+
+test.each([
+  ['deblur', /^anti-reflective: [45]\d\.\d dB\nreflective: 3\d/],
+  ['video', /^interpolated: 2\d\.\d dB\nsharpened: 3\d/],
+  ['parts', /leave \de-(\d\d|[6-9])/],
+  ['unmix', /crosstalk: 0\.00/],
+])('the %s example recovers what it made, and draws it', (name, printed) => {
+  expect(node(`examples/${name}.js`, scratch(`${name}.png`)).stdout).toMatch(printed);
+  expect(readFileSync(scratch(`${name}.png`)).toString('latin1', 1, 4)).toBe('PNG');
+});

@@ -2,6 +2,7 @@ import * as resolvent from 'resolvent';
 import * as design from 'resolvent/design';
 import * as eigen from 'resolvent/eigen';
 import * as equations from 'resolvent/equations';
+import * as signals from 'resolvent/signals';
 import { expect, test } from 'vitest';
 import * as linalg from '../lib/index.js';
 import * as gallery from '../src/gallery/index.js';
@@ -14,7 +15,7 @@ const A = [
 ];
 const JUNK = [undefined, null, Number.NaN, true, {}, [], A];
 const isClass = (name) => /^[A-Z]/.test(name);
-const functions = Object.entries({ ...resolvent, ...design, ...eigen, ...equations, ...linalg, ...gallery }).filter(
+const functions = Object.entries({ ...resolvent, ...design, ...eigen, ...equations, ...linalg, ...gallery, ...signals }).filter(
   ([name, value]) => typeof value === 'function' && !isClass(name),
 );
 

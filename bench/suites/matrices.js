@@ -9,14 +9,14 @@ import { apart, eigensolveTime, holds, inScratchFolder, outputOf, row, timed } f
 export function measures() {
   const stabilised = (A) => A.addToDiagonal(-0.1 - spectralAbscissa(A).value);
   const plan = [
-    ['pseudospectral abscissa', pseudospectralAbscissa, 400, { epsilon: 0.01 }, 6, { Grcar: grcar, random }],
-    ['pseudospectral radius', pseudospectralRadius, 200, { epsilon: 0.01 }, 10, { Grcar: grcar, random }],
+    ['pseudospectral abscissa', pseudospectralAbscissa, 400, { epsilon: 0.01 }, 3.5, { Grcar: grcar, random }],
+    ['pseudospectral radius', pseudospectralRadius, 200, { epsilon: 0.01 }, 6, { Grcar: grcar, random }],
     [
       'distance to instability',
       stabilityRadius,
       200,
       {},
-      7,
+      3,
       { Grcar: (n) => grcar(n).addToDiagonal(-3), random: (n) => stabilised(random(n)) },
     ],
   ];

@@ -10,7 +10,7 @@ import {
   stateSpace,
   verify,
 } from 'resolvent';
-import { asDense, forEachEntry, Matrix, Random, SparseMatrix } from '#lib';
+import { asDense, blockDiagonal, forEachEntry, Matrix, Random, SparseMatrix } from '#lib';
 import { between } from './random-models.js';
 
 /** Two modes at about -decay ± i frequency, with a condition number of about `skew`. */
@@ -31,13 +31,22 @@ function blocksOf(random, order, discrete) {
   }
   const plot = between(random, 0, 3);
   if (discrete) {
-    const [angle, radius] = [3 * random.uniform(), [0.3, 0.985, 0.9, 1.002][plot]];
-    const planted = mode(-radius * Math.cos(angle), radius * Math.sin(angle), plot === 2 ? 60 : 1);
+    const [angle, radius] = [3 * random.uniform(), [0.6, 0.985, 0.5, 1.002][plot]];
+    const planted = mode(-radius * Math.cos(angle), radius * Math.sin(angle), plot % 2 ? 1 : 300);
     return [planted, ...blocks.map((M) => M.scale(0.4).addToDiagonal(1).scale(0.97).scale(0.9))];
   }
-  // Nothing; a far eigenvalue that is the rightmost; a peak behind many eigenvalues; a far unstable eigenvalue.
+  // A far eigenvalue that is the rightmost, among modes that are less damped than the rest; a far unstable one; or a peak behind many eigenvalues.
   const far = 10 ** (1 + 3 * random.uniform());
-  return [[mode(3, 1, 1), mode(0.09, far, 1), mode(0.5, 2 + 20 * random.uniform(), 100), mode(-0.01, far, 3)][plot], ...blocks];
+  const planted = [mode(0.09, far, 1), mode(-0.01, far, 3), mode(1.5, 0.5 + 3 * random.uniform(), 300), mode(3, far / 10, 1000)][
+    plot
+  ];
+  if (plot < 2)
+    blocks[0] = blockDiagonal(
+      Array.from({ length: blocks[0].rows >> 1 }, () => mode(0.1 + random.uniform(), 2 * far * random.uniform(), 1)).concat(
+        blocks[0].rows % 2 ? [Matrix.from([[-1]])] : [],
+      ),
+    );
+  return [planted, ...blocks];
 }
 
 function mixed(random, blocks, order) {

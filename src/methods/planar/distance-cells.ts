@@ -26,24 +26,40 @@ function concaveBound([a, b, c, d]: readonly number[], width: number, height: nu
   return a + d >= b + c ? Math.min(plane(b, d, a), plane(c, a, d)) : Math.min(plane(a, c, b), plane(d, b, c));
 }
 
+const MOST_TERMS = 16;
+
 /**
- * With M(z) X0 = I at the centre and X1 the top of X0, M(z + δ) X0 (I + δ X1 + δ² X1² + δ³ X1³) = I - δ⁴ X1⁴. That bounds
- * 1 / f to second order over about the distance to the nearest pole, however small f is.
+ * With M(z) X0 = I at the centre and X1 the top of X0, M(z + δ) X0 (I + δ X1 + … + δ^(p-1) X1^(p-1)) = I - δ^p X1^p. That bounds
+ * 1 / f to second order over about the distance to the nearest pole, however small f is. Says whether f is nowhere below the level.
  */
-function inverseBound(lines: Lines, centre: Complex, width: number, height: number): number {
+function isAboveByInverse(lines: Lines, centre: Complex, width: number, height: number, level: number): boolean {
   const { Q, R } = qr(lines.adjointAt(centre));
   lines.problem.meter.countFactorization();
   const radius = Math.hypot(width, height) / 2;
-  const S = solveTriangular(R, Matrix.identity(R.rows), { op: 'C' });
-  const step = multiply(rowsOf(Q, 0, R.rows), S).scale(radius);
-  const [square, slope] = [multiply(step, step), multiply(S, step)];
-  const left = frobenius(multiply(square, square));
-  if (!(left < 1)) return 0;
-  const corners = [1, -1].flatMap((x) =>
-    [1, -1].map((y) => lines.normOf(add(S, slope, cx.complex((x * width) / 2 / radius, (y * height) / 2 / radius)))),
-  );
-  return (1 - left) / (greatest(corners) + frobenius(multiply(S, square)) + frobenius(multiply(slope, square)));
+  const S = solveTriangular(R, Matrix.identity(R.rows), { op: 'C' }).scale(level);
+  const step = multiply(rowsOf(Q, 0, R.rows), S).scale(radius / level);
+  const slope = multiply(S, step);
+  let highest = frobenius(S) + frobenius(slope);
+  if (highest > 0.5)
+    highest = greatest(
+      [1, -1].flatMap((x) =>
+        [1, -1].map((y) => lines.normOf(add(S, slope, cx.complex((x * width) / 2 / radius, (y * height) / 2 / radius)))),
+      ),
+    );
+  let [power, term] = [multiply(step, step), slope];
+  for (let terms = 2; highest < 1; terms *= 2, power = multiply(power, power)) {
+    if (highest + frobenius(power) <= 1) return true;
+    if (terms === MOST_TERMS) break;
+    for (let k = 0; k < terms && highest < 1; k++) {
+      term = multiply(term, step);
+      highest += frobenius(term);
+    }
+  }
+  return false;
 }
+
+/** The right inverse is tried where f varies by less than this factor over the corners. */
+const SMOOTH = 3;
 
 /** For z anywhere in `region`. Not `proven` once the work exceeds that of `budget` corners. */
 export function distanceByCells(
@@ -72,8 +88,7 @@ export function distanceByCells(
   for (const cell of cells) {
     if (level <= 0) break;
     if (known.size + spent > budget || cells.length > 50 * budget) return { ...best, lower: 0, proven: false };
-    const { gain, nearest } = bounds?.over(cell) ?? { gain: Infinity, nearest: Infinity };
-    if (gain * level <= 1) continue;
+    if (bounds && bounds.over(cell) * level <= 1) continue;
     const [width, height] = [widthOf(cell.across), widthOf(cell.along)];
     const radius = Math.hypot(width, height) / 2;
     // A cell much larger than what the poles leave open is split unseen.
@@ -82,9 +97,9 @@ export function distanceByCells(
       if (concaveBound(squares, width, height) >= level ** 2) continue;
       const parts = radius ** 2 / Math.max(0, sum(squares) / 4 - level ** 2);
       const centre = cx.complex(cell.across.low + width / 2, cell.along.low + height / 2);
-      if (parts > 2 * inverseCost && radius < Math.max(nearest, (bounds?.worst ?? 0) * level) / 2) {
+      if (parts > 2 * inverseCost && Math.max(...squares) < SMOOTH ** 2 * Math.min(...squares)) {
         spent += inverseCost;
-        if ((unlessFailing(['SINGULAR', 'NOT_FINITE'], () => inverseBound(lines, centre, width, height)) ?? 0) >= level) continue;
+        if (unlessFailing(['SINGULAR', 'NOT_FINITE'], () => isAboveByInverse(lines, centre, width, height, level))) continue;
       }
     }
     if (cells.length % 64 < 2) control.report('bounding over cells');

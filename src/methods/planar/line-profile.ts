@@ -26,7 +26,7 @@ import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { onTriangular } from '../grid/dense.js';
 import type { Profile, Sample } from '../level-set/profile.js';
-import { conditionNumbers, PoleBounds } from './pole-bounds.js';
+import { PoleBounds } from './pole-bounds.js';
 import type { PlanarProblem } from './problem.js';
 
 export type FirstOrder = PlanarProblem & { A: Matrix };
@@ -98,8 +98,7 @@ export class Lines {
 
   /** Undefined if the eigenvectors are too near to dependent. */
   poleBounds(): PoleBounds | undefined {
-    const conditions = conditionNumbers(this.triangle);
-    return conditions && new PoleBounds(this.eigenvalues, conditions.reverse(), EPS * this.size);
+    return this.border && PoleBounds.of(this.triangle, this.border, EPS * this.size);
   }
 
   /** σ_min(A - z I) at many points at once. */

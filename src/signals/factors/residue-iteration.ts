@@ -1,0 +1,175 @@
+import { adjointTimes, dot, frobenius, Matrix, magnitudes, multiplyInto, type Random, sweepResidues } from '#lib';
+import type { IterationControl } from '../../support/control.js';
+import { greatest, range, sortBy, sum } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+
+/**
+ * The rank-one residue iteration (Ho, Van Dooren and Blondel 2011): each column of each factor in turn becomes the best nonnegative one,
+ * given all the others. Between sweeps the factors are extrapolated for as long as that lowers the error (Ang and Gillis 2019).
+ */
+
+/** An array of two or more dimensions, of unit Frobenius norm. */
+export interface Data {
+  sizes: readonly number[];
+  /** Column t of `product` becomes the array summed against column t of every factor but one. */
+  contract(mode: number, factors: readonly Matrix[], product: Matrix): Matrix;
+  /** A cheap likeness, on which so many of the first iterations run. */
+  likeness?: (Data & { iterations: number }) | undefined;
+}
+
+/** What is asked of each column of one factor. */
+export interface Shape {
+  sparsity?: number | undefined;
+  smoothness?: number | undefined;
+  nonzeros?: number | undefined;
+}
+
+const MOMENTUM = { first: 0.5, growth: 1.05, ceilingGrowth: 1.01, cut: 1.5 };
+/** The stopping rule costs as much as an iteration, so it is tested this seldom. */
+const TEST_EVERY = 4;
+/** A sweep is cheap beside the product that precedes it, so it is repeated so many times. */
+const SWEEPS = 4;
+
+/** Each column has the same length in every factor. `along` are scaled alike. */
+function equalise(factors: readonly Matrix[], ...along: (readonly Matrix[])[]): void {
+  for (let t = 0; t < factors[0].cols; t++) {
+    const lengths = factors.map((F) => frobenius(F.columns(t)));
+    const mean = Math.exp(sum(lengths.map(Math.log)) / lengths.length);
+    if (mean > 0)
+      for (const list of [factors, ...along]) for (const [k, F] of list.entries()) F.columns(t).scale(mean / lengths[k]);
+  }
+}
+
+/** The entrywise product of the Gram matrices of all the factors but one. */
+function gramWithout(factors: readonly Matrix[], mode: number): Matrix {
+  const total = Matrix.zeros(factors[0].cols).fill(1);
+  for (const [k, F] of factors.entries()) {
+    if (k === mode) continue;
+    const { data } = adjointTimes(F, F);
+    for (let at = 0; at < data.length; at++) total.data[at] *= data[at];
+  }
+  return total;
+}
+
+/** `best` holds the best column with no constraint, and `old` the one that it replaces. */
+function constrain(best: Float64Array, old: Float64Array, { sparsity = 0, smoothness = 0, nonzeros = Infinity }: Shape): void {
+  const [n, cut] = [best.length, sparsity * Math.max(0, greatest(best))];
+  for (let i = 0; i < n; i++) {
+    const neighbours = ((old[i - 1] ?? old[i + 1] ?? old[i]) + (old[i + 1] ?? old[i - 1] ?? old[i])) / 2;
+    best[i] = (best[i] - cut + smoothness * neighbours) / (1 + smoothness);
+  }
+  if (nonzeros < n) for (const i of sortBy(range(n), (k) => -best[k]).slice(nonzeros)) best[i] = 0;
+}
+
+function sweepInShape(F: Matrix, product: Matrix, gram: Matrix, shape: Shape, spare: Matrix): void {
+  const [{ data, rows }, best, target] = [F, spare.data, product.data];
+  for (let t = 0; t < F.cols; t++) {
+    const [weight, first] = [gram.re(t, t), t * rows];
+    if (!(weight > 0)) continue;
+    multiplyInto(spare, F, gram.columns(t));
+    for (let i = 0; i < rows; i++) best[i] = data[first + i] + (target[first + i] - best[i]) / weight;
+    constrain(best, data.subarray(first, first + rows), shape);
+    for (let i = 0; i < rows; i++) data[first + i] = Math.max(0, best[i]);
+  }
+}
+
+/** `old` becomes `next`, and `next` goes on by a share of their difference, whose sum of squares is returned. */
+function extrapolate(next: Float64Array, old: Float64Array, momentum: number): number {
+  let change = 0;
+  for (let at = 0; at < next.length; at++) {
+    const step = next[at] - old[at];
+    const ahead = next[at] + momentum * step;
+    change += step * step;
+    old[at] = next[at];
+    next[at] = (ahead + Math.abs(ahead)) / 2;
+  }
+  return change;
+}
+
+export interface Decomposition {
+  factors: Matrix[];
+  /** The projected gradient over the first gradient; with a shape, the relative change in the last iteration. */
+  stationarity: number;
+}
+
+/** It stops once `isDone`. */
+export function residueIteration(
+  data: Data,
+  rank: number,
+  shapes: readonly (Shape | undefined)[],
+  random: Random,
+  control: IterationControl,
+  isDone: (stationarity: number, iterations: number) => boolean,
+): Decomposition {
+  const { sizes } = data;
+  const fresh = (): Matrix[] => sizes.map((size) => Matrix.zeros(size, rank));
+  const [ahead, settled, products] = [fresh(), fresh(), fresh()];
+  const [last, isPlain] = [sizes.length - 1, shapes.every((shape) => !shape)];
+  const gradientAt = (of: Data, factors: readonly Matrix[], isProjected: boolean): number => {
+    let total = 0;
+    for (const [mode, F] of factors.entries()) {
+      const slope = multiplyInto(of.contract(mode, factors, products[mode]), F, gramWithout(factors, mode), { beta: -1 }).data;
+      for (let at = 0; at < slope.length; at++)
+        if (!isProjected || F.data[at] > 0 || slope[at] < 0) total += slope[at] * slope[at];
+    }
+    return Math.sqrt(total);
+  };
+  const overlaps = (F: Matrix, gram: Matrix): [number, number] => [dot(F, products[last]).re, dot(adjointTimes(F, F), gram).re];
+
+  // The start is the multiple of random factors that fits best.
+  for (const F of ahead) for (let at = 0; at < F.data.length; at++) F.data[at] = random.uniform();
+  let current: Data = data.likeness ?? data;
+  current.contract(last, ahead, products[last]);
+  const [along, square] = overlaps(ahead[last], gramWithout(ahead, last));
+  ahead[last].scale(along / square);
+  equalise(ahead);
+  for (const [k, F] of ahead.entries()) settled[k].assign(F);
+  const [initial, columns] = [gradientAt(current, ahead, false), sizes.map((size) => Matrix.zeros(size, 1))];
+
+  let [momentum, ceiling, error, stationarity, revivals] = [isPlain ? MOMENTUM.first : 0, 1, Infinity, 1, 10 * rank];
+  let tested = 0;
+  const result = (): Matrix[] => [...ahead.slice(0, last), settled[last]];
+  for (
+    let iteration = 1;
+    initial > 0 && control.next('a sweep of rank-one residues', Math.sqrt(Math.max(0, error)));
+    iteration++
+  ) {
+    let [change, now] = [0, 0];
+    for (const [mode, F] of ahead.entries()) {
+      const [product, gram] = [current.contract(mode, ahead, products[mode]), gramWithout(ahead, mode)];
+      const shape = shapes[mode];
+      if (shape) sweepInShape(F, product, gram, shape, columns[mode]);
+      else sweepResidues(F, product, gram, SWEEPS);
+      // A column that has died is sown again, too faintly to change the error.
+      for (let t = 0; t < rank && revivals > 0; t++)
+        if (frobenius(F.columns(t)) === 0 && revivals-- > 0)
+          F.columns(t).assign(magnitudes(random.matrix(F.rows, 1)).scale(1e-12));
+      if (mode === last) {
+        const [fit, size] = overlaps(F, gram);
+        now = 1 - 2 * fit + size;
+      }
+      change += extrapolate(F.data, settled[mode].data, momentum);
+    }
+    if (now > error + 8 * EPS) {
+      for (const [k, F] of ahead.entries()) F.assign(settled[k]);
+      [ceiling, momentum] = [momentum, momentum / MOMENTUM.cut];
+    } else [momentum, ceiling] = [Math.min(ceiling, MOMENTUM.growth * momentum), Math.min(1, MOMENTUM.ceilingGrowth * ceiling)];
+    error = now;
+    if (!isPlain || iteration % TEST_EVERY === 0) equalise(ahead, settled);
+    if (isPlain && iteration % TEST_EVERY !== 0) continue;
+    stationarity = isPlain
+      ? gradientAt(current, result(), true) / initial
+      : Math.sqrt(change) / Math.hypot(...settled.map(frobenius));
+    tested = current === data ? iteration : 0;
+    if (current === data && isDone(stationarity, iteration)) break;
+    if (current !== data && (iteration >= (data.likeness?.iterations ?? 0) || isDone(2 * stationarity, iteration)))
+      [current, error] = [data, Infinity];
+  }
+  const factors = result();
+  equalise(factors);
+  return {
+    factors,
+    stationarity:
+      isPlain && tested !== control.stats().iterations ? gradientAt(data, factors, true) / initial || 0 : stationarity,
+  };
+}

@@ -1,0 +1,177 @@
+/**
+ * Frames of twice the resolution, from their neighbours in a clip (Chan, Dong and Wang 2011). Each pixel is the mean of the sharp image over a
+ * square of two by two, wherever the motion puts it. A step corrects the image by what the pixels miss, and then shrinks its framelet coefficients.
+ */
+
+import * as z from 'zod';
+import { accumulate, frobenius, InputError, largestEntry, Matrix } from '#lib';
+import { lengthOf } from '../../optimize/vectors.js';
+import { IterationControl } from '../../support/control.js';
+import { greatest, range, sortBy, sum } from '../../support/lists.js';
+import { clamp, counted, EPS } from '../../support/numbers.js';
+import { record, validate, validateOptions, watchers } from '../../support/validation.js';
+import { brightness, type Image, type ImageLike, inFormOf } from '../images.js';
+import { noiseIn, shrinker } from './framelets.js';
+import { framesOf, type Motion, motionBetween } from './motion.js';
+
+const clipOptions = {
+  /** How many frames on each side are used. */
+  neighbours: z.int().min(0).default(10),
+  /** A frame that matches the reference by fewer decibels is left out. */
+  leastMatch: z.number().default(25),
+  /** The standard deviation of the error in each pixel; estimated by default. */
+  noise: z.number().min(0).optional(),
+  /** The root mean square change at which to stop, over the range of the levels. */
+  tolerance: z.number().positive().default(1e-4),
+  maxIterations: z.int().min(0).default(300),
+  ...watchers,
+};
+const clipSchema = record(clipOptions);
+const schema = record({
+  /** The frame to sharpen, from 0; the middle one by default. */
+  reference: z.int().min(0).optional(),
+  ...clipOptions,
+});
+
+export type SharpenOptions = z.input<typeof schema>;
+
+export interface SharpFrame {
+  /** Pixel (i, j) of the reference covers its rows 2 i and 2 i + 1, and likewise its columns. */
+  image: Image;
+  /** Each frame that was looked at, with its motion, and whether it was used. */
+  frames: (Motion & { index: number; used: boolean })[];
+  /** The root mean square by which the image misses the pixels of those used. */
+  residual: number;
+  converged: boolean;
+  iterations: number;
+}
+
+/** The threshold, over the noise, for one frame. */
+const THRESHOLD = 0.1;
+
+/** Adds each pixel's miss, spread back over its square, to `pull`. Returns the sum of the squared misses, and their number. */
+function addMisses(pull: Matrix, image: Matrix, frame: Matrix, motion: Matrix): [number, number] {
+  const { rows, cols, data } = image;
+  const [a, c, b, d, e, f] = motion.data;
+  const [down, across] = [new Float64Array(3).fill(0.5), new Float64Array(3).fill(0.5)];
+  let [total, count] = [0, 0];
+  for (let j = 0; j < frame.cols; j++)
+    for (let i = 0; i < frame.rows; i++) {
+      const top = 2 * (a * i + b * j + e);
+      const left = 2 * (c * i + d * j + f);
+      if (!(top >= 0 && left >= 0 && top <= rows - 2 && left <= cols - 2)) continue;
+      const row = Math.min(Math.floor(top), rows - 3);
+      const col = Math.min(Math.floor(left), cols - 3);
+      down[2] = (top - row) / 2;
+      across[2] = (left - col) / 2;
+      down[0] = 0.5 - down[2];
+      across[0] = 0.5 - across[2];
+      const first = row + rows * col;
+      let miss = frame.re(i, j);
+      for (let q = 0; q < 3; q++) for (let p = 0; p < 3; p++) miss -= down[p] * across[q] * data[first + p + rows * q];
+      for (let q = 0; q < 3; q++) for (let p = 0; p < 3; p++) pull.data[first + p + rows * q] += down[p] * across[q] * miss;
+      total += miss * miss;
+      count++;
+    }
+  return [total, count];
+}
+
+/** Bilinear interpolation. */
+function enlarged(frame: Matrix): Matrix {
+  const taller = (M: Matrix): Matrix =>
+    Matrix.generate(
+      2 * M.rows,
+      M.cols,
+      (i, j) => 0.75 * M.re(i >> 1, j) + 0.25 * M.re(clamp((i >> 1) + (i % 2 ? 1 : -1), 0, M.rows - 1), j),
+    );
+  return taller(taller(frame).transpose()).transpose();
+}
+
+/** The first of the frames is the reference. The steps have the momentum of Beck and Teboulle (2009). */
+function reconstructed(
+  frames: readonly Matrix[],
+  motions: readonly Matrix[],
+  noise: number | undefined,
+  control: IterationControl,
+) {
+  let image = enlarged(frames[0]);
+  let [ahead, spare] = [image.clone(), image.clone()];
+  const [pull, coverage, shrink] = [image.clone(), Matrix.zeros(image.rows, image.cols), shrinker(image)];
+  for (const motion of motions) addMisses(coverage, pull.fill(0), frames[0].clone().fill(1), motion);
+  const span = greatest(image.data) + greatest(image.data.map((level) => -level));
+  const threshold = (THRESHOLD * (noise ?? noiseIn(frames[0]))) / Math.sqrt(frames.length);
+  const missesAt = (at: Matrix): number => {
+    pull.fill(0);
+    const parts = frames.map((frame, k) => addMisses(pull, at, frame, motions[k]));
+    return Math.sqrt(sum(parts.map(([total]) => total)) / sum(parts.map(([, count]) => count)));
+  };
+  let converged = false;
+  control.renew();
+  for (let step = 0; !converged && control.next('reconstructing a frame'); step++) {
+    missesAt(ahead);
+    for (let at = 0; at < pull.data.length; at++) ahead.data[at] += pull.data[at] / coverage.data[at];
+    shrink(ahead, threshold);
+    const change = accumulate(spare.assign(ahead), image, -1);
+    converged = frobenius(change) <= (control.tolerance * span + 16 * EPS * largestEntry(image)) * Math.sqrt(change.data.length);
+    [image, ahead, spare] = [ahead, accumulate(change.scale(step / (step + 3)), ahead), image];
+  }
+  return { image, residual: missesAt(image), converged };
+}
+
+function sharpened(
+  given: readonly ImageLike[],
+  all: Matrix[][],
+  reference: number,
+  options: z.output<typeof clipSchema>,
+): SharpFrame {
+  const [control, grey] = [new IterationControl(options), brightness(all[reference])];
+  const others = range(all.length).filter((k) => k !== reference && Math.abs(k - reference) <= options.neighbours);
+  const frames = [
+    { index: reference, used: true, matrix: Matrix.zeros(2, 3).addToDiagonal(1), match: Infinity, converged: true },
+    ...others.map((index) => {
+      control.report('estimating the motion');
+      const motion = motionBetween(grey, brightness(all[index]));
+      return { index, used: motion.converged && motion.match >= options.leastMatch, ...motion };
+    }),
+  ];
+  const used = frames.filter((frame) => frame.used);
+  const planes = all[reference].map((_, plane) =>
+    reconstructed(
+      used.map(({ index }) => all[index][plane]),
+      used.map(({ matrix }) => matrix),
+      options.noise,
+      control,
+    ),
+  );
+  return {
+    image: inFormOf(
+      given[reference],
+      planes.map(({ image }) => image),
+    ),
+    frames: sortBy(frames, ({ index }) => index),
+    residual: lengthOf(planes.map(({ residual }) => residual)) / Math.sqrt(planes.length),
+    converged: planes.every(({ converged }) => converged),
+    iterations: control.stats().iterations,
+  };
+}
+
+const checked = (frames: readonly ImageLike[]): Matrix[][] =>
+  framesOf(validate(z.array(z.custom<ImageLike>()).min(1), frames, 'frames'), (k) => `frames[${k}]`);
+
+/** One frame of a clip at twice its resolution. */
+export function sharpenFrame(frames: readonly ImageLike[], given?: SharpenOptions): SharpFrame {
+  const [all, options] = [checked(frames), validateOptions(schema, given)];
+  const { reference = all.length >> 1 } = options;
+  if (reference >= all.length)
+    throw new InputError(
+      'INVALID_OPTION',
+      `options.reference is ${reference}, but there are only ${counted(all.length, 'frame')}`,
+    );
+  return sharpened(frames, all, reference, options);
+}
+
+/** Every frame of a clip at twice its resolution. */
+export function sharpenClip(frames: readonly ImageLike[], given?: z.input<typeof clipSchema>): SharpFrame[] {
+  const [all, options] = [checked(frames), validateOptions(clipSchema, given)];
+  return all.map((_, reference) => sharpened(frames, all, reference, options));
+}
