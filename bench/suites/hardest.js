@@ -13,9 +13,8 @@ import { SparseMatrix } from 'resolvent/linalg';
 import { agree, dataFile, eigensolveTime, holds, row, timed } from '../harness.js';
 
 function measured(work, measure, model, options, atMost, isRight = ({ guarantee }) => guarantee === 'global') {
-  const { seconds, result } = timed(() => measure(model, options), Number(process.env.REPEATS ?? 3));
+  const { seconds, result } = timed(() => measure(model, options), 3);
   row(work, seconds / eigensolveTime(400), 'E(400)', { atMost }, holds(model, result) && isRight(result));
-  if (process.env.REPEATS) console.log(result.value, result.method, JSON.stringify(result.stats));
 }
 
 const stateMatrix = (name) => readMatrix(`${dataFile(name)}:A`);

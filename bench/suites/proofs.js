@@ -43,16 +43,6 @@ export function hiddenPeaks() {
   for (let seed = 1; seed <= 200; seed++) {
     try {
       const { result, wasFooled } = provedBesideDense(seed);
-      if (process.env.DBG)
-        console.log(
-          seed,
-          result.call,
-          result.guarantee,
-          wasFooled,
-          result.stats.factorizations,
-          result.stats.seconds.toFixed(2),
-          result.warnings.join().slice(0, 70),
-        );
       tally.unfinished += Number(result.guarantee !== 'global');
       tally.fooled += Number(wasFooled);
     } catch (error) {

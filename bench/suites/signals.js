@@ -41,7 +41,6 @@ export function factors() {
       {},
       whole.result.converged,
     );
-    if (process.env.DBG) console.log(maxIterations, peer, whole.result.iterations, whole.result.stationarity);
   }
 }
 
@@ -58,7 +57,6 @@ export function components() {
     ours.result.converged,
   );
   row('their crosstalk', own / theirs, "times scikit-learn's", { atMost: 1.05 });
-  if (process.env.DBG) console.log(peer.seconds, ours.result.iterations, own);
 }
 
 export function deblurring() {

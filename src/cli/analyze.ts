@@ -23,6 +23,7 @@ interface Flags extends LoopFlags {
   epsilon?: number[];
   measure?: string[];
   all?: boolean;
+  prove?: boolean;
   saveWitness?: string;
   field?: 'complex' | 'real';
 }
@@ -54,7 +55,9 @@ function setExitCode(results: readonly Result[], skipped: Analysis['skipped']): 
 }
 
 async function analyzeAsLoop(name: string, model: Model, flags: Flags): Promise<void> {
-  const stray = (['epsilon', 'measure', 'all', 'saveWitness', 'field'] as const).find((flag) => flags[flag] !== undefined);
+  const stray = (['epsilon', 'measure', 'all', 'prove', 'saveWitness', 'field'] as const).find(
+    (flag) => flags[flag] !== undefined,
+  );
   if (stray) throw new InputError('INVALID_OPTION', `--${stray.replace('W', '-w')} does not apply to the analysis of a loop`);
   if (flags.loop && flags.controller !== undefined)
     throw new InputError(
@@ -91,6 +94,7 @@ async function analyze(file: string | undefined, flags: Flags): Promise<void> {
     epsilon: flags.epsilon,
     measures: flags.measure,
     all: flags.all,
+    prove: flags.prove,
     onProgress: showProgress,
   });
   clearProgress();
@@ -117,6 +121,7 @@ export function addAnalyze(program: Command): void {
     .option('--epsilon <sizes>', "sizes of perturbation to try; by default they follow the model's scale", numberList)
     .option('--measure <name>', 'also run this measure, whatever it costs; it may be repeated', measureList)
     .option('--all', 'leave out no measure for its cost')
+    .option('--prove', 'seek global answers for a large sparse model')
     .option('--save-witness <out>', 'save the smallest destabilising perturbation (.mat, .npy, .npz, .mtx, .csv)');
   command.addOption(command.createOption('--field <kind>', 'which witness to save').choices(['complex', 'real']));
   withController(command).option('--loop', 'the file holds an open loop L: close it, and give its margins');

@@ -26,6 +26,7 @@ const schema = record({
   epsilon: listOf(z.number().min(0)).optional(),
   measures: listOf(z.enum(MEASURES.map(({ call }) => call))).optional(),
   all: z.boolean().optional(),
+  prove: z.boolean().optional(),
   ...watchers,
 });
 export type AnalyzeOptions = Omit<z.input<typeof schema>, 'epsilon' | 'measures'> & {
@@ -60,6 +61,8 @@ function slowness({ call }: Measure, { field }: Record<string, unknown>, seconds
   return `${field === 'real' ? 'with real perturbations ' : ''}it could take ${wait}; ask for it with --measure ${call}, or with --all`;
 }
 
+const takes = ({ schema }: Measure, option: string): boolean => option in (schema as z.ZodObject).shape;
+
 export class Surveyor {
   readonly results: Result[] = [];
   readonly skipped: Survey['skipped'] = [];
@@ -93,8 +96,9 @@ export class Surveyor {
     for (const call of new Set(this.options.measures)) {
       if ([...this.results, ...this.skipped].some((entry) => entry.call === call)) continue;
       const measure = measureNamed(call);
-      const takes = (name: string): boolean => name in (measure.schema as z.ZodObject).shape;
-      for (const run of takes('epsilon') ? sizesToTry(this.findings()) : [takes('time') ? { time: this.time } : {}])
+      for (const run of takes(measure, 'epsilon')
+        ? sizesToTry(this.findings())
+        : [takes(measure, 'time') ? { time: this.time } : {}])
         this.attempt(measure, run);
     }
   }
@@ -114,11 +118,12 @@ export class Surveyor {
 
   /** One measure that cannot be had must not cost the user the others. Without the first there is nothing to say. */
   private attempt(measure: Measure, options: object): void {
-    const [{ call }, { signal, onProgress }] = [measure, this.options];
+    const [{ call }, { signal, onProgress, prove }] = [measure, this.options];
+    const proving = prove !== undefined && takes(measure, 'prove') && { prove };
     const watch = onProgress && ((progress: Progress): void => onProgress({ ...progress, stage: `${call}: ${progress.stage}` }));
     try {
       watch?.({ iteration: 0, stage: 'starting' });
-      this.results.push(measure.on(this.subject, { ...options, signal, onProgress: watch }));
+      this.results.push(measure.on(this.subject, { ...options, ...proving, signal, onProgress: watch }));
     } catch (error) {
       if (!(error instanceof ResolventError) || ['ABORTED', 'INVALID_OPTION'].includes(error.code) || this.results.length === 0)
         throw error;

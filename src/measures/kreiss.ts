@@ -2,6 +2,7 @@
 
 import type * as z from 'zod';
 import {
+  type AnyMatrix,
   accumulate,
   asDense,
   type Complex,
@@ -29,12 +30,12 @@ import { Subject } from '../models/subject.js';
 import { climb } from '../optimize/climb.js';
 import type { IterationControl } from '../support/control.js';
 import { linksOf, strongComponents } from '../support/graph.js';
-import { greatest, maxBy, range, sortBy } from '../support/lists.js';
+import { greatest, maxBy, range, sortBy, sum } from '../support/lists.js';
 import { EPS, formatComplex, formatNumber, powerOfTwo } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { roundingWarning } from './answers/peak-gain.js';
 import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
-import { type Declaration, runsIf, searchCost } from './declaration.js';
+import { type Declaration, eigensolve, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
 import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, stateMatrix, unlessStandard } from './numerical.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral.js';
@@ -161,8 +162,8 @@ function globally(
 }
 
 /** The groups of states that no entry of A joins to any other, as in a modal form. */
-function separateParts(A: Matrix): number[][] {
-  const labels = strongComponents(linksOf([A, A.transpose()]));
+function separateParts(A: AnyMatrix): number[][] {
+  const labels = strongComponents(linksOf([A, A.adjoint()]));
   return [...new Set(labels)].map((label) => range(A.rows).filter((k) => labels[k] === label));
 }
 
@@ -235,7 +236,10 @@ const DECLARED: Declaration<typeof schema> = {
   schema,
   words: { name: 'Kreiss constant', meaning: 'a disturbance can grow at least this many times before it decays' },
   refusal: unlessStandard,
-  cost: (subject) => 100 * searchCost(subject),
+  cost: (subject) =>
+    subject.isLocal
+      ? 100 * searchCost(subject)
+      : 60 * sum(separateParts(stateMatrix(subject.model, 'kreissConstant')).map(({ length }) => eigensolve(2 * length))),
   survey: { margins: ({ stable, time }) => runsIf(stable, { time }) },
 };
 

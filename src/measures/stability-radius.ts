@@ -88,12 +88,12 @@ export function provedPeak(
   });
 }
 
-/** The real radius takes a few eigensolves of order 4n, and at worst thousands of SVDs of twice the size of Δ. */
+/** The real radius takes a few eigensolves of order 4n, and at worst hundreds of partial SVDs of twice the size of Δ. */
 function cost(subject: Subject, { field }: Record<string, unknown>): number {
   if (field !== 'real') return searchCost(subject);
   const { rows, widths } = perturbationShape(subject.model);
   if (subject.isLarge) return 100 * searchCost(subject);
-  return eigensolve(4 * statesOf(subject.model)) + 1.7e-5 * rows * sum(widths) * Math.min(rows, sum(widths));
+  return eigensolve(4 * statesOf(subject.model)) + 3e-7 * rows * sum(widths) * Math.min(rows, sum(widths));
 }
 
 const DECLARED: Declaration<typeof schema> = {

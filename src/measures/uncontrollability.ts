@@ -153,8 +153,8 @@ const declared = (call: string, dual: boolean, restricted: boolean, meaning: str
   schema,
   words: { meaning },
   refusal: (subject) => refusal(subject, dual),
-  // Lightly damped modes each make a valley that the search must close.
-  cost: ({ model }) => (asPorted(model) ? 1.2e5 : 9e5) * eigensolve(statesOf(model)),
+  // A polynomial has only rays, which must pass between the valleys of its lightly damped modes.
+  cost: ({ model }) => (asPorted(model) ? 190 : 9e5) * eigensolve(statesOf(model)),
   survey: { margins: (known) => runsIf(isWorthAsking(known, dual, restricted), { time: known.time }) },
 });
 

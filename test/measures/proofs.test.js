@@ -1,4 +1,5 @@
 import {
+  analyze,
   hinfNorm,
   matrixPolynomial,
   pseudospectralAbscissa,
@@ -29,7 +30,13 @@ function expectProved(result, wanted) {
   expect(result.upper + 1e-9 * Math.abs(wanted)).toBeGreaterThanOrEqual(wanted);
 }
 
-test.each([[1, false]])('a proof for the planted model %d agrees with the dense method', (seed, isFooled) => {
+test.each([
+  [1, false],
+  [7, false],
+  [25, true],
+  [40, true],
+  [47, true],
+])('a proof for the planted model %d agrees with the dense method', (seed, isFooled) => {
   const { result, wasFooled } = provedBesideDense(seed);
   expect([result.guarantee, wasFooled]).toEqual(['global', isFooled]);
 });
@@ -41,6 +48,16 @@ test('an energy proves a diffusion unasked, and a convection once it is symmetri
   expectProved(sound(spectralAbscissa, band(n, [1.005, -2, 0.995])), -2 + 2 * Math.sqrt(1.005 * 0.995) * top);
   expect(spectralAbscissa(band(n, [1, -2, 1]), { prove: false }).guarantee).toBe('local');
   expect(liveSparseFactors()).toBeLessThanOrEqual(before);
+});
+
+test('analyze proves on request', () => {
+  const { stable, results, verdict } = analyze(band(1100, [0.2, (k) => -1 - k, 3 / 4]), { prove: true, epsilon: 0.1 });
+  expect([stable, verdict[0].includes('as far as')]).toEqual([true, false]);
+  expect(results.filter(({ options }) => options.prove && options.field !== 'real').map(({ guarantee }) => guarantee)).toEqual([
+    'global',
+    'global',
+    'global',
+  ]);
 });
 
 test('a structure in gigapascals is proved by its energy, and its radius by samples', () => {

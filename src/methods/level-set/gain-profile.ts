@@ -9,7 +9,7 @@ import type { Interval } from '../../support/intervals.js';
 import { sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { type Majorant, majorizing, type PerturbationClass } from '../perturbations/perturbation-class.js';
-import { chordBound } from './chord-bound.js';
+import { chordBound, SHARES } from './chord-bound.js';
 import type { Envelope, Profile, Sample } from './profile.js';
 import { snappedToReal, spikeNear } from './spikes.js';
 
@@ -48,7 +48,13 @@ export class GainProfile implements Profile<GainSample> {
     this.domain = curve.boundary.domain(system.isReal);
     const { majorant, spikes, onlySpikes = false } = perturbations;
     this.envelope = majorant && {
-      boundBetween: (a, b) => chordBound(majorant, a, b, this.response((a.t + b.t) / 2)?.matrix()),
+      boundBetween: (a, b) =>
+        chordBound(
+          majorant,
+          a,
+          b,
+          SHARES.slice(1, 3).map((share) => this.response(a.t + share * (b.t - a.t))?.matrix()),
+        ),
       spikes: (within) => (spikes ? this.spikes(spikes, within) : []),
       onlySpikes,
     };

@@ -108,7 +108,7 @@ function newtonStep(gradient: readonly number[], [xx, xt, tt]: readonly number[]
 export function descend(problem: PlanarProblem, start: Complex): Candidate {
   const { boundary } = problem;
   let best = candidateAt(problem, allowed(problem, start));
-  for (let count = 0; count < MOST_STEPS && best.value > 0; count++) {
+  for (let count = 0; count < MOST_STEPS && best.value > noiseAt(problem, best.z) / 4; count++) {
     const found = derivatives(problem, best.z);
     if (!found) break;
     const [position, t] = [boundary.position(best.z), boundary.parameter(best.z)];

@@ -68,6 +68,12 @@ export class ModalForm {
     return new ModalForm(values, residues, sizes, D?.clone(true) ?? Matrix.zeros(C.rows, B.cols, true), exact);
   }
 
+  /** See `System.screen`: the Frobenius norm over the root of the greatest rank. */
+  screen(points: readonly Complex[]): number[] {
+    const root = Math.sqrt(Math.min(this.D.rows, this.D.cols));
+    return points.map((z) => frobenius(this.at(z)) / root).map((gain) => (Number.isNaN(gain) ? Infinity : gain));
+  }
+
   /** See `System.pointsAbove`. */
   pointsAbove(curve: Curve, level: number, tolerance: number, symmetric: boolean): number[] | undefined {
     const { boundary, position } = curve;

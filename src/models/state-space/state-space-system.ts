@@ -90,7 +90,7 @@ export class StateSpaceSystem implements System {
   }
 
   screen(points: readonly Complex[]): number[] {
-    return this.form().screen(points);
+    return ((this.reduction.careful ? undefined : this.modal()) ?? this.form()).screen(points);
   }
 
   pointsAbove(curve: Curve, level: number, tolerance: number): number[] | undefined {
