@@ -73,6 +73,7 @@ const reasons = [];
 function outcome({ of, schema }, model, time) {
   const options = {
     ...('epsilon' in schema.shape && { epsilon: 0.01 }),
+    ...('prove' in schema.shape && { prove: false }),
     ...('time' in schema.shape && { time }),
     ...('margin' in schema.shape && { margin: time === 'discrete' ? 0.5 : 1.6 }),
   };
@@ -110,7 +111,7 @@ console.log(`# What is supported
 
 \`npm run docs\` writes this page by running each measure on models of each kind, with complex perturbations, and
 checking the answer. A cell gives the [guarantee](guarantees.md) reached, or the reason for refusing. Where a large sparse
-model differs from a dense one, it comes after the slash. A cell holds in continuous and in discrete time unless it
+model differs from a dense one, it comes after the slash; a [proof](large.md#proofs) can make that global. A cell holds in continuous and in discrete time unless it
 says otherwise; a model with delays is always in continuous time. The uncertain model is a small state-space one.
 
 ${[line(['', ...kinds]), line(['---', ...kinds.map(() => '---')]), ...rows].join('\n')}

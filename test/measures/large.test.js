@@ -87,12 +87,12 @@ describe('the local methods agree with the global ones', () => {
 });
 
 describe('a large sparse model', () => {
-  test('switches method by itself, says local, and frees its factors', () => {
+  test('switches method by itself, says local where it has no proof, and frees its factors', () => {
     const before = liveSparseFactors();
     const A = tridiagonal(20_000, 1, (k) => -3 - k, 1);
     const { value } = spectralAbscissa(tridiagonal(60, 1, (k) => -3 - k, 1));
     expectValue(checked(pseudospectralAbscissa, A, { epsilon: 0.5 }), value + 0.5, 1e-10);
-    expect(checked(stabilityRadius, A)).toMatchObject({
+    expect(checked(stabilityRadius, A, { prove: false })).toMatchObject({
       value: expect.closeTo(-value, 9),
       guarantee: 'local',
       method: 'subspace',

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { add, blocks, Matrix, multiply, Random, SparseMatrix, scaled, singularValues } from '#lib';
+import { add, blockDiagonal, blocks, Matrix, multiply, Random, SparseMatrix, scaled, singularValues } from '#lib';
 import { demmel, grcar, jordan, kahan } from '../../src/gallery/index.js';
 import {
   analyze,
@@ -278,14 +278,42 @@ describe('the distance to uncontrollability', () => {
     }
   });
 
-  test('needs an input matrix, and analyze says how to ask for what it leaves out', () => {
+  test('needs an input matrix, and analyze finds it at order 40', () => {
     expect(() => distanceToUncontrollability([[1]])).toFailWith('UNSUPPORTED', /state-space model/);
     const large = analyze(
       stateSpace({ A: stableMatrix(new Random(), 40), B: new Random().matrix(40, 1), C: new Random().matrix(1, 40) }),
     );
-    expect(large.skipped.find(({ call }) => call === 'distanceToUncontrollability').reason).toContain(
-      '--measure distanceToUncontrollability',
-    );
+    expect(large.results.find(({ call }) => call === 'distanceToUncontrollability').guarantee).toBe('global');
     expect(large.verdict.at(-1)).toMatch(/grows at least .* and none more than/);
   });
+});
+
+test('a matrix in modal form has the Kreiss constant of its rotation, which couples every state', () => {
+  const A = blockDiagonal(
+    [3, 7, 20, 21].map((w) =>
+      Matrix.from([
+        [0, 1],
+        [-w * w, -0.02 * w],
+      ]),
+    ),
+  );
+  const [modal, coupled] = [A, rotated(A, unitary(new Random(1), 8))].map((M) => kreissConstant(M));
+  expect([modal.guarantee, modal.value, verify(A, modal).ok]).toEqual(['global', expect.toBeNear(coupled.value, 1e-8), true]);
+});
+
+test('rectangles bound a small distance to uncontrollability as lines and rays do', () => {
+  const random = new Random(2);
+  for (const unit of [1, 1e-2, 1e-4]) {
+    const A = blockDiagonal(
+      [1, 2, 5].map((w) =>
+        Matrix.from([
+          [0, 1],
+          [-w * w, -0.1 * w],
+        ]),
+      ),
+    );
+    const model = stateSpace({ A, B: random.matrix(6, 1).scale(unit) });
+    const [cells, rays] = ['auto', 'interpolation'].map((method) => distanceToUncontrollability(model, { method }));
+    expect(cells).toMatchObject({ method: 'cells', guarantee: 'global', value: expect.toBeNear(rays.value, 1e-7) });
+  }
 });

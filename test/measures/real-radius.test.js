@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { blockDiagonal, kron, Matrix, multiply, norm, Random, scaled, singularValues, subtract } from '#lib';
+import { add, blockDiagonal, frobenius, kron, Matrix, multiply, norm, Random, scaled, singularValues, subtract } from '#lib';
+import { leadingTriples } from '../../src/eigen/partial/leading-triples.js';
 import {
   delaySystem,
   matrixPolynomial,
@@ -10,6 +11,8 @@ import {
   transferFunction,
   verify,
 } from '../../src/index.js';
+import { STABILITY_RADIUS } from '../../src/measures/stability-radius.js';
+import { Subject } from '../../src/models/subject.js';
 import { evenly, onAxis, onCircle, realMu, sweptGain } from '../support/brute-force.js';
 import { checked, expectValue } from '../support/checked.js';
 import { between, rotated, seeds, stableDelaySystem, stableMatrix, stableSystem, unitary } from '../support/random-models.js';
@@ -184,4 +187,38 @@ test('a complex witness is rejected for a real result', () => {
   ];
   const result = stabilityRadius(A);
   expect(verify(A, { ...result, options: { ...result.options, field: 'real' } }).ok).toBe(false);
+});
+
+test.each([30, 170])('the two leading singular triples of order %d are those of the SVD, however far apart or near', (n) => {
+  const random = new Random(n);
+  for (const top of [
+    [1e8, 1, 0.9],
+    [200, 1, 1 - 1e-9],
+    [1, 1, 1],
+  ]) {
+    const values = Array.from({ length: n }, (_, k) => top[k] ?? 0.8 / k);
+    const P = multiply(multiply(unitary(random, n), Matrix.diagonal(values)), unitary(random, n));
+    const { U, V, values: found } = leadingTriples(P);
+    expect([found[0], found[1]]).toEqual([expect.toBeNear(top[0], 1e-13), expect.toBeNear(1, 1e-14 * top[0])]);
+    expect(frobenius(add(multiply(P, U.columns(1), { opA: 'T' }), V.columns(1), -found[1]))).toBeLessThan(1e-8 + 1e-14 * top[0]);
+  }
+});
+
+test('the quick level tests give the radius that the general one gives', () => {
+  // A careful subject keeps to the general test. Lightly damped modes put the best γ near 1.
+  const random = new Random(8);
+  for (const damping of [0.3, 0.01]) {
+    const modes = blockDiagonal(
+      Array.from({ length: 12 }, (_, k) =>
+        Matrix.from([
+          [0, 1],
+          [-((k + 1) ** 2), -damping * (k + 1)],
+        ]),
+      ),
+    );
+    const A = rotated(modes, unitary(random, 24));
+    const subject = new Subject(stateSpace({ A, E: Matrix.identity(24) }), undefined, true);
+    const [quick, general] = [stabilityRadius(A, { field: 'real' }), STABILITY_RADIUS.on(subject, { field: 'real' })];
+    expect([quick.guarantee, quick.value]).toEqual(['global', expect.toBeNear(general.value, 1e-8)]);
+  }
 });

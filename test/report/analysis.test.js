@@ -33,15 +33,20 @@ const calls = ({ results }) => results.map(({ call, options }) => call + (option
 
 describe('what is run', () => {
   test('follows from the cost, so a tall model with few ports gets its real radius', () => {
-    const analysis = analyze(flexible(90));
-    expect(calls(analysis)).toContain('stabilityRadius real');
-    expect(analysis.skipped.find(({ call }) => call === 'distanceToUnobservability').reason).toMatch(
-      /--measure distanceToUnobservability/,
-    );
+    const analysis = analyze(flexible(40));
+    expect(calls(analysis)).toEqual(expect.arrayContaining(['stabilityRadius real', 'distanceToUnobservability']));
+    expect(analysis.skipped).toEqual([]);
   });
   test('includes what is asked for by name, or all', () => {
-    const model = stateSpace({ A: Matrix.generate(34, 34, (i, j) => (i === j ? -1 - i : 0)), B: Matrix.zeros(34, 1).fill(1) });
-    expect(calls(analyze(model))).not.toContain('distanceToUncontrollability');
+    // The first mode has no input, so the distance is found at once, whatever the estimate of its cost.
+    const model = stateSpace({
+      A: Matrix.generate(290, 290, (i, j) => (i === j ? -1 - i : 0)),
+      B: Matrix.generate(290, 1, Math.sign),
+      C: Matrix.generate(1, 290, (_, j) => Math.sign(j)),
+    });
+    expect(analyze(model).skipped.find(({ call }) => call === 'distanceToUnobservability').reason).toMatch(
+      /--measure distanceToUnobservability/,
+    );
     for (const options of [{ all: true }, { measures: 'distanceToUncontrollability' }])
       expect(calls(analyze(model, options))).toContain('distanceToUncontrollability');
     const named = resolvent(['analyze', '-', '--json', '--measure', 'nearestStable,delayMargin'], { input: '[1 0; 0 -1]' });

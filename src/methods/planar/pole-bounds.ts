@@ -53,7 +53,7 @@ export class PoleBounds {
       others += term;
       driven += drive;
     }
-    const reach = Math.max(0, drives[top.k] / conditions[top.k] - blur * this.total);
+    const reach = Math.max(0, drives[top.k] / conditions[top.k] - blur);
     return others + Math.min(top.term, (1 + driven) / reach);
   }
 }
