@@ -57,7 +57,7 @@ class Narrator extends Story {
         verdict: [`Unstable. ${which}, so a small disturbance doubles every ${timescale} ${unit}, ${this.motion(point)}.`],
       };
     // A local search leaves the upper bound open, so only its attained side says how near the boundary it is.
-    const reach = spectral.guarantee === 'local' ? 2 * value - lower : upper;
+    const reach = spectral.guarantee === 'local' ? Math.min(upper, 2 * value - lower) : upper;
     if (reach >= edge || radius?.warnings[0]?.includes(' is on the ')) {
       if (spectral.warnings.some((warning) => warning.includes('sensitive')))
         return {

@@ -9,8 +9,10 @@ import {
   stateSpace,
 } from 'resolvent';
 import { convectionDiffusion2d } from 'resolvent/gallery';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { asDense, liveSparseFactors, Matrix, Random, SparseMatrix } from '#lib';
+import { STABILITY_RADIUS } from '../../src/measures/stability-radius.js';
+import { Subject } from '../../src/models/subject.js';
 import { provedBesideDense } from '../support/hidden.js';
 import { sound } from '../support/units.js';
 
@@ -61,12 +63,15 @@ test('analyze proves on request', () => {
 });
 
 test('a structure in gigapascals is proved by its energy, and its radius by samples', () => {
-  const coefficients = [band(210, [-1e9, 3e9, -1e9]), band(210, [-1e4, (k) => 5e4 + 20 * k, -1e4]), band(210, [0, 2, 0])];
+  const coefficients = [band(40, [-1e9, 3e9, -1e9]), band(40, [-1e4, (k) => 5e4 + 100 * k, -1e4]), band(40, [0, 2, 0])];
   const [model, dense] = [coefficients, coefficients.map((M) => asDense(M))].map((list) =>
     matrixPolynomial({ coefficients: list, weights: 'relative' }),
   );
-  for (const measure of [spectralAbscissa, stabilityRadius])
-    expectProved(sound(measure, model, { prove: true }), measure(dense).value);
+  for (const [measure, method] of [
+    [spectralAbscissa, 'krylov'],
+    [stabilityRadius, 'subspace'],
+  ])
+    expectProved(sound(measure, model, { prove: true, method }), measure(dense).value);
 });
 
 test.each([
@@ -105,4 +110,32 @@ test('a proof stops at its budget with what is open, shows progress, and can be 
   expect(run({ call: 'spectralAbscissa', model: { kind: 'matrix', A: [[-1]] }, options: { prove: true } }).guarantee).toBe(
     'global',
   );
+});
+
+test('a strong convection has its true abscissa, not a point of its pseudospectrum', () => {
+  const wanted = 4 * (Math.sqrt(1681 ** 2 - 1435 ** 2) * Math.cos(Math.PI / 41) - 1681);
+  expectProved(sound(spectralAbscissa, convectionDiffusion2d(40, 70)), wanted);
+});
+
+test('an eigenvalue that the search missed is found by the proof', () => {
+  const A = SparseMatrix.build(1100, 1100, (put) => {
+    for (let k = 0; k < 1100; k++) put(k, k, k < 2 ? 0.001 : 1 - k);
+    put(0, 1, 900);
+    put(1, 0, -100);
+  });
+  const subject = new Subject(A);
+  vi.spyOn(subject.large(), 'search').mockReturnValue([
+    { value: { re: -1, im: 0 }, vector: Matrix.generate(1100, 1, (i) => Number(i === 2)) },
+  ]);
+  const result = STABILITY_RADIUS.on(subject, { prove: true });
+  expect(result).toMatchObject({ value: 0, guarantee: 'global', point: { im: expect.toBeNear(300, 1e-9) } });
+});
+
+test('an eigenvalue at zero is proved to within rounding', () => {
+  expectProved(sound(pseudospectralAbscissa, band(1001, [0, 0, 0]), { epsilon: 0.5, prove: true }), 0.5);
+  const insulated = band(1200, [1, (k) => (k % 1199 ? -2 : -1), 1]);
+  expect(sound(spectralAbscissa, insulated, { prove: true })).toMatchObject({
+    value: expect.toBeNear(0, 0, 1e-14),
+    guarantee: 'global',
+  });
 });

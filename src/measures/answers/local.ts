@@ -1,16 +1,19 @@
 /** The answers of the local methods for large and nonlinear models, with what bounds are known. */
 
-import { ComputationError, cx, normalized, scaled } from '#lib';
+import { ComputationError, cx, normalized, rescaled, scaled } from '#lib';
 import { type Eigenpair, supportBound } from '../../eigen/krylov/pencil.js';
 import type { Polished } from '../../eigen/nonlinear/polish.js';
 import { type LocalSettings, outermostLocally, peakLocally } from '../../methods/subspace/local-search.js';
 import type { VerticalSearch } from '../../methods/support-function.js';
 import { AXIS, type Boundary } from '../../models/boundary.js';
-import type { LargeSystem } from '../../models/large/large-system.js';
+import { LargeSystem } from '../../models/large/large-system.js';
 import { isUnported } from '../../models/loop.js';
+import { matrixModel } from '../../models/matrix/kind.js';
 import { asFirstOrder } from '../../models/questions.js';
 import type { IterationControl } from '../../support/control.js';
+import { greatest } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
+import { symmetrized } from '../../support/units/symmetrize.js';
 import { statesFrom } from '../../support/units/units.js';
 import type { Answer } from '../result.js';
 import { roundingWarning } from './peak-gain.js';
@@ -41,15 +44,41 @@ export function outerBound({ model, loop, characteristic }: LargeSystem, boundar
   return boundary === AXIS ? Math.min(supportBound(plant.A, cx.complex(1)), characteristic.norms[1]) : characteristic.norms[1];
 }
 
+const isSensitive = ({ value, error }: Polished, { scale }: LargeSystem): boolean =>
+  error > 1e-6 * Math.max(cx.abs(value), 1e-6 * scale);
+
+/** A strong convection leaves the eigenvalues of A beyond finding, but not those of its symmetrised form. */
+function withoutConvection({ model, meter }: LargeSystem, boundary: Boundary): Polished | undefined {
+  const plant = asFirstOrder(model);
+  const even = plant && !plant.E ? symmetrized(plant.A) : undefined;
+  const system = even && new LargeSystem(matrixModel(even.matrix), meter);
+  const found = system && checkedOutermost(system, boundary);
+  if (!even || !system || !found || isSensitive(found, system)) return undefined;
+  const top = greatest(even.logs);
+  return {
+    ...found,
+    vector: normalized(
+      rescaled(
+        found.vector,
+        even.logs.map((log) => Math.exp(log - top)),
+      ),
+    ),
+  };
+}
+
 export function largeSpectral(system: LargeSystem, boundary: Boundary): Answer {
   leadingEigenpair(system, boundary);
   const isCounted = !!system.confirmedRoots(1);
-  const { value: point, vector, error } = checkedOutermost(system, boundary) as Polished;
+  const plain = checkedOutermost(system, boundary) as Polished;
+  const found = (isSensitive(plain, system) && withoutConvection(system, boundary)) || plain;
+  const { value: point, vector, error } = found;
   const value = boundary.position(point);
-  const sensitive = error > 1e-6 * Math.max(cx.abs(point), 1e-6 * system.scale);
+  const sensitive = isSensitive(found, system);
+  // An estimate to first order says nothing once it is large: the point may only lie in a pseudospectrum of rounding errors.
+  const isUnfounded = isSensitive({ ...found, error: error / 100 }, system) && system.kind.isBare;
   return {
     value,
-    lower: Math.max(value - error, boundary === AXIS ? -Infinity : 0),
+    lower: Math.max(isUnfounded ? -Infinity : value - error, boundary === AXIS ? -Infinity : 0),
     upper: Math.max(value, isCounted ? value : outerBound(system, boundary)) + error,
     guarantee: isCounted ? 'global' : 'local',
     resolution: 4 * error,

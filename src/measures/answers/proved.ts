@@ -1,12 +1,13 @@
 import { type Complex, cx, unlessFailing } from '#lib';
 import { INCOMPLETE_SEARCH } from '../../eigen/krylov/outermost.js';
 import { Budget } from '../../methods/proofs/budget.js';
-import { canProve, type Outcome, Prover } from '../../methods/proofs/prover.js';
+import { canProve, type Outcome, Prover, WORTH_SAMPLING } from '../../methods/proofs/prover.js';
 import type { Boundary } from '../../models/boundary.js';
+import { orderOf } from '../../models/questions.js';
 import type { Subject } from '../../models/subject.js';
 import { enclosing } from '../../support/cells.js';
 import type { IterationControl } from '../../support/control.js';
-import { EPS } from '../../support/numbers.js';
+import { clamp, EPS } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
 import { NOT_SETTLED } from './local.js';
 
@@ -24,7 +25,10 @@ export interface ProofOptions {
 export type Question = { about: 'spectrum'; epsilon?: number } | { about: 'peak'; stable: boolean };
 
 const GAP = 5e-4;
-const DEFAULT_BUDGET = 3000;
+/** The default budget is this over the order, within these limits. */
+const DEFAULT_BUDGET = { work: 2e7, least: 1000, most: 20_000 };
+/** No bound is sought nearer than this share of the model's scale, which an energy could not tell from rounding. */
+const FINEST = 1024 * EPS;
 /** An eigensolve by products costs about so many factorizations. */
 const EIGENSOLVE_COST = 4;
 const MOST_MOVES = 30;
@@ -50,7 +54,7 @@ export function proved(
   subject: Subject,
   boundary: Boundary,
   question: Question,
-  { prove, proofBudget = DEFAULT_BUDGET }: ProofOptions,
+  { prove, proofBudget: given }: ProofOptions,
   control: IterationControl,
   search: (start?: Complex) => Answer,
 ): Answer {
@@ -60,6 +64,8 @@ export function proved(
   if (isSettled() || prove === false) return answer;
   if (!canProve(subject.model)) return noted('There is no proof for this kind of model.');
   const { factorizations, eigensolves } = control.stats();
+  const { work, least, most } = DEFAULT_BUDGET;
+  const proofBudget = given ?? Math.round(clamp(work / orderOf(subject.model), least, most));
   const reserve = prove ? Math.min(RESERVE, proofBudget >> 1) : 0;
   const budget = new Budget(prove ? proofBudget - reserve : factorizations + EIGENSOLVE_COST * eigensolves, control);
   const [system, { edge }] = [subject.large(), boundary];
@@ -67,15 +73,13 @@ export function proved(
   const isPeak = question.about === 'peak';
   const epsilon = isPeak ? 0 : (question.epsilon ?? 0);
 
-  /** The gap keeps a stable value's bound on the stable side. */
-  const claimOf = ({ value, lower = value }: Answer): number =>
-    value +
-    Math.max(
-      Math.min(GAP * Math.abs(value), isPeak || value === edge ? Infinity : Math.abs(value - edge) / 2),
-      Math.min(value - lower, GAP * Math.abs(value)),
-      isPeak ? 0 : 64 * EPS * system.scale,
-    );
+  /** The gap keeps a stable value's bound on the stable side. Where the value itself is in doubt, only that side is worth proving. */
+  const claimOf = ({ value, lower = value }: Answer): number => {
+    const [gap, room] = [GAP * Math.abs(value), Math.abs(value - edge) / 2];
+    return value + (isPeak ? gap : Math.max(value - lower > gap ? room : Math.min(gap, room), FINEST * system.scale));
+  };
   const attempt = (claim: number): Outcome => {
+    if ((answer.upper ?? Infinity) <= claim) return { open: [] };
     const [level, position] = isPeak ? [claim, edge] : [1 / epsilon, claim];
     if (level < Infinity && prover.dissipates()?.(position - 1 / level)) return { open: [] };
     const inside = isPeak && !question.stable ? { open: [] } : prover.noEigenvalueBeyond(position);
@@ -92,14 +96,10 @@ export function proved(
     if (outcome.open.length === 0) {
       const warnings = (answer.warnings ?? []).filter((warning) => warning !== INCOMPLETE_SEARCH && warning !== NOT_SETTLED);
       const upper = Math.min(claim, answer.upper ?? claim);
-      return {
-        ...answer,
-        upper,
-        guarantee: 'global',
-        converged: true,
-        resolution: 128 * EPS * system.scale * Number(!isPeak),
-        warnings,
-      };
+      const resolution = isPeak ? 0 : 2 * FINEST * system.scale;
+      // The attained side is in doubt where an eigenvalue is very sensitive.
+      const hasMet = upper - (answer.lower ?? answer.value) <= 2 * GAP * Math.abs(answer.value) + resolution;
+      return hasMet ? { ...answer, upper, guarantee: 'global', converged: true, resolution, warnings } : { ...answer, upper };
     }
     if (!(outcome.eigenvalue ?? outcome.higher) || moves === MOST_MOVES) break;
     if (outcome.eigenvalue) system.adopt(boundary, outcome.eigenvalue);
@@ -110,6 +110,10 @@ export function proved(
     if (isSettled()) return answer;
   }
 
+  const reason =
+    budget.left < WORTH_SAMPLING
+      ? `The proof did not finish within options.proofBudget, ${proofBudget} factorizations`
+      : 'Rounding errors stopped the proof';
   budget.left += reserve;
   let { upper = Infinity } = answer;
   if (isPeak) upper = Math.min(upper, outcome.higher ? Infinity : (outcome.bound ?? Infinity));
@@ -121,9 +125,7 @@ export function proved(
     parameter: [along.low, along.high],
   }));
   return {
-    ...noted(
-      `The proof did not finish within options.proofBudget, ${proofBudget} factorizations; "open" is the part of the plane that is left.`,
-    ),
+    ...noted(`${reason}; "open" is the part of the plane that is left.`),
     upper,
     open,
   };

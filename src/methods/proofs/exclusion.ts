@@ -20,6 +20,9 @@ const FOUND = 1e-8;
 /** A cell is halved until it is this share of its distance from the shift, or further beside a Ritz value. */
 const FINEST = 0.05;
 const DEEPEST = 140;
+/** The cover is given up with so many cells open, or after so many shifts in a row that cleared nothing around them. */
+const MOST_CELLS = 20_000;
+const MOST_IDLE = 6;
 
 /** One shift, and what it shows. */
 class Lookout {
@@ -63,8 +66,11 @@ class Lookout {
     const { centre, radius, longer } = extentOf(cell, this.boundary);
     const distance = cx.distance(centre, this.shift);
     const nearest = -greatest(this.ritz.map(({ place }) => -cx.distance(place, centre) || -Infinity));
-    if (this.isHigh(centre, radius) && this.isAccurate(centre, radius, nearest)) return [];
-    const isBesideRitz = nearest < 4 * radius && this.isHigh(centre, 0) && this.isAccurate(centre, 0, nearest);
+    const isHigh = nearest >= 2 * radius && this.isHigh(centre, radius);
+    if (isHigh && this.isAccurate(centre, radius)) return [];
+    // Halving a small cell does not lessen the rounding errors.
+    if (isHigh && radius < distance) return [cell];
+    const isBesideRitz = nearest < 4 * radius && this.isHigh(centre, 0) && this.isAccurate(centre, 0);
     if (depth === DEEPEST || !(radius > FINEST * distance || isBesideRitz) || distance - radius > this.horizon) return [cell];
     const [halves, parts] = [halved(cell, longer), [] as Cell[]];
     for (const half of halves) parts.push(...this.sieve(half, depth + 1));
@@ -86,9 +92,8 @@ class Lookout {
   }
 
   /** Rounding errors in the Arnoldi relation count as an overlap of about EPS ‖H‖ ‖(θ - H)^-1 e‖, and those of the solves as more. */
-  private isAccurate(centre: Complex, radius: number, nearest: number): boolean {
+  private isAccurate(centre: Complex, radius: number): boolean {
     const { H, pencil } = this;
-    if (nearest < 2 * radius) return false;
     const offset = cx.minus(this.shift, centre);
     const factored = new LU(scaled(H, cx.scale(offset, -1)).addToDiagonal(1));
     const growth = factored.isSingular ? Infinity : frobenius(factored.solve(Matrix.zeros(H.rows, 1).addToDiagonal(1)));
@@ -104,8 +109,13 @@ export function excludeEigenvalues(
   region: Cell,
   budget: Budget,
 ): { open: Cell[]; found?: Eigenpair } {
-  let open = [region];
-  while (open.length > 0 && budget.spend(STATION_COST, 'ruling out eigenvalues')) {
+  let [open, idle] = [[region], 0];
+  while (
+    open.length > 0 &&
+    open.length < MOST_CELLS &&
+    idle < MOST_IDLE &&
+    budget.spend(STATION_COST, 'ruling out eigenvalues')
+  ) {
     const target = maxBy(open, (cell) => extentOf(cell, boundary).radius);
     const lookout = new Lookout(pencil, boundary, extentOf(target, boundary).centre, region.across.low);
     const finite = lookout.pairs.filter(
@@ -118,8 +128,8 @@ export function excludeEigenvalues(
     if (found && boundary.position(found.value) >= region.across.low) return { open, found };
     open = open.flatMap((cell) => lookout.sieve(cell));
     // Deep in a pseudospectrum rounding hides everything, and the same shift would show no more.
-    if (open.includes(target))
-      open = open.flatMap((cell) => (cell === target ? halved(cell, extentOf(cell, boundary).longer) : [cell]));
+    idle = open.includes(target) ? idle + 1 : 0;
+    if (idle > 0) open = open.flatMap((cell) => (cell === target ? halved(cell, extentOf(cell, boundary).longer) : [cell]));
   }
   return { open };
 }

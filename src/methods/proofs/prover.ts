@@ -26,10 +26,11 @@ import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { valueAt } from '../../support/polynomials.js';
 import { balancingUnits } from '../../support/units/balance.js';
+import { symmetrized } from '../../support/units/symmetrize.js';
 import { inUnits } from '../../support/units/units.js';
 import { type Budget, STATION_COST } from './budget.js';
 import { CurveProof, type Weight } from './curve.js';
-import { dissipation, type EnergyTest, passivity, symmetrized } from './energy.js';
+import { dissipation, type EnergyTest, passivity } from './energy.js';
 import { excludeEigenvalues } from './exclusion.js';
 import type { Transfer } from './expansion.js';
 import { normBounds } from './random-start.js';
@@ -51,7 +52,7 @@ const HORIZON = 1e3;
 /** A leading coefficient of a larger condition number counts as singular. */
 const MOST_CONDITION = 1e10;
 /** With less than so many factorizations left, a proof by samples is not begun. */
-const WORTH_SAMPLING = 8 * STATION_COST;
+export const WORTH_SAMPLING = 8 * STATION_COST;
 
 /** T(z) = sum z^k A_k, if the model is of that form. */
 function coefficientsOf(model: Model): AnyMatrix[] | undefined {
@@ -78,7 +79,7 @@ export class Prover {
     const plant = asFirstOrder(this.given);
     if (!plant || plant.E) return [];
     const even = inUnits(plant.A, balancingUnits([plant.A]));
-    return sortBy([...new Set([plant.A, even, symmetrized(even)])], (M) => frobenius(asSparse(M).stored));
+    return sortBy([...new Set([plant.A, even, symmetrized(even)?.matrix ?? even])], (M) => frobenius(asSparse(M).stored));
   });
 
   private readonly energies = once((): EnergyTest[] => {

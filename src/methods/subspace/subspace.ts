@@ -116,7 +116,7 @@ export function outermostBySubspace(
     return best;
   };
 
-  const from = base + Math.max(Math.min(epsilon, system.scale), 1e-9 * Math.abs(base));
+  const from = base + Math.max(Math.min(epsilon, system.scale || epsilon), 1e-9 * Math.abs(base));
   explorer.visit(from, boundary.parameter(eigenvalue)).learn();
   let best = converge(boundary.parameter(eigenvalue), from);
   const positionOf = (): number => (best ? boundary.position(best.point) : from);
