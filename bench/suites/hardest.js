@@ -9,8 +9,7 @@ import {
   stabilityRadius,
 } from 'resolvent';
 import { random } from 'resolvent/gallery';
-import { SparseMatrix } from 'resolvent/linalg';
-import { agree, dataFile, eigensolveTime, holds, row, timed } from '../harness.js';
+import { agree, apart, dataFile, eigensolveTime, holds, row, timed } from '../harness.js';
 
 function measured(work, measure, model, options, atMost, isRight = ({ guarantee }) => guarantee === 'global') {
   const { seconds, result } = timed(() => measure(model, options), 3);
@@ -35,20 +34,52 @@ export const hospital = () =>
 export const wing = () =>
   measured('stability radius of tols4000', stabilityRadius, readMatrix(dataFile('nep/tols4000.mtx')), {}, 40, () => true);
 
-export function cube() {
-  const side = 29;
+/** The threefold Kronecker sum of (side + 1)² tridiag(1.5, -2, 0.5), or its abscissa at ε = 0.01. */
+async function skewLaplacian(side, isSolved) {
+  const [{ pseudospectralAbscissa, SparseMatrix }, unit] = [await import('resolvent'), (side + 1) ** 2];
   const A = SparseMatrix.build(side ** 3, side ** 3, (put) => {
     for (let k = 0; k < side ** 3; k++)
       for (const step of [1, side, side * side]) {
-        put(k, k, -1800);
+        put(k, k, -2 * unit);
         if (Math.floor(k / step) % side === 0) continue;
-        put(k, k - step, 1350);
-        put(k - step, k, 450);
+        put(k, k - step, 1.5 * unit);
+        put(k - step, k, 0.5 * unit);
       }
   });
-  measured('abscissa of skewlap3d(30), ε = 0.01', pseudospectralAbscissa, A, { epsilon: 0.01 }, 200, ({ value }) =>
-    agree(value, -404.348, 1e-5),
+  return isSolved ? pseudospectralAbscissa(A, { epsilon: 0.01 }).converged : A;
+}
+
+export async function cube() {
+  measured(
+    'abscissa of skewlap3d(30), ε = 0.01',
+    pseudospectralAbscissa,
+    await skewLaplacian(29),
+    { epsilon: 0.01 },
+    200,
+    ({ value }) => agree(value, -404.348, 1e-5),
   );
+}
+
+export function tenTimes() {
+  const dense = async (call, n) => {
+    const [resolvent, { random }] = [await import('resolvent'), await import('resolvent/gallery')];
+    const A = random(n);
+    A.addToDiagonal(-0.1 - resolvent.spectralAbscissa(A).value);
+    const model = call.startsWith('distance') ? resolvent.stateSpace({ A, B: random(n, 2).columns(0, 2) }) : A;
+    return resolvent[call](model, call === 'stabilityRadius' ? { field: 'real' } : {}).guarantee === 'global';
+  };
+  const runs = [
+    ...[
+      ['stabilityRadius', 100],
+      ['kreissConstant', 30],
+      ['distanceToUncontrollability', 30],
+    ].flatMap(([call, n]) => [n, 10 * n].map((order) => [`${call}, n = ${order}`, dense, call, order])),
+    ...[29, 62].map((side) => [`the skew Laplacian of order ${side ** 3}`, skewLaplacian, side, true]),
+  ];
+  for (const [title, ...work] of runs) {
+    const { seconds, gigabytes, result } = apart(...work);
+    row(`${title} (${gigabytes.toFixed(2)} GB)`, seconds, 's', {}, result);
+  }
 }
 
 export function survey() {

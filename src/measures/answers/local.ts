@@ -6,6 +6,7 @@ import type { Polished } from '../../eigen/nonlinear/polish.js';
 import { type LocalSettings, outermostLocally, peakLocally } from '../../methods/subspace/local-search.js';
 import type { VerticalSearch } from '../../methods/support-function.js';
 import { AXIS, type Boundary } from '../../models/boundary.js';
+import { kindOf } from '../../models/kinds.js';
 import { LargeSystem } from '../../models/large/large-system.js';
 import { isUnported } from '../../models/loop.js';
 import { matrixModel } from '../../models/matrix/kind.js';
@@ -75,7 +76,7 @@ export function largeSpectral(system: LargeSystem, boundary: Boundary): Answer {
   const value = boundary.position(point);
   const sensitive = isSensitive(found, system);
   // An estimate to first order says nothing once it is large: the point may only lie in a pseudospectrum of rounding errors.
-  const isUnfounded = isSensitive({ ...found, error: error / 100 }, system) && system.kind.isBare;
+  const isUnfounded = isSensitive({ ...found, error: error / 100 }, system) && kindOf(system.model).isBare;
   return {
     value,
     lower: Math.max(isUnfounded ? -Infinity : value - error, boundary === AXIS ? -Infinity : 0),
