@@ -170,7 +170,7 @@ test('balancing first draws the field of values in around badly scaled oscillato
     }
   });
   const radius = (model, options) => Math.max(...fieldOfValues(model, options).map(cx.abs)) / 4800;
-  expect(radius(A)).toBeNear(1, 0.05);
+  expect(radius(A)).toBeNear(1, 0.01);
   expect(radius(operatorOf(A))).toBeNear(1, 0.05);
   expect(radius(A, { balance: false })).toBeGreaterThan(100);
 });

@@ -3,7 +3,6 @@
 import {
   accumulate,
   adjointTimes,
-  balance,
   type Complex,
   Matrix,
   magnitudes,
@@ -18,8 +17,8 @@ import { KrylovDecomposition } from '../../eigen/krylov/decomposition.js';
 import { type Operator, operatorOf } from '../../eigen/krylov/operator.js';
 import type { Pencil } from '../../eigen/krylov/pencil.js';
 import { asProducts, type Linear, type Products, productOf } from '../../eigen/krylov/products.js';
-import { balancingUnits } from '../../support/units/balance.js';
-import { inUnits, reciprocals } from '../../support/units/units.js';
+import { finelyBalanced } from '../../support/units/balance.js';
+import { reciprocals } from '../../support/units/units.js';
 
 import { onRectangular } from './dense.js';
 
@@ -70,5 +69,5 @@ function krylovBalanced(A: Products): Operator {
 /** The Hessenberg matrix of Arnoldi's method. Balancing A before, and that matrix after, draws its field of values in around the eigenvalues (Zwaan 2017). */
 export function arnoldiProjection(A: Linear, balanced: boolean): Matrix {
   if (!balanced) return arnoldi(asProducts(A)).translated();
-  return balance(arnoldi('apply' in A ? krylovBalanced(A) : operatorOf(inUnits(A, balancingUnits([A])))).translated()).balanced;
+  return finelyBalanced(arnoldi('apply' in A ? krylovBalanced(A) : operatorOf(finelyBalanced(A))).translated());
 }

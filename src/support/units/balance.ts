@@ -1,9 +1,10 @@
 /** Units for the states of x' = A x, from the sizes of the entries alone. */
+
 import type { AnyMatrix } from '#lib';
 import { type Links, linksOf, reversed, strongComponents } from '../graph.js';
 import { range, sortBy } from '../lists.js';
 import { powerOfTwo } from '../numbers.js';
-import { similarity, type Units } from './units.js';
+import { inUnits, similarity, type Units } from './units.js';
 
 /** A state moves while its row and column differ by more than these ratios. */
 const [ROUGH, FINE] = [2, 1.02];
@@ -101,9 +102,9 @@ export class StateGraph {
   }
 
   /** The balanced units, with no coupling from one group to another left stronger than their rates. */
-  tamed(): Float64Array {
+  tamed(rounded: (scale: number) => number = powerOfTwo): Float64Array {
     const isWhole = this.labels.every((label) => label === 0);
-    return (isWhole ? this.scales : this.spread(this.scales.slice(), this.rates())).map(powerOfTwo);
+    return (isWhole ? this.scales : this.spread(this.scales.slice(), this.rates())).map((scale) => rounded(scale));
   }
 }
 
@@ -127,4 +128,11 @@ export function balancingUnits(matrices: readonly AnyMatrix[], weights?: readonl
   if (!(graph.mass() > WORTH_BALANCING * graph.mass(graph.tamed()))) return undefined;
   graph.balance(FINE);
   return similarity(graph.tamed());
+}
+
+/** The best balance, not rounded to powers of two: for a picture of the field of values, which a factor of √2 would swell. */
+export function finelyBalanced<M extends AnyMatrix>(A: M): M {
+  const graph = new StateGraph(linksOf([A]));
+  graph.balance(FINE);
+  return inUnits(A, similarity(graph.tamed((scale) => scale)));
 }
