@@ -32,7 +32,7 @@ const schema = record({
   /** How many sources; as many as channels by default. */
   count: countOption,
   seed: z.int().default(1),
-  /** The angle by which the last step may turn a component. By default a tenth of the sampling error, 1 / √samples. */
+  /** The angle by which the last step may turn a component. By default half of the sampling error, 1 / √samples. */
   tolerance: z.number().positive().lt(1).optional(),
   maxIterations: z.int().min(0).default(200),
   ...watchers,
@@ -56,22 +56,29 @@ const BLOCK = 1024;
 /** The first steps see only about so many samples for each source. */
 const SURVEY = 1000;
 
-/** Overwrites `slopes` with G'(y), and adds G''(y) to the total of its row. The tanh is p / √(1 + p²), for p three terms of sinh y. */
-function differentiate(y: Float64Array, slopes: Float64Array, length: number, bends: Float64Array, isKurtosis: boolean): void {
-  for (let at = 0; at < length; )
-    for (let i = 0; i < bends.length; i++, at++) {
+/** Each overwrites a stretch of y with G'(y), and returns the sum of G''(y). */
+const CONTRASTS = {
+  /** The tanh is p / √(1 + p²), for p three terms of sinh y. */
+  'log-cosh'(y: Float64Array, first: number, end: number): number {
+    let bend = 0;
+    for (let at = first; at < end; at++) {
       const square = y[at] * y[at];
-      if (isKurtosis) {
-        slopes[at] = square * y[at];
-        bends[i] += 3 * square;
-        continue;
-      }
       const p = y[at] * (1 + square * (1 / 6 + square * (1 / 120)));
       const root = 1 / Math.sqrt(1 + p * p);
-      slopes[at] = p * root;
-      bends[i] += (1 + square * (0.5 + square * (1 / 24))) * root * root * root;
+      y[at] = p * root;
+      bend += (1 + square * (0.5 + square * (1 / 24))) * (root * root * root);
     }
-}
+    return bend;
+  },
+  kurtosis(y: Float64Array, first: number, end: number): number {
+    let bend = 0;
+    for (let at = first; at < end; at++) {
+      bend += 3 * y[at] * y[at];
+      y[at] **= 3;
+    }
+    return bend;
+  },
+};
 
 /** Separates mixed signals, one in each row of X, into sources that are as independent as can be. At most one may be Gaussian. */
 export function independentComponents(X: MatrixLike, given?: ComponentOptions): IndependentComponents {
@@ -82,12 +89,12 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
   /** For rows x of W: E[G'(x w) w] - E[G''(x w)] x, over the whitened w. */
   const pull = (W: Matrix, data: Matrix): Matrix => {
     const [through, total, bends] = [multiply(W, even), Matrix.zeros(W.rows, data.rows), new Float64Array(W.rows)];
-    const [y, slopes] = [0, 1].map(() => Matrix.zeros(W.rows, BLOCK));
+    const store = Matrix.zeros(BLOCK, W.rows);
     for (let first = 0; first < data.cols; first += BLOCK) {
       const block = data.columns(first, Math.min(BLOCK, data.cols - first));
-      multiplyInto(y.columns(0, block.cols), through, block);
-      differentiate(y.data, slopes.data, W.rows * block.cols, bends, options.contrast === 'kurtosis');
-      multiplyInto(total, slopes.columns(0, block.cols), block, { opB: 'T', beta: 1 });
+      const y = multiplyInto(rowsOf(store, 0, block.cols), block, through, { opA: 'T', opB: 'T' });
+      for (let i = 0; i < W.rows; i++) bends[i] += CONTRASTS[options.contrast](store.data, i * BLOCK, i * BLOCK + block.cols);
+      multiplyInto(total, y, block, { opA: 'T', opB: 'T', beta: 1 });
     }
     return subtract(timesAdjoint(total, even), rescaled(W, bends)).scale(1 / data.cols);
   };
@@ -122,7 +129,7 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
     const records = centred.cols >= 4 * count ? [selectColumns(centred, range(count).map(picked)), centred] : [centred];
     let [W, converged] = [start, false];
     for (const data of records) {
-      const tolerance = data === centred ? (options.tolerance ?? 0.1 / Math.sqrt(data.cols)) : 1 / Math.sqrt(data.cols);
+      const tolerance = data === centred ? (options.tolerance ?? 0.5 / Math.sqrt(data.cols)) : 1 / Math.sqrt(data.cols);
       control.renew();
       converged = false;
       for (let share = 1, older = W; !converged && control.next('turning the components'); ) {

@@ -49,14 +49,17 @@ export function whiteningOf(
       `X is ${shapeOf(centred)}, but needs a row for each channel, and more samples than channels`,
     );
   const mean = multiply(centred, Matrix.zeros(samples, 1).fill(1 / samples));
-  const peaks = new Float64Array(m);
+  const [peaks, offsets] = [new Float64Array(m), mean.data];
   for (let at = 0; at < data.length; )
-    for (let i = 0; i < m; i++, at++) peaks[i] = Math.max(peaks[i], Math.abs(data[at] - mean.data[i]));
+    for (let i = 0; i < m; i++, at++) {
+      const size = Math.abs(data[at] - offsets[i]);
+      if (size > peaks[i]) peaks[i] = size;
+    }
   const flat = peaks.findIndex((peak, i) => peak <= (samples * EPS * Math.abs(mean.data[i])) / 16);
   if (flat >= 0 && kept === m)
     throw new InputError('SINGULAR', `channel ${flat} of X is constant; leave it out, or lower options.count`);
   const units = Array.from(peaks, (peak) => 1 / powerOfTwo(peak));
-  const [offsets, factors] = [mean.data, Float64Array.from(units)];
+  const factors = Float64Array.from(units);
   for (let at = 0; at < data.length; ) for (let i = 0; i < m; i++, at++) data[at] = (data[at] - offsets[i]) * factors[i];
 
   const covariance = timesAdjoint(centred, centred).scale(1 / samples);
