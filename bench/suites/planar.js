@@ -1,5 +1,6 @@
 import { distanceToUncontrollability, kreissConstant, spectralAbscissa, stateSpace } from 'resolvent';
 import { random } from 'resolvent/gallery';
+import { agreesWithSearch, SEARCHED_PROBLEMS } from '../../test/support/planar.js';
 import { agree, apart, holds, row, timed } from '../harness.js';
 
 function problems(n) {
@@ -51,4 +52,15 @@ export function growth() {
     resolvent.kreissConstant(A.addToDiagonal(-0.02 - resolvent.spectralAbscissa(A).value));
   };
   row('both at n = 160', apart(both).gigabytes, 'GB', { atMost: 1 });
+}
+
+export function bruteForce() {
+  for (const [title, make] of Object.entries(SEARCHED_PROBLEMS)) {
+    const faults = [...Array(100).keys()].filter((k) => {
+      const problem = make(k);
+      const result = problem.measure(problem.model, problem.options);
+      return !(holds(problem.model, result) && agreesWithSearch(problem, result));
+    });
+    row(`${title}, on 100 models ${faults.join(' ')}`, faults.length, 'disagree', { atMost: 0 }, faults.length === 0);
+  }
 }

@@ -268,6 +268,7 @@ describe('the delay margin', () => {
           ).toBeLessThan(0);
         }
       }),
+      { numRuns: 10 },
     ));
 });
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { add, blockDiagonal, blocks, Matrix, multiply, Random, SparseMatrix, scaled, singularValues } from '#lib';
+import { blockDiagonal, Matrix, multiply, Random, SparseMatrix, scaled } from '#lib';
 import { demmel, grcar, jordan, kahan } from '../../src/gallery/index.js';
 import {
   analyze,
@@ -10,47 +10,31 @@ import {
   distanceToUnstabilizability,
   kreissConstant,
   matrixPolynomial,
-  poles,
   stateSpace,
   transientGrowth,
   verify,
 } from '../../src/index.js';
-import { evenly, onCircle, planeMinimum, smallestSingular } from '../support/brute-force.js';
+import { evenly, planeMinimum } from '../support/brute-force.js';
 import { checked, expectValue } from '../support/checked.js';
 import { fixture } from '../support/files.js';
+import { agreesWithSearch, pair, rank, SEARCHED_PROBLEMS } from '../support/planar.js';
 import { between, rotated, seeds, stableMatrix, unitary } from '../support/random-models.js';
 
-const hundred = Array.from({ length: 100 }, (_, k) => new Random(k + 1));
 const PAPERS = ['interpolation', 'certificates', 'divide-and-conquer', 'trisection'];
-const pair = (random, n, complex = false) =>
-  stateSpace({ A: random.matrix(n, n, complex), B: random.matrix(n, between(random, 1, 2)) });
-const rank = ({ A, B }, z) => singularValues(blocks([[A.clone(true).addToDiagonal({ re: -z.re, im: -z.im }), B]])).at(-1);
-/** Brute force may stop short of a narrow optimum, and must never pass it. */
-function expectLeast(found, searched) {
-  expect(found).toBeLessThanOrEqual(searched * (1 + 1e-9));
-  expect(found).toBeNear(searched, 1e-5);
-}
+
+test.each(Object.entries(SEARCHED_PROBLEMS))('%s agrees with brute force on 25 models', (_, make) => {
+  for (let k = 0; k < 25; k++) {
+    const problem = make(k);
+    const result = checked(problem.measure, problem.model, problem.options);
+    expect(agreesWithSearch(problem, result), `model ${k}: ${result.value} beside ${problem.searched}`).toBe(true);
+  }
+});
 
 describe('kreissConstant', () => {
   test.each(JSON.parse(readFileSync(fixture('kreiss.json'))))("matches Mitchell's $id", ({ model, options, published, rtol }) => {
     const result = checked(kreissConstant, model, options);
     expectValue(result, published, rtol);
     expect(result.guarantee).toBe('global');
-  });
-
-  test.each(['continuous', 'discrete'])('agrees with brute force on 100 matrices in %s time', (time) => {
-    for (const [k, random] of hundred.entries()) {
-      const A = stableMatrix(random, between(random, 2, 6), { time, complex: k % 3 === 0 });
-      const point = (x, t) => (time === 'discrete' ? onCircle(t, 1 + x) : { re: x, im: t });
-      const searched = planeMinimum(
-        (s, t) => smallestSingular(A, point(Math.exp(s), t)) / Math.exp(s),
-        evenly(-5, 7, 17),
-        evenly(-5, 5, 41),
-      );
-      const result = checked(kreissConstant, A, { time });
-      expectLeast(1 / result.value, Math.min(1, searched));
-      expect(result.upper / result.lower).toBeLessThan(1 + 1e-8);
-    }
   });
 
   test.each(PAPERS)('the method %s agrees with the default', (method) => {
@@ -159,29 +143,6 @@ describe('kreissConstant', () => {
 });
 
 describe('the distance to uncontrollability', () => {
-  test('agrees with brute force on 100 pairs', () => {
-    for (const [k, random] of hundred.entries()) {
-      const model = pair(random, between(random, 1, 6), k % 3 === 0);
-      const result = checked(distanceToUncontrollability, model);
-      expectLeast(
-        result.value,
-        planeMinimum((re, im) => rank(model, { re, im }), evenly(-5, 5, 29), evenly(-5, 5, 29)),
-      );
-      expect(result.guarantee).toBe('global');
-    }
-  });
-
-  test.each(['continuous', 'discrete'])('to unstabilizability agrees with brute force on 100 pairs in %s time', (time) => {
-    for (const [k, random] of hundred.entries()) {
-      const model = pair(random, between(random, 1, 5), k % 3 === 0);
-      const point = (x, t) => (time === 'discrete' ? onCircle(t, 1 + Math.abs(x)) : { re: Math.abs(x), im: t });
-      const searched = planeMinimum((x, t) => rank(model, point(x, t)), evenly(0, 4.5, 15), evenly(-4, 4, 33));
-      const result = checked(distanceToUnstabilizability, model, { time });
-      expect(result.value).toBeLessThanOrEqual(searched * (1 + 1e-9));
-      expect(result.value).toBeNear(searched, 1e-4);
-    }
-  });
-
   test.each(PAPERS)('the method %s agrees with the default', (method) => {
     for (const [k, [measure, time]] of [
       [distanceToUncontrollability],
@@ -250,31 +211,6 @@ describe('the distance to uncontrollability', () => {
         B: [[0], [1]],
       });
       expect(checked(distanceToUncontrollability, brake).value).toBeNear((low + high) / 2, 0, (high - low) / 2);
-    }
-  });
-
-  test('agrees with brute force on 100 polynomials and descriptor pairs', () => {
-    for (const [k, random] of hundred.entries()) {
-      const n = between(random, 2, 3);
-      const [coefficients, B] = [evenly(0, 1, 2 + (k % 3)).map(() => random.matrix(n, n, k % 5 === 0)), random.matrix(n, 1)];
-      const descriptor = k % 6 === 0;
-      const weights = descriptor ? [1, 0] : coefficients.map((_, j) => (j === 1 && k % 2 ? 0 : 0.5 + random.uniform()));
-      const f = (s, t) => {
-        const T = coefficients.reduce((total, K, j) => add(total, K, onCircle(j * t, Math.exp(j * s))), Matrix.zeros(n));
-        return singularValues(blocks([[T.scale(1 / Math.hypot(...weights.map((w, j) => w * Math.exp(j * s)))), B]])).at(-1);
-      };
-      const model = descriptor
-        ? stateSpace({ A: coefficients[0], E: scaled(coefficients[1], -1), B })
-        : matrixPolynomial({ coefficients, weights, B });
-      // The dips beside the eigenvalues can be too narrow for one grid.
-      const around = (centre) => evenly(centre - 0.1, centre + 0.1, 3);
-      const beside = poles(model).map(({ re, im }) =>
-        planeMinimum(f, around(Math.log(Math.hypot(re, im))), around(Math.atan2(im, re)), 1),
-      );
-      expectLeast(
-        checked(distanceToUncontrollability, model).value,
-        Math.min(...beside, planeMinimum(f, evenly(-5, 5, 25), evenly(-Math.PI, Math.PI, 25))),
-      );
     }
   });
 
