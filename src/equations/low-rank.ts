@@ -32,7 +32,7 @@ import { krylovSchur } from '../eigen/krylov/krylov-schur.js';
 import type { Operator } from '../eigen/krylov/operator.js';
 import { type End, outermostEigenpairs } from '../eigen/krylov/outermost.js';
 import { Pencil } from '../eigen/krylov/pencil.js';
-import { isOperator, type Linear, type Products, productOf, squareOperator, writtenIfSmall } from '../eigen/krylov/products.js';
+import { isOperator, type Linear, operatorArgument, type Products, productOf } from '../eigen/krylov/products.js';
 import { Meter } from '../support/control.js';
 import { denseArgument, isSingular, matrixSchema, storedArgument } from '../support/inputs.js';
 import { maxBy, range } from '../support/lists.js';
@@ -161,7 +161,7 @@ export function lowRankStein(
   options?: z.input<typeof steinSchema>,
 ): LowRankSolution {
   const { tolerance, maxRank, signal, onProgress } = validateOptions(steinSchema, options);
-  const A = isOperator(matrix) ? writtenIfSmall(squareOperator(matrix)) : requireSquare(storedArgument(matrix, 'A'), 'A');
+  const A = isOperator(matrix) ? operatorArgument(matrix) : requireSquare(storedArgument(matrix, 'A'), 'A');
   const B = denseArgument(rhs, 'B', A.rows);
   const [n, width, isComplex] = [B.rows, B.cols, A.isComplex || B.isComplex];
   const meter = Object.assign(new Meter(), { signal });

@@ -3,7 +3,7 @@
 import * as z from 'zod';
 import { UnsupportedError } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
-import { isOperator, squareOperator, writtenIfSmall } from '../eigen/krylov/products.js';
+import { isOperator, operatorArgument } from '../eigen/krylov/products.js';
 import { kindOf } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { Subject } from '../models/subject.js';
@@ -68,7 +68,7 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
         `${call} needs the entries of a matrix; of an operator there are the spectral, numerical and pseudospectral measures`,
       );
     const options = validateOptions(schema, given);
-    const A = writtenIfSmall(squareOperator(operator));
+    const A = operatorArgument(operator);
     if (!('apply' in A)) return on(new Subject(A), given);
     const control = new IterationControl(options);
     const found = declaration.byProducts(A, options, control);

@@ -4,7 +4,7 @@ import type * as z from 'zod';
 import { type AnyMatrix, asDense, asSparse, cx, Matrix, normBound } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
 import { supportBound } from '../eigen/krylov/pencil.js';
-import { isOperator, type Linear, type Products, squareOperator, writtenIfSmall } from '../eigen/krylov/products.js';
+import { isOperator, type Linear, operatorArgument, type Products } from '../eigen/krylov/products.js';
 import { FieldOfValuesProfile } from '../methods/level-set/field-of-values-profile.js';
 import { bestPeak, maximize } from '../methods/level-set/maximize.js';
 import { nearestInField } from '../methods/level-set/nearest-in-field.js';
@@ -44,7 +44,7 @@ export function generatorOf(
   call: string,
   asked?: Time,
 ): { A: Linear; isLarge: boolean; time: Time } {
-  const given = isOperator(model) ? writtenIfSmall(squareOperator(model)) : model;
+  const given = isOperator(model) ? operatorArgument(model) : model;
   if (isOperator(given)) return { A: given as Products, isLarge: true, time: asked ?? 'continuous' };
   const subject = new Subject(given);
   const time = subject.time(asked);

@@ -106,12 +106,6 @@ export function requireInverse(operator: Products, shift: Complex): void {
   }
 }
 
-export function squareOperator(given: Operator): Products {
-  const operator = guarded(given, 'A');
-  if (operator.cols === operator.rows) return operator;
-  throw new InputError('NOT_SQUARE', `A must be square, but it is ${shapeOf(operator)}`);
-}
-
 export const linearSchema = matrixSchema as z.ZodType<MatrixLike | Operator, MatrixLike | Operator>;
 
 /** A matrix, or an operator that has its adjoint. */
@@ -134,5 +128,10 @@ export const asProducts = (M: Linear): Products =>
 /** Up to this order an operator is written out, a product for each column, and gets the global methods. */
 const WRITTEN_OUT = 200;
 
-export const writtenIfSmall = (operator: Products): Linear =>
-  operator.rows <= WRITTEN_OUT ? applyToColumns(operator, Matrix.identity(operator.cols)) : operator;
+export function operatorArgument(given: Operator): Linear {
+  const operator = guarded(given, 'A');
+  if (operator.cols !== operator.rows) throw new InputError('NOT_SQUARE', `A must be square, but it is ${shapeOf(operator)}`);
+  return operator.rows <= WRITTEN_OUT ? applyToColumns(operator, Matrix.identity(operator.cols)) : operator;
+}
+
+export const adjointProducts = (A: Products): Products => ({ ...A, ...adjointOf(A), cols: A.rows, isComplex: A.isComplex });

@@ -1,7 +1,7 @@
 import { ComputationError, cx, dot, type Factored, type Matrix, normalized, Random, sumFactorizer, unlessFailing } from '#lib';
-import { adjointOf, type Operator } from '../../eigen/krylov/operator.js';
+import type { Operator } from '../../eigen/krylov/operator.js';
 import { supportBound } from '../../eigen/krylov/pencil.js';
-import { asProducts, type Linear, type Products, productOf } from '../../eigen/krylov/products.js';
+import { adjointProducts, asProducts, type Linear, type Products, productOf } from '../../eigen/krylov/products.js';
 import { LargestSingular, type LinearMap } from '../../eigen/partial/largest-singular.js';
 import { propagator } from '../../methods/products/exponential.js';
 import type { Time } from '../../models/boundary.js';
@@ -51,7 +51,7 @@ function withSolves(A: Linear, meter: Meter): Products & { release(): void } {
 
 export function largeGrowth(given: Linear, time: Time, maxProducts: number, meter: Meter): TransientGrowth {
   const A = withSolves(given, meter);
-  const sides = [A, { ...A, ...adjointOf(A), cols: A.cols, isComplex: A.isComplex }];
+  const sides = [A, adjointProducts(A)];
   const [lanczos, isDiscrete] = [new LargestSingular(A.rows, 30), time === 'discrete'];
   let left = maxProducts;
   const spend = (products: number): void => {

@@ -2,7 +2,7 @@
 
 import { describeValue, InputError, isRecord } from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
-import { isOperator, type Products, squareOperator, writtenIfSmall } from '../../eigen/krylov/products.js';
+import { isOperator, operatorArgument, type Products } from '../../eigen/krylov/products.js';
 import { asModel, nominalOf } from '../../models/kinds.js';
 import type { ModelLike } from '../../models/model.js';
 import { withRelativeWeights } from '../../models/questions.js';
@@ -20,7 +20,7 @@ export interface Verification {
  * That proves the attained side of the answer. It cannot show that nothing better exists.
  */
 export function verify(model: ModelLike | Operator, result: object): Verification {
-  const given = isOperator(model) ? writtenIfSmall(squareOperator(model)) : model;
+  const given = isOperator(model) ? operatorArgument(model) : model;
   const checked = isOperator(given) ? (given as Products) : asModel(given);
   if (!isRecord(result))
     throw new InputError('INVALID_ARGUMENT', `result must be the result of a measure, not ${describeValue(result)}`);

@@ -12,7 +12,7 @@ export interface Attained {
   vectors: Matrix[];
 }
 
-export const rayleighQuotient = (A: AnyMatrix, x: Matrix): Complex => dot(x, multiply(A, x));
+const rayleighQuotient = (A: AnyMatrix, x: Matrix): Complex => dot(x, multiply(A, x));
 
 /** A unit vector whose quotient lies this share of the way from that of x to that of y: the proof of Toeplitz and Hausdorff, made a formula. */
 function vectorBetween(A: AnyMatrix, x: Matrix, y: Matrix, share: number): Matrix {

@@ -2,7 +2,7 @@ import { accumulate, add, type Complex, cx, dot, frobenius, Matrix, multiplyInto
 import { krylovSchur } from '../../eigen/krylov/krylov-schur.js';
 import { adjointOf, complexified, type Operator } from '../../eigen/krylov/operator.js';
 import type { Eigenpair } from '../../eigen/krylov/pencil.js';
-import { type Products, productOf, requireInverse } from '../../eigen/krylov/products.js';
+import { adjointProducts, type Products, productOf, requireInverse } from '../../eigen/krylov/products.js';
 import { monomial } from '../../eigen/nonlinear/matrix-function.js';
 import type { Boundary } from '../../models/boundary.js';
 import { edgeOf } from '../../models/boundary.js';
@@ -178,7 +178,7 @@ export function outermostByProducts(
     const [accuracy, mirror] = [accuracyOf(left ? ROUGH.later : ROUGH.first), cx.conj(value)];
     const attaining = perturbed(A, subtract(scaled(vector, value), productOf(A, vector)), vector);
     const score = (z: Complex): number => boundary.position(z) - 0.1 * cx.distance(z, mirror);
-    const adjoint = { ...attaining, ...adjointOf(attaining), cols: A.cols, isComplex: attaining.isComplex };
+    const adjoint = adjointProducts(attaining);
     left = best(adjoint, score, accuracy, effort, (left || A.solve) && { value: mirror, vector: (left ?? found).vector });
     const turn = cx.times(boundary.normal(edge.t), cx.polar(epsilon, cx.arg(dot(left.vector, vector))));
     const u = scaled(left.vector, vector.isComplex || left.vector.isComplex ? turn : turn.re);

@@ -22,10 +22,14 @@ const definite = (terms: () => SparseSum, weights: readonly number[], margin: nu
   return terms().isDefinite(weights, margin);
 };
 
+/** From the entries alone: how far the field of values reaches in the direction `turn`, or for a circle the norm. */
+export const plainBound = (A: AnyMatrix, boundary: Boundary, turn = cx.complex(1)): number =>
+  boundary === AXIS ? supportBound(A, turn) : normBound(A);
+
 /** Whether the field of values is left of a line, or the norm within a circle. Then ‖(z I - A)^-1‖ is at most 1 over the distance of z beyond it. */
 export function dissipation(A: AnyMatrix, boundary: Boundary, budget: Budget): EnergyTest {
   const n = A.rows;
-  const plain = boundary === AXIS ? supportBound(A, cx.complex(1)) : normBound(A);
+  const plain = plainBound(A, boundary);
   const doubled = (): SparseMatrix =>
     SparseMatrix.build(2 * n, 2 * n, (put) => forEachEntry(A, (i, j, re, im) => put(i, n + j, 2 * re, 2 * im)));
   const terms = once(

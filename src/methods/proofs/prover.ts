@@ -11,7 +11,7 @@ import {
   sumFactorizer,
   unlessFailing,
 } from '#lib';
-import { Pencil, supportBound } from '../../eigen/krylov/pencil.js';
+import { Pencil } from '../../eigen/krylov/pencil.js';
 import { AXIS, type Boundary } from '../../models/boundary.js';
 import type { LargeSystem } from '../../models/large/large-system.js';
 import { isUnported } from '../../models/loop.js';
@@ -30,7 +30,7 @@ import { symmetrized } from '../../support/units/symmetrize.js';
 import { inUnits } from '../../support/units/units.js';
 import { type Budget, STATION_COST } from './budget.js';
 import { CurveProof, type Weight } from './curve.js';
-import { dissipation, type EnergyTest, passivity } from './energy.js';
+import { dissipation, type EnergyTest, passivity, plainBound } from './energy.js';
 import { excludeEigenvalues } from './exclusion.js';
 import type { Transfer } from './expansion.js';
 import { normBounds } from './random-start.js';
@@ -85,7 +85,7 @@ export class Prover {
   private readonly energies = once((): EnergyTest[] => {
     const { given, boundary, budget } = this;
     if (this.similar().length > 0) {
-      const plain = (M: AnyMatrix): number => (boundary === AXIS ? supportBound(M, cx.complex(1)) : normBound(M));
+      const plain = (M: AnyMatrix): number => plainBound(M, boundary);
       return [...new Set([this.similar()[0], minBy(this.similar(), plain)])].map((M) => dissipation(M, boundary, budget));
     }
     const test = boundary === AXIS ? passivity(coefficientsOf(given) ?? [], budget) : undefined;
@@ -112,10 +112,7 @@ export class Prover {
     const pencil = plain ? new Pencil(plain, undefined, system.meter) : (companion.balanced()?.pencil ?? companion);
     const reach = plain || budget.left < WORTH_SAMPLING ? Infinity : this.farEnough(Infinity);
     const [right, top, bottom] = [cx.complex(1), cx.complex(0, 1), cx.complex(0, -1)].map((turn) =>
-      Math.min(
-        reach,
-        ...this.similar().map((M) => (boundary === AXIS ? supportBound(M, turn) : normBound(M)) + 16 * EPS * normBound(M)),
-      ),
+      Math.min(reach, ...this.similar().map((M) => plainBound(M, boundary, turn) + 16 * EPS * normBound(M))),
     );
     const along = boundary === AXIS ? { low: system.isReal ? 0 : -bottom, high: top } : boundary.domain(system.isReal);
     const region = { across: { low: position, high: Math.max(position, Math.min(right, this.cleared)) }, along };

@@ -59,9 +59,10 @@ export function realCrossings(
     );
   if (rate === 0) {
     // ω² is an eigenvalue of a product of order 2n. A peak beside a pole λ spans about |λ| |Re λ| of it.
-    const { scales } = balance(multiply(magnitudes(back), magnitudes(forth)));
+    const sizes = multiply(magnitudes(back), magnitudes(forth));
+    const { scales } = balance(sizes);
     const even = (M: Matrix): Matrix => rescaled(M, reciprocals(scales), scales);
-    const size = frobenius(even(multiply(magnitudes(back), magnitudes(forth)))) / Math.sqrt(n);
+    const size = frobenius(even(sizes)) / Math.sqrt(n);
     if (!poles.every((pole) => EPS * size <= MOST_BLUR * cx.abs(pole) * Math.abs(pole.re))) return undefined;
     return realOnes(even(multiply(back, forth)), size).map(Math.sqrt);
   }
