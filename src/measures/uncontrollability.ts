@@ -45,7 +45,7 @@ import { roundingWarning } from './answers/peak-gain.js';
 import { type Declaration, eigensolve, type Findings, runsIf, unlessSmall } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
 
-const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS), ...commonOptions });
+const schema = record({ time: timeSchema.optional(), method: methodOption('cells', ...PLANAR_METHODS), ...commonOptions });
 export type UncontrollabilityOptions = z.input<typeof schema>;
 type Method = z.output<typeof schema>['method'];
 
@@ -102,7 +102,8 @@ function ofStandard(
     { problem, start: descendFrom(problem, starts), floor, control, reported: (value) => unit * value },
     lines,
     span,
-    method,
+    // Cells are what `auto` begins with, and they need its other methods where they cannot finish.
+    method === 'cells' ? 'auto' : method,
   );
 }
 

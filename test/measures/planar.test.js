@@ -155,6 +155,14 @@ describe('the distance to uncontrollability', () => {
     }
   });
 
+  test('asked for cells, it bounds over cells, which the Kreiss constant cannot', () => {
+    const model = pair(new Random(3), 5);
+    const { value, lower, method } = distanceToUncontrollability(model);
+    expect(method).toBe('cells');
+    expect(checked(distanceToUncontrollability, model, { method })).toMatchObject({ value, lower, method });
+    expect(() => kreissConstant(jordan(3, -1), { method })).toFailWith('INVALID_OPTION', /method/);
+  });
+
   test('scales with the pair, and is the distance to unobservability of the dual', () => {
     fc.assert(
       fc.property(seeds, fc.constantFrom(1e-100, 1, 1e100), (random, factor) => {

@@ -10,14 +10,7 @@ import { pairsByDivision, pairsByEigenvalues } from './pairs.js';
 import { type Candidate, type Minimum, noiseAt, type PlanarProblem } from './problem.js';
 import { sweepRays } from './rays.js';
 
-export const PLANAR_METHODS = [
-  'cells',
-  'branch-and-bound',
-  'interpolation',
-  'certificates',
-  'divide-and-conquer',
-  'trisection',
-] as const;
+export const PLANAR_METHODS = ['branch-and-bound', 'interpolation', 'certificates', 'divide-and-conquer', 'trisection'] as const;
 export type PlanarMethod = (typeof PLANAR_METHODS)[number];
 
 /** The relative gaps below which each kind of certificate is lost in rounding. */
