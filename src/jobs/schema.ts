@@ -2,7 +2,6 @@
 
 import * as z from 'zod';
 import { allForms } from '../models/kinds.js';
-import { watchers } from '../support/validation.js';
 import { CALLS } from './calls.js';
 import { envelopeFields } from './run.js';
 
@@ -24,7 +23,7 @@ export function jobSchema(): Record<string, unknown> {
   metadata.add(model, { id: 'model', description: 'A model, a square matrix, or the path of a file that holds one.' });
 
   const jobs = CALLS.map(({ call, schema }) => {
-    const shape = Object.entries((schema as z.ZodObject).shape).filter(([name]) => !(name in watchers));
+    const shape = Object.entries((schema as z.ZodObject).shape).filter(([name]) => name !== 'signal' && name !== 'onProgress');
     const options = z.strictObject(Object.fromEntries(shape));
     return z.looseObject({
       ...envelopeFields,

@@ -40,6 +40,14 @@ export interface Measure<Schema extends z.ZodType = z.ZodType> extends Declarati
   of(model: ModelLike | Operator, options?: unknown): Result;
 }
 
+/** An answer that was proved all the same stays as it is. */
+function withTimeWarning(answer: Answer, control: IterationControl): Answer {
+  const late = control.timeWarnings();
+  if (late.length === 0 || ((answer.guarantee ?? 'global') === 'global' && answer.converged !== false)) return answer;
+  const others = (answer.warnings ?? []).filter((warning) => !/maxIterations|timeLimit/.test(warning));
+  return { ...answer, guarantee: 'local', converged: false, warnings: [...late, ...others] };
+}
+
 /** `compute` may fill in defaults that depend on the model by writing to the options. */
 export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<string, unknown>>>(
   declaration: Declaration<Schema>,
@@ -49,7 +57,9 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
   const on = (asked: Subject, given?: unknown): Result => {
     const options = validateOptions(schema, given);
     const subject = options.weights ? asked.relative() : asked;
-    const control = new IterationControl(options, subject.meter);
+    const { meter } = subject;
+    const { deadline, wasCutShort } = meter;
+    const control = new IterationControl(options, meter);
     try {
       const reason = refusal?.(subject);
       if (reason) throw unsupported(call, subject.model, reason);
@@ -57,8 +67,10 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
         control.renew();
         return withPhases(tried, compute(tried, options, control));
       });
-      return finish(call, options, answer, control.stats());
+      return finish(call, options, withTimeWarning(answer, control), control.stats());
     } finally {
+      // The meter goes on to serve other measures, and a limit ends with the call that set it.
+      if (meter.deadline !== deadline) Object.assign(meter, { deadline, wasCutShort });
       subject.release();
     }
   };
@@ -71,7 +83,7 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
     const A = operatorArgument(operator);
     if (!('apply' in A)) return on(new Subject(A), given);
     const control = new IterationControl(options);
-    const found = declaration.byProducts(A, options, control);
+    const found = withTimeWarning(declaration.byProducts(A, options, control), control);
     const answer = options.prove
       ? { ...found, warnings: [...(found.warnings ?? []), 'A proof needs the entries of a matrix.'] }
       : found;

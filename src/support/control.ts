@@ -19,18 +19,39 @@ export interface Progress {
 export interface ControlOptions {
   tolerance: number;
   maxIterations: number;
+  /** In seconds. */
+  timeLimit?: number | undefined;
   signal?: Pick<AbortSignal, 'aborted' | 'reason'> | undefined;
   onProgress?: ((progress: Progress) => void) | undefined;
 }
+
+export const OUT_OF_TIME =
+  'The time limit ended the search, so this is the best that was found by then; a larger timeLimit may let it finish.';
 
 /** Counts the work done on a model, which may serve several measures, and stops it on a signal. */
 export class Meter {
   eigensolves = 0;
   factorizations = 0;
   signal: ControlOptions['signal'];
+  /** When the time limit ends, on the clock of `process.uptime`. */
+  deadline = Infinity;
+  /** Whether some loop has been told that the time is up, so that the answer may be unfinished. */
+  wasCutShort = false;
 
   checkSignal(): void {
     if (this.signal?.aborted) throw new AbortError(this.signal.reason);
+  }
+
+  /** A loop that is told so ends as if it had run out of iterations, with the best that it has. */
+  isOutOfTime(): boolean {
+    if (this.deadline === Infinity || process.uptime() < this.deadline) return false;
+    this.wasCutShort = true;
+    return true;
+  }
+
+  /** The `timeLimit` to give to a call that this one makes; undefined if there is none. */
+  timeLeft(): number | undefined {
+    return this.deadline === Infinity ? undefined : Math.max(0, this.deadline - process.uptime());
   }
 
   countEigensolve(): void {
@@ -59,15 +80,26 @@ export class IterationControl {
     this.tolerance = options.tolerance;
     this.before = { eigensolves: meter.eigensolves, factorizations: meter.factorizations };
     meter.signal = options.signal;
+    meter.deadline = Math.min(meter.deadline, this.started + (options.timeLimit ?? Infinity));
     meter.checkSignal();
   }
 
   /** Whether another iteration may start. */
   next(stage: string, value?: number): boolean {
-    if (this.iterations - this.spentBefore >= this.options.maxIterations) return false;
+    if (this.iterations - this.spentBefore >= this.options.maxIterations || this.isOutOfTime()) return false;
     this.iterations++;
     this.report(stage, value);
     return true;
+  }
+
+  /** For a loop that does not count its steps with `next`. */
+  isOutOfTime(): boolean {
+    return this.meter.isOutOfTime();
+  }
+
+  /** What a result must say if the time limit ended its search. */
+  timeWarnings(): string[] {
+    return this.meter.wasCutShort ? [OUT_OF_TIME] : [];
   }
 
   /** For a method that keeps its own limits: it has begun so many more iterations. */

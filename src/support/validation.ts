@@ -86,6 +86,8 @@ export const validateOptions = <Schema extends z.ZodType>(schema: Schema, option
 
 /** The options that stop and watch a computation. */
 export const watchers = {
+  /** In seconds. When they have passed, the search ends with the best that it has found. */
+  timeLimit: z.number().min(0).optional(),
   signal: instance<Pick<AbortSignal, 'aborted' | 'reason'>>(
     (value) => typeof value === 'object' && value !== null && 'aborted' in value,
     'an AbortSignal',
