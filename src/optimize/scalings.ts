@@ -54,6 +54,11 @@ const NEGLIGIBLE = 1e-7;
 /** The same where the scalings are to suit other matrices, in which the coupling may go both ways. */
 const ONE_WAY = 0.1;
 const MOST_CONDITION = 1e6;
+/**
+ * In a level test the room that scalings leave shrinks by up to the square of G, so a larger one would leave rounding to decide.
+ * A mode with a damping ratio of ζ needs a G of about 1 / ζ, or else a narrower box.
+ */
+const MOST_G = 1e4;
 
 export function placesOf(blocks: readonly DeltaBlock[]): Place[] {
   let [top, first] = [0, 0];
@@ -66,13 +71,19 @@ export function placesOf(blocks: readonly DeltaBlock[]): Place[] {
 export const scaledBy = (M: Matrix, { left, right }: Pick<Scalings, 'left' | 'right'>): Matrix =>
   multiply(left, multiply(M, right));
 
+/** The rounding error in `scaledBy`, which ill-conditioned scalings make far larger than the product. */
+export const scalingNoise = (M: Matrix, { left, right }: Pick<Scalings, 'left' | 'right'>): number =>
+  EPS * frobenius(multiply(magnitudes(left), multiply(magnitudes(M), magnitudes(right))));
+
+/** The bound includes the rounding errors of its own computation, which grow with G. */
 function withBound(M: Matrix, scalings: Omit<Scalings, 'bound'>): Scalings {
   const N = scaledBy(M, scalings);
   const size = frobenius(N);
   if (!(size > 0 && size < Infinity)) return { ...scalings, bound: size === 0 ? 0 : Infinity };
   const cross = multiply(scalings.G, N.scale(1 / size), { alpha: cx.complex(0, 1 / size) });
   const top = hermitianEigenvalues(add(adjointTimes(N, N), add(cross, cross.adjoint()))).at(-1) ?? 0;
-  return { ...scalings, bound: size * Math.sqrt(Math.max(0, top + 4 * EPS * (1 + frobenius(cross)))) };
+  const noise = 4 * (scalingNoise(M, scalings) / size) * (1 + frobenius(scalings.G) / size);
+  return { ...scalings, bound: size * Math.sqrt(Math.max(0, top + noise)) };
 }
 
 /** Diagonal scalings that make the Frobenius norm least (Osborne 1960). `size` is one that matters, if M does not show it. */
@@ -159,7 +170,8 @@ type Improver = (
   isDone: (margin: number, gap: number) => boolean,
 ) => Omit<Scalings, 'bound'> | undefined;
 
-function improver(blocks: readonly DeltaBlock[]): Improver {
+/** With a `limit`, G stays between plus and minus that many times D. */
+function improver(blocks: readonly DeltaBlock[], limit = Infinity): Improver {
   const places = placesOf(blocks);
   const [ofD, ofG] = [places, places.filter(({ real }) => real)].map((some) => some.flatMap(unknownsOf));
   const [r, c, margin] = [sum(blocks.map(({ cols }) => cols)), sum(blocks.map(({ rows }) => rows)), ofD.length + ofG.length];
@@ -188,6 +200,12 @@ function improver(blocks: readonly DeltaBlock[]): Improver {
       ...[-0.5, 2].flatMap((weight, k) => diagonal.map((entry) => ({ ...entry, row: c + k, col: c + k, re: weight / c }))),
     ],
   };
+  const ofRealD = onCols.filter(({ unknown }) => ofD[unknown].place.real);
+  const otherColumns = places.flatMap(({ real, first, rows }) => (real ? [] : range(rows).map((k) => first + k)));
+  const limits = (limit < Infinity && ofG.length > 0 ? [1 / limit, -1 / limit] : []).map((weight) => ({
+    constant: Matrix.diagonal(range(c).map((k) => (otherColumns.includes(k) ? 1 : 0))),
+    entries: [...ofRealD, ...ofG.flatMap((unknown, k) => entriesOf(unknown, ofD.length + k, unknown.place.first, 0, weight))],
+  }));
   return (matrices, present, isDone) => {
     const frames = matrices.map((M) =>
       sideBySide([
@@ -205,7 +223,7 @@ function improver(blocks: readonly DeltaBlock[]): Improver {
     ];
     const y = maximizeOverInequalities(
       range(margin + 1).map((k) => Number(k === margin)),
-      [...frames.map((frame) => ({ constant: Matrix.zeros(c), frame, entries: clearing })), positive],
+      [...frames.map((frame) => ({ constant: Matrix.zeros(c), frame, entries: clearing })), positive, ...limits],
       start,
       isDone,
     );
@@ -231,7 +249,7 @@ export function commonScalings(matrices: readonly Matrix[], blocks: readonly Del
   );
   const plain = greatest(matrices.map((M) => withBound(M, even).bound));
   if (plain < ROOMY || !(plain < Infinity)) return plain < ROOMY ? { ...even, bound: plain } : undefined;
-  const found = improver(blocks)(
+  const found = improver(blocks, MOST_G)(
     matrices,
     { ...even, bound: 1 },
     (margin, gap) => gap <= Math.max(Math.abs(margin) / 2, 1e-11) || margin > 2,

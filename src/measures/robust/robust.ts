@@ -1,164 +1,40 @@
 /** The margin and the worst gain of a model over the ranges of its parameters. */
 
-import { z } from 'zod';
-import { cx, norm, normalized, Random, scaled } from '#lib';
+import { unlessFailing } from '#lib';
 import type { Trial } from '../../methods/robust/box-flow.js';
-import { BoxFlow, boxOf } from '../../methods/robust/box-flow.js';
 import type { RobustClaim } from '../../methods/robust/branching.js';
-import { cleared } from '../../methods/robust/branching.js';
-import { boundaryOf } from '../../models/boundary.js';
-import type { ModelLike } from '../../models/model.js';
 import { isComplex } from '../../models/questions.js';
-import { timeSchema } from '../../models/schemas.js';
-import { Subject } from '../../models/subject.js';
-import type { UncertainSystem } from '../../models/uncertain/kind.js';
-import { substituted } from '../../models/uncertain/kind.js';
-import { UncertainLoop } from '../../models/uncertain/uncertain-loop.js';
-import type { IterationControl } from '../../support/control.js';
-import type { Interval } from '../../support/intervals.js';
-import { widthOf } from '../../support/intervals.js';
-import { maxBy, range, sum } from '../../support/lists.js';
+import type { Subject } from '../../models/subject.js';
+import type { Deviation } from '../../models/uncertain/uncertain-loop.js';
+import type { ControlOptions } from '../../support/control.js';
+import { sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
-import { record } from '../../support/validation.js';
 import { describeChains } from '../answers/chains.js';
-import { projected, unstableEigenvalue } from '../answers/stability.js';
 import type { Declaration } from '../declaration.js';
 import { runsIf, searchCost, unlessSmall } from '../declaration.js';
-import { commonOptions, defineMeasure, methodOption, unsupported } from '../measure.js';
+import { defineMeasure, unsupported } from '../measure.js';
 import { HINF_NORM } from '../norms.js';
 import type { Answer, Result } from '../result.js';
-import { describeInstability } from '../stability-radius.js';
+import { Search, robustSchema as schema } from './search.js';
 import { tellRobustMargin, tellWorstGain } from './words.js';
 
-const schema = record({
-  time: timeSchema.optional(),
-  method: methodOption('branch-and-bound'),
-  ...commonOptions,
-  tolerance: z.number().positive().lt(1).default(1e-4),
-});
-export type RobustOptions = z.input<typeof schema>;
+export type { RobustOptions } from './search.js';
 
 const method = 'branch-and-bound';
 /** Failure is sought up to so many times the ranges. */
 const FURTHEST = 128;
-/** Each iteration allows so many searches for scalings, and fewer where they have many unknowns. */
-const SCALINGS_EACH_ITERATION = 20;
-/** If the budget does not reach the tolerance, a share of it is left for these gaps. */
-const WIDER_GAPS = [1e-2, 0.1, 0.5];
-const RANDOM_STARTS = 6;
+/** A claim stops this share of its gap short of the value, which leaves the rest for rounding. */
+const GAP_USED = 0.99;
+/** Each counterexample shrinks the box, which is then audited again, so many times at most. */
+const MOST_AUDITS = 8;
+/** So many points of an audit have their gain computed, beside those where two modes cross. */
+const AUDITED_GAINS = 8;
 
-class Search {
-  readonly loop: UncertainLoop;
-  readonly flow: BoxFlow;
+/** Where every gain that was found is zero, the proof is sought for this one, whose square is still a double. */
+const LEAST_GAIN = 1e-100;
 
-  constructor(
-    private readonly subject: Subject,
-    private readonly options: z.output<typeof schema>,
-    private readonly control: IterationControl,
-  ) {
-    options.time = subject.time(options.time);
-    this.loop = new UncertainLoop(subject.given as UncertainSystem, options.time);
-    this.flow = new BoxFlow(this.loop, subject.meter);
-  }
-
-  /** Flows from the nominal model, and from some vertices. */
-  worst(objective: BoxFlow['gain'], size: number, starts = RANDOM_STARTS): Trial {
-    const [{ loop, flow }, random] = [this, new Random()];
-    const vertices = range(starts).map(() => ({
-      reals: boxOf(loop, size).map(({ low, high }) => (random.uniform() < 0.5 ? low : high)),
-      dynamics: loop.unmodelled.map(({ count }) => normalized(random.matrix(count, count, true)).scale(size)),
-    }));
-    return maxBy(
-      [loop.nominal, ...vertices].map((at) => flow.ascend(objective, objective(at), size)),
-      ({ value }) => value,
-    );
-  }
-
-  /** The narrowest gap for which the claim could be shown; undefined if none could. */
-  provedGap(
-    claimAt: (gap: number) => RobustClaim,
-    objective: BoxFlow['gain'],
-    found: (trial: Trial) => void,
-    critical: () => Trial | undefined,
-  ): number | undefined {
-    const { loop, flow, options, control } = this;
-    const boundary = boundaryOf(loop.time);
-    return [options.tolerance, ...WIDER_GAPS.filter((gap) => gap > options.tolerance)].find((gap, stage) => {
-      let budget = (options.maxIterations * SCALINGS_EACH_ITERATION) / (stage === 0 ? 1 : 3);
-      const branching = {
-        claim: () => claimAt(gap),
-        explore(box: readonly Interval[]): void {
-          const { size } = claimAt(gap);
-          const dynamics = (critical()?.at.dynamics ?? loop.nominal.dynamics).map((M) => scaled(M, Math.min(1, size / norm(M))));
-          const starts = [box.map(({ low, high }) => (low + high) / 2), box.map(({ low, high }) => (-low > high ? low : high))];
-          const start = maxBy(
-            starts.map((reals) => objective({ reals, dynamics })),
-            ({ value }) => value,
-          );
-          found(flow.ascend(objective, start, size));
-        },
-        spend(unknowns: number): boolean {
-          control.report('clearing frequencies');
-          budget -= unknowns > 0 ? 1 + (unknowns / 50) ** 2 : 0.1;
-          return budget > 0;
-        },
-      };
-      const point = critical()?.point;
-      return cleared(
-        loop,
-        branching,
-        point && cx.isFiniteComplex(point) ? Math.abs(boundary.parameter(point)) : undefined,
-        this.subject.meter,
-      );
-    });
-  }
-
-  witness({ at, gradient, point, value }: Trial): Pick<Answer, 'values' | 'dynamics' | 'importance' | 'point'> {
-    const { loop } = this;
-    const { values, dynamics } = loop.instanceAt(at);
-    // Where a denominator is zero there is no root to follow, and the parameters in it are what matters.
-    const limit = (k: number): number => 1 / loop.illPosedAt({ ...at, reals: at.reals.with(k, at.reals[k] * (1 + 1e-6)) }) - 1;
-    const effects = [
-      ...loop.sides.map((side, k) =>
-        Math.abs(value === Infinity && point.im === Infinity ? limit(k) : (gradient.reals[k] * widthOf(side)) / 2),
-      ),
-      ...gradient.dynamics.map((M) => norm(M)),
-    ];
-    return {
-      point: cx.isFiniteComplex(point) ? projected(point, boundaryOf(loop.time)) : cx.complex(0, Infinity),
-      values: Object.fromEntries(values),
-      ...(dynamics.size > 0 && { dynamics: Object.fromEntries(dynamics) }),
-      importance: Object.fromEntries(
-        [...values.keys(), ...dynamics.keys()].map((name, k) => [name, effects[k] / (sum(effects) || 1)]),
-      ),
-    };
-  }
-
-  /** The answer if the nominal model is not stable. */
-  nominalFailure(value: number): Answer | undefined {
-    const boundary = boundaryOf(this.loop.time);
-    const point = unstableEigenvalue(this.subject.system(boundary.time), boundary);
-    const values = Object.fromEntries(this.loop.instanceAt(this.loop.nominal).values);
-    return (
-      point && {
-        value,
-        point,
-        values,
-        method: 'eigenvalues',
-        warnings: [describeInstability(this.subject.model, point, boundary)],
-      }
-    );
-  }
-
-  standing(gap: number | undefined): Pick<Answer, 'guarantee' | 'warnings'> {
-    if (gap === this.options.tolerance) return { guarantee: 'global', warnings: [] };
-    return {
-      guarantee: 'local',
-      warnings: ['The budget ended before the bounds met; a larger maxIterations may bring them together.'],
-    };
-  }
-}
-
+const CONTRADICTED =
+  'The model with these values put in fails, though its linear fractional form does not, so nothing is proved of the rest of the ranges.';
 const ILL_POSED = 'At these values a denominator reaches zero, or an algebraic loop has no solution, and that sets the limit.';
 const limitNotes = ({ value, point }: Trial): string[] =>
   point.im !== Infinity ? [] : value === Infinity ? [ILL_POSED] : [describeChains(0)];
@@ -176,6 +52,119 @@ const declared = (call: string, words: Declaration['words'], needsPorts: boolean
   survey: { margins: ({ stable, time }) => runsIf(stable, { time }) },
 });
 
+function robustMargin(search: Search): Answer {
+  const { loop, flow } = search;
+  let failure: Trial | undefined;
+  let isContradicted = false;
+  const size = (): number => (failure ? loop.sizeOf(failure.at) : FURTHEST);
+  const claimed = (gap: number): number => size() * (1 - (failure ? GAP_USED : 1) * gap);
+  const found = (trial: Trial): void => {
+    const edge = trial.value >= 0 ? flow.nearestFailure(trial) : undefined;
+    if (edge && (!failure || loop.sizeOf(edge.at) < size())) failure = edge;
+  };
+  let audited = Number.NaN;
+  /** Whether a counterexample was found within what the proof is to clear, or has cleared. */
+  const isRefuted = (): boolean => {
+    const inside = claimed(search.tolerance);
+    if (inside === audited) return false;
+    audited = inside;
+    const unstable = search.audit(inside, failure).filter(({ excess }) => excess >= 0);
+    for (const { deviation } of sortBy(unstable, (visit) => loop.sizeOf(visit.deviation))) {
+      found(flow.excess(deviation));
+      if (size() <= inside) return true;
+      const edge = search.failureToward(deviation);
+      if (!edge) continue;
+      failure = edge;
+      isContradicted = true;
+      return true;
+    }
+    return false;
+  };
+  for (let reach = 1; reach <= FURTHEST && !failure; reach *= 2) found(search.worst(flow.excess, reach, 2));
+  found(search.worst(flow.excess, size() * (1 - 1e-6)));
+
+  // An audit before the proof saves proving a claim that is false. Only if the proof finds a nearer failure is another needed.
+  let gap: number | undefined;
+  for (let audits = 0; audits < MOST_AUDITS && gap === undefined; audits++) {
+    if (isRefuted() || isContradicted) continue;
+    gap = search.provedGap({
+      claimAt: (share) => ({ size: claimed(share) }),
+      objective: flow.excess,
+      found,
+      critical: () => failure,
+    });
+    if (isRefuted()) gap = undefined;
+    else break;
+  }
+  const lower = gap === undefined ? 0 : claimed(gap);
+  if (!failure) {
+    const shown = gap === undefined ? '' : ` It is stable within ${formatNumber(lower, 3)} times them.`;
+    const warnings = [`No failure was found within ${FURTHEST} times the ranges.${shown}`];
+    const isCertain = loop.width === 0;
+    return { value: Infinity, lower: isCertain ? Infinity : lower, guarantee: isCertain ? 'global' : 'local', method, warnings };
+  }
+  const { guarantee, warnings = [] } = search.standing(gap);
+  return {
+    value: size(),
+    lower,
+    upper: size() * (1 + 1e-9),
+    guarantee,
+    ...search.witness(failure),
+    method,
+    warnings: [...limitNotes(failure), ...(isContradicted ? [CONTRADICTED] : warnings)],
+  };
+}
+
+function worstCaseGain(search: Search, signal: ControlOptions['signal']): Answer {
+  const { loop, flow } = search;
+  const normAt = (at: Deviation): Result => HINF_NORM.on(search.substitutedAt(at), { time: loop.time, signal });
+  let worst = search.worst(flow.gain, 1);
+  let peak = worst.value < Infinity ? normAt(worst.at) : undefined;
+  const highest = (): number => peak?.value ?? Infinity;
+  const found = (trial: Trial): void => {
+    if (!(trial.value > Math.log(highest()) + 1e-9)) return;
+    worst = trial;
+    peak = trial.value < Infinity ? normAt(trial.at) : undefined;
+  };
+
+  const visits = highest() < Infinity ? search.audit(1, worst) : [];
+  const stride = Math.ceil(visits.length / AUDITED_GAINS);
+  for (const { deviation } of visits.filter(({ isCrossing }, k) => isCrossing || k % stride === 0)) {
+    const there = highest() < Infinity ? unlessFailing(['NOT_FINITE', 'SINGULAR'], () => normAt(deviation)) : undefined;
+    if (!there || !(there.lower > highest())) continue;
+    worst = flow.gain(deviation);
+    peak = there;
+    found(flow.ascend(flow.gain, worst, 1));
+  }
+
+  const level = (gap: number): number => highest() * (1 + GAP_USED * gap);
+  const isZero = highest() === 0 && loop.hasNoPath;
+  const claimAt = (gap: number): RobustClaim => ({ size: 1, gain: isZero ? 1 : level(gap) || LEAST_GAIN });
+  const gap = search.provedGap({ claimAt, objective: flow.gain, found, critical: () => worst });
+  if (!peak || peak.value === Infinity) {
+    const edge = worst.value === Infinity ? flow.nearestFailure(worst) : (search.failureToward(worst.at) ?? worst);
+    return {
+      value: Infinity,
+      ...search.witness(edge),
+      method,
+      warnings: ['Some models within the ranges are unstable.', ...limitNotes(edge)],
+    };
+  }
+  const { value, lower, point, perturbation, phases } = peak;
+  return {
+    value,
+    lower,
+    upper: gap === undefined ? Infinity : isZero ? 0 : Math.max(peak.upper, level(gap) || LEAST_GAIN),
+    resolution: LEAST_GAIN,
+    ...search.witness(worst),
+    point,
+    perturbation,
+    ...(phases && { phases }),
+    method,
+    ...search.standing(gap),
+  };
+}
+
 export const ROBUST_MARGIN = defineMeasure(
   declared(
     'robustMargin',
@@ -184,45 +173,7 @@ export const ROBUST_MARGIN = defineMeasure(
   ),
   (subject, options, control) => {
     const search = new Search(subject, options, control);
-    const { loop, flow } = search;
-    const broken = search.nominalFailure(0);
-    if (broken) return broken;
-    let failure: Trial | undefined;
-    const size = (): number => (failure ? loop.sizeOf(failure.at) : FURTHEST);
-    const found = (trial: Trial): void => {
-      const edge = trial.value >= 0 ? flow.nearestFailure(trial) : undefined;
-      if (edge && (!failure || loop.sizeOf(edge.at) < size())) failure = edge;
-    };
-    for (let reach = 1; reach <= FURTHEST && !failure; reach *= 2) found(search.worst(flow.excess, reach, 2));
-    found(search.worst(flow.excess, size() * (1 - 1e-6)));
-    const gap = search.provedGap(
-      (share) => ({ size: size() * (failure ? 1 - 0.99 * share : 1 - share) }),
-      flow.excess,
-      found,
-      () => failure,
-    );
-    const lower = gap === undefined ? 0 : size() * (1 - 0.99 * gap);
-    if (!failure) {
-      const shown = gap === undefined ? '' : ` It is stable within ${formatNumber(size() * (1 - gap), 3)} times them.`;
-      const warnings = [`No failure was found within ${FURTHEST} times the ranges.${shown}`];
-      return {
-        value: Infinity,
-        lower: loop.width === 0 ? Infinity : gap === undefined ? 0 : size() * (1 - gap),
-        guarantee: loop.width === 0 ? 'global' : 'local',
-        method,
-        warnings,
-      };
-    }
-    const { guarantee, warnings = [] } = search.standing(gap);
-    return {
-      value: size(),
-      lower,
-      upper: size() * (1 + 1e-9),
-      guarantee,
-      ...search.witness(failure),
-      method,
-      warnings: [...limitNotes(failure), ...warnings],
-    };
+    return search.nominalFailure(0) ?? robustMargin(search);
   },
 );
 
@@ -234,48 +185,9 @@ export const WORST_CASE_GAIN = defineMeasure(
   ),
   (subject, options, control) => {
     const search = new Search(subject, options, control);
-    const { loop, flow } = search;
     const broken = search.nominalFailure(Infinity);
     if (broken) return broken;
-    if (!loop.isProper) throw unsupported('worstCaseGain', subject.model, 'it is improper');
-    const normAt = ({ at }: Trial): Result =>
-      HINF_NORM.on(new Subject(substituted(loop.model, loop.instanceAt(at)) as ModelLike, subject.meter), {
-        time: loop.time,
-        signal: options.signal,
-      });
-    let worst = search.worst(flow.gain, 1);
-    let peak = worst.value < Infinity ? normAt(worst) : undefined;
-    const found = (trial: Trial): void => {
-      if (trial.value > Math.log(peak?.value ?? Infinity) + 1e-9)
-        [worst, peak] = [trial, trial.value < Infinity ? normAt(trial) : undefined];
-    };
-    const level = (share: number): number => (peak?.value ?? Infinity) * (1 + 0.99 * share) || Number.MIN_VALUE;
-    const gap = search.provedGap(
-      (share) => ({ size: 1, gain: level(share) }),
-      flow.gain,
-      found,
-      () => worst,
-    );
-    if (!peak || peak.value === Infinity) {
-      const edge = flow.nearestFailure(worst);
-      return {
-        value: Infinity,
-        ...search.witness(edge),
-        method,
-        warnings: ['Some models within the ranges are unstable.', ...limitNotes(edge)],
-      };
-    }
-    const { value, lower, point, perturbation, phases } = peak;
-    return {
-      value,
-      lower,
-      upper: gap === undefined ? Infinity : level(gap),
-      ...search.witness(worst),
-      point,
-      perturbation,
-      ...(phases && { phases }),
-      method,
-      ...search.standing(gap),
-    };
+    if (!search.loop.isProper) throw unsupported('worstCaseGain', subject.model, 'it is improper');
+    return worstCaseGain(search, options.signal);
   },
 );

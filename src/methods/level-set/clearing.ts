@@ -3,14 +3,29 @@
  * hold on a whole interval, whose ends are the crossings of one level test (Lawrence, Tits and Van Dooren 2000).
  */
 
-import { cholesky, cx, largestEntry, Matrix, multiply, norm, scaled, solveTriangular, timesAdjoint, unlessFailing } from '#lib';
+import {
+  adjointTimes,
+  cholesky,
+  cx,
+  largestEntry,
+  Matrix,
+  multiply,
+  scaled,
+  solveTriangular,
+  timesAdjoint,
+  unlessFailing,
+} from '#lib';
+import { constantResponse, largestOf } from '../../models/response.js';
 import type { Scaling } from '../../models/system.js';
 import type { DeltaBlock, Scalings } from '../../optimize/scalings.js';
-import { leastBound } from '../../optimize/scalings.js';
+import { leastBound, scalingNoise } from '../../optimize/scalings.js';
 import type { IterationControl } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
-import { interior, join, subdivide, widthOf } from '../../support/intervals.js';
+import { interior, widthOf } from '../../support/intervals.js';
 import { maxBy, sum } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import type { NormTest, Rounded } from '../../support/room.js';
+import { unclearedBy } from '../../support/room.js';
 import { scaledMatrix } from '../perturbations/perturbation-class.js';
 import type { GainProfile, GainSample } from './gain-profile.js';
 import { WIDENING } from './level-search.js';
@@ -27,13 +42,36 @@ export function testOf({ left, right, G }: Scalings, level: number): Scaling {
 
 /** The parts of the intervals that the scalings do not clear. */
 export function uncleared(profile: GainProfile, open: readonly Interval[], scalings: Scalings, level: number): Interval[] {
-  const scaling = testOf(scalings, level);
-  const isAbove = (t: number): boolean => {
-    const G = profile.response(t)?.matrix();
-    return G ? !(norm(scaledMatrix(G, scaling)) < 1) : Number.isFinite(t);
+  const { system, curve } = profile;
+  const scaling = unlessFailing('NOT_POSITIVE_DEFINITE', () => testOf(scalings, level));
+  if (!scaling || !system.crossings) return [...open];
+  const at = (t: number): Rounded => {
+    const vanishes = !Number.isFinite(t) && system.atInfinity(curve.position) === 'zero';
+    const response = vanishes ? constantResponse(Matrix.zeros(sum(system.outputs), system.inputs)) : profile.response(t);
+    const G = response?.matrix();
+    if (!response || !G || !Number.isFinite(largestEntry(G))) return { value: Infinity, noise: 0 };
+    const { value, u, v } = largestOf(scaledMatrix(G, scaling));
+    const ofResponse = response.sensitivity(adjointTimes(scaling.left, u), multiply(scaling.right, v)).noise;
+    return { value, noise: ofResponse + EPS * value + scalingNoise(G, scaling) };
   };
-  const pieces = subdivide(open, profile.system.crossings?.(profile.curve, { level: 1, scaling, within: open }) ?? []);
-  return join(pieces.filter((piece) => isAbove(insideOf(profile, piece)) || (widthOf(piece) === Infinity && isAbove(Infinity))));
+  const test: NormTest = {
+    at,
+    crossings: (tested, within) => system.crossings?.(curve, { level: tested, scaling, within }) ?? [],
+    inside: (piece) => insideOf(profile, piece),
+    sensitive: system.far ? [] : resonances(profile),
+  };
+  return unclearedBy(test, open);
+}
+
+/** A pole counts as a resonance if it is nearer to the curve than this share of its frequency. */
+const LIGHT_DAMPING = 0.05;
+
+/** The frequencies of the lightly damped poles, where the rounding errors in the response are largest. */
+function resonances({ system, curve: { boundary, position } }: GainProfile): number[] {
+  return system
+    .spectrum(boundary)
+    .values.filter((z) => Math.abs(boundary.position(z) - position) < LIGHT_DAMPING * Math.abs(boundary.parameter(z)))
+    .map(boundary.parameter);
 }
 
 export const insideOf = (profile: GainProfile, piece: Interval): number =>

@@ -115,13 +115,19 @@ export class LevelSearch<S extends Sample> {
   private bisect(level: number, open: Interval[]): Finding<S> {
     const { profile } = this;
     const pending = open.map(({ low, high }) => [profile.at(low), profile.at(high)]);
+    let shown = level;
     for (let count = 0, pair = pending.pop(); pair; pair = pending.pop()) {
       const [a, b] = pair;
       const t = interior({ low: a.t, high: b.t }, 0);
       const reach = profile.reach(t);
       if (b.t - a.t <= 16 * EPS * (Math.abs(t) + reach)) continue;
-      const allowed = level * (1 + Math.max(a.noise, b.noise));
-      if (b.t - a.t <= SHORT * reach && (profile.envelope?.boundBetween(a, b) ?? Infinity) <= allowed) continue;
+      const noise = Math.max(a.noise, b.noise);
+      const between = b.t - a.t <= SHORT * reach ? (profile.envelope?.boundBetween(a, b) ?? Infinity) : Infinity;
+      // No bound can come nearer to the level than its own rounding errors, so those go into what is shown.
+      if (between <= level * (1 + noise)) {
+        shown = Math.max(shown, between * (1 + noise));
+        continue;
+      }
       if (++count > MOST_SAMPLES) return { higher: [], bound: Infinity };
       const middle = profile.at(t, a, level);
       if (middle.value > level) {
@@ -136,7 +142,7 @@ export class LevelSearch<S extends Sample> {
       pending.push([a, middle], [middle, b]);
     }
     this.open = [];
-    return { higher: [], bound: level };
+    return { higher: [], bound: shown };
   }
 
   /** The parts of the intervals on which a majorant is above the level. */

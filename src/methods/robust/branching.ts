@@ -3,19 +3,18 @@
  * for the whole box. Where they cannot, the box is split, and its halves inherit what is still open (Newlin and Young 1997).
  */
 
-import { frobenius, largestEntry, Matrix, unlessFailing } from '#lib';
+import { cx, eigenvalues, frobenius, largestEntry, Matrix, unlessFailing } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
-import type { Block } from '../../models/blocks/block.js';
 import { boundaryOf, edgeOf } from '../../models/boundary.js';
 import { modelOfBlock } from '../../models/delay-plant/plant.js';
 import { Subject } from '../../models/subject.js';
-import type { Run, UncertainLoop } from '../../models/uncertain/uncertain-loop.js';
-import type { DeltaBlock, Scalings } from '../../optimize/scalings.js';
+import type { Opened, UncertainLoop } from '../../models/uncertain/uncertain-loop.js';
+import type { Scalings } from '../../optimize/scalings.js';
 import { commonScalings, leastBound, placesOf, scaledBy, unknownCount } from '../../optimize/scalings.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { clip, subdivide, widthOf } from '../../support/intervals.js';
-import { maxBy, sum } from '../../support/lists.js';
+import { maxBy, minBy, sortBy, sum } from '../../support/lists.js';
 import { insideOf, uncleared } from '../level-set/clearing.js';
 import { GainProfile } from '../level-set/gain-profile.js';
 import { COMPLEX } from '../perturbations/complex.js';
@@ -29,8 +28,8 @@ export interface RobustClaim {
 
 export interface Branching {
   claim(): RobustClaim;
-  /** Hears of a box that could not be cleared, in which a worse model may lie. */
-  explore(box: readonly Interval[]): void;
+  /** Hears of a box that could not be cleared, and of points in it at which a worse model may lie. */
+  explore(box: readonly Interval[], suspects: readonly number[][]): void;
   /** False once the budget is spent. `unknowns` is how many the scalings that are sought have, if any are. */
   spend(unknowns: number): boolean;
 }
@@ -40,11 +39,24 @@ interface Node {
   open: readonly Interval[];
 }
 
-/** A box is split after so many frequencies that it cannot clear, or so many tests in all. */
-const [MOST_MISSES, MOST_TESTS] = [1, 80];
+/** What scalings leave open of one box, and its response at some frequencies that they could not clear, the hardest first. */
+interface Outcome {
+  open: readonly Interval[];
+  responses: Matrix[];
+}
+
+/** A box is split after so many frequencies that it cannot clear. */
+const MOST_MISSES = 1;
+/** Or after so many searches for scalings in all. */
+const MOST_TESTS = 80;
 /** Once a box is known to need splitting, stretches of frequency are halved only so often before they are left to its halves. */
 const MOST_HALVINGS = 3;
+/** A box that is narrower than this share of the whole is not split again. */
 const NARROWEST = 1e-9;
+/** So many of the intervals that stay open are searched for a worse model. */
+const MOST_SUSPECT_INTERVALS = 4;
+
+const middleOf = ({ low, high }: Interval): number => (low + high) / 2;
 
 /** `hint` is a frequency that is likely to be the hardest. */
 export function cleared(loop: UncertainLoop, branching: Branching, hint: number | undefined, meter: Meter): boolean {
@@ -52,90 +64,106 @@ export function cleared(loop: UncertainLoop, branching: Branching, hint: number 
   const pending: Node[] = [{ box: boxOf(loop, branching.claim().size), open: [boundary.domain(true)] }];
   for (let node = pending.pop(); node; node = pending.pop()) {
     const { size, gain } = branching.claim();
+    if (gain === Infinity) return true;
     const box = boxOf(loop, size).map(({ low, high }, k) => ({
       low: Math.max(low, node.box[k].low),
       high: Math.min(high, node.box[k].high),
     }));
-    if (gain === Infinity) return true;
-    if (box.some((side, k) => widthOf(side) < 0 || (widthOf(side) === 0 && widthOf(node.box[k]) > 0))) continue;
+    const isOutsideClaim = box.some((side, k) => widthOf(side) < 0 || (widthOf(side) === 0 && widthOf(node.box[k]) > 0));
+    if (isOutsideClaim) continue;
     const around = loop.around(box, size, gain);
     if (around?.blocks.length === 0) continue;
     const outcome = around && unlessFailing('NO_CONVERGENCE', () => clearedPart(around, node.open, hint, branching, meter));
-    if (outcome?.open.length === 0) continue;
+    const { open, responses } = outcome ?? { open: node.open, responses: [] };
+    if (open.length === 0) continue;
     if (!branching.spend(0)) return false;
-    branching.explore(box);
+    branching.explore(box, around ? responses.flatMap((M) => suspectsAt(M, around, box)) : []);
     const now = branching.claim();
-    const open = outcome?.open ?? node.open;
     if (now.size < size * (1 - 1e-6) || (now.gain ?? 0) > (gain ?? 0) * (1 + 1e-6)) {
       pending.push({ box, open });
       continue;
     }
-    const weights = box.map((side) => (outcome?.M ? 0 : widthOf(side)));
-    const centre = { ...loop.nominal, reals: box.map(({ low, high }) => (low + high) / 2) };
-    for (const [k, { top, first, rows }] of outcome?.M && around
-      ? placesOf(around.blocks).slice(0, around.runs.length).entries()
-      : []) {
-      const [{ factor, index }, M] = [around?.runs[k] as Run, outcome?.M as Matrix];
-      const weight = Math.sqrt(frobenius(rowsOf(M, top, rows)) * frobenius(M.columns(first, rows)));
-      if (factor.type === 'parameter') weights[index] += weight;
-      if (factor.type !== 'lag') continue;
-      const shares = loop.delaySlopes(factor.delay, centre).map((slope, j) => Math.abs(slope) * widthOf(box[j]));
-      for (const [j, share] of shares.entries()) weights[j] += (weight * share) / (sum(shares) || 1);
-    }
+    const weights = around && responses.length > 0 ? influences(responses[0], around, loop, box) : box.map(widthOf);
     const split = maxBy([...box.keys()], (k) => weights[k] * Math.sqrt(widthOf(box[k])));
     if (split === undefined || !(widthOf(box[split]) > NARROWEST * size)) return false;
-    const [{ low, high }, middle] = [box[split], centre.reals[split]];
+    const { low, high } = box[split];
+    const middle = middleOf(box[split]);
     pending.push({ box: box.with(split, { low, high: middle }), open }, { box: box.with(split, { low: middle, high }), open });
   }
   return true;
 }
 
-/** What scalings leave open of one box, and the scaled response at the last frequency that they could not clear. */
+/**
+ * The points at which one parameter, with the others at the centre of the box, comes nearest to putting a root at the frequency
+ * of the response M. An eigenvalue λ of its own part of M does so exactly if 1 / λ is real.
+ */
+function suspectsAt(M: Matrix, { blocks, runs }: Opened, box: readonly Interval[]): number[][] {
+  const places = placesOf(blocks);
+  return runs.flatMap(({ factor, index }, k) => {
+    if (factor.type !== 'parameter') return [];
+    const { top, first, rows } = places[k];
+    const changes = eigenvalues(M.block(top, first, rows, rows))
+      .map((value) => cx.divide(cx.complex(1), value))
+      .filter(({ re }) => Math.abs(re) <= 1);
+    if (changes.length === 0) return [];
+    const { re } = minBy(changes, ({ im }) => Math.abs(im));
+    return [box.map(middleOf).with(index, middleOf(box[index]) + (re * widthOf(box[index])) / 2)];
+  });
+}
+
+/** How strongly each parameter takes part in the response M, once that is balanced. */
+function influences(M: Matrix, { blocks, runs }: Opened, loop: UncertainLoop, box: readonly Interval[]): number[] {
+  const balanced = scaledBy(M, leastBound(M, blocks, { mostUnknowns: 0 }));
+  const places = placesOf(blocks);
+  const centre = { ...loop.nominal, reals: box.map(middleOf) };
+  const weights = box.map(() => 0);
+  for (const [k, { factor, index }] of runs.entries()) {
+    const { top, first, rows } = places[k];
+    const weight = Math.sqrt(frobenius(rowsOf(balanced, top, rows)) * frobenius(balanced.columns(first, rows)));
+    if (factor.type === 'parameter') weights[index] += weight;
+    if (factor.type !== 'lag') continue;
+    const shares = loop.delaySlopes(factor.delay, centre).map((slope, j) => Math.abs(slope) * widthOf(box[j]));
+    for (const [j, share] of shares.entries()) weights[j] += (weight * share) / (sum(shares) || 1);
+  }
+  return weights;
+}
+
 function clearedPart(
-  { block, blocks }: { block: Block; blocks: DeltaBlock[] },
+  { block, blocks }: Opened,
   given: readonly Interval[],
   hint: number | undefined,
   branching: Branching,
   meter: Meter,
-): { open: readonly Interval[]; M?: Matrix | undefined } {
+): Outcome {
   const time = block.timing?.time ?? 'continuous';
-  const profile = new GainProfile(
-    new Subject(modelOfBlock(block), meter).system(time),
-    COMPLEX,
-    edgeOf(boundaryOf(time)),
-    'entries',
-  );
+  const system = new Subject(modelOfBlock(block), meter).system(time);
+  const profile = new GainProfile(system, COMPLEX, edgeOf(boundaryOf(time)), 'entries');
   const { low: first, high: last } = profile.domain;
-  let [open, hardest]: [readonly Interval[], Matrix | undefined] = [given, undefined];
-  const limit = profile.system.atInfinity();
   const at = (t: number): Matrix | undefined => {
-    const G =
-      t === Infinity && limit === 'zero'
-        ? Matrix.zeros(sum(profile.system.outputs), profile.system.inputs)
-        : profile.response(t)?.matrix();
+    const vanishes = t === Infinity && system.atInfinity() === 'zero';
+    const G = vanishes ? Matrix.zeros(sum(system.outputs), system.inputs) : profile.response(t)?.matrix();
     return G && Number.isFinite(largestEntry(G)) ? G : undefined;
   };
-  let [tests, misses] = [0, 0];
+  let open = given;
+  let tests = 0;
+  const missed: number[] = [];
   const scalingsAt = (places: readonly number[]): Scalings | undefined => {
     const responses = places.flatMap((t) => at(t) ?? []);
     tests++;
-    const found =
-      responses.length === places.length && branching.spend(unknownCount(blocks)) ? commonScalings(responses, blocks) : undefined;
-    if (!found && places.length === 1) [hardest, misses] = [responses[0] ?? hardest, misses + 1];
+    const isWorthSeeking = responses.length === places.length && branching.spend(unknownCount(blocks));
+    const found = isWorthSeeking ? commonScalings(responses, blocks) : undefined;
+    if (!found && places.length === 1) missed.unshift(places[0]);
     return found;
   };
   // At the ends the response is real, and real parameters do more there than at any frequency nearby.
   for (const t of new Set([hint ?? first, first, last]))
-    if (misses === 0 && open.some(({ low, high }) => low <= t && t <= high)) scalingsAt([t]);
+    if (missed.length === 0 && open.some(({ low, high }) => low <= t && t <= high)) scalingsAt([t]);
   const pending = subdivide(open, hint === undefined ? [] : [hint]).map((piece) => ({ piece, halvings: 0 }));
-  for (
-    let next = pending.shift();
-    next && tests < MOST_TESTS && misses <= MOST_MISSES && branching.spend(0);
-    next = pending.shift()
-  ) {
+  for (let next = pending.shift(); next; next = pending.shift()) {
+    if (tests >= MOST_TESTS || missed.length > MOST_MISSES || !branching.spend(0)) break;
     const [piece, ...rest] = clip(open, next.piece);
     const { halvings } = next;
-    if (!piece || (misses > 0 && halvings > MOST_HALVINGS)) continue;
+    if (!piece || (missed.length > 0 && halvings > MOST_HALVINGS)) continue;
     pending.unshift(...rest.map((other) => ({ piece: other, halvings })));
     const middle = insideOf(profile, piece);
     const scalings = scalingsAt([piece.low, middle, piece.high]);
@@ -143,6 +171,6 @@ function clearedPart(
     else if (halvings % 2 === 1 && !scalingsAt([middle])) continue;
     pending.push(...subdivide([piece], [middle]).map((half) => ({ piece: half, halvings: halvings + 1 })));
   }
-  hardest ??= open.length > 0 ? at(insideOf(profile, open[0])) : undefined;
-  return { open, M: hardest && scaledBy(hardest, leastBound(hardest, blocks, { mostUnknowns: 0 })) };
+  const narrowest = sortBy(open, widthOf).slice(0, MOST_SUSPECT_INTERVALS);
+  return { open, responses: [...missed, ...narrowest.map((piece) => insideOf(profile, piece))].flatMap((t) => at(t) ?? []) };
 }

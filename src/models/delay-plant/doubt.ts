@@ -5,11 +5,13 @@
 
 import { add, cx, LU, largestEntry, type Matrix, multiply, norm, normBound, scaled, shifted } from '#lib';
 import type { DeltaBlock, Scalings } from '../../optimize/scalings.js';
-import { scaledBy, scalingsBelowOne } from '../../optimize/scalings.js';
+import { scaledBy, scalingNoise, scalingsBelowOne } from '../../optimize/scalings.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
-import { interior, join, subdivide, widthOf } from '../../support/intervals.js';
+import { interior, subdivide, widthOf } from '../../support/intervals.js';
 import { greatest, maxBy, sum } from '../../support/lists.js';
+import type { NormTest } from '../../support/room.js';
+import { unclearedBy } from '../../support/room.js';
 import { inputsOf, outputsOf } from '../blocks/block.js';
 import { AXIS, edgeOf } from '../boundary.js';
 import { rationalCrossings } from '../dense/level-pencil.js';
@@ -52,14 +54,19 @@ export function doubtfulIntervals(loop: DelayLoop, x: number, { within, affordab
   };
   const size = normBound(A) + normBound(B) * normBound(C) || unit;
   const pruned = (open: readonly Interval[], scalings: Scalings): Interval[] => {
-    meter.countEigensolve();
-    const test = { level: 1, scaling: { left: scalings.left, right: scalings.right, paired: false }, within: open };
-    const isAbove = (t: number): boolean => {
-      const M = at(t);
-      return !M || !(norm(scaledBy(M, scalings)) < 1);
+    const scaling = { left: scalings.left, right: scalings.right, paired: false };
+    const test: NormTest = {
+      at(t) {
+        const M = at(t);
+        return M ? { value: norm(scaledBy(M, scalings)), noise: scalingNoise(M, scalings) } : { value: Infinity, noise: 0 };
+      },
+      crossings(level, pieces) {
+        meter.countEigensolve();
+        return rationalCrossings({ A, B, C, D: unlessZero(D) }, edgeOf(AXIS), { level, scaling, within: pieces });
+      },
+      inside: (piece) => interior(piece, size),
     };
-    const pieces = subdivide(open, rationalCrossings({ A, B, C, D: unlessZero(D) }, edgeOf(AXIS), test));
-    return join(pieces.filter((piece) => isAbove(interior(piece, size)) || (widthOf(piece) === Infinity && isAbove(Infinity))));
+    return unclearedBy(test, open);
   };
 
   let open = within;

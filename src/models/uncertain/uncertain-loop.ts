@@ -1,16 +1,17 @@
 /** The linear fractional form of an uncertain model, closed at one point of its set or opened around a box of them. */
 
-import { eigenvalues, Matrix, multiply, norm, UnsupportedError, unlessFailing } from '#lib';
+import { blocks, eigenvalues, largestEntry, Matrix, multiply, norm, submatrix, UnsupportedError, unlessFailing } from '#lib';
 import type { DeltaBlock } from '../../optimize/scalings.js';
 import type { Interval } from '../../support/intervals.js';
 import { widthOf } from '../../support/intervals.js';
 import { greatest, range } from '../../support/lists.js';
 import type { Block } from '../blocks/block.js';
-import { beside, fedBack, inputsOf, outputsOf, withPorts } from '../blocks/block.js';
+import { beside, denseOf, fedBack, inputsOf, outputsOf, withPorts } from '../blocks/block.js';
 import { inSeries, picked } from '../blocks/connections.js';
 import { rationalBlock, scalarGain } from '../blocks/elements.js';
 import type { Time } from '../boundary.js';
 import { reducedLoop } from '../delay-plant/reduce.js';
+import { linkedStates } from '../dense/realization.js';
 import type { Expression } from './expression.js';
 import { numberOf, rangeIn, valueIn } from './expression.js';
 import { Fraction } from './fraction.js';
@@ -30,6 +31,13 @@ export interface Run {
   count: number;
   /** Its place among the reals or the dynamics. */
   index: number;
+}
+
+/** The system around a box of models, with the structure of its Δ. Each run has the block at its own place. */
+export interface Opened {
+  block: Block;
+  blocks: DeltaBlock[];
+  runs: Run[];
 }
 
 /** Lundström's weight r s / (1 + r s / 3.465) is nowhere below |exp(r s) - 1| on the axis. */
@@ -115,6 +123,23 @@ export class UncertainLoop {
     return { reals: this.names.map(() => 0), dynamics: this.unmodelled.map(({ count }) => Matrix.zeros(count)) };
   }
 
+  /** Whether no chain of nonzero entries leads from its own inputs to its own outputs, so that its gain is zero throughout. */
+  get hasNoPath(): boolean {
+    const { A, B, C, D } = denseOf(this.plant);
+    const n = A.rows;
+    const whole = blocks([
+      [A, B],
+      [C, D],
+    ]);
+    const [[innerRows, ownRows], [innerCols, ownCols]] = [whole.rows, whole.cols].map((count) => {
+      const isOwn = (k: number): boolean => k >= n + this.width && k < count - this.plant.delays.length;
+      return [range(count).filter((k) => !isOwn(k)), range(count).filter(isOwn)];
+    });
+    const part = (rows: number[], cols: number[]): Matrix => submatrix(whole, rows, cols);
+    const linked = linkedStates([part(innerRows, innerCols)], part(innerRows, ownCols), part(ownRows, innerCols));
+    return linked.length === 0 && largestEntry(part(ownRows, ownCols)) === 0;
+  }
+
   /** The least k for which it is within k times every range. */
   sizeOf({ reals, dynamics }: Deviation): number {
     return greatest([0, ...reals.map((x, k) => x && x / this.sides[k][x < 0 ? 'low' : 'high']), ...dynamics.map((M) => norm(M))]);
@@ -147,7 +172,7 @@ export class UncertainLoop {
    * The system that a Δ of these blocks, each of norm 1 at most, turns into any model of the box, with unmodelled parts up to
    * `size`. With a `gain`, a last block closes its own ports, so that it is stable only if its gain stays below that.
    */
-  around(box: readonly Interval[], size: number, gain?: number): { block: Block; blocks: DeltaBlock[]; runs: Run[] } | undefined {
+  around(box: readonly Interval[], size: number, gain?: number): Opened | undefined {
     const [low, high] = (['low', 'high'] as const).map(
       (end) => this.instanceAt({ ...this.nominal, reals: box.map((side) => side[end]) }).values,
     );
