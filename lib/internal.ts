@@ -8,6 +8,7 @@ export * from './coerce.js';
 export type { Complex, Scalar } from './complex.js';
 export * as cx from './complex.js';
 export * from './eigenproblems.js';
+export * from './elimination.js';
 export * from './errors.js';
 export * from './expm.js';
 export * from './factorizations.js';

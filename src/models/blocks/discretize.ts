@@ -1,9 +1,22 @@
 /** A continuous block, sampled. */
 
-import { add, asDense, InputError, largestEntry, Matrix, multiply, scaled, sumFactorizer, UnsupportedError } from '#lib';
+import {
+  add,
+  asDense,
+  type Complex,
+  cx,
+  InputError,
+  largestEntry,
+  Matrix,
+  magnitudes,
+  multiply,
+  scaled,
+  sumFactorizer,
+  UnsupportedError,
+} from '#lib';
 import { isSingular, weightedSum } from '../../support/inputs.js';
-import { range, sum } from '../../support/lists.js';
-import { formatNumber } from '../../support/numbers.js';
+import { greatest, minBy, range, sortBy, sum } from '../../support/lists.js';
+import { EPS, formatNumber } from '../../support/numbers.js';
 import { equilibratingUnits } from '../../support/units/equilibrate.js';
 import { systemUnits } from '../../support/units/system.js';
 import { inUnits, rowsIn, statesFrom, undone } from '../../support/units/units.js';
@@ -11,14 +24,18 @@ import { properPart, standardIfSafe } from '../dense/descriptor.js';
 import type { FullRealization } from '../dense/realization.js';
 import { withoutUnlinkedStates } from '../dense/realization.js';
 import { requireDenseRoom } from '../matrix/matrix-system.js';
+import { confirmedAt, type Evaluated, openResponseAt, pointsAcross, pointsWithin, responseAt } from './agreement.js';
 import type { Block } from './block.js';
 import { beside, denseOf, gainBlock, inputsOf, massOf, outputsOf, withPorts, withRealization } from './block.js';
 import { inParallel, inSeries, withDelaysReplaced } from './connections.js';
+import { followable, withoutHidden, withoutTwins } from './copies.js';
 import { derivativesBlock, rationalBlock, shiftBlock, wholeSamples } from './elements.js';
 import { exactStep } from './hold.js';
-import { withFewestStates } from './transfer-matrix.js';
+import { hiddenStates, polesOf, sharedPoles } from './poles.js';
 
 const MOST_PATHS = 256;
+/** The error of a stiff exponential, as a share of the gain. */
+const HOLD_NOISE = 1e-9;
 
 /** With no E. `what` is said to need that. */
 export function standardOf(block: Block, what: string): FullRealization & { D: Matrix; derivatives: Matrix[] } {
@@ -81,11 +98,52 @@ function held(block: Block, delay: number, h: number): Block {
   return inSeries(B.cols < C.rows ? [wait(B.cols), sampled] : [sampled, wait(C.rows)]);
 }
 
+/** A sampled pole is that of the original if they agree to this share of their distance from 1, as those of a multiple pole do. */
+const SAME_SAMPLED_POLE = 0.02;
+
+/** The poles of the original that the sampled block lacks, because no path shows them; of a real one, the upper one of each pair. */
+function lostPoles(original: Block, sampled: Block, h: number): Complex[] {
+  const wanted = polesOf(original).map((pole) => cx.exp(cx.scale(pole, h)));
+  const present = polesOf(sampled);
+  const gapTo = (pole: Complex): number => -greatest(present.map((other) => -cx.distance(pole, other)));
+  const lost = sortBy(wanted, gapTo).filter((pole) => {
+    const isThere = gapTo(pole) <= SAME_SAMPLED_POLE * cx.distance(pole, cx.complex(1)) + Math.cbrt(EPS);
+    if (isThere) present.splice(present.indexOf(minBy(present, (other) => cx.distance(pole, other))), 1);
+    return !isThere;
+  });
+  return lost.filter(({ im }) => original.A.isComplex || im >= 0);
+}
+
+/** The sum of the paths, with each pole of the original as often as it was there. */
+function heldWithDelays(block: Block, h: number): Block {
+  const paths = pathsOf(block).map(({ delay, part }) => held(part, delay, h));
+  const whole = paths.length > 0 ? inParallel(paths) : gainBlock(Matrix.zeros(outputsOf(block), inputsOf(block)));
+  const poles = sharedPoles(paths, true);
+  const points = poles.length > 0 ? pointsAcross(paths, true) : [];
+  const merged = poles.length > 0 ? withoutTwins(whole) : whole;
+  const reduced = followable(poles, merged, true).reduce((rest, pole) => withoutHidden(rest, pole, points), merged);
+  const lost = lostPoles(block, reduced, h);
+  const sampled = lost.length > 0 ? beside([reduced, hiddenStates(lost, reduced)]) : reduced;
+  return confirmedAt(
+    'the zero-order hold',
+    sampled,
+    () => points,
+    (z) => responseAt(whole, z),
+  );
+}
+
+/** A hold keeps the steady gain, which the exponentials know nothing of. */
 export function zeroOrderHold(block: Block, h: number): Block {
-  if (block.delays.length === 0) return held(block, 0, h);
-  const parts = pathsOf(block).map(({ delay, part }) => held(part, delay, h));
-  if (parts.length === 0) return gainBlock(Matrix.zeros(outputsOf(block), inputsOf(block)));
-  return parts.length === 1 ? parts[0] : withFewestStates(inParallel(parts));
+  const sampled = block.delays.length === 0 ? held(block, 0, h) : heldWithDelays(block, h);
+  const steady = (): Evaluated | undefined => {
+    const response = responseAt(block, cx.complex(0));
+    // The exponential is accurate beside the largest gain, not in each entry, so a steady gain of zero need not come out exactly.
+    const moving = pointsWithin([block], false).flatMap((z) => responseAt(block, z) ?? []);
+    return (
+      response && { ...response, noise: moving.reduce((total, { G }) => add(total, magnitudes(G), HOLD_NOISE), response.noise) }
+    );
+  };
+  return confirmedAt('the zero-order hold', sampled, () => [cx.complex(1)], steady);
 }
 
 /** s = rate (z - 1) / (z + 1) in a pencil, which a sparse model stays. */
@@ -118,6 +176,12 @@ function sampledDelay(delay: number, h: number): Block {
   return inSeries([rationalBlock([-pole, 1], [1, -pole]), shiftBlock(samples)]);
 }
 
+/** Each derivative leaves a pole at -1, and the block of derivatives has one state more for each input than that needs. */
+function sampledDerivatives(derivatives: readonly Matrix[], rate: number): Block {
+  const whole = bilinear(derivativesBlock(derivatives), rate, false);
+  return withoutHidden(whole, cx.complex(-1), pointsAcross([whole], true));
+}
+
 /** It is exact at the frequency `prewarp`. */
 export function tustin(block: Block, h: number, prewarp: number): Block {
   const rate = prewarp > 0 ? prewarp / Math.tan((prewarp * h) / 2) : 2 / h;
@@ -126,8 +190,12 @@ export function tustin(block: Block, h: number, prewarp: number): Block {
   if (!rational) {
     // An algebraic equation would leave a mode at -1 behind, so those go first.
     const { derivatives, ...standard } = standardOf(block, "Tustin's rule");
-    const improper = derivatives.length > 0 ? [withFewestStates(bilinear(derivativesBlock(derivatives), rate, false))] : [];
+    const improper = derivatives.length > 0 ? [sampledDerivatives(derivatives, rate)] : [];
     rational = inParallel([bilinear(standard, rate, false), ...improper]);
   }
+  const toContinuous = (z: Complex): Complex => cx.scale(cx.divide(cx.complex(z.re - 1, z.im), cx.complex(z.re + 1, z.im)), rate);
+  const toSampled = (s: Complex): Complex => cx.divide(cx.complex(rate + s.re, s.im), cx.complex(rate - s.re, -s.im));
+  const points = (): Complex[] => pointsWithin([block], false).map(toSampled);
+  confirmedAt("Tustin's rule", rational, points, (z) => openResponseAt(block, toContinuous(z)));
   return withDelaysReplaced({ ...rational, delays: block.delays }, (delay) => sampledDelay(delay, h));
 }

@@ -1,6 +1,6 @@
 /** The blocks that diagrams start from. */
 
-import { InputError, inverse, Matrix, scaled, selectColumns, sideBySide, stacked, TooLargeError } from '#lib';
+import { type Complex, cx, InputError, inverse, Matrix, scaled, selectColumns, sideBySide, stacked, TooLargeError } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { range } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
@@ -112,7 +112,15 @@ export function padeBlock(delay: number, order: number): Block {
   };
 }
 
-/** The order at which that matches to `error` for |z| delay up to `radius`. */
+/** The value of that approximant to exp(-x), from the continued fraction of tanh(x / 2). */
+export function padeValue(x: Complex, order: number): Complex {
+  const half = cx.scale(x, 0.5);
+  let tangent = cx.complex(0);
+  for (let k = order; k > 0; k--) tangent = cx.divide(half, cx.plus(cx.complex(2 * k - 1), cx.times(half, tangent)));
+  return cx.divide(cx.minus(cx.complex(1), tangent), cx.plus(cx.complex(1), tangent));
+}
+
+/** The order at which the approximant matches to `error` for |z| delay up to `radius`. */
 export function padeOrder(radius: number, error: number): number {
   let order = 1;
   for (let bound = radius ** 3 / 12; bound > error; order++) bound *= radius ** 2 / (4 * (2 * order + 1) * (2 * order + 3));

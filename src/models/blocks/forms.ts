@@ -1,7 +1,7 @@
 /** The job form of each way to build a model. The library's functions go through these too. */
 
 import { z } from 'zod';
-import { InputError } from '#lib';
+import { type Complex, cx, InputError } from '#lib';
 import { poleList } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
@@ -12,11 +12,13 @@ import { modelOfBlock } from '../delay-plant/plant.js';
 import type { Form, Parts, Paths } from '../kind.js';
 import { timingFields, timingFrom } from '../schemas.js';
 import type { Shelf } from '../shelf.js';
+import { confirmedAt, type Evaluated, pointsWithin, responseAt } from './agreement.js';
 import type { Block } from './block.js';
 import { inputsOf, outputsOf } from './block.js';
-import { appended, inFeedback, inParallel, inSeries, lowerLft, picked, withDelaysReplaced } from './connections.js';
+import { checkedFeedback, checkedLft, checkedParallel, checkedSeries } from './checked-connections.js';
+import { appended, inSeries, picked, withDelaysReplaced } from './connections.js';
 import { tustin, zeroOrderHold } from './discretize.js';
-import { delayBlock, padeBlock, pidBlock, rationalBlock } from './elements.js';
+import { delayBlock, padeBlock, padeValue, pidBlock, rationalBlock } from './elements.js';
 import { zpkBlock } from './sections.js';
 import { matrixBlock } from './transfer-matrix.js';
 
@@ -147,14 +149,14 @@ const FEEDBACK = form(
   'feedback',
   (part) => ({ forward: part, back: part.optional(), ...feedbackOptions }),
   ({ forward, back, sign = -1 }, { block }) =>
-    inFeedback(block(forward, 'forward'), back === undefined ? undefined : block(back, 'back'), sign),
+    checkedFeedback(block(forward, 'forward'), back === undefined ? undefined : block(back, 'back'), sign),
   { forward: 0, back: 0 },
 );
 
 const LFT = form(
   'lft',
   (part) => ({ plant: part, controller: part }),
-  ({ plant, controller }, { block }) => lowerLft(block(plant, 'plant'), block(controller, 'controller')),
+  ({ plant, controller }, { block }) => checkedLft(block(plant, 'plant'), block(controller, 'controller')),
   { plant: 0, controller: 0 },
 );
 
@@ -196,7 +198,14 @@ const PADE = form(
   (part) => ({ of: part, order: z.int().min(0).max(MOST_PADE_ORDER) }),
   ({ of, order }, { block }) => {
     const whole = typeof of === 'number' ? delayBlock([validate(lag, of, 'the delay')]) : block(of, 'the model');
-    return withDelaysReplaced(whole, (delay) => padeBlock(delay, order));
+    const approximated = withDelaysReplaced(whole, (delay) => padeBlock(delay, order));
+    const wanted = (z: Complex): Evaluated | undefined => responseAt(whole, z, (delay) => padeValue(cx.scale(z, delay), order));
+    return confirmedAt(
+      'the Padé approximation',
+      approximated,
+      () => (whole.delays.length > 0 ? pointsWithin([whole], false) : []),
+      wanted,
+    );
   },
   { of: 0 },
 );
@@ -216,8 +225,8 @@ export const BLOCK_FORMS: readonly Form[] = [
   PID,
   DEAD_TIME,
   TRANSFER_MATRIX,
-  ofParts('series', inSeries),
-  ofParts('parallel', inParallel),
+  ofParts('series', checkedSeries),
+  ofParts('parallel', checkedParallel),
   ofParts('append', appended),
   FEEDBACK,
   LFT,

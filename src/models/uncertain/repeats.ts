@@ -1,6 +1,6 @@
 /** Removes the channels of a parameter that only repeat others. */
 
-import { add, largestEntry, Matrix, magnitudes, multiply, scaled, sideBySide, stacked, submatrix } from '#lib';
+import { cancellingSum, largestEntry, Matrix, scaled, sideBySide, stacked, submatrix } from '#lib';
 import { trailing } from '../../eigen/pencils/staircase.js';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { maxBy, range } from '../../support/lists.js';
@@ -19,17 +19,7 @@ export type Factor =
 /** A sum that cancels to this share of its terms is zero. */
 const CANCELLED = 1e-12;
 
-/** first + left right, with exact zeros where its terms cancel. That test has no units, as one on norms would. */
-function cleanSum(first: Matrix, left: Matrix, right: Matrix): Matrix {
-  const [total, terms] = [
-    add(first, multiply(left, right)),
-    add(magnitudes(first), multiply(magnitudes(left), magnitudes(right))),
-  ];
-  return Matrix.generate(total.rows, total.cols, (i, j) =>
-    Math.abs(total.re(i, j)) > CANCELLED * terms.re(i, j) ? total.re(i, j) : 0,
-  );
-}
-
+const cleanSum = (first: Matrix, left: Matrix, right: Matrix): Matrix => cancellingSum(first, left, right, CANCELLED);
 const cleanProduct = (left: Matrix, right: Matrix): Matrix => cleanSum(Matrix.zeros(left.rows, right.cols), left, right);
 
 /** The part that the inputs reach, by elimination: its basis is the identity in the rows of the pivots, so zeros stay exact. */
