@@ -14,7 +14,7 @@ import { isOctaveText, readOctaveText } from './formats/octave-text.js';
 import { readTable, type TableOptions } from './formats/table.js';
 import { readWorkbook } from './formats/xlsx.js';
 import { MOST_BYTES, MOST_TEXT_BYTES, malformed, requireSize } from './limits.js';
-import { loaded, type Variable } from './variable.js';
+import type { Variable } from './variable.js';
 
 export type Contents = { variables: Variable[] } | { json: unknown };
 
@@ -48,12 +48,21 @@ function asUtf8(file: string, bytes: Buffer): Buffer {
   return Buffer.from((big ? pairs.swap16() : pairs).toString('utf16le').replace(/^\ufeff/, ''));
 }
 
-/** Bytes that are not UTF-8 can only be in labels, so which code page they came from does not matter. */
+/** Text that is not UTF-8 is taken for Windows-1252. Where that differs from Latin-1, only its dashes and apostrophe can be in a number. */
 function textOf(file: string, bytes: Buffer): string {
   requireSize(file, bytes.length, 'the text', MOST_TEXT_BYTES);
   if (bytes.includes(0)) throw malformed(file, 'it is neither text nor a MAT, NumPy or HDF5 file');
   const text = bytes.toString('utf8');
-  return (text.includes('\ufffd') ? bytes.toString('latin1') : text).replace(/\r\n?/g, '\n').replace(/\x1a\s*$/, '');
+  return (
+    text.includes('\ufffd')
+      ? bytes
+          .toString('latin1')
+          .replace(/[\x96\x97]/g, '-')
+          .replaceAll('\x92', "'")
+      : text
+  )
+    .replace(/\r\n?/g, '\n')
+    .replace(/\x1a\s*$/, '');
 }
 
 export const readJson = (file: string, bytes: Buffer): unknown =>
@@ -62,9 +71,7 @@ export const readJson = (file: string, bytes: Buffer): unknown =>
 function textContents(file: string, bytes: Buffer, options: TableOptions): Contents {
   const only = (variable: Variable): Contents => ({ variables: [variable] });
   if (isMatrixMarket(bytes))
-    return only(
-      loaded('', readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)), options.square)),
-    );
+    return only(readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)), options.square));
   const text = textOf(file, bytes).replace(/^```\w*$/gm, '');
   if (text.trim() === '') throw new FileError('EMPTY', { file }, 'the file is empty');
   if (isOctaveText(text)) return { variables: readOctaveText(file, text) };
@@ -78,7 +85,7 @@ function textContents(file: string, bytes: Buffer, options: TableOptions): Conte
       if (!/[\d.j] +[-+\d]|\]\s*\[|\d\.[ ,\]]|\dj|;/.test(text)) throw error;
     }
   }
-  return only(loaded('', readTable(file, text, options)));
+  return only(readTable(file, text, options));
 }
 
 export function contentsOf(file: string, stored: Buffer, options: TableOptions = {}): Contents {

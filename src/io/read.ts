@@ -3,29 +3,22 @@
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import * as z from 'zod';
-import {
-  type AnyMatrix,
-  asMatrix,
-  FileError,
-  InputError,
-  isRecord,
-  type MatrixLike,
-  type ResolventError,
-  requireFinite,
-} from '#lib';
+import { type AnyMatrix, FileError, InputError, isRecord, requireFinite } from '#lib';
 import { fromGallery, isGalleryName } from '../gallery/by-name.js';
 import { series } from '../models/blocks/library.js';
 import { isChecked, withPathsRead } from '../models/checks.js';
 import type { Paths } from '../models/kind.js';
-import { asModel, formNamed, MOST_PARTS, toldForm, withKind } from '../models/kinds.js';
+import { asModel, formNamed, MOST_PARTS, withKind } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { UNCERTAIN } from '../models/uncertain/kind.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
-import { chooseMatrix, chooseModel, selectVariables } from './choose.js';
+import { attributed, inFile } from './attribution.js';
+import { type Choice, chooseMatrix, chooseModel, selectVariables } from './choose.js';
 import { type Contents, contentsOf } from './contents.js';
 import { displayName, readBytes, STANDARD_INPUT } from './disk.js';
+import { isJobForm, jsonVariables, type Resolve, requireKnownMatrixKeys } from './json-variables.js';
+import { accounted, notUsed } from './ledger.js';
 import { MOST_NESTING } from './limits.js';
-import type { Variable } from './variable.js';
 
 const optionsSchema = record({
   /** The folder that a relative path starts from. */
@@ -34,46 +27,18 @@ const optionsSchema = record({
   header: z.boolean().optional(),
   /** Whether the first column of a table labels its rows. */
   index: z.boolean().optional(),
-  /** Hears of numbers in a table that were taken for labels. */
+  /** Hears of whatever the file holds that did not become a part of the result. */
   onNote: callback<(note: string) => void>().optional(),
 });
 export type ReadOptions = z.input<typeof optionsSchema>;
 
 const MATRIX_FIELDS = ['A', 'B', 'C', 'D', 'E'];
 
-/** Gives an error that does not say where it comes from a prefix that does. */
-function attributed<T>(rename: (error: ResolventError) => ResolventError, action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    throw error instanceof InputError && !(error instanceof FileError) ? rename(error) : error;
-  }
-}
-
-const inFile = <T>(file: string, action: () => T): T =>
-  attributed((error) => new FileError(error.code, { file }, error.message), action);
-
-/** A JSON object's matrices as variables, so that `plant.json:A` works as `plant.mat:A` does. */
-function jsonVariables(file: string, value: unknown, name = ''): Variable[] {
-  if (isRecord(value) && !('re' in value || 'shape' in value)) {
-    return Object.entries(value).flatMap(([key, member]) => jsonVariables(file, member, name ? `${name}.${key}` : key));
-  }
-  if (Array.isArray(value) && Array.isArray(value[0]) && Array.isArray(value[0][0]))
-    return value.flatMap((member, k) => jsonVariables(file, member, `${name}{${k + 1}}`));
-  if (typeof value !== 'number' && (typeof value !== 'object' || value === null)) return [];
-  const isFlat = Array.isArray(value) && typeof value[0] === 'number' && name !== '';
-  const form = typeof value === 'number' ? [[value]] : isFlat ? value.map((entry) => [entry]) : value;
-  const load = (): AnyMatrix => inFile(file, () => asMatrix(form as MatrixLike, name || 'the matrix'));
-  const rows = isRecord(form) ? form.re : form;
-  const shape =
-    isRecord(form) && Array.isArray(form.shape) ? form.shape : Array.isArray(rows) ? [rows.length, rows[0]?.length ?? 0] : [0, 0];
-  return [{ name, shape: [Number(shape[0]), Number(shape[1])], isFlat, load }];
-}
-
 /** Reads each file once, however many of its variables are asked for. */
 export class Reader {
   private readonly opened = new Map<string, Contents>();
   private readonly bytes = new Map<string, Buffer>();
+  private readonly noted = new Set<string>();
   private depth = 0;
   private parts = 0;
   private isText: ((text: string) => boolean) | undefined;
@@ -88,7 +53,7 @@ export class Reader {
     if (isGalleryName(reference)) return fromGallery(reference);
     const square = role === 'A' || role === 'E' || role === 'coefficients';
     const { file, contents, variable } = this.open(reference, baseDir, square);
-    const M = chooseMatrix(file, this.variablesOf(file, contents, variable), role, square);
+    const M = chooseMatrix(this.choice(file, contents, variable), role, square);
     return inFile(file, () => requireFinite(M, variable ?? 'the matrix'));
   }
 
@@ -96,24 +61,35 @@ export class Reader {
   fields(reference: string, baseDir = this.options.baseDir): { file: string; fields: Record<string, unknown> } {
     if (isGalleryName(reference)) return { file: reference, fields: withKind({ A: fromGallery(reference) }) };
     const { file, path, contents, variable } = this.open(reference, baseDir, true);
-    const json = 'json' in contents && variable === undefined ? contents.json : undefined;
-    if (Array.isArray(json) && json.length > 1 && json.some((job) => isRecord(job) && 'model' in job)) {
+    const resolve = (form: unknown): Record<string, unknown> => {
+      requireKnownMatrixKeys(file, form);
+      if (++this.depth > MOST_NESTING) throw new FileError('FILE_FORMAT', { file }, 'its model is a path that leads back to it');
+      try {
+        return inFile(file, () => this.resolve(form, path === STANDARD_INPUT ? baseDir : dirname(path)));
+      } finally {
+        this.depth--;
+      }
+    };
+    const form = 'json' in contents && variable === undefined ? this.formIn(file, contents.json) : undefined;
+    return { file, fields: form === undefined ? chooseModel(this.choice(file, contents, variable, resolve)) : resolve(form) };
+  }
+
+  /** The job form that a JSON file is, or that its one job holds. Undefined if it is a set of variables. */
+  private formIn(file: string, json: unknown): unknown {
+    const isList = Array.isArray(json) && isRecord(json[0]);
+    if (isList && json.length > 1 && json.some((job) => isRecord(job) && 'model' in job))
       throw new FileError('FILE_AMBIGUOUS', { file }, `it holds ${json.length} jobs, not one model; "resolvent run" runs them`);
-    }
-    const whole = Array.isArray(json) && isRecord(json[0]) ? json[0] : json;
-    const form =
-      isRecord(whole) && 'model' in whole && ('call' in whole || !('parameters' in whole || whole.kind === UNCERTAIN.name))
-        ? whole.model
-        : isRecord(whole) && ('kind' in whole || toldForm(whole))
-          ? whole
-          : undefined;
-    if (form === undefined) return { file, fields: chooseModel(file, this.variablesOf(file, contents, variable)) };
-    if (++this.depth > MOST_NESTING) throw new FileError('FILE_FORMAT', { file }, 'its model is a path that leads back to it');
-    try {
-      return { file, fields: inFile(file, () => this.resolve(form, path === STANDARD_INPUT ? baseDir : dirname(path))) };
-    } finally {
-      this.depth--;
-    }
+    if (isList && json.length > 1 && isJobForm(json[0]))
+      throw new FileError('FILE_AMBIGUOUS', { file }, `it holds a list of ${json.length} models; keep one to a file`);
+    const whole = isList ? json[0] : json;
+    const isJob =
+      isRecord(whole) && 'model' in whole && ('call' in whole || !('parameters' in whole || whole.kind === UNCERTAIN.name));
+    if (!isJob) return isJobForm(whole) ? whole : undefined;
+    return accounted(
+      Object.keys(whole).filter((key) => key !== 'description'),
+      (ledger) => whole[ledger.take('model')],
+      (left) => left.length > 0 && this.note(`${file}: ${notUsed(left)}`),
+    );
   }
 
   model(reference: string, baseDir = this.options.baseDir): Model {
@@ -173,9 +149,19 @@ export class Reader {
     }
   }
 
-  private variablesOf(file: string, contents: Contents, variable: string | undefined): Variable[] {
-    const all = 'json' in contents ? jsonVariables(file, contents.json) : contents.variables;
-    return variable === undefined ? all : selectVariables(file, all, variable);
+  private choice(file: string, contents: Contents, variable: string | undefined, resolve?: Resolve): Choice {
+    const note = (text: string): void => this.note(text);
+    const all = 'json' in contents ? jsonVariables(file, contents.json, resolve) : contents.variables;
+    if (variable === undefined) return { file, variables: all, note };
+    // A matrix may be picked out of a model that is otherwise read whole.
+    const isPart = 'json' in contents && all.some(({ name, model }) => model && variable.startsWith(`${name}.`));
+    return { file, variables: selectVariables(file, isPart ? jsonVariables(file, contents.json) : all, variable), note };
+  }
+
+  private note(text: string): void {
+    if (this.noted.has(text)) return;
+    this.noted.add(text);
+    this.options.onNote?.(text);
   }
 
   /** `file:name` picks a variable, unless a file has that whole name. */

@@ -1,5 +1,7 @@
 /** What every reader returns: the named things in a file, each decoded only when it is wanted. */
 import { type AnyMatrix, FileError, Matrix, ResolventError, SparseMatrix } from '#lib';
+import type { Labels } from './formats/table-layout.js';
+import type { Note } from './ledger.js';
 import { malformed, requireSize, requireSparseShape } from './limits.js';
 
 export interface Variable {
@@ -11,9 +13,16 @@ export interface Variable {
   isFlat?: boolean;
   /** Whether it may be the very thing that the user wants, so that the reason it cannot be read matters. */
   isRefused?: boolean;
+  /** Whether it is a model of a class that cannot be read. */
+  isOpaqueModel?: boolean;
+  /** For a key of a JSON object: its value. Such a key was written to describe the model, as a workspace's variable need not be. */
+  stated?: unknown;
+  /** What the user must hear if it is used: the cells that were left out of it. */
+  notes?: string[];
+  labels?: Labels;
   load(): AnyMatrix;
   /** For one that is a whole model: its job form. */
-  model?(): Record<string, unknown>;
+  model?(note: Note): Record<string, unknown>;
 }
 
 export const loaded = (name: string, M: AnyMatrix): Variable => ({ name, shape: [M.rows, M.cols], load: () => M });
@@ -38,17 +47,29 @@ export function deferFailure(name: string, open: () => Variable[]): Variable[] {
   }
 }
 
-export const exportAdvice = (name: string): string =>
-  `export its matrices first: [A, B, C, D, E, Ts] = dssdata(${name}); save('plant.mat', 'A', 'B', 'C', 'D', 'E', 'Ts')`;
+const MODEL_CLASS =
+  /^(d?ss|tf|zpk|pid(std)?2?|u?frd|uss|(spar|mech|gen|ltv|lpv)ss|genfrd|id(ss|tf|poly|proc|grey|frd)|tunable(SS|TF|PID2?))$/;
+
+/** The MATLAB commands that save an object of this class in a form that can be read, with nothing lost. */
+export function exportAdvice(name: string, className: string): string {
+  if (/frd$/.test(className))
+    return `export its samples with [response, w] = frdata(${name}), or fit a model with tfest or fitfrd`;
+  if (className === 'sparss')
+    return `export it with [A, B, C, D, E] = sparssdata(${name}); save('plant.mat', 'A', 'B', 'C', 'D', 'E')`;
+  if (className === 'mechss')
+    return `export it with [A, B, C, D, E] = sparssdata(sparss(${name})); save('plant.mat', 'A', 'B', 'C', 'D', 'E')`;
+  if (className === 'uss') return `export its nominal model with sys = ${name}.NominalValue; save('plant.mat', 'sys', '-v7')`;
+  return `export it from MATLAB with sys = ss(${name}); save('plant.mat', 'sys', '-v7'), which keeps its delays`;
+}
 
 export function opaqueObject(file: string, name: string, className: string): Variable {
-  const isSystem = ['ss', 'tf', 'zpk', 'dss', 'sparss', 'idss', 'genss'].includes(className);
-  return unusable(
-    file,
-    name,
-    `is an opaque ${className} object, which cannot be read from this kind of file${isSystem ? `; ${exportAdvice(name)}` : ''}`,
-    isSystem,
-  );
+  const reason = `is an opaque ${className} object, which cannot be read from this kind of file`;
+  if (!MODEL_CLASS.test(className)) return unusable(file, name, reason);
+  // Octave's models have no delays, so their matrices are all that there is to them.
+  const fromOctave = ['ss', 'tf', 'zpk'].includes(className)
+    ? `; or from Octave with [A, B, C, D, E, Ts] = dssdata(${name}); save('plant.mat', 'A', 'B', 'C', 'D', 'E', 'Ts'). In MATLAB that would lose the delays, unless absorbDelay has taken them in`
+    : '';
+  return { ...unusable(file, name, `${reason}; ${exportAdvice(name, className)}${fromOctave}`, true), isOpaqueModel: true };
 }
 
 /** Rows and columns, if every further dimension is 1. */

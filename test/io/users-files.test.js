@@ -66,7 +66,7 @@ describe("MATLAB's objects", () => {
   });
 
   test('are refused where something would be lost', () => {
-    expect(() => read(objectFile('pid', { Kp: one(1), Ts: one(0.1) }))).toFailWith('FILE_FORMAT', /discrete time.*dssdata/);
+    expect(() => read(objectFile('pid', { Kp: one(1), Ts: one(0.1) }))).toFailWith('FILE_FORMAT', /has no Ki.*sys = ss\(sys\)/);
   });
 
   test('give only typed errors when they are cut short or damaged', () => {

@@ -9,7 +9,6 @@ const array = (kind, dims, ...body) =>
 const doubles = (list) => element(9, Buffer.from(Float64Array.from(list).buffer));
 const opaque = (name, className, inside) =>
   element(14, Buffer.concat([element(6, words(17, 0)), text(name), text('MCOS'), text(className), inside]));
-const reference = (object) => array(13, [6, 1], element(6, words(0xdd000000, 2, 1, 1, object, 1)));
 const bytes = (buffer) => array(9, [buffer.length, 1], element(2, buffer));
 
 export const matrix = (rows) =>
@@ -45,19 +44,62 @@ function tableOf(properties) {
   ]);
 }
 
-/** `data` holds the properties of the object's `Data_`. */
-export function objectFile(className, data) {
-  const cells = [bytes(tableOf(Object.keys(data))), matrix([]), reference(2), ...Object.values(data)];
+export const chars = (string) => array(4, [1, string.length], element(16, Buffer.from(string)));
+
+/** An object for `workspaceFile`, or with several sets of properties a column of them. */
+export const object = (className, ...instances) => ({ className, instances });
+
+/** A MAT-file with these variables, each an `object` or rows of numbers. A property is an `object`, or the bytes of an array. */
+export function workspaceFile(variables) {
+  const names = [];
+  const numberOf = (name) => names.indexOf(name) + 1 || names.push(name);
+  const classes = [words(0, 0, 0, 0)];
+  const objects = [words(0, 0, 0, 0, 0, 0)];
+  const lists = [words(0, 0)];
+  const cells = [];
+  function referenceTo({ className, instances }) {
+    const classNumber = classes.push(words(0, numberOf(className), 0, 0)) - 1;
+    const numbers = instances.map((properties) => {
+      const triples = Object.entries(properties).map(([name, value]) => {
+        const content = value.instances ? referenceTo(value) : value;
+        return [numberOf(name), 1, cells.push(content) - 1];
+      });
+      const list = lists.push(words(triples.length, ...triples.flat(), ...(triples.length % 2 ? [] : [0]))) - 1;
+      return objects.push(words(classNumber, 0, 0, 0, list, 0)) - 1;
+    });
+    return array(13, [5 + numbers.length, 1], element(6, words(0xdd000000, 2, numbers.length, 1, ...numbers, classNumber)));
+  }
+  const named = (name, rows) =>
+    element(
+      14,
+      Buffer.concat([
+        element(6, words(6, 0)),
+        element(5, words(rows.length, rows[0].length)),
+        text(name),
+        doubles(rows[0].flatMap((_, j) => rows.map((row) => row[j]))),
+      ]),
+    );
+  const saved = Object.entries(variables).map(([name, value]) =>
+    value.instances ? opaque(name, value.className, referenceTo(value)) : named(name, value),
+  );
+  const letters = Buffer.alloc(8 * Math.ceil((names.join(' ').length + 1) / 8));
+  letters.write(names.join('\0'));
+  const regions = [classes, objects, lists].map((region) => Buffer.concat(region));
+  const classesAt = 40 + letters.length;
+  const objectsAt = classesAt + regions[0].length;
+  const listsAt = objectsAt + regions[1].length;
+  const offsets = words(2, names.length, classesAt, objectsAt, objectsAt, listsAt, listsAt + regions[2].length, 0, 0, 0);
+  const all = [bytes(Buffer.concat([offsets, letters, ...regions])), matrix([]), ...cells, cell([0, 1])];
   const subsystem = Buffer.concat([
     Buffer.from('\0\x01IM\0\0\0\0', 'latin1'),
-    struct({ MCOS: opaque('', 'FileWrapper__', cell([cells.length, 1], ...cells)) }),
+    struct({ MCOS: opaque('', 'FileWrapper__', cell([all.length, 1], ...all)) }),
   ]);
-  return Buffer.concat([
-    Buffer.from(`${'MATLAB 5.0 MAT-file'.padEnd(124)}\0\x01IM`, 'latin1'),
-    opaque('sys', className, reference(1)),
-    bytes(subsystem),
-  ]);
+  return Buffer.concat([Buffer.from(`${'MATLAB 5.0 MAT-file'.padEnd(124)}\0\x01IM`, 'latin1'), ...saved, bytes(subsystem)]);
 }
+
+/** A file with one object, `sys`. `data` holds the properties of its `Data_`, and `outer` its others. */
+export const objectFile = (className, data, outer = {}) =>
+  workspaceFile({ sys: object(className, { ...outer, Data_: object('data', data) }) });
 
 /** The same in version 7.3, where a property is rows of numbers or a struct of them. */
 export async function writeHdf5Object(path, className, data) {

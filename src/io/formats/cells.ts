@@ -5,6 +5,7 @@ import { FileError } from '#lib';
 import { library } from '../../support/library.js';
 import { maxBy, sum } from '../../support/lists.js';
 import { once } from '../../support/once.js';
+import { quoted } from '../ledger.js';
 import { malformed } from '../limits.js';
 import { parseScalar } from '../number-text.js';
 
@@ -19,6 +20,8 @@ export interface Cells {
   delimiter: string;
   /** Whether it was written as code, in which there are no headers. */
   literal: boolean;
+  /** The lines that are comments, each as one cell. */
+  comments?: Row[];
 }
 
 const SPACES = ' ';
@@ -49,6 +52,18 @@ function withPlainSpaces(text: string): string {
     : joined.replace(/[\u00a0\u202f\u2009]/g, ' ');
 }
 
+const withPlainSigns = (text: string): string => withPlainSpaces(text).replace(/[\u2010-\u2015\u2212\ufe63\uff0d]/g, '-');
+
+/** A cell that a workbook holds as text, in the spellings that a table of text may have. */
+export const plainCell = (text: string): string => ungrouped(withPlainSigns(text).trim());
+
+/** A spreadsheet's #N/A or ###, in any language, is a cell and not a comment. */
+const ERROR_CELL = String.raw`#(?:[\p{Lu}\d/¡¿_]+[!?]|N[/.]?[ADV](?![\p{L}\d])|(?:#*|[\p{Lu}/]+)[,;\t])`;
+const COMMENT_LINE = new RegExp(String.raw`^\s*(?:%|//|(?!${ERROR_CELL})#)`, 'u');
+const COMMENT_IN_CODE = new RegExp(String.raw`(?:(?<!\d)%|(?!${ERROR_CELL})#).*`, 'u');
+/** What may stand before the brackets: an assignment, and a function that leaves the entries as they are. */
+const PLAIN_OPENING = /^([\w.]+\s*=\s*)?((\w+\.)*(array|asarray|matrix|mat|tensor|double|sparse|full)\(\s*)?$/i;
+
 function split(lines: string[], delimiter: string): Row[] {
   if (delimiter === SPACES) return lines.map((text, k) => ({ cells: bySpaces(text), line: k + 1 }));
   let line = 1;
@@ -68,6 +83,7 @@ const isClosed = (text: string, delimiter: string): boolean =>
 
 const looksNumeric = (cell: string): boolean =>
   parseScalar(cell) !== undefined ||
+  /^[+-]?\d+([.,]\d+)? ?%$/.test(cell) ||
   parseScalar(cell.replaceAll('.', '').replaceAll(',', '.')) !== undefined ||
   parseScalar(cell.replaceAll(',', '')) !== undefined;
 
@@ -86,11 +102,14 @@ function chooseDelimiter(lines: string[]): string {
 
 /** Rows as MATLAB or Python code writes them: `[1 2; 3 4]`, `[[1 2] [3 4]]` or `array([[1, 2], [3, 4]])`. */
 function splitLiteral(file: string, lines: string[]): Row[] {
-  const text = lines.map((line) => line.replace(/[%#].*/, '')).join('\n');
+  const text = lines.map((line) => line.replace(COMMENT_IN_CODE, '')).join('\n');
   const [start, end] = [text.indexOf('['), text.lastIndexOf(']')];
   const lineOf = (offset: number): number => text.slice(0, offset).split('\n').length;
   if (start >= 0 && text.split('[').length !== text.split(']').length)
     throw malformed(file, 'the brackets do not match; is the text cut short?', lineOf(text.trimEnd().length));
+  const before = text.slice(0, Math.max(start, 0)).trim();
+  if (!PLAIN_OPENING.test(before))
+    throw malformed(file, `${quoted(before)} precedes the matrix, and only a plain matrix can be read`, lineOf(start));
   const after = start < 0 ? '' : text.slice(end + 1).trim();
   if (!/^(,\s*dtype=[\w.]+)?\)?\s*;?$/.test(after))
     throw malformed(file, `"${after.slice(0, 40)}" follows the matrix, and only a plain matrix can be read`, lineOf(end));
@@ -124,9 +143,7 @@ function splitLiteral(file: string, lines: string[]): Row[] {
 }
 
 export function splitCells(file: string, text: string): Cells {
-  const lines = withPlainSpaces(text)
-    .replace(/[\u2212\u2013]/g, '-')
-    .split('\n');
+  const lines = withPlainSigns(text).split('\n');
   const stated = /^"?sep=(.)"?\s*$/i.exec(lines[0])?.[1];
   if (stated) lines[0] = '';
   const scaledDisplay = lines.findIndex((line) => /^\s*(\S+e[+-]\d+ \*|Columns? \d+( (through|and) \d+)?:?)\s*$/.test(line));
@@ -136,11 +153,11 @@ export function splitCells(file: string, text: string): Cells {
       'this is a rounded screen display, scaled or split into column groups; paste the output of mat2str, or save the matrix',
       scaledDisplay + 1,
     );
-  // A spreadsheet's #N/A is a cell, not a comment.
-  const content = lines.map((line) => (/^\s*(%|\/\/|#(?![A-Z/0]+[!?A]|[,;\t]))/.test(line) ? '' : line));
+  const content = lines.map((line) => (COMMENT_LINE.test(line) ? '' : line));
+  const comments = lines.flatMap((line, k) => (line === content[k] ? [] : [{ cells: [line.trim()], line: k + 1 }]));
   const joined = content.join('\n');
   if (/^\s*([\w.]+\s*=\s*)?([\w.]+\()?\[\s*[-+\d.[\]NnIi(]/.test(joined))
-    return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true };
+    return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true, comments };
 
   const filled = content.filter((line) => line.trim() !== '');
   const semicolonsEndRows = joined.includes(';') && (filled.length === 1 || filled.every((line) => /^[^;]*;?\s*$/.test(line)));
@@ -152,7 +169,7 @@ export function splitCells(file: string, text: string): Cells {
     );
   }
   if (semicolonsEndRows && /[\d.ij][ ,]+[-+\d.]/.test(joined))
-    return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true };
+    return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true, comments };
   const delimiter = stated ?? chooseDelimiter(content);
   const rows = split(content, delimiter);
   // A quote that is never closed makes its line, or all that follows, into one cell, which would pass for a heading.
@@ -161,7 +178,7 @@ export function splitCells(file: string, text: string): Cells {
     cells.some((cell) => (cell.includes('\n') && !closed()) || /^"[-+.\d][^"]*$/.test(cell)),
   );
   if (unclosed) throw malformed(file, 'a quote opens here and is not closed where its cell ends', unclosed.line);
-  return { rows, delimiter, literal: false };
+  return { rows, delimiter, literal: false, comments };
 }
 
 const GROUPED = { ',': /^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/, '.': /^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$/ };

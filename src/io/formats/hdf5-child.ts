@@ -1,9 +1,9 @@
 /**
- * A program that reads an HDF5 file from standard input and writes its variables to standard output.
+ * A program that reads an HDF5 file from standard input and answers with its variables.
  */
 import { readFileSync } from 'node:fs';
-import { serialize } from 'node:v8';
 import h5wasm, { type Dataset, type Entity, type Group, type Reference } from 'h5wasm';
+import { answerWith } from './answer.js';
 
 export interface Hdf5Numbers {
   /** Interleaved if complex. */
@@ -53,6 +53,8 @@ let eagerBytes = 2 ** 26;
 let visited = 0;
 let cells: Hdf5Tree | undefined;
 const SUBSYSTEM = '#subsystem#';
+/** The attributes by which MATLAB, Octave and PyTables say how a variable is stored. */
+const BOOKKEEPING = /^(MATLAB_|OCTAVE_|H5PATH$|CLASS$|VERSION$|FLAVOR$|PYTABLES_)/;
 const MOST_OBJECT_ENTRIES = 2 ** 26;
 
 const { FS } = await h5wasm.ready;
@@ -166,9 +168,14 @@ function count(depth: number): void {
 
 function visit(entity: unknown, name: string, depth: number): void {
   count(depth);
-  if (!isGroup(entity) && !isDataset(entity)) return;
+  if (!isGroup(entity) && !isDataset(entity)) {
+    found.push({ name, className: '', refusal: 'is a link or a type, not an array' });
+    return;
+  }
   const { attrs } = entity;
   const className = String(attrs.MATLAB_class?.value ?? '');
+  for (const key of Object.keys(attrs).filter((own) => !BOOKKEEPING.test(own)))
+    found.push({ name: `${name}@${key}`, className: '', refusal: 'is an attribute; save it as a dataset' });
   if (isGroup(entity) && attrs.OCTAVE_NEW_FORMAT) visitOctave(entity, name, depth);
   else if (isDataset(entity) && request.classes.includes(className) && file.keys().includes(SUBSYSTEM)) {
     cells ??= treeOf(file.get(`${SUBSYSTEM}/MCOS`), 0);
@@ -206,9 +213,7 @@ function visit(entity: unknown, name: string, depth: number): void {
   } else found.push({ name, className });
 }
 
-try {
+await answerWith(() => {
   visit(file, '', 0);
-  process.stdout.write(serialize(found));
-} catch (error) {
-  process.stdout.write(serialize(error instanceof Error ? error.message : 'the library gave up'));
-}
+  return found;
+});

@@ -16,8 +16,8 @@ import {
 } from '../variable.js';
 import { readApart } from './apart.js';
 import type { Hdf5Request, Hdf5Tree, Hdf5Variable } from './hdf5-child.js';
-import type { MatValue } from './matlab-objects.js';
-import { LINEAR_MODELS, modelVariable, ObjectStore } from './matlab-objects.js';
+import { LINEAR_MODELS, modelVariable } from './matlab/models.js';
+import { LONGEST_TEXT, type MatValue, ObjectStore } from './matlab/store.js';
 
 const SIGNATURE = '\x89HDF\r\n\x1a\n';
 
@@ -60,6 +60,7 @@ function asValue(file: string, { dims, fields, members, numbers }: Hdf5Tree): Ma
     dims,
     fields,
     members: once(() => members.map((member) => asValue(file, member))),
+    text: () => (numbers && numbers.values.length <= LONGEST_TEXT ? String.fromCharCode(...numbers.values) : undefined),
     matrix: () => numbers && shape && denseFrom(file, numbers.values.slice(), shape, numbers.complex),
   };
 }

@@ -2,6 +2,7 @@
 
 import { FileError } from '#lib';
 import { library } from '../../support/library.js';
+import { quoted } from '../ledger.js';
 import { MOST_NESTING, malformed } from '../limits.js';
 
 const jsonc = library<typeof import('jsonc-parser')>('jsonc-parser');
@@ -52,9 +53,35 @@ function strictForm(text: string): string {
   return pieces.join('');
 }
 
+/** `JSON.parse` would keep only the last of two values for one key. The text is valid JSON. */
+function requireDistinctKeys(file: string, text: string): void {
+  const open: Set<string>[] = [];
+  for (const { 0: token, 1: key, 2: colon, index } of text.matchAll(/("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]/g)) {
+    if (token === '{') open.push(new Set());
+    else if (token === '}') open.pop();
+    else if (colon) {
+      const keys = open[open.length - 1];
+      const name: string = JSON.parse(key);
+      if (keys.has(name))
+        throw new FileError(
+          'FILE_AMBIGUOUS',
+          { file, line: text.slice(0, index).split('\n').length },
+          `the key ${quoted(name)} is given twice`,
+        );
+      keys.add(name);
+    }
+  }
+}
+
 export function parseJson(file: string, written: string): unknown {
   const text = strictForm(written);
   requireShallow(file, text);
+  const value = parseStrict(file, text);
+  requireDistinctKeys(file, text);
+  return value;
+}
+
+function parseStrict(file: string, text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {

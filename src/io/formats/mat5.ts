@@ -20,8 +20,8 @@ import {
   unusable,
   type Variable,
 } from '../variable.js';
-import type { MatValue } from './matlab-objects.js';
-import { LINEAR_MODELS, modelVariable, ObjectStore } from './matlab-objects.js';
+import { LINEAR_MODELS, modelVariable } from './matlab/models.js';
+import { LONGEST_TEXT, type MatValue, ObjectStore } from './matlab/store.js';
 
 export const ELEMENT = { int8: 1, int32: 5, uint32: 6, double: 9, matrix: 14, compressed: 15 };
 export const CLASS = { cell: 1, struct: 2, object: 3, char: 4, sparse: 5, double: 6, lastNumeric: 15, opaque: 17 };
@@ -147,7 +147,8 @@ function fieldNames(elements: Elements): string[] {
 
 /** An array of any class, whose members are decoded only when they are asked for. That of an object is what it wraps. */
 function lazyValue(elements: Elements, depth: number): MatValue {
-  if (elements.bytes.length === 0) return { dims: [0, 0], matrix: () => Matrix.zeros(0), members: () => [], fields: [] };
+  if (elements.bytes.length === 0)
+    return { dims: [0, 0], matrix: () => Matrix.zeros(0), text: () => '', members: () => [], fields: [] };
   if (depth > MOST_NESTING) throw malformed(elements.file, `an object is nested more than ${MOST_NESTING} deep`);
   const head = readHead(elements);
   const next = (): MatValue => lazyValue(elements.within(elements.next().data), depth + 1);
@@ -165,6 +166,15 @@ function lazyValue(elements: Elements, depth: number): MatValue {
     dims: head.dims,
     fields,
     matrix: once(() => (isNumeric(head) && planarShape(head.dims) ? readNumeric(elements, head) : undefined)),
+    // The words that are read are ASCII, which in every encoding is its bytes among zeros.
+    text: once(() =>
+      head.kind === CLASS.char
+        ? elements
+            .next()
+            .data.toString('latin1', 0, 4 * LONGEST_TEXT)
+            .replaceAll('\0', '')
+        : undefined,
+    ),
     members: once(() => Array.from({ length: Math.min(count, elements.bytes.length / 8) }, next)),
   };
 }

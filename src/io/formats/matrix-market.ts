@@ -2,8 +2,10 @@
 
 import { type AnyMatrix, type Entries, FileError, forEachEntry, Matrix, readEntries, SparseMatrix } from '#lib';
 import { suggest } from '../../support/validation.js';
+import { quoted } from '../ledger.js';
 import { malformed, requireSize, requireSparseShape, requireWorkable } from '../limits.js';
 import { formatReal, inChunks, parseReal } from '../number-text.js';
+import { loaded, type Variable } from '../variable.js';
 
 const NUMBERS_EACH: Record<string, number> = { real: 1, double: 1, integer: 1, 'unsigned-integer': 1, complex: 2, pattern: 0 };
 /** What multiplies the real and imaginary parts of an entry to give its mirror image. */
@@ -26,7 +28,19 @@ interface Header {
   offset: number;
 }
 
-export const isMatrixMarket = (bytes: Buffer): boolean => /^\s*%{1,2}\s?matrixmarket/i.test(bytes.toString('latin1', 0, 1024));
+/** The banner is sought so far into the file, since people put comments above it. */
+const BANNER_REACH = 2 ** 16;
+/** A banner whose first word is misspelt is known by the next two, or the entries would pass for a table. */
+const BANNER =
+  /^[ \t]*(?:%{1,2}\s?matrixmarket\s+(?:matrix|vector)\b|%*[ \t]?\S*[ \t]+matrix[ \t]+(?:coordinate|array)\b|%%matrixmarket)/im;
+
+function bannerOffset(bytes: Buffer): number {
+  const start = bytes.toString('latin1', 0, BANNER_REACH);
+  const found = start.search(BANNER);
+  return found >= 0 ? found : start.search(/(?<=^\s{0,1024})%{1,2}\s?matrixmarket/i);
+}
+
+export const isMatrixMarket = (bytes: Buffer): boolean => bannerOffset(bytes) >= 0;
 
 function lineAt(bytes: Buffer, offset: number): { text: string; next: number } {
   const end = bytes.indexOf(NEWLINE, offset);
@@ -50,8 +64,8 @@ function contentLine(bytes: Buffer, from: number, skipped = 0): number {
   return bytes.length;
 }
 
-function readHeader(file: string, bytes: Buffer): Header {
-  const start = bytes.indexOf('%');
+function readHeader(file: string, bytes: Buffer, notes: string[]): Header {
+  const start = bannerOffset(bytes);
   const banner = lineAt(bytes, start);
   const words = banner.text
     .toLowerCase()
@@ -63,6 +77,10 @@ function readHeader(file: string, bytes: Buffer): Header {
     const problem = words[k] ? `has the unknown word "${words[k].slice(0, 40)}"` : 'ends early';
     throw malformed(file, `the Matrix Market banner ${problem}${suggest(words[k] ?? '', known)}`, lineNumber(bytes, start));
   });
+  if (words.length > choices.length && !words[choices.length].startsWith('%'))
+    notes.push(`${file}: ${quoted(words.slice(choices.length).join(' '))} at the end of the banner was not used`);
+  const above = bytes.toString('latin1', 0, start).trim();
+  if (above !== '') notes.push(`${file}: ${quoted(above)} above the banner was taken for a comment`);
   const [sparse, numbers, symmetry] = [words[1] === 'coordinate', NUMBERS_EACH[words[2]], words[3]];
   if (!sparse && numbers === 0) throw malformed(file, 'an array cannot be a pattern', lineNumber(bytes, start));
 
@@ -186,14 +204,15 @@ function toDense({ rows, cols, numbers, symmetry }: Header, { values }: Entries)
   return M;
 }
 
-export function readMatrixMarket(file: string, bytes: Buffer, isModel = false): AnyMatrix {
-  const header = readHeader(file, bytes);
+export function readMatrixMarket(file: string, bytes: Buffer, isModel = false): Variable {
+  const notes: string[] = [];
+  const header = readHeader(file, bytes, notes);
   requireSparseShape(file, header.rows, header.cols);
   if (isModel) requireWorkable(file, header.rows);
   const entries = readBody(file, bytes, header);
   const fail = (entry: number, cause: string): FileError =>
     malformed(file, cause, lineNumber(bytes, contentLine(bytes, header.offset, entry)));
-  return header.sparse ? toSparse(header, entries, fail) : toDense(header, entries);
+  return { ...loaded('', header.sparse ? toSparse(header, entries, fail) : toDense(header, entries)), notes };
 }
 
 /** Every digit is kept, so that reading it back gives the same doubles. */

@@ -40,7 +40,7 @@ export function openNpy(file: string, bytes: Buffer): NpyArray {
 export function npyDecoder(
   file: string,
   { type, dims, body }: NpyArray,
-): { complex: boolean; decode(): Float64Array } | undefined {
+): { complex: boolean; spareBytes: number; decode(): Float64Array } | undefined {
   const [, order, letter, width] = /^([<>|=]?)([biufc])(\d+)$/.exec(type) ?? [];
   const complex = letter === 'c';
   const part = complex ? `f${Number(width) / 2}` : `${letter === 'b' ? 'u' : letter}${width}`;
@@ -51,7 +51,11 @@ export function npyDecoder(
       file,
       `the file is truncated: its header promises a ${dims.join(' by ')} array of ${length} bytes, but ${body.length} follow`,
     );
-  return { complex, decode: () => decodeNumbers(file, body.subarray(0, length), part, order !== '>') };
+  return {
+    complex,
+    spareBytes: body.length - length,
+    decode: () => decodeNumbers(file, body.subarray(0, length), part, order !== '>'),
+  };
 }
 
 export function npyVariable(file: string, name: string, bytes: Buffer): Variable {
@@ -65,6 +69,8 @@ export function npyVariable(file: string, name: string, bytes: Buffer): Variable
   return {
     name,
     shape,
+    // Several calls of np.save on one open file put one array after another.
+    notes: decoder.spareBytes > 0 ? [`${file}: the ${decoder.spareBytes} bytes after ${name || 'the array'} were not used`] : [],
     isFlat: array.dims.length === 1,
     load: () => denseFrom(file, decoder.decode(), shape, decoder.complex, !array.fortran),
   };

@@ -5,6 +5,7 @@ import { type AnyMatrix, asDense, ResolventError, type SparseMatrix } from '#lib
 import { library } from '../../support/library.js';
 import { sum } from '../../support/lists.js';
 import { bytesOf } from '../binary.js';
+import { accounted, type Ledger, notUsed } from '../ledger.js';
 import {
   MOST_BYTES,
   MOST_COMPRESSION,
@@ -14,7 +15,7 @@ import {
   requireSize,
   requireSparseShape,
 } from '../limits.js';
-import { deferFailure, expandStarts, sparseFrom, type Variable } from '../variable.js';
+import { deferFailure, expandStarts, loaded, sparseFrom, unusable, type Variable } from '../variable.js';
 import { type NpyArray, npyBytes, npyDecoder, npyVariable, openNpy, writeNpy } from './npy.js';
 
 const zipLibrary = library<typeof AdmZip>('adm-zip');
@@ -42,7 +43,7 @@ export function workbookSize(file: string, bytes: Buffer): number {
   return size;
 }
 
-function members(file: string, bytes: Buffer): Map<string, () => Buffer> {
+function members(file: string, bytes: Buffer): { arrays: Map<string, () => Buffer>; others: string[] } {
   const entries = entriesOf(file, bytes);
   if (entries.length > MOST_VARIABLES) throw malformed(file, `it has more than ${MOST_VARIABLES} variables`);
   if (entries.some(({ entryName }) => entryName === 'xl/workbook.bin' || entryName === 'content.xml'))
@@ -57,11 +58,15 @@ function members(file: string, bytes: Buffer): Map<string, () => Buffer> {
     requireSize(file, total, 'the decompressed archive', MOST_BYTES);
     return unzipping(file, () => entry.getData());
   };
-  return new Map(
-    entries
-      .filter(({ entryName }) => entryName.endsWith('.npy'))
-      .map((entry) => [entry.entryName.slice(0, -4), () => extract(entry)]),
-  );
+  const arrays = new Map<string, () => Buffer>();
+  const others: string[] = [];
+  for (const entry of entries.filter(({ isDirectory }) => !isDirectory)) {
+    const name = entry.entryName.slice(0, -'.npy'.length);
+    if (!entry.entryName.endsWith('.npy')) others.push(entry.entryName);
+    else if (arrays.has(name)) throw malformed(file, `it holds two arrays named ${name}`);
+    else arrays.set(name, () => extract(entry));
+  }
+  return { arrays, others };
 }
 
 /** Row and column of each stored value in one of SciPy's layouts, and which of them are entries. */
@@ -108,9 +113,9 @@ function scipyPattern(
   return pattern;
 }
 
-function scipySparse(file: string, archive: Map<string, () => Buffer>): SparseMatrix {
+function scipySparse(file: string, archive: Map<string, () => Buffer>, ledger: Ledger<string>): SparseMatrix {
   const open = (name: string): NpyArray => {
-    const bytes = archive.get(name)?.();
+    const bytes = archive.get(ledger.take(name))?.();
     if (!bytes) throw malformed(file, `the sparse matrix lacks its "${name}" array`);
     return openNpy(file, bytes);
   };
@@ -141,12 +146,21 @@ function scipySparse(file: string, archive: Map<string, () => Buffer>): SparseMa
 }
 
 export function readNpz(file: string, bytes: Buffer): Variable[] {
-  const archive = members(file, bytes);
-  if (['format', 'shape', 'data'].every((name) => archive.has(name))) {
-    const M = scipySparse(file, archive);
-    return [{ name: '', shape: [M.rows, M.cols], load: () => M }];
+  const { arrays, others } = members(file, bytes);
+  const strangers = others.map((name) => unusable(file, name, 'is not a NumPy array'));
+  if (['format', 'shape', 'data'].every((name) => arrays.has(name))) {
+    const notes: string[] = [];
+    // SciPy's `_is_array` tells only which of its classes the matrix had.
+    const names = [...arrays.keys(), ...others].filter((name) => name !== '_is_array');
+    const M = accounted(
+      names,
+      (ledger) => scipySparse(file, arrays, ledger),
+      (left) => left.length > 0 && notes.push(`${file}: ${notUsed(left)}`),
+    );
+    return [{ ...loaded('', M), notes }];
   }
-  return [...archive].flatMap(([name, extract]) => deferFailure(name, () => [npyVariable(file, name, extract())]));
+  const variables = [...arrays].flatMap(([name, extract]) => deferFailure(name, () => [npyVariable(file, name, extract())]));
+  return [...variables, ...strangers];
 }
 
 function zip(arrays: Record<string, Uint8Array[]>): Buffer[] {

@@ -1,23 +1,74 @@
-/** A program that reads a workbook from standard input, and writes the text of each sheet's cells to standard output. */
+/** A program that reads a workbook from standard input, and answers with the cells of each sheet. */
 import { readFileSync } from 'node:fs';
-import { serialize } from 'node:v8';
+import Zip from 'adm-zip';
 import readWorkbook from 'read-excel-file/node';
+import { answerWith } from './answer.js';
 
 export interface Sheet {
   name: string;
-  rows: string[][];
+  /** Absent for a sheet that has no cells, such as a chart. */
+  rows?: (string | number)[][];
+}
+
+const WORKBOOK = 'xl/workbook.xml';
+const CELL = /<((?:\w+:)?)c(\s[^<>]*)?(?<!\/)>(.*?)<\/\1c>/gs;
+const attribute = (tag: string, name: string): string | undefined =>
+  new RegExp(String.raw`\s${name}\s*=\s*(["'])(.*?)\1`, 's').exec(tag)?.[2];
+
+/**
+ * The library gives an error, and a formula with no stored value, as an empty cell, which would vanish at the end of a row.
+ * So each becomes text. Programs that cannot compute formulas store nothing, or store 0 and ask for a recalculation.
+ */
+function withFaultsAsText(xml: string, awaitsCalculation: boolean): string {
+  return xml.replace(CELL, (cell, prefix: string, attributes = '', inside: string) => {
+    const type = attribute(attributes, 't');
+    const isFormula = /<(\w+:)?f[\s>/]/.test(inside);
+    if (type !== 'e' && !isFormula) return cell;
+    const stored = /<(?:\w+:)?v(?:\s[^<>]*)?>([^<]*)</.exec(inside)?.[1].trim();
+    const isEmptyText = type === 'str' && /<(\w+:)?v[\s>/]/.test(inside) && !awaitsCalculation;
+    const isComputed = stored ? !(awaitsCalculation && stored === '0') : isEmptyText || type === 'inlineStr';
+    if (type !== 'e' && isComputed) return cell;
+    const place = attribute(attributes, 'r');
+    const text = type === 'e' ? stored || '#ERROR!' : '#UNCOMPUTED!';
+    return `<${prefix}c${place ? ` r="${place}"` : ''} t="str"><${prefix}v>${text}</${prefix}v></${prefix}c>`;
+  });
+}
+
+/** The workbook as the library can read it without loss, and the names of the sheets that are not worksheets. */
+function prepared(bytes: Buffer): { workbook: Buffer; charts: string[] } {
+  const given = new Zip(bytes);
+  const links = given.readAsText('xl/_rels/workbook.xml.rels').match(/<(\w+:)?Relationship\s[^<>]*>/g) ?? [];
+  const chartIds = links
+    .filter((link) => /\/(chart|dialog|xl\w*Macro)sheet$/.test(attribute(link, 'Type') ?? ''))
+    .map((link) => attribute(link, 'Id'));
+  const charts: string[] = [];
+  const index = given.readAsText(WORKBOOK).replace(/<((?:\w+:)?sheet)\s(?:"[^"]*"|[^<>"])*>(\s*<\/\1>)?/g, (sheet) => {
+    if (!chartIds.includes(attribute(sheet, String.raw`\w+:id`))) return sheet;
+    charts.push(attribute(sheet, 'name') ?? '');
+    return '';
+  });
+  const awaitsCalculation = /\sfullCalcOnLoad\s*=\s*["'](1|true)/.test(index);
+  const copy = new Zip();
+  for (const entry of given.getEntries().filter(({ entryName }) => /\.(xml|rels)$/i.test(entryName))) {
+    const xml = entry.entryName === WORKBOOK ? index : entry.getData().toString('utf8');
+    const isWorksheet = /<(\w+:)?sheetData[\s>]/.test(xml);
+    // Stored without compression, since it is unpacked again at once.
+    copy.addFile(entry.entryName, Buffer.from(isWorksheet ? withFaultsAsText(xml, awaitsCalculation) : xml)).header.method = 0;
+  }
+  return { workbook: copy.toBuffer(), charts };
 }
 
 /** A spreadsheet turns entries such as 1/2 into dates, which must not pass for labels or numbers. */
-const textOf = (cell: unknown): string =>
-  cell instanceof Date ? '#DATE!' : typeof cell === 'boolean' ? String(Number(cell)) : String(cell ?? '');
-
-try {
-  const sheets: Sheet[] = (await readWorkbook(readFileSync(0))).map(({ sheet, data }) => ({
-    name: sheet,
-    rows: data.map((row) => row.map(textOf)),
-  }));
-  process.stdout.write(serialize(sheets));
-} catch (error) {
-  process.stdout.write(serialize(error instanceof Error ? error.message : 'the library gave up'));
+function contentOf(cell: unknown): string | number {
+  if (cell instanceof Date) return '#DATE!';
+  return typeof cell === 'boolean' || typeof cell === 'number' ? Number(cell) : String(cell ?? '');
 }
+
+await answerWith(async (): Promise<Sheet[]> => {
+  const { workbook, charts } = prepared(readFileSync(0));
+  const sheets = await readWorkbook(workbook);
+  return [
+    ...sheets.map(({ sheet, data }) => ({ name: sheet, rows: data.map((row) => row.map(contentOf)) })),
+    ...charts.map((name) => ({ name })),
+  ];
+});

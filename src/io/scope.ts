@@ -1,0 +1,147 @@
+/** The variables at the top of a file, or in one struct, as the kinds of model read them. */
+
+import { type AnyMatrix, asDense, FileError, Matrix } from '#lib';
+import type { Form } from '../models/kind.js';
+import { withKind } from '../models/kinds.js';
+import type { Shelf, Stored } from '../models/shelf.js';
+import { areShuffled, type Labels } from './formats/table-layout.js';
+import { type Ledger, listed } from './ledger.js';
+import { requireWorkable } from './limits.js';
+import type { Variable } from './variable.js';
+
+const STEP_NAMES = ['Ts', 'ts', 'TS', 'dt', 'DT', 'Dt', 'sampleTime'];
+/** As in MATLAB, the step of a discrete model that does not state one. */
+const UNSTATED = -1;
+/** The sides of the matrices that run over the states, the inputs and the outputs. */
+const SHARED_SIDES: [string, keyof Labels][][] = [
+  [
+    ['A', 'rows'],
+    ['A', 'columns'],
+    ['B', 'rows'],
+    ['C', 'columns'],
+    ['E', 'rows'],
+    ['E', 'columns'],
+  ],
+  [
+    ['B', 'columns'],
+    ['D', 'columns'],
+  ],
+  [
+    ['C', 'rows'],
+    ['D', 'rows'],
+  ],
+];
+
+export const listing = (variables: Variable[]): string =>
+  listed(variables.map(({ name, shape }) => (shape ? `${name} (${shape.join(' by ')})` : name)));
+
+export const entriesOf = ({ shape }: Variable): number => (shape ? shape[0] * shape[1] : 0);
+
+/** A vector stored with one dimension is a row when it is the output matrix. */
+export function loadAs(file: string, variable: Variable, role: string | undefined): AnyMatrix {
+  if (role === 'A') requireWorkable(file, variable.shape?.[0] ?? 0);
+  const M = variable.load();
+  return variable.isFlat && role === 'C' && M instanceof Matrix ? M.transpose() : M;
+}
+
+export class Scope implements Shelf {
+  constructor(
+    private readonly file: string,
+    private readonly variables: Variable[],
+    private readonly prefix: string,
+    private readonly ledger: Ledger<Variable>,
+  ) {}
+
+  find(...names: string[]): Stored | undefined {
+    const found = names.map((name) => this.named(name)).find(Boolean);
+    return (
+      found && { name: found.name, entries: entriesOf(found), load: (role) => loadAs(this.file, this.ledger.take(found), role) }
+    );
+  }
+
+  list(name: string): AnyMatrix[] | undefined {
+    const found: AnyMatrix[] = [];
+    for (
+      let next = this.find(`${name}{1}`, `${name}0`);
+      next;
+      next = this.find(`${name}{${found.length + 1}}`, `${name}${found.length}`)
+    )
+      found.push(next.load(name));
+    return found.length > 0 ? found : undefined;
+  }
+
+  numbers(...names: string[]): number[] | undefined {
+    const stored = this.find(...names);
+    const entries = stored && asDense(stored.load()).entries();
+    if (entries?.some(({ im }) => im !== 0))
+      throw new FileError('FILE_FORMAT', { file: this.file }, `${stored?.name} must be real`);
+    return entries?.map(({ re }) => re);
+  }
+
+  /** As in MATLAB, 0 means continuous time, and -1 discrete time with an unstated step; python-control writes that as true. */
+  timing(): Record<string, unknown> {
+    const given = STEP_NAMES.flatMap((name) => {
+      const variable = this.named(name);
+      if (typeof variable?.stated !== 'boolean') return this.numbers(name) ?? [];
+      return this.ledger.take(variable).stated ? UNSTATED : 0;
+    });
+    const [step] = given;
+    if (step !== undefined && (given.some((other) => other !== step) || !(step >= 0 || step === UNSTATED) || step === Infinity))
+      throw this.ambiguous(
+        `the sample time (Ts or dt) should be one number, positive, 0 or -1, but it is ${given.slice(0, 4).join(' and ')}`,
+      );
+    const implied = step === undefined ? undefined : step === 0 ? 'continuous' : 'discrete';
+    const word = this.named('time');
+    const time = typeof word?.stated === 'string' ? this.ledger.take(word).stated : implied;
+    if (implied && time !== implied) throw this.ambiguous(`its time is ${JSON.stringify(time)}, but its sample time is ${step}`);
+    return { ...(time !== undefined && { time }), ...(step > 0 && { sampleTime: step }) };
+  }
+
+  rivals(first: Stored, second: Stored): Error {
+    const both = [first, second].flatMap(({ name }) => this.variables.filter((variable) => variable.name === name));
+    return this.ambiguous(`it holds both ${listing(both)}. Pick one, as in ${this.file}:${first.name}`);
+  }
+
+  /** The fields of the model of that form, if the variables make one. */
+  model(form: Form): Record<string, unknown> | undefined {
+    const fields = form.variables?.read(this);
+    if (!fields) return undefined;
+    this.requireOneOrder();
+    return this.withStatedDelay(withKind(fields));
+  }
+
+  /** A key that is null says that there is no such thing, as python-control's `dt` of None does. */
+  private named(name: string): Variable | undefined {
+    const [found, twin] = this.variables.filter((variable) => variable.name === this.prefix + name && variable.stated !== null);
+    if (twin) throw this.ambiguous(`it holds ${found.name} twice`);
+    return found;
+  }
+
+  /** The `delay` of a JSON object is a dead time at every input, or a list with one for each. */
+  private withStatedDelay(fields: Record<string, unknown>): Record<string, unknown> {
+    const hasPorts = fields.kind === 'transferFunction' || (fields.kind === 'stateSpace' && fields.B !== undefined);
+    const delays = hasPorts && this.named('delay')?.stated !== undefined ? this.numbers('delay') : undefined;
+    if (!delays || delays.every((delay) => delay === 0)) return fields;
+    const inputs = (fields.B as AnyMatrix | undefined)?.cols ?? 1;
+    const delay = delays.length === 1 ? new Array(inputs).fill(delays[0]) : delays;
+    return { kind: 'series', parts: [{ kind: 'deadTime', delay, ...this.timing() }, fields] };
+  }
+
+  /** Sheets that label the same states, inputs or outputs must list them in one order. */
+  private requireOneOrder(): void {
+    for (const sides of SHARED_SIDES) {
+      const labelled = sides.flatMap(([name, side]) => {
+        const labels = (this.named(name) ?? this.named(name.toLowerCase()))?.labels?.[side];
+        return labels ? [{ labels, text: `the ${side} of ${name} are ${listed(labels)}` }] : [];
+      });
+      for (const [k, first] of labelled.entries()) {
+        const second = labelled.slice(k + 1).find(({ labels }) => areShuffled(first.labels, labels));
+        if (second) throw this.ambiguous(`${first.text}, but ${second.text}; put both in the same order`);
+      }
+    }
+  }
+
+  private ambiguous(cause: string): Error {
+    return new FileError('FILE_AMBIGUOUS', { file: this.file }, cause);
+  }
+}
