@@ -1,6 +1,6 @@
 /** Everything that is asked of a feedback loop, at each place where it can be broken. */
 
-import { cx, InputError } from '#lib';
+import { cx, InputError, isRecord, ResolventError } from '#lib';
 import { measureNamed } from '../measures/catalog.js';
 import { bandwidthOf } from '../measures/loops/bandwidth.js';
 import { UnitLoop, unlessLoop } from '../measures/loops/unit-loop.js';
@@ -9,12 +9,13 @@ import { HINF_NORM } from '../measures/norms.js';
 import { stepResponse } from '../measures/responses/responses.js';
 import type { StepFigures } from '../measures/responses/step-figures.js';
 import type { Result } from '../measures/result.js';
+import { ROBUST_MARGIN } from '../measures/robust/robust.js';
 import { eigenvalueCheck } from '../measures/verify/eigenvalue.js';
 import type { Block } from '../models/blocks/block.js';
 import { inputsOf, outputsOf } from '../models/blocks/block.js';
 import { inSeries, sharedTiming, sizeText } from '../models/blocks/connections.js';
 import type { Component } from '../models/blocks/library.js';
-import { series } from '../models/blocks/library.js';
+import { feedback, series } from '../models/blocks/library.js';
 import type { Time } from '../models/boundary.js';
 import { boundaryOf } from '../models/boundary.js';
 import { modelOfBlock } from '../models/delay-plant/plant.js';
@@ -48,12 +49,16 @@ export interface LoopSurvey {
   /** Where T has fallen by 3 dB, in radians per unit of time. Null if that has no meaning here. */
   bandwidth: number | null;
   step: StepFigures | null;
+  /** For an uncertain loop, of which all else is said at its nominal values: the robust margin, or null if that could not be had. */
+  robustMargin?: Result | null;
   skipped: Survey['skipped'];
 }
 
 export interface OpenLoop {
   place: BreakPoint['place'];
   subject: Subject;
+  /** The same loop with its parameters, if the plant or the controller has any. */
+  uncertain?: Model | undefined;
 }
 
 /** A plant that does not state its time takes the one that is asked for. */
@@ -67,7 +72,12 @@ export function openLoopsOf(plant: ModelLike, controller: Component | undefined,
   const model = inTime(nominalOf(asModel(plant)), time);
   const reason = unlessLoop(new Subject(model));
   if (reason) throw unsupported('the analysis of a loop', model, reason);
-  if (controller === undefined) return [{ place: 'loop', subject: new Subject(model) }];
+  const parts = controller === undefined ? [plant] : [controller, plant];
+  const isUncertain = parts.some(
+    (part) => typeof part !== 'number' && isRecord(part) && 'kind' in part && new Subject(part).isUncertain,
+  );
+  const withRanges = (): Model | undefined => (isUncertain ? series(...parts) : undefined);
+  if (controller === undefined) return [{ place: 'loop', subject: new Subject(model), uncertain: withRanges() }];
   const own = asBlock(model) as Block;
   const other = asBlock(inTime(nominalOf(series(controller)), time)) as Block;
   if (inputsOf(other) !== outputsOf(own) || outputsOf(other) !== inputsOf(own))
@@ -77,18 +87,29 @@ export function openLoopsOf(plant: ModelLike, controller: Component | undefined,
     );
   sharedTiming([own, other], (k) => ['the plant', 'the controller'][k]);
   const [atOutput, atInput] = [inSeries([other, own]), inSeries([own, other])].map((block) => new Subject(modelOfBlock(block)));
-  if (inputsOf(own) === 1 && outputsOf(own) === 1) return [{ place: 'loop', subject: atOutput }];
+  if (inputsOf(own) === 1 && outputsOf(own) === 1) return [{ place: 'loop', subject: atOutput, uncertain: withRanges() }];
   return [
-    { place: 'output', subject: atOutput },
+    { place: 'output', subject: atOutput, uncertain: withRanges() },
     { place: 'input', subject: atInput },
   ];
+}
+
+/** A margin that cannot be had must not cost the user the rest of the analysis. */
+function overRanges(open: Model, options: Pick<AnalyzeOptions, 'time' | 'signal'>, skipped: Survey['skipped']): Result | null {
+  try {
+    return ROBUST_MARGIN.of(feedback(open), { time: options.time, signal: options.signal });
+  } catch (error) {
+    if (!(error instanceof ResolventError) || error.code === 'ABORTED') throw error;
+    skipped.push({ call: ROBUST_MARGIN.call, reason: error.message, failed: true });
+    return null;
+  }
 }
 
 export function loopSurvey(
   loops: readonly OpenLoop[],
   options: Pick<AnalyzeOptions, 'time' | 'signal' | 'onProgress'>,
 ): LoopSurvey {
-  const { subject } = loops[0];
+  const { subject, uncertain } = loops[0];
   const [time, { closed }] = [subject.time(options.time), UnitLoop.of(subject)];
   const [boundary, { signal }] = [boundaryOf(time), options];
   const skipped: Survey['skipped'] = [];
@@ -120,6 +141,7 @@ export function loopSurvey(
     places,
     bandwidth: bandwidth && bandwidth / (ownTiming(subject.model)?.sampleTime ?? 1),
     step: failure ? null : step,
+    ...(uncertain && { robustMargin: overRanges(uncertain, { ...options, time }, skipped) }),
     skipped,
   };
 }

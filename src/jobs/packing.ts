@@ -68,7 +68,7 @@ export class Packer {
 
 /** The matrices' own constructors check what they are given, so the packed value need not be trusted. */
 export function unpack(value: unknown): unknown {
-  if (Array.isArray(value)) return typeof value[0] === 'number' ? value : value.map(unpack);
+  if (Array.isArray(value)) return value.every((entry) => typeof entry === 'number') ? value : value.map(unpack);
   if (!isRecord(value) || ArrayBuffer.isView(value)) return value;
   if (!(TAG in value)) return Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, unpack(entry)]));
   const { data, rowIndex, colIndex } = value;

@@ -44,6 +44,8 @@ export interface Survey {
   skipped: { call: string; reason: string; failed: boolean }[];
   /** Present if continuous time was only assumed, and the model would be stable in discrete time. */
   stableIfDiscrete?: true;
+  /** Present if the model has ranges. All but the robust measures then took the nominal model. */
+  isUncertain?: true;
 }
 
 const EIGENVALUES_SHOWN = 6;
@@ -150,5 +152,12 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
     .values.filter((z) => model.complex || z.im >= 0);
   const eigenvalues = sortBy(values, (z) => -boundary.position(z)).slice(0, EIGENVALUES_SHOWN);
   const hint = !given?.time && isStableIfDiscrete(subject, eigenvalues, given?.signal);
-  return { model, eigenvalues, results, skipped, ...(hint && { stableIfDiscrete: true }) };
+  return {
+    model,
+    eigenvalues,
+    results,
+    skipped,
+    ...(hint && { stableIfDiscrete: true }),
+    ...(subject.isUncertain && { isUncertain: true }),
+  };
 }

@@ -36,6 +36,10 @@ export interface Declaration<Schema extends z.ZodType = z.ZodType> {
     /** What a result means for this model, in a paragraph of the verdict. */
     tell?(result: Result, story: Story): string | undefined;
   };
+  /** Whether it answers for all the ranges of an uncertain model. Any other measure takes the nominal one, and says so. */
+  coversRanges?: boolean;
+  /** What it leaves out of this model, which its result must say. */
+  notes?(subject: Subject): string[];
   /** Why it does not apply to the model; undefined if it does. */
   refusal?(subject: Subject): string | undefined;
   /** Its answer for an operator, if products are enough for one. */

@@ -1,11 +1,12 @@
 /** How far one delay can grow before stability is lost, and every range of it in which the system is stable. */
 
 import * as z from 'zod';
-import { ComputationError, cx, InputError } from '#lib';
+import { type Complex, ComputationError, cx, InputError, unlessFailing } from '#lib';
 import type { DelayedPower, MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
 import { DelayCrossings } from '../methods/delay-crossings.js';
 import { stableIntervals } from '../methods/delay-intervals.js';
 import { AXIS } from '../models/boundary.js';
+import { outermost } from '../models/outermost.js';
 import { delaysOf, withDelay } from '../models/questions.js';
 import { Subject } from '../models/subject.js';
 import { maxBy } from '../support/lists.js';
@@ -18,7 +19,13 @@ import type { Result } from './result.js';
 import { describeInstability } from './stability-radius.js';
 import { brief, type Story } from './story.js';
 
-const schema = record({ index: z.int().min(0).optional(), method: methodOption('frequency-sweep'), ...commonOptions });
+const schema = record({
+  index: z.int().min(0).optional(),
+  /** Whether every delay of the same length grows with it, or none. By default those do that are the same dead time. */
+  together: z.boolean().optional(),
+  method: methodOption('frequency-sweep'),
+  ...commonOptions,
+});
 export type DelayMarginOptions = z.input<typeof schema>;
 
 /** At a root that only touches the axis, the frequency is known to the square root of the rounding error. */
@@ -43,13 +50,13 @@ function tell({ value, point, options, intervals = [], guarantee }: Result, stor
 
 /** The crossings do not depend on the delay that they are found at, so that is a short one, at which counting is cheap. */
 function intervalsOf(
-  { model, meter }: Subject,
+  withValue: (delay: number) => Subject,
+  delays: readonly number[],
   index: number,
   scale: number,
 ): ReturnType<typeof stableIntervals> & { isExhaustive: boolean } {
-  const withValue = (delay: number): Subject => new Subject(withDelay(model, index, delay), meter);
   const never = { intervals: [], complete: true, consistent: true, isExhaustive: true };
-  const nearby = 1.0137 * delaysOf(model)[index] || GENERIC / scale;
+  const nearby = 1.0137 * delays[index] || GENERIC / scale;
   const rough = withValue(nearby).system();
   if (rough.far && rough.far.chains.abscissa >= 0) return never;
   const highest = rough.roots?.().bandwidth() ?? 0;
@@ -59,7 +66,7 @@ function intervalsOf(
   // A root on the axis at so special a delay is there for all of them.
   if (!marginalEigenvalues(system, AXIS).next().done) return never;
   const { T } = (subject.kind.loop(subject.model).characteristic as MatrixFunction<DelayedPower>).even();
-  const { crossings, complete } = new DelayCrossings(T, reference, meter).all(
+  const { crossings, complete } = new DelayCrossings(T, reference, subject.meter).all(
     system.isReal,
     highest < Infinity ? highest : 100 * scale,
   );
@@ -67,6 +74,35 @@ function intervalsOf(
     ...stableIntervals(crossings, reference, system.roots?.().count(0) ?? 0, system.isReal ? 2 : 1),
     isExhaustive: complete && highest < Infinity,
   };
+}
+
+/** Where a stable range is tried by counting its roots: as shares of a finite one, and as multiples of the start of an endless one. */
+const AUDITED = { shares: [0.2831, 0.7193], multiples: [1.4137, 3.3719] };
+const BISECTIONS = 50;
+const CONTRADICTED = 'A count of the roots found a failure that the sweep had missed, so a nearer one is not ruled out.';
+
+/** A counterexample to a stable range, by a method that the sweep does not use: the edge of stability before an unstable delay. */
+function failureWithin(
+  withValue: (delay: number) => Subject,
+  low: number,
+  high: number,
+  unit: number,
+): { delay: number; root: Complex } | undefined {
+  const isUnstable = (delay: number): boolean =>
+    unlessFailing(['TOO_LARGE', 'NO_CONVERGENCE'], () => (withValue(delay).system().roots?.().count(0) ?? 0) > 0) ?? false;
+  const tried =
+    high < Infinity
+      ? AUDITED.shares.map((share) => low + share * (high - low))
+      : AUDITED.multiples.map((factor) => factor * (low || unit));
+  let unstable = high - low > ACCURACY * low ? tried.find(isUnstable) : undefined;
+  if (unstable === undefined) return undefined;
+  for (let count = 0, stable = low; count < BISECTIONS; count++) {
+    const middle: number = (stable + unstable) / 2;
+    if (isUnstable(middle)) unstable = middle;
+    else stable = middle;
+  }
+  const root = outermost(withValue(unstable).system(), AXIS);
+  return root && { delay: unstable, root };
 }
 
 const DECLARED: Declaration<typeof schema> = {
@@ -87,9 +123,10 @@ export const DELAY_MARGIN = defineMeasure(DECLARED, (subject, options) => {
       'INVALID_OPTION',
       `options.index is ${options.index}, but the delays are numbered 0 to ${delays.length - 1}`,
     );
-  const { index } = options;
+  const { index, together } = options;
+  const withValue = (value: number): Subject => new Subject(withDelay(model, index, value, together), subject.meter);
   const [delay, perturbation, unstable] = [delays[index], zeroPerturbation(system), unstableEigenvalue(system, AXIS)];
-  const { intervals: found, complete, consistent, isExhaustive } = intervalsOf(subject, index, system.scale || 1);
+  const { intervals: found, complete, consistent, isExhaustive } = intervalsOf(withValue, delays, index, system.scale || 1);
   const own = found.find(({ low, high }) => low <= delay * (1 + ACCURACY) && delay < high);
   const isProved = isExhaustive && consistent;
   const intervals = found.map(({ low, high }): [number, number] => [low, high]);
@@ -98,6 +135,7 @@ export const DELAY_MARGIN = defineMeasure(DECLARED, (subject, options) => {
     ...(complete
       ? []
       : [`Stability returns more often than is listed: the ranges end at ${formatNumber(intervals.at(-1)?.[1] ?? 0)}.`]),
+    ...(subject.kind.delays?.notes?.(model, index, together) ?? []),
   ];
   if (unstable)
     return {
@@ -110,11 +148,18 @@ export const DELAY_MARGIN = defineMeasure(DECLARED, (subject, options) => {
     };
   const method = 'frequency-sweep';
   if (!own && delay === 0 && found.length === 0) {
-    const { far } = new Subject(withDelay(model, index, 1 / system.scale)).system();
+    const { far } = withValue(1 / system.scale).system();
     const reason = 'Any delay, however short, brings chains of unstable roots.';
     if (far && far.chains.abscissa >= 0) return { value: 0, intervals, method, warnings: [reason], isChecked: true };
   }
   if (!own) throw new ComputationError('NO_CONVERGENCE', `the crossings of delays[${index}] contradict the count of the roots`);
+  const failure = isProved ? failureWithin(withValue, delay, own.high, 1 / (system.scale || 1)) : undefined;
+  if (failure) {
+    const shortened = intervals.map(([low, high]): [number, number] => [low, high === own.high ? failure.delay : high]);
+    const growth = failure.delay - delay;
+    const attained = { value: growth, lower: 0, upper: growth, point: cx.complex(0, failure.root.im), perturbation };
+    return { ...attained, guarantee: 'local', intervals: shortened, method, warnings: [CONTRADICTED, ...warnings] };
+  }
   const value = own.high - delay;
   return {
     value,

@@ -37,7 +37,7 @@ import { roundingWarning } from './answers/peak-gain.js';
 import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { type Declaration, eigensolve, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
-import { NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, stateMatrix, unlessStandard } from './numerical.js';
+import { ignoredPorts, NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, stateMatrix, unlessStandard } from './numerical.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral.js';
 import type { Answer, Result } from './result.js';
 import { spectralAnswer } from './spectral.js';
@@ -93,6 +93,7 @@ function globally(
   const marginal = unstableEigenvalue(system, boundary);
   const unit = boundary.time === 'discrete' ? 1 : powerOfTwo(normBound(A));
   const unitA = scaled(A, 1 / unit);
+  const low = marginal ? MARGINAL_GAP * normBound(unitA) : 0;
   const coefficients = [unitA, Matrix.identity(A.rows).scale(-1)];
   const problem = {
     coefficients,
@@ -101,12 +102,12 @@ function globally(
     weights: undefined,
     boundary,
     restricted: true,
+    gap: low,
     isReal: !A.isComplex,
     meter: subject.meter,
   };
   if (method === 'certificates' || method === 'trisection') requireRoomForPairs(problem);
   const beyond = (x: number, z: Complex): Complex => boundary.point(boundary.edge + x, boundary.parameter(z));
-  const low = marginal ? MARGINAL_GAP * normBound(unitA) : 0;
   const lines = new Lines(problem);
   const outer = sortBy(
     lines.eigenvalues.filter(({ im }) => A.isComplex || im >= 0),
@@ -236,6 +237,7 @@ const DECLARED: Declaration<typeof schema> = {
   schema,
   words: { name: 'Kreiss constant', meaning: 'a disturbance can grow at least this many times before it decays' },
   refusal: unlessStandard,
+  notes: ignoredPorts,
   cost: (subject) =>
     subject.isLocal
       ? 100 * searchCost(subject)

@@ -67,7 +67,8 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
         control.renew();
         return withPhases(tried, compute(tried, options, control));
       });
-      return finish(call, options, withTimeWarning(answer, control), control.stats());
+      const notes = [...(declaration.notes?.(asked) ?? []), ...(declaration.coversRanges ? [] : asked.nominalNotes())];
+      return finish(call, options, withNotes(withTimeWarning(answer, control), notes), control.stats());
     } finally {
       // The meter goes on to serve other measures, and a limit ends with the call that set it.
       if (meter.deadline !== deadline) Object.assign(meter, { deadline, wasCutShort });
@@ -96,6 +97,9 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
     of: (model, options) => (isOperator(model) ? ofOperator(model, options) : on(new Subject(model), options)),
   };
 }
+
+const withNotes = (answer: Answer, notes: readonly string[]): Answer =>
+  notes.length > 0 ? { ...answer, warnings: [...new Set([...(answer.warnings ?? []), ...notes])] } : answer;
 
 export function unsupported(what: string, model: Model, reason: string): UnsupportedError {
   return new UnsupportedError(`${what} does not apply to ${kindOf(model).words.name}: ${reason}`);

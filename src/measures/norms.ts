@@ -5,13 +5,12 @@ import { type Complex, cx, UnsupportedError } from '#lib';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import { type Boundary, boundaryOf } from '../models/boundary.js';
 import { timeSchema } from '../models/schemas.js';
-import { withoutHiddenModes } from '../models/state-space/hidden-modes.js';
-import { StateSpaceSystem } from '../models/state-space/state-space-system.js';
 import type { Subject } from '../models/subject.js';
 import type { System } from '../models/system.js';
 import type { IterationControl } from '../support/control.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
+import { hiddenModeNotes, infiniteNorm, withoutModes } from './answers/hidden-modes.js';
 import { inverted, peakGain } from './answers/peak-gain.js';
 import { unproved } from './answers/proved.js';
 import { routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
@@ -31,9 +30,6 @@ const schema = record({
 });
 export type NormOptions = z.input<typeof schema>;
 
-/** Eigenvalues from two reductions that are this near, relative to the scale, are the same one. */
-const SAME_MODE = 1e-7;
-
 const infinite = (system: System, point: Complex, ...warnings: string[]): Answer => ({
   value: Infinity,
   point,
@@ -42,25 +38,12 @@ const infinite = (system: System, point: Complex, ...warnings: string[]): Answer
   warnings,
 });
 
-/** The system without the modes, if none of them shows in its transfer function. */
-function without(system: System, modes: readonly Complex[]): System | undefined {
-  if (!(system instanceof StateSpaceSystem) || system.degree > 0) return undefined;
-  const isSelected = (z: Complex): boolean => modes.some((mode) => cx.distance(z, mode) <= SAME_MODE * system.scale);
-  const rest = withoutHiddenModes(system.working, isSelected);
-  return rest && new StateSpaceSystem(rest, system.meter, system.reduction);
-}
-
 function hinf(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
   const system = subject.system(boundary.time);
   const unstable = unstableEigenvalue(system, boundary);
   if (unstable) {
-    const modes = (system.far ? [] : system.spectrum(boundary).values).filter(
-      (z) => boundary.position(z) >= boundary.position(unstable) - SAME_MODE * system.scale,
-    );
-    const hidden = without(system, modes)
-      ? ['That mode is uncontrollable or unobservable, so the transfer function does not show it; linfNorm leaves it out.']
-      : [];
-    return infinite(system, unstable, describeInstability(subject.model, unstable, boundary), ...hidden);
+    const reason = describeInstability(subject.model, unstable, boundary);
+    return infinite(system, unstable, reason, ...hiddenModeNotes(system, unstable, boundary));
   }
   if (system.atInfinity() === 'unbounded') return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
   return peakGain(system, COMPLEX, boundary, control, { hints: subject.hints });
@@ -78,9 +61,9 @@ function linf(subject: Subject, boundary: Boundary, control: IterationControl): 
   if (unbounded) return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
   const marginal = [...marginalEigenvalues(system, boundary)];
   if (marginal.length === 0) return peakGain(system, COMPLEX, boundary, control, { hints: subject.hints });
-  const rest = without(system, marginal);
+  const rest = withoutModes(system, marginal);
   if (!rest) {
-    const pole = projected(marginal.find((z) => !without(system, [z])) ?? marginal[0], boundary);
+    const pole = projected(marginal.find((z) => !withoutModes(system, [z])) ?? marginal[0], boundary);
     return infinite(system, pole, `The transfer function has a pole on the boundary, at ${formatComplex(pole, 6)}.`);
   }
   const answer = peakGain(rest, COMPLEX, boundary, control);
@@ -95,7 +78,7 @@ function locally(
   mustBeStable: boolean,
   control: IterationControl,
 ): Answer {
-  const twoLevel = routeOf(subject, options, false) === 'two-level';
+  const twoLevel = routeOf(subject, options, false, 'level-set') === 'two-level';
   const system = subject.large();
   const broken =
     mustBeStable || twoLevel || (boundary.time === 'continuous' && system.atInfinity() === 'unbounded')
@@ -105,7 +88,7 @@ function locally(
     throw new UnsupportedError(
       `method "${options.method}" needs a stable model. The choices are "auto", "level-set", "subspace"`,
     );
-  if (broken) return { ...broken, value: Infinity };
+  if (broken) return infiniteNorm(broken, system, boundary);
   if (!twoLevel) return provedPeak(subject, boundary, mustBeStable, options, control);
   return unproved(inverted(structuredRadius(subject, boundary, { ...options, field: 'complex' }, undefined, control)), options);
 }
@@ -128,7 +111,7 @@ const norm = (declaration: Declaration<typeof schema>, compute: typeof hinf) =>
   defineMeasure(declaration, (subject, options, control) => {
     options.time = subject.time(options.time);
     const boundary = boundaryOf(options.time);
-    return routeOf(subject, options, false) === 'level-set'
+    return routeOf(subject, options, false, 'level-set') === 'level-set'
       ? compute(subject, boundary, control)
       : locally(subject, boundary, options, compute === hinf, control);
   });

@@ -28,8 +28,16 @@ export type NumericalOptions = z.input<typeof schema>;
 export function unlessStandard({ model }: { model: Model }): string | undefined {
   const plant = asFirstOrder(model);
   if (!plant) return 'it is defined for the matrix A of a first-order system';
-  if (plant.E) return 'with E the size of the state has no one meaning; pass the matrix E^-1 A';
+  if (plant.E)
+    return 'with E the size of the state has no one meaning. If E is a mass matrix and size means energy, factor E = R^H R and pass the matrix R^-H A R^-1';
   return plant.A.rows === 0 ? 'this one has no states' : undefined;
+}
+
+export function ignoredPorts({ model }: { model: Model }): string[] {
+  const plant = asFirstOrder(model);
+  return plant?.B || plant?.C
+    ? ['B and C are ignored: this is the growth of the state itself, in the units that it is written in.']
+    : [];
 }
 
 export function stateMatrix(model: Model, call: string): AnyMatrix {
@@ -43,12 +51,17 @@ export function generatorOf(
   model: ModelLike | Operator,
   call: string,
   asked?: Time,
-): { A: Linear; isLarge: boolean; time: Time } {
+): { A: Linear; isLarge: boolean; time: Time; notes: string[] } {
   const given = isOperator(model) ? operatorArgument(model) : model;
-  if (isOperator(given)) return { A: given as Products, isLarge: true, time: asked ?? 'continuous' };
+  if (isOperator(given)) return { A: given as Products, isLarge: true, time: asked ?? 'continuous', notes: [] };
   const subject = new Subject(given);
   const time = subject.time(asked);
-  return { A: stateMatrix(subject.model, call), isLarge: subject.isLarge, time };
+  return {
+    A: stateMatrix(subject.model, call),
+    isLarge: subject.isLarge,
+    time,
+    notes: [...ignoredPorts(subject), ...subject.nominalNotes()],
+  };
 }
 
 const declared = (call: string, suited: Time, meaning: string): Declaration<typeof schema> => ({

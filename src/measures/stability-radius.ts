@@ -10,10 +10,11 @@ import { timeSchema } from '../models/schemas.js';
 import type { Subject } from '../models/subject.js';
 import type { IterationControl } from '../support/control.js';
 import { sum } from '../support/lists.js';
-import { formatComplex } from '../support/numbers.js';
+import { formatRoot } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { describeChains } from './answers/chains.js';
 import { needsRelativeWeights } from './answers/epsilons.js';
+import { infiniteNorm } from './answers/hidden-modes.js';
 import { localPeak } from './answers/local.js';
 import { inverted, peakGain } from './answers/peak-gain.js';
 import { type ProofOptions, proved, unproved } from './answers/proved.js';
@@ -45,7 +46,7 @@ export function describeInstability(model: Model, eigenvalue: Complex, boundary:
       ? `${beyond ? 'to the right of' : 'on'} the imaginary axis`
       : `${beyond ? 'outside' : 'on'} the unit circle`;
   const noun = kindOf(model).hasRootChains ? rootName(model) : 'eigenvalue';
-  return `The model is unstable as it stands: the ${noun} ${formatComplex(eigenvalue, 6)} is ${place}.`;
+  return `The model is unstable as it stands: the ${noun} ${formatRoot(eigenvalue, boundary.time === 'discrete', 6)} is ${place}.`;
 }
 
 export function describeUnbounded(model: Model): string {
@@ -83,7 +84,7 @@ export function provedPeak(
     const broken = isFirst || start ? undefined : alreadyBroken(subject, boundary, false);
     isFirst = false;
     return broken
-      ? { ...broken, value: Infinity }
+      ? infiniteNorm(broken, subject.large(), boundary)
       : localPeak(subject.large(), boundary, { curvature: options.curvature, start }, control);
   });
 }

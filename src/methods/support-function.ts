@@ -73,7 +73,7 @@ export function verticalSearch(
       const [atA, atB, bow] = [depthOf(a, 1 / level), depthOf(b, 1 / level), (curvature * (b.t - a.t) ** 2) / 2];
       const share = 0.5 + (atA - atB) / (2 * bow);
       const doubtful =
-        share > 0 && share < 1 && atA + share * (atB - atA) - bow * share * (1 - share) < -(a.noise + b.noise) / level ** 2;
+        share > 0 && share < 1 && atA + share * (atB - atA) - bow * share * (1 - share) < (a.noise + b.noise) / level ** 2;
       return doubtful ? [gain.at(a.t + Math.min(0.8, Math.max(0.2, share)) * (b.t - a.t))] : [];
     });
     if (fresh.length === 0) return { curvature };

@@ -123,7 +123,13 @@ export interface Kind<M = Model> extends Form<M> {
   /** Its transfer function as a part of a block diagram. */
   block?(model: M): Block;
   /** The delays that it lists, and the model with one of them changed. */
-  delays?: { of(model: M): readonly number[]; with(model: M, index: number, delay: number): M };
+  delays?: {
+    of(model: M): readonly number[];
+    /** `together` says whether all equal delays change with it, or none. By default those do that are the same dead time. */
+    with(model: M, index: number, delay: number, together?: boolean): M;
+    /** What was assumed of equal delays. */
+    notes?(model: M, index: number, together?: boolean): string[];
+  };
 
   /** What `readModel` takes back as the same model: variables, or the job form. A string is the reason why there is none. */
   written?(model: M): NamedMatrices | string;

@@ -61,5 +61,5 @@ export function feedthroughOf(model: Model): number {
 export const asBlock = (model: Model): Block | undefined => kindOf(model).block?.(model);
 
 export const delaysOf = (model: Model): readonly number[] => kindOf(model).delays?.of(model) ?? [];
-export const withDelay = (model: Model, index: number, delay: number): Model =>
-  kindOf(model).delays?.with(model, index, delay) ?? model;
+export const withDelay = (model: Model, index: number, delay: number, together?: boolean): Model =>
+  kindOf(model).delays?.with(model, index, delay, together) ?? model;

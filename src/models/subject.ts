@@ -25,6 +25,9 @@ function denseSystem(model: Model, meter: Meter, reduction: Reduction): System {
   return dense(model, meter, reduction);
 }
 
+export const NOMINAL_ONLY =
+  'This is for the nominal model alone, and leaves out its ranges; robustMargin and worstCaseGain cover those.';
+
 /** It lives for one call only, because the caller may change the model's entries afterwards. */
 export class Subject {
   /** As it was given, and with any uncertainty at its nominal value. */
@@ -45,6 +48,15 @@ export class Subject {
     this.given = asModel(model);
     this.model = nominalOf(this.given);
     this.kind = kindOf(this.model);
+  }
+
+  get isUncertain(): boolean {
+    return this.given !== this.model;
+  }
+
+  /** What an answer about the nominal model must say of the ranges that it left out. */
+  nominalNotes(): string[] {
+    return this.isUncertain ? [NOMINAL_ONLY] : [];
   }
 
   /** The same model for a second try. */

@@ -14,10 +14,10 @@ import type { Model, ModelLike } from '../models/model.js';
 import { rootName } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
 import { minBy } from '../support/lists.js';
-import { formatComplex } from '../support/numbers.js';
+import { formatRoot } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import type { Verdict } from './verdict.js';
-import { paragraphsOf } from './verdict.js';
+import { AT_NOMINAL, NOMINAL_FAILS, paragraphsOf, rangesVerdict } from './verdict.js';
 import type { ReportContents } from './wording.js';
 import { describeModel, glossary, measureName, resultCells, skippedNotes } from './wording.js';
 
@@ -64,7 +64,7 @@ function stable(model: Model, survey: LoopSurvey): string[] {
   const { point } = closedLoop;
   const slowest =
     point && cx.isFiniteComplex(point)
-      ? ` Its ${survey.model.time === 'discrete' ? 'largest' : 'rightmost'} ${rootName(model)} is ${formatComplex(withoutNoise(point))}.`
+      ? ` Its ${survey.model.time === 'discrete' ? 'largest' : 'rightmost'} ${rootName(model)} is ${formatRoot(withoutNoise(point), survey.model.time === 'discrete')}.`
       : '';
   const { at, result, share } = weakestOf(survey);
   const weak = `${measureName(result.call)}${placeText(at)}`;
@@ -113,7 +113,17 @@ export function analyzeLoops(loops: readonly OpenLoop[], options: Omit<LoopAnaly
   const survey = loopSurvey(loops, options);
   const isStable = survey.places[0].sensitivity !== undefined;
   const verdict = (isStable ? stable : unstable)(loops[0].subject.model, survey);
-  return serializable({ stable: isStable, verdict, weakest: isStable ? weakestOf(survey).result.call : null, ...survey });
+  const weakest = isStable ? weakestOf(survey).result.call : null;
+  return serializable({ stable: isStable, ...withRanges(loops[0].subject.model, survey, isStable, verdict), weakest, ...survey });
+}
+
+/** The verdict on an uncertain loop leads with its ranges. */
+function withRanges(model: Model, survey: LoopSurvey, isStable: boolean, [first, ...rest]: string[]): Omit<Verdict, 'stable'> {
+  const { robustMargin } = survey;
+  if (robustMargin === undefined) return { verdict: [first, ...rest] };
+  if (!isStable) return { stableOverRanges: false, verdict: [`${first} ${NOMINAL_FAILS}`, ...rest] };
+  const { stableOverRanges, headline } = rangesVerdict(robustMargin ?? undefined, new Story(model, survey.model.time, []));
+  return { stableOverRanges, verdict: [headline, `${AT_NOMINAL} ${first}`, ...rest] };
 }
 
 /** Whether a plant under negative feedback is internally stable, with its margins, peaks and bandwidth, and a verdict in words. */
@@ -131,9 +141,11 @@ export function loopContents(model: Model, analysis: LoopAnalysis): ReportConten
       ['peak of T', at.complementary] as [string, Result | undefined],
     ].map(([name, result]) => [at.place === 'loop' ? name : `${name}, ${at.place}`, result]),
   );
-  const results = [[`closed-loop ${measureName(analysis.closedLoop.call)}`, analysis.closedLoop] as const, ...named].flatMap(
-    ([name, result]) => (result ? [{ name, result }] : []),
-  );
+  const results = [
+    ['robust margin', analysis.robustMargin] as const,
+    [`closed-loop ${measureName(analysis.closedLoop.call)}`, analysis.closedLoop] as const,
+    ...named,
+  ].flatMap(([name, result]) => (result ? [{ name, result }] : []));
   const warnings = results.flatMap(({ name, result }) =>
     result.warnings.filter((text) => !analysis.verdict.some((said) => said.includes(text))).map((text) => `${name}: ${text}`),
   );

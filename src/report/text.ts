@@ -3,7 +3,7 @@
 import { withoutNoise } from '../measures/story.js';
 import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
-import { formatComplex } from '../support/numbers.js';
+import { formatRoot } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
 import type { Verdict } from './verdict.js';
 import type { ReportContents } from './wording.js';
@@ -33,7 +33,11 @@ export function formatAnalysis(name: string, model: Model, analysis: Analysis): 
   const { eigenvalues, model: summary } = analysis;
   const [{ value, lower }] = analysis.results;
   const listed = eigenvalues.map(({ re, im }) =>
-    formatComplex(withoutNoise({ re: Math.abs(re) < value - lower && value - lower < 1e-6 * Math.abs(im) ? 0 : re, im }), 6)
+    formatRoot(
+      withoutNoise({ re: Math.abs(re) < value - lower && value - lower < 1e-6 * Math.abs(im) ? 0 : re, im }),
+      summary.time === 'discrete',
+      6,
+    )
       .replace(summary.complex ? /$^/ : / \+ /, ' ± ')
       .replaceAll(' ', '\u00a0'),
   );

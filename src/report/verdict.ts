@@ -3,16 +3,19 @@
 import type { Survey } from '../jobs/survey.js';
 import { measureNamed } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
+import { tellRobustMargin } from '../measures/robust/words.js';
 import { brief, knownDigits, Story, withoutNoise } from '../measures/story.js';
 import { boundaryOf } from '../models/boundary.js';
 import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
 import { rootName } from '../models/questions.js';
-import { clamp, formatComplex, formatNumber } from '../support/numbers.js';
+import { clamp, formatNumber, formatRoot } from '../support/numbers.js';
 
 export interface Verdict {
   /** Null when rounding errors leave it open. */
   stable: boolean | null;
+  /** For an uncertain model, whose `stable` is that of the nominal one: whether every model in its ranges is. Null if that is open. */
+  stableOverRanges?: boolean | null;
   /** The first sentence is the headline. */
   verdict: string[];
 }
@@ -48,7 +51,7 @@ class Narrator extends Story {
       const stable = value < 0 && radius?.value !== 0;
       return { stable, verdict: [`${stable ? 'Stable' : 'Not strongly stable'}. ${spectral.warnings[0]}`] };
     }
-    const which = `The ${discrete ? 'largest' : 'rightmost'} ${noun} is ${formatComplex(withoutNoise(point), discrete ? 6 : Math.max(3, knownDigits(spectral, 6)))}`;
+    const which = `The ${discrete ? 'largest' : 'rightmost'} ${noun} is ${formatRoot(withoutNoise(point), discrete, discrete ? 6 : Math.max(3, knownDigits(spectral, 6)))}`;
     const timescale = brief(Math.LN2 / Math.abs(discrete ? Math.log(value) : value));
     const unit = discrete ? 'steps' : 'time units';
     if (lower > edge)
@@ -146,12 +149,32 @@ export const paragraphsOf = (story: Story): string[] =>
 const OTHER_TIME =
   'The model does not state its time, and continuous time was assumed. In discrete time it would be stable: if that is meant, pass --time discrete.';
 
+export const NOMINAL_FAILS = 'That is the nominal model, so it cannot be called stable over its ranges either.';
+export const AT_NOMINAL = 'The rest is said of the nominal model.';
+
+/** What leads the verdict on an uncertain model whose nominal one is stable. */
+export function rangesVerdict(margin: Result | undefined, story: Story): { stableOverRanges: boolean | null; headline: string } {
+  const headline = margin && tellRobustMargin(margin, story);
+  if (!margin || !headline)
+    return {
+      stableOverRanges: null,
+      headline: 'Undecided over the ranges of its parameters: its robust margin was not computed.',
+    };
+  return { stableOverRanges: margin.value <= 1 ? false : margin.lower > 1 ? true : null, headline };
+}
+
 export function verdictOf(model: Model, survey: Survey): Verdict {
   const narrator = new Narrator(model, survey);
   const { stable, verdict } = narrator.headline();
   const hint = survey.stableIfDiscrete ? [OTHER_TIME] : [];
+  const rest = [...hint, ...paragraphsOf(narrator), ...narrator.understatement(), ...narrator.transients(stable)];
+  if (!survey.isUncertain) return { stable, verdict: [...verdict, ...rest] };
+  if (!stable)
+    return { stable, stableOverRanges: stable, verdict: [`${verdict[0]} ${NOMINAL_FAILS}`, ...verdict.slice(1), ...rest] };
+  const { stableOverRanges, headline } = rangesVerdict(narrator.find('robustMargin'), narrator);
   return {
     stable,
-    verdict: [...verdict, ...hint, ...paragraphsOf(narrator), ...narrator.understatement(), ...narrator.transients(stable)],
+    stableOverRanges,
+    verdict: [headline, `${AT_NOMINAL} ${verdict[0]}`, ...verdict.slice(1), ...rest.filter((text) => text !== headline)],
   };
 }

@@ -7,7 +7,8 @@ import type { Result } from '../measures/result.js';
 import { knownDigits, withoutNoise } from '../measures/story.js';
 import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
-import { formatComplex, formatNumber } from '../support/numbers.js';
+import { NOMINAL_ONLY } from '../models/subject.js';
+import { digitsBesideOne, formatNumber, formatRoot } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
 
 export const measureName = (call: string): string =>
@@ -29,15 +30,17 @@ export function boundsText({ value, lower, upper }: Result): string {
 
 export const TABLE_HEAD = ['measure', 'value', 'bounds', 'guarantee', 'at'];
 
+const isModulus = ({ call }: Result): boolean => ['spectralRadius', 'pseudospectralRadius', 'numericalRadius'].includes(call);
+
 export const resultCells = (result: Result): string[] => [
   resultLabel(result),
-  formatNumber(result.value, knownDigits(result, 8)),
+  formatNumber(result.value, isModulus(result) ? digitsBesideOne(result.value, knownDigits(result, 8)) : knownDigits(result, 8)),
   boundsText(result),
   result.converged ? result.guarantee : 'not converged',
   !result.point
     ? ''
     : cx.isFiniteComplex(result.point)
-      ? formatComplex(withoutNoise(result.point, result.call.endsWith('Abscissa')), 5)
+      ? formatRoot(withoutNoise(result.point, result.call.endsWith('Abscissa')), isModulus(result), 5)
       : 'infinity',
 ];
 
@@ -67,7 +70,8 @@ export function notesOf(model: Model, { results, skipped, stable, verdict }: Ana
     ]),
   );
   const distinct = warnings.filter(
-    ([, text], k) => warnings.findIndex((other) => other[1] === text) === k && !verdict[0].includes(text),
+    ([, text], k) =>
+      warnings.findIndex((other) => other[1] === text) === k && !verdict[0].includes(text) && text !== NOMINAL_ONLY,
   );
   return [
     ...(kindOf(model).words.notes?.(model) ?? []),

@@ -24,6 +24,16 @@ export function formatComplex({ re, im }: { re: number; im: number }, digits = 4
     : `${formatNumber(re, digits)} ${im < 0 ? '-' : '+'} ${formatNumber(Math.abs(im), digits)}i`;
 }
 
+/** The digits that show on which side of 1 a modulus lies, and how far from it; at least `digits`. */
+export function digitsBesideOne(modulus: number, digits: number): number {
+  const gap = Math.abs(modulus - 1);
+  return gap > 8 * EPS && gap < 1 ? Math.max(digits, Math.ceil(1 - Math.log10(gap))) : digits;
+}
+
+/** An eigenvalue for a sentence. In discrete time one near the unit circle is never rounded onto it. */
+export const formatRoot = (z: { re: number; im: number }, discrete: boolean, digits = 4): string =>
+  formatComplex(z, discrete ? digitsBesideOne(Math.hypot(z.re, z.im), digits) : digits);
+
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 export const fieldName = (isComplex: boolean): string => (isComplex ? 'complex' : 'real');

@@ -16,6 +16,7 @@ import { describe, expect, test } from 'vitest';
 import { add, dot, frobenius, Matrix, Random, scaled } from '#lib';
 import { Interconnection } from '../../src/design/tuning/interconnection.js';
 import { resolvent } from '../support/files.js';
+import { quickOrAll } from '../support/thorough.js';
 
 describe('the witness holds the gradient', () => {
   const random = new Random(4);
@@ -101,7 +102,7 @@ describe('tune', () => {
     const { gain, value } = tune(delaySystem({ A: [[[0]]], delays: [0] }), {
       objective: 'spectralAbscissa',
       delay: 0.5,
-      restarts: 0,
+      restarts: quickOrAll(0, 1),
     });
     expect(gain.re(0, 0)).toBeNear(2 / Math.E, 1e-4);
     expect(value).toBeNear(-2, 1e-2);

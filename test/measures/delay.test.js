@@ -14,6 +14,7 @@ import {
 import { evenly, gain, onAxis, sweepMaximum, transferBlocks } from '../support/brute-force.js';
 import { checked, expectValue } from '../support/checked.js';
 import { seeds, stableDelaySystem, stableMatrix } from '../support/random-models.js';
+import { quickOrAll } from '../support/thorough.js';
 
 const scalar = (a, b, delay) => delaySystem({ A: [[[a]], [[b]]], delays: [0, delay] });
 
@@ -268,7 +269,7 @@ describe('the delay margin', () => {
           ).toBeLessThan(0);
         }
       }),
-      { numRuns: 10 },
+      { numRuns: quickOrAll(10, 25) },
     ));
 });
 

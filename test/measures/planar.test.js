@@ -19,11 +19,12 @@ import { checked, expectValue } from '../support/checked.js';
 import { fixture } from '../support/files.js';
 import { agreesWithSearch, pair, rank, SEARCHED_PROBLEMS } from '../support/planar.js';
 import { between, rotated, seeds, stableMatrix, unitary } from '../support/random-models.js';
+import { quickOrAll } from '../support/thorough.js';
 
 const PAPERS = ['interpolation', 'certificates', 'divide-and-conquer', 'trisection'];
 
-test.each(Object.entries(SEARCHED_PROBLEMS))('%s agrees with brute force on 25 models', (_, make) => {
-  for (let k = 0; k < 25; k++) {
+test.each(Object.entries(SEARCHED_PROBLEMS))('%s agrees with brute force', (_, make) => {
+  for (let k = 0; k < quickOrAll(25, 100); k++) {
     const problem = make(k);
     const result = checked(problem.measure, problem.model, problem.options);
     expect(agreesWithSearch(problem, result), `model ${k}: ${result.value} beside ${problem.searched}`).toBe(true);

@@ -6,8 +6,13 @@ import type { Uncertainty } from '../uncertainty.js';
 export const TWO_LEVEL_METHODS = ['two-level', 'rank-one', 'expansion-contraction'] as const;
 export type Route = 'level-set' | 'subspace' | 'two-level' | 'support-function';
 
-/** `realHasLevelSets` is for the question that real spectral perturbations can answer globally. */
-export function routeOf(subject: Subject, options: Partial<Uncertainty> & { method: string }, realHasLevelSets: boolean): Route {
+/** `realHasLevelSets` is for the question that real spectral perturbations can answer globally. `levelSetName` is what the measure calls that method. */
+export function routeOf(
+  subject: Subject,
+  options: Partial<Uncertainty> & { method: string },
+  realHasLevelSets: boolean,
+  levelSetName = 'criss-cross',
+): Route {
   const { method, field = 'complex', norm, structure } = options;
   const { kind } = subject;
   const plain = field === 'complex' && !structure;
@@ -31,7 +36,7 @@ export function routeOf(subject: Subject, options: Partial<Uncertainty> & { meth
   if (route && possible[route]) return route;
   const what = `${structure ? 'structured ' : ''}${field} perturbations of ${kind.words.name} in the ${norm ?? 'spectral'} norm`;
   const working = Object.entries(possible).flatMap(([name, works]) =>
-    works ? [`"${name === 'level-set' ? 'criss-cross' : name}"`] : [],
+    works && name !== 'support-function' ? [`"${name === 'level-set' ? levelSetName : name}"`] : [],
   );
   if (working.length > 0)
     throw new UnsupportedError(`method "${method}" does not serve ${what}. The choices are "auto", ${working.join(', ')}`);

@@ -10,6 +10,7 @@ import { timeSchema } from '../../models/schemas.js';
 import type { System } from '../../models/system.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
+import { infiniteNorm } from '../answers/hidden-modes.js';
 import { roundingWarning } from '../answers/peak-gain.js';
 import { type Declaration, eigensolve, runsIf, unlessSmall } from '../declaration.js';
 import type { Measure } from '../measure.js';
@@ -75,7 +76,8 @@ export const H2_NORM: Measure = defineMeasure(DECLARED, (subject, options) => {
   options.time = subject.time(options.time);
   if (subject.kind.hasRootChains) {
     const failure = alreadyBroken(subject, AXIS, true);
-    if (failure || subject.system().atInfinity() !== 'zero') return { ...(failure ?? DIRECT), value: Infinity };
+    if (failure) return infiniteNorm(failure, subject.system(), AXIS);
+    if (subject.system().atInfinity() !== 'zero') return DIRECT;
     return delayEnergy(
       asBlock(subject.model) as Block,
       options.tolerance,
@@ -85,7 +87,7 @@ export const H2_NORM: Measure = defineMeasure(DECLARED, (subject, options) => {
   const [plant, boundary] = [asPlant(subject, 'h2Norm'), boundaryOf(options.time)];
   const thin = isThin(subject, plant);
   const broken = alreadyBroken(subject, boundary, !thin);
-  if (broken) return { ...broken, value: Infinity };
+  if (broken) return infiniteNorm(broken, thin ? subject.large() : subject.system(options.time), boundary);
   const factored = factoredOf(subject, plant, options.time, options.signal);
   const direct = factored.D ? frobenius(factored.D) : 0;
   if (options.time === 'continuous' && direct > 0) return DIRECT;

@@ -5,19 +5,26 @@
 
 import { z } from 'zod';
 import type { Complex } from '#lib';
-import { cx, Matrix, timesAdjoint } from '#lib';
+import { cx, Matrix, Random, timesAdjoint, unlessFailing } from '#lib';
 import { COMPLEX } from '../../methods/perturbations/complex.js';
 import { DIAGONAL } from '../../methods/perturbations/diagonal.js';
+import { type Block, fedBack, inputsOf } from '../../models/blocks/block.js';
+import type { Boundary } from '../../models/boundary.js';
 import { boundaryOf } from '../../models/boundary.js';
+import { modelOfBlock } from '../../models/delay-plant/plant.js';
+import { asBlock } from '../../models/questions.js';
+import { Subject } from '../../models/subject.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
 import { withPhases } from '../answers/chains.js';
 import { peakGain } from '../answers/peak-gain.js';
+import { unstableEigenvalue } from '../answers/stability.js';
 import type { Declaration } from '../declaration.js';
 import { searchCost } from '../declaration.js';
 import type { Measure } from '../measure.js';
 import { defineMeasure } from '../measure.js';
+import type { Answer } from '../result.js';
 import { eachChannel, loopFields, UnitLoop, unlessLoop } from './unit-loop.js';
 import { tellDisk } from './words.js';
 
@@ -39,6 +46,30 @@ function allowedBy(size: number, skew: number): { gains: [number, number]; phase
   const phase = (360 / Math.PI) * Math.atan2(size, Math.sqrt(Math.max(0, 4 - (size * skew) ** 2)));
   return { gains: [Math.max(0, low), high], phase };
 }
+
+/** So many seeded changes, on the edge of the disk, are tried against a margin for all channels at once; fewer with delays. */
+const AUDITS = { rational: 8, delayed: 2 };
+
+/** A counterexample to the margin, by the closed loop's roots alone: an unstable root of a loop within the disk. */
+function rootWithin(around: Subject, size: number, boundary: Boundary): Complex | undefined {
+  const block = asBlock(around.model) as Block;
+  const random = new Random();
+  for (let count = 0; count < AUDITS[around.kind.hasRootChains ? 'delayed' : 'rational'] && size < Infinity; count++) {
+    const delta = Matrix.diagonal(range(inputsOf(block)).map(() => cx.polar((1 - 1e-6) * size, 2 * Math.PI * random.uniform())));
+    const root = unlessFailing(['SINGULAR', 'TOO_LARGE', 'NO_CONVERGENCE'], () =>
+      unstableEigenvalue(new Subject(modelOfBlock(fedBack(block, delta)), around.meter).system(boundary.time), boundary),
+    );
+    if (root && cx.isFiniteComplex(root)) return cx.complex(root.re, Math.abs(root.im));
+  }
+  return undefined;
+}
+
+const refuted = (answer: Answer): Answer => ({
+  ...answer,
+  lower: 0,
+  guarantee: 'local',
+  warnings: ['A loop within the disk that had been cleared was found to be unstable, so a smaller margin is not ruled out.'],
+});
 
 const DECLARED: Declaration<typeof schema> = {
   call: 'diskMargin',
@@ -64,10 +95,15 @@ export const DISK_MARGIN: Measure = defineMeasure(DECLARED, (subject, options, c
     hints: channels?.flatMap(({ point }) => (point && cx.isFiniteComplex(point) ? [point] : [])) ?? [],
     blocks: channels?.map(() => ({ rows: 1, cols: 1 })),
   };
-  const found = withPhases(
-    around,
-    peakGain(around.system(options.time), isJoint ? DIAGONAL : COMPLEX, boundaryOf(options.time), control, settings),
-  );
+  const boundary = boundaryOf(options.time);
+  const search = (hints: Complex[]): Answer =>
+    withPhases(
+      around,
+      peakGain(around.system(options.time), isJoint ? DIAGONAL : COMPLEX, boundary, control, { ...settings, hints }),
+    );
+  const first = search(settings.hints);
+  const missed = isJoint && first.guarantee === 'global' ? rootWithin(around, first.lower ?? 0, boundary) : undefined;
+  const found = missed ? refuted(search([...settings.hints, missed])) : first;
   const own =
     found.perturbation && 'U' in found.perturbation ? timesAdjoint(found.perturbation.U, found.perturbation.V) : undefined;
   const deltas = own

@@ -25,6 +25,7 @@ export interface TransientGrowth {
   upper: number;
   /** False if the Krylov method ran out of products before the norm fell below 1. */
   converged: boolean;
+  warnings: string[];
 }
 
 /** The ratio of one time to the last. */
@@ -109,6 +110,7 @@ export function largeGrowth(given: Linear, time: Time, maxProducts: number, mete
       lower: Math.max(1, best.value * (1 - 1e-7)),
       upper: isContraction ? 1 : Infinity,
       converged,
+      warnings: [],
     });
   } finally {
     A.release();

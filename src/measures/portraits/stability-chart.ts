@@ -1,7 +1,7 @@
 /** Where a model is stable, over two of its parameters. */
 
 import { z } from 'zod';
-import { InputError } from '#lib';
+import { type ErrorCode, InputError, ResolventError, unlessFailing } from '#lib';
 import type { Traced } from '../../methods/grid/boundary-tracing.js';
 import { traceZeroRegions } from '../../methods/grid/boundary-tracing.js';
 import type { Time } from '../../models/boundary.js';
@@ -12,6 +12,7 @@ import { timeSchema } from '../../models/schemas.js';
 import { Subject } from '../../models/subject.js';
 import { Meter } from '../../support/control.js';
 import { range, sum } from '../../support/lists.js';
+import { counted, formatNumber } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { serializable } from '../result.js';
 import { STABILITY_RADIUS } from '../stability-radius.js';
@@ -50,10 +51,21 @@ export interface StabilityChart {
   boundary: number[][][];
   /** A region narrower than four spacings that touches no other can be missed. */
   guarantee: 'local';
+  warnings: string[];
 }
 
 /** The radius is computed at about so many stable points. */
 const SAMPLES = 48;
+
+/** What can be wrong with the model at some values of its parameters alone. */
+const FAULTS_OF_A_POINT: readonly ErrorCode[] = [
+  'SINGULAR',
+  'SINGULAR_PENCIL',
+  'NOT_FINITE',
+  'INVALID_ARGUMENT',
+  'UNSUPPORTED',
+  'NO_CONVERGENCE',
+];
 
 function unstableCount(subject: Subject, asked: Time | undefined): number {
   const boundary = boundaryOf(subject.time(asked));
@@ -117,21 +129,39 @@ export function stabilityChart(model: ChartModel, given: ChartOptions): Stabilit
     );
 
   onProgress?.({ iteration: 0, stage: 'tracing the boundary' });
+  const illPosed: { x: number; y: number; error: ResolventError }[] = [];
+  let isEverPosed = false;
   const traced = traceZeroRegions(nx, ny, (i, j) => {
     meter.checkSignal();
-    return unstableCount(subjectAt(i, j), time);
+    try {
+      const count = unstableCount(subjectAt(i, j), time);
+      isEverPosed = true;
+      return count;
+    } catch (error) {
+      if (!(error instanceof ResolventError) || !FAULTS_OF_A_POINT.includes(error.code)) throw error;
+      illPosed.push({ x: xAt(i), y: yAt(j), error });
+      return Infinity;
+    }
   });
+  if (!isEverPosed) throw illPosed[0].error;
   onProgress?.({ iteration: 1, stage: 'computing the radius' });
   const stride = Math.ceil(Math.sqrt(sum(traced.inside) / SAMPLES));
   const nodes = range(nx * ny)
     .filter((k) => traced.inside[k] && field !== 'none')
     .map((k) => ({ i: k % nx, j: Math.floor(k / nx) }));
   const lattice = nodes.filter(({ i, j }) => i % stride === stride >> 1 && j % stride === stride >> 1);
-  const samples = (lattice.length > 0 ? lattice : nodes.slice(0, SAMPLES)).map(({ i, j }) => ({
-    i,
-    j,
-    radius: STABILITY_RADIUS.on(subjectAt(i, j), { time, field, signal, tolerance: 1e-3 }).value,
-  }));
+  const samples = (lattice.length > 0 ? lattice : nodes.slice(0, SAMPLES)).flatMap(({ i, j }) => {
+    const found = unlessFailing(FAULTS_OF_A_POINT, () =>
+      STABILITY_RADIUS.on(subjectAt(i, j), { time, field, signal, tolerance: 1e-3 }),
+    );
+    return found ? [{ i, j, radius: found.value }] : [];
+  });
+  const warnings = illPosed
+    .slice(0, 1)
+    .map(
+      ({ x, y, error }) =>
+        `At ${counted(illPosed.length, 'point')} the model is ill-posed or has no answer, and counts as unstable. The first is x = ${formatNumber(x)}, y = ${formatNumber(y)}: ${error.message}.`,
+    );
   return serializable({
     x: range(nx).map(xAt),
     y: range(ny).map(yAt),
@@ -140,5 +170,6 @@ export function stabilityChart(model: ChartModel, given: ChartOptions): Stabilit
     samples: samples.map(({ i, j, radius }) => ({ x: xAt(i), y: yAt(j), radius })),
     boundary: traced.boundary.map((line) => line.map(([i, j]) => [xAt(i), yAt(j)])),
     guarantee: 'local',
+    warnings,
   });
 }

@@ -1,19 +1,36 @@
 /** ‖exp(t A)‖ or ‖A^k‖ over time, with its peak and the bounds that the pseudospectra give. */
 
 import * as z from 'zod';
-import { asDense, dot, expm, Matrix, multiply, norm, normBound, scaled } from '#lib';
+import {
+  asDense,
+  type Complex,
+  cx,
+  dot,
+  eig,
+  eigenvalues,
+  expm,
+  Matrix,
+  multiply,
+  norm,
+  normBound,
+  scaled,
+  singularValues,
+} from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
+import { boundaryOf, type Time } from '../../models/boundary.js';
 import { SMALL_ORDER } from '../../models/large/linearization.js';
 import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { largestOf } from '../../models/response.js';
 import { timeSchema } from '../../models/schemas.js';
+import { splitModes } from '../../models/state-space/hidden-modes.js';
 import { Subject } from '../../models/subject.js';
 import { climb } from '../../optimize/climb.js';
 import { Meter } from '../../support/control.js';
-import { maxBy, sortBy } from '../../support/lists.js';
+import { greatest, maxBy, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
+import { marginalEigenvalues } from '../answers/stability.js';
 import { KREISS_CONSTANT } from '../kreiss.js';
 import { generatorOf } from '../numerical.js';
 import { serializable } from '../result.js';
@@ -31,24 +48,41 @@ const schema = record({
 export type TransientGrowthOptions = z.input<typeof schema>;
 
 const STEPS_EACH_DOUBLING = 24;
+const LEAST_DOUBLINGS = 12;
 const MOST_DOUBLINGS = 70;
 /** Once the norm is below 1 nothing later can be higher; the rest is for the picture. */
 const DECAYED = 0.1;
 const BLOWN_UP = 1e6;
 
-function sampled(A: Matrix, discrete: boolean, stable: boolean, meter: Meter): { t: number; value: number }[] {
+/** Two computations of an eigenvalue on the boundary agree to this share of the norm. */
+const SAME_MODE = 1e-12;
+/** After so many time constants a decaying mode is below the rounding errors. */
+const TIME_CONSTANTS = 40;
+
+/** Bounds on the peak, and the time after which nothing new happens: zero if A is unstable, and infinite if the norm will show it. */
+interface Outlook {
+  lower: number;
+  upper: number;
+  horizon: number;
+}
+
+function sampled(A: Matrix, discrete: boolean, horizon: Outlook['horizon'], meter: Meter): { t: number; value: number }[] {
   let interval = discrete ? 1 : 0.02 / (normBound(A) || 1);
   let step = discrete ? A : expm(scaled(A, interval));
   let [state, t] = [Matrix.identity(A.rows), 0];
   const samples = [{ t, value: 1 }];
-  for (let stage = 0; stage < (stable ? MOST_DOUBLINGS : 12); stage++, interval *= 2, step = multiply(step, step)) {
+  for (
+    let stage = 0;
+    stage < LEAST_DOUBLINGS || (stage < MOST_DOUBLINGS && t < horizon);
+    stage++, interval *= 2, step = multiply(step, step)
+  ) {
     for (let k = stage === 0 ? -STEPS_EACH_DOUBLING : 0; k < STEPS_EACH_DOUBLING; k++) {
       meter.checkSignal();
       [state, t] = [multiply(step, state), t + interval];
       if (!Number.isFinite(norm(state, 'max'))) return samples;
       const value = norm(state);
       samples.push({ t, value });
-      if (stable ? value < DECAYED : value > BLOWN_UP) return samples;
+      if (value < DECAYED || (horizon === 0 && value > BLOWN_UP)) return samples;
     }
   }
   return samples;
@@ -61,37 +95,54 @@ function power(A: Matrix, exponent: number): Matrix {
 }
 
 /** The Kreiss matrix theorem, or Cauchy's integral around the pseudospectrum where that is lower (Trefethen and Embree 2005). */
-function pseudospectralBounds(
-  A: Matrix,
-  time: 'continuous' | 'discrete',
-  signal: TransientGrowthOptions['signal'],
-): { lower: number; upper: number } {
+function outlookOf(A: Matrix, time: Time, signal: TransientGrowthOptions['signal']): Outlook {
   const subject = new Subject(A);
   const radius = STABILITY_RADIUS.on(subject, { time, signal });
-  if (radius.value === 0)
-    return {
-      lower:
-        radius.point && (time === 'discrete' ? Math.hypot(radius.point.re, radius.point.im) - 1 : radius.point.re) > 0
-          ? Infinity
-          : 1,
-      upper: Infinity,
-    };
-  const byContour = Math.max(1, (time === 'discrete' ? 1 : (3 * (normBound(A) + radius.value)) / Math.PI) / radius.lower);
   const { growth = { lower: 1, upper: Infinity } } = KREISS_CONSTANT.on(subject, { time, signal, tolerance: 1e-3 });
-  return { lower: growth.lower, upper: Math.min(growth.upper, byContour) };
+  if (growth.lower === Infinity) return { lower: Infinity, upper: Infinity, horizon: 0 };
+  if (radius.value === 0) {
+    const { upper, horizon } = marginalOutlook(subject, A, time, signal);
+    return { lower: growth.lower, upper: Math.min(upper, growth.upper), horizon };
+  }
+  const byContour = Math.max(1, (time === 'discrete' ? 1 : (3 * (normBound(A) + radius.value)) / Math.PI) / radius.lower);
+  return { lower: growth.lower, upper: Math.min(growth.upper, byContour), horizon: Infinity };
+}
+
+/**
+ * For eigenvalues on the boundary, as in a Markov chain. Their part of the motion is bounded by the condition number of their
+ * eigenvectors, and the rest decays as a stable matrix does.
+ */
+function marginalOutlook(
+  subject: Subject,
+  A: Matrix,
+  time: Time,
+  signal: TransientGrowthOptions['signal'],
+): Omit<Outlook, 'lower'> {
+  const boundary = boundaryOf(time);
+  const marginal = [...marginalEigenvalues(subject.system(time), boundary)];
+  const isMarginal = (z: Complex): boolean => marginal.some((mode) => cx.distance(z, mode) <= SAME_MODE * normBound(A));
+  const identity = Matrix.identity(A.rows);
+  const { selected, rest } = splitModes({ A, B: identity, C: identity }, isMarginal);
+  const slowest = greatest(eigenvalues(rest.A).map(boundary.position));
+  if (selected.A.rows === 0 || slowest >= boundary.edge) return { upper: Infinity, horizon: 0 };
+  const spread = singularValues(eig(selected.A).vectors);
+  const lasting = (norm(selected.B) * spread[0]) / spread[spread.length - 1];
+  if (rest.A.rows === 0) return { upper: lasting * (1 + SAME_MODE), horizon: 0 };
+  const decay = outlookOf(rest.A, time, signal);
+  const rate = time === 'discrete' ? -Math.log(slowest) : -slowest;
+  return { upper: lasting + norm(rest.C) * decay.upper, horizon: (time === 'discrete' ? A.rows : 0) + TIME_CONSTANTS / rate };
 }
 
 export function transientGrowth(model: ModelLike | Operator, options?: TransientGrowthOptions): TransientGrowth {
   const { time: asked, method, maxProducts, signal } = validateOptions(schema, options);
   const meter = Object.assign(new Meter(), { signal });
-  const { A: stored, isLarge, time } = generatorOf(model, 'transientGrowth', asked);
+  const { A: stored, isLarge, time, notes: warnings } = generatorOf(model, 'transientGrowth', asked);
   if ('apply' in stored || (stored.rows > SMALL_ORDER && (method === 'krylov' || (method === 'auto' && isLarge))))
-    return largeGrowth(stored, time, maxProducts, meter);
+    return Object.assign(largeGrowth(stored, time, maxProducts, meter), { warnings });
   requireDenseRoom(stored.rows, stored.isComplex);
   const A = asDense(stored);
-  const bounds = pseudospectralBounds(A, time, signal);
-  const stable = bounds.upper < Infinity || STABILITY_RADIUS.of(A, { time }).value > 0;
-  const samples = sampled(A, time === 'discrete', stable, meter);
+  const { horizon, ...bounds } = outlookOf(A, time, signal);
+  const samples = sampled(A, time === 'discrete', horizon, meter);
 
   const at = (t: number): { t: number; value: number; slope: number; state: Matrix } => {
     const { value, u, v } = largestOf(time === 'discrete' ? power(A, t) : expm(scaled(A, t)));
@@ -128,6 +179,7 @@ export function transientGrowth(model: ModelLike | Operator, options?: Transient
     peak,
     ...bounds,
     converged: true,
+    warnings,
   });
 }
 

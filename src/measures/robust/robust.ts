@@ -43,8 +43,9 @@ const declared = (call: string, words: Declaration['words'], needsPorts: boolean
   call,
   schema,
   words,
+  coversRanges: true,
   refusal(subject: Subject): string | undefined {
-    if (subject.given === subject.model) return 'it has no uncertain parameters; uncertainSystem gives it some';
+    if (!subject.isUncertain) return 'it has no uncertain parameters; uncertainSystem gives it some';
     if (isComplex(subject.model)) return 'an uncertain model must be real';
     return needsPorts && !subject.kind.isPlant ? 'it needs inputs and outputs' : unlessSmall(subject);
   },

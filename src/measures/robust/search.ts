@@ -117,7 +117,7 @@ export class Search {
       const spend = (unknowns: number): boolean => {
         control.report('clearing frequencies');
         budget -= unknowns > 0 ? 1 + (unknowns / 50) ** 2 : 0.1;
-        return budget > 0;
+        return budget > 0 && !control.isOutOfTime();
       };
       const point = critical()?.point;
       const hint = point && cx.isFiniteComplex(point) ? Math.abs(boundary.parameter(point)) : undefined;
@@ -136,7 +136,7 @@ export class Search {
     this.control.report('looking for a counterexample');
     const dynamics = this.dynamicsLike(critical, size);
     const rootsAt = (reals: number[]): readonly Complex[] | undefined =>
-      this.ofSystemAt({ reals, dynamics }, (system) => system.spectrum(boundary).values);
+      this.control.isOutOfTime() ? undefined : this.ofSystemAt({ reals, dynamics }, (system) => system.spectrum(boundary).values);
     const lines = AUDIT_LINES[this.subject.kind.hasRootChains ? 'delayed' : 'rational'];
     return visitsIn({ box: boxOf(loop, size), boundary, rootsAt, lines }).map((visit) => ({
       ...visit,

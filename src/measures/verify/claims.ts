@@ -54,12 +54,12 @@ const TOUCHING_ROOT = 1e5;
 /** Above this order a factorization is worth avoiding. */
 const QUICK_ORDER = 5000;
 
-const toNumber = (value: unknown): number =>
+export const toNumber = (value: unknown): number =>
   typeof value === 'number' || typeof value === 'string' ? Number(value) : Number.NaN;
 
 const phasesSchema = z.array(z.object({ delay: z.number().positive(), phase: z.number() })).optional();
 
-function readClaim(result: Record<string, unknown>): Claim {
+export function readClaim(result: Record<string, unknown>): Claim {
   const { point, perturbation: witness, vector } = result;
   let perturbation: Perturbation | undefined;
   if (isRecord(witness) && 'matrix' in witness)
@@ -148,7 +148,7 @@ function checksOf(model: Model, claim: Claim): Check[] {
   const bare = bareMatrix(model);
   if (call === 'delayMargin') {
     const index = toNumber(options.index);
-    const grown = withDelay(model, index, delaysOf(model)[index] + value);
+    const grown = withDelay(model, index, delaysOf(model)[index] + value, options.together as boolean | undefined);
     return [
       placeCheck(point, false, 0, value === 0),
       eigenvalueCheck(grown, undefined, point, { laxity: TOUCHING_ROOT, phases: claim.phases }),
@@ -199,7 +199,7 @@ export function checksOnOperator(A: Products, result: Record<string, unknown>): 
 /** The checks on a result of a known measure. */
 export function checksOn(given: Model, result: Record<string, unknown>): Check[] {
   const model = nominalOf(given);
-  try {
+  return unlessMalformed(() => {
     const claim = readClaim(result);
     const bounds = boundsCheck(claim);
     if (isRobust(claim.call))
@@ -213,6 +213,13 @@ export function checksOn(given: Model, result: Record<string, unknown>): Check[]
       bounds,
       ...[claim, ...lowered].flatMap((part) => marginChecks(model, part, channel === undefined ? undefined : toNumber(channel))),
     ];
+  });
+}
+
+/** A result that cannot even be read fails its checks; it is no error of the caller's. */
+export function unlessMalformed(checks: () => Check[]): Check[] {
+  try {
+    return checks();
   } catch (error) {
     if (!(error instanceof ResolventError) || error.code === 'TOO_LARGE') throw error;
     return [{ name: 'form', ok: false, detail: error.message }];

@@ -7,7 +7,8 @@ import { asModel, nominalOf } from '../../models/kinds.js';
 import type { ModelLike } from '../../models/model.js';
 import { withRelativeWeights } from '../../models/questions.js';
 import { measureNamed } from '../catalog.js';
-import { checksOn, checksOnOperator } from './claims.js';
+import { checksOn, checksOnOperator, unlessMalformed } from './claims.js';
+import { figureChecks } from './figures.js';
 import type { Check } from './witness.js';
 
 export interface Verification {
@@ -17,7 +18,7 @@ export interface Verification {
 
 /**
  * Confirms the witness of a result: its size, its structure, and the eigenvalue that it puts at `point`.
- * That proves the attained side of the answer. It cannot show that nothing better exists.
+ * The other figures of the result must follow from those. That proves the attained side of the answer. It cannot show that nothing better exists.
  */
 export function verify(model: ModelLike | Operator, result: object): Verification {
   const given = isOperator(model) ? operatorArgument(model) : model;
@@ -25,9 +26,8 @@ export function verify(model: ModelLike | Operator, result: object): Verificatio
   if (!isRecord(result))
     throw new InputError('INVALID_ARGUMENT', `result must be the result of a measure, not ${describeValue(result)}`);
   measureNamed(result.call, 'result.call');
-  const checks =
-    'apply' in checked
-      ? checksOnOperator(checked, result)
-      : checksOn(isRecord(result.options) && result.options.weights ? withRelativeWeights(nominalOf(checked)) : checked, result);
-  return { ok: checks.every((check) => check.ok), checks };
+  const verdict = (checks: Check[]): Verification => ({ ok: checks.every((check) => check.ok), checks });
+  if ('apply' in checked) return verdict(checksOnOperator(checked, result));
+  const weighted = isRecord(result.options) && result.options.weights ? withRelativeWeights(nominalOf(checked)) : checked;
+  return verdict([...checksOn(weighted, result), ...unlessMalformed(() => figureChecks(weighted, result))]);
 }

@@ -80,7 +80,9 @@ export function crissCross(gain: GainProfile, epsilon: number, eigenvalue: Compl
         slack = WIDENING.factor * (position - edge.value);
         continue;
       }
-      if (higher.length === 0) return { edge, upper: bound <= level ? position : Infinity };
+      // A bound that rounding has put just above the level holds a little further out, where the gain has fallen by as much.
+      const beyond = bound <= level ? 0 : (bound / level - 1) / Math.abs(edge.sample?.outwardSlope ?? 0);
+      if (higher.length === 0) return { edge, upper: position + 2 * beyond };
       inside = higher;
     }
     const next = furthest(inside, position);

@@ -62,7 +62,9 @@ export function lowestOn(lines: Lines, x: number, best: number, hints: readonly 
 function distanceBound(a: Curve, b: Curve): number {
   const [left, right, sag] = [a.floor ** 2, b.floor ** 2, (b.x - a.x) ** 2];
   const share = clamp(0.5 + (left - right) / (2 * sag), 0, 1);
-  return Math.sqrt(Math.max(0, left + share * (right - left) - sag * share * (1 - share)));
+  return Math.sqrt(
+    Math.max(0, left + share * (right - left) - sag * share * (1 - share) - 8 * EPS * (left + share * (right + sag))),
+  );
 }
 
 /** The least that β / x can be from one curve to the next, or on to infinity, where the slope of β² - x² is -2 `growth`. */

@@ -4,7 +4,7 @@ import { type Cell, cornersOf, halved } from '../../support/cells.js';
 import type { IterationControl } from '../../support/control.js';
 import { widthOf } from '../../support/intervals.js';
 import { greatest, minBy, sum } from '../../support/lists.js';
-import { clamp } from '../../support/numbers.js';
+import { clamp, EPS } from '../../support/numbers.js';
 import type { Lines } from './line-profile.js';
 import { descend } from './newton.js';
 import { type Candidate, type Minimum, noiseAt } from './problem.js';
@@ -48,7 +48,7 @@ function isAboveByInverse(lines: Lines, centre: Complex, width: number, height: 
     );
   let [power, term] = [multiply(step, step), slope];
   for (let terms = 2; highest < 1; terms *= 2, power = multiply(power, power)) {
-    if (highest + frobenius(power) <= 1) return true;
+    if (highest + frobenius(power) <= 1 - R.rows * EPS) return true;
     if (terms === MOST_TERMS) break;
     for (let k = 0; k < terms && highest < 1; k++) {
       term = multiply(term, step);
@@ -94,7 +94,8 @@ export function distanceByCells(
     // A cell much larger than what the poles leave open is split unseen.
     if (!bounds || radius < 8 * level * bounds.total) {
       const squares = cornersOf(cell).map((corner) => valueAt(corner) ** 2);
-      if (concaveBound(squares, width, height) >= level ** 2) continue;
+      const rounding = 8 * EPS * (greatest(squares) + radius ** 2);
+      if (concaveBound(squares, width, height) - rounding >= level ** 2) continue;
       const parts = radius ** 2 / Math.max(0, sum(squares) / 4 - level ** 2);
       const centre = cx.complex(cell.across.low + width / 2, cell.along.low + height / 2);
       if (parts > 2 * inverseCost && Math.max(...squares) < SMOOTH ** 2 * Math.min(...squares)) {

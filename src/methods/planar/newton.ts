@@ -1,8 +1,18 @@
 /** Newton's method on f², with exact first and second derivatives from one SVD (Mitchell 2020). */
+
 import { adjointTimes, type Complex, cx, dot, eigHermitian, multiply, svd } from '#lib';
 import { range, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
-import { allowed, type Candidate, candidateAt, combination, matrixAt, noiseAt, type PlanarProblem } from './problem.js';
+import {
+  allowed,
+  type Candidate,
+  candidateAt,
+  combination,
+  innermost,
+  matrixAt,
+  noiseAt,
+  type PlanarProblem,
+} from './problem.js';
 
 const MOST_STEPS = 150;
 const MOST_HALVINGS = 30;
@@ -114,17 +124,14 @@ export function descend(problem: PlanarProblem, start: Complex): Candidate {
     const [position, t] = [boundary.position(best.z), boundary.parameter(best.z)];
     const [{ gradient, hessian }, square] = [found, best.value ** 2];
     let step = newtonStep(gradient, hessian, square);
-    if (problem.restricted && position <= boundary.edge * (1 + 4 * EPS) && step[0] < 0)
+    if (position <= innermost(problem) * (1 + 4 * EPS) && step[0] < 0)
       step = newtonStep([Math.min(0, gradient[0]), gradient[1]], [Math.abs(hessian[0]), 0, hessian[2]], square);
     const expected = Math.abs(step[0] * gradient[0] + step[1] * gradient[1]);
     const settled = expected <= Math.min(1e-9 * square, noiseAt(problem, best.z) * best.value);
     let next = best;
     for (let k = 0; k < (settled ? 1 : MOST_HALVINGS) && !(next.value < best.value); k++) {
       const moved = position + step[0] * 2 ** -k;
-      next = candidateAt(
-        problem,
-        boundary.point(problem.restricted ? Math.max(boundary.edge, moved) : moved, t + step[1] * 2 ** -k),
-      );
+      next = candidateAt(problem, boundary.point(Math.max(innermost(problem), moved), t + step[1] * 2 ** -k));
     }
     if (!(next.value < best.value)) break;
     const small = best.value - next.value <= 4 * EPS * best.value;

@@ -20,6 +20,8 @@ export interface PlanarProblem {
   boundary: Boundary;
   /** Whether z must be on or beyond the boundary. */
   restricted: boolean;
+  /** How far beyond it z must then stay. Next to an eigenvalue on the boundary, f is all rounding. */
+  gap?: number;
   isReal: boolean;
   meter: Meter;
 }
@@ -71,7 +73,12 @@ export function noiseAt(problem: PlanarProblem, z: Complex): number {
   return 4 * EPS * (size + (problem.B ? normBound(problem.B) : 0));
 }
 
+/** The least position that z may have. */
+export const innermost = ({ restricted, boundary, gap = 0 }: PlanarProblem): number =>
+  restricted ? boundary.edge + gap : -Infinity;
+
 /** The nearest allowed point. */
-export function allowed({ restricted, boundary }: PlanarProblem, z: Complex): Complex {
-  return restricted && boundary.position(z) < boundary.edge ? boundary.point(boundary.edge, boundary.parameter(z)) : z;
+export function allowed(problem: PlanarProblem, z: Complex): Complex {
+  const { boundary } = problem;
+  return boundary.position(z) < innermost(problem) ? boundary.point(innermost(problem), boundary.parameter(z)) : z;
 }

@@ -3,7 +3,7 @@ import { Pencil } from '../../eigen/krylov/pencil.js';
 import type { Curve } from '../../models/boundary.js';
 import type { Interval } from '../../support/intervals.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
-import { clamp } from '../../support/numbers.js';
+import { clamp, EPS } from '../../support/numbers.js';
 import { type Budget, STATION_COST } from './budget.js';
 import { Expansion, NARROW, type Transfer } from './expansion.js';
 
@@ -65,7 +65,7 @@ export class CurveProof {
     for (const [a, b] of pending) {
       const higher = [a, b].find(({ lower, z }) => lower * this.factor(z) > level);
       if (higher) return { open: [{ low, high, bound: Infinity }], higher: higher.t };
-      const bound = this.between(a, b);
+      const bound = this.between(a, b) * (1 + Math.max(a.source.noise, b.source.noise));
       if (bound <= level) continue;
       const t = this.cut(a, b);
       const middle =
@@ -136,6 +136,12 @@ export class CurveProof {
     const [left, right] = [a.upper ** -2, b.upper ** -2];
     const sag = length ** 2 * sizeOfB * (sizeOfB + (isRound ? Math.sqrt(Math.min(left, right)) / position : 0));
     const where = clamp(0.5 + (left - right) / (2 * sag), 0, 1);
-    return Math.min(bound, 1 / Math.sqrt(Math.max(0, left + where * (right - left) - sag * where * (1 - where))));
+    return Math.min(
+      bound,
+      1 /
+        Math.sqrt(
+          Math.max(0, left + where * (right - left) - sag * where * (1 - where) - 8 * EPS * (left + where * (right + sag))),
+        ),
+    );
   }
 }

@@ -3,7 +3,7 @@ import type { Pencil } from '../../eigen/krylov/pencil.js';
 import type { LinearMap } from '../../eigen/partial/largest-singular.js';
 import { columnsFrom } from '../../eigen/pencils/subspaces.js';
 import { range } from '../../support/lists.js';
-import { powerOfTwo } from '../../support/numbers.js';
+import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { derivative, valueAt } from '../../support/polynomials.js';
 import { normBounds, sketch } from './random-start.js';
 
@@ -26,6 +26,8 @@ export class Expansion {
   /** Bounds on ‖G‖ at the centre. */
   readonly lower: number;
   readonly upper: number;
+  /** The rounding error of the solves, relative to their results: the distance to the nearest pole counts against the pencil's size. */
+  readonly noise: number;
   /** The series are in (z - centre) / unit, which keeps their terms in range. */
   private readonly unit: number;
   private readonly coefficients: Matrix[] | undefined;
@@ -54,6 +56,8 @@ export class Expansion {
         lower > level || upper - lower <= Math.max(1e-6 * lower, Math.min(0.2 * lower, 0.2 * (level - lower)));
       const bounds = isNarrow ? undefined : normBounds(map, B?.cols ?? n, level, isEnough);
       [this.lower, this.upper, this.unit] = [bounds?.lower ?? 0, bounds?.upper ?? 0, 1];
+      const size = pencil.sizeOfA / pencil.sizeOfB + cx.abs(shift);
+      this.noise = B || C ? 0 : EPS * size * pencil.sizeOfB * this.upper;
       if (bounds && (bounds.lower > level || isBrief(bounds.upper))) return;
 
       let states = sketch(n);
@@ -69,6 +73,7 @@ export class Expansion {
         if (j === 0) this.unit = powerOfTwo(before / frobenius(parts(states)[0]));
         states.scale(-this.unit);
       }
+      this.noise = Math.max(this.noise, (EPS * size) / this.unit);
       const [freeRest, drivenRest] = parts(states).map(frobenius);
       const [free, driven] = [0, 1].map((k) => outputs.map((pair) => frobenius(pair[k])));
       if (isNarrow) {

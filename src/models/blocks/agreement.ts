@@ -16,11 +16,13 @@ import {
   scaled,
   sumFactorizer,
 } from '#lib';
-import { compactly } from '../../support/inputs.js';
+import { compactly, weightedSum } from '../../support/inputs.js';
 import { greatest, sortBy } from '../../support/lists.js';
 import { EPS, formatComplex } from '../../support/numbers.js';
+import { equilibratingUnits } from '../../support/units/equilibrate.js';
+import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
 import type { Block } from './block.js';
-import { inputsOf, outputsOf } from './block.js';
+import { inputsOf, massOf, outputsOf } from './block.js';
 import { polesOf } from './poles.js';
 
 /** A response at one point, with a bound on the rounding error of each entry. */
@@ -97,9 +99,20 @@ export function closedThrough(open: Evaluated, K: Evaluated): Evaluated | undefi
 /** C (z E - A)^-1 B + D, with the ports of the delays left open. Undefined at a pole. */
 export function openResponseAt(block: Block, z: Complex): Evaluated | undefined {
   const { B, C, D } = block;
-  const direct = scaled(magnitudes(D), EPS);
-  if (block.A.rows === 0) return { G: D, noise: direct };
+  if (block.A.rows === 0) return { G: D, noise: scaled(magnitudes(D), EPS) };
   const [A, E] = compactly([block.A, block.E]) as [AnyMatrix, AnyMatrix | undefined];
+  const plain = solvedAt({ A, E, B, C, D }, z);
+  if (plain?.isSound) return plain;
+  // Badly scaled equations mislead the choice of pivots, which shows in the residual.
+  const units = equilibratingUnits([weightedSum(A.rows, [moduliOf(A), E && moduliOf(E)], [1, cx.abs(z)])]);
+  const even = { A: inUnits(A, units), E: inUnits(massOf({ A, E }), units), B: rowsIn(B, units), C: colsIn(C, units), D };
+  return solvedAt(even, z);
+}
+
+/** A solve is sound if its residual is within this share of the terms of each equation. */
+const SOUND = 1e-12;
+
+function solvedAt({ A, E, B, C, D }: Omit<Block, 'delays'>, z: Complex): (Evaluated & { isSound: boolean }) | undefined {
   const factored = sumFactorizer(A.rows, [E, A])([z, -1]);
   try {
     if (factored.isSingular) return undefined;
@@ -107,12 +120,18 @@ export function openResponseAt(block: Block, z: Complex): Evaluated | undefined 
     const X = factored.solveInPlace(B.clone(true));
     const Y = factored.solveInPlace(C.adjoint().asComplex(), 'C');
     if (!Number.isFinite(largestEntry(X) + largestEntry(Y))) return undefined;
-    accumulate(X, factored.solveInPlace(residualOf(X)));
+    const first = residualOf(X);
+    const firstErrors = magnitudes(first).data;
+    accumulate(X, factored.solveInPlace(first));
     const sizes = magnitudes(X);
     const terms = accumulate(multiply(moduliOf(A), sizes), E ? multiply(moduliOf(E), sizes) : sizes, cx.abs(z));
     const errors = accumulate(magnitudes(residualOf(X)), terms, EPS);
-    const noise = accumulate(accumulate(direct, adjointTimes(magnitudes(Y), errors)), multiply(magnitudes(C), sizes), EPS);
-    return { G: add(D, multiply(C, X)), noise };
+    const ofProducts = accumulate(multiply(magnitudes(C), sizes), magnitudes(D)).scale(EPS);
+    return {
+      G: add(D, multiply(C, X)),
+      noise: accumulate(ofProducts, adjointTimes(magnitudes(Y), errors)),
+      isSound: firstErrors.every((error, k) => error <= SOUND * terms.data[k]),
+    };
   } finally {
     factored.dispose?.();
   }

@@ -40,6 +40,8 @@ export interface Block {
   C: Matrix;
   D: Matrix;
   delays: readonly number[];
+  /** For each delay, the number of the dead time that it belongs to. If that is not known, equal delays are taken for one. */
+  deadTimes?: readonly number[] | undefined;
   /** Undefined if it is not stated. */
   timing?: Timing | undefined;
 }
@@ -118,6 +120,9 @@ export const withPorts = (block: Block, outputs: readonly number[], inputs: read
   D: submatrix(block.D, outputs, inputs),
 });
 
+export const deadTimesOf = ({ delays, deadTimes }: Pick<Block, 'delays' | 'deadTimes'>): readonly number[] =>
+  deadTimes?.length === delays.length ? deadTimes : delays.map((delay) => delays.indexOf(delay));
+
 /** The parts beside each other, unconnected. */
 export function beside(parts: readonly Block[], timing?: Timing): Block {
   const lagsLast = (own: (part: Block) => number): number[] => {
@@ -132,6 +137,11 @@ export function beside(parts: readonly Block[], timing?: Timing): Block {
     C,
     D,
     delays: parts.flatMap(({ delays }) => delays),
+    deadTimes: parts.flatMap((part, k) =>
+      deadTimesOf(part).map(
+        (label) => deadTimesOf(part).indexOf(label) + sum(parts.slice(0, k).map(({ delays }) => delays.length)),
+      ),
+    ),
     timing,
   };
   return whole.delays.length > 0 ? withPorts(whole, lagsLast(outputsOf), lagsLast(inputsOf)) : whole;

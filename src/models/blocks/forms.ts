@@ -95,9 +95,10 @@ const TRANSFER_FUNCTION = form(
           `${name} must have the shape of numerator, which is ${rows.length} by ${rows[0].length}`,
         );
     const at = <T>(value: unknown, i: number, j: number): T => (isTable(value) ? value[i][j] : value) as T;
-    return matrixBlock(
+    const block = matrixBlock(
       rows.map((row, i) => row.map((top, j) => withDeadTime(rationalBlock(top, at(denominator, i, j)), at(delay, i, j), timing))),
     );
+    return isTable(delay) ? block : { ...block, deadTimes: block.delays.map(() => 0) };
   },
 );
 

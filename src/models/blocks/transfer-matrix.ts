@@ -2,9 +2,9 @@
 
 import type { Complex } from '#lib';
 import { InputError, Matrix } from '#lib';
-import { minBy, range, sum } from '../../support/lists.js';
+import { range, sortBy, sum } from '../../support/lists.js';
 import { SMALL_ORDER } from '../large/linearization.js';
-import { confirmedAt, type Evaluated, exactly, pointsAcross, responseAt } from './agreement.js';
+import { confirmedAt, disagreementOf, type Evaluated, exactly, pointsAcross, responseAt } from './agreement.js';
 import type { Block } from './block.js';
 import { beside, inputsOf, outputsOf, rewired, transposed } from './block.js';
 import { sharedTiming } from './connections.js';
@@ -85,11 +85,8 @@ export function matrixBlock(rows: readonly (readonly Block[])[]): Block {
   // An entry equals its own transpose. Dead times after the entries let a column share its poles, and dead times before them a row.
   const forms = poles.length > 0 ? [whole, joined(entries.map(transposed))] : [];
   const reduced = forms.map((form) => withSharedPolesOnce(form, entries, poles, points));
-  const fewest = minBy([whole, ...reduced], ({ A }) => A.rows);
-  return confirmedAt(
-    'the transfer matrix',
-    fewest,
-    () => points,
-    (z) => entrywiseResponse(rows, z),
-  );
+  const wanted = (z: Complex): Evaluated | undefined => entrywiseResponse(rows, z);
+  const isAccurate = (block: Block): boolean => !disagreementOf(points, (z) => responseAt(block, z), wanted, false);
+  const fewest = sortBy(reduced, ({ A }) => A.rows).find((block) => block.A.rows < whole.A.rows && isAccurate(block));
+  return fewest ?? confirmedAt('the transfer matrix', whole, () => points, wanted);
 }

@@ -9,7 +9,7 @@ import { columnBound, weightedSum } from '../../support/inputs.js';
 import { fieldName, formatNumber } from '../../support/numbers.js';
 import { equilibratingUnits } from '../../support/units/equilibrate.js';
 import type { Block } from '../blocks/block.js';
-import { assembled, inputsOf, massOf, outputsOf } from '../blocks/block.js';
+import { assembled, deadTimesOf, inputsOf, massOf, outputsOf } from '../blocks/block.js';
 import { withDelaysReplaced } from '../blocks/connections.js';
 import { padeBlock } from '../blocks/elements.js';
 import { withPathsRead } from '../checks.js';
@@ -64,7 +64,14 @@ function loopOf(model: DelayPlant): Loop {
 function read(shelf: Shelf): Record<string, unknown> | undefined {
   const delays = shelf.numbers('internalDelays');
   const matrices = delays && ['A', 'B', 'C', 'D', 'E'].map((name) => [name, shelf.find(name)?.load(name)]);
-  return matrices && { kind: 'delayPlant', ...Object.fromEntries(matrices), delays };
+  return matrices && { kind: 'delayPlant', ...Object.fromEntries(matrices), delays, deadTimes: shelf.numbers('deadTimes') };
+}
+
+/** The channels that change when this one does: those of its own dead time, or as `together` says, all of equal delay or none. */
+function movingWith(model: DelayPlant, index: number, together: boolean | undefined): number[] {
+  if (together === false) return [index];
+  const labels = together ? model.delays : deadTimesOf(model);
+  return [...labels.keys()].filter((k) => labels[k] === labels[index] && model.delays[k] === model.delays[index]);
 }
 
 export const DELAY_PLANT: Kind<DelayPlant> = {
@@ -98,8 +105,24 @@ export const DELAY_PLANT: Kind<DelayPlant> = {
   block: blockOf,
   delays: {
     of: ({ delays }) => delays,
-    // Channels with the same delay are one dead time.
-    with: (model, index, delay) => ({ ...model, delays: model.delays.map((own) => (own === model.delays[index] ? delay : own)) }),
+    with(model, index, delay, together) {
+      const moving = movingWith(model, index, together);
+      return { ...model, delays: model.delays.map((own, k) => (moving.includes(k) ? delay : own)) };
+    },
+    notes(model, index, together) {
+      const equal = movingWith(model, index, true);
+      const moving = movingWith(model, index, together);
+      if (together !== undefined || equal.length === 1) return [];
+      if (moving.length < equal.length)
+        return [`Another dead time is as long as delays[${index}], and is held as it is; with together: true they grow as one.`];
+      return model.deadTimes
+        ? []
+        : [`The ${equal.length} delays that equal delays[${index}] grow as one; with together: false it grows alone.`];
+    },
   },
-  written: (model) => ({ ...matrixFields(model), internalDelays: numberRow(model.delays) }),
+  written: (model) => ({
+    ...matrixFields(model),
+    internalDelays: numberRow(model.delays),
+    ...(model.deadTimes && { deadTimes: numberRow(model.deadTimes) }),
+  }),
 };

@@ -10,7 +10,7 @@ import { once } from '../../support/once.js';
 import { record, validate } from '../../support/validation.js';
 import type { Block } from '../blocks/block.js';
 import { assembled, filledColumns, filledRows } from '../blocks/block.js';
-import { filled, requireFit, sealed } from '../checks.js';
+import { filled, requireFit, requireLength, sealed } from '../checks.js';
 import { givenMatrix } from '../schemas.js';
 import { STATE_SPACE } from '../state-space/kind.js';
 import type { StateSpace, StateSpaceSpec } from '../state-space/state-space.js';
@@ -28,6 +28,8 @@ export interface DelayPlant {
   readonly D: Matrix;
   readonly E?: AnyMatrix;
   readonly delays: readonly number[];
+  /** Where some delays are equal: for each, the number of the dead time that it belongs to. */
+  readonly deadTimes?: readonly number[];
 }
 
 /** A missing matrix is zero. */
@@ -58,15 +60,18 @@ export function delayPlantSchema<M extends z.ZodType>(matrix: M) {
       .optional(),
     ...matrices,
     delays: z.array(z.number().min(0)).optional(),
+    deadTimes: z.array(z.int().min(0)).optional(),
   });
 }
 const schema = once(() => delayPlantSchema(givenMatrix));
 
 /** It is a state-space model if it has no delay. */
-export function modelOfBlock({ A, E, B, C, D, delays, timing }: Block): StateSpace | DelayPlant {
+export function modelOfBlock({ A, E, B, C, D, delays, deadTimes, timing }: Block): StateSpace | DelayPlant {
   const matrices = { A, B, C, D, ...(E && A.rows > 0 && { E }) };
   for (const [name, M] of Object.entries(matrices)) requireFinite(M, `${name} of the result`);
-  return delays.length === 0 ? withTiming(matrices, timing) : sealed({ kind: 'delayPlant', ...matrices, delays });
+  if (delays.length === 0) return withTiming(matrices, timing);
+  const hasEqualDelays = new Set(delays).size < delays.length && deadTimes?.length === delays.length;
+  return sealed({ kind: 'delayPlant', ...matrices, delays, ...(hasEqualDelays && { deadTimes }) });
 }
 
 /** Each delay gets a channel for every signal that it reads, or for every equation that it enters if those are fewer. */
@@ -133,6 +138,7 @@ export function blockOfTerms(terms: readonly DelayTerm[], E: AnyMatrix | undefin
       [columnsFrom(leave, n), Matrix.zeros(enter.cols)],
     ]),
     delays: channels.flatMap(({ delay, enter: { cols } }) => range(cols).map(() => delay)),
+    deadTimes: channels.flatMap(({ enter: { cols } }, k) => range(cols).map(() => k)),
     timing: { time: 'continuous' },
   };
 }
@@ -166,8 +172,8 @@ function fromTerms(given: readonly DelayTerm<MatrixLike | number>[], mass: Matri
 
 /** From its terms, or from the matrices and delays that a model of this kind holds. */
 export function buildDelayPlant(spec: unknown): StateSpace | DelayPlant {
-  const { kind: _kind, terms, delays, E, ...matrices } = validate(schema(), spec, '');
-  if (terms && (delays || Object.values(matrices).some((M) => M !== undefined)))
+  const { kind: _kind, terms, delays, deadTimes, E, ...matrices } = validate(schema(), spec, '');
+  if (terms && (delays || deadTimes || Object.values(matrices).some((M) => M !== undefined)))
     throw new InputError('INVALID_ARGUMENT', 'terms is given, so A, B, C, D and delays belong inside it');
   if (terms) return modelOfBlock(fromTerms(terms, E));
   if (!delays) throw new InputError('INVALID_ARGUMENT', 'terms is required');
@@ -177,5 +183,6 @@ export function buildDelayPlant(spec: unknown): StateSpace | DelayPlant {
       'SHAPE_MISMATCH',
       `D is ${shapeOf(block.D)}, which leaves no input or no output beside those of the ${counted(delays.length, 'delay')}`,
     );
-  return modelOfBlock({ ...block, delays });
+  if (deadTimes) requireLength(deadTimes, 'deadTimes', delays.length, 'delays');
+  return modelOfBlock({ ...block, delays, deadTimes });
 }

@@ -131,12 +131,15 @@ function blockOf({ A, delays, E, neutral, B, C, weights }: DelaySystem): Block {
 }
 
 /** A neutral term with the same delay moves with it. */
-function withDelay(model: DelaySystem, index: number, delay: number): DelaySystem {
+function withDelay(model: DelaySystem, index: number, delay: number, together?: boolean): DelaySystem {
   const { neutral, delays } = model;
   return sealed({
     ...model,
-    delays: delays.with(index, delay),
-    ...(neutral && { neutral: { ...neutral, delays: neutral.delays.map((own) => (own === delays[index] ? delay : own)) } }),
+    delays: delays.map((own, k) => (k === index || (together && own === delays[index]) ? delay : own)),
+    ...(neutral &&
+      together !== false && {
+        neutral: { ...neutral, delays: neutral.delays.map((own) => (own === delays[index] ? delay : own)) },
+      }),
   });
 }
 

@@ -1,9 +1,10 @@
 /** Rules out most frequencies by a bound on how fast G can change, so that the eigenproblems stay small. */
+
 import { cx, frobenius, LU, Matrix, multiply, norm, scaled, stacked } from '#lib';
 import type { Meter } from '../../support/control.js';
 import { clip, type Interval, join } from '../../support/intervals.js';
 import { greatest, sortBy, sum } from '../../support/lists.js';
-import { clamp } from '../../support/numbers.js';
+import { clamp, EPS } from '../../support/numbers.js';
 import { enclosure, requireRoomFor } from './enclosure.js';
 import { characteristicOf, type DelayEquation, delayedNorms } from './equation.js';
 
@@ -47,10 +48,10 @@ export function sieve(
     if (factored.reciprocalCondition() === 0) return 0;
     const R = factored.solveInPlace(Matrix.identity(B.rows, true));
     const [RB, sizeOfR] = [multiply(R, B), norm(R)];
-    const room = level - norm(multiply(C, RB));
-    if (!(room > 0)) return 0;
     const exposure = Math.min(frobenius(multiply(C, R)), sizeOfC * sizeOfR) * Math.min(frobenius(RB), sizeOfB * sizeOfR);
-    return stepWithin(room / (exposure + sizeOfR * room), norms, delays);
+    const rounding = 8 * EPS * exposure * T.size(cx.complex(x, t));
+    const room = level - norm(multiply(C, RB)) - rounding;
+    return room > 0 ? stepWithin(room / (exposure + sizeOfR * room), norms, delays) : 0;
   };
 
   const doubtful: Interval[] = [];

@@ -88,7 +88,7 @@ export class ModalForm {
       piece = pending.pop()
     ) {
       const { bound, terms } = this.boundOn(curve, piece, Math.max(piece.atLow, piece.atHigh));
-      if (bound <= level && EPS * terms <= tolerance * level) continue;
+      if (bound + 2 * EPS * terms <= level) continue;
       const t = interior(piece, unit);
       if (budget-- === 0 || t === piece.low || t === piece.high) return undefined;
       const value = gain(t);

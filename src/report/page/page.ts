@@ -118,7 +118,11 @@ async function assembledPage(
     title,
     [
       tag('p', `This is ${contents.subject}.`, ' class="soft"'),
-      tag('p', headline, ` class="verdict${analysis.stable ? ' stable' : ''}"`),
+      tag(
+        'p',
+        headline,
+        ` class="verdict${analysis.stable && (analysis.stableOverRanges === undefined || analysis.stableOverRanges) ? ' stable' : ''}"`,
+      ),
       ...rest.map((paragraph) => tag('p', paragraph)),
       section(
         'The numbers',
