@@ -1,10 +1,11 @@
 /** Separate units for the equations and the unknowns of sum z^k A_k, as in a descriptor or a second-order model. */
 
-import { type AnyMatrix, type Matrix, magnitudes } from '#lib';
-import { type Links, linksOf, thinned } from '../graph.js';
+import { type AnyMatrix, largestEntry, Matrix, magnitudes, subtract } from '#lib';
+import { type Links, linksOf, reversed, thinned } from '../graph.js';
 import { powerOfTwo } from '../numbers.js';
 import { balancingUnits } from './balance.js';
-import { HARMLESS_SPREAD, spreadOf, type Units } from './units.js';
+import { NEGLIGIBLE, withoutDust } from './dust.js';
+import { HARMLESS_SPREAD, inUnits, spreadOf, type Units } from './units.js';
 
 const FITTING_SWEEPS = 24;
 /** One number needs only a sample of a dense matrix. */
@@ -78,12 +79,30 @@ export function evenSums({ order, start, target, size }: Links, mostSweeps = MOS
   return { rows: rows.map(powerOfTwo), cols: cols.map(powerOfTwo) };
 }
 
-/** Units that even out the coefficients, the constant one first (Lemonnier and Van Dooren 2006); undefined if they are even. */
-export function equilibratingUnits(coefficients: readonly AnyMatrix[]): Units | undefined {
+function evenTerms(coefficients: readonly AnyMatrix[]): Units & { weights: number[] } {
   const rate = naturalRate(coefficients);
   const weights = coefficients.map((_, degree) => rate ** degree);
-  const units = evenSums(linksOf(coefficients, weights));
-  return spreadOf(units.rows) * spreadOf(units.cols) > HARMLESS_SPREAD ? units : undefined;
+  return { ...evenSums(linksOf(coefficients, weights)), weights };
+}
+
+/** The units of the coefficients without their entries of rounding size; undefined if they have none, or if those then matter. */
+function dustFreeUnits(coefficients: readonly AnyMatrix[]): Units | undefined {
+  if (!coefficients.every((M) => M instanceof Matrix)) return undefined;
+  const clean = coefficients.map((M) => withoutDust(M));
+  if (clean.every((M, degree) => M === coefficients[degree])) return undefined;
+  // An equation or an unknown that has nothing else takes its unit from the dust.
+  const links = linksOf(clean);
+  if ([links, reversed(links)].some(({ start }) => start.some((first, k) => first === start[k + 1]))) return undefined;
+  const units = evenTerms(clean);
+  const isNegligible = (M: Matrix, degree: number): boolean =>
+    units.weights[degree] * largestEntry(inUnits(subtract(M, clean[degree]), units)) <= NEGLIGIBLE;
+  return coefficients.every(isNegligible) ? units : undefined;
+}
+
+/** Units that even out the coefficients, the constant one first (Lemonnier and Van Dooren 2006); undefined if they are even. */
+export function equilibratingUnits(coefficients: readonly AnyMatrix[]): Units | undefined {
+  const { rows, cols } = dustFreeUnits(coefficients) ?? evenTerms(coefficients);
+  return spreadOf(rows) * spreadOf(cols) > HARMLESS_SPREAD ? { rows, cols } : undefined;
 }
 
 /** Powers of two that bring the largest entry of each row and column near 1, whatever the shape or the rank (Ruiz 2001). */

@@ -5,10 +5,11 @@
  */
 
 import { LU, largestEntry, type Matrix, multiply, Random, rescaled, shifted } from '#lib';
-import { type Links, linksOf } from '../graph.js';
+import { type Links, linksOf, reachable, reversed } from '../graph.js';
 import { greatest, range } from '../lists.js';
 import { EPS, powerOfTwo } from '../numbers.js';
 import { StateGraph } from './balance.js';
+import { leastRate, rateOfZeros, withLeastRate } from './dust.js';
 import { equilibratingUnits } from './equilibrate.js';
 import { colsIn, HARMLESS_SPREAD, inUnits, reciprocals, rowsIn, similarity, spreadOf, type Units, unitColumns } from './units.js';
 
@@ -31,6 +32,8 @@ export interface UnitSettings {
   ownPorts?: boolean | undefined;
   /** The rate of a state that is on no loop, where no other state has one either. */
   rate?: number | undefined;
+  /** Whether a model that moves only by its entries of rounding size is taken to be at rest. By default so for a rank. */
+  restsInDust?: boolean | undefined;
 }
 
 export interface SystemUnits {
@@ -77,15 +80,22 @@ function isWellMixed({ order, start, target, size }: Links): boolean {
   return entering.every((count, k) => 2 * Math.min(count, leaving[k]) > order);
 }
 
-export function systemUnits({ A, B, C }: Ported, { discrete, ownPorts, rate }: UnitSettings = {}): SystemUnits {
+export function systemUnits(
+  { A, B, C }: Ported,
+  { discrete, ownPorts, rate, restsInDust = ownPorts }: UnitSettings = {},
+): SystemUnits {
   const n = A.rows;
   if (n < 2) return { units: undefined, labels: range(n), stiffness: 1 };
   // In discrete time the slow states are those that hardly change in a step.
   const motion = discrete ? shifted(A, -1) : A;
   const links = linksOf([motion]);
   if (isWellMixed(links)) return { units: undefined, labels: range(n).fill(0), stiffness: 1 };
-  const graph = new StateGraph(links);
-  const [{ labels }, rates, rough] = [graph, graph.rates(rate), graph.tamed()];
+  const least = leastRate({ A: motion, links, B, C, discrete: !!discrete }, rate, !!restsInDust);
+  const graph = new StateGraph(least > 0 ? linksOf([withLeastRate(motion, least)]) : links);
+  const { labels } = graph;
+  const hasLoops = graph.rates(0).some((own) => own > 0);
+  const rates = graph.rates(hasLoops ? undefined : (rate ?? rateOfZeros({ A: motion, B, C })));
+  const rough = graph.tamed();
   const isRough = spreadOf(rough) > 1;
   const [inverse, even] = [reciprocals(rough), isRough ? rescaled(motion, reciprocals(rough), rough) : motion];
   const shifts = probeShifts(rates, labels);
@@ -102,6 +112,12 @@ export function systemUnits({ A, B, C }: Ported, { discrete, ownPorts, rate }: U
     const forcing = isRough ? rescaled(mixed, before) : mixed;
     for (const { weight, factored } of probes)
       raise(levels, factored.solve(forcing, backwards ? 'T' : 'N'), (state) => weight * after[state]);
+    // A solve leaves rounding errors at the states that no path reaches.
+    const isReached = reachable(
+      backwards ? reversed(links) : links,
+      (state) => largestEntry(port.block(state, 0, 1, port.cols)) > 0,
+    );
+    for (let k = 0; k < n; k++) if (!isReached[k]) levels[k] = 0;
     // So far a level is a root of a Gramian's diagonal. What passes along an edge also carries the root of the rate.
     for (let k = 0; k < n; k++) levels[k] *= Math.sqrt(rates[k]);
     return graph.spread(levels, rates, backwards);
