@@ -76,6 +76,21 @@ describe('the step response', () => {
     expect(response.overshoot).toBeNear(0.5, 1e-12);
   });
 
+  test('shows a small and late overshoot, and none that a short dead time does not cause', () => {
+    expect(stepResponse(tf([1.067e5, 5.791e4], [10.67, 1.067e5, 5.791e4])).overshoot).toBeNear(5.42217e-5, 1e-4);
+    expect(stepResponse(tf([1], [1, 1.94, 1])).overshoot).toBeNear(Math.exp((-Math.PI * 0.97) / Math.sqrt(1 - 0.97 ** 2)), 1e-3);
+    expect(stepResponse(tf([90, 1], [100, 1], { delay: 0.001 }))).toMatchObject({ overshoot: 0, undershoot: 0, warnings: [] });
+  });
+
+  test('of a moving average settles, though its integrator is hidden only across the delay', () => {
+    const average = series(parallel(1, series(-1, deadTime(0.1))), tf([10], [1, 0]));
+    expect(stepResponse(average)).toMatchObject({
+      stable: false,
+      final: expect.closeTo(1, 9),
+      settlingTime: expect.closeTo(0.098, 7),
+    });
+  });
+
   test('is refused for an improper model, and for a port that is not there', () => {
     expect(() => stepResponse(pid(1, 1, 1))).toFailWith('UNSUPPORTED', /improper/);
     expect(() => stepResponse(tf([1], [1, 1]), { output: 1 })).toFailWith('INVALID_OPTION', /output is 1/);

@@ -1,20 +1,20 @@
 /** The responses of a model in time. */
 
 import { z } from 'zod';
-import { cx, InputError, largestEntry, Matrix } from '#lib';
-import type { Trace } from '../../methods/simulation/rational.js';
+import { type Complex, cx, InputError, largestEntry, Matrix, multiply } from '#lib';
+import { cutAt, type Trace, thinnedTo } from '../../methods/simulation/trace.js';
 import { requireLength } from '../../models/checks.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
 import { Subject } from '../../models/subject.js';
 import { greatest, range } from '../../support/lists.js';
-import { counted } from '../../support/numbers.js';
+import { counted, formatNumber } from '../../support/numbers.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { serializable } from '../result.js';
 import type { Experiment } from './simulator.js';
 import { Simulator } from './simulator.js';
 import type { StepFigures } from './step-figures.js';
-import { lastUnsettled, stepFigures } from './step-figures.js';
+import { lastUnsettled, resolutionOf, stepFigures } from './step-figures.js';
 
 const port = z.int().min(0).default(0);
 const numbers = z.preprocess((given) => (given instanceof Float64Array ? [...given] : given), z.array(z.number()));
@@ -41,6 +41,12 @@ export interface StepResponse extends TimeResponse, StepFigures {}
 /** A response is over once it stays this near its final value, and is shown so many times longer than that takes. */
 const [OVER, SHOWN] = [1e-3, 1.25];
 const MOST_RETRIES = 6;
+/** A drift beyond this reaches the digits of the figures that people read. */
+const MOST_DRIFT = 1e-4;
+/** A trace with more samples is thinned, once its figures have been read. */
+const MOST_SHOWN = 25_000;
+/** A trace that is cut to fewer samples is made again. */
+const LEAST_SHOWN = 260;
 
 function simulatorOf(
   call: string,
@@ -63,70 +69,123 @@ function onInput({ inputs }: Simulator, input: number): Matrix {
   return Matrix.generate(inputs, 1, (j) => Number(j === input));
 }
 
-function finished({ times, outputs, isCoarse }: Trace, { isStable }: Simulator, end: number, ...notes: string[]): TimeResponse {
-  const warnings = [
-    ...notes,
-    ...(times[times.length - 1] >= end - 1e-6 * Math.abs(end)
-      ? []
-      : ['The response grows beyond any number, and ends where it does.']),
-    ...(isCoarse
-      ? ['The fastest oscillation has too few samples over this span to show its peaks; a shorter duration resolves it.']
-      : []),
-  ];
+/** A trace, and the time that it was meant to reach. */
+interface Observation {
+  trace: Trace;
+  end: number;
+}
+
+const endOf = ({ times }: Trace): number => times[times.length - 1];
+const hasOverflowed = ({ trace, end }: Observation): boolean => !(endOf(trace) >= end - 1e-6 * Math.abs(end));
+
+function finished(observation: Observation, { isStable }: Simulator, ...notes: string[]): TimeResponse {
+  const { trace } = observation;
+  const warnings = [...notes];
+  if (hasOverflowed(observation)) warnings.push('The response grows beyond any number, and ends where it does.');
+  if (trace.isCoarse)
+    warnings.push(
+      'The fastest motion has too few samples over this span, so the usual accuracy was not reached; a shorter duration resolves it.',
+    );
+  if (trace.drift && trace.drift > MOST_DRIFT)
+    warnings.push(
+      `The poles lie so far apart that rounding may change the slow part of the response by ${formatNumber(trace.drift, 1)} of itself.`,
+    );
+  const { times, outputs } = trace.pieces ? thinnedTo(trace, MOST_SHOWN) : trace;
   return serializable({ times, outputs, stable: isStable, warnings });
 }
 
-/** The span grows until the response is over, and is then cut to a little more than that. */
-function observed(
-  simulator: Simulator,
-  experiment: Experiment,
-  finals: readonly number[],
-  asked: number | undefined,
-  ...notes: string[]
-): TimeResponse {
-  let duration = asked ?? simulator.naturalDuration();
-  let trace = simulator.run(experiment, duration);
-  if (asked || !simulator.isStable) return finished(trace, simulator, duration, ...notes);
-  const overAt = (): number =>
-    trace.times[1 + greatest(trace.outputs.map((values, i) => lastUnsettled(values, finals[i], OVER)))] ?? Infinity;
-  for (let tries = 0; tries < MOST_RETRIES && overAt() * SHOWN > duration && !trace.isCoarse; tries++) {
-    duration *= 2;
-    trace = simulator.run(experiment, duration);
+/** What a response that settles is known to do. */
+interface Settling {
+  /** The value that each output settles to; undefined for one that is not waited for. */
+  finals: readonly (number | undefined)[];
+  /** The output whose overshoot must be shown, however small and late. */
+  watched?: number;
+  /** The poles that show, if they are not all of the model's. */
+  poles?: readonly Complex[];
+}
+
+const toRest = ({ isStable, outputs }: Simulator): Settling | undefined =>
+  isStable ? { finals: range(outputs).map(() => 0) } : undefined;
+
+/** When all outputs have settled, and the watched one is past its overshoot; Infinity if the trace ends before. */
+function overAt(trace: Trace, { finals, watched }: Settling): number {
+  const unsettled = finals.map((final, i) => (final === undefined ? -1 : lastUnsettled(trace.outputs[i], final, OVER)));
+  const final = watched === undefined ? undefined : finals[watched];
+  if (watched !== undefined && final) {
+    const values = trace.outputs[watched];
+    let peak = 0;
+    for (let k = 0; k < values.length; k++) if (values[k] / final > values[peak] / final) peak = k;
+    if (values[peak] / final > 1 + resolutionOf(trace)) unsettled.push(Math.min(peak, values.length - 2));
   }
+  return trace.times[1 + greatest(unsettled)] ?? Infinity;
+}
+
+/** The span grows until the response is over, and is then cut to a little more than that. */
+function observed(simulator: Simulator, experiment: Experiment, settling: Settling | undefined, asked?: number): Observation {
+  let end = asked ?? simulator.naturalDuration(settling?.poles);
+  if (asked || !settling) return { trace: simulator.run(experiment, end), end };
+  const hasTail = settling.watched !== undefined;
+  let trace = simulator.run(experiment, end, hasTail);
+  let needed = overAt(trace, settling) * SHOWN;
+  for (let tries = 0; tries < MOST_RETRIES && needed > endOf(trace) && !trace.isCoarse; tries++) {
+    if (hasOverflowed({ trace, end })) break;
+    end *= 2;
+    trace = simulator.run(experiment, end, hasTail);
+    needed = overAt(trace, settling) * SHOWN;
+  }
+  if (!(needed < endOf(trace))) return { trace, end };
+  if (needed > 0) end = needed;
+  const shown = cutAt(trace, end);
   // A slow mode that hardly shows has made the steps longer than the rest deserves.
-  const needed = overAt() * SHOWN;
-  if (needed > 0 && needed < duration / 1.5) [trace, duration] = [simulator.run(experiment, needed), needed];
-  return finished(trace, simulator, duration, ...notes);
+  const hasEverySample = shown.times.length > endOf(shown) / (simulator.sampleTime ?? 0);
+  const isTooSparse = (shown.times.length < LEAST_SHOWN && !hasEverySample) || (trace.isCoarse && end < endOf(trace) / 1.5);
+  return { trace: isTooSparse ? simulator.run(experiment, end) : shown, end };
+}
+
+/** The steady gains from one input. One that is within its rounding error is 0. */
+function steadyGains({ system, sampleTime, outputs }: Simulator, step: Matrix): number[] | undefined {
+  const steady = system.response(cx.complex(sampleTime ? 1 : 0), 'precise');
+  if (!steady) return undefined;
+  const identity = Matrix.identity(outputs);
+  return Array.from(multiply(steady.matrix(), step).real().data, (value, i) =>
+    Math.abs(value) > 16 * steady.sensitivity(identity.columns(i), step).noise ? value : 0,
+  );
+}
+
+function settlingOf(
+  simulator: Simulator,
+  step: Matrix,
+  { input, output }: { input: number; output: number },
+): Settling | undefined {
+  if (simulator.isStable) {
+    const finals = steadyGains(simulator, step);
+    return finals && { finals, watched: output };
+  }
+  const channel = simulator.settlingChannel(output, input);
+  const finals = range(simulator.outputs).map((i) => (i === output ? channel?.final : undefined));
+  return channel && { finals, watched: output, poles: channel.poles };
 }
 
 /** The response of every output to a unit step on one `input`, with the figures of one `output`. Both are 0 by default. */
 export function stepResponse(model: ModelLike, given?: StepOptions): StepResponse {
   const options = validateOptions(stepSchema, given);
   const simulator = simulatorOf('stepResponse', model, options);
-  const { system, sampleTime, isStable, loop } = simulator;
   requirePort('output', options.output, simulator.outputs);
   const step = onInput(simulator, options.input);
-  const steady = isStable ? system.response(cx.complex(sampleTime ? 1 : 0), 'precise') : undefined;
-  const finals = range(simulator.outputs).map((i) => {
-    const noise =
-      steady?.sensitivity(
-        Matrix.generate(simulator.outputs, 1, (row) => Number(row === i)),
-        step,
-      ).noise ?? 0;
-    const value = steady?.matrix().re(i, options.input) ?? 0;
-    return Math.abs(value) > 16 * noise ? value : 0;
-  });
-  const response = observed(
-    simulator,
-    { step },
-    finals,
-    options.duration,
-    ...(isStable ? [] : ['The model is not stable, so the response has no final value.']),
-  );
-  const smoothness = sampleTime ? 1 : loop.delays.length > 0 ? 2 : 6;
+  const { output, duration } = options;
+  let settling = settlingOf(simulator, step, options);
+  let observation = observed(simulator, { step }, settling, duration);
+  // Rounding excites a growing mode that a zero cancels, and then the response does not settle after all.
+  if (settling?.poles && !duration && overAt(observation.trace, settling) === Infinity) {
+    settling = undefined;
+    observation = observed(simulator, { step }, undefined);
+  }
+  const instability = settling
+    ? 'The model is not stable, but its unstable modes are hidden from this input and output, whose response settles.'
+    : 'The model is not stable, so the response has no final value.';
   return serializable({
-    ...stepFigures(response.times, response.outputs[options.output], steady ? finals[options.output] : null, smoothness),
-    ...response,
+    ...stepFigures(observation.trace, output, settling?.finals[output] ?? null, simulator.sampleTime),
+    ...finished(observation, simulator, ...(simulator.isStable ? [] : [instability])),
   });
 }
 
@@ -138,25 +197,14 @@ export function impulseResponse(model: ModelLike, given?: z.input<typeof impulse
   const impulse = onInput(simulator, options.input);
   const passes = limit instanceof Matrix && largestEntry(limit.columns(options.input)) > 0;
   const notes = passes ? ['Part of the impulse passes straight through to the outputs, and is left out.'] : [];
-  return observed(
-    simulator,
-    { impulse },
-    range(simulator.outputs).map(() => 0),
-    options.duration,
-    ...notes,
-  );
+  return finished(observed(simulator, { impulse }, toRest(simulator), options.duration), simulator, ...notes);
 }
 
 /** The free motion from an initial state. A model with delays was at rest before it. */
 export function initialResponse(model: ModelLike, initial: ArrayLike<number>, given?: z.input<typeof freeSchema>): TimeResponse {
   const options = validateOptions(freeSchema, given);
   const simulator = simulatorOf('initialResponse', model, options, validate(numbers, initial, 'initial'));
-  return observed(
-    simulator,
-    {},
-    range(simulator.outputs).map(() => 0),
-    options.duration,
-  );
+  return finished(observed(simulator, {}, toRest(simulator), options.duration), simulator);
 }
 
 /** The response to `inputs`, a list of values at the `times` for each input, or one list. They are linear in between; in discrete time there is one for each sample. */
@@ -189,5 +237,5 @@ export function forcedResponse(
       `inputs has ${counted(lists.length, 'list')}, but the model has ${counted(simulator.inputs, 'input')}`,
     );
   for (const [j, values] of lists.entries()) requireLength(values, `inputs[${j}]`, instants.length, 'times');
-  return finished(simulator.driven(instants, lists), simulator, instants[instants.length - 1]);
+  return finished({ trace: simulator.driven(instants, lists), end: instants[instants.length - 1] }, simulator);
 }

@@ -3,10 +3,9 @@
 import type { Complex } from '#lib';
 import { add, cx, InputError, Matrix, multiply, sideBySide, stacked } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
-import type { Forcing } from '../../methods/simulation/delayed.js';
 import { simulateDelayed } from '../../methods/simulation/delayed.js';
-import type { Trace } from '../../methods/simulation/rational.js';
 import { LIFETIME, underConstant, underSamples } from '../../methods/simulation/rational.js';
+import type { Trace } from '../../methods/simulation/trace.js';
 import type { Block } from '../../models/blocks/block.js';
 import { denseOf, inputsOf, massOf, outputsOf } from '../../models/blocks/block.js';
 import { picked } from '../../models/blocks/connections.js';
@@ -18,10 +17,11 @@ import { asBlock, asFirstOrder, isComplex, orderOf, ownTiming } from '../../mode
 import type { Subject } from '../../models/subject.js';
 import type { System } from '../../models/system.js';
 import { greatest, range, sum } from '../../support/lists.js';
-import { counted } from '../../support/numbers.js';
+import { counted, EPS } from '../../support/numbers.js';
 import { unstableEigenvalue } from '../answers/stability.js';
 import { unlessSmall } from '../declaration.js';
 import { unsupported } from '../measure.js';
+import { settledChannel } from './hidden-modes.js';
 
 /** Of a response that does not settle, so many doublings or cycles are shown. */
 const [GROWTH, CYCLES] = [5, 8];
@@ -83,10 +83,23 @@ export class Simulator {
     this.poles = step ? values.map((z) => cx.complex(Math.log(Math.max(cx.abs(z), 1e-3)) / step, cx.arg(z) / step)) : values;
   }
 
-  /** Long enough for the slowest mode. */
-  naturalDuration(): number {
+  /** The final value of one output's step response, and the poles that it is left with; undefined if it does not settle. */
+  settlingChannel(output: number, input: number): { final: number; poles: Complex[] } | undefined {
+    const { system, sampleTime, loop, poles } = this;
+    if (!((system.far?.chains.abscissa ?? -Infinity) < 0)) return undefined;
+    const pointOf = (s: Complex): Complex => (sampleTime ? cx.exp(cx.scale(s, sampleTime)) : s);
+    return settledChannel({
+      at: (s) => system.response(pointOf(s), 'precise')?.matrix().get(output, input),
+      poles,
+      smoothWithin: 1 / (sum(loop.delays) + loop.A.rows * (sampleTime ?? 0)),
+    });
+  }
+
+  /** Long enough for the slowest mode. `shown` are the poles of a channel that settles though the model is not stable. */
+  naturalDuration(shown?: readonly Complex[]): number {
+    const poles = shown ?? this.poles;
     const chain = this.system.far?.chains.abscissa ?? -Infinity;
-    const rightmost = greatest([chain, ...this.poles.map(({ re }) => re)]);
+    const rightmost = greatest([chain, ...poles.map(({ re }) => re)]);
     const waiting =
       sum(new Set(this.loop.delays)) +
       (this.sampleTime ?? 0) * this.poles.filter(({ re }) => re * (this.sampleTime ?? 0) < -3).length;
@@ -94,17 +107,29 @@ export class Simulator {
     const spans = this.poles.map(({ re, im }) =>
       Math.abs(re) > noise ? LIFETIME / Math.abs(re) : Math.abs(im) > noise ? (2 * Math.PI * CYCLES) / Math.abs(im) : 0,
     );
-    const span = this.isStable ? LIFETIME / -rightmost : rightmost > noise ? GROWTH / rightmost : greatest([0, ...spans]);
+    const span =
+      this.isStable || shown ? LIFETIME / -rightmost : rightmost > noise ? GROWTH / rightmost : greatest([0, ...spans]);
     return span + 1.5 * waiting || 10 * (this.sampleTime ?? 1);
   }
 
-  run({ step = Matrix.zeros(this.inputs, 1), impulse }: Experiment, duration: number): Trace {
+  /** With `hasTail` it goes on for as long again, where that is cheap. */
+  run(experiment: Experiment, duration: number, hasTail = false): Trace {
+    // Rounding moves a pole by that share of the fastest, for as long as the slowest lasts.
+    const speeds = this.poles.map(cx.abs);
+    const lasting = Math.min(duration, greatest([0, ...speeds.map((speed) => 1 / speed)]));
+    return { ...this.traced(experiment, duration, hasTail), drift: EPS * greatest([0, ...speeds]) * lasting };
+  }
+
+  private traced({ step = Matrix.zeros(this.inputs, 1), impulse }: Experiment, duration: number, hasTail: boolean): Trace {
     const { loop, poles, sampleTime, subject } = this;
-    if (loop.delays.length > 0)
-      return this.delayed({ initial: this.initial, impulse, inputAt: (_, into) => into.set(step.data) }, duration);
+    if (loop.delays.length > 0) {
+      const inputs = Array.from(step.data, (value) => [value, value]);
+      const times = [0, hasTail ? 2 * duration : duration];
+      return simulateDelayed(loop, { initial: this.initial, impulse, times, inputs }, subject.meter);
+    }
     if (!sampleTime || !impulse) {
       const initial = impulse ? add(this.initial, multiply(loop.B, impulse)) : this.initial;
-      return underConstant(loop, initial, step, { duration, poles, sampleTime }, subject.meter);
+      return underConstant(loop, initial, step, { duration, poles, sampleTime, hasTail }, subject.meter);
     }
     const first = add(multiply(loop.C, this.initial), multiply(loop.D, impulse));
     const second = add(multiply(loop.A, this.initial), multiply(loop.B, impulse));
@@ -125,26 +150,13 @@ export class Simulator {
   driven(times: readonly number[], inputs: readonly (readonly number[])[]): Trace {
     if (this.loop.delays.length === 0)
       return underSamples(this.loop, this.initial, { times, inputs, discrete: !!this.sampleTime }, this.subject.meter);
-    const inputAt = (t: number, into: Float64Array): void => {
-      for (let j = 0; j < into.length; j++) into[j] = interpolated(times, inputs[j], times[0] + t);
-    };
-    const duration = times[times.length - 1] - times[0];
-    const fine = this.delayed({ initial: this.initial, inputAt }, duration, (0.02 * times.length) / duration);
-    const reached = times.filter((t) => t - times[0] <= fine.times[fine.times.length - 1] + 1e-9 * duration);
-    return {
-      ...fine,
-      times: reached,
-      outputs: fine.outputs.map((values) => reached.map((t) => interpolated(fine.times, values, t - times[0]))),
-    };
-  }
-
-  private delayed(forcing: Forcing, duration: number, speed = 0): Trace {
-    const fastest = greatest([
-      speed,
-      ...this.poles.filter(({ im }) => im !== 0).map(cx.abs),
-      Math.min(...this.poles.map(cx.abs), 1e3 / duration),
-    ]);
-    return simulateDelayed(this.loop, forcing, duration, fastest, this.subject.meter);
+    const elapsed = times.map((t) => t - times[0]);
+    const trace = simulateDelayed(
+      this.loop,
+      { initial: this.initial, times: elapsed, inputs, isSampled: true },
+      this.subject.meter,
+    );
+    return { ...trace, times: times.slice(0, trace.times.length) };
   }
 }
 
@@ -160,16 +172,4 @@ function withStart(block: Block, initial: readonly number[] | undefined, order: 
   const pushed =
     n === order ? multiply(massOf(block), start) : stacked([rowsOf(multiply(block.A, start), order), Matrix.zeros(order, 1)]);
   return { ...block, B: sideBySide([pushed, block.B]), D: sideBySide([Matrix.zeros(block.D.rows, 1), block.D]) };
-}
-
-/** Linear between the times, which ascend. At a jump it is the later value. */
-export function interpolated(times: readonly number[], values: readonly number[], t: number): number {
-  let [low, high] = [0, times.length - 1];
-  if (t >= times[high]) return values[high];
-  while (high - low > 1) {
-    const middle = (low + high) >> 1;
-    if (times[middle] <= t) low = middle;
-    else high = middle;
-  }
-  return values[low] + ((values[high] - values[low]) * (t - times[low])) / (times[high] - times[low]);
 }

@@ -1,6 +1,7 @@
 /** The figures that engineers read off a step response. */
 
-import { greatest, maxBy, range, sum } from '../../support/lists.js';
+import { DEGREE, lastUpTo, type Trace } from '../../methods/simulation/trace.js';
+import { maxBy, sortBy } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
 
 export interface StepFigures {
@@ -19,23 +20,45 @@ export interface StepFigures {
 }
 
 export const SETTLED = 0.02;
+/** An excursion below this share of the final value can be an error: of rounding where each step is exact, or of a step with delays. */
+const EXACT_RESOLUTION = 1e-9;
+const DELAYED_RESOLUTION = 1e-7;
+/** Between its samples a smooth response is the polynomial through so many of them. */
+const STENCIL = 6;
+/** Of the crests that the samples show, so many of the highest are looked at closely. */
+const CRESTS = 3;
+const SEARCH_STEPS = 48;
 
-/** Between its samples a response is a polynomial through so many of them; 1 holds each value until the next. */
-export type Smoothness = 1 | 2 | 6;
+export const resolutionOf = ({ pieces, drift = 0 }: Trace): number =>
+  Math.max(4 * drift, pieces ? DELAYED_RESOLUTION : EXACT_RESOLUTION);
 
+interface Point {
+  value: number;
+  time: number;
+}
+
+/** One output between its samples. A discrete one has values at whole samples only, though the trace may skip some. */
 class Curve {
-  constructor(
-    private readonly times: readonly number[],
-    private readonly values: readonly number[],
-    private readonly points: Smoothness,
-  ) {}
+  private readonly times: readonly number[];
+  private readonly pieces: readonly number[] | undefined;
 
-  /** When it passes the level between sample k and the next. */
-  passing(k: number, level: number): number {
-    let [low, high] = [this.times[k], this.times[k + 1]];
-    for (let step = 0; this.points > 1 && step < 50; step++) {
-      const middle = (low + high) / 2;
-      if (this.at(middle, k) < level === this.values[k] < level) low = middle;
+  constructor(
+    { times, pieces }: Trace,
+    private readonly values: readonly number[],
+    private readonly sampleTime: number | undefined,
+  ) {
+    this.times = times;
+    this.pieces = pieces;
+  }
+
+  /** When it passes the level, between a time before and a time after. */
+  passing(level: number, before: Point, after: number): number {
+    let low = before.time;
+    let high = after;
+    for (let step = 0; step < SEARCH_STEPS; step++) {
+      const middle = this.onGrid((low + high) / 2);
+      if (middle <= low + (this.sampleTime ?? 0) / 2 || middle >= high - (this.sampleTime ?? 0) / 2) break;
+      if (this.at(middle) < level === before.value < level) low = middle;
       else high = middle;
     }
     return high;
@@ -43,58 +66,107 @@ class Curve {
 
   firstReaching(level: number): number | null {
     const k = this.values.findIndex((value) => value >= level);
-    return k < 0 ? null : k === 0 ? this.times[0] : this.passing(k - 1, level);
+    return k < 0 ? null : k === 0 ? this.times[0] : this.passing(level, this.sample(k - 1), this.times[k]);
   }
 
-  /** The greatest value of `sign` times it. */
-  extreme(sign: number): { value: number; time: number } {
-    const { times, values } = this;
-    const k = maxBy(range(values.length), (index) => sign * values[index]);
-    if (this.points <= 2 || k === 0 || k === values.length - 1) return { value: values[k], time: times[k] };
-    let [low, high] = [times[k - 1], times[k + 1]];
-    for (let step = 0; step < 60; step++) {
-      const [left, right] = [low + (high - low) / 3, high - (high - low) / 3];
-      if (sign * this.at(left, k) < sign * this.at(right, k)) low = left;
-      else high = right;
+  /** Where `sign` times it is greatest, from a sample on. A crest that stays well below `least` is not looked at closely. */
+  extreme(sign: number, from = 0, least = -Infinity): Point {
+    const { values } = this;
+    let best = from;
+    for (let k = from; k < values.length; k++) if (sign * values[k] > sign * values[best]) best = k;
+    const crests = this.crests(sign, from, Math.max(least, sign * values[best]));
+    const highest = sortBy(crests, ({ estimate }) => -estimate).slice(0, CRESTS);
+    return maxBy([this.sample(best), ...highest.map(({ k }) => this.crestNear(k, sign))], ({ value }) => sign * value);
+  }
+
+  /** When it last comes within `band` of `goal`; null if it ends outside. */
+  settling(goal: number, band: number): number | null {
+    const { values, times } = this;
+    const last = values.findLastIndex((value) => Math.abs(value - goal) > band);
+    if (last === values.length - 1) return null;
+    // A later crest can leave the band between two samples.
+    const later = [1, -1].flatMap((sign) => this.crests(sign, last + 1, sign * goal + band).map(({ k }) => ({ k, sign })));
+    let outside = last < 0 ? undefined : this.sample(last);
+    let inside = times[last + 1];
+    for (const { k, sign } of sortBy(later, (crest) => -crest.k)) {
+      const crest = this.crestNear(k, sign);
+      if (Math.abs(crest.value - goal) <= band) continue;
+      outside = crest;
+      inside = times[k + 1];
+      break;
     }
-    return { value: this.at(low, k), time: low };
+    return outside ? this.passing(goal + band * Math.sign(outside.value - goal), outside, inside) : 0;
   }
 
-  private at(t: number, k: number): number {
-    const { times, values, points } = this;
-    const near = range(Math.min(points, times.length)).map(
-      (j) => j + clamp(k + 1 - points / 2, 0, Math.max(0, times.length - points)),
-    );
-    if (times[k + 1] === times[k]) return values[k + 1];
-    return sum(
-      near.map((i) => near.reduce((term, j) => (i === j ? term : (term * (t - times[j])) / (times[i] - times[j])), values[i])),
-    );
+  /** The samples above their neighbours beside which `sign` times it may exceed the level, with the top of a parabola there. */
+  private crests(sign: number, from: number, level: number): { k: number; estimate: number }[] {
+    const { values } = this;
+    const found = [];
+    for (let k = Math.max(1, from); k < values.length - 1; k++) {
+      const rise = sign * (values[k] - values[k - 1]);
+      const fall = sign * (values[k] - values[k + 1]);
+      if (rise < 0 || fall < 0 || rise + fall === 0 || sign * values[k] + rise + fall < level) continue;
+      found.push({ k, estimate: sign * values[k] + (rise - fall) ** 2 / (8 * (rise + fall)) });
+    }
+    return found;
+  }
+
+  private crestNear(k: number, sign: number): Point {
+    let low = this.times[k - 1];
+    let high = this.times[k + 1];
+    if (this.sampleTime && high - low < 2.5 * this.sampleTime) return this.sample(k);
+    for (let step = 0; step < SEARCH_STEPS; step++) {
+      const third = (high - low) / 3;
+      if (sign * this.at(low + third) < sign * this.at(high - third)) low += third;
+      else high -= third;
+    }
+    const time = this.onGrid(low);
+    return maxBy([this.sample(k), { value: this.at(time), time }], ({ value }) => sign * value);
+  }
+
+  private sample(k: number): Point {
+    return { value: this.values[k], time: this.times[k] };
+  }
+
+  private onGrid(time: number): number {
+    return this.sampleTime ? this.sampleTime * Math.round(time / this.sampleTime) : time;
+  }
+
+  private at(t: number): number {
+    const { times, values, pieces } = this;
+    const k = clamp(lastUpTo(times, t), 0, times.length - 2);
+    const first = pieces ? pieces[lastUpTo(pieces, k)] : clamp(k + 1 - STENCIL / 2, 0, Math.max(0, times.length - STENCIL));
+    const end = Math.min(times.length, first + (pieces ? DEGREE + 1 : STENCIL));
+    let total = values[k];
+    for (let i = first; i < end; i++) {
+      let term = values[i] - values[k];
+      for (let j = first; j < end; j++) if (j !== i) term *= (t - times[j]) / (times[i] - times[j]);
+      total += term;
+    }
+    // The nodes of a piece that is as short as a rounding error coincide.
+    return Number.isFinite(total) ? total : values[k];
   }
 }
 
 /** The last sample further from the final value than that share of the response's size; -1 if none is. */
 export function lastUnsettled(values: readonly number[], final: number, share: number): number {
-  const size = Math.abs(final) || greatest(values.map(Math.abs));
+  const size = Math.abs(final || maxBy(values, Math.abs));
   return values.findLastIndex((value) => Math.abs(value - final) > share * size);
 }
 
-export function stepFigures(
-  times: readonly number[],
-  values: readonly number[],
-  final: number | null,
-  points: Smoothness,
-): StepFigures {
+export function stepFigures(trace: Trace, output: number, final: number | null, sampleTime: number | undefined): StepFigures {
+  const values = trace.outputs[output];
   const unit = final || maxBy(values, Math.abs) || 1;
   const curve = new Curve(
-    times,
+    trace,
     values.map((value) => value / unit),
-    points,
+    sampleTime,
   );
-  const [top, bottom] = [curve.extreme(1), curve.extreme(-1)];
-  const [from, to] = [0.1, 0.9].map((level) => curve.firstReaching(level));
-  const last = final === null ? values.length - 1 : lastUnsettled(values, final, SETTLED);
-  const goal = (final ?? 0) / unit;
-  const excess = (share: number): number | null => (final ? (share > 1e-12 ? share : 0) : null);
+  const top = curve.extreme(1);
+  const bottom = curve.extreme(-1, 0, 0);
+  const from = curve.firstReaching(0.1);
+  const to = curve.firstReaching(0.9);
+  const excess = (share: number): number | null => (final ? (share > resolutionOf(trace) ? share : 0) : null);
   return {
     final,
     peak: top.value * unit,
@@ -102,11 +174,6 @@ export function stepFigures(
     overshoot: excess(top.value - 1),
     undershoot: excess(-bottom.value),
     riseTime: final && from !== null && to !== null ? to - from : null,
-    settlingTime:
-      last < 0
-        ? 0
-        : last === values.length - 1
-          ? null
-          : curve.passing(last, goal + SETTLED * Math.sign(values[last] / unit - goal)),
+    settlingTime: final === null ? null : curve.settling(final / unit, SETTLED * (final ? 1 : top.value)),
   };
 }

@@ -1,102 +1,300 @@
 /**
- * Responses of a loop closed through delays, at rest before time 0. The rational part is stepped exactly, for signals
- * that are linear between the steps. Each delayed signal keeps its values on both sides of a step, and the weight of an
- * impulse there, so jumps stay sharp wherever the step divides the delays.
+ * Responses of a loop closed through delays, at rest before time 0. Over each step every signal is a polynomial, and its
+ * highest difference is the error estimate that chooses the step. Steps end at the corners of the input and at impulses.
+ * A jump or a corner comes back after each delay, and a step that fails across one ends there. So each is followed for
+ * just as long as it matters (Guglielmi and Hairer 2008).
  */
 
-import { frobenius, Matrix, multiplyInto, sideBySide, subtract } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
-import { denseOf, inputsOf, outputsOf } from '../../models/blocks/block.js';
-import { withDelaysReplaced } from '../../models/blocks/connections.js';
-import { padeBlock, wholeSamples } from '../../models/blocks/elements.js';
-import { exactStep } from '../../models/blocks/hold.js';
+import { Matrix, multiply, multiplyInto, norm } from '#lib';
+import { inputsOf, outputsOf } from '../../models/blocks/block.js';
 import type { DelayLoop } from '../../models/delay-plant/reduce.js';
+import { linksAt } from '../../models/delay-plant/reduce.js';
 import type { Meter } from '../../support/control.js';
 import { range } from '../../support/lists.js';
-import type { Trace } from './rational.js';
+import { EPS } from '../../support/numbers.js';
+import { Nodes, Step } from './collocation.js';
+import { History, NODES, roughness } from './history.js';
+import { DEGREE, lastUpTo, type Trace } from './trace.js';
 
 export interface Forcing {
   initial: Matrix;
-  /** Writes the input at a time from 0 on. */
-  inputAt(t: number, into: Float64Array): void;
+  /** Ascending from 0 to the end of the response. The inputs are linear between them. */
+  times: readonly number[];
+  /** For each input, its values at those times. */
+  inputs: readonly (readonly number[])[];
   /** The weights of an impulse at time 0. */
   impulse?: Matrix | undefined;
+  /** Whether the outputs are wanted at those times only. */
+  isSampled?: boolean;
 }
 
-const [LEAST_STEPS, MOST_STEPS] = [4000, 50_000];
-/** The angle that the loop's fastest motion should turn in a step, and the most at which it still shows. */
-const [FINE, COARSE] = [0.004, 0.3];
-const MOST_KEPT = 10_000;
-/** A delay shorter than a step is replaced by an approximant of this order. */
-const SHORT_ORDER = 3;
+/** The highest difference that a signal may have, as a share of its size. The error itself is some twenty times less. */
+const TOLERANCE = 1e-6;
+/** Once that has taken too many steps this one serves, and after as many again the steps get a least length. */
+const LOOSE_TOLERANCE = 1e-2;
+/** The steps that may be tried, and so many more for each time of the input. */
+const MOST_STEPS = 20_000;
+const STEPS_EACH_TIME = 200;
+/** A signal that has died down is judged by this share of its peak. */
+const SHARE_OF_PEAK = 1e-3;
+/** A signal whose terms cancel is judged by this share of them, which keeps the tolerance above their rounding errors. */
+const SHARE_OF_TERMS = 1e-5;
+/** A step of this share of the fastest time constant is exact, even where a signal rises from zero with no size to go by. */
+const RESOLVING = 0.02;
+/** A response that is recorded whole has at least so many steps. */
+const LEAST_STEPS = 64;
+/** Times that differ by this share of themselves are the same time. */
+const SAME_TIME = 16 * EPS;
+/** Steps whose lengths differ by this share are the same step. */
+const SAME_LENGTH = 1e-10;
+/** An impulse that has shrunk to this share of the largest before it is over. */
+const SPENT = 1e-14;
+/** The numbers that the cache of steps may hold. */
+const CACHE_ROOM = 2e7;
 
-/** The longest step up to `most` that divides every delay, or else the shortest delay. */
-function dividing(delays: readonly number[], most: number): number {
-  if (delays.length === 0) return most;
-  const least = Math.ceil(delays[0] / most);
-  const steps = range(2 * least + 64)
-    .slice(0, 2000)
-    .map((extra) => delays[0] / (least + extra));
-  return steps.find((h) => h > most / 4 && delays.every((delay) => wholeSamples(delay, h) !== undefined)) ?? steps[0];
+/** The weights with which an impulse reaches the ports at a time. */
+interface Impulse {
+  time: number;
+  weights: Matrix;
 }
 
-/** `speed` is that of the fastest motion that matters. */
-export function simulateDelayed(given: DelayLoop, forcing: Forcing, duration: number, speed: number, meter: Meter): Trace {
-  const most = Math.max(duration / MOST_STEPS, Math.min(duration / LEAST_STEPS, FINE / speed, given.delays[0] / 8 || Infinity));
-  const loop = withDelaysReplaced(given, (delay) => (delay < most ? padeBlock(delay, SHORT_ORDER) : undefined));
-  const [{ A, B, C, D }, { delays }] = [denseOf(loop), loop];
-  const [n, k, m, p, h] = [A.rows, delays.length, inputsOf(loop), outputsOf(loop), dividing(delays, most)];
-  const count = Math.ceil(duration / h - 1e-9);
-  const lags = delays.map((delay) => wholeSamples(delay, h) ?? delay / h);
-  // What enters each delay: just before each step, just after it, and as an impulse.
-  const [before, after, kicks] = range(3).map(() => delays.map(() => new Float64Array(count + 2)));
-  const read = (side: Float64Array[], j: number, step: number, isKick = false): number => {
-    const [whole, share] = [Math.floor(step - lags[j]), (((step - lags[j]) % 1) + 1) % 1];
-    if (share === 0) return side[j][whole] ?? 0;
-    if (isKick) return (1 - share) * (side[j][whole] ?? 0) + share * (side[j][whole + 1] ?? 0);
-    return whole < 0 ? 0 : (1 - share) * after[j][whole] + share * before[j][whole + 1];
-  };
+class Integrator {
+  private readonly trace: Trace & { pieces: number[] };
+  private readonly history: History;
+  private readonly nodes: Nodes;
+  private readonly steps = new Map<number, Step>();
+  private readonly impulses: Impulse[] = [];
+  private readonly impulsePeaks: Float64Array;
+  private readonly inputs: number;
+  private readonly outputs: number;
+  private readonly duration: number;
+  /** The time constant of the fastest motion that the equations allow. */
+  private readonly quickest: number;
+  /** For each output and each signal that enters a delay: the least size it is judged by, and its largest error. */
+  private readonly floors: Float64Array;
+  private readonly peaks: Float64Array;
+  private readonly errors: Float64Array;
+  private readonly worstErrors: Float64Array;
+  private tolerance = TOLERANCE;
+  /** No step is cut shorter than this, whatever its error. */
+  private leastLength = 0;
+  private time = 0;
+  /** The last time of the input that has been reached. */
+  private corner = 0;
 
-  const { motion, held, rising } = exactStep(A, B, h);
-  const [stepping, reading] = [sideBySide([motion, subtract(held, rising), rising]), sideBySide([C, D])];
-  const whole = Matrix.zeros(n + 2 * (m + k), 1).assign(forcing.initial);
-  const [present, state, start, end] = [
-    rowsOf(whole, 0, n + m + k),
-    rowsOf(whole, 0, n),
-    rowsOf(whole, n, m + k),
-    rowsOf(whole, n + m + k),
-  ];
-  const [next, output, kick, input] = [Matrix.zeros(n, 1), Matrix.zeros(p + k, 1), Matrix.zeros(m + k, 1), new Float64Array(m)];
-  const trace: Trace = { times: [], outputs: range(p).map(() => []), isCoarse: h * speed > COARSE };
-  const stride = Math.ceil(count / MOST_KEPT);
-  const fill = (into: Matrix, side: Float64Array[], step: number): void => {
-    forcing.inputAt(step * h, input);
-    for (let j = 0; j < m + k; j++) into.set(j, 0, j < m ? input[j] : read(side, j - m, step));
-  };
-  const emit = (side: Float64Array[], step: number, isKept: boolean): void => {
-    const { data } = multiplyInto(output, reading, present);
-    for (let j = 0; j < k; j++) side[j][step] = data[p + j];
-    if (!isKept) return;
-    trace.times.push(step * h);
-    for (let i = 0; i < p; i++) trace.outputs[i].push(data[i]);
-  };
-  for (let step = 0; step <= count && Number.isFinite(frobenius(whole)); step++) {
-    meter.checkSignal();
-    const jumps =
-      step > 0 && lags.some((_, j) => read(before, j, step) !== read(after, j, step) || read(kicks, j, step, true) !== 0);
-    if (step > 0) emit(before, step, jumps);
-    if (forcing.impulse) {
-      for (let j = 0; j < m + k; j++)
-        kick.set(j, 0, j < m ? Number(step === 0) * forcing.impulse.re(j, 0) : read(kicks, j - m, step, true));
-      multiplyInto(state, B, kick, { beta: 1 });
-      multiplyInto(output, D, kick);
-      for (let j = 0; j < k; j++) kicks[j][step] = output.data[p + j];
-    }
-    fill(start, after, step);
-    emit(after, step, jumps || step % stride === 0 || step === count);
-    fill(end, before, step + 1);
-    state.assign(multiplyInto(next, stepping, whole));
-    start.assign(end);
+  constructor(
+    private readonly loop: DelayLoop,
+    private readonly forcing: Forcing,
+  ) {
+    const signals = loop.C.rows;
+    this.inputs = inputsOf(loop);
+    this.outputs = outputsOf(loop);
+    this.duration = forcing.times[forcing.times.length - 1];
+    this.quickest = 1 / fastestRate(loop);
+    this.trace = { times: [], outputs: range(this.outputs).map(() => []), pieces: [] };
+    this.history = new History(loop.delays.length);
+    this.nodes = new Nodes(loop);
+    this.nodes.known.assign(forcing.initial);
+    this.floors = new Float64Array(signals);
+    this.peaks = new Float64Array(signals);
+    this.errors = new Float64Array(signals);
+    this.worstErrors = new Float64Array(signals);
+    this.impulsePeaks = new Float64Array(loop.delays.length);
+    if (forcing.impulse) this.impulses.push({ time: 0, weights: Matrix.zeros(loop.B.cols, 1).assign(forcing.impulse) });
   }
-  return trace;
+
+  run(meter: Meter): Trace {
+    const { duration, forcing } = this;
+    const mostSteps = MOST_STEPS + STEPS_EACH_TIME * forcing.times.length;
+    const longest = forcing.isSampled ? duration : duration / LEAST_STEPS;
+    // Lengths that differ by powers of two share their exponentials.
+    const rung = (length: number): number => longest * 2 ** Math.min(0, Math.floor(Math.log2(length / longest)));
+    let length = longest;
+    let isAtBreak = true;
+    let tried = 0;
+    while (this.corner < forcing.times.length - 1) {
+      if (tried > mostSteps) this.tolerance = LOOSE_TOLERANCE;
+      if (tried > 2 * mostSteps) this.leastLength = duration / MOST_STEPS;
+      const unresolvable = Math.max(this.leastLength, 64 * SAME_TIME * this.time);
+      const shortest = Math.max(unresolvable, Math.min(RESOLVING * this.quickest, this.loop.delays[0], longest / 1024));
+      length = Math.max(length, rung(2 * unresolvable));
+      if (isAtBreak) {
+        this.history.breaks.push(this.time);
+        this.takeImpulses();
+        // A break sets off the fast modes, and a long step could hold the whole of their pulse between two nodes.
+        length = Math.min(length, rung(Math.max(2 * this.quickest, 2 * shortest)));
+      }
+      let stop = Math.min(forcing.times[this.corner + 1], this.impulses[0]?.time ?? Infinity);
+      let excess: number;
+      for (;;) {
+        meter.checkSignal();
+        tried++;
+        isAtBreak = this.time + length * 1.01 >= stop;
+        const end = isAtBreak ? stop : this.time + length;
+        const taken = isAtBreak ? stop - this.time : length;
+        excess = this.attempt(taken, end);
+        const echo = excess > 1 ? this.nextEcho(Math.max(this.leastLength, SAME_TIME * end)) : Infinity;
+        const canShorten = taken > 2 * shortest;
+        // An echo at the very start of the step may be harmless, and stopping at each would keep the steps as short as the delay.
+        const isEchoEarly = canShorten && echo < this.time + taken / 8;
+        if (echo < end * (1 - SAME_TIME) && !isEchoEarly) stop = echo;
+        else if (excess > 1 && canShorten) length = rung(taken * (isEchoEarly ? 0.3 : 0.6));
+        else if (excess === Infinity) return this.finished();
+        else {
+          this.accept(end);
+          break;
+        }
+      }
+      // The highest difference grows with that power of the length.
+      const room = (0.5 / excess) ** (1 / DEGREE);
+      if (!isAtBreak || room > 4) length = Math.min(longest, length * (room > 4 ? 4 : room > 2 ? 2 : 1));
+    }
+    return this.finished();
+  }
+
+  private finished(): Trace {
+    const { trace, worstErrors, peaks, floors } = this;
+    const isCoarse = worstErrors.some((error, i) => error > 100 * TOLERANCE * Math.max(peaks[i], floors[i]));
+    return this.forcing.isSampled ? { times: trace.times, outputs: trace.outputs, isCoarse } : { ...trace, isCoarse };
+  }
+
+  /** The first time, more than `gap` ahead, at which a break leaves a delay. */
+  private nextEcho(gap: number): number {
+    const { breaks } = this.history;
+    let first = Infinity;
+    for (const delay of this.loop.delays)
+      first = Math.min(first, (breaks[lastUpTo(breaks, this.time + gap - delay) + 1] ?? Infinity) + delay);
+    return first;
+  }
+
+  private takeImpulses(): void {
+    const { loop, impulses, impulsePeaks } = this;
+    while (impulses.length > 0 && impulses[0].time <= this.time * (1 + SAME_TIME) + this.leastLength) {
+      const [{ time, weights }] = impulses.splice(0, 1);
+      multiplyInto(this.nodes.known.block(0, 0, loop.A.rows, 1), loop.B, weights, { beta: 1 });
+      const passed = multiply(loop.D, weights);
+      for (const [j, delay] of loop.delays.entries()) {
+        const weight = passed.re(this.outputs + j, 0);
+        impulsePeaks[j] = Math.max(impulsePeaks[j], Math.abs(weight));
+        if (!(Math.abs(weight) > SPENT * impulsePeaks[j] && Number.isFinite(weight))) continue;
+        const arrival = Math.max(time + delay, this.time + 2 * this.leastLength);
+        const margin = Math.max(SAME_TIME * arrival, this.leastLength / 2);
+        const place = 1 + impulses.findLastIndex((other) => other.time < arrival - margin);
+        if (!(impulses[place]?.time <= arrival + margin))
+          impulses.splice(place, 0, { time: arrival, weights: Matrix.zeros(loop.B.cols, 1) });
+        impulses[place].weights.data[this.inputs + j] += weight;
+      }
+    }
+  }
+
+  private stepOf(length: number, slack: number): Step {
+    const key = Math.round(Math.log(length) / SAME_LENGTH);
+    let step = this.steps.get(key);
+    if (!step) {
+      const { B } = this.loop;
+      if (this.steps.size * (B.rows + DEGREE * DEGREE * B.cols) ** 2 > CACHE_ROOM) this.steps.clear();
+      step = new Step(this.loop, length, Math.min(slack, length / 100) + 1e-9 * length);
+      this.steps.set(key, step);
+    }
+    return step;
+  }
+
+  /** Fills the nodes of a step, and gives its largest error as a multiple of what is allowed. */
+  private attempt(length: number, end: number): number {
+    const { loop, nodes, history, errors, time, corner } = this;
+    const { times, inputs, isSampled } = this.forcing;
+    const { known, outputs } = nodes;
+    const firstInput = loop.A.rows;
+    const firstDelayed = firstInput + this.inputs;
+    const slack = SAME_TIME * end;
+    const step = this.stepOf(length, slack);
+    for (let i = 0; i < NODES; i++) {
+      const at = time + (length * i) / DEGREE;
+      const share = (at - times[corner]) / (times[corner + 1] - times[corner]);
+      for (let j = 0; j < this.inputs; j++)
+        known.set(firstInput + j, i, inputs[j][corner] + share * (inputs[j][corner + 1] - inputs[j][corner]));
+      for (let j = 0; j < loop.delays.length; j++)
+        if (i < step.firstUnknown[j])
+          known.set(firstDelayed + j, i, history.at(j, at - loop.delays[j], i === 0 ? slack : -slack));
+    }
+    if (!step.take(nodes)) return Infinity;
+
+    let excess = 0;
+    for (let signal = isSampled ? this.outputs : 0; signal < outputs.rows; signal++) {
+      const allowed = this.tolerance * Math.max(this.sizeOf(signal), this.floorOf(signal));
+      errors[signal] = roughness(outputs.data, signal, outputs.rows);
+      const channel = signal - this.outputs;
+      let ratio = errors[signal] / allowed || 0;
+      if (channel >= 0) {
+        const first = firstDelayed + channel;
+        const allowedLater = this.tolerance * Math.max(largestIn(known, first), this.floorOf(signal));
+        const window = { start: time - loop.delays[channel], length, values: known.data, first, stride: known.rows };
+        const rough = roughness(known.data, first, known.rows);
+        const later = rough > allowedLater ? rough : Math.max(rough, history.misfit(channel, window, slack, allowedLater));
+        errors[signal] = Math.max(errors[signal], later);
+        ratio = Math.max(ratio, later / allowedLater || 0);
+      }
+      excess = Math.max(excess, ratio);
+    }
+    return Math.min(excess, Number.MAX_VALUE);
+  }
+
+  private sizeOf(signal: number): number {
+    return largestIn(this.nodes.outputs, signal);
+  }
+
+  private floorOf(signal: number): number {
+    const { reading, known } = this.nodes;
+    let terms = 0;
+    for (let j = 0; j < known.rows; j++) terms += Math.abs(reading.re(signal, j) * known.re(j, DEGREE));
+    return Math.max(this.floors[signal], SHARE_OF_TERMS * terms);
+  }
+
+  private accept(end: number): void {
+    const { nodes, trace, forcing, peaks, floors } = this;
+    const { known, outputs } = nodes;
+    const record = (node: number, time: number): void => {
+      trace.times.push(time);
+      for (let i = 0; i < this.outputs; i++) trace.outputs[i].push(outputs.re(i, node));
+    };
+    for (let signal = 0; signal < outputs.rows; signal++) {
+      peaks[signal] = Math.max(peaks[signal], this.sizeOf(signal));
+      floors[signal] = Math.max(this.floorOf(signal), SHARE_OF_PEAK * peaks[signal]);
+      this.worstErrors[signal] = Math.max(this.worstErrors[signal], this.errors[signal]);
+    }
+    const isAtCorner = end >= forcing.times[this.corner + 1] * (1 - SAME_TIME);
+    if (forcing.isSampled) {
+      // At a jump the later value is given, so a time is recorded by the step that starts there.
+      if (trace.times.length === this.corner) record(0, forcing.times[this.corner]);
+      if (isAtCorner && this.corner === forcing.times.length - 2) record(DEGREE, this.duration);
+    } else {
+      const last = trace.times.length - 1;
+      const jumps = (values: number[], i: number): boolean =>
+        Math.abs(outputs.re(i, 0) - values[last]) > 1e-10 * Math.max(peaks[i], floors[i]);
+      if (last < 0 || trace.outputs.some(jumps)) record(0, this.time);
+      trace.pieces.push(trace.times.length - 1);
+      for (let i = 1; i < NODES; i++) record(i, i === DEGREE ? end : this.time + ((end - this.time) * i) / DEGREE);
+    }
+    this.history.append(end, outputs.data, this.outputs, outputs.rows);
+    known.data.copyWithin(0, DEGREE * known.rows, DEGREE * known.rows + this.loop.A.rows);
+    if (isAtCorner) this.corner++;
+    this.time = end;
+  }
 }
+
+function largestIn(M: Matrix, row: number): number {
+  let largest = 0;
+  for (let j = 0; j < M.cols; j++) largest = Math.max(largest, Math.abs(M.re(row, j)));
+  return largest;
+}
+
+/** A bound on the rates of the states, with the delays open or closed. */
+function fastestRate(loop: DelayLoop): number {
+  const n = loop.A.rows;
+  const links = linksAt(loop, 1);
+  const channels = loop.delays.length;
+  return n > 0 ? norm(loop.A, 'one') + norm(multiply(links.block(0, n, n, channels), links.block(n, 0, channels, n)), 'one') : 0;
+}
+
+export const simulateDelayed = (loop: DelayLoop, forcing: Forcing, meter: Meter): Trace =>
+  new Integrator(loop, forcing).run(meter);

@@ -1,20 +1,13 @@
 /** Responses of x' = A x + B u and of its discrete twin. Each step is exact, so its length decides only what the curve shows. */
 
 import type { Complex } from '#lib';
-import { add, cx, Matrix, multiply, multiplyInto, sideBySide } from '#lib';
+import { add, adjointTimes, cx, Matrix, multiply, multiplyInto, schur, sideBySide } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { exactStep } from '../../models/blocks/hold.js';
 import type { Meter } from '../../support/control.js';
-import { greatest, range, sum } from '../../support/lists.js';
+import { greatest, range, sortBy, sum } from '../../support/lists.js';
 import { clamp, EPS } from '../../support/numbers.js';
-
-export interface Trace {
-  times: number[];
-  /** A list of values for each output. */
-  outputs: number[][];
-  /** Whether the fastest lasting oscillation has too few samples to show its peaks. */
-  isCoarse?: boolean;
-}
+import type { Trace } from './trace.js';
 
 export interface Realized {
   A: Matrix;
@@ -29,16 +22,44 @@ export const LIFETIME = 10;
 const [FINE, COARSE] = [0.08, 0.6];
 const [LEAST_POINTS, MOST_POINTS] = [400, 20_000];
 
-/** Stretches of equal steps, which double as the fast modes die out. */
-function stretches(poles: readonly Complex[], duration: number, angle: number): { step: number; count: number }[] {
-  const modes = poles.map((z) => ({ speed: cx.abs(z), life: z.re < 0 ? (2 * LIFETIME) / -z.re : Infinity }));
+/** A response that cannot be fine throughout is so for this many steps, which hold its rise and its first peaks. */
+const FINE_START = 2000;
+/** The steps that follow a response for as long again, to catch a late and small overshoot. */
+const TAIL_POINTS = 48;
+
+interface Mode {
+  speed: number;
+  /** When it is over. */
+  life: number;
+}
+
+interface Stretch {
+  step: number;
+  count: number;
+}
+
+/** In a chain a mode starts only once the faster ones have passed the signal on, and each state can hold it for a sample. */
+function modesOf(poles: readonly Complex[], holding: number): Mode[] {
+  let waiting = holding;
+  return sortBy(poles, ({ re }) => re).map((pole) => {
+    const timeConstant = pole.re < 0 ? -1 / pole.re : Infinity;
+    const life = waiting + 2 * LIFETIME * timeConstant;
+    if (pole.im >= 0) waiting += 1.5 * timeConstant;
+    return { speed: cx.abs(pole), life };
+  });
+}
+
+const fastestAt = (modes: readonly Mode[], time: number): number =>
+  modes.reduce((fastest, { speed, life }) => (life > time ? Math.max(fastest, speed) : fastest), 0);
+
+/** Stretches of equal steps from `start` on, which double as the fast modes die out. */
+function stretches(modes: readonly Mode[], start: number, duration: number, angle: number): Stretch[] {
   const halvings = (speed: number): number => clamp(Math.ceil(Math.log2((speed * duration) / LEAST_POINTS / angle)), 0, 200);
-  const list: { step: number; count: number }[] = [];
-  for (let t = 0; t < duration * (1 - 1e-12); ) {
-    const living = modes.filter(({ life }) => life > t);
-    const level = halvings(greatest([0, ...living.map(({ speed }) => speed)]));
+  const list: Stretch[] = [];
+  for (let t = start; t < duration * (1 - 1e-12); ) {
+    const level = halvings(fastestAt(modes, t));
     const until =
-      level === 0 ? duration : greatest(living.filter(({ speed }) => halvings(speed) === level).map(({ life }) => life));
+      level === 0 ? duration : greatest(modes.filter(({ speed }) => halvings(speed) === level).map(({ life }) => life));
     const step = duration / LEAST_POINTS / 2 ** level;
     const count = Math.max(1, Math.ceil((Math.min(until, duration) - t) / step - 1e-9));
     list.push(until < duration ? { step, count } : { step: (duration - t) / count, count });
@@ -47,12 +68,62 @@ function stretches(poles: readonly Complex[], duration: number, angle: number): 
   return list;
 }
 
+export interface Span {
+  duration: number;
+  /** The system's, in continuous time. */
+  poles: readonly Complex[];
+  /** Undefined in continuous time. */
+  sampleTime: number | undefined;
+  /** Whether to go on for as long again, if only slow modes are left by then. */
+  hasTail?: boolean;
+}
+
+/** The steps of a response, and the angle that its fastest living mode turns in one of them. */
+function planned({ duration, poles, sampleTime, hasTail }: Span, order: number): { plan: Stretch[]; angle: number } {
+  const modes = modesOf(poles, order * (sampleTime ?? 0));
+  const pointsOf = (plan: Stretch[]): number => sum(plan.map(({ count }) => count));
+  // A long discrete response is shown at every second, fourth, … sample once its fast modes are over.
+  const inSamples = ({ step, count }: Stretch): Stretch => {
+    const whole = sampleTime ? sampleTime * 2 ** Math.max(0, Math.floor(Math.log2(step / sampleTime))) : step;
+    return { step: whole, count: Math.ceil((count * step) / whole - 1e-9) };
+  };
+  const tailStep = duration / TAIL_POINTS;
+  const tail =
+    hasTail && fastestAt(modes, duration) * tailStep < COARSE ? [inSamples({ step: tailStep, count: TAIL_POINTS })] : [];
+  const samples = sampleTime ? Math.ceil(duration / sampleTime - 1e-9) : Infinity;
+  if (sampleTime && samples <= MOST_POINTS) return { plan: [{ step: sampleTime, count: samples }, ...tail], angle: FINE };
+  const fine = stretches(modes, 0, duration, FINE).map(inSamples);
+  if (pointsOf(fine) <= MOST_POINTS) return { plan: [...fine, ...tail], angle: FINE };
+  const first: Stretch[] = [];
+  for (const { step, count } of fine)
+    if (pointsOf(first) < FINE_START) first.push({ step, count: Math.min(count, FINE_START - pointsOf(first)) });
+  const start = sum(first.map(({ step, count }) => step * count));
+  for (let angle = 1.5 * FINE; ; angle *= 1.5) {
+    const rest = stretches(modes, start, duration, angle).map(inSamples);
+    if (pointsOf(rest) <= MOST_POINTS) return { plan: [...first, ...rest], angle };
+  }
+}
+
+/** Up to so many entries a plain loop is quicker than a call into BLAS. */
+const SMALL_PRODUCT = 400;
+
+/** M x, for matrices with no gaps between their columns. */
+function applied(into: Matrix, M: Matrix, x: Matrix): Float64Array {
+  const { rows, cols, data } = M;
+  if (rows * cols > SMALL_PRODUCT) return multiplyInto(into, M, x).data;
+  for (let i = 0; i < rows; i++) {
+    let total = 0;
+    for (let j = 0; j < cols; j++) total += data[i + j * rows] * x.data[j];
+    into.data[i] = total;
+  }
+  return into.data;
+}
+
 /** Keeps [x; u; the rise of u], and the outputs at each time. */
 class Recorder {
   readonly trace: Trace;
   readonly input: Matrix;
   readonly rise: Matrix;
-  private readonly state: Matrix;
   private readonly whole: Matrix;
   private readonly next: Matrix;
   private readonly output: Matrix;
@@ -65,7 +136,8 @@ class Recorder {
   ) {
     const [n, m] = [B.rows, B.cols];
     this.whole = Matrix.zeros(n + 2 * m, 1).assign(initial);
-    [this.state, this.input, this.rise] = [rowsOf(this.whole, 0, n), rowsOf(this.whole, n, m), rowsOf(this.whole, n + m)];
+    this.input = rowsOf(this.whole, n, m);
+    this.rise = rowsOf(this.whole, n + m);
     [this.next, this.output] = [Matrix.zeros(n, 1), Matrix.zeros(C.rows, 1)];
     this.reading = sideBySide([C, D, Matrix.zeros(C.rows, m)]);
     this.trace = { times: [], outputs: range(C.rows).map(() => []) };
@@ -74,15 +146,15 @@ class Recorder {
   /** False once the values have overflowed. */
   record(time: number): boolean {
     this.meter.checkSignal();
-    const { data } = multiplyInto(this.output, this.reading, this.whole);
-    if (!data.every(Number.isFinite)) return false;
+    const data = applied(this.output, this.reading, this.whole);
+    for (let i = 0; i < data.length; i++) if (!Number.isFinite(data[i])) return false;
     this.trace.times.push(time);
     for (let i = 0; i < this.output.rows; i++) this.trace.outputs[i].push(data[i]);
     return true;
   }
 
   advance(step: Matrix): void {
-    this.state.assign(multiplyInto(this.next, step, this.whole));
+    this.whole.data.set(applied(this.next, step, this.whole));
   }
 }
 
@@ -98,29 +170,23 @@ const repeated = (system: Realized, steps: number): Realized =>
     ? system
     : repeated({ ...system, A: multiply(system.A, system.A), B: add(system.B, multiply(system.A, system.B)) }, steps / 2);
 
-/** From an initial state, under a constant input. `poles` are the system's; with a `sampleTime` it is discrete. */
-export function underConstant(
-  system: Realized,
-  initial: Matrix,
-  input: Matrix,
-  { duration, poles, sampleTime }: { duration: number; poles: readonly Complex[]; sampleTime: number | undefined },
-  meter: Meter,
-): Trace {
-  const samples = sampleTime && Math.ceil(duration / sampleTime - 1e-9);
-  const plan = (angle: number): { step: number; count: number }[] => {
-    if (sampleTime && samples && samples <= MOST_POINTS) return [{ step: sampleTime, count: samples }];
-    // A long discrete response is shown at every second, fourth, … sample once its fast modes are over.
-    return stretches(poles, duration, angle).map(({ step, count }) => {
-      const whole = sampleTime ? sampleTime * 2 ** Math.max(0, Math.floor(Math.log2(step / sampleTime))) : step;
-      return { step: whole, count: Math.ceil((count * step) / whole - 1e-9) };
-    });
-  };
-  let angle = FINE;
-  while (sum(plan(angle).map(({ count }) => count)) > MOST_POINTS) angle *= 1.5;
+/** The powers of a companion matrix lose their digits by cancellation, and those of its Schur form do not. */
+function triangular({ A, B, C, D }: Realized, initial: Matrix): { system: Realized; initial: Matrix } {
+  const { Q, T } = schur(A);
+  return { system: { A: T, B: adjointTimes(Q, B), C: multiply(C, Q), D }, initial: adjointTimes(Q, initial) };
+}
+
+/** From an initial state, under a constant input. */
+export function underConstant(given: Realized, from: Matrix, input: Matrix, span: Span, meter: Meter): Trace {
+  const { sampleTime } = span;
+  const { plan, angle } = planned(span, given.A.rows);
+  const skipsSamples =
+    sampleTime && given.A.rows > 1 && sum(plan.map(({ step, count }) => step * count)) > MOST_POINTS * sampleTime;
+  const { system, initial } = skipsSamples ? triangular(given, from) : { system: given, initial: from };
   const recorder = new Recorder(system, initial, meter);
   recorder.input.assign(input);
   let [start, isGoing] = [0, recorder.record(0)];
-  for (const { step, count } of plan(angle)) {
+  for (const { step, count } of plan) {
     const matrix = sampleTime ? stepMatrix(repeated(system, Math.round(step / sampleTime)), undefined) : stepMatrix(system, step);
     for (let k = 1; k <= count && isGoing; k++) {
       recorder.advance(matrix);
