@@ -6,11 +6,15 @@ import {
   asDense,
   blockDiagonal,
   type Complex,
+  cx,
   frobenius,
   InputError,
   LU,
+  largestEntry,
   Matrix,
+  magnitudes,
   multiply,
+  rescaled,
   sideBySide,
   solve,
   stacked,
@@ -18,7 +22,7 @@ import {
 } from '#lib';
 import { deflated } from '../eigen/pencils/deflation.js';
 import { staircase, trailing } from '../eigen/pencils/staircase.js';
-import { columnsFrom, rowsOf } from '../eigen/pencils/subspaces.js';
+import { columnsFrom, complement, rowsOf } from '../eigen/pencils/subspaces.js';
 import { unsupported } from '../measures/measure.js';
 import type { Time } from '../models/boundary.js';
 import type { FullRealization } from '../models/dense/realization.js';
@@ -30,10 +34,14 @@ import { asPolynomial, asPorted, orderOf, ownTiming } from '../models/questions.
 import { type StateSpace, stateSpace, timingOf } from '../models/state-space/state-space.js';
 import { realizationOf } from '../models/state-space/state-space-system.js';
 import { range } from '../support/lists.js';
-import { EPS, formatComplex } from '../support/numbers.js';
-import { equilibratingUnits } from '../support/units/equilibrate.js';
+import { EPS, formatComplex, powerOfTwo } from '../support/numbers.js';
+import { withoutDust } from '../support/units/dust.js';
+import { equilibratingUnits, evenPeaks } from '../support/units/equilibrate.js';
 import { unitsOf } from '../support/units/system.js';
-import { colsIn, inUnits, reciprocals, rowsIn, type Units, undone } from '../support/units/units.js';
+import { colsIn, HARMLESS_SPREAD, inUnits, reciprocals, rowsIn, spreadOf, type Units, undone } from '../support/units/units.js';
+
+/** The angle of a point at which no real plant is likely to have a pole or a zero. */
+const OFF_THE_AXES = 2.1;
 
 /** E x' = A x + B u */
 export interface Pencil {
@@ -155,8 +163,31 @@ export function evenFinitePart(whole: Part, time: Time, rate?: number): Part {
 }
 
 /** The plant in even units, as a part whose coordinates lead back to the model's own. */
-export function evenPart({ A, B, E }: Pencil, time: Time, rate?: number): Part & { units: Units | undefined } {
-  const units = unitsOf({ A, B, E }, { discrete: time === 'discrete', ownPorts: true, rate });
+export const evenPart = ({ A, B, E }: Pencil, time: Time, rate?: number): Part & { units: Units | undefined } =>
+  partIn({ A, B, E }, unitsOf({ A, B, E }, { discrete: time === 'discrete', ownPorts: true, rate }));
+
+/**
+ * The same for feedback of x', which fills a singular E from B. The pencil alone need not fix the units then, so they come
+ * from how strongly the inputs drive each state at the rate of the closed loop.
+ */
+export function evenWithDerivatives(plant: Plant, rate = 1): Part & { units: Units | undefined } {
+  const { A, B, E } = plant;
+  if (!E || new LU(inUnits(E, evenPeaks(E))).reciprocalCondition() > 1e-8) return evenPart(plant, plant.time, rate);
+  const bordered = sideBySide([add(A, E, cx.polar(rate, OFF_THE_AXES)), B]);
+  const rough = evenPeaks(bordered);
+  const driven = rescaled(complement(inUnits(bordered, rough).adjoint()), rough.cols);
+  const cols = Float64Array.from(range(A.rows), (k) => powerOfTwo(frobenius(rowsOf(driven, k, 1))));
+  const terms = colsIn(add(magnitudes(A), magnitudes(E), rate), { rows: cols, cols });
+  // An algebraic equation that holds only dust and inputs takes its size from the inputs.
+  const clean = sideBySide([withoutDust(A), E]);
+  const rows = cols.map((_, i) => {
+    const ofInputs = largestEntry(rowsOf(clean, i, 1)) > 0 ? 0 : largestEntry(rowsOf(B, i, 1));
+    return powerOfTwo(rate / Math.max(largestEntry(rowsOf(terms, i, 1)), ofInputs));
+  });
+  return partIn(plant, spreadOf(rows) * spreadOf(cols) > HARMLESS_SPREAD ? { rows, cols } : undefined);
+}
+
+function partIn({ A, B, E }: Pencil, units: Units | undefined): Part & { units: Units | undefined } {
   const coordinates = colsIn(Matrix.identity(A.rows), units && undone(units));
   return { A: inUnits(A, units), B: rowsIn(B, units), E: E && inUnits(E, units), coordinates, units };
 }

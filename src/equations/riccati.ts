@@ -5,7 +5,6 @@ import {
   accumulate,
   add,
   adjointTimes,
-  balance,
   blocks,
   type Complex,
   cx,
@@ -30,7 +29,8 @@ import { linksOf } from '../support/graph.js';
 import { denseArgument, matrixSchema, requireHermitian, squareArgument } from '../support/inputs.js';
 import { maxBy, minBy, range, sum } from '../support/lists.js';
 import { EPS, formatComplex, powerOfTwo } from '../support/numbers.js';
-import { StateGraph } from '../support/units/balance.js';
+import { balancingUnits, StateGraph } from '../support/units/balance.js';
+import { NEGLIGIBLE, withoutDust } from '../support/units/dust.js';
 import { unitsOf } from '../support/units/system.js';
 import { inUnits, reciprocals, similarity, type Units } from '../support/units/units.js';
 import { record, validate } from '../support/validation.js';
@@ -57,6 +57,8 @@ export interface RiccatiSolution extends Solution {
 type Data = Record<'A' | 'B' | 'Q' | 'R' | 'S' | 'E', Matrix> & { discrete: boolean };
 
 const NEWTON_STEPS = 4;
+/** A solution with a larger residual is sought again in other units. */
+const SOUND_RESIDUAL = 1e-10;
 const noSolution = (why: string): InputError =>
   new InputError('NO_SOLUTION', `the Riccati equation has no stabilising solution: ${why}`);
 const onBoundary = (z: Complex): InputError =>
@@ -73,57 +75,100 @@ const changed = ({ A, B, Q, R, S, E, discrete }: Data, { rows, cols }: Units, in
   discrete,
 });
 
+/** Units for the equations and the states, for the inputs, and for time. */
+interface Scaling extends Units {
+  inputs: number[];
+  /** In discrete time, how much the states change in a step. It is then no unit, but sizes the pencil. */
+  rate: number;
+}
+
+/** What moves the states: A, or in discrete time A - E. */
+const motionOf = ({ A, E, discrete }: Data): Matrix => (discrete ? subtract(A, E) : A);
+const inScaling = (data: Data, scaling: Scaling): Data =>
+  changed(data, scaling, scaling.inputs, data.discrete ? 1 : scaling.rate);
+const pricesOf = ({ R }: Data): number[] => range(R.rows).map((j) => 1 / powerOfTwo(Math.sqrt(cx.abs(R.get(j, j)))));
+
 /**
- * The same equation in even units. They are first those of the system from the inputs to the weighted states, and then
- * even out the Hamiltonian matrix (Benner 2001), whose rates can be far from those of A. Its size is the unit of time.
+ * Even units for the states. They are first those of the system from the inputs to the weighted states, and then
+ * even out the Hamiltonian matrix (Benner 2001), whose rates can be far from those of A.
  */
-function inEvenUnits(given: Data, hasE: boolean): Units & { data: Data; inputs: number[]; rate: number } {
+function evenStates(given: Data, hasE: boolean): Units {
   const { discrete } = given;
-  const [n, ones] = [given.A.rows, new Float64Array(given.A.rows).fill(1)];
+  const n = given.A.rows;
+  const ones = new Float64Array(n).fill(1);
   const weights = Matrix.diagonal(range(n).map((k) => Math.sqrt(cx.abs(given.Q.get(k, k)))));
-  const prices = range(given.B.cols).map((j) => 1 / powerOfTwo(Math.sqrt(cx.abs(given.R.get(j, j)))));
+  const prices = pricesOf(given);
   const ported = { A: given.A, E: hasE ? given.E : undefined, B: rescaled(given.B, undefined, prices), C: weights };
   const first = unitsOf(ported, { discrete }) ?? similarity(ones);
   const mass = powerOfTwo(largestEntry(inUnits(given.E, first)));
   const rough = { rows: first.rows.map((scale) => scale / mass), cols: first.cols };
-  const { A, B, Q, E } = changed(given, rough, prices);
-  const [reach, coupling] = [magnitudes(B), magnitudes(A)];
-  if (hasE) accumulate(coupling, magnitudes(E), discrete ? 1 : largestEntry(A));
+  const data = changed(given, rough, prices);
+  const reach = magnitudes(data.B);
+  const coupling = magnitudes(motionOf(data));
+  if (hasE) accumulate(coupling, magnitudes(data.E), largestEntry(coupling));
   const hamiltonian = blocks([
     [coupling, multiply(reach, reach, { opB: 'T' })],
-    [magnitudes(Q), coupling.transpose()],
+    [magnitudes(data.Q), coupling.transpose()],
   ]);
-  const graph = new StateGraph(linksOf([hamiltonian]));
-  const halves = graph.tamed();
+  const halves = new StateGraph(linksOf([hamiltonian])).tamed();
   const even = ones.map((_, k) => powerOfTwo(Math.sqrt(halves[k] / halves[n + k])));
-  // What is left is one factor between the cost of the states and that of the inputs.
-  const [inflow, cost] = [frobenius(rescaled(B, reciprocals(even))), Math.sqrt(frobenius(rescaled(Q, even, even)))];
-  const rate = discrete ? 1 : powerOfTwo(Math.max(frobenius(inUnits(A, similarity(even))), inflow * cost) / Math.sqrt(n));
-  const common = powerOfTwo(inflow > 0 && cost > 0 ? Math.sqrt(inflow / cost / rate) : inflow > 0 ? inflow / rate : 1 / cost);
-  const units = {
-    rows: rough.rows.map((scale, k) => scale / even[k] / common),
-    cols: rough.cols.map((scale, k) => scale * even[k] * common),
-  };
-  return { ...units, data: changed(given, units, prices, rate), inputs: prices, rate };
+  return { rows: rough.rows.map((scale, k) => scale / even[k]), cols: rough.cols.map((scale, k) => scale * even[k]) };
 }
 
-function fromSubspace({ A, B, Q, R, S, E, discrete }: Data): Matrix {
+/** Adds one factor between the cost of the states and that of the inputs. The size of the Hamiltonian matrix is the unit of time. */
+function scalingFrom(given: Data, states: Units): Scaling {
+  const { discrete } = given;
+  const prices = pricesOf(given);
+  const data = changed(given, states, prices);
+  const inflow = frobenius(data.B);
+  const cost = Math.sqrt(frobenius(data.Q));
+  const speed = powerOfTwo(Math.max(frobenius(motionOf(data)), inflow * cost) / Math.sqrt(given.A.rows));
+  const rate = discrete ? Math.min(1, speed) : speed;
+  const common = powerOfTwo(inflow > 0 && cost > 0 ? Math.sqrt(inflow / cost / rate) : inflow > 0 ? inflow / rate : 1 / cost);
+  // A discrete equation keeps its unit of time, so there the costs are brought down to the size of the motion.
+  const root = discrete ? powerOfTwo(Math.sqrt(rate)) : 1;
+  return {
+    rows: states.rows.map((scale) => scale / common / root),
+    cols: states.cols.map((scale) => scale * common * root),
+    inputs: prices.map((price) => price * root),
+    rate,
+  };
+}
+
+/** The scaling of the equation without its entries of rounding size; undefined if it has none, or if they matter in that scaling. */
+function dustFreeScaling(given: Data, hasE: boolean): Scaling | undefined {
+  const { A, B, Q, S } = given;
+  const clean = { ...given, A: withoutDust(A), B: withoutDust(B), Q: withoutDust(Q), S: withoutDust(S) };
+  const names = (['A', 'B', 'Q', 'S'] as const).filter((name) => clean[name] !== given[name]);
+  if (names.length === 0) return undefined;
+  const scaling = scalingFrom(clean, evenStates(clean, hasE));
+  const withDust = inScaling(given, scaling);
+  const without = inScaling(clean, scaling);
+  const limit = NEGLIGIBLE * (given.discrete ? scaling.rate : 1);
+  return names.every((name) => largestEntry(subtract(withDust[name], without[name])) <= limit) ? scaling : undefined;
+}
+
+/** In discrete time the pencil is in the variable (z - 1) / rate, which keeps apart the poles of a plant that is sampled fast. */
+function fromSubspace(data: Data, rate: number): Matrix {
+  const { A, B, Q, R, S, E, discrete } = data;
+  const motion = motionOf(data);
+  const pointOf = (value: Complex): Complex => (discrete ? cx.complex(1 + rate * value.re, rate * value.im) : value);
+  const outside = (value: Complex): number =>
+    beyond(value, false) + (discrete && cx.isFiniteComplex(value) ? (rate * cx.abs(value) ** 2) / 2 : 0);
   const [n, m] = [B.rows, B.cols];
   const zero = (rows: number, cols: number): Matrix => Matrix.zeros(rows, cols);
   const [At, Et, Bt] = [A, E, B].map((M) => M.adjoint());
   const M = blocks([
-    [A, 0, B],
-    [scaled(Q, -1), discrete ? Et : scaled(At, -1), scaled(S, -1)],
-    [S.adjoint(), discrete ? zero(m, n) : Bt, R],
-  ]);
+    [motion, 0, B],
+    [scaled(Q, -1), scaled(motion.adjoint(), -1), scaled(S, -1)],
+    [S.adjoint(), Bt, R],
+  ]).scale(discrete ? 1 / rate : 1);
   const N = blocks([
     [E, 0, 0],
     [0, discrete ? At : Et, 0],
     [0, discrete ? scaled(Bt, -1) : zero(m, n), zero(m, m)],
   ]);
-  const moduli = add(magnitudes(M), magnitudes(N));
-  for (let k = 0; k < moduli.rows; k++) moduli.set(k, k, 0);
-  const { scales } = balance(moduli);
+  const scales = balancingUnits([M, N])?.cols ?? new Float64Array(M.rows).fill(1);
   const [left, right] = [M, N].map((P) =>
     rescaled(
       P,
@@ -134,9 +179,9 @@ function fromSubspace({ A, B, Q, R, S, E, discrete }: Data): Matrix {
   const compress = qr(left.columns(2 * n, m), { full: true }).Q.columns(m, 2 * n);
   const form = qz(adjointTimes(compress, left.columns(0, 2 * n)), adjointTimes(compress, right.columns(0, 2 * n)));
   if (form.values.some(({ re }) => Number.isNaN(re))) throw noSolution('its pencil is singular');
-  const nearest = minBy(form.values, (z) => Math.abs(beyond(z, discrete)));
-  if (form.values.filter((z) => beyond(z, discrete) < 0).length !== n) throw onBoundary(nearest);
-  const sorted = unlessFailing('NO_CONVERGENCE', () => reorderQz(form, (z) => beyond(z, discrete) < 0));
+  const nearest = pointOf(minBy(form.values, (value) => Math.abs(outside(value))));
+  if (form.values.filter((value) => outside(value) < 0).length !== n) throw onBoundary(nearest);
+  const sorted = unlessFailing('NO_CONVERGENCE', () => reorderQz(form, (value) => outside(value) < 0));
   if (!sorted) throw onBoundary(nearest);
   const Z = rescaled(sorted.Z.columns(0, n), scales);
   if (
@@ -165,10 +210,10 @@ function examined({ A, B, Q, R, S, E, discrete }: Data, X: Matrix): Omit<Riccati
   return { X, gain, rest, residual: frobenius(rest) / sum(terms.map(frobenius)) || 0 };
 }
 
-function solved(data: Data, hasE: boolean): RiccatiSolution {
+function solved(data: Data, hasE: boolean, rate: number): RiccatiSolution {
   const { A, B, E, discrete } = data;
   const n = A.rows;
-  let best = examined(data, fromSubspace(data));
+  let best = examined(data, fromSubspace(data, rate));
   const closedLoop = (): Matrix => subtract(A, multiply(B, best.gain));
   // Newton's method wins back what a poorly scaled pencil loses (Kleinman 1968; Hewer 1971).
   for (let step = 0; step < NEWTON_STEPS && best.residual > 4 * EPS; step++) {
@@ -184,11 +229,31 @@ function solved(data: Data, hasE: boolean): RiccatiSolution {
   // A double eigenvalue on the boundary splits by the root of the rounding error, to either side.
   // At zero that shows only beside the other poles, so it is allowed for only where A itself is singular.
   const size = frobenius(closedLoop()) / frobenius(E);
-  const split = discrete ? 1 : new LU(A).reciprocalCondition() <= n * EPS ? size : Math.abs(worst.im);
-  const doubt = 4 * Math.sqrt(EPS) * split + (discrete ? 0 : n * EPS * size);
+  const frequency = discrete ? cx.distance(worst, cx.complex(1)) : Math.abs(worst.im);
+  const isSingular = new LU(motionOf(data)).reciprocalCondition() <= (n * EPS) / (discrete ? rate : 1);
+  const split = discrete ? Math.min(1, Math.max(isSingular ? rate : 0, frequency)) : isSingular ? size : frequency;
+  const doubt = 4 * Math.sqrt(EPS) * split + n * EPS * (discrete ? 4 : size);
   if (beyond(worst, discrete) > doubt) throw noSolution(`the mode at ${formatComplex(worst, 6)} cannot be stabilised from B`);
   if (beyond(worst, discrete) >= -doubt || best.residual > 1e-4) throw onBoundary(worst);
   return { ...best, poles };
+}
+
+function solvedIn(given: Data, hasE: boolean, scaling: Scaling): RiccatiSolution {
+  const { rows, cols, inputs } = scaling;
+  const unit = given.discrete ? 1 : scaling.rate;
+  const { X, gain, residual, poles } = solved(inScaling(given, scaling), hasE, scaling.rate);
+  return {
+    X: rescaled(X, rows, rows).scale(1 / unit),
+    gain: rescaled(gain, inputs, reciprocals(cols)),
+    residual,
+    poles: poles.map((pole) => cx.scale(pole, unit)),
+  };
+}
+
+function inBestUnits(given: Data, hasE: boolean): RiccatiSolution {
+  const dustFree = dustFreeScaling(given, hasE);
+  const first = dustFree && unlessFailing('NO_SOLUTION', () => solvedIn(given, hasE, dustFree));
+  return first && first.residual <= SOUND_RESIDUAL ? first : solvedIn(given, hasE, scalingFrom(given, evenStates(given, hasE)));
 }
 
 /**
@@ -208,13 +273,5 @@ export function riccati(spec: RiccatiSpec): RiccatiSolution {
   ];
   if (!discrete && new LU(R).isSingular) throw new InputError('SINGULAR', 'R is singular, which continuous time does not allow');
   if (new LU(E).isSingular) throw new InputError('SINGULAR', 'E is singular');
-  const original = { A, B, Q, R, S, E, discrete };
-  const { data, rows, cols, inputs, rate } = inEvenUnits(original, given.E !== undefined);
-  const { X, gain, residual, poles } = solved(data, given.E !== undefined);
-  return {
-    X: rescaled(X, rows, rows).scale(1 / rate),
-    gain: rescaled(gain, inputs, reciprocals(cols)),
-    residual,
-    poles: poles.map((pole) => cx.scale(pole, rate)),
-  };
+  return inBestUnits({ A, B, Q, R, S, E, discrete }, given.E !== undefined);
 }

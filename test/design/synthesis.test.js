@@ -144,7 +144,7 @@ describe('full-order synthesis', () => {
     [/w to the measurements must have no zero/, scalar(0, { B: [[0, 0, 1]] })],
   ])('a broken assumption is named: %s', (words, plant) => {
     for (const design of [h2Synthesis, hinfSynthesis]) {
-      expect(() => design(plant, one)).toFailWith('NO_SOLUTION', words);
+      expect(() => design(plant, { ...one, regularization: 0 })).toFailWith('NO_SOLUTION', words);
       if (/mode at/.test(words.source)) continue;
       const { value, guarantee, evidence } = design(plant, { ...one, regularization: 1e-3 });
       expect([value < 5, evidence.poles[0].re < 0]).toEqual([true, true]);
@@ -155,7 +155,12 @@ describe('full-order synthesis', () => {
   test('a motor, whose integrator no disturbance reaches, is regularised at little cost', () => {
     const weights = { sensitivity: transferFunction([0.5, 5], [1, 0.005]), control: 0.1 };
     const { plant, ...ports } = mixedSensitivity(transferFunction([200], [0.025, 1.25, 10, 0]), weights);
-    expect(() => hinfSynthesis(plant, ports)).toFailWith('NO_SOLUTION', /regularization/);
+    expect(() => hinfSynthesis(plant, { ...ports, regularization: 0 })).toFailWith('NO_SOLUTION', /regularization/);
+    expect(hinfSynthesis(plant, ports)).toMatchObject({
+      converged: true,
+      guarantee: 'local',
+      warnings: [expect.stringMatching(/singular/)],
+    });
     // A lead of first order reaches 0.669.
     expect(hinfSynthesis(plant, { ...ports, regularization: 1e-4 }).value).toBeLessThan(0.65);
   });

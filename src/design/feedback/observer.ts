@@ -149,7 +149,7 @@ export function sylvesterObserver(given: ModelLike, poles: readonly Scalar[], op
       ...timingOf(model),
     });
     const design = designOf(stateSpace({ A: F, ...timingOf(model) }));
-    const { error, warnings } = missedPoles(wanted, design.evidence.poles, frobenius(A));
+    const { error, warnings } = missedPoles(wanted, design.evidence.poles, frobenius(A), model.time);
     if (residual > SOUND_RESIDUAL) warnings.push(`The equation holds only to ${formatNumber(residual, 2)} of its terms.`);
     const own = colsIn(X, units && undone(units));
     return serializable({ X: own, F, G, residual, error, converged: warnings.length === 0, observer, ...design, warnings });

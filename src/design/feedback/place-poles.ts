@@ -20,6 +20,7 @@ import {
 import { matched } from '../../eigen/matching.js';
 import { columnsFrom, split } from '../../eigen/pencils/subspaces.js';
 import { serializable } from '../../measures/result.js';
+import { boundaryOf, type Time } from '../../models/boundary.js';
 import { reachable } from '../../models/dense/minimal.js';
 import type { ModelLike } from '../../models/model.js';
 import type { MatrixPolynomial } from '../../models/polynomial/kind.js';
@@ -35,6 +36,7 @@ import {
   closedBy,
   evenFinitePart,
   evenPart,
+  evenWithDerivatives,
   finitePart,
   type Part,
   type Plant,
@@ -160,12 +162,19 @@ export function missedPoles(
   wanted: readonly Complex[],
   found: readonly Complex[],
   size: number,
+  time: Time,
 ): { error: number; warnings: string[] } {
   const error = poleError(wanted, found);
   // A pole of multiplicity k is computed only to the k-th root of the rounding errors.
   const repeats = greatest([1, ...wanted.map((pole) => wanted.filter((other) => cx.distance(pole, other) === 0).length)]);
-  const share = Math.min(FURTHEST, Math.max(1e-6, 10 * (1e3 * EPS) ** (1 / repeats)));
-  if (error <= share * (greatest([0, ...wanted.map(cx.abs)]) || size)) return { error, warnings: [] };
+  // The poles of a plant that is sampled fast crowd at 1, and their distance from there is their scale.
+  const { edge, position } = boundaryOf(time);
+  const reachFrom = (centre: number): number =>
+    greatest([0, ...wanted.map((pole) => cx.distance(pole, cx.complex(centre)))]) || size;
+  const isStable = (poles: readonly Complex[]): boolean => poles.every((pole) => position(pole) < edge);
+  const reach = Math.min(reachFrom(0), reachFrom(edge));
+  const share = Math.min(FURTHEST, Math.max(1e-6, 10 * ((1e3 * EPS * reachFrom(0)) / reach) ** (1 / repeats)));
+  if (error <= share * reach && (isStable(found) || !isStable(wanted))) return { error, warnings: [] };
   const warning = `The closed loop is so sensitive that rounding moves its poles by up to ${formatNumber(error, 2)}. More inputs, or poles nearer the model's own, would help.`;
   return { error, warnings: [warning] };
 }
@@ -204,7 +213,7 @@ function placedFrom(
   const { K, L } = derivative?.gains(found) ?? { K: found };
   const [gain, derivativeGain] = [multiply(K, start.coordinates), L && multiply(L, start.coordinates)];
   const design = designOf(closedBy(plant, gain, derivativeGain));
-  const { error, warnings } = missedPoles(wanted, design.evidence.poles, frobenius(whole.A));
+  const { error, warnings } = missedPoles(wanted, design.evidence.poles, frobenius(whole.A), plant.time);
   return serializable({
     gain,
     ...(derivativeGain && { derivativeGain }),
@@ -225,7 +234,7 @@ export function placePoles(model: ModelLike, poles: readonly Scalar[], options?:
   if (settings.derivative && !asFirstOrder(plant.model))
     throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
   const wanted = poleList(poles, 'poles', plant.isReal);
-  const even = evenPart(plant, plant.time, rateOf(wanted));
+  const even = settings.derivative ? evenWithDerivatives(plant, rateOf(wanted)) : evenPart(plant, plant.time, rateOf(wanted));
   const sound = placedFrom(plant, even, wanted, settings, control);
   if (!even.units || (settings.gainWeight ?? settings.normalityWeight) === undefined) return sound;
   // The user's weights are in the model's own units, so the design is made in those if it can be made accurately.

@@ -33,6 +33,7 @@ import { IterationControl } from '../../support/control.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
+import { DUST } from '../../support/units/dust.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
 import { closedBy, evenFinitePart, evenPart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
@@ -116,7 +117,7 @@ function mirroring({ A, B }: Part, { boundary, method }: Goal, position: number)
 
 /** Whether rounding could carry a stable pole to the edge, as it scatters a chain of integrators to both sides. */
 function marginalTest(A: Matrix, boundary: Boundary, edge: number, size: number): (pole: Complex) => boolean {
-  const noise = ROUNDING * Math.max(size, norm(A, 'one'));
+  const noise = Math.max(DUST * size, ROUNDING * norm(A, 'one'));
   const sensitive = once(() => {
     const { values, vectors, left = vectors } = eig(A, { left: true });
     return values.filter((z, k) => noise >= (edge - boundary.position(z)) * cx.abs(dot(left.columns(k), vectors.columns(k))));
@@ -142,21 +143,24 @@ export function stabilizingGain(
   const { boundary, margin, method, rate } = goal;
   const values = eigenvalues(part.A, part.E);
   const standard = withoutE(part);
-  const own = norm(standard.A, 'one');
-  const size = boundary.time === 'discrete' ? 1 : own > ROUNDING * rate ? own : rate;
+  const discrete = boundary.time === 'discrete';
+  // A plant that is sampled fast changes little in a step, and that change is its scale.
+  const own = norm(discrete ? shifted(standard.A, -1) : standard.A, 'one');
+  const size = discrete ? (own > ROUNDING ? Math.min(1, own) : 1) : own > ROUNDING * rate ? own : rate;
   const edge = boundary.edge - margin;
   const positions = values.map(boundary.position);
   const isMarginal = marginalTest(standard.A, boundary, edge, size);
-  const moving = positions.filter((position, k) => position >= edge - ROUNDING * size || isMarginal(values[k]));
+  const moving = positions.filter((position, k) => position >= edge - ROUNDING * (discrete ? 1 : size) || isMarginal(values[k]));
   if (moving.length === 0) return undefined;
   const [nearest, last] = [
     -greatest(moving.map((position) => -position)),
     greatest(positions.filter((position) => !moving.includes(position))),
   ];
-  const room = Math.min(boundary.time === 'discrete' ? edge / 2 : 0.1 * size, (edge - last) / 2);
+  const farthest = discrete ? (edge * size) / 2 : 0.1 * size;
+  const room = Math.min(farthest, (edge - last) / 2);
   const unstable = beyond(part, values, boundary, Math.max(edge - room, (nearest + last) / 2), control);
   // The shift changes nothing that is reached, but keeps poles at zero from being judged by their own rounding errors.
-  const lift = boundary.time === 'discrete' ? 0 : size;
+  const lift = discrete ? 0 : size;
   const { Q, order, uncontrollable } = reachable(
     shifted(unstable.A, lift),
     unstable.B,
@@ -166,8 +170,10 @@ export function stabilizingGain(
   for (const { re, im } of uncontrollable) onStuck(cx.complex(re - lift, im));
   if (order === 0) return undefined;
   const movable = seenBy(unstable, Q.columns(0, order));
-  // A pole on the boundary is its own mirror image, so the mirror steps back.
-  const position = method === 'bass' || nearest < edge + 1e-6 * size ? edge - room : edge;
+  // A pole on the boundary is its own mirror image, so the mirror steps back, by half the speed of the slowest pole that stays.
+  const staying = values.filter((_, k) => !moving.includes(positions[k]));
+  const stepBack = staying.reduce((least, z) => Math.min(least, cx.distance(z, cx.complex(edge)) / 2), farthest);
+  const position = method === 'bass' || nearest < edge + 1e-6 * size ? edge - stepBack : edge;
   return multiply(mirroring(movable, goal, position), movable.coordinates);
 }
 

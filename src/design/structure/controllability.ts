@@ -1,16 +1,21 @@
 /** The controllability staircase and the minimal realisation of a model. */
 
 import * as z from 'zod';
-import { adjointTimes, Matrix, multiply } from '#lib';
+import { adjointTimes, type Complex, largestEntry, Matrix, multiply } from '#lib';
 import { gradedBasis, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
+import { disagreementOf, type Evaluated, openResponseAt, pointsAcross } from '../../models/blocks/agreement.js';
+import { withRealization } from '../../models/blocks/block.js';
 import { properPart } from '../../models/dense/descriptor.js';
 import type { ControllabilityStaircase } from '../../models/dense/minimal.js';
 import { minimal, reachable } from '../../models/dense/minimal.js';
-import type { FullRealization } from '../../models/dense/realization.js';
+import { type FullRealization, withoutUnlinkedStates } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
 import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
+import { realizationOf } from '../../models/state-space/state-space-system.js';
+import { EPS } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
 import { unitsOf } from '../../support/units/system.js';
 import { inUnits, rowsIn, statesFrom } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
@@ -21,6 +26,9 @@ export const rankOptions = record({
   tolerance: z.number().positive().lt(1).optional(),
 });
 export type RankOptions = z.input<typeof rankOptions>;
+
+/** Where a reduction has dropped a mode that shows, this tolerance drops only what is hidden to the last digit. */
+const STRICTEST_RANK = 8 * EPS;
 
 export function controllabilityStaircase(model: ModelLike, options?: RankOptions): ControllabilityStaircase {
   const { tolerance } = validateOptions(rankOptions, options);
@@ -54,9 +62,41 @@ export function standardForm(call: string, given: ModelLike): FullRealization & 
   return { model, A, B, C: proper.C, D: proper.D };
 }
 
-/** The same transfer function with the fewest states. */
-export function minimalRealization(model: ModelLike, options?: RankOptions): StateSpace {
+/** Whether a realisation has the response of the model, whose entries are known to the `tolerance`, or else to rounding. */
+function agreesWith(model: StateSpace, candidate: FullRealization, points: readonly Complex[], tolerance = EPS): boolean {
+  const given = withRealization({ delays: [] }, realizationOf(model));
+  const built = withRealization({ delays: [] }, candidate);
+  const wanted = (z: Complex): Evaluated | undefined => {
+    const response = openResponseAt(given, z);
+    if (!response) return undefined;
+    const { G, noise } = response;
+    // An entry that is zero, or below the rounding errors of those in its row and its column, is judged by their size.
+    const beside = (i: number, j: number): number => Math.sqrt(largestEntry(rowsOf(G, i, 1)) * largestEntry(G.columns(j)));
+    const slack = Math.max(1, tolerance / EPS);
+    return {
+      G,
+      noise: Matrix.generate(
+        G.rows,
+        G.cols,
+        (i, j) => slack * (noise.re(i, j) > 0 ? noise.re(i, j) + EPS ** 2 * beside(i, j) : EPS * beside(i, j)),
+      ),
+    };
+  };
+  return !disagreementOf(points, (z) => openResponseAt(built, z), wanted, false);
+}
+
+/** The same transfer function with the fewest states. A reduction that would change the response is not made. */
+export function minimalRealization(given: ModelLike, options?: RankOptions): StateSpace {
   const { tolerance } = validateOptions(rankOptions, options);
-  const system = standardForm('minimalRealization', model);
-  return modelOf(minimal(system, tolerance), system.model);
+  const { model, ...system } = standardForm('minimalRealization', given);
+  const discrete = model.time === 'discrete';
+  const linked = withoutUnlinkedStates(system);
+  const points = once(() => pointsAcross([withRealization({ delays: [] }, system)], discrete));
+  const isFaithful = (candidate: FullRealization): boolean =>
+    (!model.E && candidate.A.rows === linked.A.rows) || agreesWith(model, candidate, points(), tolerance);
+  for (const rank of [tolerance, STRICTEST_RANK]) {
+    const least = minimal(system, rank, discrete);
+    if (isFaithful(least)) return modelOf(least, model);
+  }
+  return isFaithful(linked) ? modelOf(linked, model) : model;
 }

@@ -29,6 +29,7 @@ import { type FullRealization, type Unitless, unitless } from '../../models/dens
 import type { ModelLike } from '../../models/model.js';
 import type { StateSpace } from '../../models/state-space/state-space.js';
 import { greatest, range, sum } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
 import { unitColumns } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
@@ -66,6 +67,8 @@ export interface FaultDetector extends Design {
 
 /** A response below this share of what it might be is none. */
 const UNSEEN = 1e-8;
+/** A discrete plant whose states change by less than this share in a step is sampled fast. */
+const SLOW_CHANGE = 0.1;
 
 type Proper = FullRealization & { D: Matrix };
 
@@ -73,9 +76,12 @@ function faulty(
   call: string,
   given: ModelLike,
   { faults, disturbances }: { faults: number[]; disturbances: number[] },
-): Unitless & { model: StateSpace; controls: number[] } {
+): Unitless & { model: StateSpace; controls: number[]; origin: number } {
   const { model, ...standard } = standardForm(call, given);
-  const system = unitless(standard, model.time === 'discrete');
+  const even = unitless(standard, model.time === 'discrete');
+  // A plant that is sampled fast is worked on in the variable z - 1.
+  const origin = model.time === 'discrete' && norm(shifted(even.A, -1), 'one') < SLOW_CHANGE ? 1 : 0;
+  const system = origin ? unitless({ ...standard, A: shifted(standard.A, -origin) }) : even;
   const [m, named] = [system.B.cols, [...faults, ...disturbances]];
   const wrong = named.find((input, k) => input >= m || named.indexOf(input) < k);
   if (wrong !== undefined)
@@ -86,9 +92,14 @@ function faulty(
   return {
     ...system,
     model,
+    origin,
     controls: range(m).filter((input) => !named.includes(input)),
   };
 }
+
+/** The tolerance of ranks for A - I, whose entries still have the rounding errors of A. */
+const roundingOf = ({ A, origin }: { A: Matrix; origin: number }): number | undefined =>
+  origin && norm(A, 'one') > 0 ? Math.min(UNSEEN, (100 * A.rows * EPS) / norm(A, 'one')) : undefined;
 
 const responseAt = ({ A, B, C, D }: Proper, z: Complex): Matrix =>
   A.rows > 0 ? add(D, multiply(C, solve(shifted(A, cx.scale(z, -1)), B)), -1) : D;
@@ -123,9 +134,11 @@ const fedBy = ({ B, D, ...rest }: FullRealization, factors: number[]): FullReali
 
 export function faultDetector(given: ModelLike, options: z.input<typeof schema>): FaultDetector {
   const settings = validateOptions(schema, options);
-  const { faults, disturbances, signature = [faults.map(() => 1)], tolerance } = settings;
+  const { faults, disturbances, signature = [faults.map(() => 1)] } = settings;
   const system = faulty('faultDetector', given, settings);
-  const { A, B, C, D, controls, model } = system;
+  const { A, B, C, D, controls, model, origin } = system;
+  const tolerance = settings.tolerance ?? roundingOf(system);
+  const inModelTime = (part: FullRealization): StateSpace => modelOf({ ...part, A: shifted(part.A, origin) }, model);
   // What the detector reads, from some of the inputs.
   const read = (inputs: number[]): Proper => ({
     A,
@@ -143,7 +156,7 @@ export function faultDetector(given: ModelLike, options: z.input<typeof schema>)
       throw new InputError('INVALID_OPTION', `options.signature[${i}] must have ${faults.length} entries, and a 1 among them`);
     const kernel = rightKernel(dual(read([...controls, ...disturbances, ...faults.filter((_, j) => !row[j])])), tolerance);
     const highest = greatest(kernel.degrees);
-    const poles = settings.poles ?? defaultPoles(Math.max(0, highest), model.time);
+    const poles = (settings.poles ?? defaultPoles(Math.max(0, highest), model.time)).map((pole) => pole - origin);
     let missed = row.indexOf(1);
     for (const order of new Set(kernel.degrees)) {
       if (order > poles.length)
@@ -171,15 +184,14 @@ export function faultDetector(given: ModelLike, options: z.input<typeof schema>)
     D: multiply(direct, fromFaults.D),
   };
   return serializable({
-    detector: modelOf(fedBy(bank, [...system.outputs, ...controls.map((j) => 1 / system.inputs[j])]), model),
+    detector: inModelTime(fedBy(bank, [...system.outputs, ...controls.map((j) => 1 / system.inputs[j])])),
     orders: filters.map((filter) => filter.A.rows),
     ...designOf(
-      modelOf(
+      inModelTime(
         fedBy(
           minimal(chain, tolerance ?? 1e-10),
           faults.map((j) => 1 / system.inputs[j]),
         ),
-        model,
       ),
     ),
   });
@@ -191,7 +203,7 @@ const MOST_SIGNATURES = 10_000;
 export function faultSignatures(given: ModelLike, options: z.input<z.ZodObject<typeof inputFields>>): (0 | 1)[][] {
   const settings = validateOptions(record(inputFields), options);
   const system = faulty('faultSignatures', given, settings);
-  const G = effectsAt(system, anywhere(system));
+  const G = effectsAt(system, anywhere(system), roundingOf(system));
   const ignoring = (effects: Matrix, ignored: Matrix): Matrix => adjointTimes(split(ignored, UNSEEN).cokernel, effects);
   const found = new Map<string, (0 | 1)[]>();
   const visit = (effects: Matrix): void => {

@@ -30,6 +30,7 @@ import { unitless } from '../../models/dense/realization.js';
 import { range, sum } from '../../support/lists.js';
 import { EPS, formatComplex } from '../../support/numbers.js';
 import { unitColumns } from '../../support/units/units.js';
+import type { Shares } from './singular.js';
 
 /** x' = A x + B1 w + B2 u, z = C1 x + D11 w + D12 u, y = C2 x + D21 w + D22 u. */
 export type Generalized = Record<'A' | 'B1' | 'B2' | 'C1' | 'C2' | 'D11' | 'D12' | 'D21' | 'D22', Matrix>;
@@ -140,9 +141,9 @@ function withPortsPenalized(plant: Generalized, point: Complex, share: number): 
 }
 
 /** With such penalties, and as much noise on each control and each measurement. */
-export function regularized(plant: Generalized, share: number, discrete: boolean): Generalized {
+export function regularized(plant: Generalized, { control, estimation }: Shares, discrete: boolean): Generalized {
   const point = cx.polar(discrete ? 1.1 : middleRate(plant.A), discrete ? 0.3 : 1.3);
-  return dualPlant(withPortsPenalized(dualPlant(withPortsPenalized(plant, point, share)), point, share));
+  return dualPlant(withPortsPenalized(dualPlant(withPortsPenalized(plant, point, control)), point, estimation));
 }
 
 /** u = -gain x minimises the energy of z. */
@@ -169,6 +170,10 @@ const ASSUMPTIONS = [
   },
 ];
 const REMEDY = '; options.regularization, such as 1e-4, adds small penalties and noises that mend this';
+
+/** The broken assumption that an error names, if small penalties and noises mend it. */
+export const singularityIn = (error: unknown): string | undefined =>
+  error instanceof InputError && error.message.endsWith(REMEDY) ? error.message.slice(0, -REMEDY.length) : undefined;
 
 /** The regulators of the plant and of its dual, which exist just if the assumptions hold. The error names one that does not. */
 export function regulators(plant: Generalized, discrete: boolean, needsDirect = !discrete): RiccatiSolution[] {

@@ -3,6 +3,7 @@
 import {
   add,
   adjointTimes,
+  dot,
   frobenius,
   InputError,
   Matrix,
@@ -14,11 +15,26 @@ import {
   subtract,
   timesAdjoint,
 } from '#lib';
+import { sum } from '../../support/lists.js';
 import type { Generalized, Realization } from './generalized-plant.js';
 import { regulators, underGain } from './generalized-plant.js';
 
-/** From y to u, for a plant whose D22 is zero. */
-export function h2Controller(plant: Generalized, discrete: boolean): Realization {
+export interface H2Optimum {
+  /** From y to u. */
+  controller: Realization;
+  /** The least square of the norm, from the Riccati solutions alone, and the size of the terms that it is the sum of. */
+  cost: number;
+  terms: number;
+}
+
+const traceOf = (left: Matrix, right: Matrix): number => dot(left, right).re;
+
+function optimumOf(controller: Realization, parts: number[]): H2Optimum {
+  return { controller, cost: sum(parts), terms: sum(parts.map(Math.abs)) };
+}
+
+/** For a plant whose D22 is zero. */
+export function h2Controller(plant: Generalized, discrete: boolean): H2Optimum {
   if (discrete) return sampled(plant);
   regulators(plant, false);
   // The direct term of the controller must cancel that of the plant.
@@ -32,7 +48,11 @@ export function h2Controller(plant: Generalized, discrete: boolean): Realization
     );
   const [control, filter] = regulators({ ...plant, A: shifted.A, B1: shifted.B, C1: shifted.C }, false);
   const [B, C] = [filter.gain.transpose(), scaled(control.gain, -1)];
-  return { A: subtract(add(shifted.A, multiply(B2, C)), multiply(B, C2)), B, C, D };
+  const effort = multiply(D12, C);
+  return optimumOf({ A: subtract(add(shifted.A, multiply(B2, C)), multiply(B, C2)), B, C, D }, [
+    traceOf(shifted.B, multiply(control.X, shifted.B)),
+    traceOf(effort, multiply(effort, filter.X)),
+  ]);
 }
 
 function leastSquares(M: Matrix, rhs: Matrix): Matrix {
@@ -41,15 +61,21 @@ function leastSquares(M: Matrix, rhs: Matrix): Matrix {
 }
 
 /** The estimate takes in the present measurement, so the controller has a direct term. */
-function sampled(plant: Generalized): Realization {
+function sampled(plant: Generalized): H2Optimum {
   const { A, B1, B2, C2, D11, D12, D21 } = plant;
   const [{ X, gain }, { X: Y, gain: filter }] = regulators(plant, true);
   const [XB, CY] = [multiply(X, B2), multiply(C2, Y)];
-  const onNoise = solve(add(adjointTimes(D12, D12), adjointTimes(B2, XB)), add(adjointTimes(XB, B1), adjointTimes(D12, D11)));
+  const price = add(adjointTimes(D12, D12), adjointTimes(B2, XB));
+  const onNoise = solve(price, add(adjointTimes(XB, B1), adjointTimes(D12, D11)));
   const innovation = add(timesAdjoint(D21, D21), timesAdjoint(CY, C2));
   const D = solve(innovation, add(timesAdjoint(CY, gain), timesAdjoint(D21, onNoise)))
     .transpose()
     .scale(-1);
   const [B, C] = [add(filter.transpose(), multiply(B2, D)), add(gain, multiply(D, C2)).scale(-1)];
-  return { A: subtract(subtract(A, multiply(B2, gain)), multiply(B, C2)), B, C, D };
+  return optimumOf({ A: subtract(subtract(A, multiply(B2, gain)), multiply(B, C2)), B, C, D }, [
+    traceOf(B1, multiply(X, B1)),
+    traceOf(D11, D11),
+    traceOf(multiply(price, gain), multiply(gain, Y)),
+    -traceOf(multiply(price, D), multiply(D, innovation)),
+  ]);
 }

@@ -23,13 +23,15 @@ import { realizationOf } from '../../models/state-space/state-space-system.js';
 import type { Stats } from '../../support/control.js';
 import { IterationControl } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import type { Design } from '../evidence.js';
 import { designOf } from '../evidence.js';
 import type { Generalized, Realization } from './generalized-plant.js';
-import { bilinearImage, joined, regularized, regulators, split, tooManyPorts } from './generalized-plant.js';
+import { bilinearImage, joined, regularized, regulators, singularityIn, split, tooManyPorts } from './generalized-plant.js';
 import { h2Controller } from './h2.js';
 import { CentralControllers } from './hinf.js';
+import { nearSingularLimit, type Shares } from './singular.js';
 
 const ports = {
   /** How many of the last inputs and outputs are the controller's. */
@@ -42,6 +44,8 @@ const ports = {
 export const h2SynthesisSchema = record(ports);
 export const hinfSynthesisSchema = record({
   ...ports,
+  /** By default they are added only to a singular problem, and made ever smaller. With 0 such a problem is refused. */
+  regularization: z.number().min(0).lt(1).optional(),
   /** How far above the least norm the controller's may be. Nearer ones have ever faster poles. */
   tolerance: z.number().positive().lt(1).default(1e-3),
   maxIterations: z.int().min(1).default(100),
@@ -62,13 +66,18 @@ export interface Synthesis extends Design {
   stats: Stats;
 }
 
-type Found = Pick<Synthesis, 'controller' | 'closedLoop' | 'norm' | 'lower' | 'guarantee'>;
+type Found = Pick<Synthesis, 'controller' | 'closedLoop' | 'norm' | 'lower' | 'guarantee' | 'converged'>;
+
+/** The norm of the closed loop and the least one that the Riccati equations give must agree to this share of their squares. */
+const H2_AGREEMENT = 1e-6;
+
 type Problem = { model: StateSpace; plant: Generalized; solved: Generalized; discrete: boolean; isExact: boolean };
 
 function problemOf(
   call: string,
   given: ModelLike,
   { controls, measurements, regularization }: z.output<typeof h2SynthesisSchema>,
+  shares: Shares = { control: regularization, estimation: regularization },
 ): Problem {
   const checked = asModel(given);
   const model = asFirstOrder(checked);
@@ -85,18 +94,22 @@ function problemOf(
       'INVALID_OPTION',
       `options.${controls === B.cols ? 'controls leaves no input' : 'measurements leaves no output'} for the norm; mixedSensitivity adds some`,
     );
-  const plant = split(evened(standard, { discrete }), controls, measurements);
+  const plant = split(evened(standard, { discrete, restsInDust: true }), controls, measurements);
   return {
     model,
     plant,
-    solved: regularization ? regularized(plant, regularization, discrete) : plant,
+    solved: shares.control ? regularized(plant, shares, discrete) : plant,
     discrete,
-    isExact: !regularization,
+    isExact: !shares.control,
   };
 }
 
 /** Takes a controller from y to u that ignores D22, and measures it on the model as it was given. */
-function closedWith({ model, plant }: Problem, ideal: Realization, measure: Measure): Omit<Found, 'lower' | 'guarantee'> {
+function closedWith(
+  { model, plant }: Problem,
+  ideal: Realization,
+  measure: Measure,
+): Pick<Found, 'controller' | 'closedLoop' | 'norm'> {
   const { A, B, C, D } = denseOf(inFeedback({ ...ideal, delays: [] }, gainBlock(plant.D22), -1));
   const even = { D, ...evened({ A, B, C }, { discrete: model.time === 'discrete' }) };
   const [positive, controller] = [1, -1].map((sign) =>
@@ -109,17 +122,23 @@ function closedWith({ model, plant }: Problem, ideal: Realization, measure: Meas
   return { controller, closedLoop, norm: measure.of(closedLoop) };
 }
 
-const unstable = (): ComputationError =>
-  new ComputationError(
-    'NO_CONVERGENCE',
-    'rounding spoils the Riccati equations, so that their controller does not stabilise the plant; a larger options.regularization may help',
-  );
+const SPOILT =
+  'rounding spoils the Riccati equations, so that their controller does not stabilise the plant; a larger options.regularization may help';
+const NEARLY_SINGULAR = 'a pole or a zero is within rounding of the stability boundary';
+const unstable = (): ComputationError => new ComputationError('NO_CONVERGENCE', SPOILT);
 
 export function leastH2(given: ModelLike, settings: z.output<typeof h2SynthesisSchema>): Found {
   const problem = problemOf('h2Synthesis', given, settings);
-  const found = closedWith(problem, h2Controller(problem.solved, problem.discrete), H2_NORM);
+  const { controller, cost, terms } = h2Controller(problem.solved, problem.discrete);
+  const found = closedWith(problem, controller, H2_NORM);
   if (found.norm.value === Infinity) throw unstable();
-  return { ...found, lower: problem.isExact ? found.norm.lower : 0, guarantee: problem.isExact ? 'global' : 'local' };
+  // The penalties of a regularised plant only add to its cost.
+  const excess = found.norm.value ** 2 - cost;
+  const { B1, C1, A } = problem.plant;
+  const rounding = (EPS * (frobenius(C1) * frobenius(B1)) ** 2) / (frobenius(A) || 1);
+  const converged = (problem.isExact ? Math.abs(excess) : excess) <= H2_AGREEMENT * terms + rounding;
+  const isGlobal = problem.isExact && converged;
+  return { ...found, lower: isGlobal ? found.norm.lower : 0, guarantee: isGlobal ? 'global' : 'local', converged };
 }
 
 /** The plant in continuous time with no D22, and the way back for its controllers. */
@@ -137,11 +156,18 @@ function continuousForm({ solved, discrete }: Problem): { plant: Generalized; ba
   };
 }
 
-export function leastHinf(given: ModelLike, settings: z.output<typeof h2SynthesisSchema>, control: IterationControl): Found {
-  const problem = problemOf('hinfSynthesis', given, settings);
-  if (problem.discrete) regulators(problem.solved, true);
+export function leastHinf(
+  given: ModelLike,
+  settings: z.output<typeof h2SynthesisSchema>,
+  control: IterationControl,
+  shares?: Shares,
+): Found & { level: number } {
+  const problem = problemOf('hinfSynthesis', given, settings, shares);
   const { plant, back } = continuousForm(problem);
-  const [{ X }, { X: Y }] = regulators(plant, false);
+  const solutions = unlessFailing('NO_SOLUTION', () => regulators(plant, false));
+  // A broken assumption is named in the terms of the plant as it was given.
+  if (!solutions && problem.discrete) regulators(problem.solved, true);
+  const [{ X }, { X: Y }] = solutions ?? regulators(plant, false);
   const central = new CentralControllers(plant);
   // The solutions only grow as the level falls, so this is near the least level, and below it.
   const guess = Math.sqrt(greatest(eigenvalues(multiply(X, Y)).map(cx.abs))) + norm(plant.D11);
@@ -160,19 +186,27 @@ export function leastHinf(given: ModelLike, settings: z.output<typeof h2Synthesi
   if (!best) throw unstable();
   const { value } = best.norm;
   const lower = problem.isExact && low <= value ? low : 0;
-  return { ...best, lower, guarantee: value <= lower * (1 + control.tolerance) || value <= 1e-10 * natural ? 'global' : 'local' };
+  const isGlobal = value <= lower * (1 + control.tolerance) || value <= 1e-10 * natural;
+  const converged = isGlobal || (!problem.isExact && value <= low * (1 + control.tolerance));
+  return { ...best, lower, guarantee: isGlobal ? 'global' : 'local', converged, level: high };
 }
 
-function finished(found: Found, regularization: number, control: IterationControl): Synthesis {
-  const converged = found.guarantee === 'global' || regularization > 0;
-  const warnings = [
-    ...(regularization > 0
-      ? [
-          'The controller is the best for the regularised plant. The norm is its own on the plant as given, where another may do better.',
-        ]
-      : []),
+const REGULARISED =
+  'The controller is the best for the regularised plant. The norm is its own on the plant as given, where another may do better.';
+
+function warningsOf({ converged }: Found, regularization: number): string[] {
+  return [
+    ...(regularization > 0 ? [REGULARISED] : []),
     ...(converged ? [] : ['Rounding or maxIterations kept the norm from coming within the tolerance of its lower bound.']),
   ];
+}
+
+function finished(
+  { controller, closedLoop, norm, lower, guarantee, converged }: Found,
+  warnings: string[],
+  control: IterationControl,
+): Synthesis {
+  const found = { controller, closedLoop, norm, lower, guarantee };
   return serializable({
     value: found.norm.value,
     ...found,
@@ -186,12 +220,26 @@ function finished(found: Found, regularization: number, control: IterationContro
 export function h2Synthesis(plant: ModelLike, options: H2SynthesisOptions): Synthesis {
   const settings = validateOptions(h2SynthesisSchema, options);
   const control = new IterationControl({ ...settings, tolerance: 0, maxIterations: 0 });
-  return finished(leastH2(plant, settings), settings.regularization, control);
+  const found = leastH2(plant, settings);
+  return finished(found, warningsOf(found, settings.regularization), control);
 }
 
 /** A controller whose H-infinity norm from the first inputs to the first outputs is within the tolerance of the least. */
 export function hinfSynthesis(plant: ModelLike, options: HinfSynthesisOptions): Synthesis {
   const settings = validateOptions(hinfSynthesisSchema, options);
   const control = new IterationControl(settings);
-  return finished(leastHinf(plant, settings, control), settings.regularization, control);
+  const { regularization = 0 } = settings;
+  const designAt = (shares?: Shares): Found & { level: number } => {
+    control.renew();
+    return leastHinf(plant, { ...settings, regularization }, control, shares);
+  };
+  try {
+    const found = designAt();
+    return finished(found, warningsOf(found, regularization), control);
+  } catch (error) {
+    const cause = error instanceof ComputationError && error.message === SPOILT ? NEARLY_SINGULAR : singularityIn(error);
+    const limit = settings.regularization === undefined && cause && nearSingularLimit(designAt, cause);
+    if (!limit) throw error;
+    return finished({ ...limit.design, converged: limit.converged }, [limit.warning], control);
+  }
 }

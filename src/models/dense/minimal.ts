@@ -7,14 +7,18 @@ import {
   eigenvalues,
   frobenius,
   Matrix,
+  magnitudes,
   multiply,
   rescaled,
+  significantPivots,
   singularValues,
+  solve,
+  submatrix,
   svd,
 } from '#lib';
 import { trailing } from '../../eigen/pencils/staircase.js';
 import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
-import { range } from '../../support/lists.js';
+import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { columnUnits } from '../../support/units/units.js';
 import type { FullRealization } from './realization.js';
@@ -77,22 +81,51 @@ export const dual = ({ A, B, C, D }: FullRealization): FullRealization => ({
   D: D?.transpose(),
 });
 
+/** The matrix, in place, with zeros for the entries that are no larger than their limits. */
+function cleared(M: Matrix, limitAt: (i: number, j: number) => number): Matrix {
+  for (let j = 0; j < M.cols; j++)
+    for (let i = 0; i < M.rows; i++) if (Math.abs(M.re(i, j)) + Math.abs(M.im(i, j)) <= limitAt(i, j)) M.set(i, j, 0, 0);
+  return M;
+}
+
+/** A product in which what has cancelled down to that share of its terms is zero. */
+function cleanProduct(left: Matrix, right: Matrix, rounding: number): Matrix {
+  const terms = multiply(magnitudes(left), magnitudes(right));
+  return cleared(multiply(left, right), (i, j) => rounding * terms.re(i, j));
+}
+
+/** The basis of the same space as the orthonormal U whose rows `kept` are the identity. */
+function echelonBasis(U: Matrix, rounding: number): { kept: number[]; basis: Matrix } {
+  if (U.cols === 0) return { kept: [], basis: U };
+  const pivots = significantPivots(
+    range(4).map(() => U.clone()),
+    0,
+  );
+  const kept = sortBy(pivots.rows, (row) => row);
+  const basis = solve(submatrix(U, kept, range(U.cols)).transpose(), U.transpose()).transpose();
+  for (const [j, row] of kept.entries()) rowsOf(basis, row, 1).fill(0).set(0, j, 1, 0);
+  return { kept, basis: cleared(basis, () => rounding) };
+}
+
 /** The controllable and observable part of a realisation with no E. */
-export function minimal(system: FullRealization, tolerance?: number): FullRealization {
+export function minimal(system: FullRealization, tolerance?: number, discrete = false): FullRealization {
   if (system.A.rows === 0) return system;
-  const start = evened(withoutUnlinkedStates(system), { ownPorts: true });
-  const negligible = tolerance ?? 1000 * start.A.rows * EPS;
+  const start = evened(withoutUnlinkedStates(system), { ownPorts: true, discrete });
+  const rounding = 1000 * start.A.rows * EPS;
+  const negligible = tolerance ?? rounding;
   const units = columnUnits(start.C.transpose());
   // The outputs are judged by their size before the first cut, which may leave nothing of one but rounding.
   const cut = ({ A, B, C, D }: FullRealization, judged: Matrix, unit?: number): FullRealization => {
     const { Q, order } = reachable(A, judged, negligible, unit);
     if (order === A.rows) return { A, B, C, D };
-    const U = Q.columns(0, order);
-    const left = multiply(C, U);
+    // Some of the states stand for the rest. Unlike a rotation, that keeps the zeros of a cascade or of a channel exact.
+    const { kept, basis } = echelonBasis(Q.columns(0, order), rounding);
+    const left = cleanProduct(C, basis, rounding);
     // Such an output becomes exactly zero, lest a later scaling make much of it.
     for (const i of range(C.rows))
       if (frobenius(rowsOf(left, i, 1)) <= negligible * frobenius(rowsOf(C, i, 1))) rowsOf(left, i, 1).fill(0);
-    return { A: adjointTimes(U, multiply(A, U)), B: adjointTimes(U, B), C: left, D };
+    const state = cleanProduct(submatrix(A, kept, range(A.cols)), basis, rounding);
+    return { A: state, B: submatrix(B, kept, range(B.cols)), C: left, D };
   };
   const seen = dual(cut(start, start.B));
   return dual(cut(seen, rescaled(seen.B, undefined, units), 1));
