@@ -1,4 +1,5 @@
 /** Large equations sum A_i X B_i = C, by greedy rank-one updates with Galerkin projection and preconditioned residuals (Kressner and Sirković 2015). */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -26,6 +27,7 @@ import {
 import { GrowingBasis, padded, Subspace } from '../eigen/krylov/subspace.js';
 import { Meter } from '../support/control.js';
 import { denseArgument, matrixSchema, storedArgument } from '../support/inputs.js';
+import { residualVerdict, type Verdict } from '../support/solved.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { lowRankOptions } from './low-rank.js';
 import { applyTerms, termsInverse } from './terms.js';
@@ -46,10 +48,9 @@ const schema = record({
   preconditioner: z.union([z.enum(['adi', 'none']), callback<Preconditioner>()]).default('adi'),
 });
 
-export interface GreedySolution extends Factors {
+export interface GreedySolution extends Factors, Verdict {
   /** The Frobenius norm of what is left over, relative to that of C. */
   residual: number;
-  converged: boolean;
 }
 
 const ALTERNATIONS = 2;
@@ -153,7 +154,8 @@ export function lowRankSolve(
     );
   };
   const size = frobenius(constant());
-  if (size === 0) return { U: Matrix.zeros(C.U.rows, 1), V: Matrix.zeros(C.V.rows, 1), residual: 0, converged: true };
+  if (size === 0)
+    return { U: Matrix.zeros(C.U.rows, 1), V: Matrix.zeros(C.V.rows, 1), residual: 0, ...residualVerdict(0, tolerance) };
 
   let [best, rest] = [{ Y: Matrix.zeros(0), residual: 1 }, constant()];
   let adi: Factored[] | undefined;
@@ -207,6 +209,6 @@ export function lowRankSolve(
     U: left.space.lift(core.U.columns(0, rank)),
     V: right.space.lift(core.V.columns(0, rank)),
     residual,
-    converged: residual <= tolerance,
+    ...residualVerdict(residual, tolerance),
   };
 }

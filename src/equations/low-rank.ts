@@ -38,6 +38,7 @@ import { denseArgument, isSingular, matrixSchema, storedArgument } from '../supp
 import { maxBy, range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
 import { once } from '../support/once.js';
+import { residualVerdict, type Verdict } from '../support/solved.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { stein } from './linear.js';
 
@@ -56,12 +57,11 @@ function requireContracting(A: Products, meter: Meter): void {
 const steinSchema = record({ ...lowRankOptions, maxRank: z.int().min(1).optional() });
 const lyapunovSchema = record({ E: matrixSchema.optional(), ...lowRankOptions });
 
-export interface LowRankSolution {
+export interface LowRankSolution extends Verdict {
   /** X = Z Z^H */
   Z: Matrix;
   /** The Frobenius norm of what is left over, relative to that of B B^H. */
   residual: number;
-  converged: boolean;
 }
 
 /** A residual that has grown this much shows an unstable mode, or transient growth beyond any use. */
@@ -94,7 +94,7 @@ function finished(
   const [a, e, b] = [R.columns(0, Z.cols), R.columns(Z.cols, Z.cols), R.columns(2 * Z.cols, B.cols)];
   const linear = discrete ? add(timesAdjoint(a, a), timesAdjoint(e, e), -1) : add(timesAdjoint(a, e), timesAdjoint(e, a));
   const residual = frobenius(add(linear, timesAdjoint(b, b))) / frobenius(timesAdjoint(b, b)) || 0;
-  return { Z, residual, converged: residual <= tolerance };
+  return { Z, residual, ...residualVerdict(residual, tolerance) };
 }
 
 function requireStable(pencil: Pencil, end: End): void {

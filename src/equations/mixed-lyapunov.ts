@@ -1,4 +1,5 @@
 /** The mixed-type Lyapunov equation X = A^H X B + B^H X A + Q, with its condition and backward error (Cheng and Xu 2011). */
+
 import type * as z from 'zod';
 import {
   add,
@@ -24,6 +25,7 @@ import { Meter } from '../support/control.js';
 import { denseArgument, matrixSchema, squareArgument } from '../support/inputs.js';
 import { minBy } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
+import { residualVerdict, type Verdict } from '../support/solved.js';
 import { record, validateOptions } from '../support/validation.js';
 import type { Solution } from './linear.js';
 import { applyTerms, kroneckerForm, type Terms, termsInverse } from './terms.js';
@@ -33,12 +35,14 @@ const schema = record({
   X: matrixSchema.optional(),
 });
 
-export interface MixedSolution extends Solution {
+/** The relative residual of a solution: a few digits above rounding, for the iteration that solves large equations. */
+const SOLVED = 1e-11;
+
+export interface MixedSolution extends Solution, Verdict {
   /** The relative condition number in the Frobenius norm. */
   condition: number;
   /** Bounds on the least relative change of A, B and Q that makes X exact. */
   backwardError: Bounds;
-  converged: boolean;
 }
 
 const MOST_DIRECT = 2500;
@@ -91,7 +95,13 @@ export function mixedLyapunov(
   const rest = subtract(Q, applyTerms(terms, X));
   const residual = frobenius(rest) / (size + rho) || 0;
   if (rho === 0)
-    return { X, residual, condition: 0, backwardError: { lower: 0, upper: residual && Infinity }, converged: residual === 0 };
+    return {
+      X,
+      residual,
+      condition: 0,
+      backwardError: { lower: 0, upper: residual && Infinity },
+      ...residualVerdict(residual, 0),
+    };
 
   // G G^T, where G takes the relative changes of A, B and Q to the change of the equation.
   const gram = (Y: Matrix): Matrix =>
@@ -131,5 +141,11 @@ export function mixedLyapunov(
   const bend = (alpha * beta * norm(X)) / rho;
   const upper = 4 * bend * gamma <= 1 ? (2 * gamma) / (1 + Math.sqrt(1 - 4 * bend * gamma)) : frobenius(rest) / rho;
   const backwardError = { lower: Math.max(0, gamma - bend * upper * upper), upper };
-  return { X, residual, condition: Math.sqrt(cx.abs(top.value)) / frobenius(X), backwardError, converged: residual <= 1e-11 };
+  return {
+    X,
+    residual,
+    condition: Math.sqrt(cx.abs(top.value)) / frobenius(X),
+    backwardError,
+    ...residualVerdict(residual, SOLVED),
+  };
 }

@@ -1,4 +1,5 @@
 /** A(μ) X E + E X A(μ) + B B^H = 0 for many μ, by a low-rank reduced basis (Sirković 2016, chapter 6). */
+
 import * as z from 'zod';
 import {
   accumulate,
@@ -21,6 +22,7 @@ import { Meter } from '../support/control.js';
 import { denseArgument, matrixSchema, requireHermitian, storedArgument, weightedSum } from '../support/inputs.js';
 import { range } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
+import { atMost, type Verdict, verdictOf } from '../support/solved.js';
 import { record, validate, validateOptions, watchers } from '../support/validation.js';
 import { compressed, lowRankLyapunov } from './low-rank.js';
 
@@ -41,14 +43,13 @@ export interface ReducedSolution {
   errorBound: number;
 }
 
-export interface ParametricLyapunov {
+export interface ParametricLyapunov extends Verdict {
   basis: Matrix;
   /** Its cost does not depend on the order of the matrices. */
   at(mu: Parameter): ReducedSolution;
   samples: Parameter[];
   /** The largest relative error bound over the training set. */
   error: number;
-  converged: boolean;
 }
 
 /** A(μ) = sum θ_q(μ) A_q must be Hermitian and negative definite, and E positive definite. */
@@ -134,6 +135,6 @@ export function parametricLyapunov(spec: z.input<typeof specSchema>, options?: z
     at: (mu) => solveAt(mu, decay.at(mu).lower),
     samples: [...new Set(visits)].map((k) => training[k]),
     error,
-    converged: error <= tolerance,
+    ...verdictOf([atMost('The largest error bound over the training set', error, tolerance)]),
   };
 }

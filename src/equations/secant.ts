@@ -21,6 +21,7 @@ import {
 import { IterationControl } from '../support/control.js';
 import { denseArgument, matrixSchema, squareArgument } from '../support/inputs.js';
 import { EPS } from '../support/numbers.js';
+import { atMost, solved, type Verdict, verdictOf } from '../support/solved.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import type { Solution } from './linear.js';
 
@@ -35,9 +36,10 @@ const schema = record({
 
 /** The relative step of the difference that measures how F changes. */
 const PROBE = 1e-4;
+/** The default second start is the first, shifted by this share of its norm. */
+const FIRST_SHIFT = 0.1;
 
-export interface SecantSolution extends Solution {
-  converged: boolean;
+export interface SecantSolution extends Solution, Verdict {
   iterations: number;
 }
 
@@ -52,37 +54,52 @@ export function matrixSecant(F: (X: Matrix) => MatrixLike, start: MatrixLike, gi
       throw new InputError('SHAPE_MISMATCH', `F(X) is ${shapeOf(value)}, but X is ${shapeOf(X)}`);
     return { X, value };
   };
-  let [before, now] = [
-    options.previous
-      ? denseArgument(options.previous, 'options.previous', first.rows, first.rows)
-      : shifted(first, 0.1 * (norm(first) || 1)),
+  const beside = (X: Matrix, share: number): Matrix => shifted(X, share * (norm(X) || 1));
+  const starts = [
+    options.previous ? denseArgument(options.previous, 'options.previous', first.rows, first.rows) : beside(first, FIRST_SHIFT),
     first,
   ].map(at);
-  if (!Number.isFinite(frobenius(before.value) + frobenius(now.value)))
+  if (!Number.isFinite(frobenius(starts[0].value) + frobenius(starts[1].value)))
     throw new InputError('NOT_FINITE', 'F is not finite at a starting point');
+  type Point = ReturnType<typeof at>;
   // The least relative change of X that could explain F(X), from one difference along a fixed direction.
   const direction = normalized(new Random().matrix(first.rows));
   const floor = EPS * Math.min(1, frobenius(first) || 1);
-  const residualOf = ({ X, value }: typeof now): number => {
+  const residualOf = ({ X, value }: Point): number => {
     const size = Math.max(frobenius(X), floor);
     const change = frobenius(subtract(at(add(X, direction, PROBE * size)).value, value)) / PROBE;
     return frobenius(value) && (change < Infinity ? frobenius(value) / change : Infinity);
   };
   const control = new IterationControl(options);
-  let [best, residual] = [now, residualOf(now)];
-  while (residual > options.tolerance && control.next('a secant step', frobenius(now.value))) {
-    const [S, Y] = [subtract(now.X, before.X), subtract(now.value, before.value)];
-    const divisor = new LU(options.method === 'inverse' ? Y : S);
-    const slope =
-      options.method === 'inverse' || divisor.isSingular ? divisor : new LU(divisor.solve(Y.adjoint(), 'C').adjoint());
-    if (slope.isSingular) break;
-    const X = subtract(now.X, options.method === 'inverse' ? multiply(S, slope.solve(now.value)) : slope.solve(now.value));
-    if (!Number.isFinite(frobenius(X))) break;
-    [before, now] = [now, at(X)];
-    if (!Number.isFinite(frobenius(now.value))) break;
-    if (frobenius(now.value) < frobenius(best.value)) [best, residual] = [now, residualOf(now)];
-  }
-  return { X: best.X, residual, converged: residual <= options.tolerance, iterations: control.stats().iterations };
+  const run = ([before, now]: Point[]): Point & { residual: number } => {
+    let best = now;
+    let residual = residualOf(now);
+    while (residual > options.tolerance && control.next('a secant step', frobenius(now.value))) {
+      const [S, Y] = [subtract(now.X, before.X), subtract(now.value, before.value)];
+      const divisor = new LU(options.method === 'inverse' ? Y : S);
+      const slope =
+        options.method === 'inverse' || divisor.isSingular ? divisor : new LU(divisor.solve(Y.adjoint(), 'C').adjoint());
+      if (slope.isSingular) break;
+      const X = subtract(now.X, options.method === 'inverse' ? multiply(S, slope.solve(now.value)) : slope.solve(now.value));
+      if (!Number.isFinite(frobenius(X))) break;
+      [before, now] = [now, at(X)];
+      if (!Number.isFinite(frobenius(now.value))) break;
+      if (frobenius(now.value) < frobenius(best.value)) [best, residual] = [now, residualOf(now)];
+    }
+    return { ...best, residual };
+  };
+  const { answer, ...verdict } = solved(run(starts), {
+    test: ({ residual }) => [atMost('The relative residual', residual, options.tolerance)],
+    // A slope that has become singular is forgotten, and the search goes on from the best point.
+    harder: [
+      (best) => {
+        const other = at(beside(best.X, PROBE));
+        return Number.isFinite(frobenius(other.value)) ? run([other, best]) : undefined;
+      },
+    ],
+    control,
+  });
+  return { X: answer.X, residual: answer.residual, ...verdict, iterations: control.stats().iterations };
 }
 
 /** The inverse or pseudo-inverse by products alone: the secant-Schulz iteration. Its `residual` is that of A X A = A. */
@@ -94,11 +111,18 @@ export function secantInverse(matrix: MatrixLike, given?: z.input<typeof inverse
     .scale(1 / size)
     .scale(1 / size);
   let [before, residual] = [scaled(X, 0.5), residualOf(X)];
-  while (residual > options.tolerance && control.next('a secant step', residual)) {
+  // A X A = A hardly feels the small singular values, whose reciprocals are most of X. X A X = X does.
+  const reflexiveMiss = (): number => frobenius(subtract(multiply(multiply(X, A), X), X)) / frobenius(X) || 0;
+  const allowed = Math.sqrt(options.tolerance);
+  while ((residual > options.tolerance || reflexiveMiss() > allowed) && control.next('a secant step', residual)) {
     const next = subtract(add(before, X), multiply(multiply(before, A), X));
     const error = residualOf(next);
-    if (!(error <= 2 * residual)) break;
+    if (!(error <= Math.max(2 * residual, options.tolerance))) break;
     [before, X, residual] = [X, next, error];
   }
-  return { X, residual, converged: residual <= options.tolerance, iterations: control.stats().iterations };
+  const conditions = [
+    atMost('The relative residual', residual, options.tolerance),
+    atMost('The relative residual of X A X = X', reflexiveMiss(), allowed),
+  ];
+  return { X, residual, ...verdictOf(conditions, control), iterations: control.stats().iterations };
 }

@@ -9,6 +9,7 @@ import { IterationControl } from '../support/control.js';
 import { greatest, range, sortBy, sum } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
 import { divided, type Polynomial, product } from '../support/polynomials.js';
+import { holds, type Verdict, verdictOf } from '../support/solved.js';
 import { record, validate, validateOptions, watchers } from '../support/validation.js';
 
 const schema = record({
@@ -24,11 +25,11 @@ const schema = record({
 
 export type GcdOptions = z.input<typeof schema>;
 
-export interface PolynomialGcd {
+export interface PolynomialGcd extends Verdict {
   /** Monic, the highest power first. If every polynomial is zero, it is [0]. */
   gcd: number[];
   degree: number;
-  /** The witness: `gcd` times each of these is `nearest`, which differs from what was given by the `strength`. */
+  /** The witness: `gcd` times each of these is `nearest`, to within the rounding of that product. It differs from what was given by the `strength`. */
   cofactors: number[][];
   nearest: number[][];
   /** The root mean square of the changes to the coefficients, each as a share of its size. */
@@ -39,7 +40,6 @@ export interface PolynomialGcd {
   guarantee: 'global' | 'local';
   /** The one whose guess led to `gcd`. */
   method: 'pencil' | 'resultant' | 'eres' | 'roots' | 'exact';
-  converged: boolean;
 }
 
 const listSchema = z.array(z.preprocess((p) => (p instanceof Float64Array ? [...p] : p), z.array(z.number()).min(1))).min(1);
@@ -54,9 +54,12 @@ function stretched(p: Polynomial, logRate: number): number[] {
 type Found = Fit & Pick<PolynomialGcd, 'method'>;
 
 /** For polynomials that have no root at zero. */
-function bestDivisor(polynomials: readonly Polynomial[], options: z.output<typeof schema>): Found & { bound: number } {
+function bestDivisor(
+  polynomials: readonly Polynomial[],
+  options: z.output<typeof schema>,
+  control: IterationControl,
+): Found & { bound: number } {
   const { tolerance, degree, method } = options;
-  const control = new IterationControl(options);
   const sorted = sortBy(polynomials, (p) => -p.length);
   const most = sorted[sorted.length - 1].length - 1;
   const exactly = (divisor: number[]): Found & { bound: number } => ({
@@ -99,9 +102,9 @@ function bestDivisor(polynomials: readonly Polynomial[], options: z.output<typeo
     if (!fit) throw new ComputationError('NO_CONVERGENCE', `no method found a divisor of degree ${degree}`);
     return { ...fit, bound };
   }
-  for (let tried = bound; tried > 0; tried--) {
+  for (let tried = bound; tried > 0 && !control.isOutOfTime(); tried--) {
     const fit = fitsOf(tried).find(isCommon);
-    if (fit) return { ...fit, bound };
+    if (fit) return { ...fit, converged: true, bound };
   }
   return { ...exactly([1]), bound };
 }
@@ -125,7 +128,7 @@ export function polynomialGcd(polynomials: readonly ArrayLike<number>[], given?:
       degreeBound: 0,
       guarantee: 'global',
       method: 'exact',
-      converged: true,
+      ...verdictOf([]),
     };
   }
   // A root at zero is exact: no relative change makes or removes one.
@@ -136,9 +139,11 @@ export function polynomialGcd(polynomials: readonly ArrayLike<number>[], given?:
       'INVALID_OPTION',
       `options.degree is ${options.degree}, but no common divisor can have a degree above ${most}`,
     );
+  const control = new IterationControl(options);
   const fit = bestDivisor(
     live.map(({ core }) => core),
     { ...options, ...(options.degree !== undefined && { degree: options.degree - zeros }) },
+    control,
   );
   const written = (p: Polynomial, power: number): number[] => [...p.toReversed(), ...range(power).fill(0)];
   const gcd = written(fit.divisor, zeros);
@@ -148,11 +153,14 @@ export function polynomialGcd(polynomials: readonly ArrayLike<number>[], given?:
     gcd,
     degree,
     cofactors,
-    nearest: cofactors.map((cofactor, i) => (all[i].core.length > 0 ? product(gcd, cofactor) : [0])),
+    nearest: all.map((p, i) => {
+      const exact = fit.nearest?.[live.indexOf(p)];
+      return p.core.length === 0 ? [0] : exact ? written(exact, p.zeros) : product(gcd, cofactors[i]);
+    }),
     strength: fit.strength,
     degreeBound,
     guarantee: options.degree === undefined && degree === degreeBound ? 'global' : 'local',
     method: fit.method,
-    converged: fit.converged,
+    ...verdictOf([holds(fit.converged, 'The search stopped where a step still promises a nearer divisor.')], control),
   };
 }

@@ -168,9 +168,15 @@ export class Descent {
 }
 
 /** The best point met on the way to a local minimum. */
-export function minimize(evaluate: (x: Vector) => Evaluation, start: Vector, control: IterationControl): Optimum {
-  const descent = new Descent(start, { tolerance: control.tolerance });
+export function minimize(
+  evaluate: (x: Vector) => Evaluation,
+  start: Vector,
+  control: IterationControl,
+  settings?: Partial<DescentSettings>,
+): Optimum {
+  const descent = new Descent(start, { tolerance: control.tolerance, ...settings });
   for (let allowed = 0; !descent.stopped; ) {
+    if (descent.best.value < Infinity && control.isOutOfTime()) break;
     if (descent.iterations > allowed && !control.next('a BFGS-SQP step', descent.best.value)) break;
     allowed = descent.iterations;
     control.meter.checkSignal();

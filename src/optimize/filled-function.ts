@@ -8,7 +8,12 @@ type Sequence = readonly number[];
 const SHARPNESS = { r: 0.1, q: 0.01, least: 1e-5 };
 
 /** `cost` is asked for the same sequence many times. A neighbour differs in one place. */
-export function searchSequences(cost: (sequence: Sequence) => number, start: Sequence, choices: number): Sequence {
+export function searchSequences(
+  cost: (sequence: Sequence) => number,
+  start: Sequence,
+  choices: number,
+  isOutOfTime: () => boolean,
+): Sequence {
   const neighbours = (of: Sequence): Sequence[] =>
     of.flatMap((own, place) => range(choices).flatMap((choice) => (choice === own ? [] : [of.with(place, choice)])));
   const descend = (score: (sequence: Sequence) => number, from: Sequence): Sequence => {
@@ -24,6 +29,7 @@ export function searchSequences(cost: (sequence: Sequence) => number, start: Seq
         return Math.exp(-q / Math.max((cost(sequence) - level) / level + r, 0)) / (q + distance);
       };
       for (const first of neighbours(best)) {
+        if (isOutOfTime()) return undefined;
         const found = descend(cost, descend(filled, first));
         if (cost(found) < level * (1 - SHARPNESS.least)) return found;
       }

@@ -28,19 +28,20 @@ function towardLastUnit(columns: readonly Vector[], last: Vector): number[] | un
   }
 }
 
-/** The shortest vector in the convex hull. */
-export function shortestInHull(vectors: readonly Vector[]): Vector {
+/** The convex weights of the shortest vector in the hull; undefined if the solver gives up. */
+export function weightsOfShortest(vectors: readonly Vector[]): number[] | undefined {
   const size = greatest(vectors.map((vector) => Math.hypot(...vector))) || 1;
   const weights = towardLastUnit(
     vectors.map((vector) => vector.map((entry) => entry / size)),
     vectors.map(() => 1),
   );
-  return weights && sum(weights) > 0
-    ? combine(
-        vectors,
-        weights.map((weight) => weight / sum(weights)),
-      )
-    : vectors[0];
+  return weights && sum(weights) > 0 ? weights.map((weight) => weight / sum(weights)) : undefined;
+}
+
+/** The shortest vector in the convex hull. */
+export function shortestInHull(vectors: readonly Vector[]): Vector {
+  const weights = weightsOfShortest(vectors);
+  return weights ? combine(vectors, weights) : vectors[0];
 }
 
 /**

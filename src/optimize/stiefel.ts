@@ -27,11 +27,12 @@ export function nearestFrame(M: Matrix): Matrix {
 
 const innerOf = (a: readonly Matrix[], b: readonly Matrix[]): number => sum(a.map((M, k) => dot(M, b[k]).re));
 
-/** For a function whose curvature is near 1. It stops once the gradient is within the tolerance. */
+/** For a function whose curvature is near 1. It stops once `isDone`. */
 export function descendOnFrames(
   evaluate: (frames: readonly Matrix[]) => FrameSlope,
   start: Matrix[],
   control: IterationControl,
+  isDone: (here: FrameOptimum) => boolean,
 ): FrameOptimum {
   const at = (frames: Matrix[]): FrameOptimum & FrameSlope => {
     const { value, gradients: free } = evaluate(frames);
@@ -40,7 +41,7 @@ export function descendOnFrames(
   };
   let [here, step] = [at(start), 0.25];
   const recent = [here.value];
-  while (here.stationarity > control.tolerance && control.next('a step on the manifold', here.value)) {
+  while (!isDone(here) && control.next('a step on the manifold', here.value)) {
     const { frames, gradients, stationarity } = here;
     const trial = (): typeof here => at(frames.map((U, k) => nearestFrame(add(U, gradients[k], -step))));
     const ceiling = greatest(recent.slice(-MEMORY)) * (1 + 8 * EPS);
@@ -51,7 +52,11 @@ export function descendOnFrames(
       here.gradients.map((G, k) => subtract(G, gradients[k])),
     ];
     const curvature = Math.abs(innerOf(moved, change));
-    step = clamp((recent.length % 2 ? innerOf(moved, moved) / curvature : curvature / innerOf(change, change)) || 1, 1e-3, 1e8);
+    step = clamp(
+      (recent.length % 2 ? innerOf(moved, moved) / curvature : curvature / innerOf(change, change)) || 1,
+      1e-3,
+      EPS ** -2,
+    );
   }
   return here;
 }

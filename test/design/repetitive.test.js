@@ -108,3 +108,27 @@ test('the weights are recovered from the matrices', () => {
   expect(vertexWeights(vertices, current)).toEqual([0.25, 0, 0.75, 0].map((weight) => expect.toBeNear(weight, 0, 1e-6)));
   expect(() => vertexWeights(vertices, rolling(5e-3, 1e-3))).toFailWith('NO_SOLUTION', /outside/);
 });
+
+test('the vertex law has the gains that Cichy, Gałkowski, Rogers and Kummert print for their Corollary 1.8', () => {
+  const printed = [
+    [0.216, 0.72, [3.4741, 2166.7, 0.0873]],
+    [0.984, 3.28, [4.4876, 2166.7, 0.1504]],
+    [0.984, 0.72, [2.0452, 865.8534, 0.0818]],
+    [0.216, 3.28, [10.6, 8092.6, 0.215]],
+  ];
+  // Their input is in a unit a thousand times smaller.
+  const vertices = printed
+    .map(([spring, strip]) => rolling(spring * 1e-3, strip * 1e-3))
+    .map((vertex) => ({ ...vertex, B: vertex.B.scale(1e-3), D: vertex.D.scale(1e-3) }));
+  const { gains, gainAt, warnings } = stabilizePasses(vertices, { law: 'vertex' });
+  for (const [k, [, , wanted]] of printed.entries())
+    expect([...gains[k].data]).toEqual(wanted.map((entry) => expect.toBeNear(entry, 4e-3)));
+  expect(gainAt([0.5, 0, 0.5, 0]).re(0, 1)).toBeNear((2166.7 + 865.85) / 2, 1e-4);
+  expect(warnings).toEqual([expect.stringMatching(/each vertex held fixed/)]);
+});
+
+test('a point outside the polytope can have the weights of the nearest point', () => {
+  const vertices = [scalar(-1, 1, 1, 0), scalar(1, 1, 1, 0), scalar(0, 1, 1, -1)];
+  const weights = vertexWeights(vertices, scalar(0.5, 1, 1, 0.4), { outside: 'nearest' });
+  expect(weights).toEqual([0.25, 0.75, 0].map((weight) => expect.toBeNear(weight, 0, 1e-9)));
+});

@@ -1,7 +1,7 @@
 /** Viscosities that damp a structure best, over all frequencies or in chosen bands (Jakovčević Stor, Mitchell, Tomljanović and Ugrica 2023). */
 
 import * as z from 'zod';
-import { asDense, type Complex, InputError, Random } from '#lib';
+import { asDense, type Complex, cx, InputError, Random } from '#lib';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
 import { asModel } from '../../models/kinds.js';
@@ -9,9 +9,12 @@ import type { ModelLike } from '../../models/model.js';
 import { asPolynomial } from '../../models/questions.js';
 import { type Evaluation, isBetter, minimize, type Optimum } from '../../optimize/bfgs-sqp.js';
 import type { Sloped } from '../../optimize/metric.js';
+import { POLL_LENGTHS, poll } from '../../optimize/poll.js';
 import { combine, type Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';
-import { minBy, range } from '../../support/lists.js';
+import { greatest, minBy, range, sum } from '../../support/lists.js';
+import { EPS } from '../../support/numbers.js';
+import { atMost, holds, repeated, solved, type Verdict } from '../../support/solved.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { DampedStructure, damperFields } from './structure.js';
 
@@ -50,7 +53,7 @@ export interface DampingState {
   depths: number[];
 }
 
-export interface DampingResult extends DampingState {
+export interface DampingResult extends DampingState, Verdict {
   /** The abscissa, or the weighted sum of the depths. */
   value: number;
   before: DampingState;
@@ -59,13 +62,19 @@ export interface DampingResult extends DampingState {
   /** False if the constraints were not met; the rest is then the best point found. */
   feasible: boolean;
   guarantee: 'local';
-  converged: boolean;
-  warnings: string[];
   stats: Stats;
 }
 
 /** Constraints are aimed this far inside, so that the point where they are active is feasible in spite of rounding. */
 const INSIDE = 1e-7;
+
+/** At a minimum no change of one viscosity, or of all alike, gains more than this share of the value, or than the tolerance. */
+const SETTLED = 1e-4;
+/** A change of the value by this share of an eigenvalue's modulus is rounding. */
+const BLURRED = 1e3 * EPS;
+/** Each test costs an eigensolve, so only every other length is tried. */
+const LENGTHS = POLL_LENGTHS.filter((_, k) => k % 2 === 0 && k <= 8);
+const MOST_RETRIES = 4;
 
 const across = (z: Complex, { frequency, halfWidth }: Band): number => (Math.abs(z.im) - frequency) / halfWidth;
 const depthAt = (z: Complex, each: Band): number =>
@@ -160,7 +169,7 @@ export function optimizeDamping(structure: DampedStructure, given?: DampingOptio
 
   const random = new Random();
   let best: Optimum | undefined;
-  for (let run = 0; run <= options.restarts; run++) {
+  for (let run = 0; run <= options.restarts && !(best && control.isOutOfTime()); run++) {
     control.renew();
     const found = minimize(
       evaluate,
@@ -171,9 +180,54 @@ export function optimizeDamping(structure: DampedStructure, given?: DampingOptio
     );
     if (!best || isBetter(found, best)) best = found;
   }
-  const after = stateAt(best ? best.x.map((x) => viscosityAt(x)[0]) : start);
-  const feasible =
-    after.abscissa <= -margin && (objective === 'depth' || bands.every((each, k) => after.depths[k] >= capOf(each)));
+  const isFeasible = ({ abscissa, depths }: DampingState): boolean =>
+    abscissa <= -margin && (objective === 'depth' || bands.every((each, k) => depths[k] >= capOf(each)));
+  const costOf = (state: DampingState): number => {
+    if (!isFeasible(state)) return Infinity;
+    return objective === 'abscissa'
+      ? state.abscissa
+      : -sum(bands.map((each, k) => each.weight * Math.min(state.depths[k], capOf(each))));
+  };
+  const enough = Math.max(SETTLED, options.tolerance);
+  function* neighboursOf({ viscosities }: DampingState): Generator<DampingState> {
+    const typical = greatest(viscosities) || 1;
+    const allowed = (viscosity: number): number => Math.min(viscosity, maxViscosity ?? Infinity);
+    for (const length of LENGTHS) {
+      if (control.isOutOfTime()) return;
+      for (const [k, own] of viscosities.entries())
+        for (const moved of [own + length * Math.max(own, length * typical), own / (1 + length)])
+          yield stateAt(viscosities.with(k, allowed(moved)));
+      if (count > 1)
+        for (const factor of [1 + length, 1 / (1 + length)]) yield stateAt(viscosities.map((own) => allowed(factor * own)));
+    }
+  }
+  const examined = (state: DampingState) => {
+    const cost = costOf(state);
+    const unit = Math.abs(cost) + (BLURRED * cx.abs(state.eigenvalues[0])) / enough;
+    return { state, ...(cost < Infinity ? poll(neighboursOf(state), costOf, cost, unit) : { gain: 0 }) };
+  };
+  const stateOf = ({ x }: Optimum): DampingState => stateAt(x.map((unknown) => viscosityAt(unknown)[0]));
+  const { answer, ...verdict } = solved<{ state: DampingState; gain: number; better?: DampingState }>(
+    examined(best ? stateOf(best) : before),
+    {
+      test: ({ state, gain }) => [
+        holds(isFeasible(state), 'No viscosities that meet the constraints were found; these come nearest.'),
+        atMost('The share of the value that a change of one viscosity gains', gain, enough),
+        holds(Boolean(best?.converged), 'The best run was still improving when it reached maxIterations.'),
+      ],
+      harder: repeated(MOST_RETRIES, ({ better }) => {
+        if (!better || !best?.converged) return undefined;
+        control.renew();
+        const start = better.viscosities.map(unknownFor);
+        best = minimize(evaluate, start, control, { strides: start.map(() => greatest(start) / 10) });
+        return examined(minBy([stateOf(best), better], costOf));
+      }),
+      cost: ({ state }) => costOf(state),
+      control,
+    },
+  );
+  const after = answer.state;
+  const feasible = isFeasible(after);
   const ellipses = bands.map((each, k) => ({
     frequency: each.frequency,
     halfWidth: each.halfWidth,
@@ -186,10 +240,6 @@ export function optimizeDamping(structure: DampedStructure, given?: DampingOptio
           bands.map(({ weight }) => weight),
         )[0]
       : after.abscissa;
-  const warnings = [
-    ...(feasible ? [] : ['No viscosities that meet the constraints were found; these come nearest.']),
-    ...(best?.converged ? [] : ['The best run was still improving when it reached maxIterations.']),
-  ];
   return serializable({
     value,
     ...after,
@@ -197,8 +247,7 @@ export function optimizeDamping(structure: DampedStructure, given?: DampingOptio
     ellipses,
     feasible,
     guarantee: 'local',
-    converged: feasible && (best?.converged ?? false),
-    warnings,
+    ...verdict,
     stats: control.stats(),
   });
 }

@@ -172,7 +172,7 @@ export function fixedStructure(
     return serializable({
       found: false,
       ...common,
-      warnings: ['No stabilising controller was found. That does not show that none exists.'],
+      warnings: ['No stabilising controller was found. That does not show that none exists.', ...control.timeWarnings()],
     });
   const { centre } = maxBy(regions, ({ radius }) => radius);
   const [numerator, denominator] = [top, family].map((parts) => combine(parts, [1, ...centre]).reverse());
@@ -181,6 +181,6 @@ export function fixedStructure(
     found: true,
     parameters,
     ...common,
-    ...designOf(transferFunction(numerator, denominator, { time: 'discrete' })),
+    ...designOf(transferFunction(numerator, denominator, { time: 'discrete' }), control.timeWarnings()),
   });
 }

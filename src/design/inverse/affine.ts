@@ -28,6 +28,7 @@ import { IterationControl, type Stats } from '../../support/control.js';
 import { denseArgument, matrixSchema, poleList, scalarSchema, squareArgument } from '../../support/inputs.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { formatComplex } from '../../support/numbers.js';
+import { holds, verdictOf } from '../../support/solved.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { poleError } from '../feedback/schur-assignment.js';
@@ -115,7 +116,7 @@ export function inverseEigen(spec: z.input<typeof specSchema>, options?: Inverse
     settings.tolerance * (greatest(wanted.map(cx.abs)) || 1),
   ];
   let best = { parameters: start, error: poleError(wanted, poles(modelAt(start))) };
-  for (let run = 0; run <= settings.restarts && best.error > goal; run++) {
+  for (let run = 0; run <= settings.restarts && best.error > goal && !control.isOutOfTime(); run++) {
     control.renew();
     let x = run === 0 ? start : start.map((entry) => (entry || random.normal()) * Math.exp(1.5 * random.normal()));
     while (control.next('a Newton step')) {
@@ -128,8 +129,10 @@ export function inverseEigen(spec: z.input<typeof specSchema>, options?: Inverse
       break;
     }
   }
-  const converged = best.error <= goal;
-  const warnings = converged ? [] : ['No parameters with these eigenvalues were found. That does not show that none exist.'];
+  const { converged, warnings } = verdictOf(
+    [holds(best.error <= goal, 'No parameters with these eigenvalues were found. That does not show that none exist.')],
+    control,
+  );
   return serializable({ ...best, converged, ...designOf(modelAt(best.parameters), warnings), stats: control.stats() });
 }
 

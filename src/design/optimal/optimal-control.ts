@@ -26,12 +26,13 @@ import {
   unlessFailing,
 } from '#lib';
 import { columnsFrom, rowsOf, split } from '../../eigen/pencils/subspaces.js';
-import { sweepBack } from '../../equations/riccati-flow.js';
+import { type Sweep, sweepBack } from '../../equations/riccati-flow.js';
 import { serializable } from '../../measures/result.js';
 import { IterationControl } from '../../support/control.js';
 import { range } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
+import { atMost, holds, solved, type Verdict } from '../../support/solved.js';
 import { reciprocals } from '../../support/units/units.js';
 import { validate } from '../../support/validation.js';
 import { evenProblem, type Problem, problemSchema } from './problem.js';
@@ -39,7 +40,7 @@ import { type Derivatives, differentiator, type Reduction, strangenessFree, type
 
 export type OptimalControlSpec = z.input<typeof problemSchema>;
 
-export interface OptimalControl {
+export interface OptimalControl extends Verdict {
   cost: number;
   times: number[];
   /** A column for each time. An algebraic state starts where the optimal input puts it. */
@@ -54,11 +55,16 @@ export interface OptimalControl {
   strangenessIndex: number;
   /** The estimated relative error of the integration, plus the share by which the cost gathered along the path misses `cost`. */
   residual: number;
-  converged: boolean;
 }
 
 /** In even units, a constraint missed by less than this share is met. */
 const CONSISTENT = 1e-7;
+
+const MOST_HALVINGS = 5000;
+/** The error of the cost that counts as converged, unless the tolerance is coarser. */
+const ACCURATE = 1e-6;
+/** A second sweep may halve this many times as often, and aims only at that share of `ACCURATE`. */
+const SECOND_SWEEP = { halvings: 10, share: 0.03 };
 
 /** The initial state must meet every constraint for some input. */
 function requireConsistent({ initial, states: n, units }: Problem, { constraints }: Reduction): void {
@@ -112,24 +118,25 @@ function inverseWeight(W: Matrix, free: Matrix, t: number): Matrix {
 export function optimalControl(given: OptimalControlSpec): OptimalControl {
   const spec = validate(problemSchema, given, '');
   const problem = evenProblem(spec);
-  const { states: n, units, rate } = problem;
-  const [end, m, control] = [spec.horizon * rate, units.length - n, new IterationControl(spec)];
+  const { states: n, units, rate, varies } = problem;
+  const end = spec.horizon * rate;
+  const m = units.length - n;
+  const control = new IterationControl({ ...spec, maxIterations: spec.maxIterations ?? MOST_HALVINGS });
   requireMemory(100 * spec.points * units.length ** 2, () => `the Riccati equation at ${spec.points} points`);
-  const varies = (...parts: unknown[]): boolean => parts.some((part) => typeof part === 'function');
-  const isRigid = !varies(spec.E, spec.A, spec.B);
+  const isRigid = !varies('E', 'A', 'B');
   const derived = (M: Varying, isVarying: boolean): Derivatives =>
     isVarying ? differentiator(M, end) : (t, count) => range(count + 1).map((k) => scaled(M(t), Number(k === 0)));
   const form = strangenessFree(
-    derived(problem.E, varies(spec.E)),
-    derived(problem.forced, !isRigid || varies(spec.f)),
+    derived(problem.E, varies('E')),
+    derived(problem.forced, !isRigid || varies('f')),
     0.4142 * end,
-    isRigid && !varies(spec.f),
+    isRigid && !varies('f'),
   );
   requireConsistent(problem, form.at(0));
   // Without hidden constraints, the projector leaves E as it is.
   const slopeOfG =
     form.index === 0
-      ? derived(problem.E, varies(spec.E))
+      ? derived(problem.E, varies('E'))
       : isRigid
         ? undefined
         : differentiator((t) => multiply(form.at(t).projector, problem.E(t)), end, 1e-9);
@@ -150,8 +157,19 @@ export function optimalControl(given: OptimalControlSpec): OptimalControl {
     ]);
     return { G, fixed, free, direct, steered, H };
   };
-  const isConstant = isRigid && !varies(spec.f, spec.Q, spec.R, spec.S);
+  const isConstant = isRigid && !varies('f', 'Q', 'R', 'S');
+  const isOnlyForced = isRigid && !varies('Q', 'R', 'S');
+  const variation = isConstant ? 'nothing' : isOnlyForced ? 'forcing' : 'anything';
   const at = isConstant ? once(() => frozenAt(0)) : frozenAt;
+  const atStart = once(() => frozenAt(0));
+  /** With no constraints the forcing enters H as it is, and nothing need be reduced again. */
+  const forcedAt = (t: number): Matrix => {
+    const H = atStart().H.clone();
+    const f = problem.forced(t).columns(n + m);
+    return H.assign(f, 0, n).assign(f.transpose().scale(-1), 2 * n + 1, n + 1);
+  };
+  const isPlain = variation === 'forcing' && atStart().G.rows === n && form.at(0).differential === n;
+  const hamiltonian = isPlain ? forcedAt : (t: number): Matrix => at(t).H;
 
   const [last, M] = [at(end), bordered(problem.terminal)];
   if (frobenius(multiply(M, last.free)) > CONSISTENT * frobenius(M))
@@ -160,37 +178,63 @@ export function optimalControl(given: OptimalControlSpec): OptimalControl {
       'terminal weighs a state that the input can set at once; weigh E x, as modifiedCost does',
     );
   const times = range(spec.points).map((k) => (k / (spec.points - 1)) * end);
-  const sweep = unlessFailing(['SINGULAR'], () =>
-    sweepBack((t) => at(t).H, isConstant, times, adjointTimes(last.fixed, multiply(M, last.fixed)), control),
-  );
-  if (!sweep)
+  const terminal = adjointTimes(last.fixed, multiply(M, last.fixed));
+  const sweepUnder = (limits: IterationControl): Sweep | undefined =>
+    unlessFailing(['SINGULAR'], () => sweepBack(hamiltonian, variation, times, terminal, problem, limits));
+  const first = sweepUnder(control);
+  if (!first)
     throw new ComputationError(
       'NO_CONVERGENCE',
       'the Riccati equation overflows: an unstable mode that no input reaches grows too far',
     );
 
   const quadratic = (X: Matrix, w: Matrix): number => dot(w, multiply(X, w)).re;
-  let w = stacked([multiply(at(0).G.columns(0, n), problem.initial), Matrix.identity(1)]);
-  const cost = quadratic(sweep.solutions[0], w);
+  const initial = stacked([multiply(at(0).G.columns(0, n), problem.initial), Matrix.identity(1)]);
+  /** The cost, the differential part of the state at each time, and the error of both. */
+  const followed = (sweep: Sweep) => {
+    const cost = quadratic(sweep.solutions[0], initial);
+    const reached = [initial];
+    let w = initial;
+    let gathered = 0;
+    for (const steps of sweep.steps) {
+      for (const { stretch, transition, after } of steps) {
+        const next = multiply(transition, w);
+        gathered += quadratic(stretch.Q, w) + quadratic(stretch.G, multiply(after, next));
+        w = next;
+      }
+      reached.push(w);
+    }
+    gathered += quadratic(terminal, w);
+    return { sweep, cost, reached, residual: sweep.error + (Math.abs(gathered - cost) / Math.max(gathered, cost) || 0) };
+  };
+  const allowed = Math.max(ACCURATE, 10 * spec.tolerance);
+  const sweepAgain = (): ReturnType<typeof followed> | undefined => {
+    if (isConstant || spec.maxIterations !== undefined) return undefined;
+    const limits = { ...spec, tolerance: SECOND_SWEEP.share * allowed, maxIterations: SECOND_SWEEP.halvings * MOST_HALVINGS };
+    const second = sweepUnder(new IterationControl(limits, control.meter));
+    return second && followed(second);
+  };
+  const { answer, ...verdict } = solved(followed(first), {
+    test: ({ sweep, cost, residual }) => [
+      holds(Number.isFinite(cost), 'The cost overflows.'),
+      holds(sweep.isResolved, 'A function changes faster than the steps could follow within maxIterations.'),
+      atMost('The estimated relative error', residual, allowed),
+    ],
+    harder: [sweepAgain],
+    control,
+  });
+  const { sweep, cost, reached, residual } = answer;
   const [path, feedforward] = [Matrix.zeros(n + m, times.length), Matrix.zeros(m, times.length)];
   const [gains, X] = [[] as Matrix[], [] as Matrix[]];
-  let gathered = 0;
   for (const [k, t] of times.entries()) {
     const { G, direct, steered } = at(t);
     const law = rescaled(rowsOf(subtract(direct, multiply(steered, sweep.solutions[k])), 0, n + m), units);
     const ofState = rescaled(G.columns(0, n), undefined, reciprocals(units.slice(0, n)));
-    path.assign(multiply(law, w), 0, k);
+    path.assign(multiply(law, reached[k]), 0, k);
     feedforward.assign(law.block(n, G.rows, m, 1), 0, k);
     gains.push(multiply(law.block(n, 0, m, G.rows), ofState));
     X.push(adjointTimes(ofState, multiply(sweep.solutions[k].block(0, 0, G.rows, G.rows), ofState)));
-    for (const { stretch, transition, after } of sweep.steps[k] ?? []) {
-      const next = multiply(transition, w);
-      gathered += quadratic(stretch.Q, w) + quadratic(stretch.G, multiply(after, next));
-      w = next;
-    }
   }
-  gathered += quadratic(sweep.solutions[times.length - 1], w);
-  const mismatch = Math.abs(gathered - cost) / Math.max(gathered, cost) || 0;
   return serializable({
     cost,
     times: times.map((t) => t / rate),
@@ -200,7 +244,7 @@ export function optimalControl(given: OptimalControlSpec): OptimalControl {
     feedforward,
     X,
     strangenessIndex: form.index,
-    residual: sweep.error + mismatch,
-    converged: sweep.converged && Number.isFinite(cost) && mismatch <= Math.max(1e-6, spec.tolerance),
+    residual,
+    ...verdict,
   });
 }

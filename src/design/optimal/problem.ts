@@ -6,6 +6,7 @@ import {
   adjointTimes,
   blockDiagonal,
   blocks,
+  InputError,
   largestEntry,
   Matrix,
   type MatrixLike,
@@ -17,12 +18,13 @@ import {
 } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { asColumn, matrixSchema, realArgument, requireSemidefinite, vectorSchema } from '../../support/inputs.js';
-import { range } from '../../support/lists.js';
+import { greatest, range, sortBy } from '../../support/lists.js';
 import { formatNumber, powerOfTwo } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { evenPeaks, naturalRate } from '../../support/units/equilibrate.js';
 import { reciprocals, type Units } from '../../support/units/units.js';
 import { callback, record, watchers } from '../../support/validation.js';
+import { type Scan, samplerOf, scanOf } from './scan.js';
 import type { Varying } from './strangeness.js';
 
 const varying = <T>(schema: z.ZodType<T>): z.ZodType<T | ((t: number) => T), T | ((t: number) => T)> =>
@@ -43,11 +45,13 @@ export const problemSchema = record({
   modifiedCost: z.boolean().default(false),
   horizon: z.number().positive(),
   initial: vectorSchema,
+  /** Times at which a function jumps. They are needed only for a pulse too short for the scan of the horizon to meet. */
+  breakpoints: z.array(z.number().min(0)).default([]),
   /** How many evenly spaced times are returned. */
   points: z.int().min(2).max(1e5).default(101),
   tolerance: z.number().positive().lt(1).default(1e-9),
-  /** The most halvings of a step, in all. */
-  maxIterations: z.int().min(0).default(5000),
+  /** The most halvings of a step, in all. By default 5000, and then ten times as many if those do not do. */
+  maxIterations: z.int().min(0).optional(),
   ...watchers,
 });
 
@@ -62,6 +66,12 @@ export interface Problem {
   /** The unit of each of z. */
   units: Float64Array;
   rate: number;
+  /** Whether any of these changes with time. A function that is the same wherever it is scanned does not. */
+  varies(...names: string[]): boolean;
+  /** The times at which a function jumps, ascending. */
+  jumps: number[];
+  /** Whether five even samples of this stretch miss something that a function does within it. */
+  hides(from: number, length: number): boolean;
 }
 
 /** Units in which the rank of E is plain, and then that of the algebraic equations. */
@@ -93,13 +103,25 @@ function evenUnits(E: Matrix, A: Matrix, horizon: number): Units & { rate: numbe
 
 export function evenProblem(spec: z.output<typeof problemSchema>): Problem {
   type Given = MatrixLike | ArrayLike<number>;
-  const of = (name: string, given: Given | ((t: number) => Given), rows?: number, cols?: number): Varying => {
+  if (spec.breakpoints.some((t) => t > spec.horizon))
+    throw new InputError('INVALID_ARGUMENT', 'breakpoints must lie within the horizon');
+  const scans = new Map<string, Scan>();
+  const reader = (name: string, given: Given | ((t: number) => Given), rows?: number, cols?: number): Varying => {
     const read = (form: Given, label: string): Matrix =>
       realArgument(cols === 1 ? asColumn(form) : (form as MatrixLike), label, rows, cols);
     return typeof given === 'function' ? (t) => read(given(t), `${name}(${formatNumber(t)})`) : once(() => read(given, name));
   };
-  const { rows: equations, cols: n } = of('A', spec.A)(0);
-  const m = of('B', spec.B, equations)(0).cols;
+  const of: typeof reader = (name, given, rows, cols) => {
+    const at = reader(name, given, rows, cols);
+    if (typeof given !== 'function') return at;
+    const scan = scanOf(samplerOf(given, at), spec.horizon, spec.breakpoints, name === 'f');
+    if (scan.isConstant) return once(() => at(0));
+    scans.set(name, scan);
+    return at;
+  };
+  const varies = (...names: string[]): boolean => names.some((name) => scans.has(name));
+  const { rows: equations, cols: n } = reader('A', spec.A)(0);
+  const m = reader('B', spec.B, equations)(0).cols;
   const [E, A, B, f] = [
     of('E', spec.E ?? Matrix.identity(n), equations, n),
     of('A', spec.A, equations, n),
@@ -117,7 +139,13 @@ export function evenProblem(spec: z.output<typeof problemSchema>): Problem {
       .map((share) => magnitudes(M(share * spec.horizon)))
       .reduce((a, b) => add(a, b))
       .scale(0.25);
-  const { rows, cols, rate } = evenUnits(peak(E), sideBySide([peak(A), peak(B)]), spec.horizon);
+  const even = evenUnits(peak(E), sideBySide([peak(A), peak(B)]), spec.horizon);
+  const { rate } = even;
+  // The unit of the state makes the forcing near 1, so that a faint one is integrated as carefully as a strong one.
+  const forcing = scans.get('f')?.peaks.map((size, i) => (size * even.rows[i]) / rate);
+  const level = forcing ? powerOfTwo(greatest(forcing)) : 1;
+  const rows = even.rows.map((unit) => unit / level);
+  const cols = even.cols.map((unit) => unit * level);
   const onUnknowns = (W: Matrix, t: number): Matrix => {
     const seen = rescaled(blockDiagonal([spec.modifiedCost ? E(t) : Matrix.identity(n), Matrix.identity(m)]), undefined, cols);
     return adjointTimes(seen, multiply(W, seen));
@@ -130,7 +158,7 @@ export function evenProblem(spec: z.output<typeof problemSchema>): Problem {
     ]);
     return spec.S ? requireSemidefinite(W, "[Q S; S' R]") : W;
   };
-  const weights = [spec.Q, spec.R, spec.S].some((M) => typeof M === 'function') ? weight : once(() => weight(0));
+  const weights = varies('Q', 'R', 'S') ? weight : once(() => weight(0));
   const last = requireSemidefinite(of('terminal', spec.terminal ?? Matrix.zeros(k), k, k)(0), 'terminal');
   return {
     states: n,
@@ -141,5 +169,11 @@ export function evenProblem(spec: z.output<typeof problemSchema>): Problem {
     initial: rescaled(of('initial', spec.initial, n, 1)(0), reciprocals(cols.slice(0, n))),
     units: cols,
     rate,
+    varies,
+    jumps: sortBy(
+      [...scans.values()].flatMap(({ jumps }) => jumps.map((t) => t * rate)),
+      (t) => t,
+    ),
+    hides: (from, length) => [...scans.values()].some((scan) => scan.hides(from / rate, length / rate)),
   };
 }

@@ -1,5 +1,4 @@
 import {
-  accumulate,
   add,
   adjointTimes,
   blocks,
@@ -9,6 +8,7 @@ import {
   Matrix,
   multiply,
   scaled,
+  sideBySide,
   solve,
   stacked,
   subtract,
@@ -17,7 +17,7 @@ import {
 } from '#lib';
 import { split } from '../../eigen/pencils/subspaces.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
-import { greatest, range } from '../../support/lists.js';
+import { range } from '../../support/lists.js';
 import { clamp, formatNumber } from '../../support/numbers.js';
 
 /**
@@ -35,29 +35,44 @@ const SMOOTH = 1e-12;
 /** The rounding in the derivatives would decide the ranks above this. */
 const MOST_DERIVATIVES = 4;
 
-/** M and its first `count` derivatives at t, from a polynomial on a window within [0, horizon] that is small enough for it to fit. */
+/** Windows are halved this many times at most, which leaves a billionth of the horizon. */
+const DEEPEST = 30;
+
+/**
+ * M and its first `count` derivatives at t, from a polynomial on a window within [0, horizon] that is small enough for it to fit.
+ * The windows are fixed, and each is sampled once, so the derivatives are smooth in t and the integrator does not chase their rounding.
+ */
 export function differentiator(M: Varying, horizon: number, smooth = SMOOTH): Derivatives {
   const grid = new ChebyshevGrid(DEGREE, 0, 1);
   const slope = grid.differentiation();
-  let known = horizon;
+  const fitted = (left: number, width: number) => {
+    const centre = M(left + width / 2);
+    const samples = grid.nodes.map((node) => subtract(M(clamp(left + node * width, 0, horizon)), centre));
+    const columns = sideBySide(samples.map(({ data }) => Matrix.wrap(data, data.length, 1)));
+    const combined = (row: Matrix): Matrix => Matrix.wrap(timesAdjoint(columns, row).data, centre.rows, centre.cols);
+    const allowed = smooth * (largestEntry(centre) + largestEntry(columns));
+    const misses = (share: number, value: Matrix): boolean =>
+      largestEntry(subtract(add(combined(grid.interpolation(share)), centre), value)) > allowed;
+    return { combined, misses, fits: ![0.19, 0.56].some((share) => misses(share, M(left + share * width))) };
+  };
+  const windows = new Map<string, ReturnType<typeof fitted>>();
   return (t, count) => {
     const here = M(t);
     if (count === 0) return [here];
-    for (let width = Math.min(horizon, 1.1 * known); ; width /= 2) {
-      const left = clamp(t - width / 2, 0, horizon - width);
-      const samples = grid.nodes.map((node) => subtract(M(clamp(left + node * width, 0, horizon)), here));
-      const combined = (row: Matrix): Matrix =>
-        samples.reduce((total, sample, k) => accumulate(total, sample, row.re(0, k)), Matrix.zeros(here.rows, here.cols));
-      const misfit = greatest(
-        [0.19, 0.56].map((at) => largestEntry(subtract(add(combined(grid.interpolation(at)), here), M(left + at * width)))),
-      );
-      if (misfit > smooth * (largestEntry(here) + greatest(samples.map(largestEntry))) && width > 1e-9 * horizon) continue;
-      known = width;
-      let row = grid.interpolation(clamp((t - left) / width, 0, 1));
+    for (let depth = 0; ; depth++) {
+      const width = horizon * 2 ** -depth;
+      // The windows overlap, so that t lies in the middle quarter of one, where derivatives are most accurate.
+      const left = clamp((Math.round((4 * t) / width) * width) / 4 - width / 2, 0, horizon - width);
+      const key = `${depth} ${left}`;
+      const window = windows.get(key) ?? fitted(left, width);
+      windows.set(key, window);
+      const share = clamp((t - left) / width, 0, 1);
+      if (depth < DEEPEST && (!window.fits || window.misses(share, here))) continue;
+      let row = grid.interpolation(share);
       const derivatives = [here];
       while (derivatives.length <= count) {
         row = multiply(row, slope).scale(1 / width);
-        derivatives.push(combined(row));
+        derivatives.push(window.combined(row));
       }
       return derivatives;
     }

@@ -1,7 +1,19 @@
 /** Stability along the pass: the test, and the control laws that bring it about. */
 
 import * as z from 'zod';
-import { add, cx, eigenvalues, InputError, type Matrix, multiply, rescaled, scaled, shifted, solve } from '#lib';
+import {
+  add,
+  ComputationError,
+  cx,
+  eigenvalues,
+  InputError,
+  type Matrix,
+  multiply,
+  rescaled,
+  scaled,
+  shifted,
+  solve,
+} from '#lib';
 import { columnsFrom } from '../../eigen/pencils/subspaces.js';
 import { linfNorm } from '../../measures/catalog.js';
 import { stateSpace } from '../../models/state-space/state-space.js';
@@ -14,8 +26,8 @@ import { augmented, convexWeights, mixed, type ProcessLike, type RepetitiveProce
 
 const testSchema = record(watchers);
 const lawSchema = record({
-  /** One gain for the whole polytope, or one that follows the weights of the vertices. */
-  law: z.enum(['constant', 'scheduled']).default('constant'),
+  /** One gain for the whole polytope, or one that follows the weights of the vertices; or a gentler one that is proved only at the vertices. */
+  law: z.enum(['constant', 'scheduled', 'vertex']).default('constant'),
   ...watchers,
 });
 
@@ -37,9 +49,12 @@ export interface PassLaw {
   /** The process at each vertex, under its gain. */
   closedLoop: RepetitiveProcess;
   certificate: Certificate;
+  warnings: string[];
 }
 
 const SUFFICIENT = 'This test is only sufficient, so its failure does not show';
+const ONLY_VERTICES =
+  "This law is proved for each vertex held fixed. Between them plant and gain vary together, which law: 'scheduled' covers.";
 const SWEEP = 256;
 
 const radiusOf = (M: Matrix): number => greatest(eigenvalues(M).map(cx.abs));
@@ -61,13 +76,11 @@ function refutation({ vertices }: RepetitiveProcess): PassStability['witness'] {
   return undefined;
 }
 
-const certificateOf = ({ vertices }: RepetitiveProcess, law: Law, options: z.output<typeof testSchema>): Certificate =>
-  certify(
-    vertices.map(augmented),
-    vertices[0].A.rows,
-    law,
-    new IterationControl({ ...options, tolerance: 0, maxIterations: Infinity }),
-  );
+const controlOf = (options: z.output<typeof testSchema>): IterationControl =>
+  new IterationControl({ ...options, tolerance: 0, maxIterations: Infinity });
+
+const certificateOf = ({ vertices }: RepetitiveProcess, law: Law, control: IterationControl): Certificate =>
+  certify(vertices.map(augmented), vertices[0].A.rows, law, control);
 
 /** Whether a repetitive process is stable along the pass; over a polytope, poly-quadratically. */
 export function stabilityAlongPass(given: ProcessLike, options?: z.input<typeof testSchema>): PassStability {
@@ -81,11 +94,12 @@ export function stabilityAlongPass(given: ProcessLike, options?: z.input<typeof 
       witness,
     };
   }
-  const certificate = certificateOf(process, 'none', watching);
+  const control = controlOf(watching);
+  const certificate = certificateOf(process, 'none', control);
   if (certificate.margin > 0) return { verdict: 'stable', reason: 'A Lyapunov function falls at every step.', certificate };
   return {
     verdict: 'undecided',
-    reason: `The matrix inequalities have no solution. ${SUFFICIENT} that the process is unstable.`,
+    reason: control.timeWarnings()[0] ?? `The matrix inequalities have no solution. ${SUFFICIENT} that the process is unstable.`,
   };
 }
 
@@ -93,18 +107,27 @@ export function stabilityAlongPass(given: ProcessLike, options?: z.input<typeof 
 export function stabilizePasses(given: ProcessLike, options?: z.input<typeof lawSchema>): PassLaw {
   const [process, { law, ...watching }] = [repetitiveProcess(given), validateOptions(lawSchema, options)];
   const { vertices } = process;
-  const certificate = certificateOf(process, law, watching);
+  const control = controlOf(watching);
+  const certificate = certificateOf(process, law, control);
+  const warnings = control.timeWarnings();
+  if (!(certificate.margin > 0) && warnings.length > 0)
+    throw new ComputationError('NO_CONVERGENCE', 'timeLimit ended the search before any law was proved to stabilise the process');
   if (!(certificate.margin > 0))
     throw new InputError(
       'NO_SOLUTION',
       `the matrix inequalities for a ${law} law have no solution. ${SUFFICIENT} that no law stabilises the process`,
     );
-  const gainAt = (weights: readonly number[]): Matrix => {
+  const mixedGain = (weights: readonly number[]): Matrix => {
     const [N, G] = [certificate.N, certificate.G].map((of) => mixed(of, convexWeights(weights, vertices.length, 'weights')));
     const units = range(G.rows).map((k) => 1 / Math.sqrt(G.re(k, k)));
     return rescaled(solve(rescaled(G, units, units).transpose(), rescaled(N, undefined, units).transpose()), units).transpose();
   };
-  const gains = vertices.map((_, k) => gainAt(vertices.map((_, j) => Number(j === k))));
+  const gains = vertices.map((_, k) => mixedGain(vertices.map((_, j) => (j === k ? 1 : 0))));
+  const gainAt =
+    law === 'vertex'
+      ? (weights: readonly number[]): Matrix => mixed(gains, convexWeights(weights, gains.length, 'weights'))
+      : mixedGain;
+  if (law === 'vertex' && vertices.length > 1) warnings.push(ONLY_VERTICES);
   const closed = vertices.map(({ A, B, B0, C, D, D0 }, k) => {
     const [ofState, ofProfile] = [gains[k].columns(0, A.rows), columnsFrom(gains[k], A.rows)];
     return {
@@ -116,5 +139,5 @@ export function stabilizePasses(given: ProcessLike, options?: z.input<typeof law
       D0: add(D0, multiply(D, ofProfile)),
     };
   });
-  return { gains, gainAt, closedLoop: { vertices: closed }, certificate };
+  return { gains, gainAt, closedLoop: { vertices: closed }, certificate, warnings };
 }

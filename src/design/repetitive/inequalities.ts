@@ -15,6 +15,7 @@ import {
   TooLargeError,
 } from '#lib';
 import { type Entry, hermitianPair, type Inequality, maximizeOverInequalities } from '../../optimize/lmi.js';
+import { lengthOf } from '../../optimize/vectors.js';
 import type { IterationControl } from '../../support/control.js';
 import { greatest, range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -38,12 +39,21 @@ export interface Certificate {
   margin: number;
 }
 
-export type Law = 'none' | 'constant' | 'scheduled';
+/** `vertex` is their Corollary 1.8: G and S are diagonal, each vertex stands alone, and the traces of the G have the greatest sum. */
+export type Law = 'none' | 'constant' | 'scheduled' | 'vertex';
 
 /** G and N are kept this far from infinity; S is below the identity. */
 const BOUND = 100;
+/** The trace is maximised to this share of itself. */
+const TRACE_GAP = 1e-8;
 /** About a minute's work. */
 const MOST_WORK = 3e8;
+
+/** That the unknowns after the first, times their weights, make a vector shorter than 1. */
+const withinBall = (weights: readonly number[]): Inequality => ({
+  constant: Matrix.identity(weights.length),
+  entries: weights.flatMap((weight, k) => (k === 0 ? [] : hermitianPair(k, k, 0, weight))),
+});
 
 export function certify(
   given: readonly { A: Matrix; B: Matrix }[],
@@ -65,12 +75,16 @@ export function certify(
   const table = (rows: number, isFree: (i: number, j: number) => boolean): number[][] =>
     range(rows).map((i) => range(n).map((j) => (isFree(i, j) ? count++ : -1)));
   const perVertex = (make: () => number[][]): number[][][] => vertices.map(law === 'constant' ? once(make) : make);
-  const S = vertices.map(() => table(n, (i, j) => i <= j && i < states === j < states));
-  const [G, N] = [perVertex(() => table(n, () => true)), perVertex(() => table(r, () => law !== 'none'))];
+  const isDiagonal = law === 'vertex';
+  const S = vertices.map(() => table(n, (i, j) => (isDiagonal ? i === j : i <= j && i < states === j < states)));
+  const G = perVertex(() => table(n, (i, j) => !isDiagonal || i === j));
+  const N = perVertex(() => table(r, () => law !== 'none'));
   const put = (of: readonly number[][], row: number, col: number, weight: number): Entry[] =>
     of.flatMap((line, i) => line.flatMap((unknown, j) => (unknown < 0 ? [] : hermitianPair(unknown, row + i, col + j, weight))));
   const twice = (entry: Entry): Entry[] => (entry.row === entry.col ? [entry, entry] : [entry]);
-  const next = (first: number, second: number): number[][] => [...S[first].slice(0, states), ...S[second].slice(states)];
+  const successors = vertices.flatMap((first) =>
+    (isDiagonal ? [first] : vertices).map((second) => [...S[first].slice(0, states), ...S[second].slice(states)]),
+  );
 
   const falling = pairs.flatMap(([i, j]): Inequality[] => {
     const sides =
@@ -89,24 +103,43 @@ export function certify(
       ...put([...G[k], ...N[k]], 2 * n + side * (n + r), 0, share),
     ]);
     const margin = range(2 * n).flatMap((k) => hermitianPair(0, k, k, -1));
-    return vertices.flatMap((first) =>
-      vertices.map((second) => ({
-        constant: Matrix.zeros(2 * n),
-        frame,
-        entries: [...own, ...margin, ...put(next(first, second), n, n, 1)],
-      })),
-    );
+    return successors.map((next) => ({
+      constant: Matrix.zeros(2 * n),
+      frame,
+      entries: [...own, ...margin, ...put(next, n, n, 1)],
+    }));
   });
   const bounded = vertices.flatMap((k): Inequality[] => [
     { constant: Matrix.identity(n), entries: put(S[k], 0, 0, -1) },
     { constant: Matrix.identity(2 * n + r), entries: put([...G[k], ...N[k]], n, 0, 1 / BOUND) },
   ]);
-  const y = maximizeOverInequalities(
+  const widest = maximizeOverInequalities(
     range(count).map((k) => Number(k === 0)),
     [...falling, ...bounded],
     range(count).map((k) => -Number(k === 0)),
     (value, gap) => !control.next('an interior-point step', value) || gap < Math.max(0.05 * value, 1e-13),
   );
+  /** The inequalities are homogeneous, so the unknowns are kept in a ball, in the units that were given. That yields the published gains. */
+  const greatestTrace = (): readonly number[] => {
+    const units = range(count).fill(0);
+    for (const [tables, ofRows] of [
+      [S, scales],
+      [G, scales],
+      [N, inputs],
+    ] as const)
+      for (const [i, line] of tables.flatMap((of) => [...of.entries()]))
+        for (const [j, unknown] of line.entries()) if (unknown > 0) units[unknown] = ofRows[i] * scales[j];
+    const radius = 2 * lengthOf(widest.map((entry, k) => entry * units[k]));
+    const weights = units.map((unit) => unit / radius);
+    const onDiagonal = new Set(G.flat(2));
+    return maximizeOverInequalities(
+      weights.map((weight, k) => (onDiagonal.has(k) ? weight : 0)),
+      [...falling.map((own) => ({ ...own, entries: own.entries.filter(({ unknown }) => unknown > 0) })), withinBall(weights)],
+      widest,
+      (value, gap) => !control.next('an interior-point step', value) || gap < TRACE_GAP * value,
+    );
+  };
+  const y = isDiagonal && widest[0] > 0 ? greatestTrace() : widest;
 
   const read = (of: readonly number[][], isSymmetric = false): Matrix =>
     Matrix.generate(of.length, n, (i, j) => y[isSymmetric && i > j ? of[j][i] : of[i][j]] ?? 0);
@@ -120,12 +153,10 @@ export function certify(
   };
   const leastOf = (M: Matrix): number => hermitianEigenvalues(M)[0] - 16 * EPS * frobenius(M);
   const least = pairs.flatMap(([i, j]) =>
-    vertices.flatMap((first) =>
-      vertices.map((second) => {
-        const later = read(next(first, second), true);
-        return leastOf(add(term(i, j, later), term(j, i, later)).scale(0.5));
-      }),
-    ),
+    successors.map((next) => {
+      const later = read(next, true);
+      return leastOf(add(term(i, j, later), term(j, i, later)).scale(0.5));
+    }),
   );
   return {
     S: S.map((of) => rescaled(read(of, true), scales, scales)),

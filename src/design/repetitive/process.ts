@@ -17,6 +17,7 @@ import {
 } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { maximizeLinear } from '../../optimize/linear-program.js';
+import { weightsOfShortest } from '../../optimize/quadratic-program.js';
 import { asColumn, matrixSchema, realArgument, vectorSchema } from '../../support/inputs.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { callback, instance, record, validate, validateOptions, watchers } from '../../support/validation.js';
@@ -84,8 +85,14 @@ export function convexWeights(given: unknown, count: number, name: string): numb
   throw new InputError('INVALID_ARGUMENT', `${name} must sum to 1, but they sum to ${sum(weights)}`);
 }
 
+const weightsSchema = record({
+  /** For matrices outside the polytope: refuse them, or take the point of it that is nearest, by the squares of the relative misses of the entries. */
+  outside: z.enum(['refuse', 'nearest']).default('refuse'),
+});
+
 /** The convex weights that give these matrices, for a control law that depends on them. */
-export function vertexWeights(process: ProcessLike, current: PassMatrices): number[] {
+export function vertexWeights(process: ProcessLike, current: PassMatrices, options?: z.input<typeof weightsSchema>): number[] {
+  const { outside } = validateOptions(weightsSchema, options);
   const { vertices } = repetitiveProcess(process);
   const all = repetitiveProcess([...vertices, ...repetitiveProcess(current).vertices]).vertices.map((vertex) =>
     Object.values(vertex).flatMap((M) => [...M.clone().data]),
@@ -107,7 +114,12 @@ export function vertexWeights(process: ProcessLike, current: PassMatrices): numb
     ],
   );
   if (found && found[vertices.length] <= 1e-7) return found.slice(0, -1).map((weight) => weight / sum(found.slice(0, -1)));
-  throw new InputError('NO_SOLUTION', 'current lies outside the polytope of the vertices');
+  const nearest = outside === 'nearest' && weightsOfShortest(vertices.map((_, v) => rows.map((row) => row[v])));
+  if (nearest) return nearest;
+  throw new InputError(
+    'NO_SOLUTION',
+    "current lies outside the polytope of the vertices; outside: 'nearest' gives the weights of the nearest point",
+  );
 }
 
 const simulationSchema = record({

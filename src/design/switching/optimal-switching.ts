@@ -3,32 +3,26 @@
 import * as z from 'zod';
 import {
   add,
-  adjointTimes,
   balance,
   ComputationError,
-  forEachEntry,
-  hermitianPart,
   InputError,
   Matrix,
   magnitudes,
-  multiply,
   Random,
   requireSquare,
   rescaled,
   TooLargeError,
-  unlessFailing,
 } from '#lib';
 import { serializable } from '../../measures/result.js';
-import { type Evaluation, minimize, type Optimum } from '../../optimize/bfgs-sqp.js';
 import { searchSequences } from '../../optimize/filled-function.js';
-import { inner, lengthOf, type Vector } from '../../optimize/vectors.js';
 import { IterationControl } from '../../support/control.js';
 import { asColumn, matrixSchema, realArgument, requireSemidefinite, vectorSchema } from '../../support/inputs.js';
 import { greatest, minBy, range, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { atMost, repeated, solved, type Verdict } from '../../support/solved.js';
 import { reciprocals } from '../../support/units/units.js';
 import { record, validate, watchers } from '../../support/validation.js';
-import { runCost } from './schedule-cost.js';
+import { regulatorsOf, type Schedule, Schedules, type SwitchedProblem } from './schedules.js';
 
 const schema = record({
   /** x' = A x + B u in each mode. */
@@ -66,7 +60,7 @@ const schema = record({
 
 export type SwitchingSpec = z.input<typeof schema>;
 
-export interface Switching {
+export interface Switching extends Verdict {
   cost: number;
   /** The mode and the gain of each stage, and the times at which the stages after the first begin. */
   sequence: number[];
@@ -75,15 +69,21 @@ export interface Switching {
   finalState: Matrix;
   /** The times and gains are a local optimum, whichever `search` chose the sequence. */
   guarantee: 'local';
-  /** The gradient that is left, over the cost at the first start. */
+  /** The share of the cost that is left to gain, to first order, if the gains and times change by their own sizes. */
   stationarity: number;
   sequencesTried: number;
-  converged: boolean;
 }
 
 const MOST_SEQUENCES = 1e5;
+/** At a minimum no single move gains more than this share of the cost, or than so many times the tolerance. */
+const SETTLED = { share: 1e-6, tolerances: 100 };
+const MOST_RETRIES = 6;
+/** The cost is taken a second time with each stage cut in two, unevenly so that no step of the squaring is shared. */
+const SECOND_CUT = [0.37, 0.63];
+/** A random start lies this far from even shares, and by this angle of a sine from the middle of the range. */
+const SCATTER = 0.8;
 
-function checked(spec: z.output<typeof schema>) {
+function checked(spec: z.output<typeof schema>): SwitchedProblem {
   const { stages, horizon, detectionDelay, leastDwell, gainRange, sequence } = spec;
   const n = requireSquare(realArgument(spec.modes[0].A, 'modes[0].A'), 'modes[0].A').rows;
   const m = realArgument(spec.modes[0].B, 'modes[0].B', n).cols;
@@ -114,6 +114,7 @@ function checked(spec: z.output<typeof schema>) {
   const state = (form: SwitchingSpec['initial'], name: string): Matrix =>
     rescaled(realArgument(asColumn(form), name, n, 1), inverses);
   return {
+    ...spec,
     modes: modes.map(({ A, B }) => ({ A: rescaled(A, inverses, scales), B: rescaled(B, inverses) })),
     Q: rescaled(weight('Q', n), scales, scales),
     R: weight('R', m),
@@ -129,99 +130,80 @@ function checked(spec: z.output<typeof schema>) {
 /** The switching that minimises a quadratic cost. The switching times become durations, which are unknowns like the gains. */
 export function optimalSwitching(given: SwitchingSpec): Switching {
   const spec = validate(schema, given, '');
-  const { stages, detectionDelay, leastDwell, gainRange, gainForm } = spec;
-  const { modes, Q, R, terminal, initial, target, initialGain, slack, scales } = checked(spec);
-  const [{ rows: m, cols: n }, control] = [initialGain, new IterationControl(spec)];
-  const entries = gainForm === 'scalar' ? 1 : m * n;
-  const [middle, half] = [(gainRange[0] + gainRange[1]) / 2, (gainRange[1] - gainRange[0]) / 2];
+  const { stages, detectionDelay, leastDwell, gainRange } = spec;
+  const problem = checked(spec);
+  const { modes, slack } = problem;
+  const control = new IterationControl(spec);
+  const regulators = regulatorsOf(problem);
+  const middle = (gainRange[0] + gainRange[1]) / 2;
+  const half = (gainRange[1] - gainRange[0]) / 2;
 
-  // Squares share out the slack and sines span the range, so every point is feasible.
-  const runOf = (sequence: readonly number[], x: Vector) => {
-    const total = inner(x.slice(0, stages), x.slice(0, stages));
-    const shares = x.slice(0, stages).map((entry) => entry ** 2 / total);
-    const place = (stage: number, i: number, j: number): number =>
-      stages + entries * (spec.gainPer === 'stage' ? stage : sequence.indexOf(sequence[stage])) + (entries > 1 ? i + m * j : 0);
-    const isFree = (i: number, j: number): boolean => gainForm === 'full' || i === j;
-    const gains = range(stages).map((stage) =>
-      Matrix.generate(m, n, (i, j) => (isFree(i, j) ? middle + half * Math.sin(x[place(stage, i, j)]) : 0)),
-    );
-    const parts = sequence
-      .flatMap((mode, stage) => [
-        { mode, stage: stage - 1, duration: detectionDelay, isDwell: false },
-        { mode, stage, duration: leastDwell + slack * shares[stage], isDwell: true },
-      ])
-      .filter(({ duration, isDwell }) => isDwell || duration > 0)
-      .map((part) => ({ ...part, K: rescaled(gains[part.stage] ?? initialGain, undefined, scales) }));
-    const { value, states, slopes } = runCost(
-      parts.map(({ mode, K, duration }) => ({
-        A: add(modes[mode].A, multiply(modes[mode].B, K)),
-        W: add(Q, adjointTimes(K, multiply(R, K))),
-        duration,
-      })),
-      initial,
-      terminal,
-      target,
-    );
-    const gradient = x.map(() => 0);
-    const byDwell = slopes.filter((_, k) => parts[k].isDwell).map(({ duration }) => duration);
-    for (const stage of range(stages))
-      gradient[stage] = (2 * slack * x[stage] * (byDwell[stage] - inner(byDwell, shares))) / total;
-    for (const [k, { mode, stage, K }] of parts.entries()) {
-      if (stage < 0) continue;
-      const byGain = add(adjointTimes(modes[mode].B, slopes[k].A), multiply(multiply(R, K), hermitianPart(slopes[k].W)), 2);
-      forEachEntry(byGain, (i, j, slope) => {
-        if (isFree(i, j)) gradient[place(stage, i, j)] += slope * scales[j] * half * Math.cos(x[place(stage, i, j)]);
-      });
-    }
-    return { value, gradient, gains, shares, finalState: rescaled(states[parts.length], scales) };
-  };
-
-  const solved = new Map<string, Optimum & { sequence: readonly number[]; unit: number }>();
-  const solveFor = (sequence: readonly number[]) => {
-    const known = solved.get(String(sequence));
-    if (known) return known;
+  const startsOf = (schedules: Schedules): Schedule[] => {
+    const idle = schedules.withGains([]);
+    const central = { ...idle, entries: idle.entries.map(() => middle) };
     const random = new Random(spec.seed);
-    const safely = (x: Vector): Evaluation =>
-      unlessFailing('NOT_FINITE', () => runOf(sequence, x)) ?? { value: Infinity, gradient: x };
-    const runs = range(spec.starts).map((attempt) => {
-      const start = range(stages * (1 + entries)).map(
-        (k) => Number(k < stages) + (attempt > 0 ? 1.6 * (random.uniform() - 0.5) : 0),
-      );
-      const unit = safely(start).value || 1;
-      // The logarithm tames a cost that grows exponentially with a poor gain.
-      const relative = (x: Vector): Evaluation => {
-        const { value, gradient } = safely(x);
-        return { value: Math.log1p(value / (EPS * unit)), gradient: gradient.map((slope) => slope / (value + EPS * unit)) };
+    const scatter = (): number => SCATTER * (2 * random.uniform() - 1);
+    const scattered = range(spec.starts - 1).map(() => {
+      const squares = range(stages).map(() => (1 + scatter()) ** 2);
+      return {
+        shares: squares.map((square) => square / sum(squares)),
+        entries: idle.entries.map(() => middle + half * Math.sin(scatter())),
       };
-      control.renew();
-      const found = minimize(relative, start, control);
-      const { value } = safely(found.x);
-      return { ...found, value: Number.isNaN(value) ? Infinity : value, sequence, unit };
     });
-    const best = minBy(runs, ({ value }) => value);
-    solved.set(String(sequence), best);
-    return best;
+    return [minBy([schedules.withGains(regulators()), central], (start) => schedules.costOf(start)), ...scattered];
+  };
+  const tried = new Map<string, { schedules: Schedules; schedule: Schedule; value: number }>();
+  const costOf = (sequence: readonly number[]): number => {
+    const known = tried.get(String(sequence));
+    if (known) return known.value;
+    if (tried.size > 0 && control.isOutOfTime()) return Infinity;
+    const schedules = new Schedules(problem, sequence);
+    const runs = startsOf(schedules).map((start) => schedules.descend(start, control));
+    const best = minBy(
+      runs.map((schedule) => ({ schedules, schedule, value: schedules.costOf(schedule) })),
+      ({ value }) => value,
+    );
+    tried.set(String(sequence), best);
+    return best.value;
   };
   const first = spec.sequence ?? range(stages).map((k) => k % modes.length);
-  if (spec.search === 'filled-function') searchSequences((sequence) => solveFor(sequence).value, first, modes.length);
-  else if (spec.search === 'none') solveFor(first);
+  if (spec.search === 'filled-function') searchSequences(costOf, first, modes.length, () => control.isOutOfTime());
+  else if (spec.search === 'none') costOf(first);
   else
     for (const code of range(modes.length ** stages))
-      solveFor(range(stages).map((k) => Math.floor(code / modes.length ** k) % modes.length));
+      costOf(range(stages).map((k) => Math.floor(code / modes.length ** k) % modes.length));
 
-  const best = minBy([...solved.values()], ({ value }) => value);
-  if (best.value === Infinity)
-    throw new ComputationError('NO_CONVERGENCE', 'the state overflows within the horizon from every start');
-  const { value, gradient, gains, shares, finalState } = runOf(best.sequence, best.x);
+  const { schedules, schedule: found } = minBy([...tried.values()], ({ value }) => value);
+  const enough = Math.max(SETTLED.share, SETTLED.tolerances * spec.tolerance);
+  const examined = (schedule: Schedule) => {
+    const run = schedules.run(schedule);
+    if (!run) throw new ComputationError('NO_CONVERGENCE', 'the state overflows within the horizon from every start');
+    return { schedule, ...run, ...schedules.tested(schedule, enough) };
+  };
+  const { answer, ...verdict } = solved(examined(found), {
+    test: ({ schedule, value, gain }) => {
+      const again = schedules.run(schedule, 1, SECOND_CUT)?.value ?? Infinity;
+      return [
+        atMost('The share of the cost that one move of a gain or a time removes', gain, enough),
+        atMost('The relative rounding in the cost', Math.abs(again - value) / (value + schedules.floor / enough), enough),
+      ];
+    },
+    harder: repeated(MOST_RETRIES, ({ better }) =>
+      better && spec.maxIterations > 0 ? examined(schedules.descend(better, control)) : undefined,
+    ),
+    cost: ({ value }) => value,
+    control,
+  });
+  const { shares } = answer.schedule;
   return serializable({
-    cost: value,
-    sequence: [...best.sequence],
-    gains,
+    cost: answer.value,
+    sequence: [...schedules.sequence],
+    gains: answer.gains,
     switchingTimes: range(stages - 1).map((k) => (k + 1) * (detectionDelay + leastDwell) + slack * sum(shares.slice(0, k + 1))),
-    finalState,
+    finalState: answer.finalState,
     guarantee: 'local',
-    stationarity: lengthOf(gradient) / best.unit,
-    sequencesTried: solved.size,
-    converged: best.converged,
+    stationarity: answer.stationarity,
+    sequencesTried: tried.size,
+    ...verdict,
   });
 }

@@ -2,6 +2,7 @@
  * The successive constraint method (Huynh, Rozza, Sen and Patera 2007), and its acceleration by the span of the
  * sampled eigenvectors (Sirković and Kressner 2016).
  */
+
 import * as z from 'zod';
 import { accumulate, adjointTimes, dot, eigHermitian, Matrix, multiply, norm, subtract } from '#lib';
 import { sampleGreedily } from '../../optimize/greedy.js';
@@ -10,6 +11,7 @@ import { Meter } from '../../support/control.js';
 import { requireHermitian } from '../../support/inputs.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { atMost, type Verdict, verdictOf } from '../../support/solved.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { GrowingBasis, padded, Subspace } from '../krylov/subspace.js';
 import { type Bounds, boundFromRitz, boundOnComplement } from '../partial/ritz-bounds.js';
@@ -27,13 +29,12 @@ const schema = record({
 export type AffineFamily = z.input<typeof familySchema>;
 export type ParametricOptions = z.input<typeof schema>;
 
-export interface ParametricBounds {
+export interface ParametricBounds extends Verdict {
   /** They hold at any parameter, and their cost does not depend on the order of the matrices. */
   at(mu: Parameter): Bounds;
   samples: Parameter[];
   /** The largest relative gap over the training set. */
   gap: number;
-  converged: boolean;
 }
 
 /** Eigenvectors kept from each sample, and the most Ritz vectors tried for a lower bound. */
@@ -194,5 +195,10 @@ export function parametricBounds(given: AffineFamily, options?: ParametricOption
   };
   sampleGreedily(training.length, gapAt, sample, tolerance);
   const gap = greatest(gaps.values());
-  return { at: (mu) => boundsAt(mu, 0), samples: [...sampled].map((k) => training[k]), gap, converged: gap <= tolerance };
+  return {
+    at: (mu) => boundsAt(mu, 0),
+    samples: [...sampled].map((k) => training[k]),
+    gap,
+    ...verdictOf([atMost('The largest gap over the training set', gap, tolerance)]),
+  };
 }

@@ -25,8 +25,10 @@ import {
 } from '#lib';
 import { IterationControl, type Meter, type Stats } from '../../support/control.js';
 import { matrixSchema, scalarSchema } from '../../support/inputs.js';
-import { sortBy } from '../../support/lists.js';
+import { greatest, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
+import { holds, solved } from '../../support/solved.js';
 import { callback, record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { summed } from '../krylov/decomposition.js';
 import { defaultBasisSize, type KrylovSettings, krylovSchur, twoSidedKrylovSchur } from '../krylov/krylov-schur.js';
@@ -99,6 +101,9 @@ const mayRecover = ({ basisSize, maxIterations }: Options): boolean =>
 
 /** A residual may exceed the tolerance this many times, relative to the size of the problem. */
 const RESIDUAL_SLACK = 100;
+
+/** If that fails, the shift moves off the target by these shares of the distance to the last wanted value. */
+const CLEARANCES = [1e-3, 0.1];
 
 const operatorSchema = z.object({
   rows: z.int().min(1),
@@ -194,12 +199,13 @@ function search(
   which: 'rightmost' | 'largest' | 'nearest',
   settings: KrylovSettings,
   options: Options,
+  clearance?: number,
 ): Found {
   const { target = cx.complex(0), extraction, method } = options;
   const end = which === 'rightmost' ? which : 'largest';
   if (which === 'nearest' && pencil && extraction === undefined) {
     // A shift on an eigenvalue would drown the others in its rounding errors.
-    const offset = settings.count > 1 ? 1e-5 * (cx.abs(target) || (1e-3 * pencil.sizeOfA) / pencil.sizeOfB) : 0;
+    const offset = clearance ?? (settings.count > 1 ? 1e-5 * (cx.abs(target) || (1e-3 * pencil.sizeOfA) / pencil.sizeOfB) : 0);
     const { shift, factored, operator: inverted } = pencil.factorAt(cx.complex(target.re + offset, target.im));
     try {
       const back = (theta: Complex): Complex => cx.minus(shift, cx.divide(cx.complex(1), theta));
@@ -261,45 +267,51 @@ export function eigs(A: MatrixLike | Operator, given?: EigsOptions): EigsResult 
   const control = new IterationControl(options);
   const pencil = pencilOf(matrix, options.B, control.meter);
   const score = which === 'nearest' ? (value: Complex): number => -cx.distance(value, target) : scoreOf(which);
-  const found = search(
-    operator,
-    pencil,
-    which,
-    {
-      score,
-      byCondition,
-      count,
-      basisSize,
-      tolerance,
-      restarts: options.maxIterations,
-      start,
-      shifts: options.shifts,
-      meter: control.meter,
-    },
-    options,
-  );
-
-  const size = pencil?.sizeOfA ?? frobenius(applyToColumns(operator, normalized(new Random().start(n, 1, false))));
+  const { maxIterations: restarts, shifts } = options;
+  const settings = { score, byCondition, count, basisSize, tolerance, restarts, start, shifts, meter: control.meter };
+  const size = once(() => pencil?.sizeOfA ?? frobenius(applyToColumns(operator, normalized(new Random().start(n, 1, false)))));
   const timesB = (x: Matrix): Matrix => (pencil?.B ? multiply(pencil.B, x) : x);
-  const ranked = sortBy(
+  const rankedOf = (found: Found) =>
     sortBy(
-      found.pairs.filter(({ value }) => cx.isFiniteComplex(value)),
-      ({ value }) => -value.im,
-    ),
-    ({ value, vector, left }) => (byCondition && left ? -cx.abs(dot(normalized(left), normalized(vector))) : -score(value)),
-  );
-  const checked = ranked.slice(0, count).flatMap((pair) => {
-    const vector = normalized(pair.vector);
-    const residual = frobenius(
-      accumulate(applyToColumns(operator, vector).asComplex(), timesB(vector), cx.scale(pair.value, -1)),
+      sortBy(
+        found.pairs.filter(({ value }) => cx.isFiniteComplex(value)),
+        ({ value }) => -value.im,
+      ),
+      ({ value, vector, left }) => (byCondition && left ? -cx.abs(dot(normalized(left), normalized(vector))) : -score(value)),
     );
-    const limit = RESIDUAL_SLACK * Math.max(tolerance, 16 * EPS) * (size + cx.abs(pair.value) * (pencil?.sizeOfB ?? 1));
-    return residual <= limit && frobenius(vector) > 0 ? [{ ...pair, vector, residual }] : [];
+  const checkedOf = (found: Found) =>
+    rankedOf(found)
+      .slice(0, count)
+      .flatMap((pair) => {
+        const vector = normalized(pair.vector);
+        const residual = frobenius(
+          accumulate(applyToColumns(operator, vector).asComplex(), timesB(vector), cx.scale(pair.value, -1)),
+        );
+        const limit = RESIDUAL_SLACK * Math.max(tolerance, 16 * EPS) * (size() + cx.abs(pair.value) * (pencil?.sizeOfB ?? 1));
+        return residual <= limit && frobenius(vector) > 0 ? [{ ...pair, vector, residual }] : [];
+      });
+  const attempt = (clearance?: number) => {
+    const found = search(operator, pencil, which, settings, options, clearance);
+    return { found, checked: checkedOf(found) };
+  };
+  const isInverted = which === 'nearest' && pencil && options.extraction === undefined && count > 1;
+  const { answer, ...verdict } = solved(attempt(), {
+    test: ({ found, checked }) => [
+      holds(checked.length === count, `Only ${checked.length} of the ${count} eigenvalues converged.`),
+      holds(!found.doubt, found.doubt ?? ''),
+    ],
+    harder: CLEARANCES.map((share) => ({ found, checked }) => {
+      if (!isInverted || found.stalled || checked.length === count) return undefined;
+      const reach = greatest(
+        rankedOf(found)
+          .slice(0, count)
+          .map(({ value }) => cx.distance(value, target)),
+      );
+      return reach > 0 ? attempt(share * reach) : undefined;
+    }),
+    cost: ({ checked }) => -checked.length,
   });
-  const warnings = [
-    ...(checked.length < count ? [`Only ${checked.length} of the ${count} eigenvalues converged.`] : []),
-    ...(found.doubt ? [found.doubt] : []),
-  ];
+  const { found, checked } = answer;
   const columns = (list: Matrix[]): Matrix => sideBySide([Matrix.zeros(n, 0), ...list]);
   const left = checked.flatMap((pair) => (pair.left ? [normalized(pair.left)] : []));
   return {
@@ -310,9 +322,8 @@ export function eigs(A: MatrixLike | Operator, given?: EigsOptions): EigsResult 
       left: columns(left),
       conditions: left.map((y, k) => 1 / cx.abs(dot(y, timesB(checked[k].vector)))),
     }),
-    converged: warnings.length === 0,
+    ...verdict,
     method: found.method,
-    warnings,
     stats: { ...control.stats(), products: found.products },
   };
 }

@@ -2,44 +2,49 @@
 
 import * as z from 'zod';
 import {
+  type AnyMatrix,
   accumulate,
+  forEachEntry,
   frobenius,
   InputError,
-  LU,
   type Matrix,
   type MatrixLike,
   normalized,
+  normBound,
   qr,
   Random,
   scaled,
-  selectColumns,
   sideBySide,
-  solveTriangular,
-  stacked,
-  svd,
 } from '#lib';
 import { IterationControl, type Stats } from '../../support/control.js';
-import { range } from '../../support/lists.js';
+import { greatest, range } from '../../support/lists.js';
+import { EPS, powerOfTwo } from '../../support/numbers.js';
+import { once } from '../../support/once.js';
+import { atMost, type Condition, holds, solved, type Verdict } from '../../support/solved.js';
+import { HARMLESS_SPREAD, inUnits, spreadOf } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { summed } from '../krylov/decomposition.js';
+import { factorable } from '../krylov/gram.js';
 import { krylovSchur } from '../krylov/krylov-schur.js';
 import type { Operator } from '../krylov/operator.js';
-import { scoreOf } from '../krylov/outermost.js';
-import { linearArgument, magnitudeOf, productOf } from '../krylov/products.js';
+import { INCOMPLETE_SEARCH, scoreOf } from '../krylov/outermost.js';
+import { type Linear, linearArgument, magnitudeOf, productOf } from '../krylov/products.js';
 import { beyondSpan } from '../krylov/skipped.js';
-import { GrowingBasis, padded, Subspace } from '../krylov/subspace.js';
+import { GrowingBasis, Subspace } from '../krylov/subspace.js';
 import { krylovOptions } from './eigs.js';
+import { ascending, LeastRatios } from './least-ratios.js';
 
 const schema = record({
   which: z.enum(['largest', 'smallest']).default('largest'),
   method: z.enum(['multidirectional', 'davidson']).default('multidirectional'),
   ...krylovOptions,
   tolerance: z.number().positive().lt(1).default(1e-10),
-  maxIterations: z.int().min(0).default(10_000),
+  /** 10,000 by default. If it is given, the pair is not factored where products fall short. */
+  maxIterations: z.int().min(0).optional(),
 });
 export type GsvdsOptions = z.input<typeof schema>;
 
-export interface GsvdsResult {
+export interface GsvdsResult extends Verdict {
   /** c / s, the best first, with A X = U diag(c), B X = V diag(s) and c² + s² = 1. */
   values: number[];
   c: number[];
@@ -47,36 +52,54 @@ export interface GsvdsResult {
   U: Matrix;
   V: Matrix;
   X: Matrix;
-  /** The backward error of each in s² A^H A x = c² B^H B x. */
+  /** The backward error of each in s² A^H A x = c² B^H B x, with the columns in even units. */
   residuals: number[];
-  converged: boolean;
   stats: Stats;
 }
 
 /** The search for a skipped value gets about as many products as the first search had, and at least so many restarts. */
 const LEAST_RESTARTS = 20;
 
-/** The generalized singular vectors of a small pair, from the least ‖first x‖ / ‖second x‖ up. */
-function ascending(first: Matrix, second: Matrix): Matrix {
-  const k = first.cols;
-  const { Q, R } = qr(stacked([first, second].map((M) => padded(M, Math.max(k, M.rows)))));
-  if (new LU(R).reciprocalCondition() < 1e-15) throw new InputError('SINGULAR_PENCIL', 'A and B have a null vector in common');
-  return solveTriangular(R, selectColumns(svd(Q.block(0, 0, Math.max(k, first.rows), k)).V, range(k).reverse()));
+const MOST_STEPS = 10_000;
+/** Up to this order, so many steps by products cost more than factoring the pair. */
+const WORTH_FACTORING = { order: 3000, steps: 500 };
+/** Up to this order a factorization is so cheap that it always gives a second opinion. */
+const ALWAYS_FACTORED = 1000;
+export const MOST_INVERSE_STEPS = 1000;
+/** The residual is one of squares, and may leave the square of a value uncertain by this share at most. */
+const RESOLVED = 1e-4;
+/** The least backward error that rounding lets products reach. */
+const FINEST = 16 * EPS;
+
+type Options = z.output<typeof schema>;
+
+/** Vectors, with the test that their method offers of their being the wanted ones. */
+interface Found {
+  X: Matrix;
+  conditions: Condition[];
 }
 
-export function gsvds(first: MatrixLike | Operator, second: MatrixLike | Operator, given?: GsvdsOptions): GsvdsResult {
-  const options = validateOptions(schema, given);
+/** For matrices scaled to norm 1: the lengths c and s of the images of x, and its residual and backward error. */
+function examined(pair: readonly Linear[], sizes: readonly number[], x: Matrix) {
+  const images = pair.map((M, side) => productOf(M, x).scale(1 / sizes[side]));
+  const [c, s] = images.map(frobenius);
+  const backs = images.map((image, side) => productOf(pair[side], image, 'C').scale(1 / sizes[side]));
+  const residual = accumulate(scaled(backs[0], s * s), backs[1], -c * c);
+  return { c, s, backs, residual, error: frobenius(residual) / ((c * c + s * s) * frobenius(x)) };
+}
+
+function byProducts(
+  pair: readonly Linear[],
+  sizes: readonly number[],
+  options: Options,
+  control: IterationControl,
+  start?: Matrix,
+): Found {
   const { count, tolerance } = options;
-  const A = linearArgument(first, 'A');
-  const pair = [A, linearArgument(second, 'B', A.cols)];
-  const [n, complex] = [A.cols, pair.some((M) => M.isComplex)];
-  if (count > n) throw new InputError('INVALID_OPTION', `options.count is ${count}, but the pair has only ${n} columns`);
-  const sizes = pair.map((M) => magnitudeOf(M) || 1);
-  const [most, random, control] = [
-    Math.max(options.basisSize ?? 2 * count + 28, count + 3),
-    new Random(),
-    new IterationControl(options),
-  ];
+  const n = pair[0].cols;
+  const complex = pair.some((M) => M.isComplex);
+  const most = Math.max(options.basisSize ?? 2 * count + 28, count + 3);
+  const random = new Random();
   const forward = (side: number, X: Matrix): Matrix => productOf(pair[side], X).scale(1 / sizes[side]);
   const spanning = (X: Matrix): Subspace => {
     const fresh = new Subspace(
@@ -87,18 +110,12 @@ export function gsvds(first: MatrixLike | Operator, second: MatrixLike | Operato
     fresh.extend(X);
     return fresh;
   };
-  let space = spanning(random.start(n, n <= most ? n : count, complex));
+  let space = spanning(n <= most ? random.start(n, n, complex) : (start ?? random.start(n, count, complex)));
   const extract = (): Matrix => {
     const [H, K] = space.images();
     return options.which === 'smallest' ? ascending(H, K) : ascending(K, H);
   };
-  const examine = (x: Matrix): { backs: Matrix[]; residual: Matrix; error: number } => {
-    const images = [0, 1].map((side) => forward(side, x));
-    const [c, s] = images.map(frobenius);
-    const backs = images.map((image, side) => productOf(pair[side], image, 'C').scale(1 / sizes[side]));
-    const residual = accumulate(scaled(backs[0], s * s), backs[1], -c * c);
-    return { backs, residual, error: frobenius(residual) / ((c * c + s * s) * frobenius(x)) };
-  };
+  const examine = (x: Matrix) => examined(pair, sizes, x);
 
   /**
    * The steps filter the space, and can filter a wanted vector out of it. If none is missing, s² A^H A - c² B^H B for the
@@ -132,7 +149,11 @@ export function gsvds(first: MatrixLike | Operator, second: MatrixLike | Operato
   let previous: Matrix | undefined;
   let isComplete = n <= most;
   // Those that have converged stay in the space, and are looked at again at the end.
-  for (let target = 0; control.next('expanding the search space'); ) {
+  for (
+    let target = 0, steps = 0;
+    steps < (options.maxIterations ?? MOST_STEPS) && control.next('expanding the search space');
+    steps++
+  ) {
     const coordinates = extract();
     const x = space.lift(coordinates.columns(target));
     const { backs, residual, error } = examine(x);
@@ -156,7 +177,75 @@ export function gsvds(first: MatrixLike | Operator, second: MatrixLike | Operato
       break;
   }
 
-  const found = space.lift(extract().columns(0, count));
+  const X = space.lift(extract().columns(0, count));
+  // Any mix of vectors whose values are all tiny, or all huge, has a small backward error.
+  const doubts = range(count).map((k) => {
+    const { c, s } = examine(normalized(X.columns(k)));
+    return n <= most || Math.min(c, s) <= tolerance ? 0 : (tolerance * (c * c + s * s)) / (c * s) ** 2;
+  });
+  const allowed = Math.max(RESOLVED, 1e3 * tolerance);
+  return {
+    X,
+    conditions: [holds(isComplete, INCOMPLETE_SEARCH), atMost('The relative uncertainty of a value', greatest(doubts), allowed)],
+  };
+}
+
+/** The generalized singular vectors by inverse iteration, with the test that a further step leaves their values alone. */
+export function byInversion(ratios: LeastRatios, count: number, start: Matrix | undefined, control: IterationControl): Found {
+  control.renew();
+  const { X, change } = ratios.find(count, start, control);
+  return { X, conditions: [holds(change <= 1, 'The values were still moving when the iteration ended.')] };
+}
+
+/** Units that even out the columns of a pair, which leave its values alone; undefined if they are even. Products overlook a faint column. */
+function evenColumns(pair: readonly AnyMatrix[]): Float64Array | undefined {
+  const squares = new Float64Array(pair[0].cols);
+  for (const M of pair) {
+    const size = normBound(M) || 1;
+    forEachEntry(M, (_, j, re, im) => {
+      squares[j] += (re / size) ** 2 + (im / size) ** 2;
+    });
+  }
+  const units = squares.map((square) => 1 / powerOfTwo(Math.sqrt(square)));
+  return spreadOf(units) > HARMLESS_SPREAD ? units : undefined;
+}
+
+export function gsvds(first: MatrixLike | Operator, second: MatrixLike | Operator, given?: GsvdsOptions): GsvdsResult {
+  const options = validateOptions(schema, given);
+  const { count, tolerance, maxIterations } = options;
+  const A = linearArgument(first, 'A');
+  const asGiven = [A, linearArgument(second, 'B', A.cols)];
+  if (count > A.cols)
+    throw new InputError('INVALID_OPTION', `options.count is ${count}, but the pair has only ${A.cols} columns`);
+  const mayFactor = maxIterations === undefined;
+  const cheap = mayFactor && A.cols <= WORTH_FACTORING.order ? factorable(asGiven) : undefined;
+  const entries = cheap ?? asGiven.filter((M): M is AnyMatrix => !('apply' in M));
+  const units = entries.length === 2 ? evenColumns(entries) : undefined;
+  const pair = units ? entries.map((M) => inUnits(M, { cols: units })) : (cheap ?? asGiven);
+  const sizes = pair.map((M) => magnitudeOf(M) || 1);
+  const control = new IterationControl({ ...options, maxIterations: Infinity });
+  const stored = once(() => (mayFactor ? factorable(pair) : undefined));
+  const errorsOf = (X: Matrix): number[] => range(count).map((k) => examined(pair, sizes, X.columns(k)).error);
+  const harder = ({ X }: Found): Found | undefined => {
+    const matrices = stored();
+    if (!matrices) return tolerance > FINEST ? byProducts(pair, sizes, { ...options, tolerance: FINEST }, control, X) : undefined;
+    const ratios = new LeastRatios(options.which === 'smallest' ? matrices : matrices.toReversed());
+    const inner = new IterationControl({ ...options, maxIterations: MOST_INVERSE_STEPS }, control.meter);
+    try {
+      return byInversion(ratios, count, X, inner);
+    } finally {
+      ratios.dispose();
+      control.count(inner.stats().iterations, 'inverse iteration');
+    }
+  };
+  const firstTry = byProducts(pair, sizes, cheap ? { ...options, maxIterations: WORTH_FACTORING.steps } : options, control);
+  const isConfirmed = cheap && A.cols <= ALWAYS_FACTORED;
+  const { answer, ...verdict } = solved((isConfirmed && harder(firstTry)) || firstTry, {
+    test: ({ X, conditions }) => [...conditions, atMost('The backward error', greatest(errorsOf(X)), tolerance)],
+    harder: isConfirmed ? [] : [harder],
+    control,
+  });
+  const found = answer.X;
   const X = sideBySide(
     range(count).map((k) =>
       scaled(found.columns(k), 1 / Math.hypot(...pair.map((M) => frobenius(productOf(M, found.columns(k)))))),
@@ -166,16 +255,16 @@ export function gsvds(first: MatrixLike | Operator, second: MatrixLike | Operato
     const images = range(count).map((k) => productOf(M, X.columns(k)));
     return [images.map(frobenius), sideBySide(images.map(normalized))];
   });
-  const residuals = range(count).map((k) => examine(X.columns(k)).error);
+  const residuals = errorsOf(X);
   return {
     values: c.map((value, k) => value / s[k]),
     c,
     s,
     U,
     V,
-    X,
+    X: inUnits(X, units && { rows: units }),
     residuals,
-    converged: isComplete && residuals.every((error) => error <= tolerance),
+    ...verdict,
     stats: control.stats(),
   };
 }

@@ -1,4 +1,5 @@
 /** A few singular triples of a large matrix or operator. */
+
 import * as z from 'zod';
 import {
   type AnyMatrix,
@@ -20,8 +21,10 @@ import {
 } from '#lib';
 import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { holds, verdictOf } from '../../support/solved.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { adjointOf, applyToColumns, type Operator } from '../krylov/operator.js';
+import { INCOMPLETE_SEARCH } from '../krylov/outermost.js';
 import { asOperator, type EigsResult, eigs, krylovOptions } from './eigs.js';
 
 const schema = record({
@@ -119,16 +122,18 @@ export function svds(A: MatrixLike | Operator, given?: SvdsOptions): SvdsResult 
     (k) => residuals[k] <= size * Math.max(RESIDUAL_FLOOR, (100 * Math.max(engine.tolerance, EPS) * size) / small.values[k]),
   );
   const [left, right] = [small.U, V].map((M) => selectColumns(M, kept));
-  const warnings = kept.length < count ? [`Only ${kept.length} of the ${count} singular values converged.`] : [];
+  const verdict = verdictOf([
+    holds(kept.length === count, `Only ${kept.length} of the ${count} singular values converged.`),
+    holds(!found.warnings.includes(INCOMPLETE_SEARCH), INCOMPLETE_SEARCH),
+  ]);
   const { method, stats } = found;
   return {
     values: kept.map((k) => small.values[k]),
     U: wide ? right : left,
     V: wide ? left : right,
     residuals: kept.map((k) => residuals[k]),
-    converged: warnings.length === 0,
+    ...verdict,
     method,
-    warnings,
     stats,
   };
 }

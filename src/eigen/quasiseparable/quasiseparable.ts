@@ -1,14 +1,34 @@
 /** (H, m)-quasiseparable matrices, as users build and ask them. */
 
 import * as z from 'zod';
-import { asDense, type Complex, cx, InputError, Matrix, type MatrixLike, requireFinite, type Scalar, shapeOf } from '#lib';
+import {
+  asDense,
+  type Complex,
+  cx,
+  forEachEntry,
+  InputError,
+  Matrix,
+  type MatrixLike,
+  requireFinite,
+  type Scalar,
+  shapeOf,
+} from '#lib';
 import { asColumn, denseArgument, matrixSchema, scalarSchema, squareArgument, vectorSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { record, validate } from '../../support/validation.js';
 import { characteristic, compressed, expanded, type Generators, type ScaledValue, stepsOf } from './generators.js';
-import { generatorsOf, isBanded, multiTermOf, type Recurrence, szegoOf, twoTermOf } from './recurrences.js';
+import {
+  generatorsOf,
+  isBanded,
+  isSemiseparable,
+  multiTermOf,
+  type Recurrence,
+  reproduces,
+  szegoOf,
+  twoTermOf,
+} from './recurrences.js';
 
 const blockSchema = z.union([scalarSchema.transform((entry) => Matrix.vector([entry])), matrixSchema], {
   error: 'must be a number or a matrix',
@@ -123,8 +143,15 @@ function szegoGenerators(reflections: readonly Complex[]): Generators {
 /** A quasiseparable matrix, from one of: a `matrix`, its `generators`, a `recurrence`, or Szegő's `reflections`. */
 export function quasiseparable(spec: QuasiseparableSpec): Quasiseparable {
   const { tolerance, ...from } = validate(schema, spec, '');
+  const matrix = from.matrix && squareArgument(from.matrix, 'matrix');
+  // The zeros of a matrix are exact, while its generators carry rounding.
+  let bandwidth = matrix ? 0 : Infinity;
+  if (matrix)
+    forEachEntry(matrix, (i, j, re, im) => {
+      if (re !== 0 || im !== 0) bandwidth = Math.max(bandwidth, j - i);
+    });
   const sources = [
-    from.matrix && compressed(squareArgument(from.matrix, 'matrix'), tolerance),
+    matrix && compressed(matrix, tolerance),
     from.generators && givenGenerators(from.generators),
     from.recurrence && generatorsOf(givenRecurrence(from.recurrence)),
     from.reflections && szegoGenerators(from.reflections),
@@ -145,7 +172,19 @@ export function quasiseparable(spec: QuasiseparableSpec): Quasiseparable {
     if (isDivided) requireUnreduced(degree);
     return characteristic(generators, validate(scalarSchema, point, 'z'), degree, isDivided);
   };
-  const forms = { 'two-term': twoTermOf, szego: szegoOf, 'multi-term': multiTermOf };
+  const recurrenceOf = (form: Recurrence['form']): Recurrence => {
+    if (form === 'two-term') return twoTermOf(steps());
+    const className = form === 'szego' ? 'semiseparable' : 'well-free';
+    const multiTerm = form === 'multi-term' ? multiTermOf(steps(), tolerance) : undefined;
+    if (!(form === 'szego' ? isSemiseparable(steps(), tolerance) : multiTerm))
+      throw new InputError('NO_SOLUTION', `the matrix is not ${className} of rank ${g.rows}, so it has no ${form} recurrence`);
+    const found = multiTerm ? reproduces(multiTerm, steps(), tolerance) && multiTerm : szegoOf(steps(), tolerance);
+    if (found) return found;
+    throw new InputError(
+      'NO_SOLUTION',
+      `the matrix is so nearly not ${className} that rounding would give its ${form} recurrence other polynomials; use the two-term form`,
+    );
+  };
   return {
     order,
     rank: g.rows,
@@ -155,19 +194,14 @@ export function quasiseparable(spec: QuasiseparableSpec): Quasiseparable {
     polynomial: evaluator(true),
     recurrence(form) {
       requireUnreduced(order);
-      const found = forms[validate(z.enum(['two-term', 'szego', 'multi-term']), form, 'form')](steps(), tolerance);
-      if (found) return found as never;
-      throw new InputError(
-        'NO_SOLUTION',
-        `the matrix is not ${form === 'szego' ? 'semiseparable' : 'well-free'} of rank ${g.rows}, so it has no ${form} recurrence`,
-      );
+      return recurrenceOf(validate(z.enum(['two-term', 'szego', 'multi-term']), form, 'form')) as never;
     },
     classes() {
       // The classes concern only what lies above the diagonal.
       const upper = steps().map((step) => ({ ...step, s: cx.complex(1) }));
       return {
-        banded: isBanded(upper, tolerance),
-        semiseparable: Boolean(szegoOf(upper, tolerance)),
+        banded: bandwidth <= g.rows || isBanded(upper, tolerance),
+        semiseparable: isSemiseparable(upper, tolerance),
         wellFree: Boolean(multiTermOf(upper, tolerance)),
       };
     },

@@ -1,5 +1,6 @@
 import {
   add,
+  blockDiagonal,
   type Complex,
   cx,
   frobenius,
@@ -11,6 +12,7 @@ import {
   rescaled,
   scaled,
   sideBySide,
+  singularValues,
   solve,
   stacked,
   subtract,
@@ -18,7 +20,8 @@ import {
 import { greatest, range } from '../../support/lists.js';
 import { evenPeaks } from '../../support/units/equilibrate.js';
 import { columnUnits, inUnits } from '../../support/units/units.js';
-import { expanded, fromSteps, type Generators, type Step } from './generators.js';
+import { rowsOf } from '../pencils/subspaces.js';
+import { expanded, fromSteps, type Generators, type Step, stepsOf } from './generators.js';
 
 /** Each class of quasiseparable matrices is a class of recurrences for its polynomials r_k, which start from r_0 = 1. */
 
@@ -137,21 +140,45 @@ export function multiTermOf(steps: readonly Step[], tolerance: number): Recurren
   return { form: 'multi-term', steps: found };
 }
 
+/** The same as `reaches` for the columns b_k … b_(j-1) h_j, for j ≥ k, as rows. */
+const sights = (steps: readonly Step[]): Matrix[] =>
+  reaches(steps.map(({ b, h }) => ({ g: h.transpose(), b: b.transpose() })).reverse()).reverse();
+
 /**
- * A matrix is semiseparable if what lies above its diagonal is that part of a matrix of rank m. Then every b can be made regular:
- * a row that the earlier ones do not span takes a coordinate of its own, and keeps it.
+ * Whether what lies above the diagonal is that part of a matrix of rank m. The least rank of such a matrix is the number of
+ * rows that the rows before them do not span, in the columns that they share (Woerdeman 1989).
  */
-function regularSteps(steps: readonly Step[], tolerance: number): Step[] | undefined {
-  const [n, m] = [steps.length, steps[0].g.cols];
+export function isSemiseparable(steps: readonly Step[], tolerance: number): boolean {
+  const roots = reaches(steps);
+  const seen = sights(steps);
+  let leastRank = 0;
+  for (const [k, { g, b }] of steps.entries()) {
+    const block = multiply(stacked([multiply(roots[k], b), g]), seen[k + 1], { opB: 'T' });
+    const floor = tolerance * frobenius(block);
+    const rankOf = (M: Matrix): number => singularValues(M).filter((value) => value > floor).length;
+    leastRank += rankOf(block) - rankOf(rowsOf(block, 0, block.rows - 1));
+  }
+  return leastRank <= steps[0].g.cols;
+}
+
+/** The steps as they are, if every b that matters is regular. */
+function alreadyRegular(steps: readonly Step[], tolerance: number): Step[] | undefined {
   const isRegular = (b: Matrix): boolean => new LU(inUnits(b, evenPeaks(b))).reciprocalCondition() > tolerance;
-  if (steps.slice(1, -1).every(({ b }) => isRegular(b)))
-    return steps.map((step, k) => (k === 0 || k === n - 1 ? { ...step, b: Matrix.identity(m) } : step));
-  const seen = reaches(steps.map(({ b, h }) => ({ g: h.transpose(), b: b.transpose() })).reverse()).reverse();
+  if (!steps.slice(1, -1).every(({ b }) => isRegular(b))) return undefined;
+  return steps.map((step, k) => (k === 0 || k === steps.length - 1 ? { ...step, b: Matrix.identity(step.b.rows) } : step));
+}
+
+/** Steps of a semiseparable matrix with every b regular: a row that the earlier ones do not span takes a coordinate of its own, and keeps it. */
+function madeRegular(steps: readonly Step[], tolerance: number): Step[] | undefined {
+  const m = steps[0].g.cols;
+  const seen = sights(steps);
   let basis = Matrix.zeros(m, m);
   let taken = 0;
   const found: Step[] = [];
   for (const [k, step] of steps.entries()) {
     const [h, moved] = [multiply(basis, step.h), multiply(basis, step.b)];
+    // What rounding leaves of a row that has ended must not be scaled up into a row.
+    for (const row of range(m).map((i) => rowsOf(moved, i, 1))) if (frobenius(row) <= tolerance * frobenius(step.b)) row.fill(0);
     const units = columnUnits(moved.transpose());
     basis = rescaled(moved, units);
     const visible = (rows: Matrix): Matrix => multiply(seen[k + 1], rows, { opB: 'T' });
@@ -166,9 +193,32 @@ function regularSteps(steps: readonly Step[], tolerance: number): Step[] | undef
   return found;
 }
 
+/** A recurrence may miss a column of its matrix by this share, or by the tolerance for ranks if that is more. */
+const FAITHFUL = 1e-7;
+
+/** Whether the recurrence leads back to these steps, column by column. */
+export function reproduces(recurrence: Recurrence, steps: readonly Step[], tolerance: number): boolean {
+  const rebuilt = stepsOf(generatorsOf(recurrence));
+  const both = reaches(steps.map(({ g, b }, k) => ({ g: sideBySide([g, rebuilt[k].g]), b: blockDiagonal([b, rebuilt[k].b]) })));
+  return steps.every(({ d, s, h }, k) => {
+    const own = multiply(both[k].columns(0, h.rows), h);
+    const gap = multiply(both[k], stacked([h, scaled(rebuilt[k].h, -1)]));
+    const miss = frobenius(gap) + cx.distance(d, rebuilt[k].d);
+    return miss <= Math.max(FAITHFUL, 100 * tolerance) * (frobenius(own) + cx.abs(d) + cx.abs(s));
+  });
+}
+
+/** Undefined if rounding leaves no Szegő recurrence that gives this semiseparable matrix back. */
 export function szegoOf(steps: readonly Step[], tolerance: number): Recurrence | undefined {
-  const twoTerm = regularSteps(steps, tolerance)?.map(twoTermFrom);
-  if (!twoTerm) return undefined;
+  for (const regularised of [alreadyRegular, madeRegular]) {
+    const regular = regularised(steps, tolerance);
+    const recurrence = regular && szegoFrom(regular.map(twoTermFrom));
+    if (recurrence && reproduces(recurrence, steps, tolerance)) return recurrence;
+  }
+  return undefined;
+}
+
+function szegoFrom(twoTerm: readonly TwoTermStep[]): Recurrence {
   const carried = twoTerm.map(({ alpha, beta }) => solve(alpha, beta));
   return {
     form: 'szego',

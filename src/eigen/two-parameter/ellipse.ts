@@ -1,9 +1,11 @@
 /** The modes of an elliptic membrane: Mathieu's system by Chebyshev collocation (Gheorghiu, Hochstenbach, Plestenjak and Rommes 2012). */
+
 import * as z from 'zod';
 import { cx, largestEntry, Matrix, multiply, requireMemory, solve } from '#lib';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { Meter } from '../../support/control.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
+import { atMost, holds, type Verdict, verdictOf } from '../../support/solved.js';
 import { record, validate, watchers } from '../../support/validation.js';
 import { byArnoldi } from './arnoldi.js';
 import { byDeterminants, type Equation, type Pair, TwoParameterProblem } from './problem.js';
@@ -34,14 +36,12 @@ export interface EllipseMode {
   at(x: number, y: number): number;
 }
 
-export interface EllipseModes {
+export interface EllipseModes extends Verdict {
   /** Ascending. */
   frequencies: number[];
   modes: EllipseMode[];
   /** The degrees of the angular and the radial polynomials. */
   points: number[];
-  /** Whether every mode is resolved. */
-  converged: boolean;
 }
 
 /** The last Chebyshev coefficients of a resolved function are below this share of the largest. The frequencies are far more accurate. */
@@ -188,8 +188,11 @@ export function ellipseModes(spec: EllipseSpec): EllipseModes {
     const tails = [0, 1].map((k) => greatest(chosen.map(({ sides }, m) => sides[k].tail(shapes[m][k]))));
     const needed = chosen.length < count ? Infinity : Math.abs(chosen[count - 1].frequency - centre);
     const short = range(classes.length).filter((k) => solved[k].clear < needed * (1 - 1e-14));
-    const converged = short.length === 0 && tails.every((tail) => tail <= TAIL) && solved.every((each) => each.converged);
-    if (converged || round === MOST_ROUNDS) {
+    const verdict = verdictOf([
+      holds(short.length === 0 && solved.every(({ converged }) => converged), 'A nearer mode may have been missed.'),
+      atMost('The tail of the series of a mode', greatest(tails), TAIL),
+    ]);
+    if (verdict.converged || round === MOST_ROUNDS) {
       const modes = chosen.map(({ pair, odd, across, sides, problem }, m): EllipseMode => {
         const at = (x: number, y: number): number => {
           const [along, off] = (semiAxes[0] >= semiAxes[1] ? [x, y] : [y, x]).map((coordinate) => coordinate / minor);
@@ -216,7 +219,7 @@ export function ellipseModes(spec: EllipseSpec): EllipseModes {
         };
       });
       const ordered = sortBy(modes, ({ frequency }) => frequency);
-      return { frequencies: ordered.map(({ frequency }) => frequency), modes: ordered, points: degrees, converged };
+      return { frequencies: ordered.map(({ frequency }) => frequency), modes: ordered, points: degrees, ...verdict };
     }
     for (const k of short) wanted[k] = Math.ceil(1.4 * wanted[k]) + 2;
     degrees = degrees.map((degree, k) => (tails[k] <= TAIL ? degree : Math.ceil(degree * (tails[k] > 1e-3 ? 1.5 : 1.2))));

@@ -1,4 +1,5 @@
 /** The two-parameter eigenvalue problem: checks it, picks a method, and checks each answer. */
+
 import * as z from 'zod';
 import {
   asDense,
@@ -17,6 +18,7 @@ import { IterationControl, type Stats } from '../../support/control.js';
 import { matrixSchema, scalarSchema, storedArgument } from '../../support/inputs.js';
 import { sortBy } from '../../support/lists.js';
 import { formatComplex } from '../../support/numbers.js';
+import { holds, type Verdict, verdictOf } from '../../support/solved.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { byArnoldi } from './arnoldi.js';
 import { byJacobiDavidson } from './jacobi-davidson.js';
@@ -35,14 +37,13 @@ const schema = record({
 });
 export type TwoParameterOptions = z.input<typeof schema>;
 
-export interface TwoParameterResult {
+export interface TwoParameterResult extends Verdict {
   /** The nearest to the target first. */
   values: Value[];
   /** The unit eigenvectors of the first equation and of the second, a column each. */
   x: Matrix;
   y: Matrix;
   residuals: number[];
-  converged: boolean;
   /** Jacobi-Davidson is `local`: it may pass over an eigenvalue that is nearer. */
   guarantee: 'global' | 'local';
   method: string;
@@ -131,7 +132,13 @@ export function twoParameterEigen(given: z.input<typeof equationsSchema>, settin
     x,
     y,
     residuals: kept.map(({ residual }) => residual),
-    converged: found.converged && kept.length === count,
+    ...verdictOf(
+      [
+        holds(kept.length === count, `Only ${kept.length} of the ${count} eigenvalues have residuals within the tolerance.`),
+        holds(found.converged, 'The iteration stopped short, so a nearer eigenvalue may have been missed.'),
+      ],
+      control,
+    ),
     guarantee: method === 'jacobi-davidson' ? 'local' : 'global',
     method,
     stats: control.stats(),

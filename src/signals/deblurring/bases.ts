@@ -1,4 +1,4 @@
-import type { Matrix } from '#lib';
+import { Matrix } from '#lib';
 import { range } from '../../support/lists.js';
 import { fourier, mapColumns, multiplyEach } from './fourier.js';
 
@@ -110,12 +110,26 @@ function antiReflective(n: number): Basis {
 export const basisFor = (edges: Edges, n: number): Basis =>
   edges === 'periodic' || n === 1 ? periodic(n) : edges === 'reflective' ? reflective(n) : antiReflective(n);
 
-/** Along the columns, and then along the rows. */
-export const transformed = (M: Matrix, bases: readonly Basis[], way: 'analyse' | 'synthesise'): Matrix =>
-  bases.reduce((part, basis) => (part.rows > 1 ? mapColumns(part, basis[way]) : part).transpose(), M);
+/** An array is held as a matrix with a row for each value of its first index. This moves that index last, and the one of this size first. */
+function rotated(M: Matrix, size: number): Matrix {
+  const { data, isComplex } = M.transpose();
+  return Matrix.wrap(data, size, (M.rows * M.cols) / size, { complex: isComplex });
+}
 
-/** The eigenvalue of each pair of vectors, for a blur whose centre is the middle of `psf`. It is real if `psf` is. */
-export const symbolOf = (psf: Matrix, bases: readonly Basis[], shape: readonly number[]): Matrix =>
+/** Along each dimension in turn. */
+export const transformed = (
+  M: Matrix,
+  bases: readonly Basis[],
+  sizes: readonly number[],
+  way: 'analyse' | 'synthesise',
+): Matrix =>
+  bases.reduce(
+    (part, basis, side) => rotated(part.rows > 1 ? mapColumns(part, basis[way]) : part, sizes[(side + 1) % sizes.length]),
+    M,
+  );
+
+/** The eigenvalue of each product of vectors, for a blur whose centre is the middle of `psf`. It is real if `psf` is. */
+export const symbolOf = (psf: Matrix, psfSizes: readonly number[], bases: readonly Basis[], shape: readonly number[]): Matrix =>
   bases.reduce((part, { period, frequency }, side) => {
     const [transform, wrapped, centre] = [fourier(period), new Float64Array(2 * period), part.rows >> 1];
     const map: Step = (x) => {
@@ -124,5 +138,5 @@ export const symbolOf = (psf: Matrix, bases: readonly Basis[], shape: readonly n
       transform(wrapped);
       for (let at = 0; at < 2 * shape[side]; at++) x[at] = wrapped[2 * frequency(at >> 1) + (at % 2)];
     };
-    return mapColumns(part, map, shape[side]).transpose();
+    return rotated(mapColumns(part, map, shape[side]), psfSizes[side + 1] ?? shape[0]);
   }, psf);

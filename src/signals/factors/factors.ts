@@ -15,7 +15,6 @@ import {
   multiplyInto,
   qr,
   Random,
-  requireFinite,
   scaled,
   selectColumns,
   sideBySide,
@@ -24,8 +23,11 @@ import {
 import { IterationControl } from '../../support/control.js';
 import { storedArgument } from '../../support/inputs.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
-import { instance, record, validate, validateOptions, watchers } from '../../support/validation.js';
-import { type Data, residueIteration, type Shape } from './residue-iteration.js';
+import { atMost, type Verdict, verdictOf } from '../../support/solved.js';
+import { record, validateOptions, watchers } from '../../support/validation.js';
+import { type Tensor, tensorArgument } from '../tensor.js';
+import { type Data, residueIteration } from './residue-iteration.js';
+import type { Shape } from './shapes.js';
 
 const shapeSchema = record({
   /** Entries below this share of the largest in their component become zero, and the rest shrink by as much. */
@@ -34,7 +36,15 @@ const shapeSchema = record({
   smoothness: z.number().min(0).optional(),
   /** The most entries of each component that are not zero. */
   nonzeros: z.int().min(1).optional(),
-}).optional();
+  /** Each component is a multiple of a vector of zeros and ones. */
+  binary: z.boolean().optional(),
+  /** The value of (√n - ‖x‖₁ / ‖x‖₂) / (√n - 1) for each component: 0 if its entries are equal, and 1 if only one is not zero. */
+  fixedSparsity: z.number().min(0).max(1).optional(),
+})
+  .refine(({ fixedSparsity, binary, nonzeros }) => fixedSparsity === undefined || (!binary && nonzeros === undefined), {
+    error: 'cannot have fixedSparsity together with binary or nonzeros',
+  })
+  .optional();
 
 const common = {
   rank: z.int().min(1),
@@ -50,12 +60,11 @@ const tensorOptions = record({ ...common, shapes: z.array(shapeSchema).optional(
 
 export type FactorOptions = z.input<typeof schema>;
 
-interface Fit {
+interface Fit extends Verdict {
   /** The Frobenius norm of what is left over, relative to that of the data. The minimum is a local one. */
   residual: number;
-  /** The projected gradient over the first gradient; with a shape on a factor, the relative change in the last iteration. */
+  /** The projected gradient over the first gradient; with a shape on a factor, the relative distance of the factors from the best ones given the others. */
   stationarity: number;
-  converged: boolean;
   iterations: number;
 }
 
@@ -63,12 +72,6 @@ export interface NonnegativeFactors extends Fit {
   /** A is near W H. Each column of W is as long as its row of H, and the longest come first. */
   W: Matrix;
   H: Matrix;
-}
-
-/** The first index runs fastest. */
-export interface Tensor {
-  sizes: readonly number[];
-  values: ArrayLike<number>;
 }
 
 export interface TensorFactors extends Fit {
@@ -129,7 +132,7 @@ function decompose(
   if (!Number.isFinite(size + 1 / (size || 1)))
     throw new InputError('NOT_FINITE', 'the norm of the data overflows, or underflows');
   if (size === 0)
-    return { factors: sizes.map((n) => Matrix.zeros(n, rank)), residual: 0, stationarity: 0, converged: true, iterations: 0 };
+    return { factors: sizes.map((n) => Matrix.zeros(n, rank)), residual: 0, stationarity: 0, ...verdictOf([]), iterations: 0 };
   const [control, enough] = [new IterationControl({ ...options, tolerance: 0 }), tolerance ?? STATIONARITY.enough];
   const cost = Math.max(1e6, sizes.length * rank * stored.rows * stored.cols);
   const isDone = (reached: number, iterations: number): boolean =>
@@ -153,7 +156,7 @@ function decompose(
     factors,
     residual,
     stationarity: found.stationarity,
-    converged: found.stationarity <= enough,
+    ...verdictOf([atMost('The stationarity', found.stationarity, enough)], control),
     iterations: control.stats().iterations,
   };
 }
@@ -185,27 +188,13 @@ export function nonnegativeFactors(matrix: MatrixLike, given: FactorOptions): No
   return { W: factors[0], H: factors[1].transpose(), ...fit };
 }
 
-const tensorSchema = record({
-  sizes: z.array(z.int().min(1)).min(2),
-  values: instance<ArrayLike<number>>((values) => Array.isArray(values) || ArrayBuffer.isView(values), 'a list of numbers'),
-});
-
 /** The same for an array of any number of dimensions. `shapes` has an entry for each. */
 export function nonnegativeTensorFactors(tensor: Tensor, given: z.input<typeof tensorOptions>): TensorFactors {
-  const [{ sizes, values }, options] = [validate(tensorSchema, tensor, 'tensor'), validateOptions(tensorOptions, given)];
-  const count = sizes.reduce((a, b) => a * b);
-  if (values.length !== count)
-    throw new InputError('SHAPE_MISMATCH', `tensor.values has ${values.length} entries, but its sizes make ${count}`);
+  const { sizes, flat } = tensorArgument(tensor, 'tensor');
+  const options = validateOptions(tensorOptions, given);
+  const count = flat.rows;
   if ((options.shapes?.length ?? 0) > sizes.length)
     throw new InputError('INVALID_OPTION', `options.shapes has more than ${sizes.length} entries`);
-  const flat = requireFinite(
-    Matrix.wrap(
-      Float64Array.from(values, (value) => (typeof value === 'number' ? value : Number.NaN)),
-      count,
-      1,
-    ),
-    'tensor.values',
-  );
   requireNonnegative(flat, (i) => `tensor.values[${i}]`);
   const unfoldings = sizes.map((size, mode) => {
     const before = sizes.slice(0, mode).reduce((a, b) => a * b, 1);

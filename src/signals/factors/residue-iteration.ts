@@ -1,7 +1,8 @@
-import { adjointTimes, dot, frobenius, Matrix, magnitudes, multiplyInto, type Random, sweepResidues } from '#lib';
+import { adjointTimes, dot, frobenius, Matrix, magnitudes, multiplyInto, type Random, subtract, sweepResidues } from '#lib';
 import type { IterationControl } from '../../support/control.js';
-import { greatest, range, sortBy, sum } from '../../support/lists.js';
+import { sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { constrain, type Shape } from './shapes.js';
 
 /**
  * The rank-one residue iteration (Ho, Van Dooren and Blondel 2011): each column of each factor in turn becomes the best nonnegative one,
@@ -15,13 +16,6 @@ export interface Data {
   contract(mode: number, factors: readonly Matrix[], product: Matrix): Matrix;
   /** A cheap likeness, on which so many of the first iterations run. */
   likeness?: (Data & { iterations: number }) | undefined;
-}
-
-/** What is asked of each column of one factor. */
-export interface Shape {
-  sparsity?: number | undefined;
-  smoothness?: number | undefined;
-  nonzeros?: number | undefined;
 }
 
 const MOMENTUM = { first: 0.5, growth: 1.05, ceilingGrowth: 1.01, cut: 1.5 };
@@ -51,16 +45,6 @@ function gramWithout(factors: readonly Matrix[], mode: number): Matrix {
   return total;
 }
 
-/** `best` holds the best column with no constraint, and `old` the one that it replaces. */
-function constrain(best: Float64Array, old: Float64Array, { sparsity = 0, smoothness = 0, nonzeros = Infinity }: Shape): void {
-  const [n, cut] = [best.length, sparsity * Math.max(0, greatest(best))];
-  for (let i = 0; i < n; i++) {
-    const neighbours = ((old[i - 1] ?? old[i + 1] ?? old[i]) + (old[i + 1] ?? old[i - 1] ?? old[i])) / 2;
-    best[i] = (best[i] - cut + smoothness * neighbours) / (1 + smoothness);
-  }
-  if (nonzeros < n) for (const i of sortBy(range(n), (k) => -best[k]).slice(nonzeros)) best[i] = 0;
-}
-
 function sweepInShape(F: Matrix, product: Matrix, gram: Matrix, shape: Shape, spare: Matrix): void {
   const [{ data, rows }, best, target] = [F, spare.data, product.data];
   for (let t = 0; t < F.cols; t++) {
@@ -88,7 +72,7 @@ function extrapolate(next: Float64Array, old: Float64Array, momentum: number): n
 
 export interface Decomposition {
   factors: Matrix[];
-  /** The projected gradient over the first gradient; with a shape, the relative change in the last iteration. */
+  /** The projected gradient over the first gradient; with a shape, how far each factor is from the best one given the others. */
   stationarity: number;
 }
 
@@ -113,6 +97,21 @@ export function residueIteration(
         if (!isProjected || F.data[at] > 0 || slope[at] < 0) total += slope[at] * slope[at];
     }
     return Math.sqrt(total);
+  };
+  /** With a shape there is no gradient. A solution is then what no factor would leave, given the others. */
+  const distanceFromBest = (factors: readonly Matrix[]): number => {
+    const gaps = factors.map((F, mode) => {
+      const best = F.clone();
+      sweepInShape(
+        best,
+        data.contract(mode, factors, products[mode]),
+        gramWithout(factors, mode),
+        shapes[mode] ?? {},
+        Matrix.zeros(F.rows, 1),
+      );
+      return frobenius(subtract(best, F));
+    });
+    return Math.hypot(...gaps) / Math.hypot(...factors.map(frobenius)) || 0;
   };
   const overlaps = (F: Matrix, gram: Matrix): [number, number] => [dot(F, products[last]).re, dot(adjointTimes(F, F), gram).re];
 
@@ -142,8 +141,11 @@ export function residueIteration(
       else sweepResidues(F, product, gram, SWEEPS);
       // A column that has died is sown again, too faintly to change the error.
       for (let t = 0; t < rank && revivals > 0; t++)
-        if (frobenius(F.columns(t)) === 0 && revivals-- > 0)
-          F.columns(t).assign(magnitudes(random.matrix(F.rows, 1)).scale(1e-12));
+        if (frobenius(F.columns(t)) === 0 && revivals-- > 0) {
+          const seedling = magnitudes(random.matrix(F.rows, 1)).scale(1e-12);
+          if (shape?.binary || shape?.fixedSparsity !== undefined) constrain(seedling.data, seedling.data.slice(), shape);
+          F.columns(t).assign(seedling);
+        }
       if (mode === last) {
         const [fit, size] = overlaps(F, gram);
         now = 1 - 2 * fit + size;
@@ -157,9 +159,9 @@ export function residueIteration(
     error = now;
     if (!isPlain || iteration % TEST_EVERY === 0) equalise(ahead, settled);
     if (isPlain && iteration % TEST_EVERY !== 0) continue;
-    stationarity = isPlain
-      ? gradientAt(current, result(), true) / initial
-      : Math.sqrt(change) / Math.hypot(...settled.map(frobenius));
+    const moved = Math.sqrt(change) / Math.hypot(...settled.map(frobenius));
+    if (isPlain) stationarity = gradientAt(current, result(), true) / initial;
+    else stationarity = current === data && isDone(moved, iteration) ? Math.max(moved, distanceFromBest(result())) : moved;
     tested = current === data ? iteration : 0;
     if (current === data && isDone(stationarity, iteration)) break;
     if (current !== data && (iteration >= (data.likeness?.iterations ?? 0) || isDone(2 * stationarity, iteration)))
@@ -167,9 +169,9 @@ export function residueIteration(
   }
   const factors = result();
   equalise(factors);
+  if (!isPlain) return { factors, stationarity: distanceFromBest(factors) };
   return {
     factors,
-    stationarity:
-      isPlain && tested !== control.stats().iterations ? gradientAt(data, factors, true) / initial || 0 : stationarity,
+    stationarity: tested === control.stats().iterations ? stationarity : gradientAt(data, factors, true) / initial || 0,
   };
 }

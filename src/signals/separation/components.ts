@@ -21,7 +21,9 @@ import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { nearestFrame } from '../../optimize/stiefel.js';
 import { IterationControl } from '../../support/control.js';
 import { range } from '../../support/lists.js';
+import { holds, repeated, solved, type Verdict } from '../../support/solved.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
+import { mixedPairs, turnOf } from './saddles.js';
 import { countOption, whiteningOf } from './whitening.js';
 
 const schema = record({
@@ -40,21 +42,22 @@ const schema = record({
 
 export type ComponentOptions = z.input<typeof schema>;
 
-export interface IndependentComponents {
+export interface IndependentComponents extends Verdict {
   /** `sources` is `unmixing` (X - `mean`), each of unit variance. Their order and signs mean nothing. */
   sources: Matrix;
   unmixing: Matrix;
   mixing: Matrix;
   mean: Matrix;
-  converged: boolean;
   iterations: number;
-  warnings: string[];
 }
 
 /** Samples at a time, so that a block stays in the cache. */
 const BLOCK = 1024;
 /** The first steps see only about so many samples for each source. */
 const SURVEY = 1000;
+/** The test for saddles sees at most so many samples. */
+const TESTED = 8192;
+const MOST_RETRIES = 3;
 
 /** Each overwrites a stretch of y with G'(y), and returns the sum of G''(y). */
 const CONTRASTS = {
@@ -121,12 +124,16 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
       return multiply(nearestFrame(turn), W);
     },
   };
-  /** Iterates on a thinned record first, and then on the whole. */
-  const settle = (start: Matrix, step: (W: Matrix, data: Matrix) => Matrix): { W: Matrix; converged: boolean } => {
-    const count = SURVEY * k;
+  const thinned = (count: number): Matrix => {
     const random = new Random(options.seed);
-    const picked = (j: number): number => Math.floor(((j + random.uniform()) * centred.cols) / count);
-    const records = centred.cols >= 4 * count ? [selectColumns(centred, range(count).map(picked)), centred] : [centred];
+    return selectColumns(
+      centred,
+      range(count).map((j) => Math.floor(((j + random.uniform()) * centred.cols) / count)),
+    );
+  };
+  const records = centred.cols >= 4 * SURVEY * k ? [thinned(SURVEY * k), centred] : [centred];
+  /** Iterates on a thinned record first, and then on the whole. It has converged where the gradient there calls for no turn. */
+  const settle = (start: Matrix, step: (W: Matrix, data: Matrix) => Matrix): { W: Matrix; converged: boolean } => {
     let [W, converged] = [start, false];
     for (const data of records) {
       const tolerance = data === centred ? (options.tolerance ?? 0.5 / Math.sqrt(data.cols)) : 1 / Math.sqrt(data.cols);
@@ -144,18 +151,30 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
     return { W, converged };
   };
 
-  const start = nearestFrame(new Random(options.seed).matrix(k));
-  let found = { W: Matrix.zeros(0, k), converged: true };
-  if (options.method !== 'one-unit') found = settle(start, steps[options.method]);
-  else
-    for (const row of range(k)) {
-      const known = found.W;
-      const apart = (x: Matrix, like: Matrix): Matrix =>
-        rowsOf(inOrder(stacked([known, x]), stacked([known, like])), row).clone();
-      const one = settle(apart(rowsOf(start, row, 1), rowsOf(start, row, 1)), (x, data) => apart(pull(x, data), x));
-      found = { W: stacked([known, one.W]), converged: found.converged && one.converged };
-    }
-  const { W, converged } = found;
+  const tested = centred.cols > TESTED ? thinned(TESTED) : centred;
+  const from = (start: Matrix) => {
+    let found = { W: Matrix.zeros(0, k), converged: true };
+    if (options.method !== 'one-unit') found = settle(start, steps[options.method]);
+    else
+      for (const row of range(k)) {
+        const known = found.W;
+        const apart = (x: Matrix, like: Matrix): Matrix =>
+          rowsOf(inOrder(stacked([known, x]), stacked([known, like])), row).clone();
+        const one = settle(apart(rowsOf(start, row, 1), rowsOf(start, row, 1)), (x, data) => apart(pull(x, data), x));
+        found = { W: stacked([known, one.W]), converged: found.converged && one.converged };
+      }
+    return { ...found, strengths, mixed: mixedPairs(multiply(multiply(found.W, even), tested)) };
+  };
+  const { answer, converged, warnings } = solved(from(nearestFrame(new Random(options.seed).matrix(k))), {
+    test: (found) => [
+      holds(found.converged, 'The components were still turning at maxIterations.'),
+      holds(found.mixed.length === 0, 'Some components are clearly mixtures: the search stopped at a saddle.'),
+    ],
+    harder: repeated(MOST_RETRIES, (found) => (found.converged ? from(multiply(turnOf(found.mixed, k), found.W)) : undefined)),
+    control,
+  });
+  const { W } = answer;
+  strengths = answer.strengths;
   if (options.method !== 'newton') steps.newton(W, centred);
   // Each strength is zero for a Gaussian, to within about this sampling error.
   const doubt = (options.contrast === 'kurtosis' ? 4.9 : 0.33) / Math.sqrt(centred.cols);
@@ -167,6 +186,9 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
     mean,
     converged,
     iterations: control.stats().iterations,
-    warnings: vague > 1 ? [`${vague} sources cannot be told from Gaussian noise, so they may be mixed among themselves.`] : [],
+    warnings: [
+      ...warnings,
+      ...(vague > 1 ? [`${vague} sources cannot be told from Gaussian noise, so they may be mixed among themselves.`] : []),
+    ],
   };
 }

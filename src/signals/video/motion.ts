@@ -1,18 +1,19 @@
 import { InputError, largestEntry, Matrix, scaled, shapeOf, shifted, solve } from '#lib';
+import { poll } from '../../optimize/poll.js';
 import { combine } from '../../optimize/vectors.js';
 import { greatest, minBy, range, sortBy, sum } from '../../support/lists.js';
 import { counted } from '../../support/numbers.js';
+import { atMost, holds, repeated, solved, type Verdict } from '../../support/solved.js';
 import { brightness, type ImageLike, planesOf } from '../images.js';
 import { band } from './framelets.js';
 
 /** The affine motion between two frames, by damped Gauss-Newton steps from coarse to fine (Bergen, Anandan, Hanna and Hingorani 1992). */
 
-export interface Motion {
+export interface Motion extends Verdict {
   /** Pixel (i, j) of the frame shows the point `matrix` [i; j; 1] of the reference. */
   matrix: Matrix;
   /** How well they then agree, as a peak signal-to-noise ratio in decibels. */
   match: number;
-  converged: boolean;
 }
 
 /** No level of the pyramid has a shorter side. */
@@ -22,6 +23,10 @@ const SEARCHED = 3;
 const MOST_STEPS = 40;
 /** A step that moves no corner by this many pixels is the last. */
 const SETTLED = 1e-3;
+/** At a minimum the step without damping, at these lengths, removes less than that share of the error, or moves less than so many pixels. */
+const UNDAMPED = { lengths: [4, 1, 0.25], share: 0.02, pixels: 0.02 };
+const LEAST_DAMPING = 1e-10;
+const MOST_RETRIES = 2;
 const LEAST_SIDE = 8;
 
 /** Row and column shifts are p0 + p1 u + p2 v and p3 + p4 u + p5 v, for u and v from -1 to 1 over the frame. */
@@ -66,7 +71,35 @@ function halvedImage(image: Matrix): Matrix {
   return Matrix.generate(image.rows >> 1, image.cols >> 1, (i, j) => (at(i, 2 * j) + at(i, 2 * j + 1)) / 4);
 }
 
-function aligned(sharpReference: Matrix, sharpFrame: Matrix): { p: Shifts; error: number; converged: boolean } {
+type Fit = ReturnType<typeof compared> & { p: Shifts };
+
+const stepFrom = ({ normal, pull }: Fit, damping: number): number[] => [
+  ...solve(shifted(normal, damping * (largestEntry(normal) || 1)), pull).data,
+];
+
+function descended(reference: Matrix, frame: Matrix, start: Shifts): Fit {
+  const at = (p: Shifts): Fit => ({ p, ...compared(reference, frame, p) });
+  let here = at(start);
+  let damping = 1e-4;
+  for (let count = 0; count < MOST_STEPS && here.error < Infinity; count++) {
+    const step = stepFrom(here, damping);
+    const there = at(combine([here.p, step], [1, 1]));
+    damping *= there.error < here.error ? 1 / 4 : 30;
+    if (there.error < here.error) here = there;
+    if (sum(step.map(Math.abs)) < SETTLED) break;
+  }
+  return here;
+}
+
+/** Damping alone can make the steps small, so the fit is tested by a step that has none. */
+function polled(reference: Matrix, frame: Matrix, fit: Fit): Fit & { gain: number; better?: Shifts } {
+  const step = stepFrom(fit, LEAST_DAMPING);
+  const lengths = sum(step.map(Math.abs)) > UNDAMPED.pixels ? UNDAMPED.lengths : [];
+  const neighbours = lengths.map((length) => combine([fit.p, step], [1, length]));
+  return { ...fit, ...poll(neighbours, (p) => compared(reference, frame, p).error, fit.error, fit.error) };
+}
+
+function aligned(sharpReference: Matrix, sharpFrame: Matrix): Fit & Verdict {
   const [reference, frame] = [sharpReference, sharpFrame].map((image) => band(image, 0, 0));
   const offsets = sortBy(
     range(2 * SEARCHED + 1).map((k) => k - SEARCHED),
@@ -75,29 +108,29 @@ function aligned(sharpReference: Matrix, sharpFrame: Matrix): { p: Shifts; error
   const side = Math.min(reference.rows, reference.cols);
   const coarser = side >= 2 * COARSEST ? [aligned(halvedImage(reference), halvedImage(frame)).p.map((entry) => 2 * entry)] : [];
   const small = offsets.flatMap((down) => offsets.map((across) => [down, 0, 0, across, 0, 0]));
-  let p = minBy([...coarser, ...small], (shifts) => compared(reference, frame, shifts, Math.ceil(side / 24)).error);
-  let [here, damping] = [compared(reference, frame, p), 1e-4];
-  for (let count = 0; count < MOST_STEPS && here.error < Infinity; count++) {
-    const step = [...solve(shifted(here.normal, damping * (largestEntry(here.normal) || 1)), here.pull).data];
-    const moved = combine([p, step], [1, 1]);
-    const there = compared(reference, frame, moved);
-    if (there.error < here.error) [p, here, damping] = [moved, there, damping / 4];
-    else damping *= 30;
-    if (sum(step.map(Math.abs)) < SETTLED) return { p, error: here.error, converged: true };
-  }
-  return { p, error: here.error, converged: false };
+  const start = minBy([...coarser, ...small], (shifts) => compared(reference, frame, shifts, Math.ceil(side / 24)).error);
+  const from = (p: Shifts) => polled(reference, frame, descended(reference, frame, p));
+  const { answer, ...verdict } = solved(from(start), {
+    test: ({ error, gain }) => [
+      holds(error < Infinity, 'The frames hardly overlap.'),
+      atMost('The share of the error that a further step removes', gain, UNDAMPED.share),
+    ],
+    harder: repeated(MOST_RETRIES, ({ better }) => better && from(better)),
+    cost: ({ error }) => error,
+  });
+  return { ...answer, ...verdict };
 }
 
 export function motionBetween(reference: Matrix, frame: Matrix): Motion {
   const levels = reference.clone().data;
   const span = greatest(levels) + greatest(levels.map((level) => -level)) || 1;
-  const { p, error, converged } = aligned(scaled(reference, 1 / span), scaled(frame, 1 / span));
+  const { p, error, converged, warnings } = aligned(scaled(reference, 1 / span), scaled(frame, 1 / span));
   const [down, across] = [2 / (reference.rows - 1), 2 / (reference.cols - 1)];
   const matrix = Matrix.from([
     [1 + p[1] * down, p[2] * across, p[0] - p[1] - p[2]],
     [p[4] * down, 1 + p[5] * across, p[3] - p[4] - p[5]],
   ]);
-  return { matrix, match: -10 * Math.log10(error), converged };
+  return { matrix, match: -10 * Math.log10(error), converged, warnings };
 }
 
 /** The planes of each frame, which must all be alike. */

@@ -9,6 +9,7 @@ import { lengthOf } from '../../optimize/vectors.js';
 import { IterationControl } from '../../support/control.js';
 import { greatest, range, sortBy, sum } from '../../support/lists.js';
 import { clamp, counted, EPS } from '../../support/numbers.js';
+import { atMost, repeated, solved, type Verdict, verdictOf } from '../../support/solved.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { brightness, type Image, type ImageLike, inFormOf } from '../images.js';
 import { noiseIn, shrinker } from './framelets.js';
@@ -35,19 +36,19 @@ const schema = record({
 
 export type SharpenOptions = z.input<typeof schema>;
 
-export interface SharpFrame {
+export interface SharpFrame extends Verdict {
   /** Pixel (i, j) of the reference covers its rows 2 i and 2 i + 1, and likewise its columns. */
   image: Image;
   /** Each frame that was looked at, with its motion, and whether it was used. */
   frames: (Motion & { index: number; used: boolean })[];
   /** The root mean square by which the image misses the pixels of those used. */
   residual: number;
-  converged: boolean;
   iterations: number;
 }
 
 /** The threshold, over the noise, for one frame. */
 const THRESHOLD = 0.1;
+const MOST_RETRIES = 2;
 
 /** Adds each pixel's miss, spread back over its square, to `pull`. Returns the sum of the squared misses, and their number. */
 function addMisses(pull: Matrix, image: Matrix, frame: Matrix, motion: Matrix): [number, number] {
@@ -94,9 +95,10 @@ function reconstructed(
   noise: number | undefined,
   control: IterationControl,
 ) {
-  let image = enlarged(frames[0]);
-  let [ahead, spare] = [image.clone(), image.clone()];
-  const [pull, coverage, shrink] = [image.clone(), Matrix.zeros(image.rows, image.cols), shrinker(image)];
+  const image = enlarged(frames[0]);
+  const pull = image.clone();
+  const coverage = Matrix.zeros(image.rows, image.cols);
+  const shrink = shrinker(image);
   for (const motion of motions) addMisses(coverage, pull.fill(0), frames[0].clone().fill(1), motion);
   const span = greatest(image.data) + greatest(image.data.map((level) => -level));
   const threshold = (THRESHOLD * (noise ?? noiseIn(frames[0]))) / Math.sqrt(frames.length);
@@ -105,17 +107,35 @@ function reconstructed(
     const parts = frames.map((frame, k) => addMisses(pull, at, frame, motions[k]));
     return Math.sqrt(sum(parts.map(([total]) => total)) / sum(parts.map(([, count]) => count)));
   };
-  let converged = false;
+  /** One step, in place. It returns the residual of the image that it was given. */
+  const advance = (at: Matrix): number => {
+    const residual = missesAt(at);
+    for (let k = 0; k < pull.data.length; k++) at.data[k] += pull.data[k] / coverage.data[k];
+    shrink(at, threshold);
+    return residual;
+  };
+  const allowed = (control.tolerance * span + 16 * EPS * largestEntry(image)) * Math.sqrt(image.data.length);
+  const from = (start: Matrix) => {
+    let here = start.clone();
+    let ahead = start.clone();
+    let spare = start.clone();
+    for (let step = 0, moved = Infinity; moved > allowed && control.next('reconstructing a frame'); step++) {
+      advance(ahead);
+      const change = accumulate(spare.assign(ahead), here, -1);
+      moved = frobenius(change);
+      [here, ahead, spare] = [ahead, accumulate(change.scale(step / (step + 3)), ahead), here];
+    }
+    // Momentum makes the steps small wherever it turns round. The solution is what a plain step leaves alone.
+    const residual = advance(spare.assign(here));
+    return { image: here, residual, miss: frobenius(accumulate(spare, here, -1)) };
+  };
   control.renew();
-  for (let step = 0; !converged && control.next('reconstructing a frame'); step++) {
-    missesAt(ahead);
-    for (let at = 0; at < pull.data.length; at++) ahead.data[at] += pull.data[at] / coverage.data[at];
-    shrink(ahead, threshold);
-    const change = accumulate(spare.assign(ahead), image, -1);
-    converged = frobenius(change) <= (control.tolerance * span + 16 * EPS * largestEntry(image)) * Math.sqrt(change.data.length);
-    [image, ahead, spare] = [ahead, accumulate(change.scale(step / (step + 3)), ahead), image];
-  }
-  return { image, residual: missesAt(image), converged };
+  const { answer, ...verdict } = solved(from(image), {
+    test: ({ miss }) => [atMost('The change of the image in a further step', miss, allowed)],
+    harder: repeated(MOST_RETRIES, (last) => from(last.image)),
+    control,
+  });
+  return { ...answer, ...verdict };
 }
 
 function sharpened(
@@ -127,7 +147,7 @@ function sharpened(
   const [control, grey] = [new IterationControl(options), brightness(all[reference])];
   const others = range(all.length).filter((k) => k !== reference && Math.abs(k - reference) <= options.neighbours);
   const frames = [
-    { index: reference, used: true, matrix: Matrix.zeros(2, 3).addToDiagonal(1), match: Infinity, converged: true },
+    { index: reference, used: true, matrix: Matrix.zeros(2, 3).addToDiagonal(1), match: Infinity, ...verdictOf([]) },
     ...others.map((index) => {
       control.report('estimating the motion');
       const motion = motionBetween(grey, brightness(all[index]));
@@ -151,6 +171,7 @@ function sharpened(
     frames: sortBy(frames, ({ index }) => index),
     residual: lengthOf(planes.map(({ residual }) => residual)) / Math.sqrt(planes.length),
     converged: planes.every(({ converged }) => converged),
+    warnings: [...new Set(planes.flatMap(({ warnings }) => warnings))],
     iterations: control.stats().iterations,
   };
 }
