@@ -77,7 +77,7 @@ export class UnsupportedError extends InputError {
   }
 }
 
-/** The work was refused before it began, because it would not fit. */
+/** The work does not fit in memory, or is beyond a stated limit. */
 export class TooLargeError extends InputError {
   constructor(message: string) {
     super('TOO_LARGE', message);

@@ -1,6 +1,6 @@
 import { asComplex, type Complex, type Scalar } from './complex.js';
 import { describeValue, InputError, TooLargeError } from './errors.js';
-import { requireMemory } from './memory.js';
+import { requireMemory, typedIfExhausted } from './memory.js';
 import { checked, FLAG, requireFunction } from './options.js';
 import { parseDense } from './rows.js';
 
@@ -46,7 +46,11 @@ export class Matrix {
     requireMemory(8 * length, () => `a dense ${rows} by ${cols} matrix`);
     if (length > MOST_ENTRIES)
       throw new TooLargeError(`a dense ${rows} by ${cols} matrix has more entries than LAPACK can index`);
-    return new Matrix(new Float64Array(length), rows, cols, Math.max(rows, 1), complex);
+    try {
+      return new Matrix(new Float64Array(length), rows, cols, Math.max(rows, 1), complex);
+    } catch (error) {
+      throw typedIfExhausted(error, `a dense ${rows} by ${cols} matrix`);
+    }
   }
 
   static identity(order: number, complex = false): Matrix {

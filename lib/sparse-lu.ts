@@ -7,6 +7,7 @@ import { asComplex, type Scalar } from './complex.js';
 import { InputError } from './errors.js';
 import { LU } from './factorizations.js';
 import { Matrix } from './matrix.js';
+import { requireMemory, withinMemory } from './memory.js';
 import { native } from './native.js';
 import { SparseMatrix } from './sparse.js';
 
@@ -21,6 +22,9 @@ export interface Factored {
 /** The mode of `sparseLu` that keeps to the diagonal, which for a Hermitian matrix is Cholesky's method. */
 const UNPIVOTED = 2;
 
+/** What SuperLU fills even if the factors have no more entries than the matrix. A cgroup ends the process rather than refuse it. */
+const LEAST_BYTES = { eachColumn: 200, eachEntry: 24 };
+
 const forgotten = new FinalizationRegistry<number>((handle) => void native.sparseFree(handle));
 
 /** How many sparse factorizations this thread holds. */
@@ -32,6 +36,10 @@ export class SparseLU implements Factored {
   private readonly isComplex: boolean;
 
   constructor(A: SparseMatrix, order: Int32Array, symmetric: boolean) {
+    requireMemory(
+      LEAST_BYTES.eachColumn * A.cols + LEAST_BYTES.eachEntry * A.nonzeros,
+      () => `a sparse factorization of order ${A.rows}`,
+    );
     this.handle = native.sparseLu(A.rows, A.stored, A.rowIndex, A.colStart, order, Number(symmetric));
     this.isSingular = this.handle === 0;
     this.isComplex = A.isComplex;
@@ -206,5 +214,5 @@ export function sumFactorizer(
 /** The LU factors of a sparse matrix, by SuperLU. Call `dispose` to free them promptly. */
 export function sparseLu(matrix: MatrixLike): SparseLU {
   const A = requireSquare(asMatrix(matrix, 'A'), 'A');
-  return new SparseSum(A.rows, [A]).factor([1]);
+  return withinMemory('the sparse factorization', () => new SparseSum(A.rows, [A]).factor([1]));
 }

@@ -1,8 +1,10 @@
 // Sparse LU by SuperLU.
+#include <mutex>
 #include <unordered_map>
 #include <vector>
 
 #include "blas.h"
+#include "room.h"
 #include "routines.h"
 #include "sparse.h"
 #include "superlu.h"
@@ -10,13 +12,61 @@
 namespace resolvent {
 namespace {
 
-// SuperLU reports that its factors do not fit, but ends the process if one of its smaller arrays does not. So their room is tried first.
-void requireRoom(size_t bytes) {
-  void* volatile trial = std::malloc(bytes);
-  if (!trial) throw Failure("TOO_LARGE", "the sparse factors do not fit in memory");
-  std::free(trial);
-}
-constexpr size_t kBytesEachColumn = 512, kBytesEachEntry = 32;
+// SuperLU's work arrays, and the least that its factors take.
+constexpr double kBytesEachColumn = 512, kBytesEachEntry = 32;
+// OpenBLAS maps a buffer of up to 128 MB at a thread's first call, and tries for ever if it cannot.
+constexpr double kBlasBuffer = 0x1p27;
+// Kept free for the other threads, since Node ends the process if its heap cannot grow.
+constexpr double kHeadroom = 0x1p26;
+// The share of the room that the first guess at the factors may take. They grow by half when they must.
+constexpr double kFirstShare = 0.5;
+
+[[noreturn]] void refuseForSize() { throw Failure("TOO_LARGE", "the sparse factors do not fit in memory"); }
+
+// SuperLU reports that its factors do not fit, but ends the process if one of its work arrays does not. So their room is claimed
+// first. Under a limit on resources, one thread at a time holds a claim, or two might count on the same room.
+class Claim {
+ public:
+  Claim(int columns, int entries) {
+    const double bytes = kBytesEachColumn * columns + kBytesEachEntry * entries;
+    if (roomLeft() < kPlenty * (bytes + kBlasBuffer)) turn_.lock();
+    spare_ = roomLeft() - bytes - kHeadroom;
+    if (turn_.owns_lock()) {
+      mapBlasBuffer();
+      if (spare_ < 0) refuseForSize();
+    } else if (std::isinf(spare_)) {
+      void* volatile trial = std::malloc(static_cast<size_t>(bytes) + 1);
+      if (!trial) refuseForSize();
+      std::free(trial);
+    }
+  }
+
+  // SuperLU first reserves a fixed multiple of the count of entries that it is told, and uses that count for nothing else.
+  int entriesToTell(int entries, size_t bytesEachValue) const {
+    const double bytesEach = 2.0 * (bytesEachValue + sizeof(int));
+    const double affordable = std::min(kFirstShare * spare_ / bytesEach, INT_MAX / 2.0) / sp_ienv(6);
+    return static_cast<int>(std::max(1.0, std::min<double>(entries, affordable)));
+  }
+
+ private:
+  // With so many times the room that it needs, a factorization need not wait for the others.
+  static constexpr double kPlenty = 16;
+
+  void mapBlasBuffer() {
+    thread_local bool isMapped = false;
+    if (isMapped) return;
+    if (spare_ < kBlasBuffer) refuseForSize();
+    const double before = roomLeft();
+    double entry = 1, side = 1;
+    call(trsv<double>, 'L', 'N', 'U', 1, &entry, 1, &side, 1);
+    spare_ -= before - roomLeft();
+    isMapped = true;
+  }
+
+  static inline std::mutex turns;
+  std::unique_lock<std::mutex> turn_{turns, std::defer_lock};
+  double spare_;
+};
 
 struct Factors {
   SuperMatrix L{}, U{};
@@ -62,7 +112,7 @@ double sparseOrdering(Arguments& args) {
   const bool symmetric = args.integer("symmetric", 0, 1);
   NCformat store = checkedPattern(sparseMatrix<double>(args, n, n));
   SuperMatrix A{SLU_NC, SLU_D, SLU_GE, n, n, &store};
-  requireRoom(kBytesEachColumn * n + kBytesEachEntry * store.nnz + 1);
+  const Claim claim(n, store.nnz);
   if (n > 0) get_perm_c(symmetric ? 2 : 3, &A, order);
   return 0;
 }
@@ -83,7 +133,7 @@ double sparseLu(Arguments& args) {
   factors->colOrder.assign(order, order + n);
   factors->rowOrder.resize(n);
   int info = 0;
-  requireRoom(kBytesEachColumn * n + kBytesEachEntry * store.nnz);
+  const Claim claim(n, store.nnz);
   superlu_options_t options;
   set_default_options(&options);
   options.SymmetricMode = symmetric ? YES : NO;
@@ -93,12 +143,16 @@ double sparseLu(Arguments& args) {
   GlobalLU_t memory{};
   StatInit(&stat);
   sp_preorder(&options, &A, factors->colOrder.data(), tree.data(), &permuted);
+  static_cast<NCPformat*>(permuted.Store)->nnz = claim.entriesToTell(store.nnz, sizeof(T));
   // Relaxed supernodes store zeros, which every later solve would pay for.
   (isComplex<T> ? zgstrf : dgstrf)(&options, &permuted, 1, 8, tree.data(), nullptr, 0, factors->colOrder.data(), factors->rowOrder.data(), &factors->L, &factors->U, &memory, &stat, &info);
   Destroy_CompCol_Permuted(&permuted);
   StatFree(&stat);
-  if (info > n) freeUnfinished(memory);
-  if (info > n) throw Failure("TOO_LARGE", "the sparse factors do not fit in memory");
+  // When memory runs out `info` counts bytes, and wraps at 2 GB. The factors of a singular matrix, though, are finished.
+  if (!factors->L.Store) {
+    freeUnfinished(memory);
+    refuseForSize();
+  }
   if (info != 0) return 0;
   lastHandle = lastHandle % (INT_MAX - 1) + 1;
   live[lastHandle] = std::move(factors);

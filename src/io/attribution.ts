@@ -1,5 +1,5 @@
 /** Says in an error which file or field it comes from. */
-import { FileError, InputError, type ResolventError } from '#lib';
+import { FileError, InputError, type ResolventError, withinMemory } from '#lib';
 
 /** Gives an error that does not say where it comes from a prefix that does. */
 export function attributed<T>(rename: (error: ResolventError) => ResolventError, action: () => T): T {
@@ -11,4 +11,7 @@ export function attributed<T>(rename: (error: ResolventError) => ResolventError,
 }
 
 export const inFile = <T>(file: string, action: () => T): T =>
-  attributed((error) => new FileError(error.code, { file }, error.message), action);
+  attributed(
+    (error) => new FileError(error.code, { file }, error.message),
+    () => withinMemory('it', action),
+  );

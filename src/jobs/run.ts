@@ -1,6 +1,6 @@
 /** A job: one question about one model, as data. */
 import * as z from 'zod';
-import { describeValue, type ErrorCode, InputError, isRecord, ResolventError } from '#lib';
+import { describeValue, type ErrorCode, InputError, isRecord, ResolventError, withinMemory } from '#lib';
 import { Reader } from '../io/read.js';
 import { record, suggest, validate, validateOptions, watchers } from '../support/validation.js';
 import { callNamed, type Output } from './calls.js';
@@ -52,7 +52,9 @@ export function checkedEnvelope(job: unknown): Record<string, unknown> & Pick<Jo
 export function runWith(reader: Reader, job: unknown, extra: Record<string, unknown> = {}): object {
   const { call, model, options, id } = checkedEnvelope(job);
   const more = Array.isArray(options?.plants) && { plants: options.plants.map((plant) => reader.jobModel(plant)) };
-  const output = callNamed(call).of(reader.jobModel(model), { ...options, ...more, ...extra } as never);
+  const output = withinMemory('the job', () =>
+    callNamed(call).of(reader.jobModel(model), { ...options, ...more, ...extra } as never),
+  );
   return id === undefined ? output : Object.assign(output, { id });
 }
 
