@@ -10,8 +10,8 @@
       "libraries": ["-lopenblas", "-larpack", "-lsuperlu"],
       "conditions": [
         ["OS=='mac'", {
-          "include_dirs": ["<!(brew --prefix)/include", "<!(brew --prefix superlu)/include"],
-          "library_dirs": ["<!(brew --prefix openblas)/lib", "<!(brew --prefix)/lib"],
+          "include_dirs": ["<!(printenv SUPERLU_PREFIX || brew --prefix superlu)/include", "<!(brew --prefix)/include"],
+          "library_dirs": ["<!(printenv SUPERLU_PREFIX || brew --prefix superlu)/lib", "<!(brew --prefix openblas)/lib", "<!(brew --prefix)/lib"],
           "xcode_settings": { "GCC_ENABLE_CPP_EXCEPTIONS": "YES", "CLANG_CXX_LANGUAGE_STANDARD": "c++17" }
         }]
       ]

@@ -19,12 +19,14 @@ namespace {
 thread_local std::string rejection;
 }
 
-// LAPACK's own handler prints and may stop the process. The dynamic linker finds this one first.
+// OpenBLAS's own handler prints. ELF's dynamic linker finds this one first; on macOS and Windows a library keeps to its own.
+#ifdef __ELF__
 extern "C" __attribute__((visibility("default"))) void xerbla_(const char* routine, const int* position, size_t length) {
   std::string name;
   for (size_t k = 0; k < std::min<size_t>(length & 0xff, 12) && routine[k] > ' '; k++) name += routine[k];
   rejection = name + " rejected its argument " + std::to_string(*position);
 }
+#endif
 
 namespace resolvent {
 

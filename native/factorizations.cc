@@ -59,6 +59,7 @@ double luCondition(Arguments& args) {
   double reciprocal = 1;
   int info = 0;
   if (n > 0) call(gecon<T>, '1', n, A, norm, &reciprocal, Scratch<T>(4 * size_t(n)), Scratch<double>(2 * size_t(n)), &info);
+  requireAccepted(info, "the condition estimate");
   return reciprocal;
 }
 

@@ -103,7 +103,14 @@ void requireSchurForm(const char* name, const View<T>& S) {
       Arguments::reject("INVALID_ARGUMENT", name, "is not in Schur form");
 }
 
+inline void requireAccepted(int info, const char* what) {
+  if (info >= 0) return;
+  throwIfRejected();
+  throw Failure("LIBRARY_FAILURE", std::string(what) + " was refused for its argument " + std::to_string(-info));
+}
+
 inline void requireConverged(int info, const char* what) {
+  requireAccepted(info, what);
   if (info > 0) throw Failure("NO_CONVERGENCE", std::string(what) + " did not converge");
 }
 

@@ -1,6 +1,7 @@
 // The licence notices of the libraries that a prebuilt binary carries.
 import { appendFileSync, cpSync, mkdirSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
+import { kegOf } from './dependencies.js';
 import { output } from './steps.js';
 import { TOOLCHAIN } from './toolchain.js';
 
@@ -57,11 +58,19 @@ export function linuxNotices(folder, name, path) {
   (path.startsWith(TOOLCHAIN) ? fromConda : fromDebian)(folder, name, realpathSync(path));
 }
 
+/** @type {(folder: string, library: string) => void} Homebrew puts the licence of each formula at the top of its keg. */
+export function kegNotices(folder, library) {
+  const keg = kegOf(library);
+  const files = keg ? readdirSync(keg).filter((entry) => /^(licen|copying)/i.test(entry)) : [];
+  if (files.length === 0) throw new Error(`No licence was found for ${library}, so it cannot be packed.`);
+  for (const file of files) notice(folder, `${basename(dirname(keg))}-${file}`, join(keg, file));
+}
+
 /** @type {(folder: string) => void} HSL's MC64 may not be passed on. Builds without it keep only stubs of its two entry points. */
 export function requireFreeOfMc64(folder) {
   for (const file of readdirSync(folder).filter((name) => /\.(so|node|dylib|dll)$/.test(name)))
     if (readFileSync(join(folder, file)).includes('mc64bd_'))
       throw new Error(
-        `${file} holds MC64, which may not be passed on. Link a SuperLU that was built without it, such as Debian's.`,
+        `${file} holds MC64, which may not be passed on. Link a SuperLU that was built without it, such as Debian's or that of scripts/superlu.js.`,
       );
 }

@@ -1,11 +1,14 @@
 // Makes prebuilds/<platform>-<arch>/: the addon by prebuildify, its numerical libraries, and their notices.
 // With --bundle, the addon is already there and only the rest is done.
-import { chmodSync, copyFileSync, cpSync, readdirSync, rmSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
-import { linuxNotices, notice, requireFreeOfMc64, sourceNotice } from './notices.js';
+import { chmodSync, copyFileSync, cpSync, existsSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { allNeeded, brewedLibraries, importedLibraries } from './dependencies.js';
+import { kegNotices, linuxNotices, notice, requireFreeOfMc64, sourceNotice } from './notices.js';
 import { gypEnvironment, output, script, sourcesApart, step } from './steps.js';
 import { ensurePrograms, ensureSystemPackages } from './system-packages.js';
 import { hasToolchain, toolchainEnvironment } from './toolchain.js';
+
+const MSYS2_PROGRAMS = '/ucrt64/bin';
 
 /** @type {Record<string, (addon: string, folder: string) => void>} */
 const BUNDLERS = {
@@ -32,20 +35,24 @@ const BUNDLERS = {
   },
   darwin(addon, folder) {
     ensurePrograms(['dylibbundler']);
-    output('dylibbundler', ['-b', '-of', '-x', addon, '-d', folder, '-p', '@loader_path/']);
-    for (const name of ['openblas', 'arpack', 'superlu', 'gcc']) {
-      const keg = output('brew', ['--prefix', name]).trim();
-      for (const file of readdirSync(keg).filter((entry) => /^(licen|copying)/i.test(entry)))
-        notice(folder, `${name}-${file}`, join(keg, file));
-    }
+    const libraries = allNeeded(addon, (path) => brewedLibraries(output('otool', ['-L', path])).map((own) => realpathSync(own)));
+    // GCC's libraries name each other by @rpath, and dylibbundler would stop to ask where they are.
+    const searched = [...new Set(libraries.map((path) => dirname(path)))].flatMap((place) => ['-s', place]);
+    output('dylibbundler', ['-b', '-of', '-x', addon, '-d', folder, '-p', '@loader_path/', ...searched]);
+    for (const library of libraries) kegNotices(folder, library);
   },
   // Under MSYS2. Windows looks for an addon's libraries beside it.
   win32(addon, folder) {
     const native = (path) => output('cygpath', ['-w', path]).trim();
-    for (const [, path] of output('ldd', [addon]).matchAll(/=> (\/ucrt64\/\S+)/g)) {
-      copyFileSync(native(path), join(folder, basename(path)));
-      const owned = output('pacman', ['-Qlq', output('pacman', ['-Qoq', path]).trim()]);
-      for (const [file, name] of owned.matchAll(/^.*\/share\/licenses\/(.*[^/\n])$/gm))
+    const programs = native(MSYS2_PROGRAMS);
+    const needsOf = (path) =>
+      importedLibraries(output('objdump', ['-p', path]))
+        .map((name) => join(programs, name))
+        .filter((own) => existsSync(own));
+    for (const library of allNeeded(addon, needsOf)) {
+      copyFileSync(library, join(folder, basename(library)));
+      const owner = output('pacman', ['-Qoq', `${MSYS2_PROGRAMS}/${basename(library)}`]).trim();
+      for (const [file, name] of output('pacman', ['-Qlq', owner]).matchAll(/^.*\/share\/licenses\/(.*[^/\n])$/gm))
         notice(folder, name.replaceAll('/', '-'), native(file));
     }
   },
@@ -80,6 +87,8 @@ script(() => {
   try {
     BUNDLERS[process.platform](join(folder, addon), folder);
     requireFreeOfMc64(folder);
+    // One that scripts/superlu.js built is linked into the addon itself.
+    if (process.env.SUPERLU_PREFIX) notice(folder, 'superlu.txt', join(process.env.SUPERLU_PREFIX, 'License.txt'));
     if (process.platform !== 'linux')
       sourceNotice(folder, 'libgfortran and libquadmath', 'https://gcc.gnu.org/pub/gcc/releases/');
   } catch (error) {

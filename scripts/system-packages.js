@@ -32,7 +32,8 @@ const succeeds = (command, args, options = {}) => spawnSync(command, args, { std
 
 /** @returns {boolean} */
 function canBuild() {
-  if (process.platform === 'darwin') return succeeds('brew', ['list', 'openblas', 'arpack', 'superlu']);
+  if (process.platform === 'darwin')
+    return succeeds('brew', ['list', 'openblas', 'arpack', ...(process.env.SUPERLU_PREFIX ? [] : ['superlu'])]);
   const folder = mkdtempSync(join(tmpdir(), 'resolvent-'));
   try {
     const link = ['-x', 'c++', '-', '-o', join(folder, 'probe'), '-lopenblas', '-larpack', '-lsuperlu'];

@@ -1,8 +1,9 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { frobenius, Matrix, multiply, Random, solveShifted, sparseLu, subtract } from '#lib';
 import { native } from '../../lib/native.js';
-import { requireFreeOfMc64 } from '../../scripts/notices.js';
+import { allNeeded, brewedLibraries, importedLibraries } from '../../scripts/dependencies.js';
+import { kegNotices, requireFreeOfMc64 } from '../../scripts/notices.js';
 import { convectionDiffusion2d } from '../../src/gallery/index.js';
 import { scratchFolder } from '../support/files.js';
 
@@ -56,4 +57,25 @@ test('a library with MC64 in it is not packed', () => {
   expect(() => requireFreeOfMc64(scratch())).not.toThrow();
   writeFileSync(scratch('libsuperlu.so'), 'mc64ad_\0mc64bd_');
   expect(() => requireFreeOfMc64(scratch())).toThrow(/libsuperlu.so holds MC64/);
+});
+
+test('every library that a macOS or Windows binary needs is found, and one with no licence is not packed', () => {
+  const listing = (...paths) =>
+    `file:\n${paths.map((path) => `\t${path} (compatibility version 1.0.0, current version 1.0.0)\n`).join('')}`;
+  const listings = {
+    addon: listing('/brew/blas', '/usr/lib/libc++.1.dylib'),
+    '/brew/blas': listing('/brew/blas', '/brew/omp'),
+    '/brew/omp': listing(),
+  };
+  expect(allNeeded('addon', (path) => brewedLibraries(listings[path]))).toEqual(['/brew/blas', '/brew/omp']);
+  expect(importedLibraries('\tDLL Name: libarpack.dll\n\tvma:  Hint\n\tDLL Name: NODE.EXE\n')).toEqual([
+    'libarpack.dll',
+    'NODE.EXE',
+  ]);
+  const keg = scratch('Cellar/libomp/22').replaceAll('\\', '/');
+  mkdirSync(keg, { recursive: true });
+  expect(() => kegNotices(scratch(), `${keg}/lib/libomp.dylib`)).toThrow(/No licence/);
+  writeFileSync(`${keg}/LICENSE.TXT`, 'terms');
+  kegNotices(scratch(), `${keg}/lib/libomp.dylib`);
+  expect(existsSync(scratch('licenses/libomp-LICENSE.TXT'))).toBe(true);
 });
