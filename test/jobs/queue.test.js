@@ -249,3 +249,29 @@ test('a password may hold a %, and REDISS in capitals is TLS', async () => {
   const TLS_HANDSHAKE = 22;
   expect(firstBytes[0]).toBe(TLS_HANDSHAKE);
 });
+
+const ENDLESS = { call: 'kreissConstant', model: grcar(400).addToDiagonal(-2), options: { tolerance: 1e-14 } };
+
+test('an aborted job stops on its worker', async () => {
+  await closing(startWorker({ redis, name: 'abort', workers: 1 }));
+  const queue = await closing(connectQueue({ redis, name: 'abort' }));
+  const stop = new AbortController();
+  const running = queue.run(ENDLESS, { signal: stop.signal });
+  await vi.waitUntil(() => admin.llen('bull:abort:active'), patiently);
+  stop.abort();
+  await expect(running).rejects.toMatchObject({ code: 'ABORTED' });
+  // The one worker is free for the next job only if the first has ended, and it ended without a result.
+  expect((await queue.run({ call: 'spectralAbscissa', model: [[-1]] })).value).toBe(-1);
+  await vi.waitUntil(async () => (await admin.keys('resolvent:abort:result:*')).length === 0, patiently);
+});
+
+test('a closed queue leaves nothing without an expiry, of jobs that were finished, running or waiting', async () => {
+  await closing(startWorker({ redis, name: 'tidy', workers: 1 }));
+  const queue = await connectQueue({ redis, name: 'tidy' });
+  await queue.run({ call: 'spectralAbscissa', model: [[-1]] });
+  const unfinished = Promise.allSettled([queue.run(ENDLESS), queue.run(ENDLESS)]);
+  await vi.waitUntil(() => admin.llen('bull:tidy:active'), patiently);
+  await queue.close();
+  expect((await unfinished).map(({ reason }) => reason.code)).toEqual(['CLOSED', 'CLOSED']);
+  for (const key of await admin.keys('*:tidy:*')) expect(await admin.ttl(key), key).not.toBe(-1);
+});

@@ -31,7 +31,7 @@ const runSchema = record({
   ...forEachJob,
   signal: abortSignal,
   onProgress: watchers.onProgress,
-  /** Hears of numbers in a table that were taken for labels. */
+  /** Hears of whatever a file holds that did not become a part of the model. */
   onNote: callback<(note: string) => void>().optional(),
 });
 export type PoolOptions = z.input<typeof poolSchema>;

@@ -22,6 +22,7 @@ import {
   unavailable,
 } from './connection.js';
 import { inStrips } from './strips.js';
+import { letRecordsExpire, withdraw } from './tidying.js';
 
 const schema = record({
   ...addressOptions,
@@ -52,7 +53,7 @@ const JOBS_IN_FLIGHT = 256;
 /** How often a job is sent before Redis is taken to have no room for it. */
 const MOST_SENDINGS = 6;
 const EVENTS_KEPT = 1000;
-const GOODBYE_MS = 2000;
+const GOODBYE_MS = 3000;
 const LONGEST_POLL_MS = 400;
 
 interface Cargo {
@@ -67,6 +68,8 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
   const queue = new bull.Queue<Ticket, string>(name, { connection: redis, streams: { events: { maxLen: EVENTS_KEPT } } });
   queue.on('error', () => {});
   let closed = false;
+  /** For each job that may be in Redis: settles when it has been taken out. */
+  const outstanding = new Set<Promise<unknown>>();
 
   async function store({ text, hash }: Cargo): Promise<void> {
     const key = modelKey(name, hash);
@@ -77,11 +80,17 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
    * The job's outcome, unless Redis lost that. The id makes adding a job twice harmless, and BullMQ's lock lets only one
    * worker finish it. Polling survives a restart of Redis, as events do not.
    */
-  async function send(ticket: Ticket, cargo: Cargo, signal: AbortSignal | undefined): Promise<Outcome | undefined> {
-    const [jobId, kept] = [randomUUID(), { age: KEPT_SECONDS }];
+  async function awaited(
+    jobId: string,
+    ticket: Ticket,
+    cargo: Cargo,
+    signal: AbortSignal | undefined,
+  ): Promise<Outcome | undefined> {
+    const kept = { age: KEPT_SECONDS };
     try {
       for (let polls = 0; ; polls++) {
         if (signal?.aborted) throw new AbortError(signal.reason);
+        if (closed) throw new ComputationError('CLOSED', 'the queue is closed');
         const found = polls === 0 ? undefined : await queue.getJob(jobId);
         if (found?.finishedOn && !found.returnvalue)
           throw new ComputationError('WORKER_DIED', `no worker finished the job: ${found.failedReason}`);
@@ -99,9 +108,28 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
     } catch (error) {
       if (error instanceof ResolventError) throw error;
       throw closed ? new ComputationError('CLOSED', 'the queue is closed') : unavailable(url, error);
-    } finally {
-      if (!closed) Promise.all([queue.remove(jobId), redis.del(resultKey(name, jobId))]).catch(() => {});
     }
+  }
+
+  /** However the wait ends, the job is withdrawn, which stops it if it is still running. */
+  function send(ticket: Ticket, cargo: Cargo, signal: AbortSignal | undefined): Promise<Outcome | undefined> {
+    const jobId = randomUUID();
+    const outcome = awaited(jobId, ticket, cargo, signal);
+    const tidied: Promise<unknown> = outcome
+      .catch(() => {})
+      .then(() => withdraw(queue, redis, jobId))
+      .catch(() => {})
+      .finally(() => outstanding.delete(tidied));
+    outstanding.add(tidied);
+    return outcome;
+  }
+
+  async function leave(): Promise<void> {
+    if (redis.status !== 'ready') return queue.close();
+    await Promise.all(outstanding);
+    await queue.close();
+    await letRecordsExpire(queue, redis);
+    await redis.quit();
   }
 
   async function exchange(job: object, cargo: Cargo, signal: AbortSignal | undefined): Promise<object> {
@@ -151,8 +179,7 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
     workerCount: () => queue.getWorkersCount(),
     close: once(async () => {
       closed = true;
-      const goodbye = queue.close().then(async () => redis.status === 'ready' && (await redis.quit()));
-      await Promise.race([goodbye.catch(() => {}), sleep(GOODBYE_MS, undefined, { ref: false })]);
+      await Promise.race([leave().catch(() => {}), sleep(GOODBYE_MS, undefined, { ref: false })]);
       redis.disconnect();
     }),
   };

@@ -10,6 +10,8 @@ import type { Job } from '../run.js';
 import {
   APART,
   addressOptions,
+  CANCEL_POLL_MS,
+  cancelKey,
   connect,
   hashOf,
   KEPT_SECONDS,
@@ -18,6 +20,7 @@ import {
   resultKey,
   type Ticket,
 } from './connection.js';
+import { letRecordsExpire } from './tidying.js';
 
 const schema = record({
   ...addressOptions,
@@ -56,11 +59,11 @@ export async function startWorker(given: WorkerOptions): Promise<QueueWorker> {
     return last.model;
   }
 
-  async function outcomeOf(data: Ticket): Promise<string> {
+  async function outcomeOf(data: Ticket, signal: AbortSignal): Promise<string> {
     try {
       const job = fromText(data.job);
       const whole = isRecord(job) && data.modelHash ? { ...job, model: await storedModel(String(data.modelHash)) } : job;
-      return toText({ output: await pool.run(whole as Job) });
+      return toText({ output: await pool.run(whole as Job, { signal }) });
     } catch (error) {
       return toText(
         failed(error instanceof ResolventError ? error : new InputError('INVALID_JOB', `the job cannot be read: ${error}`)),
@@ -69,7 +72,13 @@ export async function startWorker(given: WorkerOptions): Promise<QueueWorker> {
   }
 
   async function work({ id, data }: { id?: string; data: Ticket }): Promise<string> {
-    const text = await outcomeOf(data);
+    const unwanted = new AbortController();
+    const look = async (): Promise<void> => {
+      if (redis.status === 'ready' && (await redis.exists(cancelKey(name, String(id))))) unwanted.abort();
+    };
+    const watch = setInterval(() => look().catch(() => {}), CANCEL_POLL_MS);
+    const text = await outcomeOf(data, unwanted.signal).finally(() => clearInterval(watch));
+    if (unwanted.signal.aborted) return APART;
     if (!data?.resultApart) return text;
     // If Redis has no room, the sender finds nothing and sends the job again.
     await redis.set(resultKey(name, String(id)), text, 'EX', KEPT_SECONDS).catch(({ message }) => onNote?.(message));
@@ -97,6 +106,7 @@ export async function startWorker(given: WorkerOptions): Promise<QueueWorker> {
     workers: pool.workers,
     close: once(async () => {
       await worker.close(redis.status !== 'ready');
+      if (redis.status === 'ready') await letRecordsExpire(worker, redis).catch(() => {});
       redis.disconnect();
       await pool.close();
     }),
