@@ -4,7 +4,16 @@ import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { grcar } from '../../src/gallery/index.js';
-import { plotGain, plotPseudospectrum, plotSweep, plotTransientGrowth, sweep, toPng, transferFunction } from '../../src/index.js';
+import {
+  plotGain,
+  plotPseudospectrum,
+  plotStabilityChart,
+  plotSweep,
+  plotTransientGrowth,
+  sweep,
+  toPng,
+  transferFunction,
+} from '../../src/index.js';
 import { smallestSingular } from '../support/brute-force.js';
 import { resolvent, scratchFolder } from '../support/files.js';
 
@@ -147,4 +156,14 @@ describe('the page, in Chromium', () => {
     expect(await page.locator('img').count()).toBe(0);
     expect(trouble).toEqual([]);
   });
+});
+
+test('a label stays as it was written, and a control character in it is shown by its sign', async () => {
+  const x = { range: [0, 1], label: 'currentColor y="1em"' };
+  const y = { range: [0, 1], label: 'a\u0001b\ud800<&' };
+  const { svg } = await plotStabilityChart((a, b) => [[a - b]], { x, y, points: [5, 5] });
+  expect(svg).toContain('>currentColor y="1em"<');
+  expect(svg).toContain('>a\u2401b\ufffd&lt;&amp;<');
+  expect(svg).not.toContain('\u0001');
+  expect(svg).not.toContain('="currentColor"');
 });

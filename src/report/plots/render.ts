@@ -24,9 +24,27 @@ export const WIDTH = 520;
 export const MARGINS = { marginLeft: 76, marginRight: 22, marginTop: 16, marginBottom: 46 };
 const FONT = 'DejaVu Sans';
 const FONT_SIZE = 13;
+/** Where Unicode's signs for the control characters start. */
+const CONTROL_PICTURES = 0x2400;
 const AXIS_LABEL = { labelAnchor: 'center', labelArrow: 'none' } as const;
 
 export const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (letter) => `&#${letter.charCodeAt(0)};`);
+
+/** XML has no way to write most control characters, or half a surrogate pair, so each is shown by the sign for it. */
+const printable = (text: string): string =>
+  text.replace(/(?![\t\n\r])[\p{Cc}\p{Cs}\ufffe\uffff]/gu, (letter) =>
+    letter < ' ' ? String.fromCharCode(CONTROL_PICTURES + letter.charCodeAt(0)) : '\ufffd',
+  );
+
+/** Some renderers know neither `currentColor` nor em. Only attributes are rewritten, since the text is the user's. */
+function makePortable(element: Element): void {
+  for (const name of ['fill', 'stroke'])
+    if (element.getAttribute(name) === 'currentColor') element.setAttribute(name, COLOURS.ink);
+  for (const name of ['y', 'dy']) {
+    const size = /^(-?[\d.]+)em$/.exec(element.getAttribute(name) ?? '')?.[1];
+    if (size) element.setAttribute(name, (FONT_SIZE * Number(size)).toFixed(2));
+  }
+}
 
 /** @internal Users' type checks need not load the plotting library's types. */
 export async function draw(caption: string, describe: (plot: Plot) => PlotLibrary.PlotOptions): Promise<Figure> {
@@ -51,14 +69,11 @@ export async function draw(caption: string, describe: (plot: Plot) => PlotLibrar
   }))
     picture.setAttribute(name, value);
   picture.querySelector('style')?.remove();
+  for (const element of [picture, ...picture.querySelectorAll('*')]) makePortable(element);
   const frame = (['x', 'y'] as const).flatMap((axis) => [...(picture.scale(axis)?.range ?? [])].map(Number));
   const backdrop = `<title>${escapeHtml(caption)}</title><rect width="100%" height="100%" fill="${COLOURS.paper}"/>`;
   return {
-    svg: String(picture.outerHTML)
-      .replaceAll('currentColor', COLOURS.ink)
-      // Some renderers know no em.
-      .replace(/ (y|dy)="(-?[\d.]+)em"/g, (_, name, size) => ` ${name}="${(FONT_SIZE * Number(size)).toFixed(2)}"`)
-      .replace('>', () => `>${backdrop}`),
+    svg: printable(String(picture.outerHTML).replace('>', () => `>${backdrop}`)),
     caption,
     frame,
   };
