@@ -8,6 +8,7 @@ import {
   requireFinite,
   SparseMatrix,
   UnsupportedError,
+  withinMemory,
 } from '#lib';
 import { suggest } from '../support/validation.js';
 import type { Block } from './blocks/block.js';
@@ -115,4 +116,4 @@ function checkedWithin(given: unknown, depth: number, count: { parts: number }):
 export const nominalOf = (model: Model): Model => kindOf(model).nominal?.(model) ?? model;
 
 /** A checked model. One that was checked before has its entries looked at again, since its owner can change them. */
-export const asModel = (given: ModelLike): Model => checkedWithin(given, 0, { parts: 0 });
+export const asModel = (given: ModelLike): Model => withinMemory('the model', () => checkedWithin(given, 0, { parts: 0 }));

@@ -3,6 +3,7 @@ import { closest, distance } from 'fastest-levenshtein';
 import * as z from 'zod';
 import { describeValue, type ErrorCode, InputError } from '#lib';
 import type { Progress } from './control.js';
+import { requireFewStarts } from './limits.js';
 
 /** "; did you mean …?" when a known name is near, or else the list of names. */
 export function suggest(given: string, known: readonly string[]): string {
@@ -73,7 +74,10 @@ export function validate<Schema extends z.ZodType>(
   code: ErrorCode = 'INVALID_ARGUMENT',
 ): z.output<Schema> {
   const parsed = schema.safeParse(value, { error: wording });
-  if (parsed.success) return parsed.data;
+  if (parsed.success) {
+    requireFewStarts(parsed.data);
+    return parsed.data;
+  }
   // A misspelt name also shows up as a missing one, and the misspelling is the better message.
   const issue = parsed.error.issues.find((found) => found.code === 'unrecognized_keys') ?? parsed.error.issues[0];
   const unknown = issue.code === 'unrecognized_keys';

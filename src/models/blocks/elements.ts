@@ -2,7 +2,8 @@
 
 import { type Complex, cx, InputError, inverse, Matrix, scaled, selectColumns, sideBySide, stacked, TooLargeError } from '#lib';
 import { rowsOf } from '../../eigen/pencils/subspaces.js';
-import { range } from '../../support/lists.js';
+import { requireStates } from '../../support/limits.js';
+import { range, sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Timing } from '../boundary.js';
 import type { Block } from './block.js';
@@ -29,6 +30,7 @@ export function rationalBlock(numerator: readonly number[], denominator: readonl
   const improper = asDescriptor || top.length > bottom.length;
   // State k is z^k / denominator. An improper function needs states beyond the degree, tied by an algebraic equation.
   const n = improper ? Math.max(top.length, bottom.length) : degree;
+  requireStates(n, 'the transfer function');
   const direct = improper ? 0 : (top[degree] ?? 0) / leading;
   return {
     A: Matrix.generate(n, n, (i, j) => (i === n - 1 ? -(bottom[j] ?? 0) / leading : Number(j === i + 1))),
@@ -80,6 +82,7 @@ export function shiftBlock(samples: number): Block {
 
 /** A dead time on each of so many channels. In discrete time it is in the unit of the sample time, and a whole number of them. */
 export function delayBlock(delays: readonly number[], timing?: Timing): Block {
+  if (timing?.time === 'discrete') requireStates(Math.round(sum(delays) / (timing.sampleTime ?? 1)), 'the dead time');
   const parts = delays.map((delay): Block => {
     if (delay === 0) return scalarGain(1);
     if (timing?.time !== 'discrete') return pureDelay(delay);

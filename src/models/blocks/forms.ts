@@ -3,6 +3,7 @@
 import { z } from 'zod';
 import { type Complex, cx, InputError } from '#lib';
 import { poleList } from '../../support/inputs.js';
+import { requireStates, stateTally } from '../../support/limits.js';
 import { range } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
@@ -57,8 +58,11 @@ function form<Shape extends z.ZodRawShape>(
   const schema = once(() => schemaWith(givenPart));
   const read = (value: unknown, depth: number, paths: Paths): unknown =>
     depth === 0 ? paths.model(value) : Array.isArray(value) ? value.map((entry) => read(entry, depth - 1, paths)) : value;
-  const connect = (spec: unknown, parts: Parts): Block =>
-    make(validate(schema(), spec, '') as z.output<z.ZodObject<Shape>>, parts);
+  const connect = (spec: unknown, parts: Parts): Block => {
+    const counted = stateTally(`the ${name}`);
+    const block: Parts['block'] = (part, place) => counted(parts.block(part, place));
+    return make(validate(schema(), spec, '') as z.output<z.ZodObject<Shape>>, { ...parts, block });
+  };
   return {
     name,
     connect,
@@ -95,8 +99,11 @@ const TRANSFER_FUNCTION = form(
           `${name} must have the shape of numerator, which is ${rows.length} by ${rows[0].length}`,
         );
     const at = <T>(value: unknown, i: number, j: number): T => (isTable(value) ? value[i][j] : value) as T;
+    const counted = stateTally('the transfer matrix');
     const block = matrixBlock(
-      rows.map((row, i) => row.map((top, j) => withDeadTime(rationalBlock(top, at(denominator, i, j)), at(delay, i, j), timing))),
+      rows.map((row, i) =>
+        row.map((top, j) => counted(withDeadTime(rationalBlock(top, at(denominator, i, j)), at(delay, i, j), timing))),
+      ),
     );
     return isTable(delay) ? block : { ...block, deadTimes: block.delays.map(() => 0) };
   },
@@ -199,6 +206,7 @@ const PADE = form(
   (part) => ({ of: part, order: z.int().min(0).max(MOST_PADE_ORDER) }),
   ({ of, order }, { block }) => {
     const whole = typeof of === 'number' ? delayBlock([validate(lag, of, 'the delay')]) : block(of, 'the model');
+    requireStates(order * whole.delays.length, 'the Padé approximation');
     const approximated = withDelaysReplaced(whole, (delay) => padeBlock(delay, order));
     const wanted = (z: Complex): Evaluated | undefined => responseAt(whole, z, (delay) => padeValue(cx.scale(z, delay), order));
     return confirmedAt(

@@ -2,6 +2,7 @@
 
 import { z } from 'zod';
 import { describeValue, InputError, isRecord, Matrix, SparseMatrix, TooLargeError } from '#lib';
+import { requireFewUncertainParts } from '../../support/limits.js';
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
 import { isChecked, sealed } from '../checks.js';
@@ -132,6 +133,7 @@ const nominal = (model: UncertainSystem): Model => checked.get(model)?.nominal a
 
 function build(spec: unknown, parts: Parts): UncertainSystem {
   const given = validate(schema, spec, '');
+  requireFewUncertainParts(given.model);
   const entries = Object.entries(given.parameters);
   if (entries.length > MOST_PARAMETERS)
     throw new TooLargeError(`there are ${entries.length} parameters; the limit is ${MOST_PARAMETERS}`);
