@@ -11,7 +11,7 @@ import { type Analysis, analyzeSubject } from '../report/analysis.js';
 import { analyzeLoops, loopContents } from '../report/loop-analysis.js';
 import { formatAnalysis, formatReport } from '../report/text.js';
 import { resultLabel } from '../report/wording.js';
-import { numberList } from './flags.js';
+import { numberList, seconds } from './flags.js';
 import type { LoopFlags } from './model-input.js';
 import { controllerFrom, modelFrom, withController, withModelFlags } from './model-input.js';
 import { clearProgress, EXIT, say, showProgress } from './terminal.js';
@@ -24,6 +24,7 @@ interface Flags extends LoopFlags {
   measure?: string[];
   all?: boolean;
   prove?: boolean;
+  timeLimit?: number;
   saveWitness?: string;
   field?: 'complex' | 'real';
 }
@@ -65,7 +66,7 @@ async function analyzeAsLoop(name: string, model: Model, flags: Flags): Promise<
       '--loop says that the file holds the whole open loop, so it cannot go with --controller',
     );
   const loops = openLoopsOf(model, controllerFrom(flags), flags.time);
-  const analysis = analyzeLoops(loops, { time: flags.time, onProgress: showProgress });
+  const analysis = analyzeLoops(loops, { time: flags.time, timeLimit: flags.timeLimit, onProgress: showProgress });
   const title = flags.controller === undefined ? name : `${name} with ${flags.controller}`;
   clearProgress();
   process.stdout.write(
@@ -95,6 +96,7 @@ async function analyze(file: string | undefined, flags: Flags): Promise<void> {
     measures: flags.measure,
     all: flags.all,
     prove: flags.prove,
+    timeLimit: flags.timeLimit,
     onProgress: showProgress,
   });
   clearProgress();
@@ -121,6 +123,7 @@ export function addAnalyze(program: Command): void {
     .option('--epsilon <sizes>', "sizes of perturbation to try; by default they follow the model's scale", numberList)
     .option('--measure <name>', 'also run this measure, whatever it costs; it may be repeated', measureList)
     .option('--all', 'leave out no measure for its cost')
+    .option('--time-limit <seconds>', 'after so long, report the best bounds so far', seconds)
     .option('--prove', 'seek global answers for a large sparse model')
     .option('--save-witness <out>', 'save the smallest destabilising perturbation (.mat, .npy, .npz, .mtx, .csv)');
   command.addOption(command.createOption('--field <kind>', 'which witness to save').choices(['complex', 'real']));

@@ -15,9 +15,11 @@ export function wholeNumber(text: string): number {
   return Number(text);
 }
 
-/** From seconds. */
-export function milliseconds(text: string): number {
-  const seconds = parseReal(text) ?? Number.NaN;
-  if (!(seconds > 0 && seconds <= 2e6)) throw new InvalidArgumentError('It must be a positive number of seconds, 2e6 at most.');
-  return Math.ceil(1000 * seconds);
+export function seconds(text: string): number {
+  const value = parseReal(text) ?? Number.NaN;
+  if (!(value > 0 && value <= 2e6)) throw new InvalidArgumentError('It must be a positive number of seconds, 2e6 at most.');
+  return value;
 }
+
+/** From seconds. */
+export const milliseconds = (text: string): number => Math.ceil(1000 * seconds(text));

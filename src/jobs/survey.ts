@@ -14,7 +14,7 @@ import type { Model } from '../models/model.js';
 import { isComplex, orderOf, ownTiming, perturbationShape } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
 import type { Subject } from '../models/subject.js';
-import type { Progress } from '../support/control.js';
+import { type Progress, TimeLimitError } from '../support/control.js';
 import { sortBy, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
@@ -70,12 +70,15 @@ export class Surveyor {
   readonly skipped: Survey['skipped'] = [];
   readonly time: Time;
   private readonly options: z.output<typeof schema>;
+  /** When the time for all the measures together ends. */
+  private readonly deadline: number;
 
   constructor(
     private readonly subject: Subject,
     given?: AnalyzeOptions,
   ) {
     this.options = validateOptions(schema, given);
+    this.deadline = process.uptime() + (this.options.timeLimit ?? Infinity);
     this.time = subject.time(this.options.time);
   }
 
@@ -123,13 +126,29 @@ export class Surveyor {
     const [{ call }, { signal, onProgress, prove }] = [measure, this.options];
     const proving = prove !== undefined && takes(measure, 'prove') && { prove };
     const watch = onProgress && ((progress: Progress): void => onProgress({ ...progress, stage: `${call}: ${progress.stage}` }));
+    // The others need the first measure, so it is never cut short.
+    const left = this.results.length === 0 ? Infinity : this.deadline - process.uptime();
     try {
+      if (left <= 0) throw new TimeLimitError();
       watch?.({ iteration: 0, stage: 'starting' });
-      this.results.push(measure.on(this.subject, { ...options, ...proving, signal, onProgress: watch }));
+      const result = measure.on(this.subject, {
+        ...options,
+        ...proving,
+        ...(left < Infinity && { timeLimit: left }),
+        signal,
+        onProgress: watch,
+      });
+      if (Number.isNaN(result.value) && left < Infinity) throw new TimeLimitError();
+      this.results.push(result);
     } catch (error) {
       if (!(error instanceof ResolventError) || ['ABORTED', 'INVALID_OPTION'].includes(error.code) || this.results.length === 0)
         throw error;
-      this.skipped.push({ call, reason: error.message, failed: error.code !== 'UNSUPPORTED' && error.code !== 'TOO_LARGE' });
+      if (this.skipped.some((entry) => error.code === 'TIME_LIMIT' && entry.call === call)) return;
+      this.skipped.push({
+        call,
+        reason: error.message,
+        failed: !['UNSUPPORTED', 'TOO_LARGE', 'TIME_LIMIT'].includes(error.code),
+      });
     }
   }
 }

@@ -1,17 +1,18 @@
 /** What all measures share: the common options, and the path from a call to a `Result`. */
 
 import * as z from 'zod';
-import { UnsupportedError } from '#lib';
+import { typedIfExhausted, UnsupportedError } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
 import { isOperator, operatorArgument } from '../eigen/krylov/products.js';
 import { kindOf } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { Subject } from '../models/subject.js';
-import { type ControlOptions, IterationControl } from '../support/control.js';
+import { type ControlOptions, type IterationControl, Meter } from '../support/control.js';
 import { validateOptions, watchers } from '../support/validation.js';
 import { withPhases } from './answers/chains.js';
 import type { Declaration } from './declaration.js';
 import { type Answer, finish, type Result } from './result.js';
+import { inTime } from './time-limit.js';
 import { checksOnOperator } from './verify/claims.js';
 import { confirmed, unconfirmed } from './way-out.js';
 
@@ -40,51 +41,42 @@ export interface Measure<Schema extends z.ZodType = z.ZodType> extends Declarati
   of(model: ModelLike | Operator, options?: unknown): Result;
 }
 
-/** An answer that was proved all the same stays as it is. */
-function withTimeWarning(answer: Answer, control: IterationControl): Answer {
-  const late = control.timeWarnings();
-  if (late.length === 0 || ((answer.guarantee ?? 'global') === 'global' && answer.converged !== false)) return answer;
-  const others = (answer.warnings ?? []).filter((warning) => !/maxIterations|timeLimit/.test(warning));
-  return { ...answer, guarantee: 'local', converged: false, warnings: [...late, ...others] };
-}
-
 /** `compute` may fill in defaults that depend on the model by writing to the options. */
 export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<string, unknown>>>(
   declaration: Declaration<Schema>,
   compute: (subject: Subject, options: z.output<Schema>, control: IterationControl) => Answer,
 ): Measure<Schema> {
-  const { call, schema, refusal } = declaration;
+  const { call, schema, refusal, byProducts } = declaration;
   const on = (asked: Subject, given?: unknown): Result => {
     const options = validateOptions(schema, given);
     const subject = options.weights ? asked.relative() : asked;
-    const { meter } = subject;
-    const { deadline, wasCutShort } = meter;
-    const control = new IterationControl(options, meter);
     try {
       const reason = refusal?.(subject);
       if (reason) throw unsupported(call, subject.model, reason);
-      const answer = confirmed(subject, call, options, (tried) => {
-        control.renew();
-        return withPhases(tried, compute(tried, options, control));
-      });
+      const { answer, control } = inTime(call, options, subject.meter, (own) =>
+        confirmed(subject, call, options, (tried) => {
+          own.renew();
+          return withPhases(tried, compute(tried, options, own));
+        }),
+      );
       const notes = [...(declaration.notes?.(asked) ?? []), ...(declaration.coversRanges ? [] : asked.nominalNotes())];
-      return finish(call, options, withNotes(withTimeWarning(answer, control), notes), control.stats());
+      return finish(call, options, withNotes(answer, notes), control.stats());
+    } catch (error) {
+      throw typedIfExhausted(error, call);
     } finally {
-      // The meter goes on to serve other measures, and a limit ends with the call that set it.
-      if (meter.deadline !== deadline) Object.assign(meter, { deadline, wasCutShort });
       subject.release();
     }
   };
   const ofOperator = (operator: Operator, given?: unknown): Result => {
-    if (!declaration.byProducts)
+    if (!byProducts)
       throw new UnsupportedError(
         `${call} needs the entries of a matrix; of an operator there are the spectral, numerical and pseudospectral measures`,
       );
     const options = validateOptions(schema, given);
     const A = operatorArgument(operator);
     if (!('apply' in A)) return on(new Subject(A), given);
-    const control = new IterationControl(options);
-    const found = withTimeWarning(declaration.byProducts(A, options, control), control);
+    const { answer: found, control } = inTime(call, options, new Meter(), (own) => byProducts(A, options, own));
+    if (Number.isNaN(found.value)) return finish(call, options, found, control.stats());
     const answer = options.prove
       ? { ...found, warnings: [...(found.warnings ?? []), 'A proof needs the entries of a matrix.'] }
       : found;

@@ -1,5 +1,5 @@
 /** What every iteration shares: its limits, its counters, and the caller's signal and progress hook. */
-import { AbortError } from '#lib';
+import { AbortError, ComputationError } from '#lib';
 
 export interface Stats {
   iterations: number;
@@ -28,6 +28,32 @@ export interface ControlOptions {
 export const OUT_OF_TIME =
   'The time limit ended the search, so this is the best that was found by then; a larger timeLimit may let it finish.';
 
+/** The time ran out in work that has nothing to show until it ends. */
+export class TimeLimitError extends ComputationError {
+  constructor() {
+    super('TIME_LIMIT', 'the work did not finish within its timeLimit');
+  }
+}
+
+/** The caller's signal, which also fires once `isOver` holds. Unlike a timer, it does so inside a synchronous call. */
+export function orWhen(signal: ControlOptions['signal'], isOver: () => boolean): ControlOptions['signal'] {
+  return {
+    get aborted() {
+      return signal?.aborted || isOver();
+    },
+    get reason() {
+      return signal?.aborted ? signal.reason : new TimeLimitError();
+    },
+  };
+}
+
+/** For work that has no best answer so far, such as a grid: a signal that ends it with `TIME_LIMIT`. */
+export function expiring({ signal, timeLimit }: Pick<ControlOptions, 'signal' | 'timeLimit'>): ControlOptions['signal'] {
+  if (timeLimit === undefined) return signal;
+  const deadline = process.uptime() + timeLimit;
+  return orWhen(signal, () => process.uptime() >= deadline);
+}
+
 /** Counts the work done on a model, which may serve several measures, and stops it on a signal. */
 export class Meter {
   eigensolves = 0;
@@ -39,7 +65,9 @@ export class Meter {
   wasCutShort = false;
 
   checkSignal(): void {
-    if (this.signal?.aborted) throw new AbortError(this.signal.reason);
+    if (!this.signal?.aborted) return;
+    const { reason } = this.signal;
+    throw reason instanceof TimeLimitError ? reason : new AbortError(reason);
   }
 
   /** A loop that is told so ends as if it had run out of iterations, with the best that it has. */

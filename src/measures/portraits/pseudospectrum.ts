@@ -26,7 +26,7 @@ import type { ModelLike } from '../../models/model.js';
 import { orderOf } from '../../models/questions.js';
 import { boxSchema, timeSchema } from '../../models/schemas.js';
 import { Subject } from '../../models/subject.js';
-import { Meter } from '../../support/control.js';
+import { expiring, Meter } from '../../support/control.js';
 import { linspace } from '../../support/lists.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { weightsOption } from '../measure.js';
@@ -114,7 +114,7 @@ export function gridOf(asked: Subject, options: Options): Pseudospectrum {
   const subject = options.weights ? asked.relative() : asked;
   const { model, meter } = subject;
   const { field, tolerance } = options;
-  meter.signal = options.signal;
+  meter.signal = expiring(options);
   const order = orderOf(model);
   const bare = subject.kind.isBare && field === 'complex';
   const automatic = subject.isLarge && bare ? 'reduced-basis' : subject.isLocal ? 'direct' : 'dense';
@@ -192,7 +192,7 @@ export function pseudospectrum(model: ModelLike, given?: PseudospectrumOptions):
       !A.isComplex,
       normBound(A),
     );
-  const meter = Object.assign(new Meter(), { signal: options.signal });
+  const meter = Object.assign(new Meter(), { signal: expiring(options) });
   return onGrid(box, options.points ?? [61, 61], !A.isComplex, 'dense', (x, y) => ({
     sigma: onRectangular(A, pointsOf(x, y), meter),
   }));

@@ -10,7 +10,7 @@ import type { ModelLike } from '../../models/model.js';
 import { withValueAt } from '../../models/paths.js';
 import { timeSchema } from '../../models/schemas.js';
 import { Subject } from '../../models/subject.js';
-import { Meter } from '../../support/control.js';
+import { expiring, Meter } from '../../support/control.js';
 import { range, sum } from '../../support/lists.js';
 import { counted, formatNumber } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
@@ -105,7 +105,8 @@ function shading(
 /** The model is a function of the two parameters, or data with a `path` to each. */
 export function stabilityChart(model: ChartModel, given: ChartOptions): StabilityChart {
   const options = validateOptions(chartSchema, given);
-  const { points, time, field, signal, onProgress } = options;
+  const { points, time, field, onProgress } = options;
+  const signal = expiring(options);
   const [nx, ny] = points;
   requireGridRoom(nx, ny);
   const meter = Object.assign(new Meter(), { signal });

@@ -88,13 +88,13 @@ export function structuredPeak(
   control: IterationControl,
   starts: readonly GainSample[],
 ): Maximum<GainSample> {
-  let peak = bestPeak(profile, starts, control.tolerance);
+  let peak = bestPeak(profile, control.isOutOfTime() ? starts.slice(0, 1) : starts, control.tolerance);
   if (peak.value === 0 || peak.value === Infinity) return { peak, upper: peak.value };
   let open: readonly Interval[] = [profile.domain];
   let [margin, level, t] = [control.tolerance, 0, peak.t];
   let near: Scalings | undefined;
   for (let tests = 1; open.length > 0; tests++) {
-    if (tests > MOST_TESTS) return { peak, upper: Infinity };
+    if (tests > MOST_TESTS || control.isOutOfTime()) return { peak, upper: Infinity };
     control.report('testing a level set', 1 / peak.value);
     const here = profile.at(t);
     if (here.value > peak.value * (1 + margin)) {

@@ -13,6 +13,7 @@ export class Budget {
 
   /** Whether there is enough for a step, which is then counted and reported. */
   spend(cost: number, stage: string): boolean {
+    if (this.control.isOutOfTime()) this.left = 0;
     if (this.left < cost) return false;
     this.left -= cost;
     this.control.report(stage);

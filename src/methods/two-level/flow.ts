@@ -80,7 +80,7 @@ export class Flow {
       const best = size * rateAlong(target, triple);
       const promise = best - size * rateAlong(direction, triple);
       if (promise <= Math.max(0.01 * this.control.tolerance * best, this.noise(state) / 8)) return { state, converged: true };
-      if (promise <= early * (triple.position - start.triple.position)) break;
+      if (promise <= early * (triple.position - start.triple.position) || this.control.isOutOfTime()) break;
 
       history = [...history, { from: direction, to: target }].slice(-MEMORY);
       const attempt = (trial: Element | undefined, least: number): State | undefined => {

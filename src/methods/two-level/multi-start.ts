@@ -74,6 +74,7 @@ export class MultiStart {
     let best: Ascent | undefined;
     for (const start of Number.isFinite(ceiling) ? sortBy(this.starts(boundary.edge, complex), estimate) : []) {
       const { triple, direction, size } = start;
+      if (best && control.isOutOfTime()) break;
       if (
         best &&
         (best.state.size <= floor * (1 + CLOSED_GAP) || (!this.small && WORTH_FOLLOWING * estimate(start) > best.state.size))
