@@ -119,7 +119,7 @@ export class Scope implements Shelf {
 
   /** The `delay` of a JSON object is a dead time at every input, or a list with one for each. */
   private withStatedDelay(fields: Record<string, unknown>): Record<string, unknown> {
-    const hasPorts = fields.kind === 'transferFunction' || (fields.kind === 'stateSpace' && fields.B !== undefined);
+    const hasPorts = 'numerator' in fields || ('B' in fields && !('delays' in fields || 'coefficients' in fields));
     const delays = hasPorts && this.named('delay')?.stated !== undefined ? this.numbers('delay') : undefined;
     if (!delays || delays.every((delay) => delay === 0)) return fields;
     const inputs = (fields.B as AnyMatrix | undefined)?.cols ?? 1;

@@ -22,8 +22,8 @@ export function stateTally(what: string): <Part extends { A: AnyMatrix }>(part: 
   };
 }
 
-/** A part that is used twice at each level doubles the model each time, so the count is kept for each part that has been seen. */
-export function requireFewUncertainParts(model: unknown): void {
+/** `kind` is that of an uncertain part. One that is used twice at each level doubles the model each time, so the count is kept for each part that has been seen. */
+export function requireFewUncertainParts(model: unknown, kind: string): void {
   const counts = new Map<unknown, number>();
   const countIn = (form: unknown): number => {
     const isList = Array.isArray(form) && typeof form[0] !== 'number';
@@ -31,7 +31,7 @@ export function requireFewUncertainParts(model: unknown): void {
     if (!counts.has(form)) {
       counts.set(form, 0);
       const inner = Object.values(form).reduce((total: number, part) => total + countIn(part), 0);
-      counts.set(form, isRecord(form) && form.kind === 'uncertain' ? Math.max(1, inner) : inner);
+      counts.set(form, isRecord(form) && form.kind === kind ? Math.max(1, inner) : inner);
     }
     return counts.get(form) ?? 0;
   };

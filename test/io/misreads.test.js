@@ -16,6 +16,11 @@ describe('a table', () => {
   test.each([
     ['output,x1,x2,note\ny1,1,0,measured\ny2,0,1,\n', '[[1,0],[0,1]]'],
     ['output,x1,x2,note\ny1,1,0,measured\ny2,0,1,measured\n', '[[1,0],[0,1]]'],
+    ['a,1,0\nb,0,1\nTotal,1,1\n', '[[1,0],[0,1]]'],
+    ['| a | b |\n|---|---|\n| 1 | 2 |\n| 3 | 4 |', '[[1,2],[3,4]]'],
+    ['10 Hz,20 Hz\n1,2\n3,4', '[[1,2],[3,4]]'],
+    ['state,x,y\n,-,-\nx,1,2\ny,3,4', '[[1,2],[3,4]]'],
+    ['1,0 # row 1\n0,1 # row 2', '[[1,0],[0,1]]'],
     ['1,0,by hand\n0,1\n', '[[1,0],[0,1]]'],
     ['5%,1,0\n10%,0,1\n', '[[0.05,1,0],[0.1,0,1]]'],
     [Buffer.from('\x961.5,2,0\n\x960.5,3,0\n', 'latin1'), '[[-1.5,2,0],[-0.5,3,0]]'],
@@ -31,6 +36,8 @@ describe('a table', () => {
     ['1/2,1,0\n1/4,0,1\n', 'FILE_FORMAT', /"1\/2" is not a number/],
     [',v,x\nx,1,0\nv,-2,-3\n', 'FILE_AMBIGUOUS', /same order/],
     [',x2,x1\ndx1/dt,1,0\ndx2/dt,-2,-3\n', 'FILE_AMBIGUOUS', /same order/],
+    ['v,x,state\n1,0,x\n-2,-3,v\n', 'FILE_AMBIGUOUS', /same order/],
+    ['1 k\n2 M', 'FILE_FORMAT', /"k" is not a number/],
     ['-[1 2; 3 4]', 'FILE_FORMAT', /precedes the matrix/],
     ['diag([1 2])', 'FILE_FORMAT', /precedes the matrix/],
   ])('%j is refused', (content, code, cause) => expect(() => rowsOf(content)).toFailWith(code, cause));
@@ -38,6 +45,7 @@ describe('a table', () => {
   test('has each cell that is left out named in a note, and no note if there is none', () => {
     const { notes } = heard(readMatrix, '# gains\nPlant,,,\n,a,b,note\nu,1,2,fitted\nv,3,4,\n');
     for (const cell of ['# gains', 'Plant', 'a', 'b', 'note', 'u', 'v', 'fitted']) expect(notes).toContain(`"${cell}"`);
+    expect(heard(readMatrix, 'a,b,c\n1,2,\n3,4,\n').notes).toMatch(/column 3 has a title but no entries/);
     expect(heard(readMatrix, '1,2\n3,4\n').notes).toBe('');
   });
 });

@@ -58,9 +58,11 @@ const withPlainSigns = (text: string): string => withPlainSpaces(text).replace(/
 export const plainCell = (text: string): string => ungrouped(withPlainSigns(text).trim());
 
 /** A spreadsheet's #N/A or ###, in any language, is a cell and not a comment. */
-const ERROR_CELL = String.raw`#(?:[\p{Lu}\d/¡¿_]+[!?]|N[/.]?[ADV](?![\p{L}\d])|(?:#*|[\p{Lu}/]+)[,;\t])`;
+const ERROR_CELL = String.raw`#(?:[\p{Lu}\d/¡¿_]+[!?]|N[/.]?[ADV](?![\p{L}\d])|#*[,;\t])`;
 const COMMENT_LINE = new RegExp(String.raw`^\s*(?:%|//|(?!${ERROR_CELL})#)`, 'u');
-const COMMENT_IN_CODE = new RegExp(String.raw`(?:(?<!\d)%|(?!${ERROR_CELL})#).*`, 'u');
+const COMMENT_IN_CODE = new RegExp(`(?:%|(?!${ERROR_CELL})#).*`, 'u');
+/** A row of numbers without the comment that follows it. */
+const withoutRemark = (line: string): string => /^[-+\d.,;eE \t]+(?=[ \t](#[ \t]|%[ \t]+\p{L}))/u.exec(line)?.[0] ?? line;
 /** What may stand before the brackets: an assignment, and a function that leaves the entries as they are. */
 const PLAIN_OPENING = /^([\w.]+\s*=\s*)?((\w+\.)*(array|asarray|matrix|mat|tensor|double|sparse|full)\(\s*)?$/i;
 
@@ -89,7 +91,10 @@ const looksNumeric = (cell: string): boolean =>
 
 /** The delimiter that leaves the largest share of the text in numeric cells; the earlier one among equals. */
 function chooseDelimiter(lines: string[]): string {
-  const sample = lines.filter((line) => /\d/.test(line)).slice(-SAMPLE_LINES);
+  const numeric = lines.filter((line) => /\d/.test(line));
+  // The digits of a header such as "10 Hz,20 Hz" must not decide.
+  const isHeaded = numeric.length > 1 && /\p{L}{2}/u.test(numeric[0]) && !/\p{L}{2}/u.test(numeric[1]);
+  const sample = numeric.slice(isHeaded ? 1 : 0).slice(-SAMPLE_LINES);
   const present = DELIMITERS.filter((delimiter) => delimiter === SPACES || sample.some((line) => line.includes(delimiter)));
   return maxBy(present, (delimiter) =>
     sum(
@@ -102,7 +107,9 @@ function chooseDelimiter(lines: string[]): string {
 
 /** Rows as MATLAB or Python code writes them: `[1 2; 3 4]`, `[[1 2] [3 4]]` or `array([[1, 2], [3, 4]])`. */
 function splitLiteral(file: string, lines: string[]): Row[] {
-  const text = lines.map((line) => line.replace(COMMENT_IN_CODE, '')).join('\n');
+  // Without brackets it is not code, and a % may be a percentage.
+  const isCode = lines.some((line) => line.includes('['));
+  const text = lines.map((line) => (isCode || !/\d%/.test(line) ? line.replace(COMMENT_IN_CODE, '') : line)).join('\n');
   const [start, end] = [text.indexOf('['), text.lastIndexOf(']')];
   const lineOf = (offset: number): number => text.slice(0, offset).split('\n').length;
   if (start >= 0 && text.split('[').length !== text.split(']').length)
@@ -153,8 +160,10 @@ export function splitCells(file: string, text: string): Cells {
       'this is a rounded screen display, scaled or split into column groups; paste the output of mat2str, or save the matrix',
       scaledDisplay + 1,
     );
-  const content = lines.map((line) => (COMMENT_LINE.test(line) ? '' : line));
-  const comments = lines.flatMap((line, k) => (line === content[k] ? [] : [{ cells: [line.trim()], line: k + 1 }]));
+  const content = lines.map((line) => (COMMENT_LINE.test(line) ? '' : withoutRemark(line)));
+  const comments = lines.flatMap((line, k) =>
+    line === content[k] ? [] : [{ cells: [line.slice(content[k].length).trim()], line: k + 1 }],
+  );
   const joined = content.join('\n');
   if (/^\s*([\w.]+\s*=\s*)?([\w.]+\()?\[\s*[-+\d.[\]NnIi(]/.test(joined))
     return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true, comments };

@@ -26,11 +26,14 @@ export interface Labels {
 
 /** What stands in for a number that is not known: a spreadsheet's error in any language, or a person's placeholder. */
 const MISSING = /^(#[\p{Lu}\d/¡¿_.]+[!?]?|#{2,}|Err:\d+|n\/?a|null|none|missing|tb[acd]|todo|\?+|-+)$/iu;
-/** The start of a quantity, such as 5%, 1/2, $3, (4) or -k/m, which is never a label unless the table says so. */
-const QUANTITY = /^([^\p{L}\d#]{0,3}\d|[-+±][\p{L}(])/u;
+/** The start of a quantity, such as 5%, 1/2, $3 or (4), which is never a label unless the table says so. */
+const QUANTITY = /^[^\p{L}\d#]{0,3}\d/u;
 const DATE_OR_ORDINAL = /^(\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b|\d\d?:\d\d|\d+(st|nd|rd|th)\b)/i;
 const INDEX_TITLE = /^(|#|id|idx|index|i|n|no\.?|nr\.?|row|unnamed: 0)$/i;
 const REMARK_TITLE = /^(notes?|comments?|remarks?|descriptions?|sources?|units?|status)$/i;
+/** The line under a header in plain text or Markdown. */
+const RULE = /^[:+]?[-=]{2}[-=+:|]*$/;
+const TOTAL = /^((grand )?totals?|sum(me)?|gesamt):?$/i;
 const UNIT = /^([[(]|(1|10\^?-?\d+|1e-?\d+) ?\/ ?[\p{L}(]|(10\^?-?\d+|1e-?\d+) \p{L}|[\p{L}%°‰])/u;
 /** A unit that no misprint of a number looks like. */
 const PLAIN_UNIT = /[/[(%°^]|^[pnuµμmckMG]?(g|Hz|Pa|Nm|Ohm|ohm|rad|deg|dB|rpm|sec|min|mol|bar)$|^[pnuµμmckMG][msAVWFHNJΩ]$/;
@@ -38,6 +41,8 @@ const PLAIN_UNIT = /[/[(%°^]|^[pnuµμmckMG]?(g|Hz|Pa|Nm|Ohm|ohm|rad|deg|dB|rpm
 export const isNumber = (cell: string): boolean => parseScalar(cell) !== undefined;
 const isText = (cell: string): boolean => cell !== '' && !isNumber(cell) && !MISSING.test(cell);
 const isWord = (cell: string): boolean => isText(cell) && (!QUANTITY.test(cell) || DATE_OR_ORDINAL.test(cell));
+/** It may start as a quantity does, as 10 Hz or 2B do. */
+const isName = (cell: string): boolean => isWord(cell) || (isText(cell) && /\p{L}/u.test(cell));
 /** 0, 1, 2, … or 1, 2, 3, …, written as whole numbers. */
 const isCounting = (cells: string[]): boolean => [0, 1].some((first) => cells.every((cell, k) => cell === String(first + k)));
 const columnOf = (rows: Row[], place: number): string[] => rows.map(({ cells }) => cells[place] ?? '');
@@ -56,10 +61,9 @@ function isHeading(row: Row, numbers: Span, bySpaces: boolean): boolean {
   const above = cells.slice(numbers.start, numbers.end);
   const isFull = usedWidth(row) >= numbers.end;
   if (!cells.some(isNumber)) {
-    const standsForNumbers =
-      above.every((cell) => !isWord(cell)) && above.some((cell) => /^[^-[(]/.test(cell) && !UNIT.test(cell));
-    const hasGap = above.some((cell) => cell !== '-' && MISSING.test(cell));
-    return words.length > 0 && !(isFull && (hasGap || standsForNumbers));
+    if (cells.every((cell) => cell === '' || RULE.test(cell))) return true;
+    const standsForNumbers = above.some((cell) => cell !== '') && !above.some((cell) => isName(cell) && words.includes(cell));
+    return words.length > 0 && !(isFull && standsForNumbers);
   }
   // What is left is a title such as "Run 12" that was split at its delimiters.
   if (!isWord(cells[0])) return false;
@@ -73,7 +77,12 @@ function isUnits({ cells }: Row, numbers: Span): boolean {
   const isUnit = (cell: string): boolean => isText(cell) && UNIT.test(cell);
   const above = cells.slice(numbers.start, numbers.end);
   const isPlainly = above.some((cell) => isUnit(cell) && PLAIN_UNIT.test(cell));
-  return above.some(isUnit) && cells.every((cell) => isUnit(cell) || cell === '' || cell === '-' || (cell === '1' && isPlainly));
+  const isDimensionless =
+    above.every((cell) => cell === '-') && cells.slice(0, numbers.start).every((cell) => /^(units?)?$/i.test(cell));
+  return (
+    (above.some(isUnit) || isDimensionless) &&
+    cells.every((cell) => isUnit(cell) || cell === '' || cell === '-' || (cell === '1' && isPlainly))
+  );
 }
 
 /** Whether the first row numbers the columns, as pandas writes it. */
@@ -100,7 +109,7 @@ function hasNumberedHeader([top, ...body]: Row[], above: string[] | undefined, s
 function hasIndex(body: Row[], header: string[] | undefined, width: number, square: boolean): boolean {
   const labels = columnOf(body, 0);
   if (width < 2) return false;
-  if (labels.every(isWord)) return true;
+  if (labels.every(isName) && labels.some(isWord)) return true;
   const hasCorner = header?.length === width && header[0] === '' && header[1] !== '';
   if (hasCorner && labels.every(isText)) return true;
   const titled = header && (header.length === width - 1 || hasCorner);
@@ -113,8 +122,9 @@ function hasIndex(body: Row[], header: string[] | undefined, width: number, squa
 /** Whether a column holds remarks. In a single row a word may as well be a misprint, unless its title says what it is. */
 function holdsRemarks(body: Row[], place: number, title = ''): boolean {
   const cell = ({ cells }: Row): string => cells[place] ?? '';
+  if (body.every((row) => cell(row) === '')) return true;
   if (REMARK_TITLE.test(title)) return !body.every((row) => isNumber(cell(row)));
-  return body.length > 1 && body.every((row) => cell(row) === '' || isWord(cell(row)));
+  return body.length > 1 && !body.some((row) => isNumber(cell(row))) && body.some((row) => isWord(cell(row)));
 }
 
 function bodyAndHeader(rows: Row[], bySpaces: boolean, options: LayoutOptions): { body: Row[]; header: string[] | undefined } {
@@ -126,7 +136,8 @@ function bodyAndHeader(rows: Row[], bySpaces: boolean, options: LayoutOptions): 
   const body = rows.slice(hasUnits ? headings + 1 : headings);
   // Of the headings that are as wide as the numbers, the last names them, unless it gives their units.
   const wide = rows.slice(0, headings).filter((row) => usedWidth(row) >= numbers.end - numbers.start);
-  const isNames = ({ cells }: Row): boolean => !cells.slice(numbers.start, numbers.end).some((cell) => PLAIN_UNIT.test(cell));
+  const isNames = ({ cells }: Row): boolean =>
+    !cells.slice(numbers.start, numbers.end).some((cell) => PLAIN_UNIT.test(cell) || RULE.test(cell));
   const header = (wide.findLast(isNames) ?? wide[0] ?? rows[headings - 1])?.cells;
   const isNumbered =
     options.header === undefined
@@ -138,11 +149,14 @@ function bodyAndHeader(rows: Row[], bySpaces: boolean, options: LayoutOptions): 
 /** The rows have no empty one among them, and no empty column before them. */
 export function layoutOf({ rows, delimiter, literal }: Cells, options: LayoutOptions): Layout {
   if (literal) return { body: rows, columns: range(Math.max(0, widthOf(rows))), labels: {} };
-  const { body, header } = bodyAndHeader(rows, delimiter === ' ', options);
+  const { body: all, header } = bodyAndHeader(rows, delimiter === ' ', options);
+  const body = all.length > 1 && TOTAL.test(all[all.length - 1].cells[0]) ? all.slice(0, -1) : all;
   if (body.length === 0) return { body, columns: [], labels: {} };
   const full = widthOf(body);
   let width = full;
   while (width > 1 && holdsRemarks(body, width - 1, header?.[width - 1])) width--;
+  // Between spaces, a word after a number may be its unit or its prefix, so a remark needs a title.
+  if (delimiter === ' ' && header?.[width] === undefined) width = full;
   const titles = width < full ? header?.slice(0, width) : header;
   const isIndexed =
     options.index ?? hasIndex(body, titles, width === full ? body[0].cells.length : width, options.square ?? false);
@@ -150,12 +164,16 @@ export function layoutOf({ rows, delimiter, literal }: Cells, options: LayoutOpt
   // Such as a column of units or descriptions beside the names.
   while (isIndexed && first < width - 1 && body.length > 1 && body.every(({ cells }) => isWord(cells[first] ?? ''))) first++;
   const columns = range(Math.max(0, width - first)).map((k) => first + k);
+  const namesOnRight = width < full && !REMARK_TITLE.test(header?.[width] ?? '') ? columnOf(body, width) : undefined;
   // R leaves the corner out of its header.
   const shift = isIndexed && header?.length === width - 1 ? 1 : 0;
   return {
     body,
     columns,
-    labels: { rows: isIndexed ? columnOf(body, 0) : undefined, columns: header && columns.map((k) => header[k - shift] ?? '') },
+    labels: {
+      rows: isIndexed ? columnOf(body, 0) : namesOnRight,
+      columns: header && columns.map((k) => header[k - shift] ?? ''),
+    },
   };
 }
 

@@ -116,10 +116,16 @@ function notesOnTheRest(file: string, table: Cells, { body, columns }: Layout, m
   const rowsTaken = table.rows.filter(({ line }) => lines.has(line));
   const rowsLeft = table.rows.filter(({ line }) => !lines.has(line));
   const columnsLeft = range(greatest(rowsTaken.map(({ cells }) => cells.length))).filter((place) => !taken.has(place));
+  const isBlank = (place: number): boolean => rowsTaken.every(({ cells }) => !cells[place]);
+  const header = rowsLeft.findLast((row) => row.line < body[0].line && usedWidth(row) > 0)?.cells ?? [];
+  const titledBlanks = columnsLeft.filter((place) => header[place] && isBlank(place));
   return [
     ...comments,
     ...rowNotes(file, rowsLeft, body[0].line),
     ...gapNotes(file, body, rowsLeft, table.comments ?? []),
+    ...(titledBlanks.length > 0
+      ? [`${file}: column ${listed(titledBlanks.map((place) => String(place + 1)))} has a title but no entries`]
+      : []),
     ...columnNotes(file, columnsLeft, rowsTaken, margin + columns[0], margin),
   ];
 }

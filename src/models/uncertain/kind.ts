@@ -133,7 +133,7 @@ const nominal = (model: UncertainSystem): Model => checked.get(model)?.nominal a
 
 function build(spec: unknown, parts: Parts): UncertainSystem {
   const given = validate(schema, spec, '');
-  requireFewUncertainParts(given.model);
+  requireFewUncertainParts(given.model, given.kind);
   const entries = Object.entries(given.parameters);
   if (entries.length > MOST_PARAMETERS)
     throw new TooLargeError(`there are ${entries.length} parameters; the limit is ${MOST_PARAMETERS}`);
