@@ -93,7 +93,7 @@ const looksNumeric = (cell: string): boolean =>
 function chooseDelimiter(lines: string[]): string {
   const numeric = lines.filter((line) => /\d/.test(line));
   // The digits of a header such as "10 Hz,20 Hz" must not decide.
-  const isHeaded = numeric.length > 1 && /\p{L}{2}/u.test(numeric[0]) && !/\p{L}{2}/u.test(numeric[1]);
+  const isHeaded = numeric.length > 1 && /\p{L}{2}.*[,;\t|]/u.test(numeric[0]) && !/\p{L}{2}/u.test(numeric[1]);
   const sample = numeric.slice(isHeaded ? 1 : 0).slice(-SAMPLE_LINES);
   const present = DELIMITERS.filter((delimiter) => delimiter === SPACES || sample.some((line) => line.includes(delimiter)));
   return maxBy(present, (delimiter) =>
