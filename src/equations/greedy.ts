@@ -25,7 +25,7 @@ import {
   timesAdjoint,
 } from '#lib';
 import { GrowingBasis, padded, Subspace } from '../eigen/krylov/subspace.js';
-import { Meter } from '../support/control.js';
+import { IterationControl } from '../support/control.js';
 import { denseArgument, matrixSchema, storedArgument } from '../support/inputs.js';
 import { residualVerdict, type Verdict } from '../support/solved.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
@@ -132,7 +132,7 @@ export function lowRankSolve(
   options?: z.input<typeof schema>,
 ): GreedySolution {
   const terms = validate(termsSchema, given, 'terms');
-  const { tolerance, maxRank, preconditioner, signal, onProgress } = validateOptions(schema, options);
+  const { tolerance, maxRank, preconditioner, signal, timeLimit, onProgress } = validateOptions(schema, options);
   const C = constantOf(rhs);
   const checked = (key: 'A' | 'B', order: number): (AnyMatrix | undefined)[] =>
     terms.map((term, k) => term[key] && requireSquare(storedArgument(term[key], `terms[${k}].${key}`, order, order), key));
@@ -140,7 +140,7 @@ export function lowRankSolve(
   const complex = [...As, ...Bs, C.U, C.V].some((M) => M?.isComplex);
   const sides = [new Side(As, C.U, complex), new Side(Bs, C.V, complex)];
   const [left, right] = sides;
-  const meter = Object.assign(new Meter(), { signal });
+  const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
   // Everything small is in the coordinates of the two ranges.
   const constant = (): Matrix => timesAdjoint(padded(left.constant, left.range.size), padded(right.constant, right.range.size));
   const restOf = (Y: Matrix): Matrix => {
@@ -160,8 +160,8 @@ export function lowRankSolve(
   let [best, rest] = [{ Y: Matrix.zeros(0), residual: 1 }, constant()];
   let adi: Factored[] | undefined;
   try {
-    for (let iteration = 1; best.residual > tolerance / 2; iteration++) {
-      meter.countFactorization();
+    for (let iteration = 1; best.residual > tolerance / 2 && (iteration === 1 || !control.isOutOfTime()); iteration++) {
+      control.meter.countFactorization();
       const core = leading(rest, RESIDUAL_DIRECTIONS);
       const residual = { U: multiply(left.range.columns(), core.U), V: multiply(right.range.columns(), core.V) };
       let [u, v] = [residual.U.columns(0), residual.V.columns(0)];
@@ -209,6 +209,6 @@ export function lowRankSolve(
     U: left.space.lift(core.U.columns(0, rank)),
     V: right.space.lift(core.V.columns(0, rank)),
     residual,
-    ...residualVerdict(residual, tolerance),
+    ...residualVerdict(residual, tolerance, control),
   };
 }

@@ -33,12 +33,12 @@ import type { Operator } from '../eigen/krylov/operator.js';
 import { type End, outermostEigenpairs } from '../eigen/krylov/outermost.js';
 import { Pencil } from '../eigen/krylov/pencil.js';
 import { isOperator, type Linear, operatorArgument, type Products, productOf } from '../eigen/krylov/products.js';
-import { Meter } from '../support/control.js';
+import { IterationControl, type Meter } from '../support/control.js';
 import { denseArgument, isSingular, matrixSchema, storedArgument } from '../support/inputs.js';
 import { maxBy, range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
 import { once } from '../support/once.js';
-import { residualVerdict, type Verdict } from '../support/solved.js';
+import { atMost, residualVerdict, solved, type Verdict } from '../support/solved.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { stein } from './linear.js';
 
@@ -55,7 +55,9 @@ function requireContracting(A: Products, meter: Meter): void {
 }
 
 const steinSchema = record({ ...lowRankOptions, maxRank: z.int().min(1).optional() });
-const lyapunovSchema = record({ E: matrixSchema.optional(), ...lowRankOptions });
+const lyapunovSchema = record({ E: matrixSchema.optional(), ...lowRankOptions, maxRank: z.int().min(1).optional() });
+/** With no `maxRank`, ADI may take the first of these, and then the second if its residual has fallen to that share. */
+const ADI_RANK = { first: 400, second: 1200, promising: 1e-3 };
 
 export interface LowRankSolution extends Verdict {
   /** X = Z Z^H */
@@ -87,14 +89,13 @@ function finished(
   B: Matrix,
   built: Matrix,
   discrete: boolean,
-  tolerance: number,
-): LowRankSolution {
+): Omit<LowRankSolution, keyof Verdict> {
   const Z = compressed(built);
   const { R } = qr(sideBySide([productOf(A, Z), E ? multiply(E, Z) : Z, B]));
   const [a, e, b] = [R.columns(0, Z.cols), R.columns(Z.cols, Z.cols), R.columns(2 * Z.cols, B.cols)];
   const linear = discrete ? add(timesAdjoint(a, a), timesAdjoint(e, e), -1) : add(timesAdjoint(a, e), timesAdjoint(e, a));
   const residual = frobenius(add(linear, timesAdjoint(b, b))) / frobenius(timesAdjoint(b, b)) || 0;
-  return { Z, residual, ...residualVerdict(residual, tolerance) };
+  return { Z, residual };
 }
 
 function requireStable(pencil: Pencil, end: End): void {
@@ -123,35 +124,49 @@ function nextShift({ A, B: E, sizeOfA, sizeOfB }: Pencil, recent: Matrix, W: Mat
 
 /** A X E^H + E X A^H + B B^H = 0 for a stable A, by the low-rank ADI iteration in real arithmetic (Benner, Kürschner and Saak 2013). */
 export function lowRankLyapunov(matrix: MatrixLike, rhs: MatrixLike, options?: z.input<typeof lyapunovSchema>): LowRankSolution {
-  const { E: mass, tolerance, maxRank, signal, onProgress } = validateOptions(lyapunovSchema, options);
+  const { E: mass, tolerance, maxRank, signal, timeLimit, onProgress } = validateOptions(lyapunovSchema, options);
   const A = requireSquare(storedArgument(matrix, 'A'), 'A');
   const [E, B] = [mass && storedArgument(mass, 'E', A.rows, A.rows), denseArgument(rhs, 'B', A.rows)];
   if (E && isSingular(E)) throw new InputError('SINGULAR', 'E is singular, so the equation has no unique solution');
-  const pencil = new Pencil(A, E, Object.assign(new Meter(), { signal }));
+  const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
+  const pencil = new Pencil(A, E, control.meter);
   const real = pencil.isReal && !B.isComplex;
   const size = frobenius(adjointTimes(B, B));
   // The residual is W W^H.
   const W = B.clone(!real);
   const blocks = [Matrix.zeros(A.rows, 0)];
-  for (let left = size, rank = 0; left > 0.3 * tolerance * size && left < BLOWN_UP * size; left = frobenius(adjointTimes(W, W))) {
-    onProgress?.({ iteration: blocks.length - 1, stage: 'an ADI step', value: left / size });
-    const p = nextShift(pencil, sideBySide(blocks.slice(-Math.max(3, Math.ceil(RECENT_COLUMNS / B.cols)))), W);
-    const paired = real && p.im !== 0;
-    rank += (paired ? 2 : 1) * B.cols;
-    if (rank > maxRank) break;
-    const { shift, factored } = pencil.factorAt(cx.scale(p, -1));
-    const V = factored.solveInPlace(W.clone(p.im !== 0)).scale(-1);
-    factored.dispose?.();
-    const ratio = shift.re / shift.im;
-    const step = paired ? add(V.real(), V.imag(), ratio) : V;
-    const gain = (paired ? 4 : 2) * shift.re;
-    accumulate(W, E ? multiply(E, step) : step, gain);
-    if (!Number.isFinite(frobenius(W))) break;
-    blocks.push(scaled(step, Math.sqrt(gain)), ...(paired ? [V.imag().scale(Math.sqrt(gain) * Math.hypot(1, ratio))] : []));
-  }
-  const solution = finished(A, E, B, sideBySide(blocks), false, tolerance);
-  if (!solution.converged) requireStable(pencil, 'rightmost');
-  return solution;
+  let rank = 0;
+  const upTo = (most: number): ReturnType<typeof finished> => {
+    for (
+      let left = frobenius(adjointTimes(W, W));
+      left > 0.3 * tolerance * size && left < BLOWN_UP * size;
+      left = frobenius(adjointTimes(W, W))
+    ) {
+      onProgress?.({ iteration: blocks.length - 1, stage: 'an ADI step', value: left / size });
+      const p = nextShift(pencil, sideBySide(blocks.slice(-Math.max(3, Math.ceil(RECENT_COLUMNS / B.cols)))), W);
+      const paired = real && p.im !== 0;
+      const added = (paired ? 2 : 1) * B.cols;
+      if (rank + added > most || control.isOutOfTime()) break;
+      rank += added;
+      const { shift, factored } = pencil.factorAt(cx.scale(p, -1));
+      const V = factored.solveInPlace(W.clone(p.im !== 0)).scale(-1);
+      factored.dispose?.();
+      const ratio = shift.re / shift.im;
+      const step = paired ? add(V.real(), V.imag(), ratio) : V;
+      const gain = (paired ? 4 : 2) * shift.re;
+      accumulate(W, E ? multiply(E, step) : step, gain);
+      if (!Number.isFinite(frobenius(W))) break;
+      blocks.push(scaled(step, Math.sqrt(gain)), ...(paired ? [V.imag().scale(Math.sqrt(gain) * Math.hypot(1, ratio))] : []));
+    }
+    return finished(A, E, B, sideBySide(blocks), false);
+  };
+  const { answer, ...verdict } = solved(upTo(maxRank ?? ADI_RANK.first), {
+    test: ({ residual }) => [atMost('The relative residual', residual, tolerance)],
+    harder: [({ residual }) => (maxRank === undefined && residual <= ADI_RANK.promising ? upTo(ADI_RANK.second) : undefined)],
+    control,
+  });
+  if (!verdict.converged && !control.isOutOfTime()) requireStable(pencil, 'rightmost');
+  return { ...answer, ...verdict };
 }
 
 /** A X A^H - X + B B^H = 0 for a stable A, by the global Arnoldi method (Jbilou and Messaoudi 2011). It needs only products with A. */
@@ -160,11 +175,12 @@ export function lowRankStein(
   rhs: MatrixLike,
   options?: z.input<typeof steinSchema>,
 ): LowRankSolution {
-  const { tolerance, maxRank, signal, onProgress } = validateOptions(steinSchema, options);
+  const { tolerance, maxRank, signal, timeLimit, onProgress } = validateOptions(steinSchema, options);
   const A = isOperator(matrix) ? operatorArgument(matrix) : requireSquare(storedArgument(matrix, 'A'), 'A');
   const B = denseArgument(rhs, 'B', A.rows);
   const [n, width, isComplex] = [B.rows, B.cols, A.isComplex || B.isComplex];
-  const meter = Object.assign(new Meter(), { signal });
+  const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
+  const { meter } = control;
   const steps = Math.min(maxRank === undefined ? affordableSteps(B) : Math.floor(maxRank / width), n);
   const requireStableOnce = once(() =>
     'apply' in A ? requireContracting(A, meter) : requireStable(new Pencil(A, undefined, meter), 'largest'),
@@ -172,7 +188,7 @@ export function lowRankStein(
   const apply = (x: Matrix, y: Matrix): void => void reshaped(y, n, width).assign(productOf(A, reshaped(x, n, width)));
   const krylov = new KrylovDecomposition({ rows: n * width, isComplex, apply }, steps, asColumn(B));
   let factor = Matrix.zeros(0, 0);
-  for (let estimate = Infinity; estimate > tolerance / (3 * width) && krylov.size < steps; ) {
+  for (let estimate = Infinity; estimate > tolerance / (3 * width) && krylov.size < steps && !control.isOutOfTime(); ) {
     meter.checkSignal();
     krylov.expand(Math.min(steps, Math.ceil(1.25 * krylov.size) + 4));
     // Past an invariant subspace the basis goes on at random, and adds nothing to the solution.
@@ -200,7 +216,8 @@ export function lowRankStein(
     );
   }
   const Z = reshaped(multiply(krylov.basis().columns(0, factor.rows), factor), n, width * factor.cols);
-  const solution = finished(A, undefined, B, Z, true, tolerance);
-  if (!solution.converged) requireStableOnce();
-  return solution;
+  const solution = finished(A, undefined, B, Z, true);
+  const verdict = residualVerdict(solution.residual, tolerance, control);
+  if (!verdict.converged && !control.isOutOfTime()) requireStableOnce();
+  return { ...solution, ...verdict };
 }

@@ -8,7 +8,7 @@ import {
   stabilityAlongPass,
 } from 'resolvent/design';
 import { eigs, gsvds, quasiseparable, ritzStart } from 'resolvent/eigen';
-import { secantInverse, tikhonov } from 'resolvent/equations';
+import { lowRankLyapunov, lowRankStein, secantInverse, tikhonov } from 'resolvent/equations';
 import { describe, expect, test } from 'vitest';
 import { cx, frobenius, Matrix, multiply, Random, SparseMatrix, subtract } from '#lib';
 import { cheapestPairs } from '../../src/optimize/assignment.js';
@@ -22,6 +22,10 @@ const solvedWith = (fields) => ({ ...fields, converged: true, warnings: [] });
 
 test.each(Object.keys(FAMILIES))('%s agrees with an independent solution in physical units', (name) => {
   for (const seed of [1, 7]) FAMILIES[name](new Random(seed));
+});
+
+test('a state that dies away to the last representable number is no overflow', () => {
+  FAMILIES.optimalSwitching(new Random(67));
 });
 
 test('the way out tries harder until the test passes, and otherwise keeps the best answer and says what it fails', () => {
@@ -198,6 +202,8 @@ test('a heavy structure is damped critically, far from the default start', () =>
 test('a design that is out of time returns what it has, and says so', () => {
   const timeLimit = 0;
   const results = [
+    lowRankLyapunov([[-1]], [[1]], { timeLimit }),
+    lowRankStein([[0.5]], [[1]], { timeLimit }),
     optimalSwitching({ ...pendulum(0.3), stages: 2, timeLimit }),
     optimalControl({ A: (t) => [[Math.sin(9 * t)]], B: [[1]], initial: [1], horizon: 9, points: 3, timeLimit }),
     optimizeDamping(dampedStructure({ M: [[1]], K: [[4]], dampers: [0] }), { timeLimit }),

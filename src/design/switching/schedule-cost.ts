@@ -32,6 +32,9 @@ export interface RunCost {
   slopes: Segment[];
 }
 
+/** A state that has died away leaves slopes so small that their reciprocal would overflow. */
+const LEAST_UNIT = 2 ** -1000;
+
 /** The transition F and the cost's matrix Q, with the way back from the derivatives by those to the derivatives by A and W. */
 function flowOf({ A, W, duration }: Segment): {
   F: Matrix;
@@ -66,7 +69,8 @@ function flowOf({ A, W, duration }: Segment): {
       const byWhole = Matrix.zeros(2 * n)
         .assign(multiply(first, byQ).scale(size), 0, n)
         .assign(add(byF, multiply(corner, byQ)), n, n);
-      const [unit, turned] = [powerOfTwo(norm1(byWhole)), generator.transpose()];
+      const unit = Math.max(powerOfTwo(norm1(byWhole)), LEAST_UNIT);
+      const turned = generator.transpose();
       const slope = expm(
         blocks([
           [turned, byWhole.scale(1 / unit)],

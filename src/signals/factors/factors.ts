@@ -23,7 +23,7 @@ import {
 import { IterationControl } from '../../support/control.js';
 import { storedArgument } from '../../support/inputs.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
-import { atMost, type Verdict, verdictOf } from '../../support/solved.js';
+import { atMost, solved, type Verdict, verdictOf } from '../../support/solved.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Tensor, tensorArgument } from '../tensor.js';
 import { type Data, residueIteration } from './residue-iteration.js';
@@ -51,7 +51,8 @@ const common = {
   seed: z.int().default(1),
   /** On the projected gradient, over the first gradient. By default 0.004 counts as converged, and a small problem goes on to 1e-9. */
   tolerance: z.number().positive().lt(1).optional(),
-  maxIterations: z.int().min(0).default(2000),
+  /** 2000 by default, and five times as many if those do not do and are cheap. */
+  maxIterations: z.int().min(0).optional(),
   ...watchers,
 };
 
@@ -81,6 +82,8 @@ export interface TensorFactors extends Fit {
 
 /** `work` is how many multiplications are spent on the finer aim. */
 const STATIONARITY = { enough: 4e-3, aim: 1e-9, work: 5e8 };
+/** The second run is made only if it takes fewer multiplications than `work`. */
+const ITERATIONS = { first: 2000, second: 10_000, work: 2e11 };
 
 function requireNonnegative(M: AnyMatrix, place: (i: number, j: number) => string): void {
   const numbers = M instanceof Matrix ? M.data : M.values;
@@ -133,14 +136,26 @@ function decompose(
     throw new InputError('NOT_FINITE', 'the norm of the data overflows, or underflows');
   if (size === 0)
     return { factors: sizes.map((n) => Matrix.zeros(n, rank)), residual: 0, stationarity: 0, ...verdictOf([]), iterations: 0 };
-  const [control, enough] = [new IterationControl({ ...options, tolerance: 0 }), tolerance ?? STATIONARITY.enough];
+  const control = new IterationControl({ ...options, tolerance: 0, maxIterations: options.maxIterations ?? ITERATIONS.first });
+  const enough = tolerance ?? STATIONARITY.enough;
   const cost = Math.max(1e6, sizes.length * rank * stored.rows * stored.cols);
   const isDone = (reached: number, iterations: number): boolean =>
     reached <= (tolerance ?? (iterations * cost < STATIONARITY.work ? STATIONARITY.aim : enough));
   const random = new Random(seed);
   const likeness = sizes.length === 2 ? likenessOf(unfolded, 1 / size, rank + SPARE_RANK, random) : undefined;
   const data: Data = { sizes, contract: (mode, factors, product) => contract(mode, factors, product, 1 / size), likeness };
-  const found = residueIteration(data, rank, shapes, random, control, isDone);
+  const runLonger = () => {
+    if (options.maxIterations !== undefined || cost * ITERATIONS.second > ITERATIONS.work) return undefined;
+    const longer = new IterationControl({ ...options, tolerance: 0, maxIterations: ITERATIONS.second }, control.meter);
+    const again = residueIteration(data, rank, shapes, random, longer, isDone);
+    control.count(longer.stats().iterations, 'a longer run');
+    return again;
+  };
+  const { answer: found, ...verdict } = solved(residueIteration(data, rank, shapes, random, control, isDone), {
+    test: ({ stationarity }) => [atMost('The stationarity', stationarity, enough)],
+    harder: [runLonger],
+    control,
+  });
   const order = sortBy(range(rank), (t) => -frobenius(found.factors[0].columns(t)));
   const factors = found.factors.map((F) => selectColumns(F, order).scale(size ** (1 / sizes.length)));
   const others = khatriRao(factors.slice(1));
@@ -156,7 +171,7 @@ function decompose(
     factors,
     residual,
     stationarity: found.stationarity,
-    ...verdictOf([atMost('The stationarity', found.stationarity, enough)], control),
+    ...verdict,
     iterations: control.stats().iterations,
   };
 }
