@@ -173,7 +173,8 @@ export function missedPoles(
     greatest([0, ...wanted.map((pole) => cx.distance(pole, cx.complex(centre)))]) || size;
   const isStable = (poles: readonly Complex[]): boolean => poles.every((pole) => position(pole) < edge);
   const reach = Math.min(reachFrom(0), reachFrom(edge));
-  const share = Math.min(FURTHEST, Math.max(1e-6, 10 * ((1e3 * EPS * reachFrom(0)) / reach) ** (1 / repeats)));
+  const crowding = reachFrom(0) / reach;
+  const share = Math.min(FURTHEST, Math.max(1e-6 * Math.sqrt(crowding), 10 * (1e3 * EPS * crowding) ** (1 / repeats)));
   if (error <= share * reach && (isStable(found) || !isStable(wanted))) return { error, warnings: [] };
   const warning = `The closed loop is so sensitive that rounding moves its poles by up to ${formatNumber(error, 2)}. More inputs, or poles nearer the model's own, would help.`;
   return { error, warnings: [warning] };

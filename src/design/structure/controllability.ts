@@ -29,6 +29,8 @@ export type RankOptions = z.input<typeof rankOptions>;
 
 /** Where a reduction has dropped a mode that shows, this tolerance drops only what is hidden to the last digit. */
 const STRICTEST_RANK = 8 * EPS;
+/** An entry this far below the largest, as at the far end of a long chain at high frequency, is beyond any difference of units. */
+const FAINT = 1e-28;
 
 export function controllabilityStaircase(model: ModelLike, options?: RankOptions): ControllabilityStaircase {
   const { tolerance } = validateOptions(rankOptions, options);
@@ -70,15 +72,16 @@ function agreesWith(model: StateSpace, candidate: FullRealization, points: reado
     const response = openResponseAt(given, z);
     if (!response) return undefined;
     const { G, noise } = response;
-    // An entry that is zero, or below the rounding errors of those in its row and its column, is judged by their size.
+    // An entry that is zero has no size of its own, and is judged by those in its row and its column.
     const beside = (i: number, j: number): number => Math.sqrt(largestEntry(rowsOf(G, i, 1)) * largestEntry(G.columns(j)));
+    const peak = largestEntry(G);
     const slack = Math.max(1, tolerance / EPS);
     return {
       G,
       noise: Matrix.generate(
         G.rows,
         G.cols,
-        (i, j) => slack * (noise.re(i, j) > 0 ? noise.re(i, j) + EPS ** 2 * beside(i, j) : EPS * beside(i, j)),
+        (i, j) => slack * (noise.re(i, j) > 0 ? noise.re(i, j) + FAINT * peak : EPS * beside(i, j)),
       ),
     };
   };

@@ -17,6 +17,9 @@ export const NEGLIGIBLE = 1e-9;
 const GAP = 1e7;
 /** Two rates within this factor of each other belong to the same motion. */
 const SAME_MOTION = 1e4;
+/** With no other rate to go by, only the units as given tell dust from slow motion: it is this small, beside links this modest. */
+const COARSEST_DUST = 1e-10;
+const LARGEST_PLAIN_LINK = 1e5;
 
 /** The largest of the sizes that are dust; 0 if none is. `unit` is a size that has been subtracted from them. */
 function dustLevel(sizes: Float64Array, unit = 0): number {
@@ -90,14 +93,15 @@ export function leastRate({ A, links, B, C, discrete }: Motion, asked: number | 
   if (level === 0) return 0;
   const rest = magnitudes(above(A, level));
   const slowest = Math.min(...new StateGraph(linksOf([rest])).rates(Infinity));
-  if (slowest < Infinity) return slowest;
-  const ofZeros = rateOfZeros({ A: rest, B, C });
-  if (ofZeros) return ofZeros;
+  const ofRest = slowest < Infinity ? slowest : rateOfZeros({ A: rest, B, C });
+  // One huge link, such as the gain of a cascade, makes the true rates look small. They are not so beside the other rates.
+  if (ofRest) return level <= NEGLIGIBLE * ofRest ? ofRest : 0;
   // Small entries of B and C that give the same rate as those of A are no accident.
   const ofSmallEntries = B && C && rateOfPaths(rest, magnitudes(B), magnitudes(C));
   const fastest = Math.max(...new StateGraph(links).rates());
   if (ofSmallEntries && Math.max(ofSmallEntries / fastest, fastest / ofSmallEntries) < SAME_MOTION) return 0;
-  return asked ?? (rests ? largestEntry(rest) : 0);
+  const link = largestEntry(rest);
+  return asked ?? (rests && link <= LARGEST_PLAIN_LINK && level <= COARSEST_DUST ? link : 0);
 }
 
 /** The moduli of A, with each state moving at that rate at least. */
