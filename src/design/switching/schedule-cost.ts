@@ -34,6 +34,10 @@ export interface RunCost {
 
 /** A state that has died away leaves slopes so small that their reciprocal would overflow. */
 const LEAST_UNIT = 2 ** -1000;
+/** Up to this norm of a step, the Padé approximant of degree 7 and its derivative are exact to rounding (Al-Mohy and Higham 2009). */
+const LONGEST_STEP = 0.78;
+/** The corner of an exponential is linear in the corner of its generator, which is made this small so that it asks for no higher degree. */
+const CORNER = 2 ** -5;
 
 /** The transition F and the cost's matrix Q, with the way back from the derivatives by those to the derivatives by A and W. */
 function flowOf({ A, W, duration }: Segment): {
@@ -42,8 +46,9 @@ function flowOf({ A, W, duration }: Segment): {
   pullBack(byF: Matrix, byQ: Matrix): { A: Matrix; W: Matrix };
 } {
   const n = A.rows;
-  const doublings = Math.max(0, Math.ceil(Math.log2(norm1(A) * duration)));
-  const [step, size] = [duration * 2 ** -doublings, powerOfTwo(norm1(W) * duration)];
+  const doublings = Math.max(0, Math.ceil(Math.log2((Math.max(norm1(A), norm1(A.transpose())) * duration) / LONGEST_STEP)));
+  const step = duration * 2 ** -doublings;
+  const size = powerOfTwo(norm1(W) * duration) / CORNER;
   const generator = blocks([
     [scaled(A.transpose(), -step), scaled(W, step / size)],
     [0, scaled(A, step)],
@@ -69,7 +74,7 @@ function flowOf({ A, W, duration }: Segment): {
       const byWhole = Matrix.zeros(2 * n)
         .assign(multiply(first, byQ).scale(size), 0, n)
         .assign(add(byF, multiply(corner, byQ)), n, n);
-      const unit = Math.max(powerOfTwo(norm1(byWhole)), LEAST_UNIT);
+      const unit = Math.max(powerOfTwo(norm1(byWhole)), LEAST_UNIT) / CORNER;
       const turned = generator.transpose();
       const slope = expm(
         blocks([
