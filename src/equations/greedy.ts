@@ -3,6 +3,7 @@
 import * as z from 'zod';
 import {
   type AnyMatrix,
+  add,
   adjointTimes,
   type Complex,
   cx,
@@ -27,7 +28,7 @@ import {
 import { GrowingBasis, padded, Subspace } from '../eigen/krylov/subspace.js';
 import { IterationControl } from '../support/control.js';
 import { denseArgument, matrixSchema, storedArgument } from '../support/inputs.js';
-import { residualVerdict, type Verdict } from '../support/solved.js';
+import { atMost, residualVerdict, solved, type Verdict } from '../support/solved.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { lowRankOptions } from './low-rank.js';
 import { applyTerms, termsInverse } from './terms.js';
@@ -43,7 +44,8 @@ const termsSchema = z.array(record({ A: matrixSchema.optional(), B: matrixSchema
 const schema = record({
   ...lowRankOptions,
   tolerance: z.number().positive().lt(1).default(1e-8),
-  maxRank: z.int().min(1).default(120),
+  /** 120 by default, and three times as much if that nearly does. */
+  maxRank: z.int().min(1).optional(),
   /** One ADI step on the first two terms, none, or your own approximate solver. */
   preconditioner: z.union([z.enum(['adi', 'none']), callback<Preconditioner>()]).default('adi'),
 });
@@ -53,6 +55,8 @@ export interface GreedySolution extends Factors, Verdict {
   residual: number;
 }
 
+/** With no `maxRank`, the bases may grow to the first of these, and then to the second if the residual has fallen to that share. */
+const RANK = { first: 120, second: 360, promising: 1e-3 };
 const ALTERNATIONS = 2;
 const RESIDUAL_DIRECTIONS = 3;
 const MOST_DIRECT = 400;
@@ -89,15 +93,15 @@ class Side {
 
   /** A singular sum leaves the right-hand side as it is, which is still a useful direction. */
   static solve(factored: Factored, X: Matrix): Matrix {
-    const solved = factored.isSingular ? X : factored.solveInPlace(X.clone());
-    return Number.isFinite(frobenius(solved)) ? solved : X;
+    const image = factored.isSingular ? X : factored.solveInPlace(X.clone());
+    return Number.isFinite(frobenius(image)) ? image : X;
   }
 
   solveOnce(weights: readonly Complex[], X: Matrix): Matrix {
     const factored = this.factor(weights);
-    const solved = Side.solve(factored, X);
+    const image = Side.solve(factored, X);
     factored.dispose?.();
-    return normalized(solved);
+    return normalized(image);
   }
 }
 
@@ -159,8 +163,15 @@ export function lowRankSolve(
 
   let [best, rest] = [{ Y: Matrix.zeros(0), residual: 1 }, constant()];
   let adi: Factored[] | undefined;
-  try {
-    for (let iteration = 1; best.residual > tolerance / 2 && (iteration === 1 || !control.isOutOfTime()); iteration++) {
+  let iteration = 1;
+  /** The Y in the two bases that leaves of `given` nothing that they can see. */
+  const galerkin = (given: Matrix): Matrix => {
+    const [[U, ...a], [V, ...b]] = sides.map(({ space }) => space.images());
+    const projected = a.map((A, k) => ({ A: adjointTimes(U, A), B: adjointTimes(b[k], V) }));
+    return termsInverse(projected, MOST_DIRECT)(multiply(adjointTimes(U, given), V));
+  };
+  const growTo = (most: number): void => {
+    for (; best.residual > tolerance / 2 && (iteration === 1 || !control.isOutOfTime()); iteration++) {
       control.meter.countFactorization();
       const core = leading(rest, RESIDUAL_DIRECTIONS);
       const residual = { U: multiply(left.range.columns(), core.U), V: multiply(right.range.columns(), core.V) };
@@ -179,15 +190,11 @@ export function lowRankSolve(
           [u, v][k],
           ...(more ? [denseArgument([more.U, more.V][k], 'the result of options.preconditioner', [u, v][k].rows)] : []),
         ];
-        const take = (X: Matrix): number => space.extend(X.columns(0, Math.min(X.cols, maxRank - space.size)));
+        const take = (X: Matrix): number => space.extend(X.columns(0, Math.min(X.cols, most - space.size)));
         return take(sideBySide(own)) || take([residual.U, residual.V][k]);
       });
       if (grown[0] + grown[1] === 0) break;
-      const [[U, ...a], [V, ...b]] = sides.map(({ space }) => space.images());
-      const Y = termsInverse(
-        a.map((A, k) => ({ A: adjointTimes(U, A), B: adjointTimes(b[k], V) })),
-        MOST_DIRECT,
-      )(multiply(adjointTimes(U, constant()), V));
+      const Y = galerkin(constant());
       const whole = left.space.size === C.U.rows && right.space.size === C.V.rows;
       if (whole && !(frobenius(restOf(Y)) < 1e-3 * size))
         throw new InputError('SINGULAR', 'the equation has no unique solution, to within rounding');
@@ -195,20 +202,37 @@ export function lowRankSolve(
       if (frobenius(rest) < best.residual * size && Number.isFinite(frobenius(Y))) best = { Y, residual: frobenius(rest) / size };
       onProgress?.({ iteration, stage: 'a greedy update', value: best.residual });
     }
+  };
+  const truncated = (Y: Matrix): Factors & { residual: number } => {
+    const core = leading(padded(Y, left.space.size, right.space.size), Infinity);
+    const residualAt = (rank: number): number =>
+      frobenius(restOf(timesAdjoint(core.U.columns(0, rank), core.V.columns(0, rank)))) / size;
+    let rank = core.U.cols;
+    while (rank > 1 && residualAt(rank - 1) <= tolerance) rank--;
+    return {
+      U: left.space.lift(core.U.columns(0, rank)),
+      V: right.space.lift(core.V.columns(0, rank)),
+      residual: residualAt(rank),
+    };
+  };
+  const grownFurther = (): ReturnType<typeof truncated> | undefined => {
+    if (maxRank !== undefined || best.residual > RANK.promising) return undefined;
+    growTo(RANK.second);
+    return truncated(best.Y);
+  };
+  const refined = (): ReturnType<typeof truncated> | undefined => {
+    const Y = add(padded(best.Y, left.space.size, right.space.size), galerkin(restOf(best.Y)));
+    return Number.isFinite(frobenius(Y)) ? truncated(Y) : undefined;
+  };
+  try {
+    growTo(maxRank ?? RANK.first);
+    const { answer, ...verdict } = solved(truncated(best.Y), {
+      test: ({ residual }) => [atMost('The relative residual', residual, tolerance)],
+      harder: [grownFurther, refined],
+      control,
+    });
+    return { ...answer, ...verdict };
   } finally {
     for (const factored of adi ?? []) factored.dispose?.();
   }
-
-  const core = leading(padded(best.Y, left.space.size, right.space.size), Infinity);
-  const residualAt = (rank: number): number =>
-    frobenius(restOf(timesAdjoint(core.U.columns(0, rank), core.V.columns(0, rank)))) / size;
-  let rank = core.U.cols;
-  while (rank > 1 && residualAt(rank - 1) <= tolerance) rank--;
-  const residual = residualAt(rank);
-  return {
-    U: left.space.lift(core.U.columns(0, rank)),
-    V: right.space.lift(core.V.columns(0, rank)),
-    residual,
-    ...residualVerdict(residual, tolerance, control),
-  };
 }

@@ -21,10 +21,12 @@ import {
   qr,
   requireSquare,
   rescaled,
+  SparseMatrix,
   scaled,
   sideBySide,
   svd,
   timesAdjoint,
+  unlessFailing,
 } from '#lib';
 import { KrylovDecomposition } from '../eigen/krylov/decomposition.js';
 import { asColumn, reshaped } from '../eigen/krylov/gmres.js';
@@ -33,12 +35,12 @@ import type { Operator } from '../eigen/krylov/operator.js';
 import { type End, outermostEigenpairs } from '../eigen/krylov/outermost.js';
 import { Pencil } from '../eigen/krylov/pencil.js';
 import { isOperator, type Linear, operatorArgument, type Products, productOf } from '../eigen/krylov/products.js';
-import { IterationControl, type Meter } from '../support/control.js';
-import { denseArgument, isSingular, matrixSchema, storedArgument } from '../support/inputs.js';
+import { IterationControl, type Meter, type Progress } from '../support/control.js';
+import { denseArgument, isSingular, matrixSchema, storedArgument, weightedSum } from '../support/inputs.js';
 import { maxBy, range } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
 import { once } from '../support/once.js';
-import { atMost, residualVerdict, solved, type Verdict } from '../support/solved.js';
+import { atMost, solved, type Verdict } from '../support/solved.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { stein } from './linear.js';
 
@@ -169,27 +171,21 @@ export function lowRankLyapunov(matrix: MatrixLike, rhs: MatrixLike, options?: z
   return { ...answer, ...verdict };
 }
 
-/** A X A^H - X + B B^H = 0 for a stable A, by the global Arnoldi method (Jbilou and Messaoudi 2011). It needs only products with A. */
-export function lowRankStein(
-  matrix: MatrixLike | Operator,
-  rhs: MatrixLike,
-  options?: z.input<typeof steinSchema>,
-): LowRankSolution {
-  const { tolerance, maxRank, signal, timeLimit, onProgress } = validateOptions(steinSchema, options);
-  const A = isOperator(matrix) ? operatorArgument(matrix) : requireSquare(storedArgument(matrix, 'A'), 'A');
-  const B = denseArgument(rhs, 'B', A.rows);
-  const [n, width, isComplex] = [B.rows, B.cols, A.isComplex || B.isComplex];
-  const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
-  const { meter } = control;
-  const steps = Math.min(maxRank === undefined ? affordableSteps(B) : Math.floor(maxRank / width), n);
-  const requireStableOnce = once(() =>
-    'apply' in A ? requireContracting(A, meter) : requireStable(new Pencil(A, undefined, meter), 'largest'),
-  );
+/** The factor from the global Arnoldi method (Jbilou and Messaoudi 2011), which needs only products with A. */
+function byGlobalArnoldi(
+  A: Linear,
+  B: Matrix,
+  steps: number,
+  control: IterationControl,
+  { onUnstable, onProgress }: { onUnstable(): void; onProgress: ((progress: Progress) => void) | undefined },
+): Matrix {
+  const { rows: n, cols: width } = B;
+  const isComplex = A.isComplex || B.isComplex;
   const apply = (x: Matrix, y: Matrix): void => void reshaped(y, n, width).assign(productOf(A, reshaped(x, n, width)));
   const krylov = new KrylovDecomposition({ rows: n * width, isComplex, apply }, steps, asColumn(B));
   let factor = Matrix.zeros(0, 0);
-  for (let estimate = Infinity; estimate > tolerance / (3 * width) && krylov.size < steps && !control.isOutOfTime(); ) {
-    meter.checkSignal();
+  for (let estimate = Infinity; estimate > control.tolerance / (3 * width) && krylov.size < steps && !control.isOutOfTime(); ) {
+    control.meter.checkSignal();
     krylov.expand(Math.min(steps, Math.ceil(1.25 * krylov.size) + 4));
     // Past an invariant subspace the basis goes on at random, and adds nothing to the solution.
     const whole = krylov.quotient();
@@ -197,13 +193,15 @@ export function lowRankStein(
       1 +
       (range(krylov.size).find((j) => cx.abs(whole.get(j + 1, j)) <= 64 * EPS * frobenius(whole.columns(j))) ?? krylov.size - 1);
     const H = whole.block(0, 0, k, k);
-    if (eigenvalues(H).some((value) => cx.abs(value) > 1 - 1e-12)) {
-      if (k > SUSPICIOUS_STEPS) requireStableOnce();
-      continue;
-    }
     const start = Matrix.zeros(k, k);
     start.set(0, 0, 1);
-    const { X: Y } = stein(H, start);
+    const isStable = eigenvalues(H).every((value) => cx.abs(value) <= 1 - 1e-12);
+    // A projection that is far from normal can be singular to rounding although the equation is not.
+    const Y = isStable ? unlessFailing('SINGULAR', () => stein(H, start).X) : undefined;
+    if (!Y) {
+      if (k > SUSPICIOUS_STEPS) onUnstable();
+      continue;
+    }
     const [last, next] = [Y.columns(k - 1), cx.abs(whole.get(k, k - 1))];
     estimate = next * Math.hypot(Math.SQRT2 * frobenius(multiply(H, last)), next * Y.re(k - 1, k - 1));
     onProgress?.({ iteration: k, stage: 'global Arnoldi', value: estimate });
@@ -215,9 +213,45 @@ export function lowRankStein(
       values.slice(dropped).map((value) => Math.sqrt(value) * frobenius(B)),
     );
   }
-  const Z = reshaped(multiply(krylov.basis().columns(0, factor.rows), factor), n, width * factor.cols);
-  const solution = finished(A, undefined, B, Z, true);
-  const verdict = residualVerdict(solution.residual, tolerance, control);
-  if (!verdict.converged && !control.isOutOfTime()) requireStableOnce();
-  return { ...solution, ...verdict };
+  return reshaped(multiply(krylov.basis().columns(0, factor.rows), factor), n, width * factor.cols);
+}
+
+/** The same equation is (A - I) X (A + I)^H + (A + I) X (A - I)^H + 2 B B^H = 0, which ADI solves however slowly A decays. */
+function byCayleyTransform(A: AnyMatrix, B: Matrix, options: z.input<typeof steinSchema>): Matrix | undefined {
+  const moved = (shift: number): AnyMatrix => weightedSum(A.rows, [A, SparseMatrix.identity(A.rows)], [1, shift]);
+  return unlessFailing(
+    ['SINGULAR', 'UNSTABLE'],
+    () => lowRankLyapunov(moved(-1), scaled(B, Math.SQRT2), { ...options, E: moved(1) }).Z,
+  );
+}
+
+/** A X A^H - X + B B^H = 0 for a stable A, by the global Arnoldi method, which needs only products with A. If that fails on a matrix, ADI takes over. */
+export function lowRankStein(
+  matrix: MatrixLike | Operator,
+  rhs: MatrixLike,
+  options?: z.input<typeof steinSchema>,
+): LowRankSolution {
+  const { tolerance, maxRank, signal, timeLimit, onProgress } = validateOptions(steinSchema, options);
+  const A = isOperator(matrix) ? operatorArgument(matrix) : requireSquare(storedArgument(matrix, 'A'), 'A');
+  const B = denseArgument(rhs, 'B', A.rows);
+  const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
+  const { meter } = control;
+  const steps = Math.min(maxRank === undefined ? affordableSteps(B) : Math.floor(maxRank / B.cols), B.rows);
+  const requireStableOnce = once(() =>
+    'apply' in A ? requireContracting(A, meter) : requireStable(new Pencil(A, undefined, meter), 'largest'),
+  );
+  const first = byGlobalArnoldi(A, B, steps, control, { onUnstable: requireStableOnce, onProgress });
+  const { answer, ...verdict } = solved(finished(A, undefined, B, first, true), {
+    test: ({ residual }) => [atMost('The relative residual', residual, tolerance)],
+    harder: [
+      () => {
+        requireStableOnce();
+        if ('apply' in A || maxRank !== undefined) return undefined;
+        const Z = byCayleyTransform(A, B, { tolerance, signal, timeLimit: meter.timeLeft(), onProgress });
+        return Z && finished(A, undefined, B, Z, true);
+      },
+    ],
+    control,
+  });
+  return { ...answer, ...verdict };
 }

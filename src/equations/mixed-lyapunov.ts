@@ -25,7 +25,7 @@ import { Meter } from '../support/control.js';
 import { denseArgument, matrixSchema, squareArgument } from '../support/inputs.js';
 import { minBy } from '../support/lists.js';
 import { EPS, formatComplex } from '../support/numbers.js';
-import { residualVerdict, type Verdict } from '../support/solved.js';
+import { atMost, repeated, residualVerdict, solved, type Verdict } from '../support/solved.js';
 import { record, validateOptions } from '../support/validation.js';
 import type { Solution } from './linear.js';
 import { applyTerms, kroneckerForm, type Terms, termsInverse } from './terms.js';
@@ -37,6 +37,7 @@ const schema = record({
 
 /** The relative residual of a solution: a few digits above rounding, for the iteration that solves large equations. */
 const SOLVED = 1e-11;
+const MOST_REFINEMENTS = 3;
 
 export interface MixedSolution extends Solution, Verdict {
   /** The relative condition number in the Frobenius norm. */
@@ -88,12 +89,19 @@ export function mixedLyapunov(
   const [a, b] = Number.isFinite(balance) ? [scaled(A, balance), scaled(B, 1 / balance)] : [A, B];
   const terms = termsOf(a, b);
   const [solve, solveAdjoint] = [terms, termsOf(a.adjoint(), b.adjoint())].map((list) => termsInverse(list, MOST_DIRECT));
-  const X = given ? denseArgument(given, 'X', n, n) : solve(Q);
   const [alpha, beta, rho] = [A, B, Q].map(frobenius);
-  const size = (1 + 2 * alpha * beta) * frobenius(X);
-  if (!(4 * EPS * size <= rho) && !given) throw singular(terms);
-  const rest = subtract(Q, applyTerms(terms, X));
-  const residual = frobenius(rest) / (size + rho) || 0;
+  const examined = (X: Matrix): { X: Matrix; rest: Matrix; residual: number } => {
+    const size = (1 + 2 * alpha * beta) * frobenius(X);
+    if (!(4 * EPS * size <= rho) && !given) throw singular(terms);
+    const rest = subtract(Q, applyTerms(terms, X));
+    return { X, rest, residual: frobenius(rest) / (size + rho) || 0 };
+  };
+  const { answer, ...verdict } = solved(examined(given ? denseArgument(given, 'X', n, n) : solve(Q)), {
+    test: ({ residual }) => [atMost('The relative residual', residual, SOLVED)],
+    // An X that was given is judged as it is.
+    harder: repeated(given ? 0 : MOST_REFINEMENTS, ({ X, rest }) => examined(add(X, solve(rest)))),
+  });
+  const { X, rest, residual } = answer;
   if (rho === 0)
     return {
       X,
@@ -146,6 +154,6 @@ export function mixedLyapunov(
     residual,
     condition: Math.sqrt(cx.abs(top.value)) / frobenius(X),
     backwardError,
-    ...residualVerdict(residual, SOLVED),
+    ...verdict,
   };
 }

@@ -18,7 +18,7 @@ import { GrowingBasis, padded, Subspace } from '../eigen/krylov/subspace.js';
 import { parametricBounds } from '../eigen/parametric/constraints.js';
 import { checkedFamily, familyFields, leastEigenpairs, type Parameter } from '../eigen/parametric/family.js';
 import { sampleGreedily } from '../optimize/greedy.js';
-import { Meter } from '../support/control.js';
+import { IterationControl } from '../support/control.js';
 import { denseArgument, matrixSchema, requireHermitian, storedArgument, weightedSum } from '../support/inputs.js';
 import { range } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
@@ -30,9 +30,14 @@ const specSchema = record({ ...familyFields, B: matrixSchema, E: matrixSchema.op
 const schema = record({
   /** The error bound, relative to the solution. */
   tolerance: z.number().positive().default(1e-6),
-  maxRank: z.int().min(1).default(300),
+  /** 300 by default, and twice as much if that nearly does. */
+  maxRank: z.int().min(1).optional(),
   signal: watchers.signal,
+  timeLimit: watchers.timeLimit,
 });
+
+/** With no `maxRank`, the basis may grow to the first of these, and then to the second if the error has fallen to that share. */
+const RANK = { first: 300, second: 600, promising: 1e-2 };
 
 export interface ReducedSolution {
   /** X ≈ basis core basis^H */
@@ -55,17 +60,18 @@ export interface ParametricLyapunov extends Verdict {
 /** A(μ) = sum θ_q(μ) A_q must be Hermitian and negative definite, and E positive definite. */
 export function parametricLyapunov(spec: z.input<typeof specSchema>, options?: z.input<typeof schema>): ParametricLyapunov {
   const { B: rhs, E: mass, ...family } = validate(specSchema, spec, '');
-  const { tolerance, maxRank, signal } = validateOptions(schema, options);
+  const { tolerance, maxRank, signal, timeLimit } = validateOptions(schema, options);
   const { matrices, weightsAt } = checkedFamily(family);
   const [n, { training }] = [matrices[0].rows, family];
   const [B, E] = [denseArgument(rhs, 'B', n), mass && requireHermitian(storedArgument(mass, 'E', n, n), 'E')];
-  const meter = Object.assign(new Meter(), { signal });
+  const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
+  const { meter } = control;
   const leastMass = E ? leastEigenpairs(E, 2, meter).values[0] : 1;
   if (!(leastMass > 0))
     throw new InputError('NOT_POSITIVE_DEFINITE', `E must be positive definite, but it has the eigenvalue ${leastMass}`);
   const decay = parametricBounds(
     { ...family, theta: (mu) => weightsAt(mu).map((weight) => -weight) },
-    { tolerance: 0.1, signal },
+    { tolerance: 0.1, signal, timeLimit: meter.timeLeft() },
   );
   const rates = training.map((mu) => decay.at(mu));
   const unstable = rates.findIndex(({ upper }) => upper <= 0);
@@ -111,30 +117,34 @@ export function parametricLyapunov(spec: z.input<typeof specSchema>, options?: z
   };
 
   const visits: number[] = [];
-  const sample = (k: number): boolean => {
+  const sample = (k: number, most: number): boolean => {
     const again = visits.filter((earlier) => earlier === k).length;
     visits.push(k);
-    const Z = compressed(lowRankLyapunov(weightedSum(n, matrices, weightsAt(training[k])), B, { E, tolerance: 1e-12, signal }).Z);
+    const A = weightedSum(n, matrices, weightsAt(training[k]));
+    const Z = compressed(lowRankLyapunov(A, B, { E, tolerance: 1e-12, signal, timeLimit: meter.timeLeft() }).Z);
     // A column counts by its length, and a point that comes up again gives more of them.
     const least = frobenius(Z) * Math.sqrt(tolerance) * 0.1 * 0.01 ** again;
     let added = 0;
     for (const column of range(Z.cols).map((j) => Z.columns(j)))
-      if (space.size < maxRank) added += space.extend(column, Math.max(1e-12, least / frobenius(column)));
+      if (space.size < most) added += space.extend(column, Math.max(1e-12, least / frobenius(column)));
     if (space.size === 0) space.extend(Matrix.zeros(n, 1).fill(1));
     reduced = space.images();
-    return space.size < maxRank && (added > 0 || again < 5);
+    return space.size < most && (added > 0 || again < 5) && !control.isOutOfTime();
   };
   const errorAt = (k: number): number => {
     meter.checkSignal();
     const { errorBound, core } = solveAt(training[k], rates[k].lower);
     return errorBound / frobenius(core) || 0;
   };
-  const error = sampleGreedily(training.length, errorAt, sample, tolerance);
+  const upTo = (most: number): number => sampleGreedily(training.length, errorAt, (k) => sample(k, most), tolerance);
+  let error = upTo(maxRank ?? RANK.first);
+  if (error > tolerance && error <= RANK.promising && maxRank === undefined && space.size >= RANK.first && !control.isOutOfTime())
+    error = upTo(RANK.second);
   return {
     basis: space.basis.columns().clone(),
     at: (mu) => solveAt(mu, decay.at(mu).lower),
     samples: [...new Set(visits)].map((k) => training[k]),
     error,
-    ...verdictOf([atMost('The largest error bound over the training set', error, tolerance)]),
+    ...verdictOf([atMost('The largest error bound over the training set', error, tolerance)], control),
   };
 }

@@ -21,7 +21,9 @@ import {
 import { IterationControl } from '../support/control.js';
 import { denseArgument, matrixSchema, squareArgument } from '../support/inputs.js';
 import { EPS } from '../support/numbers.js';
-import { atMost, solved, type Verdict, verdictOf } from '../support/solved.js';
+import { atMost, solved, type Verdict } from '../support/solved.js';
+import { evenPeaks } from '../support/units/equilibrate.js';
+import { columnUnits, inUnits, type Units, undone } from '../support/units/units.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import type { Solution } from './linear.js';
 
@@ -102,27 +104,60 @@ export function matrixSecant(F: (X: Matrix) => MatrixLike, start: MatrixLike, gi
   return { X: answer.X, residual: answer.residual, ...verdict, iterations: control.stats().iterations };
 }
 
-/** The inverse or pseudo-inverse by products alone: the secant-Schulz iteration. Its `residual` is that of A X A = A. */
-export function secantInverse(matrix: MatrixLike, given?: z.input<typeof inverseSchema>): SecantSolution {
-  const [A, options] = [denseArgument(matrix, 'A'), validateOptions(inverseSchema, given)];
-  const [control, size] = [new IterationControl(options), norm(A) || 1];
-  const residualOf = (X: Matrix): number => frobenius(subtract(multiply(multiply(A, X), A), A)) / frobenius(A) || 0;
+/** By how much A X A misses A, as a share of it. */
+const missOf = (A: Matrix, X: Matrix): number => frobenius(subtract(multiply(multiply(A, X), A), A)) / frobenius(A) || 0;
+
+function secantSchulz(A: Matrix, control: IterationControl): Matrix {
+  const { tolerance } = control;
+  const size = norm(A) || 1;
   let X = A.adjoint()
     .scale(1 / size)
     .scale(1 / size);
-  let [before, residual] = [scaled(X, 0.5), residualOf(X)];
+  let before = scaled(X, 0.5);
+  let residual = missOf(A, X);
   // A X A = A hardly feels the small singular values, whose reciprocals are most of X. X A X = X does.
-  const reflexiveMiss = (): number => frobenius(subtract(multiply(multiply(X, A), X), X)) / frobenius(X) || 0;
-  const allowed = Math.sqrt(options.tolerance);
-  while ((residual > options.tolerance || reflexiveMiss() > allowed) && control.next('a secant step', residual)) {
+  while ((residual > tolerance || missOf(X, A) > Math.sqrt(tolerance)) && control.next('a secant step', residual)) {
     const next = subtract(add(before, X), multiply(multiply(before, A), X));
-    const error = residualOf(next);
-    if (!(error <= Math.max(2 * residual, options.tolerance))) break;
+    const error = missOf(A, next);
+    if (!(error <= Math.max(2 * residual, tolerance))) break;
     [before, X, residual] = [X, next, error];
   }
-  const conditions = [
-    atMost('The relative residual', residual, options.tolerance),
-    atMost('The relative residual of X A X = X', reflexiveMiss(), allowed),
-  ];
-  return { X, residual, ...verdictOf(conditions, control), iterations: control.stats().iterations };
+  return X;
+}
+
+/** Even units on the sides where they leave the pseudo-inverse of a matrix of full rank as it is. */
+function harmlessUnits(A: Matrix): Units {
+  if (A.rows === A.cols) return evenPeaks(A);
+  const ones = (length: number): Float64Array => new Float64Array(length).fill(1);
+  return A.rows > A.cols
+    ? { rows: ones(A.rows), cols: Float64Array.from(columnUnits(A)) }
+    : { rows: Float64Array.from(columnUnits(A.transpose())), cols: ones(A.cols) };
+}
+
+/** The inverse or pseudo-inverse by products alone: the secant-Schulz iteration. Its `residual` is that of A X A = A. */
+export function secantInverse(matrix: MatrixLike, given?: z.input<typeof inverseSchema>): SecantSolution {
+  const A = denseArgument(matrix, 'A');
+  const options = validateOptions(inverseSchema, given);
+  const control = new IterationControl(options);
+  const allowed = Math.sqrt(options.tolerance);
+  const units = harmlessUnits(A);
+  const even = inUnits(A, units);
+  const ofInverse = { rows: units.cols, cols: units.rows };
+  const inEvenUnits = (): Matrix | undefined => {
+    control.renew();
+    const Y = secantSchulz(even, control);
+    const identity = A.rows >= A.cols ? multiply(Y, even) : multiply(even, Y);
+    return frobenius(shifted(identity, -1)) <= allowed ? inUnits(Y, ofInverse) : undefined;
+  };
+  const { answer: X, ...verdict } = solved(secantSchulz(A, control), {
+    test: (X) => [
+      atMost('The relative residual', missOf(A, X), options.tolerance),
+      atMost('The relative residual of X A X = X', missOf(X, A), allowed),
+      // A row or a column in a small unit would pass for rounding in both of those.
+      atMost('The relative residual in even units', missOf(even, inUnits(X, undone(ofInverse))), allowed),
+    ],
+    harder: [inEvenUnits],
+    control,
+  });
+  return { X, residual: missOf(A, X), ...verdict, iterations: control.stats().iterations };
 }

@@ -19,7 +19,7 @@ import { linearArgument, linearSchema, productOf } from '../eigen/krylov/product
 import { byInversion, gsvds, MOST_INVERSE_STEPS } from '../eigen/partial/gsvds.js';
 import { LeastRatios } from '../eigen/partial/least-ratios.js';
 import { rowsOf } from '../eigen/pencils/subspaces.js';
-import { IterationControl } from '../support/control.js';
+import { expiring, IterationControl } from '../support/control.js';
 import { denseArgument } from '../support/inputs.js';
 import { range } from '../support/lists.js';
 import { counted } from '../support/numbers.js';
@@ -35,6 +35,7 @@ const schema = record({
   /** With `noise`, the most terms; without it, their number. */
   count: z.int().min(1).optional(),
   signal: watchers.signal,
+  timeLimit: watchers.timeLimit,
 });
 
 /** It has `converged` if the vectors have, and the residual has reached the noise. */
@@ -55,7 +56,9 @@ const MOST_FACTORED_PLAIN = 1000;
 
 /** x = sum x_i (u_i^H b) / c_i over the largest generalized singular values of A and the penalty. */
 export function truncatedGsvd(matrix: MatrixLike | Operator, rhs: MatrixLike, given: z.input<typeof schema>): TruncatedSolution {
-  const { penalty, noise, safety, count, signal } = validateOptions(schema, given);
+  const { penalty, noise, safety, count, ...limits } = validateOptions(schema, given);
+  // Vectors that have not converged give no useful x, so the time limit ends the call.
+  const signal = expiring(limits);
   if (noise === undefined && count === undefined)
     throw new InputError('INVALID_OPTION', 'options.noise or options.count is required');
   const A = linearArgument(matrix, 'A');

@@ -65,6 +65,8 @@ export function solved<Answer>(first: Answer, { test, harder, cost, control }: T
     const next = judged(answer);
     if (next.faults.length === 0 || !(next.rank > best.rank)) best = next;
   }
+  // A retry may have been ended by a limit that it kept on its own meter.
+  if (best.faults.length > 0) control?.isOutOfTime();
   return { answer: best.answer, ...verdictOf(best.faults, control) };
 }
 

@@ -35,6 +35,7 @@ import { IterationControl } from '../../support/control.js';
 import { poleList } from '../../support/inputs.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { EPS, formatNumber, powerOfTwo } from '../../support/numbers.js';
+import { holds, verdictOf } from '../../support/solved.js';
 import { unitsOf } from '../../support/units/system.js';
 import { colsIn, columnUnits, inUnits, rowsIn, similarity, statesFrom, undone } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
@@ -132,7 +133,7 @@ export function sylvesterObserver(given: ModelLike, poles: readonly Scalar[], op
     );
   const reading = rescaled(multiply(seen, pseudoInverse(multiply(read, seen))), undefined, sensors);
 
-  const observerOf = ({ X, F }: Pair): Observer | undefined => {
+  const observerOf = ({ X, F }: Pair, control?: IterationControl): Observer | undefined => {
     const known = new LU(multiply(X, unseen));
     if (!(known.reciprocalCondition() > SOUND_CONDITION)) return undefined;
     const moved = subtract(multiply(X, A), multiply(F, X));
@@ -149,14 +150,14 @@ export function sylvesterObserver(given: ModelLike, poles: readonly Scalar[], op
       ...timingOf(model),
     });
     const design = designOf(stateSpace({ A: F, ...timingOf(model) }));
-    const { error, warnings } = missedPoles(wanted, design.evidence.poles, frobenius(A), model.time);
-    if (residual > SOUND_RESIDUAL) warnings.push(`The equation holds only to ${formatNumber(residual, 2)} of its terms.`);
+    const { error, condition } = missedPoles(wanted, design.evidence.poles, frobenius(A), model.time);
+    const isSound = holds(residual <= SOUND_RESIDUAL, `The equation holds only to ${formatNumber(residual, 2)} of its terms.`);
     const own = colsIn(X, units && undone(units));
-    return serializable({ X: own, F, G, residual, error, converged: warnings.length === 0, observer, ...design, warnings });
+    return serializable({ X: own, F, G, residual, error, observer, ...design, ...verdictOf([condition, isSound], control) });
   };
-  const place = (part: Part): Matrix =>
-    placed(part, wanted, isReal, settings, new IterationControl(settings), frobenius(A) || 1).gain;
-  const robust = settings.method === 'bidiagonal' ? undefined : observerOf(byPlacement(A, seen, unseen, place));
+  const search = new IterationControl(settings);
+  const place = (part: Part): Matrix => placed(part, wanted, isReal, settings, search, frobenius(A) || 1).gain;
+  const robust = settings.method === 'bidiagonal' ? undefined : observerOf(byPlacement(A, seen, unseen, place), search);
   if (robust && (robust.converged || settings.method === 'placement')) return robust;
   const pair = byBidiagonal(A, seen, wanted, isReal);
   const prescribed = pair && observerOf(pair);

@@ -30,6 +30,7 @@ import { IterationControl, type Stats } from '../../support/control.js';
 import { poleList, scalarSchema } from '../../support/inputs.js';
 import { greatest } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import { type Condition, holds, verdictOf } from '../../support/solved.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import {
@@ -157,13 +158,13 @@ export function placed(
   return { gain: multiply(inputs, multiply(K, coordinates)), cost: Math.sqrt(costOf(problem, K).value) };
 }
 
-/** Whether the poles are the wanted ones, with the reason if not. `size` stands in where they are all zero. */
+/** The test of whether the poles are the wanted ones. `size` stands in where they are all zero. */
 export function missedPoles(
   wanted: readonly Complex[],
   found: readonly Complex[],
   size: number,
   time: Time,
-): { error: number; warnings: string[] } {
+): { error: number; condition: Condition } {
   const error = poleError(wanted, found);
   // A pole of multiplicity k is computed only to the k-th root of the rounding errors.
   const repeats = greatest([1, ...wanted.map((pole) => wanted.filter((other) => cx.distance(pole, other) === 0).length)]);
@@ -175,9 +176,9 @@ export function missedPoles(
   const reach = Math.min(reachFrom(0), reachFrom(edge));
   const crowding = reachFrom(0) / reach;
   const share = Math.min(FURTHEST, Math.max(1e-6 * Math.sqrt(crowding), 10 * (1e3 * EPS * crowding) ** (1 / repeats)));
-  if (error <= share * reach && (isStable(found) || !isStable(wanted))) return { error, warnings: [] };
+  const isMet = error <= share * reach && (isStable(found) || !isStable(wanted));
   const warning = `The closed loop is so sensitive that rounding moves its poles by up to ${formatNumber(error, 2)}. More inputs, or poles nearer the model's own, would help.`;
-  return { error, warnings: [warning] };
+  return { error, condition: holds(isMet, warning) };
 }
 
 export const rateOf = (poles: readonly Complex[]): number | undefined => Math.max(0, greatest(poles.map(cx.abs))) || undefined;
@@ -214,16 +215,15 @@ function placedFrom(
   const { K, L } = derivative?.gains(found) ?? { K: found };
   const [gain, derivativeGain] = [multiply(K, start.coordinates), L && multiply(L, start.coordinates)];
   const design = designOf(closedBy(plant, gain, derivativeGain));
-  const { error, warnings } = missedPoles(wanted, design.evidence.poles, frobenius(whole.A), plant.time);
+  const { error, condition } = missedPoles(wanted, design.evidence.poles, frobenius(whole.A), plant.time);
   return serializable({
     gain,
     ...(derivativeGain && { derivativeGain }),
     ...design,
-    warnings,
     cost,
     error,
     guarantee: 'local',
-    converged: warnings.length === 0,
+    ...verdictOf([condition], control),
     stats: control.stats(),
   });
 }

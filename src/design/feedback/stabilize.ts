@@ -33,6 +33,7 @@ import { IterationControl } from '../../support/control.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
+import { holds, verdictOf } from '../../support/solved.js';
 import { DUST } from '../../support/units/dust.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
@@ -200,10 +201,11 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
   const gain = multiply(K, part.coordinates);
   const design = designOf(closedBy(plant, gain));
   const limit = goal.boundary.edge - goal.margin - 8 * EPS * (plant.time === 'discrete' ? 1 : rate);
-  const converged = design.evidence.poles.every((pole) => goal.boundary.position(pole) < limit);
-  if (!converged)
-    design.warnings.push(
-      'No stabilising gain was found: the problem is too ill-conditioned. That does not show that none exists.',
-    );
-  return serializable({ gain, ...design, converged, stats: control.stats() });
+  const isStable = design.evidence.poles.every((pole) => goal.boundary.position(pole) < limit);
+  const cause = control.meter.wasCutShort ? ' in the time allowed' : ': the problem is too ill-conditioned';
+  const { converged, warnings } = verdictOf(
+    [holds(isStable, `No stabilising gain was found${cause}. That does not show that none exists.`)],
+    control,
+  );
+  return serializable({ gain, ...design, converged, warnings: [...design.warnings, ...warnings], stats: control.stats() });
 }

@@ -4,6 +4,7 @@
  */
 
 import { unlessFailing } from '#lib';
+import type { IterationControl } from '../../support/control.js';
 import { minBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 
@@ -41,12 +42,12 @@ export interface Shares {
 
 type Trial<Design> = { design: Design; shares: Shares };
 
-const attempt = <Design>(designAt: (shares: Shares) => Design, shares: Shares): Design | undefined =>
+const attempt = <Design>(designAt: (shares: Shares) => Design | undefined, shares: Shares): Design | undefined =>
   unlessFailing(['NO_SOLUTION', 'NO_CONVERGENCE', 'SINGULAR', 'NOT_FINITE'], () => designAt(shares));
 
 /** The designs along a path of shrinking shares, and their limit less `bias`, until one is near that or rounding spoils them. */
 function descent<Design extends Regularized>(
-  designAt: (shares: Shares) => Design,
+  designAt: (shares: Shares) => Design | undefined,
   path: readonly Shares[],
   bias = 0,
 ): { trials: Trial<Design>[]; limit: number } {
@@ -67,8 +68,9 @@ function descent<Design extends Regularized>(
 
 /** The mildest design that is near the infimum, or else the best; undefined if no penalty gives one. */
 export function nearSingularLimit<Design extends Regularized>(
-  designAt: (shares: Shares) => Design,
+  designAt: (shares: Shares) => Design | undefined,
   cause: string,
+  { meter }: IterationControl,
 ): { design: Design; converged: boolean; warning: string } | undefined {
   let { trials, limit } = descent(
     designAt,
@@ -90,10 +92,11 @@ export function nearSingularLimit<Design extends Regularized>(
     limit = further.limit;
   }
   const { design, shares } = within(AIMED) ?? minBy(trials, (trial) => trial.design.norm.value);
-  const converged = within(PROMISED) !== undefined;
+  // A search that was cut short leaves a level that is too high, and so a false limit.
+  const converged = !meter.wasCutShort && within(PROMISED) !== undefined;
   const outcome = converged
     ? `Its norm on the plant as given is within 1% of ${formatNumber(limit, 4)}, the limit to which ever smaller ones tend. That is an estimate, and no bound.`
-    : 'The norm was still falling when rounding ended the search, so the infimum may be more than 1% lower, or 0.';
+    : `The norm was still falling when ${meter.wasCutShort ? 'the time limit' : 'rounding'} ended the search, so the infimum may be more than 1% lower, or 0.`;
   const sizes = `penalties of ${formatNumber(shares.control, 1)} and noises of ${formatNumber(shares.estimation, 1)}`;
   return {
     design,

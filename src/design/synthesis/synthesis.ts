@@ -21,7 +21,7 @@ import type { StateSpace } from '../../models/state-space/state-space.js';
 import { stateSpace, timingOf } from '../../models/state-space/state-space.js';
 import { realizationOf } from '../../models/state-space/state-space-system.js';
 import type { Stats } from '../../support/control.js';
-import { IterationControl } from '../../support/control.js';
+import { IterationControl, TimeLimitError } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
@@ -194,11 +194,11 @@ export function leastHinf(
 const REGULARISED =
   'The controller is the best for the regularised plant. The norm is its own on the plant as given, where another may do better.';
 
-function warningsOf({ converged }: Found, regularization: number): string[] {
-  return [
-    ...(regularization > 0 ? [REGULARISED] : []),
-    ...(converged ? [] : ['Rounding or maxIterations kept the norm from coming within the tolerance of its lower bound.']),
-  ];
+function warningsOf({ converged }: Found, regularization: number, control: IterationControl): string[] {
+  const causes = control.meter.wasCutShort
+    ? control.timeWarnings()
+    : ['Rounding or maxIterations kept the norm from coming within the tolerance of its lower bound.'];
+  return [...(regularization > 0 ? [REGULARISED] : []), ...(converged ? [] : causes)];
 }
 
 function finished(
@@ -221,7 +221,7 @@ export function h2Synthesis(plant: ModelLike, options: H2SynthesisOptions): Synt
   const settings = validateOptions(h2SynthesisSchema, options);
   const control = new IterationControl({ ...settings, tolerance: 0, maxIterations: 0 });
   const found = leastH2(plant, settings);
-  return finished(found, warningsOf(found, settings.regularization), control);
+  return finished(found, warningsOf(found, settings.regularization, control), control);
 }
 
 /** A controller whose H-infinity norm from the first inputs to the first outputs is within the tolerance of the least. */
@@ -235,11 +235,13 @@ export function hinfSynthesis(plant: ModelLike, options: HinfSynthesisOptions): 
   };
   try {
     const found = designAt();
-    return finished(found, warningsOf(found, regularization), control);
+    return finished(found, warningsOf(found, regularization, control), control);
   } catch (error) {
     const cause = error instanceof ComputationError && error.message === SPOILT ? NEARLY_SINGULAR : singularityIn(error);
-    const limit = settings.regularization === undefined && cause && nearSingularLimit(designAt, cause);
-    if (!limit) throw error;
-    return finished({ ...limit.design, converged: limit.converged }, [limit.warning], control);
+    const inTime = (shares: Shares): ReturnType<typeof designAt> | undefined =>
+      control.isOutOfTime() ? undefined : designAt(shares);
+    const limit = settings.regularization === undefined && cause && nearSingularLimit(inTime, cause, control);
+    if (!limit) throw cause && control.meter.wasCutShort ? new TimeLimitError() : error;
+    return finished({ ...limit.design, converged: limit.converged }, [limit.warning, ...control.timeWarnings()], control);
   }
 }

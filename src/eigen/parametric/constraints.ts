@@ -7,7 +7,7 @@ import * as z from 'zod';
 import { accumulate, adjointTimes, dot, eigHermitian, Matrix, multiply, norm, subtract } from '#lib';
 import { sampleGreedily } from '../../optimize/greedy.js';
 import { maximizeLinear } from '../../optimize/linear-program.js';
-import { Meter } from '../../support/control.js';
+import { IterationControl } from '../../support/control.js';
 import { requireHermitian } from '../../support/inputs.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -23,8 +23,10 @@ const schema = record({
   method: z.enum(['subspace', 'plain']).default('subspace'),
   /** The gap between the bounds, relative to the upper one. */
   tolerance: z.number().positive().default(1e-4),
-  maxSamples: z.int().min(1).default(200),
+  /** 200 by default, and twice as many if those nearly do. */
+  maxSamples: z.int().min(1).optional(),
   signal: watchers.signal,
+  timeLimit: watchers.timeLimit,
 });
 export type AffineFamily = z.input<typeof familySchema>;
 export type ParametricOptions = z.input<typeof schema>;
@@ -40,6 +42,8 @@ export interface ParametricBounds extends Verdict {
 /** Eigenvectors kept from each sample, and the most Ritz vectors tried for a lower bound. */
 const SAMPLED = 3;
 const MOST_RITZ = 10;
+/** With no `maxSamples`, the first of these may be taken, and then the second if the gap has fallen to that share. */
+const SAMPLES = { first: 200, second: 400, promising: 1e-1 };
 
 interface Constraint {
   weights: number[];
@@ -159,9 +163,10 @@ class Constraints {
 /** Bounds on the least eigenvalue of a Hermitian family sum θ_q(μ) A_q, or on the least singular value of any. */
 export function parametricBounds(given: AffineFamily, options?: ParametricOptions): ParametricBounds {
   const fields = validate(familySchema, given, '');
-  const { of, method, tolerance, maxSamples, signal } = validateOptions(schema, options);
+  const { of, method, tolerance, maxSamples, signal, timeLimit } = validateOptions(schema, options);
   const { matrices, weightsAt } = checkedFamily(fields);
-  const meter = Object.assign(new Meter(), { signal });
+  const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
+  const { meter } = control;
   const squared = of === 'singular-value';
   const family = squared
     ? singularFamily(matrices, meter)
@@ -189,16 +194,21 @@ export function parametricBounds(given: AffineFamily, options?: ParametricOption
     // Sampling a point twice cannot close a gap that rounding leaves there.
     return sampled.has(k) ? 0 : (gaps.get(k) ?? 0);
   };
-  const sample = (k: number): boolean => {
-    constraints.sample(weightsAt(training[k]));
-    return sampled.add(k).size < maxSamples;
+  const upTo = (most: number): number => {
+    const sample = (k: number): boolean => {
+      if (!sampled.has(k)) constraints.sample(weightsAt(training[k]));
+      return sampled.add(k).size < most && !control.isOutOfTime();
+    };
+    sampleGreedily(training.length, gapAt, sample, tolerance);
+    return greatest(gaps.values());
   };
-  sampleGreedily(training.length, gapAt, sample, tolerance);
-  const gap = greatest(gaps.values());
+  let gap = upTo(maxSamples ?? SAMPLES.first);
+  if (gap > tolerance && gap <= SAMPLES.promising && maxSamples === undefined && !control.isOutOfTime())
+    gap = upTo(SAMPLES.second);
   return {
     at: (mu) => boundsAt(mu, 0),
     samples: [...sampled].map((k) => training[k]),
     gap,
-    ...verdictOf([atMost('The largest gap over the training set', gap, tolerance)]),
+    ...verdictOf([atMost('The largest gap over the training set', gap, tolerance)], control),
   };
 }

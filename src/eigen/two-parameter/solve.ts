@@ -9,6 +9,7 @@ import {
   eigenvalues,
   InputError,
   Matrix,
+  normalized,
   requireMemory,
   requireSquare,
   scaled,
@@ -18,7 +19,9 @@ import { IterationControl, type Stats } from '../../support/control.js';
 import { matrixSchema, scalarSchema, storedArgument } from '../../support/inputs.js';
 import { sortBy } from '../../support/lists.js';
 import { formatComplex } from '../../support/numbers.js';
-import { holds, type Verdict, verdictOf } from '../../support/solved.js';
+import { holds, solved, type Verdict } from '../../support/solved.js';
+import { equilibratingUnits } from '../../support/units/equilibrate.js';
+import { inUnits, statesFrom } from '../../support/units/units.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { byArnoldi } from './arnoldi.js';
 import { byJacobiDavidson } from './jacobi-davidson.js';
@@ -43,6 +46,7 @@ export interface TwoParameterResult extends Verdict {
   /** The unit eigenvectors of the first equation and of the second, a column each. */
   x: Matrix;
   y: Matrix;
+  /** The backward error of each, with the rows and columns of each equation in even units. */
   residuals: number[];
   /** Jacobi-Davidson is `local`: it may pass over an eigenvalue that is nearer. */
   guarantee: 'global' | 'local';
@@ -74,6 +78,12 @@ function requireRegular({ equations, sizes }: TwoParameterProblem): void {
   if (shared) throw singular(`B - z C loses rank at z = ${formatComplex(cx.scale(shared, unit), 6)} in both equations`);
 }
 
+interface Outcome {
+  kept: Pair[];
+  /** Whether the method finished, and no eigenvalue that it found nearer to the target had to be dropped. */
+  isComplete: boolean;
+}
+
 const isSame = (a: Pair, b: Pair): boolean => a.vectors.every((x, k) => cx.abs(dot(x, b.vectors[k])) > 1 - 1e-10);
 
 /** (λ, μ) with A x = λ B x + μ C x in each of two equations. */
@@ -82,7 +92,8 @@ export function twoParameterEigen(given: z.input<typeof equationsSchema>, settin
   const equations = validate(equationsSchema, given, 'equations').map((fields, k) => {
     const A = requireSquare(storedArgument(fields.A, `equations[${k}].A`), `equations[${k}].A`);
     const [B, C] = (['B', 'C'] as const).map((name) => storedArgument(fields[name], `equations[${k}].${name}`, A.rows, A.rows));
-    return { A, B, C };
+    const units = equilibratingUnits([A, B, C]);
+    return { A: inUnits(A, units), B: inUnits(B, units), C: inUnits(C, units), units };
   });
   const problem = new TwoParameterProblem(equations);
   const order = equations[0].A.rows * equations[1].A.rows;
@@ -101,44 +112,54 @@ export function twoParameterEigen(given: z.input<typeof equationsSchema>, settin
   const control = new IterationControl(options);
   const dense = (): Equation[] => equations.map(({ A, B, C }) => ({ A: asDense(A), B: asDense(B), C: asDense(C) }));
 
-  let found: { pairs: Pair[]; converged: boolean };
-  if (method === 'determinants' || order <= count + 2) {
-    const all = byDeterminants(dense());
-    if (!all) throw singular('its first operator determinant is');
-    found = { pairs: all.map((vectors) => problem.pairOf(vectors)), converged: true };
-  } else if (method === 'arnoldi')
-    found = byArnoldi(new TwoParameterProblem(dense()), mu, count, options.maxIterations, control.meter);
-  else {
+  const candidates = (wanted: number): { pairs: Pair[]; converged: boolean } => {
+    if (method === 'determinants' || order <= wanted + 2) {
+      const all = byDeterminants(dense());
+      if (!all) throw singular('its first operator determinant is');
+      return { pairs: all.map((vectors) => problem.pairOf(vectors)), converged: true };
+    }
+    if (method === 'arnoldi')
+      return byArnoldi(new TwoParameterProblem(dense()), mu, wanted, options.maxIterations, control.meter);
     // A few more than are wanted, since they do not come strictly in order.
-    const pairs = byJacobiDavidson(
-      problem,
-      { lambda: lambda ?? cx.complex(0), mu },
-      Math.min(order, Math.ceil(1.5 * count) + 2),
-      distance,
-      control,
-    );
-    found = { pairs, converged: true };
-  }
-  const kept: Pair[] = [];
-  for (const rough of sortBy(found.pairs, distance)) {
-    if (kept.length === count) break;
-    const pair = problem.polished(rough, 1e-15);
-    if (pair.residual <= options.tolerance && (method === 'determinants' || !kept.some((other) => isSame(other, pair))))
-      kept.push(pair);
-  }
-  const [x, y] = [0, 1].map((k) => sideBySide([Matrix.zeros(equations[k].A.rows, 0), ...kept.map(({ vectors }) => vectors[k])]));
+    const more = Math.min(order, Math.ceil(1.5 * wanted) + 2);
+    control.renew();
+    return {
+      pairs: byJacobiDavidson(problem, { lambda: lambda ?? cx.complex(0), mu }, more, distance, control),
+      converged: true,
+    };
+  };
+  const nearestOf = (wanted: number): Outcome => {
+    const found = candidates(wanted);
+    const kept: Pair[] = [];
+    let isComplete = found.converged;
+    for (const rough of sortBy(found.pairs, distance)) {
+      if (kept.length === count) break;
+      const pair = problem.polished(rough, 1e-15);
+      if (!(pair.residual <= options.tolerance)) isComplete &&= method === 'jacobi-davidson';
+      else if (method === 'determinants' || !kept.some((other) => isSame(other, pair))) kept.push(pair);
+    }
+    return { kept, isComplete };
+  };
+  const { answer, ...verdict } = solved(nearestOf(count), {
+    test: ({ kept, isComplete }) => [
+      holds(kept.length === count, `Only ${kept.length} of the ${count} eigenvalues have residuals within the tolerance.`),
+      holds(isComplete, 'The iteration stopped short, so a nearer eigenvalue may have been missed.'),
+    ],
+    // Asking for more gives a larger subspace, which parts a cluster. A limit that the user set is kept.
+    harder: method === 'determinants' || settings?.maxIterations !== undefined ? [] : [() => nearestOf(2 * count + 4)],
+    cost: ({ kept }) => -kept.length,
+    control,
+  });
+  const { kept } = answer;
+  const [x, y] = equations.map(({ A, units }, k) =>
+    sideBySide([Matrix.zeros(A.rows, 0), ...kept.map(({ vectors }) => normalized(statesFrom(vectors[k], units)))]),
+  );
   return {
     values: kept.map((pair) => ({ lambda: pair.lambda, mu: pair.mu })),
     x,
     y,
     residuals: kept.map(({ residual }) => residual),
-    ...verdictOf(
-      [
-        holds(kept.length === count, `Only ${kept.length} of the ${count} eigenvalues have residuals within the tolerance.`),
-        holds(found.converged, 'The iteration stopped short, so a nearer eigenvalue may have been missed.'),
-      ],
-      control,
-    ),
+    ...verdict,
     guarantee: method === 'jacobi-davidson' ? 'local' : 'global',
     method,
     stats: control.stats(),

@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { AbortError, forEachEntry, frobenius, InputError, largestEntry, Matrix, type MatrixLike, requireMemory } from '#lib';
 import { asColumn, realArgument } from '../../support/inputs.js';
 import { greatest, minBy, range, sum } from '../../support/lists.js';
-import { EPS, powerOfTwo } from '../../support/numbers.js';
+import { clamp, EPS, powerOfTwo } from '../../support/numbers.js';
 import { atMost, holds, type Verdict, verdictOf } from '../../support/solved.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Image, type ImageLike, inFormOf, planesOf } from '../images.js';
@@ -38,6 +38,8 @@ export interface Deblurred<Form = Image> extends Verdict {
 
 /** λ is sought between these powers of ten. */
 const RANGE = { low: -14, high: 2 };
+/** If the choice runs into the lower end it may go on to this power, below which an eigenvalue of the blur is rounding. */
+const LOWEST_POWER = -28;
 
 /** The residual may exceed the noise by this share, which the bisection for λ leaves. */
 const MATCHED = 0.01;
@@ -230,8 +232,9 @@ export function deblur<Given extends ImageLike | Tensor>(
       freedom,
     };
   };
-  const chosen = (): number => {
-    let { low, high } = RANGE;
+  const chosen = (lowest: number): number => {
+    let low = lowest;
+    let { high } = RANGE;
     if (noise !== undefined) {
       for (let step = 0; step < 14; step++) {
         const middle = (low + high) / 2;
@@ -252,7 +255,14 @@ export function deblur<Given extends ImageLike | Tensor>(
     for (const step of [0.5, 0.25, 0.125]) best = minBy([best, Math.max(low, best - step), Math.min(high, best + step)], score);
     return best;
   };
-  const power = regularization === undefined ? chosen() : Number.NaN;
+  let lowest = RANGE.low;
+  let power = regularization === undefined ? chosen(lowest) : Number.NaN;
+  if (power === lowest) {
+    // Far below the least d² the filter no longer changes, and only rounding would choose.
+    const leastSquare = squares.reduce((least, square) => Math.min(least, square));
+    lowest = clamp(Math.floor(Math.log10(leastSquare)), LOWEST_POWER, lowest);
+    if (lowest < power) power = chosen(lowest);
+  }
   const lambda = regularization ?? 10 ** power;
   const { residual } = fit(lambda);
   const isTikhonov = filter === 'tikhonov' && lambda > 0;
@@ -266,7 +276,7 @@ export function deblur<Given extends ImageLike | Tensor>(
     regularization: lambda,
     residual,
     ...verdictOf([
-      holds(power !== RANGE.low && power !== RANGE.high, 'The choice of λ ran into an end of its range.'),
+      holds(power !== lowest && power !== RANGE.high, 'The choice of λ ran into an end of its range.'),
       atMost('The residual', residual, (1 + MATCHED) * (noise ?? Infinity)),
     ]),
   };
