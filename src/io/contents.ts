@@ -53,16 +53,15 @@ function textOf(file: string, bytes: Buffer): string {
   requireSize(file, bytes.length, 'the text', MOST_TEXT_BYTES);
   if (bytes.includes(0)) throw malformed(file, 'it is neither text nor a MAT, NumPy or HDF5 file');
   const text = bytes.toString('utf8');
-  return (
-    text.includes('\ufffd')
-      ? bytes
-          .toString('latin1')
-          .replace(/[\x96\x97]/g, '-')
-          .replaceAll('\x92', "'")
-      : text
-  )
-    .replace(/\r\n?/g, '\n')
-    .replace(/\x1a\s*$/, '');
+  const decoded = text.includes('\ufffd')
+    ? bytes
+        .toString('latin1')
+        .replace(/[\x96\x97]/g, '-')
+        .replaceAll('\x92', "'")
+    : text;
+  // Searching for one letter is many times quicker than for a pattern.
+  const lines = decoded.includes('\r') ? decoded.replace(/\r\n?/g, '\n') : decoded;
+  return lines.includes('\x1a') ? lines.replace(/\x1a\s*$/, '') : lines;
 }
 
 export const readJson = (file: string, bytes: Buffer): unknown =>
@@ -72,7 +71,8 @@ function textContents(file: string, bytes: Buffer, options: TableOptions): Conte
   const only = (variable: Variable): Contents => ({ variables: [variable] });
   if (isMatrixMarket(bytes))
     return only(readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)), options.square));
-  const text = textOf(file, bytes).replace(/^```\w*$/gm, '');
+  const written = textOf(file, bytes);
+  const text = written.includes('```') ? written.replace(/^```\w*$/gm, '') : written;
   if (text.trim() === '') throw new FileError('EMPTY', { file }, 'the file is empty');
   if (isOctaveText(text)) return { variables: readOctaveText(file, text) };
   if (/^\s*(\{|\[\s*\{)/.test(text.slice(0, 4096).replace(/\/\*.*?\*\/|^\s*(\/\/|#)[^\n]*/gms, '')))

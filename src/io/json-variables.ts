@@ -19,7 +19,7 @@ export function isJobForm(value: unknown): value is Record<string, unknown> {
 /** A misspelt `im` would leave a matrix real. */
 export function requireKnownMatrixKeys(file: string, value: unknown): void {
   if (Array.isArray(value)) {
-    for (const member of value) if (typeof member === 'object') requireKnownMatrixKeys(file, member);
+    for (const member of value.filter((entry) => typeof entry === 'object')) requireKnownMatrixKeys(file, member);
   } else if (isRecord(value) && ('re' in value || ('shape' in value && 'entries' in value))) {
     const known = 're' in value ? ['re', 'im'] : ['shape', 'entries'];
     const stranger = Object.keys(value).find((key) => !known.includes(key) && key !== 'description');

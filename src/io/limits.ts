@@ -1,5 +1,6 @@
 /** How much a file may hold. Each limit is far above real use, and is checked before anything is allocated. */
 import { FileError, formatBytes, memoryLimit } from '#lib';
+import { library } from '../support/library.js';
 
 /** A file, or anything in it once decompressed. */
 export const MOST_BYTES = 2 ** 31 - 1;
@@ -23,6 +24,33 @@ export function requireSize(file: string, bytes: number, what: string, limit = m
       { file },
       `${what} would take ${formatBytes(bytes)}, and the limit is ${formatBytes(limit)}`,
     );
+}
+
+/** The bytes that a parser holds for each part of a text. */
+export interface ParsedSize {
+  letter: number;
+  cell: number;
+  row: number;
+  rowEnd: string;
+}
+
+/** No text shorter than this is worth counting. */
+const SHORT_TEXT = 2 ** 18;
+const engine = library<typeof import('node:v8')>('node:v8');
+
+/** When its heap is full, V8 ends the process with no error to catch, so text is counted before it is parsed. */
+export function requireRoomToParse(file: string, text: string, size: ParsedSize): void {
+  if (text.length < SHORT_TEXT) return;
+  const limit = Math.min(memoryLimit(), engine().getHeapStatistics().heap_size_limit);
+  let rows = 1;
+  for (let at = text.indexOf(size.rowEnd); at >= 0; at = text.indexOf(size.rowEnd, at + 1)) rows++;
+  const withCells = (cells: number): number => size.letter * text.length + size.row * rows + size.cell * cells;
+  // A cell takes at least a digit and a delimiter.
+  if (withCells(text.length / 2) <= limit) return;
+  const cell = /[^\s,;|]+/g;
+  let cells = 0;
+  while (cell.test(text)) cells++;
+  requireSize(file, withCells(cells), 'reading it as text, rather than as .npy or .mat,', limit);
 }
 
 export function requireSparseShape(file: string, rows: number, cols: number): void {

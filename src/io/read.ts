@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import * as z from 'zod';
-import { type AnyMatrix, FileError, InputError, isRecord, requireFinite } from '#lib';
+import { type AnyMatrix, FileError, InputError, isRecord, requireFinite, withinMemory } from '#lib';
 import { fromGallery, isGalleryName } from '../gallery/by-name.js';
 import { series } from '../models/blocks/library.js';
 import { isChecked, withPathsRead } from '../models/checks.js';
@@ -34,6 +34,8 @@ export type ReadOptions = z.input<typeof optionsSchema>;
 
 const MATRIX_FIELDS = ['A', 'B', 'C', 'D', 'E'];
 
+const galleryMatrix = (name: string): AnyMatrix => withinMemory(name, () => fromGallery(name));
+
 /** Reads each file once, however many of its variables are asked for. */
 export class Reader {
   private readonly opened = new Map<string, Contents>();
@@ -50,7 +52,7 @@ export class Reader {
   ) {}
 
   matrix(reference: string, role?: string, baseDir = this.options.baseDir): AnyMatrix {
-    if (isGalleryName(reference)) return fromGallery(reference);
+    if (isGalleryName(reference)) return galleryMatrix(reference);
     const square = role === 'A' || role === 'E' || role === 'coefficients';
     const { file, contents, variable } = this.open(reference, baseDir, square);
     const M = chooseMatrix(this.choice(file, contents, variable), role, square);
@@ -59,7 +61,7 @@ export class Reader {
 
   /** The fields of the model in a file, which have yet to be checked against each other. */
   fields(reference: string, baseDir = this.options.baseDir): { file: string; fields: Record<string, unknown> } {
-    if (isGalleryName(reference)) return { file: reference, fields: withKind({ A: fromGallery(reference) }) };
+    if (isGalleryName(reference)) return { file: reference, fields: withKind({ A: galleryMatrix(reference) }) };
     const { file, path, contents, variable } = this.open(reference, baseDir, true);
     const resolve = (form: unknown): Record<string, unknown> => {
       requireKnownMatrixKeys(file, form);

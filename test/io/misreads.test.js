@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import Zip from 'adm-zip';
 import { readMatrix, readModel } from 'resolvent';
 import { describe, expect, test } from 'vitest';
 import { Reader } from '../../src/io/read.js';
@@ -27,6 +28,16 @@ describe('a table', () => {
     [',u\nx (m),1\nv (m/s),0.5\nw (rad),2\n', '[[1],[0.5],[2]]'],
     ['x1,x2\n0,1\n-4.5,-0.2\n', '[[0,1],[-4.5,-0.2]]'],
     ['a,b\nm/s,1\n2,3\n4,5', '[[2,3],[4,5]]'],
+    ['1X,2RZ\n1,2\n3,4', '[[1,2],[3,4]]'],
+    ['dof,1X,2X\n1X,1,2\n2X,3,4', '[[1,2],[3,4]]'],
+    [';1st;2nd\n1st;1,5;2\n2nd;3;4', '[[1.5,2],[3,4]]'],
+    ['10 Hz\t1\t2\n20 Hz\t3\t4', '[[1,2],[3,4]]'],
+    ['     [,1] [,2]\n[1,]    1    2\n[2,]    3    4', '[[1,2],[3,4]]'],
+    ['mode 1\t5\t6\nmode 2\t7\t8', '[[5,6],[7,8]]'],
+    ['\ta\tb\tremark\nu\t1\t2\tsee p. 4\nv\t3\t4\t', '[[1,2],[3,4]]'],
+    ['Test 3\n1\t2\n3\t4', '[[1,2],[3,4]]'],
+    ['Rev 2 2024-03-01\n1.5,2.5\n3.5,4.5', '[[1.5,2.5],[3.5,4.5]]'],
+    ['a,b\n5%,10%\n20%,50%', '[[0.05,0.1],[0.2,0.5]]'],
   ])('%j is %s', (content, rows) => expect(rowsOf(content)).toBe(rows));
 
   test.each([
@@ -37,6 +48,8 @@ describe('a table', () => {
     [',v,x\nx,1,0\nv,-2,-3\n', 'FILE_AMBIGUOUS', /same order/],
     [',x2,x1\ndx1/dt,1,0\ndx2/dt,-2,-3\n', 'FILE_AMBIGUOUS', /same order/],
     ['v,x,state\n1,0,x\n-2,-3,v\n', 'FILE_AMBIGUOUS', /same order/],
+    ['1 kg,0\n2 kg,1', 'FILE_FORMAT', /"1 kg" is not a number/],
+    ['1k,2k\n3,4', 'FILE_FORMAT', /"1k" is not a number/],
     ['1 k\n2 M', 'FILE_FORMAT', /"k" is not a number/],
     ['-[1 2; 3 4]', 'FILE_FORMAT', /precedes the matrix/],
     ['diag([1 2])', 'FILE_FORMAT', /precedes the matrix/],
@@ -46,6 +59,7 @@ describe('a table', () => {
     const { notes } = heard(readMatrix, '# gains\nPlant,,,\n,a,b,note\nu,1,2,fitted\nv,3,4,\n');
     for (const cell of ['# gains', 'Plant', 'a', 'b', 'note', 'u', 'v', 'fitted']) expect(notes).toContain(`"${cell}"`);
     expect(heard(readMatrix, 'a,b,c\n1,2,\n3,4,\n').notes).toMatch(/column 3 has a title but no entries/);
+    expect(heard(readMatrix, 'A = [1 2 % in kN\n3 4];').notes).toMatch(/"% in kN" was taken for a comment/);
     expect(heard(readMatrix, '1,2\n3,4\n').notes).toBe('');
   });
 });
@@ -102,6 +116,24 @@ test('a workbook loses no cell and no sheet', () => {
   expect(() => reader.matrix(`${path}:failed`)).toFailWith('FILE_FORMAT', /column 3: "#DIV\/0!"/);
   expect(() => reader.matrix(`${path}:waiting`)).toFailWith('FILE_FORMAT', /column 3: "#UNCOMPUTED!"/);
   expect(reader.matrix(`${path}:typed`).toJSON()).toEqual([[-1, 2.5, 12000, 0.25]]);
+});
+
+test('a comment on a cell is named in a note', () => {
+  const zip = new Zip(workbook({ Chart1: null, A: [[1]] }));
+  const link = '<Relationship Id="c" Type="relationships/comments" Target="../comments1.xml"/>';
+  zip.addFile('xl/worksheets/_rels/sheet1.xml.rels', Buffer.from(`<Relationships>${link}</Relationships>`));
+  zip.addFile('xl/comments1.xml', Buffer.from('<comments><commentList><comment ref="A1"/></commentList></comments>'));
+  expect(heard(readMatrix, zip.toBuffer()).notes).toMatch(/A: the comment on A1 was not used/);
+});
+
+test.each([
+  ['table', '1.5\n'.repeat(1e6)],
+  ['JSON file', `[${'[1.5],'.repeat(3e6)}[1]]`],
+])('a %s that would fill the heap is refused before it is parsed', (_, content) => {
+  const args = ['--max-old-space-size=100', COMMAND, 'convert', scratch('long', content), scratch('long.npy')];
+  const { status, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8' });
+  expect(stderr).toMatch(/reading it as text.* would take/);
+  expect(status).toBe(2);
 });
 
 test('sheets that list the states in different orders are refused', () => {

@@ -43,6 +43,7 @@ const ungrouped = (cell: string): string =>
 
 /** Spaces that do not break part thousands if that is all they ever do here, and else are spaces. */
 function withPlainSpaces(text: string): string {
+  if (!/[\u00a0\u202f\u2009]/.test(text)) return text;
   const joined = text.replace(
     /(?<=(?<![\d.,])\d{1,3}|[\u00a0\u202f\u2009]\d{3}|[,;]\d{1,3})[\u00a0\u202f\u2009](?=\d{3}(?!\d))/g,
     '',
@@ -62,17 +63,30 @@ const ERROR_CELL = String.raw`#(?:[\p{Lu}\d/¡¿_]+[!?]|N[/.]?[ADV](?![\p{L}\d])
 const COMMENT_LINE = new RegExp(String.raw`^\s*(?:%|//|(?!${ERROR_CELL})#)`, 'u');
 const COMMENT_IN_CODE = new RegExp(`(?:%|(?!${ERROR_CELL})#).*`, 'u');
 /** A row of numbers without the comment that follows it. */
-const withoutRemark = (line: string): string => /^[-+\d.,;eE \t]+(?=[ \t](#[ \t]|%[ \t]+\p{L}))/u.exec(line)?.[0] ?? line;
+function withoutRemark(line: string): string {
+  if (!line.includes('#') && !line.includes('%')) return line;
+  return /^[-+\d.,;eE \t]+(?=[ \t](#[ \t]|%[ \t]+\p{L}))/u.exec(line)?.[0] ?? line;
+}
+
 /** What may stand before the brackets: an assignment, and a function that leaves the entries as they are. */
 const PLAIN_OPENING = /^([\w.]+\s*=\s*)?((\w+\.)*(array|asarray|matrix|mat|tensor|double|sparse|full)\(\s*)?$/i;
 
+const unquoted = (cell: string): string => (cell.startsWith('"') ? cell.replace(/^"(.*)"$/, '$1') : cell);
+
 function split(lines: string[], delimiter: string): Row[] {
   if (delimiter === SPACES) return lines.map((text, k) => ({ cells: bySpaces(text), line: k + 1 }));
+  if (!lines.some((text) => text.includes('"'))) {
+    const isBare = (text: string): boolean => !/[^\S\t]|['’]/.test(text) && (delimiter === '\t' || !text.includes('\t'));
+    return lines.map((text, k) => {
+      const cells = text.split(delimiter);
+      return { cells: isBare(text) ? cells : cells.map((cell) => ungrouped(cell.trim())), line: k + 1 };
+    });
+  }
   let line = 1;
   return csvLibrary()
     .parse<string[]>(lines.join('\n'), { delimiter, newline: '\n' })
     .data.map((cells) => {
-      const row = { cells: cells.map((cell) => ungrouped(cell.trim().replace(/^"(.*)"$/, '$1'))), line };
+      const row = { cells: cells.map((cell) => ungrouped(unquoted(cell.trim()))), line };
       line += 1 + sum(cells.map((cell) => (cell.includes('\n') ? cell.split('\n').length - 1 : 0)));
       return row;
     });
@@ -89,12 +103,26 @@ const looksNumeric = (cell: string): boolean =>
   parseScalar(cell.replaceAll('.', '').replaceAll(',', '.')) !== undefined ||
   parseScalar(cell.replaceAll(',', '')) !== undefined;
 
+/** Between tabs or semicolons, the 4 of "mode 4" or "4 Hz" is no entry, though it would be one between spaces. */
+const withoutPhrases = (line: string): string =>
+  /[\t;]/.test(line) ? line.replace(/(?<=^|[\t;])(\p{L}[^\d\t;]* \d+|[\d.]+ \p{L})[^\d\t;]*(?=$|[\t;])/gu, 'text') : line;
+
+/** The lines from the first that is not a title such as "Test 3", which has none of the delimiters that the last line has. */
+function belowTitles(lines: string[]): string[] {
+  const marks = DELIMITERS.filter((delimiter) => delimiter !== SPACES && lines.at(-1)?.includes(delimiter));
+  const isTitle = (line: string): boolean => /^\p{L}/u.test(line) && !marks.some((mark) => line.includes(mark));
+  return marks.length === 0 ? lines : lines.slice(lines.findIndex((line) => !isTitle(line)));
+}
+
 /** The delimiter that leaves the largest share of the text in numeric cells; the earlier one among equals. */
 function chooseDelimiter(lines: string[]): string {
-  const numeric = lines.filter((line) => /\d/.test(line));
+  const numeric = belowTitles(lines.filter((line) => /\d/.test(line)));
   // The digits of a header such as "10 Hz,20 Hz" must not decide.
   const isHeaded = numeric.length > 1 && /\p{L}{2}.*[,;\t|]/u.test(numeric[0]) && !/\p{L}{2}/u.test(numeric[1]);
-  const sample = numeric.slice(isHeaded ? 1 : 0).slice(-SAMPLE_LINES);
+  const sample = numeric
+    .slice(isHeaded ? 1 : 0)
+    .slice(-SAMPLE_LINES)
+    .map(withoutPhrases);
   const present = DELIMITERS.filter((delimiter) => delimiter === SPACES || sample.some((line) => line.includes(delimiter)));
   return maxBy(present, (delimiter) =>
     sum(
@@ -105,11 +133,17 @@ function chooseDelimiter(lines: string[]): string {
   );
 }
 
+/** What was cut from the end of each line. */
+const commentsIn = (lines: string[], kept: string[]): Row[] =>
+  lines.flatMap((line, k) => (line === kept[k] ? [] : [{ cells: [line.slice(kept[k].length).trim()], line: k + 1 }]));
+
 /** Rows as MATLAB or Python code writes them: `[1 2; 3 4]`, `[[1 2] [3 4]]` or `array([[1, 2], [3, 4]])`. */
-function splitLiteral(file: string, lines: string[]): Row[] {
+function splitLiteral(file: string, lines: string[], earlier: Row[]): Cells {
   // Without brackets it is not code, and a % may be a percentage.
   const isCode = lines.some((line) => line.includes('['));
-  const text = lines.map((line) => (isCode || !/\d%/.test(line) ? line.replace(COMMENT_IN_CODE, '') : line)).join('\n');
+  const code = lines.map((line) => (isCode || !/\d%/.test(line) ? line.replace(COMMENT_IN_CODE, '') : line));
+  const comments = [...earlier, ...commentsIn(lines, code)].sort((first, second) => first.line - second.line);
+  const text = code.join('\n');
   const [start, end] = [text.indexOf('['), text.lastIndexOf(']')];
   const lineOf = (offset: number): number => text.slice(0, offset).split('\n').length;
   if (start >= 0 && text.split('[').length !== text.split(']').length)
@@ -131,7 +165,7 @@ function splitLiteral(file: string, lines: string[]): Row[] {
       lineOf(start + 1 + inside.indexOf('...')),
     );
   let line = lineOf(Math.max(start, 0));
-  return inside
+  const rows = inside
     .replace(/\.\.\.[ \t]*\n/g, '\v')
     .split(nested ? /(?<=\])/ : /(?<=[;\n])/)
     .map((piece) => {
@@ -147,13 +181,14 @@ function splitLiteral(file: string, lines: string[]): Row[] {
         line: first,
       };
     });
+  return { rows, delimiter: SPACES, literal: true, comments };
 }
 
 export function splitCells(file: string, text: string): Cells {
   const lines = withPlainSigns(text).split('\n');
   const stated = /^"?sep=(.)"?\s*$/i.exec(lines[0])?.[1];
   if (stated) lines[0] = '';
-  const scaledDisplay = lines.findIndex((line) => /^\s*(\S+e[+-]\d+ \*|Columns? \d+( (through|and) \d+)?:?)\s*$/.test(line));
+  const scaledDisplay = lines.findIndex((line) => /^\s*([\d.]+e[+-]\d+ \*|Columns? \d+( (through|and) \d+)?:?)\s*$/.test(line));
   if (scaledDisplay >= 0)
     throw malformed(
       file,
@@ -161,12 +196,9 @@ export function splitCells(file: string, text: string): Cells {
       scaledDisplay + 1,
     );
   const content = lines.map((line) => (COMMENT_LINE.test(line) ? '' : withoutRemark(line)));
-  const comments = lines.flatMap((line, k) =>
-    line === content[k] ? [] : [{ cells: [line.slice(content[k].length).trim()], line: k + 1 }],
-  );
+  const comments = commentsIn(lines, content);
   const joined = content.join('\n');
-  if (/^\s*([\w.]+\s*=\s*)?([\w.]+\()?\[\s*[-+\d.[\]NnIi(]/.test(joined))
-    return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true, comments };
+  if (/^\s*([\w.]+\s*=\s*)?([\w.]+\()?\[\s*[-+\d.[\]NnIi(]/.test(joined)) return splitLiteral(file, content, comments);
 
   const filled = content.filter((line) => line.trim() !== '');
   const semicolonsEndRows = joined.includes(';') && (filled.length === 1 || filled.every((line) => /^[^;]*;?\s*$/.test(line)));
@@ -177,10 +209,10 @@ export function splitCells(file: string, text: string): Cells {
       'the commas may be decimal marks or may part the entries; put the matrix in brackets, or use decimal points',
     );
   }
-  if (semicolonsEndRows && /[\d.ij][ ,]+[-+\d.]/.test(joined))
-    return { rows: splitLiteral(file, content), delimiter: SPACES, literal: true, comments };
+  if (semicolonsEndRows && /[\d.ij][ ,]+[-+\d.]/.test(joined)) return splitLiteral(file, content, comments);
   const delimiter = stated ?? chooseDelimiter(content);
   const rows = split(content, delimiter);
+  if (!joined.includes('"')) return { rows, delimiter, literal: false, comments };
   // A quote that is never closed makes its line, or all that follows, into one cell, which would pass for a heading.
   const closed = once(() => isClosed(joined, delimiter));
   const unclosed = rows.find(({ cells }) =>

@@ -3,15 +3,20 @@
 import { FileError } from '#lib';
 import { library } from '../../support/library.js';
 import { quoted } from '../ledger.js';
-import { MOST_NESTING, malformed } from '../limits.js';
+import { MOST_NESTING, malformed, type ParsedSize, requireRoomToParse } from '../limits.js';
 
 const jsonc = library<typeof import('jsonc-parser')>('jsonc-parser');
 
+/** Measured in V8: a number is a double in an array, and is copied once. */
+const PARSED_JSON: ParsedSize = { letter: 2, cell: 16, row: 100, rowEnd: ']' };
+
 function requireShallow(file: string, text: string): void {
-  let [depth, quoted] = [0, false];
-  for (let k = 0; k < text.length; k++) {
-    const letter = text[k];
-    if (quoted && letter === '\\') k++;
+  const marks = /["\\[\]{}]/g;
+  let depth = 0;
+  let quoted = false;
+  while (marks.test(text)) {
+    const letter = text[marks.lastIndex - 1];
+    if (quoted && letter === '\\') marks.lastIndex++;
     else if (letter === '"') quoted = !quoted;
     else if (!quoted && (letter === ']' || letter === '}')) depth--;
     else if (!quoted && (letter === '[' || letter === '{') && ++depth > MOST_NESTING)
@@ -55,6 +60,7 @@ function strictForm(text: string): string {
 
 /** `JSON.parse` would keep only the last of two values for one key. The text is valid JSON. */
 function requireDistinctKeys(file: string, text: string): void {
+  if (!text.includes('{')) return;
   const open: Set<string>[] = [];
   for (const { 0: token, 1: key, 2: colon, index } of text.matchAll(/("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]/g)) {
     if (token === '{') open.push(new Set());
@@ -74,6 +80,7 @@ function requireDistinctKeys(file: string, text: string): void {
 }
 
 export function parseJson(file: string, written: string): unknown {
+  requireRoomToParse(file, written, PARSED_JSON);
   const text = strictForm(written);
   requireShallow(file, text);
   const value = parseStrict(file, text);

@@ -29,6 +29,8 @@ const MISSING = /^(#[\p{Lu}\d/¡¿_.]+[!?]?|#{2,}|Err:\d+|n\/?a|null|none|missin
 /** The start of a quantity, such as 5%, 1/2, $3 or (4), which is never a label unless the table says so. */
 const QUANTITY = /^[^\p{L}\d#]{0,3}\d/u;
 const DATE_OR_ORDINAL = /^(\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b|\d\d?:\d\d|\d+(st|nd|rd|th)\b)/i;
+/** A node and a direction, as modal tests name them (12X, 3RZ-), or a row as R prints it. */
+const COORDINATE = /^(\d+R?[XYZ][+-]?|\[\d+,\])$/;
 const INDEX_TITLE = /^(|#|id|idx|index|i|n|no\.?|nr\.?|row|unnamed: 0)$/i;
 const REMARK_TITLE = /^(notes?|comments?|remarks?|descriptions?|sources?|units?|status)$/i;
 /** The line under a header in plain text or Markdown. */
@@ -40,9 +42,12 @@ const PLAIN_UNIT = /[/[(%°^]|^[pnuµμmckMG]?(g|Hz|Pa|Nm|Ohm|ohm|rad|deg|dB|rpm
 
 export const isNumber = (cell: string): boolean => parseScalar(cell) !== undefined;
 const isText = (cell: string): boolean => cell !== '' && !isNumber(cell) && !MISSING.test(cell);
-const isWord = (cell: string): boolean => isText(cell) && (!QUANTITY.test(cell) || DATE_OR_ORDINAL.test(cell));
+const isWord = (cell: string): boolean =>
+  isText(cell) && (!QUANTITY.test(cell) || DATE_OR_ORDINAL.test(cell) || COORDINATE.test(cell));
 /** It may start as a quantity does, as 10 Hz or 2B do. */
 const isName = (cell: string): boolean => isWord(cell) || (isText(cell) && /\p{L}/u.test(cell));
+/** Such as 10 Hz, but not 10k, 10 % or 1/2. */
+const hasUnit = (cell: string): boolean => PLAIN_UNIT.test(/^[\d.]+ ?(\p{L}.*)$/u.exec(cell)?.[1] ?? '');
 /** 0, 1, 2, … or 1, 2, 3, …, written as whole numbers. */
 const isCounting = (cells: string[]): boolean => [0, 1].some((first) => cells.every((cell, k) => cell === String(first + k)));
 const columnOf = (rows: Row[], place: number): string[] => rows.map(({ cells }) => cells[place] ?? '');
@@ -58,6 +63,8 @@ interface Span {
 function isHeading(row: Row, numbers: Span, bySpaces: boolean): boolean {
   const { cells } = row;
   const words = cells.filter((cell) => isText(cell) && !/^[+-]?[\d.]+\S{0,2}$/.test(cell));
+  // One such cell may be a misprint, but a row of nothing else is a header.
+  if (cells.filter(isWord).length > 1 && cells.every((cell) => cell === '' || isWord(cell))) return true;
   const above = cells.slice(numbers.start, numbers.end);
   const isFull = usedWidth(row) >= numbers.end;
   if (!cells.some(isNumber)) {
@@ -110,6 +117,9 @@ function hasIndex(body: Row[], header: string[] | undefined, width: number, squa
   const labels = columnOf(body, 0);
   if (width < 2) return false;
   if (labels.every(isName) && labels.some(isWord)) return true;
+  // Distinct settings such as 10 Hz and 20 Hz name the rows, unless the matrix is square only with them.
+  const areSettings = body.length > 1 && labels.every(hasUnit) && new Set(labels).size === labels.length;
+  if (areSettings && width !== body.length) return true;
   const hasCorner = header?.length === width && header[0] === '' && header[1] !== '';
   if (hasCorner && labels.every(isText)) return true;
   const titled = header && (header.length === width - 1 || hasCorner);

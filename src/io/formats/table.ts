@@ -2,12 +2,18 @@
 import { cx, FileError, Matrix, type Scalar } from '#lib';
 import { greatest, range } from '../../support/lists.js';
 import { listed, quoted } from '../ledger.js';
+import { type ParsedSize, requireRoomToParse } from '../limits.js';
 import { formatReal, inChunks, parseReal, parseScalar } from '../number-text.js';
 import { loaded, type Variable } from '../variable.js';
 import { type Cells, normalizeMarks, type Row, splitCells } from './cells.js';
 import { areShuffled, isNumber, type Layout, type LayoutOptions, layoutOf, usedWidth } from './table-layout.js';
 
 export type TableOptions = LayoutOptions;
+
+/** Measured in V8: each cell is a string in two arrays, and each line is several objects and arrays. */
+const PARSED_TABLE: ParsedSize = { letter: 4, cell: 72, row: 500, rowEnd: '\n' };
+/** A matrix in brackets is copied several times more on its way to cells. */
+const PARSED_CODE: ParsedSize = { ...PARSED_TABLE, letter: 8, cell: 100 };
 
 /** A note quotes so many cells of a row or a column, and so many rows. */
 const MOST_QUOTED = 6;
@@ -47,9 +53,16 @@ function percentage(cell: string): number | undefined {
   return digits === undefined ? undefined : parseReal(`${digits}e-2`);
 }
 
+/** The layout is found from where the numbers are, so a table of nothing but percentages has them written out. */
+function withNumbers(rows: Row[]): Row[] {
+  if (rows.some(({ cells }) => cells.some(isNumber))) return rows;
+  return rows.map(({ cells, line }) => ({ cells: cells.map((cell) => String(percentage(cell) ?? cell)), line }));
+}
+
 function entryAt(file: string, { cells, line }: Row, column: number, margin: number): Scalar {
   const cell = cells[column];
   const value = parseScalar(cell) ?? percentage(cell);
+  if (typeof value === 'number' && Number.isFinite(value)) return value;
   if (value !== undefined && cx.isFiniteComplex(cx.asComplex(value))) return value;
   const place = { file, line, column: margin + column + 1 };
   if (value !== undefined) throw new FileError('NOT_FINITE', place, `the entry is ${cell}; every entry must be finite`);
@@ -132,7 +145,7 @@ function notesOnTheRest(file: string, table: Cells, { body, columns }: Layout, m
 
 /** The table as a variable of that name. `file` is what messages call it. */
 export function tableVariable(file: string, name: string, table: Cells, options: TableOptions): Variable {
-  const { rows, margin } = trimmed(table.rows);
+  const { rows, margin } = trimmed(withNumbers(table.rows));
   const layout = layoutOf({ ...table, rows }, options);
   const { body, columns, labels } = layout;
   if (body.length === 0 || columns.length === 0)
@@ -151,6 +164,7 @@ export function tableVariable(file: string, name: string, table: Cells, options:
 }
 
 export function readTable(file: string, text: string, options: TableOptions): Variable {
+  requireRoomToParse(file, text, /\][);\s]*$/.test(text.slice(-100)) ? PARSED_CODE : PARSED_TABLE);
   const cells = splitCells(file, text);
   normalizeMarks(file, cells);
   return tableVariable(file, '', cells, options);

@@ -1,5 +1,6 @@
 /** A program that reads a workbook from standard input, and answers with the cells of each sheet. */
 import { readFileSync } from 'node:fs';
+import { posix } from 'node:path';
 import Zip from 'adm-zip';
 import readWorkbook from 'read-excel-file/node';
 import { answerWith } from './answer.js';
@@ -8,6 +9,8 @@ export interface Sheet {
   name: string;
   /** Absent for a sheet that has no cells, such as a chart. */
   rows?: (string | number)[][];
+  /** The cells that have a comment, such as B2. */
+  commented?: string[] | undefined;
 }
 
 const WORKBOOK = 'xl/workbook.xml';
@@ -34,16 +37,35 @@ function withFaultsAsText(xml: string, awaitsCalculation: boolean): string {
   });
 }
 
-/** The workbook as the library can read it without loss, and the names of the sheets that are not worksheets. */
-function prepared(bytes: Buffer): { workbook: Buffer; charts: string[] } {
+/** The parts of the archive that a part links to. */
+function linksOf(archive: Zip, part: string): { id: string | undefined; type: string; target: string }[] {
+  const folder = posix.dirname(part);
+  const xml = archive.readAsText(`${folder}/_rels/${posix.basename(part)}.rels`);
+  return (xml.match(/<(\w+:)?Relationship\s[^<>]*>/g) ?? []).map((link) => ({
+    id: attribute(link, 'Id'),
+    type: attribute(link, 'Type') ?? '',
+    target: posix.resolve('/', folder, attribute(link, 'Target') ?? '').slice(1),
+  }));
+}
+
+const commentedCells = (archive: Zip, sheet: string): string[] =>
+  linksOf(archive, sheet)
+    .filter(({ type }) => type.endsWith('/comments'))
+    .flatMap(({ target }) => archive.readAsText(target).match(/<(\w+:)?comment\s[^<>]*>/g) ?? [])
+    .flatMap((comment) => attribute(comment, 'ref') ?? []);
+
+/** The workbook as the library can read it without loss, the names of the sheets that are not worksheets, and the comments of the rest. */
+function prepared(bytes: Buffer): { workbook: Buffer; charts: string[]; commented: string[][] } {
   const given = new Zip(bytes);
-  const links = given.readAsText('xl/_rels/workbook.xml.rels').match(/<(\w+:)?Relationship\s[^<>]*>/g) ?? [];
-  const chartIds = links
-    .filter((link) => /\/(chart|dialog|xl\w*Macro)sheet$/.test(attribute(link, 'Type') ?? ''))
-    .map((link) => attribute(link, 'Id'));
+  const links = linksOf(given, WORKBOOK);
+  const commented: string[][] = [];
   const charts: string[] = [];
   const index = given.readAsText(WORKBOOK).replace(/<((?:\w+:)?sheet)\s(?:"[^"]*"|[^<>"])*>(\s*<\/\1>)?/g, (sheet) => {
-    if (!chartIds.includes(attribute(sheet, String.raw`\w+:id`))) return sheet;
+    const link = links.find(({ id }) => id === attribute(sheet, String.raw`\w+:id`));
+    if (!/\/(chart|dialog|xl\w*Macro)sheet$/.test(link?.type ?? '')) {
+      commented.push(link ? commentedCells(given, link.target) : []);
+      return sheet;
+    }
     charts.push(attribute(sheet, 'name') ?? '');
     return '';
   });
@@ -55,7 +77,7 @@ function prepared(bytes: Buffer): { workbook: Buffer; charts: string[] } {
     // Stored without compression, since it is unpacked again at once.
     copy.addFile(entry.entryName, Buffer.from(isWorksheet ? withFaultsAsText(xml, awaitsCalculation) : xml)).header.method = 0;
   }
-  return { workbook: copy.toBuffer(), charts };
+  return { workbook: copy.toBuffer(), charts, commented };
 }
 
 /** A spreadsheet turns entries such as 1/2 into dates, which must not pass for labels or numbers. */
@@ -65,10 +87,14 @@ function contentOf(cell: unknown): string | number {
 }
 
 await answerWith(async (): Promise<Sheet[]> => {
-  const { workbook, charts } = prepared(readFileSync(0));
+  const { workbook, charts, commented } = prepared(readFileSync(0));
   const sheets = await readWorkbook(workbook);
   return [
-    ...sheets.map(({ sheet, data }) => ({ name: sheet, rows: data.map((row) => row.map(contentOf)) })),
+    ...sheets.map(({ sheet, data }, k) => ({
+      name: sheet,
+      commented: commented[k],
+      rows: data.map((row) => row.map(contentOf)),
+    })),
     ...charts.map((name) => ({ name })),
   ];
 });

@@ -1,4 +1,5 @@
 /** Excel workbooks. Each sheet is a table, and a variable of its name. */
+import { listed } from '../ledger.js';
 import { malformed } from '../limits.js';
 import { deferFailure, unusable, type Variable } from '../variable.js';
 import { readApart } from './apart.js';
@@ -27,7 +28,7 @@ export function readWorkbook(file: string, bytes: Buffer, unpackedBytes: number,
   const sheets = readApart<Sheet[]>('xlsx-child', bytes, {}, SLOWNESS * unpackedBytes);
   if (typeof sheets === 'string') throw malformed(file, `the workbook is truncated or damaged: ${sheets}`);
   const isAlone = sheets.filter(({ rows }) => rows?.length).length === 1;
-  return sheets.flatMap(({ name: written, rows }) => {
+  return sheets.flatMap(({ name: written, rows, commented = [] }) => {
     const name = written.trim();
     if (!rows) return [unusable(file, name, 'is a chart')];
     return deferFailure(name, () => {
@@ -37,7 +38,11 @@ export function readWorkbook(file: string, bytes: Buffer, unpackedBytes: number,
       if (!table.rows.some(({ cells }) => cells.some(isNumber)))
         return [unusable(file, name, fault ? `holds ${fault}, and no numbers` : 'holds no numbers', fault !== undefined)];
       const square = /^[AE]$/i.test(name) || (isAlone && options.square);
-      return [tableVariable(`${file}:${name}`, name, table, { ...options, square })];
+      const variable = tableVariable(`${file}:${name}`, name, table, { ...options, square });
+      if (commented.length === 0) return [variable];
+      return [
+        { ...variable, notes: [...(variable.notes ?? []), `${file}:${name}: the comment on ${listed(commented)} was not used`] },
+      ];
     });
   });
 }
