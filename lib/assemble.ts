@@ -97,3 +97,10 @@ export function submatrix(M: Matrix, rows: readonly number[], cols: readonly num
     for (let i = 0; i < rows.length; i++) picked.set(i, j, M.re(rows[i], cols[j]), M.im(rows[i], cols[j]));
   return picked;
 }
+
+export const selectRows = (M: Matrix, rows: readonly number[]): Matrix =>
+  submatrix(
+    M,
+    rows,
+    Array.from({ length: M.cols }, (_, j) => j),
+  );

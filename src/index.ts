@@ -14,6 +14,7 @@ export {
   UnsupportedError,
 } from '#lib';
 export type { Operator } from './eigen/krylov/operator.js';
+export type { Time } from './forms/boundary.js';
 export { type ReadOptions, readMatrix, readModel } from './io/read.js';
 export { writeMatrix, writeModel, writeWitness } from './io/write.js';
 export { type Job, type JobFailure, type RunSettings, run } from './jobs/run.js';
@@ -110,15 +111,14 @@ export {
   transferFunction,
   transferMatrix,
   zpk,
-} from './models/blocks/library.js';
-export type { Time } from './models/boundary.js';
-export { type DelaySpec, type DelaySystem, delaySystem } from './models/delay/kind.js';
-export type { DelayPlant, DelayPlantSpec } from './models/delay-plant/plant.js';
-export type { MatrixModel } from './models/matrix/kind.js';
+} from './models/connections/library.js';
+export type { DelayPlant, DelayPlantSpec } from './models/delay-plant.js';
+export { type DelaySpec, type DelaySystem, delaySystem } from './models/delay-system.js';
+export type { MatrixModel } from './models/matrix.js';
 export type { Model, ModelLike } from './models/model.js';
 export { type NonlinearProblem, type NonlinearSpec, nonlinearProblem } from './models/nonlinear/kind.js';
-export { type MatrixPolynomial, matrixPolynomial, type PolynomialSpec } from './models/polynomial/kind.js';
-export { type StateSpace, type StateSpaceSpec, stateSpace } from './models/state-space/state-space.js';
+export { type MatrixPolynomial, matrixPolynomial, type PolynomialSpec } from './models/polynomial.js';
+export { type StateSpace, type StateSpaceSpec, stateSpace } from './models/state-space.js';
 export type { UncertainSpec, UncertainSystem } from './models/uncertain/kind.js';
 export { modelAt, uncertainSystem, unmodelled } from './models/uncertain/library.js';
 export { type Analysis, analyze } from './report/analysis.js';

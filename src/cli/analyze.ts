@@ -5,16 +5,17 @@ import { outputFormat, writeWitness } from '../io/write.js';
 import { openLoopsOf } from '../jobs/loop-survey.js';
 import { measureNamed } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
+import { Subject } from '../measures/subject.js';
 import type { Model } from '../models/model.js';
-import { Subject } from '../models/subject.js';
 import { type Analysis, analyzeSubject } from '../report/analysis.js';
 import { analyzeLoops, loopContents } from '../report/loop-analysis.js';
 import { formatAnalysis, formatReport } from '../report/text.js';
 import { resultLabel } from '../report/wording.js';
-import { numberList, seconds } from './flags.js';
+import { numberList } from './flags.js';
 import type { LoopFlags } from './model-input.js';
 import { controllerFrom, modelFrom, withController, withModelFlags } from './model-input.js';
 import { clearProgress, EXIT, say, showProgress } from './terminal.js';
+import { numberList, seconds } from './flags.js';
 
 interface Flags extends LoopFlags {
   loop?: boolean;

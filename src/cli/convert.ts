@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { InputError, ResolventError } from '#lib';
 import { outputFormat, writeMatrix, writeModel } from '../io/write.js';
+import { Subject } from '../measures/subject.js';
 import type { Model } from '../models/model.js';
 import { asFirstOrder } from '../models/questions.js';
-import { stateSpace } from '../models/state-space/state-space.js';
-import { Subject } from '../models/subject.js';
+import { stateSpace } from '../models/state-space.js';
 import { type ModelFlags, modelFrom, readerFor, withModelFlags } from './model-input.js';
 
 function inTime(model: Model, time: ModelFlags['time']): Model {

@@ -2,13 +2,13 @@
 
 import { type Command, Option } from 'commander';
 import { InputError } from '#lib';
+import type { Time } from '../forms/boundary.js';
 import { parseReal } from '../io/number-text.js';
 import { Reader } from '../io/read.js';
-import type { Component } from '../models/blocks/library.js';
-import type { Time } from '../models/boundary.js';
-import { asModel, withMatrices } from '../models/kinds.js';
+import type { Component } from '../models/connections/library.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { withRelativeWeights } from '../models/questions.js';
+import { asModel, withMatrices } from '../models/registry.js';
 import { say } from './terminal.js';
 
 const PARTS = ['A', 'B', 'C', 'D', 'E'] as const;

@@ -1,17 +1,16 @@
 /** What can be said of a closed loop from the model alone, whatever method made it. */
 
-import { type Complex, cx, dot, eig, frobenius, multiply } from '#lib';
+import { type Complex, cx, dot, eig, frobenius, multiply, rowsOf } from '#lib';
 import { matched } from '../eigen/matching.js';
-import { rowsOf } from '../eigen/pencils/subspaces.js';
 import { stabilityRadius } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { poles as polesOf } from '../measures/spectra.js';
-import type { DelaySystem } from '../models/delay/kind.js';
-import type { DelayPlant } from '../models/delay-plant/plant.js';
-import { kindOf } from '../models/kinds.js';
-import type { MatrixPolynomial } from '../models/polynomial/kind.js';
+import type { DelayPlant } from '../models/delay-plant.js';
+import type { DelaySystem } from '../models/delay-system.js';
+import type { MatrixPolynomial } from '../models/polynomial.js';
 import { orderOf } from '../models/questions.js';
-import type { StateSpace } from '../models/state-space/state-space.js';
+import { kindOf } from '../models/registry.js';
+import type { StateSpace } from '../models/state-space.js';
 import { pencilUnits } from '../support/units/equilibrate.js';
 import { inUnits, rowsIn, statesFrom } from '../support/units/units.js';
 import { borderedAt, loopOf, nullPairOf } from './loop.js';

@@ -15,12 +15,12 @@ import {
   scaled,
   stacked,
   svd,
+  trailing,
 } from '#lib';
-import { trailing } from '../eigen/pencils/staircase.js';
-import type { DelaySystem } from '../models/delay/kind.js';
+import { realizationOf } from '../forms/realization/realization.js';
+import type { DelaySystem } from '../models/delay-system.js';
 import { orderOf, perturbationShape } from '../models/questions.js';
-import type { StateSpace } from '../models/state-space/state-space.js';
-import { realizationOf } from '../models/state-space/state-space-system.js';
+import type { StateSpace } from '../models/state-space.js';
 import { range, sum } from '../support/lists.js';
 import { powerOfTwo } from '../support/numbers.js';
 import { unitsOf } from '../support/units/system.js';

@@ -6,6 +6,8 @@ import {
   asDense,
   blockDiagonal,
   type Complex,
+  columnsFrom,
+  complement,
   cx,
   frobenius,
   InputError,
@@ -15,26 +17,27 @@ import {
   magnitudes,
   multiply,
   rescaled,
+  rowsOf,
   sideBySide,
   solve,
   stacked,
   subtract,
+  trailing,
 } from '#lib';
-import { deflated } from '../eigen/pencils/deflation.js';
-import { staircase, trailing } from '../eigen/pencils/staircase.js';
-import { columnsFrom, complement, rowsOf } from '../eigen/pencils/subspaces.js';
+import { staircase } from '../eigen/pencils/staircase.js';
+import type { Time } from '../forms/boundary.js';
+import { deflated } from '../forms/realization/deflation.js';
+import type { FullRealization } from '../forms/realization/realization.js';
+import { realizationOf } from '../forms/realization/realization.js';
 import { unsupported } from '../measures/measure.js';
-import type { Time } from '../models/boundary.js';
-import type { FullRealization } from '../models/dense/realization.js';
-import { asModel } from '../models/kinds.js';
-import { requireDenseRoom } from '../models/matrix/matrix-system.js';
 import type { ModelLike } from '../models/model.js';
-import { type MatrixPolynomial, matrixPolynomial } from '../models/polynomial/kind.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../models/polynomial.js';
 import { asPolynomial, asPorted, orderOf, ownTiming } from '../models/questions.js';
-import { type StateSpace, stateSpace, timingOf } from '../models/state-space/state-space.js';
-import { realizationOf } from '../models/state-space/state-space-system.js';
+import { asModel } from '../models/registry.js';
+import { type StateSpace, stateSpace, timingOf } from '../models/state-space.js';
 import { range } from '../support/lists.js';
 import { EPS, formatComplex, powerOfTwo } from '../support/numbers.js';
+import { requireDenseRoom } from '../support/sizes.js';
 import { withoutDust } from '../support/units/dust.js';
 import { equilibratingUnits, evenPeaks } from '../support/units/equilibrate.js';
 import { unitsOf } from '../support/units/system.js';

@@ -36,5 +36,5 @@ export {
 } from '../design/synthesis/synthesis.js';
 export type { TuneOptions } from '../design/tuning/options.js';
 export { type Tuning, tune } from '../design/tuning/tune.js';
-export type { ControllabilityStaircase } from '../models/dense/minimal.js';
 export { plotDamping } from '../report/plots/vibration.js';
+export type { ControllabilityStaircase } from '../solvers/rational/minimal.js';

@@ -4,8 +4,10 @@ import * as z from 'zod';
 import {
   add,
   adjointTimes,
+  columnsFrom,
   cx,
   frobenius,
+  gradedBasis,
   InputError,
   largestEntry,
   Matrix,
@@ -23,7 +25,6 @@ import {
   svd,
   timesAdjoint,
 } from '#lib';
-import { columnsFrom, gradedBasis } from '../eigen/pencils/subspaces.js';
 import { denseArgument, matrixSchema } from '../support/inputs.js';
 import { range } from '../support/lists.js';
 import { EPS, powerOfTwo } from '../support/numbers.js';

@@ -1,7 +1,7 @@
 /** Which of a file's variables are the matrix, or the model, that the user means. The others are named in a note. */
 
 import { type AnyMatrix, FileError } from '#lib';
-import { allForms, withKind } from '../models/kinds.js';
+import { allForms, withKind } from '../models/registry.js';
 import { suggest } from '../support/validation.js';
 import { accounted, type Ledger, listed, type Note, notUsed } from './ledger.js';
 import { entriesOf, listing, loadAs, Scope } from './scope.js';

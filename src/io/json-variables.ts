@@ -1,7 +1,7 @@
 /** The keys of a JSON object as variables, so that `plant.json:A` works as `plant.mat:A` does. */
 
 import { type AnyMatrix, asMatrix, FileError, isRecord, type MatrixLike } from '#lib';
-import { toldForm } from '../models/kinds.js';
+import { formByFields } from '../models/registry.js';
 import { inFile } from './attribution.js';
 import { quoted } from './ledger.js';
 import { unusable, type Variable } from './variable.js';
@@ -11,8 +11,8 @@ const isMatrixForm = (value: Record<string, unknown>): boolean => !('kind' in va
 /** Whether it is a model as a job writes one. A `time` beside `num` or `dt` does not make it one. */
 export function isJobForm(value: unknown): value is Record<string, unknown> {
   if (!isRecord(value)) return false;
-  const told = toldForm(value);
-  const isLoose = told?.telltale === 'time' && (!('A' in value) || 'dt' in value || 'Ts' in value);
+  const told = formByFields(value);
+  const isLoose = told?.distinguishingField === 'time' && (!('A' in value) || 'dt' in value || 'Ts' in value);
   return 'kind' in value || (told !== undefined && !isLoose);
 }
 

@@ -3,13 +3,13 @@
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import * as z from 'zod';
-import { type AnyMatrix, FileError, InputError, isRecord, requireFinite, withinMemory } from '#lib';
+import { type AnyMatrix, FileError, InputError, isRecord, requireFinite } from '#lib';
 import { fromGallery, isGalleryName } from '../gallery/by-name.js';
-import { series } from '../models/blocks/library.js';
 import { isChecked, withPathsRead } from '../models/checks.js';
+import { series } from '../models/connections/library.js';
 import type { Paths } from '../models/kind.js';
-import { asModel, formNamed, MOST_PARTS, withKind } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
+import { asModel, formNamed, MOST_PARTS, withKind } from '../models/registry.js';
 import { UNCERTAIN } from '../models/uncertain/kind.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { attributed, inFile } from './attribution.js';
@@ -19,6 +19,7 @@ import { displayName, readBytes, STANDARD_INPUT } from './disk.js';
 import { isJobForm, jsonVariables, type Resolve, requireKnownMatrixKeys } from './json-variables.js';
 import { accounted, notUsed } from './ledger.js';
 import { MOST_NESTING } from './limits.js';
+import { type AnyMatrix, FileError, InputError, isRecord, requireFinite, withinMemory } from '#lib';
 
 const optionsSchema = record({
   /** The folder that a relative path starts from. */

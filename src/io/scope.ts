@@ -2,8 +2,8 @@
 
 import { type AnyMatrix, asDense, FileError, Matrix } from '#lib';
 import type { Form } from '../models/kind.js';
-import { withKind } from '../models/kinds.js';
-import type { Shelf, Stored } from '../models/shelf.js';
+import { withKind } from '../models/registry.js';
+import type { Stored, Workspace } from '../models/workspace.js';
 import { areShuffled, type Labels } from './formats/table-layout.js';
 import { type Ledger, listed } from './ledger.js';
 import { requireWorkable } from './limits.js';
@@ -44,7 +44,7 @@ export function loadAs(file: string, variable: Variable, role: string | undefine
   return variable.isFlat && role === 'C' && M instanceof Matrix ? M.transpose() : M;
 }
 
-export class Scope implements Shelf {
+export class Scope implements Workspace {
   constructor(
     private readonly file: string,
     private readonly variables: Variable[],

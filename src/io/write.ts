@@ -15,10 +15,10 @@ import {
   SparseMatrix,
   timesAdjoint,
 } from '#lib';
-import { asModel, kindOf } from '../models/kinds.js';
 import type { ModelLike } from '../models/model.js';
 import { bareMatrix } from '../models/questions.js';
-import type { NamedMatrices } from '../models/shelf.js';
+import { asModel, kindOf } from '../models/registry.js';
+import type { NamedMatrices } from '../models/workspace.js';
 import { matrixSchema } from '../support/inputs.js';
 import { zlib } from '../support/library.js';
 import { validate } from '../support/validation.js';

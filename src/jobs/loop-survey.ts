@@ -1,6 +1,11 @@
 /** Everything that is asked of a feedback loop, at each place where it can be broken. */
 
 import { cx, InputError, isRecord, ResolventError } from '#lib';
+import type { Time } from '../forms/boundary.js';
+import { boundaryOf } from '../forms/boundary.js';
+import { inSeries, sharedTiming, sizeText } from '../forms/diagram/connections.js';
+import type { Block } from '../forms/diagram/diagram.js';
+import { inputsOf, outputsOf } from '../forms/diagram/diagram.js';
 import { measureNamed } from '../measures/catalog.js';
 import { bandwidthOf } from '../measures/loops/bandwidth.js';
 import { UnitLoop, unlessLoop } from '../measures/loops/unit-loop.js';
@@ -10,22 +15,17 @@ import { stepResponse } from '../measures/responses/responses.js';
 import type { StepFigures } from '../measures/responses/step-figures.js';
 import type { Result } from '../measures/result.js';
 import { ROBUST_MARGIN } from '../measures/robust/robust.js';
+import { Subject } from '../measures/subject.js';
 import { eigenvalueCheck } from '../measures/verify/eigenvalue.js';
-import type { Block } from '../models/blocks/block.js';
-import { inputsOf, outputsOf } from '../models/blocks/block.js';
-import { inSeries, sharedTiming, sizeText } from '../models/blocks/connections.js';
-import type { Component } from '../models/blocks/library.js';
-import { feedback, series } from '../models/blocks/library.js';
-import type { Time } from '../models/boundary.js';
-import { boundaryOf } from '../models/boundary.js';
-import { modelOfBlock } from '../models/delay-plant/plant.js';
+import type { Component } from '../models/connections/library.js';
+import { feedback, series } from '../models/connections/library.js';
+import { modelOfBlock } from '../models/delay-plant.js';
 import type { ModelSummary } from '../models/kind.js';
-import { asModel, nominalOf } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { asBlock, asPorted, ownTiming } from '../models/questions.js';
-import type { StateSpaceSpec } from '../models/state-space/state-space.js';
-import { stateSpace } from '../models/state-space/state-space.js';
-import { Subject } from '../models/subject.js';
+import { asModel, nominalOf } from '../models/registry.js';
+import type { StateSpaceSpec } from '../models/state-space.js';
+import { stateSpace } from '../models/state-space.js';
 import type { AnalyzeOptions, Survey } from './survey.js';
 import { Surveyor, summaryOf } from './survey.js';
 

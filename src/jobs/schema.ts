@@ -1,7 +1,7 @@
 /** The job format as a JSON Schema, generated from the schemas that check a job. */
 
 import * as z from 'zod';
-import { allForms } from '../models/kinds.js';
+import { allForms } from '../models/registry.js';
 import { CALLS } from './calls.js';
 import { envelopeFields } from './run.js';
 

@@ -2,22 +2,23 @@
 
 import * as z from 'zod';
 import { type Complex, cx, ResolventError, unlessFailing } from '#lib';
+import { boundaryOf, type Time } from '../forms/boundary.js';
 import { sizesToTry } from '../measures/answers/epsilons.js';
 import { MEASURES, measureNamed } from '../measures/catalog.js';
 import { type Findings, STAGES, type Stage, searchCost } from '../measures/declaration.js';
 import type { Measure } from '../measures/measure.js';
 import type { Result } from '../measures/result.js';
 import { Story } from '../measures/story.js';
-import { boundaryOf, type Time } from '../models/boundary.js';
+import type { Subject } from '../measures/subject.js';
 import type { ModelSummary } from '../models/kind.js';
 import type { Model } from '../models/model.js';
 import { isComplex, orderOf, ownTiming, perturbationShape } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
-import type { Subject } from '../models/subject.js';
-import { type Progress, TimeLimitError } from '../support/control.js';
+import type { Progress } from '../support/control.js';
 import { sortBy, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
+import { type Progress, TimeLimitError } from '../support/control.js';
 
 const listOf = <T extends z.ZodType>(entry: T) =>
   z.preprocess((given) => (Array.isArray(given) ? given : [given]), z.array(entry));

@@ -3,7 +3,6 @@
 import { describeValue, InputError } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
 import type { ModelLike } from '../models/model.js';
-import { Subject } from '../models/subject.js';
 import { suggest } from '../support/validation.js';
 import { DELAY_MARGIN, type DelayMarginOptions } from './delay-margin.js';
 import { H2_NORM, type H2Options } from './energy/h2-norm.js';
@@ -28,6 +27,7 @@ import type { RobustOptions } from './robust/robust.js';
 import { ROBUST_MARGIN, WORST_CASE_GAIN } from './robust/robust.js';
 import { SPECTRAL_ABSCISSA, SPECTRAL_RADIUS, type SpectralOptions } from './spectral.js';
 import { STABILITY_RADIUS, type StabilityRadiusOptions } from './stability-radius.js';
+import { Subject } from './subject.js';
 import {
   DISTANCE_TO_UNCONTROLLABILITY,
   DISTANCE_TO_UNOBSERVABILITY,

@@ -2,12 +2,12 @@
 
 import type * as z from 'zod';
 import type { Products } from '../eigen/krylov/products.js';
-import type { Time } from '../models/boundary.js';
+import type { Time } from '../forms/boundary.js';
 import { statesOf } from '../models/questions.js';
-import type { Subject } from '../models/subject.js';
 import type { IterationControl } from '../support/control.js';
 import type { Answer, Result } from './result.js';
 import type { Story } from './story.js';
+import type { Subject } from './subject.js';
 
 /** `analyze` runs its stages in this order, and within each the measures in the order of the catalog. */
 export const STAGES = ['basics', 'margins', 'sweeps'] as const;

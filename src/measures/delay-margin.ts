@@ -2,13 +2,12 @@
 
 import * as z from 'zod';
 import { type Complex, ComputationError, cx, InputError, unlessFailing } from '#lib';
-import type { DelayedPower, MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
+import { AXIS } from '../forms/boundary.js';
+import type { DelayedPower, MatrixFunction } from '../forms/matrix-function.js';
 import { DelayCrossings } from '../methods/delay-crossings.js';
 import { stableIntervals } from '../methods/delay-intervals.js';
-import { AXIS } from '../models/boundary.js';
-import { outermost } from '../models/outermost.js';
 import { delaysOf, withDelay } from '../models/questions.js';
-import { Subject } from '../models/subject.js';
+import { outermost } from '../solvers/outermost.js';
 import { maxBy } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
@@ -18,6 +17,7 @@ import { commonOptions, defineMeasure, methodOption } from './measure.js';
 import type { Result } from './result.js';
 import { describeInstability } from './stability-radius.js';
 import { brief, type Story } from './story.js';
+import { Subject } from './subject.js';
 
 const schema = record({
   index: z.int().min(0).optional(),

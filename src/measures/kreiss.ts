@@ -18,20 +18,19 @@ import {
   singularValues,
   submatrix,
 } from '#lib';
+import { type Boundary, boundaryOf } from '../forms/boundary.js';
 import { Lines } from '../methods/planar/line-profile.js';
 import { descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/planar/minimize.js';
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
 import { candidateAt, noiseAt, weightAt } from '../methods/planar/problem.js';
-import { type Boundary, boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/matrix/matrix-system.js';
-import { outermost } from '../models/outermost.js';
 import { timeSchema } from '../models/schemas.js';
-import { Subject } from '../models/subject.js';
 import { climb } from '../optimize/climb.js';
+import { outermost } from '../solvers/outermost.js';
 import type { IterationControl } from '../support/control.js';
 import { linksOf, strongComponents } from '../support/graph.js';
 import { greatest, maxBy, range, sortBy, sum } from '../support/lists.js';
 import { EPS, formatComplex, formatNumber, powerOfTwo } from '../support/numbers.js';
+import { requireDenseRoom } from '../support/sizes.js';
 import { record } from '../support/validation.js';
 import { roundingWarning } from './answers/peak-gain.js';
 import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
@@ -42,6 +41,7 @@ import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral
 import type { Answer, Result } from './result.js';
 import { spectralAnswer } from './spectral.js';
 import { describeInstability, STABILITY_RADIUS } from './stability-radius.js';
+import { Subject } from './subject.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS, 'subspace'), ...commonOptions });
 export type KreissOptions = z.input<typeof schema>;

@@ -1,20 +1,22 @@
 /** What all measures share: the common options, and the path from a call to a `Result`. */
 
 import * as z from 'zod';
-import { typedIfExhausted, UnsupportedError } from '#lib';
+import { UnsupportedError } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
 import { isOperator, operatorArgument } from '../eigen/krylov/products.js';
-import { kindOf } from '../models/kinds.js';
 import type { Model, ModelLike } from '../models/model.js';
-import { Subject } from '../models/subject.js';
-import { type ControlOptions, type IterationControl, Meter } from '../support/control.js';
+import { kindOf } from '../models/registry.js';
+import { type ControlOptions, IterationControl } from '../support/control.js';
 import { validateOptions, watchers } from '../support/validation.js';
 import { withPhases } from './answers/chains.js';
 import type { Declaration } from './declaration.js';
 import { type Answer, finish, type Result } from './result.js';
-import { inTime } from './time-limit.js';
+import { Subject } from './subject.js';
 import { checksOnOperator } from './verify/claims.js';
 import { confirmed, unconfirmed } from './way-out.js';
+import { typedIfExhausted, UnsupportedError } from '#lib';
+import { type ControlOptions, type IterationControl, Meter } from '../support/control.js';
+import { inTime } from './time-limit.js';
 
 export const DEFAULT_TOLERANCE = 1e-10;
 

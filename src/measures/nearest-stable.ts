@@ -2,14 +2,14 @@
 
 import * as z from 'zod';
 import { add, asDense, eigenvalues, frobenius, InputError } from '#lib';
+import { boundaryOf } from '../forms/boundary.js';
 import { type Projector, stabilize } from '../methods/two-level/stabilize.js';
-import { boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/matrix/matrix-system.js';
 import { orderOf } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
-import type { StateSpace } from '../models/state-space/state-space.js';
+import type { StateSpace } from '../models/state-space.js';
 import { maxBy, range, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
+import { requireDenseRoom } from '../support/sizes.js';
 import { record } from '../support/validation.js';
 import { explained } from './answers/structured.js';
 import { type Declaration, eigensolve, unlessSmall } from './declaration.js';

@@ -2,11 +2,10 @@
 
 import type * as z from 'zod';
 import { type Complex, cx, UnsupportedError } from '#lib';
+import { type Boundary, boundaryOf } from '../forms/boundary.js';
+import type { System } from '../forms/transfer.js';
 import { COMPLEX } from '../methods/perturbations/complex.js';
-import { type Boundary, boundaryOf } from '../models/boundary.js';
 import { timeSchema } from '../models/schemas.js';
-import type { Subject } from '../models/subject.js';
-import type { System } from '../models/system.js';
 import type { IterationControl } from '../support/control.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
@@ -21,6 +20,7 @@ import { commonOptions, defineMeasure, methodOption, proofOptions, unsupported }
 import type { Answer, Result } from './result.js';
 import { alreadyBroken, describeInstability, describeUnbounded, provedPeak } from './stability-radius.js';
 import { brief, type Story } from './story.js';
+import type { Subject } from './subject.js';
 
 const schema = record({
   time: timeSchema.optional(),

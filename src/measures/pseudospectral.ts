@@ -2,14 +2,13 @@
 
 import * as z from 'zod';
 import { type Complex, cx, InputError, scaled, UnsupportedError } from '#lib';
+import { AXIS, type Boundary, CIRCLE, edgeOf } from '../forms/boundary.js';
 import { crissCross, type Outermost } from '../methods/criss-cross/criss-cross.js';
 import { GainProfile } from '../methods/level-set/gain-profile.js';
 import { COMPLEX } from '../methods/perturbations/complex.js';
-import { AXIS, type Boundary, CIRCLE, edgeOf } from '../models/boundary.js';
-import { outermost } from '../models/outermost.js';
 import { feedthroughOf } from '../models/questions.js';
-import { constantResponse } from '../models/response.js';
-import type { Subject } from '../models/subject.js';
+import { outermost } from '../solvers/outermost.js';
+import { constantResponse } from '../solvers/response.js';
 import type { IterationControl } from '../support/control.js';
 import { EPS, formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
@@ -26,6 +25,7 @@ import { commonOptions, defineMeasure, methodOption, proof, proofOptions, weight
 import type { Answer } from './result.js';
 import { denseSpectral, spectralAnswer, unlessBounded } from './spectral.js';
 import { describeUnbounded } from './stability-radius.js';
+import type { Subject } from './subject.js';
 import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({

@@ -2,7 +2,7 @@
 
 import type { Scalar } from '#lib';
 import { type AnyMatrix, type Complex, isRecord, type Matrix } from '#lib';
-import type { Phase } from '../models/system.js';
+import type { Phase } from '../forms/transfer.js';
 import type { Stats } from '../support/control.js';
 
 /** Δ = U V^H, or Δ itself when it has a structure. With several coefficients, Δ = [Δ_0 … Δ_m]. */

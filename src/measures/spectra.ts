@@ -4,20 +4,19 @@ import * as z from 'zod';
 import { type Complex, ComputationError, cx, InputError, Matrix, sideBySide } from '#lib';
 import { eigenpairsIn } from '../eigen/nonlinear/contour.js';
 import { finiteZeros } from '../eigen/pencils/staircase.js';
-import { AXIS } from '../models/boundary.js';
-import { rightmostFirst } from '../models/delay/locate.js';
-import { systemPencil } from '../models/dense/realization.js';
+import { AXIS, rectangleOf } from '../forms/boundary.js';
+import { realizationOf, systemPencil } from '../forms/realization/realization.js';
 import type { ModelLike } from '../models/model.js';
-import { rectangleOf } from '../models/nonlinear/region.js';
-import { PolynomialSystem } from '../models/polynomial/polynomial-system.js';
 import { asPorted } from '../models/questions.js';
 import { boxSchema } from '../models/schemas.js';
-import { realizationOf, StateSpaceSystem } from '../models/state-space/state-space-system.js';
-import { Subject } from '../models/subject.js';
+import { rightmostFirst } from '../solvers/delay/retarded/locate.js';
+import { PolynomialSystem } from '../solvers/polynomial/polynomial-system.js';
+import { StateSpaceSystem } from '../solvers/rational/state-space-system.js';
 import { sortBy } from '../support/lists.js';
 import { counted, formatNumber } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import { unsupported } from './measure.js';
+import { Subject } from './subject.js';
 
 /** The finite eigenvalues, the rightmost first. Those of a delay system are the few rightmost. */
 export function poles(model: ModelLike): Complex[] {

@@ -2,9 +2,8 @@
 
 import type * as z from 'zod';
 import { cx } from '#lib';
-import { AXIS, type Boundary, CIRCLE } from '../models/boundary.js';
-import { outermost } from '../models/outermost.js';
-import type { Subject } from '../models/subject.js';
+import { AXIS, type Boundary, CIRCLE } from '../forms/boundary.js';
+import { outermost } from '../solvers/outermost.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { chainAnswer } from './answers/chains.js';
@@ -15,6 +14,7 @@ import { checkedOutermost, spectralUncertainty, zeroPerturbation } from './answe
 import { runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proofOptions } from './measure.js';
 import type { Answer } from './result.js';
+import type { Subject } from './subject.js';
 
 const schema = record({ method: methodOption('dense', 'krylov'), ...proofOptions, ...commonOptions });
 export type SpectralOptions = z.input<typeof schema>;

@@ -2,12 +2,11 @@
 
 import * as z from 'zod';
 import { type Complex, cx } from '#lib';
-import { type Boundary, boundaryOf, edgeOf } from '../models/boundary.js';
-import { kindOf } from '../models/kinds.js';
+import { type Boundary, boundaryOf, edgeOf } from '../forms/boundary.js';
 import type { Model } from '../models/model.js';
 import { isComplex, perturbationShape, rootName, statesOf } from '../models/questions.js';
+import { kindOf } from '../models/registry.js';
 import { timeSchema } from '../models/schemas.js';
-import type { Subject } from '../models/subject.js';
 import type { IterationControl } from '../support/control.js';
 import { sum } from '../support/lists.js';
 import { formatRoot } from '../support/numbers.js';
@@ -25,6 +24,7 @@ import { structuredRadius } from './answers/structured.js';
 import { type Declaration, eigensolve, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proofOptions, weightsOption } from './measure.js';
 import type { Answer } from './result.js';
+import type { Subject } from './subject.js';
 import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
 
 const schema = record({

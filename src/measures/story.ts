@@ -1,5 +1,5 @@
 import { type Complex, cx } from '#lib';
-import type { Time } from '../models/boundary.js';
+import type { Time } from '../forms/boundary.js';
 import type { Model } from '../models/model.js';
 import { ownTiming } from '../models/questions.js';
 import { clamp, EPS, formatNumber } from '../support/numbers.js';

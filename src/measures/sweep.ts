@@ -2,10 +2,10 @@ import * as z from 'zod';
 import type { Complex } from '#lib';
 import { cx } from '#lib';
 import type { ModelLike } from '../models/model.js';
-import { Subject } from '../models/subject.js';
 import { instance, record, validate } from '../support/validation.js';
 import { measureNamed } from './catalog.js';
 import type { Result } from './result.js';
+import { Subject } from './subject.js';
 
 const schema = record({
   values: z.array(z.number()),

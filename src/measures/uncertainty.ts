@@ -12,6 +12,7 @@ import {
   TooLargeError,
   UnsupportedError,
 } from '#lib';
+import type { Curve } from '../forms/boundary.js';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import { eachPerturbations } from '../methods/perturbations/each.js';
 import type { PerturbationClass } from '../methods/perturbations/perturbation-class.js';
@@ -24,12 +25,11 @@ import {
   type Structure,
   toeplitzStructure,
 } from '../methods/two-level/structure.js';
-import type { Curve } from '../models/boundary.js';
 import type { Model } from '../models/model.js';
 import { asFirstOrder, perturbationShape } from '../models/questions.js';
-import type { StateSpace } from '../models/state-space/state-space.js';
-import type { Subject } from '../models/subject.js';
+import type { StateSpace } from '../models/state-space.js';
 import { record } from '../support/validation.js';
+import type { Subject } from './subject.js';
 
 const matrix = z.custom<MatrixLike>((value) => typeof value === 'object' && value !== null);
 export const structureSchema = z.union(

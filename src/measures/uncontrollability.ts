@@ -18,6 +18,7 @@ import {
   UnsupportedError,
 } from '#lib';
 import { companion, eigenvalueScales } from '../eigen/polynomial/polynomial.js';
+import { AXIS, boundaryOf } from '../forms/boundary.js';
 import { Lines } from '../methods/planar/line-profile.js';
 import { byRays, descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/planar/minimize.js';
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
@@ -30,20 +31,19 @@ import {
   type PlanarProblem,
   weightAt,
 } from '../methods/planar/problem.js';
-import { AXIS, boundaryOf } from '../models/boundary.js';
-import { requireDenseRoom } from '../models/matrix/matrix-system.js';
 import type { Model } from '../models/model.js';
 import { asPolynomial, asPorted, orderOf, statesOf } from '../models/questions.js';
 import { timeSchema } from '../models/schemas.js';
-import type { StateSpace } from '../models/state-space/state-space.js';
-import type { Subject } from '../models/subject.js';
+import type { StateSpace } from '../models/state-space.js';
 import type { IterationControl } from '../support/control.js';
 import { greatest } from '../support/lists.js';
 import { powerOfTwo } from '../support/numbers.js';
+import { requireDenseRoom } from '../support/sizes.js';
 import { record } from '../support/validation.js';
 import { roundingWarning } from './answers/peak-gain.js';
 import { type Declaration, eigensolve, type Findings, runsIf, unlessSmall } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
+import type { Subject } from './subject.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption('cells', ...PLANAR_METHODS), ...commonOptions });
 export type UncontrollabilityOptions = z.input<typeof schema>;

@@ -1,7 +1,7 @@
 /** The one way out: no answer leaves before it has been checked against the model as the user gave it. */
 import { ResolventError } from '#lib';
-import type { Subject } from '../models/subject.js';
 import type { Answer } from './result.js';
+import type { Subject } from './subject.js';
 import { checksOn } from './verify/claims.js';
 
 /** Bounds further apart than this share of the value, or than the tolerance allows, have not met. */

@@ -15,6 +15,7 @@ import {
   cx,
   eig,
   eigHermitian,
+  filledColumns,
   frobenius,
   hermitianEigenvalues,
   LU,
@@ -33,9 +34,8 @@ import {
   timesAdjoint,
   unlessFailing,
 } from '#lib';
-import type { DelayedPower, MatrixFunction } from '../eigen/nonlinear/matrix-function.js';
 import { lyapunov } from '../equations/linear.js';
-import { filledColumns } from '../models/blocks/block.js';
+import type { DelayedPower, MatrixFunction } from '../forms/matrix-function.js';
 import type { Meter } from '../support/control.js';
 import { greatest, maxBy, minBy, range, sortBy, sum } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';

@@ -2,18 +2,17 @@
 
 import type * as z from 'zod';
 import type { AnyMatrix } from '#lib';
-import type { Rectangle } from '../eigen/nonlinear/argument-principle.js';
+import type { Rectangle, Time, Timing } from '../forms/boundary.js';
+import type { Block } from '../forms/diagram/diagram.js';
+import type { Loop } from '../forms/equation.js';
+import type { Reduction, System } from '../forms/transfer.js';
+import type { Linearization } from '../solvers/sparse/linearization.js';
 import type { Meter } from '../support/control.js';
 import type { Units } from '../support/units/units.js';
-import type { Block } from './blocks/block.js';
-import type { Time, Timing } from './boundary.js';
-import type { Linearization } from './large/linearization.js';
-import type { Loop } from './loop.js';
 import type { Model } from './model.js';
-import type { MatrixPolynomial } from './polynomial/kind.js';
-import type { NamedMatrices, Shelf } from './shelf.js';
-import type { StateSpace } from './state-space/state-space.js';
-import type { Reduction, System } from './system.js';
+import type { MatrixPolynomial } from './polynomial.js';
+import type { StateSpace } from './state-space.js';
+import type { NamedMatrices, Workspace } from './workspace.js';
 
 export interface Words<M> {
   /** As in "does not apply to a delay system". */
@@ -71,11 +70,11 @@ export interface Form<M = Model> {
   /** For a form that is built from parts: its block, from theirs. */
   connect?(spec: unknown, parts: Parts): Block;
   /** A field by which the kind is known when it is not stated. */
-  telltale?: string;
+  distinguishingField?: string;
   /** The fields with their paths read. By default any of A, B, C, D and E may be one, or a list of them. */
   resolved?(fields: Record<string, unknown>, paths: Paths): Record<string, unknown>;
   /** Its fields from a file's variables, among which one is named in `leading`. */
-  variables?: { leading: string[]; read(shelf: Shelf): Record<string, unknown> | undefined };
+  variables?: { leading: string[]; read(workspace: Workspace): Record<string, unknown> | undefined };
 }
 
 export interface Kind<M = Model> extends Form<M> {
@@ -94,7 +93,7 @@ export interface Kind<M = Model> extends Form<M> {
   /** Where contour integrals seek its eigenvalues, for want of a linearisation. */
   region?(model: M): Rectangle;
   /** The same loop in even units, for the local methods. */
-  evened?(model: M): { model: M; units?: Units | undefined };
+  inBalancedUnits?(model: M): { model: M; units?: Units | undefined };
   /** How many times its order the first-order form has. */
   degree?(model: M): number;
   /** Whether it has infinitely many roots, which run off to the left, and so is in continuous time. */

@@ -1,10 +1,10 @@
 import type { MatrixLike } from '#lib';
-import type { DelaySystem } from './delay/kind.js';
-import type { DelayPlant } from './delay-plant/plant.js';
-import type { MatrixModel } from './matrix/kind.js';
+import type { DelayPlant } from './delay-plant.js';
+import type { DelaySystem } from './delay-system.js';
+import type { MatrixModel } from './matrix.js';
 import type { NonlinearProblem } from './nonlinear/kind.js';
-import type { MatrixPolynomial } from './polynomial/kind.js';
-import type { StateSpace } from './state-space/state-space.js';
+import type { MatrixPolynomial } from './polynomial.js';
+import type { StateSpace } from './state-space.js';
 import type { UncertainSystem } from './uncertain/kind.js';
 
 /** A model is plain data, and `JSON.stringify` of it gives its job form. */

@@ -1,11 +1,11 @@
 import { type AnyMatrix, norm, UnsupportedError } from '#lib';
-import type { Block } from './blocks/block.js';
-import type { Timing } from './boundary.js';
+import type { Timing } from '../forms/boundary.js';
+import type { Block } from '../forms/diagram/diagram.js';
 import { sealed } from './checks.js';
-import { kindOf } from './kinds.js';
 import type { Model } from './model.js';
-import type { MatrixPolynomial } from './polynomial/kind.js';
-import type { StateSpace } from './state-space/state-space.js';
+import type { MatrixPolynomial } from './polynomial.js';
+import { kindOf } from './registry.js';
+import type { StateSpace } from './state-space.js';
 
 /** What other code asks of a model, whatever its kind. */
 

@@ -3,7 +3,7 @@
 import * as z from 'zod';
 import type { MatrixLike } from '#lib';
 import { InputError } from '#lib';
-import type { Timing } from './boundary.js';
+import type { Timing } from '../forms/boundary.js';
 
 export const timeSchema = z.enum(['continuous', 'discrete']);
 export const timingFields = { time: timeSchema.optional(), sampleTime: z.number().positive().optional() };

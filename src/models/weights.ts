@@ -6,7 +6,7 @@ import { LargestSingular, type LinearMap } from '../eigen/partial/largest-singul
 import { columnBound } from '../support/inputs.js';
 import { range } from '../support/lists.js';
 import { requireLength } from './checks.js';
-import { type NamedMatrices, numberRow, type Shelf } from './shelf.js';
+import { type NamedMatrices, numberRow, type Workspace } from './workspace.js';
 
 /** `joint` measures ‖[Δ_0 … Δ_m]‖, and `each` measures max ‖Δ_i‖. */
 export type WeightNorm = 'joint' | 'each';
@@ -53,10 +53,10 @@ export function weighting(
 export const termwiseSize = (matrices: readonly AnyMatrix[], weights: readonly number[]): number =>
   Math.min(...matrices.map((M, k) => (columnBound(M) || Infinity) / weights[k]));
 
-export const weightingIn = (shelf: Shelf): object => ({
-  weights: shelf.numbers('weights'),
-  weightNorm: shelf.numbers('weightNormEach')?.[0] ? 'each' : undefined,
-  B: shelf.find('B')?.load(),
+export const weightingIn = (workspace: Workspace): object => ({
+  weights: workspace.numbers('weights'),
+  weightNorm: workspace.numbers('weightNormEach')?.[0] ? 'each' : undefined,
+  B: workspace.find('B')?.load(),
 });
 
 export const weightingVariables = ({ weights, weightNorm }: Weighted): NamedMatrices => ({

@@ -1,7 +1,7 @@
 import { type AnalyzeOptions, type Survey, survey } from '../jobs/survey.js';
 import { serializable } from '../measures/result.js';
+import { Subject } from '../measures/subject.js';
 import type { ModelLike } from '../models/model.js';
-import { Subject } from '../models/subject.js';
 import { type Verdict, verdictOf } from './verdict.js';
 
 export interface Analysis extends Verdict, Survey {}

@@ -1,8 +1,8 @@
 /** An analysis as text for a terminal. */
 
 import { withoutNoise } from '../measures/story.js';
-import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
+import { kindOf } from '../models/registry.js';
 import { formatRoot } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
 import type { Verdict } from './verdict.js';

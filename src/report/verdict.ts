@@ -1,14 +1,14 @@
 /** What the measures mean, in plain words. */
 
+import { boundaryOf } from '../forms/boundary.js';
 import type { Survey } from '../jobs/survey.js';
 import { measureNamed } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { tellRobustMargin } from '../measures/robust/words.js';
 import { brief, knownDigits, Story, withoutNoise } from '../measures/story.js';
-import { boundaryOf } from '../models/boundary.js';
-import { kindOf } from '../models/kinds.js';
 import type { Model } from '../models/model.js';
 import { rootName } from '../models/questions.js';
+import { kindOf } from '../models/registry.js';
 import { clamp, formatNumber, formatRoot } from '../support/numbers.js';
 
 export interface Verdict {

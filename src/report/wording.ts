@@ -5,9 +5,9 @@ import type { Survey } from '../jobs/survey.js';
 import { MEASURES, measureNamed } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { knownDigits, withoutNoise } from '../measures/story.js';
-import { kindOf } from '../models/kinds.js';
+import { NOMINAL_ONLY } from '../measures/subject.js';
 import type { Model } from '../models/model.js';
-import { NOMINAL_ONLY } from '../models/subject.js';
+import { kindOf } from '../models/registry.js';
 import { digitsBesideOne, formatNumber, formatRoot } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
 

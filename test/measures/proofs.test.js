@@ -12,7 +12,7 @@ import { convectionDiffusion2d } from 'resolvent/gallery';
 import { expect, test, vi } from 'vitest';
 import { asDense, liveSparseFactors, Matrix, Random, SparseMatrix } from '#lib';
 import { STABILITY_RADIUS } from '../../src/measures/stability-radius.js';
-import { Subject } from '../../src/models/subject.js';
+import { Subject } from '../../src/measures/subject.js';
 import { provedBesideDense } from '../support/hidden.js';
 import { sound } from '../support/units.js';
 

@@ -12,7 +12,7 @@ import {
   verify,
 } from '../../src/index.js';
 import { STABILITY_RADIUS } from '../../src/measures/stability-radius.js';
-import { Subject } from '../../src/models/subject.js';
+import { Subject } from '../../src/measures/subject.js';
 import { evenly, onAxis, onCircle, realMu, sweptGain } from '../support/brute-force.js';
 import { checked, expectValue } from '../support/checked.js';
 import { between, rotated, seeds, stableDelaySystem, stableMatrix, stableSystem, unitary } from '../support/random-models.js';

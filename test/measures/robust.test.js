@@ -37,8 +37,8 @@ import {
   singularValues,
   subtract,
 } from '#lib';
-import { modelOfBlock } from '../../src/models/delay-plant/plant.js';
-import { UncertainLoop } from '../../src/models/uncertain/uncertain-loop.js';
+import { modelOfBlock } from '../../src/models/delay-plant.js';
+import { UncertainLoop } from '../../src/solvers/ranges/uncertain-loop.js';
 import { checked, expectValue } from '../support/checked.js';
 import { expectSpectrum } from '../support/design.js';
 import { scratchFolder } from '../support/files.js';

@@ -11,11 +11,11 @@ import {
 } from 'resolvent';
 import { describe, expect, test } from 'vitest';
 import { blockDiagonal, blocks, Matrix, multiply, Random, SparseMatrix } from '#lib';
+import { AXIS } from '../../src/forms/boundary.js';
 import { convectionDiffusion } from '../../src/gallery/index.js';
 import { denseSpectral } from '../../src/measures/spectral.js';
+import { Subject } from '../../src/measures/subject.js';
 import { confirmed } from '../../src/measures/way-out.js';
-import { AXIS } from '../../src/models/boundary.js';
-import { Subject } from '../../src/models/subject.js';
 import { checked, expectValue } from '../support/checked.js';
 import { rotated, stableSystem, unitary } from '../support/random-models.js';
 

@@ -4,9 +4,9 @@ import { analyze, htmlReport, jobSchema, pseudospectrum, run, stabilityRadius, v
 import { expect, test } from 'vitest';
 import * as z from 'zod';
 import { asDense } from '#lib';
-import { MatrixFunction, monomial } from '../../src/eigen/nonlinear/matrix-function.js';
-import { allForms, register } from '../../src/models/kinds.js';
-import { perturbedTermwise } from '../../src/models/loop.js';
+import { perturbedTermwise } from '../../src/forms/equation.js';
+import { MatrixFunction, monomial } from '../../src/forms/matrix-function.js';
+import { allForms, register } from '../../src/models/registry.js';
 import { ROOT } from '../support/files.js';
 
 /** x'' + c x' + K x = 0, with only K in doubt. */

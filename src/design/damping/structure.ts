@@ -17,7 +17,7 @@ import {
   timesAdjoint,
 } from '#lib';
 import { DampedModes, type Modes } from '../../eigen/polynomial/damped-modes.js';
-import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial.js';
 import { definiteFactor, denseArgument, matrixSchema, requireHermitian, squareArgument } from '../../support/inputs.js';
 import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';

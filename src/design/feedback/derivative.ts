@@ -5,6 +5,7 @@
 import {
   add,
   adjointTimes,
+  columnsFrom,
   frobenius,
   InputError,
   LU,
@@ -14,20 +15,20 @@ import {
   pseudoInverse,
   qr,
   solveTriangular,
+  splitByRank,
   stacked,
   subtract,
   timesAdjoint,
 } from '#lib';
-import { columnsFrom, split } from '../../eigen/pencils/subspaces.js';
 import { EPS } from '../../support/numbers.js';
 import { type Part, withoutE } from '../plant.js';
 
 /** The least L for which E + B L fills the null space of E at the size of its other directions. */
 function regularizer(B: Matrix, E: Matrix): Matrix {
   const size = norm(E) || 1;
-  const { cokernel, kernel } = split(E, 100 * E.rows * EPS * size);
+  const { cokernel, kernel } = splitByRank(E, 100 * E.rows * EPS * size);
   const reach = adjointTimes(cokernel, B);
-  if (split(reach, 100 * E.rows * EPS * frobenius(B)).cokernel.cols > 0)
+  if (splitByRank(reach, 100 * E.rows * EPS * frobenius(B)).cokernel.cols > 0)
     throw new InputError(
       'UNCONTROLLABLE',
       'a mode at infinity would have to move, but it is uncontrollable: [E B] does not have full rank',

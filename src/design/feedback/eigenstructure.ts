@@ -1,14 +1,13 @@
 /** New eigenvalues and mode shapes for some modes of a structure, with no spill-over (Datta, Elhay, Ram and Sarkissian 2000). */
 
 import * as z from 'zod';
-import { add, type Complex, cx, InputError, LU, type Matrix, multiply, scaled, sideBySide, stacked } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
+import { add, type Complex, cx, InputError, LU, type Matrix, multiply, rowsOf, scaled, sideBySide, stacked } from '#lib';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
 import type { ModelLike } from '../../models/model.js';
-import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial.js';
 import { asPolynomial } from '../../models/questions.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
+import type { StateSpace } from '../../models/state-space.js';
 import { denseArgument, matrixSchema, poleList, scalarSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';

@@ -3,7 +3,7 @@
 import * as z from 'zod';
 import { InputError } from '#lib';
 import { serializable } from '../../measures/result.js';
-import { transferFunction } from '../../models/blocks/library.js';
+import { transferFunction } from '../../models/connections/library.js';
 import { maximizeLinear } from '../../optimize/linear-program.js';
 import { combine, inner, type Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';

@@ -16,32 +16,33 @@ import {
   Random,
   ResolventError,
   rescaled,
+  rowsOf,
   type Scalar,
   scaled,
   sideBySide,
+  splitByRank,
   subtract,
   unlessFailing,
 } from '#lib';
 import { padded } from '../../eigen/krylov/subspace.js';
-import { rowsOf, split } from '../../eigen/pencils/subspaces.js';
 import { sylvester } from '../../equations/linear.js';
+import { withUnits } from '../../forms/realization/realization.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
-import { reachable } from '../../models/dense/minimal.js';
-import { withUnits } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
-import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
+import { type StateSpace, stateSpace, timingOf } from '../../models/state-space.js';
+import { reachable } from '../../solvers/rational/minimal.js';
 import { IterationControl } from '../../support/control.js';
 import { poleList } from '../../support/inputs.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { EPS, formatNumber, powerOfTwo } from '../../support/numbers.js';
-import { holds, verdictOf } from '../../support/solved.js';
 import { unitsOf } from '../../support/units/system.js';
 import { colsIn, columnUnits, inUnits, rowsIn, similarity, statesFrom, undone } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { type Part, realized } from '../plant.js';
 import { missedPoles, placed, placementFields, rateOf } from './place-poles.js';
+import { holds, verdictOf } from '../../support/solved.js';
 
 const schema = record({
   /** `placement` makes F as near to normal as it can; `bidiagonal` prescribes it. By default the first, unless it misses the poles. */
@@ -123,7 +124,7 @@ export function sylvesterObserver(given: ModelLike, poles: readonly Scalar[], op
   const { A, B, C, D = Matrix.zeros(C.rows, B.cols) } = withUnits(system, units);
   const sensors = columnUnits(C.transpose());
   const read = rescaled(C, sensors);
-  const { rowSpace: seen, kernel: unseen } = split(read, 100 * A.rows * EPS * frobenius(read));
+  const { rowSpace: seen, kernel: unseen } = splitByRank(read, 100 * A.rows * EPS * frobenius(read));
   if (unseen.cols === 0)
     throw new InputError('INVALID_ARGUMENT', 'C gives every state, so there is none for an observer to estimate');
   if (wanted.length !== unseen.cols)

@@ -5,6 +5,7 @@ import {
   adjointTimes,
   type Complex,
   ComputationError,
+  columnsFrom,
   cx,
   frobenius,
   InputError,
@@ -14,23 +15,22 @@ import {
   reorderSchur,
   type Scalar,
   schur,
+  splitByRank,
   timesAdjoint,
   unlessFailing,
 } from '#lib';
 import { matched } from '../../eigen/matching.js';
-import { columnsFrom, split } from '../../eigen/pencils/subspaces.js';
+import { boundaryOf, type Time } from '../../forms/boundary.js';
 import { serializable } from '../../measures/result.js';
-import { boundaryOf, type Time } from '../../models/boundary.js';
-import { reachable } from '../../models/dense/minimal.js';
 import type { ModelLike } from '../../models/model.js';
-import type { MatrixPolynomial } from '../../models/polynomial/kind.js';
+import type { MatrixPolynomial } from '../../models/polynomial.js';
 import { asFirstOrder } from '../../models/questions.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
+import type { StateSpace } from '../../models/state-space.js';
+import { reachable } from '../../solvers/rational/minimal.js';
 import { IterationControl, type Stats } from '../../support/control.js';
 import { poleList, scalarSchema } from '../../support/inputs.js';
 import { greatest } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
-import { type Condition, holds, verdictOf } from '../../support/solved.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import {
@@ -48,6 +48,7 @@ import {
 } from '../plant.js';
 import { DerivativeFeedback } from './derivative.js';
 import { type Assignment, assignPoles, costOf, poleError } from './schur-assignment.js';
+import { type Condition, holds, verdictOf } from '../../support/solved.js';
 
 const weight = z.number().min(0);
 export const placementFields = {
@@ -130,7 +131,7 @@ export function placed(
   if (stuck) throw stuckMode(stuck);
   if (order === 0) return { gain: Matrix.zeros(part.B.cols, part.coordinates.cols), cost: 0 };
   const { A, B, coordinates } = order === part.A.rows ? part : seenBy(part, Q.columns(0, order));
-  const inputs = steps[0] === B.cols ? Matrix.identity(B.cols) : split(B, 0).rowSpace.columns(0, steps[0]);
+  const inputs = steps[0] === B.cols ? Matrix.identity(B.cols) : splitByRank(B, 0).rowSpace.columns(0, steps[0]);
   const problem = {
     A,
     B: multiply(B, inputs),

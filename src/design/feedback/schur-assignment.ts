@@ -5,6 +5,8 @@ import {
   adjointTimes,
   blocks,
   type Complex,
+  columnsFrom,
+  complement,
   cx,
   dot,
   eig,
@@ -17,6 +19,7 @@ import {
   qr,
   Random,
   rescaled,
+  rowsOf,
   scaled,
   shifted,
   sideBySide,
@@ -27,7 +30,6 @@ import {
   timesAdjoint,
 } from '#lib';
 import { matched } from '../../eigen/matching.js';
-import { columnsFrom, complement, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { type Evaluation, minimize } from '../../optimize/bfgs-sqp.js';
 import type { Vector } from '../../optimize/vectors.js';
 import type { IterationControl } from '../../support/control.js';

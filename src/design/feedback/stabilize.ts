@@ -5,6 +5,7 @@ import {
   add,
   adjointTimes,
   type Complex,
+  complement,
   cx,
   dot,
   eig,
@@ -14,8 +15,10 @@ import {
   LU,
   Matrix,
   multiply,
+  nearKernel,
   norm,
   pseudoInverse,
+  rowsOf,
   scaled,
   shifted,
   singularValues,
@@ -23,22 +26,21 @@ import {
   subtract,
   timesAdjoint,
 } from '#lib';
-import { complement, nearKernel, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { lyapunov, stein } from '../../equations/linear.js';
+import { type Boundary, boundaryOf } from '../../forms/boundary.js';
 import { serializable } from '../../measures/result.js';
-import { type Boundary, boundaryOf } from '../../models/boundary.js';
-import { reachable } from '../../models/dense/minimal.js';
 import type { ModelLike } from '../../models/model.js';
+import { reachable } from '../../solvers/rational/minimal.js';
 import { IterationControl } from '../../support/control.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
-import { holds, verdictOf } from '../../support/solved.js';
 import { DUST } from '../../support/units/dust.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
 import { closedBy, evenFinitePart, evenPart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
 import type { Feedback } from './place-poles.js';
+import { holds, verdictOf } from '../../support/solved.js';
 
 const schema = record({
   /** `bernoulli` mirrors the unstable poles, with the least input energy; `bass` lines them up. */

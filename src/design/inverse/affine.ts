@@ -22,7 +22,7 @@ import {
 } from '#lib';
 import { serializable } from '../../measures/result.js';
 import { poles } from '../../measures/spectra.js';
-import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial.js';
 import { combine, type Vector } from '../../optimize/vectors.js';
 import { IterationControl, type Stats } from '../../support/control.js';
 import { denseArgument, matrixSchema, poleList, scalarSchema, squareArgument } from '../../support/inputs.js';

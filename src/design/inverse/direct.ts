@@ -15,8 +15,8 @@ import {
 } from '#lib';
 import { serializable } from '../../measures/result.js';
 import { poles } from '../../measures/spectra.js';
-import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial/kind.js';
-import { stateSpace } from '../../models/state-space/state-space.js';
+import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial.js';
+import { stateSpace } from '../../models/state-space.js';
 import { definiteFactor, denseArgument, matrixSchema, poleList, requireHermitian, squareArgument } from '../../support/inputs.js';
 import { greatest, sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';

@@ -7,6 +7,7 @@ import {
   adjointTimes,
   blocks,
   ComputationError,
+  columnsFrom,
   dot,
   frobenius,
   InputError,
@@ -17,15 +18,16 @@ import {
   qr,
   requireMemory,
   rescaled,
+  rowsOf,
   scaled,
   solveTriangular,
+  splitByRank,
   stacked,
   subtract,
   svd,
   timesAdjoint,
   unlessFailing,
 } from '#lib';
-import { columnsFrom, rowsOf, split } from '../../eigen/pencils/subspaces.js';
 import { type Sweep, sweepBack } from '../../equations/riccati-flow.js';
 import { serializable } from '../../measures/result.js';
 import { IterationControl } from '../../support/control.js';
@@ -68,7 +70,7 @@ const SECOND_SWEEP = { halvings: 10, share: 0.03 };
 
 /** The initial state must meet every constraint for some input. */
 function requireConsistent({ initial, states: n, units }: Problem, { constraints }: Reduction): void {
-  const alone = adjointTimes(split(constraints.columns(n, constraints.cols - n - 1), CONSISTENT).cokernel, constraints);
+  const alone = adjointTimes(splitByRank(constraints.columns(n, constraints.cols - n - 1), CONSISTENT).cokernel, constraints);
   const offset = alone.columns(alone.cols - 1);
   const miss = add(multiply(alone.columns(0, n), initial), offset);
   if (frobenius(miss) <= CONSISTENT * (frobenius(initial) + frobenius(offset))) return;

@@ -13,10 +13,10 @@ import {
   magnitudes,
   multiply,
   rescaled,
+  rowsOf,
   sideBySide,
   submatrix,
 } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { asColumn, matrixSchema, realArgument, requireSemidefinite, vectorSchema } from '../../support/inputs.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { formatNumber, powerOfTwo } from '../../support/numbers.js';

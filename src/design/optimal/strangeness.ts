@@ -10,12 +10,12 @@ import {
   scaled,
   sideBySide,
   solve,
+  splitByRank,
   stacked,
   subtract,
   timesAdjoint,
   UnsupportedError,
 } from '#lib';
-import { split } from '../../eigen/pencils/subspaces.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { range } from '../../support/lists.js';
 import { clamp, formatNumber } from '../../support/numbers.js';
@@ -104,15 +104,15 @@ function reduced(E: readonly Matrix[], forced: readonly Matrix[], t: number): Re
       ),
     ),
   );
-  const algebraic = adjointTimes(split(array, threshold).cokernel, stacked(forced));
-  const { range: live, cokernel: idle, rowSpace, kernel } = split(algebraic.columns(0, width), threshold);
+  const algebraic = adjointTimes(splitByRank(array, threshold).cokernel, stacked(forced));
+  const { range: live, cokernel: idle, rowSpace, kernel } = splitByRank(algebraic.columns(0, width), threshold);
   if (frobenius(adjointTimes(idle, algebraic.columns(width))) > NEGLIGIBLE.derived * frobenius(stacked(forced).columns(width)))
     throw new InputError(
       'NO_SOLUTION',
       `the equations contradict each other at t = ${formatNumber(t)}: no state and input meet f`,
     );
   const rows = adjointTimes(live, algebraic);
-  const moving = split(multiply(E[0], kernel), threshold).range;
+  const moving = splitByRank(multiply(E[0], kernel), threshold).range;
   return {
     constraints: solve(multiply(rows.columns(0, width), rowSpace), rows),
     projector: timesAdjoint(moving, moving),

@@ -4,6 +4,7 @@ import * as z from 'zod';
 import {
   add,
   ComputationError,
+  columnsFrom,
   cx,
   eigenvalues,
   InputError,
@@ -14,9 +15,8 @@ import {
   shifted,
   solve,
 } from '#lib';
-import { columnsFrom } from '../../eigen/pencils/subspaces.js';
 import { linfNorm } from '../../measures/catalog.js';
-import { stateSpace } from '../../models/state-space/state-space.js';
+import { stateSpace } from '../../models/state-space.js';
 import { IterationControl } from '../../support/control.js';
 import { greatest, maxBy, range } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';

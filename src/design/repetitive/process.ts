@@ -12,10 +12,10 @@ import {
   multiply,
   multiplyInto,
   requireMemory,
+  rowsOf,
   sideBySide,
   stacked,
 } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { maximizeLinear } from '../../optimize/linear-program.js';
 import { weightsOfShortest } from '../../optimize/quadratic-program.js';
 import { asColumn, matrixSchema, realArgument, vectorSchema } from '../../support/inputs.js';

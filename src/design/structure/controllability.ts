@@ -1,19 +1,18 @@
 /** The controllability staircase and the minimal realisation of a model. */
 
 import * as z from 'zod';
-import { adjointTimes, type Complex, largestEntry, Matrix, multiply } from '#lib';
-import { gradedBasis, rowsOf } from '../../eigen/pencils/subspaces.js';
+import { adjointTimes, type Complex, gradedBasis, largestEntry, Matrix, multiply, rowsOf } from '#lib';
+import { disagreementOf, type Evaluated, openResponseAt, pointsAcross } from '../../forms/diagram/agreement.js';
+import { withRealization } from '../../forms/diagram/diagram.js';
+import { properPart } from '../../forms/realization/descriptor.js';
+import type { FullRealization } from '../../forms/realization/realization.js';
+import { realizationOf, withoutUnlinkedStates } from '../../forms/realization/realization.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
-import { disagreementOf, type Evaluated, openResponseAt, pointsAcross } from '../../models/blocks/agreement.js';
-import { withRealization } from '../../models/blocks/block.js';
-import { properPart } from '../../models/dense/descriptor.js';
-import type { ControllabilityStaircase } from '../../models/dense/minimal.js';
-import { minimal, reachable } from '../../models/dense/minimal.js';
-import { type FullRealization, withoutUnlinkedStates } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
-import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
-import { realizationOf } from '../../models/state-space/state-space-system.js';
+import { type StateSpace, stateSpace, timingOf } from '../../models/state-space.js';
+import type { ControllabilityStaircase } from '../../solvers/rational/minimal.js';
+import { minimal, reachable } from '../../solvers/rational/minimal.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { unitsOf } from '../../support/units/system.js';

@@ -5,6 +5,7 @@ import {
   add,
   adjointTimes,
   type Complex,
+  complement,
   frobenius,
   InputError,
   Matrix,
@@ -14,18 +15,18 @@ import {
   rescaled,
   scaled,
   sideBySide,
+  splitByRank,
   subtract,
   timesAdjoint,
 } from '#lib';
 import { finiteZeros, rightSingularPart, staircase } from '../../eigen/pencils/staircase.js';
-import { complement, split } from '../../eigen/pencils/subspaces.js';
+import { boundaryOf } from '../../forms/boundary.js';
+import { withUnits } from '../../forms/realization/realization.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
-import { boundaryOf } from '../../models/boundary.js';
-import { rightmostFirst } from '../../models/delay/locate.js';
-import { withUnits } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
-import { stateSpace, timingOf } from '../../models/state-space/state-space.js';
+import { stateSpace, timingOf } from '../../models/state-space.js';
+import { rightmostFirst } from '../../solvers/delay/retarded/locate.js';
 import { IterationControl } from '../../support/control.js';
 import { denseArgument, matrixSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
@@ -69,18 +70,21 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
   const between = (left: Matrix, M: Matrix, right: Matrix): Matrix => adjointTimes(left, multiply(M, right));
 
   // X: the states that u and d can steer between while the output stays zero. Y: where the closed loop must map them.
-  const [hidden, unforced] = [split(unitSized(C), small).kernel, split(sideBySide([unitSized(B), G]), small).cokernel];
+  const [hidden, unforced] = [
+    splitByRank(unitSized(C), small).kernel,
+    splitByRank(sideBySide([unitSized(B), G]), small).cokernel,
+  ];
   const X = multiply(hidden, rightSingularPart(between(unforced, A, hidden), between(unforced, E, hidden), small, sizes).Z);
-  const needed = split(sideBySide([multiply(E, X, { alpha: 1 / sizes.E }), G]), small);
-  const spare = split(adjointTimes(needed.cokernel, unitSized(B)), small).range;
+  const needed = splitByRank(sideBySide([multiply(E, X, { alpha: 1 / sizes.E }), G]), small);
+  const spare = splitByRank(adjointTimes(needed.cokernel, unitSized(B)), small).range;
   const lacking = X.cols - needed.range.cols;
   if (lacking < 0 || lacking > spare.cols)
     throw new InputError('NO_SOLUTION', 'no state feedback keeps options.disturbance from the output');
   const Y = sideBySide([needed.range, multiply(needed.cokernel, spare.columns(0, lacking))]);
   const [otherX, otherY] = [complement(X), complement(Y)];
   const outward = adjointTimes(otherY, B);
-  const { rowSpace: steering, kernel: rest } = split(outward, small * sizes.B);
-  const inward = multiply(rest, split(multiply(B, rest), small * sizes.B).rowSpace);
+  const { rowSpace: steering, kernel: rest } = splitByRank(outward, small * sizes.B);
+  const inward = multiply(rest, splitByRank(multiply(B, rest), small * sizes.B).rowSpace);
   const onX =
     steering.cols * X.cols > 0
       ? multiply(steering, multiply(pseudoInverse(multiply(outward, steering)), between(otherY, A, X)))

@@ -12,22 +12,24 @@ import {
   InputError,
   Matrix,
   multiply,
+  nearKernel,
   norm,
   Random,
   rescaled,
+  rowsOf,
   scaled,
   selectColumns,
   shifted,
   sideBySide,
   solve,
+  splitByRank,
   stacked,
 } from '#lib';
-import { nearKernel, rowsOf, split } from '../../eigen/pencils/subspaces.js';
+import { dual, type FullRealization, type Unitless, unitless } from '../../forms/realization/realization.js';
 import { serializable } from '../../measures/result.js';
-import { dual, minimal } from '../../models/dense/minimal.js';
-import { type FullRealization, type Unitless, unitless } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
+import type { StateSpace } from '../../models/state-space.js';
+import { minimal } from '../../solvers/rational/minimal.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { unitColumns } from '../../support/units/units.js';
@@ -204,7 +206,7 @@ export function faultSignatures(given: ModelLike, options: z.input<z.ZodObject<t
   const settings = validateOptions(record(inputFields), options);
   const system = faulty('faultSignatures', given, settings);
   const G = effectsAt(system, anywhere(system), roundingOf(system));
-  const ignoring = (effects: Matrix, ignored: Matrix): Matrix => adjointTimes(split(ignored, UNSEEN).cokernel, effects);
+  const ignoring = (effects: Matrix, ignored: Matrix): Matrix => adjointTimes(splitByRank(ignored, UNSEEN).cokernel, effects);
   const found = new Map<string, (0 | 1)[]>();
   const visit = (effects: Matrix): void => {
     const row = range(effects.cols).map((j) => (frobenius(effects.columns(j)) > UNSEEN ? 1 : 0));

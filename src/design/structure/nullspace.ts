@@ -1,15 +1,14 @@
 /** Minimal proper bases of the null spaces of a transfer function (Varga 2011). */
 
 import * as z from 'zod';
-import { cx, frobenius, InputError, Matrix, multiply, rescaled, solve, subtract } from '#lib';
+import { complement, cx, frobenius, InputError, Matrix, multiply, nearKernel, rescaled, rowsOf, solve, subtract } from '#lib';
 import { rightSingularPart } from '../../eigen/pencils/staircase.js';
-import { complement, nearKernel, rowsOf } from '../../eigen/pencils/subspaces.js';
+import type { Time } from '../../forms/boundary.js';
+import { dual, type FullRealization, systemPencil } from '../../forms/realization/realization.js';
 import { serializable } from '../../measures/result.js';
-import type { Time } from '../../models/boundary.js';
-import { dual, minimal, reachable } from '../../models/dense/minimal.js';
-import { type FullRealization, systemPencil } from '../../models/dense/realization.js';
 import type { ModelLike } from '../../models/model.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
+import type { StateSpace } from '../../models/state-space.js';
+import { minimal, reachable } from '../../solvers/rational/minimal.js';
 import { IterationControl } from '../../support/control.js';
 import { poleList, scalarSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';

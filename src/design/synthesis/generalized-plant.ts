@@ -4,6 +4,7 @@ import {
   add,
   adjointTimes,
   type Complex,
+  columnsFrom,
   cx,
   eigenvalues,
   frobenius,
@@ -13,6 +14,7 @@ import {
   Matrix,
   multiply,
   rescaled,
+  rowsOf,
   scaled,
   shifted,
   sideBySide,
@@ -21,12 +23,11 @@ import {
   stacked,
   unlessFailing,
 } from '#lib';
-import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
 import type { RiccatiSolution } from '../../equations/riccati.js';
 import { riccati } from '../../equations/riccati.js';
-import { reachable } from '../../models/dense/minimal.js';
-import type { FullRealization } from '../../models/dense/realization.js';
-import { unitless } from '../../models/dense/realization.js';
+import type { FullRealization } from '../../forms/realization/realization.js';
+import { unitless } from '../../forms/realization/realization.js';
+import { reachable } from '../../solvers/rational/minimal.js';
 import { range, sum } from '../../support/lists.js';
 import { EPS, formatComplex } from '../../support/numbers.js';
 import { unitColumns } from '../../support/units/units.js';

@@ -3,6 +3,7 @@
 import {
   add,
   adjointTimes,
+  columnsFrom,
   cx,
   eigenvalues,
   hermitianEigenvalues,
@@ -11,6 +12,7 @@ import {
   multiply,
   norm,
   qr,
+  rowsOf,
   scaled,
   sideBySide,
   solve,
@@ -19,7 +21,6 @@ import {
   timesAdjoint,
   unlessFailing,
 } from '#lib';
-import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
 import { riccati } from '../../equations/riccati.js';
 import type { IterationControl } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';

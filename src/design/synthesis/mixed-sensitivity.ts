@@ -2,12 +2,12 @@
 
 import * as z from 'zod';
 import { blocks, InputError, Matrix, scaled } from '#lib';
-import type { Block } from '../../models/blocks/block.js';
-import { inputsOf, outputsOf } from '../../models/blocks/block.js';
-import type { Component, Plant } from '../../models/blocks/library.js';
-import { append, series } from '../../models/blocks/library.js';
-import { nominalOf } from '../../models/kinds.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
+import type { Component, Plant } from '../../models/connections/library.js';
+import { append, series } from '../../models/connections/library.js';
 import { asBlock } from '../../models/questions.js';
+import { nominalOf } from '../../models/registry.js';
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
 

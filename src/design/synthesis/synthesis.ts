@@ -2,26 +2,25 @@
 
 import * as z from 'zod';
 import { ComputationError, cx, eigenvalues, frobenius, InputError, LU, multiply, norm, scaled, unlessFailing } from '#lib';
+import { inFeedback } from '../../forms/diagram/connections.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { denseOf, gainBlock } from '../../forms/diagram/diagram.js';
+import { standardOf } from '../../forms/diagram/discretize.js';
+import { inBalancedUnits, realizationOf } from '../../forms/realization/realization.js';
 import { H2_NORM } from '../../measures/energy/h2-norm.js';
 import type { Measure } from '../../measures/measure.js';
 import { unsupported } from '../../measures/measure.js';
 import { HINF_NORM } from '../../measures/norms.js';
 import type { Result } from '../../measures/result.js';
 import { serializable } from '../../measures/result.js';
-import type { Block } from '../../models/blocks/block.js';
-import { denseOf, gainBlock } from '../../models/blocks/block.js';
-import { inFeedback } from '../../models/blocks/connections.js';
-import { standardOf } from '../../models/blocks/discretize.js';
-import { lft } from '../../models/blocks/library.js';
-import { evened } from '../../models/dense/realization.js';
-import { asModel } from '../../models/kinds.js';
+import { lft } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
 import { asBlock, asFirstOrder, isComplex } from '../../models/questions.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
-import { stateSpace, timingOf } from '../../models/state-space/state-space.js';
-import { realizationOf } from '../../models/state-space/state-space-system.js';
+import { asModel } from '../../models/registry.js';
+import type { StateSpace } from '../../models/state-space.js';
+import { stateSpace, timingOf } from '../../models/state-space.js';
 import type { Stats } from '../../support/control.js';
-import { IterationControl, TimeLimitError } from '../../support/control.js';
+import { IterationControl } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
@@ -32,6 +31,7 @@ import { bilinearImage, joined, regularized, regulators, singularityIn, split, t
 import { h2Controller } from './h2.js';
 import { CentralControllers } from './hinf.js';
 import { nearSingularLimit, type Shares } from './singular.js';
+import { IterationControl, TimeLimitError } from '../../support/control.js';
 
 const ports = {
   /** How many of the last inputs and outputs are the controller's. */
@@ -94,7 +94,7 @@ function problemOf(
       'INVALID_OPTION',
       `options.${controls === B.cols ? 'controls leaves no input' : 'measurements leaves no output'} for the norm; mixedSensitivity adds some`,
     );
-  const plant = split(evened(standard, { discrete, restsInDust: true }), controls, measurements);
+  const plant = split(inBalancedUnits(standard, { discrete, restsInDust: true }), controls, measurements);
   return {
     model,
     plant,
@@ -111,7 +111,7 @@ function closedWith(
   measure: Measure,
 ): Pick<Found, 'controller' | 'closedLoop' | 'norm'> {
   const { A, B, C, D } = denseOf(inFeedback({ ...ideal, delays: [] }, gainBlock(plant.D22), -1));
-  const even = { D, ...evened({ A, B, C }, { discrete: model.time === 'discrete' }) };
+  const even = { D, ...inBalancedUnits({ A, B, C }, { discrete: model.time === 'discrete' }) };
   const [positive, controller] = [1, -1].map((sign) =>
     stateSpace({ A: even.A, B: even.B, C: scaled(even.C, sign), D: scaled(D, sign), ...timingOf(model) }),
   );

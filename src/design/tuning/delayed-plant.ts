@@ -1,18 +1,17 @@
 /** A plant with delays anywhere, as a state-space model in which the delays have ports between the measure's and the controller's. */
 
-import { blockDiagonal, Matrix, sideBySide, stacked } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
+import { blockDiagonal, Matrix, rowsOf, sideBySide, stacked } from '#lib';
+import { inSeries, picked } from '../../forms/diagram/connections.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { inputsOf, outputsOf, withPorts } from '../../forms/diagram/diagram.js';
+import { delayBlock } from '../../forms/diagram/elements.js';
 import { unsupported } from '../../measures/measure.js';
-import type { Block } from '../../models/blocks/block.js';
-import { inputsOf, outputsOf, withPorts } from '../../models/blocks/block.js';
-import { inSeries, picked } from '../../models/blocks/connections.js';
-import { delayBlock } from '../../models/blocks/elements.js';
-import { reducedLoop } from '../../models/delay-plant/reduce.js';
-import { kindOf } from '../../models/kinds.js';
 import type { Model } from '../../models/model.js';
 import { asBlock, orderOf } from '../../models/questions.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
-import { stateSpace } from '../../models/state-space/state-space.js';
+import { kindOf } from '../../models/registry.js';
+import type { StateSpace } from '../../models/state-space.js';
+import { stateSpace } from '../../models/state-space.js';
+import { reducedLoop } from '../../solvers/delay/general/reduce.js';
 import { denseArgument } from '../../support/inputs.js';
 import { range, sortBy } from '../../support/lists.js';
 import { tooManyPorts } from '../synthesis/generalized-plant.js';

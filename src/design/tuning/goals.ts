@@ -15,13 +15,13 @@ import {
   timesAdjoint,
 } from '#lib';
 import { lyapunov, stein } from '../../equations/linear.js';
+import type { Time, Timing } from '../../forms/boundary.js';
 import { measureNamed } from '../../measures/catalog.js';
 import type { Result } from '../../measures/result.js';
-import { series } from '../../models/blocks/library.js';
-import type { Time, Timing } from '../../models/boundary.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
-import { stateSpace } from '../../models/state-space/state-space.js';
-import { Subject } from '../../models/subject.js';
+import { Subject } from '../../measures/subject.js';
+import { series } from '../../models/connections/library.js';
+import type { StateSpace } from '../../models/state-space.js';
+import { stateSpace } from '../../models/state-space.js';
 import type { Meter } from '../../support/control.js';
 import { underGain } from '../synthesis/generalized-plant.js';
 import type { Interconnection } from './interconnection.js';

@@ -6,6 +6,7 @@ import {
   asDense,
   blockDiagonal,
   type Complex,
+  columnsFrom,
   cx,
   dot,
   frobenius,
@@ -14,25 +15,24 @@ import {
   Matrix,
   type MatrixLike,
   multiply,
+  rowsOf,
   scaled,
   sideBySide,
   stacked,
   timesAdjoint,
 } from '#lib';
-import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
+import { boundaryOf } from '../../forms/boundary.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { withPorts } from '../../forms/diagram/diagram.js';
+import { standardIfSafe } from '../../forms/realization/descriptor.js';
+import { inBalancedUnits, realizationOf, unlessZero } from '../../forms/realization/realization.js';
 import type { Result } from '../../measures/result.js';
-import type { Block } from '../../models/blocks/block.js';
-import { withPorts } from '../../models/blocks/block.js';
-import { boundaryOf } from '../../models/boundary.js';
-import { type DelaySystem, delaySystem } from '../../models/delay/kind.js';
-import type { DelayPlant } from '../../models/delay-plant/plant.js';
-import { modelOfBlock } from '../../models/delay-plant/plant.js';
-import { standardIfSafe } from '../../models/dense/descriptor.js';
-import { evened, unlessZero } from '../../models/dense/realization.js';
+import type { DelayPlant } from '../../models/delay-plant.js';
+import { modelOfBlock } from '../../models/delay-plant.js';
+import { type DelaySystem, delaySystem } from '../../models/delay-system.js';
 import type { Model } from '../../models/model.js';
 import { asBlock, orderOf, ownTiming } from '../../models/questions.js';
-import { type StateSpace, stateSpace, timingOf } from '../../models/state-space/state-space.js';
-import { realizationOf } from '../../models/state-space/state-space-system.js';
+import { type StateSpace, stateSpace, timingOf } from '../../models/state-space.js';
 import { denseArgument } from '../../support/inputs.js';
 import { range, sum } from '../../support/lists.js';
 import { once } from '../../support/once.js';
@@ -184,7 +184,7 @@ export class Interconnection {
       ...joined({ ...parts, D11: D, D12, D21, D22 }),
       E: open.E && blockDiagonal([E, Matrix.identity(k)]),
     });
-    return whole.E ? undefined : split(evened(whole, { discrete: open.time === 'discrete' }), D22.cols, D22.rows);
+    return whole.E ? undefined : split(inBalancedUnits(whole, { discrete: open.time === 'discrete' }), D22.cols, D22.rows);
   });
 
   /** Θ as the gain (I - Θ D22)^-1 Θ on a plant with no D22, and the way back for a gradient; undefined if the loop has no solution. */

@@ -1,8 +1,8 @@
 /** The goals on every plant as one function of the unknowns, with constraints, for many runs at once. */
 
 import { cx, unlessFailing } from '#lib';
-import type { Time } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
+import type { Time } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
 import type { Descent, Evaluation } from '../../optimize/bfgs-sqp.js';
 import type { Sloped } from '../../optimize/metric.js';
 import type { Batch } from '../../optimize/race.js';

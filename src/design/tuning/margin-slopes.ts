@@ -21,10 +21,10 @@ import {
   subtract,
   svd,
 } from '#lib';
+import type { Time } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
+import type { System } from '../../forms/transfer.js';
 import type { Result } from '../../measures/result.js';
-import type { Time } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
-import type { System } from '../../models/system.js';
 import { greatest } from '../../support/lists.js';
 import type { Realization } from '../synthesis/generalized-plant.js';
 

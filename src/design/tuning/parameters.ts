@@ -1,7 +1,7 @@
 /** What the optimiser may change of a controller Θ = [[D, C], [B, A]]: some of its entries, or the gains of a named structure. */
 
 import { Matrix, type Random, scaled, sideBySide, stacked } from '#lib';
-import type { PidGains } from '../../models/blocks/library.js';
+import type { PidGains } from '../../models/connections/library.js';
 import type { Sloped } from '../../optimize/metric.js';
 import type { Vector } from '../../optimize/vectors.js';
 import { inner, lengthOf } from '../../optimize/vectors.js';

@@ -1,19 +1,19 @@
 /** What stays the same while plants are added to a tuning: the structure of the controller, and the goals. */
 
 import { frobenius, InputError, Matrix, Random, unlessFailing } from '#lib';
+import type { Timing } from '../../forms/boundary.js';
 import { unsupported } from '../../measures/measure.js';
-import type { Timing } from '../../models/boundary.js';
-import { asModel, kindOf, nominalOf } from '../../models/kinds.js';
-import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { asFirstOrder, delaysOf, orderOf, ownTiming } from '../../models/questions.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
+import { asModel, kindOf, nominalOf } from '../../models/registry.js';
+import type { StateSpace } from '../../models/state-space.js';
 import type { Vector } from '../../optimize/vectors.js';
 import { combine } from '../../optimize/vectors.js';
 import { IterationControl, type Meter } from '../../support/control.js';
 import { denseArgument } from '../../support/inputs.js';
 import { sum } from '../../support/lists.js';
 import { counted } from '../../support/numbers.js';
+import { requireDenseRoom } from '../../support/sizes.js';
 import type { Synthesis } from '../synthesis/synthesis.js';
 import { leastH2, leastHinf } from '../synthesis/synthesis.js';
 import type { Goal } from './goals.js';

@@ -13,9 +13,9 @@ import {
   unlessFailing,
 } from '#lib';
 import { lyapunov, stein } from '../../equations/linear.js';
+import { realizationOf } from '../../forms/realization/realization.js';
 import { balancedTruncation } from '../../measures/energy/balanced-truncation.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
-import { realizationOf } from '../../models/state-space/state-space-system.js';
+import type { StateSpace } from '../../models/state-space.js';
 import { columnUnits } from '../../support/units/units.js';
 import type { Generalized } from '../synthesis/generalized-plant.js';
 import { dualPlant, middleRate, regulator, withPenalties } from '../synthesis/generalized-plant.js';

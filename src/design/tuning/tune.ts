@@ -3,13 +3,13 @@
 import { frobenius, InputError, type Matrix } from '#lib';
 import type { Result } from '../../measures/result.js';
 import { serializable } from '../../measures/result.js';
-import type { PidGains } from '../../models/blocks/library.js';
-import type { DelaySystem } from '../../models/delay/kind.js';
-import type { DelayPlant } from '../../models/delay-plant/plant.js';
-import { asModel, nominalOf } from '../../models/kinds.js';
+import type { PidGains } from '../../models/connections/library.js';
+import type { DelayPlant } from '../../models/delay-plant.js';
+import type { DelaySystem } from '../../models/delay-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { orderOf } from '../../models/questions.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
+import { asModel, nominalOf } from '../../models/registry.js';
+import type { StateSpace } from '../../models/state-space.js';
 import type { UncertainSystem } from '../../models/uncertain/kind.js';
 import { lengthOf } from '../../optimize/vectors.js';
 import type { Stats } from '../../support/control.js';

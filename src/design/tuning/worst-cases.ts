@@ -1,16 +1,16 @@
 /** Tuning over parameter ranges: each worst case joins the plants, until a proof finds no worse one (Apkarian, Dao and Noll 2015). */
 
 import { type Complex, cx, InputError, Matrix, scaled, svd, timesAdjoint, unlessFailing } from '#lib';
+import type { Timing } from '../../forms/boundary.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
 import type { Result } from '../../measures/result.js';
 import { ROBUST_MARGIN, WORST_CASE_GAIN } from '../../measures/robust/robust.js';
-import type { Block } from '../../models/blocks/block.js';
-import { inputsOf, outputsOf } from '../../models/blocks/block.js';
-import type { Component, Plant } from '../../models/blocks/library.js';
-import { append, channels, feedback, lft, series, transferFunction } from '../../models/blocks/library.js';
-import type { Timing } from '../../models/boundary.js';
-import { asModel, kindOf, nominalOf } from '../../models/kinds.js';
+import type { Component, Plant } from '../../models/connections/library.js';
+import { append, channels, feedback, lft, series, transferFunction } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
 import { asBlock } from '../../models/questions.js';
+import { asModel, kindOf, nominalOf } from '../../models/registry.js';
 import type { Instance, UncertainSystem } from '../../models/uncertain/kind.js';
 import { nominalInstance, substituted } from '../../models/uncertain/kind.js';
 import { greatest, maxBy, range } from '../../support/lists.js';

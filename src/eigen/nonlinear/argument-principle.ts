@@ -1,17 +1,11 @@
 /** The number of eigenvalues of T(z) in a rectangle, from the winding of det T around it. */
 
 import { type Complex, cx, dot, frobenius, LU, largestEntry, Matrix } from '#lib';
+import type { Rectangle } from '../../forms/boundary.js';
+import type { MatrixFunction } from '../../forms/matrix-function.js';
 import type { Meter } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
 import { EPS, wrapAngle } from '../../support/numbers.js';
-import type { MatrixFunction } from './matrix-function.js';
-
-export interface Rectangle {
-  left: number;
-  right: number;
-  bottom: number;
-  top: number;
-}
 
 export const centreOf = ({ left, right, bottom, top }: Rectangle): Complex => cx.complex((left + right) / 2, (bottom + top) / 2);
 

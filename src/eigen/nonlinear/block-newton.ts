@@ -24,9 +24,9 @@ import {
   solveTriangular,
   stacked,
 } from '#lib';
+import { type MatrixFunction, monomial, type ScalarFunction, type Term } from '../../forms/matrix-function.js';
 import { range, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
-import { type MatrixFunction, monomial, type ScalarFunction, type Term } from './matrix-function.js';
 
 const MOST_STEPS = 20;
 /** The backward error, in rounding errors, at which a pair counts as exact. */

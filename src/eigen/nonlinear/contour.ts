@@ -14,13 +14,14 @@ import {
   rescaled,
   svd,
 } from '#lib';
+import type { Rectangle } from '../../forms/boundary.js';
+import type { MatrixFunction } from '../../forms/matrix-function.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import type { Meter } from '../../support/control.js';
 import { range, sortBy, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import type { Eigenpair } from '../krylov/pencil.js';
-import { centreOf, contains, type Rectangle } from './argument-principle.js';
-import type { MatrixFunction } from './matrix-function.js';
+import { centreOf, contains } from './argument-principle.js';
 
 const NODES_EACH_SIDE = 24;
 const PROBES = 12;

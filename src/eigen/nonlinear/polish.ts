@@ -1,7 +1,7 @@
 /** An eigenvalue that a reduction found, corrected on the model's own matrices by two-sided Rayleigh steps. */
 import { type Complex, cx, dot, Matrix } from '#lib';
+import type { MatrixFunction } from '../../forms/matrix-function.js';
 import { EPS } from '../../support/numbers.js';
-import type { MatrixFunction } from './matrix-function.js';
 
 export interface Polished {
   value: Complex;

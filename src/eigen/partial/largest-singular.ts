@@ -1,12 +1,7 @@
 /** The largest singular value of an operator, by Lanczos on G^H G with full reorthogonalisation. */
-import { accumulate, frobenius, Matrix, multiply, normalizeColumns, orthonormalize, Random, tridiagonalTop } from '#lib';
 
-/** G v = value u, with unit u and v. */
-export interface SingularTriple {
-  value: number;
-  u: Matrix;
-  v: Matrix;
-}
+import { accumulate, frobenius, Matrix, multiply, normalizeColumns, orthonormalize, Random, tridiagonalTop } from '#lib';
+import type { SingularTriple } from '../../forms/transfer.js';
 
 export interface LinearMap {
   rows: number;

@@ -1,5 +1,5 @@
 /** The staircase reduction of a pencil A - z E, which splits off what is infinite or singular (Van Dooren 1979). */
-import { adjointTimes, type Complex, eigenvalues, frobenius, Matrix, multiply, sideBySide, svd } from '#lib';
+import { adjointTimes, type Complex, eigenvalues, frobenius, Matrix, multiply, sideBySide, svd, trailing } from '#lib';
 import { EPS } from '../../support/numbers.js';
 
 /**
@@ -19,8 +19,6 @@ export interface Staircase {
 
 /** Rank decisions allow this many rounding errors for each row, since each step adds to those before. */
 const RANK_SLACK = 8;
-
-export const trailing = (M: Matrix, row: number, col: number): Matrix => M.block(row, col, M.rows - row, M.cols - col);
 
 /** The norms that rank decisions refer to, when the pencil is part of a larger one. */
 type Sizes = { A: number; E: number };

@@ -16,12 +16,12 @@ import {
   scaled,
   unlessFailing,
 } from '#lib';
+import { type MatrixFunction, polynomialOf } from '../../forms/matrix-function.js';
+import { deflated } from '../../forms/realization/deflation.js';
 import { greatest, minBy, range, sortBy } from '../../support/lists.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
-import { equilibratingUnits, evenPeaks } from '../../support/units/equilibrate.js';
+import { evenPeaks } from '../../support/units/equilibrate.js';
 import { inUnits } from '../../support/units/units.js';
-import { MatrixFunction, monomial } from '../nonlinear/matrix-function.js';
-import { deflated } from '../pencils/deflation.js';
 
 export interface PolynomialEigenpair {
   value: Complex;
@@ -36,13 +36,6 @@ export const SPREAD_SERVED = 1e3;
 const MOST_SCALES = 24;
 /** A backward error above this many rounding errors for each row calls for Newton's method. */
 const GOOD_ENOUGH = 8;
-
-export const polynomialOf = (coefficients: readonly AnyMatrix[]): MatrixFunction =>
-  new MatrixFunction(
-    coefficients[0].rows,
-    coefficients.map((matrix, degree) => ({ matrix, f: monomial(degree) })),
-    () => equilibratingUnits(coefficients),
-  );
 
 /** The sizes about which the eigenvalues gather, ascending: the tropical roots (Gaubert and Sharify 2009), near ones merged. */
 export function eigenvalueScales(coefficients: readonly AnyMatrix[]): number[] {

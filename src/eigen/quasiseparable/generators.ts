@@ -2,6 +2,7 @@ import {
   adjointTimes,
   balance,
   type Complex,
+  columnsFrom,
   cx,
   forEachEntry,
   frobenius,
@@ -9,13 +10,13 @@ import {
   Matrix,
   multiply,
   requireMemory,
+  rowsOf,
   scaled,
   stacked,
   svd,
 } from '#lib';
 import { greatest, range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
-import { columnsFrom, rowsOf } from '../pencils/subspaces.js';
 
 /** Upper Hessenberg matrices whose blocks above the diagonal have rank at most m (Bella, Olshevsky and Zhlobich 2011). */
 

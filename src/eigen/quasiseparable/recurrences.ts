@@ -10,6 +10,7 @@ import {
   pseudoInverse,
   qr,
   rescaled,
+  rowsOf,
   scaled,
   sideBySide,
   singularValues,
@@ -20,7 +21,6 @@ import {
 import { greatest, range } from '../../support/lists.js';
 import { evenPeaks } from '../../support/units/equilibrate.js';
 import { columnUnits, inUnits } from '../../support/units/units.js';
-import { rowsOf } from '../pencils/subspaces.js';
 import { expanded, fromSteps, type Generators, type Step, stepsOf } from './generators.js';
 
 /** Each class of quasiseparable matrices is a class of recurrences for its polynomials r_k, which start from r_0 = 1. */

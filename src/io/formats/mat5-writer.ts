@@ -1,7 +1,7 @@
 /** Writes MAT-files of version 5, which MATLAB, Octave and SciPy all read. */
 
 import { type AnyMatrix, Matrix, TooLargeError } from '#lib';
-import type { NamedMatrices } from '../../models/shelf.js';
+import type { NamedMatrices } from '../../models/workspace.js';
 import { bytesOf } from '../binary.js';
 import { MOST_BYTES } from '../limits.js';
 import { CLASS, COMPLEX_FLAG, ELEMENT, HEADER } from './mat5.js';

@@ -1,11 +1,11 @@
 /** Answers that are decided at frequencies beyond all others, where arbitrarily small changes of the delays matter. */
 
 import { cx, frobenius } from '#lib';
-import { AXIS } from '../../models/boundary.js';
-import type { Subject } from '../../models/subject.js';
-import type { System } from '../../models/system.js';
+import { AXIS } from '../../forms/boundary.js';
+import type { System } from '../../forms/transfer.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
+import type { Subject } from '../subject.js';
 import { zeroPerturbation } from './stability.js';
 
 export const describeChains = (abscissa: number): string =>

@@ -1,11 +1,11 @@
 /** Sizes of perturbation worth asking about, from the model's own scale. */
 
 import { Matrix, norm } from '#lib';
-import type { Time } from '../../models/boundary.js';
+import type { Time } from '../../forms/boundary.js';
 import { exposures, feedthroughOf, orderOf } from '../../models/questions.js';
-import type { Subject } from '../../models/subject.js';
 import { spreadOf } from '../../support/units/units.js';
 import type { Findings } from '../declaration.js';
+import type { Subject } from '../subject.js';
 
 /** Beyond this order each ε costs seconds, so there is one fewer. */
 const LARGE_ORDER = 300;

@@ -2,11 +2,11 @@
 
 import type { Complex } from '#lib';
 import { cx } from '#lib';
-import type { Boundary } from '../../models/boundary.js';
-import { withoutRemovable } from '../../models/delay-plant/removable.js';
-import { withoutHiddenModes } from '../../models/state-space/hidden-modes.js';
-import { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
-import type { LocalSystem, System } from '../../models/system.js';
+import type { Boundary } from '../../forms/boundary.js';
+import type { LocalSystem, System } from '../../forms/transfer.js';
+import { withoutRemovable } from '../../solvers/delay/general/removable.js';
+import { withoutHiddenModes } from '../../solvers/rational/hidden-modes.js';
+import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import type { Answer } from '../result.js';
 
 /** Eigenvalues this near each other, relative to the scale, are the same one. */

@@ -1,13 +1,13 @@
 /** The greatest gain on the stability boundary, with its bounds and witness: what radii and norms have in common. */
 
 import { type Complex, cx } from '#lib';
+import { type Boundary, edgeOf } from '../../forms/boundary.js';
+import type { System } from '../../forms/transfer.js';
 import { structuredPeak } from '../../methods/level-set/clearing.js';
 import { GainProfile } from '../../methods/level-set/gain-profile.js';
 import { maximize } from '../../methods/level-set/maximize.js';
 import { climbProfile } from '../../methods/level-set/profile.js';
 import type { PerturbationClass } from '../../methods/perturbations/perturbation-class.js';
-import { type Boundary, edgeOf } from '../../models/boundary.js';
-import type { System } from '../../models/system.js';
 import type { DeltaBlock } from '../../optimize/scalings.js';
 import type { IterationControl } from '../../support/control.js';
 import { sortBy } from '../../support/lists.js';

@@ -1,13 +1,13 @@
 import { frobenius, SparseMatrix, SparseSum, scaled, subtract } from '#lib';
 import { adjointOf } from '../../eigen/krylov/operator.js';
 import { asProducts, type Products, productOf } from '../../eigen/krylov/products.js';
+import { AXIS, type Boundary } from '../../forms/boundary.js';
 import { outermostByProducts, outermostOf } from '../../methods/products/outermost.js';
-import { AXIS, type Boundary } from '../../models/boundary.js';
 import { bareMatrix } from '../../models/questions.js';
-import type { Subject } from '../../models/subject.js';
 import type { IterationControl } from '../../support/control.js';
 import { EPS } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
+import type { Subject } from '../subject.js';
 import { NOT_SETTLED, outerBound } from './local.js';
 import { zeroPerturbation } from './stability.js';
 

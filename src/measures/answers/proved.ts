@@ -1,14 +1,14 @@
 import { type Complex, cx, unlessFailing } from '#lib';
 import { INCOMPLETE_SEARCH } from '../../eigen/krylov/outermost.js';
+import type { Boundary } from '../../forms/boundary.js';
 import { Budget } from '../../methods/proofs/budget.js';
 import { canProve, type Outcome, Prover, WORTH_SAMPLING } from '../../methods/proofs/prover.js';
-import type { Boundary } from '../../models/boundary.js';
 import { orderOf } from '../../models/questions.js';
-import type { Subject } from '../../models/subject.js';
 import { enclosing } from '../../support/cells.js';
 import type { IterationControl } from '../../support/control.js';
 import { clamp, EPS } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
+import type { Subject } from '../subject.js';
 import { NOT_SETTLED } from './local.js';
 
 /** A local answer for a large model, made global where a proof can be had. A proof that finds a better point starts the search again there. */

@@ -1,5 +1,5 @@
-import { kindOf } from '../../models/kinds.js';
 import { exposures } from '../../models/questions.js';
+import { kindOf } from '../../models/registry.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Result } from '../result.js';
 import { brief, type Story } from '../story.js';

@@ -1,6 +1,6 @@
 /** Which family of methods answers a question, from the model's size and storage and from the options. */
 import { UnsupportedError } from '#lib';
-import type { Subject } from '../../models/subject.js';
+import type { Subject } from '../subject.js';
 import type { Uncertainty } from '../uncertainty.js';
 
 export const TWO_LEVEL_METHODS = ['two-level', 'rank-one', 'expansion-contraction'] as const;

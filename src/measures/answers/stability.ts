@@ -2,9 +2,9 @@
 
 import { type Complex, cx, dot, Matrix } from '#lib';
 import { type Polished, polishedEigenvalue } from '../../eigen/nonlinear/polish.js';
-import type { Boundary } from '../../models/boundary.js';
-import { outermost } from '../../models/outermost.js';
-import type { LocalSystem, Spectrum } from '../../models/system.js';
+import type { Boundary } from '../../forms/boundary.js';
+import type { LocalSystem, Spectrum } from '../../forms/transfer.js';
+import { outermost } from '../../solvers/outermost.js';
 import { maxBy, range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import type { Perturbation } from '../result.js';

@@ -13,26 +13,26 @@ import {
   pseudoInverse,
   timesAdjoint,
 } from '#lib';
+import { AXIS, type Boundary } from '../../forms/boundary.js';
+import { isUnported } from '../../forms/equation.js';
+import { properPart } from '../../forms/realization/descriptor.js';
+import { realizationOf } from '../../forms/realization/realization.js';
 import { ClosedLoop } from '../../methods/two-level/closed-loop.js';
 import { type Ascent, Flow, STEPS_EACH_ITERATION } from '../../methods/two-level/flow.js';
 import { CLOSED_GAP, MultiStart } from '../../methods/two-level/multi-start.js';
 import { expandAndContract, newtonBisection } from '../../methods/two-level/outer.js';
 import { type Element, lowRankStructure, onPattern, patternOf, scaledElement } from '../../methods/two-level/structure.js';
-import { AXIS, type Boundary } from '../../models/boundary.js';
-import { properPart } from '../../models/dense/descriptor.js';
-import type { LargeSystem } from '../../models/large/large-system.js';
-import { isUnported } from '../../models/loop.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder, orderOf } from '../../models/questions.js';
-import { largestOf } from '../../models/response.js';
-import { type StateSpace, stateSpace } from '../../models/state-space/state-space.js';
-import { realizationOf } from '../../models/state-space/state-space-system.js';
-import { Subject } from '../../models/subject.js';
+import { type StateSpace, stateSpace } from '../../models/state-space.js';
+import { largestOf } from '../../solvers/response.js';
+import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { ControlOptions, IterationControl } from '../../support/control.js';
 import { sortBy } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { unsupported } from '../measure.js';
 import type { Answer, Influence, Perturbation } from '../result.js';
+import { Subject } from '../subject.js';
 import { matricesOfStructure, structureOf, type Uncertainty } from '../uncertainty.js';
 import { doubtsOf, largeSpectral, leadingEigenpair, NOT_SETTLED, outerBound } from './local.js';
 

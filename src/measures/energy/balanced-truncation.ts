@@ -4,11 +4,14 @@ import * as z from 'zod';
 import {
   add,
   adjointTimes,
+  alongDiagonal,
+  columnsFrom,
   cx,
   InputError,
   Matrix,
   multiply,
   rescaled,
+  rowsOf,
   scaled,
   shifted,
   sideBySide,
@@ -16,28 +19,27 @@ import {
   stacked,
   subtract,
   svd,
+  trailing,
 } from '#lib';
-import { trailing } from '../../eigen/pencils/staircase.js';
-import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
-import { alongDiagonal, withRealization } from '../../models/blocks/block.js';
-import { parallel } from '../../models/blocks/library.js';
-import type { Time } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
-import { modelOfBlock } from '../../models/delay-plant/plant.js';
-import type { FullRealization } from '../../models/dense/realization.js';
-import { evened } from '../../models/dense/realization.js';
+import type { Time } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
+import { withRealization } from '../../forms/diagram/diagram.js';
+import type { FullRealization } from '../../forms/realization/realization.js';
+import { inBalancedUnits } from '../../forms/realization/realization.js';
+import { parallel } from '../../models/connections/library.js';
+import { modelOfBlock } from '../../models/delay-plant.js';
 import type { Model, ModelLike } from '../../models/model.js';
 import { asFirstOrder, ownTiming } from '../../models/questions.js';
-import { splitModes } from '../../models/state-space/hidden-modes.js';
-import { type StateSpace, stateSpace } from '../../models/state-space/state-space.js';
-import { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
-import { Subject } from '../../models/subject.js';
+import { type StateSpace, stateSpace } from '../../models/state-space.js';
+import { splitModes } from '../../solvers/rational/hidden-modes.js';
+import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { counted, EPS } from '../../support/numbers.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { unstableEigenvalue } from '../answers/stability.js';
 import { HINF_NORM } from '../norms.js';
 import { type Result, serializable } from '../result.js';
+import { Subject } from '../subject.js';
 import { gramianSchema, hankelMatrix, stableFactored } from './gramians.js';
 
 const schema = record({
@@ -89,7 +91,7 @@ function unstableSplit(subject: Subject, time: Time): ReturnType<typeof splitMod
   const margin = BLURRED * greatest(system.spectrum().values.map(cx.abs));
   const isStiff = system.spectrum().values.filter((z) => Math.abs(boundary.position(z) - boundary.edge) <= margin).length > 3;
   return splitModes(
-    evened(system.finite, system.reduction),
+    inBalancedUnits(system.finite, system.reduction),
     (z) => boundary.position(z) >= boundary.edge - (isStiff ? 1e-5 : 1) * margin,
   );
 }

@@ -5,12 +5,12 @@
  */
 
 import { ComputationError } from '#lib';
-import type { Block } from '../../models/blocks/block.js';
-import { inSeries, withDelaysReplaced } from '../../models/blocks/connections.js';
-import { padeBlock, wholeSamples } from '../../models/blocks/elements.js';
-import { modelOfBlock } from '../../models/delay-plant/plant.js';
-import { reducedLoop } from '../../models/delay-plant/reduce.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
+import { inSeries, withDelaysReplaced } from '../../forms/diagram/connections.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { padeBlock, wholeSamples } from '../../forms/diagram/elements.js';
+import { modelOfBlock } from '../../models/delay-plant.js';
+import type { StateSpace } from '../../models/state-space.js';
+import { reducedLoop } from '../../solvers/delay/general/reduce.js';
 import { range, sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Answer } from '../result.js';

@@ -15,23 +15,22 @@ import {
 import { choleskyFactor } from '../../equations/cholesky-factor.js';
 import { lowRankLyapunov } from '../../equations/low-rank.js';
 import { adjointForm, pencilForm } from '../../equations/operators.js';
-import { boundaryOf, type Time } from '../../models/boundary.js';
-import { properPart } from '../../models/dense/descriptor.js';
-import { evened, withUnits } from '../../models/dense/realization.js';
-import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
+import { boundaryOf, type Time } from '../../forms/boundary.js';
+import { properPart } from '../../forms/realization/descriptor.js';
+import { inBalancedUnits, realizationOf, withUnits } from '../../forms/realization/realization.js';
 import type { ModelLike } from '../../models/model.js';
 import { asFirstOrder } from '../../models/questions.js';
 import { timeSchema } from '../../models/schemas.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
-import { realizationOf } from '../../models/state-space/state-space-system.js';
-import { Subject } from '../../models/subject.js';
+import type { StateSpace } from '../../models/state-space.js';
 import { isSingular, weightedSum } from '../../support/inputs.js';
 import { once } from '../../support/once.js';
+import { requireDenseRoom } from '../../support/sizes.js';
 import { unitsOf } from '../../support/units/system.js';
 import { rowsIn, statesFrom } from '../../support/units/units.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { unsupported } from '../measure.js';
 import { alreadyBroken } from '../stability-radius.js';
+import { Subject } from '../subject.js';
 
 export const gramianSchema = record({ time: timeSchema.optional(), signal: watchers.signal });
 export type GramianOptions = z.input<typeof gramianSchema>;
@@ -112,7 +111,7 @@ export function factoredOf(
     throw new UnsupportedError('with a singular E the Gramians are not unique; hankelSingularValues and h2Norm still apply');
   const settings = { discrete: time === 'discrete' };
   const units = ownStates ? unitsOf(given, settings) : undefined;
-  const realization = ownStates ? withUnits(given, units) : evened(proper, settings);
+  const realization = ownStates ? withUnits(given, units) : inBalancedUnits(proper, settings);
   const { A, E, B, C } = realization;
   const real = ![A, E, B, C].some((M) => M?.isComplex);
   const form = once(() => {

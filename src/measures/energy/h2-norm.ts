@@ -2,12 +2,12 @@
 
 import type * as z from 'zod';
 import { add, adjointTimes, dot, frobenius, magnitudes, moduliOf, multiply, scaled, subtract } from '#lib';
-import type { Block } from '../../models/blocks/block.js';
-import { AXIS, type Boundary, boundaryOf } from '../../models/boundary.js';
-import { outermost } from '../../models/outermost.js';
+import { AXIS, type Boundary, boundaryOf } from '../../forms/boundary.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import type { System } from '../../forms/transfer.js';
 import { asBlock, asFirstOrder, orderOf } from '../../models/questions.js';
 import { timeSchema } from '../../models/schemas.js';
-import type { System } from '../../models/system.js';
+import { outermost } from '../../solvers/outermost.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
 import { infiniteNorm } from '../answers/hidden-modes.js';

@@ -1,9 +1,9 @@
 /** The lowest frequency at which the least singular value of a stable closed loop is 3 dB below its value at frequency 0. */
 
 import { cx, singularValues, unlessFailing } from '#lib';
-import type { Boundary } from '../../models/boundary.js';
-import { edgeOf } from '../../models/boundary.js';
-import type { System } from '../../models/system.js';
+import type { Boundary } from '../../forms/boundary.js';
+import { edgeOf } from '../../forms/boundary.js';
+import type { System } from '../../forms/transfer.js';
 import { interior, subdivide } from '../../support/intervals.js';
 
 /** In radians per step for a discrete loop. Infinite if it never falls so far, and null if it starts from nothing or cannot be told. */

@@ -6,7 +6,6 @@ import { cx, Matrix, unlessFailing } from '#lib';
 import { WIDENING } from '../../methods/level-set/level-search.js';
 import type { Crossing, Crossover, ScalarLoop } from '../../methods/margins/scalar-loop.js';
 import { ownTiming } from '../../models/questions.js';
-import type { Subject } from '../../models/subject.js';
 import type { Interval } from '../../support/intervals.js';
 import { greatest, minBy, range } from '../../support/lists.js';
 import { wrapAngle } from '../../support/numbers.js';
@@ -17,6 +16,7 @@ import { searchCost } from '../declaration.js';
 import type { Measure } from '../measure.js';
 import { defineMeasure } from '../measure.js';
 import type { Answer, Result } from '../result.js';
+import type { Subject } from '../subject.js';
 import { eachChannel, loopFields, UnitLoop, unlessLoop } from './unit-loop.js';
 import { tellDeadTime, tellGain, tellPhase } from './words.js';
 

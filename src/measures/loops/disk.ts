@@ -6,14 +6,13 @@
 import { z } from 'zod';
 import type { Complex } from '#lib';
 import { cx, Matrix, Random, timesAdjoint, unlessFailing } from '#lib';
+import type { Boundary } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
+import { type Block, fedBack, inputsOf } from '../../forms/diagram/diagram.js';
 import { COMPLEX } from '../../methods/perturbations/complex.js';
 import { DIAGONAL } from '../../methods/perturbations/diagonal.js';
-import { type Block, fedBack, inputsOf } from '../../models/blocks/block.js';
-import type { Boundary } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
-import { modelOfBlock } from '../../models/delay-plant/plant.js';
+import { modelOfBlock } from '../../models/delay-plant.js';
 import { asBlock } from '../../models/questions.js';
-import { Subject } from '../../models/subject.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
@@ -25,6 +24,7 @@ import { searchCost } from '../declaration.js';
 import type { Measure } from '../measure.js';
 import { defineMeasure } from '../measure.js';
 import type { Answer } from '../result.js';
+import { Subject } from '../subject.js';
 import { eachChannel, loopFields, UnitLoop, unlessLoop } from './unit-loop.js';
 import { tellDisk } from './words.js';
 

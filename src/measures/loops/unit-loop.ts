@@ -2,16 +2,15 @@
 
 import { z } from 'zod';
 import { InputError, Matrix, scaled, unlessFailing } from '#lib';
+import type { Time } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
+import { inFeedback, inParallel, picked } from '../../forms/diagram/connections.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { gainBlock, illPosed, inputsOf, rewired } from '../../forms/diagram/diagram.js';
 import { ScalarLoop } from '../../methods/margins/scalar-loop.js';
-import type { Block } from '../../models/blocks/block.js';
-import { gainBlock, illPosed, inputsOf, rewired } from '../../models/blocks/block.js';
-import { inFeedback, inParallel, picked } from '../../models/blocks/connections.js';
-import type { Time } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
-import { modelOfBlock } from '../../models/delay-plant/plant.js';
+import { modelOfBlock } from '../../models/delay-plant.js';
 import { asBlock, isComplex } from '../../models/questions.js';
 import { timeSchema } from '../../models/schemas.js';
-import { Subject } from '../../models/subject.js';
 import { range } from '../../support/lists.js';
 import { unstableEigenvalue } from '../answers/stability.js';
 import { unlessSmall } from '../declaration.js';
@@ -19,6 +18,7 @@ import type { Measure } from '../measure.js';
 import { commonOptions, methodOption } from '../measure.js';
 import type { Answer, Result } from '../result.js';
 import { describeInstability } from '../stability-radius.js';
+import { Subject } from '../subject.js';
 
 export const loopFields = {
   time: timeSchema.optional(),

@@ -3,10 +3,10 @@ import { asDense, type Complex, cx } from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
 import { arnoldiProjection } from '../../methods/grid/krylov.js';
 import { FieldOfValuesProfile } from '../../methods/level-set/field-of-values-profile.js';
-import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { Meter } from '../../support/control.js';
 import { range } from '../../support/lists.js';
+import { requireDenseRoom } from '../../support/sizes.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { generatorOf } from '../numerical.js';
 

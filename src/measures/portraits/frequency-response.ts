@@ -1,15 +1,15 @@
 import * as z from 'zod';
 import { add, type Complex, cx, frobenius, hessenbergResponse, Matrix, norm } from '#lib';
-import { boundaryOf, type Time } from '../../models/boundary.js';
+import { boundaryOf, type Time } from '../../forms/boundary.js';
+import type { System } from '../../forms/transfer.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
-import { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
-import { Subject } from '../../models/subject.js';
-import type { System } from '../../models/system.js';
+import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import { maxBy, range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { serializable } from '../result.js';
+import { Subject } from '../subject.js';
 
 const schema = record({ time: timeSchema.optional(), signal: watchers.signal });
 export type FrequencyResponseOptions = z.input<typeof schema>;

@@ -15,24 +15,25 @@ import {
   requireMemory,
   UnsupportedError,
 } from '#lib';
+import { AXIS, boundaryOf, edgeOf } from '../../forms/boundary.js';
 import { onRectangular, onTriangular, pointByPoint } from '../../methods/grid/dense.js';
 import { byTwoSidedProjection } from '../../methods/grid/krylov.js';
 import { byReducedBasis } from '../../methods/grid/reduced-basis.js';
 import { COMPLEX } from '../../methods/perturbations/complex.js';
-import { AXIS, boundaryOf, edgeOf } from '../../models/boundary.js';
-import { SMALL_ORDER } from '../../models/large/linearization.js';
-import { MatrixSystem } from '../../models/matrix/matrix-system.js';
 import type { ModelLike } from '../../models/model.js';
 import { orderOf } from '../../models/questions.js';
 import { boxSchema, timeSchema } from '../../models/schemas.js';
-import { Subject } from '../../models/subject.js';
-import { expiring, Meter } from '../../support/control.js';
+import { MatrixSystem } from '../../solvers/rational/matrix-system.js';
+import { Meter } from '../../support/control.js';
 import { linspace } from '../../support/lists.js';
+import { SMALL_ORDER } from '../../support/sizes.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { weightsOption } from '../measure.js';
 import { serializable } from '../result.js';
+import { Subject } from '../subject.js';
 import { perturbationClass } from '../uncertainty.js';
 import { type Box, defaultBox, defaultLevels } from './viewport.js';
+import { expiring, Meter } from '../../support/control.js';
 
 export const gridSchema = record({
   box: boxSchema.optional(),

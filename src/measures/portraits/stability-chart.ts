@@ -2,21 +2,22 @@
 
 import { z } from 'zod';
 import { type ErrorCode, InputError, ResolventError, unlessFailing } from '#lib';
+import type { Time } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
 import type { Traced } from '../../methods/grid/boundary-tracing.js';
 import { traceZeroRegions } from '../../methods/grid/boundary-tracing.js';
-import type { Time } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
 import type { ModelLike } from '../../models/model.js';
 import { withValueAt } from '../../models/paths.js';
 import { timeSchema } from '../../models/schemas.js';
-import { Subject } from '../../models/subject.js';
-import { expiring, Meter } from '../../support/control.js';
+import { Meter } from '../../support/control.js';
 import { range, sum } from '../../support/lists.js';
 import { counted, formatNumber } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { serializable } from '../result.js';
 import { STABILITY_RADIUS } from '../stability-radius.js';
+import { Subject } from '../subject.js';
 import { requireGridRoom } from './pseudospectrum.js';
+import { expiring, Meter } from '../../support/control.js';
 
 const axis = record({
   range: z

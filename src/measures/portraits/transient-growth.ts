@@ -17,24 +17,23 @@ import {
   singularValues,
 } from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
-import { boundaryOf, type Time } from '../../models/boundary.js';
-import { SMALL_ORDER } from '../../models/large/linearization.js';
-import { requireDenseRoom } from '../../models/matrix/matrix-system.js';
+import { boundaryOf, type Time } from '../../forms/boundary.js';
 import type { ModelLike } from '../../models/model.js';
-import { largestOf } from '../../models/response.js';
 import { timeSchema } from '../../models/schemas.js';
-import { splitModes } from '../../models/state-space/hidden-modes.js';
-import { Subject } from '../../models/subject.js';
 import { climb } from '../../optimize/climb.js';
+import { splitModes } from '../../solvers/rational/hidden-modes.js';
+import { largestOf } from '../../solvers/response.js';
 import { Meter } from '../../support/control.js';
 import { greatest, maxBy, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { requireDenseRoom, SMALL_ORDER } from '../../support/sizes.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { marginalEigenvalues } from '../answers/stability.js';
 import { KREISS_CONSTANT } from '../kreiss.js';
 import { generatorOf } from '../numerical.js';
 import { serializable } from '../result.js';
 import { STABILITY_RADIUS } from '../stability-radius.js';
+import { Subject } from '../subject.js';
 import type { TransientGrowth } from './large-growth.js';
 import { largeGrowth } from './large-growth.js';
 

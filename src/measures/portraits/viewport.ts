@@ -1,6 +1,6 @@
 /** Which part of the plane, and which levels, make a good picture. */
 import { type Complex, cx } from '#lib';
-import type { Boundary } from '../../models/boundary.js';
+import type { Boundary } from '../../forms/boundary.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 
 export type Box = [number, number, number, number];

@@ -2,15 +2,16 @@
 
 import { z } from 'zod';
 import { type Complex, cx, InputError, largestEntry, Matrix, multiply } from '#lib';
-import { cutAt, type Trace, thinnedTo } from '../../methods/simulation/trace.js';
+import type { Trace } from '../../methods/simulation/trace.js';
+import { cutAt, thinnedTo } from '../../methods/simulation/trace.js';
 import { requireLength } from '../../models/checks.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
-import { Subject } from '../../models/subject.js';
 import { greatest, range } from '../../support/lists.js';
 import { counted, formatNumber } from '../../support/numbers.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { serializable } from '../result.js';
+import { Subject } from '../subject.js';
 import type { Experiment } from './simulator.js';
 import { Simulator } from './simulator.js';
 import type { StepFigures } from './step-figures.js';

@@ -1,26 +1,25 @@
 /** A model made ready for responses in time, with a span that shows them whole. */
 
 import type { Complex } from '#lib';
-import { add, cx, InputError, Matrix, multiply, sideBySide, stacked } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
+import { add, cx, InputError, Matrix, multiply, rowsOf, sideBySide, stacked } from '#lib';
+import type { Time } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
+import { picked } from '../../forms/diagram/connections.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { denseOf, inputsOf, massOf, outputsOf } from '../../forms/diagram/diagram.js';
+import type { System } from '../../forms/transfer.js';
 import { simulateDelayed } from '../../methods/simulation/delayed.js';
 import { LIFETIME, underConstant, underSamples } from '../../methods/simulation/rational.js';
 import type { Trace } from '../../methods/simulation/trace.js';
-import type { Block } from '../../models/blocks/block.js';
-import { denseOf, inputsOf, massOf, outputsOf } from '../../models/blocks/block.js';
-import { picked } from '../../models/blocks/connections.js';
-import type { Time } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
-import type { DelayLoop } from '../../models/delay-plant/reduce.js';
-import { reducedLoop } from '../../models/delay-plant/reduce.js';
 import { asBlock, asFirstOrder, isComplex, orderOf, ownTiming } from '../../models/questions.js';
-import type { Subject } from '../../models/subject.js';
-import type { System } from '../../models/system.js';
+import type { DelayLoop } from '../../solvers/delay/general/reduce.js';
+import { reducedLoop } from '../../solvers/delay/general/reduce.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { counted, EPS } from '../../support/numbers.js';
 import { unstableEigenvalue } from '../answers/stability.js';
 import { unlessSmall } from '../declaration.js';
 import { unsupported } from '../measure.js';
+import type { Subject } from '../subject.js';
 import { settledChannel } from './hidden-modes.js';
 
 /** Of a response that does not settle, so many doublings or cycles are shown. */

@@ -4,8 +4,7 @@ import { unlessFailing } from '#lib';
 import type { Trial } from '../../methods/robust/box-flow.js';
 import type { RobustClaim } from '../../methods/robust/branching.js';
 import { isComplex } from '../../models/questions.js';
-import type { Subject } from '../../models/subject.js';
-import type { Deviation } from '../../models/uncertain/uncertain-loop.js';
+import type { Deviation } from '../../solvers/ranges/uncertain-loop.js';
 import type { ControlOptions } from '../../support/control.js';
 import { sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
@@ -15,6 +14,7 @@ import { runsIf, searchCost, unlessSmall } from '../declaration.js';
 import { defineMeasure, unsupported } from '../measure.js';
 import { HINF_NORM } from '../norms.js';
 import type { Answer, Result } from '../result.js';
+import type { Subject } from '../subject.js';
 import { Search, robustSchema as schema } from './search.js';
 import { tellRobustMargin, tellWorstGain } from './words.js';
 

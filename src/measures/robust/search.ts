@@ -3,22 +3,21 @@
 import { z } from 'zod';
 import type { Complex, Matrix } from '#lib';
 import { cx, norm, normalized, Random, scaled, unlessFailing } from '#lib';
+import type { Boundary } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
+import type { System } from '../../forms/transfer.js';
 import type { Trial } from '../../methods/robust/box-flow.js';
 import { BoxFlow, boxOf, stretched } from '../../methods/robust/box-flow.js';
 import type { RobustClaim } from '../../methods/robust/branching.js';
 import { cleared } from '../../methods/robust/branching.js';
 import type { Visit } from '../../methods/robust/counterexample.js';
 import { visitsIn } from '../../methods/robust/counterexample.js';
-import type { Boundary } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
-import { Subject } from '../../models/subject.js';
-import type { System } from '../../models/system.js';
 import type { UncertainSystem } from '../../models/uncertain/kind.js';
 import { substituted } from '../../models/uncertain/kind.js';
-import type { Deviation } from '../../models/uncertain/uncertain-loop.js';
-import { UncertainLoop } from '../../models/uncertain/uncertain-loop.js';
+import type { Deviation } from '../../solvers/ranges/uncertain-loop.js';
+import { UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
 import type { IterationControl } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { widthOf } from '../../support/intervals.js';
@@ -28,6 +27,7 @@ import { projected, unstableEigenvalue } from '../answers/stability.js';
 import { commonOptions, methodOption } from '../measure.js';
 import type { Answer } from '../result.js';
 import { describeInstability } from '../stability-radius.js';
+import { Subject } from '../subject.js';
 
 export const robustSchema = record({
   time: timeSchema.optional(),

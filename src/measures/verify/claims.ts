@@ -20,11 +20,11 @@ import {
   SparseMatrix,
 } from '#lib';
 import type { Products } from '../../eigen/krylov/products.js';
-import { kindOf, nominalOf } from '../../models/kinds.js';
-import { matrixModel } from '../../models/matrix/kind.js';
+import type { Phase } from '../../forms/transfer.js';
+import { matrixModel } from '../../models/matrix.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder, asPorted, bareMatrix, delaysOf, withDelay } from '../../models/questions.js';
-import type { Phase } from '../../models/system.js';
+import { kindOf, nominalOf } from '../../models/registry.js';
 import { formatNumber } from '../../support/numbers.js';
 import { validate } from '../../support/validation.js';
 import type { Perturbation } from '../result.js';

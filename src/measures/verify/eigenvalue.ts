@@ -22,13 +22,13 @@ import {
   stacked,
   sumFactorizer,
 } from '#lib';
-import type { Analytic, DelayedPower } from '../../eigen/nonlinear/matrix-function.js';
-import { properPart } from '../../models/dense/descriptor.js';
-import { kindOf } from '../../models/kinds.js';
+import type { Analytic, DelayedPower } from '../../forms/matrix-function.js';
+import { properPart } from '../../forms/realization/descriptor.js';
+import { realizationOf } from '../../forms/realization/realization.js';
+import type { Phase } from '../../forms/transfer.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder, delaysOf, orderOf } from '../../models/questions.js';
-import { realizationOf } from '../../models/state-space/state-space-system.js';
-import type { Phase } from '../../models/system.js';
+import { kindOf } from '../../models/registry.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import { inGivenUnits, inUnits, type Units } from '../../support/units/units.js';
@@ -230,7 +230,7 @@ function checkAt(
   perturbation: Perturbation | undefined,
   point: Complex,
   { laxity = 1, phases }: Leeway,
-  evened: boolean,
+  inBalancedUnits: boolean,
 ): Check {
   const exact = cx.isFiniteComplex(point) || (model.kind === 'polynomial' && (model.weights.at(-1) ?? 0) > 0);
   const loop = exact ? loopAt(model, point) : loopAt(model, farPoint(model, point), phases ?? []);
@@ -242,8 +242,8 @@ function checkAt(
       : undefined;
   const { U, V } = factorsOf(folded ? undefined : perturbation);
   const [name, isZero] = ['eigenvalue', frobenius(U) * frobenius(V) === 0];
-  if (!evened && isZero) return { name, ok: false, detail: '' };
-  const units = !evened || folded || (model.kind === 'matrix' && !isZero) ? undefined : evenUnitsOf(model);
+  if (!inBalancedUnits && isZero) return { name, ok: false, detail: '' };
+  const units = !inBalancedUnits || folded || (model.kind === 'matrix' && !isZero) ? undefined : evenUnitsOf(model);
   const terms = folded
     ? [...loop.T, { matrix: folded, factor: cx.scale(loop.C[0].factor, -1) }]
     : loop.T.map(({ matrix, factor }) => ({ matrix: matrix && inUnits(matrix, units), factor }));
@@ -254,7 +254,7 @@ function checkAt(
   const allowance = laxity * ROUNDINGS * Math.sqrt(order + 1);
   const subject = `the perturbed model should have an eigenvalue at ${formatComplex(point, 10)}`;
   try {
-    if (factored.isSingular && !evened) return { name, ok: false, detail: '' };
+    if (factored.isSingular && !inBalancedUnits) return { name, ok: false, detail: '' };
     if (isZero || factored.isSingular) {
       const size = sum(terms.map(({ matrix, factor }) => cx.abs(factor) * sizeOfMatrix(matrix)));
       const roundings = order === 0 ? Infinity : ownSingularity(terms, order, factored, size);

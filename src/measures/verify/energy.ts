@@ -5,12 +5,11 @@ import { choleskyFactor } from '../../equations/cholesky-factor.js';
 import { lyapunov, stein } from '../../equations/linear.js';
 import { lowRankLyapunov } from '../../equations/low-rank.js';
 import { pencilForm } from '../../equations/operators.js';
-import { properPart } from '../../models/dense/descriptor.js';
-import { evened } from '../../models/dense/realization.js';
-import { kindOf } from '../../models/kinds.js';
+import { properPart } from '../../forms/realization/descriptor.js';
+import { inBalancedUnits, realizationOf } from '../../forms/realization/realization.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder } from '../../models/questions.js';
-import { realizationOf } from '../../models/state-space/state-space-system.js';
+import { kindOf } from '../../models/registry.js';
 import { weightedSum } from '../../support/inputs.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { energyByQuadrature } from './quadrature.js';
@@ -38,7 +37,7 @@ function energyOf(given: Model, discrete: boolean): { energy: number; noise: () 
       noise: () => noise,
     };
   }
-  const { A, E, B, C, D } = evened(properPart(realizationOf(model)).proper, { discrete });
+  const { A, E, B, C, D } = inBalancedUnits(properPart(realizationOf(model)).proper, { discrete });
   const direct = D ? frobenius(D) ** 2 : 0;
   if (A.rows === 0 || (direct > 0 && !discrete)) return { energy: discrete ? direct : direct && Infinity, noise: () => 0 };
   // Far from normal, a stable A looks singular to the solver, which knows nothing of the sign of the solution.

@@ -15,9 +15,9 @@ import {
   subtract,
   timesAdjoint,
 } from '#lib';
-import { kindOf, nominalOf } from '../../models/kinds.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder, delaysOf, orderOf, ownTiming, perturbationShape } from '../../models/questions.js';
+import { kindOf, nominalOf } from '../../models/registry.js';
 import { greatest, sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Claim } from './claims.js';

@@ -2,7 +2,7 @@
 
 import type { Complex } from '#lib';
 import { asDense, cx, largestEntry, Matrix, shapeOf, shifted, subtract, timesAdjoint } from '#lib';
-import { feedback, parallel } from '../../models/blocks/library.js';
+import { feedback, parallel } from '../../models/connections/library.js';
 import type { Model } from '../../models/model.js';
 import { ownTiming, perturbationShape } from '../../models/questions.js';
 import { range } from '../../support/lists.js';

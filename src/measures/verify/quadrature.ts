@@ -1,9 +1,9 @@
 /** The energy of a model with delays, from its definition as an integral over frequency. */
 
 import { add, asDense, cx, frobenius, LU, Matrix, multiply, Random, scaled, stacked } from '#lib';
-import { kindOf } from '../../models/kinds.js';
 import type { Model } from '../../models/model.js';
 import { delaysOf, isComplex } from '../../models/questions.js';
+import { kindOf } from '../../models/registry.js';
 import { greatest, maxBy, range, sum } from '../../support/lists.js';
 import { rowsIn, statesFrom } from '../../support/units/units.js';
 

@@ -2,16 +2,16 @@
 
 import { z } from 'zod';
 import { asDense, cx, norm, normBound, scaled } from '#lib';
-import { boundaryOf } from '../../models/boundary.js';
-import { asModel } from '../../models/kinds.js';
+import { boundaryOf } from '../../forms/boundary.js';
 import type { Model, ModelLike } from '../../models/model.js';
 import { matricesOf } from '../../models/questions.js';
-import { Subject } from '../../models/subject.js';
+import { asModel } from '../../models/registry.js';
 import { substituted } from '../../models/uncertain/kind.js';
 import { matrixSchema } from '../../support/inputs.js';
 import { greatest } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { validate } from '../../support/validation.js';
+import { Subject } from '../subject.js';
 import type { Claim } from './claims.js';
 import { eigenvalueCheck } from './eigenvalue.js';
 import type { Check } from './witness.js';

@@ -3,9 +3,9 @@
 import { describeValue, InputError, isRecord } from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
 import { isOperator, operatorArgument, type Products } from '../../eigen/krylov/products.js';
-import { asModel, nominalOf } from '../../models/kinds.js';
 import type { ModelLike } from '../../models/model.js';
 import { withRelativeWeights } from '../../models/questions.js';
+import { asModel, nominalOf } from '../../models/registry.js';
 import { measureNamed } from '../catalog.js';
 import { checksOn, checksOnOperator, unlessMalformed } from './claims.js';
 import { figureChecks } from './figures.js';

@@ -1,5 +1,16 @@
-import { adjointTimes, type Complex, cx, eigenvalues, Matrix, requireMemory, retriangularize, sideBySide, svd } from '#lib';
-import { columnsFrom, rowsOf } from '../../eigen/pencils/subspaces.js';
+import {
+  adjointTimes,
+  type Complex,
+  columnsFrom,
+  cx,
+  eigenvalues,
+  Matrix,
+  requireMemory,
+  retriangularize,
+  rowsOf,
+  sideBySide,
+  svd,
+} from '#lib';
 import { lengthOf } from '../../optimize/vectors.js';
 import { greatest, maxBy, range, sortBy, sum } from '../../support/lists.js';
 import { once } from '../../support/once.js';

@@ -11,9 +11,9 @@ import {
   singularValues,
   smallestSingularValues,
   stacked,
+  trailing,
 } from '#lib';
-import { trailing } from '../../eigen/pencils/staircase.js';
-import type { LocalSystem } from '../../models/system.js';
+import type { LocalSystem } from '../../forms/transfer.js';
 import type { Meter } from '../../support/control.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import { snappedToReal } from '../level-set/spikes.js';

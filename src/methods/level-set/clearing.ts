@@ -15,10 +15,10 @@ import {
   timesAdjoint,
   unlessFailing,
 } from '#lib';
-import { constantResponse, largestOf } from '../../models/response.js';
-import type { Scaling } from '../../models/system.js';
+import type { Scaling } from '../../forms/transfer.js';
 import type { DeltaBlock, Scalings } from '../../optimize/scalings.js';
 import { leastBound, scalingNoise } from '../../optimize/scalings.js';
+import { constantResponse, largestOf } from '../../solvers/response.js';
 import type { IterationControl } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { interior, widthOf } from '../../support/intervals.js';

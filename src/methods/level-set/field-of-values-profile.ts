@@ -18,7 +18,7 @@ import { nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenva
 import { outermostEigenpairs } from '../../eigen/krylov/outermost.js';
 import { Pencil } from '../../eigen/krylov/pencil.js';
 import { type Linear, magnitudeOf, type Products, productOf } from '../../eigen/krylov/products.js';
-import { AXIS, CIRCLE } from '../../models/boundary.js';
+import { AXIS, CIRCLE } from '../../forms/boundary.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { linspace, sortBy } from '../../support/lists.js';

@@ -2,9 +2,9 @@
 
 import { type Complex, cx, largestEntry, Matrix, scaled, singularValues, UnsupportedError } from '#lib';
 import { leadingTriples } from '../../eigen/partial/leading-triples.js';
-import type { Curve } from '../../models/boundary.js';
-import { constantResponse } from '../../models/response.js';
-import type { Fidelity, Gains, LevelTest, RealLevel, Response, Scaling } from '../../models/system.js';
+import type { Curve } from '../../forms/boundary.js';
+import type { Fidelity, Gains, LevelTest, RealLevel, Response, Scaling } from '../../forms/transfer.js';
+import { constantResponse } from '../../solvers/response.js';
 import type { Interval } from '../../support/intervals.js';
 import { sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';

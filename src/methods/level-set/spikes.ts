@@ -1,7 +1,7 @@
 /** Where G turns real, real perturbations do as much as complex ones, and their gain can jump. */
 import { type Complex, cx, frobenius, type Matrix, scaled } from '#lib';
-import type { Curve } from '../../models/boundary.js';
-import type { Response, Scaling } from '../../models/system.js';
+import type { Curve } from '../../forms/boundary.js';
+import type { Response, Scaling } from '../../forms/transfer.js';
 import { EPS } from '../../support/numbers.js';
 
 interface Along {

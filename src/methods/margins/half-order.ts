@@ -4,7 +4,7 @@
  */
 
 import { cx, eigenvaluesInPlace, frobenius, LU, Matrix, multiply, multiplyInto, shifted } from '#lib';
-import type { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
+import type { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import { greatest, linspace, maxBy } from '../../support/lists.js';
 
 const LEAST_ORDER = 4;

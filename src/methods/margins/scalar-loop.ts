@@ -6,14 +6,14 @@
 
 import type { Complex } from '#lib';
 import { cx, Matrix } from '#lib';
-import type { Boundary } from '../../models/boundary.js';
-import { AXIS, edgeOf } from '../../models/boundary.js';
-import { DelayLoopSystem } from '../../models/delay-plant/loop-system.js';
-import { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
-import type { Phase, Scaling, System } from '../../models/system.js';
+import type { Boundary } from '../../forms/boundary.js';
+import { AXIS, edgeOf } from '../../forms/boundary.js';
+import type { Phase, Scaling, System } from '../../forms/transfer.js';
 import type { Point } from '../../optimize/climb.js';
 import { climb } from '../../optimize/climb.js';
 import { findRoot } from '../../optimize/root.js';
+import { DelayLoopSystem } from '../../solvers/delay/general/loop-system.js';
+import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import type { Interval } from '../../support/intervals.js';
 import { interior, subdivide, widthOf } from '../../support/intervals.js';
 import { greatest, range, sortBy } from '../../support/lists.js';

@@ -4,7 +4,7 @@
  * shares attain the gain when the G_i are multiples of one matrix, or there are three at most.
  */
 import { adjointTimes, frobenius, Matrix, multiply, normalized, rescaled, scaled } from '#lib';
-import { largestOf } from '../../models/response.js';
+import { largestOf } from '../../solvers/response.js';
 import { maxBy, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import type { Majorant, PerturbationClass, Reading } from './perturbation-class.js';

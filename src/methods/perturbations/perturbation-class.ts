@@ -1,6 +1,6 @@
 /** A set of allowed perturbations with a norm, seen through the gain 1 / min{‖Δ‖ : I - Δ G is singular}. */
 import { add, blockDiagonal, Matrix, multiply } from '#lib';
-import type { Fidelity, Response, Scaling } from '../../models/system.js';
+import type { Fidelity, Response, Scaling } from '../../forms/transfer.js';
 
 /** Δ = U V^H */
 export interface LowRank {

@@ -26,7 +26,7 @@ import {
   timesAdjoint,
 } from '#lib';
 import { leadingTriples } from '../../eigen/partial/leading-triples.js';
-import { largestOf } from '../../models/response.js';
+import { largestOf } from '../../solvers/response.js';
 import { minBy, range } from '../../support/lists.js';
 import { clamp, EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';

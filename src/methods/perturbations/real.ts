@@ -1,8 +1,8 @@
 /** Real perturbations in the spectral norm. Which formula holds depends on the rank of Im G along the curve. */
 import { frobenius, largestEntry, Matrix, Random, scaled, sideBySide, singularValues, stacked } from '#lib';
-import type { Curve } from '../../models/boundary.js';
-import { largestOf } from '../../models/response.js';
-import type { Scaling, System } from '../../models/system.js';
+import type { Curve } from '../../forms/boundary.js';
+import type { Scaling, System } from '../../forms/transfer.js';
+import { largestOf } from '../../solvers/response.js';
 import { sortBy } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
 import type { PerturbationClass, Reading } from './perturbation-class.js';

@@ -1,5 +1,4 @@
-import { add, type Complex, cx, frobenius, Matrix, multiply, qr, solveTriangular, unlessFailing } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
+import { add, type Complex, cx, frobenius, Matrix, multiply, qr, rowsOf, solveTriangular, unlessFailing } from '#lib';
 import { type Cell, cornersOf, halved } from '../../support/cells.js';
 import type { IterationControl } from '../../support/control.js';
 import { widthOf } from '../../support/intervals.js';

@@ -4,7 +4,7 @@
  * uncontrollability, with w² = sum w_j² |z|^(2j) (Eising 1984; Mengi 2006).
  */
 import { accumulate, type Complex, cx, Matrix, normBound, sideBySide, singularValues } from '#lib';
-import type { Boundary } from '../../models/boundary.js';
+import type { Boundary } from '../../forms/boundary.js';
 import type { Meter } from '../../support/control.js';
 import { sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';

@@ -1,6 +1,6 @@
 import { type AnyMatrix, type Complex, cx, Matrix } from '#lib';
 import { Pencil } from '../../eigen/krylov/pencil.js';
-import type { Curve } from '../../models/boundary.js';
+import type { Curve } from '../../forms/boundary.js';
 import type { Interval } from '../../support/intervals.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { clamp, EPS } from '../../support/numbers.js';

@@ -1,6 +1,6 @@
 import { type AnyMatrix, cx, forEachEntry, normBound, SparseMatrix, SparseSum } from '#lib';
 import { supportBound } from '../../eigen/krylov/pencil.js';
-import { AXIS, type Boundary } from '../../models/boundary.js';
+import { AXIS, type Boundary } from '../../forms/boundary.js';
 import { isHermitian } from '../../support/inputs.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';

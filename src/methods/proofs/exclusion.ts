@@ -1,7 +1,7 @@
 import { type Complex, cx, frobenius, LU, Matrix, scaled } from '#lib';
 import { KrylovDecomposition } from '../../eigen/krylov/decomposition.js';
 import type { Eigenpair, Pencil } from '../../eigen/krylov/pencil.js';
-import type { Boundary } from '../../models/boundary.js';
+import type { Boundary } from '../../forms/boundary.js';
 import { type Cell, extentOf, halved } from '../../support/cells.js';
 import { greatest, maxBy, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -25,7 +25,7 @@ const MOST_CELLS = 20_000;
 const MOST_IDLE = 6;
 
 /** One shift, and what it shows. */
-class Lookout {
+class ShiftTest {
   readonly pairs: Eigenpair[];
   private readonly shift: Complex;
   private readonly H: Matrix;
@@ -117,8 +117,8 @@ export function excludeEigenvalues(
     budget.spend(STATION_COST, 'ruling out eigenvalues')
   ) {
     const target = maxBy(open, (cell) => extentOf(cell, boundary).radius);
-    const lookout = new Lookout(pencil, boundary, extentOf(target, boundary).centre, region.across.low);
-    const finite = lookout.pairs.filter(
+    const shiftTest = new ShiftTest(pencil, boundary, extentOf(target, boundary).centre, region.across.low);
+    const finite = shiftTest.pairs.filter(
       (pair) =>
         cx.abs(pair.value) <= Math.hypot(region.across.high, region.along.high, region.along.low) &&
         pencil.backwardError(pair) <= FOUND,
@@ -126,7 +126,7 @@ export function excludeEigenvalues(
     const outermost = maxBy(finite, ({ value }) => boundary.position(value));
     const found = outermost && pencil.polished(outermost);
     if (found && boundary.position(found.value) >= region.across.low) return { open, found };
-    open = open.flatMap((cell) => lookout.sieve(cell));
+    open = open.flatMap((cell) => shiftTest.sieve(cell));
     // Deep in a pseudospectrum rounding hides everything, and the same shift would show no more.
     idle = open.includes(target) ? idle + 1 : 0;
     if (idle > 0) open = open.flatMap((cell) => (cell === target ? halved(cell, extentOf(cell, boundary).longer) : [cell]));

@@ -1,7 +1,19 @@
-import { type AnyMatrix, accumulate, add, type Complex, cx, frobenius, Matrix, multiply, norm, qr, sideBySide } from '#lib';
+import {
+  type AnyMatrix,
+  accumulate,
+  add,
+  type Complex,
+  columnsFrom,
+  cx,
+  frobenius,
+  Matrix,
+  multiply,
+  norm,
+  qr,
+  sideBySide,
+} from '#lib';
 import type { Pencil } from '../../eigen/krylov/pencil.js';
 import type { LinearMap } from '../../eigen/partial/largest-singular.js';
-import { columnsFrom } from '../../eigen/pencils/subspaces.js';
 import { range } from '../../support/lists.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { derivative, valueAt } from '../../support/polynomials.js';

@@ -12,12 +12,12 @@ import {
   unlessFailing,
 } from '#lib';
 import { Pencil } from '../../eigen/krylov/pencil.js';
-import { AXIS, type Boundary } from '../../models/boundary.js';
-import type { LargeSystem } from '../../models/large/large-system.js';
-import { isUnported } from '../../models/loop.js';
+import { AXIS, type Boundary } from '../../forms/boundary.js';
+import { isUnported } from '../../forms/equation.js';
 import type { Model } from '../../models/model.js';
 import { asFirstOrder, asPolynomial, orderOf } from '../../models/questions.js';
 import { lengthOf } from '../../optimize/vectors.js';
+import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { Cell } from '../../support/cells.js';
 import { weightedSum } from '../../support/inputs.js';
 import type { Interval } from '../../support/intervals.js';

@@ -4,23 +4,35 @@
  */
 
 import type { AnyMatrix, Complex } from '#lib';
-import { add, adjointTimes, cx, dot, frobenius, type Matrix, multiply, rescaled, scaled, svd, timesAdjoint } from '#lib';
-import { trailing } from '../../eigen/pencils/staircase.js';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
-import type { Block } from '../../models/blocks/block.js';
-import { inputsOf, outputsOf } from '../../models/blocks/block.js';
-import { picked } from '../../models/blocks/connections.js';
-import type { Boundary } from '../../models/boundary.js';
-import { boundaryOf, edgeOf } from '../../models/boundary.js';
-import { modelOfBlock } from '../../models/delay-plant/plant.js';
-import { outermost } from '../../models/outermost.js';
-import { largestOf } from '../../models/response.js';
-import { Subject } from '../../models/subject.js';
-import type { System } from '../../models/system.js';
-import type { Deviation, UncertainLoop } from '../../models/uncertain/uncertain-loop.js';
+import {
+  add,
+  adjointTimes,
+  cx,
+  dot,
+  frobenius,
+  type Matrix,
+  multiply,
+  rescaled,
+  rowsOf,
+  scaled,
+  svd,
+  timesAdjoint,
+  trailing,
+} from '#lib';
+import type { Boundary } from '../../forms/boundary.js';
+import { boundaryOf, edgeOf } from '../../forms/boundary.js';
+import { picked } from '../../forms/diagram/connections.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
+import type { System } from '../../forms/transfer.js';
+import { Subject } from '../../measures/subject.js';
+import { modelOfBlock } from '../../models/delay-plant.js';
 import type { Point } from '../../optimize/climb.js';
 import { findRoot } from '../../optimize/root.js';
 import { inner } from '../../optimize/vectors.js';
+import { outermost } from '../../solvers/outermost.js';
+import type { Deviation, UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
+import { largestOf } from '../../solvers/response.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { greatest, range, sum } from '../../support/lists.js';

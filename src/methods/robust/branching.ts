@@ -3,14 +3,13 @@
  * for the whole box. Where they cannot, the box is split, and its halves inherit what is still open (Newlin and Young 1997).
  */
 
-import { cx, eigenvalues, frobenius, largestEntry, Matrix, unlessFailing } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
-import { boundaryOf, edgeOf } from '../../models/boundary.js';
-import { modelOfBlock } from '../../models/delay-plant/plant.js';
-import { Subject } from '../../models/subject.js';
-import type { Opened, UncertainLoop } from '../../models/uncertain/uncertain-loop.js';
+import { cx, eigenvalues, frobenius, largestEntry, Matrix, rowsOf, unlessFailing } from '#lib';
+import { boundaryOf, edgeOf } from '../../forms/boundary.js';
+import { Subject } from '../../measures/subject.js';
+import { modelOfBlock } from '../../models/delay-plant.js';
 import type { Scalings } from '../../optimize/scalings.js';
 import { commonScalings, leastBound, placesOf, scaledBy, unknownCount } from '../../optimize/scalings.js';
+import type { Opened, UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { clip, subdivide, widthOf } from '../../support/intervals.js';

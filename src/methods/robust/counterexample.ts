@@ -5,7 +5,7 @@
 
 import type { Complex } from '#lib';
 import { Random } from '#lib';
-import type { Boundary } from '../../models/boundary.js';
+import type { Boundary } from '../../forms/boundary.js';
 import type { Interval } from '../../support/intervals.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 

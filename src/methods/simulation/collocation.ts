@@ -3,9 +3,8 @@
  * their values at the nodes. A delay shorter than the step makes it implicit (Bellen and Zennaro 2003).
  */
 
-import { blocks, expm, inverse, kron, LU, Matrix, multiply, multiplyInto, rescaled, scaled, sideBySide } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
-import type { DelayLoop } from '../../models/delay-plant/reduce.js';
+import { blocks, expm, inverse, kron, LU, Matrix, multiply, multiplyInto, rescaled, rowsOf, scaled, sideBySide } from '#lib';
+import type { DelayLoop } from '../../solvers/delay/general/reduce.js';
 import { range } from '../../support/lists.js';
 import { once } from '../../support/once.js';
 import { columnUnits } from '../../support/units/units.js';

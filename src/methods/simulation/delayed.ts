@@ -6,15 +6,16 @@
  */
 
 import { Matrix, multiply, multiplyInto, norm } from '#lib';
-import { inputsOf, outputsOf } from '../../models/blocks/block.js';
-import type { DelayLoop } from '../../models/delay-plant/reduce.js';
-import { linksAt } from '../../models/delay-plant/reduce.js';
+import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
+import type { DelayLoop } from '../../solvers/delay/general/reduce.js';
+import { linksAt } from '../../solvers/delay/general/reduce.js';
 import type { Meter } from '../../support/control.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { Nodes, Step } from './collocation.js';
 import { History, NODES, roughness } from './history.js';
-import { DEGREE, lastUpTo, type Trace } from './trace.js';
+import type { Trace } from './trace.js';
+import { DEGREE, lastUpTo } from './trace.js';
 
 export interface Forcing {
   initial: Matrix;

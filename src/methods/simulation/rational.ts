@@ -1,9 +1,8 @@
 /** Responses of x' = A x + B u and of its discrete twin. Each step is exact, so its length decides only what the curve shows. */
 
 import type { Complex } from '#lib';
-import { add, adjointTimes, cx, Matrix, multiply, multiplyInto, schur, sideBySide } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
-import { exactStep } from '../../models/blocks/hold.js';
+import { add, adjointTimes, cx, Matrix, multiply, multiplyInto, rowsOf, schur, sideBySide } from '#lib';
+import { exactStep } from '../../forms/diagram/hold.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, range, sortBy, sum } from '../../support/lists.js';
 import { clamp, EPS } from '../../support/numbers.js';

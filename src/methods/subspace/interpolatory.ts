@@ -4,10 +4,10 @@
  */
 
 import { type AnyMatrix, adjointTimes, frobenius, Matrix, multiply, orthonormalize, qr } from '#lib';
-import { type Boundary, edgeOf } from '../../models/boundary.js';
-import type { LargeSystem } from '../../models/large/large-system.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
-import { StateSpaceSystem } from '../../models/state-space/state-space-system.js';
+import { type Boundary, edgeOf } from '../../forms/boundary.js';
+import type { StateSpace } from '../../models/state-space.js';
+import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
+import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import { type IterationControl, Meter } from '../../support/control.js';
 import { linspace, maxBy } from '../../support/lists.js';
 import { GainProfile } from '../level-set/gain-profile.js';

@@ -1,8 +1,8 @@
 import { type Complex, cx, Matrix } from '#lib';
-import { AXIS, type Boundary, edgeOf } from '../../models/boundary.js';
-import type { LargeSystem } from '../../models/large/large-system.js';
-import { isUnported } from '../../models/loop.js';
+import { AXIS, type Boundary, edgeOf } from '../../forms/boundary.js';
+import { isUnported } from '../../forms/equation.js';
 import { asPorted } from '../../models/questions.js';
+import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { IterationControl } from '../../support/control.js';
 import { followEdge } from '../criss-cross/criss-cross.js';
 import { OutwardSearch } from '../criss-cross/outward-search.js';

@@ -15,10 +15,10 @@ import {
   timesAdjoint,
 } from '#lib';
 import { type Linear, productOf } from '../../eigen/krylov/products.js';
-import type { Analytic } from '../../eigen/nonlinear/matrix-function.js';
-import type { LargeSystem } from '../../models/large/large-system.js';
-import { withWeights } from '../../models/loop.js';
-import type { Gains, Response } from '../../models/system.js';
+import type { Analytic } from '../../forms/matrix-function.js';
+import type { Gains, Response } from '../../forms/transfer.js';
+import { withWeights } from '../../solvers/response.js';
+import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 

@@ -4,9 +4,9 @@
  * eigenvalues then look for a better part of the set.
  */
 import type { Complex, Matrix } from '#lib';
-import { type Boundary, edgeOf } from '../../models/boundary.js';
-import type { LargeSystem } from '../../models/large/large-system.js';
-import { isUnported } from '../../models/loop.js';
+import { type Boundary, edgeOf } from '../../forms/boundary.js';
+import { isUnported } from '../../forms/equation.js';
+import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { IterationControl } from '../../support/control.js';
 import { greatest, linspace, maxBy, sortBy } from '../../support/lists.js';
 import { followEdge } from '../criss-cross/criss-cross.js';

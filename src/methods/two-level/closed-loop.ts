@@ -21,12 +21,12 @@ import {
 } from '#lib';
 import { krylovSchur } from '../../eigen/krylov/krylov-schur.js';
 import { shiftInverted } from '../../eigen/krylov/operator.js';
-import type { Boundary } from '../../models/boundary.js';
-import type { LargeSystem } from '../../models/large/large-system.js';
-import { SMALL_ORDER } from '../../models/large/linearization.js';
-import type { StateSpace } from '../../models/state-space/state-space.js';
+import type { Boundary } from '../../forms/boundary.js';
+import type { StateSpace } from '../../models/state-space.js';
+import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import { minBy, range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { SMALL_ORDER } from '../../support/sizes.js';
 import type { LowRank } from '../perturbations/perturbation-class.js';
 import { applyElement, type Element } from './structure.js';
 

@@ -1,8 +1,8 @@
 import { type Complex, cx, type Matrix, Random } from '#lib';
-import { AXIS } from '../../models/boundary.js';
-import { SMALL_ORDER } from '../../models/large/linearization.js';
+import { AXIS } from '../../forms/boundary.js';
 import type { IterationControl } from '../../support/control.js';
 import { linspace, maxBy, sortBy } from '../../support/lists.js';
+import { SMALL_ORDER } from '../../support/sizes.js';
 import { rateAlong, type Triple } from './closed-loop.js';
 import type { Ascent, Flow } from './flow.js';
 import { destabilize, type expandAndContract } from './outer.js';

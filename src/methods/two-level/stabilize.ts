@@ -3,7 +3,7 @@
  * At each size the inner level descends on F = ½ sum max(excess of λ_i, 0)²; the outer level is Newton's method on √F.
  */
 import { add, cx, dot, eig, frobenius, Matrix, multiply, normBound, scaled } from '#lib';
-import type { Boundary } from '../../models/boundary.js';
+import type { Boundary } from '../../forms/boundary.js';
 import type { IterationControl } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
 

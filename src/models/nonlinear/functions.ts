@@ -1,7 +1,7 @@
 /** The scalar functions of a nonlinear problem: named ones, which a job file can hold, or the user's own. */
 import * as z from 'zod';
 import { type Complex, cx, InputError, isRecord, type Scalar } from '#lib';
-import { type Analytic, delayed, monomial } from '../../eigen/nonlinear/matrix-function.js';
+import { type Analytic, delayed, monomial } from '../../forms/matrix-function.js';
 import { record } from '../../support/validation.js';
 
 const factor = z.number().optional();

@@ -2,12 +2,12 @@
 
 import * as z from 'zod';
 import { type AnyMatrix, isRecord, type MatrixLike } from '#lib';
-import { MatrixFunction } from '../../eigen/nonlinear/matrix-function.js';
+import { perturbedTermwise } from '../../forms/equation.js';
+import { MatrixFunction } from '../../forms/matrix-function.js';
 import { counted } from '../../support/numbers.js';
 import { record, validate } from '../../support/validation.js';
 import { sameOrder, sealed } from '../checks.js';
 import type { Kind } from '../kind.js';
-import { perturbedTermwise } from '../loop.js';
 import { boxSchema, givenMatrix } from '../schemas.js';
 import { spectralNorm, termwiseSize, type WeightNorm, weighting, weightingFields } from '../weights.js';
 import { analyticOf, isOwnFunction, type NamedFunction, namedFunction, type OwnFunction } from './functions.js';
@@ -65,7 +65,7 @@ export const NONLINEAR: Kind<NonlinearProblem> = {
   name: 'nonlinear',
   schema: ({ matrix }) => schemaWith(matrix, namedFunction),
   build: nonlinearProblem,
-  telltale: 'terms',
+  distinguishingField: 'terms',
   resolved(fields, paths) {
     const withMatrix = (term: unknown): unknown => (isRecord(term) ? { ...term, matrix: paths.matrix(term.matrix, 'A') } : term);
     return Array.isArray(fields.terms) ? { ...fields, terms: fields.terms.map(withMatrix) } : fields;

@@ -1,5 +1,6 @@
 import { normBound } from '#lib';
-import type { Rectangle } from '../../eigen/nonlinear/argument-principle.js';
+import type { Rectangle } from '../../forms/boundary.js';
+import { rectangleOf } from '../../forms/boundary.js';
 import { greatest } from '../../support/lists.js';
 import type { NonlinearProblem } from './kind.js';
 
@@ -7,8 +8,6 @@ import type { NonlinearProblem } from './kind.js';
 const MOST_GROWTH = 4;
 /** The default region is this many times the size at which the leading power outweighs the other terms. */
 const ROOM = 3.17;
-
-export const rectangleOf = ([left, right, bottom, top]: readonly number[]): Rectangle => ({ left, right, bottom, top });
 
 /** Where eigenvalues are sought: the model's own region, or one from the sizes of its terms, clear of branch cuts. */
 export function regionOf({ terms, region }: NonlinearProblem): Rectangle {

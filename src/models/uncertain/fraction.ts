@@ -4,25 +4,34 @@
  */
 
 import type { Complex, MatrixLike } from '#lib';
-import { asDense, describeValue, InputError, Matrix, multiplyInto, scaled, TooLargeError, UnsupportedError } from '#lib';
-import { trailing } from '../../eigen/pencils/staircase.js';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
+import {
+  asDense,
+  describeValue,
+  InputError,
+  Matrix,
+  multiplyInto,
+  rowsOf,
+  scaled,
+  TooLargeError,
+  trailing,
+  UnsupportedError,
+} from '#lib';
+import type { Timing } from '../../forms/boundary.js';
+import { appended, inParallel, inSeries } from '../../forms/diagram/connections.js';
+import type { Block } from '../../forms/diagram/diagram.js';
+import { beside, gainBlock, inputsOf, outputsOf, rewired } from '../../forms/diagram/diagram.js';
+import { delayBlock, scalarGain } from '../../forms/diagram/elements.js';
+import type { Factor } from '../../forms/diagram/repeats.js';
+import { withFewestChannels } from '../../forms/diagram/repeats.js';
+import { matrixBlock } from '../../forms/diagram/transfer-matrix.js';
+import type { Expression } from '../../forms/expression.js';
+import { namesIn, negated, numberOf, parseExpression, valueIn } from '../../forms/expression.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { validate } from '../../support/validation.js';
-import type { Block } from '../blocks/block.js';
-import { beside, gainBlock, inputsOf, outputsOf, rewired } from '../blocks/block.js';
-import { appended, inParallel, inSeries } from '../blocks/connections.js';
-import { delayBlock, scalarGain } from '../blocks/elements.js';
-import { matrixBlock } from '../blocks/transfer-matrix.js';
-import type { Timing } from '../boundary.js';
 import type { Parts } from '../kind.js';
 import { timingFrom } from '../schemas.js';
-import type { Expression } from './expression.js';
-import { namesIn, negated, numberOf, parseExpression, valueIn } from './expression.js';
 import type { Instance, UncertainSystem } from './kind.js';
 import { isPlainForm, isUncertain, nominalInstance, partsOf, unmodelledSchema, weightsOf } from './kind.js';
-import type { Factor } from './repeats.js';
-import { withFewestChannels } from './repeats.js';
 
 const MOST_CHANNELS = 600;
 

@@ -2,13 +2,13 @@
 
 import { z } from 'zod';
 import { describeValue, InputError, isRecord, Matrix, SparseMatrix, TooLargeError } from '#lib';
-import { requireFewUncertainParts } from '../../support/limits.js';
+import { parseExpression, valueIn } from '../../forms/expression.js';
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
 import { isChecked, sealed } from '../checks.js';
 import type { Form, Kind, Parts } from '../kind.js';
 import type { Model } from '../model.js';
-import { parseExpression, valueIn } from './expression.js';
+import { requireFewUncertainParts } from '../../support/limits.js';
 
 export interface Parameter {
   readonly nominal: number;
@@ -150,7 +150,7 @@ export const UNCERTAIN: Kind<UncertainSystem> = {
   name: 'uncertain',
   schema: () => schema.extend({ model: z.unknown() }),
   build,
-  telltale: 'parameters',
+  distinguishingField: 'parameters',
   resolved: (fields, paths) => ({ ...fields, model: paths.model(fields.model, isExpression) }),
   words: { name: 'an uncertain model' },
   nominal,

@@ -3,9 +3,9 @@
 import { z } from 'zod';
 import { InputError } from '#lib';
 import { record, validate, validateOptions } from '../../support/validation.js';
-import type { Component } from '../blocks/library.js';
-import { asModel } from '../kinds.js';
+import type { Component } from '../connections/library.js';
 import type { Model, ModelLike } from '../model.js';
+import { asModel } from '../registry.js';
 import type { UncertainSpec, UncertainSystem } from './kind.js';
 import { nominalInstance, substituted } from './kind.js';
 

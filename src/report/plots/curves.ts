@@ -1,14 +1,14 @@
 /** Gain over frequency, growth over time, and a measure over a parameter. */
 import * as z from 'zod';
 import { cx, InputError, singularValues } from '#lib';
+import { boundaryOf, type Time } from '../../forms/boundary.js';
 import { LINF_NORM } from '../../measures/norms.js';
 import { responseOf } from '../../measures/portraits/frequency-response.js';
 import { transientGrowth } from '../../measures/portraits/transient-growth.js';
 import type { Result } from '../../measures/result.js';
-import { boundaryOf, type Time } from '../../models/boundary.js';
+import { Subject } from '../../measures/subject.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
-import { Subject } from '../../models/subject.js';
 import { greatest, linspace, sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { record, validate, validateOptions } from '../../support/validation.js';

@@ -1,6 +1,7 @@
 /** Pseudospectra in the complex plane, with the eigenvalues, the boundary, the field of values and the critical point. */
 
 import { type Complex, cx, ResolventError } from '#lib';
+import { boundaryOf, type Time } from '../../forms/boundary.js';
 import { fieldOfValues } from '../../measures/portraits/field-of-values.js';
 import {
   boxFor,
@@ -13,10 +14,9 @@ import {
 } from '../../measures/portraits/pseudospectrum.js';
 import { closeUp, levelsAround } from '../../measures/portraits/viewport.js';
 import { STABILITY_RADIUS } from '../../measures/stability-radius.js';
-import { boundaryOf, type Time } from '../../models/boundary.js';
+import { Subject } from '../../measures/subject.js';
 import type { ModelLike } from '../../models/model.js';
 import { orderOf } from '../../models/questions.js';
-import { Subject } from '../../models/subject.js';
 import { linspace } from '../../support/lists.js';
 import { clamp, formatNumber } from '../../support/numbers.js';
 import { validateOptions } from '../../support/validation.js';

@@ -1,14 +1,14 @@
 /** The spread of an uncertain model's responses. */
 
 import { cx, Random, unlessFailing } from '#lib';
+import type { Time } from '../../forms/boundary.js';
+import { boundaryOf } from '../../forms/boundary.js';
 import { responseOf } from '../../measures/portraits/frequency-response.js';
 import type { Result } from '../../measures/result.js';
 import type { RobustOptions } from '../../measures/robust/robust.js';
 import { ROBUST_MARGIN, WORST_CASE_GAIN } from '../../measures/robust/robust.js';
-import type { Time } from '../../models/boundary.js';
-import { boundaryOf } from '../../models/boundary.js';
+import { Subject } from '../../measures/subject.js';
 import type { ModelLike } from '../../models/model.js';
-import { Subject } from '../../models/subject.js';
 import type { Instance, UncertainSystem } from '../../models/uncertain/kind.js';
 import { nominalInstance, substituted } from '../../models/uncertain/kind.js';
 import { greatest, linspace, range, sortBy } from '../../support/lists.js';

@@ -1,17 +1,17 @@
 /** Step responses. */
 
 import { unlessFailing } from '#lib';
+import type { Timing } from '../../forms/boundary.js';
 import type { OpenLoop } from '../../jobs/loop-survey.js';
 import { percent } from '../../measures/answers/radius-words.js';
 import type { StepOptions, StepResponse, TimeResponse } from '../../measures/responses/responses.js';
 import { stepResponse } from '../../measures/responses/responses.js';
 import type { Result } from '../../measures/result.js';
 import { brief } from '../../measures/story.js';
-import type { Component } from '../../models/blocks/library.js';
-import { append, deadTime, feedback, series } from '../../models/blocks/library.js';
-import type { Timing } from '../../models/boundary.js';
+import { Subject } from '../../measures/subject.js';
+import type { Component } from '../../models/connections/library.js';
+import { append, deadTime, feedback, series } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
-import { Subject } from '../../models/subject.js';
 import { maxBy, minBy, range, sortBy } from '../../support/lists.js';
 import type { LoopAnalysis } from '../loop-analysis.js';
 import { placeText, weakestOf } from '../loop-analysis.js';

@@ -11,13 +11,13 @@ import {
   qr,
   Random,
   rescaled,
+  rowsOf,
   scaled,
   selectColumns,
   stacked,
   subtract,
   timesAdjoint,
 } from '#lib';
-import { rowsOf } from '../../eigen/pencils/subspaces.js';
 import { nearestFrame } from '../../optimize/stiefel.js';
 import { IterationControl } from '../../support/control.js';
 import { range } from '../../support/lists.js';

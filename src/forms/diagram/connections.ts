@@ -1,0 +1,170 @@
+/** The ways to join blocks. Each says what is wrong in the terms of both sides. */
+
+import { InputError, largestEntry, Matrix, rowsOf, sideBySide, stacked, unlessFailing } from '#lib';
+import { range, sortBy } from '../../support/lists.js';
+import { counted } from '../../support/numbers.js';
+import type { Timing } from '../boundary.js';
+import { properPart } from '../realization/descriptor.js';
+import type { Block } from './diagram.js';
+import {
+  beside,
+  denseOf,
+  fedBack,
+  gainBlock,
+  illPosed,
+  inputsOf,
+  isStatic,
+  outputsOf,
+  resolvedGain,
+  rewired,
+  withPorts,
+} from './diagram.js';
+
+const CONTINUOUS: Timing = { time: 'continuous' };
+/** Up to this order a loop of descriptor models is examined for being ill-posed as it is built. */
+const MOST_EXAMINED = 400;
+
+type Namer = (k: number) => string;
+const inOrder: Namer = (k) => `the ${['first', 'second', 'third'][k] ?? `${k + 1}th`} part`;
+
+const timeText = ({ time, sampleTime }: Timing): string =>
+  sampleTime ? `has the sample time ${sampleTime}` : `is in ${time} time`;
+export const sizeText = (part: Block): string => `${counted(inputsOf(part), 'input')} and ${counted(outputsOf(part), 'output')}`;
+const misfit = (text: string): InputError => new InputError('SHAPE_MISMATCH', text);
+
+/** A plain gain fits any time, and an unstated sample time fits a stated one. */
+export function sharedTiming(parts: readonly Block[], name: Namer = inOrder): Timing | undefined {
+  const timed = [...parts.keys()].filter((k) => parts[k].timing || !isStatic(parts[k]));
+  const leader = timed.find((k) => parts[k].timing?.sampleTime) ?? timed.find((k) => parts[k].timing);
+  const lead = leader === undefined ? undefined : parts[leader].timing;
+  if (leader === undefined || !lead) return undefined;
+  for (const k of timed) {
+    const own = parts[k].timing ?? CONTINUOUS;
+    const gap = Math.abs((own.sampleTime ?? Number.NaN) / (lead.sampleTime ?? Number.NaN) - 1);
+    if (own.time === lead.time && !(gap > 1e-12)) continue;
+    const [first, second] = sortBy([k, leader], (index) => index).map(
+      (index) => `${name(index)} ${timeText(index === k ? own : lead)}`,
+    );
+    throw new InputError(
+      'INVALID_ARGUMENT',
+      `${first}, but ${second}${own.time === lead.time ? '' : '; discretize the continuous one'}`,
+    );
+  }
+  return lead;
+}
+
+/** Zeros, with an identity of each order at each row and column, times a factor. */
+function wiring(rows: number, cols: number, ...runs: (readonly [number, number, number, number?])[]): Matrix {
+  const M = Matrix.zeros(rows, cols);
+  for (const [row, col, order, factor = 1] of runs) for (let k = 0; k < order; k++) M.set(row + k, col + k, factor);
+  return M;
+}
+
+/** These of its own inputs and outputs. */
+export const picked = (block: Block, outputs: readonly number[], inputs: readonly number[]): Block =>
+  withPorts(
+    block,
+    [...outputs, ...block.delays.map((_, k) => outputsOf(block) + k)],
+    [...inputs, ...block.delays.map((_, k) => inputsOf(block) + k)],
+  );
+
+export const appended = (parts: readonly Block[]): Block => beside(parts, sharedTiming(parts));
+
+export const pureDelay = (delay: number): Block => ({
+  ...gainBlock(Matrix.generate(2, 2, (i, j) => Number(i !== j))),
+  delays: [delay],
+  timing: CONTINUOUS,
+});
+
+/** The block without its one dead time, if that is at its one output. */
+function beforeDeadTime(block: Block): Block | undefined {
+  const { B, C, D, delays } = block;
+  const m = inputsOf(block);
+  if (delays.length !== 1 || delays[0] < 0 || D.rows !== 2 || D.re(0, m) !== 1 || D.im(0, m) !== 0) return undefined;
+  const isPure = [B.columns(m), rowsOf(C, 0, 1), D.block(0, 0, 1, m), D.block(1, m, 1, 1)].every((M) => largestEntry(M) === 0);
+  return isPure ? { ...withPorts(block, [1], range(m)), delays: [] } : undefined;
+}
+
+/** The signal passes through the first part first. */
+export function inSeries(parts: readonly Block[]): Block {
+  const timing = sharedTiming(parts);
+  return parts.reduce((first, second, k) => {
+    // A dead time commutes with what follows it, and a derivative is better taken before it.
+    const early = second.E && second.D.rows === 1 && second.D.cols === 1 && beforeDeadTime(first);
+    if (early) return inSeries([early, second, pureDelay(first.delays[0])]);
+    const [m, p, q] = [inputsOf(first), outputsOf(first), outputsOf(second)];
+    if (p !== inputsOf(second))
+      throw misfit(
+        `${inOrder(k - 1)} has ${counted(p, 'output')}, but ${inOrder(k)}, which they feed, has ${counted(inputsOf(second), 'input')}`,
+      );
+    const joined = fedBack(beside([first, second], timing), wiring(m + p, p + q, [m, 0, p]));
+    return picked(
+      joined,
+      range(q).map((i) => p + i),
+      range(m),
+    );
+  });
+}
+
+export function inParallel(parts: readonly Block[]): Block {
+  const [m, p] = [inputsOf(parts[0]), outputsOf(parts[0])];
+  const other = parts.findIndex((part) => inputsOf(part) !== m || outputsOf(part) !== p);
+  if (other > 0) throw misfit(`${inOrder(0)} has ${sizeText(parts[0])}, but ${inOrder(other)} has ${sizeText(parts[other])}`);
+  const each = (order: number): Matrix[] => parts.map(() => Matrix.identity(order));
+  return rewired(appended(parts), sideBySide(each(p)), stacked(each(m)));
+}
+
+/** What D cannot show of descriptor parts: their true gain at infinity, or that the closed equations are singular. */
+function requireSolvable(open: Block, K: Matrix, closed: Block): void {
+  if (!open.E || open.A.rows > MOST_EXAMINED) return;
+  const { proper, degree } = properPart(denseOf(picked({ ...open, delays: [] }, range(K.cols), range(K.rows))));
+  const solvable =
+    degree === 0 ? !proper.D || resolvedGain(K, proper.D) : unlessFailing('SINGULAR_PENCIL', () => properPart(denseOf(closed)));
+  if (!solvable) throw illPosed();
+}
+
+function looped(open: Block, K: Matrix): Block {
+  const closed = fedBack(open, K);
+  requireSolvable(open, K, closed);
+  return closed;
+}
+
+/** u = r + sign `back` y, from r to y. */
+export function inFeedback(forward: Block, back: Block | undefined, sign: number): Block {
+  const [m, p] = [inputsOf(forward), outputsOf(forward)];
+  if (!back) {
+    if (m !== p) throw misfit(`the forward path has ${sizeText(forward)}, but unit feedback needs as many of each`);
+    return looped(forward, wiring(m, m, [0, 0, m, sign]));
+  }
+  if (inputsOf(back) !== p || outputsOf(back) !== m)
+    throw misfit(
+      `the forward path has ${sizeText(forward)}, so the path back needs ${counted(p, 'input')} and ${counted(m, 'output')}, but it has ${sizeText(back)}`,
+    );
+  const timing = sharedTiming([forward, back], (k) => ['the forward path', 'the path back'][k]);
+  return picked(looped(beside([forward, back], timing), wiring(m + p, p + m, [0, p, m, sign], [m, 0, p])), range(p), range(m));
+}
+
+/** The last outputs of the plant feed the controller, which feeds its last inputs, with no change of sign. */
+export function lowerLft(plant: Block, controller: Block): Block {
+  const [m, p, y, u] = [inputsOf(plant), outputsOf(plant), inputsOf(controller), outputsOf(controller)];
+  if (u >= m || y >= p)
+    throw misfit(
+      `the plant has ${sizeText(plant)}, and the controller has ${sizeText(controller)}, which leaves the plant no ${u >= m ? 'input' : 'output'} of its own`,
+    );
+  const timing = sharedTiming([plant, controller], (k) => ['the plant', 'the controller'][k]);
+  const closed = looped(beside([plant, controller], timing), wiring(m + y, p + u, [m - u, p, u], [m, p - y, y]));
+  return picked(closed, range(p - y), range(m - u));
+}
+
+/** The block with some of its delays replaced, each by a block with one input and one output. */
+export function withDelaysReplaced(block: Block, replacement: (delay: number) => Block | undefined): Block {
+  const parts = block.delays.map(replacement);
+  const [gone, kept] = [true, false].map((replaced) => [...parts.keys()].filter((k) => !!parts[k] === replaced));
+  if (gone.length === 0) return block;
+  const [m, p, count] = [inputsOf(block), outputsOf(block), gone.length];
+  const [outputs, inputs] = [p, m].map((own) => [...range(own), ...[...gone, ...kept].map((k) => own + k)]);
+  const opened = { ...withPorts(block, outputs, inputs), delays: kept.map((k) => block.delays[k]) };
+  const whole = beside([opened, ...gone.map((k) => parts[k] as Block)], block.timing);
+  const K = wiring(m + 2 * count, p + 2 * count, [m, p + count, count], [m + count, p, count]);
+  return picked(fedBack(whole, K), range(p), range(m));
+}

@@ -1,0 +1,144 @@
+/**
+ * Removes the copies of a pole that come from putting blocks beside each other. Structure decides first: states with the very same
+ * equations are one. What is left of a shared pole goes by elimination, one pole at a time, and each step is checked.
+ */
+
+import type { Complex } from '#lib';
+import {
+  accumulate,
+  add,
+  asDense,
+  cancellingSum,
+  cx,
+  echelonForm,
+  Matrix,
+  magnitudes,
+  nullspaceOf,
+  scaled,
+  selectColumns,
+  sideBySide,
+  stacked,
+  submatrix,
+} from '#lib';
+import { range } from '../../support/lists.js';
+import { isSameSystem } from './agreement.js';
+import type { Block } from './diagram.js';
+import { denseOf, transposed } from './diagram.js';
+import { stateGroups } from './poles.js';
+
+/** Terms that cancel to this share of themselves are zero. Coefficients that another program has expanded are no more exact. */
+const CANCELLED = 1e-10;
+/** A pole whose powers fall below this along the chains of delay is left as it is. It is stable, so a copy does no harm. */
+const FAINTEST_POWER = 1e-8;
+/** Above this order elimination would take minutes, so only twins are merged. */
+const MOST_ELIMINATED_ORDER = 1500;
+/** Up to so many samples of delay in all, every pole is followed, and so is the pole at zero that they share. */
+const SHORT_CHAINS = 12;
+
+/** Groups of states that have the same equations, driven by the same signals, move as one. No number is rounded but in sums. */
+function withoutDrivenTwins(block: Block, isMergeable: (A: Matrix, states: readonly number[]) => boolean): Block {
+  const { A, E, B, C } = denseOf(block);
+  const twins = range(A.rows);
+  const known = new Map<string, number[]>();
+  for (const states of stateGroups(block).filter((group) => isMergeable(A, group))) {
+    const entriesOf = (M: Matrix, row: number, name: (col: number) => string): string[] => {
+      const entries: string[] = [];
+      for (let col = 0; col < M.cols; col++)
+        if (M.re(row, col) !== 0 || M.im(row, col) !== 0) entries.push(`${name(col)} ${M.re(row, col)} ${M.im(row, col)}`);
+      return entries.sort();
+    };
+    const stateName = (col: number): string => (states.includes(col) ? `own ${states.indexOf(col)}` : `${twins[col]}`);
+    const equations = states.map((row) => [
+      entriesOf(A, row, stateName),
+      E && entriesOf(E, row, stateName),
+      entriesOf(B, row, String),
+    ]);
+    const key = JSON.stringify(equations);
+    const first = known.get(key) ?? states;
+    known.set(key, first);
+    for (const [k, state] of states.entries()) twins[state] = first[k];
+  }
+  const kept = range(A.rows).filter((state) => twins[state] === state);
+  if (kept.length === A.rows) return block;
+  const merged = (M: Matrix, rows: readonly number[]): Matrix => {
+    const all = submatrix(M, rows, range(M.cols));
+    for (const [state, twin] of twins.entries()) if (twin !== state) accumulate(all.columns(twin), all.columns(state).clone());
+    return selectColumns(all, kept);
+  };
+  return {
+    ...block,
+    A: merged(A, kept),
+    E: E && merged(E, kept),
+    B: submatrix(B, kept, range(B.cols)),
+    C: merged(C, range(C.rows)),
+  };
+}
+
+/** The block with twins merged: those that the inputs drive alike, and those that the outputs see alike. */
+export function withoutTwins(block: Block, isMergeable: (A: Matrix, states: readonly number[]) => boolean = () => true): Block {
+  return transposed(withoutDrivenTwins(transposed(withoutDrivenTwins(block, isMergeable)), isMergeable));
+}
+
+/** Whether the group is one sample of a delay. */
+export const isShiftState = (A: Matrix, [state, ...others]: readonly number[]): boolean =>
+  others.length === 0 && cx.abs(A.get(state, state)) === 0;
+
+/** A basis of the same space that is the identity in the rows of its `pivots`; and its other rows. */
+function inEchelonBasis(V: Matrix): { pivots: number[]; others: number[]; rest: Matrix } {
+  const { rows, pivots } = echelonForm(V.transpose(), magnitudes(V).transpose(), CANCELLED);
+  const others = range(V.rows).filter((k) => !pivots.includes(k));
+  return { pivots, others, rest: selectColumns(rows, others).transpose() };
+}
+
+/** The block without the eigenvectors of this pole that no output shows; the block itself if there are none. */
+function withoutUnseen(block: Block, pole: Complex): Block {
+  const { A, E, B, C } = denseOf(block);
+  const mass = E ?? Matrix.identity(A.rows);
+  const pencil = stacked([add(A, mass, cx.scale(pole, -1)), C]);
+  const terms = stacked([add(magnitudes(A), magnitudes(mass), cx.abs(pole)), magnitudes(C)]);
+  const unseen = nullspaceOf(echelonForm(pencil, terms, CANCELLED));
+  if (unseen.cols === 0) return block;
+  const isPair = unseen.isComplex && ![A, mass, C].some((M) => M.isComplex);
+  const V = isPair ? sideBySide([unseen.real(), unseen.imag()]) : unseen;
+  const states = inEchelonBasis(V);
+  const equations = E ? inEchelonBasis(cancellingSum(Matrix.zeros(V.rows, V.cols), E, V, CANCELLED)) : states;
+  if (states.pivots.length < V.cols || equations.pivots.length < V.cols) return block;
+  // Subtracting the pivots' equations from the others leaves no trace of the unseen states in them.
+  const eliminated = (M: Matrix, cols: readonly number[]): Matrix =>
+    cancellingSum(
+      submatrix(M, equations.others, cols),
+      scaled(equations.rest, -1),
+      submatrix(M, equations.pivots, cols),
+      CANCELLED,
+    );
+  return {
+    ...block,
+    A: eliminated(A, states.others),
+    E: E && eliminated(E, states.others),
+    B: eliminated(B, range(B.cols)),
+    C: selectColumns(C, states.others),
+  };
+}
+
+/** The block with no more of this pole than its transfer function shows, as far as that can be confirmed at the points. */
+export function withoutHidden(given: Block, pole: Complex, points: readonly Complex[]): Block {
+  const steps = [
+    (block: Block) => withoutUnseen(block, pole),
+    (block: Block) => transposed(withoutUnseen(transposed(block), pole)),
+  ];
+  let block = given;
+  for (const step of steps) {
+    // Each round takes one link from every Jordan chain.
+    for (let next = step(block); next.A.rows < block.A.rows && isSameSystem(next, given, points); next = step(block))
+      block = next;
+  }
+  return block;
+}
+
+/** The shared poles that elimination can follow through the block's chains of delay. */
+export function followable(poles: readonly Complex[], block: Block, discrete: boolean): Complex[] {
+  if (block.A.rows > MOST_ELIMINATED_ORDER) return [];
+  const A = asDense(block.A);
+  const samples = discrete ? stateGroups(block).filter((states) => isShiftState(A, states)).length : 0;
+  return poles.filter((pole) => samples <= SHORT_CHAINS || cx.abs(pole) ** samples > FAINTEST_POWER);
+}

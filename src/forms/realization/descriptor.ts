@@ -1,0 +1,62 @@
+/** Splits the transfer function of a descriptor system into a strictly proper part and a polynomial. */
+
+import { LU, type Matrix } from '#lib';
+import { linksOf } from '../../support/graph.js';
+import { equilibratingUnits, evenSums } from '../../support/units/equilibrate.js';
+import { inUnits, rowsIn, statesFrom, type Units } from '../../support/units/units.js';
+import { deflated } from './deflation.js';
+import { type FullRealization, unlessZero, withUnits } from './realization.js';
+
+export interface ProperPart {
+  /** The finite eigenvalues and the constant term. E is nonsingular, and absent if it was safe to invert. */
+  proper: FullRealization;
+  /** The degree of the polynomial part; 0 if the function is proper. */
+  degree: number;
+  /** The coefficients of z, z², … in that part. */
+  derivatives: Matrix[];
+  /** The whole system in even units, and those units. */
+  whole: FullRealization;
+  units: Units | undefined;
+}
+
+/** Inverting E multiplies the rounding errors by its condition number. Beyond this, QZ is worth its cost. */
+const SAFE_RECIPROCAL_CONDITION = 1e-5;
+/** Above this E has full rank, with no need to look closer. */
+const REGULAR_RECIPROCAL_CONDITION = 1e-9;
+
+/** An E whose only fault is its units, as in a circuit, is inverted safely once they are taken out. */
+export function standardIfSafe(realization: FullRealization, least = SAFE_RECIPROCAL_CONDITION): FullRealization {
+  const { A, E, B } = realization;
+  if (!E || A.rows === 0) return { ...realization, E: undefined };
+  let units: Units | undefined;
+  let factored = new LU(E);
+  if (!factored.isSingular && factored.reciprocalCondition() < SAFE_RECIPROCAL_CONDITION) {
+    units = evenSums(linksOf([E]));
+    factored = new LU(inUnits(E, units));
+  }
+  if (!(factored.reciprocalCondition() > least)) return realization;
+  const divided = (M: Matrix): Matrix => statesFrom(factored.solve(rowsIn(M, units)), units);
+  return { ...realization, A: divided(A), B: divided(B), E: undefined };
+}
+
+/** With `keepsE` it is never inverted, which is slower and safer. */
+export function properPart(realization: FullRealization, keepsE = false): ProperPart {
+  const regular = { degree: 0, derivatives: [] };
+  if (!realization.E || realization.A.rows === 0)
+    return { ...regular, proper: { ...realization, E: undefined }, whole: realization, units: undefined };
+  const units = equilibratingUnits([realization.A, realization.E]);
+  const whole = withUnits(realization, units);
+  const { A, E = realization.E, B, C, D } = whole;
+  const standard = keepsE ? whole : standardIfSafe(whole);
+  if (!standard.E || new LU(E).reciprocalCondition() > REGULAR_RECIPROCAL_CONDITION)
+    return { ...regular, proper: standard, whole, units };
+  const { D: polynomial, ...finite } = deflated(A, E, B, C, D);
+  const proper = { ...finite, D: unlessZero(polynomial[0]) };
+  return {
+    proper: keepsE && finite.A.rows > 0 ? proper : standardIfSafe(proper),
+    degree: polynomial.length - 1,
+    derivatives: polynomial.slice(1),
+    whole,
+    units,
+  };
+}

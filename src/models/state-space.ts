@@ -1,0 +1,187 @@
+/** A state-space model from what users write. */
+
+import * as z from 'zod';
+import { type AnyMatrix, asDense, InputError, largestEntry, Matrix, type MatrixLike, requireSquare, shapeOf } from '#lib';
+import type { Time, Timing } from '../forms/boundary.js';
+import type { Block } from '../forms/diagram/diagram.js';
+import { firstOrderLoop } from '../forms/equation.js';
+import { realizationOf } from '../forms/realization/realization.js';
+import { StateSpaceSystem } from '../solvers/rational/state-space-system.js';
+import { columnBound } from '../support/inputs.js';
+import { counted, fieldName } from '../support/numbers.js';
+import { SMALL_ORDER } from '../support/sizes.js';
+import { pencilUnits } from '../support/units/equilibrate.js';
+import { unitsOf } from '../support/units/system.js';
+import type { Units } from '../support/units/units.js';
+import { colsIn, inUnits, rowsIn } from '../support/units/units.js';
+import { record, validate } from '../support/validation.js';
+import { checked, filled, requireFit, sealed } from './checks.js';
+import type { Kind, ModelSummary } from './kind.js';
+import { givenMatrix, timingFields, timingFrom } from './schemas.js';
+import type { NamedMatrices, Workspace } from './workspace.js';
+import { matrixFields, namedMatrices, numberRow } from './workspace.js';
+
+/** E x' = A x + B u, y = C x + D u, perturbed as A + B Δ (I - D Δ)^-1 C. */
+export interface StateSpace {
+  readonly kind: 'stateSpace';
+  readonly A: AnyMatrix;
+  readonly B?: AnyMatrix;
+  readonly C?: AnyMatrix;
+  readonly D?: AnyMatrix;
+  readonly E?: AnyMatrix;
+  readonly time: Time;
+  /** The time between steps of a discrete model. */
+  readonly sampleTime?: number;
+}
+
+export const stateSpaceFields = <M extends z.ZodType>(matrix: M) => ({
+  A: matrix,
+  B: matrix.optional(),
+  C: matrix.optional(),
+  D: matrix.optional(),
+  E: matrix.optional(),
+  ...timingFields,
+});
+export const stateSpaceSchema = <M extends z.ZodType>(matrix: M) =>
+  record({ kind: z.literal('stateSpace').optional(), ...stateSpaceFields(matrix) });
+const schema = stateSpaceSchema(givenMatrix);
+
+const assumedContinuous = new WeakSet<object>();
+
+/** The time that the model states, which an option may not contradict. */
+export const statedTiming = (model: StateSpace): Timing | undefined =>
+  assumedContinuous.has(model) ? undefined : timingOf(model);
+
+export const timingOf = ({ time, sampleTime }: Timing): Timing => ({ time, ...(sampleTime && { sampleTime }) });
+
+/** From matrices that have been checked. */
+export function withAssumedTime(matrices: Omit<StateSpace, 'kind' | 'time'>): StateSpace {
+  const model = sealed<StateSpace>({ kind: 'stateSpace', ...matrices, time: 'continuous' });
+  assumedContinuous.add(model);
+  return model;
+}
+
+export interface StateSpaceSpec {
+  A: MatrixLike;
+  B?: MatrixLike | undefined;
+  C?: MatrixLike | undefined;
+  D?: MatrixLike | number | undefined;
+  E?: MatrixLike | undefined;
+  time?: Time | undefined;
+  sampleTime?: number | undefined;
+}
+
+function withStates(
+  A: AnyMatrix,
+  forms: Partial<Record<'B' | 'C' | 'D' | 'E', MatrixLike | number | undefined>>,
+): Omit<StateSpace, 'kind' | 'time'> {
+  const B = forms.B === undefined ? undefined : requireFit('B', filled(forms.B, 'B'), 'rows', 'A', A);
+  const C = forms.C === undefined ? undefined : requireFit('C', filled(forms.C, 'C'), 'cols', 'A', A);
+  // As in MATLAB, an empty D or E is the default one, and a lone 0 is a zero D of any size.
+  let [D, E] = (['D', 'E'] as const)
+    .map((name) => (forms[name] === undefined ? undefined : checked(forms[name], name)))
+    .map((M) => (M && M.rows * M.cols > 0 ? M : undefined));
+  if (D instanceof Matrix && D.rows * D.cols === 1 && largestEntry(D) === 0 && (C ?? A).rows * (B ?? A).cols > 1) D = undefined;
+  if (D) requireFit('D', requireFit('D', D, 'rows', C ? 'C' : 'A', C ?? A), 'cols', B ? 'B' : 'A', B ?? A);
+  if (E) E = requireFit('E', requireFit('E', E, 'rows', 'A', A), 'cols', 'A', A);
+  return { A, ...(B && { B }), ...(C && { C }), ...(D && { D }), ...(E && { E }) };
+}
+
+function staticGain(
+  forms: Partial<Record<'B' | 'C' | 'D' | 'E', MatrixLike | number | undefined>>,
+): Omit<StateSpace, 'kind' | 'time'> {
+  if (forms.D === undefined) throw new InputError('EMPTY', 'A is empty; a model with no states needs D');
+  for (const name of ['B', 'C', 'E'] as const) {
+    const M = forms[name] === undefined ? undefined : checked(forms[name], name);
+    if (M && M.rows * M.cols > 0) throw new InputError('SHAPE_MISMATCH', `${name} is ${shapeOf(M)} but A is 0 by 0`);
+  }
+  const D = filled(forms.D, 'D');
+  return { A: Matrix.zeros(0), B: Matrix.zeros(0, D.cols), C: Matrix.zeros(D.rows, 0), D };
+}
+
+/** E x' = A x + B u, y = C x + D u. B, C and E default to the identity, and D to zero. */
+export function stateSpace(spec: StateSpaceSpec): StateSpace {
+  const { time, sampleTime, ...forms } = validate(schema, spec, '');
+  const timing = timingFrom({ time, sampleTime });
+  const A = checked(forms.A, 'A');
+  const matrices = A.rows * A.cols === 0 ? staticGain(forms) : withStates(requireSquare(A, 'A'), forms);
+  return withTiming(matrices, timing);
+}
+
+/** From matrices that have been checked. */
+export const withTiming = (matrices: Omit<StateSpace, 'kind' | 'time'>, timing: Timing | undefined): StateSpace =>
+  timing ? sealed({ kind: 'stateSpace', ...matrices, ...timingOf(timing) }) : withAssumedTime(matrices);
+
+/** State-space and descriptor models. */
+
+function inEvenUnits(model: StateSpace): { model: StateSpace; units?: Units | undefined } {
+  if (!model.B || !model.C || model.A.rows === 0) return { model };
+  const { A, E, B, C } = model;
+  const units = A.rows > SMALL_ORDER ? pencilUnits(A, E) : unitsOf(realizationOf(model), { discrete: model.time === 'discrete' });
+  return {
+    model: { ...model, A: inUnits(A, units), ...(E && { E: inUnits(E, units) }), B: rowsIn(B, units), C: colsIn(C, units) },
+    units,
+  };
+}
+
+/** A with any of B, C, D, E and a sample time, in either case. With none of them it is a bare matrix. */
+function read(workspace: Workspace): Record<string, unknown> | undefined {
+  const A = workspace.find('A', 'a');
+  if (!A) return undefined;
+  const other = workspace.find('A') && workspace.find('a');
+  if (other && other.entries > 1) throw workspace.rivals(A, other);
+  const fields = workspace.timing();
+  for (const name of ['B', 'C', 'D', 'E']) {
+    const variable = A.name.endsWith('A') ? workspace.find(name, name.toLowerCase()) : workspace.find(name.toLowerCase(), name);
+    if (variable) fields[name] = variable.load(name);
+  }
+  return { A: A.load(), ...fields };
+}
+
+/** As in MATLAB, 0 means continuous time, and -1 discrete time with an unstated step. */
+export const timingVariables = (timing: Timing | undefined): NamedMatrices =>
+  timing ? { Ts: numberRow([timing.time === 'continuous' ? 0 : (timing.sampleTime ?? -1)]) } : {};
+
+export const portsText = ({ order, inputs, outputs }: ModelSummary): string =>
+  `${counted(order, 'state')}, ${counted(inputs, 'input')} and ${counted(outputs, 'output')}`;
+
+function blockOf(model: StateSpace): Block {
+  const { A, E, D } = model;
+  const [B, C] = [model.B, model.C].map((M) => (M ? asDense(M) : Matrix.identity(A.rows)));
+  return { A, E, B, C, D: D ? asDense(D) : Matrix.zeros(C.rows, B.cols), delays: [], timing: statedTiming(model) };
+}
+
+export const STATE_SPACE: Kind<StateSpace> = {
+  name: 'stateSpace',
+  schema: ({ matrix }) => stateSpaceSchema(matrix),
+  build: stateSpace,
+  distinguishingField: 'time',
+  variables: { leading: ['A', 'a'], read },
+  words: {
+    name: 'a state-space model',
+    root: 'pole',
+    change: 'feedback from the outputs to the inputs',
+    describe: ({ E }, summary) =>
+      `a ${fieldName(summary.complex)} ${E ? 'descriptor' : 'state-space'} model with ${portsText(summary)}, in ${summary.time} time`,
+    notes: (model) =>
+      (['B', 'C'] as const)
+        .filter((name) => !model[name])
+        .map(
+          (name) => `The model has no ${name}, so it is the identity: every state is ${name === 'B' ? 'an input' : 'an output'}.`,
+        ),
+  },
+  matrices: namedMatrices,
+  loop: firstOrderLoop,
+  dense: (model, meter, reduction) => new StateSpaceSystem(realizationOf(model), meter, reduction),
+  linearization: ({ A, E }) => ({ A, E }),
+  inBalancedUnits: inEvenUnits,
+  reachesInfinity: ({ E }) => E !== undefined,
+  timing: statedTiming,
+  isPlant: true,
+  naturalSize: ({ A, B, C, D }) =>
+    Math.min((columnBound(A) || 1) / (columnBound(B) * columnBound(C)), D ? 1 / (columnBound(D) * D.cols) : Infinity),
+  firstOrder: (model) => model,
+  block: blockOf,
+  written: (model) => ({ ...matrixFields(model), ...timingVariables(statedTiming(model)) }),
+  jobForm: (model) => ({ ...model, time: statedTiming(model)?.time }),
+};

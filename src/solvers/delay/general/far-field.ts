@@ -1,0 +1,167 @@
+/**
+ * At frequencies beyond all others only the direct paths through the delays are left. They give the strong
+ * spectral abscissa (Michiels and Vyhlídal 2005) and the strong H-infinity norm (Gumussoy and Michiels 2011).
+ */
+
+import {
+  add,
+  adjointTimes,
+  cx,
+  LU,
+  largestEntry,
+  Matrix,
+  multiply,
+  norm,
+  rescaled,
+  selectColumns,
+  submatrix,
+  trailing,
+} from '#lib';
+import { inputsOf, outputsOf } from '../../../forms/diagram/diagram.js';
+import { linkedStates } from '../../../forms/realization/realization.js';
+import type { FarField, FarResponse, Phase } from '../../../forms/transfer.js';
+import type { Point } from '../../../optimize/climb.js';
+import type { Sloped } from '../../../optimize/metric.js';
+import { bestPhases, corners, greatestRadius, turned } from '../../../optimize/phases.js';
+import { findRoot } from '../../../optimize/root.js';
+import type { Vector } from '../../../optimize/vectors.js';
+import { linksOf, strongComponents } from '../../../support/graph.js';
+import { greatest, range, sum } from '../../../support/lists.js';
+import { wrapAngle } from '../../../support/numbers.js';
+import { largestOf } from '../../response.js';
+import { FURTHEST_EXPONENT } from '../retarded/locate.js';
+import type { DelayLoop } from './reduce.js';
+
+const ANYWHERE = { low: -Infinity, high: Infinity };
+
+/** The distinct delays of these channels, and which of them each has. */
+function grouped(delays: readonly number[]): { distinct: number[]; groups: number[] } {
+  const distinct = [...new Set(delays)];
+  return { distinct, groups: delays.map((delay) => distinct.indexOf(delay)) };
+}
+
+const labelled = (distinct: readonly number[], phases: Vector): Phase[] =>
+  distinct.map((delay, k) => ({ delay, phase: wrapAngle(phases[k]) }));
+
+/** The nodes that lie on a cycle, and M with only the entries that do. */
+export function cyclesOf(M: Matrix): { cyclic: Matrix; labels: number[]; isOnCycle: boolean[] } {
+  const labels = strongComponents(linksOf([M]));
+  const cyclic = M.clone();
+  for (let j = 0; j < M.cols; j++) for (let i = 0; i < M.rows; i++) if (labels[i] !== labels[j]) cyclic.set(i, j, 0);
+  return { cyclic, labels, isOnCycle: labels.map((_, j) => largestEntry(cyclic.columns(j)) > 0) };
+}
+
+/** The x at which the greatest spectral radius of diag(exp(-x τ + i θ)) D is 1. Its logarithm is convex and falls. */
+function chainsOf(D: Matrix, delays: readonly number[]): FarField['chains'] {
+  const none = { abscissa: -Infinity, phases: [] };
+  if (delays.length === 0) return none;
+  const { cyclic, isOnCycle } = cyclesOf(D);
+  const kept = range(D.rows).filter((k) => isOnCycle[k]);
+  if (kept.length === 0) return none;
+  const [M, { distinct, groups }] = [submatrix(cyclic, kept, kept), grouped(kept.map((k) => delays[k]))];
+  const at = (x: number): Point & { phases: Vector } => {
+    const { value, phases, shares } = greatestRadius(
+      rescaled(
+        M,
+        kept.map((k) => Math.exp(-x * delays[k])),
+      ),
+      groups,
+    );
+    return {
+      t: x,
+      value: -value,
+      slope: distinct.length === 1 ? distinct[0] : sum(shares.map(({ re }, k) => re * distinct[k])),
+      phases,
+    };
+  };
+  const [start, longest] = [at(0), greatest(distinct)];
+  if (start.value === Infinity) return none;
+  const limits = { low: -FURTHEST_EXPONENT / longest, high: Infinity };
+  const { last, found } = findRoot(at, start, { limits, reach: Infinity, isClose: (step) => Math.abs(step) * longest <= 1e-14 });
+  return found || last.t > limits.low ? { abscissa: last.t, phases: labelled(distinct, last.phases) } : none;
+}
+
+export class DirectPaths implements FarField {
+  readonly chains: FarField['chains'];
+  /** From the inputs to the outputs and to the channels that lie between them; from those to the outputs and to each other. */
+  private readonly direct: Matrix;
+  private readonly enter: Matrix;
+  private readonly leave: Matrix;
+  private readonly between: Matrix;
+  private readonly distinct: number[];
+  private readonly groups: number[];
+  private latest: (FarResponse & Point) | undefined;
+
+  constructor(loop: DelayLoop) {
+    const [{ D, delays }, m, p] = [loop, inputsOf(loop), outputsOf(loop)];
+    const [enter, leave, between] = [D.block(p, 0, delays.length, m), D.block(0, m, p, delays.length), trailing(D, p, m)];
+    const linked = delays.length > 0 ? linkedStates([between], enter, leave) : [];
+    this.chains = chainsOf(between, delays);
+    this.direct = D.block(0, 0, p, m).clone();
+    [this.enter, this.leave, this.between] = [
+      submatrix(enter, linked, range(m)),
+      selectColumns(leave, linked),
+      submatrix(between, linked, linked),
+    ];
+    ({ distinct: this.distinct, groups: this.groups } = grouped(linked.map((k) => delays[k])));
+  }
+
+  get isDelayed(): boolean {
+    return this.groups.length > 0;
+  }
+
+  /** `value` and `slope` are those of log ‖G‖ in x. */
+  worst(x: number): FarResponse & Point {
+    if (!this.isDelayed || x === Infinity)
+      return { G: this.direct, phases: [], t: x, value: Math.log(norm(this.direct)), slope: 0 };
+    if (this.latest?.t === x) return this.latest;
+    // G peaks sharply at the phases that bring a chain near.
+    const also = [this.distinct.map((delay) => this.chains.phases.find((own) => own.delay === delay)?.phase ?? 0)];
+    const { G, phases, value, slope } = bestPhases(this.distinct.length, (turns) => this.at(x, turns), { also });
+    this.latest = { G: G.narrowed(), phases: labelled(this.distinct, phases), t: x, value, slope };
+    return this.latest;
+  }
+
+  corners(): FarResponse[] {
+    return corners(this.distinct.length).map((phases) => ({
+      G: this.isDelayed ? this.at(0, phases).G.narrowed() : this.direct,
+      phases: labelled(this.distinct, phases),
+    }));
+  }
+
+  edge(level: number): number | undefined {
+    if (!this.isDelayed) return undefined;
+    const [unit, { abscissa }] = [1 / greatest(this.distinct), this.chains];
+    const at = (x: number): Point => {
+      const { value, slope } = this.worst(x);
+      return { t: x, value: Math.log(level) - value, slope: -slope };
+    };
+    const limits = {
+      ...ANYWHERE,
+      low: Math.max(abscissa + 1e-13 * (unit + Math.abs(abscissa)) || -Infinity, -FURTHEST_EXPONENT * unit),
+    };
+    const isClose = (step: number, { value }: Point): boolean => Math.abs(step) <= 1e-14 * unit && Math.abs(value) < 1e-8;
+    const { last, found } = findRoot(at, at(Math.max(0, abscissa + unit)), { limits, reach: 20 * unit, isClose });
+    return found ? last.t : undefined;
+  }
+
+  private at(x: number, phases: Vector): Sloped & { G: Matrix; slope: number } {
+    const { distinct, groups } = this;
+    const lags = Matrix.diagonal(groups.map((group) => turned(phases[group], Math.exp(-x * distinct[group])))).asComplex();
+    const factored = new LU(multiply(lags, this.between, { alpha: -1 }).addToDiagonal(1));
+    if (factored.isSingular) return { G: this.direct, value: -Infinity, gradient: phases.map(() => 0), slope: 0 };
+    const delayedSignals = factored.solve(multiply(lags, this.enter));
+    const G = add(this.direct, multiply(this.leave, delayedSignals));
+    const { value, u, v } = largestOf(G);
+    const [pushed, pulled] = [multiply(delayedSignals, v), factored.solve(adjointTimes(this.leave, u), 'C')];
+    const shares = distinct.map(() => cx.complex(0));
+    for (const [k, group] of groups.entries())
+      shares[group] = cx.plus(shares[group], cx.scale(cx.times(cx.conj(pulled.get(k)), pushed.get(k)), 1 / (value || 1)));
+    return {
+      G,
+      value: Math.log(value),
+      gradient: shares.map(({ im }) => -im),
+      slope: -sum(shares.map(({ re }, k) => re * distinct[k])),
+    };
+  }
+}

@@ -1,0 +1,102 @@
+/** A + Δ, whose transfer function is the resolvent (z I - A)^-1. */
+
+import { type Complex, Matrix, normBound, shifted } from '#lib';
+import { unitCrossings } from '../../eigen/hamiltonian/squared-hamiltonian.js';
+import { LargestSingular } from '../../eigen/partial/largest-singular.js';
+import type { Curve } from '../../forms/boundary.js';
+import { type MatrixFunction, resolventOf } from '../../forms/matrix-function.js';
+import type { Fidelity, LevelTest, RealLevel, Response, Spectrum, System } from '../../forms/transfer.js';
+import { Meter } from '../../support/control.js';
+import { linksOf, strongComponents } from '../../support/graph.js';
+import { range, sortBy } from '../../support/lists.js';
+import { once } from '../../support/once.js';
+import { balancingUnits } from '../../support/units/balance.js';
+import { inUnits } from '../../support/units/units.js';
+import { factoredResponse, LoopResponse } from '../response.js';
+import { rationalCrossings } from './level-pencil.js';
+import { realCrossings } from './real-level.js';
+import { TriangularForm } from './triangular-form.js';
+
+/** A without the entries that lie on no feedback loop and so move no eigenvalue; A itself if it has none. */
+function loopsOnly(A: Matrix): { loops: Matrix; allSingle: boolean } {
+  const labels = strongComponents(linksOf([A]));
+  const linked = (from: number, to: number): boolean => A.re(to, from) !== 0 || A.im(to, from) !== 0;
+  const count = new Set(labels).size;
+  const allSingle = count === A.rows;
+  if (count === 1 || !labels.some((from, j) => labels.some((to, i) => from !== to && linked(j, i))))
+    return { loops: A, allSingle };
+  const order = sortBy(range(A.rows), (k) => labels[k]);
+  const loops = Matrix.zeros(A.rows, A.rows, A.isComplex);
+  order.forEach((from, j) => {
+    for (const [i, to] of order.entries()) if (labels[from] === labels[to]) loops.set(i, j, A.re(to, from), A.im(to, from));
+  });
+  return { loops, allSingle };
+}
+
+/**
+ * The eigenvalues of A. Dropping entries on no loop, as in a cascade, and balancing both make them more
+ * accurate. Where neither helps they come from `shared`, a form of A that is needed anyway.
+ */
+export function spectrumOf(A: Matrix, meter: Meter, shared?: () => TriangularForm): Spectrum {
+  const { loops, allSingle } = loopsOnly(A);
+  if (allSingle) return { values: range(A.rows).map((k) => A.get(k, k)), blur: (points) => points.map(() => 0) };
+  const units = balancingUnits([loops]);
+  const own = !shared || loops !== A || units;
+  if (own) meter.countFactorization();
+  const form = own ? TriangularForm.ofMatrix(inUnits(loops, units)) : shared();
+  return { values: form.values, blur: (points) => form.blur(points) };
+}
+
+export class MatrixSystem implements System {
+  readonly isReal: boolean;
+  readonly scale: number;
+  readonly inputs: number;
+  readonly outputs: number[];
+  readonly characteristic: MatrixFunction;
+  /** Not balanced, which would change the pseudospectra. */
+  readonly form = once(() => {
+    this.meter.countFactorization();
+    return TriangularForm.ofMatrix(this.A);
+  });
+  private readonly lanczos = once(() => new LargestSingular(this.inputs));
+  private readonly preciseLanczos = once(() => new LargestSingular(this.inputs));
+
+  readonly spectrum = once((): Spectrum => spectrumOf(this.A, this.meter, this.form));
+
+  constructor(
+    readonly A: Matrix,
+    readonly meter: Meter = new Meter(),
+  ) {
+    this.isReal = !A.isComplex;
+    this.scale = normBound(A);
+    this.inputs = A.rows;
+    this.outputs = [A.rows];
+    this.characteristic = resolventOf(A);
+  }
+
+  response(z: Complex, fidelity: Fidelity): Response | undefined {
+    if (fidelity === 'norm') return new LoopResponse(this.form().solver(z), {}, this.lanczos);
+    this.meter.countFactorization();
+    return factoredResponse(this.characteristic, z, {}, this.preciseLanczos, 'normwise');
+  }
+
+  atInfinity(): 'zero' {
+    return 'zero';
+  }
+
+  screen(points: readonly Complex[]): number[] {
+    return this.form().screen(points);
+  }
+
+  realCrossings(curve: Curve, test: RealLevel): number[] | undefined {
+    return realCrossings({ A: this.A }, this.spectrum().values, curve, test);
+  }
+
+  crossings(curve: Curve, test: LevelTest): number[] {
+    this.meter.countEigensolve();
+    const { level, scaling } = test;
+    const isPlain = curve.boundary.time === 'continuous' && this.isReal && !scaling && level > 0;
+    const quick = isPlain ? unitCrossings(shifted(this.A, -curve.position).scale(level)) : undefined;
+    return quick?.map((t) => t / level) ?? rationalCrossings({ A: this.A }, curve, test);
+  }
+}
