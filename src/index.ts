@@ -58,6 +58,7 @@ export { gramians, hankelSingularValues } from './measures/energy/gramians.js';
 export type { MarginOptions } from './measures/loops/classical.js';
 export type { DiskMarginOptions } from './measures/loops/disk.js';
 export type { NormOptions } from './measures/norms.js';
+export { type PassivityOptions, passivityMargin } from './measures/passivity.js';
 export { type GcdOptions, type PolynomialGcd, polynomialGcd } from './measures/polynomial-gcd.js';
 export { fieldOfValues } from './measures/portraits/field-of-values.js';
 export { type FrequencyResponse, frequencyResponse } from './measures/portraits/frequency-response.js';
@@ -75,7 +76,21 @@ export {
   stepResponse,
   type TimeResponse,
 } from './measures/responses/responses.js';
-export type { Perturbation, Result } from './measures/result.js';
+export type {
+  DelayMarginResult,
+  DiskMarginResult,
+  GainMarginResult,
+  KreissResult,
+  MarginResult,
+  NormResult,
+  NumericalResult,
+  Perturbation,
+  Result,
+  RobustResult,
+  SpectralResult,
+  StabilityRadiusResult,
+  Status,
+} from './measures/result.js';
 export type { RobustOptions } from './measures/robust/robust.js';
 export {
   type StructureBlock,

@@ -11,11 +11,10 @@ import { type Analysis, analyzeSubject } from '../report/analysis.js';
 import { analyzeLoops, loopContents } from '../report/loop-analysis.js';
 import { formatAnalysis, formatReport } from '../report/text.js';
 import { resultLabel } from '../report/wording.js';
-import { numberList } from './flags.js';
+import { numberList, seconds } from './flags.js';
 import type { LoopFlags } from './model-input.js';
 import { controllerFrom, modelFrom, withController, withModelFlags } from './model-input.js';
 import { clearProgress, EXIT, say, showProgress } from './terminal.js';
-import { numberList, seconds } from './flags.js';
 
 interface Flags extends LoopFlags {
   loop?: boolean;

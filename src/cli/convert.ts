@@ -3,14 +3,14 @@ import { InputError, ResolventError } from '#lib';
 import { outputFormat, writeMatrix, writeModel } from '../io/write.js';
 import { Subject } from '../measures/subject.js';
 import type { Model } from '../models/model.js';
-import { asFirstOrder } from '../models/questions.js';
+import { equationOf } from '../models/registry.js';
 import { stateSpace } from '../models/state-space.js';
 import { type ModelFlags, modelFrom, readerFor, withModelFlags } from './model-input.js';
 
 function inTime(model: Model, time: ModelFlags['time']): Model {
   if (!time) return model;
   new Subject(model).time(time);
-  const plant = asFirstOrder(model);
+  const plant = equationOf(model).firstOrder;
   if (plant) return stateSpace({ ...plant, time });
   throw new InputError('INVALID_OPTION', '--time can be stored with a matrix or a state-space model only');
 }

@@ -7,8 +7,7 @@ import { parseReal } from '../io/number-text.js';
 import { Reader } from '../io/read.js';
 import type { Component } from '../models/connections/library.js';
 import type { Model, ModelLike } from '../models/model.js';
-import { withRelativeWeights } from '../models/questions.js';
-import { asModel, withMatrices } from '../models/registry.js';
+import { asModel, withMatrices, withRelativeWeights } from '../models/registry.js';
 import { say } from './terminal.js';
 
 const PARTS = ['A', 'B', 'C', 'D', 'E'] as const;

@@ -9,8 +9,7 @@ import type { Component } from '../models/connections/library.js';
 import { feedback, series } from '../models/connections/library.js';
 import type { ModelLike } from '../models/model.js';
 import { withValueAt } from '../models/paths.js';
-import { delaysOf, withDelay } from '../models/questions.js';
-import { asModel } from '../models/registry.js';
+import { asModel, viewsOf } from '../models/registry.js';
 import { figureHtml, pageHtml } from '../report/page/page.js';
 import { plotStabilityChart } from '../report/plots/chart.js';
 import { plotGain, plotSweep, plotTransientGrowth } from '../report/plots/curves.js';
@@ -42,11 +41,11 @@ interface Flags extends LoopFlags {
 /** The stability radius as the longest delay goes from zero to three times its value. */
 function overDelay(given: ModelLike, { field }: Flags): Promise<Figure> {
   const model = asModel(given);
-  const delays = delaysOf(model);
-  if (delays.length === 0) throw new InputError('INVALID_OPTION', '--kind delay needs a delay system');
-  const index = maxBy([...delays.keys()], (k) => delays[k]);
-  const values = linspace(0, 3 * delays[index] || 1, 49);
-  return plotSweep(values, sweep({ values, model: (delay) => withDelay(model, index, delay), options: { field } }), 'delay');
+  const { delays } = viewsOf(model);
+  if (!delays) throw new InputError('INVALID_OPTION', '--kind delay needs a delay system');
+  const index = maxBy([...delays.values.keys()], (k) => delays.values[k]);
+  const values = linspace(0, 3 * delays.values[index] || 1, 49);
+  return plotSweep(values, sweep({ values, model: (delay) => asModel(delays.with(index, delay)), options: { field } }), 'delay');
 }
 
 function chartAxis(text: string): ChartOptions['x'] {

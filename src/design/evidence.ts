@@ -8,12 +8,10 @@ import { poles as polesOf } from '../measures/spectra.js';
 import type { DelayPlant } from '../models/delay-plant.js';
 import type { DelaySystem } from '../models/delay-system.js';
 import type { MatrixPolynomial } from '../models/polynomial.js';
-import { orderOf } from '../models/questions.js';
-import { kindOf } from '../models/registry.js';
+import { equationOf } from '../models/registry.js';
 import type { StateSpace } from '../models/state-space.js';
 import { pencilUnits } from '../support/units/equilibrate.js';
 import { inUnits, rowsIn, statesFrom } from '../support/units/units.js';
-import { borderedAt, loopOf, nullPairOf } from './loop.js';
 import { pencilOf } from './plant.js';
 
 export interface Evidence {
@@ -26,27 +24,21 @@ export interface Evidence {
 
 type ClosedLoop = StateSpace | MatrixPolynomial | DelaySystem | DelayPlant;
 
-export interface Design<Loop extends ClosedLoop = StateSpace> {
-  closedLoop: Loop;
+export interface Design<Closed extends ClosedLoop = StateSpace> {
+  closedLoop: Closed;
   evidence: Evidence;
   warnings: string[];
 }
 
 function conditionsOf(model: ClosedLoop, poles: Complex[]): number[] {
-  const n = orderOf(model);
-  if ('delays' in model)
+  const equation = equationOf(model);
+  const { order: n, characteristic: T } = equation;
+  if (equation.hasDelays)
     return poles.map((pole) => {
-      if (!('weights' in model)) {
-        const T = kindOf(model).loop(model).characteristic;
-        const vectors = T.nullVectors(pole);
-        return 1 / cx.abs(dot(vectors.left, T.apply(pole, vectors.right, 'derivative')));
-      }
-      const loop = loopOf(model);
-      const { matrix, slope } = borderedAt(loop, pole);
-      const { left, right } = nullPairOf(loop, matrix);
-      return 1 / cx.abs(dot(left, multiply(slope, right)));
+      const { left, right } = T.nullVectors(pole);
+      return 1 / cx.abs(dot(left, T.apply(pole, right, 'derivative')));
     });
-  const { A, E } = pencilOf(model);
+  const { A, E } = pencilOf(equation);
   const units = pencilUnits(A, E);
   const { values, ...even } = eig(inUnits(A, units), { left: true, ...(E && { B: inUnits(E, units) }) });
   const [vectors, left] = [statesFrom(even.vectors, units), rowsIn(even.left ?? even.vectors, units)];
@@ -58,7 +50,7 @@ function conditionsOf(model: ClosedLoop, poles: Complex[]): number[] {
   );
 }
 
-export function designOf<Loop extends ClosedLoop>(closedLoop: Loop, warnings: string[] = []): Design<Loop> {
+export function designOf<Closed extends ClosedLoop>(closedLoop: Closed, warnings: string[] = []): Design<Closed> {
   const poles = polesOf(closedLoop);
   const conditions = poles.length > 0 ? conditionsOf(closedLoop, poles) : [];
   return { closedLoop, evidence: { poles, conditions, stabilityRadius: stabilityRadius(closedLoop) }, warnings };

@@ -18,23 +18,26 @@ import {
   multiply,
   rescaled,
   rowsOf,
+  scaled,
   sideBySide,
   solve,
   stacked,
-  subtract,
   trailing,
 } from '#lib';
 import { staircase } from '../eigen/pencils/staircase.js';
-import type { Time } from '../forms/boundary.js';
+import type { Time, Timing } from '../forms/boundary.js';
+import { CONTINUOUS } from '../forms/boundary.js';
+import { fedBack } from '../forms/diagram/diagram.js';
+import type { Equation, FirstOrderEquation, PolynomialEquation } from '../forms/equation.js';
 import { deflated } from '../forms/realization/deflation.js';
-import type { FullRealization } from '../forms/realization/realization.js';
+import type { Realization } from '../forms/realization/realization.js';
 import { realizationOf } from '../forms/realization/realization.js';
+import { stateSpaceOf } from '../forms/views.js';
 import { unsupported } from '../measures/measure.js';
-import type { ModelLike } from '../models/model.js';
+import { Subject } from '../measures/subject.js';
+import type { Model, ModelLike } from '../models/model.js';
 import { type MatrixPolynomial, matrixPolynomial } from '../models/polynomial.js';
-import { asPolynomial, asPorted, orderOf, ownTiming } from '../models/questions.js';
-import { asModel } from '../models/registry.js';
-import { type StateSpace, stateSpace, timingOf } from '../models/state-space.js';
+import { type StateSpace, stateSpace } from '../models/state-space.js';
 import { range } from '../support/lists.js';
 import { EPS, formatComplex, powerOfTwo } from '../support/numbers.js';
 import { requireDenseRoom } from '../support/sizes.js';
@@ -59,22 +62,24 @@ export interface Part extends Pencil {
 }
 
 export interface Plant extends Pencil {
-  model: StateSpace | MatrixPolynomial;
+  model: Model;
+  equation: Equation;
+  timing: Timing;
   time: Time;
   isReal: boolean;
 }
 
 /** The model, if it is a state-space one, with its matrices dense. */
-export function realized(call: string, given: ModelLike): FullRealization & { model: StateSpace } {
-  const checked = asModel(given);
-  const model = asPorted(checked);
-  if (!model) throw unsupported(call, checked, 'it needs a state-space model');
-  requireDenseRoom(orderOf(model), model.A.isComplex);
-  return { model, ...realizationOf(model) };
+export function realized(call: string, given: ModelLike): Realization & { model: StateSpace } {
+  const { model, views } = new Subject(given);
+  const plant = !views.ranges && stateSpaceOf(views);
+  if (!plant) throw unsupported(call, model, 'it needs a state-space model');
+  requireDenseRoom(plant.A.rows, plant.A.isComplex);
+  return { model: stateSpace({ ...plant, ...views.timing }), ...realizationOf(plant) };
 }
 
 /** The states of a polynomial are x and its derivatives, in that order. */
-export function firstOrder({ coefficients, B }: MatrixPolynomial): Pencil {
+export function firstOrder({ coefficients, B }: Pick<PolynomialEquation, 'coefficients' | 'B'>): Pencil {
   const dense = coefficients.map((M) => asDense(M));
   const [n, lower] = [dense[0].rows, dense[0].rows * (dense.length - 2)];
   const inputs = B ? asDense(B) : Matrix.identity(n);
@@ -85,45 +90,36 @@ export function firstOrder({ coefficients, B }: MatrixPolynomial): Pencil {
   };
 }
 
-export const pencilOf = (model: StateSpace | MatrixPolynomial): Pencil =>
-  model.kind === 'polynomial' ? firstOrder(model) : realizationOf(model);
+export const pencilOf = ({ polynomial, firstOrder: own }: Equation): Pencil =>
+  polynomial ? firstOrder(polynomial) : realizationOf(own as FirstOrderEquation);
 
 export function plantOf(call: string, given: ModelLike): Plant {
-  const checked = asModel(given);
-  const model = asPorted(checked) ?? asPolynomial(checked);
-  if (!model) throw unsupported(call, checked, 'it needs a state-space model or a matrix polynomial, with an input matrix B');
-  if (orderOf(model) === 0) throw new InputError('EMPTY', 'the model has no states to feed back');
-  requireDenseRoom(orderOf(model), false);
-  const { A, B, E } = pencilOf(model);
-  return {
-    model,
-    A,
-    B,
-    E,
-    time: ownTiming(model)?.time ?? 'continuous',
-    isReal: ![A, B, E].some((M) => M?.isComplex),
-  };
+  const { model, views, equation } = new Subject(given);
+  if (views.ranges || !(stateSpaceOf(views) ?? equation.polynomial))
+    throw unsupported(call, model, 'it needs a state-space model or a matrix polynomial, with an input matrix B');
+  if (equation.order === 0) throw new InputError('EMPTY', 'the model has no states to feed back');
+  requireDenseRoom(equation.order, false);
+  const { A, B, E } = pencilOf(equation);
+  const timing = views.timing ?? CONTINUOUS;
+  return { model, equation, A, B, E, timing, time: timing.time, isReal: ![A, B, E].some((M) => M?.isComplex) };
 }
 
 /** The model under u = -K x - L x' + v. */
-export function closedBy({ model, A, B, E }: Plant, K: Matrix, L?: Matrix): StateSpace | MatrixPolynomial {
-  if (model.kind === 'polynomial') {
-    const [n, force] = [orderOf(model), multiply(rowsOf(B, B.rows - orderOf(model)), K)];
-    const { coefficients, weights, weightNorm } = model;
-    const changed = coefficients.map((M, k) => (k * n < K.cols ? add(M, force.columns(k * n, n)) : M));
-    return matrixPolynomial({ coefficients: changed, weights, weightNorm, B: model.B });
+export function closedBy({ equation, timing, A, B, E }: Plant, K: Matrix, L?: Matrix): StateSpace | MatrixPolynomial {
+  const { polynomial, order: n } = equation;
+  if (polynomial) {
+    const force = multiply(rowsOf(B, B.rows - n), K);
+    const coefficients = polynomial.coefficients.map((M, k) => (k * n < K.cols ? add(M, force.columns(k * n, n)) : M));
+    return matrixPolynomial({ ...polynomial, coefficients });
   }
-  const { C, D } = realizationOf(model);
+  const given = equation.firstOrder as FirstOrderEquation;
+  const { C, D } = realizationOf(given);
   if (L && D)
     throw new InputError('INVALID_OPTION', 'options.derivative needs a model with no D, or its output would hold derivatives');
-  return stateSpace({
-    A: subtract(A, multiply(B, K)),
-    B,
-    C: D ? subtract(C, multiply(D, K)) : model.C,
-    D,
-    E: L ? add(E ?? Matrix.identity(A.rows), multiply(B, L)) : E,
-    ...timingOf(model),
-  });
+  const direct = stacked([Matrix.zeros(n, B.cols), D ?? Matrix.zeros(C.rows, B.cols)]);
+  const closed = fedBack({ A, B, C: stacked([Matrix.identity(n), C]), D: direct, channels: [] }, scaled(K, -1));
+  const mass = L ? add(E ?? Matrix.identity(n), multiply(B, L)) : E;
+  return stateSpace({ A: closed.A, B, C: D ? rowsOf(closed.C, n).clone() : given.C, D, E: mass, ...timing });
 }
 
 /** The part that holds the finite poles. Its E is nonsingular. */

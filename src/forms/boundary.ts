@@ -70,3 +70,5 @@ export interface Rectangle {
 }
 
 export const rectangleOf = ([left, right, bottom, top]: readonly number[]): Rectangle => ({ left, right, bottom, top });
+
+export const CONTINUOUS: Timing = { time: 'continuous' };

@@ -26,6 +26,8 @@ import { equilibratingUnits, pencilUnits } from '../support/units/equilibrate.js
 import { inGivenUnits, inUnits, rowsIn, statesFrom, type Units } from '../support/units/units.js';
 
 export interface Analytic {
+  /** Whether f(conj z) = conj f(z) is known to hold. */
+  isReal: boolean;
   value(z: Complex): Complex;
   derivative(z: Complex): Complex;
 }
@@ -40,7 +42,11 @@ export interface DelayedPower extends ScalarFunction {
   degree: number;
   delay: number;
   factor: number;
+  /** Whether the term lags, even if by a delay that is now zero. */
+  isDelayed: boolean;
 }
+
+export const isPower = (f: Analytic): f is DelayedPower => 'degree' in f;
 
 /** factor z^degree */
 export function monomial(degree: number, factor = 1): DelayedPower {
@@ -48,6 +54,8 @@ export function monomial(degree: number, factor = 1): DelayedPower {
     degree,
     delay: 0,
     factor,
+    isDelayed: false,
+    isReal: true,
     value: (z) => cx.scale(cx.power(z, degree), factor),
     derivative: (z) => cx.scale(cx.power(z, Math.max(0, degree - 1)), factor * degree),
     ofMatrix(S: Matrix): Matrix {
@@ -65,6 +73,8 @@ export function delayed(delay: number, factor = 1): DelayedPower {
     degree: 0,
     delay,
     factor,
+    isDelayed: true,
+    isReal: true,
     value,
     derivative: (z) => cx.scale(value(z), -delay),
     ofMatrix: (S) => expm(scaled(S, -delay)).scale(factor),

@@ -80,6 +80,8 @@ export interface FarResponse {
 
 /** What a system with delays does at such frequencies. */
 export interface FarField {
+  /** Whether a delayed signal reaches the outputs with no dynamics in between. */
+  readonly isDelayed: boolean;
   /** The line that its chains of roots can approach, and the phases that put them there. Minus infinity if they run off to the left. */
   readonly chains: { abscissa: number; phases: Phase[] };
   /** The largest G on the line Re z = x, which must be right of the chains. */

@@ -107,7 +107,7 @@ function looseNames({ file, variables }: Choice): string | undefined {
 /** The fields of the model that the variables make up: at the top level, in one struct, or as one object. */
 export function chooseModel(choice: Choice): Fields {
   const { file, variables, note } = choice;
-  const leading = allForms().flatMap((form) => form.variables?.leading ?? []);
+  const leading = allForms().flatMap((form) => form.codec.variables?.leading ?? []);
   const leaders = variables.filter(({ name }) => leading.includes(name.slice(ownerOf(name).length)));
   const owners = new Set(leaders.map(({ name }) => ownerOf(name)));
   const structs = [...owners].filter((owner) => owner !== '');

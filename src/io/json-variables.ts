@@ -12,7 +12,7 @@ const isMatrixForm = (value: Record<string, unknown>): boolean => !('kind' in va
 export function isJobForm(value: unknown): value is Record<string, unknown> {
   if (!isRecord(value)) return false;
   const told = formByFields(value);
-  const isLoose = told?.distinguishingField === 'time' && (!('A' in value) || 'dt' in value || 'Ts' in value);
+  const isLoose = told?.codec.distinguishingField === 'time' && (!('A' in value) || 'dt' in value || 'Ts' in value);
   return 'kind' in value || (told !== undefined && !isLoose);
 }
 

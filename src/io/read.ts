@@ -136,7 +136,7 @@ export class Reader {
           ? value
           : this.nested(value, baseDir, isText),
     };
-    return formNamed(fields.kind).resolved?.(fields, paths) ?? withPathsRead(fields, paths, MATRIX_FIELDS);
+    return formNamed(fields.kind).codec.resolved?.(fields, paths) ?? withPathsRead(fields, paths, MATRIX_FIELDS);
   }
 
   private nested(form: unknown, baseDir: string | undefined, isText: Reader['isText']): Record<string, unknown> {

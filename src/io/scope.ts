@@ -104,7 +104,7 @@ export class Scope implements Workspace {
 
   /** The fields of the model of that form, if the variables make one. */
   model(form: Form): Record<string, unknown> | undefined {
-    const fields = form.variables?.read(this);
+    const fields = form.codec.variables?.read(this);
     if (!fields) return undefined;
     this.requireOneOrder();
     return this.withStatedDelay(withKind(fields));

@@ -15,9 +15,9 @@ import {
   SparseMatrix,
   timesAdjoint,
 } from '#lib';
+import { matrixOf } from '../forms/views.js';
 import type { ModelLike } from '../models/model.js';
-import { bareMatrix } from '../models/questions.js';
-import { asModel, kindOf } from '../models/registry.js';
+import { asModel, kindOf, viewsOf } from '../models/registry.js';
 import type { NamedMatrices } from '../models/workspace.js';
 import { matrixSchema } from '../support/inputs.js';
 import { zlib } from '../support/library.js';
@@ -87,8 +87,9 @@ export function writeMatrix(path: string, matrix: MatrixLike, name = 'A'): void 
 /** Writes a model so that `readModel` gives it back. */
 export function writeModel(path: string, given: ModelLike): void {
   const [format, model] = [outputFormat(path), asModel(given)];
-  const { written, jobForm, words } = kindOf(model);
-  const [write, bare] = [FOR_SEVERAL[format], bareMatrix(model)];
+  const { codec, words } = kindOf(model);
+  const { written, jobForm } = codec;
+  const [write, bare] = [FOR_SEVERAL[format], viewsOf(model).ranges ? undefined : matrixOf(viewsOf(model))];
   const refuse = (reason: string): FileError => new FileError('FILE_FORMAT', { file: path }, reason);
   if (bare) writeMatrix(path, bare);
   else if (format === 'json') {

@@ -4,11 +4,13 @@ import { cx, InputError, isRecord, ResolventError } from '#lib';
 import type { Time } from '../forms/boundary.js';
 import { boundaryOf } from '../forms/boundary.js';
 import { inSeries, sharedTiming, sizeText } from '../forms/diagram/connections.js';
-import type { Block } from '../forms/diagram/diagram.js';
+import type { Diagram } from '../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../forms/diagram/diagram.js';
+import { diagramOf, stateSpaceOf } from '../forms/views.js';
 import { measureNamed } from '../measures/catalog.js';
 import { bandwidthOf } from '../measures/loops/bandwidth.js';
-import { UnitLoop, unlessLoop } from '../measures/loops/unit-loop.js';
+import { GAIN_MARGIN } from '../measures/loops/classical.js';
+import { UnitLoop } from '../measures/loops/unit-loop.js';
 import { unsupported } from '../measures/measure.js';
 import { HINF_NORM } from '../measures/norms.js';
 import { stepResponse } from '../measures/responses/responses.js';
@@ -19,12 +21,10 @@ import { Subject } from '../measures/subject.js';
 import { eigenvalueCheck } from '../measures/verify/eigenvalue.js';
 import type { Component } from '../models/connections/library.js';
 import { feedback, series } from '../models/connections/library.js';
-import { modelOfBlock } from '../models/delay-plant.js';
+import { modelOfDiagram } from '../models/delay-plant.js';
 import type { ModelSummary } from '../models/kind.js';
 import type { Model, ModelLike } from '../models/model.js';
-import { asBlock, asPorted, ownTiming } from '../models/questions.js';
-import { asModel, nominalOf } from '../models/registry.js';
-import type { StateSpaceSpec } from '../models/state-space.js';
+import { asModel, nominalOf, viewsOf } from '../models/registry.js';
 import { stateSpace } from '../models/state-space.js';
 import type { AnalyzeOptions, Survey } from './survey.js';
 import { Surveyor, summaryOf } from './survey.js';
@@ -63,30 +63,30 @@ export interface OpenLoop {
 
 /** A plant that does not state its time takes the one that is asked for. */
 function inTime(model: Model, time: Time | undefined): Model {
-  const plant = time && !ownTiming(model) && asPorted(model);
-  return plant ? stateSpace({ ...plant, time } as StateSpaceSpec) : model;
+  const plant = time && !viewsOf(model).timing && stateSpaceOf(viewsOf(model));
+  return plant ? stateSpace({ ...plant, time }) : model;
 }
 
 /** With no controller the plant is L itself. The loop at the plant's output comes first. */
 export function openLoopsOf(plant: ModelLike, controller: Component | undefined, time: Time | undefined): OpenLoop[] {
   const model = inTime(nominalOf(asModel(plant)), time);
-  const reason = unlessLoop(new Subject(model));
+  const reason = GAIN_MARGIN.refusal(new Subject(model));
   if (reason) throw unsupported('the analysis of a loop', model, reason);
   const parts = controller === undefined ? [plant] : [controller, plant];
   const isUncertain = parts.some(
-    (part) => typeof part !== 'number' && isRecord(part) && 'kind' in part && new Subject(part).isUncertain,
+    (part) => typeof part !== 'number' && isRecord(part) && 'kind' in part && viewsOf(asModel(part)).ranges,
   );
   const withRanges = (): Model | undefined => (isUncertain ? series(...parts) : undefined);
   if (controller === undefined) return [{ place: 'loop', subject: new Subject(model), uncertain: withRanges() }];
-  const own = asBlock(model) as Block;
-  const other = asBlock(inTime(nominalOf(series(controller)), time)) as Block;
+  const own = diagramOf(viewsOf(model)) as Diagram;
+  const other = diagramOf(viewsOf(inTime(nominalOf(series(controller)), time))) as Diagram;
   if (inputsOf(other) !== outputsOf(own) || outputsOf(other) !== inputsOf(own))
     throw new InputError(
       'SHAPE_MISMATCH',
       `the plant has ${sizeText(own)}, but the controller has ${sizeText(other)}; it needs them the other way round`,
     );
   sharedTiming([own, other], (k) => ['the plant', 'the controller'][k]);
-  const [atOutput, atInput] = [inSeries([other, own]), inSeries([own, other])].map((block) => new Subject(modelOfBlock(block)));
+  const [atOutput, atInput] = [inSeries([other, own]), inSeries([own, other])].map((block) => new Subject(modelOfDiagram(block)));
   if (inputsOf(own) === 1 && outputsOf(own) === 1) return [{ place: 'loop', subject: atOutput, uncertain: withRanges() }];
   return [
     { place: 'output', subject: atOutput, uncertain: withRanges() },
@@ -114,7 +114,7 @@ export function loopSurvey(
   const [boundary, { signal }] = [boundaryOf(time), options];
   const skipped: Survey['skipped'] = [];
   const closedLoop = measureNamed(time === 'discrete' ? 'spectralRadius' : 'spectralAbscissa').on(closed, { signal });
-  const failure = UnitLoop.of(subject).failure(time, 0, 0);
+  const failure = UnitLoop.of(subject).unstableRoot(time);
   const places = loops.map(({ place, subject: open }): BreakPoint => {
     const surveyor = new Surveyor(open, options);
     surveyor.stage('loop');
@@ -125,7 +125,6 @@ export function loopSurvey(
     );
     return { place, margins: surveyor.results, sensitivity, complementary };
   });
-  const point = failure?.point;
   const bandwidth = failure ? null : bandwidthOf(closed.system(time), boundary);
   const {
     times: _times,
@@ -137,9 +136,10 @@ export function loopSurvey(
   return {
     model: summaryOf(subject.model, time),
     closedLoop,
-    isCancelled: !!point && cx.isFiniteComplex(point) && eigenvalueCheck(subject.model, undefined, point, { laxity: 1e3 }).ok,
+    isCancelled:
+      !!failure && cx.isFiniteComplex(failure) && eigenvalueCheck(subject.views, undefined, failure, { laxity: 1e3 }).ok,
     places,
-    bandwidth: bandwidth && bandwidth / (ownTiming(subject.model)?.sampleTime ?? 1),
+    bandwidth: bandwidth && bandwidth / (subject.views.timing?.sampleTime ?? 1),
     step: failure ? null : step,
     ...(uncertain && { robustMargin: overRanges(uncertain, { ...options, time }, skipped) }),
     skipped,

@@ -15,7 +15,7 @@ import {
 } from '#lib';
 import { serializable } from '../measures/result.js';
 import { isChecked } from '../models/checks.js';
-import { ownTiming } from '../models/questions.js';
+import { viewsOf } from '../models/registry.js';
 
 const TAG = '$packed';
 const MOST_DEPTH = 64;
@@ -37,7 +37,7 @@ export class Packer {
     if (value instanceof Matrix || value instanceof SparseMatrix) return this.shared?.get(value) ?? this.matrix(value, path);
     if (Array.isArray(value))
       return value.map((entry, k) => (typeof entry === 'number' ? entry : this.pack(entry, `${path}[${k}]`, depth + 1)));
-    const assumesTime = isChecked(value) && !ownTiming(value);
+    const assumesTime = isChecked(value) && !viewsOf(value).timing;
     const fields = Object.entries(value).filter(([key]) => !(assumesTime && key === 'time'));
     return Object.fromEntries(fields.map(([key, entry]) => [key, this.pack(entry, `${path}.${key}`, depth + 1)]));
   }

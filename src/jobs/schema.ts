@@ -15,7 +15,7 @@ export function jobSchema(): Record<string, unknown> {
   const sparse = z.object({ shape: z.array(z.int().min(0)).length(2), entries: z.array(z.array(z.number()).min(3).max(4)) });
   const matrix = z.union([rows, z.object({ re: rows, im: rows }), sparse, z.number(), path]);
   const part: z.ZodType = z.lazy(() => model);
-  const model = z.union([...allForms().map((form) => described(form.schema({ matrix, model: part }))), matrix]);
+  const model = z.union([...allForms().map((form) => described(form.codec.schema({ matrix, model: part }))), matrix]);
   metadata.add(matrix, {
     id: 'matrix',
     description: 'Nested rows, {re, im}, {shape, entries} counted from 0, a number, or a path such as plant.mat:A.',

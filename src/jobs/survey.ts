@@ -12,13 +12,13 @@ import { Story } from '../measures/story.js';
 import type { Subject } from '../measures/subject.js';
 import type { ModelSummary } from '../models/kind.js';
 import type { Model } from '../models/model.js';
-import { isComplex, orderOf, ownTiming, perturbationShape } from '../models/questions.js';
+import { equationOf } from '../models/registry.js';
 import { timeSchema } from '../models/schemas.js';
 import type { Progress } from '../support/control.js';
+import { TimeLimitError } from '../support/control.js';
 import { sortBy, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
-import { type Progress, TimeLimitError } from '../support/control.js';
 
 const listOf = <T extends z.ZodType>(entry: T) =>
   z.preprocess((given) => (Array.isArray(given) ? given : [given]), z.array(entry));
@@ -54,8 +54,15 @@ const EIGENVALUES_SHOWN = 6;
 const BUDGET = 4;
 
 export function summaryOf(model: Model, time: Time): ModelSummary {
-  const { rows, widths } = perturbationShape(model);
-  return { kind: model.kind, time, order: orderOf(model), inputs: rows, outputs: sum(widths), complex: isComplex(model) };
+  const { rows, widths } = equationOf(model).shape;
+  return {
+    kind: model.kind,
+    time,
+    order: equationOf(model).order,
+    inputs: rows,
+    outputs: sum(widths),
+    complex: equationOf(model).isComplex,
+  };
 }
 
 function slowness({ call }: Measure, { field }: Record<string, unknown>, seconds: number): string {
@@ -88,7 +95,7 @@ export class Surveyor {
     const budget = Math.max(BUDGET, 2 * searchCost(subject));
     for (const measure of MEASURES) {
       const runs = measure.survey?.[stage]?.(this.findings()) ?? [];
-      if (runs.length === 0 || measure.refusal?.(subject)) continue;
+      if (runs.length === 0 || measure.refusal(subject)) continue;
       for (const run of runs) {
         const seconds = measure.cost(subject, run);
         if (seconds <= budget || options.all || options.measures?.includes(measure.call)) this.attempt(measure, run);
@@ -155,7 +162,7 @@ export class Surveyor {
 }
 
 function isStableIfDiscrete(subject: Subject, eigenvalues: readonly Complex[], signal: AnalyzeOptions['signal']): boolean {
-  if (ownTiming(subject.model) || subject.kind.hasRootChains) return false;
+  if (subject.views.timing || subject.equation.hasDelays) return false;
   if (!(eigenvalues[0]?.re >= 0) || eigenvalues.some((z) => cx.abs(z) >= 1)) return false;
   return (unlessFailing('NO_CONVERGENCE', () => measureNamed('spectralRadius').on(subject, { signal }).value) ?? 1) < 1;
 }
@@ -178,6 +185,6 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
     results,
     skipped,
     ...(hint && { stableIfDiscrete: true }),
-    ...(subject.isUncertain && { isUncertain: true }),
+    ...(subject.views.ranges && { isUncertain: true }),
   };
 }

@@ -21,8 +21,21 @@ import {
   NUMERICAL_RADIUS,
   type NumericalOptions,
 } from './numerical.js';
+import { PASSIVITY_MARGIN } from './passivity.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS, type PseudospectralOptions } from './pseudospectral.js';
-import type { Result } from './result.js';
+import type {
+  DelayMarginResult,
+  DiskMarginResult,
+  GainMarginResult,
+  KreissResult,
+  MarginResult,
+  NormResult,
+  NumericalResult,
+  Result,
+  RobustResult,
+  SpectralResult,
+  StabilityRadiusResult,
+} from './result.js';
 import type { RobustOptions } from './robust/robust.js';
 import { ROBUST_MARGIN, WORST_CASE_GAIN } from './robust/robust.js';
 import { SPECTRAL_ABSCISSA, SPECTRAL_RADIUS, type SpectralOptions } from './spectral.js';
@@ -55,6 +68,7 @@ export const MEASURES: readonly Measure[] = [
   PHASE_MARGIN,
   DEAD_TIME_MARGIN,
   DISK_MARGIN,
+  PASSIVITY_MARGIN,
   NEAREST_STABLE,
   KREISS_CONSTANT,
   DISTANCE_TO_UNCONTROLLABILITY,
@@ -78,23 +92,24 @@ export function named<T extends { call: string }>(known: readonly T[], call: unk
 export const measureNamed = (call: unknown, name?: string): Measure => named(MEASURES, call, name);
 
 /** max Re λ over the eigenvalues. It is negative when a continuous-time model is stable. */
-export const spectralAbscissa = (model: ModelLike | Operator, options?: SpectralOptions): Result =>
+export const spectralAbscissa = (model: ModelLike | Operator, options?: SpectralOptions): SpectralResult =>
   SPECTRAL_ABSCISSA.of(model, options);
 
 /** max |λ| over the eigenvalues. It is below 1 when a discrete-time model is stable. */
-export const spectralRadius = (model: ModelLike | Operator, options?: SpectralOptions): Result =>
+export const spectralRadius = (model: ModelLike | Operator, options?: SpectralOptions): SpectralResult =>
   SPECTRAL_RADIUS.of(model, options);
 
 /** max Re x^H A x over unit x: the fastest rate at which ‖x(t)‖ can grow. */
-export const numericalAbscissa = (model: ModelLike | Operator, options?: NumericalOptions): Result =>
+export const numericalAbscissa = (model: ModelLike | Operator, options?: NumericalOptions): NumericalResult =>
   NUMERICAL_ABSCISSA.of(model, options);
 
 /** r = max |x^H A x| over unit x, for which ‖A^k‖ ≤ 2 r^k. */
-export const numericalRadius = (model: ModelLike | Operator, options?: NumericalOptions): Result =>
+export const numericalRadius = (model: ModelLike | Operator, options?: NumericalOptions): NumericalResult =>
   NUMERICAL_RADIUS.of(model, options);
 
 /** min |x^H A x| over unit x. It is positive when a rotation of A has a definite Hermitian part. */
-export const crawfordNumber = (model: ModelLike, options?: CrawfordOptions): Result => CRAWFORD_NUMBER.of(model, options);
+export const crawfordNumber = (model: ModelLike, options?: CrawfordOptions): NumericalResult =>
+  CRAWFORD_NUMBER.of(model, options);
 
 /** max Re λ over the eigenvalues of all perturbed models with ‖Δ‖ ≤ epsilon. */
 export const pseudospectralAbscissa = (model: ModelLike | Operator, options: PseudospectralOptions): Result =>
@@ -105,23 +120,23 @@ export const pseudospectralRadius = (model: ModelLike | Operator, options: Pseud
   PSEUDOSPECTRAL_RADIUS.of(model, options);
 
 /** min ‖Δ‖ over the perturbations that make the model unstable; 0 if it already is. */
-export const stabilityRadius = (model: ModelLike, options?: StabilityRadiusOptions): Result =>
+export const stabilityRadius = (model: ModelLike, options?: StabilityRadiusOptions): StabilityRadiusResult =>
   STABILITY_RADIUS.of(model, options);
 
 /** sup ‖G(z)‖ on the stability boundary; infinite if the model is unstable. The peak is at `point`. */
-export const hinfNorm = (model: ModelLike, options?: NormOptions): Result => HINF_NORM.of(model, options);
+export const hinfNorm = (model: ModelLike, options?: NormOptions): NormResult => HINF_NORM.of(model, options);
 
 /** sup ‖G(z)‖ on the stability boundary, whether or not the model is stable. */
 export const linfNorm = (model: ModelLike, options?: NormOptions): Result => LINF_NORM.of(model, options);
 
 /** How much `delays[index]`, the longest by default, can grow before a root reaches the imaginary axis. */
-export const delayMargin = (model: ModelLike, options?: DelayMarginOptions): Result => DELAY_MARGIN.of(model, options);
+export const delayMargin = (model: ModelLike, options?: DelayMarginOptions): DelayMarginResult => DELAY_MARGIN.of(model, options);
 
 /** The closest matrix, in the Frobenius norm and within a structure, whose eigenvalues are `margin` inside the boundary. */
 export const nearestStable = (A: ModelLike, options?: NearestStableOptions): Result => NEAREST_STABLE.of(A, options);
 
 /** K, for which the peak of ‖exp(t A)‖ or ‖A^k‖ lies between K and e n K; infinite if A is unstable. */
-export const kreissConstant = (model: ModelLike, options?: KreissOptions): Result => KREISS_CONSTANT.of(model, options);
+export const kreissConstant = (model: ModelLike, options?: KreissOptions): KreissResult => KREISS_CONSTANT.of(model, options);
 
 /** min ‖[ΔA ΔB]‖ over the perturbations that leave a mode, at `point`, that no input can reach. */
 export const distanceToUncontrollability = (model: ModelLike, options?: UncontrollabilityOptions): Result =>
@@ -136,28 +151,29 @@ export const distanceToUnstabilizability = (model: ModelLike, options?: Uncontro
   DISTANCE_TO_UNSTABILIZABILITY.of(model, options);
 
 /** The root of the energy of the impulse response; infinite if the model is unstable. */
-export const h2Norm = (model: ModelLike, options?: H2Options): Result => H2_NORM.of(model, options);
+export const h2Norm = (model: ModelLike, options?: H2Options): NormResult => H2_NORM.of(model, options);
 
 /** The least factor above 1 on the open loop L that destabilises it under negative unit feedback. `downward` is the greatest below 1, or 0. */
-export const gainMargin = (L: ModelLike, options?: MarginOptions): Result => GAIN_MARGIN.of(L, options);
+export const gainMargin = (L: ModelLike, options?: MarginOptions): GainMarginResult => GAIN_MARGIN.of(L, options);
 
 /** The least rotation of L, either way, that destabilises, in degrees. */
-export const phaseMargin = (L: ModelLike, options?: MarginOptions): Result => PHASE_MARGIN.of(L, options);
+export const phaseMargin = (L: ModelLike, options?: MarginOptions): MarginResult => PHASE_MARGIN.of(L, options);
 
 /** The least delay added to L that destabilises, in the model's unit of time. */
-export const deadTimeMargin = (L: ModelLike, options?: MarginOptions): Result => DEAD_TIME_MARGIN.of(L, options);
+export const deadTimeMargin = (L: ModelLike, options?: MarginOptions): MarginResult => DEAD_TIME_MARGIN.of(L, options);
 
 /** The size of the least joint change of gain and phase that destabilises. With several channels, all change at once and independently. */
-export const diskMargin = (L: ModelLike, options?: DiskMarginOptions): Result => DISK_MARGIN.of(L, options);
+export const diskMargin = (L: ModelLike, options?: DiskMarginOptions): DiskMarginResult => DISK_MARGIN.of(L, options);
 
 /** The gain and the phase margin together, for less than they cost apart. */
-export function margins(L: ModelLike, options?: MarginOptions): { gain: Result; phase: Result } {
+export function margins(L: ModelLike, options?: MarginOptions): { gain: GainMarginResult; phase: MarginResult } {
   const subject = new Subject(L);
   return { gain: GAIN_MARGIN.on(subject, options), phase: PHASE_MARGIN.on(subject, options) };
 }
 
 /** The greatest k for which the model is stable whenever each parameter is within k times its range. Above 1 is safe. `values` is where it fails. */
-export const robustMargin = (uncertain: ModelLike, options?: RobustOptions): Result => ROBUST_MARGIN.of(uncertain, options);
+export const robustMargin = (uncertain: ModelLike, options?: RobustOptions): RobustResult => ROBUST_MARGIN.of(uncertain, options);
 
 /** The greatest H-infinity norm over the ranges of the parameters, which is attained at `values`. */
-export const worstCaseGain = (uncertain: ModelLike, options?: RobustOptions): Result => WORST_CASE_GAIN.of(uncertain, options);
+export const worstCaseGain = (uncertain: ModelLike, options?: RobustOptions): RobustResult =>
+  WORST_CASE_GAIN.of(uncertain, options);

@@ -3,11 +3,14 @@
 import type * as z from 'zod';
 import type { Products } from '../eigen/krylov/products.js';
 import type { Time } from '../forms/boundary.js';
-import { statesOf } from '../models/questions.js';
+import type { Views } from '../forms/views.js';
 import type { IterationControl } from '../support/control.js';
+import type { Fields } from '../support/validation.js';
 import type { Answer, Result } from './result.js';
 import type { Story } from './story.js';
 import type { Subject } from './subject.js';
+import type { Claim } from './verify/claim.js';
+import type { Check } from './verify/witness.js';
 
 /** `analyze` runs its stages in this order, and within each the measures in the order of the catalog. */
 export const STAGES = ['basics', 'margins', 'sweeps'] as const;
@@ -26,9 +29,32 @@ export interface Findings {
   epsilon: readonly number[] | undefined;
 }
 
+/** What a value counts, with the least that it can be. */
+export const LEAST_VALUES = {
+  /** A real part, per unit of time. */
+  rate: -Infinity,
+  /** The modulus of an eigenvalue, which is 1 on the edge of stability. */
+  modulus: 0,
+  /** The norm of a perturbation. */
+  size: 0,
+  /** Output for each unit of input. */
+  gain: 0,
+  /** A gain that is left to spare, and is negative where there is too much. */
+  spareGain: -Infinity,
+  factor: 0,
+  degrees: 0,
+  time: 0,
+};
+export type Unit = keyof typeof LEAST_VALUES;
+
 export interface Declaration<Schema extends z.ZodType = z.ZodType> {
   call: string;
   schema: Schema;
+  /** The view that it works on. One that needs no `ranges` takes the nominal model, and says so. */
+  needs: 'equation' | 'diagram' | 'delays' | 'ranges';
+  unit: Unit;
+  /** Which way is safer. */
+  better: 'higher' | 'lower';
   words: {
     /** By default the words of `call`. */
     name?: string;
@@ -36,14 +62,23 @@ export interface Declaration<Schema extends z.ZodType = z.ZodType> {
     /** What a result means for this model, in a paragraph of the verdict. */
     tell?(result: Result, story: Story): string | undefined;
   };
-  /** Whether it answers for all the ranges of an uncertain model. Any other measure takes the nominal one, and says so. */
-  coversRanges?: boolean;
+  /** The checks on its witness. No answer leaves before they have run. */
+  check(views: Views, claim: Claim): Check[];
+  /** The checks on its other figures, which `verify` adds. `ofPart` checks a result of the same measure that lies within it. */
+  checkFigures?(views: Views, claim: Claim, ofPart: (part: Fields) => Check[]): Check[];
+  /** Whether it has found the model stable, unless its answer has another `status`. */
+  requiresStability?: boolean;
+  /** Whether it is a measure of the eigenvalues alone. */
+  perturbsNothing?: boolean;
   /** What it leaves out of this model, which its result must say. */
   notes?(subject: Subject): string[];
-  /** Why it does not apply to the model; undefined if it does. */
+  /** Why it does not apply to a model that has that view; undefined if it does. */
   refusal?(subject: Subject): string | undefined;
-  /** Its answer for an operator, if products are enough for one. */
-  byProducts?(A: Products, options: z.output<Schema>, control: IterationControl): Answer;
+  /** Its answer for an operator, and the checks on that, if products are enough for them. */
+  byProducts?: {
+    compute(A: Products, options: z.output<Schema>, control: IterationControl): Answer;
+    check(A: Products, claim: Claim): Check[];
+  };
   /** Roughly how many seconds it takes, on a machine where E(1000) is one. */
   cost(subject: Subject, options: Record<string, unknown>): number;
   /** The options of each run that `analyze` should make of it at a stage. */
@@ -54,8 +89,8 @@ export interface Declaration<Schema extends z.ZodType = z.ZodType> {
 export const eigensolve = (order: number): number => 1e-9 * order ** 3;
 
 /** A search by level sets, or by some tens of sparse factorizations. */
-export const searchCost = ({ isLocal, model }: Subject): number =>
-  isLocal ? 2e-4 * statesOf(model) : eigensolve(2 * statesOf(model));
+export const searchCost = ({ isLocal, equation }: Subject): number =>
+  isLocal ? 2e-4 * equation.states : eigensolve(2 * equation.states);
 
 export const runsIf = (wanted: unknown, options: Record<string, unknown> = {}): Record<string, unknown>[] =>
   wanted ? [options] : [];

@@ -4,20 +4,27 @@ import * as z from 'zod';
 import { type Complex, ComputationError, cx, InputError, unlessFailing } from '#lib';
 import { AXIS } from '../forms/boundary.js';
 import type { DelayedPower, MatrixFunction } from '../forms/matrix-function.js';
+import type { Delays, Views } from '../forms/views.js';
 import { DelayCrossings } from '../methods/delay-crossings.js';
 import { stableIntervals } from '../methods/delay-intervals.js';
-import { delaysOf, withDelay } from '../models/questions.js';
+import { viewsOf } from '../models/registry.js';
 import { outermost } from '../solvers/outermost.js';
 import { maxBy } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { marginalEigenvalues, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
+import { instability, marginalEigenvalues, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { type Declaration, runsIf, searchCost, unlessSmall } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption } from './measure.js';
 import type { Result } from './result.js';
-import { describeInstability } from './stability-radius.js';
 import { brief, type Story } from './story.js';
 import { Subject } from './subject.js';
+import type { Claim } from './verify/claim.js';
+import { toNumber } from './verify/claim.js';
+import { eigenvalueCheck } from './verify/eigenvalue.js';
+import { intervalChecks } from './verify/figures.js';
+import { withWitness } from './verify/perturbation.js';
+import type { Check } from './verify/witness.js';
+import { placeCheck } from './verify/witness.js';
 
 const schema = record({
   index: z.int().min(0).optional(),
@@ -35,7 +42,7 @@ const GENERIC = 0.3719;
 const SHOWN_INTERVALS = 4;
 
 function tell({ value, point, options, intervals = [], guarantee }: Result, story: Story): string {
-  const delay = delaysOf(story.model)[Number(options.index)] ?? 0;
+  const delay = story.views.delays?.values[Number(options.index)] ?? 0;
   const listed = intervals.slice(0, SHOWN_INTERVALS).map(([low, high]) => `from ${brief(low)} to ${brief(high)}`);
   const ranges = `stable for delays ${listed.join(', ')}${intervals.length > SHOWN_INTERVALS ? ', and in further ranges' : ''}`;
   const hedge = guarantee === 'global' ? '' : ' That is as far as the search could tell.';
@@ -65,7 +72,7 @@ function intervalsOf(
   const system = subject.system();
   // A root on the axis at so special a delay is there for all of them.
   if (!marginalEigenvalues(system, AXIS).next().done) return never;
-  const { T } = (subject.kind.loop(subject.model).characteristic as MatrixFunction<DelayedPower>).even();
+  const { T } = (subject.equation.characteristic as MatrixFunction<DelayedPower>).even();
   const { crossings, complete } = new DelayCrossings(T, reference, subject.meter).all(
     system.isReal,
     highest < Infinity ? highest : 100 * scale,
@@ -105,18 +112,38 @@ function failureWithin(
   return root && { delay: unstable, root };
 }
 
+/** A root that only touches the axis as its delay grows is placed this many times less exactly than others. */
+const TOUCHING_ROOT = 1e5;
+
+function check({ delays }: Views, claim: Claim): Check[] {
+  const { options, value, phases } = claim;
+  if (!delays) return [{ name: 'model', ok: false, detail: 'the model has no delay' }];
+  return withWitness(claim, value === Infinity, (point) => {
+    const index = toNumber(options.index);
+    const grown = viewsOf(delays.with(index, delays.values[index] + value, options.together as boolean | undefined));
+    return [placeCheck(point, AXIS, 0, value === 0), eigenvalueCheck(grown, undefined, point, { laxity: TOUCHING_ROOT, phases })];
+  });
+}
+
 const DECLARED: Declaration<typeof schema> = {
   call: 'delayMargin',
   schema,
+  needs: 'delays',
+  unit: 'time',
+  better: 'higher',
+  requiresStability: true,
+  check,
+  checkFigures: intervalChecks,
   words: { meaning: 'how much longer the delay can get', tell },
-  refusal: (subject) => (delaysOf(subject.model).length > 0 ? unlessSmall(subject) : 'it has no delay'),
+  refusal: unlessSmall,
   cost: searchCost,
-  survey: { margins: ({ subject }) => runsIf(delaysOf(subject.model).some((delay) => delay > 0)) },
+  survey: { margins: ({ subject }) => runsIf(subject.views.delays?.values.some((delay) => delay > 0)) },
 };
 
-export const DELAY_MARGIN = defineMeasure(DECLARED, (subject, options) => {
-  const [{ model }, system] = [subject, subject.system()];
-  const delays = delaysOf(model);
+export const DELAY_MARGIN = defineMeasure<typeof schema, 'status' | 'intervals'>(DECLARED, (subject, options) => {
+  const system = subject.system();
+  const changeable = subject.views.delays as Delays;
+  const delays = changeable.values;
   options.index ??= maxBy([...delays.keys()].reverse(), (k) => delays[k]);
   if (options.index >= delays.length)
     throw new InputError(
@@ -124,7 +151,7 @@ export const DELAY_MARGIN = defineMeasure(DECLARED, (subject, options) => {
       `options.index is ${options.index}, but the delays are numbered 0 to ${delays.length - 1}`,
     );
   const { index, together } = options;
-  const withValue = (value: number): Subject => new Subject(withDelay(model, index, value, together), subject.meter);
+  const withValue = (value: number): Subject => new Subject(changeable.with(index, value, together), subject.meter);
   const [delay, perturbation, unstable] = [delays[index], zeroPerturbation(system), unstableEigenvalue(system, AXIS)];
   const { intervals: found, complete, consistent, isExhaustive } = intervalsOf(withValue, delays, index, system.scale || 1);
   const own = found.find(({ low, high }) => low <= delay * (1 + ACCURACY) && delay < high);
@@ -135,17 +162,12 @@ export const DELAY_MARGIN = defineMeasure(DECLARED, (subject, options) => {
     ...(complete
       ? []
       : [`Stability returns more often than is listed: the ranges end at ${formatNumber(intervals.at(-1)?.[1] ?? 0)}.`]),
-    ...(subject.kind.delays?.notes?.(model, index, together) ?? []),
+    ...(changeable.notes?.(index, together) ?? []),
   ];
-  if (unstable)
-    return {
-      value: 0,
-      point: unstable,
-      perturbation,
-      intervals,
-      method: 'eigenvalues',
-      warnings: [describeInstability(model, unstable, AXIS), ...warnings],
-    };
+  if (unstable) {
+    const broken = instability(subject, unstable, AXIS);
+    return { ...broken, value: 0, perturbation, intervals, warnings: [...broken.warnings, ...warnings] };
+  }
   const method = 'frequency-sweep';
   if (!own && delay === 0 && found.length === 0) {
     const { far } = withValue(1 / system.scale).system();

@@ -19,6 +19,8 @@ import {
   submatrix,
 } from '#lib';
 import { type Boundary, boundaryOf } from '../forms/boundary.js';
+import { firstOrderEquation } from '../forms/equation.js';
+import type { Views } from '../forms/views.js';
 import { Lines } from '../methods/planar/line-profile.js';
 import { descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/planar/minimize.js';
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
@@ -33,15 +35,21 @@ import { EPS, formatComplex, formatNumber, powerOfTwo } from '../support/numbers
 import { requireDenseRoom } from '../support/sizes.js';
 import { record } from '../support/validation.js';
 import { roundingWarning } from './answers/peak-gain.js';
-import { unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
+import { instability, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { type Declaration, eigensolve, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
 import { ignoredPorts, NUMERICAL_ABSCISSA, NUMERICAL_RADIUS, stateMatrix, unlessStandard } from './numerical.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS } from './pseudospectral.js';
 import type { Answer, Result } from './result.js';
 import { spectralAnswer } from './spectral.js';
-import { describeInstability, STABILITY_RADIUS } from './stability-radius.js';
+import { STABILITY_RADIUS } from './stability-radius.js';
 import { Subject } from './subject.js';
+import type { Claim } from './verify/claim.js';
+import { boundaryIn } from './verify/claim.js';
+import { growthChecks } from './verify/figures.js';
+import { appliedChecks, withWitness } from './verify/perturbation.js';
+import type { Check } from './verify/witness.js';
+import { placeCheck } from './verify/witness.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption(...PLANAR_METHODS, 'subspace'), ...commonOptions });
 export type KreissOptions = z.input<typeof schema>;
@@ -52,12 +60,12 @@ const MOST_CURVES = 400;
 /** With an eigenvalue on the boundary, the search stops this far from it, relative to ‖A‖. */
 const MARGINAL_GAP = 1e-7;
 
-const infinite = (order: number, point: Complex, warning: string): Answer => ({
+const infinite = (order: number, point: Complex, ...warnings: string[]): Answer => ({
   value: Infinity,
   point,
   perturbation: zeroPerturbation({ inputs: order, outputs: [order] }),
   method: 'eigenvalues',
-  warnings: [warning],
+  warnings,
 });
 
 /** The same supremum as that of (α_ε - edge) / ε over ε, climbed in log ε. */
@@ -200,7 +208,7 @@ function ofParts(subject: Subject, A: Matrix, parts: readonly number[][], option
 function kreissAnswer(given: Subject, options: Options, control: IterationControl): Answer {
   const boundary = boundaryOf(given.time(options.time));
   const A = stateMatrix(given.model, 'kreissConstant');
-  const subject = given.kind.isBare ? given : new Subject(A, given.meter);
+  const subject = given.matrix ? given : new Subject(A, given.meter);
   const local = options.method === 'subspace' || (options.method === 'auto' && subject.isLarge);
   if (!local) requireDenseRoom(A.rows, true);
   const contraction = { value: 1, method: 'contraction' };
@@ -214,7 +222,7 @@ function kreissAnswer(given: Subject, options: Options, control: IterationContro
   const eigenvalue = spectral.point ?? outermost(subject.system(boundary.time), boundary);
   const rounding = 8 * EPS * Math.sqrt(A.rows);
   if (eigenvalue && (spectral.lower ?? spectral.value) > boundary.edge * (1 + rounding))
-    return infinite(A.rows, eigenvalue, describeInstability(subject.model, eigenvalue, boundary));
+    return { ...infinite(A.rows, eigenvalue), ...instability(subject, eigenvalue, boundary) };
   if (field.value <= boundary.edge + rounding * normBound(A))
     return field.guarantee === 'global' ? contraction : { ...contraction, upper: Infinity, guarantee: 'local' };
   if (local) return locally(subject, boundary, options, control);
@@ -232,9 +240,35 @@ function kreissAnswer(given: Subject, options: Options, control: IterationContro
   return globally(subject, dense, boundary, field, options, control);
 }
 
+/** A perturbation of A as large as the point's distance beyond the boundary, over the value, makes the point an eigenvalue. */
+function check({ equation }: Views, claim: Claim): Check[] {
+  const { value } = claim;
+  const boundary = boundaryIn(claim);
+  const A = equation.firstOrder?.A;
+  const ofMatrix = { equation: A ? firstOrderEquation({ A }) : equation };
+  return withWitness(claim, value === 1, (point) => {
+    const beyond = Math.max(0, boundary.position(point) - boundary.edge);
+    const isAttained = {
+      name: 'ratio',
+      ok: beyond > 0 || value === Infinity,
+      detail: 'a finite value needs a point beyond the boundary',
+    };
+    return [
+      placeCheck(point, boundary, boundary.edge, true),
+      isAttained,
+      ...appliedChecks(ofMatrix, claim, beyond / value, false),
+    ];
+  });
+}
+
 const DECLARED: Declaration<typeof schema> = {
   call: 'kreissConstant',
   schema,
+  needs: 'equation',
+  unit: 'factor',
+  better: 'lower',
+  check,
+  checkFigures: growthChecks,
   words: { name: 'Kreiss constant', meaning: 'a disturbance can grow at least this many times before it decays' },
   refusal: unlessStandard,
   notes: ignoredPorts,
@@ -245,7 +279,7 @@ const DECLARED: Declaration<typeof schema> = {
   survey: { margins: ({ stable, time }) => runsIf(stable, { time }) },
 };
 
-export const KREISS_CONSTANT = defineMeasure(DECLARED, (subject, options, control) => {
+export const KREISS_CONSTANT = defineMeasure<typeof schema, 'growth'>(DECLARED, (subject, options, control) => {
   options.time = subject.time(options.time);
   const answer = kreissAnswer(subject, options, control);
   const { value, lower = value, upper = value } = answer;

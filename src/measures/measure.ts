@@ -1,22 +1,21 @@
 /** What all measures share: the common options, and the path from a call to a `Result`. */
 
 import * as z from 'zod';
-import { UnsupportedError } from '#lib';
+import { typedIfExhausted, UnsupportedError } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
 import { isOperator, operatorArgument } from '../eigen/krylov/products.js';
 import type { Model, ModelLike } from '../models/model.js';
-import { kindOf } from '../models/registry.js';
-import { type ControlOptions, IterationControl } from '../support/control.js';
+import { wordsOf } from '../models/registry.js';
+import { type ControlOptions, type IterationControl, Meter } from '../support/control.js';
+import type { Fields } from '../support/validation.js';
 import { validateOptions, watchers } from '../support/validation.js';
 import { withPhases } from './answers/chains.js';
 import type { Declaration } from './declaration.js';
+import type { ResultWith } from './result.js';
 import { type Answer, finish, type Result } from './result.js';
 import { Subject } from './subject.js';
-import { checksOnOperator } from './verify/claims.js';
-import { confirmed, unconfirmed } from './way-out.js';
-import { typedIfExhausted, UnsupportedError } from '#lib';
-import { type ControlOptions, type IterationControl, Meter } from '../support/control.js';
-import { inTime } from './time-limit.js';
+import { ENDED_EARLY, inTime } from './time-limit.js';
+import { checksOnOperator, confirmed, unconfirmed } from './way-out.js';
 
 export const DEFAULT_TOLERANCE = 1e-10;
 
@@ -37,31 +36,48 @@ export const proofOptions = { prove: z.boolean().optional(), proofBudget: z.int(
 /** For the measures whose perturbations have weights. */
 export const weightsOption = z.literal('relative').optional();
 
-export interface Measure<Schema extends z.ZodType = z.ZodType> extends Declaration<Schema> {
+/** `Own` names the fields that each of its results has, beyond those of every result. */
+export interface Measure<Schema extends z.ZodType = z.ZodType, Own extends keyof Result = never> extends Declaration<Schema> {
+  /** Why it does not apply to the model; undefined if it does. */
+  refusal(subject: Subject): string | undefined;
   /** The measure of a model whose reductions other measures may share. */
-  on(subject: Subject, options?: unknown): Result;
-  of(model: ModelLike | Operator, options?: unknown): Result;
+  on(subject: Subject, options?: unknown): ResultWith<Own>;
+  of(model: ModelLike | Operator, options?: unknown): ResultWith<Own>;
 }
 
+/** Why a measure does not apply to a model that lacks the view that it needs. */
+const MISSING_VIEW = {
+  diagram: 'it needs inputs and outputs, such as those of an open loop series(controller, plant)',
+  delays: 'it has no delay',
+  ranges: 'it has no uncertain parameters; uncertainSystem gives it some',
+};
+
 /** `compute` may fill in defaults that depend on the model by writing to the options. */
-export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<string, unknown>>>(
+export function defineMeasure<Schema extends z.ZodType<ControlOptions & Fields>, Own extends keyof Result & keyof Answer = never>(
   declaration: Declaration<Schema>,
-  compute: (subject: Subject, options: z.output<Schema>, control: IterationControl) => Answer,
-): Measure<Schema> {
-  const { call, schema, refusal, byProducts } = declaration;
+  compute: (
+    subject: Subject,
+    options: z.output<Schema>,
+    control: IterationControl,
+  ) => Answer & Required<Pick<Answer, Exclude<Own, 'status'>>>,
+): Measure<Schema, Own> {
+  const { call, schema, needs, byProducts } = declaration;
+  const refusal = (subject: Subject): string | undefined =>
+    needs === 'equation' || subject.views[needs] ? declaration.refusal?.(subject) : MISSING_VIEW[needs];
   const on = (asked: Subject, given?: unknown): Result => {
     const options = validateOptions(schema, given);
     const subject = options.weights ? asked.relative() : asked;
     try {
-      const reason = refusal?.(subject);
+      const reason = refusal(subject);
       if (reason) throw unsupported(call, subject.model, reason);
-      const { answer, control } = inTime(call, options, subject.meter, (own) =>
-        confirmed(subject, call, options, (tried) => {
+      const { answer, control } = inTime(declaration, options, subject.meter, (own) =>
+        confirmed(subject, declaration, options, (tried) => {
           own.renew();
-          return withPhases(tried, compute(tried, options, own));
+          const found = withPhases(tried, compute(tried, options, own));
+          return declaration.requiresStability && !found.status ? { ...found, status: 'stable' } : found;
         }),
       );
-      const notes = [...(declaration.notes?.(asked) ?? []), ...(declaration.coversRanges ? [] : asked.nominalNotes())];
+      const notes = [...(declaration.notes?.(asked) ?? []), ...(needs === 'ranges' ? [] : asked.nominalNotes())];
       return finish(call, options, withNotes(answer, notes), control.stats());
     } catch (error) {
       throw typedIfExhausted(error, call);
@@ -77,18 +93,19 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Record<s
     const options = validateOptions(schema, given);
     const A = operatorArgument(operator);
     if (!('apply' in A)) return on(new Subject(A), given);
-    const { answer: found, control } = inTime(call, options, new Meter(), (own) => byProducts(A, options, own));
+    const { answer: found, control } = inTime(declaration, options, new Meter(), (own) => byProducts.compute(A, options, own));
     if (Number.isNaN(found.value)) return finish(call, options, found, control.stats());
     const answer = options.prove
       ? { ...found, warnings: [...(found.warnings ?? []), 'A proof needs the entries of a matrix.'] }
       : found;
-    const fault = checksOnOperator(A, { lower: answer.value, ...answer, call, options }).find(({ ok }) => !ok)?.detail;
-    return finish(call, options, fault === undefined ? answer : unconfirmed(call, answer, fault), control.stats());
+    const fault = checksOnOperator(declaration, A, { lower: answer.value, ...answer, options }).find(({ ok }) => !ok)?.detail;
+    return finish(call, options, fault === undefined ? answer : unconfirmed(declaration, answer, fault), control.stats());
   };
   return {
     ...declaration,
-    on,
-    of: (model, options) => (isOperator(model) ? ofOperator(model, options) : on(new Subject(model), options)),
+    refusal,
+    on: (subject, options) => on(subject, options) as ResultWith<Own>,
+    of: (model, options) => (isOperator(model) ? ofOperator(model, options) : on(new Subject(model), options)) as ResultWith<Own>,
   };
 }
 
@@ -96,13 +113,11 @@ const withNotes = (answer: Answer, notes: readonly string[]): Answer =>
   notes.length > 0 ? { ...answer, warnings: [...new Set([...(answer.warnings ?? []), ...notes])] } : answer;
 
 export function unsupported(what: string, model: Model, reason: string): UnsupportedError {
-  return new UnsupportedError(`${what} does not apply to ${kindOf(model).words.name}: ${reason}`);
+  return new UnsupportedError(`${what} does not apply to ${wordsOf(model).name}: ${reason}`);
 }
 
 /** The fields of an answer whose search may have ended before it proved anything. */
 export function proof(proven: boolean): Pick<Result, 'guarantee' | 'converged' | 'warnings'> {
-  const warnings = proven
-    ? []
-    : ['The search stopped before a better value was ruled out; a larger maxIterations or tolerance may let it finish.'];
+  const warnings = proven ? [] : [ENDED_EARLY.unproved];
   return { guarantee: proven ? 'global' : 'local', converged: proven, warnings };
 }

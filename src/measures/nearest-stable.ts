@@ -1,12 +1,14 @@
 /** The closest stable matrix within a structure. */
 
 import * as z from 'zod';
-import { add, asDense, eigenvalues, frobenius, InputError } from '#lib';
+import { add, asDense, eigenvalues, frobenius, InputError, normBound } from '#lib';
 import { boundaryOf } from '../forms/boundary.js';
+import type { FirstOrderEquation } from '../forms/equation.js';
+import type { Views } from '../forms/views.js';
+import { matrixOf } from '../forms/views.js';
 import { type Projector, stabilize } from '../methods/two-level/stabilize.js';
-import { orderOf } from '../models/questions.js';
+import { equationOf } from '../models/registry.js';
 import { timeSchema } from '../models/schemas.js';
-import type { StateSpace } from '../models/state-space.js';
 import { maxBy, range, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { requireDenseRoom } from '../support/sizes.js';
@@ -15,7 +17,14 @@ import { explained } from './answers/structured.js';
 import { type Declaration, eigensolve, unlessSmall } from './declaration.js';
 import { asPlant } from './energy/gramians.js';
 import { commonOptions, defineMeasure, methodOption } from './measure.js';
+import { wholeOf } from './result.js';
 import { structureOf, type Uncertainty, uncertaintyOptions } from './uncertainty.js';
+import type { Claim } from './verify/claim.js';
+import { boundaryIn, toNumber } from './verify/claim.js';
+import { witnessFigureChecks } from './verify/figures.js';
+import { withWitness } from './verify/perturbation.js';
+import type { Check } from './verify/witness.js';
+import { AGREEMENT, witnessChecks } from './verify/witness.js';
 
 const schema = record({
   margin: z.number().min(0).default(0),
@@ -28,17 +37,37 @@ const schema = record({
 });
 export type NearestStableOptions = z.input<typeof schema>;
 
-function projectorOf(model: StateSpace, uncertainty: Uncertainty): Projector {
+function projectorOf(model: FirstOrderEquation, uncertainty: Uncertainty): Projector {
   const { project } = structureOf(model, uncertainty);
   return (M) => project?.(M).toDense() ?? (uncertainty.field === 'real' ? M.real() : M);
+}
+
+function check(views: Views, claim: Claim): Check[] {
+  const { options, value } = claim;
+  const boundary = boundaryIn(claim);
+  return withWitness(claim, value === Infinity, (_point, perturbation) => {
+    const A = matrixOf(views);
+    const shaped = witnessChecks(views, options, perturbation, value, true);
+    if (!shaped[0].ok) return shaped;
+    const goal = boundary.edge - toNumber(options.margin);
+    const ok =
+      A !== undefined &&
+      eigenvalues(add(A, wholeOf(perturbation))).every((z) => boundary.position(z) <= goal + AGREEMENT * normBound(A));
+    return [...shaped, { name: 'stable', ok, detail: 'every eigenvalue of A + Δ should keep the margin' }];
+  });
 }
 
 const DECLARED: Declaration<typeof schema> = {
   call: 'nearestStable',
   schema,
+  needs: 'equation',
+  unit: 'size',
+  better: 'lower',
+  check,
+  checkFigures: witnessFigureChecks,
   words: { name: 'distance to stability', meaning: 'the size (Frobenius norm) of the smallest change found that stabilises' },
-  refusal: (subject) => (subject.kind.isBare ? unlessSmall(subject) : 'pass the matrix itself'),
-  cost: ({ model }) => 1e3 * eigensolve(orderOf(model)),
+  refusal: (subject) => (subject.matrix ? unlessSmall(subject) : 'pass the matrix itself'),
+  cost: ({ model }) => 1e3 * eigensolve(equationOf(model).order),
 };
 
 export const NEAREST_STABLE = defineMeasure(DECLARED, (subject, options, control) => {

@@ -9,18 +9,19 @@ import { timeSchema } from '../models/schemas.js';
 import type { IterationControl } from '../support/control.js';
 import { formatComplex } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { hiddenModeNotes, infiniteNorm, withoutModes } from './answers/hidden-modes.js';
+import { infiniteNorm, withoutModes } from './answers/hidden-modes.js';
 import { inverted, peakGain } from './answers/peak-gain.js';
 import { unproved } from './answers/proved.js';
 import { routeOf, TWO_LEVEL_METHODS } from './answers/route.js';
-import { marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
+import { instability, marginalEigenvalues, projected, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { structuredRadius } from './answers/structured.js';
 import { type Declaration, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proofOptions, unsupported } from './measure.js';
 import type { Answer, Result } from './result.js';
-import { alreadyBroken, describeInstability, describeUnbounded, provedPeak } from './stability-radius.js';
+import { alreadyBroken, describeUnbounded, provedPeak } from './stability-radius.js';
 import { brief, type Story } from './story.js';
 import type { Subject } from './subject.js';
+import { destabilizingChecks } from './verify/perturbation.js';
 
 const schema = record({
   time: timeSchema.optional(),
@@ -42,8 +43,11 @@ function hinf(subject: Subject, boundary: Boundary, control: IterationControl): 
   const system = subject.system(boundary.time);
   const unstable = unstableEigenvalue(system, boundary);
   if (unstable) {
-    const reason = describeInstability(subject.model, unstable, boundary);
-    return infinite(system, unstable, reason, ...hiddenModeNotes(system, unstable, boundary));
+    return infiniteNorm(
+      { value: Infinity, perturbation: zeroPerturbation(system), ...instability(subject, unstable, boundary) },
+      system,
+      boundary,
+    );
   }
   if (system.atInfinity() === 'unbounded') return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
   return peakGain(system, COMPLEX, boundary, control, { hints: subject.hints });
@@ -57,7 +61,7 @@ function linf(subject: Subject, boundary: Boundary, control: IterationControl): 
       subject.model,
       'its chains of roots reach the axis or lie beyond it, so its gain there is not robustly defined',
     );
-  const unbounded = system.atInfinity() === 'unbounded' && (boundary.time === 'continuous' || !subject.kind.isPlant);
+  const unbounded = system.atInfinity() === 'unbounded' && (boundary.time === 'continuous' || !subject.views.diagram);
   if (unbounded) return infinite(system, cx.complex(0, Infinity), describeUnbounded(subject.model));
   const marginal = [...marginalEigenvalues(system, boundary)];
   if (marginal.length === 0) return peakGain(system, COMPLEX, boundary, control, { hints: subject.hints });
@@ -102,25 +106,31 @@ function tell({ call, value, point, guarantee }: Result, story: Story): string |
 const declared = (call: string, name: string, meaning: string, ifStable: boolean): Declaration<typeof schema> => ({
   call,
   schema,
+  needs: 'equation',
+  unit: 'gain',
+  better: 'lower',
+  requiresStability: ifStable,
   words: { name, meaning, tell },
+  check: (views, claim) => destabilizingChecks(views, claim, 1 / claim.value, ifStable),
   cost: searchCost,
-  survey: { basics: ({ subject, stable, time }) => runsIf(subject.kind.isPlant && (ifStable || !stable), { time }) },
+  survey: { basics: ({ subject, stable, time }) => runsIf(subject.views.diagram && (ifStable || !stable), { time }) },
 });
 
-const norm = (declaration: Declaration<typeof schema>, compute: typeof hinf) =>
-  defineMeasure(declaration, (subject, options, control) => {
+const routed =
+  (overAllFrequencies: typeof hinf) =>
+  (subject: Subject, options: z.output<typeof schema>, control: IterationControl): Answer => {
     options.time = subject.time(options.time);
     const boundary = boundaryOf(options.time);
     return routeOf(subject, options, false, 'level-set') === 'level-set'
-      ? compute(subject, boundary, control)
-      : locally(subject, boundary, options, compute === hinf, control);
-  });
+      ? overAllFrequencies(subject, boundary, control)
+      : locally(subject, boundary, options, overAllFrequencies === hinf, control);
+  };
 
-export const HINF_NORM = norm(
+export const HINF_NORM = defineMeasure<typeof schema, 'status'>(
   declared('hinfNorm', 'H-infinity norm', 'the largest gain over all frequencies; infinite if unstable', true),
-  hinf,
+  routed(hinf),
 );
-export const LINF_NORM = norm(
+export const LINF_NORM = defineMeasure(
   declared('linfNorm', 'L-infinity norm', 'the largest gain over all frequencies, stable or not', false),
-  linf,
+  routed(linf),
 );

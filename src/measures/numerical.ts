@@ -6,26 +6,28 @@ import type { Operator } from '../eigen/krylov/operator.js';
 import { supportBound } from '../eigen/krylov/pencil.js';
 import { isOperator, type Linear, operatorArgument, type Products } from '../eigen/krylov/products.js';
 import type { Time } from '../forms/boundary.js';
-import { boundaryOf } from '../forms/boundary.js';
+import { boundaryOf, CIRCLE } from '../forms/boundary.js';
+import type { FirstOrderEquation } from '../forms/equation.js';
 import { FieldOfValuesProfile } from '../methods/level-set/field-of-values-profile.js';
 import { bestPeak, maximize } from '../methods/level-set/maximize.js';
 import { nearestInField } from '../methods/level-set/nearest-in-field.js';
 import type { Model, ModelLike } from '../models/model.js';
-import { asFirstOrder } from '../models/questions.js';
-import type { StateSpace } from '../models/state-space.js';
+import { equationOf } from '../models/registry.js';
 import { EPS } from '../support/numbers.js';
 import { requireDenseRoom, SMALL_ORDER } from '../support/sizes.js';
 import { record } from '../support/validation.js';
 import { type Declaration, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof, unsupported } from './measure.js';
+import { unitOf } from './spectral.js';
 import { Subject } from './subject.js';
+import { quotientChecks } from './verify/perturbation.js';
 
 const schema = record({ method: methodOption('dense', 'level-set', 'krylov'), ...commonOptions });
 export type NumericalOptions = z.input<typeof schema>;
 
 /** The questions about the size of the state need the A of x' = A x. */
 export function unlessStandard({ model }: { model: Model }): string | undefined {
-  const plant = asFirstOrder(model);
+  const plant = equationOf(model).firstOrder;
   if (!plant) return 'it is defined for the matrix A of a first-order system';
   if (plant.E)
     return 'with E the size of the state has no one meaning. If E is a mass matrix and size means energy, factor E = R^H R and pass the matrix R^-H A R^-1';
@@ -33,7 +35,7 @@ export function unlessStandard({ model }: { model: Model }): string | undefined 
 }
 
 export function ignoredPorts({ model }: { model: Model }): string[] {
-  const plant = asFirstOrder(model);
+  const plant = equationOf(model).firstOrder;
   return plant?.B || plant?.C
     ? ['B and C are ignored: this is the growth of the state itself, in the units that it is written in.']
     : [];
@@ -42,7 +44,7 @@ export function ignoredPorts({ model }: { model: Model }): string[] {
 export function stateMatrix(model: Model, call: string): AnyMatrix {
   const reason = unlessStandard({ model });
   if (reason) throw unsupported(call, model, reason);
-  return (asFirstOrder(model) as StateSpace).A;
+  return (equationOf(model).firstOrder as FirstOrderEquation).A;
 }
 
 /** The same, or an operator. `time` is that which the option asks for, or else the model's own. */
@@ -66,15 +68,22 @@ export function generatorOf(
 const declared = (call: string, suited: Time, meaning: string): Declaration<typeof schema> => ({
   call,
   schema,
+  needs: 'equation',
+  unit: unitOf(boundaryOf(suited)),
+  better: 'lower',
   words: { meaning },
+  check: ({ equation }, claim) => quotientChecks(equation.firstOrder?.A, claim, boundaryOf(suited)),
   refusal: unlessStandard,
   cost: searchCost,
   survey: { basics: ({ time }) => runsIf(time === suited) },
-  byProducts(A, _options, { meter, tolerance }) {
-    const profile = new FieldOfValuesProfile(A, meter);
-    const { point, vector } = suited === 'continuous' ? profile.at(0) : bestPeak(profile, profile.promising(), tolerance);
-    const value = boundaryOf(suited).position(point);
-    return { value, lower: value - 4 * EPS * A.size, upper: Infinity, point, vector, guarantee: 'local', method: 'krylov' };
+  byProducts: {
+    check: (A, claim) => quotientChecks(A, claim, boundaryOf(suited)),
+    compute(A, _options, { meter, tolerance }) {
+      const profile = new FieldOfValuesProfile(A, meter);
+      const { point, vector } = suited === 'continuous' ? profile.at(0) : bestPeak(profile, profile.promising(), tolerance);
+      const value = boundaryOf(suited).position(point);
+      return { value, lower: value - 4 * EPS * A.size, upper: Infinity, point, vector, guarantee: 'local', method: 'krylov' };
+    },
   },
 });
 const ABSCISSA = declared('numericalAbscissa', 'continuous', 'the fastest rate at which a disturbance can start to grow');
@@ -88,7 +97,7 @@ function storedFor(subject: Subject, method: string, call: string): AnyMatrix {
   return asDense(A);
 }
 
-export const NUMERICAL_ABSCISSA = defineMeasure(ABSCISSA, (subject, { method }) => {
+export const NUMERICAL_ABSCISSA = defineMeasure<typeof schema, 'vector'>(ABSCISSA, (subject, { method }) => {
   const A = storedFor(subject, method, 'numericalAbscissa');
   const { point, vector } = new FieldOfValuesProfile(A, subject.meter).at(0);
   const [value, noise] = [point.re, 4 * EPS * normBound(A)];
@@ -97,7 +106,7 @@ export const NUMERICAL_ABSCISSA = defineMeasure(ABSCISSA, (subject, { method }) 
   return { ...found, upper: Math.max(value, supportBound(A, cx.complex(1))) + noise, guarantee: 'local', method: 'krylov' };
 });
 
-export const NUMERICAL_RADIUS = defineMeasure(RADIUS, (subject, { method }, control) => {
+export const NUMERICAL_RADIUS = defineMeasure<typeof schema, 'vector'>(RADIUS, (subject, { method }, control) => {
   const A = storedFor(subject, method, 'numericalRadius');
   const profile = new FieldOfValuesProfile(A, subject.meter);
   const dense = A instanceof Matrix;
@@ -115,10 +124,14 @@ export const NUMERICAL_RADIUS = defineMeasure(RADIUS, (subject, { method }, cont
 const crawfordSchema = record({ method: methodOption('dense', 'krylov'), ...commonOptions });
 export type CrawfordOptions = z.input<typeof crawfordSchema>;
 
-export const CRAWFORD_NUMBER = defineMeasure(
+export const CRAWFORD_NUMBER = defineMeasure<typeof crawfordSchema, 'vector'>(
   {
     call: 'crawfordNumber',
     schema: crawfordSchema,
+    needs: 'equation',
+    unit: 'size',
+    better: 'higher',
+    check: ({ equation }, claim) => quotientChecks(equation.firstOrder?.A, claim, CIRCLE),
     words: { name: 'Crawford number', meaning: 'the distance from the field of values to the origin' },
     refusal: unlessStandard,
     cost: searchCost,

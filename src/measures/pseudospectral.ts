@@ -6,27 +6,30 @@ import { AXIS, type Boundary, CIRCLE, edgeOf } from '../forms/boundary.js';
 import { crissCross, type Outermost } from '../methods/criss-cross/criss-cross.js';
 import { GainProfile } from '../methods/level-set/gain-profile.js';
 import { COMPLEX } from '../methods/perturbations/complex.js';
-import { feedthroughOf } from '../models/questions.js';
 import { outermost } from '../solvers/outermost.js';
 import { constantResponse } from '../solvers/response.js';
 import type { IterationControl } from '../support/control.js';
 import { EPS, formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
-import { chainAnswer, describeChains } from './answers/chains.js';
+import { chainAnswer } from './answers/chains.js';
 import { sizesToTry } from './answers/epsilons.js';
 import { localOutermost } from './answers/local.js';
 import { roundingWarning } from './answers/peak-gain.js';
 import { pseudospectralByProducts, STALLED, spectralByProducts, unlessFactoringPays } from './answers/products.js';
 import { proved, unproved } from './answers/proved.js';
 import { hasComplexBound, routeOf } from './answers/route.js';
+import { describeChains } from './answers/stability.js';
 import { structuredOutermost } from './answers/structured.js';
 import { type Declaration, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof, proofOptions, weightsOption } from './measure.js';
 import type { Answer } from './result.js';
-import { denseSpectral, spectralAnswer, unlessBounded } from './spectral.js';
+import { denseSpectral, spectralAnswer, unitOf, unlessBounded } from './spectral.js';
 import { describeUnbounded } from './stability-radius.js';
 import type { Subject } from './subject.js';
 import { perturbationClass, settleNorm, uncertaintyOptions } from './uncertainty.js';
+import { toNumber } from './verify/claim.js';
+import { witnessFigureChecks } from './verify/figures.js';
+import { operatorChecks, outermostChecks } from './verify/perturbation.js';
 
 const schema = record({
   epsilon: z.number().min(0),
@@ -40,8 +43,8 @@ const schema = record({
 export type PseudospectralOptions = z.input<typeof schema>;
 type Options = z.output<typeof schema>;
 
-export function requireWellPosed({ model }: Subject, epsilon: number): void {
-  const feedthrough = feedthroughOf(model);
+export function requireWellPosed({ equation }: Subject, epsilon: number): void {
+  const { feedthrough } = equation;
   if (epsilon * feedthrough < 1) return;
   throw new InputError(
     'INVALID_OPTION',
@@ -73,7 +76,7 @@ function unboundedSet(subject: Subject, gain: GainProfile, epsilon: number): Ans
 
 /** The same for a large model, from its gain far beyond its eigenvalues. */
 function unboundedLarge(subject: Subject, epsilon: number): Answer | undefined {
-  if (!subject.kind.reachesInfinity?.(subject.model)) return undefined;
+  if (!subject.equation.reachesInfinity) return undefined;
   if (subject.large().farGain() * epsilon < 1) return undefined;
   return {
     value: Infinity,
@@ -155,12 +158,20 @@ const declared = (call: string, boundary: Boundary): Declaration<typeof schema> 
   words: { meaning: `the spectral ${boundary === AXIS ? 'abscissa' : 'radius'} after the worst perturbation of size ε` },
   refusal: unlessBounded(boundary),
   cost: searchCost,
-  byProducts(A, { epsilon, field, structure, weights }, control) {
-    if (field === 'real' || structure || weights)
-      throw new UnsupportedError('an operator takes only complex perturbations with no structure');
-    const found = pseudospectralByProducts(A, boundary, epsilon, control);
-    const answer = found ?? spectralByProducts(A, boundary, control);
-    return found || epsilon <= 1e4 * EPS * A.size ? answer : { ...answer, converged: false, warnings: [STALLED] };
+  needs: 'equation',
+  unit: unitOf(boundary),
+  better: 'lower',
+  check: (views, claim) => outermostChecks(views, claim, boundary, toNumber(claim.options.epsilon)),
+  checkFigures: witnessFigureChecks,
+  byProducts: {
+    compute(A, { epsilon, field, structure, weights }, control) {
+      if (field === 'real' || structure || weights)
+        throw new UnsupportedError('an operator takes only complex perturbations with no structure');
+      const found = pseudospectralByProducts(A, boundary, epsilon, control);
+      const answer = found ?? spectralByProducts(A, boundary, control);
+      return found || epsilon <= 1e4 * EPS * A.size ? answer : { ...answer, converged: false, warnings: [STALLED] };
+    },
+    check: (A, claim) => operatorChecks(A, claim, boundary, toNumber(claim.options.epsilon)),
   },
   survey: { sweeps: (known) => (known.time === boundary.time ? sizesToTry(known) : []) },
 });

@@ -1,7 +1,7 @@
 /** What every measure returns. */
 
 import type { Scalar } from '#lib';
-import { type AnyMatrix, type Complex, isRecord, type Matrix } from '#lib';
+import { type AnyMatrix, asDense, type Complex, isRecord, type Matrix, timesAdjoint } from '#lib';
 import type { Phase } from '../forms/transfer.js';
 import type { Stats } from '../support/control.js';
 
@@ -16,6 +16,12 @@ export interface Influence {
   share: number;
 }
 
+/** Whether the model is stable. A `marginal` one has an eigenvalue on the boundary, and for an `undecided` one rounding hides the side. */
+export type Status = 'stable' | 'marginal' | 'unstable' | 'undecided';
+
+/** A result that always has these fields. */
+export type ResultWith<Own extends keyof Result> = Result & Required<Pick<Result, Own>>;
+
 export interface Result {
   /** What was asked, with the defaults filled in. */
   call: string;
@@ -26,6 +32,8 @@ export interface Result {
   upper: number;
   /** `global` only if a level-set test or a bound rules out anything better. */
   guarantee: 'global' | 'local';
+  /** From a measure that has had to tell whether the model is stable. A margin tells it of the closed loop, and a robust measure of all the ranges. */
+  status?: Status;
   /** Where the value is attained; null if nowhere. */
   point: Complex | null;
   /** The witness; null for a measure that perturbs nothing, or when no perturbation will do. */
@@ -73,6 +81,8 @@ export type Answer = Pick<Result, 'value' | 'method'> &
     resolution?: number;
     /** Whether the method has made the check on the way out itself, for an answer that has no witness. */
     isChecked?: boolean;
+    /** Whether the eigenvalues are so sensitive that rounding moves them noticeably. */
+    isSensitive?: boolean;
   };
 
 /** A value as JSON can hold it: matrices in their job form, and non-finite numbers as strings. */
@@ -106,6 +116,7 @@ export function finish(call: string, options: Record<string, unknown>, answer: A
     warnings = [],
     resolution: _resolution,
     isChecked: _isChecked,
+    isSensitive: _isSensitive,
     ...rest
   } = answer;
   const { signal: _signal, onProgress: _onProgress, ...recorded } = options;
@@ -125,3 +136,18 @@ export function finish(call: string, options: Record<string, unknown>, answer: A
     stats,
   });
 }
+
+/** Δ as one dense matrix. */
+export const wholeOf = (perturbation: Perturbation): Matrix =>
+  'matrix' in perturbation ? asDense(perturbation.matrix) : timesAdjoint(perturbation.U, perturbation.V);
+
+export type SpectralResult = ResultWith<'status'>;
+export type NumericalResult = ResultWith<'vector'>;
+export type StabilityRadiusResult = ResultWith<'status'>;
+export type NormResult = ResultWith<'status'>;
+export type DelayMarginResult = ResultWith<'status' | 'intervals'>;
+export type KreissResult = ResultWith<'growth'>;
+export type GainMarginResult = ResultWith<'status' | 'downward'>;
+export type MarginResult = ResultWith<'status'>;
+export type DiskMarginResult = ResultWith<'status' | 'disk'>;
+export type RobustResult = ResultWith<'status'>;

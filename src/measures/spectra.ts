@@ -6,9 +6,10 @@ import { eigenpairsIn } from '../eigen/nonlinear/contour.js';
 import { finiteZeros } from '../eigen/pencils/staircase.js';
 import { AXIS, rectangleOf } from '../forms/boundary.js';
 import { realizationOf, systemPencil } from '../forms/realization/realization.js';
+import { stateSpaceOf } from '../forms/views.js';
 import type { ModelLike } from '../models/model.js';
-import { asPorted } from '../models/questions.js';
 import { boxSchema } from '../models/schemas.js';
+import { hasDenseSolver } from '../solvers/choose.js';
 import { rightmostFirst } from '../solvers/delay/retarded/locate.js';
 import { PolynomialSystem } from '../solvers/polynomial/polynomial-system.js';
 import { StateSpaceSystem } from '../solvers/rational/state-space-system.js';
@@ -21,7 +22,9 @@ import { Subject } from './subject.js';
 /** The finite eigenvalues, the rightmost first. Those of a delay system are the few rightmost. */
 export function poles(model: ModelLike): Complex[] {
   const subject = new Subject(model);
-  return !subject.kind.dense ? nonlinearEigen(subject.model).values : rightmostFirst(subject.system().spectrum(AXIS).values);
+  return !hasDenseSolver(subject.views)
+    ? nonlinearEigen(subject.model).values
+    : rightmostFirst(subject.system().spectrum(AXIS).values);
 }
 
 const rootsSchema = record({
@@ -47,7 +50,7 @@ export function characteristicRoots(model: ModelLike, options?: RootsOptions): C
   subject.meter.signal = signal;
   const confirmed = subject.isLarge && !region && subject.large().confirmedRoots(count ?? DEFAULT_ROOTS, rightOf);
   if (confirmed) return rightmostFirst(confirmed).slice(0, rightOf === undefined ? (count ?? DEFAULT_ROOTS) : undefined);
-  if (subject.isLarge && subject.kind.hasRootChains && rightOf === undefined && !region) {
+  if (subject.isLarge && subject.equation.hasDelays && rightOf === undefined && !region) {
     const large = subject.large();
     const upper = large.eigenpairs(AXIS, count ?? DEFAULT_ROOTS).map(({ value }) => value);
     if (large.doubts.size > 0) throw new ComputationError('NO_CONVERGENCE', [...large.doubts].join(' '));
@@ -103,7 +106,7 @@ export function polynomialEigen(model: ModelLike): PolynomialEigen {
  */
 export function transmissionZeros(model: ModelLike): Complex[] {
   const subject = new Subject(model);
-  const plant = asPorted(subject.model);
+  const plant = stateSpaceOf(subject.views);
   if (!plant) throw unsupported('transmissionZeros', subject.model, 'it has no inputs and outputs of that kind');
   const system = subject.system();
   const finite = system instanceof StateSpaceSystem && system.degree === 0 ? system.finite : realizationOf(plant);
@@ -118,7 +121,7 @@ export function nonlinearEigen(
 ): { values: Complex[]; vectors: Matrix; complete: boolean } {
   const { region, signal } = validateOptions(record({ region: boxSchema.optional(), signal: watchers.signal }), options);
   const subject = new Subject(model);
-  const own = subject.kind.region?.(subject.model);
+  const own = subject.equation.region;
   if (!own) throw unsupported('nonlinearEigen', subject.model, 'use poles');
   subject.meter.signal = signal;
   const { characteristic } = subject.large();

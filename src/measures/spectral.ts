@@ -3,6 +3,7 @@
 import type * as z from 'zod';
 import { cx } from '#lib';
 import { AXIS, type Boundary, CIRCLE } from '../forms/boundary.js';
+import { hasDenseSolver } from '../solvers/choose.js';
 import { outermost } from '../solvers/outermost.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
@@ -11,10 +12,14 @@ import { largeSpectral } from './answers/local.js';
 import { spectralByProducts } from './answers/products.js';
 import { proved } from './answers/proved.js';
 import { checkedOutermost, spectralUncertainty, zeroPerturbation } from './answers/stability.js';
+import type { Declaration, Unit } from './declaration.js';
 import { runsIf, searchCost } from './declaration.js';
+import type { Measure } from './measure.js';
 import { commonOptions, defineMeasure, methodOption, proofOptions } from './measure.js';
 import type { Answer } from './result.js';
 import type { Subject } from './subject.js';
+import { vectorChecks } from './verify/figures.js';
+import { operatorChecks, outermostChecks } from './verify/perturbation.js';
 
 const schema = record({ method: methodOption('dense', 'krylov'), ...proofOptions, ...commonOptions });
 export type SpectralOptions = z.input<typeof schema>;
@@ -24,12 +29,12 @@ const NOTABLE = 1e-7;
 
 export const unlessBounded =
   (boundary: Boundary) =>
-  ({ kind }: Subject): string | undefined =>
-    boundary === CIRCLE && kind.hasRootChains ? 'its roots have no largest modulus' : undefined;
+  ({ equation }: Subject): string | undefined =>
+    boundary === CIRCLE && equation.hasDelays ? 'its roots have no largest modulus' : undefined;
 
 export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
   const system = subject.system(boundary.time);
-  const method = system.far ? 'pade-newton' : subject.kind.hasRootChains ? 'chebyshev-newton' : 'dense';
+  const method = system.far ? 'pade-newton' : subject.equation.hasDelays ? 'chebyshev-newton' : 'dense';
   const pair = checkedOutermost(system, boundary);
   const chain = chainAnswer(system, pair?.value.re ?? -Infinity);
   if (chain) return chain;
@@ -54,28 +59,52 @@ export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
     method,
     warnings,
     resolution,
+    isSensitive: notable,
   };
 }
 
 export function spectralAnswer(subject: Subject, boundary: Boundary, method = 'auto'): Answer {
-  const local = !subject.kind.dense || method === 'krylov' || (method === 'auto' && subject.isLarge);
+  const local = !hasDenseSolver(subject.views) || method === 'krylov' || (method === 'auto' && subject.isLarge);
   return local ? largeSpectral(subject.large(), boundary) : denseSpectral(subject, boundary);
 }
 
-const spectral = (call: string, boundary: Boundary, meaning: string) =>
-  defineMeasure(
-    {
-      call,
-      schema,
-      words: { meaning },
-      refusal: unlessBounded(boundary),
-      cost: (subject) => searchCost(subject) / 4,
-      byProducts: (A, _options, control) => spectralByProducts(A, boundary, control),
-      survey: { basics: ({ time }) => runsIf(time === boundary.time) },
+/** The answer with the side of the boundary on which its bounds put the model. */
+function withStatus(answer: Answer, { edge }: Boundary): Answer {
+  const { value, lower = value, upper = value, guarantee, point, isSensitive } = answer;
+  if (point?.im === Infinity) return { ...answer, status: value < edge ? 'stable' : value > edge ? 'unstable' : 'marginal' };
+  // A local search leaves the upper bound open, so only its attained side says how near the boundary it is.
+  const reach = guarantee === 'local' ? Math.min(upper, 2 * value - lower) : upper;
+  if (lower > edge) return { ...answer, status: 'unstable' };
+  if (reach < edge) return { ...answer, status: 'stable' };
+  return { ...answer, status: isSensitive ? 'undecided' : 'marginal' };
+}
+
+export const unitOf = (boundary: Boundary): Unit => (boundary === AXIS ? 'rate' : 'modulus');
+
+function spectral(call: string, boundary: Boundary, meaning: string): Measure<typeof schema, 'status'> {
+  const declaration: Declaration<typeof schema> = {
+    call,
+    schema,
+    needs: 'equation',
+    unit: unitOf(boundary),
+    better: 'lower',
+    perturbsNothing: true,
+    words: { meaning },
+    check: (views, claim) => outermostChecks(views, claim, boundary, 0),
+    checkFigures: vectorChecks,
+    refusal: unlessBounded(boundary),
+    cost: (subject) => searchCost(subject) / 4,
+    byProducts: {
+      compute: (A, _options, control) => withStatus(spectralByProducts(A, boundary, control), boundary),
+      check: (A, claim) => operatorChecks(A, claim, boundary, 0),
     },
-    (subject, options, control) =>
-      proved(subject, boundary, { about: 'spectrum' }, options, control, () => spectralAnswer(subject, boundary, options.method)),
-  );
+    survey: { basics: ({ time }) => runsIf(time === boundary.time) },
+  };
+  return defineMeasure<typeof schema, 'status'>(declaration, (subject, options, control) => {
+    const search = (): Answer => spectralAnswer(subject, boundary, options.method);
+    return withStatus(proved(subject, boundary, { about: 'spectrum' }, options, control, search), boundary);
+  });
+}
 
 export const SPECTRAL_ABSCISSA = spectral('spectralAbscissa', AXIS, 'the largest real part of an eigenvalue; below 0 is stable');
 export const SPECTRAL_RADIUS = spectral('spectralRadius', CIRCLE, 'the largest modulus of an eigenvalue; below 1 is stable');

@@ -1,7 +1,9 @@
 import { type Complex, cx } from '#lib';
 import type { Time } from '../forms/boundary.js';
+import type { AnyModel, Views } from '../forms/views.js';
+import type { Words } from '../models/kind.js';
 import type { Model } from '../models/model.js';
-import { ownTiming } from '../models/questions.js';
+import { viewsOf, wordsOf } from '../models/registry.js';
 import { clamp, EPS, formatNumber } from '../support/numbers.js';
 import type { Result } from './result.js';
 
@@ -11,6 +13,8 @@ export const brief = (x: number): string => formatNumber(x, 4);
 
 export class Story {
   readonly discrete: boolean;
+  readonly views: Views;
+  readonly words: Words<AnyModel>;
 
   constructor(
     readonly model: Model,
@@ -18,6 +22,8 @@ export class Story {
     readonly results: readonly Result[],
   ) {
     this.discrete = time === 'discrete';
+    this.views = viewsOf(model);
+    this.words = wordsOf(model);
   }
 
   /** The result of that measure with these options; by default, complex perturbations in the model's own weights. */
@@ -30,7 +36,7 @@ export class Story {
   frequency(point: Complex): string {
     const angle = this.angle(point);
     if (!Number.isFinite(angle)) return 'infinite frequency';
-    const step = ownTiming(this.model)?.sampleTime;
+    const step = this.views.timing?.sampleTime;
     if (!this.discrete) return `frequency ${brief(angle)} rad per time unit`;
     return `frequency ${brief(angle)} rad per step${step ? ` (${brief(angle / step)} rad per time unit)` : ''}`;
   }

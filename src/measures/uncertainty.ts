@@ -13,6 +13,8 @@ import {
   UnsupportedError,
 } from '#lib';
 import type { Curve } from '../forms/boundary.js';
+import type { FirstOrderEquation } from '../forms/equation.js';
+import { type Equation, firstOrderEquation } from '../forms/equation.js';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import { eachPerturbations } from '../methods/perturbations/each.js';
 import type { PerturbationClass } from '../methods/perturbations/perturbation-class.js';
@@ -25,9 +27,6 @@ import {
   type Structure,
   toeplitzStructure,
 } from '../methods/two-level/structure.js';
-import type { Model } from '../models/model.js';
-import { asFirstOrder, perturbationShape } from '../models/questions.js';
-import type { StateSpace } from '../models/state-space.js';
 import { record } from '../support/validation.js';
 import type { Subject } from './subject.js';
 
@@ -60,8 +59,8 @@ export function settleNorm(options: Uncertainty): void {
 }
 
 export function perturbationClass(subject: Subject, { field }: Pick<Uncertainty, 'field'>, curve: Curve): PerturbationClass {
-  const { model } = subject;
-  const active = 'weightNorm' in model && model.weightNorm === 'each' ? model.weights.map((weight) => weight > 0) : [];
+  const { each, weighting } = subject.equation;
+  const active = each && weighting ? weighting.weights.map((weight) => weight > 0) : [];
   const separate = active.filter(Boolean).length > 1;
   if (field === 'real' && separate) {
     throw new UnsupportedError(
@@ -75,12 +74,12 @@ export function perturbationClass(subject: Subject, { field }: Pick<Uncertainty,
 
 /** The matrices that a structure names, each of the shape of Δ. For `sparsity` that is A. */
 export function matricesOfStructure(
-  model: Model,
+  equation: Equation,
   structure: Exclude<Uncertainty['structure'], 'toeplitz' | undefined>,
 ): AnyMatrix[] {
-  const { rows, widths } = perturbationShape(model);
+  const { rows, widths } = equation.shape;
   if (structure === 'sparsity') {
-    const plant = asFirstOrder(model);
+    const plant = equation.firstOrder;
     if (plant && !plant.B && !plant.C) return [plant.A];
     throw new UnsupportedError(
       'structure "sparsity" is the pattern of A, so Δ must act on A itself. With B or C, the choices are "toeplitz", {mask} and {basis}',
@@ -98,17 +97,18 @@ export function matricesOfStructure(
   });
 }
 
-export function structureOf(model: StateSpace, { field, norm = 'spectral', structure }: Uncertainty): Structure {
+export function structureOf(model: FirstOrderEquation, { field, norm = 'spectral', structure }: Uncertainty): Structure {
   const real = field === 'real';
+  const equation = firstOrderEquation(model);
   if (!structure) return lowRankStructure(real, norm);
   if (structure === 'toeplitz') {
-    const { rows, widths } = perturbationShape(model);
+    const { rows, widths } = equation.shape;
     if (rows * widths[0] <= MOST_TOEPLITZ_ENTRIES) return toeplitzStructure(rows, widths[0], real);
     throw new TooLargeError(
       `a Toeplitz perturbation of ${rows} by ${widths[0]} is dense; give the diagonals that may change as {basis}`,
     );
   }
-  const matrices = matricesOfStructure(model, structure);
+  const matrices = matricesOfStructure(equation, structure);
   if (!isRecord(structure) || !('basis' in structure)) return patternStructure(patternOf(matrices), real);
   if (real && matrices.some((M) => M.isComplex))
     throw new UnsupportedError('field "real" needs a real basis. The choices are a real basis, or field "complex"');

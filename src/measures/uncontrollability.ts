@@ -19,6 +19,8 @@ import {
 } from '#lib';
 import { companion, eigenvalueScales } from '../eigen/polynomial/polynomial.js';
 import { AXIS, boundaryOf } from '../forms/boundary.js';
+import type { FirstOrderEquation } from '../forms/equation.js';
+import { stateSpaceOf } from '../forms/views.js';
 import { Lines } from '../methods/planar/line-profile.js';
 import { byRays, descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/planar/minimize.js';
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
@@ -32,9 +34,8 @@ import {
   weightAt,
 } from '../methods/planar/problem.js';
 import type { Model } from '../models/model.js';
-import { asPolynomial, asPorted, orderOf, statesOf } from '../models/questions.js';
+import { equationOf, viewsOf } from '../models/registry.js';
 import { timeSchema } from '../models/schemas.js';
-import type { StateSpace } from '../models/state-space.js';
 import type { IterationControl } from '../support/control.js';
 import { greatest } from '../support/lists.js';
 import { powerOfTwo } from '../support/numbers.js';
@@ -44,6 +45,10 @@ import { roundingWarning } from './answers/peak-gain.js';
 import { type Declaration, eigensolve, type Findings, runsIf, unlessSmall } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proof } from './measure.js';
 import type { Subject } from './subject.js';
+import { boundaryIn } from './verify/claim.js';
+import { withWitness } from './verify/perturbation.js';
+import { rankChecks } from './verify/rank.js';
+import { placeCheck } from './verify/witness.js';
 
 const schema = record({ time: timeSchema.optional(), method: methodOption('cells', ...PLANAR_METHODS), ...commonOptions });
 export type UncontrollabilityOptions = z.input<typeof schema>;
@@ -58,7 +63,7 @@ interface Plant {
 }
 
 function refusal(subject: Subject, dual: boolean): string | undefined {
-  const [polynomial, plant] = [asPolynomial(subject.model), asPorted(subject.model)];
+  const [polynomial, plant] = [subject.equation.polynomial, stateSpaceOf(subject.views)];
   if (polynomial?.B && !dual) {
     if (polynomial.weightNorm === 'each') return 'it is measured with weightNorm "joint" only';
     return polynomial.weights.some((weight) => weight > 0) ? unlessSmall(subject) : 'at least one weight must be positive';
@@ -69,10 +74,10 @@ function refusal(subject: Subject, dual: boolean): string | undefined {
 
 /** For observability, the dual model. */
 function plantOf(model: Model, dual: boolean): Plant {
-  const { coefficients, weights, B: inputs } = asPolynomial(model) ?? {};
+  const { coefficients, weights, B: inputs } = equationOf(model).polynomial ?? {};
   if (coefficients && weights && inputs)
     return { coefficients: coefficients.map((K) => asDense(K)), weights, B: asDense(inputs), standard: false };
-  const plant = asPorted(model) as StateSpace;
+  const plant = stateSpaceOf(viewsOf(model)) as FirstOrderEquation;
   const I = Matrix.identity(plant.A.rows);
   const [A, E, B] = [plant.A, plant.E ?? I, plant[dual ? 'C' : 'B'] ?? I].map((M) => (dual ? asDense(M).adjoint() : asDense(M)));
   return { coefficients: [A, scaled(E, -1)], weights: [1, 0], B, standard: !plant.E };
@@ -145,17 +150,26 @@ function witnessAt(problem: PlanarProblem, z: Complex, withEveryCoefficient: boo
 
 /** With an E the search is by rays, which is too slow to be run unasked. */
 function isWorthAsking({ subject: { model }, stable }: Findings, dual: boolean, restricted: boolean): boolean {
-  const plant = asPorted(model);
+  const plant = stateSpaceOf(viewsOf(model));
   return plant ? !plant.E && plant[dual ? 'C' : 'B'] !== undefined && !(restricted && stable) : !restricted;
 }
 
 const declared = (call: string, dual: boolean, restricted: boolean, meaning: string): Declaration<typeof schema> => ({
   call,
   schema,
+  needs: 'equation',
+  unit: 'size',
+  better: 'higher',
   words: { meaning },
+  check: (views, claim) =>
+    withWitness(claim, false, (point, perturbation) => {
+      const boundary = boundaryIn(claim);
+      const place = restricted ? [placeCheck(point, boundary, boundary.edge, true)] : [];
+      return [...place, ...rankChecks(views, dual, perturbation, point, claim.value)];
+    }),
   refusal: (subject) => refusal(subject, dual),
   // A polynomial has only rays, which must pass between the valleys of its lightly damped modes.
-  cost: ({ model }) => (asPorted(model) ? 190 : 9e5) * eigensolve(statesOf(model)),
+  cost: ({ model }) => (stateSpaceOf(viewsOf(model)) ? 190 : 9e5) * eigensolve(equationOf(model).states),
   survey: { margins: (known) => runsIf(isWorthAsking(known, dual, restricted), { time: known.time }) },
 });
 
@@ -163,8 +177,8 @@ const distance = (call: string, dual: boolean, restricted: boolean, meaning: str
   defineMeasure(declared(call, dual, restricted, meaning), (subject, options, control) => {
     options.time = subject.time(options.time);
     const { model, meter } = subject;
-    const terms = asPolynomial(model)?.coefficients.length;
-    requireDenseRoom(orderOf(model) * (terms ? 2 * terms : 1), true);
+    const terms = equationOf(model).polynomial?.coefficients.length;
+    requireDenseRoom(equationOf(model).order * (terms ? 2 * terms : 1), true);
     const plant = plantOf(model, dual);
     const boundary = restricted ? boundaryOf(options.time) : AXIS;
     // Scaling all the matrices scales the answer. For A - z I it scales z too, which a circle would not survive.

@@ -1,17 +1,39 @@
 /** The one way out: no answer leaves before it has been checked against the model as the user gave it. */
+
 import { ResolventError } from '#lib';
+import type { Products } from '../eigen/krylov/products.js';
+import type { Views } from '../forms/views.js';
+import { viewsOf } from '../models/registry.js';
+import type { Fields } from '../support/validation.js';
+import type { Declaration } from './declaration.js';
+import { LEAST_VALUES } from './declaration.js';
 import type { Answer } from './result.js';
 import type { Subject } from './subject.js';
-import { checksOn } from './verify/claims.js';
+import { boundsCheck, readClaim, unlessMalformed } from './verify/claim.js';
+import type { Check } from './verify/witness.js';
 
 /** Bounds further apart than this share of the value, or than the tolerance allows, have not met. */
 const MET = 0.05;
 
-/** Why the answer cannot stand; undefined if it can. */
-function faultOf(subject: Subject, call: string, options: Record<string, unknown>, answer: Answer): string | undefined {
+/** The checks on the bounds and the witness of a result. */
+export function checksOn({ check }: Declaration, views: Views, result: Fields): Check[] {
+  return unlessMalformed(() => {
+    const claim = readClaim(result);
+    return [boundsCheck(claim), ...check(views, claim)];
+  });
+}
+
+export function checksOnOperator({ call, byProducts }: Declaration, A: Products, result: Fields): Check[] {
+  if (!byProducts) return [{ name: 'model', ok: false, detail: `${call} needs the entries of a matrix` }];
+  const claim = readClaim(result);
+  return [boundsCheck(claim), ...byProducts.check(A, claim)];
+}
+
+/** Why the answer cannot stand; undefined if it can. The views are made afresh, so that the check shares nothing with the solver. */
+function faultOf(subject: Subject, declaration: Declaration, options: Fields, answer: Answer): string | undefined {
   if (answer.isChecked) return undefined;
   const { value, lower = value, upper = value } = answer;
-  return checksOn(subject.given, { ...answer, call, options, lower, upper }).find(({ ok }) => !ok)?.detail;
+  return checksOn(declaration, viewsOf(subject.given), { ...answer, options, lower, upper }).find(({ ok }) => !ok)?.detail;
 }
 
 /** `global` needs two finite bounds that meet, unless the value is infinite. */
@@ -24,13 +46,14 @@ function withEarnedGuarantee(answer: Answer, tolerance: number): Answer {
 }
 
 /** The value, with no claim but that it was the best found. */
-export function unconfirmed(call: string, answer: Answer, fault: string): Answer {
+export function unconfirmed({ unit, requiresStability }: Declaration, answer: Answer, fault: string): Answer {
   return {
     ...answer,
-    lower: call.endsWith('Abscissa') ? -Infinity : 0,
+    lower: LEAST_VALUES[unit],
     upper: Infinity,
     guarantee: 'local',
     converged: false,
+    ...((requiresStability || answer.status) && { status: 'undecided' }),
     warnings: [...(answer.warnings ?? []), `The answer failed its check against the model, and cannot be relied on: ${fault}.`],
   };
 }
@@ -38,21 +61,22 @@ export function unconfirmed(call: string, answer: Answer, fault: string): Answer
 /** The answer of `compute` if it holds; else that of a slower and safer try; else the first, marked as unconfirmed. */
 export function confirmed(
   subject: Subject,
-  call: string,
+  declaration: Declaration,
   options: Record<string, unknown> & { tolerance: number },
   compute: (subject: Subject) => Answer,
 ): Answer {
   const answer = compute(subject);
-  const fault = faultOf(subject, call, options, answer);
+  const fault = faultOf(subject, declaration, options, answer);
   if (fault === undefined) return withEarnedGuarantee(answer, options.tolerance);
   const careful = subject.isCareful ? undefined : subject.careful();
   try {
     const second = careful && compute(careful);
-    if (second && faultOf(subject, call, options, second) === undefined) return withEarnedGuarantee(second, options.tolerance);
+    if (second && faultOf(subject, declaration, options, second) === undefined)
+      return withEarnedGuarantee(second, options.tolerance);
   } catch (error) {
     if (!(error instanceof ResolventError) || error.code === 'ABORTED') throw error;
   } finally {
     careful?.release();
   }
-  return unconfirmed(call, answer, fault);
+  return unconfirmed(declaration, answer, fault);
 }

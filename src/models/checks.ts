@@ -9,15 +9,15 @@ import {
   requireSquare,
   shapeOf,
 } from '#lib';
+import type { AnyModel } from '../forms/views.js';
 import type { Paths } from './kind.js';
-import type { Model } from './model.js';
 
 /** The checks on sizes and entries that every kind of model makes. */
 
 const checkedModels = new WeakSet<object>();
-export const isChecked = (given: unknown): given is Model => isRecord(given) && checkedModels.has(given);
+export const isChecked = (given: unknown): given is AnyModel => isRecord(given) && checkedModels.has(given);
 
-export function sealed<M extends Model>(model: M): M {
+export function sealed<M extends AnyModel>(model: M): M {
   checkedModels.add(model);
   return Object.freeze(model);
 }

@@ -1,26 +1,17 @@
 /** Matrix polynomials, such as the K + z C + z² M of a structure. */
 
 import * as z from 'zod';
-import { type AnyMatrix, asDense, type MatrixLike } from '#lib';
-import { perturbedTermwise } from '../forms/equation.js';
+import type { AnyMatrix, MatrixLike } from '#lib';
+import type { WeightNorm } from '../forms/equation.js';
+import { termwiseEquation } from '../forms/equation.js';
 import { polynomialOf } from '../forms/matrix-function.js';
-import { companionPencil } from '../solvers/polynomial/companion-pencil.js';
-import { PolynomialSystem } from '../solvers/polynomial/polynomial-system.js';
 import { fieldName } from '../support/numbers.js';
 import { record, validate } from '../support/validation.js';
 import { filled, requireFit, sameOrder, sealed, withPathsRead } from './checks.js';
 import type { Kind } from './kind.js';
 import { givenMatrix } from './schemas.js';
-import {
-  spectralNorm,
-  termwiseSize,
-  type WeightNorm,
-  weighting,
-  weightingFields,
-  weightingIn,
-  weightingVariables,
-} from './weights.js';
-import { matrixFields, namedMatrices, type Workspace } from './workspace.js';
+import { relativeWeights, weighting, weightingFields, weightingIn, weightingVariables } from './weights.js';
+import { matrixFields, type Workspace } from './workspace.js';
 
 /** sum z^i A_i, perturbed as A_i + w_i Δ_i. B is the input matrix, for questions of controllability. */
 export interface MatrixPolynomial {
@@ -52,7 +43,7 @@ export interface PolynomialSpec {
 export function matrixPolynomial(spec: PolynomialSpec): MatrixPolynomial {
   const fields = validate(schema, spec, '');
   const coefficients = sameOrder(fields.coefficients, (k) => `coefficients[${k}]`);
-  const weights = weighting(fields, coefficients.length, 'coefficients', () => coefficients.map(spectralNorm));
+  const weights = weighting(fields, coefficients.length, 'coefficients', () => relativeWeights(coefficients));
   const B =
     fields.B === undefined ? undefined : requireFit('B', filled(fields.B, 'B'), 'rows', 'coefficients[0]', coefficients[0]);
   return sealed({ kind: 'polynomial', coefficients, ...weights, ...(B && { B }) });
@@ -65,11 +56,6 @@ function read(workspace: Workspace): Record<string, unknown> | undefined {
 
 export const POLYNOMIAL: Kind<MatrixPolynomial> = {
   name: 'polynomial',
-  schema: ({ matrix }) => schemaWith(matrix),
-  build: matrixPolynomial,
-  distinguishingField: 'coefficients',
-  resolved: (fields, paths) => withPathsRead(fields, paths, ['coefficients', 'B']),
-  variables: { leading: ['coefficients{1}', 'coefficients0'], read },
   words: {
     name: 'a matrix polynomial',
     unbounded:
@@ -77,19 +63,18 @@ export const POLYNOMIAL: Kind<MatrixPolynomial> = {
     describe: ({ coefficients }, { order, complex, time }) =>
       `a ${fieldName(complex)} matrix polynomial of order ${order} and degree ${coefficients.length - 1}, in ${time} time`,
   },
-  matrices: namedMatrices,
-  loop: (model) => perturbedTermwise(polynomialOf(model.coefficients), model),
-  dense: ({ coefficients, weights }, meter) =>
-    new PolynomialSystem(
-      coefficients.map((M) => asDense(M)),
-      weights,
-      meter,
-    ),
-  linearization: companionPencil,
-  degree: ({ coefficients }) => coefficients.length - 1,
-  reachesInfinity: () => true,
-  naturalSize: ({ coefficients, weights }) => termwiseSize(coefficients, weights),
-  relativeWeights: ({ coefficients }) => coefficients.map(spectralNorm),
-  polynomial: (model) => model,
-  written: (model) => ({ ...matrixFields(model), ...weightingVariables(model) }),
+  codec: {
+    schema: ({ matrix }) => schemaWith(matrix),
+    build: matrixPolynomial,
+    distinguishingField: 'coefficients',
+    variables: { leading: ['coefficients{1}', 'coefficients0'], read },
+    resolved: (fields, paths) => withPathsRead(fields, paths, ['coefficients', 'B']),
+    written: (model) => ({ ...matrixFields(model), ...weightingVariables(model) }),
+    expand: ({ coefficients }, expander) =>
+      expander.powers(
+        (coefficients as unknown[]).map((M) => expander.table(M)),
+        [],
+      ),
+  },
+  views: (model) => ({ equation: termwiseEquation(polynomialOf(model.coefficients), model, { controls: model.B }) }),
 };

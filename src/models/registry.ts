@@ -1,29 +1,5 @@
-import {
-  asDense,
-  describeValue,
-  InputError,
-  isRecord,
-  Matrix,
-  type MatrixLike,
-  requireFinite,
-  SparseMatrix,
-  UnsupportedError,
-} from '#lib';
-import type { Block } from '../forms/diagram/diagram.js';
-import { gainBlock } from '../forms/diagram/diagram.js';
-import { suggest } from '../support/validation.js';
-import { filled, isChecked } from './checks.js';
-import { BLOCK_FORMS } from './connections/forms.js';
-import { DELAY_PLANT } from './delay-plant.js';
-import { DELAY } from './delay-system.js';
-import type { Form, Kind } from './kind.js';
-import { MATRIX, matrixModel } from './matrix.js';
-import type { Model, ModelLike } from './model.js';
-import { NONLINEAR } from './nonlinear/kind.js';
-import { POLYNOMIAL } from './polynomial.js';
-import { STATE_SPACE } from './state-space.js';
-import type { UncertainSystem } from './uncertain/kind.js';
-import { sharedParameters, UNCERTAIN, UNMODELLED } from './uncertain/kind.js';
+/** The one table of the kinds of model, and a checked model from any form of one. */
+
 import {
   asDense,
   describeValue,
@@ -36,8 +12,25 @@ import {
   UnsupportedError,
   withinMemory,
 } from '#lib';
-
-/** The one table of the kinds of model, and a checked model from any form of one. */
+import type { Diagram } from '../forms/diagram/diagram.js';
+import { gainDiagram } from '../forms/diagram/diagram.js';
+import type { Equation } from '../forms/equation.js';
+import type { AnyModel, Ranges, Views } from '../forms/views.js';
+import { diagramOf, matrixOf } from '../forms/views.js';
+import { suggest } from '../support/validation.js';
+import { filled, isChecked, sealed } from './checks.js';
+import { CONNECTION_FORMS } from './connections/forms.js';
+import { DELAY_PLANT } from './delay-plant.js';
+import { DELAY } from './delay-system.js';
+import type { Form, Kind, Words } from './kind.js';
+import { MATRIX, matrixModel } from './matrix.js';
+import type { Model, ModelLike } from './model.js';
+import { NONLINEAR } from './nonlinear/kind.js';
+import { POLYNOMIAL } from './polynomial.js';
+import { STATE_SPACE } from './state-space.js';
+import { sharedParameters, UNCERTAIN, UNMODELLED } from './uncertain/kind.js';
+import { reweighted } from './weights.js';
+import { namedMatrices } from './workspace.js';
 
 const KINDS = new Map<string, Kind>();
 const FORMS = new Map<string, Form>();
@@ -45,14 +38,14 @@ const FORMS = new Map<string, Form>();
 /** A form that is not a kind builds a model of some other kind. Returns the way to take it out again. */
 export function register<M>(form: Form<M> | Kind<M>): () => void {
   FORMS.set(form.name, form as Form);
-  if ('loop' in form) KINDS.set(form.name, form as unknown as Kind);
+  if ('views' in form) KINDS.set(form.name, form as unknown as Kind);
   return () => void [FORMS, KINDS].map((table) => table.delete(form.name));
 }
 
-for (const form of [MATRIX, STATE_SPACE, DELAY, DELAY_PLANT, POLYNOMIAL, NONLINEAR, UNCERTAIN, UNMODELLED, ...BLOCK_FORMS])
+for (const form of [MATRIX, STATE_SPACE, DELAY, DELAY_PLANT, POLYNOMIAL, NONLINEAR, UNCERTAIN, UNMODELLED, ...CONNECTION_FORMS])
   register<unknown>(form);
 
-export const kindOf = (model: Model): Kind => KINDS.get(model.kind) as Kind;
+export const kindOf = (model: AnyModel): Kind => KINDS.get(model.kind) as Kind;
 
 export const allForms = (): Form[] => [...FORMS.values()];
 
@@ -68,7 +61,7 @@ export function formNamed(kind: unknown): Form {
 
 /** The form that some field shows, if any does. */
 export const formByFields = (fields: object): Form | undefined =>
-  allForms().findLast(({ distinguishingField }) => distinguishingField && distinguishingField in fields);
+  allForms().findLast(({ codec: { distinguishingField } }) => distinguishingField && distinguishingField in fields);
 
 /** The fields with their `kind`, which need not be stated. A with anything beside it is a state-space model. A `description` is for people. */
 export function withKind(fields: Record<string, unknown>): Record<string, unknown> {
@@ -91,40 +84,53 @@ const isMatrixForm = (given: unknown): given is MatrixLike =>
   !isRecord(given) ||
   (!('kind' in given) && ('re' in given || 'shape' in given));
 
-function checkedWithin(given: unknown, depth: number, count: { parts: number }): Model {
+function checkedWithin(given: unknown, depth: number, count: { parts: number }): AnyModel {
   if (isMatrixForm(given)) return matrixModel(given);
   if (isChecked(given)) {
-    for (const [name, M] of kindOf(given).matrices(given)) requireFinite(M, name);
+    const nominal = nominalOf(given);
+    for (const [name, M] of (kindOf(nominal).codec.matrices ?? namedMatrices)(nominal)) requireFinite(M, name);
     return given;
   }
   if (depth > MOST_DEPTH || ++count.parts > MOST_PARTS)
     throw new InputError('INVALID_ARGUMENT', 'the model has too many parts, or is a part of itself');
-  const model = (part: unknown): Model => checkedWithin(part, depth + 1, count);
-  const uncertain: UncertainSystem[] = [];
-  const block = (part: unknown, name: string): Block => {
+  const model = (part: unknown): AnyModel => checkedWithin(part, depth + 1, count);
+  const uncertain: Ranges[] = [];
+  const diagram = (part: unknown, name: string): Diagram => {
+    // A gain need not be square, as a matrix must be that is a model of its own.
     const gain = isRecord(part) && part.kind === MATRIX.name ? part.A : part;
-    if (isMatrixForm(gain)) return gainBlock(asDense(filled(gain, name)));
-    const whole = model(part);
-    if (whole.kind === 'uncertain') uncertain.push(whole);
-    const plain = nominalOf(whole);
-    const kind = kindOf(plain);
-    if (kind.block) return kind.block(plain);
-    if (plain.kind === 'matrix') return gainBlock(asDense(plain.A));
-    throw new UnsupportedError(`${name} is ${kind.words.name}, which has no inputs and outputs to connect`);
+    if (isMatrixForm(gain)) return gainDiagram(asDense(filled(gain, name)));
+    const checked = model(part);
+    const views = viewsOf(checked);
+    if (views.ranges) uncertain.push(views.ranges);
+    if (views.diagram) return views.diagram();
+    const matrix = matrixOf(views);
+    const found = matrix ? gainDiagram(asDense(matrix)) : diagramOf(views);
+    if (found) return found;
+    throw new UnsupportedError(`${name} is ${wordsOf(checked).name}, which has no inputs and outputs to connect`);
   };
-  const built = formNamed((given as { kind?: unknown }).kind).build(given as never, {
-    model,
-    block,
-    form: formNamed,
-    kind: kindOf,
-  });
+  const { codec } = formNamed((given as { kind?: unknown }).kind);
+  const built = codec.build(given as never, { model, diagram, views: viewsOf, form: formNamed });
   // A connection of uncertain parts is uncertain in all their parameters.
-  return uncertain.length > 0 && built.kind !== 'uncertain'
-    ? model({ kind: 'uncertain', parameters: sharedParameters(uncertain), model: given })
-    : built;
+  return uncertain.length > 0 ? model({ kind: UNCERTAIN.name, parameters: sharedParameters(uncertain), model: given }) : built;
 }
 
-export const nominalOf = (model: Model): Model => kindOf(model).nominal?.(model) ?? model;
-
 /** A checked model. One that was checked before has its entries looked at again, since its owner can change them. */
-export const asModel = (given: ModelLike): Model => withinMemory('the model', () => checkedWithin(given, 0, { parts: 0 }));
+export const asModel = (given: ModelLike | AnyModel): Model =>
+  withinMemory('the model', () => checkedWithin(given, 0, { parts: 0 }) as Model);
+
+export const viewsOf = (model: AnyModel): Views => kindOf(model).views(model);
+
+export const equationOf = (model: AnyModel): Equation => viewsOf(model).equation;
+
+export const nominalOf = (model: AnyModel): Model => (viewsOf(model).ranges?.nominal ?? model) as Model;
+
+/** An uncertain model is spoken of as its nominal one is. */
+export const wordsOf = (model: AnyModel): Words<AnyModel> => kindOf(nominalOf(model)).words;
+
+/** The model with each perturbation relative to its coefficient. */
+export function withRelativeWeights(given: AnyModel): Model {
+  const model = nominalOf(given);
+  const weights = reweighted(equationOf(model));
+  if (!weights) throw new UnsupportedError(`weights "relative" does not apply to ${wordsOf(model).name}: it has no weights`);
+  return sealed({ ...model, weights }) as Model;
+}

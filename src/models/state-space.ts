@@ -1,25 +1,18 @@
 /** A state-space model from what users write. */
 
 import * as z from 'zod';
-import { type AnyMatrix, asDense, InputError, largestEntry, Matrix, type MatrixLike, requireSquare, shapeOf } from '#lib';
+import { type AnyMatrix, InputError, largestEntry, Matrix, type MatrixLike, requireSquare, shapeOf } from '#lib';
 import type { Time, Timing } from '../forms/boundary.js';
-import type { Block } from '../forms/diagram/diagram.js';
-import { firstOrderLoop } from '../forms/equation.js';
-import { realizationOf } from '../forms/realization/realization.js';
-import { StateSpaceSystem } from '../solvers/rational/state-space-system.js';
-import { columnBound } from '../support/inputs.js';
+import { expandedStateSpace } from '../forms/diagram/expanded-equations.js';
+import { diagramOfFirstOrder } from '../forms/diagram/terms.js';
+import { firstOrderEquation } from '../forms/equation.js';
 import { counted, fieldName } from '../support/numbers.js';
-import { SMALL_ORDER } from '../support/sizes.js';
-import { pencilUnits } from '../support/units/equilibrate.js';
-import { unitsOf } from '../support/units/system.js';
-import type { Units } from '../support/units/units.js';
-import { colsIn, inUnits, rowsIn } from '../support/units/units.js';
 import { record, validate } from '../support/validation.js';
 import { checked, filled, requireFit, sealed } from './checks.js';
 import type { Kind, ModelSummary } from './kind.js';
 import { givenMatrix, timingFields, timingFrom } from './schemas.js';
 import type { NamedMatrices, Workspace } from './workspace.js';
-import { matrixFields, namedMatrices, numberRow } from './workspace.js';
+import { matrixFields, numberRow } from './workspace.js';
 
 /** E x' = A x + B u, y = C x + D u, perturbed as A + B Δ (I - D Δ)^-1 C. */
 export interface StateSpace {
@@ -114,16 +107,6 @@ export const withTiming = (matrices: Omit<StateSpace, 'kind' | 'time'>, timing: 
 
 /** State-space and descriptor models. */
 
-function inEvenUnits(model: StateSpace): { model: StateSpace; units?: Units | undefined } {
-  if (!model.B || !model.C || model.A.rows === 0) return { model };
-  const { A, E, B, C } = model;
-  const units = A.rows > SMALL_ORDER ? pencilUnits(A, E) : unitsOf(realizationOf(model), { discrete: model.time === 'discrete' });
-  return {
-    model: { ...model, A: inUnits(A, units), ...(E && { E: inUnits(E, units) }), B: rowsIn(B, units), C: colsIn(C, units) },
-    units,
-  };
-}
-
 /** A with any of B, C, D, E and a sample time, in either case. With none of them it is a bare matrix. */
 function read(workspace: Workspace): Record<string, unknown> | undefined {
   const A = workspace.find('A', 'a');
@@ -145,18 +128,8 @@ export const timingVariables = (timing: Timing | undefined): NamedMatrices =>
 export const portsText = ({ order, inputs, outputs }: ModelSummary): string =>
   `${counted(order, 'state')}, ${counted(inputs, 'input')} and ${counted(outputs, 'output')}`;
 
-function blockOf(model: StateSpace): Block {
-  const { A, E, D } = model;
-  const [B, C] = [model.B, model.C].map((M) => (M ? asDense(M) : Matrix.identity(A.rows)));
-  return { A, E, B, C, D: D ? asDense(D) : Matrix.zeros(C.rows, B.cols), delays: [], timing: statedTiming(model) };
-}
-
 export const STATE_SPACE: Kind<StateSpace> = {
   name: 'stateSpace',
-  schema: ({ matrix }) => stateSpaceSchema(matrix),
-  build: stateSpace,
-  distinguishingField: 'time',
-  variables: { leading: ['A', 'a'], read },
   words: {
     name: 'a state-space model',
     root: 'pole',
@@ -170,18 +143,17 @@ export const STATE_SPACE: Kind<StateSpace> = {
           (name) => `The model has no ${name}, so it is the identity: every state is ${name === 'B' ? 'an input' : 'an output'}.`,
         ),
   },
-  matrices: namedMatrices,
-  loop: firstOrderLoop,
-  dense: (model, meter, reduction) => new StateSpaceSystem(realizationOf(model), meter, reduction),
-  linearization: ({ A, E }) => ({ A, E }),
-  inBalancedUnits: inEvenUnits,
-  reachesInfinity: ({ E }) => E !== undefined,
-  timing: statedTiming,
-  isPlant: true,
-  naturalSize: ({ A, B, C, D }) =>
-    Math.min((columnBound(A) || 1) / (columnBound(B) * columnBound(C)), D ? 1 / (columnBound(D) * D.cols) : Infinity),
-  firstOrder: (model) => model,
-  block: blockOf,
-  written: (model) => ({ ...matrixFields(model), ...timingVariables(statedTiming(model)) }),
-  jobForm: (model) => ({ ...model, time: statedTiming(model)?.time }),
+  codec: {
+    schema: ({ matrix }) => stateSpaceSchema(matrix),
+    build: stateSpace,
+    distinguishingField: 'time',
+    variables: { leading: ['A', 'a'], read },
+    written: (model) => ({ ...matrixFields(model), ...timingVariables(statedTiming(model)) }),
+    jobForm: (model) => ({ ...model, time: statedTiming(model)?.time }),
+    expand: (fields, expander) => ({ ...expandedStateSpace(expander, fields), timing: timingFrom(fields) }),
+  },
+  views(model) {
+    const timing = statedTiming(model);
+    return { equation: firstOrderEquation(model), diagram: () => diagramOfFirstOrder(model, timing), timing };
+  },
 };

@@ -3,18 +3,10 @@
 import * as z from 'zod';
 import { type AnyMatrix, multiplyInto, norm, normBound } from '#lib';
 import { LargestSingular, type LinearMap } from '../eigen/partial/largest-singular.js';
-import { columnBound } from '../support/inputs.js';
+import type { Equation, Weighted } from '../forms/equation.js';
 import { range } from '../support/lists.js';
 import { requireLength } from './checks.js';
 import { type NamedMatrices, numberRow, type Workspace } from './workspace.js';
-
-/** `joint` measures ‖[Δ_0 … Δ_m]‖, and `each` measures max ‖Δ_i‖. */
-export type WeightNorm = 'joint' | 'each';
-
-export interface Weighted {
-  readonly weights: readonly number[];
-  readonly weightNorm: WeightNorm;
-}
 
 export const weightingFields = {
   weights: z
@@ -38,6 +30,33 @@ export function spectralNorm(M: AnyMatrix | undefined): number {
   return new LargestSingular(M.cols, 60).solve(map, 1e-8).value;
 }
 
+/** The weights under which a perturbation of size 1 is as large as each of these coefficients. */
+export const relativeWeights = (
+  coefficients: readonly (AnyMatrix | undefined)[],
+  B?: AnyMatrix,
+  C?: readonly (AnyMatrix | undefined)[],
+): number[] => coefficients.map((M, k) => spectralNorm(M) / (spectralNorm(B) * spectralNorm(C?.[k]) || Infinity));
+
+/** The coefficients that the blocks of Δ change, one each. */
+export const perturbedCoefficients = ({ delayed, characteristic }: Equation): readonly (AnyMatrix | undefined)[] =>
+  delayed?.A ?? characteristic.terms.map(({ matrix }) => matrix);
+
+const relativeWeightsOf = (equation: Equation): number[] =>
+  relativeWeights(perturbedCoefficients(equation), equation.B, equation.delayed?.C);
+
+/** For each coefficient, the share of itself by which a perturbation of size 1 can change it. None if it has no weights. */
+export function exposures(equation: Equation): number[] {
+  if (!equation.weighting) return [];
+  const relative = relativeWeightsOf(equation);
+  return equation.weighting.weights.map((weight, k) => weight && weight / relative[k]);
+}
+
+/** The weights that make each perturbation relative to its coefficient. One that was exact stays so. */
+export function reweighted(equation: Equation): number[] | undefined {
+  const { weighting } = equation;
+  return weighting && relativeWeightsOf(equation).map((weight, k) => weighting.weights[k] && weight);
+}
+
 /** `relative` gives the weights under which a perturbation of size 1 is as large as each coefficient. */
 export function weighting(
   { weights, weightNorm = 'joint' }: z.output<z.ZodObject<typeof weightingFields>>,
@@ -48,10 +67,6 @@ export function weighting(
   const list = weights === 'relative' ? relative() : (weights ?? range(count).map(() => 1));
   return { weights: requireLength(list, 'weights', count, listName), weightNorm };
 }
-
-/** The size of Δ that changes some coefficient by as much as it is. */
-export const termwiseSize = (matrices: readonly AnyMatrix[], weights: readonly number[]): number =>
-  Math.min(...matrices.map((M, k) => (columnBound(M) || Infinity) / weights[k]));
 
 export const weightingIn = (workspace: Workspace): object => ({
   weights: workspace.numbers('weights'),

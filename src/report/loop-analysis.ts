@@ -10,8 +10,7 @@ import { serializable } from '../measures/result.js';
 import { brief, Story, withoutNoise } from '../measures/story.js';
 import type { Component } from '../models/connections/library.js';
 import type { Model, ModelLike } from '../models/model.js';
-import { rootName } from '../models/questions.js';
-import { kindOf } from '../models/registry.js';
+import { wordsOf } from '../models/registry.js';
 import { timeSchema } from '../models/schemas.js';
 import { minBy } from '../support/lists.js';
 import { formatRoot } from '../support/numbers.js';
@@ -50,7 +49,7 @@ export function weakestOf({ places }: LoopSurvey): { at: BreakPoint; result: Res
 
 function unstable(model: Model, { closedLoop, isCancelled, places }: LoopSurvey): string[] {
   const [reason] = places[0].margins[0].warnings;
-  const { root = 'pole' } = kindOf(model).words;
+  const { root = 'pole' } = wordsOf(model);
   const hidden = `That ${root} belongs to the open loop too: it is cancelled by a zero, or hidden from the loop, so no gain can move it, and the response from r to y need not show it.`;
   return [
     `Not internally stable. ${reason}`,
@@ -64,7 +63,7 @@ function stable(model: Model, survey: LoopSurvey): string[] {
   const { point } = closedLoop;
   const slowest =
     point && cx.isFiniteComplex(point)
-      ? ` Its ${survey.model.time === 'discrete' ? 'largest' : 'rightmost'} ${rootName(model)} is ${formatRoot(withoutNoise(point), survey.model.time === 'discrete')}.`
+      ? ` Its ${survey.model.time === 'discrete' ? 'largest' : 'rightmost'} ${wordsOf(model).root ?? 'eigenvalue'} is ${formatRoot(withoutNoise(point), survey.model.time === 'discrete')}.`
       : '';
   const { at, result, share } = weakestOf(survey);
   const weak = `${measureName(result.call)}${placeText(at)}`;

@@ -2,7 +2,7 @@
 
 import { withoutNoise } from '../measures/story.js';
 import type { Model } from '../models/model.js';
-import { kindOf } from '../models/registry.js';
+import { equationOf } from '../models/registry.js';
 import { formatRoot } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
 import type { Verdict } from './verdict.js';
@@ -41,7 +41,7 @@ export function formatAnalysis(name: string, model: Model, analysis: Analysis): 
       .replace(summary.complex ? /$^/ : / \+ /, ' ± ')
       .replaceAll(' ', '\u00a0'),
   );
-  const outermost = `${summary.time === 'discrete' ? 'Largest' : 'Rightmost'} ${kindOf(model).hasRootChains ? 'characteristic roots' : 'eigenvalues'}`;
+  const outermost = `${summary.time === 'discrete' ? 'Largest' : 'Rightmost'} ${equationOf(model).hasDelays ? 'characteristic roots' : 'eigenvalues'}`;
   const roots = listed.length > 0 ? wrap(`${outermost}: ${listed.join(', ')}`, '', '  ').replaceAll('\u00a0', ' ') : '';
   return formatReport(name, analysis, reportContents(model, analysis), roots);
 }

@@ -1,14 +1,14 @@
 /** What the measures mean, in plain words. */
 
 import { boundaryOf } from '../forms/boundary.js';
+import { matrixOf } from '../forms/views.js';
 import type { Survey } from '../jobs/survey.js';
 import { measureNamed } from '../measures/catalog.js';
 import type { Result } from '../measures/result.js';
 import { tellRobustMargin } from '../measures/robust/words.js';
 import { brief, knownDigits, Story, withoutNoise } from '../measures/story.js';
 import type { Model } from '../models/model.js';
-import { rootName } from '../models/questions.js';
-import { kindOf } from '../models/registry.js';
+import { wordsOf } from '../models/registry.js';
 import { clamp, formatNumber, formatRoot } from '../support/numbers.js';
 
 export interface Verdict {
@@ -34,35 +34,33 @@ class Narrator extends Story {
   constructor(model: Model, survey: Survey) {
     super(model, survey.model.time, survey.results);
     this.edge = boundaryOf(survey.model.time).edge;
-    this.noun = rootName(model);
+    this.noun = wordsOf(model).root ?? 'eigenvalue';
     [this.spectral] = survey.results;
     this.radius = this.find('stabilityRadius');
   }
 
   headline(): Verdict {
-    const { spectral, radius, edge, noun, discrete } = this;
-    const { point, value, lower, upper } = spectral;
+    const { spectral, radius, noun, discrete } = this;
+    const { point, value, status } = spectral;
     const improper =
       radius?.value === 0 && radius.point?.im === Infinity
-        ? ` ${discrete && kindOf(this.model).isPlant ? 'But it is not causal' : 'But it has no margin'}. ${radius.warnings[0]}`
+        ? ` ${discrete && this.views.diagram ? 'But it is not causal' : 'But it has no margin'}. ${radius.warnings[0]}`
         : '';
     if (!point) return { stable: true, verdict: [`Stable. It has no finite ${noun}s, so nothing in it can grow.${improper}`] };
     if (point.im === Infinity) {
-      const stable = value < 0 && radius?.value !== 0;
+      const stable = status === 'stable' && radius?.value !== 0;
       return { stable, verdict: [`${stable ? 'Stable' : 'Not strongly stable'}. ${spectral.warnings[0]}`] };
     }
     const which = `The ${discrete ? 'largest' : 'rightmost'} ${noun} is ${formatRoot(withoutNoise(point), discrete, discrete ? 6 : Math.max(3, knownDigits(spectral, 6)))}`;
     const timescale = brief(Math.LN2 / Math.abs(discrete ? Math.log(value) : value));
     const unit = discrete ? 'steps' : 'time units';
-    if (lower > edge)
+    if (status === 'unstable')
       return {
         stable: false,
         verdict: [`Unstable. ${which}, so a small disturbance doubles every ${timescale} ${unit}, ${this.motion(point)}.`],
       };
-    // A local search leaves the upper bound open, so only its attained side says how near the boundary it is.
-    const reach = spectral.guarantee === 'local' ? Math.min(upper, 2 * value - lower) : upper;
-    if (reach >= edge || radius?.warnings[0]?.includes(' is on the ')) {
-      if (spectral.warnings.some((warning) => warning.includes('sensitive')))
+    if (status !== 'stable' || (radius?.status === 'marginal' && radius.point?.im !== Infinity)) {
+      if (status === 'undecided')
         return {
           stable: null,
           verdict: [
@@ -90,7 +88,7 @@ class Narrator extends Story {
   /** For a bare matrix, where a perturbation and a shift of an eigenvalue have the same units. */
   understatement(): string[] {
     const { radius, spectral, edge } = this;
-    if (!kindOf(this.model).isBare) return [];
+    if (!matrixOf(this.views)) return [];
     if (radius && radius.value > 0) {
       const ratio = (edge - spectral.value) / radius.value;
       if (ratio <= FAIR_RATIO)
@@ -126,7 +124,7 @@ class Narrator extends Story {
         `Before it decays, some disturbance grows at least ${formatNumber(growth.lower, 3)} times larger, and none more than ${formatNumber(growth.upper, 3)} times.`,
       ];
     // The Kreiss matrix theorem, which needs Δ to act on A itself.
-    const floors = kindOf(this.model).isBare
+    const floors = matrixOf(this.views)
       ? this.pseudospectral().map(({ value, options }) => (value - this.edge) / Number(options.epsilon))
       : [];
     const floor = Math.max(1, ...floors.filter(Number.isFinite));
@@ -138,7 +136,7 @@ class Narrator extends Story {
   }
 
   private pseudospectral(): Result[] {
-    return this.results.filter(({ call }) => call.startsWith('pseudospectral'));
+    return this.results.filter(({ options }) => options.epsilon !== undefined);
   }
 }
 
@@ -160,7 +158,7 @@ export function rangesVerdict(margin: Result | undefined, story: Story): { stabl
       stableOverRanges: null,
       headline: 'Undecided over the ranges of its parameters: its robust margin was not computed.',
     };
-  return { stableOverRanges: margin.value <= 1 ? false : margin.lower > 1 ? true : null, headline };
+  return { stableOverRanges: margin.status === 'undecided' ? null : margin.status === 'stable', headline };
 }
 
 export function verdictOf(model: Model, survey: Survey): Verdict {

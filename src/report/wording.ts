@@ -7,7 +7,7 @@ import type { Result } from '../measures/result.js';
 import { knownDigits, withoutNoise } from '../measures/story.js';
 import { NOMINAL_ONLY } from '../measures/subject.js';
 import type { Model } from '../models/model.js';
-import { kindOf } from '../models/registry.js';
+import { wordsOf } from '../models/registry.js';
 import { digitsBesideOne, formatNumber, formatRoot } from '../support/numbers.js';
 import type { Analysis } from './analysis.js';
 
@@ -30,7 +30,7 @@ export function boundsText({ value, lower, upper }: Result): string {
 
 export const TABLE_HEAD = ['measure', 'value', 'bounds', 'guarantee', 'at'];
 
-const isModulus = ({ call }: Result): boolean => ['spectralRadius', 'pseudospectralRadius', 'numericalRadius'].includes(call);
+const isModulus = ({ call }: Result): boolean => measureNamed(call).unit === 'modulus';
 
 export const resultCells = (result: Result): string[] => [
   resultLabel(result),
@@ -40,7 +40,7 @@ export const resultCells = (result: Result): string[] => [
   !result.point
     ? ''
     : cx.isFiniteComplex(result.point)
-      ? formatRoot(withoutNoise(result.point, result.call.endsWith('Abscissa')), isModulus(result), 5)
+      ? formatRoot(withoutNoise(result.point, measureNamed(result.call).unit === 'rate'), isModulus(result), 5)
       : 'infinity',
 ];
 
@@ -57,24 +57,25 @@ export const glossary = ({ results }: Pick<Survey, 'results'>): [string, string]
 ];
 
 export function describeModel(model: Model, { model: summary }: Pick<Survey, 'model'>): string {
-  const { name, describe } = kindOf(model).words;
+  const { name, describe } = wordsOf(model);
   return describe?.(model, summary) ?? `${name} of order ${summary.order}, in ${summary.time} time`;
 }
+
+/** The first warning of a measure that found the model unstable says only that. */
+const repeatsHeadline = ({ call, status }: Result): boolean =>
+  (status === 'unstable' || status === 'marginal') && !measureNamed(call).perturbsNothing;
 
 /** Warnings, assumptions and what was left out, each once. */
 export function notesOf(model: Model, { results, skipped, stable, verdict }: Analysis): string[] {
   const warnings = results.flatMap((result) =>
-    (result.method === 'eigenvalues' && !stable ? result.warnings.slice(1) : result.warnings).map((text) => [
-      resultLabel(result),
-      text,
-    ]),
+    (repeatsHeadline(result) && !stable ? result.warnings.slice(1) : result.warnings).map((text) => [resultLabel(result), text]),
   );
   const distinct = warnings.filter(
     ([, text], k) =>
       warnings.findIndex((other) => other[1] === text) === k && !verdict[0].includes(text) && text !== NOMINAL_ONLY,
   );
   return [
-    ...(kindOf(model).words.notes?.(model) ?? []),
+    ...(wordsOf(model).notes?.(model) ?? []),
     ...distinct.map(([label, text]) => `${label}: ${text}`),
     ...skippedNotes(skipped),
   ];

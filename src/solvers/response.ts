@@ -18,7 +18,7 @@ import {
   svd,
 } from '#lib';
 import type { LargestSingular, LinearMap } from '../eigen/partial/largest-singular.js';
-import type { Loop } from '../forms/equation.js';
+import type { Equation } from '../forms/equation.js';
 import type { MatrixFunction } from '../forms/matrix-function.js';
 import type { Response, Sensitivity, SingularTriple, Spectrum } from '../forms/transfer.js';
 import { EPS } from '../support/numbers.js';
@@ -191,7 +191,7 @@ export function spectrumByFactoring(characteristic: MatrixFunction, values: Comp
 }
 
 /** The response [g_i(z) H] from that of H. Its `largest` is the gain in whichever norm the loop uses. */
-export function withWeights(inner: Response, { outputs, each }: Loop, z: Complex): Response {
+export function withWeights(inner: Response, { outputs, each }: Equation, z: Complex): Response {
   const [values, slopes] = [outputs.map(({ g }) => g.value(z)), outputs.map(({ g }) => g.derivative(z))];
   if (values.length === 1 && values[0].re === 1 && values[0].im === 0 && cx.abs(slopes[0]) === 0) return inner;
   const sizes = values.map(cx.abs);

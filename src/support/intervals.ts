@@ -7,6 +7,7 @@ export interface Interval {
 }
 
 export const widthOf = ({ low, high }: Interval): number => high - low;
+export const middleOf = ({ low, high }: Interval): number => (low + high) / 2;
 
 /** The pieces into which the cuts divide the intervals, in order. */
 export function subdivide(intervals: readonly Interval[], cuts: readonly number[]): Interval[] {

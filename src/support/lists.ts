@@ -30,6 +30,12 @@ export function greatest(values: Iterable<number>): number {
   return best;
 }
 
+export function least(values: Iterable<number>): number {
+  let best = Infinity;
+  for (const value of values) best = Math.min(best, value);
+  return best;
+}
+
 export const range = (count: number): number[] => Array.from({ length: count }, (_, k) => k);
 
 /** `count` numbers evenly spaced from `first` to `last`; the middle if there is only one. */

@@ -98,3 +98,6 @@ export const watchers = {
   ).optional(),
   onProgress: callback<(progress: Progress) => void>().optional(),
 };
+
+/** The fields of something that a user wrote, before they have been checked. */
+export type Fields = Record<string, unknown>;

@@ -130,7 +130,7 @@ export default [
       const c = spread(0.3, 3);
       const plant = uncertainRatio({ a: { nominal: 1, range } }, [unit ** 3], [1, c * unit, `${unit ** 2}*a^2`, 0]);
       const { controller, robust } = tune(plant, { objective: 'spectralAbscissa', restarts: 1, maxIterations: 25 });
-      const k = -controller.D.re(0, 0);
+      const k = controller.D.re(0, 0);
       const least = Math.max(range[0], 0);
       if (robust?.confirmed) assert.ok(isHurwitz([1, c, least ** 2, k]), `the gain ${k} fails at a = ${least}`);
       else assert.ok(least < 0.1, 'a plant that a small gain stabilises has no confirmed design');

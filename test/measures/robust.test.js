@@ -37,7 +37,7 @@ import {
   singularValues,
   subtract,
 } from '#lib';
-import { modelOfBlock } from '../../src/models/delay-plant.js';
+import { modelOfDiagram } from '../../src/models/delay-plant.js';
 import { UncertainLoop } from '../../src/solvers/ranges/uncertain-loop.js';
 import { checked, expectValue } from '../support/checked.js';
 import { expectSpectrum } from '../support/design.js';
@@ -182,9 +182,10 @@ describe('an uncertain model', () => {
     const model = uncertainSystem({ parameters: { a: { nominal: 2, range: [1, 4] }, b: within(0.5, 20) }, model: form });
     const loop = new UncertainLoop(model, 'continuous');
     const at = { reals: [0.7, -0.4], dynamics: [] };
-    const [whole, wanted] = [modelOfBlock(loop.closedAt(at)), modelAt(model, Object.fromEntries(loop.instanceAt(at).values))].map(
-      (one) => frequencyResponse(one, [0.9]).responses[0],
-    );
+    const [whole, wanted] = [
+      modelOfDiagram(loop.closedAt(at)),
+      modelAt(model, Object.fromEntries(loop.instanceAt(at).values)),
+    ].map((one) => frequencyResponse(one, [0.9]).responses[0]);
     expect(frobenius(subtract(whole.block(loop.width, loop.width, 1, 1), wanted))).toBeLessThan(1e-11 * frobenius(wanted));
   });
 

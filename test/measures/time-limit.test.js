@@ -13,7 +13,7 @@ import {
   uncertainSystem,
 } from '../../src/index.js';
 import { MEASURES } from '../../src/measures/catalog.js';
-import { Subject } from '../../src/models/subject.js';
+import { Subject } from '../../src/measures/subject.js';
 
 afterEach(() => vi.restoreAllMocks());
 

@@ -5,8 +5,7 @@ import { asDense, type Complex, cx, InputError, Random } from '#lib';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
 import type { ModelLike } from '../../models/model.js';
-import { asPolynomial } from '../../models/questions.js';
-import { asModel } from '../../models/registry.js';
+import { asModel, equationOf } from '../../models/registry.js';
 import { type Evaluation, isBetter, minimize, type Optimum } from '../../optimize/bfgs-sqp.js';
 import type { Sloped } from '../../optimize/metric.js';
 import { POLL_LENGTHS, poll } from '../../optimize/poll.js';
@@ -255,7 +254,7 @@ export function optimizeDamping(structure: DampedStructure, given?: DampingOptio
 /** As a job: the model is the polynomial K + λ C + λ² M, and the dampers are among the options. */
 export function dampingJob(given: ModelLike, options: z.input<typeof dampingJobSchema>): DampingResult {
   const [model, { dampers, internalDamping, ...rest }] = [asModel(given), validateOptions(dampingJobSchema, options)];
-  const { coefficients = [] } = asPolynomial(model) ?? {};
+  const { coefficients = [] } = equationOf(model).polynomial ?? {};
   if (coefficients.length !== 3)
     throw unsupported('optimizeDamping', model, 'it needs the matrix polynomial with coefficients [K, C, M]');
   const [K, C, M] = coefficients.map((coefficient) => asDense(coefficient));

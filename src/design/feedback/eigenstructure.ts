@@ -6,7 +6,6 @@ import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
 import type { ModelLike } from '../../models/model.js';
 import { type MatrixPolynomial, matrixPolynomial } from '../../models/polynomial.js';
-import { asPolynomial } from '../../models/questions.js';
 import type { StateSpace } from '../../models/state-space.js';
 import { denseArgument, matrixSchema, poleList, scalarSchema } from '../../support/inputs.js';
 import { range } from '../../support/lists.js';
@@ -24,7 +23,7 @@ export function assignEigenstructure(
 ): Design<StateSpace | MatrixPolynomial> & { B: Matrix; gain: Matrix } {
   const { replace, poles, shapes } = validate(schema, spec, '');
   const plant = plantOf('assignEigenstructure', given);
-  const [model, { isReal }] = [asPolynomial(plant.model), plant];
+  const [model, { isReal }] = [plant.equation.polynomial, plant];
   if (!model) throw unsupported('assignEigenstructure', plant.model, 'it needs a matrix polynomial');
   if (poleList(poles, 'poles', isReal).length !== replace.length)
     throw new InputError('SHAPE_MISMATCH', `poles has length ${poles.length}, but replace has length ${replace.length}`);

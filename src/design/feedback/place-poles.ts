@@ -24,7 +24,6 @@ import { boundaryOf, type Time } from '../../forms/boundary.js';
 import { serializable } from '../../measures/result.js';
 import type { ModelLike } from '../../models/model.js';
 import type { MatrixPolynomial } from '../../models/polynomial.js';
-import { asFirstOrder } from '../../models/questions.js';
 import type { StateSpace } from '../../models/state-space.js';
 import { reachable } from '../../solvers/rational/minimal.js';
 import { IterationControl, type Stats } from '../../support/control.js';
@@ -233,7 +232,7 @@ function placedFrom(
 export function placePoles(model: ModelLike, poles: readonly Scalar[], options?: PlacementOptions): Placement {
   const settings = validateOptions(schema, options);
   const [plant, control] = [plantOf('placePoles', model), new IterationControl(settings)];
-  if (settings.derivative && !asFirstOrder(plant.model))
+  if (settings.derivative && !plant.equation.firstOrder)
     throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
   const wanted = poleList(poles, 'poles', plant.isReal);
   const even = settings.derivative ? evenWithDerivatives(plant, rateOf(wanted)) : evenPart(plant, plant.time, rateOf(wanted));

@@ -5,7 +5,7 @@ import { adjointTimes, type Complex, gradedBasis, largestEntry, Matrix, multiply
 import { disagreementOf, type Evaluated, openResponseAt, pointsAcross } from '../../forms/diagram/agreement.js';
 import { withRealization } from '../../forms/diagram/diagram.js';
 import { properPart } from '../../forms/realization/descriptor.js';
-import type { FullRealization } from '../../forms/realization/realization.js';
+import type { Realization } from '../../forms/realization/realization.js';
 import { realizationOf, withoutUnlinkedStates } from '../../forms/realization/realization.js';
 import { unsupported } from '../../measures/measure.js';
 import { serializable } from '../../measures/result.js';
@@ -51,11 +51,11 @@ export function controllabilityStaircase(model: ModelLike, options?: RankOptions
   return serializable({ ...even, A: state, B: input, Q });
 }
 
-export const modelOf = ({ A, B, C, D }: FullRealization, like: StateSpace): StateSpace =>
+export const modelOf = ({ A, B, C, D }: Realization, like: StateSpace): StateSpace =>
   stateSpace({ A, B, C, D: D ?? Matrix.zeros(C.rows, B.cols), ...timingOf(like) });
 
 /** A proper transfer function with no E; an improper one is refused. */
-export function standardForm(call: string, given: ModelLike): FullRealization & { model: StateSpace } {
+export function standardForm(call: string, given: ModelLike): Realization & { model: StateSpace } {
   const { model, ...system } = realized(call, given);
   const { proper, degree } = properPart(system);
   if (degree > 0) throw unsupported(call, model, 'its transfer function is improper');
@@ -64,9 +64,9 @@ export function standardForm(call: string, given: ModelLike): FullRealization & 
 }
 
 /** Whether a realisation has the response of the model, whose entries are known to the `tolerance`, or else to rounding. */
-function agreesWith(model: StateSpace, candidate: FullRealization, points: readonly Complex[], tolerance = EPS): boolean {
-  const given = withRealization({ delays: [] }, realizationOf(model));
-  const built = withRealization({ delays: [] }, candidate);
+function agreesWith(model: StateSpace, candidate: Realization, points: readonly Complex[], tolerance = EPS): boolean {
+  const given = withRealization({ channels: [] }, realizationOf(model));
+  const built = withRealization({ channels: [] }, candidate);
   const wanted = (z: Complex): Evaluated | undefined => {
     const response = openResponseAt(given, z);
     if (!response) return undefined;
@@ -93,8 +93,8 @@ export function minimalRealization(given: ModelLike, options?: RankOptions): Sta
   const { model, ...system } = standardForm('minimalRealization', given);
   const discrete = model.time === 'discrete';
   const linked = withoutUnlinkedStates(system);
-  const points = once(() => pointsAcross([withRealization({ delays: [] }, system)], discrete));
-  const isFaithful = (candidate: FullRealization): boolean =>
+  const points = once(() => pointsAcross([withRealization({ channels: [] }, system)], discrete));
+  const isFaithful = (candidate: Realization): boolean =>
     (!model.E && candidate.A.rows === linked.A.rows) || agreesWith(model, candidate, points(), tolerance);
   for (const rank of [tolerance, STRICTEST_RANK]) {
     const least = minimal(system, rank, discrete);

@@ -25,7 +25,8 @@ import {
   splitByRank,
   stacked,
 } from '#lib';
-import { dual, type FullRealization, type Unitless, unitless } from '../../forms/realization/realization.js';
+import type { RealizationWithD } from '../../forms/realization/realization.js';
+import { dual, type Realization, type Unitless, unitless } from '../../forms/realization/realization.js';
 import { serializable } from '../../measures/result.js';
 import type { ModelLike } from '../../models/model.js';
 import type { StateSpace } from '../../models/state-space.js';
@@ -72,7 +73,7 @@ const UNSEEN = 1e-8;
 /** A discrete plant whose states change by less than this share in a step is sampled fast. */
 const SLOW_CHANGE = 0.1;
 
-type Proper = FullRealization & { D: Matrix };
+type Proper = RealizationWithD;
 
 function faulty(
   call: string,
@@ -128,7 +129,7 @@ function vectorWith({ A, B, C, D, degrees }: Kernel, poles: readonly number[], r
 }
 
 /** The system whose inputs are first multiplied by these factors. */
-const fedBy = ({ B, D, ...rest }: FullRealization, factors: number[]): FullRealization => ({
+const fedBy = ({ B, D, ...rest }: Realization, factors: number[]): Realization => ({
   ...rest,
   B: rescaled(B, undefined, factors),
   D: D && rescaled(D, undefined, factors),
@@ -140,7 +141,7 @@ export function faultDetector(given: ModelLike, options: z.input<typeof schema>)
   const system = faulty('faultDetector', given, settings);
   const { A, B, C, D, controls, model, origin } = system;
   const tolerance = settings.tolerance ?? roundingOf(system);
-  const inModelTime = (part: FullRealization): StateSpace => modelOf({ ...part, A: shifted(part.A, origin) }, model);
+  const inModelTime = (part: Realization): StateSpace => modelOf({ ...part, A: shifted(part.A, origin) }, model);
   // What the detector reads, from some of the inputs.
   const read = (inputs: number[]): Proper => ({
     A,

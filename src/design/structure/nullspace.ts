@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { complement, cx, frobenius, InputError, Matrix, multiply, nearKernel, rescaled, rowsOf, solve, subtract } from '#lib';
 import { rightSingularPart } from '../../eigen/pencils/staircase.js';
 import type { Time } from '../../forms/boundary.js';
-import { dual, type FullRealization, systemPencil } from '../../forms/realization/realization.js';
+import { dual, type Realization, systemPencil } from '../../forms/realization/realization.js';
 import { serializable } from '../../measures/result.js';
 import type { ModelLike } from '../../models/model.js';
 import type { StateSpace } from '../../models/state-space.js';
@@ -24,14 +24,14 @@ const schema = record({
 });
 
 /** The columns of C (z - A)^-1 B + D span the null space, and (A, B) is controllable. */
-export interface Kernel extends FullRealization {
+export interface Kernel extends Realization {
   D: Matrix;
   /** The degrees of a minimal polynomial basis, ascending. Their sum is the order. */
   degrees: number[];
 }
 
 /** From the right singular part of [[A - z, B], [C, D]]. */
-export function rightKernel(system: FullRealization, tolerance?: number): Kernel {
+export function rightKernel(system: Realization, tolerance?: number): Kernel {
   const least = minimal(system, tolerance);
   const [n, { pencil, mass, inputs }] = [least.A.rows, systemPencil(least)];
   const part = rightSingularPart(pencil, mass, tolerance ?? 1e3 * pencil.cols * EPS);
@@ -55,7 +55,7 @@ export const defaultPoles = (count: number, time: Time): number[] =>
 export function nullspace(given: ModelLike, options?: z.input<typeof schema>): { basis: StateSpace | null; degrees: number[] } {
   const { side, poles, tolerance } = validateOptions(schema, options);
   const system = standardForm('nullspace', given);
-  const facing = side === 'left' ? dual : (same: FullRealization): FullRealization => same;
+  const facing = side === 'left' ? dual : (same: Realization): Realization => same;
   const { A, B, C, D, degrees } = rightKernel(facing(system), tolerance);
   if (degrees.length === 0) return { basis: null, degrees };
   const isReal = ![A, B].some((M) => M.isComplex);

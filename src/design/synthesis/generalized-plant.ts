@@ -25,7 +25,9 @@ import {
 } from '#lib';
 import type { RiccatiSolution } from '../../equations/riccati.js';
 import { riccati } from '../../equations/riccati.js';
-import type { FullRealization } from '../../forms/realization/realization.js';
+import { closedAround } from '../../forms/diagram/connections.js';
+import { denseOf, gainDiagram } from '../../forms/diagram/diagram.js';
+import type { Realization, RealizationWithD } from '../../forms/realization/realization.js';
 import { unitless } from '../../forms/realization/realization.js';
 import { reachable } from '../../solvers/rational/minimal.js';
 import { range, sum } from '../../support/lists.js';
@@ -35,10 +37,9 @@ import type { Shares } from './singular.js';
 
 /** x' = A x + B1 w + B2 u, z = C1 x + D11 w + D12 u, y = C2 x + D21 w + D22 u. */
 export type Generalized = Record<'A' | 'B1' | 'B2' | 'C1' | 'C2' | 'D11' | 'D12' | 'D21' | 'D22', Matrix>;
-export type Realization = Record<'A' | 'B' | 'C' | 'D', Matrix>;
 
 export function split(
-  { A, B, C, D = Matrix.zeros(C.rows, B.cols) }: FullRealization,
+  { A, B, C, D = Matrix.zeros(C.rows, B.cols) }: Realization,
   controls: number,
   measurements: number,
 ): Generalized {
@@ -56,7 +57,7 @@ export function split(
   };
 }
 
-export const joined = ({ A, B1, B2, C1, C2, D11, D12, D21, D22 }: Generalized): Realization => ({
+export const joined = ({ A, B1, B2, C1, C2, D11, D12, D21, D22 }: Generalized): RealizationWithD => ({
   A,
   B: sideBySide([B1, B2]),
   C: stacked([C1, C2]),
@@ -70,18 +71,13 @@ export function dualPlant(plant: Generalized): Generalized {
 }
 
 /** The loop from w to z under u = K y, if D22 is zero. */
-export function underGain({ A, B1, B2, C1, C2, D11, D12, D21 }: Generalized, K: Matrix): Realization {
-  const [onStates, onInputs] = [multiply(K, C2), multiply(K, D21)];
-  return {
-    A: add(A, multiply(B2, onStates)),
-    B: add(B1, multiply(B2, onInputs)),
-    C: add(C1, multiply(D12, onStates)),
-    D: add(D11, multiply(D12, onInputs)),
-  };
+export function underGain(plant: Generalized, K: Matrix): RealizationWithD {
+  const whole = joined({ ...plant, D22: Matrix.zeros(K.cols, K.rows) });
+  return denseOf(closedAround({ ...whole, channels: [] }, gainDiagram(K), undefined));
 }
 
 /** z = sign (1 + s) / (1 - s), or its inverse with the other `way`. It keeps the H-infinity norm. */
-export function bilinearImage({ A, B, C, D }: Realization, sign: number, way: 1 | -1): Realization {
+export function bilinearImage({ A, B, C, D }: RealizationWithD, sign: number, way: 1 | -1): RealizationWithD {
   const [before, after] = way > 0 ? [sign, 1] : [1, sign];
   const factor = new LU(scaled(A, way * before).addToDiagonal(1));
   const entering = factor.solve(scaled(B, before));

@@ -15,13 +15,14 @@ import {
   subtract,
   timesAdjoint,
 } from '#lib';
+import type { RealizationWithD } from '../../forms/realization/realization.js';
 import { sum } from '../../support/lists.js';
-import type { Generalized, Realization } from './generalized-plant.js';
+import type { Generalized } from './generalized-plant.js';
 import { regulators, underGain } from './generalized-plant.js';
 
 export interface H2Optimum {
   /** From y to u. */
-  controller: Realization;
+  controller: RealizationWithD;
   /** The least square of the norm, from the Riccati solutions alone, and the size of the terms that it is the sum of. */
   cost: number;
   terms: number;
@@ -29,7 +30,7 @@ export interface H2Optimum {
 
 const traceOf = (left: Matrix, right: Matrix): number => dot(left, right).re;
 
-function optimumOf(controller: Realization, parts: number[]): H2Optimum {
+function optimumOf(controller: RealizationWithD, parts: number[]): H2Optimum {
   return { controller, cost: sum(parts), terms: sum(parts.map(Math.abs)) };
 }
 

@@ -22,10 +22,11 @@ import {
   unlessFailing,
 } from '#lib';
 import { riccati } from '../../equations/riccati.js';
+import type { RealizationWithD } from '../../forms/realization/realization.js';
 import type { IterationControl } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { greatest } from '../../support/lists.js';
-import type { Generalized, Realization } from './generalized-plant.js';
+import type { Generalized } from './generalized-plant.js';
 import { dualPlant } from './generalized-plant.js';
 
 /** Rounding makes the zero eigenvalues of a solution negative by less than this share of its largest. */
@@ -75,7 +76,7 @@ export class CentralControllers {
   }
 
   /** From y to u; undefined if no controller keeps the norm below the level. */
-  at(level: number): Realization | undefined {
+  at(level: number): RealizationWithD | undefined {
     const control = level > this.floor ? game(this.plant, level) : undefined;
     const filter = control && game(this.dual, level);
     if (!control || !filter) return undefined;

@@ -2,12 +2,12 @@
 
 import * as z from 'zod';
 import { blocks, InputError, Matrix, scaled } from '#lib';
-import type { Block } from '../../forms/diagram/diagram.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
+import { diagramOf } from '../../forms/views.js';
 import type { Component, Plant } from '../../models/connections/library.js';
 import { append, series } from '../../models/connections/library.js';
-import { asBlock } from '../../models/questions.js';
-import { nominalOf } from '../../models/registry.js';
+import { viewsOf } from '../../models/registry.js';
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
 
@@ -15,7 +15,7 @@ const weight = z.custom<Component>((value) => value !== null).optional();
 const schema = record({ sensitivity: weight, control: weight, complementary: weight });
 export type SensitivityWeights = z.input<typeof schema>;
 
-const portsOf = (part: Component): Block => asBlock(nominalOf(series(part))) as Block;
+const portsOf = (part: Component): Diagram => diagramOf(viewsOf(series(part))) as Diagram;
 
 /**
  * From [r; u] to the weighted error, control and output, and then y - r, which the controller measures.

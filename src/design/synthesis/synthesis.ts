@@ -2,23 +2,25 @@
 
 import * as z from 'zod';
 import { ComputationError, cx, eigenvalues, frobenius, InputError, LU, multiply, norm, scaled, unlessFailing } from '#lib';
+import type { Timing } from '../../forms/boundary.js';
 import { inFeedback } from '../../forms/diagram/connections.js';
-import type { Block } from '../../forms/diagram/diagram.js';
-import { denseOf, gainBlock } from '../../forms/diagram/diagram.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
+import { denseOf, gainDiagram } from '../../forms/diagram/diagram.js';
 import { standardOf } from '../../forms/diagram/discretize.js';
+import type { RealizationWithD } from '../../forms/realization/realization.js';
 import { inBalancedUnits, realizationOf } from '../../forms/realization/realization.js';
+import { diagramOf } from '../../forms/views.js';
 import { H2_NORM } from '../../measures/energy/h2-norm.js';
 import type { Measure } from '../../measures/measure.js';
 import { unsupported } from '../../measures/measure.js';
 import { HINF_NORM } from '../../measures/norms.js';
 import type { Result } from '../../measures/result.js';
 import { serializable } from '../../measures/result.js';
+import { Subject } from '../../measures/subject.js';
 import { lft } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
-import { asBlock, asFirstOrder, isComplex } from '../../models/questions.js';
-import { asModel } from '../../models/registry.js';
 import type { StateSpace } from '../../models/state-space.js';
-import { stateSpace, timingOf } from '../../models/state-space.js';
+import { stateSpace } from '../../models/state-space.js';
 import type { Stats } from '../../support/control.js';
 import { IterationControl } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
@@ -26,7 +28,7 @@ import { EPS } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import type { Design } from '../evidence.js';
 import { designOf } from '../evidence.js';
-import type { Generalized, Realization } from './generalized-plant.js';
+import type { Generalized } from './generalized-plant.js';
 import { bilinearImage, joined, regularized, regulators, singularityIn, split, tooManyPorts } from './generalized-plant.js';
 import { h2Controller } from './h2.js';
 import { CentralControllers } from './hinf.js';
@@ -71,7 +73,14 @@ type Found = Pick<Synthesis, 'controller' | 'closedLoop' | 'norm' | 'lower' | 'g
 /** The norm of the closed loop and the least one that the Riccati equations give must agree to this share of their squares. */
 const H2_AGREEMENT = 1e-6;
 
-type Problem = { model: StateSpace; plant: Generalized; solved: Generalized; discrete: boolean; isExact: boolean };
+type Problem = {
+  model: StateSpace;
+  timing: Timing;
+  plant: Generalized;
+  solved: Generalized;
+  discrete: boolean;
+  isExact: boolean;
+};
 
 function problemOf(
   call: string,
@@ -79,13 +88,13 @@ function problemOf(
   { controls, measurements, regularization }: z.output<typeof h2SynthesisSchema>,
   shares: Shares = { control: regularization, estimation: regularization },
 ): Problem {
-  const checked = asModel(given);
-  const model = asFirstOrder(checked);
-  if (!model)
-    throw unsupported(call, checked, 'it needs a state-space model; pade approximates a dead time, and tune keeps it exact');
-  if (isComplex(model)) throw new InputError('INVALID_ARGUMENT', `${call} needs a real model`);
-  const { derivatives, ...standard } = standardOf(asBlock(model) as Block, call);
-  const [{ B, C }, discrete] = [standard, model.time === 'discrete'];
+  const { model, views, equation } = new Subject(given);
+  if (!equation.firstOrder || views.ranges)
+    throw unsupported(call, model, 'it needs a state-space model; pade approximates a dead time, and tune keeps it exact');
+  if (equation.isComplex) throw new InputError('INVALID_ARGUMENT', `${call} needs a real model`);
+  const timing = views.timing ?? { time: 'continuous' };
+  const { derivatives, ...standard } = standardOf(diagramOf(views) as Diagram, call);
+  const [{ B, C }, discrete] = [standard, timing.time === 'discrete'];
   if (derivatives.length > 0) throw unsupported(call, model, 'it is improper');
   if (B.rows === 0) throw new InputError('EMPTY', 'the model has no states');
   if (controls > B.cols || measurements > C.rows) throw tooManyPorts(controls > B.cols, B.cols, C.rows);
@@ -96,7 +105,8 @@ function problemOf(
     );
   const plant = split(inBalancedUnits(standard, { discrete, restsInDust: true }), controls, measurements);
   return {
-    model,
+    model: stateSpace({ ...equation.firstOrder, ...timing }),
+    timing,
     plant,
     solved: shares.control ? regularized(plant, shares, discrete) : plant,
     discrete,
@@ -106,19 +116,19 @@ function problemOf(
 
 /** Takes a controller from y to u that ignores D22, and measures it on the model as it was given. */
 function closedWith(
-  { model, plant }: Problem,
-  ideal: Realization,
+  { model, timing, plant }: Problem,
+  ideal: RealizationWithD,
   measure: Measure,
 ): Pick<Found, 'controller' | 'closedLoop' | 'norm'> {
-  const { A, B, C, D } = denseOf(inFeedback({ ...ideal, delays: [] }, gainBlock(plant.D22), -1));
-  const even = { D, ...inBalancedUnits({ A, B, C }, { discrete: model.time === 'discrete' }) };
+  const { A, B, C, D } = denseOf(inFeedback({ ...ideal, channels: [] }, gainDiagram(plant.D22), -1));
+  const even = { D, ...inBalancedUnits({ A, B, C }, { discrete: timing.time === 'discrete' }) };
   const [positive, controller] = [1, -1].map((sign) =>
-    stateSpace({ A: even.A, B: even.B, C: scaled(even.C, sign), D: scaled(D, sign), ...timingOf(model) }),
+    stateSpace({ A: even.A, B: even.B, C: scaled(even.C, sign), D: scaled(D, sign), ...timing }),
   );
   let closedLoop = lft(model, positive) as StateSpace;
   // The direct terms cancel, but for rounding.
-  if (measure === H2_NORM && model.time === 'continuous')
-    closedLoop = stateSpace({ ...realizationOf(closedLoop), D: undefined, ...timingOf(model) });
+  if (measure === H2_NORM && timing.time === 'continuous')
+    closedLoop = stateSpace({ ...realizationOf(closedLoop), D: undefined, ...timing });
   return { controller, closedLoop, norm: measure.of(closedLoop) };
 }
 
@@ -142,7 +152,10 @@ export function leastH2(given: ModelLike, settings: z.output<typeof h2SynthesisS
 }
 
 /** The plant in continuous time with no D22, and the way back for its controllers. */
-function continuousForm({ solved, discrete }: Problem): { plant: Generalized; back(controller: Realization): Realization } {
+function continuousForm({ solved, discrete }: Problem): {
+  plant: Generalized;
+  back(controller: RealizationWithD): RealizationWithD;
+} {
   if (!discrete) return { plant: solved, back: (controller) => controller };
   const whole = joined({ ...solved, D22: scaled(solved.D22, 0) });
   const room = (sign: number): number => new LU(scaled(whole.A, sign).addToDiagonal(1)).reciprocalCondition();
@@ -152,7 +165,8 @@ function continuousForm({ solved, discrete }: Problem): { plant: Generalized; ba
   const plant = split(bilinearImage(whole, sign, 1), solved.B2.cols, solved.C2.rows);
   return {
     plant,
-    back: (controller) => bilinearImage(denseOf(inFeedback({ ...controller, delays: [] }, gainBlock(plant.D22), -1)), sign, -1),
+    back: (controller) =>
+      bilinearImage(denseOf(inFeedback({ ...controller, channels: [] }, gainDiagram(plant.D22), -1)), sign, -1),
   };
 }
 

@@ -15,7 +15,8 @@ import {
   timesAdjoint,
 } from '#lib';
 import { lyapunov, stein } from '../../equations/linear.js';
-import type { Time, Timing } from '../../forms/boundary.js';
+import type { Boundary, Time, Timing } from '../../forms/boundary.js';
+import { AXIS, CIRCLE } from '../../forms/boundary.js';
 import { measureNamed } from '../../measures/catalog.js';
 import type { Result } from '../../measures/result.js';
 import { Subject } from '../../measures/subject.js';
@@ -46,15 +47,23 @@ export interface Score {
 export const UNDEFINED: Score = { value: Infinity, byTheta: undefined, factor: 0 };
 const LEAST_SCORE = -700;
 
-export const isMargin = (measure: string): boolean => measure.endsWith('Margin');
-export const isMaximised = (measure: string): boolean => isMargin(measure) || measure === 'stabilityRadius';
-/** These have a value for an unstable loop too. */
-export const isPosition = (measure: string): boolean => measure.includes('spectral');
+/** A margin is a measure of the loop opened at the controls. */
+export const isMargin = (measure: string): boolean => measureNamed(measure).needs === 'diagram';
+export const isMaximised = (measure: string): boolean => measureNamed(measure).better === 'higher';
+export const isNorm = (measure: string): boolean => measureNamed(measure).unit === 'gain';
+
+/** For a measure of how far out the eigenvalues are, which an unstable loop has too: the boundary that it is counted from. */
+function boundaryFor(measure: string): Boundary | undefined {
+  const { unit } = measureNamed(measure);
+  return unit === 'rate' ? AXIS : unit === 'modulus' ? CIRCLE : undefined;
+}
+
+export const isPosition = (measure: string): boolean => boundaryFor(measure) !== undefined;
 
 /** The objective first, and then the constraints. */
 export function goalsOf({ objective, measureOptions, constraints }: TuneSettings, time: Time): Goal[] {
   const requireTime = (measure: string, name: string): void => {
-    if (isPosition(measure) && measure.endsWith('Radius') !== (time === 'discrete'))
+    if ((boundaryFor(measure)?.time ?? time) !== time)
       throw new InputError('INVALID_OPTION', `${name} cannot be "${measure}" for a model in ${time} time`);
   };
   requireTime(objective, 'options.objective');
@@ -73,7 +82,8 @@ export function goalsOf({ objective, measureOptions, constraints }: TuneSettings
 
 /** Lower is better. Positions are counted from the edge in units of the rate, and the others by their logarithms. */
 export function scoreOf(measure: string, value: number, rate: number): number {
-  if (isPosition(measure)) return (value - Number(measure.endsWith('Radius'))) / rate;
+  const boundary = boundaryFor(measure);
+  if (boundary) return (value - boundary.edge) / rate;
   return Math.max(LEAST_SCORE, Math.log(value) * (isMaximised(measure) ? -1 : 1));
 }
 
@@ -115,7 +125,7 @@ export class Judge {
     if (measure === 'h2Norm' && plant.augmented()) return energyScore(plant, theta, this.timing.time === 'discrete');
     const result = this.result(goal, theta);
     const value = result ? scoreOf(measure, result.value, rate) : Infinity;
-    if (!result || value === Infinity || (isMargin(measure) && result.method === 'eigenvalues')) return UNDEFINED;
+    if (!result || value === Infinity || (isMargin(measure) && result.status !== 'stable')) return UNDEFINED;
     if (value === LEAST_SCORE) return { value, byTheta: undefined, factor: 0 };
     if (measure === 'h2Norm') return { value, byTheta: this.differenced(goal, theta, result.value), factor: 1 };
     if (isMargin(measure)) {

@@ -3,6 +3,7 @@
 import { cx, unlessFailing } from '#lib';
 import type { Time } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
+import { measureNamed } from '../../measures/catalog.js';
 import type { Descent, Evaluation } from '../../optimize/bfgs-sqp.js';
 import type { Sloped } from '../../optimize/metric.js';
 import type { Batch } from '../../optimize/race.js';
@@ -26,7 +27,7 @@ const THRIFT = { share: 1e-5, beyond: 100 };
 const EXACT_COST = 2000;
 
 const isPeak = ({ measure }: Goal): boolean => measure === 'hinfNorm' || measure === 'stabilityRadius';
-const isSpectral = ({ measure }: Goal): boolean => measure.startsWith('spectral');
+const isSpectral = ({ measure }: Goal): boolean => measureNamed(measure).perturbsNothing === true;
 const isSwept = (goal: Goal): boolean => (isPeak(goal) || isSpectral(goal)) && Object.keys(goal.options).length === 0;
 const plus = (a: Sloped, value: number, gradient: Vector, slope: number): Sloped => ({
   value: a.value + value,

@@ -23,13 +23,13 @@ import {
 } from '#lib';
 import type { Time } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
+import type { RealizationWithD } from '../../forms/realization/realization.js';
 import type { System } from '../../forms/transfer.js';
 import type { Result } from '../../measures/result.js';
 import { greatest } from '../../support/lists.js';
-import type { Realization } from '../synthesis/generalized-plant.js';
 
 /** In the entries of Θ, of the margin's logarithm; undefined where the witness gives none. */
-export function marginSlopes(result: Result, path: System, { A, B, C, D }: Realization, time: Time): Matrix | undefined {
+export function marginSlopes(result: Result, path: System, { A, B, C, D }: RealizationWithD, time: Time): Matrix | undefined {
   const { call, point, perturbation, channel = Number(result.options.channel ?? 0) } = result;
   if (!point || !perturbation || !('matrix' in perturbation)) return undefined;
   const [boundary, delta, identity] = [boundaryOf(time), asDense(perturbation.matrix), Matrix.identity(D.rows)];

@@ -1,12 +1,12 @@
 /** What the optimiser may change of a controller Θ = [[D, C], [B, A]]: some of its entries, or the gains of a named structure. */
 
 import { Matrix, type Random, scaled, sideBySide, stacked } from '#lib';
+import type { RealizationWithD } from '../../forms/realization/realization.js';
 import type { PidGains } from '../../models/connections/library.js';
 import type { Sloped } from '../../optimize/metric.js';
 import type { Vector } from '../../optimize/vectors.js';
 import { inner, lengthOf } from '../../optimize/vectors.js';
 import { range, sum } from '../../support/lists.js';
-import type { Realization } from '../synthesis/generalized-plant.js';
 import { bilinearImage } from '../synthesis/generalized-plant.js';
 
 /** gain (zeroTime s + 1) / (poleTime s + 1) */
@@ -98,9 +98,9 @@ function fromFormula(
   };
 }
 
-export const thetaOf = ({ A, B, C, D }: Realization): Matrix => stacked([sideBySide([D, C]), sideBySide([B, A])]);
+export const thetaOf = ({ A, B, C, D }: RealizationWithD): Matrix => stacked([sideBySide([D, C]), sideBySide([B, A])]);
 
-export function controllerParts(theta: Matrix, order: number): Realization {
+export function controllerParts(theta: Matrix, order: number): RealizationWithD {
   const [u, y] = [theta.rows - order, theta.cols - order];
   const [A, B, C, D] = [
     theta.block(u, y, order, order),

@@ -2,10 +2,10 @@
 
 import { frobenius, InputError, Matrix, Random, unlessFailing } from '#lib';
 import type { Timing } from '../../forms/boundary.js';
+import { hasPorts } from '../../forms/views.js';
 import { unsupported } from '../../measures/measure.js';
+import { Subject } from '../../measures/subject.js';
 import type { ModelLike } from '../../models/model.js';
-import { asFirstOrder, delaysOf, orderOf, ownTiming } from '../../models/questions.js';
-import { asModel, kindOf, nominalOf } from '../../models/registry.js';
 import type { StateSpace } from '../../models/state-space.js';
 import type { Vector } from '../../optimize/vectors.js';
 import { combine } from '../../optimize/vectors.js';
@@ -17,8 +17,7 @@ import { requireDenseRoom } from '../../support/sizes.js';
 import type { Synthesis } from '../synthesis/synthesis.js';
 import { leastH2, leastHinf } from '../synthesis/synthesis.js';
 import type { Goal } from './goals.js';
-import { goalsOf, Judge } from './goals.js';
-import type { Tunable } from './interconnection.js';
+import { goalsOf, isNorm, Judge } from './goals.js';
 import { Interconnection } from './interconnection.js';
 import { Landscape } from './landscape.js';
 import type { TuneSettings } from './options.js';
@@ -31,13 +30,14 @@ const REACH = { usual: 100, norm: 1e6 };
 /** A PID's filter is this many times faster than the loop, unless it is given. */
 const FILTER_SPEED = 20;
 
-function tunable(given: ModelLike): Tunable {
-  const checked = nominalOf(asModel(given));
-  const model = asFirstOrder(checked) ?? (kindOf(checked).block && (checked as Tunable));
-  if (!model) throw unsupported('tune', checked, 'it needs a state-space model or a delay system');
-  if (orderOf(model) === 0) throw new InputError('EMPTY', 'the model has no states');
-  requireDenseRoom(orderOf(model), false);
-  return model;
+function tunable(given: ModelLike): Subject {
+  const subject = new Subject(given);
+  const { equation, views, model } = subject;
+  if (!equation.firstOrder && !hasPorts(views))
+    throw unsupported('tune', model, 'it needs a state-space model or a delay system');
+  if (equation.order === 0) throw new InputError('EMPTY', 'the model has no states');
+  requireDenseRoom(equation.order, false);
+  return subject;
 }
 
 export class TuningProblem {
@@ -49,7 +49,7 @@ export class TuningProblem {
   /** The controller that `before` is of. */
   readonly start: Matrix;
   private readonly first: Interconnection;
-  private readonly model: Tunable;
+  private readonly subject: Subject;
 
   constructor(
     given: ModelLike,
@@ -59,13 +59,13 @@ export class TuningProblem {
     const { structure, order } = settings;
     if (structure && (order > 0 || settings.start || settings.free))
       throw new InputError('INVALID_OPTION', 'options.structure cannot go with options.order, options.start or options.free');
-    this.model = tunable(given);
+    this.subject = tunable(given);
     this.order = structure ? (structure === 'pid' ? 2 : 1) : order;
-    this.timing = ownTiming(this.model) ?? { time: 'continuous' };
+    this.timing = this.subject.views.timing ?? { time: 'continuous' };
     this.goals = goalsOf(settings, this.timing.time);
-    this.first = new Interconnection(this.model, { ...settings, order: this.order });
+    this.first = new Interconnection(this.subject, { ...settings, order: this.order });
     this.judges.push(this.judgeOf(this.first));
-    const hasCost = this.first.augmented() && /Norm$/.test(settings.objective) && this.first.hasOwnPorts;
+    const hasCost = this.first.augmented() && isNorm(settings.objective) && this.first.hasOwnPorts;
     const limit = { maxGain: settings.maxGain, reach: hasCost ? REACH.norm : REACH.usual };
     this.space = structure ? this.named(structure, limit) : this.free(limit);
     this.start = this.space.thetaAt(this.space.origin);
@@ -73,10 +73,10 @@ export class TuningProblem {
 
   /** `name` says where it came from. */
   judgeFor(given: ModelLike, name: string): Judge {
-    const model = tunable(given);
+    const subject = tunable(given);
     const [plant, { time = 'continuous', sampleTime } = {}] = [
-      new Interconnection(model, { ...this.settings, order: this.order }),
-      ownTiming(model),
+      new Interconnection(subject, { ...this.settings, order: this.order }),
+      subject.views.timing,
     ];
     if (time !== this.timing.time || sampleTime !== this.timing.sampleTime)
       throw new InputError('INVALID_OPTION', `${name} must have the time and the sample time of the first plant`);
@@ -99,9 +99,10 @@ export class TuningProblem {
 
   /** The best controller of any order for the first plant, if the objective is a norm between its own ports. */
   fullOrder(): Pick<Synthesis, 'controller' | 'value' | 'lower'> | undefined {
-    const { first, model, settings } = this;
+    const { first, settings } = this;
+    const { model } = this.subject;
     const { objective, signal } = settings;
-    if (!/Norm$/.test(objective) || !first.augmented() || !first.hasOwnPorts || settings.actuators || settings.sensors)
+    if (!isNorm(objective) || !first.augmented() || !first.hasOwnPorts || settings.actuators || settings.sensors)
       return undefined;
     for (const regularization of [0, 1e-4]) {
       const ports = { controls: first.inputs, measurements: first.outputs, regularization };
@@ -126,7 +127,7 @@ export class TuningProblem {
     if (!space.nearest) return;
     const reduced = full && ofOrder(full, order, start);
     if (reduced) yield space.nearest(reduced);
-    const whole = order > 0 ? new Interconnection(this.model, { ...settings, order: 0 }).augmented() : this.first.augmented();
+    const whole = order > 0 ? new Interconnection(this.subject, { ...settings, order: 0 }).augmented() : this.first.augmented();
     for (const gain of whole ? regulatorStarts(whole, this.timing.time === 'discrete') : [])
       yield stepped(space.nearest(start.clone().assign(gain)), random);
   }
@@ -162,7 +163,7 @@ export class TuningProblem {
     if (first.inputs > 1 || first.outputs > 1)
       throw new InputError('INVALID_OPTION', 'options.structure is for one control and one measurement');
     const sampleTime = timing.time === 'discrete' ? (timing.sampleTime ?? 1) : undefined;
-    const waiting = sum(new Set(delaysOf(this.model))) + settings.delay;
+    const waiting = sum(new Set(this.subject.views.delays?.values ?? [])) + settings.delay;
     const rate = sampleTime ? 0.1 / sampleTime : waiting > 0 ? 1 / waiting : first.rate;
     const natural = { gain: first.naturalGain(rate * (sampleTime ?? 1)), rate, sampleTime };
     if (structure === 'leadLag') return leadLagEntries(natural, limit);

@@ -7,8 +7,7 @@ import type { PidGains } from '../../models/connections/library.js';
 import type { DelayPlant } from '../../models/delay-plant.js';
 import type { DelaySystem } from '../../models/delay-system.js';
 import type { ModelLike } from '../../models/model.js';
-import { orderOf } from '../../models/questions.js';
-import { asModel, nominalOf } from '../../models/registry.js';
+import { asModel, equationOf, nominalOf } from '../../models/registry.js';
 import type { StateSpace } from '../../models/state-space.js';
 import type { UncertainSystem } from '../../models/uncertain/kind.js';
 import { lengthOf } from '../../optimize/vectors.js';
@@ -154,7 +153,7 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
     Object.fromEntries([...shown].map(([name, goal]) => [name, measured(judge, goal, theta)]));
   const before = measuresOf(judges[0], problem.start);
 
-  const full = orderOf(nominalOf(models[0])) <= MOST_FULL_ORDER ? problem.fullOrder() : undefined;
+  const full = equationOf(nominalOf(models[0])).order <= MOST_FULL_ORDER ? problem.fullOrder() : undefined;
   const { best, robust } = searched(problem, ranges, full?.controller, settings, control);
 
   const gain = space.thetaAt(best.x);

@@ -2,17 +2,18 @@
 
 import { type Complex, cx, InputError, Matrix, scaled, svd, timesAdjoint, unlessFailing } from '#lib';
 import type { Timing } from '../../forms/boundary.js';
-import type { Block } from '../../forms/diagram/diagram.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
+import type { Instance } from '../../forms/views.js';
+import { diagramOf, nominalInstance } from '../../forms/views.js';
 import type { Result } from '../../measures/result.js';
 import { ROBUST_MARGIN, WORST_CASE_GAIN } from '../../measures/robust/robust.js';
 import type { Component, Plant } from '../../models/connections/library.js';
 import { append, channels, feedback, lft, series, transferFunction } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
-import { asBlock } from '../../models/questions.js';
-import { asModel, kindOf, nominalOf } from '../../models/registry.js';
-import type { Instance, UncertainSystem } from '../../models/uncertain/kind.js';
-import { nominalInstance, substituted } from '../../models/uncertain/kind.js';
+import { asModel, nominalOf, viewsOf } from '../../models/registry.js';
+import type { UncertainSystem } from '../../models/uncertain/kind.js';
+import { substituted } from '../../models/uncertain/kind.js';
 import { greatest, maxBy, range } from '../../support/lists.js';
 import type { Goal } from './goals.js';
 import { isPosition, type Judge, scoreOf } from './goals.js';
@@ -76,7 +77,7 @@ export class WorstCases {
     private readonly problem: TuningProblem,
     private readonly settings: TuneSettings,
   ) {
-    if (settings.actuators || settings.sensors || settings.delay > 0 || !kindOf(nominalOf(model)).isPlant)
+    if (settings.actuators || settings.sensors || settings.delay > 0 || !viewsOf(nominalOf(model)).diagram)
       throw new InputError(
         'INVALID_OPTION',
         'a model with parameter ranges must be a plant with inputs and outputs, whose last are named by options.controls and options.measurements',
@@ -119,7 +120,7 @@ export class WorstCases {
   /** With no ports of its own, the loop is seen from the controls to the measurements. */
   private aroundLoop(controller: Component): Plant {
     const { inputs, outputs } = this.problem.judges[0].plant;
-    const block = asBlock(nominalOf(this.model)) as Block;
+    const block = diagramOf(viewsOf(this.model)) as Diagram;
     const last = (all: number, own: number): number[] => range(all).slice(-own);
     return feedback(
       channels(this.model, { inputs: last(inputsOf(block), inputs), outputs: last(outputsOf(block), outputs) }),

@@ -69,6 +69,7 @@ function localPower(degree: number, centre: Complex, unit: number): ScalarFuncti
   const power = monomial(degree);
   const local = (z: Complex): Complex => cx.scale(cx.minus(z, centre), 1 / unit);
   return {
+    isReal: centre.im === 0,
     value: (z) => power.value(local(z)),
     derivative: (z) => cx.scale(power.derivative(local(z)), 1 / unit),
     ofMatrix: (S) => power.ofMatrix(shifted(S, cx.scale(centre, -1)).scale(1 / unit)),

@@ -1,4 +1,4 @@
-/** Whether a block that was built has the response that its parts give, entry by entry and across their scales. */
+/** Whether a diagram that was built has the response that its parts give, entry by entry and across their scales. */
 
 import type { AnyMatrix, Complex } from '#lib';
 import {
@@ -21,7 +21,9 @@ import { greatest, sortBy } from '../../support/lists.js';
 import { EPS, formatComplex } from '../../support/numbers.js';
 import { equilibratingUnits } from '../../support/units/equilibrate.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
-import type { Block } from './diagram.js';
+import type { Channel } from './channel.js';
+import { delaysIn, keyOf } from './channel.js';
+import type { Diagram } from './diagram.js';
 import { inputsOf, massOf, outputsOf } from './diagram.js';
 import { polesOf } from './poles.js';
 
@@ -97,10 +99,10 @@ export function closedThrough(open: Evaluated, K: Evaluated): Evaluated | undefi
 }
 
 /** C (z E - A)^-1 B + D, with the ports of the delays left open. Undefined at a pole. */
-export function openResponseAt(block: Block, z: Complex): Evaluated | undefined {
-  const { B, C, D } = block;
-  if (block.A.rows === 0) return { G: D, noise: scaled(magnitudes(D), EPS) };
-  const [A, E] = compactly([block.A, block.E]) as [AnyMatrix, AnyMatrix | undefined];
+export function openResponseAt(diagram: Diagram, z: Complex): Evaluated | undefined {
+  const { B, C, D } = diagram;
+  if (diagram.A.rows === 0) return { G: D, noise: scaled(magnitudes(D), EPS) };
+  const [A, E] = compactly([diagram.A, diagram.E]) as [AnyMatrix, AnyMatrix | undefined];
   const plain = solvedAt({ A, E, B, C, D }, z);
   if (plain?.isSound) return plain;
   // Badly scaled equations mislead the choice of pivots, which shows in the residual.
@@ -112,7 +114,7 @@ export function openResponseAt(block: Block, z: Complex): Evaluated | undefined 
 /** A solve is sound if its residual is within this share of the terms of each equation. */
 const SOUND = 1e-12;
 
-function solvedAt({ A, E, B, C, D }: Omit<Block, 'delays'>, z: Complex): (Evaluated & { isSound: boolean }) | undefined {
+function solvedAt({ A, E, B, C, D }: Omit<Diagram, 'channels'>, z: Complex): (Evaluated & { isSound: boolean }) | undefined {
   const factored = sumFactorizer(A.rows, [E, A])([z, -1]);
   try {
     if (factored.isSingular) return undefined;
@@ -137,25 +139,25 @@ function solvedAt({ A, E, B, C, D }: Omit<Block, 'delays'>, z: Complex): (Evalua
   }
 }
 
-/** Each delay is closed by `lag`. By default that is its turn of phase alone, which hides no entry by decaying. */
-export function responseAt(
-  block: Block,
-  z: Complex,
-  lag = (delay: number): Complex => cx.polar(1, -z.im * delay),
-): Evaluated | undefined {
-  const open = openResponseAt(block, z);
-  if (!open || block.delays.length === 0) return open;
-  const lags = Matrix.diagonal(block.delays.map(lag));
+/** A delay's turn of phase alone, which hides no entry by decaying; and for any other channel a value of no special kind. */
+function standIn(channel: Channel, z: Complex): Complex {
+  if (channel.type === 'delay') return cx.polar(1, -z.im * channel.delay);
+  const angle = [...keyOf(channel)].reduce((total, letter) => (31 * total + letter.charCodeAt(0)) % 1009, 0);
+  return cx.polar(0.5, angle);
+}
+
+/** The response with each channel closed by the value that `close` gives it. */
+export function responseAt(diagram: Diagram, z: Complex, close = standIn): Evaluated | undefined {
+  const open = openResponseAt(diagram, z);
+  if (!open || diagram.channels.length === 0) return open;
+  const lags = Matrix.diagonal(diagram.channels.map((channel) => close(channel, z)));
   return closedThrough(open, { G: lags, noise: scaled(magnitudes(lags), EPS) });
 }
 
 /** The rates of the parts' poles and delays, in ascending order and without those that are close together. */
-function scalesOf(parts: readonly Block[], poles: readonly Complex[], discrete: boolean): number[] {
+function scalesOf(parts: readonly Diagram[], poles: readonly Complex[], discrete: boolean): number[] {
   const centre = cx.complex(discrete ? 1 : 0);
-  const rates = [
-    ...poles.map((pole) => cx.distance(pole, centre)),
-    ...parts.flatMap(({ delays }) => delays.map((delay) => 1 / delay)),
-  ];
+  const rates = [...poles.map((pole) => cx.distance(pole, centre)), ...parts.flatMap(delaysIn).map((delay) => 1 / delay)];
   const scales: number[] = [];
   for (const rate of sortBy(rates, (value) => value))
     if (rate < Infinity && rate > SPACING * (scales.at(-1) ?? 0)) scales.push(rate);
@@ -169,10 +171,10 @@ function pointAt(frequency: number, discrete: boolean, order: number): Complex {
   return cx.polar(1 + Math.min(OFF_BOUNDARY * angle, 1 / (order + 1)), angle);
 }
 
-const orderOf = (parts: readonly Block[]): number => greatest(parts.map(({ A }) => A.rows));
+const orderOf = (parts: readonly Diagram[]): number => greatest(parts.map(({ A }) => A.rows));
 
 /** Points across all the scales of the parts, and beyond them, and beside each lightly damped pole. For a reduction. */
-export function pointsAcross(parts: readonly Block[], discrete: boolean): Complex[] {
+export function pointsAcross(parts: readonly Diagram[], discrete: boolean): Complex[] {
   const poles = parts.flatMap(polesOf);
   const scales = scalesOf(parts, poles, discrete);
   const frequencies = [scales[0] / SPACING ** 3, ...scales.map((scale) => 1.137 * scale), greatest(scales) * SPACING ** 3];
@@ -186,7 +188,7 @@ export function pointsAcross(parts: readonly Block[], discrete: boolean): Comple
 }
 
 /** Points at the slowest, the middle and the fastest scale of the parts. For a connection, which mixes no states. */
-export function pointsWithin(parts: readonly Block[], discrete: boolean): Complex[] {
+export function pointsWithin(parts: readonly Diagram[], discrete: boolean): Complex[] {
   const order = orderOf(parts);
   const scales = scalesOf(parts, order > MOST_SURVEYED_ORDER ? [] : parts.flatMap(polesOf), discrete);
   const chosen = new Set([scales[0], scales[scales.length >> 1], greatest(scales)]);
@@ -223,24 +225,24 @@ export function disagreementOf(
 /** Near this size doubles lose their digits. */
 const UNDERFLOW = 1e-290;
 
-/** Whether a reduced block has the response of the whole, with the ports of their delays open. */
-export function isSameSystem(reduced: Block, whole: Block, points: readonly Complex[]): boolean {
-  const responseOf = (block: Block) => (z: Complex) => openResponseAt(block, z);
+/** Whether a reduced diagram has the response of the whole, with the ports of their delays open. */
+export function isSameSystem(reduced: Diagram, whole: Diagram, points: readonly Complex[]): boolean {
+  const responseOf = (diagram: Diagram) => (z: Complex) => openResponseAt(diagram, z);
   return !disagreementOf(points, responseOf(reduced), responseOf(whole), false);
 }
 
-/** The block, once it has been seen to have the response that is `wanted` of it at the points. */
+/** The diagram, once it has been seen to have the response that is `wanted` of it at the points. */
 export function confirmedAt(
   what: string,
-  block: Block,
+  diagram: Diagram,
   points: () => readonly Complex[],
   wanted: (z: Complex) => Evaluated | undefined,
-): Block {
-  const { A, B, C, D } = block;
-  const isCheckable = A.rows <= MOST_CHECKED_ORDER && A.rows * inputsOf(block) * outputsOf(block) <= MOST_CHECKED_ORDER ** 2;
+): Diagram {
+  const { A, B, C, D } = diagram;
+  const isCheckable = A.rows <= MOST_CHECKED_ORDER && A.rows * inputsOf(diagram) * outputsOf(diagram) <= MOST_CHECKED_ORDER ** 2;
   const hasNumbers = [A instanceof Matrix ? A : A.stored, B, C, D].every((M) => Number.isFinite(largestEntry(M)));
-  const found = isCheckable && hasNumbers ? disagreementOf(points(), (z) => responseAt(block, z), wanted, true) : undefined;
-  if (!found) return block;
+  const found = isCheckable && hasNumbers ? disagreementOf(points(), (z) => responseAt(diagram, z), wanted, true) : undefined;
+  if (!found) return diagram;
   const { point, row, col, got, right } = found;
   throw new ComputationError(
     'NO_CONVERGENCE',

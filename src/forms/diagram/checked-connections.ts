@@ -5,39 +5,39 @@ import { scaled } from '#lib';
 import type { Evaluated } from './agreement.js';
 import { closedThrough, confirmedAt, pointsWithin, productOf, responseAt, returnDifferenceInverse, sumOf } from './agreement.js';
 import { inFeedback, inParallel, inSeries, lowerLft } from './connections.js';
-import type { Block } from './diagram.js';
+import type { Diagram } from './diagram.js';
 
 function confirmed(
   what: string,
-  block: Block,
-  parts: readonly Block[],
+  diagram: Diagram,
+  parts: readonly Diagram[],
   combine: (responses: Evaluated[]) => Evaluated | undefined,
-): Block {
+): Diagram {
   const wanted = (z: Complex): Evaluated | undefined => {
     const responses = parts.map((part) => responseAt(part, z));
     return responses.every((response) => response !== undefined) ? combine(responses) : undefined;
   };
-  return parts.length > 1 || block !== parts[0]
-    ? confirmedAt(what, block, () => pointsWithin(parts, block.timing?.time === 'discrete'), wanted)
-    : block;
+  return parts.length > 1 || diagram !== parts[0]
+    ? confirmedAt(what, diagram, () => pointsWithin(parts, diagram.timing?.time === 'discrete'), wanted)
+    : diagram;
 }
 
-export const checkedSeries = (parts: readonly Block[]): Block =>
+export const checkedSeries = (parts: readonly Diagram[]): Diagram =>
   confirmed('the series connection', inSeries(parts), parts, (responses) =>
     responses.reduce((before, next) => productOf(next, before)),
   );
 
-export const checkedParallel = (parts: readonly Block[]): Block =>
+export const checkedParallel = (parts: readonly Diagram[]): Diagram =>
   confirmed('the parallel connection', inParallel(parts), parts, (responses) =>
     responses.reduce((total, next) => sumOf(total, next)),
   );
 
-export const checkedFeedback = (forward: Block, back: Block | undefined, sign: number): Block =>
+export const checkedFeedback = (forward: Diagram, back: Diagram | undefined, sign: number): Diagram =>
   confirmed('the feedback loop', inFeedback(forward, back, sign), back ? [forward, back] : [forward], ([G, H]) => {
     const loop = H ? productOf(G, H) : G;
     const inverse = returnDifferenceInverse({ ...loop, G: scaled(loop.G, sign) });
     return inverse && productOf(inverse, G);
   });
 
-export const checkedLft = (plant: Block, controller: Block): Block =>
+export const checkedLft = (plant: Diagram, controller: Diagram): Diagram =>
   confirmed('the loop', lowerLft(plant, controller), [plant, controller], ([P, K]) => closedThrough(P, K));

@@ -1,16 +1,18 @@
-/** The ways to join blocks. Each says what is wrong in the terms of both sides. */
+/** The ways to join diagrams. Each says what is wrong in the terms of both sides. */
 
 import { InputError, largestEntry, Matrix, rowsOf, sideBySide, stacked, unlessFailing } from '#lib';
 import { range, sortBy } from '../../support/lists.js';
 import { counted } from '../../support/numbers.js';
 import type { Timing } from '../boundary.js';
+import { CONTINUOUS } from '../boundary.js';
 import { properPart } from '../realization/descriptor.js';
-import type { Block } from './diagram.js';
+import { delayChannel } from './channel.js';
+import type { Diagram } from './diagram.js';
 import {
   beside,
   denseOf,
   fedBack,
-  gainBlock,
+  gainDiagram,
   illPosed,
   inputsOf,
   isStatic,
@@ -20,7 +22,6 @@ import {
   withPorts,
 } from './diagram.js';
 
-const CONTINUOUS: Timing = { time: 'continuous' };
 /** Up to this order a loop of descriptor models is examined for being ill-posed as it is built. */
 const MOST_EXAMINED = 400;
 
@@ -29,11 +30,12 @@ const inOrder: Namer = (k) => `the ${['first', 'second', 'third'][k] ?? `${k + 1
 
 const timeText = ({ time, sampleTime }: Timing): string =>
   sampleTime ? `has the sample time ${sampleTime}` : `is in ${time} time`;
-export const sizeText = (part: Block): string => `${counted(inputsOf(part), 'input')} and ${counted(outputsOf(part), 'output')}`;
+export const sizeText = (part: Diagram): string =>
+  `${counted(inputsOf(part), 'input')} and ${counted(outputsOf(part), 'output')}`;
 const misfit = (text: string): InputError => new InputError('SHAPE_MISMATCH', text);
 
 /** A plain gain fits any time, and an unstated sample time fits a stated one. */
-export function sharedTiming(parts: readonly Block[], name: Namer = inOrder): Timing | undefined {
+export function sharedTiming(parts: readonly Diagram[], name: Namer = inOrder): Timing | undefined {
   const timed = [...parts.keys()].filter((k) => parts[k].timing || !isStatic(parts[k]));
   const leader = timed.find((k) => parts[k].timing?.sampleTime) ?? timed.find((k) => parts[k].timing);
   const lead = leader === undefined ? undefined : parts[leader].timing;
@@ -61,37 +63,43 @@ function wiring(rows: number, cols: number, ...runs: (readonly [number, number, 
 }
 
 /** These of its own inputs and outputs. */
-export const picked = (block: Block, outputs: readonly number[], inputs: readonly number[]): Block =>
+export const picked = (diagram: Diagram, outputs: readonly number[], inputs: readonly number[]): Diagram =>
   withPorts(
-    block,
-    [...outputs, ...block.delays.map((_, k) => outputsOf(block) + k)],
-    [...inputs, ...block.delays.map((_, k) => inputsOf(block) + k)],
+    diagram,
+    [...outputs, ...diagram.channels.map((_, k) => outputsOf(diagram) + k)],
+    [...inputs, ...diagram.channels.map((_, k) => inputsOf(diagram) + k)],
   );
 
-export const appended = (parts: readonly Block[]): Block => beside(parts, sharedTiming(parts));
+export const appended = (parts: readonly Diagram[]): Diagram => beside(parts, sharedTiming(parts));
 
-export const pureDelay = (delay: number): Block => ({
-  ...gainBlock(Matrix.generate(2, 2, (i, j) => Number(i !== j))),
-  delays: [delay],
+export const pureDelay = (delay: number): Diagram => ({
+  ...gainDiagram(
+    Matrix.from([
+      [0, 1],
+      [1, 0],
+    ]),
+  ),
+  channels: [delayChannel(delay)],
   timing: CONTINUOUS,
 });
 
-/** The block without its one dead time, if that is at its one output. */
-function beforeDeadTime(block: Block): Block | undefined {
-  const { B, C, D, delays } = block;
-  const m = inputsOf(block);
-  if (delays.length !== 1 || delays[0] < 0 || D.rows !== 2 || D.re(0, m) !== 1 || D.im(0, m) !== 0) return undefined;
+/** The diagram without its one dead time, if that is at its one output. */
+function beforeDeadTime(diagram: Diagram): Diagram | undefined {
+  const { B, C, D, channels } = diagram;
+  const m = inputsOf(diagram);
+  if (channels.length !== 1 || channels[0].type !== 'delay' || D.rows !== 2 || D.re(0, m) !== 1 || D.im(0, m) !== 0)
+    return undefined;
   const isPure = [B.columns(m), rowsOf(C, 0, 1), D.block(0, 0, 1, m), D.block(1, m, 1, 1)].every((M) => largestEntry(M) === 0);
-  return isPure ? { ...withPorts(block, [1], range(m)), delays: [] } : undefined;
+  return isPure ? { ...withPorts(diagram, [1], range(m)), channels: [] } : undefined;
 }
 
 /** The signal passes through the first part first. */
-export function inSeries(parts: readonly Block[]): Block {
+export function inSeries(parts: readonly Diagram[]): Diagram {
   const timing = sharedTiming(parts);
   return parts.reduce((first, second, k) => {
     // A dead time commutes with what follows it, and a derivative is better taken before it.
     const early = second.E && second.D.rows === 1 && second.D.cols === 1 && beforeDeadTime(first);
-    if (early) return inSeries([early, second, pureDelay(first.delays[0])]);
+    if (early) return inSeries([early, second, { ...pureDelay(0), channels: first.channels }]);
     const [m, p, q] = [inputsOf(first), outputsOf(first), outputsOf(second)];
     if (p !== inputsOf(second))
       throw misfit(
@@ -106,7 +114,7 @@ export function inSeries(parts: readonly Block[]): Block {
   });
 }
 
-export function inParallel(parts: readonly Block[]): Block {
+export function inParallel(parts: readonly Diagram[]): Diagram {
   const [m, p] = [inputsOf(parts[0]), outputsOf(parts[0])];
   const other = parts.findIndex((part) => inputsOf(part) !== m || outputsOf(part) !== p);
   if (other > 0) throw misfit(`${inOrder(0)} has ${sizeText(parts[0])}, but ${inOrder(other)} has ${sizeText(parts[other])}`);
@@ -115,22 +123,22 @@ export function inParallel(parts: readonly Block[]): Block {
 }
 
 /** What D cannot show of descriptor parts: their true gain at infinity, or that the closed equations are singular. */
-function requireSolvable(open: Block, K: Matrix, closed: Block): void {
+function requireSolvable(open: Diagram, K: Matrix, closed: Diagram): void {
   if (!open.E || open.A.rows > MOST_EXAMINED) return;
-  const { proper, degree } = properPart(denseOf(picked({ ...open, delays: [] }, range(K.cols), range(K.rows))));
+  const { proper, degree } = properPart(denseOf(picked({ ...open, channels: [] }, range(K.cols), range(K.rows))));
   const solvable =
     degree === 0 ? !proper.D || resolvedGain(K, proper.D) : unlessFailing('SINGULAR_PENCIL', () => properPart(denseOf(closed)));
   if (!solvable) throw illPosed();
 }
 
-function looped(open: Block, K: Matrix): Block {
+function looped(open: Diagram, K: Matrix): Diagram {
   const closed = fedBack(open, K);
   requireSolvable(open, K, closed);
   return closed;
 }
 
 /** u = r + sign `back` y, from r to y. */
-export function inFeedback(forward: Block, back: Block | undefined, sign: number): Block {
+export function inFeedback(forward: Diagram, back: Diagram | undefined, sign: number): Diagram {
   const [m, p] = [inputsOf(forward), outputsOf(forward)];
   if (!back) {
     if (m !== p) throw misfit(`the forward path has ${sizeText(forward)}, but unit feedback needs as many of each`);
@@ -145,26 +153,37 @@ export function inFeedback(forward: Block, back: Block | undefined, sign: number
 }
 
 /** The last outputs of the plant feed the controller, which feeds its last inputs, with no change of sign. */
-export function lowerLft(plant: Block, controller: Block): Block {
+export function lowerLft(plant: Diagram, controller: Diagram): Diagram {
   const [m, p, y, u] = [inputsOf(plant), outputsOf(plant), inputsOf(controller), outputsOf(controller)];
   if (u >= m || y >= p)
     throw misfit(
       `the plant has ${sizeText(plant)}, and the controller has ${sizeText(controller)}, which leaves the plant no ${u >= m ? 'input' : 'output'} of its own`,
     );
   const timing = sharedTiming([plant, controller], (k) => ['the plant', 'the controller'][k]);
-  const closed = looped(beside([plant, controller], timing), wiring(m + y, p + u, [m - u, p, u], [m, p - y, y]));
-  return picked(closed, range(p - y), range(m - u));
+  return closedAround(plant, controller, timing, looped);
 }
 
-/** The block with some of its delays replaced, each by a block with one input and one output. */
-export function withDelaysReplaced(block: Block, replacement: (delay: number) => Block | undefined): Block {
-  const parts = block.delays.map(replacement);
-  const [gone, kept] = [true, false].map((replaced) => [...parts.keys()].filter((k) => !!parts[k] === replaced));
-  if (gone.length === 0) return block;
-  const [m, p, count] = [inputsOf(block), outputsOf(block), gone.length];
-  const [outputs, inputs] = [p, m].map((own) => [...range(own), ...[...gone, ...kept].map((k) => own + k)]);
-  const opened = { ...withPorts(block, outputs, inputs), delays: kept.map((k) => block.delays[k]) };
-  const whole = beside([opened, ...gone.map((k) => parts[k] as Block)], block.timing);
-  const K = wiring(m + 2 * count, p + 2 * count, [m, p + count, count], [m + count, p, count]);
-  return picked(fedBack(whole, K), range(p), range(m));
+/** The diagram with some of its delays replaced, each by a diagram with one input and one output. */
+export function withDelaysReplaced(diagram: Diagram, replacement: (delay: number) => Diagram | undefined): Diagram {
+  const { channels } = diagram;
+  const parts = channels.map((channel) => (channel.type === 'delay' ? replacement(channel.delay) : undefined));
+  const replaced = range(parts.length).filter((k) => parts[k]);
+  if (replaced.length === 0) return diagram;
+  const kept = range(parts.length).filter((k) => !parts[k]);
+  const inOrder = (own: number): number[] => [...range(own), ...[...replaced, ...kept].map((k) => own + k)];
+  const opened = {
+    ...withPorts(diagram, inOrder(outputsOf(diagram)), inOrder(inputsOf(diagram))),
+    channels: kept.map((k) => channels[k]),
+  };
+  return closedAround(opened, beside(parts.filter((part) => part !== undefined)), diagram.timing);
+}
+
+/** The last outputs of the plant feed the other diagram, which feeds its last inputs. */
+export function closedAround(plant: Diagram, other: Diagram, timing: Timing | undefined, close = fedBack): Diagram {
+  const inputs = inputsOf(plant);
+  const outputs = outputsOf(plant);
+  const read = inputsOf(other);
+  const fed = outputsOf(other);
+  const K = wiring(inputs + read, outputs + fed, [inputs - fed, outputs, fed], [inputs, outputs - read, read]);
+  return picked(close(beside([plant, other], timing), K), range(outputs - read), range(inputs - fed));
 }

@@ -1,5 +1,5 @@
 /**
- * Removes the copies of a pole that come from putting blocks beside each other. Structure decides first: states with the very same
+ * Removes the copies of a pole that come from putting diagrams beside each other. Structure decides first: states with the very same
  * equations are one. What is left of a shared pole goes by elimination, one pole at a time, and each step is checked.
  */
 
@@ -22,7 +22,7 @@ import {
 } from '#lib';
 import { range } from '../../support/lists.js';
 import { isSameSystem } from './agreement.js';
-import type { Block } from './diagram.js';
+import type { Diagram } from './diagram.js';
 import { denseOf, transposed } from './diagram.js';
 import { stateGroups } from './poles.js';
 
@@ -36,11 +36,11 @@ const MOST_ELIMINATED_ORDER = 1500;
 const SHORT_CHAINS = 12;
 
 /** Groups of states that have the same equations, driven by the same signals, move as one. No number is rounded but in sums. */
-function withoutDrivenTwins(block: Block, isMergeable: (A: Matrix, states: readonly number[]) => boolean): Block {
-  const { A, E, B, C } = denseOf(block);
+function withoutDrivenTwins(diagram: Diagram, isMergeable: (A: Matrix, states: readonly number[]) => boolean): Diagram {
+  const { A, E, B, C } = denseOf(diagram);
   const twins = range(A.rows);
   const known = new Map<string, number[]>();
-  for (const states of stateGroups(block).filter((group) => isMergeable(A, group))) {
+  for (const states of stateGroups(diagram).filter((group) => isMergeable(A, group))) {
     const entriesOf = (M: Matrix, row: number, name: (col: number) => string): string[] => {
       const entries: string[] = [];
       for (let col = 0; col < M.cols; col++)
@@ -59,14 +59,14 @@ function withoutDrivenTwins(block: Block, isMergeable: (A: Matrix, states: reado
     for (const [k, state] of states.entries()) twins[state] = first[k];
   }
   const kept = range(A.rows).filter((state) => twins[state] === state);
-  if (kept.length === A.rows) return block;
+  if (kept.length === A.rows) return diagram;
   const merged = (M: Matrix, rows: readonly number[]): Matrix => {
     const all = submatrix(M, rows, range(M.cols));
     for (const [state, twin] of twins.entries()) if (twin !== state) accumulate(all.columns(twin), all.columns(state).clone());
     return selectColumns(all, kept);
   };
   return {
-    ...block,
+    ...diagram,
     A: merged(A, kept),
     E: E && merged(E, kept),
     B: submatrix(B, kept, range(B.cols)),
@@ -74,9 +74,12 @@ function withoutDrivenTwins(block: Block, isMergeable: (A: Matrix, states: reado
   };
 }
 
-/** The block with twins merged: those that the inputs drive alike, and those that the outputs see alike. */
-export function withoutTwins(block: Block, isMergeable: (A: Matrix, states: readonly number[]) => boolean = () => true): Block {
-  return transposed(withoutDrivenTwins(transposed(withoutDrivenTwins(block, isMergeable)), isMergeable));
+/** The diagram with twins merged: those that the inputs drive alike, and those that the outputs see alike. */
+export function withoutTwins(
+  diagram: Diagram,
+  isMergeable: (A: Matrix, states: readonly number[]) => boolean = () => true,
+): Diagram {
+  return transposed(withoutDrivenTwins(transposed(withoutDrivenTwins(diagram, isMergeable)), isMergeable));
 }
 
 /** Whether the group is one sample of a delay. */
@@ -90,19 +93,19 @@ function inEchelonBasis(V: Matrix): { pivots: number[]; others: number[]; rest: 
   return { pivots, others, rest: selectColumns(rows, others).transpose() };
 }
 
-/** The block without the eigenvectors of this pole that no output shows; the block itself if there are none. */
-function withoutUnseen(block: Block, pole: Complex): Block {
-  const { A, E, B, C } = denseOf(block);
+/** The diagram without the eigenvectors of this pole that no output shows; the diagram itself if there are none. */
+function withoutUnseen(diagram: Diagram, pole: Complex): Diagram {
+  const { A, E, B, C } = denseOf(diagram);
   const mass = E ?? Matrix.identity(A.rows);
   const pencil = stacked([add(A, mass, cx.scale(pole, -1)), C]);
   const terms = stacked([add(magnitudes(A), magnitudes(mass), cx.abs(pole)), magnitudes(C)]);
   const unseen = nullspaceOf(echelonForm(pencil, terms, CANCELLED));
-  if (unseen.cols === 0) return block;
+  if (unseen.cols === 0) return diagram;
   const isPair = unseen.isComplex && ![A, mass, C].some((M) => M.isComplex);
   const V = isPair ? sideBySide([unseen.real(), unseen.imag()]) : unseen;
   const states = inEchelonBasis(V);
   const equations = E ? inEchelonBasis(cancellingSum(Matrix.zeros(V.rows, V.cols), E, V, CANCELLED)) : states;
-  if (states.pivots.length < V.cols || equations.pivots.length < V.cols) return block;
+  if (states.pivots.length < V.cols || equations.pivots.length < V.cols) return diagram;
   // Subtracting the pivots' equations from the others leaves no trace of the unseen states in them.
   const eliminated = (M: Matrix, cols: readonly number[]): Matrix =>
     cancellingSum(
@@ -112,7 +115,7 @@ function withoutUnseen(block: Block, pole: Complex): Block {
       CANCELLED,
     );
   return {
-    ...block,
+    ...diagram,
     A: eliminated(A, states.others),
     E: E && eliminated(E, states.others),
     B: eliminated(B, range(B.cols)),
@@ -120,25 +123,25 @@ function withoutUnseen(block: Block, pole: Complex): Block {
   };
 }
 
-/** The block with no more of this pole than its transfer function shows, as far as that can be confirmed at the points. */
-export function withoutHidden(given: Block, pole: Complex, points: readonly Complex[]): Block {
+/** The diagram with no more of this pole than its transfer function shows, as far as that can be confirmed at the points. */
+export function withoutHidden(given: Diagram, pole: Complex, points: readonly Complex[]): Diagram {
   const steps = [
-    (block: Block) => withoutUnseen(block, pole),
-    (block: Block) => transposed(withoutUnseen(transposed(block), pole)),
+    (diagram: Diagram) => withoutUnseen(diagram, pole),
+    (diagram: Diagram) => transposed(withoutUnseen(transposed(diagram), pole)),
   ];
-  let block = given;
+  let diagram = given;
   for (const step of steps) {
     // Each round takes one link from every Jordan chain.
-    for (let next = step(block); next.A.rows < block.A.rows && isSameSystem(next, given, points); next = step(block))
-      block = next;
+    for (let next = step(diagram); next.A.rows < diagram.A.rows && isSameSystem(next, given, points); next = step(diagram))
+      diagram = next;
   }
-  return block;
+  return diagram;
 }
 
-/** The shared poles that elimination can follow through the block's chains of delay. */
-export function followable(poles: readonly Complex[], block: Block, discrete: boolean): Complex[] {
-  if (block.A.rows > MOST_ELIMINATED_ORDER) return [];
-  const A = asDense(block.A);
-  const samples = discrete ? stateGroups(block).filter((states) => isShiftState(A, states)).length : 0;
+/** The shared poles that elimination can follow through the diagram's chains of delay. */
+export function followable(poles: readonly Complex[], diagram: Diagram, discrete: boolean): Complex[] {
+  if (diagram.A.rows > MOST_ELIMINATED_ORDER) return [];
+  const A = asDense(diagram.A);
+  const samples = discrete ? stateGroups(diagram).filter((states) => isShiftState(A, states)).length : 0;
   return poles.filter((pole) => samples <= SHORT_CHAINS || cx.abs(pole) ** samples > FAINTEST_POWER);
 }

@@ -26,41 +26,51 @@ import {
   stacked,
   submatrix,
 } from '#lib';
-import { range, sortBy, sum } from '../../support/lists.js';
+import { range, sum } from '../../support/lists.js';
 import { reciprocals } from '../../support/units/units.js';
 import type { Timing } from '../boundary.js';
-import type { FullRealization } from '../realization/realization.js';
+import type { Realization, RealizationWithD } from '../realization/realization.js';
+import type { Channel } from './channel.js';
 
 /**
- * E x' = A x + B u, y = C x + D u. The last inputs are the last outputs after the `delays`, one each,
- * so that dead time stays exact through any connection. A negative entry is no delay, but the tag of something uncertain.
+ * E x' = A x + B u, y = C x + D u, with its last outputs fed to its last inputs through the `channels`, one each.
+ * So dead time and uncertainty stay exact through any connection.
+ *
+ *            ┌────────────┐
+ *   inputs ─▶│  A, B, C,  │─▶ outputs
+ *        ┌──▶│    D, E    │──┐
+ *        │   └────────────┘  │
+ *        └──── channels ◀────┘
  */
-export interface Block {
+export interface Diagram {
   A: AnyMatrix;
   E?: AnyMatrix | undefined;
   B: Matrix;
   C: Matrix;
   D: Matrix;
-  delays: readonly number[];
-  /** For each delay, the number of the dead time that it belongs to. If that is not known, equal delays are taken for one. */
-  deadTimes?: readonly number[] | undefined;
+  channels: readonly Channel[];
   /** Undefined if it is not stated. */
   timing?: Timing | undefined;
 }
 
-export const inputsOf = ({ D, delays }: Pick<Block, 'D' | 'delays'>): number => D.cols - delays.length;
-export const outputsOf = ({ D, delays }: Pick<Block, 'D' | 'delays'>): number => D.rows - delays.length;
-export const isStatic = ({ A, delays }: Block): boolean => A.rows === 0 && delays.every((delay) => delay < 0);
+export interface DenseDiagram extends Diagram {
+  A: Matrix;
+  E?: Matrix | undefined;
+}
 
-export const gainBlock = (D: Matrix): Block => ({
+export const inputsOf = ({ D, channels }: Pick<Diagram, 'D' | 'channels'>): number => D.cols - channels.length;
+export const outputsOf = ({ D, channels }: Pick<Diagram, 'D' | 'channels'>): number => D.rows - channels.length;
+export const isStatic = ({ A, channels }: Diagram): boolean => A.rows === 0 && channels.every(({ type }) => type !== 'delay');
+
+export const gainDiagram = (D: Matrix): Diagram => ({
   A: Matrix.zeros(0),
   B: Matrix.zeros(0, D.cols),
   C: Matrix.zeros(D.rows, 0),
   D,
-  delays: [],
+  channels: [],
 });
 
-export const denseOf = ({ A, E, B, C, D }: Block): FullRealization & { D: Matrix } => ({
+export const denseOf = ({ A, E, B, C, D }: Diagram): RealizationWithD => ({
   A: asDense(A),
   E: E && asDense(E),
   B,
@@ -68,66 +78,63 @@ export const denseOf = ({ A, E, B, C, D }: Block): FullRealization & { D: Matrix
   D,
 });
 
-export const withRealization = (like: Pick<Block, 'delays' | 'timing'>, { A, E, B, C, D }: FullRealization): Block => ({
+export const withRealization = (like: Pick<Diagram, 'channels' | 'timing'>, { A, E, B, C, D }: Realization): Diagram => ({
   A,
   E,
   B,
   C,
   D: D ?? Matrix.zeros(C.rows, B.cols),
-  delays: like.delays,
+  channels: like.channels,
   timing: like.timing,
 });
 
-/** The block with the transposed transfer function. */
-export function transposed(block: Block): Block {
-  const { A, E, B, C, D } = denseOf(block);
-  return { ...block, A: A.transpose(), E: E?.transpose(), B: C.transpose(), C: B.transpose(), D: D.transpose() };
+/** The diagram with the transposed transfer function. */
+export function transposed(diagram: Diagram): Diagram {
+  const { A, E, B, C, D } = denseOf(diagram);
+  return { ...diagram, A: A.transpose(), E: E?.transpose(), B: C.transpose(), C: B.transpose(), D: D.transpose() };
 }
 
 /** E, in the storage of A. */
-export const massOf = ({ A, E }: Pick<Block, 'A' | 'E'>): AnyMatrix =>
+export const massOf = ({ A, E }: Pick<Diagram, 'A' | 'E'>): AnyMatrix =>
   E ?? (A instanceof Matrix ? Matrix.identity(A.rows) : SparseMatrix.identity(A.rows));
 
-/** Only these inputs and outputs, in this order. Those of the delays count among them. */
-export const withPorts = (block: Block, outputs: readonly number[], inputs: readonly number[]): Block => ({
-  ...block,
-  B: selectColumns(block.B, inputs),
-  C: submatrix(block.C, outputs, range(block.C.cols)),
-  D: submatrix(block.D, outputs, inputs),
+/** Only these inputs and outputs, in this order. Those of the channels count among them. */
+export const withPorts = (diagram: Diagram, outputs: readonly number[], inputs: readonly number[]): Diagram => ({
+  ...diagram,
+  B: selectColumns(diagram.B, inputs),
+  C: submatrix(diagram.C, outputs, range(diagram.C.cols)),
+  D: submatrix(diagram.D, outputs, inputs),
 });
 
-export const deadTimesOf = ({ delays, deadTimes }: Pick<Block, 'delays' | 'deadTimes'>): readonly number[] =>
-  deadTimes?.length === delays.length ? deadTimes : delays.map((delay) => delays.indexOf(delay));
-
 /** The parts beside each other, unconnected. */
-export function beside(parts: readonly Block[], timing?: Timing): Block {
-  const lagsLast = (own: (part: Block) => number): number[] => {
-    const isLag = parts.flatMap((part) => range(own(part) + part.delays.length).map((k) => k >= own(part)));
-    return sortBy([...isLag.keys()], (k) => Number(isLag[k]));
+export function beside(parts: readonly Diagram[], timing?: Timing): Diagram {
+  const channelsLast = (ownPortsOf: (part: Diagram) => number): number[] => {
+    const isOwn = parts.flatMap((part) => range(ownPortsOf(part) + part.channels.length).map((k) => k < ownPortsOf(part)));
+    const ports = range(isOwn.length);
+    return [...ports.filter((k) => isOwn[k]), ...ports.filter((k) => !isOwn[k])];
   };
-  const [B, C, D] = (['B', 'C', 'D'] as const).map((name) => asDense(alongDiagonal(parts.map((part) => part[name]))));
   const whole = {
     A: alongDiagonal(parts.map(({ A }) => A)),
     E: parts.some(({ E }) => E) ? alongDiagonal(parts.map(massOf)) : undefined,
-    B,
-    C,
-    D,
-    delays: parts.flatMap(({ delays }) => delays),
-    deadTimes: parts.flatMap((part, k) =>
-      deadTimesOf(part).map(
-        (label) => deadTimesOf(part).indexOf(label) + sum(parts.slice(0, k).map(({ delays }) => delays.length)),
-      ),
-    ),
+    B: asDense(alongDiagonal(parts.map(({ B }) => B))),
+    C: asDense(alongDiagonal(parts.map(({ C }) => C))),
+    D: asDense(alongDiagonal(parts.map(({ D }) => D))),
+    channels: parts.flatMap(({ channels }) => channels),
     timing,
   };
-  return whole.delays.length > 0 ? withPorts(whole, lagsLast(outputsOf), lagsLast(inputsOf)) : whole;
+  return whole.channels.length > 0 ? withPorts(whole, channelsLast(outputsOf), channelsLast(inputsOf)) : whole;
 }
 
 /** Its inputs become `enter` u, and its outputs `leave` y. */
-export function rewired(block: Block, leave: Matrix, enter: Matrix): Block {
-  const k = block.delays.length;
+export function rewired(diagram: Diagram, leave: Matrix, enter: Matrix): Diagram {
+  const k = diagram.channels.length;
   const [left, right] = [leave, enter].map((M) => (k > 0 ? blockDiagonal([M, Matrix.identity(k)]) : M));
-  return { ...block, B: multiply(block.B, right), C: multiply(left, block.C), D: multiply(left, multiply(block.D, right)) };
+  return {
+    ...diagram,
+    B: multiply(diagram.B, right),
+    C: multiply(left, diagram.C),
+    D: multiply(left, multiply(diagram.D, right)),
+  };
 }
 
 /** An eigenvalue of the direct loop gain this near 1 leaves the loop with no solution. */
@@ -166,18 +173,18 @@ function updated(A: AnyMatrix, left: Matrix, right: Matrix): AnyMatrix | undefin
 }
 
 /** The same loop with its outputs as unknowns, tied by 0 = C x + D u - y. */
-function withSignalsKept(block: Block, K: Matrix): Block {
-  const [{ A, B, C, D }, n, p] = [block, block.A.rows, K.cols];
+function withSignalsKept(diagram: Diagram, K: Matrix): Diagram {
+  const [{ A, B, C, D }, n, p] = [diagram, diagram.A.rows, K.cols];
   const [intoStates, intoOutputs] = [B, D].map((M) => multiply(M.columns(0, K.rows), K));
   return {
-    ...block,
+    ...diagram,
     A: assembled(n + p, n + p, [
       [A, 0, 0],
       [intoStates, 0, n],
       [rowsOf(C, 0, p), n, 0],
       [shifted(rowsOf(intoOutputs, 0, p), -1), n, n],
     ]),
-    E: alongDiagonal([massOf(block), Matrix.zeros(p)]),
+    E: alongDiagonal([massOf(diagram), Matrix.zeros(p)]),
     B: stacked([B, rowsOf(D, 0, p)]),
     C: sideBySide([C, intoOutputs]),
   };
@@ -189,19 +196,19 @@ export const illPosed = (): InputError =>
     'the loop is ill-posed: its gain at infinite frequency cancels the signal that enters it, so that its equations have no solution',
   );
 
-/** The block with K y added to its first inputs, for its first outputs y. All its ports remain. */
-export function fedBack(block: Block, K: Matrix): Block {
-  const { B, C, D } = block;
+/** The diagram with K y added to its first inputs, for its first outputs y. All its ports remain. */
+export function fedBack(diagram: Diagram, K: Matrix): Diagram {
+  const { B, C, D } = diagram;
   const gain = resolvedGain(K, D.block(0, 0, K.cols, K.rows));
   // The algebraic equations of a descriptor model can pass a signal straight through too, so D does not decide.
-  if (!gain && !block.E) throw illPosed();
-  if (!gain) return withSignalsKept(block, K);
+  if (!gain && !diagram.E) throw illPosed();
+  if (!gain) return withSignalsKept(diagram, K);
   const [intoStates, intoOutputs] = [B, D].map((M) => multiply(M.columns(0, K.rows), gain));
   const [fromStates, fromInputs] = [C, D].map((M) => rowsOf(M, 0, K.cols));
-  const A = updated(block.A, intoStates, fromStates);
-  if (!A) return withSignalsKept(block, K);
+  const A = updated(diagram.A, intoStates, fromStates);
+  if (!A) return withSignalsKept(diagram, K);
   return {
-    ...block,
+    ...diagram,
     A,
     B: add(B, multiply(intoStates, fromInputs)),
     C: add(C, multiply(intoOutputs, fromStates)),

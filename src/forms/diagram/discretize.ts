@@ -1,4 +1,4 @@
-/** A continuous block, sampled. */
+/** A continuous diagram, sampled. */
 
 import {
   add,
@@ -22,14 +22,15 @@ import { equilibratingUnits } from '../../support/units/equilibrate.js';
 import { systemUnits } from '../../support/units/system.js';
 import { inUnits, rowsIn, statesFrom, undone } from '../../support/units/units.js';
 import { properPart, standardIfSafe } from '../realization/descriptor.js';
-import type { FullRealization } from '../realization/realization.js';
+import type { Realization } from '../realization/realization.js';
 import { withoutUnlinkedStates } from '../realization/realization.js';
 import { confirmedAt, type Evaluated, openResponseAt, pointsAcross, pointsWithin, responseAt } from './agreement.js';
+import { delaysIn } from './channel.js';
 import { inParallel, inSeries, withDelaysReplaced } from './connections.js';
 import { followable, withoutHidden, withoutTwins } from './copies.js';
-import type { Block } from './diagram.js';
-import { beside, denseOf, gainBlock, inputsOf, massOf, outputsOf, withPorts, withRealization } from './diagram.js';
-import { derivativesBlock, rationalBlock, shiftBlock, wholeSamples } from './elements.js';
+import type { Diagram } from './diagram.js';
+import { beside, denseOf, gainDiagram, inputsOf, massOf, outputsOf, withPorts, withRealization } from './diagram.js';
+import { derivativesDiagram, rationalDiagram, shiftDiagram, wholeSamples } from './elements.js';
 import { exactStep } from './hold.js';
 import { hiddenStates, polesOf, sharedPoles } from './poles.js';
 
@@ -38,26 +39,26 @@ const MOST_PATHS = 256;
 const HOLD_NOISE = 1e-9;
 
 /** With no E. `what` is said to need that. */
-export function standardOf(block: Block, what: string): FullRealization & { D: Matrix; derivatives: Matrix[] } {
-  requireDenseRoom(block.A.rows, false);
-  const { proper, derivatives } = properPart(denseOf(block));
+export function standardOf(diagram: Diagram, what: string): Realization & { D: Matrix; derivatives: Matrix[] } {
+  requireDenseRoom(diagram.A.rows, false);
+  const { proper, derivatives } = properPart(denseOf(diagram));
   const { A, E, B, C, D = Matrix.zeros(C.rows, B.cols) } = standardIfSafe(proper, 0);
   if (E) throw new InputError('SINGULAR', `${what} needs E to be inverted, and it is singular to within rounding`);
   return { A, B, C, D, derivatives };
 }
 
-/** The block as a sum of rational ones, each after one dead time. */
-function pathsOf(block: Block): { delay: number; part: Block }[] {
-  const [m, p] = [inputsOf(block), outputsOf(block)];
-  const link = (outputs: number[], inputs: number[]): Block | undefined => {
-    const part = withRealization({ delays: [] }, withoutUnlinkedStates(denseOf(withPorts(block, outputs, inputs))));
+/** The diagram as a sum of rational ones, each after one dead time. */
+function pathsOf(diagram: Diagram): { delay: number; part: Diagram }[] {
+  const [m, p] = [inputsOf(diagram), outputsOf(diagram)];
+  const link = (outputs: number[], inputs: number[]): Diagram | undefined => {
+    const part = withRealization({ channels: [] }, withoutUnlinkedStates(denseOf(withPorts(diagram, outputs, inputs))));
     return part.A.rows > 0 || largestEntry(part.D) > 0 ? part : undefined;
   };
-  const paths: { delay: number; part: Block }[] = [];
-  const follow = (before: Block[], inputs: number[], passed: number[]): void => {
+  const paths: { delay: number; part: Diagram }[] = [];
+  const follow = (before: Diagram[], inputs: number[], passed: number[]): void => {
     const last = link(range(p), inputs);
-    if (last) paths.push({ delay: sum(passed.map((k) => block.delays[k])), part: inSeries([...before, last]) });
-    for (const k of block.delays.keys()) {
+    if (last) paths.push({ delay: sum(passed.map((k) => delaysIn(diagram)[k])), part: inSeries([...before, last]) });
+    for (const k of diagram.channels.keys()) {
       const next = link([p + k], inputs);
       if (next && (passed.includes(k) || paths.length > MOST_PATHS))
         throw new UnsupportedError(
@@ -71,8 +72,8 @@ function pathsOf(block: Block): { delay: number; part: Block }[] {
 }
 
 /** The output is read `early` into the step, and then waits for whole samples (Franklin, Powell and Workman 1998). */
-function held(block: Block, delay: number, h: number): Block {
-  const { A, B, C, D, derivatives } = standardOf(block, 'a zero-order hold');
+function held(diagram: Diagram, delay: number, h: number): Diagram {
+  const { A, B, C, D, derivatives } = standardOf(diagram, 'a zero-order hold');
   if (derivatives.length > 0)
     throw new UnsupportedError(
       'an improper model has no zero-order hold, since it would differentiate a step; filter it, or use method "tustin"',
@@ -92,17 +93,17 @@ function held(block: Block, delay: number, h: number): Block {
     B: step.held,
     C: early ? multiply(C, early.motion) : C,
     D: early ? add(D, multiply(C, early.held)) : D,
-    delays: [],
+    channels: [],
   };
-  const wait = (count: number): Block => beside(range(count).map(() => shiftBlock(samples)));
+  const wait = (count: number): Diagram => beside(range(count).map(() => shiftDiagram(samples)));
   return inSeries(B.cols < C.rows ? [wait(B.cols), sampled] : [sampled, wait(C.rows)]);
 }
 
 /** A sampled pole is that of the original if they agree to this share of their distance from 1, as those of a multiple pole do. */
 const SAME_SAMPLED_POLE = 0.02;
 
-/** The poles of the original that the sampled block lacks, because no path shows them; of a real one, the upper one of each pair. */
-function lostPoles(original: Block, sampled: Block, h: number): Complex[] {
+/** The poles of the original that the sampled diagram lacks, because no path shows them; of a real one, the upper one of each pair. */
+function lostPoles(original: Diagram, sampled: Diagram, h: number): Complex[] {
   const wanted = polesOf(original).map((pole) => cx.exp(cx.scale(pole, h)));
   const present = polesOf(sampled);
   const gapTo = (pole: Complex): number => -greatest(present.map((other) => -cx.distance(pole, other)));
@@ -115,14 +116,14 @@ function lostPoles(original: Block, sampled: Block, h: number): Complex[] {
 }
 
 /** The sum of the paths, with each pole of the original as often as it was there. */
-function heldWithDelays(block: Block, h: number): Block {
-  const paths = pathsOf(block).map(({ delay, part }) => held(part, delay, h));
-  const whole = paths.length > 0 ? inParallel(paths) : gainBlock(Matrix.zeros(outputsOf(block), inputsOf(block)));
+function heldWithDelays(diagram: Diagram, h: number): Diagram {
+  const paths = pathsOf(diagram).map(({ delay, part }) => held(part, delay, h));
+  const whole = paths.length > 0 ? inParallel(paths) : gainDiagram(Matrix.zeros(outputsOf(diagram), inputsOf(diagram)));
   const poles = sharedPoles(paths, true);
   const points = poles.length > 0 ? pointsAcross(paths, true) : [];
   const merged = poles.length > 0 ? withoutTwins(whole) : whole;
   const reduced = followable(poles, merged, true).reduce((rest, pole) => withoutHidden(rest, pole, points), merged);
-  const lost = lostPoles(block, reduced, h);
+  const lost = lostPoles(diagram, reduced, h);
   const sampled = lost.length > 0 ? beside([reduced, hiddenStates(lost, reduced)]) : reduced;
   return confirmedAt(
     'the zero-order hold',
@@ -133,12 +134,12 @@ function heldWithDelays(block: Block, h: number): Block {
 }
 
 /** A hold keeps the steady gain, which the exponentials know nothing of. */
-export function zeroOrderHold(block: Block, h: number): Block {
-  const sampled = block.delays.length === 0 ? held(block, 0, h) : heldWithDelays(block, h);
+export function zeroOrderHold(diagram: Diagram, h: number): Diagram {
+  const sampled = diagram.channels.length === 0 ? held(diagram, 0, h) : heldWithDelays(diagram, h);
   const steady = (): Evaluated | undefined => {
-    const response = responseAt(block, cx.complex(0));
+    const response = responseAt(diagram, cx.complex(0));
     // The exponential is accurate beside the largest gain, not in each entry, so a steady gain of zero need not come out exactly.
-    const moving = pointsWithin([block], false).flatMap((z) => responseAt(block, z) ?? []);
+    const moving = pointsWithin([diagram], false).flatMap((z) => responseAt(diagram, z) ?? []);
     return (
       response && { ...response, noise: moving.reduce((total, { G }) => add(total, magnitudes(G), HOLD_NOISE), response.noise) }
     );
@@ -147,7 +148,7 @@ export function zeroOrderHold(block: Block, h: number): Block {
 }
 
 /** s = rate (z - 1) / (z + 1) in a pencil, which a sparse model stays. */
-function bilinear({ A, E, B, C, D }: Omit<Block, 'delays'>, rate: number, keepsE: boolean): Block {
+function bilinear({ A, E, B, C, D }: Omit<Diagram, 'channels'>, rate: number, keepsE: boolean): Diagram {
   const [behind, ahead] = [-1, 1].map((sign) => weightedSum(A.rows, [E, A], [rate, sign]));
   const units = keepsE ? undefined : equilibratingUnits([behind, massOf({ A, E })]);
   const factors = sumFactorizer(A.rows, [inUnits(behind, units)])([1]);
@@ -160,7 +161,7 @@ function bilinear({ A, E, B, C, D }: Omit<Block, 'delays'>, rate: number, keepsE
     const divided = (M: Matrix): Matrix => statesFrom(factors.solveInPlace(rowsIn(M, units).clone(behind.isComplex)), units);
     const X = divided(B);
     const forcing = scaled(E ? multiply(E, X) : X, 2 * rate);
-    const rest = { C, D: add(D, multiply(C, X)), delays: [] };
+    const rest = { C, D: add(D, multiply(C, X)), channels: [] };
     return keepsE ? { A: ahead, E: behind, B: forcing, ...rest } : { A: divided(asDense(ahead)), B: divided(forcing), ...rest };
   } finally {
     factors.dispose?.();
@@ -168,34 +169,34 @@ function bilinear({ A, E, B, C, D }: Omit<Block, 'delays'>, rate: number, keepsE
 }
 
 /** Whole samples, and Thiran's all-pass filter of first order for between a half and one and a half more. */
-function sampledDelay(delay: number, h: number): Block {
+function sampledDelay(delay: number, h: number): Diagram {
   const whole = wholeSamples(delay, h);
-  if (whole !== undefined) return shiftBlock(whole);
+  if (whole !== undefined) return shiftDiagram(whole);
   const samples = Math.max(0, Math.floor(delay / h - 0.5));
   const pole = (delay / h - samples - 1) / (delay / h - samples + 1);
-  return inSeries([rationalBlock([-pole, 1], [1, -pole]), shiftBlock(samples)]);
+  return inSeries([rationalDiagram([-pole, 1], [1, -pole]), shiftDiagram(samples)]);
 }
 
-/** Each derivative leaves a pole at -1, and the block of derivatives has one state more for each input than that needs. */
-function sampledDerivatives(derivatives: readonly Matrix[], rate: number): Block {
-  const whole = bilinear(derivativesBlock(derivatives), rate, false);
+/** Each derivative leaves a pole at -1, and the diagram of derivatives has one state more for each input than that needs. */
+function sampledDerivatives(derivatives: readonly Matrix[], rate: number): Diagram {
+  const whole = bilinear(derivativesDiagram(derivatives), rate, false);
   return withoutHidden(whole, cx.complex(-1), pointsAcross([whole], true));
 }
 
 /** It is exact at the frequency `prewarp`. */
-export function tustin(block: Block, h: number, prewarp: number): Block {
+export function tustin(diagram: Diagram, h: number, prewarp: number): Diagram {
   const rate = prewarp > 0 ? prewarp / Math.tan((prewarp * h) / 2) : 2 / h;
-  const isSparse = !(block.A instanceof Matrix) && !(block.E && isSingular(block.E));
-  let rational = isSparse ? bilinear(block, rate, true) : undefined;
+  const isSparse = !(diagram.A instanceof Matrix) && !(diagram.E && isSingular(diagram.E));
+  let rational = isSparse ? bilinear(diagram, rate, true) : undefined;
   if (!rational) {
     // An algebraic equation would leave a mode at -1 behind, so those go first.
-    const { derivatives, ...standard } = standardOf(block, "Tustin's rule");
+    const { derivatives, ...standard } = standardOf(diagram, "Tustin's rule");
     const improper = derivatives.length > 0 ? [sampledDerivatives(derivatives, rate)] : [];
     rational = inParallel([bilinear(standard, rate, false), ...improper]);
   }
   const toContinuous = (z: Complex): Complex => cx.scale(cx.divide(cx.complex(z.re - 1, z.im), cx.complex(z.re + 1, z.im)), rate);
   const toSampled = (s: Complex): Complex => cx.divide(cx.complex(rate + s.re, s.im), cx.complex(rate - s.re, -s.im));
-  const points = (): Complex[] => pointsWithin([block], false).map(toSampled);
-  confirmedAt("Tustin's rule", rational, points, (z) => openResponseAt(block, toContinuous(z)));
-  return withDelaysReplaced({ ...rational, delays: block.delays }, (delay) => sampledDelay(delay, h));
+  const points = (): Complex[] => pointsWithin([diagram], false).map(toSampled);
+  confirmedAt("Tustin's rule", rational, points, (z) => openResponseAt(diagram, toContinuous(z)));
+  return withDelaysReplaced({ ...rational, channels: diagram.channels }, (delay) => sampledDelay(delay, h));
 }

@@ -1,4 +1,4 @@
-/** The blocks that diagrams start from. */
+/** The diagrams that diagrams start from. */
 
 import {
   type Complex,
@@ -14,19 +14,18 @@ import {
   stacked,
   TooLargeError,
 } from '#lib';
-import { range } from '../../support/lists.js';
+import { requireStates } from '../../support/limits.js';
+import { range, sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Timing } from '../boundary.js';
 import { inParallel, pureDelay } from './connections.js';
-import type { Block } from './diagram.js';
-import { beside, gainBlock } from './diagram.js';
-import { requireStates } from '../../support/limits.js';
-import { range, sum } from '../../support/lists.js';
+import type { Diagram } from './diagram.js';
+import { beside, gainDiagram } from './diagram.js';
 
 /** A discrete dead time takes a state for each sample. */
 const MOST_SAMPLES = 5000;
 
-export const scalarGain = (gain: number): Block => gainBlock(Matrix.vector([gain]));
+export const scalarGain = (gain: number): Diagram => gainDiagram(Matrix.vector([gain]));
 
 /** Lowest power first, without leading zeros. */
 function ascending(coefficients: readonly number[]): number[] {
@@ -35,7 +34,7 @@ function ascending(coefficients: readonly number[]): number[] {
 }
 
 /** In controller form, from coefficients with the highest power first. */
-export function rationalBlock(numerator: readonly number[], denominator: readonly number[], asDescriptor = false): Block {
+export function rationalDiagram(numerator: readonly number[], denominator: readonly number[], asDescriptor = false): Diagram {
   const [top, bottom] = [ascending(numerator), ascending(denominator)];
   if (bottom.length === 0) throw new InputError('INVALID_ARGUMENT', 'denominator is zero');
   const degree = bottom.length - 1;
@@ -51,12 +50,12 @@ export function rationalBlock(numerator: readonly number[], denominator: readonl
     C: Matrix.generate(1, n, (_, j) => ((top[j] ?? 0) - direct * (bottom[j] ?? 0)) / leading),
     D: Matrix.vector([direct]),
     E: improper ? Matrix.generate(n, n, (i, j) => Number(i === j && i < n - 1)) : undefined,
-    delays: [],
+    channels: [],
   };
 }
 
 /** z M_1 + z² M_2 + …, whose states are the inputs and their derivatives. */
-export function derivativesBlock(coefficients: readonly Matrix[]): Block {
+export function derivativesDiagram(coefficients: readonly Matrix[]): Diagram {
   const { rows, cols } = coefficients[0];
   const used = filledColumns(stacked(coefficients));
   const n = used.length * (coefficients.length + 1);
@@ -66,16 +65,16 @@ export function derivativesBlock(coefficients: readonly Matrix[]): Block {
     B: Matrix.generate(n, cols, (i, j) => (used[i] === j ? -1 : 0)),
     C: sideBySide([Matrix.zeros(rows, used.length), ...coefficients.map((M) => selectColumns(M, used))]),
     D: Matrix.zeros(rows, cols),
-    delays: [],
+    channels: [],
   };
 }
 
 /** kp + ki / s + kd s / (filterTime s + 1), with a state only for the terms that it has. */
-export function pidBlock(kp: number, ki: number, kd: number, filterTime: number): Block {
+export function pidDiagram(kp: number, ki: number, kd: number, filterTime: number): Diagram {
   const terms = [
     scalarGain(kp),
-    ...(ki === 0 ? [] : [rationalBlock([ki], [1, 0])]),
-    ...(kd === 0 ? [] : [rationalBlock([kd, 0], [filterTime, 1])]),
+    ...(ki === 0 ? [] : [rationalDiagram([ki], [1, 0])]),
+    ...(kd === 0 ? [] : [rationalDiagram([kd, 0], [filterTime, 1])]),
   ];
   return inParallel(terms);
 }
@@ -87,20 +86,20 @@ export function wholeSamples(delay: number, sampleTime: number): number | undefi
 }
 
 /** z^-samples */
-export function shiftBlock(samples: number): Block {
+export function shiftDiagram(samples: number): Diagram {
   if (samples > MOST_SAMPLES)
     throw new TooLargeError(`a dead time of ${formatNumber(samples)} samples needs as many states; the limit is ${MOST_SAMPLES}`);
-  return rationalBlock([1], [1, ...range(samples).map(() => 0)]);
+  return rationalDiagram([1], [1, ...range(samples).map(() => 0)]);
 }
 
 /** A dead time on each of so many channels. In discrete time it is in the unit of the sample time, and a whole number of them. */
-export function delayBlock(delays: readonly number[], timing?: Timing): Block {
+export function delayDiagram(delays: readonly number[], timing?: Timing): Diagram {
   if (timing?.time === 'discrete') requireStates(Math.round(sum(delays) / (timing.sampleTime ?? 1)), 'the dead time');
-  const parts = delays.map((delay): Block => {
+  const parts = delays.map((delay): Diagram => {
     if (delay === 0) return scalarGain(1);
     if (timing?.time !== 'discrete') return pureDelay(delay);
     const samples = wholeSamples(delay, timing.sampleTime ?? 1);
-    if (samples !== undefined) return shiftBlock(samples);
+    if (samples !== undefined) return shiftDiagram(samples);
     throw new InputError(
       'INVALID_ARGUMENT',
       `delay is ${delay}, which is no whole number of samples of ${timing.sampleTime ?? 1}; discretize the continuous model with its delay`,
@@ -113,7 +112,7 @@ export function delayBlock(delays: readonly number[], timing?: Timing): Block {
  * The Padé approximant of exp(-delay z) with both degrees `order`. It is realised from the continued fraction of
  * coth, as a lossless ladder, since the coefficients of its polynomials span tens of decades.
  */
-export function padeBlock(delay: number, order: number): Block {
+export function padeDiagram(delay: number, order: number): Diagram {
   if (delay === 0 || order === 0) return scalarGain(1);
   const ladder = Matrix.generate(order, order, (i, j) =>
     Math.abs(i - j) === 1 ? (j - i) / Math.sqrt((i + j) * (i + j + 2)) : -Number(i + j === 0),
@@ -124,7 +123,7 @@ export function padeBlock(delay: number, order: number): Block {
     B: scaled(M.columns(0), Math.sqrt(2 * rate)),
     C: scaled(rowsOf(M, 0, 1), Math.sqrt(2 * rate)),
     D: Matrix.vector([(-1) ** order]),
-    delays: [],
+    channels: [],
   };
 }
 

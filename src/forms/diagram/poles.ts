@@ -1,4 +1,4 @@
-/** The poles of a block, found group by group, so that a cascade's are as accurate as those of its sections. */
+/** The poles of a diagram, found group by group, so that a cascade's are as accurate as those of its sections. */
 
 import type { Complex } from '#lib';
 import { asDense, balance, blockDiagonal, cx, eigenvalues, Matrix, normBound, submatrix } from '#lib';
@@ -7,7 +7,7 @@ import { range, sortBy, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { equilibratingUnits } from '../../support/units/equilibrate.js';
 import { inUnits } from '../../support/units/units.js';
-import type { Block } from './diagram.js';
+import type { Diagram } from './diagram.js';
 
 /** Rounding splits a pole of multiplicity k by the k-th root of its error, so poles this near, relative to their size, may be one. */
 const SPLIT = 0.02;
@@ -15,7 +15,7 @@ const SPLIT = 0.02;
 const ROUNDINGS = 64;
 
 /** The groups of states that feed each other. A group feeds only those after it. */
-export function stateGroups({ A, E }: Pick<Block, 'A' | 'E'>): number[][] {
+export function stateGroups({ A, E }: Pick<Diagram, 'A' | 'E'>): number[][] {
   const groups: number[][] = [];
   if (A.rows === 0) return groups;
   for (const [state, label] of strongComponents(linksOf(E ? [A, E] : [A])).entries()) {
@@ -31,10 +31,10 @@ interface GroupPoles {
   noise: number;
 }
 
-function polesByGroup(block: Pick<Block, 'A' | 'E'>): GroupPoles[] {
-  const A = asDense(block.A);
-  const E = block.E && asDense(block.E);
-  return stateGroups(block).map((states) => {
+function polesByGroup(diagram: Pick<Diagram, 'A' | 'E'>): GroupPoles[] {
+  const A = asDense(diagram.A);
+  const E = diagram.E && asDense(diagram.E);
+  return stateGroups(diagram).map((states) => {
     const [first] = states;
     if (states.length === 1) {
       const pole = E ? cx.divide(A.get(first, first), E.get(first, first)) : A.get(first, first);
@@ -53,14 +53,14 @@ function polesByGroup(block: Pick<Block, 'A' | 'E'>): GroupPoles[] {
   });
 }
 
-export const polesOf = (block: Pick<Block, 'A' | 'E'>): Complex[] => polesByGroup(block).flatMap(({ values }) => values);
+export const polesOf = (diagram: Pick<Diagram, 'A' | 'E'>): Complex[] => polesByGroup(diagram).flatMap(({ values }) => values);
 
 const meanOf = (values: readonly Complex[]): Complex =>
   cx.complex(sum(values.map(({ re }) => re)) / values.length, sum(values.map(({ im }) => im)) / values.length);
 
 /** Each pole, after the mean of each cluster that may be a multiple one: the mean is accurate where its members are not. */
-function candidatesOf(block: Block, centre: Complex): Complex[] {
-  return polesByGroup(block).flatMap(({ values, noise }) => {
+function candidatesOf(diagram: Diagram, centre: Complex): Complex[] {
+  return polesByGroup(diagram).flatMap(({ values, noise }) => {
     const means = values.flatMap((pole) => {
       const reach = SPLIT * cx.distance(pole, centre) + 4 * Math.cbrt(EPS) * (noise / (ROUNDINGS * EPS));
       const nearest = sortBy(values, (other) => cx.distance(other, pole)).filter((other) => cx.distance(other, pole) <= reach);
@@ -72,17 +72,17 @@ function candidatesOf(block: Block, centre: Complex): Complex[] {
   });
 }
 
-/** Two blocks have the same pole if they agree on it to this share of its size. */
+/** Two diagrams have the same pole if they agree on it to this share of its size. */
 const SAME_POLE = 1e-9;
 
 export const isSamePole = (a: Complex, b: Complex): boolean => cx.distance(a, b) <= SAME_POLE * cx.abs(a);
 
-/** The poles that two or more of the blocks have, each once; of real blocks, the upper one of each pair. */
-export function sharedPoles(parts: readonly Block[], discrete: boolean): Complex[] {
+/** The poles that two or more of the diagrams have, each once; of real diagrams, the upper one of each pair. */
+export function sharedPoles(parts: readonly Diagram[], discrete: boolean): Complex[] {
   const isReal = parts.every(({ A, E }) => !A.isComplex && !E?.isComplex);
   const seen: { pole: Complex; part: number; isShared: boolean }[] = [];
-  for (const [part, block] of parts.entries()) {
-    for (const pole of candidatesOf(block, cx.complex(discrete ? 1 : 0)).filter(({ im }) => !isReal || im >= 0)) {
+  for (const [part, diagram] of parts.entries()) {
+    for (const pole of candidatesOf(diagram, cx.complex(discrete ? 1 : 0)).filter(({ im }) => !isReal || im >= 0)) {
       const known = seen.find((other) => isSamePole(other.pole, pole));
       if (known) known.isShared ||= known.part !== part;
       else seen.push({ pole, part, isShared: false });
@@ -91,8 +91,8 @@ export function sharedPoles(parts: readonly Block[], discrete: boolean): Complex
   return seen.filter(({ isShared }) => isShared).map(({ pole }) => pole);
 }
 
-/** States with these poles that no input moves and no output shows. Of a real block, a complex pole stands for its pair. */
-export function hiddenStates(poles: readonly Complex[], like: Block): Block {
+/** States with these poles that no input moves and no output shows. Of a real diagram, a complex pole stands for its pair. */
+export function hiddenStates(poles: readonly Complex[], like: Diagram): Diagram {
   const sections = poles.map((pole) =>
     pole.im === 0 || like.A.isComplex
       ? Matrix.vector([pole]).narrowed()
@@ -102,5 +102,5 @@ export function hiddenStates(poles: readonly Complex[], like: Block): Block {
         ]),
   );
   const A = blockDiagonal([Matrix.zeros(0), ...sections]);
-  return { A, B: Matrix.zeros(A.rows, 0), C: Matrix.zeros(0, A.rows), D: Matrix.zeros(0), delays: [] };
+  return { A, B: Matrix.zeros(A.rows, 0), C: Matrix.zeros(0, A.rows), D: Matrix.zeros(0), channels: [] };
 }

@@ -1,6 +1,7 @@
 /** Removes the channels of a parameter that only repeat others. */
 
 import {
+  blocks,
   cancellingSum,
   filledColumns,
   largestEntry,
@@ -8,22 +9,16 @@ import {
   rowsOf,
   scaled,
   sideBySide,
-  stacked,
   submatrix,
   trailing,
 } from '#lib';
 import { maxBy, range } from '../../support/lists.js';
-import type { Expression } from '../expression.js';
-import type { FullRealization } from '../realization/realization.js';
+import type { Realization } from '../realization/realization.js';
 import { dual } from '../realization/realization.js';
-import type { Block } from './diagram.js';
+import type { Channel } from './channel.js';
+import { keyOf } from './channel.js';
+import type { Diagram } from './diagram.js';
 import { denseOf } from './diagram.js';
-
-/** What a channel with the tag -1 - index stands for. A `lag` is the factor by which its uncertain `delay` differs from the one in use. */
-export type Factor =
-  | { type: 'parameter'; name: string; width: number }
-  | { type: 'dynamics'; name: string; size: number }
-  | { type: 'delay' | 'lag'; delay: Expression };
 
 /** A sum that cancels to this share of its terms is zero. */
 const CANCELLED = 1e-12;
@@ -32,7 +27,7 @@ const cleanSum = (first: Matrix, left: Matrix, right: Matrix): Matrix => cancell
 const cleanProduct = (left: Matrix, right: Matrix): Matrix => cleanSum(Matrix.zeros(left.rows, right.cols), left, right);
 
 /** The part that the inputs reach, by elimination: its basis is the identity in the rows of the pivots, so zeros stay exact. */
-function reached({ A, B, C }: FullRealization): FullRealization {
+function reached({ A, B, C }: Realization): Realization {
   const pivots: number[] = [];
   let basis = Matrix.zeros(A.rows, 0);
   const pending = filledColumns(B).map((j) => B.columns(j));
@@ -54,39 +49,51 @@ function reached({ A, B, C }: FullRealization): FullRealization {
 }
 
 /** The channels of one parameter are like the states of a system, so a minimal realisation removes those that repeat others. */
-export function withFewestChannels(given: Block, factors: readonly Factor[]): Block {
-  let block = given;
-  for (let before = Infinity; block.delays.length < before; ) {
-    before = block.delays.length;
-    for (const [index, { type }] of factors.entries()) {
-      const { A, B, C, D } = denseOf(block);
-      const [n, tag, { delays }] = [A.rows, -1 - index, block];
-      if (type !== 'parameter' || delays.filter((other) => other === tag).length < 2) continue;
-      const whole = stacked([sideBySide([A, B]), sideBySide([C, D])]);
-      const [[ownRows, rows], [ownCols, cols]] = [whole.rows, whole.cols].map((count) =>
-        [true, false].map((isOwn) => range(count).filter((k) => (delays[k - count + delays.length] === tag) === isOwn)),
-      );
-      const least = dual(
-        reached(
-          dual(
-            reached({
-              A: submatrix(whole, ownRows, ownCols),
-              B: submatrix(whole, ownRows, cols),
-              C: submatrix(whole, rows, ownCols),
-            }),
-          ),
-        ),
-      );
-      if (least.A.rows === ownRows.length) continue;
-      const next = stacked([sideBySide([submatrix(whole, rows, cols), least.C]), sideBySide([least.B, least.A])]);
-      block = {
-        ...block,
-        B: next.block(0, n, n, next.cols - n).clone(),
-        C: next.block(n, 0, next.rows - n, n).clone(),
-        D: trailing(next, n, n).clone(),
-        delays: [...delays.filter((other) => other !== tag), ...range(least.A.rows).map(() => tag)],
-      };
-    }
+function withFewestOf(diagram: Diagram, parameter: Channel): Diagram {
+  const { A, B, C, D } = denseOf(diagram);
+  const { channels } = diagram;
+  const isOwn = channels.map((channel) => keyOf(channel) === keyOf(parameter));
+  const count = isOwn.filter(Boolean).length;
+  if (count < 2) return diagram;
+  const whole = blocks([
+    [A, B],
+    [C, D],
+  ]);
+  const placesAmong = (all: number, wanted: boolean): number[] =>
+    range(all).filter((k) => (isOwn[k - all + channels.length] ?? false) === wanted);
+  const ownRows = placesAmong(whole.rows, true);
+  const ownCols = placesAmong(whole.cols, true);
+  const rows = placesAmong(whole.rows, false);
+  const cols = placesAmong(whole.cols, false);
+  const asSystem = {
+    A: submatrix(whole, ownRows, ownCols),
+    B: submatrix(whole, ownRows, cols),
+    C: submatrix(whole, rows, ownCols),
+  };
+  const least = dual(reached(dual(reached(asSystem))));
+  if (least.A.rows === count) return diagram;
+  const next = blocks([
+    [submatrix(whole, rows, cols), least.C],
+    [least.B, least.A],
+  ]);
+  const n = A.rows;
+  return {
+    ...diagram,
+    B: next.block(0, n, n, next.cols - n).clone(),
+    C: next.block(n, 0, next.rows - n, n).clone(),
+    D: trailing(next, n, n).clone(),
+    channels: [...channels.filter((_, k) => !isOwn[k]), ...range(least.A.rows).map(() => parameter)],
+  };
+}
+
+export function withFewestChannels(given: Diagram): Diagram {
+  const parameters = new Map(
+    given.channels.filter(({ type }) => type === 'parameter').map((channel) => [keyOf(channel), channel]),
+  );
+  let diagram = given;
+  for (let before = Infinity; diagram.channels.length < before; ) {
+    before = diagram.channels.length;
+    diagram = [...parameters.values()].reduce(withFewestOf, diagram);
   }
-  return block;
+  return diagram;
 }

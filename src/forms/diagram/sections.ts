@@ -5,9 +5,9 @@ import { add, cx, Matrix } from '#lib';
 import { sortBy } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import { inSeries } from './connections.js';
-import type { Block } from './diagram.js';
+import type { Diagram } from './diagram.js';
 import { massOf } from './diagram.js';
-import { rationalBlock, scalarGain } from './elements.js';
+import { rationalDiagram, scalarGain } from './elements.js';
 
 /** One real number, or two that are real or conjugate. */
 type Group = Complex[];
@@ -28,11 +28,11 @@ function numeratorAt(zeros: Group, z: number): { value: number; slope: number } 
   return { value: first * second + zeros[0].im ** 2, slope: first + second };
 }
 
-function section(poles: Group, zeros: Group, centre: number): Block {
+function section(poles: Group, zeros: Group, centre: number): Diagram {
   const [a, b, square] = [poles[0].re, poles[poles.length - 1].re, poles[0].im ** 2];
   const [{ value, slope }, direct] = [numeratorAt(zeros, a), Number(zeros.length === poles.length)];
   const D = Matrix.vector([direct]);
-  if (poles.length === 1) return { A: Matrix.vector([a]), B: Matrix.vector([1]), C: Matrix.vector([value]), D, delays: [] };
+  if (poles.length === 1) return { A: Matrix.vector([a]), B: Matrix.vector([1]), C: Matrix.vector([value]), D, channels: [] };
   // The states are link / p and (z - a) / p, for p = (z - a) (z - b) + square.
   const link = powerOfTwo(Math.hypot(a - centre, b - centre, poles[0].im));
   return {
@@ -43,25 +43,25 @@ function section(poles: Group, zeros: Group, centre: number): Block {
     B: Matrix.vector([0, 1]),
     C: Matrix.from([[(value - direct * square) / link, slope - direct * (a - b)]]),
     D,
-    delays: [],
+    channels: [],
   };
 }
 
 /** The states are the powers of z - centre over the denominator, so every entry is a coefficient of one side alone. */
-function descriptorSection(poles: Group, zeros: Group, centre: number): Block {
+function descriptorSection(poles: Group, zeros: Group, centre: number): Diagram {
   const [top, bottom] = [zeros, poles].map((group) => {
     const { value, slope } = numeratorAt(group, centre);
     return group.length === 2 ? [1, slope, value] : group.length === 1 ? [1, value] : [1];
   });
-  const block = rationalBlock(top, bottom, true);
-  return { ...block, A: add(block.A, massOf(block), centre) };
+  const diagram = rationalDiagram(top, bottom, true);
+  return { ...diagram, A: add(diagram.A, massOf(diagram), centre) };
 }
 
 /**
  * Both lists are closed under conjugation. The slowest zeros join the slowest poles: a zero much slower than
  * its pole makes the section's small gain at low frequency the difference of two large terms.
  */
-export function zpkBlock(zeros: readonly Complex[], poles: readonly Complex[], gain: number, discrete: boolean): Block {
+export function zpkDiagram(zeros: readonly Complex[], poles: readonly Complex[], gain: number, discrete: boolean): Diagram {
   const centre = Number(discrete);
   const [slowZeros, slowPoles] = [zeros, poles].map((values) => sortBy(groupsOf(values), (group) => sizeOf(group, centre)));
   const sections = slowPoles.map((group) => ({ poles: group, zeros: [] as Group }));

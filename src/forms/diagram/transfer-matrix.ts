@@ -1,4 +1,4 @@
-/** A matrix of transfer functions as one block. */
+/** A matrix of transfer functions as one diagram. */
 
 import type { Complex } from '#lib';
 import { InputError, Matrix } from '#lib';
@@ -7,7 +7,7 @@ import { SMALL_ORDER } from '../../support/sizes.js';
 import { confirmedAt, disagreementOf, type Evaluated, exactly, pointsAcross, responseAt } from './agreement.js';
 import { sharedTiming } from './connections.js';
 import { followable, isShiftState, withoutHidden, withoutTwins } from './copies.js';
-import type { Block } from './diagram.js';
+import type { Diagram } from './diagram.js';
 import { beside, inputsOf, outputsOf, rewired, transposed } from './diagram.js';
 import { hiddenStates, sharedPoles } from './poles.js';
 
@@ -15,7 +15,7 @@ import { hiddenStates, sharedPoles } from './poles.js';
  * How often a shared pole is cancelled within entries, and so must stay as a hidden mode. Entries with the very same denominator
  * have that pole together, and it is hidden only if it is hidden in them all.
  */
-function cancelledCount(entries: readonly Block[], pole: Complex, points: readonly Complex[]): number {
+function cancelledCount(entries: readonly Diagram[], pole: Complex, points: readonly Complex[]): number {
   const counts = new Map<string, number>();
   for (const entry of entries) {
     const denominator = JSON.stringify([entry.A, entry.E]);
@@ -29,27 +29,27 @@ function cancelledCount(entries: readonly Block[], pole: Complex, points: readon
 
 /** A pole that several entries share would otherwise come twice, and no controller could move the copy. */
 function withSharedPolesOnce(
-  whole: Block,
-  entries: readonly Block[],
+  whole: Diagram,
+  entries: readonly Diagram[],
   poles: readonly Complex[],
   points: readonly Complex[],
-): Block {
+): Diagram {
   // Twins within one entry are a cancelled pole, which must stay.
   const hasOwnTwins = entries.some((entry) => withoutTwins(entry).A.rows < entry.A.rows);
-  let block = withoutTwins(whole, hasOwnTwins ? isShiftState : undefined);
+  let diagram = withoutTwins(whole, hasOwnTwins ? isShiftState : undefined);
   const cancelled: Complex[] = [];
-  for (const pole of followable(poles, block, whole.timing?.time === 'discrete')) {
-    const reduced = withoutHidden(block, pole, points);
-    const removed = (block.A.rows - reduced.A.rows) / (pole.im === 0 || block.A.isComplex ? 1 : 2);
+  for (const pole of followable(poles, diagram, whole.timing?.time === 'discrete')) {
+    const reduced = withoutHidden(diagram, pole, points);
+    const removed = (diagram.A.rows - reduced.A.rows) / (pole.im === 0 || diagram.A.isComplex ? 1 : 2);
     const staying = removed > 0 ? cancelledCount(entries, pole, points) : 0;
     if (staying >= removed) continue;
     cancelled.push(...range(staying).map(() => pole));
-    block = reduced;
+    diagram = reduced;
   }
-  return cancelled.length > 0 ? beside([block, hiddenStates(cancelled, block)], whole.timing) : block;
+  return cancelled.length > 0 ? beside([diagram, hiddenStates(cancelled, diagram)], whole.timing) : diagram;
 }
 
-function entrywiseResponse(rows: readonly (readonly Block[])[], z: Complex): Evaluated | undefined {
+function entrywiseResponse(rows: readonly (readonly Diagram[])[], z: Complex): Evaluated | undefined {
   const whole = exactly(Matrix.zeros(rows.length, rows[0].length, true));
   for (const [i, row] of rows.entries()) {
     for (const [j, entry] of row.entries()) {
@@ -63,7 +63,7 @@ function entrywiseResponse(rows: readonly (readonly Block[])[], z: Complex): Eva
 }
 
 /** Each entry has one input and one output. Sparse entries are too large to look for shared poles in. */
-export function matrixBlock(rows: readonly (readonly Block[])[]): Block {
+export function matrixDiagram(rows: readonly (readonly Diagram[])[]): Diagram {
   const width = rows[0].length;
   const uneven = rows.findIndex((row) => row.length !== width);
   if (uneven > 0) throw new InputError('RAGGED', `row ${uneven} has ${rows[uneven].length} entries, but row 0 has ${width}`);
@@ -75,7 +75,7 @@ export function matrixBlock(rows: readonly (readonly Block[])[]): Block {
   const timing = sharedTiming(entries, name);
   const leave = Matrix.generate(rows.length, entries.length, (i, k) => (Math.floor(k / width) === i ? 1 : 0));
   const enter = Matrix.generate(entries.length, width, (k, j) => (k % width === j ? 1 : 0));
-  const joined = (parts: readonly Block[]): Block => rewired(beside(parts, timing), leave, enter);
+  const joined = (parts: readonly Diagram[]): Diagram => rewired(beside(parts, timing), leave, enter);
   const whole = joined(entries);
   if (!(whole.A instanceof Matrix) && whole.A.rows > SMALL_ORDER) return whole;
 
@@ -86,7 +86,7 @@ export function matrixBlock(rows: readonly (readonly Block[])[]): Block {
   const forms = poles.length > 0 ? [whole, joined(entries.map(transposed))] : [];
   const reduced = forms.map((form) => withSharedPolesOnce(form, entries, poles, points));
   const wanted = (z: Complex): Evaluated | undefined => entrywiseResponse(rows, z);
-  const isAccurate = (block: Block): boolean => !disagreementOf(points, (z) => responseAt(block, z), wanted, false);
-  const fewest = sortBy(reduced, ({ A }) => A.rows).find((block) => block.A.rows < whole.A.rows && isAccurate(block));
+  const isAccurate = (diagram: Diagram): boolean => !disagreementOf(points, (z) => responseAt(diagram, z), wanted, false);
+  const fewest = sortBy(reduced, ({ A }) => A.rows).find((diagram) => diagram.A.rows < whole.A.rows && isAccurate(diagram));
   return fewest ?? confirmedAt('the transfer matrix', whole, () => points, wanted);
 }

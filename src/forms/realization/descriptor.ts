@@ -5,17 +5,17 @@ import { linksOf } from '../../support/graph.js';
 import { equilibratingUnits, evenSums } from '../../support/units/equilibrate.js';
 import { inUnits, rowsIn, statesFrom, type Units } from '../../support/units/units.js';
 import { deflated } from './deflation.js';
-import { type FullRealization, unlessZero, withUnits } from './realization.js';
+import { type Realization, unlessZero, withUnits } from './realization.js';
 
 export interface ProperPart {
   /** The finite eigenvalues and the constant term. E is nonsingular, and absent if it was safe to invert. */
-  proper: FullRealization;
+  proper: Realization;
   /** The degree of the polynomial part; 0 if the function is proper. */
   degree: number;
   /** The coefficients of z, z², … in that part. */
   derivatives: Matrix[];
   /** The whole system in even units, and those units. */
-  whole: FullRealization;
+  whole: Realization;
   units: Units | undefined;
 }
 
@@ -25,7 +25,7 @@ const SAFE_RECIPROCAL_CONDITION = 1e-5;
 const REGULAR_RECIPROCAL_CONDITION = 1e-9;
 
 /** An E whose only fault is its units, as in a circuit, is inverted safely once they are taken out. */
-export function standardIfSafe(realization: FullRealization, least = SAFE_RECIPROCAL_CONDITION): FullRealization {
+export function standardIfSafe(realization: Realization, least = SAFE_RECIPROCAL_CONDITION): Realization {
   const { A, E, B } = realization;
   if (!E || A.rows === 0) return { ...realization, E: undefined };
   let units: Units | undefined;
@@ -40,7 +40,7 @@ export function standardIfSafe(realization: FullRealization, least = SAFE_RECIPR
 }
 
 /** With `keepsE` it is never inverted, which is slower and safer. */
-export function properPart(realization: FullRealization, keepsE = false): ProperPart {
+export function properPart(realization: Realization, keepsE = false): ProperPart {
   const regular = { degree: 0, derivatives: [] };
   if (!realization.E || realization.A.rows === 0)
     return { ...regular, proper: { ...realization, E: undefined }, whole: realization, units: undefined };

@@ -15,15 +15,15 @@ import {
   stacked,
   submatrix,
 } from '#lib';
-import type { StateSpace } from '../../models/state-space.js';
 import { linksOf, reachable, reversed } from '../../support/graph.js';
 import { range, sortBy } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import { systemUnits, type UnitSettings, unitsOf } from '../../support/units/system.js';
 import { colsIn, columnUnits, inUnits, rowsIn, type Units } from '../../support/units/units.js';
+import type { FirstOrderEquation } from '../equation.js';
 
 /** C (z E - A)^-1 B + D. A missing E is the identity, and a missing D is zero. */
-export interface FullRealization {
+export interface Realization {
   A: Matrix;
   E?: Matrix | undefined;
   B: Matrix;
@@ -31,15 +31,18 @@ export interface FullRealization {
   D?: Matrix | undefined;
 }
 
+/** The same, where a D of zeros is written out. */
+export type RealizationWithD = Realization & { D: Matrix };
+
 export const unlessZero = (D: Matrix | undefined): Matrix | undefined => (D && largestEntry(D) > 0 ? D : undefined);
 
-export function withUnits(realization: FullRealization, units: Units | undefined): FullRealization {
+export function withUnits(realization: Realization, units: Units | undefined): Realization {
   if (!units) return realization;
   const { A, E, B, C, D } = realization;
   return { A: inUnits(A, units), E: E && inUnits(E, units), B: rowsIn(B, units), C: colsIn(C, units), D };
 }
 
-function withStates({ A, E, B, C, D }: FullRealization, kept: readonly number[]): FullRealization {
+function withStates({ A, E, B, C, D }: Realization, kept: readonly number[]): Realization {
   if (kept.length === A.rows && kept.every((state, k) => state === k)) return { A, E, B, C, D };
   return {
     A: submatrix(A, kept, kept),
@@ -54,7 +57,7 @@ function withStates({ A, E, B, C, D }: FullRealization, kept: readonly number[])
  * The one way in for dense methods: the states in even units, and a cascade in block triangular order, which
  * orthogonal reductions keep exactly. `stiffness` is its fastest rate over its slowest.
  */
-export function inBalancedUnits(realization: FullRealization, settings?: UnitSettings): FullRealization & { stiffness: number } {
+export function inBalancedUnits(realization: Realization, settings?: UnitSettings): Realization & { stiffness: number } {
   if (realization.E) return { ...withUnits(realization, unitsOf(realization, settings)), stiffness: Infinity };
   const { units, labels, stiffness } = systemUnits(realization, settings);
   const order = sortBy(range(labels.length), (state) => labels[state]);
@@ -77,20 +80,20 @@ export function linkedStates(couplings: readonly Matrix[], B: Matrix, C: Matrix)
 }
 
 /** Drops the states that no chain of nonzero entries links to both an input and an output. */
-export function withoutUnlinkedStates(realization: FullRealization): FullRealization {
+export function withoutUnlinkedStates(realization: Realization): Realization {
   const { A, E, B, C } = realization;
   return withStates(realization, linkedStates(E ? [A, E] : [A], B, C));
 }
 
 /** A system whose inputs and outputs have been multiplied by these factors. */
-export interface Unitless extends FullRealization {
+export interface Unitless extends Realization {
   D: Matrix;
   inputs: number[];
   outputs: number[];
 }
 
 /** For questions of rank, to which no unit matters: the states even, each input as strong as A, and each output of size 1. */
-export function unitless(realization: FullRealization, discrete = false): Unitless {
+export function unitless(realization: Realization, discrete = false): Unitless {
   const { A, E, B, C, D = Matrix.zeros(C.rows, B.cols) } = inBalancedUnits(realization, { discrete, ownPorts: true });
   const size = normBound(A) || 1;
   const inputs = range(B.cols).map((j) => powerOfTwo(size / frobenius(B.columns(j))));
@@ -104,7 +107,7 @@ export function unitless(realization: FullRealization, discrete = false): Unitle
 }
 
 /** [[A - z E, B], [C, D]] with no units, as `pencil` - z `mass`. */
-export function systemPencil(realization: FullRealization, discrete = false): { pencil: Matrix; mass: Matrix; inputs: number[] } {
+export function systemPencil(realization: Realization, discrete = false): { pencil: Matrix; mass: Matrix; inputs: number[] } {
   const { A, E = Matrix.identity(A.rows), B, C, D, inputs } = unitless(realization, discrete);
   return {
     pencil: stacked([sideBySide([A, B]), sideBySide([C, D]).scale(powerOfTwo(normBound(A)))]),
@@ -113,14 +116,14 @@ export function systemPencil(realization: FullRealization, discrete = false): { 
   };
 }
 
-export const dual = ({ A, B, C, D }: FullRealization): FullRealization => ({
+export const dual = ({ A, B, C, D }: Realization): Realization => ({
   A: A.transpose(),
   B: C.transpose(),
   C: B.transpose(),
   D: D?.transpose(),
 });
 
-export function realizationOf({ A, B, C, D, E }: StateSpace): FullRealization {
+export function realizationOf({ A, B, C, D, E }: FirstOrderEquation): Realization {
   const orIdentity = (M: typeof B): Matrix => (M ? asDense(M) : Matrix.identity(A.rows));
   return { A: asDense(A), E: E && asDense(E), B: orIdentity(B), C: orIdentity(C), D: unlessZero(D && asDense(D)) };
 }

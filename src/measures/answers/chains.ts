@@ -3,14 +3,10 @@
 import { cx, frobenius } from '#lib';
 import { AXIS } from '../../forms/boundary.js';
 import type { System } from '../../forms/transfer.js';
-import { EPS, formatNumber } from '../../support/numbers.js';
+import { EPS } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
 import type { Subject } from '../subject.js';
-import { zeroPerturbation } from './stability.js';
-
-export const describeChains = (abscissa: number): string =>
-  `Chains of roots decide this: at ever higher frequencies they reach the real part ${formatNumber(abscissa, 6)}, at least once the delays ` +
-  'change by arbitrarily little. With the delays exactly as given, such a system can look more stable than it is in practice.';
+import { describeChains, zeroPerturbation } from './stability.js';
 
 /** The strong spectral abscissa, if no root is right of the chains. */
 export function chainAnswer(system: System, outermost: number): Answer | undefined {
@@ -33,7 +29,7 @@ export function chainAnswer(system: System, outermost: number): Answer | undefin
 /** The witness of an answer at infinite frequency includes the phase of each delay there. */
 export function withPhases(subject: Subject, answer: Answer): Answer {
   const { point, perturbation, phases } = answer;
-  if (phases || point?.im !== Infinity || !perturbation || !subject.kind.hasRootChains || subject.isLocal) return answer;
+  if (phases || point?.im !== Infinity || !perturbation || !subject.equation.hasDelays || subject.isLocal) return answer;
   const { far } = subject.system();
   const isZero = 'U' in perturbation && frobenius(perturbation.U) === 0;
   const found = isZero

@@ -4,23 +4,21 @@ import { ComputationError, cx, normalized, rescaled, scaled } from '#lib';
 import { type Eigenpair, supportBound } from '../../eigen/krylov/pencil.js';
 import type { Polished } from '../../eigen/nonlinear/polish.js';
 import { AXIS, type Boundary } from '../../forms/boundary.js';
-import { isUnported } from '../../forms/equation.js';
+import { firstOrderEquation } from '../../forms/equation.js';
+import { matrixOf } from '../../forms/views.js';
 import { type LocalSettings, outermostLocally, peakLocally } from '../../methods/subspace/local-search.js';
 import type { VerticalSearch } from '../../methods/support-function.js';
-import { matrixModel } from '../../models/matrix.js';
-import { asFirstOrder } from '../../models/questions.js';
-import { kindOf } from '../../models/registry.js';
-import { LargeSystem } from '../../solvers/sparse/large-system.js';
+import { sparseSystem } from '../../solvers/choose.js';
+import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { IterationControl } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { symmetrized } from '../../support/units/symmetrize.js';
 import { statesFrom } from '../../support/units/units.js';
 import type { Answer } from '../result.js';
+import { ENDED_EARLY } from '../time-limit.js';
 import { roundingWarning } from './peak-gain.js';
 import { checkedOutermost, zeroPerturbation } from './stability.js';
-
-export const NOT_SETTLED = 'The iteration stopped before it settled; a larger maxIterations may improve the value.';
 
 /** What the search for eigenvalues leaves open. */
 export function doubtsOf({ region, doubts }: LargeSystem): string[] {
@@ -39,9 +37,9 @@ export function leadingEigenpair(system: LargeSystem, boundary: Boundary): Eigen
 }
 
 /** A position beyond which the field of values, and so the spectrum, of a bare matrix cannot reach. */
-export function outerBound({ model, loop, characteristic }: LargeSystem, boundary: Boundary): number {
-  const plant = asFirstOrder(model);
-  if (!plant || plant.E || !isUnported(loop)) return Infinity;
+export function outerBound({ equation, characteristic }: LargeSystem, boundary: Boundary): number {
+  const plant = equation.firstOrder;
+  if (!plant || plant.E || !equation.isUnported) return Infinity;
   return boundary === AXIS ? Math.min(supportBound(plant.A, cx.complex(1)), characteristic.norms[1]) : characteristic.norms[1];
 }
 
@@ -49,10 +47,10 @@ const isSensitive = ({ value, error }: Polished, { scale }: LargeSystem): boolea
   error > 1e-6 * Math.max(cx.abs(value), 1e-6 * scale);
 
 /** A strong convection leaves the eigenvalues of A beyond finding, but not those of its symmetrised form. */
-function withoutConvection({ model, meter }: LargeSystem, boundary: Boundary): Polished | undefined {
-  const plant = asFirstOrder(model);
+function withoutConvection({ equation, meter }: LargeSystem, boundary: Boundary): Polished | undefined {
+  const plant = equation.firstOrder;
   const even = plant && !plant.E ? symmetrized(plant.A) : undefined;
-  const system = even && new LargeSystem(matrixModel(even.matrix), meter);
+  const system = even && sparseSystem({ equation: firstOrderEquation({ A: even.matrix }) }, meter);
   const found = system && checkedOutermost(system, boundary);
   if (!even || !system || !found || isSensitive(found, system)) return undefined;
   const top = greatest(even.logs);
@@ -68,6 +66,7 @@ function withoutConvection({ model, meter }: LargeSystem, boundary: Boundary): P
 }
 
 export function largeSpectral(system: LargeSystem, boundary: Boundary): Answer {
+  const isMatrix = matrixOf({ equation: system.equation }) !== undefined;
   leadingEigenpair(system, boundary);
   const isCounted = !!system.confirmedRoots(1);
   const plain = checkedOutermost(system, boundary) as Polished;
@@ -76,13 +75,14 @@ export function largeSpectral(system: LargeSystem, boundary: Boundary): Answer {
   const value = boundary.position(point);
   const sensitive = isSensitive(found, system);
   // An estimate to first order says nothing once it is large: the point may only lie in a pseudospectrum of rounding errors.
-  const isUnfounded = isSensitive({ ...found, error: error / 100 }, system) && kindOf(system.model).isBare;
+  const isUnfounded = isSensitive({ ...found, error: error / 100 }, system) && isMatrix;
   return {
     value,
     lower: Math.max(isUnfounded ? -Infinity : value - error, boundary === AXIS ? -Infinity : 0),
     upper: Math.max(value, isCounted ? value : outerBound(system, boundary)) + error,
     guarantee: isCounted ? 'global' : 'local',
     resolution: 4 * error,
+    isSensitive: sensitive,
     point,
     perturbation: zeroPerturbation(system),
     vector: system.units ? normalized(statesFrom(vector, system.units)) : vector,
@@ -137,7 +137,7 @@ export function localOutermost(
     perturbation: { U: scaled(witness.U, Math.min(1, epsilon / witness.size)), V: witness.V },
     converged,
     method,
-    warnings: [...(converged ? [] : [NOT_SETTLED]), ...doubtsOf(system), ...notes],
+    warnings: [...(converged ? [] : [ENDED_EARLY.unsettled]), ...doubtsOf(system), ...notes],
   };
 }
 
@@ -152,7 +152,12 @@ export function localPeak(
   const { point, sample, witness, converged } = best;
   const { proven, notes } = standing(vertical, settings.curvature);
   const upper = proven ? tested : Math.max(sample.value, 1 / Math.max(0, boundary.edge - outerBound(system, boundary)));
-  const warnings = [...(converged ? [] : [NOT_SETTLED]), ...doubtsOf(system), ...notes, ...roundingWarning(sample.noise)];
+  const warnings = [
+    ...(converged ? [] : [ENDED_EARLY.unsettled]),
+    ...doubtsOf(system),
+    ...notes,
+    ...roundingWarning(sample.noise),
+  ];
   const attained = sample.value > 0 ? { point, perturbation: { U: witness.U, V: witness.V } } : {};
   return {
     value: sample.value,

@@ -3,12 +3,12 @@ import { adjointOf } from '../../eigen/krylov/operator.js';
 import { asProducts, type Products, productOf } from '../../eigen/krylov/products.js';
 import { AXIS, type Boundary } from '../../forms/boundary.js';
 import { outermostByProducts, outermostOf } from '../../methods/products/outermost.js';
-import { bareMatrix } from '../../models/questions.js';
 import type { IterationControl } from '../../support/control.js';
 import { EPS } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
 import type { Subject } from '../subject.js';
-import { NOT_SETTLED, outerBound } from './local.js';
+import { ENDED_EARLY } from '../time-limit.js';
+import { outerBound } from './local.js';
 import { zeroPerturbation } from './stability.js';
 
 /** The answers that need only products: for an operator, and for a sparse matrix whose factors would fill in. */
@@ -59,7 +59,7 @@ export function pseudospectralByProducts(
     perturbation: { U: U.scale(Math.min(1, epsilon / frobenius(U))), V: vector },
     converged,
     method: 'rank-one',
-    warnings: converged ? [] : [NOT_SETTLED],
+    warnings: converged ? [] : [ENDED_EARLY.unsettled],
   };
 }
 
@@ -75,7 +75,7 @@ export function unlessFactoringPays(
   epsilon: number,
   control: IterationControl,
 ): Answer | undefined {
-  const A = bareMatrix(subject.model);
+  const A = subject.matrix;
   if (!(A instanceof SparseMatrix) || A.rows < LEAST_ORDER || subject.isCareful) return undefined;
   if (new SparseSum(A.rows, [A]).factorWork() < FILL.steps * (A.nonzeros + 80 * A.rows)) return undefined;
   const answer = pseudospectralByProducts(asProducts(A), boundary, epsilon, control, FILL.restarts);

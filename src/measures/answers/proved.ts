@@ -3,13 +3,12 @@ import { INCOMPLETE_SEARCH } from '../../eigen/krylov/outermost.js';
 import type { Boundary } from '../../forms/boundary.js';
 import { Budget } from '../../methods/proofs/budget.js';
 import { canProve, type Outcome, Prover, WORTH_SAMPLING } from '../../methods/proofs/prover.js';
-import { orderOf } from '../../models/questions.js';
 import { enclosing } from '../../support/cells.js';
 import type { IterationControl } from '../../support/control.js';
 import { clamp, EPS } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
 import type { Subject } from '../subject.js';
-import { NOT_SETTLED } from './local.js';
+import { ENDED_EARLY } from '../time-limit.js';
 
 /** A local answer for a large model, made global where a proof can be had. A proof that finds a better point starts the search again there. */
 
@@ -62,14 +61,14 @@ export function proved(
   const isSettled = (): boolean => answer.guarantee !== 'local' || !Number.isFinite(answer.value) || !answer.point;
   const noted = (warning: string): Answer => (prove ? { ...answer, warnings: [...(answer.warnings ?? []), warning] } : answer);
   if (isSettled() || prove === false) return answer;
-  if (!canProve(subject.model)) return noted('There is no proof for this kind of model.');
+  if (!canProve(subject.equation)) return noted('There is no proof for this kind of model.');
   const { factorizations, eigensolves } = control.stats();
   const { work, least, most } = DEFAULT_BUDGET;
-  const proofBudget = given ?? Math.round(clamp(work / orderOf(subject.model), least, most));
+  const proofBudget = given ?? Math.round(clamp(work / subject.equation.order, least, most));
   const reserve = prove ? Math.min(RESERVE, proofBudget >> 1) : 0;
   const budget = new Budget(prove ? proofBudget - reserve : factorizations + EIGENSOLVE_COST * eigensolves, control);
   const [system, { edge }] = [subject.large(), boundary];
-  const prover = new Prover(subject.model, system, boundary, budget);
+  const prover = new Prover(subject.equation, system, boundary, budget);
   const isPeak = question.about === 'peak';
   const epsilon = isPeak ? 0 : (question.epsilon ?? 0);
 
@@ -94,7 +93,9 @@ export function proved(
     if (!tried) return noted('The proof failed: the resolvent is too large to work with.');
     outcome = tried;
     if (outcome.open.length === 0) {
-      const warnings = (answer.warnings ?? []).filter((warning) => warning !== INCOMPLETE_SEARCH && warning !== NOT_SETTLED);
+      const warnings = (answer.warnings ?? []).filter(
+        (warning) => warning !== INCOMPLETE_SEARCH && warning !== ENDED_EARLY.unsettled,
+      );
       const upper = Math.min(claim, answer.upper ?? claim);
       const resolution = isPeak ? 0 : 2 * FINEST * system.scale;
       // The attained side is in doubt where an eigenvalue is very sensitive.

@@ -1,5 +1,5 @@
-import { exposures } from '../../models/questions.js';
-import { kindOf } from '../../models/registry.js';
+import { equationOf } from '../../models/registry.js';
+import { exposures } from '../../models/weights.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Result } from '../result.js';
 import { brief, type Story } from '../story.js';
@@ -9,7 +9,7 @@ import { brief, type Story } from '../story.js';
 export const percent = (share: number): string => `${formatNumber(100 * share, 2)}%`;
 
 function ofEachCoefficient({ value }: Result, { model }: Story): string[] {
-  const shares = exposures(model).map((exposure, k) => ({ k, share: value * exposure }));
+  const shares = exposures(equationOf(model)).map((exposure, k) => ({ k, share: value * exposure }));
   const parts = shares.filter(({ share }) => share > 0 && share < Infinity).map(({ k, share }) => `${percent(share)} of A${k}`);
   return parts.length > 0 ? [`In norm that is up to ${parts.join(', ')}.`] : [];
 }
@@ -35,7 +35,7 @@ export function tellRadius(radius: Result, story: Story): string | undefined {
   const failure = `It would then fail by ${story.motion(radius.point)}.`;
   if (radius.options.weights)
     return `The coefficients differ widely in size, so relative changes say more. A change of ${percent(radius.value)} in each makes it unstable, ${claim}. ${failure}`;
-  const what = kindOf(story.model).words.change ?? 'change to the coefficients';
+  const what = story.words.change ?? 'change to the coefficients';
   return [
     `A ${what} of size ${brief(radius.value)} makes it unstable, ${claim}.`,
     ...ofEachCoefficient(radius, story),

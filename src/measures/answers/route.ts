@@ -1,5 +1,7 @@
 /** Which family of methods answers a question, from the model's size and storage and from the options. */
+
 import { UnsupportedError } from '#lib';
+import { hasDenseSolver } from '../../solvers/choose.js';
 import type { Subject } from '../subject.js';
 import type { Uncertainty } from '../uncertainty.js';
 
@@ -14,14 +16,14 @@ export function routeOf(
   levelSetName = 'criss-cross',
 ): Route {
   const { method, field = 'complex', norm, structure } = options;
-  const { kind } = subject;
+  const isDense = hasDenseSolver(subject.views);
   const plain = field === 'complex' && !structure;
-  const hasLevelSets = kind.dense !== undefined && (plain || (realHasLevelSets && !structure && norm === 'spectral'));
+  const hasLevelSets = isDense && (plain || (realHasLevelSets && !structure && norm === 'spectral'));
   const possible: Record<Route, boolean> = {
     'level-set': hasLevelSets,
     subspace: plain,
-    'two-level': kind.firstOrder !== undefined,
-    'support-function': plain && !kind.dense,
+    'two-level': subject.equation.firstOrder !== undefined,
+    'support-function': plain && !isDense,
   };
   const preferred: Route[] = subject.isLarge
     ? ['subspace', 'two-level', 'level-set']
@@ -34,13 +36,13 @@ export function routeOf(
   const route = method === 'auto' ? preferred.find((candidate) => possible[candidate]) : asked;
   if (route === 'support-function' && plain && method !== 'auto') return route;
   if (route && possible[route]) return route;
-  const what = `${structure ? 'structured ' : ''}${field} perturbations of ${kind.words.name} in the ${norm ?? 'spectral'} norm`;
+  const what = `${structure ? 'structured ' : ''}${field} perturbations of ${subject.words.name} in the ${norm ?? 'spectral'} norm`;
   const working = Object.entries(possible).flatMap(([name, works]) =>
     works && name !== 'support-function' ? [`"${name === 'level-set' ? levelSetName : name}"`] : [],
   );
   if (working.length > 0)
     throw new UnsupportedError(`method "${method}" does not serve ${what}. The choices are "auto", ${working.join(', ')}`);
-  const other = !kind.dense ? '' : ', and real ones in the spectral norm for the stability radius';
+  const other = !isDense ? '' : ', and real ones in the spectral norm for the stability radius';
   throw new UnsupportedError(
     `no method here serves ${what} for this measure. The choices for it are unstructured complex perturbations${other}`,
   );

@@ -6,8 +6,9 @@ import type { Boundary } from '../../forms/boundary.js';
 import type { LocalSystem, Spectrum } from '../../forms/transfer.js';
 import { outermost } from '../../solvers/outermost.js';
 import { maxBy, range, sortBy } from '../../support/lists.js';
-import { EPS } from '../../support/numbers.js';
-import type { Perturbation } from '../result.js';
+import { EPS, formatNumber, formatRoot } from '../../support/numbers.js';
+import type { Answer, Perturbation, Status } from '../result.js';
+import type { Subject } from '../subject.js';
 
 /** Only eigenvalues this near the boundary, relative to the scale, are examined for being on it. */
 const SUSPECT = 1e-6;
@@ -124,3 +125,32 @@ export function zeroPerturbation(system: Pick<LocalSystem, 'inputs' | 'outputs'>
     ),
   };
 }
+
+/** The status of a model that has this eigenvalue, or this chain of roots, on or beyond the boundary. */
+export const statusAt = (eigenvalue: Complex, boundary: Boundary): Status =>
+  boundary.position(eigenvalue) > boundary.edge * (1 + EPS) ? 'unstable' : 'marginal';
+
+/** What every answer says of a model that is not stable, but for its value. `subject` is how a sentence names the model. */
+export function instability(
+  { words, equation }: Pick<Subject, 'words' | 'equation'>,
+  eigenvalue: Complex,
+  boundary: Boundary,
+  { subject = 'The model', root = 'eigenvalue' } = {},
+): Required<Pick<Answer, 'status' | 'point' | 'method' | 'warnings'>> {
+  const status = statusAt(eigenvalue, boundary);
+  const found = { status, point: eigenvalue, method: 'eigenvalues' };
+  if (eigenvalue.im === Infinity)
+    return { ...found, warnings: [`${subject} is not strongly stable. ${describeChains(eigenvalue.re)}`] };
+  const discrete = boundary.time === 'discrete';
+  const side = status === 'marginal' ? 'on' : discrete ? 'outside' : 'to the right of';
+  const noun = (equation.hasDelays && words.root) || root;
+  const place = `${side} the ${discrete ? 'unit circle' : 'imaginary axis'}`;
+  return {
+    ...found,
+    warnings: [`${subject} is unstable as it stands: the ${noun} ${formatRoot(eigenvalue, discrete, 6)} is ${place}.`],
+  };
+}
+
+export const describeChains = (abscissa: number): string =>
+  `Chains of roots decide this: at ever higher frequencies they reach the real part ${formatNumber(abscissa, 6)}, at least once the delays ` +
+  'change by arbitrarily little. With the delays exactly as given, such a system can look more stable than it is in practice.';

@@ -14,7 +14,8 @@ import {
   timesAdjoint,
 } from '#lib';
 import { AXIS, type Boundary } from '../../forms/boundary.js';
-import { isUnported } from '../../forms/equation.js';
+import type { FirstOrderEquation } from '../../forms/equation.js';
+import { firstOrderEquation } from '../../forms/equation.js';
 import { properPart } from '../../forms/realization/descriptor.js';
 import { realizationOf } from '../../forms/realization/realization.js';
 import { ClosedLoop } from '../../methods/two-level/closed-loop.js';
@@ -22,9 +23,8 @@ import { type Ascent, Flow, STEPS_EACH_ITERATION } from '../../methods/two-level
 import { CLOSED_GAP, MultiStart } from '../../methods/two-level/multi-start.js';
 import { expandAndContract, newtonBisection } from '../../methods/two-level/outer.js';
 import { type Element, lowRankStructure, onPattern, patternOf, scaledElement } from '../../methods/two-level/structure.js';
-import type { Model } from '../../models/model.js';
-import { asFirstOrder, orderOf } from '../../models/questions.js';
-import { type StateSpace, stateSpace } from '../../models/state-space.js';
+import { equationOf } from '../../models/registry.js';
+import { stateSpace } from '../../models/state-space.js';
 import { largestOf } from '../../solvers/response.js';
 import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { ControlOptions, IterationControl } from '../../support/control.js';
@@ -33,8 +33,9 @@ import { EPS, formatNumber } from '../../support/numbers.js';
 import { unsupported } from '../measure.js';
 import type { Answer, Influence, Perturbation } from '../result.js';
 import { Subject } from '../subject.js';
+import { ENDED_EARLY } from '../time-limit.js';
 import { matricesOfStructure, structureOf, type Uncertainty } from '../uncertainty.js';
-import { doubtsOf, largeSpectral, leadingEigenpair, NOT_SETTLED, outerBound } from './local.js';
+import { doubtsOf, largeSpectral, leadingEigenpair, outerBound } from './local.js';
 
 type Options = Uncertainty & ControlOptions & { method: string };
 type Bounded = Answer & { lower: number; upper: number };
@@ -64,21 +65,21 @@ function influenceOf(delta: Perturbation): Influence[] | undefined {
 
 /** The witness, what matters in it, and its coordinates in the user's basis. */
 export function explained(
-  model: StateSpace,
+  model: FirstOrderEquation,
   { structure }: Uncertainty,
   delta: Perturbation,
 ): Pick<Answer, 'perturbation' | 'influence' | 'parameters'> {
   const influence = influenceOf(delta);
   const fields = { perturbation: delta, ...(influence && { influence }) };
   if (typeof structure !== 'object' || !('basis' in structure) || 'U' in delta) return fields;
-  const basis = matricesOfStructure(model, structure);
+  const basis = matricesOfStructure(firstOrderEquation(model), structure);
   const pattern = patternOf(basis);
   const parameters = multiply(pseudoInverse(onPattern(pattern, basis)), onPattern(pattern, [delta.matrix]));
   return { ...fields, parameters: parameters.entries().map((z) => (parameters.isComplex ? z : z.re)) };
 }
 
-function firstOrder({ model }: { model: Model }): StateSpace {
-  const plant = asFirstOrder(model);
+function firstOrder({ model, equation }: Subject): FirstOrderEquation {
+  const plant = equation.firstOrder;
   if (plant) return plant;
   throw unsupported('the two-level method', model, 'it needs a first-order system');
 }
@@ -90,7 +91,7 @@ function withoutInfiniteModes(subject: Subject): Subject {
   const { proper, degree } = properPart(realizationOf(model));
   if (degree > 0 || proper.A.rows === model.A.rows) return subject;
   const { B, C, D = Matrix.zeros(C.rows, B.cols) } = proper;
-  return new Subject(stateSpace({ ...proper, D, time: model.time }), subject.meter);
+  return new Subject(stateSpace({ ...proper, D, time: subject.time() }), subject.meter);
 }
 
 function searchOn(
@@ -101,7 +102,7 @@ function searchOn(
   control: IterationControl,
 ): MultiStart {
   const system = finite.large();
-  const followed = firstOrder(system);
+  const followed = system.equation.firstOrder ?? firstOrder(subject);
   if (followed.A.rows === 0)
     throw unsupported('the two-level method', subject.model, 'this one has no finite eigenvalue to follow');
   const settings = { extrapolate: options.method !== 'rank-one', mostSteps: STEPS_EACH_ITERATION * options.maxIterations };
@@ -113,11 +114,11 @@ function searchOn(
 function answerOf(
   { state, converged }: Ascent,
   system: LargeSystem,
-  model: StateSpace,
+  model: FirstOrderEquation,
   options: Options,
 ): Omit<Answer, 'value' | 'method'> {
   const delta = scaledElement(state.direction, state.size);
-  const warnings = [...(converged ? [] : [NOT_SETTLED]), ...doubtsOf(system)];
+  const warnings = [...(converged ? [] : [ENDED_EARLY.unsettled]), ...doubtsOf(system)];
   return { point: state.triple.value, ...explained(model, options, delta), converged, warnings };
 }
 
@@ -133,7 +134,7 @@ export function structuredOutermost(
   control: IterationControl,
 ): Answer {
   const finite = withoutInfiniteModes(subject);
-  if (complex && orderOf(finite.model) === 0 && complex.value < Infinity) return complex;
+  if (complex && equationOf(finite.model).order === 0 && complex.value < Infinity) return complex;
   const search = searchOn(subject, finite, boundary, options, control);
   const { flow } = search;
   const { system } = flow.loop;
@@ -147,7 +148,7 @@ export function structuredOutermost(
       ...answer,
       upper: Math.max(bound, answer.value),
       // With no structure and no ports, some perturbation moves every eigenvalue outward.
-      converged: options.structure !== undefined || !isUnported(system.loop),
+      converged: options.structure !== undefined || !system.equation.isUnported,
       method,
       warnings: [...warnings, 'No perturbation of this structure was found that moves the outermost eigenvalue outward.'],
     };
@@ -177,7 +178,7 @@ function illPosed(
 }
 
 /** The complex radius, where it is the structured one too: when it is infinite, or its witness is real and that is all that is asked. */
-function settledByComplex(model: StateSpace, complex: Answer | undefined, options: Uncertainty): Bounded | undefined {
+function settledByComplex(model: FirstOrderEquation, complex: Answer | undefined, options: Uncertainty): Bounded | undefined {
   if (!complex || complex.converged === false) return undefined;
   const { value, lower = value, upper = value, perturbation } = complex;
   const answer = { ...complex, lower, upper };
@@ -197,14 +198,14 @@ export function structuredRadius(
   control: IterationControl,
 ): Bounded {
   const finite = withoutInfiniteModes(subject);
-  const mayStopEarly = options.method === 'auto' || orderOf(finite.model) === 0;
+  const mayStopEarly = options.method === 'auto' || equationOf(finite.model).order === 0;
   const settled = mayStopEarly && settledByComplex(firstOrder(subject), complex, options);
   if (settled) return settled;
   const search = searchOn(subject, finite, boundary, options, control);
   const [model, { system }] = [firstOrder(subject), search.flow.loop];
   const method = options.method === 'auto' ? 'expansion-contraction' : options.method;
   const bound = complex?.lower ?? Math.max(0, boundary.edge - outerBound(system, boundary));
-  const { B, outputs, D } = system.loop;
+  const { B, outputs, D } = system.equation;
   const natural =
     (system.characteristic.size(cx.complex(boundary.edge)) || 1) /
     ((B ? normBound(B) : 1) * (outputs[0].C ? normBound(outputs[0].C) : 1));

@@ -24,12 +24,12 @@ import {
 import type { Time } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
 import { withRealization } from '../../forms/diagram/diagram.js';
-import type { FullRealization } from '../../forms/realization/realization.js';
+import type { Realization } from '../../forms/realization/realization.js';
 import { inBalancedUnits } from '../../forms/realization/realization.js';
 import { parallel } from '../../models/connections/library.js';
-import { modelOfBlock } from '../../models/delay-plant.js';
+import { modelOfDiagram } from '../../models/delay-plant.js';
 import type { Model, ModelLike } from '../../models/model.js';
-import { asFirstOrder, ownTiming } from '../../models/questions.js';
+import { viewsOf } from '../../models/registry.js';
 import { type StateSpace, stateSpace } from '../../models/state-space.js';
 import { splitModes } from '../../solvers/rational/hidden-modes.js';
 import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
@@ -66,7 +66,7 @@ export interface Truncation {
 const BLURRED = 1e-7;
 
 /** The states beyond those kept are taken to be at rest (Liu and Anderson 1989). `rest` is the point of frequency 0. */
-function residualized({ A, B, C }: FullRealization, kept: number, rest: number): FullRealization {
+function residualized({ A, B, C }: Realization, kept: number, rest: number): Realization {
   if (kept === A.rows) return { A, B, C };
   const settled = solve(
     shifted(trailing(A, kept, kept), -rest),
@@ -84,7 +84,7 @@ function residualized({ A, B, C }: FullRealization, kept: number, rest: number):
 /** The unstable and the stable part of a proper dense model, if it has the first. */
 function unstableSplit(subject: Subject, time: Time): ReturnType<typeof splitModes> | undefined {
   const [system, boundary] = [
-    asFirstOrder(subject.model) && !subject.isLarge && subject.asStateSpace().system(time),
+    subject.equation.firstOrder && !subject.isLarge && subject.asStateSpace().system(time),
     boundaryOf(time),
   ];
   if (!(system instanceof StateSpaceSystem) || system.degree > 0 || !unstableEigenvalue(system, boundary)) return undefined;
@@ -103,27 +103,27 @@ export function balancedTruncation(given: ModelLike, options?: TruncationOptions
   if (order !== undefined && tolerance !== undefined)
     throw new InputError('INVALID_OPTION', 'options.order and options.tolerance cannot both be given');
   const subject = new Subject(given);
-  const timing = { ...ownTiming(subject.model), time: subject.time(settings.time) };
+  const timing = { ...subject.views.timing, time: subject.time(settings.time) };
   const parts = unstableSplit(subject, timing.time);
   if (!parts) return ofStable(subject.model, settings);
-  const [stable, unstable] = [parts.rest, parts.selected].map((part) => withRealization({ delays: [], timing }, part));
+  const [stable, unstable] = [parts.rest, parts.selected].map((part) => withRealization({ channels: [], timing }, part));
   const count = unstable.A.rows;
   if (order !== undefined && order < count)
     throw new InputError(
       'INVALID_OPTION',
       `options.order is ${order}, but the model has ${counted(count, 'unstable or integrating mode')}, which must all be kept`,
     );
-  const reduced = ofStable(modelOfBlock(stable), { ...settings, order: order === undefined ? order : order - count });
+  const reduced = ofStable(modelOfDiagram(stable), { ...settings, order: order === undefined ? order : order - count });
   return serializable({
     ...reduced,
-    model: parallel(modelOfBlock(unstable), reduced.model) as StateSpace,
+    model: parallel(modelOfDiagram(unstable), reduced.model) as StateSpace,
     hankelSingularValues: [...range(count).map(() => Infinity), ...reduced.hankelSingularValues],
   });
 }
 
 function ofStable(given: Model, { order, tolerance, matchSteadyState, ...common }: z.output<typeof schema>): Truncation {
   const full = stableFactored(given, common, 'balancedTruncation');
-  const { A, E, B, C, time, plant } = full;
+  const { A, E, B, C, time } = full;
   const { U, values, V } = svd(hankelMatrix(full));
   // The bound can be attained, so it must allow for the errors of the values themselves.
   const noise = (values[0] ?? 0) * values.length * (A instanceof Matrix ? 8 * EPS : 1e-11);
@@ -143,7 +143,7 @@ function ofStable(given: Model, { order, tolerance, matchSteadyState, ...common 
     ...small,
     D: full.D ? add(full.D, direct) : kept === 0 || matchSteadyState ? direct : undefined,
     time,
-    sampleTime: plant.sampleTime,
+    sampleTime: viewsOf(given).timing?.sampleTime,
   });
   const difference = stateSpace({
     A: alongDiagonal([A, small.A]),

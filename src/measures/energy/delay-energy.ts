@@ -5,10 +5,11 @@
  */
 
 import { ComputationError } from '#lib';
+import { delaysIn } from '../../forms/diagram/channel.js';
 import { inSeries, withDelaysReplaced } from '../../forms/diagram/connections.js';
-import type { Block } from '../../forms/diagram/diagram.js';
-import { padeBlock, wholeSamples } from '../../forms/diagram/elements.js';
-import { modelOfBlock } from '../../models/delay-plant.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
+import { padeDiagram, wholeSamples } from '../../forms/diagram/elements.js';
+import { modelOfDiagram } from '../../models/delay-plant.js';
 import type { StateSpace } from '../../models/state-space.js';
 import { reducedLoop } from '../../solvers/delay/general/reduce.js';
 import { range, sum } from '../../support/lists.js';
@@ -22,9 +23,9 @@ const MOST_MULTIPLE = 6;
 const SETTLED = 1e-5;
 
 /** `rational` gives the norm of a model with no delay. */
-export function delayEnergy(block: Block, tolerance: number, rational: (model: StateSpace) => number): Answer {
+export function delayEnergy(block: Diagram, tolerance: number, rational: (model: StateSpace) => number): Answer {
   const { loop } = reducedLoop(block);
-  const { delays } = loop;
+  const delays = delaysIn(loop);
   const base = range(MOST_MULTIPLE)
     .map((k) => delays[delays.length - 1] / (k + 1))
     .find((h) => delays.every((delay) => (wholeSamples(delay, h) ?? 0) > 0));
@@ -39,9 +40,9 @@ export function delayEnergy(block: Block, tolerance: number, rational: (model: S
     )
       break;
     const approximate = withDelaysReplaced(loop, (delay) =>
-      inSeries(range(copies(delay)).map(() => padeBlock(base ?? delay, degree))),
+      inSeries(range(copies(delay)).map(() => padeDiagram(base ?? delay, degree))),
     );
-    values.push(rational(modelOfBlock(approximate) as StateSpace));
+    values.push(rational(modelOfDiagram(approximate) as StateSpace));
   }
   const value = values[values.length - 1];
   if (value === Infinity)

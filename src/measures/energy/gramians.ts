@@ -16,12 +16,12 @@ import { choleskyFactor } from '../../equations/cholesky-factor.js';
 import { lowRankLyapunov } from '../../equations/low-rank.js';
 import { adjointForm, pencilForm } from '../../equations/operators.js';
 import { boundaryOf, type Time } from '../../forms/boundary.js';
+import type { FirstOrderEquation } from '../../forms/equation.js';
 import { properPart } from '../../forms/realization/descriptor.js';
 import { inBalancedUnits, realizationOf, withUnits } from '../../forms/realization/realization.js';
 import type { ModelLike } from '../../models/model.js';
-import { asFirstOrder } from '../../models/questions.js';
+import { equationOf } from '../../models/registry.js';
 import { timeSchema } from '../../models/schemas.js';
-import type { StateSpace } from '../../models/state-space.js';
 import { isSingular, weightedSum } from '../../support/inputs.js';
 import { once } from '../../support/once.js';
 import { requireDenseRoom } from '../../support/sizes.js';
@@ -51,14 +51,14 @@ const LOW_RANK = { tolerance: 1e-12, acceptable: 1e-7, maxRank: 1500 };
 
 export const NOT_A_PLANT = 'it is defined here for state-space models';
 
-export function asPlant({ model }: Subject, call: string): StateSpace {
-  const plant = asFirstOrder(model);
+export function asPlant({ model }: Subject, call: string): FirstOrderEquation {
+  const plant = equationOf(model).firstOrder;
   if (plant) return plant;
   throw unsupported(call, model, NOT_A_PLANT);
 }
 
 /** Whether the Gramians are to be found in low rank. */
-export function isThin(subject: Subject, { B, C, E }: StateSpace): boolean {
+export function isThin(subject: Subject, { B, C, E }: FirstOrderEquation): boolean {
   if (!subject.isLarge || Math.max(B?.cols ?? Infinity, C?.rows ?? Infinity) > MOST_PORTS) return false;
   if (E && isSingular(E))
     throw new UnsupportedError(
@@ -67,7 +67,7 @@ export function isThin(subject: Subject, { B, C, E }: StateSpace): boolean {
   return true;
 }
 
-function inLowRank(plant: StateSpace, time: Time, signal: GramianOptions['signal']): Factored {
+function inLowRank(plant: FirstOrderEquation, time: Time, signal: GramianOptions['signal']): Factored {
   const { A, E, B = A, C = A, D } = plant;
   // The Stein equation in (A, E) is the Lyapunov equation in (A - E, A + E), with twice the constant.
   const [left, right] = time === 'discrete' ? [-1, 1].map((sign) => weightedSum(A.rows, [A, E], [1, sign])) : [A, E];
@@ -98,7 +98,7 @@ function inLowRank(plant: StateSpace, time: Time, signal: GramianOptions['signal
 /** For a stable, proper model. Unless `ownStates`, the realisation may be scaled and rid of its infinite eigenvalues. */
 export function factoredOf(
   subject: Subject,
-  plant: StateSpace,
+  plant: FirstOrderEquation,
   time: Time,
   signal: GramianOptions['signal'],
   ownStates = false,
@@ -133,7 +133,7 @@ export function stableFactored(
   { time: asked, signal }: z.output<typeof gramianSchema>,
   call: string,
   ownStates = false,
-): Factored & { time: Time; plant: StateSpace } {
+): Factored & { time: Time; plant: FirstOrderEquation } {
   const subject = new Subject(model);
   subject.meter.signal = signal;
   const [plant, time] = [asPlant(subject, call), subject.time(asked)];

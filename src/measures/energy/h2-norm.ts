@@ -3,9 +3,10 @@
 import type * as z from 'zod';
 import { add, adjointTimes, dot, frobenius, magnitudes, moduliOf, multiply, scaled, subtract } from '#lib';
 import { AXIS, type Boundary, boundaryOf } from '../../forms/boundary.js';
-import type { Block } from '../../forms/diagram/diagram.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
 import type { System } from '../../forms/transfer.js';
-import { asBlock, asFirstOrder, orderOf } from '../../models/questions.js';
+import { diagramOf, hasPorts } from '../../forms/views.js';
+import { equationOf } from '../../models/registry.js';
 import { timeSchema } from '../../models/schemas.js';
 import { outermost } from '../../solvers/outermost.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
@@ -17,6 +18,9 @@ import type { Measure } from '../measure.js';
 import { commonOptions, defineMeasure, methodOption } from '../measure.js';
 import type { Answer } from '../result.js';
 import { alreadyBroken } from '../stability-radius.js';
+import { isDiscrete } from '../verify/claim.js';
+import { energyCheck } from '../verify/energy.js';
+import { destabilizingChecks } from '../verify/perturbation.js';
 import { delayEnergy } from './delay-energy.js';
 import { asPlant, type Factored, factoredOf, isThin, NOT_A_PLANT } from './gramians.js';
 
@@ -54,16 +58,22 @@ function reductionError(system: System, boundary: Boundary): number {
 const DECLARED: Declaration<typeof schema> = {
   call: 'h2Norm',
   schema,
+  needs: 'equation',
+  unit: 'gain',
+  better: 'lower',
+  requiresStability: true,
+  check: (views, claim) =>
+    claim.point ? destabilizingChecks(views, claim, 1 / claim.value) : [energyCheck(views, isDiscrete(claim), claim.value)],
   words: { name: 'H2 norm', meaning: 'the root of the energy of the impulse response' },
   refusal: (subject) =>
-    asFirstOrder(subject.model)
+    subject.equation.firstOrder
       ? undefined
-      : subject.kind.block
+      : hasPorts(subject.views)
         ? unlessSmall(subject)
         : `${NOT_A_PLANT} and systems with delays`,
   // A lightly damped model can need a low-rank factor of a thousand columns.
-  cost: ({ model, isLarge }) => (isLarge ? 4e-3 * orderOf(model) : 4 * eigensolve(orderOf(model))),
-  survey: { basics: ({ subject, stable, time }) => runsIf(subject.kind.isPlant && stable, { time }) },
+  cost: ({ model, isLarge }) => (isLarge ? 4e-3 * equationOf(model).order : 4 * eigensolve(equationOf(model).order)),
+  survey: { basics: ({ subject, stable, time }) => runsIf(subject.views.diagram && stable, { time }) },
 };
 
 const DIRECT: Answer = {
@@ -72,14 +82,14 @@ const DIRECT: Answer = {
   warnings: ['The transfer function does not vanish at high frequency, so its impulse response has infinite energy.'],
 };
 
-export const H2_NORM: Measure = defineMeasure(DECLARED, (subject, options) => {
+export const H2_NORM: Measure<typeof schema, 'status'> = defineMeasure<typeof schema, 'status'>(DECLARED, (subject, options) => {
   options.time = subject.time(options.time);
-  if (subject.kind.hasRootChains) {
+  if (subject.equation.hasDelays) {
     const failure = alreadyBroken(subject, AXIS, true);
     if (failure) return infiniteNorm(failure, subject.system(), AXIS);
     if (subject.system().atInfinity() !== 'zero') return DIRECT;
     return delayEnergy(
-      asBlock(subject.model) as Block,
+      diagramOf(subject.views) as Diagram,
       options.tolerance,
       (model) => H2_NORM.of(model, { signal: options.signal }).value,
     );

@@ -2,22 +2,27 @@
 
 import type { z } from 'zod';
 import type { Complex } from '#lib';
-import { cx, Matrix, unlessFailing } from '#lib';
+import { cx, isRecord, Matrix, unlessFailing } from '#lib';
+import type { Views } from '../../forms/views.js';
 import { WIDENING } from '../../methods/level-set/level-search.js';
 import type { Crossing, Crossover, ScalarLoop } from '../../methods/margins/scalar-loop.js';
-import { ownTiming } from '../../models/questions.js';
 import type { Interval } from '../../support/intervals.js';
 import { greatest, minBy, range } from '../../support/lists.js';
 import { wrapAngle } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
 import { roundingWarning } from '../answers/peak-gain.js';
-import type { Declaration, Findings } from '../declaration.js';
-import { searchCost } from '../declaration.js';
+import type { Declaration } from '../declaration.js';
 import type { Measure } from '../measure.js';
 import { defineMeasure } from '../measure.js';
 import type { Answer, Result } from '../result.js';
 import type { Subject } from '../subject.js';
-import { eachChannel, loopFields, UnitLoop, unlessLoop } from './unit-loop.js';
+import type { Claim } from '../verify/claim.js';
+import { boundaryIn, readClaim } from '../verify/claim.js';
+import { channelChecks, DERIVED, downwardChecks, oneCheck } from '../verify/figures.js';
+import type { MarginForm } from '../verify/margins.js';
+import { marginChecks } from '../verify/margins.js';
+import type { Check } from '../verify/witness.js';
+import { eachChannel, loopFields, OF_A_LOOP, UnitLoop } from './unit-loop.js';
 import { tellDeadTime, tellGain, tellPhase } from './words.js';
 
 const schema = record(loopFields);
@@ -48,7 +53,7 @@ interface Finding {
 const factorAt = ({ L }: Crossing): Complex => (cx.isFiniteComplex(L) ? cx.divide(cx.complex(-1), L) : cx.complex(0));
 /** T at a real L. */
 const closedAt = ({ L }: Crossing): number => 1 / (1 + 1 / L.re);
-const least = (limits: readonly Limit[]): Limit | undefined =>
+const nearestLimit = (limits: readonly Limit[]): Limit | undefined =>
   limits.length > 0 ? minBy(limits, ({ value }) => value) : undefined;
 
 /** Undefined if the delays leave too many frequencies to search. */
@@ -65,9 +70,9 @@ function gainLimits(loop: ScalarLoop, tolerance: number): Finding {
   for (let [floor, margin] = [0.1, tolerance]; floor >= FAINTEST && margin <= WIDENING.most; ) {
     const level = depth() * (1 + margin) || floor;
     const outside = { low: -level, high: greatest([1, ...loop.ends().map((end) => closedAt(end) * (1 + margin))]) };
-    if (hasDelays) all = [...all, ...negative(loop.crossings('gain', outside, true))];
+    if (hasDelays) all = [...all, ...negative(loop.crossings('phase', outside, true))];
     if (depth() > level) continue;
-    const found = searched(loop, 'gain', outside);
+    const found = searched(loop, 'phase', outside);
     [all, proven] = [[...all, ...negative(found ?? [])], !!found];
     if (!found) margin *= WIDENING.factor;
     else if (!hasDelays || depth() * (1 + margin) >= level) break;
@@ -77,7 +82,7 @@ function gainLimits(loop: ScalarLoop, tolerance: number): Finding {
     const side = all.filter(({ L }) => L.re > -1 === isUpward);
     if (side.length === 0) return undefined;
     const crossing = loop.polished(
-      'gain',
+      'phase',
       minBy(side, ({ L }) => Math.abs(Math.log(-L.re))),
     );
     const value = -1 / crossing.L.re;
@@ -90,15 +95,15 @@ function gainLimits(loop: ScalarLoop, tolerance: number): Finding {
 function lags(loop: ScalarLoop, size: (lag: number, crossing: Crossing) => { value: number; error: number }): Finding {
   const reach = greatest([0, ...loop.ends().map((end) => (end.t === Infinity ? Math.abs(closedAt(end)) : 0))]);
   const outside = { low: -8 * (1 + reach), high: 0.5 };
-  const found = searched(loop, 'phase', outside);
+  const found = searched(loop, 'gain', outside);
   const touching = loop.ends().filter(({ L, noise }) => Math.abs(L.re - 1) <= noise && noise < MOST_NOISE);
   const limitAt = (crossing: Crossing): Limit => {
     const lag = Math.PI + cx.arg(crossing.L);
     return { ...size(lag, crossing), factor: cx.polar(1, -lag), crossing };
   };
-  const limits = [...touching, ...(found ?? loop.crossings('phase', outside, true))].map(limitAt);
-  const best = least(limits.filter(({ value }) => Number.isFinite(value)));
-  return { limit: best && limitAt(loop.polished('phase', best.crossing)), proven: !!found };
+  const limits = [...touching, ...(found ?? loop.crossings('gain', outside, true))].map(limitAt);
+  const best = nearestLimit(limits.filter(({ value }) => Number.isFinite(value)));
+  return { limit: best && limitAt(loop.polished('gain', best.crossing)), proven: !!found };
 }
 
 const phaseLimits = (loop: ScalarLoop): Finding =>
@@ -133,46 +138,71 @@ const NO_LAG_ALLOWED =
 const UNSEARCHED =
   'The loop stays near its limit over too many periods of its delays, so the higher frequencies were not searched.';
 
-function margin(
-  call: string,
-  words: Declaration['words'],
-  find: (loop: ScalarLoop, subject: Subject, tolerance: number) => Finding,
-): Measure {
-  const spent = Number(call === 'gainMargin');
-  const declared = {
+/** What tells one margin of a single channel from the others. */
+interface Margin extends Pick<Declaration, 'call' | 'unit' | 'words'> {
+  valueWhenUnstable: number;
+  find(loop: ScalarLoop, subject: Subject, tolerance: number): Finding;
+  /** The factor on the loop that the value states. `given` is that of the witness. */
+  factorOf(claim: Claim, given: Complex, views: Views): Complex;
+  /** A margin is the least change of its kind, so its value lies in this range. */
+  checkRange(views: Views, claim: Claim): Check[];
+  /** Whether it has a downward side too. */
+  isTwoSided?: boolean;
+}
+
+function answerOn(
+  loop: ScalarLoop,
+  channel: number,
+  width: number,
+  { limit, downward, proven }: Finding,
+  margin: Margin,
+): Answer {
+  const { value = Infinity, error = 0 } = limit ?? {};
+  return {
+    value,
+    lower: proven ? Math.max(margin.valueWhenUnstable, value - error) : margin.valueWhenUnstable,
+    upper: value + error,
+    guarantee: proven ? 'global' : 'local',
+    ...(limit && witnessOf(limit, loop, channel, width)),
+    ...(margin.isTwoSided && { downward: downward?.value ?? 0 }),
+    ...(downward && { downwardWitness: witnessOf(downward, loop, channel, width) }),
+    method: 'level-set',
+    warnings: [...(proven ? [] : [UNSEARCHED]), ...(value === 0 ? [NO_LAG_ALLOWED] : []), ...roundingWarning(error / value || 0)],
+  };
+}
+
+function defineMargin(margin: Margin): Measure<typeof schema, 'status'> {
+  const { call, unit, words, valueWhenUnstable, isTwoSided } = margin;
+  const form: MarginForm = {
+    valueWhenUnstable,
+    unchanged: -1,
+    stated: (claim, given, views) => cx.scale(margin.factorOf(claim, cx.scale(given, -1), views), -1),
+  };
+  const declaration: Declaration<typeof schema> = {
+    ...OF_A_LOOP,
     call,
     schema,
+    unit,
     words,
-    refusal: unlessLoop,
-    cost: searchCost,
-    survey: { loop: ({ time }: Findings) => [{ time }] },
+    check(views, claim) {
+      const { downward, downwardWitness } = claim.fields;
+      const lowered = isRecord(downwardWitness)
+        ? [readClaim({ ...claim.fields, phases: undefined, ...downwardWitness, value: downward })]
+        : [];
+      return [claim, ...lowered].flatMap((side) => marginChecks(views, side, form));
+    },
+    checkFigures: (views, claim, ofPart) => [...margin.checkRange(views, claim), ...channelChecks(views, claim, ofPart, false)],
   };
-  const measure: Measure = defineMeasure(declared, (subject, options) => {
+  const measure = defineMeasure<typeof schema, 'status'>(declaration, (subject, options): Answer => {
     options.time = subject.time(options.time);
     const closed = UnitLoop.of(subject);
     closed.requireChannel(options.channel);
-    const failure = closed.failure(options.time, spent, -1);
-    if (failure) return { ...failure, ...(spent && { downward: 1 }) };
+    const failure = closed.failure(options.time, form);
+    if (failure) return { ...failure, ...(isTwoSided && { downward: valueWhenUnstable }) };
     if (closed.width > 1 && options.channel === undefined) return weakest(eachChannel(measure, subject, options));
     const channel = options.channel ?? 0;
     const loop = closed.scalar(channel, options.time);
-    const { limit, downward, proven } = find(loop, subject, options.tolerance);
-    const { value = Infinity, error = 0 } = limit ?? {};
-    return {
-      value,
-      lower: proven ? Math.max(spent, value - error) : spent,
-      upper: value + error,
-      guarantee: proven ? 'global' : 'local',
-      ...(limit && witnessOf(limit, loop, channel, closed.width)),
-      ...(spent && { downward: downward?.value ?? 0 }),
-      ...(downward && { downwardWitness: witnessOf(downward, loop, channel, closed.width) }),
-      method: 'level-set',
-      warnings: [
-        ...(proven ? [] : [UNSEARCHED]),
-        ...(value === 0 ? [NO_LAG_ALLOWED] : []),
-        ...roundingWarning(error / value || 0),
-      ],
-    };
+    return answerOn(loop, channel, closed.width, margin.find(loop, subject, options.tolerance), margin);
   });
   return measure;
 }
@@ -192,18 +222,53 @@ function weakest(channels: Result[]): Answer {
   };
 }
 
-export const GAIN_MARGIN = margin(
-  'gainMargin',
-  { meaning: 'the least factor above 1 on the loop gain that destabilises', tell: tellGain },
-  (loop, _, tolerance) => gainLimits(loop, tolerance),
-);
-export const PHASE_MARGIN = margin(
-  'phaseMargin',
-  { meaning: 'the least rotation of the loop, in degrees, that destabilises', tell: tellPhase },
-  phaseLimits,
-);
-export const DEAD_TIME_MARGIN = margin(
-  'deadTimeMargin',
-  { name: 'dead-time margin', meaning: 'the least delay added to the loop that destabilises', tell: tellDeadTime },
-  (loop, { model }) => deadTimeLimits(loop, ownTiming(model)?.sampleTime ?? 1),
-);
+export const GAIN_MARGIN = defineMargin({
+  call: 'gainMargin',
+  unit: 'factor',
+  words: { meaning: 'the least factor above 1 on the loop gain that destabilises', tell: tellGain },
+  valueWhenUnstable: 1,
+  isTwoSided: true,
+  find: (loop, _subject, tolerance) => gainLimits(loop, tolerance),
+  factorOf: ({ value }) => cx.complex(value),
+  checkRange: (_views, claim) => [
+    ...oneCheck('range', claim.value >= 1, 'an upward gain margin is 1 at least'),
+    ...downwardChecks(claim),
+  ],
+}) as Measure<typeof schema, 'status' | 'downward'>;
+
+export const PHASE_MARGIN = defineMargin({
+  call: 'phaseMargin',
+  unit: 'degrees',
+  words: { meaning: 'the least rotation of the loop, in degrees, that destabilises', tell: tellPhase },
+  valueWhenUnstable: 0,
+  find: phaseLimits,
+  factorOf: ({ value }, given) => cx.polar(1, ((given.im > 0 ? 1 : -1) * value) / DEGREES),
+  checkRange: (_views, { value }) =>
+    oneCheck('range', value === Infinity || (value >= 0 && value <= 180), 'a phase margin lies between 0 and 180 degrees'),
+});
+
+/** The frequency of the claim's point, in radians per unit of time. */
+const frequencyIn = ({ timing }: Views, claim: Claim): number =>
+  claim.point ? boundaryIn(claim).parameter(claim.point) / (timing?.sampleTime ?? 1) : 0;
+
+export const DEAD_TIME_MARGIN = defineMargin({
+  call: 'deadTimeMargin',
+  unit: 'time',
+  words: { name: 'dead-time margin', meaning: 'the least delay added to the loop that destabilises', tell: tellDeadTime },
+  valueWhenUnstable: 0,
+  find: (loop, { views }) => deadTimeLimits(loop, views.timing?.sampleTime ?? 1),
+  factorOf(claim, given, views) {
+    const frequency = frequencyIn(views, claim);
+    if (Number.isFinite(frequency)) return cx.polar(1, -frequency * claim.value);
+    // At infinite frequency the least delay turns the loop to any angle, and a gain of 1 or more then gives unstable chains.
+    return cx.scale(given, claim.value === 0 ? 1 / Math.max(1, cx.abs(given)) : Number.NaN);
+  },
+  checkRange(views, claim) {
+    const lag = claim.value * Math.abs(frequencyIn(views, claim)) || 0;
+    return oneCheck(
+      'range',
+      claim.value >= 0 && lag <= 2 * Math.PI * (1 + DERIVED),
+      'the added delay should turn the loop by one full turn at most',
+    );
+  },
+});

@@ -5,14 +5,15 @@
 
 import { z } from 'zod';
 import type { Complex } from '#lib';
-import { cx, Matrix, Random, timesAdjoint, unlessFailing } from '#lib';
+import { cx, Matrix, Random, scaled, timesAdjoint, unlessFailing } from '#lib';
 import type { Boundary } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
-import { type Block, fedBack, inputsOf } from '../../forms/diagram/diagram.js';
+import { inFeedback, inParallel } from '../../forms/diagram/connections.js';
+import { type Diagram, fedBack, gainDiagram, inputsOf } from '../../forms/diagram/diagram.js';
+import { diagramOf } from '../../forms/views.js';
 import { COMPLEX } from '../../methods/perturbations/complex.js';
 import { DIAGONAL } from '../../methods/perturbations/diagonal.js';
-import { modelOfBlock } from '../../models/delay-plant.js';
-import { asBlock } from '../../models/questions.js';
+import { modelOfDiagram } from '../../models/delay-plant.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
@@ -20,12 +21,15 @@ import { withPhases } from '../answers/chains.js';
 import { peakGain } from '../answers/peak-gain.js';
 import { unstableEigenvalue } from '../answers/stability.js';
 import type { Declaration } from '../declaration.js';
-import { searchCost } from '../declaration.js';
 import type { Measure } from '../measure.js';
 import { defineMeasure } from '../measure.js';
 import type { Answer } from '../result.js';
 import { Subject } from '../subject.js';
-import { eachChannel, loopFields, UnitLoop, unlessLoop } from './unit-loop.js';
+import { toNumber } from '../verify/claim.js';
+import { channelChecks, diskChecks } from '../verify/figures.js';
+import type { MarginForm } from '../verify/margins.js';
+import { marginChecks } from '../verify/margins.js';
+import { eachChannel, loopFields, OF_A_LOOP, UnitLoop } from './unit-loop.js';
 import { tellDisk } from './words.js';
 
 const schema = record({ skew: z.number().default(0), ...loopFields });
@@ -52,12 +56,14 @@ const AUDITS = { rational: 8, delayed: 2 };
 
 /** A counterexample to the margin, by the closed loop's roots alone: an unstable root of a loop within the disk. */
 function rootWithin(around: Subject, size: number, boundary: Boundary): Complex | undefined {
-  const block = asBlock(around.model) as Block;
+  const diagram = diagramOf(around.views) as Diagram;
   const random = new Random();
-  for (let count = 0; count < AUDITS[around.kind.hasRootChains ? 'delayed' : 'rational'] && size < Infinity; count++) {
-    const delta = Matrix.diagonal(range(inputsOf(block)).map(() => cx.polar((1 - 1e-6) * size, 2 * Math.PI * random.uniform())));
+  for (let count = 0; count < AUDITS[around.equation.hasDelays ? 'delayed' : 'rational'] && size < Infinity; count++) {
+    const delta = Matrix.diagonal(
+      range(inputsOf(diagram)).map(() => cx.polar((1 - 1e-6) * size, 2 * Math.PI * random.uniform())),
+    );
     const root = unlessFailing(['SINGULAR', 'TOO_LARGE', 'NO_CONVERGENCE'], () =>
-      unstableEigenvalue(new Subject(modelOfBlock(fedBack(block, delta)), around.meter).system(boundary.time), boundary),
+      unstableEigenvalue(new Subject(modelOfDiagram(fedBack(diagram, delta)), around.meter).system(boundary.time), boundary),
     );
     if (root && cx.isFiniteComplex(root)) return cx.complex(root.re, Math.abs(root.im));
   }
@@ -71,48 +77,66 @@ const refuted = (answer: Answer): Answer => ({
   warnings: ['A loop within the disk that had been cleared was found to be unstable, so a smaller margin is not ruled out.'],
 });
 
-const DECLARED: Declaration<typeof schema> = {
-  call: 'diskMargin',
-  schema,
-  words: { meaning: 'the size of the least joint change of gain and phase that destabilises; 0.5 is fair', tell: tellDisk },
-  refusal: unlessLoop,
-  cost: searchCost,
-  survey: { loop: ({ time }) => [{ time }] },
+/** Δ closes a loop around S + (skew - 1) / 2, since the factor on L that it stands for can be infinite. */
+const DISK: MarginForm = {
+  valueWhenUnstable: 0,
+  unchanged: 0,
+  stated: ({ value }, given) => cx.polar(value, cx.arg(given)),
+  around(open, { options }) {
+    const identity = Matrix.identity(inputsOf(open));
+    return inParallel([
+      inFeedback(gainDiagram(identity), open, -1),
+      gainDiagram(scaled(identity, (toNumber(options.skew) - 1) / 2)),
+    ]);
+  },
 };
 
-export const DISK_MARGIN: Measure = defineMeasure(DECLARED, (subject, options, control) => {
-  const { skew, channel } = options;
-  options.time = subject.time(options.time);
-  const loop = UnitLoop.of(subject);
-  loop.requireChannel(channel);
-  const failure = loop.failure(options.time, 0, 0);
-  if (failure) return failure;
-  const isJoint = loop.width > 1 && channel === undefined;
-  const channels = isJoint ? eachChannel(DISK_MARGIN, subject, options) : undefined;
-  const around = loop.blend(-1, (1 + skew) / 2, channel);
-  const settings = {
-    reciprocal: true,
-    hints: channels?.flatMap(({ point }) => (point && cx.isFiniteComplex(point) ? [point] : [])) ?? [],
-    blocks: channels?.map(() => ({ rows: 1, cols: 1 })),
-  };
-  const boundary = boundaryOf(options.time);
-  const search = (hints: Complex[]): Answer =>
-    withPhases(
-      around,
-      peakGain(around.system(options.time), isJoint ? DIAGONAL : COMPLEX, boundary, control, { ...settings, hints }),
-    );
-  const first = search(settings.hints);
-  const missed = isJoint && first.guarantee === 'global' ? rootWithin(around, first.lower ?? 0, boundary) : undefined;
-  const found = missed ? refuted(search([...settings.hints, missed])) : first;
-  const own =
-    found.perturbation && 'U' in found.perturbation ? timesAdjoint(found.perturbation.U, found.perturbation.V) : undefined;
-  const deltas = own
-    ? range(loop.width).map((k) => (isJoint ? own.get(k, k) : k === (channel ?? 0) ? own.get(0) : cx.complex(0)))
-    : [];
-  return {
-    ...found,
-    perturbation: own ? { matrix: Matrix.diagonal(deltas).narrowed() } : null,
-    disk: { ...allowedBy(found.lower ?? found.value, skew), factors: deltas.map((delta) => diskFactor(delta, skew)) },
-    ...(channels && { channels }),
-  };
-});
+const DECLARED: Declaration<typeof schema> = {
+  ...OF_A_LOOP,
+  call: 'diskMargin',
+  schema,
+  unit: 'size',
+  words: { meaning: 'the size of the least joint change of gain and phase that destabilises; 0.5 is fair', tell: tellDisk },
+  check: (views, claim) => marginChecks(views, claim, DISK),
+  checkFigures: (views, claim, ofPart) => [...diskChecks(claim), ...channelChecks(views, claim, ofPart, true)],
+};
+
+export const DISK_MARGIN: Measure<typeof schema, 'status' | 'disk'> = defineMeasure<typeof schema, 'status' | 'disk'>(
+  DECLARED,
+  (subject, options, control) => {
+    const { skew, channel } = options;
+    options.time = subject.time(options.time);
+    const loop = UnitLoop.of(subject);
+    loop.requireChannel(channel);
+    const failure = loop.failure(options.time, DISK);
+    if (failure) return { ...failure, disk: { ...allowedBy(0, skew), factors: range(loop.width).map(() => cx.complex(1)) } };
+    const isJoint = loop.width > 1 && channel === undefined;
+    const channels = isJoint ? eachChannel(DISK_MARGIN, subject, options) : undefined;
+    const around = loop.blend(-1, (1 + skew) / 2, channel);
+    const settings = {
+      reciprocal: true,
+      hints: channels?.flatMap(({ point }) => (point && cx.isFiniteComplex(point) ? [point] : [])) ?? [],
+      blocks: channels?.map(() => ({ rows: 1, cols: 1 })),
+    };
+    const boundary = boundaryOf(options.time);
+    const search = (hints: Complex[]): Answer =>
+      withPhases(
+        around,
+        peakGain(around.system(options.time), isJoint ? DIAGONAL : COMPLEX, boundary, control, { ...settings, hints }),
+      );
+    const first = search(settings.hints);
+    const missed = isJoint && first.guarantee === 'global' ? rootWithin(around, first.lower ?? 0, boundary) : undefined;
+    const found = missed ? refuted(search([...settings.hints, missed])) : first;
+    const own =
+      found.perturbation && 'U' in found.perturbation ? timesAdjoint(found.perturbation.U, found.perturbation.V) : undefined;
+    const deltas = own
+      ? range(loop.width).map((k) => (isJoint ? own.get(k, k) : k === (channel ?? 0) ? own.get(0) : cx.complex(0)))
+      : [];
+    return {
+      ...found,
+      perturbation: own ? { matrix: Matrix.diagonal(deltas).narrowed() } : null,
+      disk: { ...allowedBy(found.lower ?? found.value, skew), factors: deltas.map((delta) => diskFactor(delta, skew)) },
+      ...(channels && { channels }),
+    };
+  },
+);

@@ -1,24 +1,26 @@
 /** What the margins share: the loop L closed by negative unit feedback, its stability, and its channels. */
 
 import { z } from 'zod';
+import type { Complex } from '#lib';
 import { InputError, Matrix, scaled, unlessFailing } from '#lib';
 import type { Time } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
 import { inFeedback, inParallel, picked } from '../../forms/diagram/connections.js';
-import type { Block } from '../../forms/diagram/diagram.js';
-import { gainBlock, illPosed, inputsOf, rewired } from '../../forms/diagram/diagram.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
+import { gainDiagram, illPosed, inputsOf, rewired } from '../../forms/diagram/diagram.js';
+import { diagramOf } from '../../forms/views.js';
 import { ScalarLoop } from '../../methods/margins/scalar-loop.js';
-import { modelOfBlock } from '../../models/delay-plant.js';
-import { asBlock, isComplex } from '../../models/questions.js';
+import { modelOfDiagram } from '../../models/delay-plant.js';
 import { timeSchema } from '../../models/schemas.js';
 import { range } from '../../support/lists.js';
-import { unstableEigenvalue } from '../answers/stability.js';
-import { unlessSmall } from '../declaration.js';
+import { instability, unstableEigenvalue } from '../answers/stability.js';
+import type { Findings } from '../declaration.js';
+import { searchCost, unlessSmall } from '../declaration.js';
 import type { Measure } from '../measure.js';
 import { commonOptions, methodOption } from '../measure.js';
 import type { Answer, Result } from '../result.js';
-import { describeInstability } from '../stability-radius.js';
 import { Subject } from '../subject.js';
+import type { MarginForm } from '../verify/margins.js';
 
 export const loopFields = {
   time: timeSchema.optional(),
@@ -29,25 +31,28 @@ export const loopFields = {
 };
 export type LoopOptions = z.output<z.ZodObject<typeof loopFields>>;
 
-export function unlessLoop(subject: Subject): string | undefined {
-  const { model, kind } = subject;
-  if (!kind.isPlant) return 'it needs an open loop with inputs and outputs, such as series(controller, plant)';
-  if (isComplex(model)) return 'the loop must be real';
-  return unlessSmall(subject);
-}
+/** What the four margins declare alike. */
+export const OF_A_LOOP = {
+  needs: 'diagram',
+  better: 'higher',
+  requiresStability: true,
+  refusal: (subject: Subject) => (subject.equation.isComplex ? 'the loop must be real' : unlessSmall(subject)),
+  cost: searchCost,
+  survey: { loop: ({ time }: Findings) => [{ time }] },
+} as const;
 
 export class UnitLoop {
   private static readonly known = new WeakMap<Subject, UnitLoop>();
   /** T = L (I + L)^-1 */
   readonly closed: Subject;
   readonly width: number;
-  private readonly block: Block;
+  private readonly diagram: Diagram;
   private readonly scalars = new Map<number, ScalarLoop>();
 
   private constructor(private readonly open: Subject) {
-    this.block = inFeedback(asBlock(open.model) as Block, undefined, -1);
-    this.closed = this.subjectOf(this.block);
-    this.width = inputsOf(this.block);
+    this.diagram = inFeedback(diagramOf(open.views) as Diagram, undefined, -1);
+    this.closed = this.subjectOf(this.diagram);
+    this.width = inputsOf(this.diagram);
   }
 
   /** Margins of the same subject share it. */
@@ -57,32 +62,36 @@ export class UnitLoop {
     return loop;
   }
 
-  /** The answer of any margin if the loop is not internally stable. `spent` is its value then, and `nominal` the diagonal of its Δ. */
-  failure(time: Time, spent: number, nominal: number): Answer | undefined {
-    const [system, boundary] = [this.closed.system(time), boundaryOf(time)];
-    const point = unstableEigenvalue(system, boundary);
-    if (!point && system.atInfinity() === 'unbounded') throw illPosed();
-    if (!point) return undefined;
-    const reason = describeInstability(this.closed.model, point, boundary)
-      .replace('The model is', 'The closed loop is')
-      .replace('eigenvalue', 'pole');
-    const phases = point.im === Infinity ? system.far?.chains.phases : undefined;
-    const perturbation = { matrix: Matrix.identity(this.width).scale(nominal) };
+  /** The root that makes the closed loop unstable; undefined if it is internally stable. */
+  unstableRoot(time: Time): Complex | undefined {
+    const system = this.closed.system(time);
+    const root = unstableEigenvalue(system, boundaryOf(time));
+    if (!root && system.atInfinity() === 'unbounded') throw illPosed();
+    return root;
+  }
+
+  /** The answer of a margin if the loop is not internally stable. */
+  failure(time: Time, { valueWhenUnstable, unchanged }: MarginForm): Answer | undefined {
+    const root = this.unstableRoot(time);
+    if (!root) return undefined;
+    const broken = instability(this.closed, root, boundaryOf(time), { subject: 'The closed loop', root: 'pole' });
+    const phases = root.im === Infinity ? this.closed.system(time).far?.chains.phases : undefined;
     return {
-      value: spent,
-      point,
-      perturbation,
+      ...broken,
+      value: valueWhenUnstable,
+      perturbation: { matrix: Matrix.identity(this.width).scale(unchanged) },
       ...(phases && { phases }),
-      method: 'eigenvalues',
-      warnings: [`${reason} So it has no margin left.`],
+      warnings: [`${broken.warnings[0]} So it has no margin left.`],
     };
   }
 
   /** weight T + offset, on one channel or on all. */
   blend(weight: number, offset: number, channel?: number): Subject {
-    const block = channel === undefined ? this.block : picked(this.block, [channel], [channel]);
-    const identity = Matrix.identity(inputsOf(block));
-    return this.subjectOf(inParallel([rewired(block, scaled(identity, weight), identity), gainBlock(scaled(identity, offset))]));
+    const diagram = channel === undefined ? this.diagram : picked(this.diagram, [channel], [channel]);
+    const identity = Matrix.identity(inputsOf(diagram));
+    return this.subjectOf(
+      inParallel([rewired(diagram, scaled(identity, weight), identity), gainDiagram(scaled(identity, offset))]),
+    );
   }
 
   scalar(channel: number, time: Time): ScalarLoop {
@@ -108,13 +117,13 @@ export class UnitLoop {
 
   /** One channel of L, with the others closed. */
   opened(channel: number): Subject | undefined {
-    const others = gainBlock(Matrix.diagonal(range(this.width).map((k) => Number(k !== channel))));
-    const block = unlessFailing('SINGULAR', () => inFeedback(asBlock(this.open.model) as Block, others, -1));
-    return block && this.subjectOf(picked(block, [channel], [channel]));
+    const others = gainDiagram(Matrix.diagonal(range(this.width).map((k) => Number(k !== channel))));
+    const diagram = unlessFailing('SINGULAR', () => inFeedback(diagramOf(this.open.views) as Diagram, others, -1));
+    return diagram && this.subjectOf(picked(diagram, [channel], [channel]));
   }
 
-  private subjectOf(block: Block): Subject {
-    return new Subject(modelOfBlock(block), this.open.meter, this.open.isCareful);
+  private subjectOf(diagram: Diagram): Subject {
+    return new Subject(modelOfDiagram(diagram), this.open.meter, this.open.isCareful);
   }
 }
 

@@ -1,6 +1,5 @@
 /** The margins of a loop in words. */
 
-import { ownTiming } from '../../models/questions.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Result } from '../result.js';
 import { brief, type Story } from '../story.js';
@@ -11,11 +10,11 @@ const where = ({ point, channel }: Result, story: Story): string =>
 const decibels = (factor: number): string => `${formatNumber(20 * Math.log10(factor), 3)} dB`;
 const hedged = ({ guarantee }: Result, claim: string): string =>
   guarantee === 'global' ? claim : `${claim} That is as far as the search could tell.`;
-const isSpent = ({ method }: Result): boolean => method === 'eigenvalues';
+const isUnstable = ({ status }: Result): boolean => status === 'unstable' || status === 'marginal';
 
 export function tellGain(result: Result, story: Story): string | undefined {
   const { value, downward } = result;
-  if (isSpent(result)) return undefined;
+  if (isUnstable(result)) return undefined;
   const up =
     value < Infinity
       ? `It fails when the gain grows ${brief(value)} times (${decibels(value)})${where(result, story)}.`
@@ -27,7 +26,7 @@ export function tellGain(result: Result, story: Story): string | undefined {
 }
 
 export function tellPhase(result: Result, story: Story): string | undefined {
-  if (isSpent(result)) return undefined;
+  if (isUnstable(result)) return undefined;
   return hedged(
     result,
     result.point
@@ -37,8 +36,8 @@ export function tellPhase(result: Result, story: Story): string | undefined {
 }
 
 export function tellDeadTime(result: Result, story: Story): string | undefined {
-  if (isSpent(result) || result.value === 0) return isSpent(result) ? undefined : result.warnings[0];
-  const unit = story.discrete && !ownTiming(story.model)?.sampleTime ? 'steps' : 'time units';
+  if (isUnstable(result) || result.value === 0) return isUnstable(result) ? undefined : result.warnings[0];
+  const unit = story.discrete && !story.views.timing?.sampleTime ? 'steps' : 'time units';
   return hedged(
     result,
     result.point
@@ -49,7 +48,7 @@ export function tellDeadTime(result: Result, story: Story): string | undefined {
 
 export function tellDisk(result: Result): string | undefined {
   const { value, disk, channels } = result;
-  if (isSpent(result) || !disk) return undefined;
+  if (isUnstable(result) || !disk) return undefined;
   const [low, high] = disk.gains;
   const gains = high < Infinity ? `from ${brief(low)} to ${brief(high)} times` : `from ${brief(low)} times upward`;
   const alone = channels ? ` Alone, the channels have ${channels.map((one) => brief(one.value)).join(', ')}.` : '';

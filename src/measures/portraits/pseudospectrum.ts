@@ -21,10 +21,10 @@ import { byTwoSidedProjection } from '../../methods/grid/krylov.js';
 import { byReducedBasis } from '../../methods/grid/reduced-basis.js';
 import { COMPLEX } from '../../methods/perturbations/complex.js';
 import type { ModelLike } from '../../models/model.js';
-import { orderOf } from '../../models/questions.js';
+import { equationOf } from '../../models/registry.js';
 import { boxSchema, timeSchema } from '../../models/schemas.js';
 import { MatrixSystem } from '../../solvers/rational/matrix-system.js';
-import { Meter } from '../../support/control.js';
+import { expiring, Meter } from '../../support/control.js';
 import { linspace } from '../../support/lists.js';
 import { SMALL_ORDER } from '../../support/sizes.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
@@ -33,7 +33,6 @@ import { serializable } from '../result.js';
 import { Subject } from '../subject.js';
 import { perturbationClass } from '../uncertainty.js';
 import { type Box, defaultBox, defaultLevels } from './viewport.js';
-import { expiring, Meter } from '../../support/control.js';
 
 export const gridSchema = record({
   box: boxSchema.optional(),
@@ -107,7 +106,7 @@ export function boxFor(subject: Subject, time: Options['time'], marks: readonly 
     boundary,
     system.isReal,
     system.scale,
-    subject.kind.isBare ? undefined : 2,
+    subject.matrix ? undefined : 2,
   );
 }
 
@@ -116,8 +115,8 @@ export function gridOf(asked: Subject, options: Options): Pseudospectrum {
   const { model, meter } = subject;
   const { field, tolerance } = options;
   meter.signal = expiring(options);
-  const order = orderOf(model);
-  const bare = subject.kind.isBare && field === 'complex';
+  const order = equationOf(model).order;
+  const bare = subject.matrix && field === 'complex';
   const automatic = subject.isLarge && bare ? 'reduced-basis' : subject.isLocal ? 'direct' : 'dense';
   const method = options.method === 'auto' ? automatic : options.method;
   if ((method === 'reduced-basis' || method === 'krylov') && !(bare && order > SMALL_ORDER)) {

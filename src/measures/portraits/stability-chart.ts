@@ -9,7 +9,7 @@ import { traceZeroRegions } from '../../methods/grid/boundary-tracing.js';
 import type { ModelLike } from '../../models/model.js';
 import { withValueAt } from '../../models/paths.js';
 import { timeSchema } from '../../models/schemas.js';
-import { Meter } from '../../support/control.js';
+import { expiring, Meter } from '../../support/control.js';
 import { range, sum } from '../../support/lists.js';
 import { counted, formatNumber } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
@@ -17,7 +17,6 @@ import { serializable } from '../result.js';
 import { STABILITY_RADIUS } from '../stability-radius.js';
 import { Subject } from '../subject.js';
 import { requireGridRoom } from './pseudospectrum.js';
-import { expiring, Meter } from '../../support/control.js';
 
 const axis = record({
   range: z

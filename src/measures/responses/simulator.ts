@@ -4,15 +4,15 @@ import type { Complex } from '#lib';
 import { add, cx, InputError, Matrix, multiply, rowsOf, sideBySide, stacked } from '#lib';
 import type { Time } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
+import { delaysIn } from '../../forms/diagram/channel.js';
 import { picked } from '../../forms/diagram/connections.js';
-import type { Block } from '../../forms/diagram/diagram.js';
+import type { DenseDiagram, Diagram } from '../../forms/diagram/diagram.js';
 import { denseOf, inputsOf, massOf, outputsOf } from '../../forms/diagram/diagram.js';
 import type { System } from '../../forms/transfer.js';
+import { diagramOf } from '../../forms/views.js';
 import { simulateDelayed } from '../../methods/simulation/delayed.js';
 import { LIFETIME, underConstant, underSamples } from '../../methods/simulation/rational.js';
 import type { Trace } from '../../methods/simulation/trace.js';
-import { asBlock, asFirstOrder, isComplex, orderOf, ownTiming } from '../../models/questions.js';
-import type { DelayLoop } from '../../solvers/delay/general/reduce.js';
 import { reducedLoop } from '../../solvers/delay/general/reduce.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { counted, EPS } from '../../support/numbers.js';
@@ -38,7 +38,7 @@ export class Simulator {
   readonly sampleTime: number | undefined;
   readonly isStable: boolean;
   readonly system: System;
-  readonly loop: DelayLoop;
+  readonly loop: DenseDiagram;
   /** In continuous time, whatever the model's. */
   private readonly poles: Complex[];
   private readonly initial: Matrix;
@@ -50,14 +50,14 @@ export class Simulator {
     time: Time | undefined,
     initial?: readonly number[],
   ) {
-    const { model, kind } = subject;
-    const reason = isComplex(model) ? 'the model must be real' : unlessSmall(subject);
-    const given = reason ? undefined : asBlock(kind.isBare ? (asFirstOrder(model) ?? model) : model);
+    const { model } = subject;
+    const reason = subject.equation.isComplex ? 'the model must be real' : unlessSmall(subject);
+    const given = reason ? undefined : diagramOf(subject.views);
     if (!given) throw unsupported(call, model, reason ?? 'it needs a state-space model or a system with delays');
     const boundary = boundaryOf(subject.time(time));
     [this.inputs, this.outputs] = [inputsOf(given), outputsOf(given)];
-    this.sampleTime = boundary.time === 'discrete' ? (ownTiming(model)?.sampleTime ?? 1) : undefined;
-    const { loop, whole } = reducedLoop(withStart(given, initial, orderOf(model)));
+    this.sampleTime = boundary.time === 'discrete' ? (subject.views.timing?.sampleTime ?? 1) : undefined;
+    const { loop, whole } = reducedLoop(withStart(given, initial, subject.equation.order));
     if (whole)
       throw unsupported(
         call,
@@ -73,7 +73,7 @@ export class Simulator {
           range(this.inputs).map((j) => j + 1),
         ),
       ),
-      delays: loop.delays,
+      channels: loop.channels,
     };
     this.system = subject.asStateSpace().system(boundary.time);
     this.isStable = !unstableEigenvalue(this.system, boundary);
@@ -90,7 +90,7 @@ export class Simulator {
     return settledChannel({
       at: (s) => system.response(pointOf(s), 'precise')?.matrix().get(output, input),
       poles,
-      smoothWithin: 1 / (sum(loop.delays) + loop.A.rows * (sampleTime ?? 0)),
+      smoothWithin: 1 / (sum(delaysIn(loop)) + loop.A.rows * (sampleTime ?? 0)),
     });
   }
 
@@ -100,7 +100,7 @@ export class Simulator {
     const chain = this.system.far?.chains.abscissa ?? -Infinity;
     const rightmost = greatest([chain, ...poles.map(({ re }) => re)]);
     const waiting =
-      sum(new Set(this.loop.delays)) +
+      sum(new Set(delaysIn(this.loop))) +
       (this.sampleTime ?? 0) * this.poles.filter(({ re }) => re * (this.sampleTime ?? 0) < -3).length;
     const noise = 1e-7 * greatest([0, ...this.poles.map(cx.abs)]);
     const spans = this.poles.map(({ re, im }) =>
@@ -121,7 +121,7 @@ export class Simulator {
 
   private traced({ step = Matrix.zeros(this.inputs, 1), impulse }: Experiment, duration: number, hasTail: boolean): Trace {
     const { loop, poles, sampleTime, subject } = this;
-    if (loop.delays.length > 0) {
+    if (loop.channels.length > 0) {
       const inputs = Array.from(step.data, (value) => [value, value]);
       const times = [0, hasTail ? 2 * duration : duration];
       return simulateDelayed(loop, { initial: this.initial, impulse, times, inputs }, subject.meter);
@@ -147,7 +147,7 @@ export class Simulator {
   }
 
   driven(times: readonly number[], inputs: readonly (readonly number[])[]): Trace {
-    if (this.loop.delays.length === 0)
+    if (this.loop.channels.length === 0)
       return underSamples(this.loop, this.initial, { times, inputs, discrete: !!this.sampleTime }, this.subject.meter);
     const elapsed = times.map((t) => t - times[0]);
     const trace = simulateDelayed(
@@ -160,7 +160,7 @@ export class Simulator {
 }
 
 /** The block with E x(0) as a new first input. A neutral system's first states are E x itself. */
-function withStart(block: Block, initial: readonly number[] | undefined, order: number): Block {
+function withStart(block: Diagram, initial: readonly number[] | undefined, order: number): Diagram {
   if (initial && initial.length !== order)
     throw new InputError(
       'SHAPE_MISMATCH',

@@ -3,18 +3,20 @@
 import { unlessFailing } from '#lib';
 import type { Trial } from '../../methods/robust/box-flow.js';
 import type { RobustClaim } from '../../methods/robust/branching.js';
-import { isComplex } from '../../models/questions.js';
 import type { Deviation } from '../../solvers/ranges/uncertain-loop.js';
 import type { ControlOptions } from '../../support/control.js';
 import { sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
-import { describeChains } from '../answers/chains.js';
-import type { Declaration } from '../declaration.js';
+import { describeChains } from '../answers/stability.js';
+import type { Findings } from '../declaration.js';
 import { runsIf, searchCost, unlessSmall } from '../declaration.js';
 import { defineMeasure, unsupported } from '../measure.js';
 import { HINF_NORM } from '../norms.js';
 import type { Answer, Result } from '../result.js';
 import type { Subject } from '../subject.js';
+import { boundaryIn } from '../verify/claim.js';
+import { importanceChecks } from '../verify/figures.js';
+import { failureChecks, valuesChecks } from '../verify/robust.js';
 import { Search, robustSchema as schema } from './search.js';
 import { tellRobustMargin, tellWorstGain } from './words.js';
 
@@ -39,19 +41,15 @@ const ILL_POSED = 'At these values a denominator reaches zero, or an algebraic l
 const limitNotes = ({ value, point }: Trial): string[] =>
   point.im !== Infinity ? [] : value === Infinity ? [ILL_POSED] : [describeChains(0)];
 
-const declared = (call: string, words: Declaration['words'], needsPorts: boolean): Declaration<typeof schema> => ({
-  call,
+const OVER_RANGES = {
   schema,
-  words,
-  coversRanges: true,
-  refusal(subject: Subject): string | undefined {
-    if (!subject.isUncertain) return 'it has no uncertain parameters; uncertainSystem gives it some';
-    if (isComplex(subject.model)) return 'an uncertain model must be real';
-    return needsPorts && !subject.kind.isPlant ? 'it needs inputs and outputs' : unlessSmall(subject);
-  },
+  needs: 'ranges',
+  requiresStability: true,
+  checkFigures: importanceChecks,
+  refusal: (subject: Subject) => (subject.equation.isComplex ? 'an uncertain model must be real' : unlessSmall(subject)),
   cost: searchCost,
-  survey: { margins: ({ stable, time }) => runsIf(stable, { time }) },
-});
+  survey: { margins: ({ stable, time }: Findings) => runsIf(stable, { time }) },
+} as const;
 
 function robustMargin(search: Search): Answer {
   const { loop, flow } = search;
@@ -102,7 +100,15 @@ function robustMargin(search: Search): Answer {
     const shown = gap === undefined ? '' : ` It is stable within ${formatNumber(lower, 3)} times them.`;
     const warnings = [`No failure was found within ${FURTHEST} times the ranges.${shown}`];
     const isCertain = loop.width === 0;
-    return { value: Infinity, lower: isCertain ? Infinity : lower, guarantee: isCertain ? 'global' : 'local', method, warnings };
+    const status = isCertain || lower > 1 ? 'stable' : 'undecided';
+    return {
+      value: Infinity,
+      status,
+      lower: isCertain ? Infinity : lower,
+      guarantee: isCertain ? 'global' : 'local',
+      method,
+      warnings,
+    };
   }
   const { guarantee, warnings = [] } = search.standing(gap);
   return {
@@ -110,6 +116,7 @@ function robustMargin(search: Search): Answer {
     lower,
     upper: size() * (1 + 1e-9),
     guarantee,
+    status: size() <= 1 ? 'unstable' : lower > 1 ? 'stable' : 'undecided',
     ...search.witness(failure),
     method,
     warnings: [...limitNotes(failure), ...(isContradicted ? [CONTRADICTED] : warnings)],
@@ -146,6 +153,7 @@ function worstCaseGain(search: Search, signal: ControlOptions['signal']): Answer
     const edge = worst.value === Infinity ? flow.nearestFailure(worst) : (search.failureToward(worst.at) ?? worst);
     return {
       value: Infinity,
+      status: 'unstable',
       ...search.witness(edge),
       method,
       warnings: ['Some models within the ranges are unstable.', ...limitNotes(edge)],
@@ -157,6 +165,7 @@ function worstCaseGain(search: Search, signal: ControlOptions['signal']): Answer
     lower,
     upper: gap === undefined ? Infinity : isZero ? 0 : Math.max(peak.upper, level(gap) || LEAST_GAIN),
     resolution: LEAST_GAIN,
+    status: gap === undefined ? 'undecided' : 'stable',
     ...search.witness(worst),
     point,
     perturbation,
@@ -166,24 +175,35 @@ function worstCaseGain(search: Search, signal: ControlOptions['signal']): Answer
   };
 }
 
-export const ROBUST_MARGIN = defineMeasure(
-  declared(
-    'robustMargin',
-    { meaning: 'how many times their ranges the parameters can move; above 1 is safe', tell: tellRobustMargin },
-    false,
-  ),
+export const ROBUST_MARGIN = defineMeasure<typeof schema, 'status'>(
+  {
+    ...OVER_RANGES,
+    call: 'robustMargin',
+    unit: 'factor',
+    better: 'higher',
+    words: { meaning: 'how many times their ranges the parameters can move; above 1 is safe', tell: tellRobustMargin },
+    check: (views, claim) =>
+      valuesChecks(views, claim, claim.value, true, (ray, point) => failureChecks(ray, point, boundaryIn(claim))),
+  },
   (subject, options, control) => {
     const search = new Search(subject, options, control);
     return search.nominalFailure(0) ?? robustMargin(search);
   },
 );
 
-export const WORST_CASE_GAIN = defineMeasure(
-  declared(
-    'worstCaseGain',
-    { name: 'worst-case gain', meaning: 'the largest H-infinity norm over the ranges', tell: tellWorstGain },
-    true,
-  ),
+export const WORST_CASE_GAIN = defineMeasure<typeof schema, 'status'>(
+  {
+    ...OVER_RANGES,
+    call: 'worstCaseGain',
+    unit: 'gain',
+    better: 'lower',
+    words: { name: 'worst-case gain', meaning: 'the largest H-infinity norm over the ranges', tell: tellWorstGain },
+    refusal: (subject) => (subject.views.diagram ? OVER_RANGES.refusal(subject) : 'it needs inputs and outputs'),
+    check: (views, claim) =>
+      valuesChecks(views, claim, 1, false, (ray, point) =>
+        claim.value < Infinity ? HINF_NORM.check(ray.at(1).views, claim) : failureChecks(ray, point, boundaryIn(claim)),
+      ),
+  },
   (subject, options, control) => {
     const search = new Search(subject, options, control);
     const broken = search.nominalFailure(Infinity);

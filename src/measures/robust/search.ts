@@ -6,16 +6,14 @@ import { cx, norm, normalized, Random, scaled, unlessFailing } from '#lib';
 import type { Boundary } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
 import type { System } from '../../forms/transfer.js';
+import type { Ranges } from '../../forms/views.js';
 import type { Trial } from '../../methods/robust/box-flow.js';
 import { BoxFlow, boxOf, stretched } from '../../methods/robust/box-flow.js';
 import type { RobustClaim } from '../../methods/robust/branching.js';
 import { cleared } from '../../methods/robust/branching.js';
 import type { Visit } from '../../methods/robust/counterexample.js';
 import { visitsIn } from '../../methods/robust/counterexample.js';
-import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
-import type { UncertainSystem } from '../../models/uncertain/kind.js';
-import { substituted } from '../../models/uncertain/kind.js';
 import type { Deviation } from '../../solvers/ranges/uncertain-loop.js';
 import { UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
 import type { IterationControl } from '../../support/control.js';
@@ -23,11 +21,11 @@ import type { Interval } from '../../support/intervals.js';
 import { widthOf } from '../../support/intervals.js';
 import { maxBy, range, sum } from '../../support/lists.js';
 import { record } from '../../support/validation.js';
-import { projected, unstableEigenvalue } from '../answers/stability.js';
+import { instability, projected, unstableEigenvalue } from '../answers/stability.js';
 import { commonOptions, methodOption } from '../measure.js';
 import type { Answer } from '../result.js';
-import { describeInstability } from '../stability-radius.js';
 import { Subject } from '../subject.js';
+import { ENDED_EARLY } from '../time-limit.js';
 
 export const robustSchema = record({
   time: timeSchema.optional(),
@@ -77,7 +75,7 @@ export class Search {
     private readonly control: IterationControl,
   ) {
     options.time = subject.time(options.time);
-    this.loop = new UncertainLoop(subject.given as UncertainSystem, options.time);
+    this.loop = new UncertainLoop(subject.views.ranges as Ranges, options.time);
     this.flow = new BoxFlow(this.loop, subject.meter);
     this.boundary = boundaryOf(options.time);
   }
@@ -127,7 +125,7 @@ export class Search {
 
   /** The model at a point, made by putting its values into the expressions as the user wrote them. */
   substitutedAt(point: Deviation): Subject {
-    return new Subject(substituted(this.loop.model, this.loop.instanceAt(point)) as ModelLike, this.subject.meter);
+    return new Subject(this.loop.ranges.at(this.loop.instanceAt(point)), this.subject.meter);
   }
 
   /** The points within `size` times the ranges that a search by roots alone has tried, the least stable first. */
@@ -137,7 +135,7 @@ export class Search {
     const dynamics = this.dynamicsLike(critical, size);
     const rootsAt = (reals: number[]): readonly Complex[] | undefined =>
       this.control.isOutOfTime() ? undefined : this.ofSystemAt({ reals, dynamics }, (system) => system.spectrum(boundary).values);
-    const lines = AUDIT_LINES[this.subject.kind.hasRootChains ? 'delayed' : 'rational'];
+    const lines = AUDIT_LINES[this.subject.equation.hasDelays ? 'delayed' : 'rational'];
     return visitsIn({ box: boxOf(loop, size), boundary, rootsAt, lines }).map((visit) => ({
       ...visit,
       deviation: { reals: visit.at, dynamics },
@@ -188,22 +186,14 @@ export class Search {
     const { boundary } = this;
     const point = unstableEigenvalue(this.subject.system(boundary.time), boundary);
     const values = Object.fromEntries(this.loop.instanceAt(this.loop.nominal).values);
-    return (
-      point && {
-        value,
-        point,
-        values,
-        method: 'eigenvalues',
-        warnings: [describeInstability(this.subject.model, point, boundary)],
-      }
-    );
+    return point && { value, values, ...instability(this.subject, point, boundary) };
   }
 
   standing(gap: number | undefined): Pick<Answer, 'guarantee' | 'warnings'> {
     if (gap === this.options.tolerance) return { guarantee: 'global', warnings: [] };
     return {
       guarantee: 'local',
-      warnings: ['The budget ended before the bounds met; a larger maxIterations may bring them together.'],
+      warnings: [ENDED_EARLY.apart],
     };
   }
 

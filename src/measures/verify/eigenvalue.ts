@@ -22,13 +22,14 @@ import {
   stacked,
   sumFactorizer,
 } from '#lib';
-import type { Analytic, DelayedPower } from '../../forms/matrix-function.js';
+import type { Equation } from '../../forms/equation.js';
+import type { Analytic } from '../../forms/matrix-function.js';
+import { isPower } from '../../forms/matrix-function.js';
 import { properPart } from '../../forms/realization/descriptor.js';
 import { realizationOf } from '../../forms/realization/realization.js';
 import type { Phase } from '../../forms/transfer.js';
-import type { Model } from '../../models/model.js';
-import { asFirstOrder, delaysOf, orderOf } from '../../models/questions.js';
-import { kindOf } from '../../models/registry.js';
+import type { Views } from '../../forms/views.js';
+import { matrixOf, stateSpaceOf } from '../../forms/views.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import { inGivenUnits, inUnits, type Units } from '../../support/units/units.js';
@@ -46,82 +47,48 @@ const MOST_ELIMINATED = 2000;
 /** A sparse factorization of a small or a well-filled matrix costs more to set up than a dense one to finish. */
 const isDenseQuicker = (M: AnyMatrix): boolean => M.rows <= 64 || ('nonzeros' in M && M.nonzeros > M.rows ** 2 / 10);
 
-interface Weighted {
+interface WeightedMatrix {
   /** The identity if undefined. */
   matrix: AnyMatrix | undefined;
   factor: Complex;
 }
 
-/** The perturbed model is singular at z when T - B Δ (I - D Δ)^-1 C is. */
-interface Loop {
-  T: Weighted[];
+/** The terms at one point. The perturbed model is singular there when T - B Δ (I - D Δ)^-1 C is. */
+interface Terms {
+  T: WeightedMatrix[];
   B: AnyMatrix | undefined;
-  C: Weighted[];
+  C: WeightedMatrix[];
   D: AnyMatrix | undefined;
 }
 
-const isDelay = (f: Analytic): f is DelayedPower => 'delay' in f && f.delay !== 0;
-
-/** With `phases`, those stand for the delays' own. */
-function loopAt(model: Model, z: Complex, phases?: readonly Phase[]): Loop {
-  const [one, minusOne] = [cx.complex(1), cx.complex(-1)];
-  const lag = (delay: number): Complex =>
-    cx.polar(Math.exp(-z.re * delay), phases ? (phases.find((own) => own.delay === delay)?.phase ?? 0) : -z.im * delay);
-  if (model.kind === 'delay') {
-    const lags = model.delays.map(lag);
-    const rates = model.neutral?.delays.map((delay) => cx.times(z, lag(delay))) ?? [];
-    const T = [
-      { matrix: model.E, factor: z },
-      ...model.A.map((matrix, k) => ({ matrix, factor: cx.scale(lags[k], -1) })),
-      ...(model.neutral?.H.map((matrix, k) => ({ matrix, factor: rates[k] })) ?? []),
-    ];
-    return {
-      T,
-      B: model.B,
-      C: lags.map((lag, k) => ({ matrix: model.C?.[k], factor: cx.scale(lag, model.weights[k]) })),
-      D: undefined,
-    };
-  }
-  if (model.kind === 'polynomial') {
-    // At infinity only the leading term is left.
-    const degree = model.coefficients.length - 1;
-    const powers = model.coefficients.map((_, k) => (cx.isFiniteComplex(z) ? cx.power(z, k) : cx.complex(Number(k === degree))));
-    const C = powers.map((power, k) => ({ matrix: undefined, factor: cx.scale(power, -model.weights[k]) }));
-    return { T: model.coefficients.map((matrix, k) => ({ matrix, factor: powers[k] })), B: undefined, C, D: undefined };
-  }
-  const plant = asFirstOrder(model);
-  if (plant) {
-    const T = [
-      { matrix: plant.E, factor: z },
-      { matrix: plant.A, factor: minusOne },
-    ];
-    return { T, B: plant.B, C: [{ matrix: plant.C, factor: one }], D: plant.D };
-  }
-  // Any other kind is defined by the terms that it declares.
-  const { characteristic, B, outputs, D } = kindOf(model).loop(model);
+/** With `phases`, those stand for the delays' own. At infinity only the leading power of a polynomial is left. */
+function termsAt({ characteristic, B, outputs, D, degree }: Equation, z: Complex, phases?: readonly Phase[]): Terms {
+  const factorOf = (f: Analytic): Complex => {
+    if (!isPower(f)) return f.value(z);
+    if (!cx.isFiniteComplex(z)) return cx.complex(f.degree === degree ? f.factor : 0);
+    const phase = phases && f.isDelayed ? (phases.find(({ delay }) => delay === f.delay)?.phase ?? 0) : -z.im * f.delay;
+    return cx.times(cx.power(z, f.degree), cx.polar(f.factor * Math.exp(-z.re * f.delay), phase));
+  };
   return {
-    T: characteristic.terms.map(({ matrix, f }) => ({
-      matrix,
-      factor: isDelay(f) ? cx.scale(lag(f.delay), f.factor) : f.value(z),
-    })),
+    T: characteristic.terms.map(({ matrix, f }) => ({ matrix, factor: factorOf(f) })),
     B,
-    C: outputs.map(({ C, g }) => ({ matrix: C, factor: g.value(z) })),
+    C: outputs.map(({ C, g }) => ({ matrix: C, factor: factorOf(g) })),
     D,
   };
 }
 
 /** An exact change of units, which moves no eigenvalue. Without it a badly scaled model is near singular everywhere. */
-const evenUnitsOf = (model: Model): Units | undefined =>
-  orderOf(model) > 0 || kindOf(model).hasRootChains ? kindOf(model).loop(model).characteristic.even().units : undefined;
+const evenUnitsOf = (views: Views): Units | undefined =>
+  views.equation.order > 0 || views.equation.hasDelays ? views.equation.characteristic.even().units : undefined;
 
 const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(M) : 1);
 const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
 
-const applied = (terms: Weighted[], X: Matrix): Matrix =>
+const applied = (terms: WeightedMatrix[], X: Matrix): Matrix =>
   terms.reduce((total, { matrix, factor }) => accumulate(total, times(matrix, X), factor), Matrix.zeros(X.rows, X.cols, true));
 
 /** How far T itself is from singular, in units of its rounding errors. */
-function ownSingularity(terms: Weighted[], order: number, factored: Factored, size: number): number {
+function ownSingularity(terms: WeightedMatrix[], order: number, factored: Factored, size: number): number {
   if (factored.isSingular) return 0;
   let x = new Random().start(order);
   for (const op of ['C', 'N', 'C', 'N'] as const) x = normalized(factored.solveInPlace(x.scale(EPS * size), op));
@@ -130,7 +97,7 @@ function ownSingularity(terms: Weighted[], order: number, factored: Factored, si
 
 /** With Δ = U V^H, z is an eigenvalue when I - V^H G(z) U is singular. Returns its least singular value and what rounding allows. */
 function loopSingularity(
-  loop: Loop,
+  loop: Terms,
   factored: Factored,
   U: Matrix,
   V: Matrix,
@@ -149,7 +116,7 @@ function loopSingularity(
     return scaled(times(matrix, V.block(top - height, 0, height, V.cols), 'C'), cx.conj(factor));
   });
   const Y = factored.solveInPlace(pulled.reduce((total, M) => add(total, M)).clone(true), 'C');
-  const exposure = ({ matrix, factor }: Weighted): number => {
+  const exposure = ({ matrix, factor }: WeightedMatrix): number => {
     if (!entrywise) return cx.abs(factor) * sizeOfMatrix(matrix) * frobenius(X) * frobenius(Y);
     return cx.abs(factor) * frobenius(adjointTimes(magnitudes(Y), times(matrix && moduliOf(matrix), magnitudes(X))));
   };
@@ -157,16 +124,17 @@ function loopSingularity(
   return { least: singularValues(gain.scale(-1).addToDiagonal(1)).at(-1) ?? 1, rounding };
 }
 
-function farPoint(model: Model, { re }: Complex): Complex {
-  if (kindOf(model).hasRootChains) {
-    const [mass, ...rest] = kindOf(model).loop(model).characteristic.even().T.norms;
+function farPoint(views: Views, { re }: Complex): Complex {
+  if (views.equation.hasDelays) {
+    const [mass, ...rest] = views.equation.characteristic.even().T.norms;
     return cx.complex(
       Number.isFinite(re) ? re : 0,
-      FAR * (sum(rest) / (mass || Infinity) + 1 / (greatest(delaysOf(model)) || 1)),
+      FAR * (sum(rest) / (mass || Infinity) + 1 / (greatest(views.delays?.values ?? []) || 1)),
     );
   }
-  const coefficients = model.kind === 'polynomial' ? model.coefficients : model.kind === 'stateSpace' ? [model.A, model.E] : [];
-  const units = evenUnitsOf(model);
+  const { polynomial, firstOrder } = views.equation;
+  const coefficients = polynomial?.coefficients ?? (firstOrder ? [firstOrder.A, firstOrder.E] : []);
+  const units = evenUnitsOf(views);
   const sizes = coefficients.map((M) => sizeOfMatrix(M && inUnits(M, units)));
   const reach = Math.max(...sizes.slice(0, -1).map((size, k) => (size / (sizes.at(-1) || 1)) ** (1 / (sizes.length - 1 - k))));
   return cx.complex(0, sizes.length > 0 ? FAR * (reach || 1) : Number.NaN);
@@ -182,11 +150,11 @@ function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matr
 /** A chain of roots shows in T^-1, which at its line is this many times larger than a tenth of one over the delay to the right. */
 const CHAIN_CONTRAST = 1e3;
 
-function chainCheck(model: Model, point: Complex, phases: readonly Phase[]): Check {
-  const [far, units] = [farPoint(model, point), evenUnitsOf(model)];
+function chainCheck(views: Views, point: Complex, phases: readonly Phase[]): Check {
+  const [far, units] = [farPoint(views, point), evenUnitsOf(views)];
   const [here, beside] = [0, 0.1 / greatest(phases.map(({ delay }) => delay))].map((shift) => {
-    const { T } = loopAt(model, cx.complex(far.re + shift, far.im), phases);
-    const order = kindOf(model).loop(model).characteristic.order;
+    const { T } = termsAt(views.equation, cx.complex(far.re + shift, far.im), phases);
+    const order = views.equation.characteristic.order;
     const factored = sumFactorizer(
       order,
       T.map(({ matrix }) => matrix && asDense(inUnits(matrix, units))),
@@ -204,21 +172,22 @@ export interface Leeway {
 }
 
 export function eigenvalueCheck(
-  model: Model,
+  views: Views,
   perturbation: Perturbation | undefined,
   point: Complex,
   leeway: Leeway = {},
 ): Check {
   const allowed = cx.isFiniteComplex(point) ? { laxity: leeway.laxity } : leeway;
   if (!cx.isFiniteComplex(point) && leeway.phases?.length && frobenius(factorsOf(perturbation).U) === 0)
-    return chainCheck(model, point, leeway.phases);
+    return chainCheck(views, point, leeway.phases);
   // A loop's test is the same in any units. They only make its solves more accurate, which most models do not need.
-  const plain = cx.isFiniteComplex(point) ? checkAt(model, perturbation, point, allowed, false) : undefined;
+  const plain = cx.isFiniteComplex(point) ? checkAt(views, perturbation, point, allowed, false) : undefined;
   if (plain?.ok) return plain;
-  const check = checkAt(model, perturbation, point, allowed, true);
-  if (check.ok || cx.isFiniteComplex(point) || model.kind !== 'stateSpace' || model.A.rows > MOST_ELIMINATED) return check;
+  const check = checkAt(views, perturbation, point, allowed, true);
+  const plant = stateSpaceOf(views);
+  if (check.ok || cx.isFiniteComplex(point) || !plant || plant.A.rows > MOST_ELIMINATED) return check;
   // In a stiff model no finite point is both far enough out and free of cancellation, so the limit itself is taken.
-  const { proper, degree } = properPart(realizationOf(model));
+  const { proper, degree } = properPart(realizationOf(plant));
   const { U, V } = factorsOf(perturbation);
   if (frobenius(U) * frobenius(V) === 0) return { ...check, ok: degree > 0 };
   const loop = proper.D && adjointTimes(V, multiply(proper.D, U)).scale(-1).addToDiagonal(1);
@@ -226,15 +195,15 @@ export function eigenvalueCheck(
 }
 
 function checkAt(
-  model: Model,
+  views: Views,
   perturbation: Perturbation | undefined,
   point: Complex,
   { laxity = 1, phases }: Leeway,
-  inBalancedUnits: boolean,
+  isBalanced: boolean,
 ): Check {
-  const exact = cx.isFiniteComplex(point) || (model.kind === 'polynomial' && (model.weights.at(-1) ?? 0) > 0);
-  const loop = exact ? loopAt(model, point) : loopAt(model, farPoint(model, point), phases ?? []);
-  const order = loop.T.find(({ matrix }) => matrix)?.matrix?.rows ?? orderOf(model);
+  const exact = cx.isFiniteComplex(point) || (views.equation.polynomial?.weights.at(-1) ?? 0) !== 0;
+  const loop = exact ? termsAt(views.equation, point) : termsAt(views.equation, farPoint(views, point), phases ?? []);
+  const order = views.equation.characteristic.order;
   // A structured Δ that acts on A itself joins T, which keeps a sparse one sparse.
   const folded =
     perturbation && 'matrix' in perturbation && !loop.B && !loop.D && loop.C.length === 1 && !loop.C[0].matrix
@@ -242,8 +211,8 @@ function checkAt(
       : undefined;
   const { U, V } = factorsOf(folded ? undefined : perturbation);
   const [name, isZero] = ['eigenvalue', frobenius(U) * frobenius(V) === 0];
-  if (!inBalancedUnits && isZero) return { name, ok: false, detail: '' };
-  const units = !inBalancedUnits || folded || (model.kind === 'matrix' && !isZero) ? undefined : evenUnitsOf(model);
+  if (!isBalanced && isZero) return { name, ok: false, detail: '' };
+  const units = !isBalanced || folded || (matrixOf(views) && !isZero) ? undefined : evenUnitsOf(views);
   const terms = folded
     ? [...loop.T, { matrix: folded, factor: cx.scale(loop.C[0].factor, -1) }]
     : loop.T.map(({ matrix, factor }) => ({ matrix: matrix && inUnits(matrix, units), factor }));
@@ -254,7 +223,7 @@ function checkAt(
   const allowance = laxity * ROUNDINGS * Math.sqrt(order + 1);
   const subject = `the perturbed model should have an eigenvalue at ${formatComplex(point, 10)}`;
   try {
-    if (factored.isSingular && !inBalancedUnits) return { name, ok: false, detail: '' };
+    if (factored.isSingular && !isBalanced) return { name, ok: false, detail: '' };
     if (isZero || factored.isSingular) {
       const size = sum(terms.map(({ matrix, factor }) => cx.abs(factor) * sizeOfMatrix(matrix)));
       const roundings = order === 0 ? Infinity : ownSingularity(terms, order, factored, size);
@@ -264,13 +233,7 @@ function checkAt(
         : 1 / (FAR * EPS) / 1e3;
       return { name, ok: roundings <= limit, detail: `${subject}; it is ${formatNumber(roundings, 2)} rounding errors from one` };
     }
-    const { least, rounding } = loopSingularity(
-      loop,
-      units ? inGivenUnits(factored, units) : factored,
-      U,
-      V,
-      model.kind !== 'matrix',
-    );
+    const { least, rounding } = loopSingularity(loop, units ? inGivenUnits(factored, units) : factored, U, V, !matrixOf(views));
     const ok = least <= (exact ? WITNESS_ERROR : 1e3 * WITNESS_ERROR) + allowance * rounding;
     return { name, ok, detail: `${subject}; I - Δ G there is ${formatNumber(least, 2)} from singular` };
   } finally {

@@ -7,9 +7,7 @@ import { lowRankLyapunov } from '../../equations/low-rank.js';
 import { pencilForm } from '../../equations/operators.js';
 import { properPart } from '../../forms/realization/descriptor.js';
 import { inBalancedUnits, realizationOf } from '../../forms/realization/realization.js';
-import type { Model } from '../../models/model.js';
-import { asFirstOrder } from '../../models/questions.js';
-import { kindOf } from '../../models/registry.js';
+import type { Views } from '../../forms/views.js';
 import { weightedSum } from '../../support/inputs.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { energyByQuadrature } from './quadrature.js';
@@ -17,9 +15,9 @@ import type { Check } from './witness.js';
 
 const DENSE_ORDER = 1000;
 
-function energyOf(given: Model, discrete: boolean): { energy: number; noise: () => number } {
-  if (kindOf(given).hasRootChains) return energyByQuadrature(given);
-  const model = asFirstOrder(given);
+function energyOf(views: Views, discrete: boolean): { energy: number; noise: () => number } {
+  if (views.equation.hasDelays) return energyByQuadrature(views);
+  const model = views.equation.firstOrder;
   if (!model) return { energy: Number.NaN, noise: () => 0 };
   if (model.B && model.C && model.A.rows > DENSE_ORDER && 'nonzeros' in model.A) {
     const [A, E] = discrete
@@ -57,13 +55,13 @@ function energyOf(given: Model, discrete: boolean): { energy: number; noise: () 
   return { energy: energy + direct, noise };
 }
 
-export function energyCheck(model: Model, discrete: boolean, value: number): Check {
-  const { energy, noise } = energyOf(model, discrete);
+export function energyCheck(views: Views, discrete: boolean, value: number): Check {
+  const { energy, noise } = energyOf(views, discrete);
   const excess = Math.abs(energy - value ** 2) - 1e-6 * Math.min(energy, value ** 2);
   const ok = energy === value ** 2 || excess <= 0 || excess <= noise();
   return {
     name: 'energy',
     ok,
-    detail: `${kindOf(model).hasRootChains ? 'the integral over frequency' : 'the observability Gramian, by another solver,'} gives ${formatNumber(Math.sqrt(energy), 10)}`,
+    detail: `${views.equation.hasDelays ? 'the integral over frequency' : 'the observability Gramian, by another solver,'} gives ${formatNumber(Math.sqrt(energy), 10)}`,
   };
 }

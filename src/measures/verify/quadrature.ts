@@ -1,9 +1,7 @@
 /** The energy of a model with delays, from its definition as an integral over frequency. */
 
 import { add, asDense, cx, frobenius, LU, Matrix, multiply, Random, scaled, stacked } from '#lib';
-import type { Model } from '../../models/model.js';
-import { delaysOf, isComplex } from '../../models/questions.js';
-import { kindOf } from '../../models/registry.js';
+import type { Views } from '../../forms/views.js';
 import { greatest, maxBy, range, sum } from '../../support/lists.js';
 import { rowsIn, statesFrom } from '../../support/units/units.js';
 
@@ -14,8 +12,8 @@ const NODES = [-0.8611363115940526, -0.3399810435848563, 0.3399810435848563, 0.8
 const WEIGHTS = [0.3478548451374538, 0.6521451548625461, 0.6521451548625461, 0.3478548451374538];
 
 /** `noise` is how far the quadrature may be off. */
-export function energyByQuadrature(model: Model): { energy: number; noise: () => number } {
-  const { characteristic, B, outputs, D } = kindOf(model).loop(model);
+export function energyByQuadrature(views: Views): { energy: number; noise: () => number } {
+  const { characteristic, B, outputs, D } = views.equation;
   const { T, units } = characteristic.even();
   const forcing = rowsIn(B ? asDense(B) : Matrix.identity(T.order), units);
   const square = (t: number): number => {
@@ -24,11 +22,11 @@ export function energyByQuadrature(model: Model): { energy: number; noise: () =>
     const G = stacked(outputs.map(({ C, g }) => scaled(C ? multiply(C, X) : X, g.value(z))));
     return frobenius(D ? add(G, D) : G) ** 2;
   };
-  const density = isComplex(model) ? (t: number): number => (square(t) + square(-t)) / 2 : square;
+  const density = views.equation.isComplex ? (t: number): number => (square(t) + square(-t)) / 2 : square;
   const gauss = (f: (t: number) => number, low: number, high: number): number =>
     ((high - low) / 2) * sum(NODES.map((node, k) => WEIGHTS[k] * f((low + high + node * (high - low)) / 2)));
   const [mass, ...rest] = T.norms;
-  const slow = 1 / (greatest([...delaysOf(model), 0]) || mass / sum(rest));
+  const slow = 1 / (greatest([...(views.delays?.values ?? []), 0]) || mass / sum(rest));
   const top = Math.max(RADIANS * slow, (BEYOND * sum(rest)) / (mass || Infinity));
 
   const panel = (low: number, high: number): { low: number; high: number; value: number; error: number } => {

@@ -1,22 +1,23 @@
 /** The checks on a witness of uncontrollability or unobservability: that it has the size claimed, and costs a rank. */
 
-import { add, asDense, type Complex, cx, Matrix, norm, normBound, scaled, sideBySide, singularValues, timesAdjoint } from '#lib';
-import type { Model } from '../../models/model.js';
-import { asPolynomial, asPorted } from '../../models/questions.js';
+import { add, asDense, type Complex, cx, Matrix, norm, normBound, scaled, sideBySide, singularValues } from '#lib';
+import type { Views } from '../../forms/views.js';
+import { stateSpaceOf } from '../../forms/views.js';
 import { sum } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import type { Perturbation } from '../result.js';
+import { wholeOf } from '../result.js';
 import type { Check } from './witness.js';
 
 const ROUNDINGS = 256;
 
-export function rankChecks(model: Model, dual: boolean, perturbation: Perturbation, point: Complex, size: number): Check[] {
-  const given = 'matrix' in perturbation ? asDense(perturbation.matrix) : timesAdjoint(perturbation.U, perturbation.V);
+export function rankChecks(views: Views, dual: boolean, perturbation: Perturbation, point: Complex, size: number): Check[] {
+  const given = wholeOf(perturbation);
   const oriented = (M: Matrix): Matrix => (dual ? M.transpose() : M);
   const delta = oriented(given);
   const n = delta.rows;
   const I = Matrix.identity(n);
-  const [plant, polynomial] = [asPorted(model), asPolynomial(model)];
+  const [plant, polynomial] = [stateSpaceOf(views), views.equation.polynomial];
   const [terms, weights, port] = plant
     ? [[asDense(plant.A), scaled(plant.E ?? I, -1)], [1], dual ? plant.C : plant.B]
     : [polynomial?.coefficients.map((K) => asDense(K)) ?? [], polynomial?.weights ?? [], polynomial?.B];

@@ -1,111 +1,129 @@
 /** The checks on a robust measure: its values are put into the expressions, and the model that results must do what is claimed. */
 
-import { z } from 'zod';
+import * as z from 'zod';
+import type { Complex } from '#lib';
 import { asDense, cx, norm, normBound, scaled } from '#lib';
-import { boundaryOf } from '../../forms/boundary.js';
-import type { Model, ModelLike } from '../../models/model.js';
-import { matricesOf } from '../../models/questions.js';
-import { asModel } from '../../models/registry.js';
-import { substituted } from '../../models/uncertain/kind.js';
+import type { Boundary } from '../../forms/boundary.js';
+import type { Ranges, Views } from '../../forms/views.js';
 import { matrixSchema } from '../../support/inputs.js';
-import { greatest } from '../../support/lists.js';
+import { greatest, least } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { validate } from '../../support/validation.js';
 import { Subject } from '../subject.js';
-import type { Claim } from './claims.js';
+import type { Claim } from './claim.js';
 import { eigenvalueCheck } from './eigenvalue.js';
+import { withWitness } from './perturbation.js';
 import type { Check } from './witness.js';
 import { placeCheck } from './witness.js';
 
-export const isRobust = (call: string): boolean => call === 'robustMargin' || call === 'worstCaseGain';
-
-/** The root is on the boundary as nearly as a search along a ray puts it there. */
+/** A search along a ray puts a root on the boundary to within this many times the usual rounding errors. */
 const ON_A_RAY = 1e5;
-/** Or it is this much nearer to the point than with 99% of the change. */
+/** Where terms cancel, a root need only be this many times nearer to the point than it is with 99% of the change. */
 const CANCELLED = 1e-8;
+/** The values have the stated size to within this share. */
+const SIZE_AGREEMENT = 1e-8;
+/** A limit is approached to these shares of the way. Between them a simple pole grows by far more than the factor below. */
+const APPROACH = [1e-3, 1e-7];
+const UNBOUNDED_GROWTH = 30;
+/** A chain of roots has reached the axis if it is this near, in units of one over the longest delay. */
+const CHAIN_GAP = 1e-5;
+
 const witnessSchema = z.object({
   values: z.record(z.string(), z.number()),
   dynamics: z.record(z.string(), matrixSchema).default({}),
 });
 
-/** `checksAs` gives the checks of the same claim, as one of that measure on a model with no parameters. */
-export function robustChecks(
-  model: Model,
-  claim: Claim,
-  result: Record<string, unknown>,
-  checksAs: (model: Model, call: string) => Check[],
-): Check[] {
-  const { call, value, point, options } = claim;
-  if (!('parameters' in model)) return [{ name: 'model', ok: false, detail: 'the model has no uncertain parameters' }];
-  if (!point)
-    return [
-      {
-        name: 'witness',
-        ok: value === (call === 'robustMargin' ? Infinity : 0),
-        detail: `the value ${formatNumber(value)} comes with no witness`,
-      },
-    ];
-  const given = validate(witnessSchema, result, 'result');
-  const dynamics = Object.entries(given.dynamics).map(([name, M]) => [name, asDense(M)] as const);
-  const parameters = Object.entries(model.parameters).map(([name, { nominal, range: ends }]) => {
-    const change = (given.values[name] ?? Number.NaN) - nominal;
-    const side = ends[change < 0 ? 0 : 1] - nominal;
-    return {
+/** The witness of a robust measure, as a straight way from the nominal model. */
+export interface Ray {
+  /** How many times the ranges its end is from the nominal model. */
+  size: number;
+  /** How far rounding the values may have changed that. */
+  noise: number;
+  /** The model at that share of the way. */
+  at(share: number): Subject;
+}
+
+function rayOf(ranges: Ranges, { fields }: Claim): Ray {
+  const given = validate(witnessSchema, fields, 'result');
+  const dynamics = Object.entries(given.dynamics).map(([name, M]) => ({ name, M: asDense(M) }));
+  const moves = Object.entries(ranges.parameters).map(
+    ([
       name,
-      nominal,
-      change,
-      size: change === 0 ? 0 : Math.abs(change / side),
-      noise: change && (4 * EPS * Math.abs(nominal)) / Math.abs(side),
-    };
-  });
-  const at = (share: number): Model =>
-    asModel(
-      substituted(model, {
-        values: new Map(parameters.map(({ name, nominal, change }) => [name, nominal + share * change])),
-        dynamics: new Map(dynamics.map(([name, M]) => [name, scaled(M, share)])),
-      }) as ModelLike,
-    );
-  const size = greatest([0, ...parameters.map((one) => one.size), ...dynamics.map(([, M]) => norm(M))]);
-  const [allowed, slack] = [
-    call === 'robustMargin' ? value : 1,
-    1e-8 * size + greatest([0, ...parameters.map(({ noise }) => noise)]),
-  ];
+      {
+        nominal,
+        range: [low, high],
+      },
+    ]) => {
+      const change = (given.values[name] ?? Number.NaN) - nominal;
+      return { name, nominal, change, side: Math.abs((change < 0 ? low : high) - nominal) };
+    },
+  );
+  const moved = moves.filter(({ change }) => change !== 0);
+  return {
+    size: greatest([0, ...moved.map(({ change, side }) => Math.abs(change) / side), ...dynamics.map(({ M }) => norm(M))]),
+    noise: greatest([0, ...moved.map(({ nominal, side }) => (4 * EPS * Math.abs(nominal)) / side)]),
+    at: (share) =>
+      new Subject(
+        ranges.at({
+          values: new Map(moves.map(({ name, nominal, change }) => [name, nominal + share * change])),
+          dynamics: new Map(dynamics.map(({ name, M }) => [name, scaled(M, share)])),
+        }),
+      ),
+  };
+}
+
+/** The values lie `allowed` times their ranges from the nominal ones, exactly or at most; and the model there passes the `checks`. */
+export function valuesChecks(
+  views: Views,
+  claim: Claim,
+  allowed: number,
+  exactly: boolean,
+  checks: (ray: Ray, point: Complex) => Check[],
+): Check[] {
+  if (!views.ranges) return [{ name: 'model', ok: false, detail: 'the model has no uncertain parameters' }];
+  if (!claim.point) return withWitness(claim, claim.value === (exactly ? Infinity : 0), () => []);
+  const ray = rayOf(views.ranges, claim);
+  const slack = SIZE_AGREEMENT * ray.size + ray.noise;
   const within = {
     name: 'size',
-    ok:
-      size <= allowed + slack &&
-      (call !== 'robustMargin' || size >= allowed - slack) &&
-      parameters.every(({ change }) => Number.isFinite(change)),
-    detail: `the values are ${formatNumber(size, 10)} times their ranges from the nominal ones, and should be ${formatNumber(allowed, 10)}`,
+    ok: ray.size <= allowed + slack && (!exactly || ray.size >= allowed - slack),
+    detail: `the values are ${formatNumber(ray.size, 10)} times their ranges from the nominal ones, and should be ${formatNumber(allowed, 10)}`,
   };
-  if (call === 'worstCaseGain' && value < Infinity) return [within, ...checksAs(at(1), 'hinfNorm')];
-  const discrete = options.time === 'discrete';
-  if (cx.isFiniteComplex(point)) {
-    const root = eigenvalueCheck(at(1), undefined, point, { laxity: ON_A_RAY });
-    // Where the terms of an expression cancel, the entries no longer show how large its rounding errors are.
-    const distance = (share: number): number => {
-      const time = discrete ? 'discrete' : 'continuous';
-      const { values } = new Subject(at(share)).system(time).spectrum(boundaryOf(time));
-      return -greatest(values.map((own) => -cx.distance(own, point)));
-    };
-    const ok = root.ok || (size > 0 && distance(1) < CANCELLED * distance(0.99));
-    return [within, placeCheck(point, discrete, Number(discrete), size === 0), { ...root, ok }];
-  }
-  // On the way to a zero denominator some entry, or some root, grows without limit.
-  const [near, nearer] = [1e-3, 1e-7].map((gap) => new Subject(at(1 - gap)));
-  const extent = (subject: Subject): number[] => [
-    subject.system().scale,
-    ...matricesOf(subject.model).map(([, M]) => normBound(M)),
-  ];
-  const system = nearer.system();
-  const hasChain = (system.far?.chains.abscissa ?? -Infinity) > -1e-5 * (system.longestReach ?? 0);
-  const ok = hasChain || extent(nearer).some((entry, k) => entry > 30 * extent(near)[k]);
-  return [
-    within,
-    {
-      name: 'limit',
-      ok,
-      detail: 'the model should grow without limit toward these values, or its chains of roots reach the axis',
-    },
-  ];
+  return [within, ...checks(ray, claim.point)];
+}
+
+/** On the way to a zero denominator some entry, or some root, grows without limit. */
+function limitCheck(ray: Ray): Check {
+  const [near, nearer] = APPROACH.map((gap) => ray.at(1 - gap));
+  const extentOf = (subject: Subject): number[] => {
+    const { characteristic, B, outputs, D } = subject.equation;
+    const ports = [B, D, ...outputs.map(({ C }) => C)];
+    return [subject.system().scale, ...characteristic.norms, ...ports.map((M) => (M ? normBound(M) : 0))];
+  };
+  const { far, longestReach = 0 } = nearer.system();
+  const hasChain = (far?.chains.abscissa ?? -Infinity) > -CHAIN_GAP * longestReach;
+  const before = extentOf(near);
+  const ok = hasChain || extentOf(nearer).some((entry, k) => entry > UNBOUNDED_GROWTH * before[k]);
+  return {
+    name: 'limit',
+    ok,
+    detail: 'the model should grow without limit toward these values, or its chains of roots reach the axis',
+  };
+}
+
+/** The model at the end of the ray has a root at the point of the boundary, or is ill-posed if that is at infinity. */
+export function failureChecks(ray: Ray, point: Complex, boundary: Boundary): Check[] {
+  if (!cx.isFiniteComplex(point)) return [limitCheck(ray)];
+  const root = eigenvalueCheck(ray.at(1).views, undefined, point, { laxity: ON_A_RAY });
+  // Where the terms of an expression cancel, the entries no longer show how large its rounding errors are.
+  const distance = (share: number): number =>
+    least(
+      ray
+        .at(share)
+        .system(boundary.time)
+        .spectrum(boundary)
+        .values.map((own) => cx.distance(own, point)),
+    );
+  const ok = root.ok || (ray.size > 0 && distance(1) < CANCELLED * distance(0.99));
+  return [placeCheck(point, boundary, boundary.edge, ray.size === 0), { ...root, ok }];
 }

@@ -1,4 +1,5 @@
 /** Whether a witness has the structure that was asked for, from the definition of each structure. */
+
 import {
   type AnyMatrix,
   asDense,
@@ -12,7 +13,7 @@ import {
   SparseMatrix,
   subtract,
 } from '#lib';
-import type { Model } from '../../models/model.js';
+import type { Views } from '../../forms/views.js';
 import { validate } from '../../support/validation.js';
 import { matricesOfStructure, structureSchema } from '../uncertainty.js';
 
@@ -38,10 +39,10 @@ function isInSpan(delta: AnyMatrix, basis: AnyMatrix[]): boolean {
   return frobenius(subtract(target, multiply(span, multiply(pseudoInverse(span), target)))) <= LEAKAGE;
 }
 
-export function hasStructure(model: Model, given: unknown, delta: AnyMatrix): boolean {
+export function hasStructure(views: Views, given: unknown, delta: AnyMatrix): boolean {
   const structure = validate(structureSchema, given, 'options.structure');
   if (structure === 'toeplitz') return isToeplitz(asDense(delta));
-  const matrices = matricesOfStructure(model, structure);
+  const matrices = matricesOfStructure(views.equation, structure);
   if (typeof structure === 'object' && 'basis' in structure) return isInSpan(delta, matrices);
   const mask = asSparse(matrices[0]);
   let inside = true;

@@ -3,12 +3,13 @@
 import { describeValue, InputError, isRecord } from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
 import { isOperator, operatorArgument, type Products } from '../../eigen/krylov/products.js';
-import type { ModelLike } from '../../models/model.js';
-import { withRelativeWeights } from '../../models/questions.js';
-import { asModel, nominalOf } from '../../models/registry.js';
+import type { Model, ModelLike } from '../../models/model.js';
+import { asModel, viewsOf, withRelativeWeights } from '../../models/registry.js';
+import type { Fields } from '../../support/validation.js';
 import { measureNamed } from '../catalog.js';
-import { checksOn, checksOnOperator, unlessMalformed } from './claims.js';
-import { figureChecks } from './figures.js';
+import type { Measure } from '../measure.js';
+import { checksOn, checksOnOperator } from '../way-out.js';
+import { readClaim, unlessMalformed } from './claim.js';
 import type { Check } from './witness.js';
 
 export interface Verification {
@@ -25,9 +26,19 @@ export function verify(model: ModelLike | Operator, result: object): Verificatio
   const checked = isOperator(given) ? (given as Products) : asModel(given);
   if (!isRecord(result))
     throw new InputError('INVALID_ARGUMENT', `result must be the result of a measure, not ${describeValue(result)}`);
-  measureNamed(result.call, 'result.call');
-  const verdict = (checks: Check[]): Verification => ({ ok: checks.every((check) => check.ok), checks });
-  if ('apply' in checked) return verdict(checksOnOperator(checked, result));
-  const weighted = isRecord(result.options) && result.options.weights ? withRelativeWeights(nominalOf(checked)) : checked;
-  return verdict([...checksOn(weighted, result), ...unlessMalformed(() => figureChecks(weighted, result))]);
+  const measure = measureNamed(result.call, 'result.call');
+  const checks = unlessMalformed(() =>
+    'apply' in checked ? checksOnOperator(measure, checked, result) : allChecks(measure, checked, result),
+  );
+  return { ok: checks.every((check) => check.ok), checks };
+}
+
+function allChecks(measure: Measure, model: Model, result: Fields): Check[] {
+  const isWeighted = isRecord(result.options) && result.options.weights;
+  const views = viewsOf(isWeighted ? withRelativeWeights(model) : model);
+  const ofPart = (part: Fields): Check[] => {
+    const figures = unlessMalformed(() => measure.checkFigures?.(views, readClaim(part), ofPart) ?? []);
+    return [...checksOn(measure, views, part), ...figures];
+  };
+  return ofPart(result);
 }

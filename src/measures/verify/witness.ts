@@ -2,8 +2,9 @@
 
 import type { Complex } from '#lib';
 import { asSparse, cx, forEachEntry, frobenius, type Matrix, norm, qr, requireFinite, timesAdjoint } from '#lib';
-import type { Model } from '../../models/model.js';
-import { perturbationShape } from '../../models/questions.js';
+import type { Boundary } from '../../forms/boundary.js';
+import { CIRCLE } from '../../forms/boundary.js';
+import type { Views } from '../../forms/views.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import type { Perturbation } from '../result.js';
@@ -23,12 +24,12 @@ function lowRankNorm(U: Matrix, V: Matrix, kind: 'spectral' | 'frobenius'): numb
   return norm(timesAdjoint(qr(U).R, qr(V).R), kind);
 }
 
-function sizeOf(model: Model, perturbation: Perturbation, kind: 'spectral' | 'frobenius'): number {
+function sizeOf(views: Views, perturbation: Perturbation, kind: 'spectral' | 'frobenius'): number {
   if ('matrix' in perturbation)
     return kind === 'frobenius' ? frobenius(asSparse(perturbation.matrix).stored) : norm(perturbation.matrix);
   const { U, V } = perturbation;
-  if (!('weightNorm' in model) || model.weightNorm === 'joint') return lowRankNorm(U, V, kind);
-  const { widths } = perturbationShape(model);
+  if (!views.equation.each) return lowRankNorm(U, V, kind);
+  const { widths } = views.equation.shape;
   return greatest(widths.map((width, k) => lowRankNorm(U, V.block(sum(widths.slice(0, k)), 0, width, V.cols), kind)));
 }
 
@@ -44,13 +45,13 @@ function isReal(perturbation: Perturbation): boolean {
 
 /** The first check is of the shape; if it fails, it is the only one. */
 export function witnessChecks(
-  model: Model,
+  views: Views,
   options: Record<string, unknown>,
   perturbation: Perturbation,
   size: number,
   exactly: boolean,
 ): Check[] {
-  const { rows, widths } = perturbationShape(model);
+  const { rows, widths } = views.equation.shape;
   const [height, width] =
     'matrix' in perturbation ? [perturbation.matrix.rows, perturbation.matrix.cols] : [perturbation.U.rows, perturbation.V.rows];
   const fits =
@@ -59,7 +60,7 @@ export function witnessChecks(
   if (!fits) return [shape];
   for (const [name, M] of Object.entries(perturbation)) requireFinite(M, `perturbation.${name}`);
 
-  const actual = sizeOf(model, perturbation, options.norm === 'frobenius' ? 'frobenius' : 'spectral');
+  const actual = sizeOf(views, perturbation, options.norm === 'frobenius' ? 'frobenius' : 'spectral');
   const ok =
     Number.isFinite(size) && actual <= size * (1 + SIZE_AGREEMENT) && (!exactly || actual >= size * (1 - SIZE_AGREEMENT));
   const checks = [
@@ -75,7 +76,7 @@ export function witnessChecks(
     const delta = 'matrix' in perturbation ? perturbation.matrix : timesAdjoint(perturbation.U, perturbation.V);
     checks.push({
       name: 'structure',
-      ok: hasStructure(model, options.structure, delta),
+      ok: hasStructure(views, options.structure, delta),
       detail: 'Δ should have the structure that was asked for',
     });
   }
@@ -85,10 +86,10 @@ export function witnessChecks(
 /** Two numbers that should be one agree to this, relative to their scale. */
 export const AGREEMENT = 1e-9;
 
-export function placeCheck(point: Complex, modulus: boolean, wanted: number, orBeyond = false): Check {
-  const place = modulus ? cx.abs(point) : point.re;
+export function placeCheck(point: Complex, boundary: Boundary, wanted: number, orBeyond = false): Check {
+  const place = boundary.position(point);
   const slack = AGREEMENT * Math.abs(wanted) + (Number.isFinite(cx.abs(point)) ? 8 * EPS * cx.abs(point) : 0);
   const ok = place === wanted || Math.abs(place - wanted) <= slack || (orBeyond && place > wanted);
-  const detail = `the ${modulus ? 'modulus' : 'real part'} of ${formatComplex(point, 10)} should be ${orBeyond ? 'at least ' : ''}${formatNumber(wanted, 10)}`;
+  const detail = `the ${boundary === CIRCLE ? 'modulus' : 'real part'} of ${formatComplex(point, 10)} should be ${orBeyond ? 'at least ' : ''}${formatNumber(wanted, 10)}`;
   return { name: 'point', ok: ok && (Number.isFinite(slack) || place === wanted), detail };
 }

@@ -12,7 +12,7 @@ const LEAST_ORDER = 4;
 const MOST_SPREAD = 1e4;
 
 /** Frequencies that include every crossover; undefined where that would not pay, or would not be accurate. */
-export function halfOrderCrossings(system: StateSpaceSystem, kind: 'gain' | 'phase'): number[] | undefined {
+export function halfOrderCrossings(system: StateSpaceSystem, kind: 'phase' | 'gain'): number[] | undefined {
   const { A, E, B, C, D } = system.working;
   if (E || A.rows < LEAST_ORDER || system.reduction.careful) return undefined;
   const poles = system.spectrum().values;
@@ -26,9 +26,9 @@ export function halfOrderCrossings(system: StateSpaceSystem, kind: 'gain' | 'pha
   // With M = (A² - shift²)^-1 and μ = 1 / (λ - shift²), the function is its value at shift², less c M (μ - M)^-1 M B.
   const [behind, ahead] = [-shift, shift].map((by) => new LU(shifted(A, by)));
   const M = behind.solveInPlace(ahead.solveInPlace(Matrix.identity(A.rows)));
-  const c = kind === 'gain' ? C : multiply(C, A);
+  const c = kind === 'phase' ? C : multiply(C, A);
   const [right, left] = [multiply(M, B), multiply(c, M)];
-  const atShift = (kind === 'gain' ? 0 : (D?.re(0, 0) ?? 0) - 0.5) - multiply(c, right).re(0, 0);
+  const atShift = (kind === 'phase' ? 0 : (D?.re(0, 0) ?? 0) - 0.5) - multiply(c, right).re(0, 0);
   if (!(frobenius(right) * frobenius(left) <= MOST_SPREAD * Math.abs(atShift) * frobenius(M))) return undefined;
   system.meter.countEigensolve();
   return eigenvaluesInPlace(multiplyInto(M, right, left, { alpha: 1 / atShift, beta: 1 }))

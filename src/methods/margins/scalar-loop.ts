@@ -21,7 +21,8 @@ import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { halfOrderCrossings } from './half-order.js';
 
-export type Crossover = 'gain' | 'phase';
+/** At a phase crossover L is real, which sets the gain margin. At a gain crossover |L| is 1, which sets the phase margin. */
+export type Crossover = 'phase' | 'gain';
 
 export interface Crossing {
   /** The parameter on the boundary. */
@@ -54,10 +55,10 @@ const [ONE, POLE] = [cx.complex(1), cx.complex(Infinity)];
 
 /** Im T, or Re T - 1 / 2, from diag(T, conj T). */
 const scalingOf = (kind: Crossover): Scaling => ({
-  left: Matrix.from([[1, kind === 'gain' ? -1 : 1]]),
+  left: Matrix.from([[1, kind === 'phase' ? -1 : 1]]),
   right: Matrix.vector([1, 1]),
   paired: true,
-  offset: kind === 'gain' ? undefined : Matrix.vector([-1]),
+  offset: kind === 'phase' ? undefined : Matrix.vector([-1]),
 });
 
 const openOf = (T: Complex): Complex => (T.re === 1 && T.im === 0 ? POLE : cx.divide(T, cx.minus(ONE, T)));
@@ -79,7 +80,7 @@ export class ScalarLoop {
   readonly ends = once((): Crossing[] => {
     const { open, closed, boundary } = this;
     const finite = (boundary.time === 'discrete' ? [0, Math.PI] : [0]).map((t) => {
-      const { L, relativeNoise } = this.at('gain', t, true);
+      const { L, relativeNoise } = this.at('phase', t, true);
       return { t, L: cx.complex(L.re), noise: ROUNDINGS * relativeNoise, spread: 0 };
     });
     if (boundary.time === 'discrete') return finite;
@@ -157,7 +158,7 @@ export class ScalarLoop {
     const L = this.isSmall
       ? this.open?.response(this.boundary.point(this.boundary.edge, t), 'precise')?.matrix().get(0)
       : undefined;
-    return Math.sign(L && cx.isFiniteComplex(L) ? (kind === 'gain' ? L.im : cx.abs(L) - 1) : this.at(kind, t).value);
+    return Math.sign(L && cx.isFiniteComplex(L) ? (kind === 'phase' ? L.im : cx.abs(L) - 1) : this.at(kind, t).value);
   }
 
   private at(kind: Crossover, t: number, isPrecise = this.isSmall): Sample {
@@ -167,7 +168,7 @@ export class ScalarLoop {
     const G = response?.matrix().get(0) ?? POLE;
     const L = system === this.open || !response ? G : openOf(G);
     if (!response || !cx.isFiniteComplex(L))
-      return { t, value: kind === 'gain' ? 0 : 0.5, slope: 0, L: POLE, speed: 0, relativeNoise: Infinity, noise: EPS };
+      return { t, value: kind === 'phase' ? 0 : 0.5, slope: 0, L: POLE, speed: 0, relativeNoise: Infinity, noise: EPS };
     const { derivative, noise } = response.sensitivity(unit, unit);
     const S = cx.divide(ONE, cx.plus(ONE, L));
     const [T, toT] = [cx.times(L, S), system === this.open ? cx.times(S, S) : ONE];
@@ -176,8 +177,8 @@ export class ScalarLoop {
     const size = cx.abs(T) * cx.abs(S);
     const rounding = (noise + EPS * cx.abs(G)) * cx.abs(toT) + EPS * t * cx.abs(velocity);
     // Where L is very small or very large, it is below the rounding errors of the reduced form of T.
-    if (!isPrecise && kind === 'gain' && rounding > 1e-4 * size) return this.at(kind, t, true);
-    const [value, slope] = kind === 'gain' ? [-S.im, velocity.im] : [T.re - 0.5, velocity.re];
+    if (!isPrecise && kind === 'phase' && rounding > 1e-4 * size) return this.at(kind, t, true);
+    const [value, slope] = kind === 'phase' ? [-S.im, velocity.im] : [T.re - 0.5, velocity.re];
     return { t, value, slope, L, speed: cx.abs(velocity) / size, relativeNoise: rounding / size, noise: rounding };
   }
 

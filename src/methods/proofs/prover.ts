@@ -13,9 +13,7 @@ import {
 } from '#lib';
 import { Pencil } from '../../eigen/krylov/pencil.js';
 import { AXIS, type Boundary } from '../../forms/boundary.js';
-import { isUnported } from '../../forms/equation.js';
-import type { Model } from '../../models/model.js';
-import { asFirstOrder, asPolynomial, orderOf } from '../../models/questions.js';
+import type { Equation } from '../../forms/equation.js';
 import { lengthOf } from '../../optimize/vectors.js';
 import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { Cell } from '../../support/cells.js';
@@ -55,20 +53,20 @@ const MOST_CONDITION = 1e10;
 export const WORTH_SAMPLING = 8 * STATION_COST;
 
 /** T(z) = sum z^k A_k, if the model is of that form. */
-function coefficientsOf(model: Model): AnyMatrix[] | undefined {
-  const plant = asFirstOrder(model);
-  if (!plant) return asPolynomial(model)?.coefficients.slice();
+function coefficientsOf(equation: Equation): AnyMatrix[] | undefined {
+  const plant = equation.firstOrder;
+  if (!plant) return equation.polynomial?.coefficients.slice();
   return [weightedSum(plant.A.rows, [asSparse(plant.A)], [-1]), plant.E ?? SparseMatrix.identity(plant.A.rows)];
 }
 
-export const canProve = (model: Model): boolean => (asFirstOrder(model) ?? asPolynomial(model)) !== undefined;
+export const canProve = (equation: Equation): boolean => (equation.firstOrder ?? equation.polynomial) !== undefined;
 
 export class Prover {
   /** No eigenvalue is beyond this position. */
   cleared = Infinity;
 
   constructor(
-    private readonly given: Model,
+    private readonly given: Equation,
     private readonly system: LargeSystem,
     private readonly boundary: Boundary,
     private readonly budget: Budget,
@@ -76,7 +74,7 @@ export class Prover {
 
   /** A and its forms in other units, for a model with no E. */
   private readonly similar = once((): AnyMatrix[] => {
-    const plant = asFirstOrder(this.given);
+    const plant = this.given.firstOrder;
     if (!plant || plant.E) return [];
     const even = inUnits(plant.A, balancingUnits([plant.A]));
     return sortBy([...new Set([plant.A, even, symmetrized(even)?.matrix ?? even])], (M) => frobenius(asSparse(M).stored));
@@ -94,8 +92,8 @@ export class Prover {
 
   /** For a matrix with no ports: whether its resolvent is at most 1 over the distance beyond a position. */
   readonly dissipates = once((): EnergyTest | undefined => {
-    const plant = asFirstOrder(this.given);
-    return plant && !plant.E && isUnported(this.system.loop) ? dissipation(plant.A, this.boundary, this.budget) : undefined;
+    const plant = this.given.firstOrder;
+    return plant && !plant.E && this.system.equation.isUnported ? dissipation(plant.A, this.boundary, this.budget) : undefined;
   });
 
   /** Whether an energy shows that no eigenvalue is beyond the position. */
@@ -140,11 +138,11 @@ export class Prover {
 
   /** A polynomial's gain is a weight times the norm of T^-1, which is a block of the companion pencil's resolvent. */
   private readonly transferOf = once((): { transfer: Transfer; weight?: Weight } => {
-    const { model, loop } = this.system;
+    const { equation } = this.system;
     const { pencil, feed = 1 } = this.system.linearization();
-    const polynomial = asPolynomial(model);
-    if (!polynomial) return { transfer: { pencil, B: loop.B, C: loop.outputs[0].C, D: loop.D } };
-    const n = orderOf(model);
+    const polynomial = equation.polynomial;
+    if (!polynomial) return { transfer: { pencil, B: equation.B, C: equation.outputs[0].C, D: equation.D } };
+    const n = equation.order;
     const block = (first: number, entry: number): SparseMatrix =>
       SparseMatrix.build(pencil.order, n, (put) => range(n).forEach((k) => void put(first + k, k, entry)));
     const weight: Weight = (modulus) =>
@@ -154,15 +152,15 @@ export class Prover {
         (j: number) => (j > 1 ? j * (j - 1) * modulus ** (j - 2) : 0),
       ].map((term) => {
         const sizes = polynomial.weights.map((w, j) => w * term(j));
-        return loop.each ? sum(sizes) : lengthOf(sizes);
+        return equation.each ? sum(sizes) : lengthOf(sizes);
       });
     return { transfer: { pencil, B: block(pencil.order - n, feed), C: block(0, 1).adjoint(), D: undefined }, weight };
   });
 
   /** A bound on the norm of the inverse of the leading coefficient; infinite if that is as good as singular. */
   private readonly leadingInverse = once((): number => {
-    const { model, meter } = this.system;
-    const leading = (coefficientsOf(model) ?? []).at(-1) as AnyMatrix;
+    const { equation, meter } = this.system;
+    const leading = (coefficientsOf(equation) ?? []).at(-1) as AnyMatrix;
     if (this.similar().length > 0) return 1;
     meter.countFactorization();
     const factored = sumFactorizer(leading.rows, [leading])([1]);
@@ -182,12 +180,12 @@ export class Prover {
 
   /** A modulus of z beyond which the leading term keeps the gain below the level; with an infinite level, T regular. */
   private farEnough(level: number): number {
-    const { model, loop, scale } = this.system;
+    const { equation, scale } = this.system;
     if (this.leadingInverse() === Infinity) return HORIZON * scale;
-    const lower = (coefficientsOf(model) ?? []).slice(0, -1).map(normBound);
+    const lower = (coefficientsOf(equation) ?? []).slice(0, -1).map(normBound);
     const { weight } = this.transferOf();
-    const ports = (loop.B ? normBound(loop.B) : 1) * (loop.outputs[0].C ? normBound(loop.outputs[0].C) : 1);
-    const room = level - (loop.D ? norm(loop.D) : 0);
+    const ports = (equation.B ? normBound(equation.B) : 1) * (equation.outputs[0].C ? normBound(equation.outputs[0].C) : 1);
+    const room = level - (equation.D ? norm(equation.D) : 0);
     for (let modulus = 1e-3 * scale || 1e-300; modulus < 1e100; modulus *= 1.5) {
       const least = modulus ** lower.length / this.leadingInverse() - valueAt(lower, modulus);
       if (least > 0 && ports * (weight?.(modulus)[0] ?? 1) <= room * least) return modulus;

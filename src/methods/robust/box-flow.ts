@@ -22,14 +22,15 @@ import {
 import type { Boundary } from '../../forms/boundary.js';
 import { boundaryOf, edgeOf } from '../../forms/boundary.js';
 import { picked } from '../../forms/diagram/connections.js';
-import type { Block } from '../../forms/diagram/diagram.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
 import type { System } from '../../forms/transfer.js';
-import { Subject } from '../../measures/subject.js';
-import { modelOfBlock } from '../../models/delay-plant.js';
+import type { Views } from '../../forms/views.js';
+import { viewsOfDiagram } from '../../forms/views.js';
 import type { Point } from '../../optimize/climb.js';
 import { findRoot } from '../../optimize/root.js';
 import { inner } from '../../optimize/vectors.js';
+import { denseSystem, systemOfDiagram } from '../../solvers/choose.js';
 import { outermost } from '../../solvers/outermost.js';
 import type { Deviation, UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
 import { largestOf } from '../../solvers/response.js';
@@ -76,14 +77,14 @@ export class BoxFlow {
   /** How far the outermost root is beyond the boundary. */
   readonly excess = (at: Deviation): Trial => {
     const { loop, boundary } = this;
-    const subject = this.subjectAt(at);
+    const views = this.viewsAt(at);
     const flat = { at, gradient: loop.nominal, point: AT_INFINITY };
-    if (!subject) return { ...flat, value: Infinity };
-    const system = subject.system(loop.time);
+    if (!views) return { ...flat, value: Infinity };
+    const system = denseSystem(views, this.meter, { discrete: loop.time === 'discrete' });
     const chain = system.far?.chains.abscissa ?? -Infinity;
     const point = chain < 0 ? outermost(system, boundary) : undefined;
     if (!point || chain > point.re) return { ...flat, value: chain, point: cx.complex(chain, Infinity) };
-    const { characteristic, B, outputs } = subject.kind.loop(subject.model);
+    const { characteristic, B, outputs } = views.equation;
     const { left, right } = characteristic.nullVectors(point);
     const rate = cx.divide(
       cx.conj(boundary.normal(boundary.parameter(point))),
@@ -103,7 +104,7 @@ export class BoxFlow {
     const { loop, boundary } = this;
     const unstable = this.excess(at);
     if (unstable.value >= 0) return { ...unstable, value: Infinity };
-    const [closed, k] = [loop.closedAt(at) as Block, loop.width];
+    const [closed, k] = [loop.closedAt(at) as Diagram, loop.width];
     const own = picked(closed, range(outputsOf(closed)).slice(k), range(inputsOf(closed)).slice(k));
     const profile = new GainProfile(this.systemOf(own), COMPLEX, edgeOf(boundary));
     const { t } = bestPeak(profile, profile.promising(), 1e-6);
@@ -167,13 +168,14 @@ export class BoxFlow {
     return findRoot(along, start, { limits: { low: 0, high: start.t }, reach: start.t / 2, isClose }).last.trial;
   }
 
-  private subjectAt(at: Deviation): Subject | undefined {
+  /** Undefined where the model is ill-posed, or would be on the way there. */
+  private viewsAt(at: Deviation): Views | undefined {
     const closed = this.loop.illPosedAt(at) > 1 + 1e-12 ? this.loop.closedAt(at) : undefined;
-    return closed && new Subject(modelOfBlock(closed), this.meter);
+    return closed && viewsOfDiagram(closed);
   }
 
-  private systemOf(block: Block): System {
-    return new Subject(modelOfBlock(block), this.meter).system(this.loop.time);
+  private systemOf(diagram: Diagram): System {
+    return systemOfDiagram(diagram, this.meter, this.loop.time);
   }
 
   /** The objective changes by Re(pulled^H dΔ signal). A delay that grows by h turns its channel by 1 - z h. */
@@ -181,12 +183,13 @@ export class BoxFlow {
     const { loop } = this;
     const reals = loop.names.map(() => 0);
     const dynamics: Matrix[] = [];
-    for (const { factor, first, count, index } of loop.runs) {
+    for (const { channel, first, count, index } of loop.groups) {
       const [p, q] = [pulled, signal].map((vector) => rowsOf(vector, first, count));
-      if (factor.type === 'dynamics') dynamics.push(timesAdjoint(p, q));
-      else if (factor.type === 'parameter') reals[index] += dot(p, q).re;
+      if (channel.type === 'dynamics') dynamics.push(timesAdjoint(p, q));
+      else if (channel.type === 'parameter') reals[index] += dot(p, q).re;
       else
-        for (const [k, slope] of loop.delaySlopes(factor.delay, at).entries()) reals[k] -= slope * cx.times(z, dot(p, q)).re || 0;
+        for (const [k, slope] of loop.delaySlopes(channel.delay, at).entries())
+          reals[k] -= slope * cx.times(z, dot(p, q)).re || 0;
     }
     return reals.every(Number.isFinite) && dynamics.every((M) => Number.isFinite(frobenius(M)))
       ? { reals, dynamics }

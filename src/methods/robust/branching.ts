@@ -5,14 +5,13 @@
 
 import { cx, eigenvalues, frobenius, largestEntry, Matrix, rowsOf, unlessFailing } from '#lib';
 import { boundaryOf, edgeOf } from '../../forms/boundary.js';
-import { Subject } from '../../measures/subject.js';
-import { modelOfBlock } from '../../models/delay-plant.js';
 import type { Scalings } from '../../optimize/scalings.js';
 import { commonScalings, leastBound, placesOf, scaledBy, unknownCount } from '../../optimize/scalings.js';
+import { systemOfDiagram } from '../../solvers/choose.js';
 import type { Opened, UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
-import { clip, subdivide, widthOf } from '../../support/intervals.js';
+import { clip, middleOf, subdivide, widthOf } from '../../support/intervals.js';
 import { maxBy, minBy, sortBy, sum } from '../../support/lists.js';
 import { insideOf, uncleared } from '../level-set/clearing.js';
 import { GainProfile } from '../level-set/gain-profile.js';
@@ -55,8 +54,6 @@ const NARROWEST = 1e-9;
 /** So many of the intervals that stay open are searched for a worse model. */
 const MOST_SUSPECT_INTERVALS = 4;
 
-const middleOf = ({ low, high }: Interval): number => (low + high) / 2;
-
 /** `hint` is a frequency that is likely to be the hardest. */
 export function cleared(loop: UncertainLoop, branching: Branching, hint: number | undefined, meter: Meter): boolean {
   const boundary = boundaryOf(loop.time);
@@ -96,10 +93,10 @@ export function cleared(loop: UncertainLoop, branching: Branching, hint: number 
  * The points at which one parameter, with the others at the centre of the box, comes nearest to putting a root at the frequency
  * of the response M. An eigenvalue λ of its own part of M does so exactly if 1 / λ is real.
  */
-function suspectsAt(M: Matrix, { blocks, runs }: Opened, box: readonly Interval[]): number[][] {
+function suspectsAt(M: Matrix, { blocks, groups }: Opened, box: readonly Interval[]): number[][] {
   const places = placesOf(blocks);
-  return runs.flatMap(({ factor, index }, k) => {
-    if (factor.type !== 'parameter') return [];
+  return groups.flatMap(({ channel, index }, k) => {
+    if (channel.type !== 'parameter') return [];
     const { top, first, rows } = places[k];
     const changes = eigenvalues(M.block(top, first, rows, rows))
       .map((value) => cx.divide(cx.complex(1), value))
@@ -111,31 +108,31 @@ function suspectsAt(M: Matrix, { blocks, runs }: Opened, box: readonly Interval[
 }
 
 /** How strongly each parameter takes part in the response M, once that is balanced. */
-function influences(M: Matrix, { blocks, runs }: Opened, loop: UncertainLoop, box: readonly Interval[]): number[] {
+function influences(M: Matrix, { blocks, groups }: Opened, loop: UncertainLoop, box: readonly Interval[]): number[] {
   const balanced = scaledBy(M, leastBound(M, blocks, { mostUnknowns: 0 }));
   const places = placesOf(blocks);
   const centre = { ...loop.nominal, reals: box.map(middleOf) };
   const weights = box.map(() => 0);
-  for (const [k, { factor, index }] of runs.entries()) {
+  for (const [k, { channel, index }] of groups.entries()) {
     const { top, first, rows } = places[k];
     const weight = Math.sqrt(frobenius(rowsOf(balanced, top, rows)) * frobenius(balanced.columns(first, rows)));
-    if (factor.type === 'parameter') weights[index] += weight;
-    if (factor.type !== 'lag') continue;
-    const shares = loop.delaySlopes(factor.delay, centre).map((slope, j) => Math.abs(slope) * widthOf(box[j]));
+    if (channel.type === 'parameter') weights[index] += weight;
+    if (channel.type !== 'delayError') continue;
+    const shares = loop.delaySlopes(channel.delay, centre).map((slope, j) => Math.abs(slope) * widthOf(box[j]));
     for (const [j, share] of shares.entries()) weights[j] += (weight * share) / (sum(shares) || 1);
   }
   return weights;
 }
 
 function clearedPart(
-  { block, blocks }: Opened,
+  { diagram, blocks }: Opened,
   given: readonly Interval[],
   hint: number | undefined,
   branching: Branching,
   meter: Meter,
 ): Outcome {
-  const time = block.timing?.time ?? 'continuous';
-  const system = new Subject(modelOfBlock(block), meter).system(time);
+  const time = diagram.timing?.time ?? 'continuous';
+  const system = systemOfDiagram(diagram, meter, time);
   const profile = new GainProfile(system, COMPLEX, edgeOf(boundaryOf(time)), 'entries');
   const { low: first, high: last } = profile.domain;
   const at = (t: number): Matrix | undefined => {

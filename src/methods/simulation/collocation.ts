@@ -4,7 +4,8 @@
  */
 
 import { blocks, expm, inverse, kron, LU, Matrix, multiply, multiplyInto, rescaled, rowsOf, scaled, sideBySide } from '#lib';
-import type { DelayLoop } from '../../solvers/delay/general/reduce.js';
+import { delaysIn } from '../../forms/diagram/channel.js';
+import type { DenseDiagram } from '../../forms/diagram/diagram.js';
 import { range } from '../../support/lists.js';
 import { once } from '../../support/once.js';
 import { columnUnits } from '../../support/units/units.js';
@@ -42,7 +43,7 @@ export class Nodes {
   private readonly packed: Matrix;
   private readonly packedInputs: Matrix;
 
-  constructor({ B, C, D }: DelayLoop) {
+  constructor({ B, C, D }: DenseDiagram) {
     const n = B.rows;
     this.known = Matrix.zeros(n + B.cols, NODES);
     this.outputs = Matrix.zeros(C.rows, NODES);
@@ -79,7 +80,7 @@ interface Propagator {
 }
 
 /** The exponential of the states together with a chain of integrators for each input (Van Loan 1978). */
-function propagator({ A, B }: DelayLoop, spacing: number): Propagator {
+function propagator({ A, B }: DenseDiagram, spacing: number): Propagator {
   const n = A.rows;
   const ports = B.cols;
   const chain = DEGREE * ports;
@@ -117,11 +118,11 @@ export class Step {
   readonly firstUnknown: number[];
 
   /** A source within `slack` of the start of the step counts as past. */
-  constructor(loop: DelayLoop, length: number, slack: number) {
+  constructor(loop: DenseDiagram, length: number, slack: number) {
     const spacing = length / DEGREE;
     this.propagator = propagator(loop, spacing);
-    this.firstUnknown = loop.delays.map((delay) => Math.min(NODES, Math.floor((delay + slack) / spacing) + 1));
-    this.unknowns = loop.delays.flatMap((delay, channel) =>
+    this.firstUnknown = delaysIn(loop).map((delay) => Math.min(NODES, Math.floor((delay + slack) / spacing) + 1));
+    this.unknowns = delaysIn(loop).flatMap((delay, channel) =>
       range(NODES)
         .slice(this.firstUnknown[channel])
         .map((node) => ({ channel, node, weights: nodeWeights(node - delay / spacing, new Float64Array(NODES)) })),

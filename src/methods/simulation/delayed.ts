@@ -6,8 +6,9 @@
  */
 
 import { Matrix, multiply, multiplyInto, norm } from '#lib';
+import { delaysIn } from '../../forms/diagram/channel.js';
+import type { DenseDiagram } from '../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
-import type { DelayLoop } from '../../solvers/delay/general/reduce.js';
 import { linksAt } from '../../solvers/delay/general/reduce.js';
 import type { Meter } from '../../support/control.js';
 import { range } from '../../support/lists.js';
@@ -84,7 +85,7 @@ class Integrator {
   private corner = 0;
 
   constructor(
-    private readonly loop: DelayLoop,
+    private readonly loop: DenseDiagram,
     private readonly forcing: Forcing,
   ) {
     const signals = loop.C.rows;
@@ -93,14 +94,14 @@ class Integrator {
     this.duration = forcing.times[forcing.times.length - 1];
     this.quickest = 1 / fastestRate(loop);
     this.trace = { times: [], outputs: range(this.outputs).map(() => []), pieces: [] };
-    this.history = new History(loop.delays.length);
+    this.history = new History(loop.channels.length);
     this.nodes = new Nodes(loop);
     this.nodes.known.assign(forcing.initial);
     this.floors = new Float64Array(signals);
     this.peaks = new Float64Array(signals);
     this.errors = new Float64Array(signals);
     this.worstErrors = new Float64Array(signals);
-    this.impulsePeaks = new Float64Array(loop.delays.length);
+    this.impulsePeaks = new Float64Array(loop.channels.length);
     if (forcing.impulse) this.impulses.push({ time: 0, weights: Matrix.zeros(loop.B.cols, 1).assign(forcing.impulse) });
   }
 
@@ -117,7 +118,7 @@ class Integrator {
       if (tried > mostSteps) this.tolerance = LOOSE_TOLERANCE;
       if (tried > 2 * mostSteps) this.leastLength = duration / MOST_STEPS;
       const unresolvable = Math.max(this.leastLength, 64 * SAME_TIME * this.time);
-      const shortest = Math.max(unresolvable, Math.min(RESOLVING * this.quickest, this.loop.delays[0], longest / 1024));
+      const shortest = Math.max(unresolvable, Math.min(RESOLVING * this.quickest, delaysIn(this.loop)[0], longest / 1024));
       length = Math.max(length, rung(2 * unresolvable));
       if (isAtBreak) {
         this.history.breaks.push(this.time);
@@ -163,7 +164,7 @@ class Integrator {
   private nextEcho(gap: number): number {
     const { breaks } = this.history;
     let first = Infinity;
-    for (const delay of this.loop.delays)
+    for (const delay of delaysIn(this.loop))
       first = Math.min(first, (breaks[lastUpTo(breaks, this.time + gap - delay) + 1] ?? Infinity) + delay);
     return first;
   }
@@ -174,7 +175,7 @@ class Integrator {
       const [{ time, weights }] = impulses.splice(0, 1);
       multiplyInto(this.nodes.known.block(0, 0, loop.A.rows, 1), loop.B, weights, { beta: 1 });
       const passed = multiply(loop.D, weights);
-      for (const [j, delay] of loop.delays.entries()) {
+      for (const [j, delay] of delaysIn(loop).entries()) {
         const weight = passed.re(this.outputs + j, 0);
         impulsePeaks[j] = Math.max(impulsePeaks[j], Math.abs(weight));
         if (!(Math.abs(weight) > SPENT * impulsePeaks[j] && Number.isFinite(weight))) continue;
@@ -214,9 +215,9 @@ class Integrator {
       const share = (at - times[corner]) / (times[corner + 1] - times[corner]);
       for (let j = 0; j < this.inputs; j++)
         known.set(firstInput + j, i, inputs[j][corner] + share * (inputs[j][corner + 1] - inputs[j][corner]));
-      for (let j = 0; j < loop.delays.length; j++)
+      for (let j = 0; j < loop.channels.length; j++)
         if (i < step.firstUnknown[j])
-          known.set(firstDelayed + j, i, history.at(j, at - loop.delays[j], i === 0 ? slack : -slack));
+          known.set(firstDelayed + j, i, history.at(j, at - delaysIn(loop)[j], i === 0 ? slack : -slack));
     }
     if (!step.take(nodes)) return Infinity;
 
@@ -229,7 +230,7 @@ class Integrator {
       if (channel >= 0) {
         const first = firstDelayed + channel;
         const allowedLater = this.tolerance * Math.max(largestIn(known, first), this.floorOf(signal));
-        const window = { start: time - loop.delays[channel], length, values: known.data, first, stride: known.rows };
+        const window = { start: time - delaysIn(loop)[channel], length, values: known.data, first, stride: known.rows };
         const rough = roughness(known.data, first, known.rows);
         const later = rough > allowedLater ? rough : Math.max(rough, history.misfit(channel, window, slack, allowedLater));
         errors[signal] = Math.max(errors[signal], later);
@@ -290,12 +291,12 @@ function largestIn(M: Matrix, row: number): number {
 }
 
 /** A bound on the rates of the states, with the delays open or closed. */
-function fastestRate(loop: DelayLoop): number {
+function fastestRate(loop: DenseDiagram): number {
   const n = loop.A.rows;
   const links = linksAt(loop, 1);
-  const channels = loop.delays.length;
+  const channels = loop.channels.length;
   return n > 0 ? norm(loop.A, 'one') + norm(multiply(links.block(0, n, n, channels), links.block(n, 0, channels, n)), 'one') : 0;
 }
 
-export const simulateDelayed = (loop: DelayLoop, forcing: Forcing, meter: Meter): Trace =>
+export const simulateDelayed = (loop: DenseDiagram, forcing: Forcing, meter: Meter): Trace =>
   new Integrator(loop, forcing).run(meter);

@@ -5,7 +5,7 @@
 
 import { type AnyMatrix, adjointTimes, frobenius, Matrix, multiply, orthonormalize, qr } from '#lib';
 import { type Boundary, edgeOf } from '../../forms/boundary.js';
-import type { StateSpace } from '../../models/state-space.js';
+import type { FirstOrderEquation } from '../../forms/equation.js';
 import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import { type IterationControl, Meter } from '../../support/control.js';
@@ -22,7 +22,7 @@ const SPREAD = 10;
 const AGREEMENT = 10;
 
 /** One basis for both sides keeps a passive system passive. A wide port is replaced by its triangular factor. */
-function project({ A, E, B, C, D }: StateSpace, V: Matrix): StateSpaceSystem {
+function project({ A, E, B, C, D }: FirstOrderEquation, V: Matrix): StateSpaceSystem {
   const squeeze = (M: Matrix): Matrix => (D ? M : qr(M).R);
   const sandwich = (M: AnyMatrix): Matrix => adjointTimes(V, multiply(M, V));
   const ports = { B: squeeze(B ? adjointTimes(B, V) : V).adjoint(), C: squeeze(C ? multiply(C, V) : V) };
@@ -34,7 +34,7 @@ function project({ A, E, B, C, D }: StateSpace, V: Matrix): StateSpaceSystem {
 
 export function peakByInterpolation(
   system: LargeSystem,
-  model: StateSpace,
+  model: FirstOrderEquation,
   boundary: Boundary,
   control: IterationControl,
 ): LocalOptimum {

@@ -1,7 +1,5 @@
 import { type Complex, cx, Matrix } from '#lib';
 import { AXIS, type Boundary, edgeOf } from '../../forms/boundary.js';
-import { isUnported } from '../../forms/equation.js';
-import { asPorted } from '../../models/questions.js';
 import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { IterationControl } from '../../support/control.js';
 import { followEdge } from '../criss-cross/criss-cross.js';
@@ -102,9 +100,9 @@ export function peakLocally(
   { curvature, start }: Omit<LocalSettings, 'plain'>,
   control: IterationControl,
 ): Searched<LocalOptimum> {
-  const plant = asPorted(system.model);
+  const plant = system.equation.firstOrder;
   const gain = new GainProfile(system, COMPLEX, edgeOf(boundary));
-  const interpolate = plant && (plant.E || !isUnported(system.loop));
+  const interpolate = plant && (plant.E || !system.equation.isUnported);
   const climbed = start && optimumAt(gain, climbProfile(gain, gain.at(boundary.parameter(start)), control.tolerance).t, true);
   let best =
     climbed ?? (interpolate ? peakByInterpolation(system, plant, boundary, control) : peakBySubspace(system, boundary, control));

@@ -56,9 +56,9 @@ export class Projection {
 
   /** The restricted model, for any local method. */
   reduced(system: LargeSystem): Gains {
-    const { meter, isReal, scale, inputs, outputs, characteristic, loop } = system;
+    const { meter, isReal, scale, inputs, outputs, characteristic, equation } = system;
     const response = (z: Complex): Response | undefined =>
-      Number.isFinite(characteristic.size(z)) ? withWeights(this.pseudoInverseAt(z), loop, z) : undefined;
+      Number.isFinite(characteristic.size(z)) ? withWeights(this.pseudoInverseAt(z), equation, z) : undefined;
     return {
       meter,
       isReal,

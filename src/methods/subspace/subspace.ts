@@ -5,7 +5,6 @@
  */
 import type { Complex, Matrix } from '#lib';
 import { type Boundary, edgeOf } from '../../forms/boundary.js';
-import { isUnported } from '../../forms/equation.js';
 import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import type { IterationControl } from '../../support/control.js';
 import { greatest, linspace, maxBy, sortBy } from '../../support/lists.js';
@@ -59,7 +58,7 @@ class Explorer {
     private readonly gain: GainProfile,
   ) {
     // With ports there is no one-sided projection, and the local search runs on the model itself.
-    this.projection = isUnported(system.loop)
+    this.projection = system.equation.isUnported
       ? new Projection(system.characteristic.order, system.characteristic.terms)
       : undefined;
     for (const { vector } of system.eigenpairs(gain.curve.boundary).slice(0, 2)) this.projection?.add(vector);

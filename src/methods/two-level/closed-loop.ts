@@ -22,7 +22,7 @@ import {
 import { krylovSchur } from '../../eigen/krylov/krylov-schur.js';
 import { shiftInverted } from '../../eigen/krylov/operator.js';
 import type { Boundary } from '../../forms/boundary.js';
-import type { StateSpace } from '../../models/state-space.js';
+import type { FirstOrderEquation } from '../../forms/equation.js';
 import type { LargeSystem } from '../../solvers/sparse/large-system.js';
 import { minBy, range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -61,14 +61,14 @@ function updated(F: Factored, L: Matrix, R: Matrix): Factored {
 }
 
 export class ClosedLoop {
-  private readonly parts: Omit<StateSpace, 'kind' | 'time'>;
+  private readonly parts: FirstOrderEquation;
   private readonly small: boolean;
   /** The factorizer reads `entries` afresh each time, so its ordering serves every Δ on that pattern. */
   private sparse: { entries: SparseMatrix | undefined; factor: ReturnType<typeof sumFactorizer> } | undefined;
 
   constructor(
     readonly system: LargeSystem,
-    model: StateSpace,
+    model: FirstOrderEquation,
     readonly boundary: Boundary,
   ) {
     this.parts = model;

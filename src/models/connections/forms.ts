@@ -4,24 +4,26 @@ import { z } from 'zod';
 import { type Complex, cx, InputError } from '#lib';
 import type { Timing } from '../../forms/boundary.js';
 import { confirmedAt, type Evaluated, pointsWithin, responseAt } from '../../forms/diagram/agreement.js';
+import type { Delay } from '../../forms/diagram/channel.js';
 import { checkedFeedback, checkedLft, checkedParallel, checkedSeries } from '../../forms/diagram/checked-connections.js';
 import { appended, inSeries, picked, withDelaysReplaced } from '../../forms/diagram/connections.js';
-import type { Block } from '../../forms/diagram/diagram.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
 import { tustin, zeroOrderHold } from '../../forms/diagram/discretize.js';
-import { delayBlock, padeBlock, padeValue, pidBlock, rationalBlock } from '../../forms/diagram/elements.js';
-import { zpkBlock } from '../../forms/diagram/sections.js';
-import { matrixBlock } from '../../forms/diagram/transfer-matrix.js';
+import { delayDiagram, padeDiagram, padeValue, pidDiagram, rationalDiagram } from '../../forms/diagram/elements.js';
+import { zpkDiagram } from '../../forms/diagram/sections.js';
+import { matrixDiagram } from '../../forms/diagram/transfer-matrix.js';
 import { poleList } from '../../support/inputs.js';
+import { requireStates, stateTally } from '../../support/limits.js';
 import { range } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { record, validate } from '../../support/validation.js';
-import { modelOfBlock } from '../delay-plant.js';
-import type { Form, Parts, Paths } from '../kind.js';
+import { modelOfDiagram } from '../delay-plant.js';
+import type { Codec, Form, Parts, Paths } from '../kind.js';
 import { timingFields, timingFrom } from '../schemas.js';
 import type { Workspace } from '../workspace.js';
-import { requireStates, stateTally } from '../../support/limits.js';
+import { entryAt, expandedDeadTime, expandedPid, expandedTransferFunction, expandedZpk, isTable } from './expanded.js';
 
 const MOST_ROOTS = 1000;
 const MOST_PADE_ORDER = 200;
@@ -51,36 +53,35 @@ export const samplingOptions = {
 function form<Shape extends z.ZodRawShape>(
   name: string,
   shape: (part: z.ZodType) => Shape,
-  make: (spec: z.output<z.ZodObject<Shape>>, parts: Parts) => Block,
+  make: (spec: z.output<z.ZodObject<Shape>>, parts: Parts) => Diagram,
   nested: Record<string, number> = {},
 ): Form {
   const schemaWith = (part: z.ZodType) => record({ kind: z.literal(name), ...shape(part) });
   const schema = once(() => schemaWith(givenPart));
   const read = (value: unknown, depth: number, paths: Paths): unknown =>
     depth === 0 ? paths.model(value) : Array.isArray(value) ? value.map((entry) => read(entry, depth - 1, paths)) : value;
-  const connect = (spec: unknown, parts: Parts): Block => {
+  const connect = (spec: unknown, parts: Parts): Diagram => {
     const counted = stateTally(`the ${name}`);
-    const block: Parts['block'] = (part, place) => counted(parts.block(part, place));
-    return make(validate(schema(), spec, '') as z.output<z.ZodObject<Shape>>, { ...parts, block });
+    const diagram: Parts['diagram'] = (part, place) => counted(parts.diagram(part, place));
+    return make(validate(schema(), spec, '') as z.output<z.ZodObject<Shape>>, { ...parts, diagram });
   };
-  return {
-    name,
+  const codec: Codec = {
     connect,
     schema: ({ model }) => schemaWith(model),
-    build: (spec, parts) => modelOfBlock(connect(spec, parts)),
+    build: (spec, parts) => modelOfDiagram(connect(spec, parts)),
     resolved: (fields, paths) =>
       Object.fromEntries(
         Object.entries(fields).map(([key, value]) => [key, Object.hasOwn(nested, key) ? read(value, nested[key], paths) : value]),
       ),
   };
+  return { name, codec };
 }
 
-function withDeadTime(block: Block, delay: number | undefined, timing: Timing | undefined): Block {
-  const timed = { ...block, timing };
-  return delay ? inSeries([timed, delayBlock([delay], timing)]) : timed;
+function withDeadTime(diagram: Diagram, delay: number | undefined, timing: Timing | undefined): Diagram {
+  const timed = { ...diagram, timing };
+  return delay ? inSeries([timed, delayDiagram([delay], timing)]) : timed;
 }
 
-const isTable = (value: unknown): value is unknown[][] => Array.isArray(value) && Array.isArray(value[0]);
 const polynomials = z.union([coefficients, table(coefficients)], {
   error: 'must be a list of finite numbers, or rows of such lists',
 });
@@ -98,14 +99,15 @@ const TRANSFER_FUNCTION = form(
           'SHAPE_MISMATCH',
           `${name} must have the shape of numerator, which is ${rows.length} by ${rows[0].length}`,
         );
-    const at = <T>(value: unknown, i: number, j: number): T => (isTable(value) ? value[i][j] : value) as T;
     const counted = stateTally('the transfer matrix');
-    const block = matrixBlock(
+    const diagram = matrixDiagram(
       rows.map((row, i) =>
-        row.map((top, j) => counted(withDeadTime(rationalBlock(top, at(denominator, i, j)), at(delay, i, j), timing))),
+        row.map((top, j) =>
+          counted(withDeadTime(rationalDiagram(top, entryAt(denominator, i, j)), entryAt(delay, i, j), timing)),
+        ),
       ),
     );
-    return isTable(delay) ? block : { ...block, deadTimes: block.delays.map(() => 0) };
+    return isTable(delay) ? diagram : { ...diagram, channels: diagram.channels.map(() => diagram.channels[0]) };
   },
 );
 
@@ -114,8 +116,8 @@ const ZPK = form(
   () => ({ zeros: roots, poles: roots, gain: z.number(), ...elementOptions }),
   ({ zeros, poles, gain, delay, ...stated }) => {
     const timing = timingFrom(stated);
-    const block = zpkBlock(poleList(zeros, 'zeros', true), poleList(poles, 'poles', true), gain, timing?.time === 'discrete');
-    return withDeadTime(block, delay, timing);
+    const diagram = zpkDiagram(poleList(zeros, 'zeros', true), poleList(poles, 'poles', true), gain, timing?.time === 'discrete');
+    return withDeadTime(diagram, delay, timing);
   },
 );
 
@@ -125,7 +127,7 @@ const PID = form(
   () => ({ kp: gain, ki: gain, kd: gain, filterTime: lag.optional() }),
   ({ kp, ki, kd, filterTime = 0 }) => {
     if ((kp ?? ki ?? kd) === undefined) throw new InputError('INVALID_ARGUMENT', 'a PID needs at least one of kp, ki and kd');
-    return { ...pidBlock(kp ?? 0, ki ?? 0, kd ?? 0, filterTime), timing: ki || kd ? { time: 'continuous' } : undefined };
+    return { ...pidDiagram(kp ?? 0, ki ?? 0, kd ?? 0, filterTime), timing: ki || kd ? { time: 'continuous' } : undefined };
   },
 );
 
@@ -135,44 +137,45 @@ const DEAD_TIME = form(
     delay: z.union([lag, z.array(lag).min(1)], { error: 'must be a time that is not negative, or a list of them' }),
     ...timingFields,
   }),
-  ({ delay, ...stated }) => delayBlock([delay].flat(), timingFrom(stated)),
+  ({ delay, ...stated }) => delayDiagram([delay].flat(), timingFrom(stated)),
 );
 
-const ofParts = (name: string, join: (parts: Block[]) => Block): Form =>
+const ofParts = (name: string, join: (parts: Diagram[]) => Diagram): Form =>
   form(
     name,
     (part) => ({ parts: z.array(part).min(1) }),
-    ({ parts }, { block }) => join(parts.map((part, k) => block(part, `parts[${k}]`))),
+    ({ parts }, { diagram }) => join(parts.map((part, k) => diagram(part, `parts[${k}]`))),
     { parts: 1 },
   );
 
 const TRANSFER_MATRIX = form(
   'transferMatrix',
   (part) => ({ entries: table(part) }),
-  ({ entries }, { block }) => matrixBlock(entries.map((row, i) => row.map((entry, j) => block(entry, `entries[${i}][${j}]`)))),
+  ({ entries }, { diagram }) =>
+    matrixDiagram(entries.map((row, i) => row.map((entry, j) => diagram(entry, `entries[${i}][${j}]`)))),
   { entries: 2 },
 );
 
 const FEEDBACK = form(
   'feedback',
   (part) => ({ forward: part, back: part.optional(), ...feedbackOptions }),
-  ({ forward, back, sign = -1 }, { block }) =>
-    checkedFeedback(block(forward, 'forward'), back === undefined ? undefined : block(back, 'back'), sign),
+  ({ forward, back, sign = -1 }, { diagram }) =>
+    checkedFeedback(diagram(forward, 'forward'), back === undefined ? undefined : diagram(back, 'back'), sign),
   { forward: 0, back: 0 },
 );
 
 const LFT = form(
   'lft',
   (part) => ({ plant: part, controller: part }),
-  ({ plant, controller }, { block }) => checkedLft(block(plant, 'plant'), block(controller, 'controller')),
+  ({ plant, controller }, { diagram }) => checkedLft(diagram(plant, 'plant'), diagram(controller, 'controller')),
   { plant: 0, controller: 0 },
 );
 
 const CHANNELS = form(
   'channels',
   (part) => ({ of: part, ...channelOptions }),
-  (spec, { block }) => {
-    const whole = block(spec.of, 'the model');
+  (spec, { diagram }) => {
+    const whole = diagram(spec.of, 'the model');
     const chosen = (name: 'inputs' | 'outputs', count: number): number[] => {
       const beyond = spec[name]?.find((place) => place >= count);
       if (beyond === undefined) return spec[name] ?? range(count);
@@ -186,8 +189,8 @@ const CHANNELS = form(
 const DISCRETIZE = form(
   'discretize',
   (part) => ({ of: part, ...samplingOptions }),
-  ({ of, sampleTime, prewarp, method = prewarp ? 'tustin' : 'zoh' }, { block }) => {
-    const whole = block(of, 'the model');
+  ({ of, sampleTime, prewarp, method = prewarp ? 'tustin' : 'zoh' }, { diagram }) => {
+    const whole = diagram(of, 'the model');
     if (whole.timing?.time === 'discrete') throw new InputError('INVALID_ARGUMENT', 'the model is in discrete time already');
     if (prewarp && method !== 'tustin') throw new InputError('INVALID_OPTION', 'prewarp is for method "tustin"');
     if (prewarp && prewarp * sampleTime >= Math.PI)
@@ -204,15 +207,16 @@ const DISCRETIZE = form(
 const PADE = form(
   'pade',
   (part) => ({ of: part, order: z.int().min(0).max(MOST_PADE_ORDER) }),
-  ({ of, order }, { block }) => {
-    const whole = typeof of === 'number' ? delayBlock([validate(lag, of, 'the delay')]) : block(of, 'the model');
-    requireStates(order * whole.delays.length, 'the Padé approximation');
-    const approximated = withDelaysReplaced(whole, (delay) => padeBlock(delay, order));
-    const wanted = (z: Complex): Evaluated | undefined => responseAt(whole, z, (delay) => padeValue(cx.scale(z, delay), order));
+  ({ of, order }, { diagram }) => {
+    const whole = typeof of === 'number' ? delayDiagram([validate(lag, of, 'the delay')]) : diagram(of, 'the model');
+    requireStates(order * whole.channels.length, 'the Padé approximation');
+    const approximated = withDelaysReplaced(whole, (delay) => padeDiagram(delay, order));
+    const wanted = (z: Complex): Evaluated | undefined =>
+      responseAt(whole, z, (channel) => padeValue(cx.scale(z, (channel as Delay).delay), order));
     return confirmedAt(
       'the Padé approximation',
       approximated,
-      () => (whole.delays.length > 0 ? pointsWithin([whole], false) : []),
+      () => (whole.channels.length > 0 ? pointsWithin([whole], false) : []),
       wanted,
     );
   },
@@ -233,11 +237,16 @@ function readCoefficients(workspace: Workspace): Record<string, unknown> | undef
   };
 }
 
-export const BLOCK_FORMS: readonly Form[] = [
-  { ...TRANSFER_FUNCTION, variables: { leading: ['num'], read: readCoefficients } },
-  ZPK,
-  PID,
-  DEAD_TIME,
+const withCodec = ({ name, codec }: Form, changes: Partial<Codec>): Form => ({ name, codec: { ...codec, ...changes } });
+
+/** Sampling and approximation are not rational in the parameters of what they are applied to. */
+const NOT_RATIONAL = { connect: undefined };
+
+export const CONNECTION_FORMS: readonly Form[] = [
+  withCodec(TRANSFER_FUNCTION, { expand: expandedTransferFunction, variables: { leading: ['num'], read: readCoefficients } }),
+  withCodec(ZPK, { expand: expandedZpk }),
+  withCodec(PID, { expand: expandedPid }),
+  withCodec(DEAD_TIME, { expand: expandedDeadTime }),
   TRANSFER_MATRIX,
   ofParts('series', checkedSeries),
   ofParts('parallel', checkedParallel),
@@ -245,6 +254,6 @@ export const BLOCK_FORMS: readonly Form[] = [
   FEEDBACK,
   LFT,
   CHANNELS,
-  DISCRETIZE,
-  PADE,
+  withCodec(DISCRETIZE, NOT_RATIONAL),
+  withCodec(PADE, NOT_RATIONAL),
 ];

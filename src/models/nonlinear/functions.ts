@@ -50,7 +50,7 @@ function checkedOwn(f: OwnFunction, name: string): Analytic {
         throw new InputError('NOT_FINITE', `${name}.${which} gave no number at ${at.re} + ${at.im}i`);
       return result;
     };
-  return { value: part('value'), derivative: part('derivative') };
+  return { isReal: false, value: part('value'), derivative: part('derivative') };
 }
 
 export function analyticOf(f: NamedFunction | OwnFunction, name: string): Analytic {
@@ -60,12 +60,16 @@ export function analyticOf(f: NamedFunction | OwnFunction, name: string): Analyt
   if (f.type === 'exp') return delayed(-f.rate, size);
   if (f.type === 'sqrt') {
     const root = (at: Complex): Complex => cx.sqrt(cx.complex(at.re - (f.shift ?? 0), at.im));
-    return { value: (at) => cx.scale(root(at), size), derivative: (at) => cx.divide(cx.complex(size / 2), root(at)) };
+    return {
+      isReal: true,
+      value: (at) => cx.scale(root(at), size),
+      derivative: (at) => cx.divide(cx.complex(size / 2), root(at)),
+    };
   }
   const both = (at: Complex): [Complex, Complex] => {
     const [[p, dp], [q, dq]] = [horner(f.numerator, at), horner(f.denominator, at)];
     const value = cx.divide(p, q);
     return [cx.scale(value, size), cx.scale(cx.divide(cx.minus(dp, cx.times(value, dq)), q), size)];
   };
-  return { value: (at) => both(at)[0], derivative: (at) => both(at)[1] };
+  return { isReal: true, value: (at) => both(at)[0], derivative: (at) => both(at)[1] };
 }

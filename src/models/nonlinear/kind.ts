@@ -2,14 +2,15 @@
 
 import * as z from 'zod';
 import { type AnyMatrix, isRecord, type MatrixLike } from '#lib';
-import { perturbedTermwise } from '../../forms/equation.js';
+import type { WeightNorm } from '../../forms/equation.js';
+import { termwiseEquation } from '../../forms/equation.js';
 import { MatrixFunction } from '../../forms/matrix-function.js';
 import { counted } from '../../support/numbers.js';
 import { record, validate } from '../../support/validation.js';
 import { sameOrder, sealed } from '../checks.js';
 import type { Kind } from '../kind.js';
 import { boxSchema, givenMatrix } from '../schemas.js';
-import { spectralNorm, termwiseSize, type WeightNorm, weighting, weightingFields } from '../weights.js';
+import { relativeWeights, weighting, weightingFields } from '../weights.js';
 import { analyticOf, isOwnFunction, type NamedFunction, namedFunction, type OwnFunction } from './functions.js';
 import { regionOf } from './region.js';
 
@@ -53,7 +54,7 @@ export function nonlinearProblem(spec: NonlinearSpec): NonlinearProblem {
   return sealed({
     kind: 'nonlinear',
     terms,
-    ...weighting(fields, terms.length, 'terms', () => matrices.map(spectralNorm)),
+    ...weighting(fields, terms.length, 'terms', () => relativeWeights(matrices)),
     ...(fields.region && { region: fields.region }),
   });
 }
@@ -63,31 +64,27 @@ const UNWRITABLE = 'a nonlinear problem can be written only as .json, and only w
 
 export const NONLINEAR: Kind<NonlinearProblem> = {
   name: 'nonlinear',
-  schema: ({ matrix }) => schemaWith(matrix, namedFunction),
-  build: nonlinearProblem,
-  distinguishingField: 'terms',
-  resolved(fields, paths) {
-    const withMatrix = (term: unknown): unknown => (isRecord(term) ? { ...term, matrix: paths.matrix(term.matrix, 'A') } : term);
-    return Array.isArray(fields.terms) ? { ...fields, terms: fields.terms.map(withMatrix) } : fields;
-  },
   words: {
     name: 'a nonlinear problem',
     describe: ({ terms }, { order, time }) =>
       `a nonlinear eigenvalue problem of order ${order} with ${counted(terms.length, 'term')}, in ${time} time`,
   },
-  matrices: ({ terms }) => terms.map(({ matrix }, k) => [`terms[${k}].matrix`, matrix]),
-  loop(model) {
-    const terms = model.terms.map(({ matrix, f }, k) => ({ matrix, f: analyticOf(f, `terms[${k}].f`) }));
-    return perturbedTermwise(new MatrixFunction(terms[0].matrix.rows, terms), model);
+  codec: {
+    schema: ({ matrix }) => schemaWith(matrix, namedFunction),
+    build: nonlinearProblem,
+    distinguishingField: 'terms',
+    resolved(fields, paths) {
+      const withMatrix = (term: unknown): unknown =>
+        isRecord(term) ? { ...term, matrix: paths.matrix(term.matrix, 'A') } : term;
+      return Array.isArray(fields.terms) ? { ...fields, terms: fields.terms.map(withMatrix) } : fields;
+    },
+    matrices: ({ terms }) => terms.map(({ matrix }, k) => [`terms[${k}].matrix`, matrix]),
+    written: () => UNWRITABLE,
+    jobForm: (model) => (hasNamedFunctions(model) ? model : UNWRITABLE),
   },
-  region: regionOf,
-  isSymmetric: hasNamedFunctions,
-  naturalSize: ({ terms, weights }) =>
-    termwiseSize(
-      terms.map(({ matrix }) => matrix),
-      weights,
-    ),
-  relativeWeights: ({ terms }) => terms.map(({ matrix }) => spectralNorm(matrix)),
-  written: () => UNWRITABLE,
-  jobForm: (model) => (hasNamedFunctions(model) ? model : UNWRITABLE),
+  views(model) {
+    const terms = model.terms.map(({ matrix, f }, k) => ({ matrix, f: analyticOf(f, `terms[${k}].f`) }));
+    const characteristic = new MatrixFunction(terms[0].matrix.rows, terms);
+    return { equation: termwiseEquation(characteristic, model, { region: regionOf(model.terms, model.region) }) };
+  },
 };

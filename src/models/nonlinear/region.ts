@@ -1,8 +1,9 @@
+import type { AnyMatrix } from '#lib';
 import { normBound } from '#lib';
 import type { Rectangle } from '../../forms/boundary.js';
 import { rectangleOf } from '../../forms/boundary.js';
 import { greatest } from '../../support/lists.js';
-import type { NonlinearProblem } from './kind.js';
+import type { NamedFunction, OwnFunction } from './functions.js';
 
 /** A decaying exponential may grow this many e-foldings across the default region. */
 const MOST_GROWTH = 4;
@@ -10,7 +11,10 @@ const MOST_GROWTH = 4;
 const ROOM = 3.17;
 
 /** Where eigenvalues are sought: the model's own region, or one from the sizes of its terms, clear of branch cuts. */
-export function regionOf({ terms, region }: NonlinearProblem): Rectangle {
+export function regionOf(
+  terms: readonly { matrix: AnyMatrix; f: NamedFunction | OwnFunction }[],
+  region: readonly number[] | undefined,
+): Rectangle {
   if (region) return rectangleOf(region);
   const powers = terms.map(({ matrix, f }) => {
     const size = normBound(matrix) * Math.abs('type' in f ? (f.factor ?? 1) : 1);

@@ -1,23 +1,26 @@
 /** A model with named parameters that lie in ranges, and with unmodelled dynamics. */
 
 import { z } from 'zod';
-import { describeValue, InputError, isRecord, Matrix, SparseMatrix, TooLargeError } from '#lib';
+import { describeValue, InputError, isRecord, Matrix, SparseMatrix, TooLargeError, UnsupportedError } from '#lib';
+import { inSeries } from '../../forms/diagram/connections.js';
+import type { Diagram } from '../../forms/diagram/diagram.js';
+import { beside } from '../../forms/diagram/diagram.js';
+import { Expander, throughChannel } from '../../forms/diagram/expressions.js';
+import { withFewestChannels } from '../../forms/diagram/repeats.js';
 import { parseExpression, valueIn } from '../../forms/expression.js';
+import type { AnyModel, Instance, ParameterRange, Ranges } from '../../forms/views.js';
+import { nominalInstance } from '../../forms/views.js';
+import { requireFewUncertainParts } from '../../support/limits.js';
 import { range } from '../../support/lists.js';
+import type { Fields } from '../../support/validation.js';
 import { record, validate } from '../../support/validation.js';
 import { isChecked, sealed } from '../checks.js';
 import type { Form, Kind, Parts } from '../kind.js';
-import type { Model } from '../model.js';
-import { requireFewUncertainParts } from '../../support/limits.js';
-
-export interface Parameter {
-  readonly nominal: number;
-  readonly range: readonly [number, number];
-}
+import { MATRIX } from '../matrix.js';
 
 export interface UncertainSystem {
   readonly kind: 'uncertain';
-  readonly parameters: Readonly<Record<string, Parameter>>;
+  readonly parameters: Readonly<Record<string, ParameterRange>>;
   /** A job form, in which any number may be an expression. */
   readonly model: unknown;
 }
@@ -26,12 +29,6 @@ export interface UncertainSpec {
   /** Each has a `range`, or lies within so many `percent` of its nominal value. */
   parameters?: Record<string, { nominal: number; range?: readonly number[]; percent?: number }>;
   model: unknown;
-}
-
-/** One model of the set. Dynamics that are not named are zero. */
-export interface Instance<Dynamics = unknown> {
-  values: ReadonlyMap<string, number>;
-  dynamics?: ReadonlyMap<string, Dynamics>;
 }
 
 const MOST_PARAMETERS = 100;
@@ -56,7 +53,7 @@ const schema = record({
   model: z.custom<unknown>((value) => value !== undefined && value !== null),
 });
 
-function parameterOf(name: string, { nominal, range: ends, percent }: z.output<typeof parameterSchema>): Parameter {
+function parameterOf(name: string, { nominal, range: ends, percent }: z.output<typeof parameterSchema>): ParameterRange {
   validate(parameterName, name, `the parameter name ${describeValue(name)}`);
   if ((ends === undefined) === (percent === undefined))
     throw new InputError('INVALID_ARGUMENT', `parameters.${name} must have either a range or a percent`);
@@ -90,8 +87,8 @@ export function substituted({ model }: Pick<UncertainSystem, 'model'>, { values,
     }
     if (Array.isArray(form))
       return form.map((part, k) => (typeof part === 'number' ? part : changed(part, `${entry}[${k}]`, depth + 1)));
-    if (!isPlainForm(form) || (isChecked(form) && form.kind !== 'uncertain')) return form;
-    if (form.kind === 'uncertain') return changed(form.model, entry, depth + 1);
+    if (!isPlainForm(form) || (isChecked(form) && !isNested(form))) return form;
+    if (isNested(form)) return changed(form.model, entry, depth + 1);
     const own = Object.fromEntries(
       Object.entries(form).map(([key, value]) => [key, WORDS.has(key) ? value : changed(value, `${entry}.${key}`, depth + 1)]),
     );
@@ -101,10 +98,6 @@ export function substituted({ model }: Pick<UncertainSystem, 'model'>, { values,
   };
   return changed(model, 'model', 0);
 }
-
-export const nominalInstance = ({ parameters }: Pick<UncertainSystem, 'parameters'>): Instance => ({
-  values: new Map(Object.entries(parameters).map(([name, { nominal }]) => [name, nominal])),
-});
 
 export const unmodelledSchema = record({
   kind: z.literal('unmodelled'),
@@ -116,8 +109,8 @@ export const unmodelledSchema = record({
 /** The weight on each of so many channels. */
 export const weightsOf = (weight: unknown, size: number): unknown[] => [{ kind: 'append', parts: range(size).map(() => weight) }];
 
-export function sharedParameters(models: readonly UncertainSystem[]): UncertainSystem['parameters'] {
-  const all = new Map<string, Parameter>();
+export function sharedParameters(models: readonly Pick<Ranges, 'parameters'>[]): UncertainSystem['parameters'] {
+  const all = new Map<string, ParameterRange>();
   for (const [name, own] of models.flatMap(({ parameters }) => Object.entries(parameters))) {
     if (JSON.stringify(all.get(name) ?? own) !== JSON.stringify(own))
       throw new InputError('INVALID_ARGUMENT', `two parts have a parameter ${name}, with different values or ranges`);
@@ -126,10 +119,43 @@ export function sharedParameters(models: readonly UncertainSystem[]): UncertainS
   return Object.fromEntries(all);
 }
 
-/** What each checked model keeps: how to check its parts, and its nominal model. */
-const checked = new WeakMap<UncertainSystem, { parts: Parts; nominal: Model }>();
-export const partsOf = (model: UncertainSystem): Parts => checked.get(model)?.parts as Parts;
-const nominal = (model: UncertainSystem): Model => checked.get(model)?.nominal as Model;
+interface Built {
+  parts: Parts;
+  nominal: AnyModel;
+}
+
+/** What each checked model keeps, by its own table of parameters: how to check its parts, and its nominal model. */
+const built = new WeakMap<UncertainSystem['parameters'], Built>();
+
+/** Whether the job form is that of a whole uncertain model, inside which its own form lies. */
+const isNested = (form: Fields): boolean => 'parameters' in form && 'model' in form;
+
+/** The model as one diagram. Each form expands its own expressions, and connections join the results as they join any parts. */
+function linearFractionalForm({ parameters, model }: UncertainSystem, checking: Parts): Diagram {
+  const expander = new Expander(parameters);
+  const expanded = (given: unknown, isWhole: boolean): Diagram => {
+    const form = isPlainForm(given) && 'kind' in given ? given : { kind: MATRIX.name, A: given };
+    if (isNested(form)) return expanded(form.model, isWhole);
+    if (form.kind === MATRIX.name && !isWhole) return expander.gains(expander.table(form.A));
+    if (!isWhole && !isUncertain(form)) return checking.diagram(form, 'a part');
+    const { expand, connect } = checking.form(form.kind).codec;
+    if (expand) return expand(form, expander, parts);
+    if (connect) return connect(form, parts);
+    if (!isUncertain(form)) return checking.diagram(form, 'the model');
+    throw new UnsupportedError(
+      `a model of kind ${describeValue(form.kind)} is not rational in its parameters, so it cannot hold any`,
+    );
+  };
+  const parts = { ...checking, diagram: (part: unknown) => expanded(part, false) };
+  const whole = withFewestChannels(expanded(model, true));
+  const dynamics = [...new Set(whole.channels)].filter((channel) => channel.type === 'dynamics');
+  const twice = dynamics.find(({ name }, k) => dynamics.findIndex((other) => other.name === name) < k);
+  if (!twice) return whole;
+  throw new InputError(
+    'INVALID_ARGUMENT',
+    `two parts are unmodelled dynamics with the name ${twice.name}; give each a name of its own`,
+  );
+}
 
 function build(spec: unknown, parts: Parts): UncertainSystem {
   const given = validate(schema, spec, '');
@@ -139,7 +165,7 @@ function build(spec: unknown, parts: Parts): UncertainSystem {
     throw new TooLargeError(`there are ${entries.length} parameters; the limit is ${MOST_PARAMETERS}`);
   const parameters = Object.fromEntries(entries.map(([name, own]) => [name, parameterOf(name, own)]));
   const model = sealed<UncertainSystem>({ kind: 'uncertain', parameters, model: given.model });
-  checked.set(model, { parts, nominal: parts.model(substituted(model, nominalInstance(model))) });
+  built.set(parameters, { parts, nominal: parts.model(substituted(model, nominalInstance(model))) });
   return model;
 }
 
@@ -148,20 +174,36 @@ const isExpression = (text: string): boolean => !/^gallery:|\.[A-Za-z]{3,}(\.gz)
 
 export const UNCERTAIN: Kind<UncertainSystem> = {
   name: 'uncertain',
-  schema: () => schema.extend({ model: z.unknown() }),
-  build,
-  distinguishingField: 'parameters',
-  resolved: (fields, paths) => ({ ...fields, model: paths.model(fields.model, isExpression) }),
   words: { name: 'an uncertain model' },
-  nominal,
-  matrices: (model) => partsOf(model).kind(nominal(model)).matrices(nominal(model)),
-  loop: (model) => partsOf(model).kind(nominal(model)).loop(nominal(model)),
+  codec: {
+    schema: () => schema.extend({ model: z.unknown() }),
+    build,
+    distinguishingField: 'parameters',
+    resolved: (fields, paths) => ({ ...fields, model: paths.model(fields.model, isExpression) }),
+  },
+  views(model) {
+    const { parts, nominal } = built.get(model.parameters) as Built;
+    const ranges: Ranges = {
+      parameters: model.parameters,
+      nominal,
+      at: (instance) => parts.model(substituted(model, instance)),
+      diagram: () => linearFractionalForm(model, parts),
+    };
+    return { ...parts.views(nominal), ranges };
+  },
 };
 
 /** weight · Δ, for any stable Δ of norm 1 at most. On its own it is an uncertain model with no parameters. */
 export const UNMODELLED: Form = {
   name: 'unmodelled',
-  schema: ({ model }) => unmodelledSchema.extend({ weight: model }),
-  build: (spec, parts) => parts.model({ kind: 'uncertain', model: spec }),
-  resolved: (fields, paths) => ({ ...fields, weight: paths.model(fields.weight) }),
+  codec: {
+    schema: ({ model }) => unmodelledSchema.extend({ weight: model }),
+    build: (spec, parts) => parts.model({ kind: 'uncertain', model: spec }),
+    resolved: (fields, paths) => ({ ...fields, weight: paths.model(fields.weight) }),
+    expand(fields, _expander, parts) {
+      const { name, weight, size } = validate(unmodelledSchema, fields, '');
+      const dynamics = throughChannel({ type: 'dynamics', name, size }, 0);
+      return inSeries([beside(range(size).map(() => dynamics)), parts.diagram(weightsOf(weight, size)[0], 'the weight')]);
+    },
+  },
 };

@@ -2,12 +2,12 @@
 
 import { z } from 'zod';
 import { InputError } from '#lib';
+import { nominalInstance } from '../../forms/views.js';
 import { record, validate, validateOptions } from '../../support/validation.js';
 import type { Component } from '../connections/library.js';
 import type { Model, ModelLike } from '../model.js';
-import { asModel } from '../registry.js';
+import { asModel, viewsOf } from '../registry.js';
 import type { UncertainSpec, UncertainSystem } from './kind.js';
-import { nominalInstance, substituted } from './kind.js';
 
 /** A model in its job form, in which any number may be an expression in the parameters, with + - * /, whole powers ^, and brackets. */
 export const uncertainSystem = (spec: UncertainSpec): UncertainSystem =>
@@ -19,15 +19,15 @@ export const unmodelled = (weight: Component, options?: { name?: string; size?: 
 
 /** The model at these values of its parameters; the others are nominal. */
 export function modelAt(uncertain: ModelLike, values: Record<string, number> = {}): Model {
-  const model = asModel(uncertain);
-  if (model.kind !== 'uncertain') throw new InputError('INVALID_ARGUMENT', 'the model has no uncertain parameters');
+  const { ranges } = viewsOf(asModel(uncertain));
+  if (!ranges) throw new InputError('INVALID_ARGUMENT', 'the model has no uncertain parameters');
   const given = validate(
-    record(Object.fromEntries(Object.keys(model.parameters).map((name) => [name, z.number().optional()]))),
+    record(Object.fromEntries(Object.keys(ranges.parameters).map((name) => [name, z.number().optional()]))),
     values,
     'values',
   );
-  const all = [...nominalInstance(model).values].map(
+  const all = [...nominalInstance(ranges).values].map(
     ([name, nominal]) => [name, Object.hasOwn(given, name) ? (given[name] ?? nominal) : nominal] as const,
   );
-  return asModel(substituted(model, { values: new Map(all) }) as ModelLike);
+  return ranges.at({ values: new Map(all) }) as Model;
 }

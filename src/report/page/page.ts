@@ -9,7 +9,7 @@ import { Story } from '../../measures/story.js';
 import { Subject } from '../../measures/subject.js';
 import type { Component } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
-import { orderOf } from '../../models/questions.js';
+import { equationOf } from '../../models/registry.js';
 import { range } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
 import { validateOptions } from '../../support/validation.js';
@@ -69,8 +69,9 @@ export async function reportOf(subject: Subject, analysis: Analysis, title: stri
   const makers: (() => Promise<Figure>)[] = [() => planeOf(subject, { time, weights })];
   if (subject.given !== model)
     makers.unshift(() => responseSpread(subject, time, story.find('worstCaseGain') ?? story.find('robustMargin')));
-  if (!subject.kind.isBare) makers.push(() => gainOf(weights ? subject.relative() : subject, time));
-  if (!unlessStandard(subject) && orderOf(model) <= TRANSIENT_ORDER) makers.push(() => plotTransientGrowth(model, { time }));
+  if (!subject.matrix) makers.push(() => gainOf(weights ? subject.relative() : subject, time));
+  if (!unlessStandard(subject) && equationOf(model).order <= TRANSIENT_ORDER)
+    makers.push(() => plotTransientGrowth(model, { time }));
   return assembledPage(title, analysis, reportContents(model, analysis), makers, command, radius);
 }
 

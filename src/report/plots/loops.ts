@@ -6,9 +6,10 @@ import { cx } from '#lib';
 import type { Time } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
 import { illPosed } from '../../forms/diagram/diagram.js';
+import { hasPorts, stateSpaceOf } from '../../forms/views.js';
 import { GAIN_MARGIN, PHASE_MARGIN } from '../../measures/loops/classical.js';
 import { DISK_MARGIN, diskFactor } from '../../measures/loops/disk.js';
-import { UnitLoop, unlessLoop } from '../../measures/loops/unit-loop.js';
+import { UnitLoop } from '../../measures/loops/unit-loop.js';
 import { unsupported } from '../../measures/measure.js';
 import { evaluatorOf } from '../../measures/portraits/frequency-response.js';
 import type { Result } from '../../measures/result.js';
@@ -16,8 +17,7 @@ import { transmissionZeros } from '../../measures/spectra.js';
 import { Subject } from '../../measures/subject.js';
 import { channels } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
-import { asPorted, isComplex, ownTiming } from '../../models/questions.js';
-import { asModel, kindOf } from '../../models/registry.js';
+import { asModel, equationOf, viewsOf } from '../../models/registry.js';
 import { timeSchema } from '../../models/schemas.js';
 import { greatest, linspace, sortBy } from '../../support/lists.js';
 import { clamp, formatNumber, wrapAngle } from '../../support/numbers.js';
@@ -51,7 +51,7 @@ function sampled(subject: Subject, time: Time, marks: readonly number[]): Sample
   const evaluate = evaluatorOf(subject, time);
   const at = (t: number): Sample => ({ t, G: evaluate(boundary.point(boundary.edge, t))?.get(0) ?? cx.complex(Number.NaN) });
   const system = subject.usual(time);
-  const zeros = asPorted(subject.model) && !subject.isLarge ? transmissionZeros(subject.model) : [];
+  const zeros = stateSpaceOf(subject.views) && !subject.isLarge ? transmissionZeros(subject.model) : [];
   const features = [...system.spectrum(boundary).values, ...zeros];
   const all = [...features.map((z) => cx.distance(z, cx.complex(boundary.edge))), ...marks, system.longestReach ?? 0].filter(
     (size) => size < Infinity,
@@ -82,7 +82,7 @@ function sampled(subject: Subject, time: Time, marks: readonly number[]): Sample
 
 function channelOf(model: ModelLike, call: string, output: number, input: number): Subject {
   const checked = asModel(model);
-  if (!kindOf(checked).block || isComplex(checked))
+  if (!hasPorts(viewsOf(checked)) || equationOf(checked).isComplex)
     throw unsupported(call, checked, 'it needs a real model with inputs and outputs');
   return new Subject(channels(checked, { inputs: [input], outputs: [output] }));
 }
@@ -93,7 +93,7 @@ const finiteFrequencies = (results: readonly Result[], time: Time): number[] =>
     .filter((t) => t > 0 && t < Infinity);
 
 async function bodeOf(subject: Subject, time: Time, marks: readonly number[], caption: string): Promise<Figure> {
-  const step = ownTiming(subject.model)?.sampleTime;
+  const step = subject.views.timing?.sampleTime;
   const samples = sampled(subject, time, marks);
   // Each integrator starts the phase a quarter turn lower.
   let angle =
@@ -138,7 +138,7 @@ export async function plotBode(model: ModelLike, options?: z.input<typeof bodeSc
 /** One channel of a loop, with the others closed. */
 function openedAt(model: ModelLike, call: string, channel: number): Subject {
   const whole = new Subject(model);
-  const reason = unlessLoop(whole);
+  const reason = GAIN_MARGIN.refusal(whole);
   if (reason) throw unsupported(call, whole.model, reason);
   const loop = UnitLoop.of(whole);
   loop.requireChannel(channel);

@@ -16,7 +16,7 @@ import { closeUp, levelsAround } from '../../measures/portraits/viewport.js';
 import { STABILITY_RADIUS } from '../../measures/stability-radius.js';
 import { Subject } from '../../measures/subject.js';
 import type { ModelLike } from '../../models/model.js';
-import { orderOf } from '../../models/questions.js';
+import { equationOf } from '../../models/registry.js';
 import { linspace } from '../../support/lists.js';
 import { clamp, formatNumber } from '../../support/numbers.js';
 import { validateOptions } from '../../support/validation.js';
@@ -168,7 +168,7 @@ export function planeOf(subject: Subject, given?: PseudospectrumOptions): Promis
   const size = critical.length > 0 ? radius?.value : undefined;
   if (size && near) grid.levels = levelsAround(size, []);
   else if (size && whole) grid.levels = levelsAround(size, grid.levels);
-  const field = subject.kind.isBare && orderOf(model) <= FIELD_ORDER ? fieldOfValues(model) : [];
+  const field = subject.matrix && equationOf(model).order <= FIELD_ORDER ? fieldOfValues(model) : [];
   return drawScene({ grid, time, eigenvalues, field, critical, radius: size, isCloseUp: near !== undefined });
 }
 

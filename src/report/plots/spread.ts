@@ -3,14 +3,16 @@
 import { cx, Random, unlessFailing } from '#lib';
 import type { Time } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
+import type { Instance } from '../../forms/views.js';
+import { nominalInstance } from '../../forms/views.js';
 import { responseOf } from '../../measures/portraits/frequency-response.js';
 import type { Result } from '../../measures/result.js';
 import type { RobustOptions } from '../../measures/robust/robust.js';
 import { ROBUST_MARGIN, WORST_CASE_GAIN } from '../../measures/robust/robust.js';
 import { Subject } from '../../measures/subject.js';
 import type { ModelLike } from '../../models/model.js';
-import type { Instance, UncertainSystem } from '../../models/uncertain/kind.js';
-import { nominalInstance, substituted } from '../../models/uncertain/kind.js';
+import type { UncertainSystem } from '../../models/uncertain/kind.js';
+import { substituted } from '../../models/uncertain/kind.js';
 import { greatest, linspace, range, sortBy } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
 import { axisFor } from './curves.js';
@@ -81,6 +83,6 @@ export function responseSpread(subject: Subject, time: Time, worst: Result | und
 /** The gain over frequency of models within the ranges, with the worst one marked. */
 export async function plotSpread(uncertain: ModelLike, options?: RobustOptions): Promise<Figure> {
   const subject = new Subject(uncertain);
-  const worst = (subject.kind.isPlant ? WORST_CASE_GAIN : ROBUST_MARGIN).on(subject, options);
+  const worst = (subject.views.diagram ? WORST_CASE_GAIN : ROBUST_MARGIN).on(subject, options);
   return responseSpread(subject, subject.time(options?.time), worst);
 }

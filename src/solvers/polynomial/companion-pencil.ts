@@ -1,12 +1,12 @@
 import { forEachEntry, normBound, SparseMatrix } from '#lib';
 import { eigenvalueScales } from '../../eigen/polynomial/polynomial.js';
-import type { MatrixPolynomial } from '../../models/polynomial.js';
+import type { PolynomialEquation } from '../../forms/equation.js';
 import { greatest } from '../../support/lists.js';
 import type { Linearization } from '../sparse/linearization.js';
 
 /** The sparse companion form, scaled to the middle of the eigenvalues. */
 
-export function companionPencil({ coefficients }: MatrixPolynomial): Linearization {
+export function companionPencil({ coefficients }: PolynomialEquation): Linearization {
   const [n, degree] = [coefficients[0].rows, coefficients.length - 1];
   const scales = eigenvalueScales(coefficients);
   const scale = Math.sqrt(scales[0] * greatest(scales));

@@ -13,7 +13,7 @@ import {
 import type { Curve } from '../../forms/boundary.js';
 import { type MatrixFunction, monomial, polynomialOf } from '../../forms/matrix-function.js';
 import { properPart, standardIfSafe } from '../../forms/realization/descriptor.js';
-import type { FullRealization } from '../../forms/realization/realization.js';
+import type { Realization } from '../../forms/realization/realization.js';
 import type { LevelTest, Response, Spectrum, System } from '../../forms/transfer.js';
 import { Meter } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
@@ -54,7 +54,7 @@ export class PolynomialSystem implements System {
 
   readonly atInfinity = once((): Matrix | 'zero' | 'unbounded' => {
     if (this.infinite === 0) return this.realization(this.scale).D ?? 'zero';
-    if (this.weights[this.weights.length - 1] > 0) return 'unbounded';
+    if (this.weights[this.weights.length - 1] !== 0) return 'unbounded';
     const { proper, degree } = properPart(this.realization(this.scale));
     return degree > 0 ? 'unbounded' : (proper.D ?? 'zero');
   });
@@ -107,7 +107,7 @@ export class PolynomialSystem implements System {
   }
 
   /** State k is (z / scale)^k P(z)^-1 u. The output for the leading term is the derivative of the last one. */
-  private realization(scale: number): FullRealization {
+  private realization(scale: number): Realization {
     const { coefficients, weights, inputs: n } = this;
     const degree = coefficients.length - 1;
     const { A, E, divisor } = companion(coefficients, scale);

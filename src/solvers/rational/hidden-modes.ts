@@ -13,7 +13,7 @@ import {
   trailing,
   triangularSylvester,
 } from '#lib';
-import type { FullRealization } from '../../forms/realization/realization.js';
+import type { Realization } from '../../forms/realization/realization.js';
 import { EPS } from '../../support/numbers.js';
 
 /** A Markov parameter within this many rounding errors of zero is zero. */
@@ -21,9 +21,9 @@ const HIDDEN_SLACK = 1e3;
 
 /** The sum of two realisations, the first with the selected modes. `coupling` is how much the split magnifies errors. */
 export function splitModes(
-  realization: FullRealization,
+  realization: Realization,
   select: (eigenvalue: Complex) => boolean,
-): { selected: FullRealization; rest: FullRealization; T: Matrix; coupling: number } {
+): { selected: Realization; rest: Realization; T: Matrix; coupling: number } {
   const [A, inputs] = [realization.A, realization.B].map((M) => (realization.E ? solve(realization.E, M) : M));
   const { T, Q, count } = reorderSchur(schur(A), select);
   const [B, C] = [adjointTimes(Q, inputs), multiply(realization.C, Q)];
@@ -40,10 +40,7 @@ export function splitModes(
 }
 
 /** The realisation without the selected modes, or undefined if they show in its transfer function. */
-export function withoutHiddenModes(
-  realization: FullRealization,
-  select: (eigenvalue: Complex) => boolean,
-): FullRealization | undefined {
+export function withoutHiddenModes(realization: Realization, select: (eigenvalue: Complex) => boolean): Realization | undefined {
   const { selected, rest, T, coupling } = splitModes(realization, select);
   const { A: T11, C: C1 } = selected;
   const step = scaled(T11, 1 / Math.max(frobenius(T11), frobenius(T) / HIDDEN_SLACK, Number.MIN_VALUE / EPS));

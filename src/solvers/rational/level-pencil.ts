@@ -2,6 +2,7 @@
  * Where a singular value of a rational function crosses a level on a line or a circle: at the
  * eigenvalues there of a Hamiltonian or symplectic pencil (Byers 1988; Boyd, Balakrishnan and Kabamba 1989).
  */
+
 import {
   add,
   adjointTimes,
@@ -19,16 +20,13 @@ import {
 } from '#lib';
 import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenvalues.js';
 import type { Curve } from '../../forms/boundary.js';
+import type { Realization } from '../../forms/realization/realization.js';
 import type { LevelTest, Scaling } from '../../forms/transfer.js';
 import { powerOfTwo } from '../../support/numbers.js';
 
-/** C (z E - A)^-1 B + D. A missing E, B or C is the identity, and a missing D is zero. */
-export interface Realization {
+/** The function whose level is tested. A missing B or C is the identity. */
+export interface LevelFunction extends Partial<Realization> {
   A: Matrix;
-  E?: Matrix | undefined;
-  B?: Matrix | undefined;
-  C?: Matrix | undefined;
-  D?: Matrix | undefined;
   /** So many of the last states see conj(z) in place of z. */
   mirrored?: number;
 }
@@ -45,7 +43,7 @@ const FEEDTHROUGH_MARGIN = 1e-3;
 
 const MOST_ELIMINATED_GROWTH = 1e3;
 
-export function applyScaling(realization: Realization, { left, right, paired, offset }: Scaling): Realization {
+export function applyScaling(realization: LevelFunction, { left, right, paired, offset }: Scaling): LevelFunction {
   const n = realization.A.rows;
   const { A, E, B = Matrix.identity(n), C = Matrix.identity(n), D } = realization;
   const both = (M: Matrix): Matrix => (paired ? blockDiagonal([M, M.conj()]) : M);
@@ -61,7 +59,7 @@ export function applyScaling(realization: Realization, { left, right, paired, of
 }
 
 /** The same function in a variable for which the curve is the imaginary axis or the unit circle. */
-function centred(realization: Realization, { boundary, position }: Curve): Realization {
+function centred(realization: LevelFunction, { boundary, position }: Curve): LevelFunction {
   const { A, E, B } = realization;
   if (position === boundary.edge) return realization;
   if (boundary.time === 'continuous') return { ...realization, A: E ? add(A, E, -position) : shifted(A, -position) };
@@ -70,7 +68,7 @@ function centred(realization: Realization, { boundary, position }: Curve): Reali
 
 /** B and C of equal norm, for the function divided by `level`. */
 export function unitPorts(
-  { A, B = Matrix.identity(A.rows), C = Matrix.identity(A.rows) }: Realization,
+  { A, B = Matrix.identity(A.rows), C = Matrix.identity(A.rows) }: LevelFunction,
   level: number,
 ): [Matrix, Matrix] {
   const shift = powerOfTwo(Math.sqrt(frobenius(C)) / Math.sqrt(frobenius(B)));
@@ -81,7 +79,7 @@ export function unitPorts(
 const padded = (E: Matrix, extra: number): Matrix => blockDiagonal([E, Matrix.zeros(extra)]);
 
 /** G v = level u and G^H u = level v, in the states x of G and y of its adjoint. */
-function levelEquations(realization: Realization, level: number): Equations {
+function levelEquations(realization: LevelFunction, level: number): Equations {
   const { A, mirrored = 0 } = realization;
   const n = A.rows;
   const isMirrored = (row: number): boolean => row >= n - mirrored && row < 2 * n - mirrored;
@@ -118,7 +116,7 @@ function levelEquations(realization: Realization, level: number): Equations {
 }
 
 /** G v = 0 for a scalar G. */
-function zeroEquations(realization: Realization): Equations {
+function zeroEquations(realization: LevelFunction): Equations {
   const {
     A,
     E = Matrix.identity(A.rows),
@@ -139,7 +137,7 @@ function zeroEquations(realization: Realization): Equations {
   return { S, E: padded(E, 1), isMirrored };
 }
 
-function equationsOf(realization: Realization, { level, scaling }: Omit<LevelTest, 'within'>): Equations {
+function equationsOf(realization: LevelFunction, { level, scaling }: Omit<LevelTest, 'within'>): Equations {
   const tested = scaling ? applyScaling(realization, scaling) : realization;
   const equations = level === 0 ? zeroEquations(tested) : levelEquations(tested, level);
   const complex = equations.S.isComplex || equations.E?.isComplex;
@@ -147,14 +145,14 @@ function equationsOf(realization: Realization, { level, scaling }: Omit<LevelTes
 }
 
 /** The eigenvalues that may be crossings on the imaginary axis, where conj(z) = -z. */
-export function axisCrossings(realization: Realization, test: Omit<LevelTest, 'within'>, slack = 0): Complex[] {
+export function axisCrossings(realization: LevelFunction, test: Omit<LevelTest, 'within'>, slack = 0): Complex[] {
   const { S, E, isMirrored } = equationsOf(realization, test);
   for (let i = 0; i < S.rows; i++) if (isMirrored(i)) S.block(i, 0, 1, S.cols).scale(-1);
   return nearlyImaginary(S, E, slack);
 }
 
 /** Angles that may be crossings on the unit circle, where conj(z) = 1 / z. */
-function circleCrossings(realization: Realization, test: Omit<LevelTest, 'within'>): number[] {
+function circleCrossings(realization: LevelFunction, test: Omit<LevelTest, 'within'>): number[] {
   const { S, E = Matrix.identity(S.rows, S.isComplex), isMirrored } = equationsOf(realization, test);
   for (let j = 0; j < S.cols; j++) {
     for (let i = 0; i < S.rows; i++) {
@@ -168,7 +166,7 @@ function circleCrossings(realization: Realization, test: Omit<LevelTest, 'within
 }
 
 /** Parameters on the curve that include every crossing. */
-export function rationalCrossings(realization: Realization, curve: Curve, test: LevelTest): number[] {
+export function rationalCrossings(realization: LevelFunction, curve: Curve, test: LevelTest): number[] {
   if (realization.A.rows === 0) return [];
   const standard = centred(realization, curve);
   return curve.boundary.time === 'continuous' ? axisCrossings(standard, test).map((z) => z.im) : circleCrossings(standard, test);

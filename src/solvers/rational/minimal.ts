@@ -19,7 +19,7 @@ import {
   svd,
   trailing,
 } from '#lib';
-import type { FullRealization } from '../../forms/realization/realization.js';
+import type { Realization } from '../../forms/realization/realization.js';
 import { dual, inBalancedUnits, withoutUnlinkedStates } from '../../forms/realization/realization.js';
 import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -102,14 +102,14 @@ function echelonBasis(U: Matrix, rounding: number): { kept: number[]; basis: Mat
 }
 
 /** The controllable and observable part of a realisation with no E. */
-export function minimal(system: FullRealization, tolerance?: number, discrete = false): FullRealization {
+export function minimal(system: Realization, tolerance?: number, discrete = false): Realization {
   if (system.A.rows === 0) return system;
   const start = inBalancedUnits(withoutUnlinkedStates(system), { ownPorts: true, discrete });
   const rounding = 1000 * start.A.rows * EPS;
   const negligible = tolerance ?? rounding;
   const units = columnUnits(start.C.transpose());
   // The outputs are judged by their size before the first cut, which may leave nothing of one but rounding.
-  const cut = ({ A, B, C, D }: FullRealization, judged: Matrix, unit?: number): FullRealization => {
+  const cut = ({ A, B, C, D }: Realization, judged: Matrix, unit?: number): Realization => {
     const { Q, order } = reachable(A, judged, negligible, unit);
     if (order === A.rows) return { A, B, C, D };
     // Some of the states stand for the rest. Unlike a rotation, that keeps the zeros of a cascade or of a channel exact.

@@ -19,7 +19,7 @@ import type { Curve } from '../../forms/boundary.js';
 import type { RealLevel } from '../../forms/transfer.js';
 import { EPS } from '../../support/numbers.js';
 import { reciprocals } from '../../support/units/units.js';
-import { type Realization, unitPorts } from './level-pencil.js';
+import { type LevelFunction, unitPorts } from './level-pencil.js';
 
 /**
  * Where a singular value of [[X, -γ Y], [Y / γ, X]] crosses a level, for X + i Y = C (i ω I - A)^-1 B with real data.
@@ -36,7 +36,7 @@ const MOST_BLUR = 5e-11;
 
 /** Frequencies that include every crossing; undefined where the general test of order 4n must serve. */
 export function realCrossings(
-  { A, E, B, C, D }: Realization,
+  { A, E, B, C, D }: LevelFunction,
   poles: readonly Complex[],
   { boundary, position }: Curve,
   { level, square, rate }: RealLevel,

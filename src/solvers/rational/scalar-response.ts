@@ -5,7 +5,7 @@
 
 import type { Complex } from '#lib';
 import { cx, dot, Matrix } from '#lib';
-import type { FullRealization } from '../../forms/realization/realization.js';
+import type { Realization } from '../../forms/realization/realization.js';
 import type { Response } from '../../forms/transfer.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -85,7 +85,7 @@ function substitute(n: number, re: Float64Array, im: Float64Array, transposed: b
 }
 
 /** For a system with no E. Undefined at a pole. */
-export function scalarResponse({ A, B, C, D }: FullRealization, z: Complex): Response | undefined {
+export function scalarResponse({ A, B, C, D }: Realization, z: Complex): Response | undefined {
   const [n, { data, stride }] = [A.rows, A];
   for (let i = 0; i < n; i++) {
     for (let j = 0; j < n; j++) {

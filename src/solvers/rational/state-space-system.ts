@@ -6,7 +6,7 @@ import type { Curve } from '../../forms/boundary.js';
 import type { MatrixFunction } from '../../forms/matrix-function.js';
 import { resolventOf } from '../../forms/matrix-function.js';
 import { properPart } from '../../forms/realization/descriptor.js';
-import { type FullRealization, inBalancedUnits, withoutUnlinkedStates } from '../../forms/realization/realization.js';
+import { inBalancedUnits, type Realization, withoutUnlinkedStates } from '../../forms/realization/realization.js';
 import type { Fidelity, LevelTest, RealLevel, Reduction, Response, Spectrum, System } from '../../forms/transfer.js';
 import { Meter } from '../../support/control.js';
 import { compactly } from '../../support/inputs.js';
@@ -28,14 +28,14 @@ export class StateSpaceSystem implements System {
   /** The degree of the polynomial part of G; 0 if G is proper. */
   readonly degree: number;
   /** The finite eigenvalues, whether or not G shows them. */
-  readonly finite: FullRealization;
+  readonly finite: Realization;
   /** The least that gives G, for quick evaluations and level sets. */
-  readonly working: FullRealization;
+  readonly working: Realization;
   /** Its fastest rate over its slowest. */
   readonly stiffness: number;
   readonly form = once(() => this.reduce(this.working));
   /** The model's own equations, only scaled. */
-  private readonly exact: FullRealization;
+  private readonly exact: Realization;
   private readonly exactCharacteristic: MatrixFunction;
   private readonly lanczos = once(() => new LargestSingular(this.inputs));
 
@@ -50,7 +50,7 @@ export class StateSpaceSystem implements System {
   });
 
   constructor(
-    given: FullRealization,
+    given: Realization,
     readonly meter: Meter = new Meter(),
     readonly reduction: Reduction = {},
   ) {
@@ -101,7 +101,7 @@ export class StateSpaceSystem implements System {
     return rationalCrossings(this.working, curve, test);
   }
 
-  private reduce(realization: FullRealization): TriangularForm {
+  private reduce(realization: Realization): TriangularForm {
     this.meter.countFactorization();
     return TriangularForm.ofSystem(realization);
   }

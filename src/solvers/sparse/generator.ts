@@ -1,6 +1,6 @@
 import { type AnyMatrix, alongDiagonal, cx, forEachEntry, multiply, normBound, SparseMatrix, shifted } from '#lib';
 import { supportBound } from '../../eigen/krylov/pencil.js';
-import type { DelaySystem } from '../../models/delay-system.js';
+import type { DelayEquation } from '../../forms/equation.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { greatest, sum } from '../../support/lists.js';
 import { degreeFor } from '../delay/retarded/equation.js';
@@ -13,7 +13,7 @@ const MOST_DEGREE = 40;
 const FURTHEST_EXPONENT = 30;
 
 /** Chebyshev collocation, of a degree that resolves every frequency at which a root can be on the line Re z = centre. */
-export function collocatedGenerator({ A, delays, E, neutral }: DelaySystem, centre = 0): Linearization {
+export function collocatedGenerator({ A, delays, E, neutral }: DelayEquation, centre = 0): Linearization {
   const weights = delays.map((delay) => Math.exp(-centre * delay));
   const [n, longest] = [A[0].rows, greatest([...delays, ...(neutral?.delays ?? [])])];
   const height = (M: AnyMatrix): number => Math.max(supportBound(M, cx.complex(0, 1)), supportBound(M, cx.complex(0, -1)));

@@ -8,13 +8,9 @@ import { polishedEigenvalue } from '../../eigen/nonlinear/polish.js';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import type { Rectangle } from '../../forms/boundary.js';
 import { AXIS, type Boundary } from '../../forms/boundary.js';
-import type { Loop } from '../../forms/equation.js';
+import type { Equation } from '../../forms/equation.js';
 import type { MatrixFunction } from '../../forms/matrix-function.js';
 import type { LocalSystem, Response, Spectrum } from '../../forms/transfer.js';
-import type { Kind } from '../../models/kind.js';
-import type { Model } from '../../models/model.js';
-import { isComplex } from '../../models/questions.js';
-import { kindOf } from '../../models/registry.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, sortBy } from '../../support/lists.js';
 import { counted, EPS, formatNumber } from '../../support/numbers.js';
@@ -23,6 +19,7 @@ import { SMALL_ORDER } from '../../support/sizes.js';
 import type { Units } from '../../support/units/units.js';
 import { LoopResponse, type Ports, type Solver, spectrumByFactoring, withWeights } from '../response.js';
 import type { Linearization } from './linearization.js';
+import { countRightOf } from './sparse-count.js';
 
 const EIGENVALUES_KEPT = 4;
 const MOST_SOUGHT = 200;
@@ -31,10 +28,6 @@ const LANCZOS_RESIDUAL = 1e-8;
 /** A descriptor system is looked at this far, and again this much further, beyond its finite eigenvalues. */
 const FAR = 1e3;
 export class LargeSystem implements LocalSystem {
-  /** The model in even units, where the perturbations do not depend on them; and those units. */
-  readonly model: Model;
-  readonly units: Units | undefined;
-  readonly loop: Loop;
   readonly isReal: boolean;
   readonly inputs: number;
   readonly outputs: number[];
@@ -44,19 +37,18 @@ export class LargeSystem implements LocalSystem {
   /** Where eigenvalues are sought, for a model that has no linearisation. */
   readonly region: Rectangle | undefined;
   readonly linearization = once(() => this.linearizedAt(0));
-  private readonly kind: Kind;
   private readonly found = new Map<Boundary, Eigenpair[]>();
   private readonly lanczos = once(() => new LargestSingular(this.inputs, LANCZOS_VECTORS));
   private held: Factored | undefined;
 
   /** The response far beyond every finite eigenvalue; `unbounded` if it is still growing there. */
   readonly atInfinity = once((): Matrix | 'zero' | 'unbounded' => {
-    if (!this.kind.reachesInfinity?.(this.model)) return this.loop.D ?? 'zero';
+    if (!this.equation.reachesInfinity) return this.equation.D ?? 'zero';
     const [near, far] = [FAR, FAR * FAR].map(
       (factor) => this.response(cx.complex(0, factor * this.scale))?.largest().value ?? Infinity,
     );
     if (far === Infinity || far > Math.sqrt(FAR) * near) return 'unbounded';
-    return this.loop.D ?? 'zero';
+    return this.equation.D ?? 'zero';
   });
 
   /** The gain far beyond every finite eigenvalue. */
@@ -66,25 +58,23 @@ export class LargeSystem implements LocalSystem {
       : (this.response(cx.complex(0, FAR * FAR * this.scale))?.largest().value ?? Infinity),
   );
 
+  /** The `equation` may be in other `units` than the user's, where the perturbations do not depend on them. */
   constructor(
-    given: Model,
+    readonly equation: Equation,
+    private readonly linearize: (centre: number) => Linearization,
     readonly meter: Meter,
+    readonly units?: Units,
   ) {
-    this.kind = kindOf(given);
-    const { model, units } = this.kind.inBalancedUnits?.(given) ?? { model: given };
-    [this.model, this.units] = [model, units];
-    this.loop = this.kind.loop(model);
-    this.region = this.kind.region?.(model);
-    this.characteristic = this.loop.characteristic;
-    const n = this.characteristic.order;
-    this.isReal = !isComplex(model) && (this.kind.isSymmetric?.(model) ?? true);
-    this.inputs = this.loop.B?.cols ?? n;
-    this.outputs = this.loop.outputs.map(({ C }) => C?.rows ?? n);
+    this.region = equation.region;
+    this.characteristic = equation.characteristic;
+    this.isReal = equation.isReal;
+    this.inputs = equation.shape.rows;
+    this.outputs = equation.shape.widths;
   }
 
   get scale(): number {
     if (this.region) return greatest(Object.values(this.region).map(Math.abs));
-    return this.kind.hasRootChains ? this.characteristic.size(cx.complex(0)) : this.reach();
+    return this.equation.hasDelays ? this.characteristic.size(cx.complex(0)) : this.reach();
   }
 
   private readonly reach = once(() => this.linearization().pencil.reach());
@@ -112,8 +102,8 @@ export class LargeSystem implements LocalSystem {
    * left of the `wanted` rightmost. Undefined if they cannot be counted; where more are counted than found, that is a doubt.
    */
   confirmedRoots(wanted: number, x?: number): Complex[] | undefined {
-    const { kind, model, meter } = this;
-    if (!kind.countRightOf) return undefined;
+    const { delayed } = this.equation;
+    if (!delayed) return undefined;
     const whole = (pairs: readonly Eigenpair[]): Complex[] =>
       sortBy(
         pairs.flatMap(({ value }) => (this.isReal && value.im !== 0 ? [value, cx.conj(value)] : [value])),
@@ -123,7 +113,7 @@ export class LargeSystem implements LocalSystem {
     const last = roots[Math.min(wanted, roots.length) - 1] ?? cx.complex(0);
     const next = roots.find(({ re }) => re < last.re - 1e-6 * cx.abs(last))?.re ?? -Infinity;
     const line = x ?? Math.max((last.re + next) / 2, last.re - 1e-3 * (cx.abs(last) || 1e-3 * this.scale));
-    const count = kind.countRightOf(model, line, meter);
+    const count = countRightOf(delayed, line, this.meter);
     if (count === undefined) return undefined;
     const found = (): Complex[] => roots.filter(({ re }) => re >= line);
     if (found().length < count && count <= MOST_SOUGHT) {
@@ -168,9 +158,9 @@ export class LargeSystem implements LocalSystem {
   }
 
   responseFrom(solver: Solver, z: Complex): Response {
-    const { B, D, outputs, each } = this.loop;
+    const { B, D, outputs, each } = this.equation;
     const respond = (ports: Ports): Response => new LoopResponse(solver, ports, this.lanczos, LANCZOS_RESIDUAL);
-    if (outputs.every(({ C }) => C === outputs[0].C)) return withWeights(respond({ B, C: outputs[0].C, D }), this.loop, z);
+    if (outputs.every(({ C }) => C === outputs[0].C)) return withWeights(respond({ B, C: outputs[0].C, D }), this.equation, z);
     if (each) throw new UnsupportedError('a large delay system with weightNorm "each" needs one C for all its delays');
     const stack = (part: 'value' | 'derivative'): Matrix =>
       stacked(outputs.map(({ C, g }) => scaled(C ?? Matrix.identity(solver.order), g[part](z))));
@@ -184,8 +174,7 @@ export class LargeSystem implements LocalSystem {
   }
 
   private linearizedAt(centre: number): Linearization & { pencil: Pencil } {
-    const form = this.kind.linearization?.(this.model, centre);
-    if (!form) throw new UnsupportedError(`${this.kind.words.name} has no linearisation`);
+    const form = this.linearize(centre);
     return { ...form, pencil: new Pencil(form.A, form.E, this.meter) };
   }
 

@@ -4,16 +4,16 @@ import type { AnyMatrix, Complex } from '#lib';
 import { asSparse, cx, normBound, SparseSum, TooLargeError, unlessFailing } from '#lib';
 import { supportBound } from '../../eigen/krylov/pencil.js';
 import { countEigenvalues } from '../../eigen/nonlinear/argument-principle.js';
-import type { DelaySystem } from '../../models/delay-system.js';
+import type { DelayEquation } from '../../forms/equation.js';
+import { characteristicOf } from '../../forms/equation.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, sum } from '../../support/lists.js';
-import { characteristicOf } from '../delay/retarded/equation.js';
 
 /** The factorizations of one count hold no more entries than this in all, and are no more than so many. */
 const [MOST_ENTRIES, MOST_NODES] = [3e8, 4000];
 
 /** Undefined if that would take too long, or if a root is on the line. */
-export function countRightOf(model: DelaySystem, x: number, meter: Meter): number | undefined {
+export function countRightOf(model: DelayEquation, x: number, meter: Meter): number | undefined {
   if (model.E || model.neutral) return undefined;
   const { T } = characteristicOf(model).even();
   const [A, { delays }] = [T.terms.slice(1).map(({ matrix }) => matrix as AnyMatrix), model];

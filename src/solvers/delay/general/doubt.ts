@@ -5,6 +5,8 @@
 
 import { add, cx, LU, largestEntry, type Matrix, multiply, norm, normBound, scaled, shifted } from '#lib';
 import { AXIS, edgeOf } from '../../../forms/boundary.js';
+import { delaysIn } from '../../../forms/diagram/channel.js';
+import type { DenseDiagram } from '../../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../../forms/diagram/diagram.js';
 import { unlessZero } from '../../../forms/realization/realization.js';
 import type { DeltaBlock, Scalings } from '../../../optimize/scalings.js';
@@ -16,7 +18,6 @@ import { greatest, maxBy, sum } from '../../../support/lists.js';
 import type { NormTest } from '../../../support/room.js';
 import { unclearedBy } from '../../../support/room.js';
 import { rationalCrossings } from '../../rational/level-pencil.js';
-import type { DelayLoop } from './reduce.js';
 import { recentredLoop } from './reduce.js';
 
 const MOST_TESTS = 60;
@@ -35,8 +36,13 @@ export interface DoubtSettings {
  * The parts of the line Re z = x where the loop, closed by a contraction from its outputs to its inputs, may have a root.
  * One of them has no end if the high frequencies could not be cleared.
  */
-export function doubtfulIntervals(loop: DelayLoop, x: number, { within, affordable, meter }: DoubtSettings): readonly Interval[] {
-  const { A, B, C, D, delays } = recentredLoop(loop, cx.complex(x));
+export function doubtfulIntervals(
+  loop: DenseDiagram,
+  x: number,
+  { within, affordable, meter }: DoubtSettings,
+): readonly Interval[] {
+  const { A, B, C, D } = recentredLoop(loop, cx.complex(x));
+  const delays = delaysIn(loop);
   const blocks: DeltaBlock[] = [
     ...(inputsOf(loop) > 0 ? [{ rows: inputsOf(loop), cols: outputsOf(loop) }] : []),
     ...[...new Set(delays)].map((delay) => {

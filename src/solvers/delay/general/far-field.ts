@@ -17,6 +17,8 @@ import {
   submatrix,
   trailing,
 } from '#lib';
+import { delaysIn } from '../../../forms/diagram/channel.js';
+import type { DenseDiagram } from '../../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../../forms/diagram/diagram.js';
 import { linkedStates } from '../../../forms/realization/realization.js';
 import type { FarField, FarResponse, Phase } from '../../../forms/transfer.js';
@@ -30,7 +32,6 @@ import { greatest, range, sum } from '../../../support/lists.js';
 import { wrapAngle } from '../../../support/numbers.js';
 import { largestOf } from '../../response.js';
 import { FURTHEST_EXPONENT } from '../retarded/locate.js';
-import type { DelayLoop } from './reduce.js';
 
 const ANYWHERE = { low: -Infinity, high: Infinity };
 
@@ -92,8 +93,8 @@ export class DirectPaths implements FarField {
   private readonly groups: number[];
   private latest: (FarResponse & Point) | undefined;
 
-  constructor(loop: DelayLoop) {
-    const [{ D, delays }, m, p] = [loop, inputsOf(loop), outputsOf(loop)];
+  constructor(loop: DenseDiagram) {
+    const [{ D }, delays, m, p] = [loop, delaysIn(loop), inputsOf(loop), outputsOf(loop)];
     const [enter, leave, between] = [D.block(p, 0, delays.length, m), D.block(0, m, p, delays.length), trailing(D, p, m)];
     const linked = delays.length > 0 ? linkedStates([between], enter, leave) : [];
     this.chains = chainsOf(between, delays);

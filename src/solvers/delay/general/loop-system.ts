@@ -5,10 +5,11 @@ import { asDense, assembled, ComputationError, cx, Matrix, multiply, normBound, 
 import { LargestSingular } from '../../../eigen/partial/largest-singular.js';
 import type { Curve } from '../../../forms/boundary.js';
 import { AXIS } from '../../../forms/boundary.js';
-import type { Block } from '../../../forms/diagram/diagram.js';
+import { delaysIn } from '../../../forms/diagram/channel.js';
+import type { DenseDiagram, Diagram } from '../../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf, rewired } from '../../../forms/diagram/diagram.js';
 import { padeOrder } from '../../../forms/diagram/elements.js';
-import type { Loop } from '../../../forms/equation.js';
+import type { Equation } from '../../../forms/equation.js';
 import { delayed, type MatrixFunction } from '../../../forms/matrix-function.js';
 import { unlessZero } from '../../../forms/realization/realization.js';
 import type { LevelTest, Response, Spectrum, System } from '../../../forms/transfer.js';
@@ -22,7 +23,6 @@ import { axisCrossings, rationalCrossings } from '../../rational/level-pencil.js
 import { factoredResponse, spectrumByFactoring } from '../../response.js';
 import { doubtfulIntervals } from './doubt.js';
 import { DirectPaths } from './far-field.js';
-import type { DelayLoop } from './reduce.js';
 import { approximated, innerPart, loopCharacteristic, reducedLoop } from './reduce.js';
 import { LoopRoots } from './roots.js';
 
@@ -30,8 +30,8 @@ const ROOTS_KEPT = 4;
 /** Half the width of a window of frequencies, times the longest delay, for one channel. With more the windows are narrower. */
 const WINDOW_RADIUS = 12;
 const WINDOW_ERROR = 1e-14;
-/** One level test takes no more than about so many seconds of eigenproblems. */
-const MOST_SECONDS = 10;
+/** The rational approximants of one level test have no more states than this in all. Beyond that its level is left undecided. */
+const MOST_STATES = 100_000;
 /** Of more windows than this, so many are tried first for a point above the level. */
 const SCOUTS = 12;
 const FURTHEST_SCOUT = 1e7;
@@ -43,7 +43,7 @@ export class DelayLoopSystem implements System {
   readonly inputs: number;
   readonly outputs: number[];
   readonly characteristic: MatrixFunction;
-  readonly loop: DelayLoop;
+  readonly loop: DenseDiagram;
   readonly isProper: boolean;
   readonly far: DirectPaths;
   readonly roots = once(() => new LoopRoots(this.closed, this.far.chains.abscissa, this.meter));
@@ -51,9 +51,9 @@ export class DelayLoopSystem implements System {
     const { values, countedFrom } = this.roots().outermost(ROOTS_KEPT);
     return { ...spectrumByFactoring(this.characteristic, values), countedFrom };
   });
-  private readonly closed: DelayLoop;
+  private readonly closed: DenseDiagram;
   /** The loop that gives G, and its characteristic function. */
-  private readonly exact: DelayLoop;
+  private readonly exact: DenseDiagram;
   private readonly evaluated: MatrixFunction;
   private readonly rate: number;
   private readonly radius: number;
@@ -62,16 +62,16 @@ export class DelayLoopSystem implements System {
 
   /** `given` is the model's own form, on which its roots are corrected. */
   constructor(
-    block: Block,
-    given: Loop,
+    diagram: Diagram,
+    given: Equation,
     readonly meter: Meter = new Meter(),
   ) {
-    const { loop, closed, whole } = reducedLoop(block);
+    const { loop, closed, whole } = reducedLoop(diagram);
     this.closed = closed;
     const inner = innerPart(loop);
     [this.loop, this.exact, this.isProper] = [loop, whole ?? loop, !whole];
     this.isReal = ![loop.A, loop.B, loop.C, loop.D].some((M) => M.isComplex);
-    this.longestReach = 1 / greatest([0, ...loop.delays]);
+    this.longestReach = 1 / greatest([0, ...delaysIn(loop)]);
     this.scale = normBound(inner.A) + normBound(inner.B) * normBound(inner.C) || Math.min(this.longestReach, Number.MAX_VALUE);
     this.inputs = inputsOf(loop);
     this.outputs = given.outputs.map(({ C }) => C?.rows ?? given.characteristic.order);
@@ -79,12 +79,13 @@ export class DelayLoopSystem implements System {
     this.far = new DirectPaths(loop);
     this.rate = whole ? 1 : powerOfTwo(Math.min(this.longestReach, this.scale));
     this.evaluated = loopCharacteristic(this.exact, this.rate);
-    this.radius = this.longestReach * Math.max(WINDOW_RADIUS / 4, WINDOW_RADIUS / Math.sqrt(loop.delays.length || 1));
+    this.radius = this.longestReach * Math.max(WINDOW_RADIUS / 4, WINDOW_RADIUS / Math.sqrt(loop.channels.length || 1));
   }
 
   response(z: Complex): Response | undefined {
     this.meter.countFactorization();
-    const { B, C, D, delays } = this.exact;
+    const { B, C, D } = this.exact;
+    const delays = delaysIn(this.exact);
     const [k, m, p] = [delays.length, this.inputs, outputsOf(this.exact)];
     const through = (part: 'value' | 'derivative'): Matrix =>
       multiply(D.block(0, m, p, k), Matrix.diagonal(delays.map((delay) => delayed(delay)[part](z))));
@@ -123,9 +124,9 @@ export class DelayLoopSystem implements System {
     const doubtful = this.doubtful(curve.position, test);
     const scouts = test.isScouting && this.scouts(doubtful);
     if (scouts) return scouts.flatMap((window) => this.crossingsIn(window, curve.position, test));
-    const order = this.loop.A.rows + sum(this.loop.delays.map((delay) => padeOrder(this.radius * delay, WINDOW_ERROR)));
-    const seconds = 1e-3 + 3e-9 * ((test.scaling?.paired && test.level > 0 ? 4 : 2) * order) ** 3;
-    if (!(sum(doubtful.map(widthOf)) / (2 * this.radius) <= Math.max(SCOUTS, MOST_SECONDS / seconds)))
+    const order = this.loop.A.rows + sum(delaysIn(this.loop).map((delay) => padeOrder(this.radius * delay, WINDOW_ERROR)));
+    const windows = sum(doubtful.map(widthOf)) / (2 * this.radius);
+    if (!(windows <= Math.max(SCOUTS, MOST_STATES / order)))
       throw new ComputationError('NO_CONVERGENCE', 'the gain comes near the level over too many periods of the delays to follow');
     const found = windowsOver(doubtful, this.radius, this.isReal).flatMap((window) =>
       this.crossingsIn(window, curve.position, test),
@@ -159,17 +160,17 @@ export class DelayLoopSystem implements System {
       offset: outside && Matrix.vector([-(outside.low + outside.high) / 2]),
     };
     const size = outside ? widthOf(outside) / 2 : level;
-    const block = rewired(this.loop, scaled(left, 1 / size), right);
+    const diagram = rewired(this.loop, scaled(left, 1 / size), right);
     const D = offset
       ? asDense(
-          assembled(block.D.rows, block.D.cols, [
-            [block.D, 0, 0],
+          assembled(diagram.D.rows, diagram.D.cols, [
+            [diagram.D, 0, 0],
             [scaled(offset, 1 / size), 0, 0],
           ]),
         )
-      : block.D;
+      : diagram.D;
     const settings = { within, affordable: this.radius / this.longestReach, meter: this.meter };
-    this.latest = { key, doubtful: doubtfulIntervals({ ...this.loop, B: block.B, C: block.C, D }, x, settings) };
+    this.latest = { key, doubtful: doubtfulIntervals({ ...this.loop, B: diagram.B, C: diagram.C, D }, x, settings) };
     return this.latest.doubtful;
   }
 

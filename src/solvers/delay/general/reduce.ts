@@ -1,4 +1,4 @@
-/** A block with delays, brought to the form that the dense methods need: proper, with no E, and in even units. */
+/** A diagram with channels, brought to the form that the dense methods need: proper, with no E, and in even units. */
 
 import type { Complex } from '#lib';
 import {
@@ -20,23 +20,19 @@ import {
   UnsupportedError,
   unlessFailing,
 } from '#lib';
+import type { Channel } from '../../../forms/diagram/channel.js';
+import { delaysIn } from '../../../forms/diagram/channel.js';
 import { picked, withDelaysReplaced } from '../../../forms/diagram/connections.js';
-import type { Block } from '../../../forms/diagram/diagram.js';
+import type { DenseDiagram, Diagram } from '../../../forms/diagram/diagram.js';
 import { denseOf, inputsOf, massOf, outputsOf, withPorts } from '../../../forms/diagram/diagram.js';
 import { standardOf } from '../../../forms/diagram/discretize.js';
-import { padeBlock, padeOrder, scalarGain } from '../../../forms/diagram/elements.js';
+import { padeDiagram, padeOrder, scalarGain } from '../../../forms/diagram/elements.js';
 import type { DelayedPower } from '../../../forms/matrix-function.js';
 import { delayed, MatrixFunction, monomial } from '../../../forms/matrix-function.js';
-import type { FullRealization } from '../../../forms/realization/realization.js';
+import type { Realization } from '../../../forms/realization/realization.js';
 import { greatest, range, sortBy } from '../../../support/lists.js';
 import { powerOfTwo } from '../../../support/numbers.js';
 import { balancedAt } from '../retarded/equation.js';
-
-/** The delays are positive and ascend, so that equal ones are together. */
-export interface DelayLoop extends Block {
-  A: Matrix;
-  E?: Matrix | undefined;
-}
 
 /** C (z - A)^-1 B + sum z^k D[k] */
 interface Expansion {
@@ -44,22 +40,22 @@ interface Expansion {
   B: Matrix;
   C: Matrix;
   D: Matrix[];
-  delays: readonly number[];
+  channels: readonly Channel[];
 }
 
 const isZero = (M: Matrix): boolean => largestEntry(M) === 0;
-const flipped = ({ A, B, C, D, delays }: Expansion): Expansion => ({
+const flipped = ({ A, B, C, D, channels }: Expansion): Expansion => ({
   A: A.transpose(),
   B: C.transpose(),
   C: B.transpose(),
   D: D.map((M) => M.transpose()),
-  delays,
+  channels,
 });
 
 /** The derivative of what leaves channel k is what leaves a new one, which the derivative of its signal enters. */
-function withDerivativeChannel({ A, B, C, D, delays }: Expansion, k: number): Expansion {
+function withDerivativeChannel({ A, B, C, D, channels }: Expansion, k: number): Expansion {
   const [rows, cols] = [D[0].rows, D[0].cols];
-  const [row, complex] = [rows - delays.length + k, [A, B, C, ...D].some((part) => part.isComplex)];
+  const [row, complex] = [rows - channels.length + k, [A, B, C, ...D].some((part) => part.isComplex)];
   const reading = rowsOf(C, row, 1);
   const widened = D.map((M, power) =>
     Matrix.zeros(rows + 1, cols + 1, complex)
@@ -71,7 +67,7 @@ function withDerivativeChannel({ A, B, C, D, delays }: Expansion, k: number): Ex
     B: sideBySide([B, Matrix.zeros(A.rows, 1)]),
     C: stacked([C, multiply(reading, A)]),
     D: widened,
-    delays: [...delays, delays[k]],
+    channels: [...channels, channels[k]],
   };
 }
 
@@ -80,20 +76,20 @@ function withDerivativeChannel({ A, B, C, D, delays }: Expansion, k: number): Ex
  * A signal that other delays feed directly is so only if `throughChains`: theirs are then taken too, which repeats their roots.
  */
 function withDerivativesMoved(given: Expansion, throughChains: boolean): Expansion {
-  const m = given.D[0].cols - given.delays.length;
-  const p = given.D[0].rows - given.delays.length;
+  const m = given.D[0].cols - given.channels.length;
+  const p = given.D[0].rows - given.channels.length;
   const derivativeOf = new Map<number, number>();
   let expansion = { ...given, D: given.D.map((M) => M.clone(given.D.some(({ isComplex }) => isComplex))) };
-  for (let moves = 4 * (given.delays.length * given.D.length) ** 2; moves > 0; moves--) {
-    const { D, delays } = expansion;
+  for (let moves = 4 * (given.channels.length * given.D.length) ** 2; moves > 0; moves--) {
+    const { D, channels } = expansion;
     const isSmooth = (j: number): boolean =>
       D.every((M, power) => isZero(M.block(p + j, 0, 1, power === 0 && throughChains ? m : M.cols)));
-    const k = delays.findIndex(
+    const k = channels.findIndex(
       (_, j) => D.slice(1).some((M) => !isZero(M.columns(m + j))) && (derivativeOf.has(j) || isSmooth(j)),
     );
     if (k < 0) break;
     if (!derivativeOf.has(k)) {
-      derivativeOf.set(k, delays.length);
+      derivativeOf.set(k, channels.length);
       expansion = withDerivativeChannel(expansion, k);
     }
     for (const [power, M] of expansion.D.slice(1).entries()) {
@@ -109,22 +105,23 @@ const bothWays = (given: Expansion, throughChains: boolean): Expansion =>
     ? given
     : flipped(withDerivativesMoved(flipped(withDerivativesMoved(given, throughChains)), throughChains));
 
-function inOrderOfDelay(loop: Block): DelayLoop {
-  const order = sortBy([...loop.delays.keys()], (k) => loop.delays[k]);
+/** Equal delays come together, as the scalings that clear frequencies need. */
+function inOrderOfDelay(loop: Diagram): DenseDiagram {
+  const order = sortBy([...loop.channels.keys()], (k) => delaysIn(loop)[k]);
   const [outputs, inputs] = [outputsOf(loop), inputsOf(loop)].map((own) => [...range(own), ...order.map((k) => own + k)]);
-  return { ...denseOf(withPorts(loop, outputs, inputs)), delays: order.map((k) => loop.delays[k]) };
+  return { ...denseOf(withPorts(loop, outputs, inputs)), channels: order.map((k) => loop.channels[k]) };
 }
 
 /** The states and then the channels, as one square matrix with no unit of time. */
-export function linksAt({ A, B, C, D, delays }: DelayLoop, rate: number): Matrix {
-  const [m, p] = [D.cols - delays.length, D.rows - delays.length];
+export function linksAt({ A, B, C, D, channels }: DenseDiagram, rate: number): Matrix {
+  const [m, p] = [D.cols - channels.length, D.rows - channels.length];
   return stacked([sideBySide([A, columnsFrom(B, m)]).scale(1 / rate), sideBySide([rowsOf(C, p), trailing(D, p, m)])]);
 }
 
 /** The states and the signals in the delays are scaled alike, as the unknowns of one system. */
-export function evenLoop(loop: DelayLoop, rate: number): DelayLoop {
-  const { A, B, C, D, delays } = loop;
-  const [n, k, m, p] = [A.rows, delays.length, inputsOf(loop), outputsOf(loop)];
+export function evenLoop(loop: DenseDiagram, rate: number): DenseDiagram {
+  const { A, B, C, D, channels } = loop;
+  const [n, k, m, p] = [A.rows, channels.length, inputsOf(loop), outputsOf(loop)];
   const links = linksAt(loop, rate);
   trailing(links, n, n).addToDiagonal(-1.1371);
   const even = balancedAt(
@@ -144,7 +141,7 @@ export function evenLoop(loop: DelayLoop, rate: number): DelayLoop {
     B: sideBySide([rowsOf(enter, 0, n), whole.block(0, n, n, k)]).scale(rate),
     C: stacked([leave.columns(0, n), whole.block(n, 0, k, n)]),
     D: stacked([sideBySide([D.block(0, 0, p, m), columnsFrom(leave, n)]), sideBySide([rowsOf(enter, n), between])]),
-    delays,
+    channels,
   };
 }
 
@@ -154,38 +151,39 @@ const ADVANCED =
 
 export interface Reduced {
   /** It has the transfer function, but for any improper part. */
-  loop: DelayLoop;
+  loop: DenseDiagram;
   /** It has the roots, and no others. */
-  closed: DelayLoop;
-  /** The block as it was, if it is improper. */
-  whole?: DelayLoop;
+  closed: DenseDiagram;
+  /** The diagram as it was, if it is improper. */
+  whole?: DenseDiagram;
 }
 
-export function reducedLoop(given: Block): Reduced {
-  const block = withDelaysReplaced(given, (delay) => (delay === 0 ? scalarGain(1) : undefined));
-  const standard = unlessFailing('SINGULAR_PENCIL', () => standardOf(block, 'a system with delays'));
+export function reducedLoop(given: Diagram): Reduced {
+  const diagram = withDelaysReplaced(given, (delay) => (delay === 0 ? scalarGain(1) : undefined));
+  const standard = unlessFailing('SINGULAR_PENCIL', () => standardOf(diagram, 'a system with delays'));
   if (!standard)
     throw new InputError(
       'SINGULAR_PENCIL',
       'the undelayed terms do not fix a solution, since z E - A is singular for every z: the system is of advanced type, or has too high an index',
     );
-  const first = bothWays({ ...standard, D: [standard.D, ...standard.derivatives], delays: block.delays }, false);
+  const first = bothWays({ ...standard, D: [standard.D, ...standard.derivatives], channels: diagram.channels }, false);
   const isProper = ({ D }: Expansion, row = 0, col = 0): boolean => D.slice(1).every((M) => isZero(trailing(M, row, col)));
-  if (!isProper(first, outputsOf(block), inputsOf(block))) throw new UnsupportedError(ADVANCED);
-  const finished = ({ A, B, C, D: [D], delays }: Expansion): DelayLoop =>
-    evenLoop(inOrderOfDelay({ A, B, C, D, delays }), 1 / powerOfTwo(greatest([0, ...delays])));
+  if (!isProper(first, outputsOf(diagram), inputsOf(diagram))) throw new UnsupportedError(ADVANCED);
+  const finished = ({ A, B, C, D: [D], channels }: Expansion): DenseDiagram =>
+    evenLoop(inOrderOfDelay({ A, B, C, D, channels }), 1 / powerOfTwo(greatest([0, ...delaysIn({ channels })])));
   const closed = finished(first);
   if (isProper(first)) return { loop: closed, closed };
   const second = bothWays(first, true);
-  return isProper(second) ? { loop: finished(second), closed } : { loop: closed, closed, whole: inOrderOfDelay(block) };
+  return isProper(second) ? { loop: finished(second), closed } : { loop: closed, closed, whole: inOrderOfDelay(diagram) };
 }
 
 /** Only the delays' own ports. */
-export const innerPart = (loop: DelayLoop): DelayLoop => ({ ...denseOf(picked(loop, [], [])), delays: loop.delays });
+export const innerPart = (loop: DenseDiagram): DenseDiagram => ({ ...denseOf(picked(loop, [], [])), channels: loop.channels });
 
 /** [[z E - A, -B Λ], [-C, I - D Λ]] for the delays' ports, with Λ = diag(exp(-delay z)). The first rows are divided by `rate`. */
-export function loopCharacteristic(loop: DelayLoop, rate: number): MatrixFunction<DelayedPower> {
-  const [n, { delays }] = [loop.A.rows, loop];
+export function loopCharacteristic(loop: DenseDiagram, rate: number): MatrixFunction<DelayedPower> {
+  const n = loop.A.rows;
+  const delays = delaysIn(loop);
   const links = linksAt(loop, rate);
   const columns = (isKept: (column: number) => boolean): Matrix =>
     rescaled(
@@ -203,19 +201,19 @@ export function loopCharacteristic(loop: DelayLoop, rate: number): MatrixFunctio
 }
 
 /** The loop in the variable z - centre. */
-export function recentredLoop(loop: DelayLoop, centre: Complex): DelayLoop {
+export function recentredLoop(loop: DenseDiagram, centre: Complex): DenseDiagram {
   const lags = Matrix.diagonal([
     ...range(outputsOf(loop)).map(() => 1),
-    ...loop.delays.map((delay) => cx.exp(cx.scale(centre, -delay))),
+    ...delaysIn(loop).map((delay) => cx.exp(cx.scale(centre, -delay))),
   ]).narrowed();
   return { ...loop, A: shifted(loop.A, cx.scale(centre, -1)), C: multiply(lags, loop.C), D: multiply(lags, loop.D) };
 }
 
 /** A rational function of z - centre that matches it to `error` within the radius. */
-export function approximated(loop: DelayLoop, centre: Complex, radius: number, error: number): FullRealization {
+export function approximated(loop: DenseDiagram, centre: Complex, radius: number, error: number): Realization {
   const local = recentredLoop(loop, centre);
-  const ofOrder = (extra: number): Block =>
-    withDelaysReplaced(local, (delay) => padeBlock(delay, padeOrder(radius * delay, error) + extra));
+  const ofOrder = (extra: number): Diagram =>
+    withDelaysReplaced(local, (delay) => padeDiagram(delay, padeOrder(radius * delay, error) + extra));
   // At infinity an approximant is 1 or -1, and one of those can close a loop that has no solution.
   return denseOf(unlessFailing('SINGULAR', () => ofOrder(0)) ?? ofOrder(1));
 }

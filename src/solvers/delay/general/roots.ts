@@ -20,6 +20,8 @@ import type { CountSettings } from '../../../eigen/nonlinear/argument-principle.
 import { contains, countEigenvalues, turnAlong } from '../../../eigen/nonlinear/argument-principle.js';
 import type { Rectangle } from '../../../forms/boundary.js';
 import { AXIS } from '../../../forms/boundary.js';
+import { delaysIn } from '../../../forms/diagram/channel.js';
+import type { DenseDiagram } from '../../../forms/diagram/diagram.js';
 import type { DelayedPower, MatrixFunction } from '../../../forms/matrix-function.js';
 import type { Roots, Spectrum } from '../../../forms/transfer.js';
 import type { Meter } from '../../../support/control.js';
@@ -30,7 +32,6 @@ import type { Counted } from '../retarded/locate.js';
 import { countingOf, FURTHEST_EXPONENT, RootLocator, rightmostFirst } from '../retarded/locate.js';
 import { doubtfulIntervals } from './doubt.js';
 import { cyclesOf } from './far-field.js';
-import type { DelayLoop } from './reduce.js';
 import { approximated, evenLoop, innerPart, linksAt, loopCharacteristic, recentredLoop } from './reduce.js';
 
 const GUESS_ERROR = 1e-6;
@@ -50,7 +51,7 @@ interface Line {
 }
 
 /** The states and channels that are on a loop through a delay, and the eigenvalues of the other states. */
-function essential(inner: DelayLoop): { core: DelayLoop; fixed: Complex[] } {
+function essential(inner: DenseDiagram): { core: DenseDiagram; fixed: Complex[] } {
   const n = inner.A.rows;
   const { cyclic, labels, isOnCycle } = cyclesOf(linksAt(inner, 1));
   const channels = range(cyclic.rows).filter((k) => k >= n && isOnCycle[k]);
@@ -58,7 +59,7 @@ function essential(inner: DelayLoop): { core: DelayLoop; fixed: Complex[] } {
   const [states, others] = [true, false].map((isLive) => range(n).filter((k) => live.has(labels[k]) === isLive));
   const [A, B, C, D] = [states, channels].flatMap((rows) => [states, channels].map((cols) => submatrix(cyclic, rows, cols)));
   return {
-    core: { A, B, C, D, delays: channels.map((k) => inner.delays[k - n]) },
+    core: { A, B, C, D, channels: channels.map((k) => inner.channels[k - n]) },
     fixed: eigenvalues(submatrix(cyclic, others, others)),
   };
 }
@@ -66,7 +67,7 @@ function essential(inner: DelayLoop): { core: DelayLoop; fixed: Complex[] } {
 export class LoopRoots implements Roots {
   /** The roots that no delay moves. */
   readonly fixed: Complex[];
-  private readonly core: DelayLoop;
+  private readonly core: DenseDiagram;
   private readonly longest: number;
   /** A length over which the roots change much. */
   private readonly unit: number;
@@ -77,13 +78,13 @@ export class LoopRoots implements Roots {
 
   /** `chain` is the abscissa of the chains. */
   constructor(
-    loop: DelayLoop,
+    loop: DenseDiagram,
     private readonly chain: number,
     private readonly meter: Meter,
   ) {
     const { core, fixed } = essential(innerPart(loop));
     this.fixed = fixed;
-    this.longest = greatest([0, ...core.delays]);
+    this.longest = greatest([0, ...delaysIn(core)]);
     const rough = evenLoop(core, 1 / powerOfTwo(this.longest));
     const scale = normBound(rough.A) + normBound(rough.B) * normBound(rough.C) || 1 / (this.longest || 1);
     this.unit = Math.min(1 / this.longest, scale);

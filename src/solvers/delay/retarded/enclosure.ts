@@ -3,13 +3,13 @@ import { add, formatBytes, hermitianEigenvalues, Matrix, memoryLimit, scaled, To
 import type { Rectangle } from '../../../forms/boundary.js';
 import { greatest, sum } from '../../../support/lists.js';
 import { formatNumber } from '../../../support/numbers.js';
-import { type DelayEquation, delayedNorms } from './equation.js';
+import { delayedNorms, type RetardedEquation } from './equation.js';
 
 /**
  * A root with Re z >= x is within `slack` plus the norms of the delayed terms of the field of values
  * of the undelayed ones. The rectangle holds all such points.
  */
-export function enclosure(equation: DelayEquation, x: number, slack = 0): Rectangle {
+export function enclosure(equation: RetardedEquation, x: number, slack = 0): Rectangle {
   const { A, delays } = equation;
   const undelayed = A.filter((_, k) => delays[k] === 0).reduce((total, M) => add(total, M), Matrix.zeros(A[0].rows));
   const [across, up] = [
@@ -27,7 +27,7 @@ export function enclosure(equation: DelayEquation, x: number, slack = 0): Rectan
 }
 
 /** Refuses an equation whose level-set eigenproblem, of order 4 n (N + 1), could not be held over `bandwidth`. */
-export function requireRoomFor(equation: DelayEquation, bandwidth: number): void {
+export function requireRoomFor(equation: RetardedEquation, bandwidth: number): void {
   const longest = greatest(equation.delays);
   const points = Math.ceil(2 + (bandwidth * longest) / 2);
   const order = 4 * equation.B.rows * points;

@@ -8,10 +8,10 @@ import { delayed, MatrixFunction, monomial, type ScalarFunction } from '../../..
 import type { Scaling } from '../../../forms/transfer.js';
 import { range, sum } from '../../../support/lists.js';
 import { powerOfTwo } from '../../../support/numbers.js';
-import type { DelayEquation } from './equation.js';
+import type { RetardedEquation } from './equation.js';
 
 export function levelProblem(
-  { A, delays, B, C }: DelayEquation,
+  { A, delays, B, C }: RetardedEquation,
   level: number,
   scaling: Scaling | undefined,
 ): MatrixFunction<ScalarFunction> {

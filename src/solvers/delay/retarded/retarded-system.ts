@@ -4,10 +4,11 @@ import { asDense, type Complex, cx, Matrix, normBound, scaled, stacked } from '#
 import { clusters, correctCluster } from '../../../eigen/nonlinear/block-newton.js';
 import { LargestSingular } from '../../../eigen/partial/largest-singular.js';
 import type { Curve } from '../../../forms/boundary.js';
+import type { DelayEquation } from '../../../forms/equation.js';
+import { characteristicOf } from '../../../forms/equation.js';
 import { delayed, type MatrixFunction } from '../../../forms/matrix-function.js';
 import { linkedStates } from '../../../forms/realization/realization.js';
 import type { LevelTest, Response, Spectrum, System } from '../../../forms/transfer.js';
-import type { DelaySystem } from '../../../models/delay-system.js';
 import { Meter } from '../../../support/control.js';
 import { type Interval, widthOf, windowsOver } from '../../../support/intervals.js';
 import { greatest, sum } from '../../../support/lists.js';
@@ -15,7 +16,7 @@ import { once } from '../../../support/once.js';
 import { axisCrossings, rationalCrossings } from '../../rational/level-pencil.js';
 import { factoredResponse, spectrumByFactoring } from '../../response.js';
 import { requireRoomFor } from './enclosure.js';
-import { balancedAt, characteristicOf, collocate, type DelayEquation, degreeFor, delayedNorms, recentred } from './equation.js';
+import { balancedAt, collocate, degreeFor, delayedNorms, type RetardedEquation, recentred } from './equation.js';
 import { levelProblem } from './level-problem.js';
 import { RootFinder } from './roots.js';
 import { sieve } from './sieve.js';
@@ -32,7 +33,7 @@ const LARGEST_CLUSTER = 4;
 const GENERIC_POINTS = [cx.complex(0.2137, 0.6173), cx.complex(0.0419, 1.3291), cx.complex(0.8713, -2.9017)];
 const NOISE_SLACK = 8;
 
-export function equationOf({ A, delays, B, C, weights }: DelaySystem): DelayEquation {
+export function retardedEquationOf({ A, delays, B, C, weights }: DelayEquation): RetardedEquation {
   const identity = Matrix.identity(A[0].rows);
   return {
     A: A.map((M) => asDense(M)),
@@ -42,14 +43,14 @@ export function equationOf({ A, delays, B, C, weights }: DelaySystem): DelayEqua
   };
 }
 
-export class DelayedSystem implements System {
+export class RetardedSystem implements System {
   readonly isReal: boolean;
   readonly scale: number;
   readonly longestReach: number;
   readonly inputs: number;
   readonly outputs: number[];
   readonly characteristic: MatrixFunction;
-  readonly equation: DelayEquation;
+  readonly equation: RetardedEquation;
   readonly roots = once(() => new RootFinder(this.equation, this.meter));
   readonly spectrum = once((): Spectrum => spectrumByFactoring(this.roots().characteristic, this.roots().rightmost(ROOTS_KEPT)));
   private readonly balancedCharacteristic: MatrixFunction;
@@ -68,7 +69,7 @@ export class DelayedSystem implements System {
   });
 
   constructor(
-    given: DelayEquation,
+    given: RetardedEquation,
     readonly meter: Meter = new Meter(),
   ) {
     this.equation = balancedAt(given, 0);

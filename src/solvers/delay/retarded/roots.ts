@@ -16,6 +16,7 @@ import {
 } from '#lib';
 import { type CountSettings, contains, countEigenvalues } from '../../../eigen/nonlinear/argument-principle.js';
 import type { Rectangle } from '../../../forms/boundary.js';
+import { characteristicOf } from '../../../forms/equation.js';
 import type { DelayedPower, MatrixFunction } from '../../../forms/matrix-function.js';
 import type { Roots } from '../../../forms/transfer.js';
 import type { Meter } from '../../../support/control.js';
@@ -24,14 +25,14 @@ import { greatest, sum } from '../../../support/lists.js';
 import { EPS, formatNumber } from '../../../support/numbers.js';
 import { reachable } from '../../rational/minimal.js';
 import { enclosure, requireRoomFor } from './enclosure.js';
-import { balancedAt, characteristicOf, collocate, type DelayEquation, degreeFor, recentred } from './equation.js';
+import { balancedAt, collocate, degreeFor, type RetardedEquation, recentred } from './equation.js';
 import type { Counted } from './locate.js';
 import { countingOf, FURTHEST_EXPONENT, RootLocator, rightmostFirst } from './locate.js';
 
 const GUESS_ERROR = 1e-8;
 
 /** The terms that reach the determinant: equal delays merged, and entries on no feedback loop dropped. */
-function essential({ A, delays }: DelayEquation): DelayEquation {
+function essential({ A, delays }: RetardedEquation): RetardedEquation {
   const n = A[0].rows;
   const distinct = [...new Set([0, ...delays])];
   const merged = distinct.map((delay) =>
@@ -52,7 +53,7 @@ function essential({ A, delays }: DelayEquation): DelayEquation {
  * The equation without its delayed terms, if they drop out of the determinant in some other basis: the subspace
  * that they feed, closed under the undelayed term, then shrinks to nothing as they are applied again and again.
  */
-function withoutNilpotentDelays(equation: DelayEquation): DelayEquation {
+function withoutNilpotentDelays(equation: RetardedEquation): RetardedEquation {
   let [present, ...lagged] = equation.A;
   const tolerance = 200 * present.rows * EPS;
   lagged = lagged.map(normalized);
@@ -67,13 +68,13 @@ function withoutNilpotentDelays(equation: DelayEquation): DelayEquation {
 
 export class RootFinder implements Roots {
   readonly characteristic: MatrixFunction<DelayedPower>;
-  private readonly equation: DelayEquation;
+  private readonly equation: RetardedEquation;
   private readonly longest: number;
   private readonly scale: number;
   private readonly counting: CountSettings;
 
   constructor(
-    given: DelayEquation,
+    given: RetardedEquation,
     private readonly meter: Meter,
   ) {
     const even = balancedAt(essential(given), 0);

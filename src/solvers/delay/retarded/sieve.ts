@@ -1,12 +1,13 @@
 /** Rules out most frequencies by a bound on how fast G can change, so that the eigenproblems stay small. */
 
 import { cx, frobenius, LU, Matrix, multiply, norm, scaled, stacked } from '#lib';
+import { characteristicOf } from '../../../forms/equation.js';
 import type { Meter } from '../../../support/control.js';
 import { clip, type Interval, join } from '../../../support/intervals.js';
 import { greatest, sortBy, sum } from '../../../support/lists.js';
 import { clamp, EPS } from '../../../support/numbers.js';
 import { enclosure, requireRoomFor } from './enclosure.js';
-import { characteristicOf, type DelayEquation, delayedNorms } from './equation.js';
+import { delayedNorms, type RetardedEquation } from './equation.js';
 
 /** The longest h for which h + sum norms[i] min(delays[i] h, 2), a bound on ‖T(z + i h) - T(z)‖, is within `change`. */
 function stepWithin(change: number, norms: readonly number[], delays: readonly number[]): number {
@@ -23,7 +24,7 @@ function stepWithin(change: number, norms: readonly number[], delays: readonly n
 
 /** The parts of the intervals on the line Re z = x where ‖left G‖ may reach the level. `left` is diagonal. */
 export function sieve(
-  equation: DelayEquation,
+  equation: RetardedEquation,
   x: number,
   level: number,
   left: Matrix | undefined,

@@ -1,0 +1,263 @@
+/** How far a model is from losing passivity, in its scattering form or as an impedance or admittance. */
+
+import * as z from 'zod';
+import type { Complex } from '#lib';
+import {
+  add,
+  cx,
+  dot,
+  eigHermitian,
+  frobenius,
+  hermitianPart,
+  InputError,
+  Matrix,
+  multiply,
+  norm,
+  scaled,
+  unlessFailing,
+} from '#lib';
+import type { Boundary } from '../forms/boundary.js';
+import { boundaryOf, edgeOf } from '../forms/boundary.js';
+import { inFeedback, inParallel, inSeries } from '../forms/diagram/connections.js';
+import type { Diagram } from '../forms/diagram/diagram.js';
+import { gainDiagram, inputsOf } from '../forms/diagram/diagram.js';
+import type { Views } from '../forms/views.js';
+import { diagramOf } from '../forms/views.js';
+import { insideOf } from '../methods/level-set/clearing.js';
+import { GainProfile } from '../methods/level-set/gain-profile.js';
+import { FIRST_STEP } from '../methods/level-set/profile.js';
+import { COMPLEX } from '../methods/perturbations/complex.js';
+import type { ModelLike } from '../models/model.js';
+import { timeSchema } from '../models/schemas.js';
+import type { Point } from '../optimize/climb.js';
+import { climb } from '../optimize/climb.js';
+import { systemOfDiagram } from '../solvers/choose.js';
+import { constantResponse } from '../solvers/response.js';
+import type { IterationControl } from '../support/control.js';
+import { subdivide } from '../support/intervals.js';
+import { least, maxBy, sum } from '../support/lists.js';
+import { clamp, EPS, formatNumber } from '../support/numbers.js';
+import { rowsIn, statesFrom } from '../support/units/units.js';
+import { record } from '../support/validation.js';
+import { instability, marginalEigenvalues, unstableEigenvalue } from './answers/stability.js';
+import type { Declaration } from './declaration.js';
+import { searchCost, unlessSmall } from './declaration.js';
+import { commonOptions, defineMeasure, methodOption, proof, unsupported } from './measure.js';
+import { LINF_NORM } from './norms.js';
+import type { Answer, MarginResult } from './result.js';
+import { wholeOf } from './result.js';
+import type { Subject } from './subject.js';
+import type { Claim } from './verify/claim.js';
+import { boundaryIn } from './verify/claim.js';
+import { oneCheck } from './verify/figures.js';
+import type { Check } from './verify/witness.js';
+import { placeCheck } from './verify/witness.js';
+
+const schema = record({
+  /** A `scattering` model is passive if its gain is at most 1, and an `immittance` if its Hermitian part is never negative. */
+  form: z.enum(['scattering', 'immittance']),
+  time: timeSchema.optional(),
+  method: methodOption('level-set'),
+  ...commonOptions,
+});
+export type PassivityOptions = z.input<typeof schema>;
+
+/** A pole on the boundary is approached to these shares of the distance to the next. */
+const APPROACH = [1e-3, 1e-5];
+/** If the value falls by more than this factor on the way, it falls without limit. */
+const UNBOUNDED_FALL = 30;
+/** The value agrees with its witness to this share of the gain there. */
+const AGREEMENT = 1e-7;
+/** Infinite frequency is checked this many times beyond the model's own scale. */
+const FAR = 1e10;
+
+/** The least eigenvalue of (G + G^H) / 2 at one frequency, negated, so that the worst is the highest. */
+interface Deficit extends Point {
+  vector: Matrix;
+  /** The norm of G there. */
+  gain: number;
+  noise: number;
+}
+
+function deficitAt(profile: GainProfile, t: number): Deficit {
+  const { system, curve } = profile;
+  const vanishes = !Number.isFinite(t) && system.atInfinity() === 'zero';
+  const response = vanishes ? constantResponse(Matrix.zeros(system.inputs)) : profile.response(t);
+  const G = response?.matrix();
+  if (!response || !G || !Number.isFinite(frobenius(G)))
+    return { t, value: -Infinity, slope: 0, vector: Matrix.zeros(system.inputs, 1), gain: 0, noise: 0 };
+  const { values, vectors } = eigHermitian(hermitianPart(G));
+  const vector = vectors.columns(0).clone(true);
+  const { derivative, noise } = response.sensitivity(vector, vector);
+  const slope = -cx.times(derivative, curve.boundary.tangent(curve.position, t)).re;
+  return { t, value: -values[0], slope, vector, gain: norm(G), noise: 4 * (noise + EPS * norm(G)) };
+}
+
+/** Beside a pole on the boundary the Hermitian part stays bounded only if the pole is simple and its residue is Hermitian. */
+function fallBesidePole(profile: GainProfile, poles: readonly Complex[]): Deficit | undefined {
+  const { boundary } = profile.curve;
+  const { values } = profile.system.spectrum(boundary);
+  for (const pole of poles) {
+    const gaps = values.map((other) => cx.distance(other, pole)).filter((gap) => gap > APPROACH[1] * profile.system.scale);
+    const room = Math.min(least(gaps), cx.abs(pole) || Infinity, profile.system.scale || 1);
+    for (const side of [1, -1]) {
+      const [far, near] = APPROACH.map((share) => deficitAt(profile, boundary.parameter(pole) + side * share * room));
+      if (near.value > near.noise && near.value > UNBOUNDED_FALL * Math.abs(far.value)) return near;
+    }
+  }
+  return undefined;
+}
+
+/**
+ * The frequencies at which an eigenvalue of the Hermitian part may equal the level. They are those at which the scattering form
+ * (X - r) (X + r)^-1 of X = G - level has a singular value of 1, for any reference r > 0 (Boyd, Balakrishnan and Kabamba 1989).
+ */
+function crossingsOf(subject: Subject, { curve, domain }: GainProfile, level: number, reference: number): number[] {
+  const diagram = diagramOf(subject.views) as Diagram;
+  const identity = Matrix.identity(inputsOf(diagram));
+  const gain = (factor: number): Diagram => gainDiagram(scaled(identity, factor));
+  const normalized = inSeries([inParallel([diagram, gain(-level)]), gain(1 / reference)]);
+  const scattering = inParallel([gain(1), inSeries([inFeedback(gain(1), normalized, -1), gain(-2)])]);
+  return systemOfDiagram(scattering, subject.meter, curve.boundary.time).crossings(curve, { level: 1, within: [domain] });
+}
+
+function immittanceMargin(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
+  const system = subject.system(boundary.time);
+  const profile = new GainProfile(system, COMPLEX, edgeOf(boundary), 'precise');
+  const { domain } = profile;
+  const at = (t: number): Deficit => deficitAt(profile, t);
+  const witnessOf = ({ t, vector }: Deficit): Pick<Answer, 'point' | 'vector' | 'method'> => ({
+    point: Number.isFinite(t) ? profile.point(t) : cx.complex(0, Infinity),
+    vector,
+    method: 'level-set',
+  });
+  if (system.far?.isDelayed)
+    throw unsupported(
+      'passivityMargin',
+      subject.model,
+      'a delayed signal reaches its outputs directly, so its phase has no limit',
+    );
+  const onBoundary = [...marginalEigenvalues(system, boundary)];
+  const fall = fallBesidePole(profile, onBoundary);
+  if (fall)
+    return { value: -Infinity, ...witnessOf(fall), warnings: ['The value falls without limit beside a pole on the boundary.'] };
+
+  const sure = ({ value, noise }: Deficit): number => value - noise;
+  const ascend = (start: Deficit): Deficit => {
+    if (!Number.isFinite(start.t)) return start;
+    const settings = {
+      step: FIRST_STEP * profile.reach(start.t),
+      resolution: start.noise / 16,
+      noise: start.noise,
+      limits: domain,
+    };
+    return maxBy([start, climb(at, start, settings).top], sure);
+  };
+  const rates = system
+    .spectrum(boundary)
+    .values.flatMap((z) => [boundary.parameter(z), 1.137 * cx.distance(z, cx.complex(boundary.edge))]);
+  const places = [0, domain.high, 1.137 * system.scale, ...rates].map((t) =>
+    clamp(system.isReal ? Math.abs(t) : t, domain.low, domain.high),
+  );
+  const samples = [...new Set(places)].map(at).filter(({ value }) => value > -Infinity);
+  // The middle gain is the scale of the answer, which may itself be zero.
+  const gains = samples
+    .map(({ gain }) => gain)
+    .filter((gain) => gain > 0)
+    .sort((a, b) => a - b);
+  const scale = gains[gains.length >> 1] ?? 1;
+  let worst = ascend(maxBy(samples, sure));
+  let lower = -Infinity;
+  while (lower === -Infinity && control.next('testing a level set', -worst.value)) {
+    const reference = Math.max(scale, 4 * Math.abs(worst.value));
+    const level = worst.value + control.tolerance * reference + worst.noise;
+    const cuts = unlessFailing('NO_CONVERGENCE', () => crossingsOf(subject, profile, -level, reference));
+    if (!cuts) break;
+    const pieces = subdivide([domain], [...cuts, ...onBoundary.map(boundary.parameter)]);
+    const highest = maxBy(
+      pieces.map((piece) => at(insideOf(profile, piece))),
+      sure,
+    );
+    if (sure(highest) > level) worst = ascend(highest);
+    else lower = -level - worst.noise;
+  }
+  const bounds = { lower, upper: worst.noise - worst.value, resolution: 8 * (control.tolerance * scale + worst.noise) };
+  return { value: 0 - worst.value, ...bounds, ...witnessOf(worst), ...proof(lower > -Infinity) };
+}
+
+function scatteringMargin(subject: Subject, options: z.output<typeof schema>): Answer {
+  const { form: _form, ...common } = options;
+  const { value, lower, upper, call: _call, options: _options, stats: _stats, ...peak } = LINF_NORM.on(subject, common);
+  return { ...peak, value: 1 - value, lower: 1 - upper - EPS, upper: 1 - lower + EPS, resolution: upper - lower + 2 * EPS || 0 };
+}
+
+/** Re x^H G x at the point, from a factorization of the model's own equation, must be the value. */
+function quadraticFormChecks({ equation }: Views, claim: Claim): Check[] {
+  const { value, point, vector } = claim;
+  const { characteristic, B, outputs, D } = equation;
+  if (!point || vector?.rows !== equation.shape.rows || vector.cols !== 1 || !(Math.abs(frobenius(vector) - 1) < AGREEMENT))
+    return [{ name: 'witness', ok: false, detail: 'there should be a point, and a unit vector with an entry for each input' }];
+  const { T, units } = characteristic.even();
+  const responseAt = (z: Complex): Matrix => {
+    const forcing = rowsIn(B ? multiply(B, vector) : vector, units).clone(true);
+    const states = T.order > 0 ? statesFrom(T.factorNear(z).solveInPlace(forcing), units) : forcing;
+    const through = outputs[0].C ? multiply(outputs[0].C, states) : states;
+    return D ? add(through, multiply(D, vector)) : through;
+  };
+  const rate = sum(T.norms.slice(1)) / T.norms[0] || 1;
+  const image = responseAt(cx.isFiniteComplex(point) ? point : cx.complex(0, FAR * rate));
+  const form = dot(vector, image).re;
+  const scale = frobenius(image) + (cx.isFiniteComplex(point) ? 0 : frobenius(responseAt(cx.complex(rate, rate))));
+  const ok = value === -Infinity ? form < 0 : Math.abs(form - value) <= AGREEMENT * scale + 2 * (claim.upper - value);
+  const boundary = boundaryIn(claim);
+  const attained = {
+    name: 'vector',
+    ok,
+    detail: `Re x^H G x is ${formatNumber(form, 10)}, and should be ${formatNumber(value, 10)}`,
+  };
+  return [placeCheck(point, boundary, boundary.edge), attained];
+}
+
+const DECLARED: Declaration<typeof schema> = {
+  call: 'passivityMargin',
+  schema,
+  needs: 'diagram',
+  unit: 'spareGain',
+  better: 'higher',
+  requiresStability: true,
+  words: { meaning: 'how far the model is from active; a stable one is passive if this is above 0' },
+  check(views, claim) {
+    if (claim.options.form === 'immittance') return quadraticFormChecks(views, claim);
+    // A gain far below 1 has lost its digits in the value, and keeps them in the witness.
+    const gain = claim.perturbation ? 1 / norm(wholeOf(claim.perturbation)) : 0;
+    const isStated = 1 - gain === claim.value || Math.abs(1 - gain - claim.value) <= AGREEMENT * (gain + AGREEMENT);
+    const stated = oneCheck('value', isStated, 'the value should be 1 less the gain that the witness shows');
+    return [...stated, ...LINF_NORM.check(views, { ...claim, value: gain })];
+  },
+  refusal: unlessSmall,
+  cost: searchCost,
+};
+
+export const PASSIVITY_MARGIN = defineMeasure<typeof schema, 'status'>(DECLARED, (subject, options, control) => {
+  options.time = subject.time(options.time);
+  const boundary = boundaryOf(options.time);
+  const { rows, widths } = subject.equation.shape;
+  if (options.form === 'immittance' && rows !== widths[0])
+    throw new InputError(
+      'SHAPE_MISMATCH',
+      `an immittance has as many outputs as inputs, but the model has ${widths[0]} and ${rows}`,
+    );
+  const answer =
+    options.form === 'scattering' ? scatteringMargin(subject, options) : immittanceMargin(subject, boundary, control);
+  const unstable = unstableEigenvalue(subject.system(options.time), boundary);
+  if (!unstable) return answer;
+  const { status, warnings } = instability(subject, unstable, boundary);
+  return {
+    ...answer,
+    status,
+    warnings: [`${warnings[0]} So the value alone does not show it to be passive.`, ...(answer.warnings ?? [])],
+  };
+});
+
+/** For `form: 'scattering'`, 1 less the peak gain. For `'immittance'`, the least eigenvalue of (G + Gᴴ) / 2 over all frequencies. */
+export const passivityMargin = (model: ModelLike, options: PassivityOptions): MarginResult => PASSIVITY_MARGIN.of(model, options);
