@@ -25,6 +25,7 @@ export function advance(runs: readonly Descent[], limit: number, batch: Batch, c
     for (const [k, evaluation] of batch(going).entries()) going[k].tell(evaluation);
     spent += going.length;
     control.count(sum(going.map((run) => Math.min(limit, run.iterations))) - before, stage);
+    if (control.isOutOfTime()) return spent;
   }
 }
 
@@ -41,7 +42,7 @@ export function race(
   for (let [length, field] = [FIRST_ROUND, runs.length]; ; length *= THINNING) {
     const isFinal = field <= finalists || length >= limit;
     spent += advance(ranked(runs).slice(0, field), isFinal ? limit : length, batch, control, stage);
-    if (isFinal) return spent;
+    if (isFinal || control.isOutOfTime()) return spent;
     field = Math.max(finalists, Math.ceil(field / THINNING));
   }
 }

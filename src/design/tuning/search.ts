@@ -75,7 +75,11 @@ export class Search {
     const stable = (): Descent[] => runs.filter(({ best }) => best.value < 0 && best.violation === 0);
     for (
       let field = 0;
-      field < MORE_FIELDS && stable().length === 0 && settings.restarts === undefined && this.spent < 2 * BUDGET;
+      field < MORE_FIELDS &&
+      stable().length === 0 &&
+      settings.restarts === undefined &&
+      this.spent < 2 * BUDGET &&
+      !this.control.isOutOfTime();
       field++
     )
       runs = [...runs, ...this.stabilized(this.filled([]))];
@@ -130,7 +134,11 @@ export class Search {
     // A kink or a narrow valley can stop a run early, and better minima often lie near a good one, or at a much higher gain.
     for (
       let [leg, idle] = [0, 0];
-      settings.restarts === undefined && leg < MOST_LEGS && idle < MOST_IDLE && this.spent < BUDGET;
+      settings.restarts === undefined &&
+      leg < MOST_LEGS &&
+      idle < MOST_IDLE &&
+      this.spent < BUDGET &&
+      !this.control.isOutOfTime();
       leg++
     ) {
       const { x, value, violation } = winner.best;

@@ -117,7 +117,7 @@ function searched(
 ): { best: Outcome; robust: Robustness | undefined } {
   let best = new Search(problem.landscape(), settings, control).run(problem.starts(full));
   for (let round = 1; ranges.length > 0; round++) {
-    const mayAdd = round < MOST_ROUNDS && best.stable && best.violation === 0;
+    const mayAdd = round < MOST_ROUNDS && !control.isOutOfTime() && best.stable && best.violation === 0;
     const found = ranges.map((own) => own.examine(problem.space.thetaAt(best.x), mayAdd));
     if (found.every((own) => own !== undefined))
       return { best, robust: minBy(found, (own) => (own.confirmed ? own.robustMargin.value : -1)) };
@@ -180,9 +180,14 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
     after: plants[0].after,
     ...(plants.length > 1 && { plants }),
     ...(full && { fullOrder: { value: full.value, lower: full.lower } }),
-    ...designOf(plants[0].closedLoop, warningsOf(best, problem, outcome, settings.maxGain)),
+    ...designOf(plants[0].closedLoop, [...control.timeWarnings(), ...warningsOf(best, problem, outcome, settings.maxGain)]),
     guarantee: 'local',
-    converged: feasible && best.value < Infinity && best.stopped !== 'max-iterations' && robust?.confirmed !== false,
+    converged:
+      !control.meter.wasCutShort &&
+      feasible &&
+      best.value < Infinity &&
+      best.stopped !== 'max-iterations' &&
+      robust?.confirmed !== false,
     stopped: best.stopped,
     stationarity: best.stationarity,
     stats: control.stats(),
