@@ -111,7 +111,7 @@ export class MatrixFunction<F extends Analytic = Analytic> {
     private readonly findUnits: () => Units | undefined = () => undefined,
   ) {}
 
-  /** The same function in even units, in which it has the same eigenvalues and is factored more accurately. */
+  /** The same function in balanced units, in which it has the same eigenvalues and is factored more accurately. */
   readonly even = once((): { T: MatrixFunction<F>; units: Units | undefined } => {
     const units = this.findUnits();
     if (!units) return { T: this, units };
@@ -167,7 +167,7 @@ export class MatrixFunction<F extends Analytic = Analytic> {
 
   /** Factors of `factor` T(z) that can be solved with even at an eigenvalue: a zero pivot is nudged by a rounding error. */
   factorNear(z: Complex, factor = 1): Factored {
-    const { T, units } = this.even();
+    const { T, units } = this.balanced();
     if (units) return inGivenUnits(T.factorNear(z, factor), units);
     this.factorizer ??= sumFactorizer(
       this.order,
@@ -180,9 +180,9 @@ export class MatrixFunction<F extends Analytic = Analytic> {
     return factored;
   }
 
-  /** The unit x and y that make T(z) x and y^H T(z) smallest in even units, by inverse iteration. */
+  /** The unit x and y that make T(z) x and y^H T(z) smallest in balanced units, by inverse iteration. */
   nullVectors(z: Complex): { right: Matrix; left: Matrix } {
-    const { T, units } = this.even();
+    const { T, units } = this.balanced();
     if (units) {
       const { right, left } = T.nullVectors(z);
       return { right: normalized(statesFrom(right, units)), left: normalized(rowsIn(left, units)) };

@@ -72,7 +72,7 @@ function intervalsOf(
   const system = subject.system();
   // A root on the axis at so special a delay is there for all of them.
   if (!marginalEigenvalues(system, AXIS).next().done) return never;
-  const { T } = (subject.equation.characteristic as MatrixFunction<DelayedPower>).even();
+  const { T } = (subject.equation.characteristic as MatrixFunction<DelayedPower>).balanced();
   const { crossings, complete } = new DelayCrossings(T, reference, subject.meter).all(
     system.isReal,
     highest < Infinity ? highest : 100 * scale,

@@ -197,7 +197,7 @@ function quadraticFormChecks({ equation }: Views, claim: Claim): Check[] {
   const { characteristic, B, outputs, D } = equation;
   if (!point || vector?.rows !== equation.shape.rows || vector.cols !== 1 || !(Math.abs(frobenius(vector) - 1) < AGREEMENT))
     return [{ name: 'witness', ok: false, detail: 'there should be a point, and a unit vector with an entry for each input' }];
-  const { T, units } = characteristic.even();
+  const { T, units } = characteristic.balanced();
   const responseAt = (z: Complex): Matrix => {
     const forcing = rowsIn(B ? multiply(B, vector) : vector, units).clone(true);
     const states = T.order > 0 ? statesFrom(T.factorNear(z).solveInPlace(forcing), units) : forcing;

@@ -6,7 +6,7 @@ import { byElimination, byPencil, byResultant, byRoots, resultantFactor } from '
 import { exactGcd } from '../methods/divisors/exact.js';
 import { type Fit, fitDivisor } from '../methods/divisors/strength.js';
 import { IterationControl } from '../support/control.js';
-import { greatest, range, sortBy, sum } from '../support/lists.js';
+import { greatest, least, range, sortBy, sum } from '../support/lists.js';
 import { EPS } from '../support/numbers.js';
 import { divided, type Polynomial, product } from '../support/polynomials.js';
 import { holds, type Verdict, verdictOf } from '../support/solved.js';
@@ -132,7 +132,7 @@ export function polynomialGcd(polynomials: readonly ArrayLike<number>[], given?:
     };
   }
   // A root at zero is exact: no relative change makes or removes one.
-  const common = -greatest(live.map(({ zeros }) => -zeros));
+  const common = least(live.map(({ zeros }) => zeros));
   const [zeros, most] = [Math.min(common, options.degree ?? common), common - greatest(live.map(({ core }) => 1 - core.length))];
   if ((options.degree ?? 0) > most)
     throw new InputError(

@@ -135,9 +135,10 @@ function movingWith(model: DelayPlant, index: number, together: boolean | undefi
   return range(channels.length).filter((k) => channels[k] === channels[index]);
 }
 
-function withDelay(model: DelayPlant, index: number, delay: number, together: boolean | undefined): DelayPlant {
+function withDelay(model: DelayPlant, index: number, delay: number, together: boolean | undefined): StateSpace | DelayPlant {
   const moving = movingWith(model, index, together);
-  return { ...model, delays: model.delays.map((own, k) => (moving.includes(k) ? delay : own)) };
+  const delays = model.delays.map((own, k) => (moving.includes(k) ? delay : own));
+  return buildDelayPlant({ ...model, kind: DELAY_PLANT.name, delays });
 }
 
 function equalDelayNotes(model: DelayPlant, index: number, together: boolean | undefined): string[] {

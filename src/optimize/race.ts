@@ -17,15 +17,15 @@ export const ranked = (runs: readonly Descent[]): Descent[] =>
 
 /** Takes each run on until it stops or has made so many steps. No run's path depends on the others. Returns the evaluations made. */
 export function advance(runs: readonly Descent[], limit: number, batch: Batch, control: IterationControl, stage: string): number {
-  let spent = 0;
+  let evaluations = 0;
   for (let going = runs; ; ) {
     going = going.filter((run) => !run.stopped && run.iterations <= limit);
-    if (going.length === 0) return spent;
+    if (going.length === 0) return evaluations;
     const before = sum(going.map((run) => run.iterations));
     for (const [k, evaluation] of batch(going).entries()) going[k].tell(evaluation);
-    spent += going.length;
+    evaluations += going.length;
     control.count(sum(going.map((run) => Math.min(limit, run.iterations))) - before, stage);
-    if (control.isOutOfTime()) return spent;
+    if (control.isOutOfTime()) return evaluations;
   }
 }
 
@@ -38,11 +38,11 @@ export function race(
   control: IterationControl,
   stage: string,
 ): number {
-  let spent = 0;
+  let evaluations = 0;
   for (let [length, field] = [FIRST_ROUND, runs.length]; ; length *= THINNING) {
     const isFinal = field <= finalists || length >= limit;
-    spent += advance(ranked(runs).slice(0, field), isFinal ? limit : length, batch, control, stage);
-    if (isFinal || control.isOutOfTime()) return spent;
+    evaluations += advance(ranked(runs).slice(0, field), isFinal ? limit : length, batch, control, stage);
+    if (isFinal || control.isOutOfTime()) return evaluations;
     field = Math.max(finalists, Math.ceil(field / THINNING));
   }
 }

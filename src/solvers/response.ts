@@ -181,7 +181,7 @@ export function factoredResponse(
 /** A spectrum whose blur takes a factorization of T at each point. */
 export function spectrumByFactoring(characteristic: MatrixFunction, values: Complex[]): Spectrum {
   const blurAt = (z: Complex): number => {
-    const { T } = characteristic.even();
+    const { T } = characteristic.balanced();
     const size = T.size(z);
     if (!Number.isFinite(size)) return 0;
     const residual = frobenius(T.apply(z, T.nullVectors(z).right));

@@ -1,7 +1,7 @@
 import { type Complex, cx } from '#lib';
 import type { Interval } from './intervals.js';
 import { widthOf } from './intervals.js';
-import { greatest, range, sortBy } from './lists.js';
+import { greatest, least, range, sortBy } from './lists.js';
 
 /** Rectangles in a boundary's coordinates, for branch and bound over the plane. */
 
@@ -42,7 +42,7 @@ export function enclosing(cells: readonly Cell[], most: number): Cell[] {
   const sorted = sortBy(cells, ({ along }) => along.low);
   const size = Math.ceil(sorted.length / most);
   const hull = (parts: Interval[]): Interval => ({
-    low: -greatest(parts.map(({ low }) => -low)),
+    low: least(parts.map(({ low }) => low)),
     high: greatest(parts.map(({ high }) => high)),
   });
   return range(size && Math.ceil(sorted.length / size)).map((k) => {

@@ -23,6 +23,7 @@ import { add, blasThreads, dot, Matrix, Random, rescaled, setBlasThreads } from 
 import { Judge } from '../../src/design/tuning/goals.js';
 import { Interconnection } from '../../src/design/tuning/interconnection.js';
 import { Sweeper } from '../../src/design/tuning/sweeper.js';
+import { Subject } from '../../src/measures/subject.js';
 import { Meter } from '../../src/support/control.js';
 
 const one = { controls: 1, measurements: 1 };
@@ -63,7 +64,7 @@ describe('gradients', () => {
         D: random.matrix(outputs, inputs),
         time,
       });
-      const plant = new Interconnection(model, { order: 1, controls: 2, measurements: 1, delay: 0 });
+      const plant = new Interconnection(new Subject(model), { order: 1, controls: 2, measurements: 1, delay: 0 });
       const [theta, direction] = [random.matrix(3, 2).scale(1e-3), random.matrix(3, 2).scale(0.1)];
       theta.set(2, 1, -0.5);
       const [{ excess, peak }] = new Sweeper(plant, plant.augmented(), discrete).at([theta], [{}], true);
@@ -109,7 +110,7 @@ describe('gradients', () => {
     ['samples', discretize(series(3, lags), { sampleTime: 0.3 })],
     ['two channels', coupled],
   ])('those of the margins and the H2 norm match differences: %s', (_, model) => {
-    const plant = new Interconnection(model, { order: 1, delay: 0 });
+    const plant = new Interconnection(new Subject(model), { order: 1, delay: 0 });
     const judge = new Judge(
       plant,
       1,

@@ -15,6 +15,7 @@ import { tune } from 'resolvent/design';
 import { describe, expect, test } from 'vitest';
 import { add, dot, frobenius, Matrix, Random, scaled } from '#lib';
 import { Interconnection } from '../../src/design/tuning/interconnection.js';
+import { Subject } from '../../src/measures/subject.js';
 import { resolvent } from '../support/files.js';
 import { quickOrAll } from '../support/thorough.js';
 
@@ -61,7 +62,7 @@ describe('the witness holds the gradient', () => {
       spectralAbscissa,
     ],
   ])('%s', (_, model, ports, measure) => {
-    const plant = new Interconnection(model, ports);
+    const plant = new Interconnection(new Subject(model), ports);
     const [theta, direction] = [random.matrix(3).scale(0.1), random.matrix(3)];
     theta.set(2, 2, -1);
     const result = measure(plant.closed(theta));

@@ -38,6 +38,7 @@ import {
   subtract,
 } from '#lib';
 import { modelOfDiagram } from '../../src/models/delay-plant.js';
+import { viewsOf } from '../../src/models/registry.js';
 import { UncertainLoop } from '../../src/solvers/ranges/uncertain-loop.js';
 import { checked, expectValue } from '../support/checked.js';
 import { expectSpectrum } from '../support/design.js';
@@ -113,7 +114,8 @@ describe('an uncertain model', () => {
   });
 
   test('has each parameter of a spring once, in any units', () => {
-    for (const model of [spring(3, 1), spring(2e-9, 6e5)]) expect(new UncertainLoop(model, 'continuous').width).toBe(3);
+    for (const model of [spring(3, 1), spring(2e-9, 6e5)])
+      expect(new UncertainLoop(viewsOf(model).ranges, 'continuous').width).toBe(3);
   });
 
   test.each([
@@ -180,7 +182,7 @@ describe('an uncertain model', () => {
     },
   ])('of kind $kind is the same in its linear fractional form', (form) => {
     const model = uncertainSystem({ parameters: { a: { nominal: 2, range: [1, 4] }, b: within(0.5, 20) }, model: form });
-    const loop = new UncertainLoop(model, 'continuous');
+    const loop = new UncertainLoop(viewsOf(model).ranges, 'continuous');
     const at = { reals: [0.7, -0.4], dynamics: [] };
     const [whole, wanted] = [
       modelOfDiagram(loop.closedAt(at)),
@@ -193,7 +195,7 @@ describe('an uncertain model', () => {
     fc.assert(
       fc.property(seeds, (random) => {
         const model = randomUncertain(random, { entries: 5 });
-        const [loop, at] = [new UncertainLoop(model, 'continuous'), { reals: [0.7, -0.4], dynamics: [] }];
+        const [loop, at] = [new UncertainLoop(viewsOf(model).ranges, 'continuous'), { reals: [0.7, -0.4], dynamics: [] }];
         const { A } = modelAt(model, Object.fromEntries(loop.instanceAt(at).values));
         expectSpectrum(eigenvalues(loop.closedAt(at).A), eigenvalues(A), 1e-9);
       }),

@@ -58,8 +58,11 @@ test.each(Object.keys(MODELS))(
   (name) => {
     const model = MODELS[name];
     for (const measure of MEASURES.filter(({ refusal }) => !refusal?.(new Subject(model)))) {
-      const options = 'epsilon' in measure.schema.shape ? { epsilon: 0.01 } : {};
-      if (name === 'uncertain model' && !measure.coversRanges) continue;
+      const options = {
+        ...('epsilon' in measure.schema.shape && { epsilon: 0.01 }),
+        ...('form' in measure.schema.shape && { form: 'immittance' }),
+      };
+      if (name === 'uncertain model' && measure.needs !== 'ranges') continue;
       const full = measure.of(model, options);
       const slack = Number.isFinite(full.value) ? 1e-6 * Math.abs(full.value) : 0;
       for (const timeLimit of [0, 3e-5, 3e-4]) {

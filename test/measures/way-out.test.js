@@ -13,7 +13,7 @@ import { describe, expect, test } from 'vitest';
 import { blockDiagonal, blocks, Matrix, multiply, Random, SparseMatrix } from '#lib';
 import { AXIS } from '../../src/forms/boundary.js';
 import { convectionDiffusion } from '../../src/gallery/index.js';
-import { denseSpectral } from '../../src/measures/spectral.js';
+import { denseSpectral, SPECTRAL_ABSCISSA } from '../../src/measures/spectral.js';
 import { Subject } from '../../src/measures/subject.js';
 import { confirmed } from '../../src/measures/way-out.js';
 import { checked, expectValue } from '../support/checked.js';
@@ -25,7 +25,7 @@ describe('an answer that fails its check', () => {
     [0.1, -2],
   ];
   const wrong = (subject) => ({ ...denseSpectral(subject, AXIS), value: 3, lower: 3, upper: 3, point: { re: 3, im: 0 } });
-  const leave = (compute) => confirmed(new Subject(A), 'spectralAbscissa', { tolerance: 1e-10 }, compute);
+  const leave = (compute) => confirmed(new Subject(A), SPECTRAL_ABSCISSA, { tolerance: 1e-10 }, compute);
 
   test('gives way to that of the safer method', () => {
     expect(leave((subject) => (subject.isCareful ? denseSpectral(subject, AXIS) : wrong(subject))).value).toBeNear(

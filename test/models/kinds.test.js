@@ -1,30 +1,33 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { analyze, htmlReport, jobSchema, pseudospectrum, run, stabilityRadius, verify } from 'resolvent';
-import { expect, test } from 'vitest';
+import { placePoles, tune } from 'resolvent/design';
+import { describe, expect, test } from 'vitest';
 import * as z from 'zod';
-import { asDense } from '#lib';
-import { perturbedTermwise } from '../../src/forms/equation.js';
+import { asDense, ResolventError } from '#lib';
+import { termwiseEquation } from '../../src/forms/equation.js';
 import { MatrixFunction, monomial } from '../../src/forms/matrix-function.js';
-import { allForms, register } from '../../src/models/registry.js';
-import { ROOT } from '../support/files.js';
+import { MEASURES } from '../../src/measures/catalog.js';
+import { sealed } from '../../src/models/checks.js';
+import { allForms, asModel, kindOf, register } from '../../src/models/registry.js';
+import { modelsOf, optionsFor } from '../support/each-kind.js';
+import { NEUTRAL } from '../support/written-equations.js';
 
 /** x'' + c x' + K x = 0, with only K in doubt. */
 const OSCILLATOR = {
   name: 'oscillator',
-  schema: ({ matrix }) => z.object({ kind: z.literal('oscillator'), K: matrix, c: z.number() }),
-  build: ({ K, c }) => ({ kind: 'oscillator', K: asDense(K), c }),
   words: { name: 'an oscillator', root: 'mode' },
-  matrices: ({ K }) => [['K', K]],
-  loop: ({ K, c }) =>
-    perturbedTermwise(new MatrixFunction(K.rows, [{ matrix: K, f: monomial(0) }, { f: monomial(1, c) }, { f: monomial(2) }]), {
-      weights: [1, 0, 0],
-      weightNorm: 'joint',
-    }),
-  region: () => ({ left: -3, right: 3, bottom: -5, top: 5.1 }),
+  codec: {
+    schema: ({ matrix }) => z.object({ kind: z.literal('oscillator'), K: matrix, c: z.number() }),
+    build: ({ K, c }) => ({ kind: 'oscillator', K: asDense(K), c }),
+  },
+  views({ K, c }) {
+    const terms = [{ matrix: K, f: monomial(0) }, { f: monomial(1, c) }, { f: monomial(2) }];
+    return { equation: termwiseEquation(new MatrixFunction(K.rows, terms), { weights: [1, 0, 0], weightNorm: 'joint' }) };
+  },
 };
 
-test('a kind registered from one file gets its radius, pseudospectrum, check, job and report', async ({ onTestFinished }) => {
+test('a kind that is its equation alone gets a global radius, a pseudospectrum, a check, a job and a report', async ({
+  onTestFinished,
+}) => {
   onTestFinished(register(OSCILLATOR));
   const model = {
     kind: 'oscillator',
@@ -36,6 +39,7 @@ test('a kind registered from one file gets its radius, pseudospectrum, check, jo
   };
   const radius = stabilityRadius(model);
   expect(radius.value).toBeNear(0.2 * Math.sqrt(4 - 0.01), 1e-8);
+  expect(radius.guarantee).toBe('global');
   expect([verify(model, radius).ok, verify(model, { ...radius, point: { re: 0, im: 1 } }).ok]).toEqual([true, false]);
   expect(pseudospectrum(model, { box: [0, 1, 0, 1], points: [2, 2] }).sigma[0]).toBeNear(4, 1e-8);
   expect(run({ call: 'spectralAbscissa', model }).value).toBeNear(-0.1, 1e-9);
@@ -46,13 +50,44 @@ test('a kind registered from one file gets its radius, pseudospectrum, check, jo
   expect(page).not.toContain('left out');
 });
 
-test('at most 8 files outside src/models name a kind of model', () => {
-  const names = `'(${allForms()
-    .map(({ name }) => name)
-    .join('|')})'`;
-  const naming = new RegExp(`\\bkind\\b.*${names}|case ${names}|[=!]== ${names}`);
-  const files = readdirSync(join(ROOT, 'src'), { recursive: true }).filter(
-    (file) => file.endsWith('.ts') && !file.startsWith('models') && naming.test(readFileSync(join(ROOT, 'src', file), 'utf8')),
-  );
-  expect(files.length, files.join(', ')).toBeLessThanOrEqual(8);
+describe('a kind under another name', () => {
+  const models = { ...modelsOf('continuous', false), neutral: NEUTRAL };
+
+  /** The result without its timings, or the refusal. */
+  function outcomeOf(call) {
+    try {
+      return JSON.stringify(call(), (key, value) => (key === 'stats' || key === 'kind' ? undefined : value));
+    } catch (error) {
+      if (error instanceof ResolventError) return `${error.code}: ${error.message}`;
+      throw error;
+    }
+  }
+
+  const calls = [
+    ...MEASURES.map((measure) => [measure.call, (model) => measure.of(model, optionsFor(measure, 'continuous'))]),
+    ['verify', (model) => verify(model, stabilityRadius(model))],
+    ['tune', (model) => tune(model, { objective: 'abscissa', restarts: 1, maxIterations: 3 })],
+    ['placePoles', (model) => placePoles(model, [-2, -3, -4, -5])],
+  ];
+
+  test('is tried for every kind', () => {
+    const kinds = allForms().filter((form) => 'views' in form);
+    const tried = Object.values(models).map((model) => asModel(model).kind);
+    expect(new Set(tried)).toEqual(new Set(kinds.map(({ name }) => name)));
+  });
+
+  test.for(Object.keys(models))('gives identical results: %s', (name, { onTestFinished }) => {
+    const model = asModel(models[name]);
+    onTestFinished(register({ ...kindOf(model), name: 'renamed' }));
+    const renamed = sealed({ ...model, kind: 'renamed' });
+    const outcomes = calls.map(([label, call]) => {
+      const outcome = outcomeOf(() => call(model));
+      expect(
+        outcomeOf(() => call(renamed)),
+        label,
+      ).toBe(outcome);
+      return outcome;
+    });
+    expect(outcomes.filter((outcome) => outcome.startsWith('{')).length).toBeGreaterThanOrEqual(5);
+  });
 });

@@ -23,6 +23,8 @@ const PUSH = 1e-4;
 export const SLACK = 1e-6;
 /** A norm must fall by this share of itself to be worth e times the gain, beyond so many times its natural size. */
 const THRIFT = { share: 1e-5, beyond: 100 };
+/** Beyond twice the limit on the gain, where the excess of its square is 3, nothing is evaluated. */
+const MOST_EXCESS = 3;
 /** Microseconds, for a measure that has no sweep. */
 const EXACT_COST = 2000;
 
@@ -83,7 +85,7 @@ export class Landscape {
   private evaluate(runs: readonly Descent[], goals: readonly Goal[]): Evaluation[] {
     const { space, judges, rate } = this;
     const limits = runs.map(({ wanted }) => space.excess(wanted));
-    const inside = runs.filter((_, k) => limits[k].value <= 3);
+    const inside = runs.filter((_, k) => limits[k].value <= MOST_EXCESS);
     const thetas = inside.map(({ wanted }) => space.thetaAt(wanted));
     const withPeak = goals.some((goal) => isPeak(goal) && isSwept(goal));
     const sweeps = this.sweepers.map((sweeper) => (inside.length > 0 ? sweeper?.at(thetas, inside, withPeak) : undefined));
@@ -92,7 +94,7 @@ export class Landscape {
     let place = -1;
     return runs.map(({ wanted: x }, run): Evaluation => {
       const undefinedHere = { value: Infinity, gradient: x };
-      if (!(limits[run].value <= 3)) return undefinedHere;
+      if (!(limits[run].value <= MOST_EXCESS)) return undefinedHere;
       const [theta, swept] = [thetas[++place], sweeps.map((all) => all?.[place])];
       const sloped = ({ value, byTheta, factor }: Score, offset = 0, unit = 1): Sloped => ({
         value: (value - offset) / unit,

@@ -19,6 +19,8 @@ export interface Outcome extends Point {
   stable: boolean;
   stopped: Exclude<Stop, 'goal' | 'undefined'> | 'max-iterations';
   stationarity: number;
+  /** How much lower the merit is at the best of some points nearby, which is nothing at a local optimum. */
+  nearbyGain: number;
 }
 
 /** What the defaults aim to spend, in the microseconds of `Landscape.cost`. No clock is read, so a seed always gives the same answer. */
@@ -31,8 +33,21 @@ const EVALUATIONS_EACH_START = 400;
 const SIZES = [0.3, 0.03, 3, 3e-3, 1, 0.1, 30, 1e-2, 10, 3e-4, 300];
 /** If no start is stabilised, so many more fields of them are tried. */
 const MORE_FIELDS = 6;
-const MOST_LEGS = 30;
+/** The rounds of new starts near the winner, and how many in a row may bring nothing. */
+const MOST_HOPS = 30;
 const MOST_IDLE = 3;
+/** A round that lowers the merit by less than this has brought nothing. The merit is a logarithm, or a share of the plant's rate. */
+const LEAST_PROGRESS = 1e-4;
+/** How often the winner is run on after a check finds a peak that it missed, or a better point beside it. */
+const MOST_REPAIRS = 3;
+/** The steps that a start gets in which to become stable. */
+const STABILIZING_STEPS = 400;
+/** The shares by which each unknown is moved to see whether the winner is a local optimum. */
+const POLL_STEPS = [0.01, -0.01, 0.1, -0.1];
+/** With more unknowns than this, so many are polled. */
+const MOST_POLLED = 24;
+/** A point nearby may be better by this much, which is a thousandth of a norm. */
+export const POLL_TOLERANCE = 1e-3;
 /** New starts near the winner: the scatter of each unknown, and a factor on all. */
 const HOPS = [
   [0, 1],
@@ -49,7 +64,8 @@ export class Search {
   private readonly random: Random;
   private readonly starts: number;
   private readonly steps: number;
-  private spent = 0;
+  /** The work so far, in the unit of `BUDGET`. */
+  private work = 0;
   private draws = 0;
 
   constructor(
@@ -66,22 +82,14 @@ export class Search {
 
   /** `known` are tried first, in their order, for up to half of the starts. */
   run(known: Iterable<Vector>): Outcome {
-    const { landscape, settings } = this;
+    const { landscape } = this;
     const starts: Vector[] = [];
     for (const x of known) if (starts.push(x) >= this.starts / 2) break;
     if (landscape.goals.length === 1 && landscape.goals[0].measure === landscape.spectral.measure)
       return this.outcome(this.improved(this.filled(starts)), landscape.merit);
     let runs = this.stabilized(this.filled(starts));
     const stable = (): Descent[] => runs.filter(({ best }) => best.value < 0 && best.violation === 0);
-    for (
-      let field = 0;
-      field < MORE_FIELDS &&
-      stable().length === 0 &&
-      settings.restarts === undefined &&
-      this.spent < 2 * BUDGET &&
-      !this.control.isOutOfTime();
-      field++
-    )
+    for (let field = 0; field < MORE_FIELDS && stable().length === 0 && this.mayGoOn(2 * BUDGET); field++)
       runs = [...runs, ...this.stabilized(this.filled([]))];
     if (stable().length === 0) return this.outcome(ranked(runs)[0], landscape.stability);
     const winner = this.improved(stable().map(({ best }) => best.x));
@@ -89,12 +97,19 @@ export class Search {
     return this.outcome(winner, landscape.merit);
   }
 
+  /** A user who says how many restarts to make gets no others. */
+  private mayGoOn(budget: number): boolean {
+    return this.settings.restarts === undefined && this.work < budget && !this.control.isOutOfTime();
+  }
+
+  /** The starts, with random ones added to make up their number. */
   private filled(starts: readonly Vector[]): Vector[] {
     const { space } = this.landscape;
     const drawn = range(this.starts - starts.length).map(() => space.drawn(this.random, SIZES[this.draws++ % SIZES.length]));
     return [...starts, ...drawn].map((x) => this.allowed(x));
   }
 
+  /** The point, shrunk until its gain is within the limit. */
   private allowed(x: Vector): Vector {
     const excess = this.landscape.space.excess(x).value;
     return excess > -2 * SLACK ? this.allowed(combine([x], [1 / Math.min(1e6, 1.001 * Math.sqrt(1 + excess))])) : x;
@@ -114,9 +129,9 @@ export class Search {
   private stabilized(starts: readonly Vector[]): Descent[] {
     const { landscape, control } = this;
     const runs = starts.map((x) => this.begun(x, { goal: -10 * CLEARANCE }));
-    this.spent +=
+    this.work +=
       (landscape.cost([landscape.spectral]) / 2) *
-      advance(runs, Math.min(this.steps, 400), landscape.stability, control, 'stabilising');
+      advance(runs, Math.min(this.steps, STABILIZING_STEPS), landscape.stability, control, 'stabilising');
     return runs;
   }
 
@@ -124,38 +139,60 @@ export class Search {
     const { landscape, control } = this;
     const runs = starts.map((x) => this.begun(x, isPosition(landscape.goals[0].measure) ? {} : { unit: 1 }, share));
     const finalists = this.settings.restarts === undefined ? 2 : STARTS.least;
-    this.spent += landscape.cost() * race(runs, this.steps, finalists, landscape.merit, control, 'a BFGS-SQP step');
+    this.work += landscape.cost() * race(runs, this.steps, finalists, landscape.merit, control, 'a BFGS-SQP step');
     return ranked(runs)[0];
   }
 
   private improved(starts: readonly Vector[]): Descent {
-    const [landscape, settings, random] = [this.landscape, this.settings, this.random];
+    const { random } = this;
     let winner = this.raced(starts);
+    let idle = 0;
     // A kink or a narrow valley can stop a run early, and better minima often lie near a good one, or at a much higher gain.
-    for (
-      let [leg, idle] = [0, 0];
-      settings.restarts === undefined &&
-      leg < MOST_LEGS &&
-      idle < MOST_IDLE &&
-      this.spent < BUDGET &&
-      !this.control.isOutOfTime();
-      leg++
-    ) {
+    for (let hop = 0; hop < MOST_HOPS && idle < MOST_IDLE && this.mayGoOn(BUDGET); hop++) {
       const { x, value, violation } = winner.best;
       const near = range(Math.max(2, this.starts >> 2)).map((k) => {
-        const [spread, size] = HOPS[(k + leg) % HOPS.length];
+        const [spread, size] = HOPS[(k + hop) % HOPS.length];
         return this.allowed(x.map((entry) => size * entry * (1 + spread * random.normal())));
       });
       const stable = this.stabilized(idle === 1 ? this.filled(near) : near).map(({ best }) => best.x);
       const rival = this.raced(stable, 0.1);
       const isGain = isBetter(rival.best, winner.best);
-      idle = isGain && (rival.best.violation < 0.99 * violation || rival.best.value < value - 1e-4) ? 0 : idle + 1;
+      idle = isGain && (rival.best.violation < 0.99 * violation || rival.best.value < value - LEAST_PROGRESS) ? 0 : idle + 1;
       if (isGain) winner = rival;
     }
-    for (let leg = 0; leg < 3 && winner.best.value < Infinity && landscape.missesPeak(winner.best.x); leg++) {
-      winner = this.raced([winner.best.x], 0.01);
+    return this.repaired(winner);
+  }
+
+  /** The run, taken further if checks that share nothing with its steps find that it has stopped too soon. */
+  private repaired(run: Descent): Descent {
+    const { landscape } = this;
+    let winner = run;
+    for (let repair = 0; repair < MOST_REPAIRS && winner.best.value < Infinity; repair++) {
+      const { best, stopped } = winner;
+      if (landscape.missesPeak(best.x)) {
+        winner = this.raced([best.x], 0.01);
+        continue;
+      }
+      const nearby = stopped && this.bestNearby(best, landscape.merit);
+      if (!nearby || best.value - nearby.value <= POLL_TOLERANCE) break;
+      winner = this.raced([nearby.x], 0.01);
     }
     return winner;
+  }
+
+  /** The best of the point and those a step from it along each unknown, by values alone (Kolda, Lewis and Torczon 2003). */
+  private bestNearby(centre: Point, batch: Batch): Point {
+    if (centre.violation > 0 || centre.value === Infinity || this.control.isOutOfTime()) return centre;
+    const stride = Math.ceil(centre.x.length / MOST_POLLED);
+    const polled = range(centre.x.length).filter((k) => k % stride === 0);
+    const runs = polled.flatMap((k) =>
+      POLL_STEPS.map((step) => {
+        const x = centre.x.map((entry, j) => (j === k ? entry * (1 + step) : entry));
+        return new Descent(x, { tolerance: this.settings.tolerance, slack: SLACK });
+      }),
+    );
+    for (const [k, evaluation] of batch(runs).entries()) runs[k].tell(evaluation);
+    return runs.reduce((best, run) => (isBetter(run.best, best) ? run.best : best), centre);
   }
 
   private outcome(run: Descent, batch: Batch): Outcome {
@@ -165,6 +202,7 @@ export class Search {
       stable: this.isStable(best.x),
       stopped: stopped === 'goal' || stopped === 'undefined' ? 'no-descent' : stopped,
       stationarity: stationarity((x) => batch([this.begun(x, {})])[0], best.x, this.settings.tolerance),
+      nearbyGain: best.value - this.bestNearby(best, batch).value || 0,
     };
   }
 }

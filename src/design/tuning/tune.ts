@@ -26,7 +26,7 @@ import { tuneSchema } from './options.js';
 import type { LeadLag } from './parameters.js';
 import { TuningProblem } from './problem.js';
 import type { Outcome } from './search.js';
-import { Search } from './search.js';
+import { POLL_TOLERANCE, Search } from './search.js';
 import type { Robustness } from './worst-cases.js';
 import { WorstCases } from './worst-cases.js';
 
@@ -74,6 +74,11 @@ const MOST_ROUNDS = 20;
 /** The full-order design is left out beyond this order, where it would take longer than the tuning. */
 const MOST_FULL_ORDER = 150;
 
+/** The excess of the square of a gain that is nine tenths of its limit. */
+const NEAR_LIMIT = 0.9 ** 2 - 1;
+/** A gain this many times the plant's natural size, or the start's, is worth a warning. */
+const LARGE_GAIN = 1e3;
+
 function warningsOf(
   best: Outcome,
   problem: TuningProblem,
@@ -100,8 +105,11 @@ function warningsOf(
       `The design is not confirmed over the parameter ranges, on which its robust margin is ${formatNumber(robust.robustMargin.value)}.`,
     best.stopped === 'max-iterations' &&
       'The best run stopped before it reached a local optimum; a larger maxIterations may improve on it.',
+    best.stopped !== 'max-iterations' &&
+      best.nearbyGain > POLL_TOLERANCE &&
+      'The best run stalled, since a controller close to this one is better; more restarts, or this one as the start, may improve on it.',
     !maxGain &&
-      (problem.space.excess(best.x).value > -0.19 || lengthOf(best.x) > 1e3 * (1 + lengthOf(problem.space.origin))) &&
+      (problem.space.excess(best.x).value > NEAR_LIMIT || lengthOf(best.x) > LARGE_GAIN * (1 + lengthOf(problem.space.origin))) &&
       `The gain, of norm ${formatNumber(frobenius(gain))}, is very large for this plant, or was still growing at the default limit; set maxGain to what the actuators can do.`,
   ];
   return [...missed, ...notes.filter((note) => typeof note === 'string')];
@@ -187,6 +195,7 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
       feasible &&
       best.value < Infinity &&
       best.stopped !== 'max-iterations' &&
+      best.nearbyGain <= POLL_TOLERANCE &&
       robust?.confirmed !== false,
     stopped: best.stopped,
     stationarity: best.stationarity,

@@ -18,7 +18,7 @@ import {
 } from '#lib';
 import { type MatrixFunction, polynomialOf } from '../../forms/matrix-function.js';
 import { deflated } from '../../forms/realization/deflation.js';
-import { greatest, minBy, range, sortBy } from '../../support/lists.js';
+import { greatest, least, minBy, range, sortBy } from '../../support/lists.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { evenPeaks } from '../../support/units/equilibrate.js';
 import { inUnits } from '../../support/units/units.js';
@@ -156,6 +156,6 @@ export function polynomialEigenpairs(
   }
   const finite = all.slice(0, all.length - infinite).filter(({ value }) => cx.isFiniteComplex(value));
   const clearance = (pair: PolynomialEigenpair): number =>
-    -greatest(finite.map((other) => (other === pair ? -Infinity : -cx.distance(other.value, pair.value))));
+    least(finite.map((other) => (other === pair ? Infinity : cx.distance(other.value, pair.value))));
   return finite.map((pair) => polished(P, pair, clearance(pair)));
 }

@@ -15,7 +15,7 @@ import {
   UnsupportedError,
 } from '#lib';
 import { isSingular, weightedSum } from '../../support/inputs.js';
-import { greatest, minBy, range, sortBy, sum } from '../../support/lists.js';
+import { least, minBy, range, sortBy, sum } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { requireDenseRoom } from '../../support/sizes.js';
 import { equilibratingUnits } from '../../support/units/equilibrate.js';
@@ -106,7 +106,7 @@ const SAME_SAMPLED_POLE = 0.02;
 function lostPoles(original: Diagram, sampled: Diagram, h: number): Complex[] {
   const wanted = polesOf(original).map((pole) => cx.exp(cx.scale(pole, h)));
   const present = polesOf(sampled);
-  const gapTo = (pole: Complex): number => -greatest(present.map((other) => -cx.distance(pole, other)));
+  const gapTo = (pole: Complex): number => least(present.map((other) => cx.distance(pole, other)));
   const lost = sortBy(wanted, gapTo).filter((pole) => {
     const isThere = gapTo(pole) <= SAME_SAMPLED_POLE * cx.distance(pole, cx.complex(1)) + Math.cbrt(EPS);
     if (isThere) present.splice(present.indexOf(minBy(present, (other) => cx.distance(pole, other))), 1);

@@ -11,7 +11,7 @@ export interface Step {
   rising: Matrix;
 }
 
-/** The states should be in even units. */
+/** The states should be in balanced units. */
 export function exactStep(A: Matrix, B: Matrix, h: number): Step {
   const [n, m] = [A.rows, B.cols];
   // Small columns do not add to the squarings that the exponential needs.

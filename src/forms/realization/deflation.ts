@@ -149,7 +149,7 @@ function reduced({ E, S }: Equations, inputs: number): Equations | undefined {
   };
 }
 
-/** For a pencil in even units. It throws if the pencil is singular. */
+/** For a pencil in balanced units. It throws if the pencil is singular. */
 export function deflated(A: Matrix, E: Matrix, B = Matrix.zeros(A.rows, 0), C = Matrix.zeros(0, A.rows), D?: Matrix): Deflated {
   const [m, p, random] = [B.cols, C.rows, new Random()];
   const whole = stacked([sideBySide([A, B]), sideBySide([C, D ?? Matrix.zeros(p, m)])]).clone(E.isComplex);

@@ -14,7 +14,7 @@ export interface ProperPart {
   degree: number;
   /** The coefficients of z, z², … in that part. */
   derivatives: Matrix[];
-  /** The whole system in even units, and those units. */
+  /** The whole system in balanced units, and those units. */
   whole: Realization;
   units: Units | undefined;
 }

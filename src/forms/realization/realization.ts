@@ -54,7 +54,7 @@ function withStates({ A, E, B, C, D }: Realization, kept: readonly number[]): Re
 }
 
 /**
- * The one way in for dense methods: the states in even units, and a cascade in block triangular order, which
+ * The one way in for dense methods: the states in balanced units, and a cascade in block triangular order, which
  * orthogonal reductions keep exactly. `stiffness` is its fastest rate over its slowest.
  */
 export function inBalancedUnits(realization: Realization, settings?: UnitSettings): Realization & { stiffness: number } {

@@ -1,7 +1,8 @@
 /** Which part of the plane, and which levels, make a good picture. */
+
 import { type Complex, cx } from '#lib';
 import type { Boundary } from '../../forms/boundary.js';
-import { greatest, range, sortBy } from '../../support/lists.js';
+import { greatest, least, range, sortBy } from '../../support/lists.js';
 
 export type Box = [number, number, number, number];
 
@@ -28,7 +29,7 @@ export function defaultBox(
       : [cx.complex(0, outer[0]?.im ?? 0)];
   const shown = [...near, ...marks, ...edge].flatMap((z) => (symmetric ? [z, cx.conj(z)] : [z]));
   const [x0, x1, y0, y1] = (['re', 'im'] as const).flatMap((part) => [
-    -greatest(shown.map((z) => -z[part])),
+    least(shown.map((z) => z[part])),
     greatest(shown.map((z) => z[part])),
   ]);
   const extent = Math.max(x1 - x0, y1 - y0) || unit || 1;

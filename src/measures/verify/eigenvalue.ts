@@ -78,8 +78,8 @@ function termsAt({ characteristic, B, outputs, D, degree }: Equation, z: Complex
 }
 
 /** An exact change of units, which moves no eigenvalue. Without it a badly scaled model is near singular everywhere. */
-const evenUnitsOf = (views: Views): Units | undefined =>
-  views.equation.order > 0 || views.equation.hasDelays ? views.equation.characteristic.even().units : undefined;
+const balancingUnitsOf = (views: Views): Units | undefined =>
+  views.equation.order > 0 || views.equation.hasDelays ? views.equation.characteristic.balanced().units : undefined;
 
 const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(M) : 1);
 const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
@@ -126,7 +126,7 @@ function loopSingularity(
 
 function farPoint(views: Views, { re }: Complex): Complex {
   if (views.equation.hasDelays) {
-    const [mass, ...rest] = views.equation.characteristic.even().T.norms;
+    const [mass, ...rest] = views.equation.characteristic.balanced().T.norms;
     return cx.complex(
       Number.isFinite(re) ? re : 0,
       FAR * (sum(rest) / (mass || Infinity) + 1 / (greatest(views.delays?.values ?? []) || 1)),
@@ -134,7 +134,7 @@ function farPoint(views: Views, { re }: Complex): Complex {
   }
   const { polynomial, firstOrder } = views.equation;
   const coefficients = polynomial?.coefficients ?? (firstOrder ? [firstOrder.A, firstOrder.E] : []);
-  const units = evenUnitsOf(views);
+  const units = balancingUnitsOf(views);
   const sizes = coefficients.map((M) => sizeOfMatrix(M && inUnits(M, units)));
   const reach = Math.max(...sizes.slice(0, -1).map((size, k) => (size / (sizes.at(-1) || 1)) ** (1 / (sizes.length - 1 - k))));
   return cx.complex(0, sizes.length > 0 ? FAR * (reach || 1) : Number.NaN);
@@ -151,7 +151,7 @@ function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matr
 const CHAIN_CONTRAST = 1e3;
 
 function chainCheck(views: Views, point: Complex, phases: readonly Phase[]): Check {
-  const [far, units] = [farPoint(views, point), evenUnitsOf(views)];
+  const [far, units] = [farPoint(views, point), balancingUnitsOf(views)];
   const [here, beside] = [0, 0.1 / greatest(phases.map(({ delay }) => delay))].map((shift) => {
     const { T } = termsAt(views.equation, cx.complex(far.re + shift, far.im), phases);
     const order = views.equation.characteristic.order;
@@ -212,7 +212,7 @@ function checkAt(
   const { U, V } = factorsOf(folded ? undefined : perturbation);
   const [name, isZero] = ['eigenvalue', frobenius(U) * frobenius(V) === 0];
   if (!isBalanced && isZero) return { name, ok: false, detail: '' };
-  const units = !isBalanced || folded || (matrixOf(views) && !isZero) ? undefined : evenUnitsOf(views);
+  const units = !isBalanced || folded || (matrixOf(views) && !isZero) ? undefined : balancingUnitsOf(views);
   const terms = folded
     ? [...loop.T, { matrix: folded, factor: cx.scale(loop.C[0].factor, -1) }]
     : loop.T.map(({ matrix, factor }) => ({ matrix: matrix && inUnits(matrix, units), factor }));

@@ -14,7 +14,7 @@ const WEIGHTS = [0.3478548451374538, 0.6521451548625461, 0.6521451548625461, 0.3
 /** `noise` is how far the quadrature may be off. */
 export function energyByQuadrature(views: Views): { energy: number; noise: () => number } {
   const { characteristic, B, outputs, D } = views.equation;
-  const { T, units } = characteristic.even();
+  const { T, units } = characteristic.balanced();
   const forcing = rowsIn(B ? asDense(B) : Matrix.identity(T.order), units);
   const square = (t: number): number => {
     const z = cx.complex(0, t);

@@ -5,7 +5,7 @@
 
 import { cx, eigenvaluesInPlace, frobenius, LU, Matrix, multiply, multiplyInto, shifted } from '#lib';
 import type { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
-import { greatest, linspace, maxBy } from '../../support/lists.js';
+import { greatest, least, linspace, maxBy } from '../../support/lists.js';
 
 const LEAST_ORDER = 4;
 /** Squaring loses twice the digits that this spread of the poles' moduli takes, and Newton's method wins them back. */
@@ -16,9 +16,9 @@ export function halfOrderCrossings(system: StateSpaceSystem, kind: 'phase' | 'ga
   const { A, E, B, C, D } = system.working;
   if (E || A.rows < LEAST_ORDER || system.reduction.careful) return undefined;
   const poles = system.spectrum().values;
-  const [low, high] = [-greatest(poles.map((z) => -cx.abs(z))), greatest(poles.map(cx.abs))];
+  const [low, high] = [least(poles.map(cx.abs)), greatest(poles.map(cx.abs))];
   if (!(high <= MOST_SPREAD * low)) return undefined;
-  const clearance = (shift: number): number => -greatest(poles.map((z) => -cx.distance(z, cx.complex(-shift)) / shift));
+  const clearance = (shift: number): number => least(poles.map((z) => cx.distance(z, cx.complex(-shift)) / shift));
   const shift = maxBy(
     linspace(0.5, 2, 32).map((factor) => factor * Math.sqrt(low * high)),
     clearance,

@@ -16,7 +16,7 @@ import { DelayLoopSystem } from '../../solvers/delay/general/loop-system.js';
 import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import type { Interval } from '../../support/intervals.js';
 import { interior, subdivide, widthOf } from '../../support/intervals.js';
-import { greatest, range, sortBy } from '../../support/lists.js';
+import { greatest, least, range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { halfOrderCrossings } from './half-order.js';
@@ -146,7 +146,7 @@ export class ScalarLoop {
   private landmarks(reach: number): number[] {
     const { closed, boundary } = this;
     const sizes = closed.spectrum(boundary).values.map((z) => cx.distance(z, cx.complex(boundary.edge)));
-    const [low, high] = [-greatest(sizes.map((size) => -size)), reach < Infinity ? reach : greatest(sizes)];
+    const [low, high] = [least(sizes), reach < Infinity ? reach : greatest(sizes)];
     if (!(high > STIFF * low && low > 0 && high < Infinity)) return [];
     const decades = range(Math.ceil(Math.log10(high / low)) + 2 * BEYOND).map((k) => 1.137 * low * 10 ** (k - BEYOND));
     return [...decades, ...(this.isSmall ? sizes.flatMap((size) => [0.8137 * size, 1.00731 * size]) : [])].filter(

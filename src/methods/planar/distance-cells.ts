@@ -70,7 +70,7 @@ export function distanceByCells(
 ): Minimum {
   const [{ problem }, bounds] = [lines, lines.poleBounds()];
   const inverseCost = 2 + problem.A.rows / 16;
-  let [best, spent] = [start, 0];
+  let [best, inverses] = [start, 0];
   const levelOf = (): number => best.value * (1 - control.tolerance) - noiseAt(problem, best.z);
   let level = levelOf();
   const known = new Map<string, number>();
@@ -86,7 +86,7 @@ export function distanceByCells(
   const cells = [region];
   for (const cell of cells) {
     if (level <= 0) break;
-    if (known.size + spent > budget || cells.length > 50 * budget) return { ...best, lower: 0, proven: false };
+    if (known.size + inverses > budget || cells.length > 50 * budget) return { ...best, lower: 0, proven: false };
     if (bounds && bounds.over(cell) * level <= 1) continue;
     const [width, height] = [widthOf(cell.across), widthOf(cell.along)];
     const radius = Math.hypot(width, height) / 2;
@@ -98,7 +98,7 @@ export function distanceByCells(
       const parts = radius ** 2 / Math.max(0, sum(squares) / 4 - level ** 2);
       const centre = cx.complex(cell.across.low + width / 2, cell.along.low + height / 2);
       if (parts > 2 * inverseCost && Math.max(...squares) < SMOOTH ** 2 * Math.min(...squares)) {
-        spent += inverseCost;
+        inverses += inverseCost;
         if (unlessFailing(['SINGULAR', 'NOT_FINITE'], () => isAboveByInverse(lines, centre, width, height, level))) continue;
       }
     }

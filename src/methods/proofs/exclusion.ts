@@ -3,7 +3,7 @@ import { KrylovDecomposition } from '../../eigen/krylov/decomposition.js';
 import type { Eigenpair, Pencil } from '../../eigen/krylov/pencil.js';
 import type { Boundary } from '../../forms/boundary.js';
 import { type Cell, extentOf, halved } from '../../support/cells.js';
-import { greatest, maxBy, sum } from '../../support/lists.js';
+import { greatest, least, maxBy, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { type Budget, STATION_COST } from './budget.js';
 import { leastOverlap, randomStart } from './random-start.js';
@@ -65,7 +65,7 @@ class ShiftTest {
   sieve(cell: Cell, depth = 0): Cell[] {
     const { centre, radius, longer } = extentOf(cell, this.boundary);
     const distance = cx.distance(centre, this.shift);
-    const nearest = -greatest(this.ritz.map(({ place }) => -cx.distance(place, centre) || -Infinity));
+    const nearest = least(this.ritz.map(({ place }) => cx.distance(place, centre) || Infinity));
     const isHigh = nearest >= 2 * radius && this.isHigh(centre, radius);
     if (isHigh && this.isAccurate(centre, radius)) return [];
     // Halving a small cell does not lessen the rounding errors.

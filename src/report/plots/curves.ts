@@ -1,4 +1,5 @@
 /** Gain over frequency, growth over time, and a measure over a parameter. */
+
 import * as z from 'zod';
 import { cx, InputError, singularValues } from '#lib';
 import { boundaryOf, type Time } from '../../forms/boundary.js';
@@ -9,7 +10,7 @@ import type { Result } from '../../measures/result.js';
 import { Subject } from '../../measures/subject.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
-import { greatest, linspace, sortBy } from '../../support/lists.js';
+import { greatest, least, linspace, sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import { record, validate, validateOptions } from '../../support/validation.js';
 import { resultLabel } from '../wording.js';
@@ -23,7 +24,7 @@ export const PEAK = { r: 5.5, symbol: 'diamond2', fill: COLOURS.vermillion, stro
 
 /** A logarithmic axis with round labels, or a plain one where the values span little. */
 export function axisFor(values: readonly number[], label: string): object {
-  const [low, high] = [-greatest(values.map((value) => -value)), greatest(values)];
+  const [low, high] = [least(values), greatest(values)];
   if (!(low > 0 && high > 30 * low)) return { label, tickFormat: tickText, ticks: 5, nice: true, grid: true };
   const [first, last] = [Math.ceil(Math.log10(low)), Math.floor(Math.log10(high))];
   const decades = linspace(first, last, last - first + 1).filter((_, k) => k % Math.ceil((last - first + 1) / 7) === 0);
@@ -44,7 +45,7 @@ export function gainOf(subject: Subject, asked?: Time): Promise<Figure> {
   const top = point && cx.isFiniteComplex(point) && Number.isFinite(value) ? boundary.parameter(point) : undefined;
   const poles = sortBy(system.spectrum(boundary).values, (pole) => Math.abs(boundary.position(pole) - boundary.edge));
   const sizes = [...poles.map(cx.abs), Math.abs(top ?? 0)].filter((size) => size > 0);
-  const [slowest, fastest] = sizes.length > 0 ? [-greatest(sizes.map((size) => -size)), greatest(sizes)] : [1, 1];
+  const [slowest, fastest] = sizes.length > 0 ? [least(sizes), greatest(sizes)] : [1, 1];
   const count = subject.isLocal ? FREQUENCIES / 4 : FREQUENCIES;
   const logarithmic = time === 'continuous' && system.isReal;
   const reach = time === 'discrete' ? Math.PI : 2 * fastest;

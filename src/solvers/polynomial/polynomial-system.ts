@@ -38,7 +38,7 @@ export class PolynomialSystem implements System {
 
   readonly eigenpairs = once(() => {
     this.meter.countEigensolve();
-    const { units } = this.characteristic.even();
+    const { units } = this.characteristic.balanced();
     const pairs = polynomialEigenpairs(this.evenCoefficients, this.infinite);
     return units
       ? pairs.map(({ value, vector }) => measured(this.characteristic, value, normalized(statesFrom(vector, units))))
@@ -70,7 +70,7 @@ export class PolynomialSystem implements System {
     this.characteristic = polynomialOf(coefficients);
     this.scales = eigenvalueScales(coefficients);
     this.scale = greatest(this.scales);
-    this.evenCoefficients = coefficients.map((M) => inUnits(M, this.characteristic.even().units));
+    this.evenCoefficients = coefficients.map((M) => inUnits(M, this.characteristic.balanced().units));
     this.infinite = infiniteCount(this.evenCoefficients);
   }
 

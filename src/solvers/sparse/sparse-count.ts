@@ -15,7 +15,7 @@ const [MOST_ENTRIES, MOST_NODES] = [3e8, 4000];
 /** Undefined if that would take too long, or if a root is on the line. */
 export function countRightOf(model: DelayEquation, x: number, meter: Meter): number | undefined {
   if (model.E || model.neutral) return undefined;
-  const { T } = characteristicOf(model).even();
+  const { T } = characteristicOf(model).balanced();
   const [A, { delays }] = [T.terms.slice(1).map(({ matrix }) => matrix as AnyMatrix), model];
   // Gershgorin's discs hold the field of values of the undelayed terms, and the others can add only their norms.
   const reach = (turn: Complex): number =>

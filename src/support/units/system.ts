@@ -6,7 +6,7 @@
 
 import { LU, largestEntry, type Matrix, multiply, Random, rescaled, shifted } from '#lib';
 import { type Links, linksOf, reachable, reversed } from '../graph.js';
-import { greatest, range } from '../lists.js';
+import { greatest, least, range } from '../lists.js';
 import { EPS, powerOfTwo } from '../numbers.js';
 import { StateGraph } from './balance.js';
 import { leastRate, rateOfZeros, withLeastRate } from './dust.js';
@@ -59,7 +59,7 @@ function raise(levels: Float64Array, X: Matrix, factor: (state: number) => numbe
 function probeShifts(rates: Float64Array, labels: number[]): number[] {
   const members = new Array<number>(labels.length).fill(0);
   for (const label of labels) members[label]++;
-  const lowest = -greatest(rates.map((rate, k) => -rate / members[labels[k]] ** 2)) * GENERIC * 10;
+  const lowest = least(rates.map((rate, k) => rate / members[labels[k]] ** 2)) * GENERIC * 10;
   const span = Math.max(1, greatest(rates) / PROBE_CEILING / lowest);
   const count = Math.min(MOST_PROBES, 1 + Math.floor(Math.log(span) / Math.log(PROBE_STRIDE)));
   return range(count).map((k) => lowest * Math.max(PROBE_STRIDE, span ** (1 / MOST_PROBES)) ** k);

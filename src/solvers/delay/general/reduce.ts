@@ -1,4 +1,4 @@
-/** A diagram with channels, brought to the form that the dense methods need: proper, with no E, and in even units. */
+/** A diagram with channels, brought to the form that the dense methods need: proper, with no E, and in balanced units. */
 
 import type { Complex } from '#lib';
 import {
