@@ -41,7 +41,9 @@ export function arpack(problem: ArpackProblem): Matrix | undefined {
   requireFunction(apply, 'apply');
   const start = asDense(problem.start, 'start');
   const { rows: n, isComplex } = start;
-  const [residual, basis, exchange] = [start.clone(), Matrix.zeros(n, basisSize, isComplex), Matrix.zeros(3 * n, 1, isComplex)];
+  const residual = start.clone();
+  const basis = Matrix.zeros(n, basisSize, isComplex);
+  const exchange = Matrix.zeros(3 * n, 1, isComplex);
   const thirds = [0, 1, 2].map((k) => exchange.block(k * n, 0, n, 1));
   const begin = (): number =>
     native.arpackBegin(

@@ -74,7 +74,8 @@ export function magnitudes(M: Matrix): Matrix {
 
 /** The Kronecker product. */
 export function kron(left: MatrixLike, right: MatrixLike): Matrix {
-  const [A, B] = [asDense(left, 'A'), asDense(right, 'B')];
+  const A = asDense(left, 'A');
+  const B = asDense(right, 'B');
   const K = Matrix.zeros(A.rows * B.rows, A.cols * B.cols, A.isComplex || B.isComplex);
   for (let j = 0; j < A.cols; j++) {
     for (let i = 0; i < A.rows; i++) {

@@ -35,7 +35,8 @@ export function controllerHessenberg(
   input: MatrixLike,
   options: BandOptions = {},
 ): { A: Matrix; B: Matrix; Q: Matrix } {
-  const [A, B] = [asSquare(state, 'A'), asDense(input, 'B')];
+  const A = asSquare(state, 'A');
+  const B = asDense(input, 'B');
   if (B.rows !== A.rows || B.cols === 0)
     throw new InputError('SHAPE_MISMATCH', `B is ${shapeOf(B)}, but needs ${A.rows} rows and a column`);
   const W = sideBySide([B, A]);
@@ -46,8 +47,10 @@ export function controllerHessenberg(
 /** z ↦ C (z - A)^-1 B in O(n² m), or undefined at a pole. B has no more columns than rows. */
 export function hessenbergResponse(A: Matrix, B: Matrix, C: Matrix): (z: Complex) => Matrix | undefined {
   const form = controllerHessenberg(A, B);
-  const [m, p] = [B.cols, C.rows];
-  const [S, corner] = [stacked([multiply(C, form.Q), form.A]), Matrix.zeros(p + m, m, true)];
+  const m = B.cols;
+  const p = C.rows;
+  const S = stacked([multiply(C, form.Q), form.A]);
+  const corner = Matrix.zeros(p + m, m, true);
   return (z) => {
     if (native.hessenbergCorner(S, corner, z.re, z.im) !== 0) return undefined;
     const factored = new LU(corner.block(p, 0, m, m));

@@ -44,7 +44,7 @@ function product(C: Matrix, A: AnyMatrix, B: Matrix, options: ProductOptions & {
     native.sparseProduct(
       C,
       opA === 'N' ? 'N' : 'C',
-      Number(A.isComplex),
+      A.isComplex ? 1 : 0,
       a.re,
       a.im,
       b.re,
@@ -68,7 +68,8 @@ export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOp
   }
   // Splitting a thin B is cheaper than making a large A complex.
   if (A instanceof Matrix && !A.isComplex && B.isComplex && opB === 'N' && A.rows * A.cols > 8 * B.rows * B.cols + 1024) {
-    const [re, im] = [B.real(), B.imag()].map((part) => multiply(A, part, { opA }));
+    const re = multiply(A, B.real(), { opA });
+    const im = multiply(A, B.imag(), { opA });
     return accumulate(re.asComplex(), im, { re: 0, im: 1 }).scale(alpha);
   }
   const complex = A.isComplex || B.isComplex || hasImaginaryPart(alpha);
@@ -131,13 +132,15 @@ export const largestEntry = (A: Matrix): number => native.norm('M', A);
 export function normBound(A: AnyMatrix): number {
   if (A instanceof Matrix)
     return Math.min(frobenius(A), A.isComplex ? Math.sqrt(norm1(A)) * Math.sqrt(normInfinity(A)) : realSumsBound(A));
-  const [rowSums, colSums] = [new Float64Array(A.rows), new Float64Array(A.cols)];
+  const rowSums = new Float64Array(A.rows);
+  const colSums = new Float64Array(A.cols);
   A.forEach((i, j, re, im) => {
     const size = im === 0 ? Math.abs(re) : Math.hypot(re, im);
     rowSums[i] += size;
     colSums[j] += size;
   });
-  const [across, down] = [rowSums, colSums].map((sums) => Math.sqrt(largestEntry(Matrix.wrap(sums, sums.length, 1))));
+  const across = Math.sqrt(largestEntry(Matrix.wrap(rowSums, rowSums.length, 1)));
+  const down = Math.sqrt(largestEntry(Matrix.wrap(colSums, colSums.length, 1)));
   return across * down;
 }
 

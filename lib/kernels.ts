@@ -66,7 +66,8 @@ export const polishDamped = (values: Matrix, poles: Matrix, G: Matrix): boolean 
 
 /** Complete pivoting on four nearly equal matrices, which it overwrites. An entry counts if it is `slack` times their disagreement. */
 export function significantPivots([A, B, C, D]: readonly Matrix[], slack: number): { rows: number[]; cols: number[] } {
-  const [rows, cols] = [new Int32Array(A.rows), new Int32Array(A.cols)];
+  const rows = new Int32Array(A.rows);
+  const cols = new Int32Array(A.cols);
   const rank = native.significantPivots(A, B, C, D, rows, cols, slack);
   return { rows: [...rows.subarray(0, rank)], cols: [...cols.subarray(0, rank)] };
 }
@@ -87,7 +88,7 @@ export function feedbackSlopes(
   const { order, controls, discrete } = shape;
   const results = Matrix.zeros(2 * gains.rows + 2, gains.cols);
   const threads = gains.cols * P.rows * P.cols < 1500 ? 1 : Math.min(64, gains.cols, native.blasThreads());
-  native.feedbackSlopes(P, gains, tracked, results, order, controls, gains.rows / controls, Number(discrete), threads);
+  native.feedbackSlopes(P, gains, tracked, results, order, controls, gains.rows / controls, discrete ? 1 : 0, threads);
   return results;
 }
 

@@ -85,7 +85,10 @@ export function triangularTwoTerms(A0: Matrix, B0: Matrix, A1: Matrix, B1: Matri
 
 /** Makes each 2 by 2 block of a real form triangular, by the complex form of that block. */
 function complexQz(form: Qz): Qz {
-  const [S, T, Q, Z] = [form.S, form.T, form.Q, form.Z].map((M) => M.asComplex());
+  const S = form.S.asComplex();
+  const T = form.T.asComplex();
+  const Q = form.Q.asComplex();
+  const Z = form.Z.asComplex();
   const n = S.rows;
   const values = [...form.values];
   for (let k = 0; k + 1 < n; k++) {
@@ -111,7 +114,10 @@ export function qz(A: MatrixLike, B: MatrixLike, options: { complex?: boolean } 
   const { complex } = checked(options, { complex: FLAG });
   const [S, T] = pencilCopies(A, B);
   const square = (): Matrix => Matrix.zeros(S.rows, S.rows, S.isComplex);
-  const [Q, Z, alpha, beta] = [square(), square(), Matrix.zeros(S.rows, 1, true), Matrix.zeros(S.rows, 1, S.isComplex)];
+  const Q = square();
+  const Z = square();
+  const alpha = Matrix.zeros(S.rows, 1, true);
+  const beta = Matrix.zeros(S.rows, 1, S.isComplex);
   native.qz(S, T, alpha, beta, Q, Z);
   const form = { S, T, Q, Z, values: ratios(alpha, beta) };
   return complex && !S.isComplex ? complexQz(form) : form;
@@ -120,7 +126,8 @@ export function qz(A: MatrixLike, B: MatrixLike, options: { complex?: boolean } 
 /** Moves the selected eigenvalues, `count` in all, to the front. In a real form a pair moves together. */
 export function reorderQz(form: Qz, select: Selector): Qz & { count: number } {
   const [S, T, Q, Z] = (['S', 'T', 'Q', 'Z'] as const).map((name) => asSquare(form?.[name], `form.${name}`).clone());
-  const [alpha, beta] = [Matrix.zeros(S.rows, 1, true), Matrix.zeros(S.rows, 1, S.isComplex)];
+  const alpha = Matrix.zeros(S.rows, 1, true);
+  const beta = Matrix.zeros(S.rows, 1, S.isComplex);
   const count = native.reorderQz(S, T, alpha, beta, Q, Z, flags(form.values, select));
   return { S, T, Q, Z, values: ratios(alpha, beta), count };
 }

@@ -70,7 +70,8 @@ function isAllFinite(data: Float64Array): boolean {
 
 /** Y += (re + i im) X, if both are small, alike and finite. It says whether they were: if not, the addon adds them or names the fault. */
 export function smallAccumulate(Y: Matrix, X: Matrix, re: number, im: number): boolean {
-  const [y, x] = [Y.data, X.data];
+  const y = Y.data;
+  const x = X.data;
   const length = X.rows * X.cols * (X.isComplex ? 2 : 1);
   if (length > SMALL_WORK || x.length !== length || y.length !== length || Y.rows !== X.rows || Y.isComplex !== X.isComplex)
     return false;

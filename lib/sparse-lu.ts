@@ -40,7 +40,7 @@ export class SparseLU implements Factored {
       LEAST_BYTES.eachColumn * A.cols + LEAST_BYTES.eachEntry * A.nonzeros,
       () => `a sparse factorization of order ${A.rows}`,
     );
-    this.handle = native.sparseLu(A.rows, A.stored, A.rowIndex, A.colStart, order, Number(symmetric));
+    this.handle = native.sparseLu(A.rows, A.stored, A.rowIndex, A.colStart, order, symmetric ? 1 : 0);
     this.isSingular = this.handle === 0;
     this.isComplex = A.isComplex;
     forgotten.register(this, this.handle, this);
@@ -73,7 +73,8 @@ export const asSparse = (M: AnyMatrix): SparseMatrix => (M instanceof SparseMatr
 
 /** Where in the pattern entry (i, j) is stored; -1 if it is not. */
 export function placeOf({ colStart, rowIndex }: SparseMatrix, i: number, j: number): number {
-  let [low, high] = [colStart[j], colStart[j + 1]];
+  let low = colStart[j];
+  let high = colStart[j + 1];
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (rowIndex[middle] < i) low = middle + 1;
@@ -140,7 +141,9 @@ export class SparseSum {
     const earlier = SparseMatrix.build(this.order, this.order, (put) =>
       this.pattern.forEach((i, j) => void put(Math.min(order[i], order[j]), Math.max(order[i], order[j]), 1)),
     );
-    const [parent, seen, counts] = [-1, -1, 1].map((start) => new Int32Array(this.order).fill(start));
+    const parent = new Int32Array(this.order).fill(-1);
+    const seen = new Int32Array(this.order).fill(-1);
+    const counts = new Int32Array(this.order).fill(1);
     for (let j = 0; j < this.order; j++) {
       seen[j] = j;
       for (let k = earlier.colStart[j]; k < earlier.colStart[j + 1]; k++)
@@ -175,14 +178,15 @@ export class SparseSum {
   private chooseOrdering(isHermitian = false): { order: Int32Array; symmetric: boolean } {
     const { pattern, order: n } = this;
     const generic = this.at(this.parts.map((_, k) => 1 + k / Math.PI));
-    let [mirrored, diagonal] = [0, 0];
+    let mirrored = 0;
+    let diagonal = 0;
     generic.forEach((i, j, re, im) => {
-      if (i === j) diagonal += Number(re !== 0 || im !== 0);
+      if (i === j && (re !== 0 || im !== 0)) diagonal++;
       else if (placeOf(pattern, j, i) >= 0) mirrored++;
     });
     const symmetric = isHermitian || (diagonal >= 0.9 * n && mirrored >= 0.5 * (pattern.nonzeros - n));
     const order = new Int32Array(n);
-    native.sparseOrdering(order, Number(symmetric), pattern.stored, pattern.rowIndex, pattern.colStart);
+    native.sparseOrdering(order, symmetric ? 1 : 0, pattern.stored, pattern.rowIndex, pattern.colStart);
     return { order, symmetric };
   }
 }

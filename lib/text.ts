@@ -20,7 +20,7 @@ export function readEntries(text: Uint8Array, expected: number, indexed: boolean
   const values = Matrix.zeros(numbers, expected);
   const [rowIndex, colIndex] = [0, 1].map(() => new Int32Array(indexed ? expected : 0));
   const threads = threadsFor(text.length, BYTES_EACH_THREAD);
-  const found = native.readEntries(text, Number(indexed), numbers, values, rowIndex, colIndex, threads);
+  const found = native.readEntries(text, indexed ? 1 : 0, numbers, values, rowIndex, colIndex, threads);
   return { rowIndex, colIndex, values: values.data, found, ...(found < 0 && { fault: -1 - found }) };
 }
 

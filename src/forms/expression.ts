@@ -32,7 +32,8 @@ export function parseExpression(text: string, names: readonly string[], entry: s
     );
   let depth = 0;
   for (const [column, letter] of text.split('').entries()) {
-    depth += Number(letter === '(') - Number(letter === ')');
+    if (letter === '(') depth++;
+    if (letter === ')') depth--;
     if (depth > LIMITS.depth) throw fault(column, `the brackets are nested more than ${LIMITS.depth} deep`);
   }
   // Each bracket becomes a call, which the parser keeps; that tells (-a)^2 from -a^2.
@@ -58,7 +59,8 @@ export function parseExpression(text: string, names: readonly string[], entry: s
         gap ? 'an operator or a value is missing before this; there are no functions' : 'this is no expression',
       );
     }
-    const [base, right] = [known.left as jsep.CoreExpression, converted(known.right)];
+    const base = known.left as jsep.CoreExpression;
+    const right = converted(known.right);
     if (known.operator !== '**')
       return {
         op: known.operator === '-' ? '+' : (known.operator as '+' | '*' | '/'),

@@ -112,7 +112,7 @@ export class MatrixFunction<F extends Analytic = Analytic> {
   ) {}
 
   /** The same function in balanced units, in which it has the same eigenvalues and is factored more accurately. */
-  readonly even = once((): { T: MatrixFunction<F>; units: Units | undefined } => {
+  readonly balanced = once((): { T: MatrixFunction<F>; units: Units | undefined } => {
     const units = this.findUnits();
     if (!units) return { T: this, units };
     const terms = this.terms.map(({ matrix, f }) => ({ matrix: matrix && inUnits(matrix, units), f }));
@@ -161,7 +161,8 @@ export class MatrixFunction<F extends Analytic = Analytic> {
   /** sum |f_i(z)| |y|^T |A_i| |x|: what a relative change of every entry can do to y^H T(z) x. */
   entrywiseSize(z: Complex, x: Matrix, y: Matrix): number {
     this.moduli ??= this.terms.map(({ matrix }) => matrix && moduliOf(matrix));
-    const [right, left] = [magnitudes(x), magnitudes(y)];
+    const right = magnitudes(x);
+    const left = magnitudes(y);
     return sum(this.moduli.map((M, k) => cx.abs(this.terms[k].f.value(z)) * dot(left, M ? multiply(M, right) : right).re));
   }
 

@@ -26,7 +26,7 @@ function byFormula(
 
 /** Toeplitz, with -1 below the diagonal and 1 on it and on `bands` diagonals above. */
 export const grcar = (n: number, bands = 3): Matrix =>
-  byFormula(n, { bands }, (i, j) => (i === j + 1 ? -1 : Number(j >= i && j <= i + bands)));
+  byFormula(n, { bands }, (i, j) => (i === j + 1 ? -1 : j >= i && j <= i + bands ? 1 : 0));
 
 /** Upper triangular, with s^i on the diagonal of row i and -c s^i right of it, where s^(n-1) = `last` and s² + c² = 1. */
 export function kahan(n: number, last = 0.1): Matrix {
@@ -47,7 +47,7 @@ export function companion(n: number): Matrix {
   if (n > 170) throw new InputError('INVALID_ARGUMENT', `the order must be at most 170, beyond which n! overflows, not ${n}`);
   let coefficient = 1;
   return byFormula(n, {}, (i, j) => {
-    if (i > 0) return Number(i === j + 1);
+    if (i > 0) return i === j + 1 ? 1 : 0;
     coefficient *= n - j;
     return -coefficient;
   });
@@ -55,12 +55,12 @@ export function companion(n: number): Matrix {
 
 /** A single Jordan block. */
 export const jordan = (n: number, eigenvalue = 0): Matrix =>
-  byFormula(n, { eigenvalue }, (i, j) => (i === j ? eigenvalue : Number(j === i + 1)));
+  byFormula(n, { eigenvalue }, (i, j) => (i === j ? eigenvalue : j === i + 1 ? 1 : 0));
 
 /** 0.4 (diag(exp(i x)) + cyclic shift) - 0.5 I: stable, with large transient growth in both kinds of time. */
 export const transient = (n: number): Matrix =>
   byFormula(n, {}, (i, j) => {
-    const shift = 0.4 * Number(j === (i + 1) % n);
+    const shift = j === (i + 1) % n ? 0.4 : 0;
     return i === j ? cx.plus(cx.polar(0.4, (2 * Math.PI * i) / n), cx.complex(shift - 0.5)) : shift;
   });
 
@@ -69,7 +69,7 @@ export const twisted = (n: number): Matrix =>
   byFormula(
     n,
     {},
-    (i, j) => (i === j ? 2 * Math.sin((2 * Math.PI * i) / n) : 0) + Number(j === (i + 1) % n) - Number(i === (j + 1) % n),
+    (i, j) => (i === j ? 2 * Math.sin((2 * Math.PI * i) / n) : 0) + (j === (i + 1) % n ? 1 : 0) - (i === (j + 1) % n ? 1 : 0),
   );
 
 /** Normal entries of variance 1 / n, whose eigenvalues nearly fill the unit disc. */
@@ -84,7 +84,8 @@ export function convectionDiffusion2d(side: number, speed = 10): SparseMatrix {
   requireOrder(side);
   requireParameter(speed, 'speed');
   if (side > 10_000) throw new InputError('INVALID_ARGUMENT', `the side must be at most 10000, not ${side}`);
-  const [diffusion, convection] = [(side + 1) ** 2, (speed * (side + 1)) / 2];
+  const diffusion = (side + 1) ** 2;
+  const convection = (speed * (side + 1)) / 2;
   return SparseMatrix.build(side * side, side * side, (put) => {
     for (let k = 0; k < side * side; k++) {
       put(k, k, -4 * diffusion);

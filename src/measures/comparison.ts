@@ -102,7 +102,8 @@ function differenceAt(form: Form, A: Matrix, B: Matrix, X: Matrix): { gap: Matri
 /** Half the squared norm of the difference, and its gradients. */
 function slopeOf(form: Form, A: Matrix, B: Matrix, [U, V]: readonly Matrix[]): FrameSlope {
   if (form === 'projection') {
-    const [AU, BV] = [multiply(A, U), multiply(B, V)];
+    const AU = multiply(A, U);
+    const BV = multiply(B, V);
     const gap = subtract(adjointTimes(U, AU), adjointTimes(V, BV));
     const pull = (M: Matrix, W: Matrix, MW: Matrix): Matrix => add(timesAdjoint(MW, gap), multiply(adjointTimes(M, W), gap));
     return { value: frobenius(gap) ** 2 / 2, gradients: [pull(A, U, AU), pull(B, V, BV).scale(-1)] };
@@ -157,7 +158,8 @@ function overUnitNorm(A: Matrix, B: Matrix, { form, dimension, tolerance }: Opti
     );
   const unit = sizeOf(form, A, B);
   const isStein = form === 'similarity';
-  const [first, second] = [A, B].map((M) => (isStein ? M : scaled(M, 1 / unit)));
+  const first = isStein ? A : scaled(A, 1 / unit);
+  const second = isStein ? B : scaled(B, 1 / unit);
   const size = isStein ? unit : 1;
   const X = nearestIntertwiner(first, second, isStein, size);
   if (!X) throw new ComputationError('NO_CONVERGENCE', 'the equation in X is so nearly singular that its solves overflow');

@@ -152,7 +152,9 @@ export const DELAY_MARGIN = defineMeasure<typeof schema, 'status' | 'intervals'>
     );
   const { index, together } = options;
   const withValue = (value: number): Subject => new Subject(changeable.with(index, value, together), subject.meter);
-  const [delay, perturbation, unstable] = [delays[index], zeroPerturbation(system), unstableEigenvalue(system, AXIS)];
+  const delay = delays[index];
+  const perturbation = zeroPerturbation(system);
+  const unstable = unstableEigenvalue(system, AXIS);
   const { intervals: found, complete, consistent, isExhaustive } = intervalsOf(withValue, delays, index, system.scale || 1);
   const own = found.find(({ low, high }) => low <= delay * (1 + ACCURACY) && delay < high);
   const isProved = isExhaustive && consistent;

@@ -75,7 +75,8 @@ function locally(subject: Subject, boundary: Boundary, { signal }: Options, cont
   const at = (t: number): { t: number; value: number; slope: number; result: Result } => {
     control.next('following the pseudospectra outward');
     const result = measure.on(subject, { epsilon: Math.exp(t), method: 'subspace', signal });
-    const [value, witness] = [(result.value - boundary.edge) / Math.exp(t), result.perturbation];
+    const value = (result.value - boundary.edge) / Math.exp(t);
+    const witness = result.perturbation;
     // The outermost eigenvalue moves with ε at the rate of its condition number.
     const rate =
       witness && 'U' in witness ? (frobenius(witness.U) * frobenius(witness.V)) / cx.abs(dot(witness.U, witness.V)) : 1;
@@ -137,7 +138,8 @@ function globally(
 
   // The outermost vector of the field of values shows a point where f is below 1.
   const growth = (field.upper - boundary.edge) / unit;
-  const [v, edgePoint] = [field.vector ?? Matrix.zeros(A.rows, 1), beyond(0, cx.scale(field.point ?? cx.complex(0), 1 / unit))];
+  const v = field.vector ?? Matrix.zeros(A.rows, 1);
+  const edgePoint = beyond(0, cx.scale(field.point ?? cx.complex(0), 1 / unit));
   const far = frobenius(accumulate(multiply(unitA, v).asComplex(), v, cx.scale(edgePoint, -1))) ** 2 / growth;
   const mirrors = outer.map((z) => beyond(Math.max(1e3 * low, boundary.edge - boundary.position(z)), z));
   const places = [beyond(Math.max(far, low), edgePoint), ...mirrors];

@@ -100,7 +100,8 @@ function storedFor(subject: Subject, method: string, call: string): AnyMatrix {
 export const NUMERICAL_ABSCISSA = defineMeasure<typeof schema, 'vector'>(ABSCISSA, (subject, { method }) => {
   const A = storedFor(subject, method, 'numericalAbscissa');
   const { point, vector } = new FieldOfValuesProfile(A, subject.meter).at(0);
-  const [value, noise] = [point.re, 4 * EPS * normBound(A)];
+  const value = point.re;
+  const noise = 4 * EPS * normBound(A);
   const found = { value, lower: value - noise, point, vector, resolution: 4 * noise };
   if (A instanceof Matrix) return { ...found, upper: value + noise, method: 'dense' };
   return { ...found, upper: Math.max(value, supportBound(A, cx.complex(1))) + noise, guarantee: 'local', method: 'krylov' };
@@ -114,7 +115,8 @@ export const NUMERICAL_RADIUS = defineMeasure<typeof schema, 'vector'>(RADIUS, (
     ? maximize(profile, control)
     : { peak: bestPeak(profile, profile.promising(), control.tolerance), upper: normBound(A) };
   const { point, vector } = peak;
-  const [value, noise] = [cx.abs(point), 4 * EPS * normBound(A)];
+  const value = cx.abs(point);
+  const noise = 4 * EPS * normBound(A);
   const found = { value, lower: Math.max(0, value - noise), upper: Math.max(value, upper) + noise, point, vector };
   return dense
     ? { ...found, method: 'level-set', ...proof(upper < Infinity) }

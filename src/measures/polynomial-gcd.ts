@@ -113,12 +113,14 @@ function bestDivisor(
 export function polynomialGcd(polynomials: readonly ArrayLike<number>[], given?: GcdOptions): PolynomialGcd {
   const options = validateOptions(schema, given);
   const all = validate(listSchema, polynomials, 'polynomials').map((p) => {
-    const [first, last] = [p.findIndex((entry) => entry !== 0), p.findLastIndex((entry) => entry !== 0)];
+    const first = p.findIndex((entry) => entry !== 0);
+    const last = p.findLastIndex((entry) => entry !== 0);
     return { core: first < 0 ? [] : p.slice(first, last + 1).reverse(), zeros: p.length - 1 - last };
   });
   const live = all.filter(({ core }) => core.length > 0);
   if (live.length === 0) {
-    const [cofactors, nearest] = [all.map(() => [1]), all.map(() => [0])];
+    const cofactors = all.map(() => [1]);
+    const nearest = all.map(() => [0]);
     return {
       gcd: [0],
       degree: 0,
@@ -133,7 +135,8 @@ export function polynomialGcd(polynomials: readonly ArrayLike<number>[], given?:
   }
   // A root at zero is exact: no relative change makes or removes one.
   const common = least(live.map(({ zeros }) => zeros));
-  const [zeros, most] = [Math.min(common, options.degree ?? common), common - greatest(live.map(({ core }) => 1 - core.length))];
+  const zeros = Math.min(common, options.degree ?? common);
+  const most = common - greatest(live.map(({ core }) => 1 - core.length));
   if ((options.degree ?? 0) > most)
     throw new InputError(
       'INVALID_OPTION',
@@ -148,7 +151,8 @@ export function polynomialGcd(polynomials: readonly ArrayLike<number>[], given?:
   const written = (p: Polynomial, power: number): number[] => [...p.toReversed(), ...range(power).fill(0)];
   const gcd = written(fit.divisor, zeros);
   const cofactors = all.map((p) => (p.core.length > 0 ? written(fit.cofactors[live.indexOf(p)], p.zeros - zeros) : [0]));
-  const [degree, degreeBound] = [gcd.length - 1, fit.bound + common];
+  const degree = gcd.length - 1;
+  const degreeBound = fit.bound + common;
   return {
     gcd,
     degree,

@@ -63,7 +63,8 @@ interface Plant {
 }
 
 function refusal(subject: Subject, dual: boolean): string | undefined {
-  const [polynomial, plant] = [subject.equation.polynomial, stateSpaceOf(subject.views)];
+  const polynomial = subject.equation.polynomial;
+  const plant = stateSpaceOf(subject.views);
   if (polynomial?.B && !dual) {
     if (polynomial.weightNorm === 'each') return 'it is measured with weightNorm "joint" only';
     return polynomial.weights.some((weight) => weight > 0) ? unlessSmall(subject) : 'at least one weight must be positive';
@@ -194,7 +195,8 @@ const distance = (call: string, dual: boolean, restricted: boolean, meaning: str
       : ofGeneral(problem, floor, options.method, control, unit);
 
     const { value, U, V } = witnessAt(whole, found.z, terms !== undefined);
-    const [noise, shown] = [noiseAt(problem, found.z), proof(found.proven)];
+    const noise = noiseAt(problem, found.z);
+    const shown = proof(found.proven);
     const point = cx.scale(found.z, plant.standard ? unit : 1);
     return {
       value: unit * value,

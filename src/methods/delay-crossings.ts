@@ -128,7 +128,8 @@ export class DelayCrossings {
     let count = 0;
     for (const sign of this.rows.cols === 0 ? [] : isReal ? [1] : [1, -1]) {
       // An eigenvalue on the line at frequency 0 would take an infinite delay.
-      let [before, touching]: [Probe | undefined, Probe[]] = [undefined, []];
+      let before: Probe | undefined;
+      let touching: Probe[] = [];
       for (let t = 0; t <= highest || touching.length > 0; ) {
         if (++count > MOST_PROBES) return { crossings, complete: false };
         const here = this.probe(sign * t, sign);
@@ -139,7 +140,8 @@ export class DelayCrossings {
           continue;
         }
         if (before) crossings.push(...crossingsBetween(before, touching, here));
-        [before, touching] = [here, []];
+        before = here;
+        touching = [];
       }
     }
     return { crossings, complete: true };
@@ -178,7 +180,8 @@ export class DelayCrossings {
     );
     const units = similarity(scales);
     const sizes = solved.map((Y) => sizeOf(inUnits(Y, units)));
-    const [a, b] = [0, 1].map((order) => sum(sizes.map((size, k) => size * rates[k][order])));
+    const a = sum(sizes.map((size, k) => size * rates[k][0]));
+    const b = sum(sizes.map((size, k) => size * rates[k][1]));
     const most = Math.min(0.5 / a, longest);
     const rounding = ROUNDINGS * EPS * (1 + frobenius(M) + Math.abs(frequency) * frobenius(slope));
 
@@ -189,7 +192,8 @@ export class DelayCrossings {
       const linear = Math.max(0, -hermitianEigenvalues(add(weighted, weighted.adjoint()))[0] / 2);
       const right = rescaled(multiply(this.rows, basis), undefined, weights);
       const moving = solved.map((Y, k) => (this.varying[k].moves ? sizeOf(rowsIn(multiply(Y, right), units)) : 0));
-      const [aU, bU] = [0, 1].map((order) => sum(moving.map((size, k) => size * rates[k][order])));
+      const aU = sum(moving.map((size, k) => size * rates[k][0]));
+      const bU = sum(moving.map((size, k) => size * rates[k][1]));
       const size = sizeOf(rowsIn(rescaled(multiply(U, basis), undefined, weights), units));
       const quadratic =
         sizeOf(colsIn(rescaled(timesAdjoint(inverse, this.rows), weights), units)) *

@@ -32,7 +32,8 @@ export function stableIntervals(
     return { frequency, direction, period, next: reference + growth - earlier * period };
   });
   const intervals: StableInterval[] = [];
-  let [low, consistent] = [0, true];
+  let low = 0;
+  let consistent = true;
   // The crossings to the right are the more frequent, so a count above this never comes down again.
   const hopeless = 2 * weight * crossings.length;
   for (let passed = 0; events.length > 0 && count <= hopeless; passed++) {

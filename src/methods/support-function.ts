@@ -20,16 +20,20 @@ export function localSearch(
   start: Complex,
   control: IterationControl,
 ): { point: Complex; converged: boolean } {
-  let [point, sample] = [start, gain.moved(start.re).at(start.im)];
+  let point = start;
+  let sample = gain.moved(start.re).at(start.im);
   let curvature = (2 * (sample.outwardSlope ** 2 + sample.slope ** 2)) / sample.value ** 2;
   for (let step = 0; step < MOST_STEPS && curvature > 0; step++) {
-    const [dx, dy] = [sample.outwardSlope, sample.slope].map((slope) => (-2 * slope) / sample.value ** 2);
+    const dx = (-2 * sample.outwardSlope) / sample.value ** 2;
+    const dy = (-2 * sample.slope) / sample.value ** 2;
     const advance = (Math.sqrt(Math.max(0, dx * dx + dy * dy - 2 * curvature * depthOf(sample, epsilon))) - dx) / curvature;
     if (!(advance > control.tolerance * (point.re - start.re))) return { point, converged: true };
     const next = cx.complex(point.re + advance, point.im - dy / curvature);
     const trial = gain.moved(next.re).at(next.im);
-    if (trial.value * epsilon >= 1 - trial.noise) [point, sample] = [next, trial];
-    else curvature *= 2;
+    if (trial.value * epsilon >= 1 - trial.noise) {
+      point = next;
+      sample = trial;
+    } else curvature *= 2;
   }
   return { point, converged: !(curvature > 0) };
 }
@@ -70,7 +74,9 @@ export function verticalSearch(
     const curvature = given ?? CURVATURE_SAFETY * Math.max(...shown.filter(Number.isFinite));
     fresh = samples.slice(1).flatMap((b, k) => {
       const a = samples[k];
-      const [atA, atB, bow] = [depthOf(a, 1 / level), depthOf(b, 1 / level), (curvature * (b.t - a.t) ** 2) / 2];
+      const atA = depthOf(a, 1 / level);
+      const atB = depthOf(b, 1 / level);
+      const bow = (curvature * (b.t - a.t) ** 2) / 2;
       const share = 0.5 + (atA - atB) / (2 * bow);
       const doubtful =
         share > 0 && share < 1 && atA + share * (atB - atA) - bow * share * (1 - share) < (a.noise + b.noise) / level ** 2;

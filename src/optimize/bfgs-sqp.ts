@@ -60,7 +60,7 @@ const penaltyOf = ({ value, violation }: Iterate, weight: number): number => wei
 const penaltyGradient = ({ gradient, constraints }: Iterate, weight: number): Vector =>
   combine(
     [gradient, ...constraints.map((constraint) => constraint.gradient)],
-    [weight, ...constraints.map(({ value }) => Number(value > 0))],
+    [weight, ...constraints.map(({ value }) => (value > 0 ? 1 : 0))],
   );
 export const isDefined = ({ value, gradient }: Sloped): boolean => value < Infinity && gradient.every(Number.isFinite);
 
@@ -82,7 +82,8 @@ export class Descent {
     start: Vector,
     private readonly settings: DescentSettings,
   ) {
-    [this.wanted, this.best] = [start, { x: start, value: Infinity, violation: Infinity }];
+    this.wanted = start;
+    this.best = { x: start, value: Infinity, violation: Infinity };
     this.steps = this.run(start);
     this.steps.next();
   }
@@ -101,14 +102,17 @@ export class Descent {
   /** A step that meets the weak Wolfe conditions, or else the longest that gave a decrease (Lewis and Overton 2013). */
   private *lineSearch(here: Iterate, direction: Vector, slope: number): Generator<Vector, Iterate | undefined, Iterate> {
     const { weight } = this;
-    let [low, high, length] = [0, Infinity, 1];
+    let low = 0;
+    let high = Infinity;
+    let length = 1;
     let best: Iterate | undefined;
     for (let trial = 0; trial < MOST_TRIALS && length <= 2 ** MOST_DOUBLINGS; trial++) {
       const x = combine([here.x, direction], [1, length]);
       if (!x.every(Number.isFinite)) break;
       const next = yield x;
       if (penaltyOf(next, weight) < penaltyOf(here, weight) + WOLFE.decrease * length * slope) {
-        [best, low] = [next, length];
+        best = next;
+        low = length;
         if (inner(penaltyGradient(next, weight), direction) >= WOLFE.curvature * slope) break;
       } else high = length;
       length = high < Infinity ? (low + high) / 2 : 2 * length;
@@ -140,7 +144,7 @@ export class Descent {
     this.weight = 1 / (lengthOf(here.gradient.map((slope, k) => slope * strides[k])) || 1);
     const isLimited = start.length > MOST_DENSE && here.constraints.length === 0;
     let metric = isLimited ? new LimitedMetric() : new Metric(strides);
-    for (let [failures, calm] = [0, 0]; ; ) {
+    for (let failures = 0, calm = 0; ; ) {
       if (this.best.violation === 0 && this.best.value < goal) return 'goal';
       this.iterations++;
       const { direction, slope } = this.steered(metric, here);
@@ -155,7 +159,8 @@ export class Descent {
       metric.update(combine([next.x, here.x], [1, -1]), combine(gradients, [1, -1]));
       const enough = tolerance * (unit ?? Math.abs(next.value));
       calm = penaltyOf(here, weight) - penaltyOf(next, weight) <= weight * enough ? calm + 1 : 0;
-      const [before, size] = [here, 1 + lengthOf(next.x)];
+      const before = here;
+      const size = 1 + lengthOf(next.x);
       here = next;
       if (here.violation > 1e-7) continue;
       // Across a kink the gradients on its two sides count as one's own.

@@ -48,7 +48,8 @@ function tangentsMeet(a: Point, b: Point): number {
 
 /** Narrows a bracket in which `a` is the higher end and rises toward `b`. */
 function refine<P extends Point>(at: (t: number) => P, first: P, second: P, { resolution, noise }: ClimbSettings): Summit<P> {
-  let [a, b] = [first, second];
+  let a = first;
+  let b = second;
   let kinked = false;
   // How many steps in a row have moved the left end (negative) or the right end (positive).
   let streak = 0;

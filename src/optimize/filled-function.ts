@@ -1,4 +1,4 @@
-import { minBy, range, sum } from '../support/lists.js';
+import { minBy, range } from '../support/lists.js';
 
 /** A minimum over sequences of choices, by local search and a discrete filled function (Gu and Wu 2006; Wu, Teo and Rehbock 2011). */
 
@@ -25,7 +25,7 @@ export function searchSequences(
     const level = cost(best);
     for (let { r, q } = SHARPNESS; r >= SHARPNESS.least; [r, q] = [r / 10, q / 10]) {
       const filled = (sequence: Sequence): number => {
-        const distance = Math.sqrt(2 * sum(sequence.map((choice, k) => Number(choice !== best[k]))));
+        const distance = Math.sqrt(2 * sequence.filter((choice, k) => choice !== best[k]).length);
         return Math.exp(-q / Math.max((cost(sequence) - level) / level + r, 0)) / (q + distance);
       };
       for (const first of neighbours(best)) {

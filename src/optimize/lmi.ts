@@ -83,17 +83,19 @@ function packed(entries: readonly Entry[]): Packed {
   const known = packings.get(entries);
   if (known) return known;
   const sorted = sortBy(entries, ({ unknown }) => unknown);
-  const [unknowns, rows, cols] = (['unknown', 'row', 'col'] as const).map((field) =>
-    Int32Array.from(sorted, (entry) => entry[field]),
-  );
-  const [res, ims] = (['re', 'im'] as const).map((field) => Float64Array.from(sorted, (entry) => entry[field]));
+  const unknowns = Int32Array.from(sorted, (entry) => entry['unknown']);
+  const rows = Int32Array.from(sorted, (entry) => entry['row']);
+  const cols = Int32Array.from(sorted, (entry) => entry['col']);
+  const res = Float64Array.from(sorted, (entry) => entry['re']);
+  const ims = Float64Array.from(sorted, (entry) => entry['im']);
   packings.set(entries, { unknowns, rows, cols, res, ims });
   return { unknowns, rows, cols, res, ims };
 }
 
 /** Adds Re trace(F_i X F_j Y) to the upper triangle of H. */
 function addCurvature(H: Matrix, inequality: Inequality, X: Matrix, Y: Matrix): void {
-  const [{ data: p, stride }, { data: q }] = [X, Y].map((M) => inFrame(inequality, M));
+  const { data: p, stride } = inFrame(inequality, X);
+  const { data: q } = inFrame(inequality, Y);
   const { unknowns, rows, cols, res, ims } = packed(inequality.entries);
   const { data } = H;
   for (let start = 0, end = 0; start < unknowns.length; start = end) {
@@ -134,7 +136,9 @@ export function maximizeOverInequalities(
   isDone: (value: number, gap: number) => boolean,
 ): readonly number[] {
   const order = sum(inequalities.map(({ constant }) => constant.rows));
-  let [y, held, infeasible] = [start, start, 1];
+  let y = start;
+  let held = start;
+  let infeasible = 1;
   let X: Matrix[] | undefined;
   const step = (): boolean => {
     const Z = inequalities.map((inequality) => accumulate(linearPart(inequality, y), inequality.constant));
@@ -148,7 +152,8 @@ export function maximizeOverInequalities(
     const H = Matrix.zeros(y.length);
     for (const [k, inequality] of inequalities.entries()) addCurvature(H, inequality, primal[k], Y[k]);
     for (let k = 0; k < H.rows; k++) H.set(k, k, H.re(k, k) * (1 + 1e-13) || 1);
-    const [R, ofX] = [cholesky(H), primal.map(inverseRoot)];
+    const R = cholesky(H);
+    const ofX = primal.map(inverseRoot);
     const direction = (aims?: Matrix[]): { dy: Float64Array; dZ: Matrix[]; dX: Matrix[]; dual: number; own: number } => {
       const right = Matrix.vector(objective);
       for (const [k, aim] of aims?.entries() ?? []) addTraces(right.data, inequalities[k], aim);

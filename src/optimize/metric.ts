@@ -33,10 +33,12 @@ export class Metric {
 
   /** The step that minimises the model of the penalty function. */
   step({ gradient, constraints }: Sloped & { constraints: readonly Sloped[] }, weight: number): Vector {
-    const [centre, normals] = [this.times(gradient, -weight), constraints.map((own) => this.times(own.gradient))];
+    const centre = this.times(gradient, -weight);
+    const normals = constraints.map((own) => this.times(own.gradient));
     const values = constraints.map(({ value }) => value);
     this.latest =
-      proximalPoint(centre, normals, values) ?? combine([centre, ...normals], [1, ...values.map((value) => -Number(value > 0))]);
+      proximalPoint(centre, normals, values) ??
+      combine([centre, ...normals], [1, ...values.map((value) => (value > 0 ? -1 : 0))]);
     return this.times(this.latest, 1, 'T');
   }
 

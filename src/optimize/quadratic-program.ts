@@ -18,7 +18,7 @@ function towardLastUnit(columns: readonly Vector[], last: Vector): number[] | un
   try {
     const found = solver().fcnnlsVector(
       rows,
-      rows.map((_, i) => Number(i === rows.length - 1)),
+      rows.map((_, i) => (i === rows.length - 1 ? 1 : 0)),
       { gradientTolerance: 1e-14, maxIterations: 20 * last.length + 20 },
     );
     const weights = found.K.to1DArray();
@@ -65,7 +65,8 @@ export function proximalPoint(centre: Vector, normals: readonly Vector[], offset
     { normal: [...normals[i].map((entry) => -entry / root), ...unit(i, 1)], least: root + excesses[i] / root },
   ]);
   const size = greatest(roots);
-  const [columns, last] = [constraints.map(({ normal }) => normal), constraints.map(({ least }) => least / size)];
+  const columns = constraints.map(({ normal }) => normal);
+  const last = constraints.map(({ least }) => least / size);
   const weights = towardLastUnit(columns, last);
   if (!weights) return undefined;
   const shift = combine(columns, weights);

@@ -13,7 +13,7 @@ const FIRST_ROUND = 25;
 const THINNING = 2;
 
 export const ranked = (runs: readonly Descent[]): Descent[] =>
-  [...runs].sort((a, b) => Number(isBetter(b.best, a.best)) - Number(isBetter(a.best, b.best)));
+  [...runs].sort((a, b) => (isBetter(a.best, b.best) ? -1 : isBetter(b.best, a.best) ? 1 : 0));
 
 /** Takes each run on until it stops or has made so many steps. No run's path depends on the others. Returns the evaluations made. */
 export function advance(runs: readonly Descent[], limit: number, batch: Batch, control: IterationControl, stage: string): number {
@@ -39,7 +39,7 @@ export function race(
   stage: string,
 ): number {
   let evaluations = 0;
-  for (let [length, field] = [FIRST_ROUND, runs.length]; ; length *= THINNING) {
+  for (let length = FIRST_ROUND, field = runs.length; ; length *= THINNING) {
     const isFinal = field <= finalists || length >= limit;
     evaluations += advance(ranked(runs).slice(0, field), isFinal ? limit : length, batch, control, stage);
     if (isFinal || control.isOutOfTime()) return evaluations;

@@ -61,9 +61,11 @@ const MOST_CONDITION = 1e6;
 const MOST_G = 1e4;
 
 export function placesOf(blocks: readonly DeltaBlock[]): Place[] {
-  let [top, first] = [0, 0];
+  let top = 0;
+  let first = 0;
   return blocks.map((block) => {
-    [top, first] = [top + block.cols, first + block.rows];
+    top = top + block.cols;
+    first = first + block.rows;
     return { ...block, top: top - block.cols, first: first - block.rows };
   });
 }
@@ -97,10 +99,11 @@ function balanced(M: Matrix, blocks: readonly DeltaBlock[], size: number): Scali
   );
   const scales = nodes.map(() => 1);
   const floor = NEGLIGIBLE * (greatest([size, ...links.map((row, k) => row[k])]) || NEGLIGIBLE * frobenius(M) || 1);
-  for (let [sweep, change] = [0, Infinity]; sweep < BALANCING_SWEEPS && change > 1e-9; sweep++) {
+  for (let sweep = 0, change = Infinity; sweep < BALANCING_SWEEPS && change > 1e-9; sweep++) {
     change = 0;
     for (const k of scales.keys()) {
-      let [into, outOf] = [1, 1];
+      let into = 1;
+      let outOf = 1;
       for (let j = 0; j < scales.length; j++) {
         if (j === k) continue;
         into += ((links[k][j] * scales[k]) / scales[j] / floor) ** 2;
@@ -118,7 +121,8 @@ function balanced(M: Matrix, blocks: readonly DeltaBlock[], size: number): Scali
 /** Each repeated block in the eigenvectors of its own part of M, where they are independent. For a lone complex block that is the best. */
 function byEigenvectors(M: Matrix, blocks: readonly DeltaBlock[], start: Scalings, size: number): Scalings | undefined {
   const N = scaledBy(M, start);
-  const [left, right] = [Matrix.identity(M.rows, true), Matrix.identity(M.cols, true)];
+  const left = Matrix.identity(M.rows, true);
+  const right = Matrix.identity(M.cols, true);
   for (const { top, first, rows, repeated } of placesOf(blocks)) {
     if (!repeated) continue;
     const { vectors } = eig(N.block(top, first, rows, rows));
@@ -173,8 +177,11 @@ type Improver = (
 /** With a `limit`, G stays between plus and minus that many times D. */
 function improver(blocks: readonly DeltaBlock[], limit = Infinity): Improver {
   const places = placesOf(blocks);
-  const [ofD, ofG] = [places, places.filter(({ real }) => real)].map((some) => some.flatMap(unknownsOf));
-  const [r, c, margin] = [sum(blocks.map(({ cols }) => cols)), sum(blocks.map(({ rows }) => rows)), ofD.length + ofG.length];
+  const ofD = places.flatMap(unknownsOf);
+  const ofG = places.filter(({ real }) => real).flatMap(unknownsOf);
+  const r = sum(blocks.map(({ cols }) => cols));
+  const c = sum(blocks.map(({ rows }) => rows));
+  const margin = ofD.length + ofG.length;
   const onRows = ofD.flatMap((unknown, k) => entriesOf(unknown, k, unknown.place.top, unknown.place.cols));
   const onCols = ofD.flatMap((unknown, k) => entriesOf(unknown, k, unknown.place.first, unknown.place.rows));
   const across = ofG.flatMap((unknown, k) =>
@@ -217,12 +224,12 @@ function improver(blocks: readonly DeltaBlock[], limit = Infinity): Improver {
     );
     const excess = greatest(matrices.map((M) => withBound(M, present).bound / present.bound)) ** 2;
     const start = [
-      ...ofD.map(({ row, col }) => Number(row === col)),
+      ...ofD.map(({ row, col }) => (row === col ? 1 : 0)),
       ...ofG.map(({ place, row, col, re }) => present.G[re ? 're' : 'im'](place.first + row, place.top + col) / present.bound),
       Math.min(-0.5, 1 - 1.5 * excess),
     ];
     const y = maximizeOverInequalities(
-      range(margin + 1).map((k) => Number(k === margin)),
+      range(margin + 1).map((k) => (k === margin ? 1 : 0)),
       [...frames.map((frame) => ({ constant: Matrix.zeros(c), frame, entries: clearing })), positive, ...limits],
       start,
       isDone,
@@ -291,9 +298,10 @@ export function leastBound(
     return best;
   const improve = once(() => improver(blocks));
   // Each round clears the last one's bound, which converges faster than linearly (Crouzeix, Ferland and Schaible 1985).
-  for (let [round, lastGain] = [0, 0]; round < MOST_ROUNDS && best.bound > goal && best.bound < Infinity; round++) {
+  for (let round = 0, lastGain = 0; round < MOST_ROUNDS && best.bound > goal && best.bound < Infinity; round++) {
     const found = improve()([M], best, (margin, gap) => margin > 2 || gap <= Math.max(0.5 * margin, tolerance));
-    const [before, next] = [best, found ? withBound(M, found) : best];
+    const before = best;
+    const next = found ? withBound(M, found) : best;
     if (next.bound < before.bound) best = next;
     const gain = 1 - next.bound / before.bound;
     if (!(gain * Math.min(1, gain / lastGain) > tolerance)) break;

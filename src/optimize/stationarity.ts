@@ -17,8 +17,12 @@ const MOST_PULL = 30;
  * can fall if x changes by its own size. Each new sample lies along the best direction that the earlier ones leave.
  */
 export function stationarity(evaluate: (x: Vector) => Evaluation, x: Vector, enough: number): number {
-  const [size, hull] = [lengthOf(x) || 1, [] as Vector[]];
-  let [radius, least, at, shortest] = [NEARBY * size, Infinity, x, x];
+  const size = lengthOf(x) || 1;
+  const hull = [] as Vector[];
+  let radius = NEARBY * size;
+  let least = Infinity;
+  let at = x;
+  let shortest = x;
   for (let sample = 0; sample < Math.min(MOST_SAMPLES, 3 * x.length + 6) && least * size > enough; sample++) {
     const { value, gradient, constraints = [] } = evaluate(at);
     if (isDefined({ value, gradient })) {

@@ -39,7 +39,8 @@ export function descendOnFrames(
     const gradients = free.map((G, k) => subtract(G, multiply(frames[k], hermitianPart(adjointTimes(frames[k], G)))));
     return { frames, value, gradients, stationarity: Math.sqrt(innerOf(gradients, gradients)) };
   };
-  let [here, step] = [at(start), 0.25];
+  let here = at(start);
+  let step = 0.25;
   const recent = [here.value];
   while (!isDone(here) && control.next('a step on the manifold', here.value)) {
     const { frames, gradients, stationarity } = here;
@@ -47,10 +48,8 @@ export function descendOnFrames(
     const ceiling = greatest(recent.slice(-MEMORY)) * (1 + 8 * EPS);
     for (here = trial(); here.value > ceiling - 1e-4 * step * stationarity ** 2 && step > EPS; here = trial()) step /= 4;
     recent.push(here.value);
-    const [moved, change] = [
-      here.frames.map((U, k) => subtract(U, frames[k])),
-      here.gradients.map((G, k) => subtract(G, gradients[k])),
-    ];
+    const moved = here.frames.map((U, k) => subtract(U, frames[k]));
+    const change = here.gradients.map((G, k) => subtract(G, gradients[k]));
     const curvature = Math.abs(innerOf(moved, change));
     step = clamp(
       (recent.length % 2 ? innerOf(moved, moved) / curvature : curvature / innerOf(change, change)) || 1,

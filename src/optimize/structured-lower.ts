@@ -66,7 +66,8 @@ function aligned(places: readonly Place[], { left, signal }: Linearized, isKeptR
     else high = (low + high) / 2;
   }
   // One real number may have to lie between its ends.
-  const [below, above] = [choice(low), choice(high)];
+  const below = choice(low);
+  const above = choice(high);
   const share = clamp(height(below) / (height(below) - height(above)) || 0, 0, 1);
   return blockDiagonal(
     parts.map(({ place, y, x }, k) => {
@@ -83,7 +84,8 @@ function madeReal(
   start: Matrix,
   near: Complex,
 ): { value: number; delta: Matrix } | undefined {
-  let [delta, last] = [start.clone(true), near];
+  let delta = start.clone(true);
+  let last = near;
   for (let step = 0; step < 12; step++) {
     const { value, left, signal } = linearized(M, delta, (z) => -cx.distance(z, last));
     if (Math.abs(value.im) <= 16 * EPS * Math.abs(value.re))
@@ -110,19 +112,24 @@ export function greatestWitness(
   blocks: readonly DeltaBlock[],
   goal: number,
 ): { value: number; delta: Matrix } | undefined {
-  const [places, random, { U, V }] = [placesOf(blocks), new Random(), svd(M)];
+  const places = placesOf(blocks);
+  const random = new Random();
+  const { U, V } = svd(M);
   let best: { value: number; delta: Matrix } | undefined;
   for (let start = 0; start <= RANDOM_STARTS && !(best && best.value >= goal); start++) {
     const [left, signal] = start === 0 ? [V.columns(0), U.columns(0)] : [random.start(M.cols), random.start(M.rows)];
     let delta = aligned(places, { value: cx.complex(0), left, signal }, false);
     let here = linearized(M, delta, (z) => Math.abs(z.re));
-    for (let [count, step] = [0, 1]; count < MOST_STEPS && step > 1e-4; count++) {
+    for (let count = 0, step = 1; count < MOST_STEPS && step > 1e-4; count++) {
       if (here.value.re < 0) [delta, here] = [scaled(delta, -1), { ...here, value: cx.scale(here.value, -1) }];
       const merit = ({ re, im }: Complex): number => re - 2 * Math.abs(im);
       const trial = add(scaled(delta, 1 - step), aligned(places, here), step);
       const next = linearized(M, trial, merit);
       const rise = merit(next.value) - merit(here.value);
-      if (rise > 0) [delta, here] = [trial, next];
+      if (rise > 0) {
+        delta = trial;
+        here = next;
+      }
       if (Math.abs(rise) <= 1e-12 * cx.abs(here.value)) break;
       step = rise > 0 ? Math.min(1, 2 * step) : step / 3;
     }

@@ -57,7 +57,8 @@ const PRECISE_RESIDUAL = 1e-12;
 /** The leading right singular vector of a matrix with two columns, from its Gram matrix, which loses nothing at the top. */
 function topOfTwo(G: Matrix): Matrix {
   const gram = adjointTimes(G, G);
-  const [half, off] = [(gram.re(0, 0) - gram.re(1, 1)) / 2, gram.get(0, 1)];
+  const half = (gram.re(0, 0) - gram.re(1, 1)) / 2;
+  const off = gram.get(0, 1);
   const lead = Math.abs(half) + Math.hypot(half, off.re, off.im) || 1;
   const v = Matrix.zeros(2, 1, G.isComplex);
   v.set(half >= 0 ? 0 : 1, 0, lead);
@@ -127,7 +128,9 @@ export class LoopResponse implements Response {
 
   private asMap(): LinearMap {
     const { solver } = this;
-    const [B, C, D] = [this.ports.B, this.ports.C, this.ports.D].map((M) => (M instanceof Matrix ? M.asComplex() : M));
+    const B = this.ports.B instanceof Matrix ? this.ports.B.asComplex() : this.ports.B;
+    const C = this.ports.C instanceof Matrix ? this.ports.C.asComplex() : this.ports.C;
+    const D = this.ports.D instanceof Matrix ? this.ports.D.asComplex() : this.ports.D;
     const state = Matrix.zeros(solver.order, 1, true);
     const through = (x: Matrix, y: Matrix, enter: AnyMatrix | undefined, leave: AnyMatrix | undefined, opA: 'N' | 'C'): void => {
       const middle = leave ? state : y;
@@ -192,7 +195,8 @@ export function spectrumByFactoring(characteristic: MatrixFunction, values: Comp
 
 /** The response [g_i(z) H] from that of H. Its `largest` is the gain in whichever norm the loop uses. */
 export function withWeights(inner: Response, { outputs, each }: Equation, z: Complex): Response {
-  const [values, slopes] = [outputs.map(({ g }) => g.value(z)), outputs.map(({ g }) => g.derivative(z))];
+  const values = outputs.map(({ g }) => g.value(z));
+  const slopes = outputs.map(({ g }) => g.derivative(z));
   if (values.length === 1 && values[0].re === 1 && values[0].im === 0 && cx.abs(slopes[0]) === 0) return inner;
   const sizes = values.map(cx.abs);
   const total = each ? sizes.reduce((a, b) => a + b) : Math.hypot(...sizes);

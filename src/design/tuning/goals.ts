@@ -68,7 +68,8 @@ export function goalsOf({ objective, measureOptions, constraints }: TuneSettings
   };
   requireTime(objective, 'options.objective');
   const bounded = constraints.map((constraint, k): Goal => {
-    const [{ measure }, name] = [constraint, `options.constraints[${k}]`];
+    const { measure } = constraint;
+    const name = `options.constraints[${k}]`;
     requireTime(measure, `${name}.measure`);
     const [side, other] = isMaximised(measure) ? (['atLeast', 'atMost'] as const) : (['atMost', 'atLeast'] as const);
     const bound = constraint[side];
@@ -121,7 +122,9 @@ export class Judge {
   }
 
   private scored(goal: Goal, theta: Matrix): Score {
-    const [plant, rate, { measure }] = [this.plant, this.rate, goal];
+    const plant = this.plant;
+    const rate = this.rate;
+    const { measure } = goal;
     if (measure === 'h2Norm' && plant.augmented()) return energyScore(plant, theta, this.timing.time === 'discrete');
     const result = this.result(goal, theta);
     const value = result ? scoreOf(measure, result.value, rate) : Infinity;
@@ -146,7 +149,8 @@ export class Judge {
     const { scales } = this.plant;
     return theta.data.map((entry, k) => {
       if (this.plant.isDirect(k % theta.rows, Math.floor(k / theta.rows))) return 0;
-      const [moved, step] = [theta.clone(), 1e-6 * (Math.abs(entry) + 1e-2 * scales.data[k])];
+      const moved = theta.clone();
+      const step = 1e-6 * (Math.abs(entry) + 1e-2 * scales.data[k]);
       moved.data[k] += step;
       return Math.log((this.result(goal, moved)?.value ?? value) / value) / step;
     });
@@ -155,13 +159,15 @@ export class Judge {
 
 /** The logarithm of the H2 norm, with its gradient from both Gramians (Levine and Athans 1970). */
 function energyScore(plant: Interconnection, theta: Matrix, discrete: boolean): Score {
-  const [whole, resolved] = [plant.augmented(), plant.resolved(theta)];
+  const whole = plant.augmented();
+  const resolved = plant.resolved(theta);
   if (!whole || !resolved) return UNDEFINED;
   const { A, B, C, D } = underGain(whole, resolved.gain);
   if ((!discrete && frobenius(D) > 0) || eigenvalues(A).some((pole) => (discrete ? cx.abs(pole) >= 1 : pole.re >= 0)))
     return UNDEFINED;
   const gramian = (M: Matrix, F: Matrix): Matrix => (discrete ? stein : lyapunov)(M, timesAdjoint(F, F)).X;
-  const [P, Q] = [gramian(A, B), gramian(A.transpose(), C.transpose())];
+  const P = gramian(A, B);
+  const Q = gramian(A.transpose(), C.transpose());
   const energy = dot(C, multiply(C, P)).re + frobenius(D) ** 2;
   if (!(energy > 0)) return energy === 0 ? { ...UNDEFINED, value: LEAST_SCORE } : UNDEFINED;
   const BQ = adjointTimes(whole.B2, Q);

@@ -71,7 +71,8 @@ export class Landscape {
 
   /** Runs the level test on each peak that was swept. If it finds a higher one, the sweeps learn of it. */
   missesPeak(x: Vector): boolean {
-    const [theta, goal] = [this.space.thetaAt(x), this.goals.find((own) => isPeak(own) && isSwept(own))];
+    const theta = this.space.thetaAt(x);
+    const goal = this.goals.find((own) => isPeak(own) && isSwept(own));
     const missing = this.sweepers.filter((sweeper, k) => {
       const result = sweeper && goal && unlessFailing('NO_CONVERGENCE', () => this.judges[k].result(goal, theta));
       if (!result?.point || !cx.isFiniteComplex(result.point)) return false;
@@ -95,7 +96,8 @@ export class Landscape {
     return runs.map(({ wanted: x }, run): Evaluation => {
       const undefinedHere = { value: Infinity, gradient: x };
       if (!(limits[run].value <= MOST_EXCESS)) return undefinedHere;
-      const [theta, swept] = [thetas[++place], sweeps.map((all) => all?.[place])];
+      const theta = thetas[++place];
+      const swept = sweeps.map((all) => all?.[place]);
       const sloped = ({ value, byTheta, factor }: Score, offset = 0, unit = 1): Sloped => ({
         value: (value - offset) / unit,
         gradient: byTheta ? space.pulledBack(x, byTheta, factor / unit) : x.map(() => 0),

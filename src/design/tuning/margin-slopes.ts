@@ -32,7 +32,9 @@ import { greatest } from '../../support/lists.js';
 export function marginSlopes(result: Result, path: System, { A, B, C, D }: RealizationWithD, time: Time): Matrix | undefined {
   const { call, point, perturbation, channel = Number(result.options.channel ?? 0) } = result;
   if (!point || !perturbation || !('matrix' in perturbation)) return undefined;
-  const [boundary, delta, identity] = [boundaryOf(time), asDense(perturbation.matrix), Matrix.identity(D.rows)];
+  const boundary = boundaryOf(time);
+  const delta = asDense(perturbation.matrix);
+  const identity = Matrix.identity(D.rows);
   const speeds = [...path.spectrum(boundary).values, ...(A.rows > 0 ? eigenvalues(A) : [])]
     .map(cx.abs)
     .filter((speed) => speed > 0 && speed < Infinity);
@@ -46,11 +48,14 @@ export function marginSlopes(result: Result, path: System, { A, B, C, D }: Reali
     const G = path.response(z, 'entries')?.matrix();
     if (!G) return undefined;
     const states = A.rows > 0 ? inverse(shifted(scaled(A, -1), z)) : A;
-    const [before, after] = [stacked([G, multiply(states, multiply(B, G))]), sideBySide([identity, multiply(C, states)])];
+    const before = stacked([G, multiply(states, multiply(B, G))]);
+    const after = sideBySide([identity, multiply(C, states)]);
     return { L: multiply(sideBySide([D, C]), before), before, after };
   };
   const step = 1e-6 * Math.abs(t);
-  const [here, up, down] = [t, t + step, t - step].map(loopAt);
+  const here = loopAt(t);
+  const up = loopAt(t + step);
+  const down = loopAt(t - step);
   if (!here || !up || !down) return undefined;
   const skew = Number(result.options.skew ?? 0);
   const isDisk = call === 'diskMargin';
@@ -58,7 +63,8 @@ export function marginSlopes(result: Result, path: System, { A, B, C, D }: Reali
     ? [-1 - skew, 1 - skew].map((weight) => add(identity, delta, weight / 2))
     : [identity, scaled(delta, -1)];
   const { U, V } = svd(add(F0, multiply(F1, here.L)));
-  const [left, right] = [U.columns(U.cols - 1), V.columns(V.cols - 1)];
+  const left = U.columns(U.cols - 1);
+  const right = V.columns(V.cols - 1);
   const weighted = adjointTimes(F1, left);
   const a = multiply(adjointTimes(weighted, here.after).transpose(), multiply(here.before, right), { opB: 'T' });
   const times = (factor: Complex): Matrix => scaled(a, factor).real();

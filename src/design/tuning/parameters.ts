@@ -92,7 +92,8 @@ function fromFormula(
     thetaAt,
     pulledBack: (x, byTheta, factor) =>
       x.map((entry, j) => {
-        const [up, down] = [STEP, -STEP].map((step) => thetaAt(x.with(j, entry + step)).data);
+        const up = thetaAt(x.with(j, entry + STEP)).data;
+        const down = thetaAt(x.with(j, entry + -STEP)).data;
         return (sum(up.map((own, k) => (own - down[k]) * byTheta[k])) * factor) / (2 * STEP);
       }),
   };
@@ -101,13 +102,12 @@ function fromFormula(
 export const thetaOf = ({ A, B, C, D }: RealizationWithD): Matrix => stacked([sideBySide([D, C]), sideBySide([B, A])]);
 
 export function controllerParts(theta: Matrix, order: number): RealizationWithD {
-  const [u, y] = [theta.rows - order, theta.cols - order];
-  const [A, B, C, D] = [
-    theta.block(u, y, order, order),
-    theta.block(u, 0, order, y),
-    theta.block(0, y, u, order),
-    theta.block(0, 0, u, y),
-  ].map((M) => M.clone());
+  const u = theta.rows - order;
+  const y = theta.cols - order;
+  const A = theta.block(u, y, order, order).clone();
+  const B = theta.block(u, 0, order, y).clone();
+  const C = theta.block(0, y, u, order).clone();
+  const D = theta.block(0, 0, u, y).clone();
   return { A, B, C, D };
 }
 
@@ -172,8 +172,10 @@ export function leadLagEntries({ gain, rate, sampleTime }: Natural, { maxGain, r
     origin: [0, 0, 0],
     ...fromFormula(formula, sampleTime),
     excess([k, zero, pole]) {
-      const [lift, times] = [Math.exp(2 * (zero - pole)), (zero ** 2 + pole ** 2) / MOST_LOG_TIME ** 2];
-      const [gains, slope] = [weight * k * k * (1 + lift), 2 * weight * k * k * lift];
+      const lift = Math.exp(2 * (zero - pole));
+      const times = (zero ** 2 + pole ** 2) / MOST_LOG_TIME ** 2;
+      const gains = weight * k * k * (1 + lift);
+      const slope = 2 * weight * k * k * lift;
       return gains > times
         ? { value: gains - 1, gradient: [(2 * gains) / k, slope, -slope] }
         : { value: times - 1, gradient: [0, zero, pole].map((entry) => (2 * entry) / MOST_LOG_TIME ** 2) };

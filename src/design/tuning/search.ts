@@ -117,7 +117,8 @@ export class Search {
 
   /** Every other run steps in proportion to each unknown's own size, which suits gains that span decades. */
   private begun(x: Vector, settings: Partial<DescentSettings>, share = 0.5): Descent {
-    const [length, isRelative] = [lengthOf(x) || 0.01, this.random.uniform() < 0.5 && lengthOf(x) > 0];
+    const length = lengthOf(x) || 0.01;
+    const isRelative = this.random.uniform() < 0.5 && lengthOf(x) > 0;
     const strides = x.map((entry) => share * (isRelative ? Math.abs(entry) + 1e-6 * length : length));
     return new Descent(x, { tolerance: this.settings.tolerance, slack: SLACK, strides, ...settings });
   }

@@ -49,7 +49,10 @@ export class Sweeper {
       ]),
     ];
     this.shape = { order: A.rows, controls: B2.cols, discrete };
-    const [n, m, p, unknowns] = [A.rows, B1.cols, C1.rows, B2.cols * C2.rows];
+    const n = A.rows;
+    const m = B1.cols;
+    const p = C1.rows;
+    const unknowns = B2.cols * C2.rows;
     this.cost =
       25 + 0.3 * n * n + 0.004 * n ** 3 + 0.012 * m * (n * n + 2 * n * p + 2 * m * p + 4 * m * Math.min(m, 32)) + unknowns / 2;
   }
@@ -61,17 +64,19 @@ export class Sweeper {
 
   /** Each run's peaks are followed from one call to the next. */
   at(thetas: readonly Matrix[], runs: readonly object[], withPeak: boolean): Swept[] {
-    const [{ isDual, missed }, { rows, cols }] = [this, thetas[0]];
+    const { isDual, missed } = this;
+    const { rows, cols } = thetas[0];
     const entries = rows * cols;
     const resolved = thetas.map((theta) => this.plant.resolved(theta));
-    const [gains, tracked] = [Matrix.zeros(entries, runs.length), Matrix.zeros(TRACKED_PEAKS, runs.length)];
+    const gains = Matrix.zeros(entries, runs.length);
+    const tracked = Matrix.zeros(TRACKED_PEAKS, runs.length);
     for (const [k, run] of runs.entries()) {
       const gain = resolved[k]?.gain ?? thetas[k];
       gains.data.set((isDual ? gain.transpose() : gain).data, k * entries);
       tracked.data.set(this.tracked.get(run) ?? [], k * TRACKED_PEAKS);
       tracked.data.set(missed, (k + 1) * TRACKED_PEAKS - missed.length);
     }
-    const { data } = feedbackSlopes(this.plants[Number(!withPeak)], gains, tracked, this.shape);
+    const { data } = feedbackSlopes(this.plants[withPeak ? 0 : 1], gains, tracked, this.shape);
     return runs.map((run, k) => {
       const own = resolved[k];
       if (!own) return FAILED;

@@ -174,7 +174,8 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
   };
   const stabilized = best.stable && plants.every(({ after }) => scoreOf(spectral.measure, after[spectral.measure].value, 1) < 0);
   const constraints = goals.slice(1).map((goal): ConstraintOutcome => {
-    const [{ measure, bound = 0 }, value] = [goal, worstOf(goal)];
+    const { measure, bound = 0 } = goal;
+    const value = worstOf(goal);
     return { measure, bound, value, met: isMaximised(measure) ? value >= bound : value <= bound };
   });
   const feasible = stabilized && constraints.every(({ met }) => met) && (robust?.robustMargin.value ?? Infinity) > 1;

@@ -60,10 +60,10 @@ function allPassThrough(delta: Matrix, point: Complex, timing: Timing): Componen
     );
   };
   const { U, values, V } = svd(delta);
-  const [ones, turn] = [Matrix.zeros(delta.rows, 1).fill(1), cx.polar(1, -cx.arg(V.get(0)))];
-  const [reading, entering] = [scaled(V.columns(0), turn).conj(), scaled(U.columns(0), cx.scale(turn, values[0]))].map((M) =>
-    append(...M.entries().map(filter)),
-  );
+  const ones = Matrix.zeros(delta.rows, 1).fill(1);
+  const turn = cx.polar(1, -cx.arg(V.get(0)));
+  const reading = append(...scaled(V.columns(0), turn).conj().entries().map(filter));
+  const entering = append(...scaled(U.columns(0), cx.scale(turn, values[0])).entries().map(filter));
   return series(reading, timesAdjoint(ones, ones), entering);
 }
 
@@ -92,7 +92,8 @@ export class WorstCases {
   /** Adds the cases that a local search finds, or else those that a proof does; and says what the proof showed. */
   examine(theta: Matrix, mayAdd: boolean): Robustness | undefined {
     const { problem, model, gainBound, cases } = this;
-    const [judge, count] = [problem.judges[0], cases.length];
+    const judge = problem.judges[0];
+    const count = cases.length;
     const negative = series(judge.controller(theta), Matrix.identity(judge.plant.inputs).scale(-1));
     const closedLoop = asModel(judge.plant.hasOwnPorts ? lft(model, negative) : this.aroundLoop(negative)) as UncertainSystem;
     const worst = (goal: Goal): number => greatest(problem.judges.map((own) => own.score(goal, theta).value));

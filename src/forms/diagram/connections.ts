@@ -100,7 +100,9 @@ export function inSeries(parts: readonly Diagram[]): Diagram {
     // A dead time commutes with what follows it, and a derivative is better taken before it.
     const early = second.E && second.D.rows === 1 && second.D.cols === 1 && beforeDeadTime(first);
     if (early) return inSeries([early, second, { ...pureDelay(0), channels: first.channels }]);
-    const [m, p, q] = [inputsOf(first), outputsOf(first), outputsOf(second)];
+    const m = inputsOf(first);
+    const p = outputsOf(first);
+    const q = outputsOf(second);
     if (p !== inputsOf(second))
       throw misfit(
         `${inOrder(k - 1)} has ${counted(p, 'output')}, but ${inOrder(k)}, which they feed, has ${counted(inputsOf(second), 'input')}`,
@@ -115,7 +117,8 @@ export function inSeries(parts: readonly Diagram[]): Diagram {
 }
 
 export function inParallel(parts: readonly Diagram[]): Diagram {
-  const [m, p] = [inputsOf(parts[0]), outputsOf(parts[0])];
+  const m = inputsOf(parts[0]);
+  const p = outputsOf(parts[0]);
   const other = parts.findIndex((part) => inputsOf(part) !== m || outputsOf(part) !== p);
   if (other > 0) throw misfit(`${inOrder(0)} has ${sizeText(parts[0])}, but ${inOrder(other)} has ${sizeText(parts[other])}`);
   const each = (order: number): Matrix[] => parts.map(() => Matrix.identity(order));
@@ -139,7 +142,8 @@ function looped(open: Diagram, K: Matrix): Diagram {
 
 /** u = r + sign `back` y, from r to y. */
 export function inFeedback(forward: Diagram, back: Diagram | undefined, sign: number): Diagram {
-  const [m, p] = [inputsOf(forward), outputsOf(forward)];
+  const m = inputsOf(forward);
+  const p = outputsOf(forward);
   if (!back) {
     if (m !== p) throw misfit(`the forward path has ${sizeText(forward)}, but unit feedback needs as many of each`);
     return looped(forward, wiring(m, m, [0, 0, m, sign]));
@@ -154,7 +158,10 @@ export function inFeedback(forward: Diagram, back: Diagram | undefined, sign: nu
 
 /** The last outputs of the plant feed the controller, which feeds its last inputs, with no change of sign. */
 export function lowerLft(plant: Diagram, controller: Diagram): Diagram {
-  const [m, p, y, u] = [inputsOf(plant), outputsOf(plant), inputsOf(controller), outputsOf(controller)];
+  const m = inputsOf(plant);
+  const p = outputsOf(plant);
+  const y = inputsOf(controller);
+  const u = outputsOf(controller);
   if (u >= m || y >= p)
     throw misfit(
       `the plant has ${sizeText(plant)}, and the controller has ${sizeText(controller)}, which leaves the plant no ${u >= m ? 'input' : 'output'} of its own`,

@@ -128,7 +128,8 @@ export function beside(parts: readonly Diagram[], timing?: Timing): Diagram {
 /** Its inputs become `enter` u, and its outputs `leave` y. */
 export function rewired(diagram: Diagram, leave: Matrix, enter: Matrix): Diagram {
   const k = diagram.channels.length;
-  const [left, right] = [leave, enter].map((M) => (k > 0 ? blockDiagonal([M, Matrix.identity(k)]) : M));
+  const left = k > 0 ? blockDiagonal([leave, Matrix.identity(k)]) : leave;
+  const right = k > 0 ? blockDiagonal([enter, Matrix.identity(k)]) : enter;
   return {
     ...diagram,
     B: multiply(diagram.B, right),
@@ -174,8 +175,11 @@ function updated(A: AnyMatrix, left: Matrix, right: Matrix): AnyMatrix | undefin
 
 /** The same loop with its outputs as unknowns, tied by 0 = C x + D u - y. */
 function withSignalsKept(diagram: Diagram, K: Matrix): Diagram {
-  const [{ A, B, C, D }, n, p] = [diagram, diagram.A.rows, K.cols];
-  const [intoStates, intoOutputs] = [B, D].map((M) => multiply(M.columns(0, K.rows), K));
+  const { A, B, C, D } = diagram;
+  const n = diagram.A.rows;
+  const p = K.cols;
+  const intoStates = multiply(B.columns(0, K.rows), K);
+  const intoOutputs = multiply(D.columns(0, K.rows), K);
   return {
     ...diagram,
     A: assembled(n + p, n + p, [
@@ -203,8 +207,10 @@ export function fedBack(diagram: Diagram, K: Matrix): Diagram {
   // The algebraic equations of a descriptor model can pass a signal straight through too, so D does not decide.
   if (!gain && !diagram.E) throw illPosed();
   if (!gain) return withSignalsKept(diagram, K);
-  const [intoStates, intoOutputs] = [B, D].map((M) => multiply(M.columns(0, K.rows), gain));
-  const [fromStates, fromInputs] = [C, D].map((M) => rowsOf(M, 0, K.cols));
+  const intoStates = multiply(B.columns(0, K.rows), gain);
+  const intoOutputs = multiply(D.columns(0, K.rows), gain);
+  const fromStates = rowsOf(C, 0, K.cols);
+  const fromInputs = rowsOf(D, 0, K.cols);
   const A = updated(diagram.A, intoStates, fromStates);
   if (!A) return withSignalsKept(diagram, K);
   return {

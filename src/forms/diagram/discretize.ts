@@ -49,7 +49,8 @@ export function standardOf(diagram: Diagram, what: string): Realization & { D: M
 
 /** The diagram as a sum of rational ones, each after one dead time. */
 function pathsOf(diagram: Diagram): { delay: number; part: Diagram }[] {
-  const [m, p] = [inputsOf(diagram), outputsOf(diagram)];
+  const m = inputsOf(diagram);
+  const p = outputsOf(diagram);
   const link = (outputs: number[], inputs: number[]): Diagram | undefined => {
     const part = withRealization({ channels: [] }, withoutUnlinkedStates(denseOf(withPorts(diagram, outputs, inputs))));
     return part.A.rows > 0 || largestEntry(part.D) > 0 ? part : undefined;
@@ -87,7 +88,8 @@ function held(diagram: Diagram, delay: number, h: number): Diagram {
   };
   const whole = wholeSamples(delay, h);
   const samples = whole ?? Math.ceil(delay / h);
-  const [step, early] = [stepOver(h), whole === undefined ? stepOver(samples * h - delay) : undefined];
+  const step = stepOver(h);
+  const early = whole === undefined ? stepOver(samples * h - delay) : undefined;
   const sampled = {
     A: step.motion,
     B: step.held,

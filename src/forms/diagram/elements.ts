@@ -35,7 +35,8 @@ function ascending(coefficients: readonly number[]): number[] {
 
 /** In controller form, from coefficients with the highest power first. */
 export function rationalDiagram(numerator: readonly number[], denominator: readonly number[], asDescriptor = false): Diagram {
-  const [top, bottom] = [ascending(numerator), ascending(denominator)];
+  const top = ascending(numerator);
+  const bottom = ascending(denominator);
   if (bottom.length === 0) throw new InputError('INVALID_ARGUMENT', 'denominator is zero');
   const degree = bottom.length - 1;
   const leading = bottom[degree];
@@ -45,11 +46,11 @@ export function rationalDiagram(numerator: readonly number[], denominator: reado
   requireStates(n, 'the transfer function');
   const direct = improper ? 0 : (top[degree] ?? 0) / leading;
   return {
-    A: Matrix.generate(n, n, (i, j) => (i === n - 1 ? -(bottom[j] ?? 0) / leading : Number(j === i + 1))),
-    B: Matrix.generate(n, 1, (i) => Number(i === n - 1)),
+    A: Matrix.generate(n, n, (i, j) => (i === n - 1 ? -(bottom[j] ?? 0) / leading : j === i + 1 ? 1 : 0)),
+    B: Matrix.generate(n, 1, (i) => (i === n - 1 ? 1 : 0)),
     C: Matrix.generate(1, n, (_, j) => ((top[j] ?? 0) - direct * (bottom[j] ?? 0)) / leading),
     D: Matrix.vector([direct]),
-    E: improper ? Matrix.generate(n, n, (i, j) => Number(i === j && i < n - 1)) : undefined,
+    E: improper ? Matrix.generate(n, n, (i, j) => (i === j && i < n - 1 ? 1 : 0)) : undefined,
     channels: [],
   };
 }
@@ -61,7 +62,7 @@ export function derivativesDiagram(coefficients: readonly Matrix[]): Diagram {
   const n = used.length * (coefficients.length + 1);
   return {
     A: Matrix.identity(n),
-    E: Matrix.generate(n, n, (i, j) => Number(i === j + used.length)),
+    E: Matrix.generate(n, n, (i, j) => (i === j + used.length ? 1 : 0)),
     B: Matrix.generate(n, cols, (i, j) => (used[i] === j ? -1 : 0)),
     C: sideBySide([Matrix.zeros(rows, used.length), ...coefficients.map((M) => selectColumns(M, used))]),
     D: Matrix.zeros(rows, cols),
@@ -115,9 +116,10 @@ export function delayDiagram(delays: readonly number[], timing?: Timing): Diagra
 export function padeDiagram(delay: number, order: number): Diagram {
   if (delay === 0 || order === 0) return scalarGain(1);
   const ladder = Matrix.generate(order, order, (i, j) =>
-    Math.abs(i - j) === 1 ? (j - i) / Math.sqrt((i + j) * (i + j + 2)) : -Number(i + j === 0),
+    Math.abs(i - j) === 1 ? (j - i) / Math.sqrt((i + j) * (i + j + 2)) : i + j === 0 ? -1 : 0,
   );
-  const [M, rate] = [inverse(ladder), 2 / delay];
+  const M = inverse(ladder);
+  const rate = 2 / delay;
   return {
     A: scaled(M, rate),
     B: scaled(M.columns(0), Math.sqrt(2 * rate)),

@@ -13,7 +13,8 @@ export interface Step {
 
 /** The states should be in balanced units. */
 export function exactStep(A: Matrix, B: Matrix, h: number): Step {
-  const [n, m] = [A.rows, B.cols];
+  const n = A.rows;
+  const m = B.cols;
   // Small columns do not add to the squarings that the exponential needs.
   const sizes = columnUnits(B);
   const whole = Matrix.zeros(n + 2 * m, n + 2 * m, A.isComplex || B.isComplex)

@@ -43,7 +43,8 @@ function polesByGroup(diagram: Pick<Diagram, 'A' | 'E'>): GroupPoles[] {
     const own = submatrix(A, states, states);
     if (!E) return { values: eigenvalues(own), noise: ROUNDINGS * EPS * normBound(balance(own).balanced) };
     const units = equilibratingUnits([own, submatrix(E, states, states)]);
-    const [even, mass] = [own, submatrix(E, states, states)].map((M) => inUnits(M, units));
+    const even = inUnits(own, units);
+    const mass = inUnits(submatrix(E, states, states), units);
     const scale = normBound(even) / normBound(mass);
     // An infinite eigenvalue comes out as a huge one.
     return {

@@ -29,8 +29,11 @@ function numeratorAt(zeros: Group, z: number): { value: number; slope: number } 
 }
 
 function section(poles: Group, zeros: Group, centre: number): Diagram {
-  const [a, b, square] = [poles[0].re, poles[poles.length - 1].re, poles[0].im ** 2];
-  const [{ value, slope }, direct] = [numeratorAt(zeros, a), Number(zeros.length === poles.length)];
+  const a = poles[0].re;
+  const b = poles[poles.length - 1].re;
+  const square = poles[0].im ** 2;
+  const { value, slope } = numeratorAt(zeros, a);
+  const direct = Number(zeros.length === poles.length);
   const D = Matrix.vector([direct]);
   if (poles.length === 1) return { A: Matrix.vector([a]), B: Matrix.vector([1]), C: Matrix.vector([value]), D, channels: [] };
   // The states are link / p and (z - a) / p, for p = (z - a) (z - b) + square.
@@ -62,8 +65,9 @@ function descriptorSection(poles: Group, zeros: Group, centre: number): Diagram 
  * its pole makes the section's small gain at low frequency the difference of two large terms.
  */
 export function zpkDiagram(zeros: readonly Complex[], poles: readonly Complex[], gain: number, discrete: boolean): Diagram {
-  const centre = Number(discrete);
-  const [slowZeros, slowPoles] = [zeros, poles].map((values) => sortBy(groupsOf(values), (group) => sizeOf(group, centre)));
+  const centre = discrete ? 1 : 0;
+  const slowZeros = sortBy(groupsOf(zeros), (group) => sizeOf(group, centre));
+  const slowPoles = sortBy(groupsOf(poles), (group) => sizeOf(group, centre));
   const sections = slowPoles.map((group) => ({ poles: group, zeros: [] as Group }));
   const surplus: Group[] = [];
   for (const group of slowZeros) {

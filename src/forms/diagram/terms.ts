@@ -53,16 +53,14 @@ export function diagramOfTerms(terms: readonly DelayTerm[], E: AnyMatrix | undef
       ['B', 'rows'],
       ['C', 'cols'],
     ]);
-  const [m, p] = [
-    size([
-      ['B', 'cols'],
-      ['D', 'cols'],
-    ]),
-    size([
-      ['C', 'rows'],
-      ['D', 'rows'],
-    ]),
-  ];
+  const m = size([
+    ['B', 'cols'],
+    ['D', 'cols'],
+  ]);
+  const p = size([
+    ['C', 'rows'],
+    ['D', 'rows'],
+  ]);
   const wholeAt = (delay: number): AnyMatrix =>
     assembled(
       n + p,
@@ -78,9 +76,10 @@ export function diagramOfTerms(terms: readonly DelayTerm[], E: AnyMatrix | undef
     .filter((delay) => delay > 0)
     .map((delay) => {
       const M = wholeAt(delay);
-      const [rows, cols] = [filledRows(M), filledColumns(M)];
+      const rows = filledRows(M);
+      const cols = filledColumns(M);
       const selector = (order: number, kept: number[]): Matrix =>
-        Matrix.generate(order, kept.length, (i, j) => Number(i === kept[j]));
+        Matrix.generate(order, kept.length, (i, j) => (i === kept[j] ? 1 : 0));
       if (cols.length <= rows.length) {
         const reading = selector(n + m, cols);
         return { delay, enter: multiply(M, reading), leave: reading.transpose() };
@@ -136,7 +135,10 @@ export function diagramOfDelays({ A, delays, E, neutral, B, C, weights }: DelayE
 export function equationOfDelays(diagram: Diagram): Equation {
   const { A, B, C, D } = diagram;
   const delays = delaysIn(diagram);
-  const [n, k, m, p] = [A.rows, delays.length, inputsOf(diagram), outputsOf(diagram)];
+  const n = A.rows;
+  const k = delays.length;
+  const m = inputsOf(diagram);
+  const p = outputsOf(diagram);
   const order = n + 2 * k;
   const stored = (pieces: (readonly [AnyMatrix, number, number])[]): AnyMatrix => {
     const M = assembled(order, order, pieces);
@@ -151,7 +153,7 @@ export function equationOfDelays(diagram: Diagram): Equation {
   ]);
   const mass = stored([[massOf(diagram), 0, 0]]);
   const lags = [...new Set(delays)].map((delay) => ({
-    matrix: stored([[Matrix.diagonal(delays.map((own) => Number(own === delay))), n + k, n]]),
+    matrix: stored([[Matrix.diagonal(delays.map((own) => (own === delay ? 1 : 0))), n + k, n]]),
     f: delayed(delay, -1),
   }));
   const everything = (): AnyMatrix =>

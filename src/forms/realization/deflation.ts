@@ -107,7 +107,9 @@ interface Equations {
 
 /** One round: combine equations until some have no derivative, and solve those for as many states. Undefined if there are none. */
 function reduced({ E, S }: Equations, inputs: number): Equations | undefined {
-  const [n, height, width] = [E[0].rows, S[0].rows, S[0].cols];
+  const n = E[0].rows;
+  const height = S[0].rows;
+  const width = S[0].cols;
   const mass = significant(E);
   const pivots = pivotsOf(mass, evenPeaks(mass[0]));
   const algebraic = others(n, pivots.rows);
@@ -132,7 +134,9 @@ function reduced({ E, S }: Equations, inputs: number): Equations | undefined {
       'SINGULAR_PENCIL',
       'the pencil z E - A is singular: its determinant is zero for every z, so the equations do not fix a solution',
     );
-  const [rows, cols, left] = [others(height, algebraic), others(width, solved.cols), n - algebraic.length];
+  const rows = others(height, algebraic);
+  const cols = others(width, solved.cols);
+  const left = n - algebraic.length;
   const X = each((c) =>
     divider(submatrix(constraints[c], solved.rows, solved.cols))(submatrix(constraints[c], solved.rows, cols)),
   );
@@ -151,11 +155,16 @@ function reduced({ E, S }: Equations, inputs: number): Equations | undefined {
 
 /** For a pencil in balanced units. It throws if the pencil is singular. */
 export function deflated(A: Matrix, E: Matrix, B = Matrix.zeros(A.rows, 0), C = Matrix.zeros(0, A.rows), D?: Matrix): Deflated {
-  const [m, p, random] = [B.cols, C.rows, new Random()];
+  const m = B.cols;
+  const p = C.rows;
+  const random = new Random();
   const whole = stacked([sideBySide([A, B]), sideBySide([C, D ?? Matrix.zeros(p, m)])]).clone(E.isComplex);
   let equations = { E: jittered(E.clone(whole.isComplex), random), S: jittered(whole, random) };
   let rounds = 0;
-  for (let next = reduced(equations, m); next; next = reduced(next, m)) [equations, rounds] = [next, rounds + 1];
+  for (let next = reduced(equations, m); next; next = reduced(next, m)) {
+    equations = next;
+    rounds = rounds + 1;
+  }
 
   // The change of states x - E^-1 B_k z^(k-1) u takes the highest derivative out of the equations.
   const { E: mass, S } = equations;

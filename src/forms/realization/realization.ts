@@ -75,7 +75,8 @@ export function linkedStates(couplings: readonly Matrix[], B: Matrix, C: Matrix)
   });
   if (entered.every(Boolean) && left.every(Boolean)) return range(B.rows);
   const links = linksOf(couplings);
-  const [driven, seen] = [reachable(links, (k) => entered[k]), reachable(reversed(links), (k) => left[k])];
+  const driven = reachable(links, (k) => entered[k]);
+  const seen = reachable(reversed(links), (k) => left[k]);
   return range(B.rows).filter((k) => driven[k] && seen[k]);
 }
 

@@ -37,7 +37,8 @@ const RESERVE = 10;
 
 /** The least position, of a few tried, that passes a test which a greater one passes too. */
 function narrowed(test: (position: number) => boolean | undefined, low: number, high: number, edge: number): number {
-  let [failed, passed] = [low, high];
+  let failed = low;
+  let passed = high;
   for (let step = 0; step < RESERVE; step++) {
     const position = failed < edge && edge < passed ? edge : (failed + passed) / 2;
     const holds = Number.isFinite(position) ? test(position) : undefined;
@@ -67,14 +68,16 @@ export function proved(
   const proofBudget = given ?? Math.round(clamp(work / subject.equation.order, least, most));
   const reserve = prove ? Math.min(RESERVE, proofBudget >> 1) : 0;
   const budget = new Budget(prove ? proofBudget - reserve : factorizations + EIGENSOLVE_COST * eigensolves, control);
-  const [system, { edge }] = [subject.large(), boundary];
+  const system = subject.large();
+  const { edge } = boundary;
   const prover = new Prover(subject.equation, system, boundary, budget);
   const isPeak = question.about === 'peak';
   const epsilon = isPeak ? 0 : (question.epsilon ?? 0);
 
   /** The gap keeps a stable value's bound on the stable side. Where the value itself is in doubt, only that side is worth proving. */
   const claimOf = ({ value, lower = value }: Answer): number => {
-    const [gap, room] = [GAP * Math.abs(value), Math.abs(value - edge) / 2];
+    const gap = GAP * Math.abs(value);
+    const room = Math.abs(value - edge) / 2;
     return value + (isPeak ? gap : Math.max(value - lower > gap ? room : Math.min(gap, room), FINEST * system.scale));
   };
   const attempt = (claim: number): Outcome => {

@@ -27,7 +27,8 @@ const MOST_CORRECTED = 8;
  */
 export function checkedOutermost(system: LocalSystem, boundary: Boundary): (Polished & { moved: number }) | undefined {
   const candidates = system.spectrum(boundary).values.map((z) => (system.isReal ? cx.complex(z.re, Math.abs(z.im)) : z));
-  let [best, moved]: [Polished | undefined, number] = [undefined, 0];
+  let best: Polished | undefined;
+  let moved: number = 0;
   const tried: Complex[] = [];
   for (const z of sortBy(candidates, (value) => -boundary.position(value))) {
     if (tried.length === MOST_CORRECTED || (best && boundary.position(z) <= boundary.position(best.value) + best.error)) break;
@@ -85,8 +86,12 @@ export function unstableEigenvalue(system: LocalSystem, boundary: Boundary): Com
 /** The least distance, within a factor of two, beyond which rounding errors cannot bring an eigenvalue to this normal. */
 function clearance(spectrum: Spectrum, boundary: Boundary, base: number, t: number, least: number): number {
   const isClear = (doublings: number): boolean => spectrum.blur([boundary.point(base + least * 2 ** doublings, t)])[0] < 1;
-  let [unclear, clear] = [-1, 0];
-  while (clear < 128 && !isClear(clear)) [unclear, clear] = [clear, 2 * clear + 2];
+  let unclear = -1;
+  let clear = 0;
+  while (clear < 128 && !isClear(clear)) {
+    unclear = clear;
+    clear = 2 * clear + 2;
+  }
   while (clear - unclear > 1) {
     const middle = (clear + unclear) >> 1;
     if (isClear(middle)) clear = middle;

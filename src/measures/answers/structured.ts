@@ -154,7 +154,8 @@ export function structuredOutermost(
     };
   }
   const value = best.state.triple.position;
-  const [lower, upper] = [value - flow.noise(best.state), Math.max(value, bound)];
+  const lower = value - flow.noise(best.state);
+  const upper = Math.max(value, bound);
   return {
     value,
     lower,
@@ -202,7 +203,8 @@ export function structuredRadius(
   const settled = mayStopEarly && settledByComplex(firstOrder(subject), complex, options);
   if (settled) return settled;
   const search = searchOn(subject, finite, boundary, options, control);
-  const [model, { system }] = [firstOrder(subject), search.flow.loop];
+  const model = firstOrder(subject);
+  const { system } = search.flow.loop;
   const method = options.method === 'auto' ? 'expansion-contraction' : options.method;
   const bound = complex?.lower ?? Math.max(0, boundary.edge - outerBound(system, boundary));
   const { B, outputs, D } = system.equation;

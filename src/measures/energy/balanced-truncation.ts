@@ -72,7 +72,8 @@ function residualized({ A, B, C }: Realization, kept: number, rest: number): Rea
     shifted(trailing(A, kept, kept), -rest),
     sideBySide([A.block(kept, 0, A.rows - kept, kept), rowsOf(B, kept)]),
   );
-  const [coupling, reading] = [A.block(0, kept, kept, A.rows - kept), columnsFrom(C, kept)];
+  const coupling = A.block(0, kept, kept, A.rows - kept);
+  const reading = columnsFrom(C, kept);
   return {
     A: subtract(A.block(0, 0, kept, kept), multiply(coupling, settled.columns(0, kept))),
     B: subtract(rowsOf(B, 0, kept), multiply(coupling, columnsFrom(settled, kept))),
@@ -83,10 +84,8 @@ function residualized({ A, B, C }: Realization, kept: number, rest: number): Rea
 
 /** The unstable and the stable part of a proper dense model, if it has the first. */
 function unstableSplit(subject: Subject, time: Time): ReturnType<typeof splitModes> | undefined {
-  const [system, boundary] = [
-    subject.equation.firstOrder && !subject.isLarge && subject.asStateSpace().system(time),
-    boundaryOf(time),
-  ];
+  const system = subject.equation.firstOrder && !subject.isLarge && subject.asStateSpace().system(time);
+  const boundary = boundaryOf(time);
   if (!(system instanceof StateSpaceSystem) || system.degree > 0 || !unstableEigenvalue(system, boundary)) return undefined;
   const margin = BLURRED * greatest(system.spectrum().values.map(cx.abs));
   const isStiff = system.spectrum().values.filter((z) => Math.abs(boundary.position(z) - boundary.edge) <= margin).length > 3;
@@ -106,7 +105,8 @@ export function balancedTruncation(given: ModelLike, options?: TruncationOptions
   const timing = { ...subject.views.timing, time: subject.time(settings.time) };
   const parts = unstableSplit(subject, timing.time);
   if (!parts) return ofStable(subject.model, settings);
-  const [stable, unstable] = [parts.rest, parts.selected].map((part) => withRealization({ channels: [], timing }, part));
+  const stable = withRealization({ channels: [], timing }, parts.rest);
+  const unstable = withRealization({ channels: [], timing }, parts.selected);
   const count = unstable.A.rows;
   if (order !== undefined && order < count)
     throw new InputError(
@@ -133,12 +133,10 @@ function ofStable(given: Model, { order, tolerance, matchSteadyState, ...common 
   const kept = Math.min(wanted, significant);
   const balanced = matchSteadyState ? Math.max(kept, values.filter((value) => value > 1e-11 * values[0]).length) : kept;
   const weights = values.subarray(0, balanced).map((value) => value ** -0.5);
-  const [left, right] = [
-    multiply(full.observability(), U.columns(0, balanced)),
-    multiply(full.controllability(), V.columns(0, balanced)),
-  ].map((M) => rescaled(M, undefined, weights));
+  const left = rescaled(multiply(full.observability(), U.columns(0, balanced)), undefined, weights);
+  const right = rescaled(multiply(full.controllability(), V.columns(0, balanced)), undefined, weights);
   const projected = { A: adjointTimes(left, multiply(A, right)), B: adjointTimes(left, B), C: multiply(C, right) };
-  const { D: direct = Matrix.zeros(C.rows, B.cols), ...small } = residualized(projected, kept, Number(time === 'discrete'));
+  const { D: direct = Matrix.zeros(C.rows, B.cols), ...small } = residualized(projected, kept, boundaryOf(time).edge);
   const model = stateSpace({
     ...small,
     D: full.D ? add(full.D, direct) : kept === 0 || matchSteadyState ? direct : undefined,

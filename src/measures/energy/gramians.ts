@@ -136,7 +136,8 @@ export function stableFactored(
 ): Factored & { time: Time; plant: FirstOrderEquation } {
   const subject = new Subject(model);
   subject.meter.signal = signal;
-  const [plant, time] = [asPlant(subject, call), subject.time(asked)];
+  const plant = asPlant(subject, call);
+  const time = subject.time(asked);
   try {
     const broken = alreadyBroken(subject, boundaryOf(time), !isThin(subject, plant));
     if (broken) throw new InputError('UNSTABLE', `${call} needs a stable, proper model. ${broken.warnings?.[0]}`);

@@ -35,10 +35,14 @@ const SOUND = 1e-7;
  * `noise` is what rounding each entry of A and E can add, which is also how well the data fix the energy.
  */
 function energyError({ A, E, B, controllability, observability }: Factored, discrete: boolean): { error: number; noise: number } {
-  const [L, M] = [controllability(), observability()];
-  const [a, e] = [A, E].map((X) => adjointTimes(M, X ? multiply(X, L) : L));
-  const [sizeOfL, sizeOfM] = [L, M].map(magnitudes);
-  const [aBound, eBound] = [A, E].map((X) => adjointTimes(sizeOfM, X ? multiply(moduliOf(X), sizeOfL) : sizeOfL));
+  const L = controllability();
+  const M = observability();
+  const a = adjointTimes(M, A ? multiply(A, L) : L);
+  const e = adjointTimes(M, E ? multiply(E, L) : L);
+  const sizeOfL = magnitudes(L);
+  const sizeOfM = magnitudes(M);
+  const aBound = adjointTimes(sizeOfM, A ? multiply(moduliOf(A), sizeOfL) : sizeOfL);
+  const eBound = adjointTimes(sizeOfM, E ? multiply(moduliOf(E), sizeOfL) : sizeOfL);
   const [withA, withE] = (discrete ? [a, e] : [e, a]).map(magnitudes);
   const linear = discrete ? dot(subtract(a, e), add(a, e)).re : 2 * dot(a, e).re;
   return { error: linear + frobenius(adjointTimes(M, B)) ** 2, noise: 2 * EPS * (dot(aBound, withA).re + dot(eBound, withE).re) };
@@ -49,9 +53,8 @@ function reductionError(system: System, boundary: Boundary): number {
   const pole = outermost(system, boundary);
   if (!pole) return 0;
   const z = boundary.point(boundary.edge, boundary.parameter(pole) + boundary.edge - boundary.position(pole));
-  const [quick, precise] = (['entries', 'precise'] as const).map(
-    (fidelity) => system.response(z, fidelity)?.largest().value ?? 0,
-  );
+  const quick = system.response(z, 'entries')?.largest().value ?? 0;
+  const precise = system.response(z, 'precise')?.largest().value ?? 0;
   return Math.abs(quick - precise) * Math.sqrt(boundary.edge - boundary.position(pole));
 }
 
@@ -94,7 +97,8 @@ export const H2_NORM: Measure<typeof schema, 'status'> = defineMeasure<typeof sc
       (model) => H2_NORM.of(model, { signal: options.signal }).value,
     );
   }
-  const [plant, boundary] = [asPlant(subject, 'h2Norm'), boundaryOf(options.time)];
+  const plant = asPlant(subject, 'h2Norm');
+  const boundary = boundaryOf(options.time);
   const thin = isThin(subject, plant);
   const broken = alreadyBroken(subject, boundary, !thin);
   if (broken) return infiniteNorm(broken, thin ? subject.large() : subject.system(options.time), boundary);
@@ -129,7 +133,7 @@ export const H2_NORM: Measure<typeof schema, 'status'> = defineMeasure<typeof sc
     lower: Math.min(lower, value),
     upper: Math.max(upper, value),
     method: 'gramian',
-    resolution: Math.sqrt(EPS) * unit * Number(value <= rounding),
+    resolution: value <= rounding ? Math.sqrt(EPS) * unit : 0,
     isChecked: upper - lower <= SOUND * value,
     warnings: roundingWarning(value && (upper - value) / value),
   };

@@ -12,7 +12,8 @@ export function bandwidthOf(system: System, boundary: Boundary): number | null {
     const G = system.response(boundary.point(boundary.edge, t), 'precise')?.matrix();
     return G ? (singularValues(G).at(-1) ?? 0) : Infinity;
   };
-  const [level, domain] = [gain(0) * Math.SQRT1_2, boundary.domain(true)];
+  const level = gain(0) * Math.SQRT1_2;
+  const domain = boundary.domain(true);
   if (!(level > 1e-9 * (system.response(cx.complex(boundary.edge), 'precise')?.largest().value ?? 0) && level > 1e-12))
     return null;
   const near = { low: 0, high: Math.min(domain.high, 100 * (system.longestReach ?? Infinity)) };

@@ -63,17 +63,19 @@ const searched = (loop: ScalarLoop, kind: Crossover, outside: Interval): Crossin
 function gainLimits(loop: ScalarLoop, tolerance: number): Finding {
   // At a zero or a pole of L on the boundary it is all noise. Neither is a crossing at any finite gain.
   const negative = (some: readonly Crossing[]): Crossing[] => some.filter(({ L, noise }) => L.re < 0 && noise < MOST_NOISE);
-  let [all, proven] = [negative(loop.ends()), false];
+  let all = negative(loop.ends());
+  let proven = false;
   const depth = (): number => greatest([0, ...all.map((crossing) => -closedAt(crossing))]);
   // With delays the crossings never end, so only those beyond the deepest so far are sought.
   const hasDelays = loop.closed.far !== undefined;
-  for (let [floor, margin] = [0.1, tolerance]; floor >= FAINTEST && margin <= WIDENING.most; ) {
+  for (let floor = 0.1, margin = tolerance; floor >= FAINTEST && margin <= WIDENING.most; ) {
     const level = depth() * (1 + margin) || floor;
     const outside = { low: -level, high: greatest([1, ...loop.ends().map((end) => closedAt(end) * (1 + margin))]) };
     if (hasDelays) all = [...all, ...negative(loop.crossings('phase', outside, true))];
     if (depth() > level) continue;
     const found = searched(loop, 'phase', outside);
-    [all, proven] = [[...all, ...negative(found ?? [])], !!found];
+    all = [...all, ...negative(found ?? [])];
+    proven = !!found;
     if (!found) margin *= WIDENING.factor;
     else if (!hasDelays || depth() * (1 + margin) >= level) break;
     else floor /= SHRINKING;

@@ -36,7 +36,8 @@ const schema = record({ skew: z.number().default(0), ...loopFields });
 export type DiskMarginOptions = z.input<typeof schema>;
 
 export function diskFactor(delta: Complex, skew: number): Complex {
-  const [top, bottom] = [1 - skew, -1 - skew].map((weight) => cx.plus(cx.complex(1), cx.scale(delta, weight / 2)));
+  const top = cx.plus(cx.complex(1), cx.scale(delta, (1 - skew) / 2));
+  const bottom = cx.plus(cx.complex(1), cx.scale(delta, (-1 - skew) / 2));
   return cx.abs(bottom) > 4 * EPS ? cx.divide(top, bottom) : cx.complex(Infinity);
 }
 

@@ -117,7 +117,7 @@ export class UnitLoop {
 
   /** One channel of L, with the others closed. */
   opened(channel: number): Subject | undefined {
-    const others = gainDiagram(Matrix.diagonal(range(this.width).map((k) => Number(k !== channel))));
+    const others = gainDiagram(Matrix.diagonal(range(this.width).map((k) => (k !== channel ? 1 : 0))));
     const diagram = unlessFailing('SINGULAR', () => inFeedback(diagramOf(this.open.views) as Diagram, others, -1));
     return diagram && this.subjectOf(picked(diagram, [channel], [channel]));
   }

@@ -52,7 +52,8 @@ function bySchur(system: System): Evaluator {
     if (!response || !G) return undefined;
     // One column and row, those of the largest entry, show the size of the rounding errors.
     const at = maxBy(range(G.rows * G.cols), (k) => cx.abs(G.get(k % G.rows, Math.floor(k / G.rows))));
-    const [u, v] = [Matrix.zeros(G.rows, 1), Matrix.zeros(G.cols, 1)];
+    const u = Matrix.zeros(G.rows, 1);
+    const v = Matrix.zeros(G.cols, 1);
     u.set(at % G.rows, 0, 1);
     v.set(Math.floor(at / G.rows), 0, 1);
     return ACCURATE * frobenius(G) >= response.sensitivity(u, v).noise ? G : undefined;

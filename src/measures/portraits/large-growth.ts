@@ -53,7 +53,8 @@ function withSolves(A: Linear, meter: Meter): Products & { release(): void } {
 export function largeGrowth(given: Linear, time: Time, maxProducts: number, meter: Meter): TransientGrowth {
   const A = withSolves(given, meter);
   const sides = [A, adjointProducts(A)];
-  const [lanczos, isDiscrete] = [new LargestSingular(A.rows, 30), time === 'discrete'];
+  const lanczos = new LargestSingular(A.rows, 30);
+  const isDiscrete = time === 'discrete';
   let left = maxProducts;
   const spend = (products: number): void => {
     meter.checkSignal();
@@ -102,7 +103,8 @@ export function largeGrowth(given: Linear, time: Time, maxProducts: number, mete
     const converged = unlessFailing('NO_CONVERGENCE', follow) ?? false;
     const isContraction = !('apply' in given) && (isDiscrete ? A.size <= 1 : supportBound(given, cx.complex(1)) <= 0);
     const peak = { value: best.value, time: best.t, state: best.state };
-    const [times, norms] = [samples.map(({ t }) => t), samples.map(({ value }) => value)];
+    const times = samples.map(({ t }) => t);
+    const norms = samples.map(({ value }) => value);
     return serializable({
       times,
       norms,

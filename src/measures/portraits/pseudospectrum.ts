@@ -83,7 +83,8 @@ function onGrid(
   compute: (x: number[], y: number[]) => Values,
 ): Pseudospectrum {
   requireGridRoom(nx, ny);
-  const [x, y] = [linspace(box[0], box[1], nx), linspace(box[2], box[3], ny)];
+  const x = linspace(box[0], box[1], nx);
+  const y = linspace(box[2], box[3], ny);
   const mirrored = symmetric && box[2] === -box[3] ? ny >> 1 : 0;
   const half = compute(x, y.slice(mirrored));
   const unfold = (values: Float64Array): Float64Array => {

@@ -91,8 +91,10 @@ function shading(
   };
   const known = samples.map((sample) => ({ ...sample, ratio: sample.radius / depth(sample.i, sample.j) }));
   return Array.from(inside, (isStable, k) => {
-    const [i, j] = [k % nx, Math.floor(k / nx)];
-    let [total, weights] = [0, 0];
+    const i = k % nx;
+    const j = Math.floor(k / nx);
+    let total = 0;
+    let weights = 0;
     for (const sample of isStable ? known : []) {
       const weight = 1 / ((sample.i - i) ** 2 + (sample.j - j) ** 2 + 1e-9) ** 2;
       total += weight * sample.ratio;
@@ -114,7 +116,8 @@ export function stabilityChart(model: ChartModel, given: ChartOptions): Stabilit
     ({ range: [low, high] }: z.output<typeof axis>, count: number) =>
     (index: number): number =>
       low + ((high - low) * index) / (count - 1);
-  const [xAt, yAt] = [along(options.x, nx), along(options.y, ny)];
+  const xAt = along(options.x, nx);
+  const yAt = along(options.y, ny);
   const [first, second] = (['x', 'y'] as const).map((name) => {
     const { path } = options[name];
     if (path === undefined && typeof model !== 'function')

@@ -68,7 +68,8 @@ interface Outlook {
 function sampled(A: Matrix, discrete: boolean, horizon: Outlook['horizon'], meter: Meter): { t: number; value: number }[] {
   let interval = discrete ? 1 : 0.02 / (normBound(A) || 1);
   let step = discrete ? A : expm(scaled(A, interval));
-  let [state, t] = [Matrix.identity(A.rows), 0];
+  let state = Matrix.identity(A.rows);
+  let t = 0;
   const samples = [{ t, value: 1 }];
   for (
     let stage = 0;
@@ -77,7 +78,8 @@ function sampled(A: Matrix, discrete: boolean, horizon: Outlook['horizon'], mete
   ) {
     for (let k = stage === 0 ? -STEPS_EACH_DOUBLING : 0; k < STEPS_EACH_DOUBLING; k++) {
       meter.checkSignal();
-      [state, t] = [multiply(step, state), t + interval];
+      state = multiply(step, state);
+      t = t + interval;
       if (!Number.isFinite(norm(state, 'max'))) return samples;
       const value = norm(state);
       samples.push({ t, value });

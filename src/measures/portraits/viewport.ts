@@ -33,8 +33,10 @@ export function defaultBox(
     greatest(shown.map((z) => z[part])),
   ]);
   const extent = Math.max(x1 - x0, y1 - y0) || unit || 1;
-  const [width, height] = [x1 - x0, y1 - y0].map((side) => side + 2 * PADDING * extent);
-  const [across, up] = [Math.max(width, FLATTEST * height) / 2, Math.max(height, FLATTEST * width) / 2];
+  const width = x1 - x0 + 2 * PADDING * extent;
+  const height = y1 - y0 + 2 * PADDING * extent;
+  const across = Math.max(width, FLATTEST * height) / 2;
+  const up = Math.max(height, FLATTEST * width) / 2;
   return [(x0 + x1) / 2 - across, (x0 + x1) / 2 + across, (y0 + y1) / 2 - up, (y0 + y1) / 2 + up];
 }
 
@@ -81,7 +83,8 @@ export function defaultLevels(sigma: ArrayLike<number>): number[] {
   if (sorted.length === 0) return [];
   const high = sorted[Math.floor(0.75 * (sorted.length - 1))];
   const low = Math.max(sorted[Math.floor(0.004 * (sorted.length - 1))], 1e-13 * high);
-  const [first, last] = [Math.floor(Math.log10(low)), Math.floor(Math.log10(high))];
+  const first = Math.floor(Math.log10(low));
+  const last = Math.floor(Math.log10(high));
   const digits = last - first >= 4 ? [1] : last - first >= 3 ? [1, 3] : [1, 2, 5];
   const all = range(last - first + 1)
     .flatMap((k) => digits.map((digit) => Number(`${digit}e${first + k}`)))

@@ -40,7 +40,8 @@ export interface TimeResponse {
 export interface StepResponse extends TimeResponse, StepFigures {}
 
 /** A response is over once it stays this near its final value, and is shown so many times longer than that takes. */
-const [OVER, SHOWN] = [1e-3, 1.25];
+const OVER = 1e-3;
+const SHOWN = 1.25;
 const MOST_RETRIES = 6;
 /** A drift beyond this reaches the digits of the figures that people read. */
 const MOST_DRIFT = 1e-4;
@@ -67,7 +68,7 @@ function requirePort(name: 'input' | 'output', index: number, count: number): vo
 
 function onInput({ inputs }: Simulator, input: number): Matrix {
   requirePort('input', input, inputs);
-  return Matrix.generate(inputs, 1, (j) => Number(j === input));
+  return Matrix.generate(inputs, 1, (j) => (j === input ? 1 : 0));
 }
 
 /** A trace, and the time that it was meant to reach. */

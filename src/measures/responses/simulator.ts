@@ -23,7 +23,8 @@ import type { Subject } from '../subject.js';
 import { settledChannel } from './hidden-modes.js';
 
 /** Of a response that does not settle, so many doublings or cycles are shown. */
-const [GROWTH, CYCLES] = [5, 8];
+const GROWTH = 5;
+const CYCLES = 8;
 
 export interface Experiment {
   /** A constant on each input from time 0, or the weights of an impulse. */

@@ -151,7 +151,8 @@ function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matr
 const CHAIN_CONTRAST = 1e3;
 
 function chainCheck(views: Views, point: Complex, phases: readonly Phase[]): Check {
-  const [far, units] = [farPoint(views, point), balancingUnitsOf(views)];
+  const far = farPoint(views, point);
+  const units = balancingUnitsOf(views);
   const [here, beside] = [0, 0.1 / greatest(phases.map(({ delay }) => delay))].map((shift) => {
     const { T } = termsAt(views.equation, cx.complex(far.re + shift, far.im), phases);
     const order = views.equation.characteristic.order;
@@ -210,7 +211,8 @@ function checkAt(
       ? perturbation.matrix
       : undefined;
   const { U, V } = factorsOf(folded ? undefined : perturbation);
-  const [name, isZero] = ['eigenvalue', frobenius(U) * frobenius(V) === 0];
+  const name = 'eigenvalue';
+  const isZero = frobenius(U) * frobenius(V) === 0;
   if (!isBalanced && isZero) return { name, ok: false, detail: '' };
   const units = !isBalanced || folded || (matrixOf(views) && !isZero) ? undefined : balancingUnitsOf(views);
   const terms = folded

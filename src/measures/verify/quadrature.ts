@@ -7,7 +7,8 @@ import { rowsIn, statesFrom } from '../../support/units/units.js';
 
 const MOST_EVALUATIONS = 12_000;
 /** The integral is followed over so many radians of the longest delay, and so far beyond the fastest rate. After that ω² ‖G‖² only oscillates. */
-const [RADIANS, BEYOND] = [100, 30];
+const RADIANS = 100;
+const BEYOND = 30;
 const NODES = [-0.8611363115940526, -0.3399810435848563, 0.3399810435848563, 0.8611363115940526];
 const WEIGHTS = [0.3478548451374538, 0.6521451548625461, 0.6521451548625461, 0.3478548451374538];
 

@@ -17,7 +17,8 @@ export function rankChecks(views: Views, dual: boolean, perturbation: Perturbati
   const delta = oriented(given);
   const n = delta.rows;
   const I = Matrix.identity(n);
-  const [plant, polynomial] = [stateSpaceOf(views), views.equation.polynomial];
+  const plant = stateSpaceOf(views);
+  const polynomial = views.equation.polynomial;
   const [terms, weights, port] = plant
     ? [[asDense(plant.A), scaled(plant.E ?? I, -1)], [1], dual ? plant.C : plant.B]
     : [polynomial?.coefficients.map((K) => asDense(K)) ?? [], polynomial?.weights ?? [], polynomial?.B];

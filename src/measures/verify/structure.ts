@@ -21,7 +21,8 @@ import { matricesOfStructure, structureSchema } from '../uncertainty.js';
 const LEAKAGE = 1e-10;
 
 function isToeplitz(delta: Matrix): boolean {
-  const [rows, cols] = [delta.rows - 1, delta.cols - 1];
+  const rows = delta.rows - 1;
+  const cols = delta.cols - 1;
   return frobenius(subtract(delta.block(0, 0, rows, cols), delta.block(1, 1, rows, cols))) <= LEAKAGE * frobenius(delta);
 }
 
@@ -35,7 +36,8 @@ function isInSpan(delta: AnyMatrix, basis: AnyMatrix[]): boolean {
     const size = frobenius(M.stored) || 1;
     forEachEntry(M, (i, j, re, im) => columns.set(placeOf(places, i, j), k, re / size, im / size));
   }
-  const [span, target] = [columns.columns(0, basis.length), columns.columns(basis.length)];
+  const span = columns.columns(0, basis.length);
+  const target = columns.columns(basis.length);
   return frobenius(subtract(target, multiply(span, multiply(pseudoInverse(span), target)))) <= LEAKAGE;
 }
 

@@ -78,7 +78,8 @@ function inPhase(A: Matrix, B: Matrix, U: Matrix, V: Matrix): Matrix {
  * `turn` A and `turn` B most alike, and the `distance` that is left between those parts.
  */
 export function interlacingFrames(A: Matrix, B: Matrix, k: number, turn: Complex): { frames: Matrix[]; distance: number } {
-  const [first, second] = [A, B].map((M) => eigHermitian(hermitianPart(scaled(M, turn)).narrowed()));
+  const first = eigHermitian(hermitianPart(scaled(A, turn)).narrowed());
+  const second = eigHermitian(hermitianPart(scaled(B, turn)).narrowed());
   const within = ({ values }: typeof first, i: number, at: number): number => clamp(at, values[i], values[i + values.length - k]);
   const ofFirst = range(k).map((i) => within(first, i, second.values[i]));
   const ofSecond = range(k).map((i) => within(second, i, ofFirst[i]));
@@ -99,7 +100,8 @@ export function pairedFrames(
   k: number,
   gap: (a: Complex, b: Complex) => number,
 ): { frames: Matrix[]; distance: number; departures: number[] } {
-  const [first, second] = [A, B].map((M) => schur(M, { complex: true }));
+  const first = schur(A, { complex: true });
+  const second = schur(B, { complex: true });
   const pairs = cheapestPairs(
     first.values.map((a) => second.values.map((b) => gap(a, b) ** 2)),
     k,

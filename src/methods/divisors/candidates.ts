@@ -47,7 +47,8 @@ export function byPencil(R: Matrix): Guess {
   const kernels = once(() => svd(R).V);
   return (degree) => {
     const M = columnsFrom(kernels(), R.cols - degree);
-    const [upper, lower] = [rowsOf(M, 0, M.rows - 1), rowsOf(M, 1)];
+    const upper = rowsOf(M, 0, M.rows - 1);
+    const lower = rowsOf(M, 1);
     const left = svd(sideBySide([upper, lower])).U.columns(0, degree);
     return withRoots(eigenvalues(adjointTimes(left, upper), adjointTimes(left, lower)));
   };

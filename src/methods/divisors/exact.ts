@@ -11,7 +11,8 @@ type Whole = readonly bigint[];
 const MOST_GROWTH = 3e4;
 
 function wholeGcd(first: bigint, second: bigint): bigint {
-  let [a, b] = [first, second];
+  let a = first;
+  let b = second;
   while (b !== 0n) [a, b] = [b, a % b];
   return a < 0n ? -a : a;
 }
@@ -45,12 +46,16 @@ export function exactGcd(polynomials: readonly Polynomial[], control: IterationC
       `exact arithmetic at this degree, with coefficients of ${bits} bits, would take too long; give a tolerance`,
     );
   const gcd = wholes.reduceRight((first, second) => {
-    let [high, low] = [first, second];
+    let high = first;
+    let low = second;
     while (low.length > 0) {
       if (high.length < low.length) [high, low] = [low, high];
       else {
         control.count(1, 'eliminating');
-        const [shift, lead, other, row] = [high.length - low.length, high[high.length - 1], low[low.length - 1], low];
+        const shift = high.length - low.length;
+        const lead = high[high.length - 1];
+        const other = low[low.length - 1];
+        const row = low;
         high = primitive(high.map((entry, k) => entry * other - lead * (row[k - shift] ?? 0n)));
       }
     }

@@ -39,10 +39,13 @@ export function traceZeroRegions(nx: number, ny: number, countAt: (i: number, j:
     for (let i = 0; i < nx - 1; i += STRIDE) examine(i, j, Math.min(nx - 1, i + STRIDE), Math.min(ny - 1, j + STRIDE));
 
   // Marching squares, from each cell on an edge into its neighbours.
-  const [seen, points, links] = [new Set<number>(), new Map<string, number[]>(), new Map<string, string[]>()];
+  const seen = new Set<number>();
+  const points = new Map<string, number[]>();
+  const links = new Map<string, string[]>();
   const crossing = ([i, j]: number[], [k, l]: number[]): string => {
     const key = `${i + k} ${j + l}`;
-    let [low, high] = [0, 1];
+    let low = 0;
+    let high = 1;
     for (let step = 0; step < BISECTIONS && !points.has(key); step++) {
       const middle = (low + high) / 2;
       if ((countAt(i + middle * (k - i), j + middle * (l - j)) === 0) === (at(i, j) === 0)) low = middle;
@@ -73,7 +76,7 @@ export function traceZeroRegions(nx: number, ny: number, countAt: (i: number, j:
   // Every edge has been followed, so a node that was never evaluated is like the one before it in its row or column.
   const inside = new Uint8Array(nx * ny);
   for (let k = 0; k < inside.length; k++)
-    inside[k] = Number.isNaN(counts[k]) ? inside[k % nx > 0 ? k - 1 : k - nx] : Number(counts[k] === 0);
+    inside[k] = Number.isNaN(counts[k]) ? inside[k % nx > 0 ? k - 1 : k - nx] : counts[k] === 0 ? 1 : 0;
   return { inside, boundary: linesOf(links).map((line) => line.map((key) => points.get(key) ?? [])) };
 }
 

@@ -27,7 +27,8 @@ const FAR = 1e20;
 /** By inverse Lanczos on the triangular T, on all cores. */
 export function onTriangular(T: Matrix, points: readonly Complex[], tolerance: number, meter: Meter): Float64Array {
   const unit = powerOfTwo(largestEntry(T) || points.reduce((size, z) => Math.max(size, cx.abs(z)), 0));
-  const [unitT, start] = [scaled(T, 1 / unit), normalized(new Random().start(T.rows))];
+  const unitT = scaled(T, 1 / unit);
+  const start = normalized(new Random().start(T.rows));
   const sigma = new Float64Array(points.length);
   const batch = Math.ceil(Math.max(64, WORK_EACH_CALL / T.rows ** 2));
   for (let first = 0; first < points.length; first += batch) {

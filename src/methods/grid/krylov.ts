@@ -51,16 +51,16 @@ const BALANCING_STEPS = 12;
 
 /** D^-1 A D, with D from the sizes of products with random signs (Chen and Demmel 2000). */
 function krylovBalanced(A: Products): Operator {
-  const [scales, random] = [new Float64Array(A.rows).fill(1), new Random()];
+  const scales = new Float64Array(A.rows).fill(1);
+  const random = new Random();
   const even = (X: Matrix, op: 'N' | 'C'): Matrix =>
     op === 'N'
       ? rescaled(productOf(A, rescaled(X, scales)), reciprocals(scales))
       : rescaled(productOf(A, rescaled(X, reciprocals(scales)), 'C'), scales);
   for (let step = 0; step < BALANCING_STEPS && A.applyAdjoint; step++) {
     const signs = Matrix.generate(A.rows, 4, () => Math.sign(random.uniform() - 0.5));
-    const [rows, cols] = (['N', 'C'] as const).map(
-      (op) => multiply(magnitudes(even(signs, op)), Matrix.zeros(4, 1).fill(1)).data,
-    );
+    const rows = multiply(magnitudes(even(signs, 'N')), Matrix.zeros(4, 1).fill(1)).data;
+    const cols = multiply(magnitudes(even(signs, 'C')), Matrix.zeros(4, 1).fill(1)).data;
     for (let k = 0; k < A.rows; k++) if (rows[k] > 0 && cols[k] > 0) scales[k] *= (rows[k] / cols[k]) ** (step < 4 ? 0.5 : 0.2);
   }
   return { rows: A.rows, isComplex: A.isComplex, apply: (x, y) => void y.assign(even(x, 'N')) };

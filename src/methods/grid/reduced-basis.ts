@@ -85,7 +85,8 @@ class ReducedModel {
     const least = -values[most - 1];
     const upper = Math.sqrt(Math.max(0, least) + this.noise);
     let lower = 0;
-    const [overlaps, residuals] = [multiply(this.overlaps, vectors), multiply(residual, vectors)];
+    const overlaps = multiply(this.overlaps, vectors);
+    const residuals = multiply(residual, vectors);
     const height = overlaps.rows / this.corners.length;
     // Each number r of Ritz vectors gives a bound. The one that sufficed at the last point usually does again.
     for (let tried = 0; tried < most && lower < upper * (1 - tolerance); tried++) {
@@ -112,7 +113,8 @@ export function byReducedBasis(pencil: Pencil, x: readonly number[], y: readonly
   const excess = ({ lower, upper }: Bounds): number => (upper - lower) / (tolerance * Math.max(upper, floor));
   const settle = (k: number, count: number): Sample => {
     const sample = sampleAt(pencil, pointOf(k), count);
-    const [value, moved] = [Math.sqrt(sample.values[0]), cx.distance(sample.z, pointOf(k))];
+    const value = Math.sqrt(sample.values[0]);
+    const moved = cx.distance(sample.z, pointOf(k));
     bounds[k] = { lower: Math.max(0, value * (1 - 1e-9) - moved), upper: value * (1 + 1e-6) + moved };
     return sample;
   };
@@ -132,9 +134,11 @@ export function byReducedBasis(pencil: Pencil, x: readonly number[], y: readonly
       return sample;
     };
     const corners = [i0 + j0 * x.length, i1 + j0 * x.length, i0 + j1 * x.length, i1 + j1 * x.length].map(known);
-    const [im, jm] = [(i0 + i1) >> 1, (j0 + j1) >> 1];
+    const im = (i0 + i1) >> 1;
+    const jm = (j0 + j1) >> 1;
     const weightsOf = (k: number): number[] => {
-      const [s, t] = [((k % x.length) - i0) / (i1 - i0 || 1), (Math.floor(k / x.length) - j0) / (j1 - j0 || 1)];
+      const s = ((k % x.length) - i0) / (i1 - i0 || 1);
+      const t = (Math.floor(k / x.length) - j0) / (j1 - j0 || 1);
       return [(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t];
     };
     const extra: Sample[] = [];

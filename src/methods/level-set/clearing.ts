@@ -91,7 +91,9 @@ export function structuredPeak(
   let peak = bestPeak(profile, control.isOutOfTime() ? starts.slice(0, 1) : starts, control.tolerance);
   if (peak.value === 0 || peak.value === Infinity) return { peak, upper: peak.value };
   let open: readonly Interval[] = [profile.domain];
-  let [margin, level, t] = [control.tolerance, 0, peak.t];
+  let margin = control.tolerance;
+  let level = 0;
+  let t = peak.t;
   let near: Scalings | undefined;
   for (let tests = 1; open.length > 0; tests++) {
     if (tests > MOST_TESTS || control.isOutOfTime()) return { peak, upper: Infinity };

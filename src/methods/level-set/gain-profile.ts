@@ -165,7 +165,8 @@ export class GainProfile implements Profile<GainSample> {
     const squareOf = ({ parameters }: GainSample): number => (this.perturbations.majorant?.(parameters).gamma ?? Number.NaN) ** 2;
     if (!this.system.realCrossings || !(squareOf(touching) > LEAST_SQUARE)) return undefined;
     const step = DRIFT_STEP * Math.min(touching.t, this.reach(touching.t));
-    const [before, after] = [-step, step].map((offset) => squareOf(this.at(touching.t + offset, touching)));
+    const before = squareOf(this.at(touching.t + -step, touching));
+    const after = squareOf(this.at(touching.t + step, touching));
     const rate = (after - before) / (2 * step);
     // So slow a drift gains nothing, and would put huge eigenvalues in the test.
     if (!(Math.abs(rate) * (touching.t + this.reach(touching.t)) > 1e-3 * squareOf(touching))) return undefined;

@@ -22,7 +22,8 @@ function vectorBetween(A: AnyMatrix, x: Matrix, y: Matrix, share: number): Matri
   if (share === 1) return y;
   const target = cx.plus(from, cx.scale(span, share));
   const form = (u: Matrix, v: Matrix): Complex => cx.divide(dot(u, add(multiply(A, v), v, cx.scale(target, -1))), span);
-  const [a, b] = [form(x, y), form(y, x)];
+  const a = form(x, y);
+  const b = form(y, x);
   // With this phase on y the cross term is real, which leaves a quadratic for its length.
   const turn = cx.polar(1, -cx.arg(cx.minus(a, cx.conj(b))));
   const cross = cx.times(cx.plus(a, cx.conj(b)), turn).re;
@@ -58,18 +59,22 @@ export function nearestInField(
   const onSegment = (a: Attained, b: Attained): Attained => between(a, b, nearestShare(a.point, b.point));
 
   let edge = [facing(0), facing(Math.PI)];
-  let [best, lower] = [onSegment(edge[0], edge[1]), 0];
+  let best = onSegment(edge[0], edge[1]);
+  let lower = 0;
   const hasMet = (): boolean => cx.abs(best.point) - lower <= control.tolerance * lower + noise;
   while (!hasMet() && control.next('adding a support point', cx.abs(best.point))) {
     const [a, b] = edge;
     // Close to the origin, the edge gives its normal more exactly than the point does.
-    const [share, along] = [nearestShare(a.point, b.point), cx.minus(b.point, a.point)];
+    const share = nearestShare(a.point, b.point);
+    const along = cx.minus(b.point, a.point);
     const isNear = share > 0 && share < 1 && cx.abs(along) > cx.abs(best.point);
     const angle = isNear ? cx.arg(along) - (Math.sign(wedge(a.point, b.point)) * Math.PI) / 2 : cx.arg(best.point);
     const next = facing(angle);
     lower = Math.max(lower, cx.times(next.point, cx.polar(1, -angle)).re);
     const [p, q, r] = [a, b, next].map(({ point }) => cx.scale(point, EPS / noise));
-    const [ofA, ofB, ofNext] = [wedge(q, r), wedge(r, p), wedge(p, q)];
+    const ofA = wedge(q, r);
+    const ofB = wedge(r, p);
+    const ofNext = wedge(p, q);
     const isInside = lower <= noise && [ofA, ofB].every((area) => area * ofNext >= 0) && ofA + ofB !== 0 && ofNext !== 0;
     const gap = (end: Attained): number => {
       const t = nearestShare(end.point, next.point);

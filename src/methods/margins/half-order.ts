@@ -16,7 +16,8 @@ export function halfOrderCrossings(system: StateSpaceSystem, kind: 'phase' | 'ga
   const { A, E, B, C, D } = system.working;
   if (E || A.rows < LEAST_ORDER || system.reduction.careful) return undefined;
   const poles = system.spectrum().values;
-  const [low, high] = [least(poles.map(cx.abs)), greatest(poles.map(cx.abs))];
+  const low = least(poles.map(cx.abs));
+  const high = greatest(poles.map(cx.abs));
   if (!(high <= MOST_SPREAD * low)) return undefined;
   const clearance = (shift: number): number => least(poles.map((z) => cx.distance(z, cx.complex(-shift)) / shift));
   const shift = maxBy(
@@ -24,10 +25,12 @@ export function halfOrderCrossings(system: StateSpaceSystem, kind: 'phase' | 'ga
     clearance,
   );
   // With M = (A² - shift²)^-1 and μ = 1 / (λ - shift²), the function is its value at shift², less c M (μ - M)^-1 M B.
-  const [behind, ahead] = [-shift, shift].map((by) => new LU(shifted(A, by)));
+  const behind = new LU(shifted(A, -shift));
+  const ahead = new LU(shifted(A, shift));
   const M = behind.solveInPlace(ahead.solveInPlace(Matrix.identity(A.rows)));
   const c = kind === 'phase' ? C : multiply(C, A);
-  const [right, left] = [multiply(M, B), multiply(c, M)];
+  const right = multiply(M, B);
+  const left = multiply(c, M);
   const atShift = (kind === 'phase' ? 0 : (D?.re(0, 0) ?? 0) - 0.5) - multiply(c, right).re(0, 0);
   if (!(frobenius(right) * frobenius(left) <= MOST_SPREAD * Math.abs(atShift) * frobenius(M))) return undefined;
   system.meter.countEigensolve();

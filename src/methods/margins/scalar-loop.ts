@@ -51,7 +51,8 @@ const FACTORED_ORDER = 40;
 const STIFF = 1e4;
 const BEYOND = 5;
 const ROUNDINGS = 8;
-const [ONE, POLE] = [cx.complex(1), cx.complex(Infinity)];
+const ONE = cx.complex(1);
+const POLE = cx.complex(Infinity);
 
 /** Im T, or Re T - 1 / 2, from diag(T, conj T). */
 const scalingOf = (kind: Crossover): Scaling => ({
@@ -146,7 +147,8 @@ export class ScalarLoop {
   private landmarks(reach: number): number[] {
     const { closed, boundary } = this;
     const sizes = closed.spectrum(boundary).values.map((z) => cx.distance(z, cx.complex(boundary.edge)));
-    const [low, high] = [least(sizes), reach < Infinity ? reach : greatest(sizes)];
+    const low = least(sizes);
+    const high = reach < Infinity ? reach : greatest(sizes);
     if (!(high > STIFF * low && low > 0 && high < Infinity)) return [];
     const decades = range(Math.ceil(Math.log10(high / low)) + 2 * BEYOND).map((k) => 1.137 * low * 10 ** (k - BEYOND));
     return [...decades, ...(this.isSmall ? sizes.flatMap((size) => [0.8137 * size, 1.00731 * size]) : [])].filter(
@@ -171,7 +173,8 @@ export class ScalarLoop {
       return { t, value: kind === 'phase' ? 0 : 0.5, slope: 0, L: POLE, speed: 0, relativeNoise: Infinity, noise: EPS };
     const { derivative, noise } = response.sensitivity(unit, unit);
     const S = cx.divide(ONE, cx.plus(ONE, L));
-    const [T, toT] = [cx.times(L, S), system === this.open ? cx.times(S, S) : ONE];
+    const T = cx.times(L, S);
+    const toT = system === this.open ? cx.times(S, S) : ONE;
     const velocity = cx.times(cx.times(derivative, toT), boundary.tangent(boundary.edge, t));
     // d log L = dT / (T S)
     const size = cx.abs(T) * cx.abs(S);

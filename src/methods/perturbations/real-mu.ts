@@ -48,11 +48,13 @@ const halves = (M: Matrix): Matrix[] => [0, 1].map((k) => M.block((k * M.rows) /
 
 /** The parameter of a reading is log γ. */
 export function scaledReading(G: Matrix, near: number | undefined, fineness = 4 * EPS, ceiling = 0): Reading {
-  const [X, Y] = [G.real(), G.imag()];
+  const X = G.real();
+  const Y = G.imag();
   const at = (t: number): ScaledPoint => {
     const gamma = Math.exp(t);
     const { U, values, V } = leadingTriples(scaledForm(X, Y, gamma));
-    const [[u1, u2], [v1, v2]] = [halves(U.columns(1)), halves(V.columns(1))];
+    const [u1, u2] = halves(U.columns(1));
+    const [v1, v2] = halves(V.columns(1));
     const slope = values[1] * (frobenius(v1) ** 2 - frobenius(u1) ** 2);
     return {
       t,
@@ -122,9 +124,12 @@ function mapping(image: Matrix, source: Matrix): Witness[] {
 /** At γ = 1 the witness comes from a top singular vector x of G with x^T x = (G x)^T (G x) / ‖G‖². */
 function unscaledWitnesses(G: Matrix): Witness[] {
   const { U, V } = svd(G.asComplex());
-  const [u, v] = [U.columns(0, 2), V.columns(0, 2)];
+  const u = U.columns(0, 2);
+  const v = V.columns(0, 2);
   const M = subtract(multiply(v, v, { opA: 'T' }), multiply(u, u, { opA: 'T' }));
-  const [a, b, c] = [M.get(0, 0), M.get(0, 1), M.get(1, 1)];
+  const a = M.get(0, 0);
+  const b = M.get(0, 1);
+  const c = M.get(1, 1);
   const root = cx.sqrt(cx.minus(cx.times(b, b), cx.times(a, c)));
   const mixes = [
     [cx.complex(1), cx.complex(0)],
@@ -143,11 +148,15 @@ function scaledWitnesses(G: Matrix, logGamma: number): Witness[] {
   return [0, ...CLUSTER_WIDTHS].flatMap((width) => {
     const cluster = range(values.length).filter((k) => k === 1 || Math.abs(values[k] - values[1]) < width * values[1]);
     if (width > 0 && cluster.length === 1) return [];
-    const [left, right] = [selectColumns(U, cluster), selectColumns(V, cluster)];
-    const [[u1], [v1]] = [halves(left), halves(right)];
+    const left = selectColumns(U, cluster);
+    const right = selectColumns(V, cluster);
+    const [u1] = halves(left);
+    const [v1] = halves(right);
     const slopes = eigHermitian(subtract(adjointTimes(u1, u1), adjointTimes(v1, v1)));
-    const [lowest, highest] = [slopes.values[0], slopes.values[cluster.length - 1]];
-    const [first, last] = [slopes.vectors.columns(0), slopes.vectors.columns(cluster.length - 1)];
+    const lowest = slopes.values[0];
+    const highest = slopes.values[cluster.length - 1];
+    const first = slopes.vectors.columns(0);
+    const last = slopes.vectors.columns(cluster.length - 1);
     const mix =
       lowest < 0 && highest > 0 ? add(scaled(first, Math.sqrt(highest)), last, Math.sqrt(-lowest)) : lowest >= 0 ? first : last;
     const image = multiply(
@@ -169,7 +178,8 @@ export function realMatrixWitness(X: Matrix): Witness {
 
 /** The smallest real Δ that makes I - Δ G singular. Its size is infinite if there is none. */
 export function realWitness(G: Matrix): Witness {
-  const [X, Y] = [G.real(), G.imag()];
+  const X = G.real();
+  const Y = G.imag();
   const ofY = singularValues(Y);
   const size = frobenius(G);
   if (ofY[0] <= EPS * size) return realMatrixWitness(X);

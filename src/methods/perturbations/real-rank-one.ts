@@ -9,10 +9,12 @@ import type { LowRank, Majorant, Reading } from './perturbation-class.js';
 import { lowestOver, type ScaledPoint } from './scaled-search.js';
 
 export function rankOneReading(X: Matrix, Y: Matrix): Reading {
-  const [sizeOfX, sizeOfY] = [frobenius(X), frobenius(Y)];
+  const sizeOfX = frobenius(X);
+  const sizeOfY = frobenius(Y);
   const at = (t: number): ScaledPoint => {
     const { U, values, V } = svd(add(X, Y, -t));
-    const [u, v] = [U.columns(0), V.columns(0)];
+    const u = U.columns(0);
+    const v = V.columns(0);
     return {
       t,
       value: -values[0],
@@ -36,7 +38,8 @@ export function rankOneMajorant(rows: number, cols: number, t: number): Majorant
 /** Δ acts through an input that Y ignores, or reads an output that Y does not reach, whichever is smaller. */
 export function rankOneWitness(X: Matrix, Y: Matrix): LowRank & { size: number } {
   const { U, V } = svd(Y);
-  const [a, b] = [U.columns(0), V.columns(0)];
+  const a = U.columns(0);
+  const b = V.columns(0);
   const sides = [subtract(X, timesAdjoint(multiply(X, b), b)), subtract(X, multiply(a, adjointTimes(a, X)))].map((M) => svd(M));
   const best = sides[0].values[0] >= sides[1].values[0] ? sides[0] : sides[1];
   const size = 1 / best.values[0];

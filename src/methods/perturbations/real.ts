@@ -35,7 +35,8 @@ function imaginaryProbe(rows: number, cols: number): Scaling {
 }
 
 export function realPerturbations(system: System, curve: Curve): PerturbationClass {
-  const [rows, cols] = [system.outputs.reduce((a, b) => a + b), system.inputs];
+  const rows = system.outputs.reduce((a, b) => a + b);
+  const cols = system.inputs;
   const samples = genericResponses(system, curve);
   const imaginary = samples.map((G) => G.imag());
   const parts = [...samples.map((G) => G.real()), ...imaginary];

@@ -60,7 +60,9 @@ export function lowestOn(lines: Lines, x: number, best: number, hints: readonly 
 
 /** The least that β can be between two curves. */
 function distanceBound(a: Curve, b: Curve): number {
-  const [left, right, sag] = [a.floor ** 2, b.floor ** 2, (b.x - a.x) ** 2];
+  const left = a.floor ** 2;
+  const right = b.floor ** 2;
+  const sag = (b.x - a.x) ** 2;
   const share = clamp(0.5 + (left - right) / (2 * sag), 0, 1);
   return Math.sqrt(
     Math.max(0, left + share * (right - left) - sag * share * (1 - share) - 8 * EPS * (left + share * (right + sag))),
@@ -132,7 +134,8 @@ export function branchAndBound(
       ({ bound }) => bound,
     );
     if (!worst || curves.length >= mostCurves || !report(best.value)) return { ...best, lower, proven: !worst };
-    const [a, b] = [curves[worst.k].x, curves[worst.k + 1]?.x ?? 64 * curves[worst.k].x];
+    const a = curves[worst.k].x;
+    const b = curves[worst.k + 1]?.x ?? 64 * curves[worst.k].x;
     add(growth === undefined ? (a + b) / 2 : a === 0 ? b / 8 : Math.sqrt(a) * Math.sqrt(b), worst.k + 1);
   }
 }

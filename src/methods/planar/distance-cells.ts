@@ -45,7 +45,8 @@ function isAboveByInverse(lines: Lines, centre: Complex, width: number, height: 
         [1, -1].map((y) => lines.normOf(add(S, slope, cx.complex((x * width) / 2 / radius, (y * height) / 2 / radius)))),
       ),
     );
-  let [power, term] = [multiply(step, step), slope];
+  let power = multiply(step, step);
+  let term = slope;
   for (let terms = 2; highest < 1; terms *= 2, power = multiply(power, power)) {
     if (highest + frobenius(power) <= 1 - R.rows * EPS) return true;
     if (terms === MOST_TERMS) break;
@@ -68,9 +69,11 @@ export function distanceByCells(
   budget: number,
   control: IterationControl,
 ): Minimum {
-  const [{ problem }, bounds] = [lines, lines.poleBounds()];
+  const { problem } = lines;
+  const bounds = lines.poleBounds();
   const inverseCost = 2 + problem.A.rows / 16;
-  let [best, inverses] = [start, 0];
+  let best = start;
+  let inverses = 0;
   const levelOf = (): number => best.value * (1 - control.tolerance) - noiseAt(problem, best.z);
   let level = levelOf();
   const known = new Map<string, number>();
@@ -88,7 +91,8 @@ export function distanceByCells(
     if (level <= 0) break;
     if (known.size + inverses > budget || cells.length > 50 * budget) return { ...best, lower: 0, proven: false };
     if (bounds && bounds.over(cell) * level <= 1) continue;
-    const [width, height] = [widthOf(cell.across), widthOf(cell.along)];
+    const width = widthOf(cell.across);
+    const height = widthOf(cell.along);
     const radius = Math.hypot(width, height) / 2;
     // A cell much larger than what the poles leave open is split unseen.
     if (!bounds || radius < 8 * level * bounds.total) {

@@ -61,7 +61,8 @@ function byPairs(search: Search, lines: Lines, span: Span, method: PlanarMethod)
   const { problem } = lines;
   const kreiss = span.growth !== undefined;
   const finest = Math.max(control.tolerance, FINEST_FOR_PAIRS);
-  let [best, lower] = [search.start, search.floor];
+  let best = search.start;
+  let lower = search.floor;
   const improve = (x: number, hints: Complex[] = [best.z]): void => {
     const curve = lowestOn(lines, x, best.value, hints, control);
     if (curve.value < best.value) best = minBy([best, descend(problem, curve.z)], heightOf);

@@ -45,7 +45,8 @@ function power(a: Jet, exponent: number): Jet {
 
 /** z^j / w for each j. */
 function factorJets({ boundary, weights, coefficients }: PlanarProblem, z: Complex): Jet[] {
-  const [position, t] = [boundary.position(z), boundary.parameter(z)];
+  const position = boundary.position(z);
+  const t = boundary.parameter(z);
   const curved = boundary.time === 'discrete';
   const point = [
     z,
@@ -73,8 +74,11 @@ function derivatives(problem: PlanarProblem, z: Complex): { gradient: number[]; 
   if (!M) return undefined;
   problem.meter.countFactorization();
   const { U, values, V } = svd(M, { full: true });
-  const [n, last] = [M.rows, M.rows - 1];
-  const [sigma, u, top] = [values[last], U.columns(last), V.block(0, 0, n, V.cols)];
+  const n = M.rows;
+  const last = M.rows - 1;
+  const sigma = values[last];
+  const u = U.columns(last);
+  const top = V.block(0, 0, n, V.cols);
   const jets = factorJets(problem, z);
   const partials = [1, 2, 3, 4, 5].map((k) =>
     combination(
@@ -121,8 +125,10 @@ export function descend(problem: PlanarProblem, start: Complex): Candidate {
   for (let count = 0; count < MOST_STEPS && best.value > noiseAt(problem, best.z) / 4; count++) {
     const found = derivatives(problem, best.z);
     if (!found) break;
-    const [position, t] = [boundary.position(best.z), boundary.parameter(best.z)];
-    const [{ gradient, hessian }, square] = [found, best.value ** 2];
+    const position = boundary.position(best.z);
+    const t = boundary.parameter(best.z);
+    const { gradient, hessian } = found;
+    const square = best.value ** 2;
     let step = newtonStep(gradient, hessian, square);
     if (position <= innermost(problem) * (1 + 4 * EPS) && step[0] < 0)
       step = newtonStep([Math.min(0, gradient[0]), gradient[1]], [Math.abs(hessian[0]), 0, hessian[2]], square);

@@ -51,7 +51,8 @@ function shiftInverted(problem: FirstOrder, { level, stretch, shift }: Pairing, 
     [centre, 1],
     [stretch * centre + shift, stretch],
   ].map(([x, rate]) => {
-    const [here, next] = [at(x), at(x + rate)];
+    const here = at(x);
+    const next = at(x + rate);
     const I = Matrix.identity(2 * n);
     return { K: here.K, N: here.N ?? I, dK: subtract(next.K, here.K), dN: subtract(next.N ?? I, here.N ?? I) };
   });

@@ -43,12 +43,15 @@ export class PoleBounds {
   /** The norm of a right inverse: the resolvent itself, or one in which the input takes over the mode that counts most. */
   over({ across, along }: Cell): number {
     const { poles, conditions, drives, blur } = this;
-    let [others, driven, top] = [0, 0, { term: 0, drive: 0, k: 0 }];
+    let others = 0;
+    let driven = 0;
+    let top = { term: 0, drive: 0, k: 0 };
     for (let k = 0; k < poles.length; k++) {
       const x = Math.max(0, across.low - poles[k].re, poles[k].re - across.high);
       const y = Math.max(0, along.low - poles[k].im, poles[k].im - along.high);
       const distance = Math.max(0, Math.sqrt(x * x + y * y) - blur * conditions[k]);
-      let [term, drive] = [conditions[k] / distance, (drives[k] + blur * conditions[k]) / distance];
+      let term = conditions[k] / distance;
+      let drive = (drives[k] + blur * conditions[k]) / distance;
       if (term > top.term) [term, drive, top] = [top.term, top.drive, { term, drive, k }];
       others += term;
       driven += drive;

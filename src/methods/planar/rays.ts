@@ -24,7 +24,8 @@ const COARSE = range(DEGREE / 2).map(
 /** The coefficients of a polynomial q with |q(r)| = w(r) on the ray, the constant one first. */
 function weightFactor({ weights, boundary }: PlanarProblem, angle: number): Complex[] {
   if (!weights) return [cx.complex(-boundary.edge), cx.complex(boundary.time === 'discrete' ? 1 : Math.cos(angle))];
-  const [first, last] = [weights.findIndex((weight) => weight > 0), weights.findLastIndex((weight) => weight > 0)];
+  const first = weights.findIndex((weight) => weight > 0);
+  const last = weights.findLastIndex((weight) => weight > 0);
   const squares = weights.slice(first, last + 1).map((weight) => Matrix.from([[weight ** 2]]));
   const pencil = last > first ? companion(squares, 1) : undefined;
   const roots = (pencil ? eigenvalues(pencil.A, pencil.E) : []).map((square) =>
@@ -44,7 +45,8 @@ function rayEigenvalues(problem: PlanarProblem, angle: number, level: number): C
   const extended = B && level < SQUARING_LIMIT * normBound(B);
   const corner = B && !extended ? shifted(timesAdjoint(B, B).scale(1 / level), -level) : scaled(I, -level);
   const parts = coefficients.map((K, j) => {
-    const [T, c] = [scaled(K, cx.polar(1, j * angle)), q[j] ?? cx.complex(0)];
+    const T = scaled(K, cx.polar(1, j * angle));
+    const c = q[j] ?? cx.complex(0);
     const rows = [
       [scaled(corner, c), T],
       [T.adjoint(), scaled(I, cx.scale(cx.conj(c), -level))],

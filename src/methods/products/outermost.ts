@@ -79,7 +79,8 @@ function best(
       start: near?.vector,
     });
     const found = outcome.pairs.slice(0, count).map((pair) => {
-      const [value, vector] = [back(pair.value), outcome.vectorsOf([pair])];
+      const value = back(pair.value);
+      const vector = outcome.vectorsOf([pair]);
       if (A.isComplex || Math.abs(value.im) > 1e-10 * cx.abs(value)) return checked({ value, vector });
       return checked({ value: cx.complex(value.re), vector: scaled(vector, cx.conj(maxBy(vector.entries(), cx.abs))) });
     });
@@ -97,7 +98,8 @@ export function outermostOf(A: Products, boundary: Boundary, effort: Effort, acc
 /** A + u v^H, whose solves follow from A's by Sherman and Morrison's formula. */
 function perturbed(given: Products, u: Matrix, v: Matrix): Products {
   const A = u.isComplex || v.isComplex ? { ...given, ...complexified(given), cols: given.cols, isComplex: true } : given;
-  const [left, right] = [u, v].map((M) => M.clone(A.isComplex));
+  const left = u.clone(A.isComplex);
+  const right = v.clone(A.isComplex);
   const weight = Matrix.zeros(1, 1, A.isComplex);
   const plus = (x: Matrix, y: Matrix, column: Matrix, row: Matrix): void =>
     void multiplyInto(y, column, multiplyInto(weight, row, x, { opA: 'C' }), { beta: 1 });
@@ -115,7 +117,8 @@ function perturbed(given: Products, u: Matrix, v: Matrix): Products {
     solve:
       A.solve &&
       ((shift, x, y, op) => {
-        const [key, [column, row]] = [`${op} ${shift.re} ${shift.im}`, op === 'N' ? [u, v] : [v, u]];
+        const key = `${op} ${shift.re} ${shift.im}`;
+        const [column, row] = op === 'N' ? [u, v] : [v, u];
         const image = solved.get(key) ?? Matrix.zeros(A.rows, 1, true);
         if (!solved.has(key)) A.solve?.(shift, column.asComplex(), image, op);
         solved.set(key, image);
@@ -175,7 +178,8 @@ export function outermostByProducts(
     if (!found || gained <= control.tolerance * (edge.value - base) + edge.noise) return found && { ...found, converged: true };
 
     const { vector } = found;
-    const [accuracy, mirror] = [accuracyOf(left ? ROUGH.later : ROUGH.first), cx.conj(value)];
+    const accuracy = accuracyOf(left ? ROUGH.later : ROUGH.first);
+    const mirror = cx.conj(value);
     const attaining = perturbed(A, subtract(scaled(vector, value), productOf(A, vector)), vector);
     const score = (z: Complex): number => boundary.position(z) - 0.1 * cx.distance(z, mirror);
     const adjoint = adjointProducts(attaining);

@@ -117,7 +117,8 @@ export class CurveProof {
 
   private between(a: Sample, b: Sample): number {
     const { boundary, position } = this.curve;
-    const [length, isRound] = [this.length(a, b), boundary.time === 'discrete'];
+    const length = this.length(a, b);
+    const isRound = boundary.time === 'discrete';
     // Each end's expansion answers for its share of the stretch.
     const share = a.source.reach / (a.source.reach + b.source.reach) || 0;
     const ofEnds = [a, b].map(({ z, source }, k) =>
@@ -133,7 +134,8 @@ export class CurveProof {
     if (!this.isResolvent) return bound;
     // Along the curve σ² bends upward by at most 2 ‖E‖², and on a circle by 2 ‖E‖ σ / radius more.
     const { sizeOfB } = this.transfer.pencil;
-    const [left, right] = [a.upper ** -2, b.upper ** -2];
+    const left = a.upper ** -2;
+    const right = b.upper ** -2;
     const sag = length ** 2 * sizeOfB * (sizeOfB + (isRound ? Math.sqrt(Math.min(left, right)) / position : 0));
     const where = clamp(0.5 + (left - right) / (2 * sag), 0, 1);
     return Math.min(

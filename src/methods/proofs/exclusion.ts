@@ -49,7 +49,8 @@ class ShiftTest {
     } finally {
       factored.dispose?.();
     }
-    const [pairs, quotient] = [krylov.ritzPairs(cx.abs), krylov.quotient()];
+    const pairs = krylov.ritzPairs(cx.abs);
+    const quotient = krylov.quotient();
     [this.shift, this.H] = [shift, krylov.translated()];
     this.ritz = pairs.map(({ value }) => ({ size: cx.abs(value), place: cx.minus(shift, cx.divide(cx.complex(1), value)) }));
     // Half of the overlap is left for rounding errors.
@@ -72,7 +73,8 @@ class ShiftTest {
     if (isHigh && radius < distance) return [cell];
     const isBesideRitz = nearest < 4 * radius && this.isHigh(centre, 0) && this.isAccurate(centre, 0);
     if (depth === DEEPEST || !(radius > FINEST * distance || isBesideRitz) || distance - radius > this.horizon) return [cell];
-    const [halves, parts] = [halved(cell, longer), [] as Cell[]];
+    const halves = halved(cell, longer);
+    const parts = [] as Cell[];
     for (const half of halves) parts.push(...this.sieve(half, depth + 1));
     return parts.length === 2 && parts.every((part, k) => part === halves[k]) ? [cell] : parts;
   }
@@ -109,7 +111,8 @@ export function excludeEigenvalues(
   region: Cell,
   budget: Budget,
 ): { open: Cell[]; found?: Eigenpair } {
-  let [open, idle] = [[region], 0];
+  let open = [region];
+  let idle = 0;
   while (
     open.length > 0 &&
     open.length < MOST_CELLS &&

@@ -49,7 +49,8 @@ export class Expansion {
   /** The bounds at the centre are fine enough to tell `level` by a margin. A `brief` one has no series. */
   constructor({ pencil, B, C, D }: Transfer, z: Complex, level: number, isBrief: (upper: number) => boolean) {
     const { shift, factored } = pencil.factorAt(z);
-    const [n, E] = [pencil.order, pencil.B];
+    const n = pencil.order;
+    const E = pencil.B;
     const isNarrow = B !== undefined && B.cols <= NARROW;
     const through = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix =>
       (M ? multiply(M, X, { opA }) : X).clone(true);
@@ -67,7 +68,9 @@ export class Expansion {
       const isEnough = (lower: number, upper: number): boolean =>
         lower > level || upper - lower <= Math.max(1e-6 * lower, Math.min(0.2 * lower, 0.2 * (level - lower)));
       const bounds = isNarrow ? undefined : normBounds(map, B?.cols ?? n, level, isEnough);
-      [this.lower, this.upper, this.unit] = [bounds?.lower ?? 0, bounds?.upper ?? 0, 1];
+      this.lower = bounds?.lower ?? 0;
+      this.upper = bounds?.upper ?? 0;
+      this.unit = 1;
       const size = pencil.sizeOfA / pencil.sizeOfB + cx.abs(shift);
       this.noise = B || C ? 0 : EPS * size * pencil.sizeOfB * this.upper;
       if (bounds && (bounds.lower > level || isBrief(bounds.upper))) return;
@@ -87,7 +90,8 @@ export class Expansion {
       }
       this.noise = Math.max(this.noise, (EPS * size) / this.unit);
       const [freeRest, drivenRest] = parts(states).map(frobenius);
-      const [free, driven] = [0, 1].map((k) => outputs.map((pair) => frobenius(pair[k])));
+      const free = outputs.map((pair) => frobenius(pair[0]));
+      const driven = outputs.map((pair) => frobenius(pair[1]));
       if (isNarrow) {
         if (D) accumulate(outputs[0][1], D);
         // An orthogonal change of the outputs leaves at most as many as there are columns.
@@ -109,13 +113,15 @@ export class Expansion {
   /** A bound on what the series leaves out within a radius: δ^J C R(z) (E R)^J B, with C R(z) bounded by its own series. */
   remainder(radius: number): number {
     if (!this.series) return Infinity;
-    const [{ free, drivenRest, freeRest }, s] = [this.series, radius / this.unit];
+    const { free, drivenRest, freeRest } = this.series;
+    const s = radius / this.unit;
     return s ** TERMS * freeRest < 1 ? (s ** TERMS * drivenRest * valueAt(free, s)) / (1 - s ** TERMS * freeRest) : Infinity;
   }
 
   /** Bounds within a radius on ‖G‖, ‖G'‖ and ‖G''‖. Those of the remainder follow from Cauchy's estimate on a slightly larger disc. */
   derivatives(radius: number): number[] {
-    const [rest, margin] = [this.remainder(1.2 * radius), 0.2 * radius];
+    const rest = this.remainder(1.2 * radius);
+    const margin = 0.2 * radius;
     const { driven = [] } = this.series ?? {};
     return [driven, derivative(driven), derivative(derivative(driven))].map(
       (terms, k) => valueAt(terms, radius / this.unit) / this.unit ** k + (Math.max(1, k) * rest) / margin ** k,
@@ -127,7 +133,8 @@ export class Expansion {
     const step = cx.scale(cx.minus(z, this.centre), 1 / this.unit);
     const total = this.coefficients?.reduceRight((later, coefficient) => add(coefficient, later, step));
     if (!total || !Number.isFinite(frobenius(total))) return undefined;
-    const [value, rest] = [norm(total), this.remainder(cx.distance(z, this.centre))];
+    const value = norm(total);
+    const rest = this.remainder(cx.distance(z, this.centre));
     return { lower: value - rest, upper: value + rest };
   }
 }

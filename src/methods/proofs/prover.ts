@@ -127,7 +127,8 @@ export class Prover {
     const whole = boundary.domain(system.isReal);
     const furthest = budget.left < WORTH_SAMPLING ? Infinity : boundary === AXIS ? this.farEnough(level) : Math.PI;
     if (furthest === Infinity) return { open: [strip(whole)], bound: Infinity };
-    const [{ transfer, weight }, domain] = [this.transferOf(), { low: Math.max(whole.low, -furthest), high: furthest }];
+    const { transfer, weight } = this.transferOf();
+    const domain = { low: Math.max(whole.low, -furthest), high: furthest };
     const { open, higher } = new CurveProof(transfer, { boundary, position }, weight, budget).below(level, domain, peak);
     return {
       open: open.map(strip),

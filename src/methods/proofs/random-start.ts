@@ -41,11 +41,14 @@ export function normBounds(
   const most = leastOverlap(cols) ** -2;
   for (;;) {
     krylov.expand(Math.min(krylov.capacity, krylov.size + 3));
-    const [H, steps] = [krylov.quotient(), range(krylov.size)];
+    const H = krylov.quotient();
+    const steps = range(krylov.size);
     const [diagonal, beside] = [0, 1].map((offset) => Matrix.vector(steps.map((k) => H.re(k + offset, k))));
     const top = tridiagonalTop(diagonal, beside, Matrix.zeros(krylov.size, 1), krylov.size);
     const isBeyond = (square: number): boolean => {
-      let [before, here, total] = [0, 1, 1];
+      let before = 0;
+      let here = 1;
+      let total = 1;
       for (const k of steps) {
         [before, here] = [here, ((square - diagonal.data[k]) * here - (beside.data[k - 1] ?? 0) * before) / beside.data[k]];
         total += here * here;
@@ -55,7 +58,8 @@ export function normBounds(
     };
     let excess = 1e-9;
     while (top > 0 && !isBeyond(top * (1 + excess))) excess *= 1.2;
-    const [lower, upper] = [top, top * (1 + excess)].map((square) => unit * Math.sqrt(Math.max(0, square)));
+    const lower = unit * Math.sqrt(Math.max(0, top));
+    const upper = unit * Math.sqrt(Math.max(0, top * (1 + excess)));
     if (isEnough(lower, upper) || krylov.size === krylov.capacity) return { lower, upper };
   }
 }

@@ -90,7 +90,8 @@ export class BoxFlow {
       cx.conj(boundary.normal(boundary.parameter(point))),
       dot(left, characteristic.apply(point, right, 'derivative')),
     );
-    const [pulled, signal] = [adjointTimes(B as AnyMatrix, left), multiply(outputs[0].C as AnyMatrix, right)];
+    const pulled = adjointTimes(B as AnyMatrix, left);
+    const signal = multiply(outputs[0].C as AnyMatrix, right);
     return {
       at,
       value: boundary.position(point) - boundary.edge,
@@ -104,7 +105,8 @@ export class BoxFlow {
     const { loop, boundary } = this;
     const unstable = this.excess(at);
     if (unstable.value >= 0) return { ...unstable, value: Infinity };
-    const [closed, k] = [loop.closedAt(at) as Diagram, loop.width];
+    const closed = loop.closedAt(at) as Diagram;
+    const k = loop.width;
     const own = picked(closed, range(outputsOf(closed)).slice(k), range(inputsOf(closed)).slice(k));
     const profile = new GainProfile(this.systemOf(own), COMPLEX, edgeOf(boundary));
     const { t } = bestPeak(profile, profile.promising(), 1e-6);
@@ -112,7 +114,8 @@ export class BoxFlow {
     const point = Number.isFinite(t) ? profile.point(t) : AT_INFINITY;
     if (!G) return { at, value: Infinity, point, gradient: loop.nominal };
     const { value, u, v } = largestOf(trailing(G, k, k));
-    const [pulled, signal] = [adjointTimes(G.block(k, 0, G.rows - k, k), u), multiply(G.block(0, k, k, G.cols - k), v)];
+    const pulled = adjointTimes(G.block(k, 0, G.rows - k, k), u);
+    const signal = multiply(G.block(0, k, k, G.cols - k), v);
     return { at, value: Math.log(value), point, gradient: this.gradientOf(at, pulled.scale(1 / (value || 1)), signal, point) };
   };
 
@@ -120,7 +123,7 @@ export class BoxFlow {
   ascend(objective: (at: Deviation) => Trial, start: Trial, size: number): Trial {
     const box = boxOf(this.loop, size);
     let best = start;
-    for (let [count, step] = [0, 1e6]; count < MOST_STEPS && step > SHORTEST_STEP && best.value < Infinity; count++) {
+    for (let count = 0, step = 1e6; count < MOST_STEPS && step > SHORTEST_STEP && best.value < Infinity; count++) {
       const { at, gradient } = best;
       const free = gradient.reals.map((slope, k) =>
         (slope > 0 ? at.reals[k] < box[k].high : at.reals[k] > box[k].low) ? slope : 0,
@@ -184,7 +187,8 @@ export class BoxFlow {
     const reals = loop.names.map(() => 0);
     const dynamics: Matrix[] = [];
     for (const { channel, first, count, index } of loop.groups) {
-      const [p, q] = [pulled, signal].map((vector) => rowsOf(vector, first, count));
+      const p = rowsOf(pulled, first, count);
+      const q = rowsOf(signal, first, count);
       if (channel.type === 'dynamics') dynamics.push(timesAdjoint(p, q));
       else if (channel.type === 'parameter') reals[index] += dot(p, q).re;
       else

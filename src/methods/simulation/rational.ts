@@ -18,8 +18,10 @@ export interface Realized {
 /** A mode is over after so many time constants. */
 export const LIFETIME = 10;
 /** The angle that the fastest living mode turns in a step, at best and at worst. */
-const [FINE, COARSE] = [0.08, 0.6];
-const [LEAST_POINTS, MOST_POINTS] = [400, 20_000];
+const FINE = 0.08;
+const COARSE = 0.6;
+const LEAST_POINTS = 400;
+const MOST_POINTS = 20_000;
 
 /** A response that cannot be fine throughout is so for this many steps, which hold its rise and its first peaks. */
 const FINE_START = 2000;
@@ -133,7 +135,8 @@ class Recorder {
     initial: Matrix,
     private readonly meter: Meter,
   ) {
-    const [n, m] = [B.rows, B.cols];
+    const n = B.rows;
+    const m = B.cols;
     this.whole = Matrix.zeros(n + 2 * m, 1).assign(initial);
     this.input = rowsOf(this.whole, n, m);
     this.rise = rowsOf(this.whole, n + m);
@@ -184,7 +187,8 @@ export function underConstant(given: Realized, from: Matrix, input: Matrix, span
   const { system, initial } = skipsSamples ? triangular(given, from) : { system: given, initial: from };
   const recorder = new Recorder(system, initial, meter);
   recorder.input.assign(input);
-  let [start, isGoing] = [0, recorder.record(0)];
+  let start = 0;
+  let isGoing = recorder.record(0);
   for (const { step, count } of plan) {
     const matrix = sampleTime ? stepMatrix(repeated(system, Math.round(step / sampleTime)), undefined) : stepMatrix(system, step);
     for (let k = 1; k <= count && isGoing; k++) {
@@ -204,7 +208,8 @@ export function underSamples(
   meter: Meter,
 ): Trace {
   const recorder = new Recorder(system, initial, meter);
-  let [h, matrix] = [Number.NaN, stepMatrix(system, undefined)];
+  let h = Number.NaN;
+  let matrix = stepMatrix(system, undefined);
   for (const [k, t] of times.entries()) {
     for (const [j, values] of inputs.entries()) {
       recorder.input.set(j, 0, values[k]);

@@ -113,7 +113,8 @@ export class Projection {
       matrix,
       largest: () => ({ value: 1 / values[last], u: V.columns(last), v: U.columns(last) }),
       sensitivity(u, v) {
-        const [x, y] = [multiply(matrix(), v), adjointTimes(matrix(), u)];
+        const x = multiply(matrix(), v);
+        const y = adjointTimes(matrix(), u);
         return {
           derivative: cx.scale(dot(y, multiply(sum('derivative'), x)), -1),
           noise: EPS * values[0] * frobenius(x) * frobenius(y),

@@ -97,7 +97,8 @@ export function outermostBySubspace(
   const { tolerance } = control;
   const gain = new GainProfile(system, COMPLEX, edgeOf(boundary));
   const [{ value: eigenvalue }] = system.eigenpairs(boundary);
-  const [level, base] = [1 / epsilon, boundary.position(eigenvalue)];
+  const level = 1 / epsilon;
+  const base = boundary.position(eigenvalue);
   const explorer = new Explorer(system, gain);
   const converge = (start: number, from: number): LocalOptimum | undefined => {
     let edge: EdgePoint = { t: start, value: from, slope: 0, noise: 0 };

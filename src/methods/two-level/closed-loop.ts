@@ -50,9 +50,11 @@ const through = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Mat
 
 /** Factors of F - L R^H from those of F (Woodbury 1950). */
 function updated(F: Factored, L: Matrix, R: Matrix): Factored {
-  const [forward, backward] = [F.solveInPlace(L.clone(true)), F.solveInPlace(R.clone(true), 'C')];
+  const forward = F.solveInPlace(L.clone(true));
+  const backward = F.solveInPlace(R.clone(true), 'C');
   const capacitance = new LU(adjointTimes(R, forward).scale(-1).addToDiagonal(1));
-  const [left, right] = [L.asComplex(), R.asComplex()];
+  const left = L.asComplex();
+  const right = R.asComplex();
   const solveInPlace = (X: Matrix, op: 'N' | 'C' = 'N'): Matrix => {
     const weights = capacitance.solveInPlace(adjointTimes(op === 'N' ? right : left, F.solveInPlace(X, op)), op);
     return multiplyInto(X, op === 'N' ? forward : backward, weights, { beta: 1 });
@@ -93,10 +95,8 @@ export class ClosedLoop {
     const solver = this.system.solverAt(z);
     const { value, u, v } = this.system.responseFrom(solver, z).largest();
     if (!(value > 0 && value < Infinity)) return undefined;
-    const [x, y] = [
-      solver.solve(through(this.parts.B, v).clone(true), 'N'),
-      solver.solve(through(this.parts.C, u, 'C').clone(true), 'C'),
-    ];
+    const x = solver.solve(through(this.parts.B, v).clone(true), 'N');
+    const y = solver.solve(through(this.parts.C, u, 'C').clone(true), 'C');
     const still = EPS ** 2 * value * (this.system.scale || 1);
     return { size: 1 / value, triple: { value: z, position: this.boundary.position(z), u: scaled(v, still), v: u, x, y } };
   }
@@ -124,7 +124,8 @@ export class ClosedLoop {
     );
     if (!left || k === undefined) return undefined;
     // The Rayleigh quotient has the errors of single entries, where the eigenvalue has those of the whole matrix.
-    const [x, y] = [vectors.columns(k), left.columns(k)];
+    const x = vectors.columns(k);
+    const y = left.columns(k);
     const overlap = dot(y, through(E, x));
     const quotient = cx.divide(dot(y, multiply(closed, x)), overlap);
     return this.triple(cx.abs(overlap) > 1e-4 * frobenius(through(E, x)) ? quotient : values[k], x, y, delta);

@@ -66,7 +66,8 @@ export function stabilize(
   let here = at(zero);
   const ceiling = 1e3 * (normBound(A) + Math.abs(goal));
   for (let round = 0; here.excess > 0; round++) {
-    const [size, slope] = [frobenius(here.delta), frobenius(here.gradient)];
+    const size = frobenius(here.delta);
+    const slope = frobenius(here.gradient);
     if (slope === 0 || size > ceiling || !control.next('stabilising', size)) return { delta: here.delta, found: false };
     // Where eigenvalues have met, the gradient is huge and Newton's step is useless, so the size grows regardless.
     const growth = Math.max((2 * here.F) / slope, round > 6 ? 1e-4 * 1.3 ** round * size : 0, size === 0 ? 1e-3 * excess : 0);
@@ -78,7 +79,8 @@ export function stabilize(
     here = descend(size > 0 && options[1].F < options[0].F ? options[1] : options[0]);
   }
   // Back along the ray, to where the margin is only just held.
-  let [low, high] = [0, 1];
+  let low = 0;
+  let high = 1;
   while (high - low > 1e-12) {
     if (at(scaled(here.delta, (low + high) / 2)).excess <= 0) high = (low + high) / 2;
     else low = (low + high) / 2;

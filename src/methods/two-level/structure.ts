@@ -47,11 +47,12 @@ export const scaledElement = (E: Element, size: number): Element =>
 /** All matrices, complex or real. An optimal one has rank one or two, so only its factors are carried. */
 export function lowRankStructure(real: boolean, norm: 'spectral' | 'frobenius'): Structure {
   const normalize = (left: Matrix, right: Matrix, polar: boolean): Element | undefined => {
-    const [a, b] = [qr(left), qr(right)];
+    const a = qr(left);
+    const b = qr(right);
     const { U, values, V } = svd(multiply(a.R, b.R, { opB: 'C' }));
     const size = norm === 'frobenius' ? Math.hypot(...values) : values[0];
     if (!(size > 0 && size < Infinity)) return undefined;
-    const unit = values.map((s) => (polar ? Number(s > 1e3 * EPS * size) : s / size));
+    const unit = values.map((s) => (polar ? (s > 1e3 * EPS * size ? 1 : 0) : s / size));
     return { U: multiply(a.Q, rescaled(U, undefined, unit)), V: multiply(b.Q, V) };
   };
   const parts = (x: Matrix): Matrix => (real ? sideBySide([x.real(), x.imag()]) : x);

@@ -35,7 +35,8 @@ export const isOwnFunction = (f: unknown): f is OwnFunction =>
   isRecord(f) && typeof f.value === 'function' && typeof f.derivative === 'function';
 
 function horner(coefficients: readonly number[], at: Complex): [Complex, Complex] {
-  let [value, slope] = [cx.complex(0), cx.complex(0)];
+  let value = cx.complex(0);
+  let slope = cx.complex(0);
   for (const c of coefficients)
     [value, slope] = [cx.plus(cx.times(value, at), cx.complex(c)), cx.plus(cx.times(slope, at), value)];
   return [value, slope];
@@ -67,7 +68,8 @@ export function analyticOf(f: NamedFunction | OwnFunction, name: string): Analyt
     };
   }
   const both = (at: Complex): [Complex, Complex] => {
-    const [[p, dp], [q, dq]] = [horner(f.numerator, at), horner(f.denominator, at)];
+    const [p, dp] = horner(f.numerator, at);
+    const [q, dq] = horner(f.denominator, at);
     const value = cx.divide(p, q);
     return [cx.scale(value, size), cx.scale(cx.divide(cx.minus(dp, cx.times(value, dq)), q), size)];
   };

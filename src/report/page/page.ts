@@ -36,7 +36,8 @@ const section = (title: string, body: string): string => (body ? `${tag('h2', ti
 
 function controlsFor({ grid: { x, y, sigma, levels }, frame }: PlaneFigure, epsilon: number | undefined): string {
   const depth = Array.from(sigma, (value) => Number(clamp(Math.log10(value), -300, 300).toFixed(4)));
-  const [low, high] = [Math.log10(Math.min(levels[0] ?? 0.1, epsilon || Infinity)) - 0.5, Math.log10(levels.at(-1) ?? 1) + 0.5];
+  const low = Math.log10(Math.min(levels[0] ?? 0.1, epsilon || Infinity)) - 0.5;
+  const high = Math.log10(levels.at(-1) ?? 1) + 0.5;
   const start = clamp(epsilon ? Math.log10(epsilon) : (low + high) / 2, low, high);
   return `<div class="controls"><label>Black contour: ε = <span id="chosen"></span><input id="epsilon" type="range" min="${low}" max="${high}" step="any" value="${start}"></label>
 <output id="readout">Point at the picture to read a value.</output></div>

@@ -24,9 +24,11 @@ export const PEAK = { r: 5.5, symbol: 'diamond2', fill: COLOURS.vermillion, stro
 
 /** A logarithmic axis with round labels, or a plain one where the values span little. */
 export function axisFor(values: readonly number[], label: string): object {
-  const [low, high] = [least(values), greatest(values)];
+  const low = least(values);
+  const high = greatest(values);
   if (!(low > 0 && high > 30 * low)) return { label, tickFormat: tickText, ticks: 5, nice: true, grid: true };
-  const [first, last] = [Math.ceil(Math.log10(low)), Math.floor(Math.log10(high))];
+  const first = Math.ceil(Math.log10(low));
+  const last = Math.floor(Math.log10(high));
   const decades = linspace(first, last, last - first + 1).filter((_, k) => k % Math.ceil((last - first + 1) / 7) === 0);
   return {
     label,

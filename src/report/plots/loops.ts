@@ -68,7 +68,7 @@ function sampled(subject: Subject, time: Time, marks: readonly number[]): Sample
   let samples = sortBy([...even, ...resonances.slice(0, MOST_POINTS / 4), ...marks], (t) => t)
     .map(at)
     .filter(({ G }) => cx.abs(G) > 0 && cx.isFiniteComplex(G));
-  for (let [round, before] = [0, 0]; round < 10 && samples.length > before && samples.length < MOST_POINTS; round++) {
+  for (let round = 0, before = 0; round < 10 && samples.length > before && samples.length < MOST_POINTS; round++) {
     before = samples.length;
     samples = samples.flatMap((sample, k, list) => {
       const ratio = cx.divide(list[k + 1]?.G ?? sample.G, sample.G);

@@ -47,8 +47,10 @@ export const tickText = (value: number): string => formatNumber(value, 6).replac
 
 async function drawScene({ grid, time, eigenvalues, field, critical, radius, isCloseUp }: Scene): Promise<PlaneFigure> {
   const { x, y, sigma, levels } = grid;
-  const [[x0, x1], [y0, y1]] = [x, y].map((axis) => [axis[0], axis[axis.length - 1]]);
-  const [dx, dy] = [(x1 - x0) / (x.length - 1) / 2, (y1 - y0) / (y.length - 1) / 2];
+  const [x0, x1] = [x[0], x[x.length - 1]];
+  const [y0, y1] = [y[0], y[y.length - 1]];
+  const dx = (x1 - x0) / (x.length - 1) / 2;
+  const dy = (y1 - y0) / (y.length - 1) / 2;
   // Equal units on both axes: a tall box gets a narrower frame.
   const room = WIDTH - MARGINS.marginLeft - MARGINS.marginRight;
   const unit = Math.min(room / (x1 - x0), (1.25 * room) / (y1 - y0));

@@ -23,7 +23,9 @@ const SAMPLES = 24;
 
 /** `worst` is the result whose values are marked. */
 export function responseSpread(subject: Subject, time: Time, worst: Result | undefined): Promise<Figure> {
-  const [model, random, boundary] = [subject.given as UncertainSystem, new Random(), boundaryOf(time)];
+  const model = subject.given as UncertainSystem;
+  const random = new Random();
+  const boundary = boundaryOf(time);
   const sampled = range(SAMPLES).map(() => ({
     values: new Map(
       Object.entries(model.parameters).map(

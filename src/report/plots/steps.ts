@@ -24,7 +24,8 @@ const MOST_DRAWN = 1500;
 
 /** The lowest and the highest of each run of samples, so that thinning hides no peak. */
 function pointsOf({ times, outputs }: TimeResponse, output: number): number[][] {
-  const [values, run] = [outputs[output], Math.ceil(times.length / MOST_DRAWN)];
+  const values = outputs[output];
+  const run = Math.ceil(times.length / MOST_DRAWN);
   return range(Math.ceil(times.length / run)).flatMap((k) => {
     const indices = range(Math.min(run, times.length - k * run)).map((j) => k * run + j);
     const ends = new Set([minBy(indices, (j) => values[j]), maxBy(indices, (j) => values[j])]);

@@ -27,7 +27,8 @@ const modeSchema = z.object({
 /** The upper eigenvalues at the start and at the optimum, with the ellipses. The real axis is stretched, since damping is slight. */
 export async function plotDamping(result: DampingResult): Promise<Figure> {
   const { before, eigenvalues, abscissa, ellipses } = validate(dampingSchema, result, 'result');
-  const [start, end] = [before.eigenvalues, eigenvalues].map((values) => values.filter(({ im }) => im >= 0));
+  const start = before.eigenvalues.filter(({ im }) => im >= 0);
+  const end = eigenvalues.filter(({ im }) => im >= 0);
   const depths = sortBy(
     [...start, ...end].map(({ re }) => -re),
     (depth) => depth,
@@ -42,7 +43,8 @@ export async function plotDamping(result: DampingResult): Promise<Figure> {
     linspace(-Math.PI / 2, Math.PI / 2, 61).map((t) => ({ re: -depth * Math.cos(t), im: frequency + halfWidth * Math.sin(t) })),
   );
   const caption = `The eigenvalues before (crosses) and after (dots). The spectral abscissa goes from ${formatNumber(before.abscissa)} to ${formatNumber(abscissa)} (dashed).${ellipses.length > 0 ? ' Outlined: the ellipses that they are kept out of.' : ''}`;
-  const [at, r] = [{ x: 're', y: 'im', clip: true }, end.length > 150 ? 1.6 : 3];
+  const at = { x: 're', y: 'im', clip: true };
+  const r = end.length > 150 ? 1.6 : 3;
   return draw(caption, (plot) => ({
     height: 460,
     x: { domain: [-deepest, 0.04 * deepest], label: 'real part', ticks: 4, tickFormat: tickText },
@@ -66,7 +68,8 @@ export async function plotEllipseMode(mode: EllipseMode): Promise<Figure> {
   const room = WIDTH - MARGINS.marginLeft - MARGINS.marginRight;
   const aspect = Math.min(8, Math.max(1 / 8, b / a));
   const [width, height] = aspect > 1 ? [room / aspect, room] : [room, room * aspect];
-  const [nx, ny] = [width, height].map((side) => Math.max(60, Math.round(side / 2)));
+  const nx = Math.max(60, Math.round(width / 2));
+  const ny = Math.max(60, Math.round(height / 2));
   const heights = linspace(-b, b, ny).flatMap((y) => linspace(-a, a, nx).map((x) => at(x, y) || 0));
   const top = greatest(heights.map(Math.abs));
   const box = {

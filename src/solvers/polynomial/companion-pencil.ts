@@ -7,7 +7,8 @@ import type { Linearization } from '../sparse/linearization.js';
 /** The sparse companion form, scaled to the middle of the eigenvalues. */
 
 export function companionPencil({ coefficients }: PolynomialEquation): Linearization {
-  const [n, degree] = [coefficients[0].rows, coefficients.length - 1];
+  const n = coefficients[0].rows;
+  const degree = coefficients.length - 1;
   const scales = eigenvalueScales(coefficients);
   const scale = Math.sqrt(scales[0] * greatest(scales));
   const divisor = greatest(coefficients.map((M, k) => normBound(M) * scale ** k));

@@ -33,13 +33,13 @@ export class PolynomialSystem implements System {
   readonly infinite: number;
   private readonly scales: number[];
   /** The eigenvalues, unlike the perturbations, do not depend on the units. */
-  private readonly evenCoefficients: Matrix[];
+  private readonly balancedCoefficients: Matrix[];
   private readonly lanczos = once(() => new LargestSingular(this.inputs));
 
   readonly eigenpairs = once(() => {
     this.meter.countEigensolve();
     const { units } = this.characteristic.balanced();
-    const pairs = polynomialEigenpairs(this.evenCoefficients, this.infinite);
+    const pairs = polynomialEigenpairs(this.balancedCoefficients, this.infinite);
     return units
       ? pairs.map(({ value, vector }) => measured(this.characteristic, value, normalized(statesFrom(vector, units))))
       : pairs;
@@ -70,8 +70,8 @@ export class PolynomialSystem implements System {
     this.characteristic = polynomialOf(coefficients);
     this.scales = eigenvalueScales(coefficients);
     this.scale = greatest(this.scales);
-    this.evenCoefficients = coefficients.map((M) => inUnits(M, this.characteristic.balanced().units));
-    this.infinite = infiniteCount(this.evenCoefficients);
+    this.balancedCoefficients = coefficients.map((M) => inUnits(M, this.characteristic.balanced().units));
+    this.infinite = infiniteCount(this.balancedCoefficients);
   }
 
   response(z: Complex): Response | undefined {

@@ -129,7 +129,8 @@ function zeroEquations(realization: LevelFunction): Equations {
   // A border scaled to A would make such a D swamp it.
   if (frobenius(D) > 0 && frobenius(B) * frobenius(C) <= MOST_ELIMINATED_GROWTH * frobenius(A) * frobenius(D))
     return { S: add(A, multiply(B, solve(D, C)), -1), E: realization.E, isMirrored };
-  const [toB, toC] = [B, C].map((M) => powerOfTwo(frobenius(A) / frobenius(M)));
+  const toB = powerOfTwo(frobenius(A) / frobenius(B));
+  const toC = powerOfTwo(frobenius(A) / frobenius(C));
   const S = blocks([
     [A, scaled(B, toB)],
     [scaled(C, toC), scaled(D, toB).scale(toC)],
@@ -157,7 +158,8 @@ function circleCrossings(realization: LevelFunction, test: Omit<LevelTest, 'with
   for (let j = 0; j < S.cols; j++) {
     for (let i = 0; i < S.rows; i++) {
       if (!isMirrored(i)) continue;
-      const [re, im] = [S.re(i, j), S.im(i, j)];
+      const re = S.re(i, j);
+      const im = S.im(i, j);
       S.set(i, j, E.re(i, j), E.im(i, j));
       E.set(i, j, re, im);
     }

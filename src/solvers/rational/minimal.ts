@@ -43,8 +43,11 @@ export function reachable(
   tolerance = 50 * state.rows * EPS,
   unit?: number,
 ): ControllabilityStaircase {
-  const [n, complex] = [state.rows, state.isComplex || input.isComplex];
-  const [A, Q, size] = [state.clone(complex), Matrix.identity(n, complex), frobenius(state) || 1];
+  const n = state.rows;
+  const complex = state.isComplex || input.isComplex;
+  const A = state.clone(complex);
+  const Q = Matrix.identity(n, complex);
+  const size = frobenius(state) || 1;
   const steps: number[] = [];
   let feeding = rescaled(
     input,

@@ -59,7 +59,8 @@ export class ModalForm {
     normalizeColumns(vectors, Matrix.zeros(A.rows, 1));
     if (!values.every((_, k) => vectors.re(k, k) > 1 / MOST_CONDITION)) return undefined;
     if (!(frobenius(solveTriangular(vectors, normalized(new Random().start(A.rows)))) < MOST_CONDITION)) return undefined;
-    const [left, right] = [multiply(C, vectors), solveTriangular(vectors, E ? solveTriangular(E, B) : B)];
+    const left = multiply(C, vectors);
+    const right = solveTriangular(vectors, E ? solveTriangular(E, B) : B);
     const residues = Matrix.generate(C.rows * B.cols, A.rows, (entry, k) =>
       cx.times(left.get(entry % C.rows, k), right.get(k, Math.floor(entry / C.rows))),
     );
@@ -129,7 +130,8 @@ export class ModalForm {
     const { poles, sizes } = this;
     const round = boundary.time === 'discrete';
     const width = (high - low) * (round ? position : 1);
-    let [terms, bow] = [frobenius(this.D), 0];
+    let terms = frobenius(this.D);
+    let bow = 0;
     for (let k = 0; k < poles.length; k++) {
       const pole = poles[k];
       let distance: number;

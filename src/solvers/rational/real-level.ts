@@ -44,7 +44,8 @@ export function realCrossings(
   if (E || D || boundary.time === 'discrete' || position !== 0 || [A, B, C].some((M) => M?.isComplex)) return undefined;
   const n = A.rows;
   const [inputs, outputs] = unitPorts({ A, B, C }, level);
-  const [gamma, theta] = [timesAdjoint(inputs, inputs), adjointTimes(outputs, outputs)];
+  const gamma = timesAdjoint(inputs, inputs);
+  const theta = adjointTimes(outputs, outputs);
   const forth = blocks([
     [scaled(A, -1), scaled(gamma, -1)],
     [theta, A.transpose()],

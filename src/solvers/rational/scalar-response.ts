@@ -14,7 +14,8 @@ import { largestOf } from '../response.js';
 export const MOST_SCALAR_ORDER = 16;
 
 const space = (length: number): Float64Array => new Float64Array(length);
-const [luRe, luIm] = [space(MOST_SCALAR_ORDER ** 2), space(MOST_SCALAR_ORDER ** 2)];
+const luRe = space(MOST_SCALAR_ORDER ** 2);
+const luIm = space(MOST_SCALAR_ORDER ** 2);
 const [xRe, xIm, yRe, yIm, rRe, rIm] = range(6).map(() => space(MOST_SCALAR_ORDER));
 const pivots = new Int32Array(MOST_SCALAR_ORDER);
 
@@ -86,7 +87,8 @@ function substitute(n: number, re: Float64Array, im: Float64Array, transposed: b
 
 /** For a system with no E. Undefined at a pole. */
 export function scalarResponse({ A, B, C, D }: Realization, z: Complex): Response | undefined {
-  const [n, { data, stride }] = [A.rows, A];
+  const n = A.rows;
+  const { data, stride } = A;
   for (let i = 0; i < n; i++) {
     for (let j = 0; j < n; j++) {
       luRe[i * n + j] = (i === j ? z.re : 0) - data[i + j * stride];

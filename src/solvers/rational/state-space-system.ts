@@ -64,7 +64,8 @@ export class StateSpaceSystem implements System {
     this.finite = proper;
     const { stiffness, ...working } =
       degree > 0 ? { ...whole, stiffness: Infinity } : inBalancedUnits(withoutUnlinkedStates(proper), reduction);
-    [this.working, this.stiffness] = [working, stiffness];
+    this.working = working;
+    this.stiffness = stiffness;
     this.exact = given.E ? whole : this.working;
     this.exactCharacteristic = resolventOf(this.exact.A, this.exact.E, () => undefined);
     this.scale = normBound(this.working.A) / (this.working.E ? normBound(this.working.E) : 1);

@@ -15,7 +15,8 @@ const FURTHEST_EXPONENT = 30;
 /** Chebyshev collocation, of a degree that resolves every frequency at which a root can be on the line Re z = centre. */
 export function collocatedGenerator({ A, delays, E, neutral }: DelayEquation, centre = 0): Linearization {
   const weights = delays.map((delay) => Math.exp(-centre * delay));
-  const [n, longest] = [A[0].rows, greatest([...delays, ...(neutral?.delays ?? [])])];
+  const n = A[0].rows;
+  const longest = greatest([...delays, ...(neutral?.delays ?? [])]);
   const height = (M: AnyMatrix): number => Math.max(supportBound(M, cx.complex(0, 1)), supportBound(M, cx.complex(0, -1)));
   const bandwidth = sum(A.map((M, k) => (delays[k] === 0 ? height(M) : weights[k] * normBound(M))));
   const wanted = longest === 0 ? 0 : degreeFor(Math.min(2 * MOST_DEGREE, 2 + bandwidth * longest), 1e-5);

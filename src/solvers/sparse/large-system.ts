@@ -44,9 +44,8 @@ export class LargeSystem implements LocalSystem {
   /** The response far beyond every finite eigenvalue; `unbounded` if it is still growing there. */
   readonly atInfinity = once((): Matrix | 'zero' | 'unbounded' => {
     if (!this.equation.reachesInfinity) return this.equation.D ?? 'zero';
-    const [near, far] = [FAR, FAR * FAR].map(
-      (factor) => this.response(cx.complex(0, factor * this.scale))?.largest().value ?? Infinity,
-    );
+    const near = this.response(cx.complex(0, FAR * this.scale))?.largest().value ?? Infinity;
+    const far = this.response(cx.complex(0, FAR * FAR * this.scale))?.largest().value ?? Infinity;
     if (far === Infinity || far > Math.sqrt(FAR) * near) return 'unbounded';
     return this.equation.D ?? 'zero';
   });

@@ -10,17 +10,20 @@ import type { Meter } from '../../support/control.js';
 import { greatest, sum } from '../../support/lists.js';
 
 /** The factorizations of one count hold no more entries than this in all, and are no more than so many. */
-const [MOST_ENTRIES, MOST_NODES] = [3e8, 4000];
+const MOST_ENTRIES = 3e8;
+const MOST_NODES = 4000;
 
 /** Undefined if that would take too long, or if a root is on the line. */
 export function countRightOf(model: DelayEquation, x: number, meter: Meter): number | undefined {
   if (model.E || model.neutral) return undefined;
   const { T } = characteristicOf(model).balanced();
-  const [A, { delays }] = [T.terms.slice(1).map(({ matrix }) => matrix as AnyMatrix), model];
+  const A = T.terms.slice(1).map(({ matrix }) => matrix as AnyMatrix);
+  const { delays } = model;
   // Gershgorin's discs hold the field of values of the undelayed terms, and the others can add only their norms.
   const reach = (turn: Complex): number =>
     sum(A.map((M, k) => (delays[k] === 0 ? supportBound(M, turn) : normBound(M) * Math.exp(-x * delays[k]))));
-  const [right, height] = [reach(cx.complex(1)), Math.max(reach(cx.complex(0, 1)), reach(cx.complex(0, -1)))];
+  const right = reach(cx.complex(1));
+  const height = Math.max(reach(cx.complex(0, 1)), reach(cx.complex(0, -1)));
   if (right < x) return 0;
   const pad = 0.05 * (right - x + height);
   const sums = new SparseSum(

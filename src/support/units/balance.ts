@@ -7,7 +7,8 @@ import { powerOfTwo } from '../numbers.js';
 import { inUnits, similarity, type Units } from './units.js';
 
 /** A state moves while its row and column differ by more than these ratios. */
-const [ROUGH, FINE] = [2, 1.02];
+const ROUGH = 2;
+const FINE = 1.02;
 const MOST_SWEEPS = 300;
 /** Balancing can harm a matrix whose norm it hardly lowers (Watkins 2006), so it must gain this factor. */
 const WORTH_BALANCING = 4;
@@ -110,7 +111,8 @@ export class StateGraph {
 
 /** Whether each state's row and column already agree, so that the graph need not be built. */
 function isBalanced({ order, start, target, size }: Links): boolean {
-  const [entering, leaving] = [new Float64Array(order), new Float64Array(order)];
+  const entering = new Float64Array(order);
+  const leaving = new Float64Array(order);
   for (let j = 0; j < order; j++) {
     for (let k = start[j]; k < start[j + 1]; k++) {
       entering[target[k]] += size[k];

@@ -59,7 +59,9 @@ export function naturalRate(coefficients: readonly AnyMatrix[]): number {
 
 /** Sinkhorn's iteration, which brings the sum of each row and column near 1. It stalls where no ordering fills the diagonal. */
 export function evenSums({ order, start, target, size }: Links, mostSweeps = MOST_SWEEPS): Units {
-  const [rows, cols, sums] = [1, 1, 0].map((value) => new Float64Array(order).fill(value));
+  const rows = new Float64Array(order).fill(1);
+  const cols = new Float64Array(order).fill(1);
+  const sums = new Float64Array(order).fill(0);
   for (let sweep = 0, settled = false; sweep < mostSweeps && !settled; sweep++) {
     for (let j = 0; j < order; j++) {
       let total = 0;
@@ -111,7 +113,8 @@ export function evenPeaks(M: Matrix): Units {
   const rows = new Float64Array(moduli.rows).fill(1);
   const cols = new Float64Array(moduli.cols).fill(1);
   for (let sweep = 0, settled = false; sweep < 32 && !settled; sweep++) {
-    const [rowPeaks, colPeaks] = [new Float64Array(moduli.rows), new Float64Array(moduli.cols)];
+    const rowPeaks = new Float64Array(moduli.rows);
+    const colPeaks = new Float64Array(moduli.cols);
     for (let j = 0; j < moduli.cols; j++) {
       for (let i = 0; i < moduli.rows; i++) {
         const entry = moduli.re(i, j) * rows[i] * cols[j];

@@ -14,7 +14,8 @@ import { equilibratingUnits } from './equilibrate.js';
 import { colsIn, HARMLESS_SPREAD, inUnits, reciprocals, rowsIn, similarity, spreadOf, type Units, unitColumns } from './units.js';
 
 /** The ratio of one probe to the next, and of the fastest rate to the last probe. B and C themselves speak for higher frequencies. */
-const [PROBE_STRIDE, PROBE_CEILING] = [1e4, 10];
+const PROBE_STRIDE = 1e4;
+const PROBE_CEILING = 10;
 const MOST_PROBES = 6;
 /** Keeps a probe off the round numbers at which examples have their poles. */
 const GENERIC = 0.0731;
@@ -69,7 +70,8 @@ function probeShifts(rates: Float64Array, labels: number[]): number[] {
 function isWellMixed({ order, start, target, size }: Links): boolean {
   let most = 0;
   for (let k = 0; k < start[order]; k++) most = Math.max(most, size[k]);
-  const [entering, leaving] = [new Int32Array(order), new Int32Array(order)];
+  const entering = new Int32Array(order);
+  const leaving = new Int32Array(order);
   for (let j = 0; j < order; j++) {
     for (let k = start[j]; k < start[j + 1]; k++) {
       if (size[k] * HARMLESS_SPREAD < most) continue;
@@ -97,7 +99,8 @@ export function systemUnits(
   const rates = graph.rates(hasLoops ? undefined : (rate ?? rateOfZeros({ A: motion, B, C })));
   const rough = graph.tamed();
   const isRough = spreadOf(rough) > 1;
-  const [inverse, even] = [reciprocals(rough), isRough ? rescaled(motion, reciprocals(rough), rough) : motion];
+  const inverse = reciprocals(rough);
+  const even = isRough ? rescaled(motion, reciprocals(rough), rough) : motion;
   const shifts = probeShifts(rates, labels);
   const probes = [...shifts, ...(discrete ? [-2 - shifts[0]] : [])]
     .map((shift, k) => ({ weight: Math.sqrt(shifts[k] ?? shifts[0]), factored: new LU(shifted(even, -shift)) }))
@@ -123,7 +126,8 @@ export function systemUnits(
     return graph.spread(levels, rates, backwards);
   };
 
-  let [ports, scales] = [[B, C?.transpose()], rough];
+  let ports = [B, C?.transpose()];
+  let scales = rough;
   for (let round = 0; round < (ownPorts && ports.some((M) => M && M.cols > 1) ? OWN_PORT_ROUNDS : 1); round++) {
     if (ownPorts) {
       const across = [reciprocals(scales), scales];

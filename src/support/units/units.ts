@@ -19,7 +19,8 @@ export const undone = ({ rows, cols }: Units): Units => ({ rows: reciprocals(row
 
 /** The largest of some positive numbers over the smallest. */
 export function spreadOf(scales: ArrayLike<number>): number {
-  let [least, most] = [Infinity, 0];
+  let least = Infinity;
+  let most = 0;
   for (let k = 0; k < scales.length; k++) {
     least = Math.min(least, scales[k]);
     most = Math.max(most, scales[k]);

@@ -77,7 +77,7 @@ export function doubtfulIntervals(
 
   let open = within;
   const missed: number[] = [];
-  for (let [tests, tails] = [0, 0]; tests < MOST_TESTS; tests++) {
+  for (let tests = 0, tails = 0; tests < MOST_TESTS; tests++) {
     const left = sum(open.map(widthOf)) / unit;
     if (left <= affordable || tails === MOST_TAIL_TESTS || missed.length >= MOST_MISSES + Math.log2(left / affordable)) break;
     const { low, high } = maxBy(subdivide(open, missed), widthOf);
@@ -93,7 +93,7 @@ export function doubtfulIntervals(
     // Scalings are optimised only while that costs less than following what is left would.
     const scalings = M && scalingsBelowOne(M, blocks, 5 * Math.sqrt(far < Infinity ? Math.min(left, 1e4) : 100 * 3 ** tails));
     if (scalings && scalings.bound < 1) open = pruned(open, scalings);
-    if (far === Infinity) tails += Number(sum(open.map(widthOf)) === Infinity);
+    if (far === Infinity && sum(open.map(widthOf)) === Infinity) tails++;
     else if (open.some((piece) => piece.low < t && t < piece.high)) missed.push(t);
   }
   return open;

@@ -59,7 +59,8 @@ function chainsOf(D: Matrix, delays: readonly number[]): FarField['chains'] {
   const { cyclic, isOnCycle } = cyclesOf(D);
   const kept = range(D.rows).filter((k) => isOnCycle[k]);
   if (kept.length === 0) return none;
-  const [M, { distinct, groups }] = [submatrix(cyclic, kept, kept), grouped(kept.map((k) => delays[k]))];
+  const M = submatrix(cyclic, kept, kept);
+  const { distinct, groups } = grouped(kept.map((k) => delays[k]));
   const at = (x: number): Point & { phases: Vector } => {
     const { value, phases, shares } = greatestRadius(
       rescaled(
@@ -75,7 +76,8 @@ function chainsOf(D: Matrix, delays: readonly number[]): FarField['chains'] {
       phases,
     };
   };
-  const [start, longest] = [at(0), greatest(distinct)];
+  const start = at(0);
+  const longest = greatest(distinct);
   if (start.value === Infinity) return none;
   const limits = { low: -FURTHEST_EXPONENT / longest, high: Infinity };
   const { last, found } = findRoot(at, start, { limits, reach: Infinity, isClose: (step) => Math.abs(step) * longest <= 1e-14 });
@@ -94,8 +96,13 @@ export class DirectPaths implements FarField {
   private latest: (FarResponse & Point) | undefined;
 
   constructor(loop: DenseDiagram) {
-    const [{ D }, delays, m, p] = [loop, delaysIn(loop), inputsOf(loop), outputsOf(loop)];
-    const [enter, leave, between] = [D.block(p, 0, delays.length, m), D.block(0, m, p, delays.length), trailing(D, p, m)];
+    const { D } = loop;
+    const delays = delaysIn(loop);
+    const m = inputsOf(loop);
+    const p = outputsOf(loop);
+    const enter = D.block(p, 0, delays.length, m);
+    const leave = D.block(0, m, p, delays.length);
+    const between = trailing(D, p, m);
     const linked = delays.length > 0 ? linkedStates([between], enter, leave) : [];
     this.chains = chainsOf(between, delays);
     this.direct = D.block(0, 0, p, m).clone();
@@ -132,7 +139,8 @@ export class DirectPaths implements FarField {
 
   edge(level: number): number | undefined {
     if (!this.isDelayed) return undefined;
-    const [unit, { abscissa }] = [1 / greatest(this.distinct), this.chains];
+    const unit = 1 / greatest(this.distinct);
+    const { abscissa } = this.chains;
     const at = (x: number): Point => {
       const { value, slope } = this.worst(x);
       return { t: x, value: Math.log(level) - value, slope: -slope };
@@ -154,7 +162,8 @@ export class DirectPaths implements FarField {
     const delayedSignals = factored.solve(multiply(lags, this.enter));
     const G = add(this.direct, multiply(this.leave, delayedSignals));
     const { value, u, v } = largestOf(G);
-    const [pushed, pulled] = [multiply(delayedSignals, v), factored.solve(adjointTimes(this.leave, u), 'C')];
+    const pushed = multiply(delayedSignals, v);
+    const pulled = factored.solve(adjointTimes(this.leave, u), 'C');
     const shares = distinct.map(() => cx.complex(0));
     for (const [k, group] of groups.entries())
       shares[group] = cx.plus(shares[group], cx.scale(cx.times(cx.conj(pulled.get(k)), pushed.get(k)), 1 / (value || 1)));

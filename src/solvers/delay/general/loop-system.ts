@@ -86,7 +86,9 @@ export class DelayLoopSystem implements System {
     this.meter.countFactorization();
     const { B, C, D } = this.exact;
     const delays = delaysIn(this.exact);
-    const [k, m, p] = [delays.length, this.inputs, outputsOf(this.exact)];
+    const k = delays.length;
+    const m = this.inputs;
+    const p = outputsOf(this.exact);
     const through = (part: 'value' | 'derivative'): Matrix =>
       multiply(D.block(0, m, p, k), Matrix.diagonal(delays.map((delay) => delayed(delay)[part](z))));
     const ports = {
@@ -139,9 +141,8 @@ export class DelayLoopSystem implements System {
   private scouts(doubtful: readonly Interval[]): Interval[] | undefined {
     const { radius } = this;
     if (sum(doubtful.map(widthOf)) <= 2 * SCOUTS * radius) return undefined;
-    const [low, high] = [doubtful[0].low, doubtful[doubtful.length - 1].high].map((end) =>
-      Math.asinh(clamp(end / radius, -FURTHEST_SCOUT, FURTHEST_SCOUT)),
-    );
+    const low = Math.asinh(clamp(doubtful[0].low / radius, -FURTHEST_SCOUT, FURTHEST_SCOUT));
+    const high = Math.asinh(clamp(doubtful[doubtful.length - 1].high / radius, -FURTHEST_SCOUT, FURTHEST_SCOUT));
     return linspace(low, high, SCOUTS).flatMap((exponent) => {
       const t = radius * Math.sinh(exponent);
       const near = minBy(doubtful, (piece) => Math.abs(t - clamp(t, piece.low, piece.high)));
@@ -175,7 +176,8 @@ export class DelayLoopSystem implements System {
   }
 
   private crossingsIn(window: Interval, x: number, test: LevelTest): number[] {
-    const [middle, radius] = [(window.low + window.high) / 2, 0.525 * widthOf(window)];
+    const middle = (window.low + window.high) / 2;
+    const radius = 0.525 * widthOf(window);
     this.meter.countEigensolve();
     const local = approximated(this.loop, cx.complex(x, middle), radius, WINDOW_ERROR);
     const found = axisCrossings({ ...local, D: unlessZero(local.D) }, test, 1e-6 * Math.min(radius, this.longestReach));

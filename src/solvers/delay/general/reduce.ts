@@ -54,8 +54,10 @@ const flipped = ({ A, B, C, D, channels }: Expansion): Expansion => ({
 
 /** The derivative of what leaves channel k is what leaves a new one, which the derivative of its signal enters. */
 function withDerivativeChannel({ A, B, C, D, channels }: Expansion, k: number): Expansion {
-  const [rows, cols] = [D[0].rows, D[0].cols];
-  const [row, complex] = [rows - channels.length + k, [A, B, C, ...D].some((part) => part.isComplex)];
+  const rows = D[0].rows;
+  const cols = D[0].cols;
+  const row = rows - channels.length + k;
+  const complex = [A, B, C, ...D].some((part) => part.isComplex);
   const reading = rowsOf(C, row, 1);
   const widened = D.map((M, power) =>
     Matrix.zeros(rows + 1, cols + 1, complex)
@@ -114,14 +116,18 @@ function inOrderOfDelay(loop: Diagram): DenseDiagram {
 
 /** The states and then the channels, as one square matrix with no unit of time. */
 export function linksAt({ A, B, C, D, channels }: DenseDiagram, rate: number): Matrix {
-  const [m, p] = [D.cols - channels.length, D.rows - channels.length];
+  const m = D.cols - channels.length;
+  const p = D.rows - channels.length;
   return stacked([sideBySide([A, columnsFrom(B, m)]).scale(1 / rate), sideBySide([rowsOf(C, p), trailing(D, p, m)])]);
 }
 
 /** The states and the signals in the delays are scaled alike, as the unknowns of one system. */
 export function evenLoop(loop: DenseDiagram, rate: number): DenseDiagram {
   const { A, B, C, D, channels } = loop;
-  const [n, k, m, p] = [A.rows, channels.length, inputsOf(loop), outputsOf(loop)];
+  const n = A.rows;
+  const k = channels.length;
+  const m = inputsOf(loop);
+  const p = outputsOf(loop);
   const links = linksAt(loop, rate);
   trailing(links, n, n).addToDiagonal(-1.1371);
   const even = balancedAt(
@@ -133,7 +139,9 @@ export function evenLoop(loop: DenseDiagram, rate: number): DenseDiagram {
     },
     0,
   );
-  const [[whole], enter, [leave]] = [even.A, even.B, even.C];
+  const [whole] = even.A;
+  const enter = even.B;
+  const [leave] = even.C;
   const between = trailing(whole, n, n).clone();
   for (let j = 0; j < k; j++) between.set(j, j, D.re(p + j, m + j), D.im(p + j, m + j));
   return {
@@ -189,7 +197,7 @@ export function loopCharacteristic(loop: DenseDiagram, rate: number): MatrixFunc
     rescaled(
       links,
       undefined,
-      range(links.cols).map((j) => Number(isKept(j))),
+      range(links.cols).map((j) => (isKept(j) ? 1 : 0)),
     );
   const present = columns((j) => j < n);
   trailing(present, n, n).addToDiagonal(-1);

@@ -36,7 +36,8 @@ import { approximated, evenLoop, innerPart, linksAt, loopCharacteristic, recentr
 
 const GUESS_ERROR = 1e-6;
 /** The frequency, times the longest delay, up to which a count is followed: if it must be, and to come nearer to a chain. */
-const [MOST_NEEDED, MOST_OPTIONAL] = [1e5, 2000];
+const MOST_NEEDED = 1e5;
+const MOST_OPTIONAL = 2000;
 /** How near to a chain, in units of one over the longest delay, a count need come. */
 const NEAREST = 1e-11;
 /** The roots up to this frequency in those units are found in any case. */
@@ -158,7 +159,8 @@ export class LoopRoots implements Roots {
       if (!next && !isNear && total(line) < (persist ? wanted : 1) && step * longest > 1e-3) step /= 8;
       else if (!next) break;
       if (!next) continue;
-      [tooFew, line] = [line.x, next];
+      tooFew = line.x;
+      line = next;
     }
     for (let halvings = 0; line.count > 2 * wanted + 4 && halvings < 12; halvings++) {
       const middle = this.needed(tooFew < Infinity ? (line.x + tooFew) / 2 : line.x + unit * 2 ** halvings);
@@ -209,7 +211,8 @@ export class LoopRoots implements Roots {
       const x = wanted - nudge * Math.min(this.unit, wanted - this.chain);
       const height = this.heightAt(x);
       if (!(height * this.longest <= budget)) return undefined;
-      const [top, bottom] = [cx.complex(x, height), cx.complex(x, -height)];
+      const top = cx.complex(x, height);
+      const bottom = cx.complex(x, -height);
       const down = (isReal ? 2 : 1) * turnAlong(this.characteristic, [top, isReal ? cx.complex(x) : bottom], this.counting);
       const count = Math.round((down + this.angleAt(top) - this.angleAt(bottom)) / (2 * Math.PI));
       const beyond = this.openPoles().filter((z) => z.re > x && Math.abs(z.im) >= height).length;

@@ -20,7 +20,8 @@ export function enclosure(equation: RetardedEquation, x: number, slack = 0): Rec
     return hermitianEigenvalues(add(half, half.adjoint()));
   });
   const radius = sum(delayedNorms(equation, x)) + slack;
-  const [right, top] = [across, up].map(greatest);
+  const right = greatest(across);
+  const top = greatest(up);
   // Left of the line lies some of each disc, and the part to its right is no taller than its chord.
   const height = x > right ? Math.sqrt(Math.max(0, (radius - (x - right)) * (radius + (x - right)))) : radius;
   return { left: x, right: right + radius, bottom: (undelayed.isComplex ? up[0] : -top) - height, top: top + height };

@@ -103,7 +103,8 @@ export class RootLocator {
 
   private locate({ box, count }: Counted, depth: number): Complex[] {
     if (count === 0) return [];
-    const [width, height] = [box.right - box.left, box.top - box.bottom];
+    const width = box.right - box.left;
+    const height = box.top - box.bottom;
     const radius = Math.hypot(width, height) / 2;
     if (radius * this.problem.longest <= LEAF_RADIUS) {
       const roots = this.discretise({ box, count }, radius);

@@ -35,7 +35,8 @@ export function sieve(
   // Along the line C(z) changes only by a phase in each block, which no norm sees.
   const outputs = stacked(equation.C.map((M, k) => scaled(M, Math.exp(-x * delays[k]))));
   const C = left ? multiply(left, outputs) : outputs;
-  const [sizeOfB, sizeOfC] = [norm(B), norm(C)];
+  const sizeOfB = norm(B);
+  const sizeOfC = norm(C);
   const { bottom, top } = enclosure(equation, x, (sizeOfB * sizeOfC) / level);
   const T = characteristicOf(equation);
   const norms = delayedNorms(equation, x);
@@ -48,7 +49,8 @@ export function sieve(
     const factored = new LU(T.at(cx.complex(x, t)));
     if (factored.reciprocalCondition() === 0) return 0;
     const R = factored.solveInPlace(Matrix.identity(B.rows, true));
-    const [RB, sizeOfR] = [multiply(R, B), norm(R)];
+    const RB = multiply(R, B);
+    const sizeOfR = norm(R);
     const exposure = Math.min(frobenius(multiply(C, R)), sizeOfC * sizeOfR) * Math.min(frobenius(RB), sizeOfB * sizeOfR);
     const rounding = 8 * EPS * exposure * T.size(cx.complex(x, t));
     const room = level - norm(multiply(C, RB)) - rounding;
