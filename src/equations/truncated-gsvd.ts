@@ -19,13 +19,12 @@ import type { Operator } from '../eigen/krylov/operator.js';
 import { linearArgument, linearSchema, productOf } from '../eigen/krylov/products.js';
 import { byInversion, gsvds, MOST_INVERSE_STEPS } from '../eigen/partial/gsvds.js';
 import { LeastRatios } from '../eigen/partial/least-ratios.js';
-import { IterationControl } from '../support/control.js';
+import { expiring, IterationControl } from '../support/control.js';
 import { denseArgument } from '../support/inputs.js';
 import { range } from '../support/lists.js';
 import { counted } from '../support/numbers.js';
 import { type Condition, holds, type Verdict, verdictOf } from '../support/solved.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
-import { expiring, IterationControl } from '../support/control.js';
 
 const schema = record({
   /** The operator L; the identity by default. */

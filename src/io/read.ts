@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import * as z from 'zod';
-import { type AnyMatrix, FileError, InputError, isRecord, requireFinite } from '#lib';
+import { type AnyMatrix, FileError, InputError, isRecord, requireFinite, withinMemory } from '#lib';
 import { fromGallery, isGalleryName } from '../gallery/by-name.js';
 import { isChecked, withPathsRead } from '../models/checks.js';
 import { series } from '../models/connections/library.js';
@@ -19,7 +19,6 @@ import { displayName, readBytes, STANDARD_INPUT } from './disk.js';
 import { isJobForm, jsonVariables, type Resolve, requireKnownMatrixKeys } from './json-variables.js';
 import { accounted, notUsed } from './ledger.js';
 import { MOST_NESTING } from './limits.js';
-import { type AnyMatrix, FileError, InputError, isRecord, requireFinite, withinMemory } from '#lib';
 
 const optionsSchema = record({
   /** The folder that a relative path starts from. */

@@ -68,6 +68,10 @@ const APPROACH = [1e-3, 1e-5];
 const UNBOUNDED_FALL = 30;
 /** The value agrees with its witness to this share of the gain there. */
 const AGREEMENT = 1e-7;
+/** A result may own to rounding errors in its upper bound, but to no more than this share of the gain. */
+const MOST_ROUNDING = 1e-5;
+/** No round multiple of a pole's size, so that a sample does not fall on another pole. */
+const OFF_ROUND = 1.137;
 /** Infinite frequency is checked this many times beyond the model's own scale. */
 const FAR = 1e10;
 
@@ -155,8 +159,8 @@ function immittanceMargin(subject: Subject, boundary: Boundary, control: Iterati
   };
   const rates = system
     .spectrum(boundary)
-    .values.flatMap((z) => [boundary.parameter(z), 1.137 * cx.distance(z, cx.complex(boundary.edge))]);
-  const places = [0, domain.high, 1.137 * system.scale, ...rates].map((t) =>
+    .values.flatMap((z) => [boundary.parameter(z), OFF_ROUND * cx.distance(z, cx.complex(boundary.edge))]);
+  const places = [0, domain.high, OFF_ROUND * system.scale, ...rates].map((t) =>
     clamp(system.isReal ? Math.abs(t) : t, domain.low, domain.high),
   );
   const samples = [...new Set(places)].map(at).filter(({ value }) => value > -Infinity);
@@ -208,7 +212,8 @@ function quadraticFormChecks({ equation }: Views, claim: Claim): Check[] {
   const image = responseAt(cx.isFiniteComplex(point) ? point : cx.complex(0, FAR * rate));
   const form = dot(vector, image).re;
   const scale = frobenius(image) + (cx.isFiniteComplex(point) ? 0 : frobenius(responseAt(cx.complex(rate, rate))));
-  const ok = value === -Infinity ? form < 0 : Math.abs(form - value) <= AGREEMENT * scale + 2 * (claim.upper - value);
+  const rounding = Math.min(2 * (claim.upper - value), MOST_ROUNDING * scale);
+  const ok = value === -Infinity ? form < 0 : Math.abs(form - value) <= AGREEMENT * scale + rounding;
   const boundary = boundaryIn(claim);
   const attained = {
     name: 'vector',

@@ -22,7 +22,7 @@ import type { ModelLike } from '../../models/model.js';
 import type { StateSpace } from '../../models/state-space.js';
 import { stateSpace } from '../../models/state-space.js';
 import type { Stats } from '../../support/control.js';
-import { IterationControl } from '../../support/control.js';
+import { IterationControl, TimeLimitError } from '../../support/control.js';
 import { greatest } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
@@ -33,7 +33,6 @@ import { bilinearImage, joined, regularized, regulators, singularityIn, split, t
 import { h2Controller } from './h2.js';
 import { CentralControllers } from './hinf.js';
 import { nearSingularLimit, type Shares } from './singular.js';
-import { IterationControl, TimeLimitError } from '../../support/control.js';
 
 const ports = {
   /** How many of the last inputs and outputs are the controller's. */
