@@ -30,7 +30,8 @@ const differ = (A: Matrix, B: Matrix): number => frobenius(subtract(A, B)) / fro
 /** Without BLAS, which is what is on trial. */
 const plainProduct = (A: Matrix, B: Matrix): Matrix =>
   Matrix.generate(A.rows, B.cols, (i, j) => {
-    let [re, im] = [0, 0];
+    let re = 0;
+    let im = 0;
     for (let k = 0; k < A.cols; k++) {
       re += A.re(i, k) * B.re(k, j) - A.im(i, k) * B.im(k, j);
       im += A.re(i, k) * B.im(k, j) + A.im(i, k) * B.re(k, j);

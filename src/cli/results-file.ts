@@ -43,9 +43,11 @@ export async function openResults(
   };
   const descriptor = writing(() => openSync(path, 'a'));
   const isFile = fstatSync(descriptor).isFile();
-  let [count, length] = [0, 0];
+  let count = 0;
+  let length = 0;
   for await (const bytes of isFile ? linesOf(path) : []) {
-    const [line, opening] = [bytes.toString(), count < jobs.length ? openingFor(jobs[count]) : '\0'];
+    const line = bytes.toString();
+    const opening = count < jobs.length ? openingFor(jobs[count]) : '\0';
     const foreign = (): FileError =>
       new FileError(
         'FILE_FORMAT',
@@ -59,7 +61,8 @@ export async function openResults(
     } catch {
       throw foreign();
     }
-    [count, length] = [count + 1, length + bytes.length];
+    count = count + 1;
+    length = length + bytes.length;
   }
   if (isFile) writing(() => ftruncateSync(descriptor, length));
   return {

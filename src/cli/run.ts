@@ -62,7 +62,8 @@ function exitCodeFor(outcome: object): number {
 async function runJobs(file: string, flags: Flags): Promise<void> {
   const parsed = readJson(displayName(file), readBytes(file));
   const jobs: Job[] = Array.isArray(parsed) ? parsed : [parsed as Job];
-  let [done, exitCode] = [0, EXIT.done];
+  let done = 0;
+  let exitCode = EXIT.done;
   const count = (outcome: object): void => {
     [done, exitCode] = [done + 1, Math.max(exitCode, exitCodeFor(outcome))];
   };

@@ -41,10 +41,12 @@ function conditionsOf(model: ClosedLoop, poles: Complex[]): number[] {
   const { A, E } = pencilOf(equation);
   const units = pencilUnits(A, E);
   const { values, ...even } = eig(inUnits(A, units), { left: true, ...(E && { B: inUnits(E, units) }) });
-  const [vectors, left] = [statesFrom(even.vectors, units), rowsIn(even.left ?? even.vectors, units)];
+  const vectors = statesFrom(even.vectors, units);
+  const left = rowsIn(even.left ?? even.vectors, units);
   const weighted = E ? multiply(E, vectors) : vectors;
   // In the companion form, x is the first block of the right vector, and y the last of the left.
-  const [x, y] = [rowsOf(vectors, 0, n), rowsOf(left, A.rows - n)];
+  const x = rowsOf(vectors, 0, n);
+  const y = rowsOf(left, A.rows - n);
   return matched(poles, values).map(
     (k) => (frobenius(x.columns(k)) * frobenius(y.columns(k))) / cx.abs(dot(left.columns(k), weighted.columns(k))),
   );

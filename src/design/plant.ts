@@ -81,7 +81,8 @@ export function realized(call: string, given: ModelLike): Realization & { model:
 /** The states of a polynomial are x and its derivatives, in that order. */
 export function firstOrder({ coefficients, B }: Pick<PolynomialEquation, 'coefficients' | 'B'>): Pencil {
   const dense = coefficients.map((M) => asDense(M));
-  const [n, lower] = [dense[0].rows, dense[0].rows * (dense.length - 2)];
+  const n = dense[0].rows;
+  const lower = dense[0].rows * (dense.length - 2);
   const inputs = B ? asDense(B) : Matrix.identity(n);
   return {
     A: stacked([sideBySide([Matrix.zeros(lower, n), Matrix.identity(lower)]), sideBySide(dense.slice(0, -1)).scale(-1)]),
@@ -154,7 +155,8 @@ export function evenFinitePart(whole: Part, time: Time, rate?: number): Part {
   if (!E || new LU(E).reciprocalCondition() > 1e-8) return whole;
   // The right deflating subspace of the transposed pencil gives the combinations Y of equations that hold the finite poles.
   const dual = deflated(A.transpose(), E.transpose(), undefined, sideBySide([B, E]).transpose());
-  const [mass, combined] = [dual.E.transpose(), dual.C.transpose()];
+  const mass = dual.E.transpose();
+  const combined = dual.C.transpose();
   const finite = { A: dual.A.transpose(), E: mass, B: combined.columns(0, B.cols) };
   if (mass.rows === 0) return { ...finite, coordinates: Matrix.zeros(0, coordinates.cols) };
   const { units: _units, ...even } = evenPart(finite, time, rate);

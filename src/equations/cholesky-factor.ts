@@ -26,16 +26,17 @@ export function choleskyFactor(form: Qz, rhs: Matrix, discrete: boolean, real: b
   const B = adjointTimes(form.Q, rhs.cols > n ? qr(rhs.adjoint()).R.adjoint() : rhs).scale(discrete ? Math.SQRT2 : 1);
   const U = Matrix.zeros(n, n, true);
   for (let k = n - 1; k >= 0; k--) {
-    const [s, t, row] = [S.get(k, k), T.get(k, k), B.block(k, 0, 1, B.cols)];
+    const s = S.get(k, k);
+    const t = T.get(k, k);
+    const row = B.block(k, 0, 1, B.cols);
     const rate = Math.sqrt(-2 * cx.times(s, cx.conj(t)).re);
-    const [pivot, direction] = [frobenius(row) / rate, normalized(row).scale(rate)];
+    const pivot = frobenius(row) / rate;
+    const direction = normalized(row).scale(rate);
     U.set(k, k, pivot);
     if (k === 0) break;
-    const [above, leading, u] = [
-      B.block(0, 0, k, B.cols),
-      { A: S.block(0, 0, k, k), E: T.block(0, 0, k, k) },
-      U.block(0, k, k, 1),
-    ];
+    const above = B.block(0, 0, k, B.cols);
+    const leading = { A: S.block(0, 0, k, k), E: T.block(0, 0, k, k) };
+    const u = U.block(0, k, k, 1);
     accumulate(u.assign(timesAdjoint(above, direction)), S.block(0, k, k, 1), cx.scale(cx.conj(t), pivot));
     accumulate(u, T.block(0, k, k, 1), cx.scale(cx.conj(s), pivot)).scale(cx.divide(cx.complex(1), cx.conj(t)));
     solveShifted(leading, Matrix.vector([cx.scale(cx.conj(cx.divide(s, t)), -1)]), u);

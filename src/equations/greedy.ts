@@ -140,7 +140,8 @@ export function lowRankSolve(
   const C = constantOf(rhs);
   const checked = (key: 'A' | 'B', order: number): (AnyMatrix | undefined)[] =>
     terms.map((term, k) => term[key] && requireSquare(storedArgument(term[key], `terms[${k}].${key}`, order, order), key));
-  const [As, Bs] = [checked('A', C.U.rows), checked('B', C.V.rows).map((B) => B?.adjoint())];
+  const As = checked('A', C.U.rows);
+  const Bs = checked('B', C.V.rows).map((B) => B?.adjoint());
   const complex = [...As, ...Bs, C.U, C.V].some((M) => M?.isComplex);
   const sides = [new Side(As, C.U, complex), new Side(Bs, C.V, complex)];
   const [left, right] = sides;
@@ -161,7 +162,8 @@ export function lowRankSolve(
   if (size === 0)
     return { U: Matrix.zeros(C.U.rows, 1), V: Matrix.zeros(C.V.rows, 1), residual: 0, ...residualVerdict(0, tolerance) };
 
-  let [best, rest] = [{ Y: Matrix.zeros(0), residual: 1 }, constant()];
+  let best = { Y: Matrix.zeros(0), residual: 1 };
+  let rest = constant();
   let adi: Factored[] | undefined;
   let iteration = 1;
   /** The Y in the two bases that leaves of `given` nothing that they can see. */
@@ -175,7 +177,8 @@ export function lowRankSolve(
       control.meter.countFactorization();
       const core = leading(rest, RESIDUAL_DIRECTIONS);
       const residual = { U: multiply(left.range.columns(), core.U), V: multiply(right.range.columns(), core.V) };
-      let [u, v] = [residual.U.columns(0), residual.V.columns(0)];
+      let u = residual.U.columns(0);
+      let v = residual.V.columns(0);
       for (let k = 0; k < ALTERNATIONS; k++) {
         u = left.solveOnce(right.quotients(v).map(cx.conj), multiply(residual.U, adjointTimes(residual.V, v)));
         v = right.solveOnce(left.quotients(u).map(cx.conj), multiply(residual.V, adjointTimes(residual.U, u)));

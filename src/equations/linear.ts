@@ -67,8 +67,10 @@ function uniquely(
   solve: (C: Matrix) => Matrix,
   clash: (first: Complex, second: Complex) => string,
 ): Matrix {
-  let [least, where] = [Infinity, [0, 0]];
-  const [p, q] = [left.sizes, right.sizes].map((sizes) => sizes.map((size) => size || 1));
+  let least = Infinity;
+  let where = [0, 0];
+  const p = left.sizes.map((size) => size || 1);
+  const q = right.sizes.map((size) => size || 1);
   const size = left.sizes[0] * right.sizes[1] + left.sizes[1] * right.sizes[0] || 1;
   left.pairs.forEach(([a, e], i) => {
     for (let j = 0; j < right.pairs.length; j++) {
@@ -77,7 +79,10 @@ function uniquely(
         (Math.abs(a.re * f.re - a.im * f.im + e.re * b.re - e.im * b.im) +
           Math.abs(a.re * f.im + a.im * f.re + e.re * b.im + e.im * b.re)) /
         size;
-      if (gap < least) [least, where] = [gap, [i, j]];
+      if (gap < least) {
+        least = gap;
+        where = [i, j];
+      }
     }
   });
   const X = least > 4 * EPS ? solve(C) : undefined;
@@ -97,20 +102,26 @@ function solveSylvester(A: Matrix, B: Matrix, C: Matrix, E?: Matrix, F?: Matrix)
   const clash = (a: Complex, b: Complex): string =>
     `the eigenvalue ${text(a)} of A and the eigenvalue ${text(b)} of B sum to zero`;
   if (E || F) {
-    const [one, two] = [pencilForm(A, E), pencilForm(B, F)];
+    const one = pencilForm(A, E);
+    const two = pencilForm(B, F);
     return uniquely(ofPencil(one), ofPencil(two), C, twoTermInverse(one, exchanged(two), !complex), clash);
   }
-  const [one, two] = [A, B].map((M) => schur(M.clone(complex)));
+  const one = schur(A.clone(complex));
+  const two = schur(B.clone(complex));
   return uniquely(ofMatrix(one.values, A), ofMatrix(two.values, B), C, sylvesterInverse(one, two), clash);
 }
 
 /** A X + X B = C, or with the options A X F + E X B = C. */
 export function sylvester(left: MatrixLike, right: MatrixLike, rhs: MatrixLike, options?: z.input<typeof twoMasses>): Solution {
-  const [A, B, given] = [squareArgument(left, 'A'), squareArgument(right, 'B'), validateOptions(twoMasses, options)];
+  const A = squareArgument(left, 'A');
+  const B = squareArgument(right, 'B');
+  const given = validateOptions(twoMasses, options);
   const C = denseArgument(rhs, 'C', A.rows, B.rows);
-  const [E, F] = [given.E && denseArgument(given.E, 'E', A.rows, A.rows), given.F && denseArgument(given.F, 'F', B.rows, B.rows)];
+  const E = given.E && denseArgument(given.E, 'E', A.rows, A.rows);
+  const F = given.F && denseArgument(given.F, 'F', B.rows, B.rows);
   // With X = diag(left.cols) Y diag(right.rows), the equation for Y has both pencils in even units.
-  const [one, two] = [pencilUnits(A, E), pencilUnits(B, F)];
+  const one = pencilUnits(A, E);
+  const two = pencilUnits(B, F);
   const even = (M: Matrix | undefined, units: Units | undefined): Matrix | undefined => M && inUnits(M, units);
   const Y = solveSylvester(inUnits(A, one), inUnits(B, two), colsIn(rowsIn(C, one), two), even(E, one), even(F, two));
   const X = inUnits(statesFrom(Y, one), two && { cols: two.rows });
@@ -146,12 +157,16 @@ function symmetricEquation(discrete: boolean): (A: MatrixLike, Q: MatrixLike, op
     );
   };
   return (matrix, constant, options) => {
-    const [A, given] = [squareArgument(matrix, 'A'), validateOptions(oneMass, options)];
-    const [Q, E] = [denseArgument(constant, 'Q', A.rows, A.rows), given.E && denseArgument(given.E, 'E', A.rows, A.rows)];
+    const A = squareArgument(matrix, 'A');
+    const given = validateOptions(oneMass, options);
+    const Q = denseArgument(constant, 'Q', A.rows, A.rows);
+    const E = given.E && denseArgument(given.E, 'E', A.rows, A.rows);
     const hermitian = isHermitian(Q);
     const units = pencilUnits(A, E);
     const both = (M: Matrix, scales?: Float64Array): Matrix => inUnits(M, scales && { rows: scales, cols: scales });
-    const [a, q, e] = [inUnits(A, units), both(Q, units?.rows), E && inUnits(E, units)];
+    const a = inUnits(A, units);
+    const q = both(Q, units?.rows);
+    const e = E && inUnits(E, units);
     // The pencil's form squares the condition of E, and can take for singular what E^-1 A shows to be regular.
     const mass = e && new LU(e);
     const byInverse = (factored: LU): Matrix => {

@@ -94,7 +94,9 @@ function finished(
 ): Omit<LowRankSolution, keyof Verdict> {
   const Z = compressed(built);
   const { R } = qr(sideBySide([productOf(A, Z), E ? multiply(E, Z) : Z, B]));
-  const [a, e, b] = [R.columns(0, Z.cols), R.columns(Z.cols, Z.cols), R.columns(2 * Z.cols, B.cols)];
+  const a = R.columns(0, Z.cols);
+  const e = R.columns(Z.cols, Z.cols);
+  const b = R.columns(2 * Z.cols, B.cols);
   const linear = discrete ? add(timesAdjoint(a, a), timesAdjoint(e, e), -1) : add(timesAdjoint(a, e), timesAdjoint(e, a));
   const residual = frobenius(add(linear, timesAdjoint(b, b))) / frobenius(timesAdjoint(b, b)) || 0;
   return { Z, residual };
@@ -128,7 +130,8 @@ function nextShift({ A, B: E, sizeOfA, sizeOfB }: Pencil, recent: Matrix, W: Mat
 export function lowRankLyapunov(matrix: MatrixLike, rhs: MatrixLike, options?: z.input<typeof lyapunovSchema>): LowRankSolution {
   const { E: mass, tolerance, maxRank, signal, timeLimit, onProgress } = validateOptions(lyapunovSchema, options);
   const A = requireSquare(storedArgument(matrix, 'A'), 'A');
-  const [E, B] = [mass && storedArgument(mass, 'E', A.rows, A.rows), denseArgument(rhs, 'B', A.rows)];
+  const E = mass && storedArgument(mass, 'E', A.rows, A.rows);
+  const B = denseArgument(rhs, 'B', A.rows);
   if (E && isSingular(E)) throw new InputError('SINGULAR', 'E is singular, so the equation has no unique solution');
   const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
   const pencil = new Pencil(A, E, control.meter);
@@ -202,7 +205,8 @@ function byGlobalArnoldi(
       if (k > SUSPICIOUS_STEPS) onUnstable();
       continue;
     }
-    const [last, next] = [Y.columns(k - 1), cx.abs(whole.get(k, k - 1))];
+    const last = Y.columns(k - 1);
+    const next = cx.abs(whole.get(k, k - 1));
     estimate = next * Math.hypot(Math.SQRT2 * frobenius(multiply(H, last)), next * Y.re(k - 1, k - 1));
     onProgress?.({ iteration: k, stage: 'global Arnoldi', value: estimate });
     const { values, vectors } = eigHermitian(Y);

@@ -50,7 +50,9 @@ const MOST_DIRECT = 2500;
 
 /** A^H X B + B^H X A is half the difference of the congruences by A + B and A - B, so the first two terms are a Stein operator. */
 function termsOf(A: Matrix, B: Matrix): Terms {
-  const [I, plus, minus] = [Matrix.identity(A.rows), add(A, B), subtract(A, B)];
+  const I = Matrix.identity(A.rows);
+  const plus = add(A, B);
+  const minus = subtract(A, B);
   return [
     { A: I, B: I },
     { A: plus.adjoint().scale(-0.5), B: plus },
@@ -80,16 +82,17 @@ export function mixedLyapunov(
 ): MixedSolution {
   const A = squareArgument(first, 'A');
   const n = A.rows;
-  const [B, Q, given] = [
-    denseArgument(second, 'B', n, n),
-    denseArgument(constant, 'Q', n, n),
-    validateOptions(schema, options).X,
-  ];
+  const B = denseArgument(second, 'B', n, n);
+  const Q = denseArgument(constant, 'Q', n, n);
+  const given = validateOptions(schema, options).X;
   const balance = Math.sqrt(frobenius(B) / frobenius(A)) || 1;
   const [a, b] = Number.isFinite(balance) ? [scaled(A, balance), scaled(B, 1 / balance)] : [A, B];
   const terms = termsOf(a, b);
-  const [solve, solveAdjoint] = [terms, termsOf(a.adjoint(), b.adjoint())].map((list) => termsInverse(list, MOST_DIRECT));
-  const [alpha, beta, rho] = [A, B, Q].map(frobenius);
+  const solve = termsInverse(terms, MOST_DIRECT);
+  const solveAdjoint = termsInverse(termsOf(a.adjoint(), b.adjoint()), MOST_DIRECT);
+  const alpha = frobenius(A);
+  const beta = frobenius(B);
+  const rho = frobenius(Q);
   const examined = (X: Matrix): { X: Matrix; rest: Matrix; residual: number } => {
     const size = (1 + 2 * alpha * beta) * frobenius(X);
     if (!(4 * EPS * size <= rho) && !given) throw singular(terms);

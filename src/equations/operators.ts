@@ -49,7 +49,8 @@ function triangularLyapunov(T: Matrix, C: Matrix): Matrix {
   const half = n >> 1;
   const k = T.re(half, half - 1) === 0 ? half : half + 1;
   const quarters = (M: Matrix): Matrix[] => [M.block(0, 0, k, k), M.block(0, k, k, n - k), M.block(k, k, n - k, n - k)];
-  const [[T11, T12, T22], [C11, C12, C22]] = [quarters(T), quarters(C)];
+  const [T11, T12, T22] = quarters(T);
+  const [C11, C12, C22] = quarters(C);
   const coupled = multiply(T12, triangularLyapunov(T22, C22));
   const X12 = triangularSylvester(T11, T22, add(C12, coupled, -1), 1, 'C');
   const update = timesAdjoint(T12, X12);

@@ -62,8 +62,10 @@ export function parametricLyapunov(spec: z.input<typeof specSchema>, options?: z
   const { B: rhs, E: mass, ...family } = validate(specSchema, spec, '');
   const { tolerance, maxRank, signal, timeLimit } = validateOptions(schema, options);
   const { matrices, weightsAt } = checkedFamily(family);
-  const [n, { training }] = [matrices[0].rows, family];
-  const [B, E] = [denseArgument(rhs, 'B', n), mass && requireHermitian(storedArgument(mass, 'E', n, n), 'E')];
+  const n = matrices[0].rows;
+  const { training } = family;
+  const B = denseArgument(rhs, 'B', n);
+  const E = mass && requireHermitian(storedArgument(mass, 'E', n, n), 'E');
   const control = new IterationControl({ tolerance, maxIterations: Infinity, signal, timeLimit });
   const { meter } = control;
   const leastMass = E ? leastEigenpairs(E, 2, meter).values[0] : 1;
@@ -93,7 +95,9 @@ export function parametricLyapunov(spec: z.input<typeof specSchema>, options?: z
   let reduced = space.images();
 
   const solveAt = (mu: Parameter, rate: number): ReducedSolution => {
-    const [[U, EU, ...parts], weights, b] = [reduced, weightsAt(mu), padded(constant, images.size)];
+    const [U, EU, ...parts] = reduced;
+    const weights = weightsAt(mu);
+    const b = padded(constant, images.size);
     const AU = parts.reduce((total, part, q) => accumulate(total, part, weights[q]), Matrix.zeros(U.rows, U.cols, complex));
     // In the eigenvectors of the projected pencil the equation is diagonal.
     const R = cholesky(adjointTimes(U, EU));

@@ -63,10 +63,12 @@ interface Quotient {
 /** The quotient singular value decomposition, through that of the stack and a CS decomposition (Paige and Saunders 1981). */
 function quotient(first: Matrix, second: Matrix): Quotient {
   const stack = stacked([first, second]);
-  const [units, noise] = [columnUnits(stack), 8 * EPS * Math.sqrt(stack.rows + stack.cols)];
+  const units = columnUnits(stack);
+  const noise = 8 * EPS * Math.sqrt(stack.rows + stack.cols);
   const { U, values, V } = svd(rescaled(stack, undefined, units), { full: stack.rows < stack.cols });
   const rank = values.filter((value) => value > noise * values[0]).length;
-  const [top, bottom] = [U.block(0, 0, first.rows, rank), U.block(first.rows, 0, second.rows, rank)];
+  const top = U.block(0, 0, first.rows, rank);
+  const bottom = U.block(first.rows, 0, second.rows, rank);
   const turned = (M: Matrix): Svd => svd(M, { full: M.rows < M.cols });
   const { V: Z, values: lengths } = turned(top);
   // Cosines near 1 cannot tell their directions apart, so there the sines do.
@@ -86,11 +88,15 @@ function quotient(first: Matrix, second: Matrix): Quotient {
 /** The nearest matrix to D of the form P Y P^T + Q Z Q^T, for orthonormal P and Q, by their canonical correlations. */
 function projected(D: Matrix, first: Matrix, second: Matrix): Matrix {
   const { U, values, V } = svd(adjointTimes(first, second), { full: true });
-  const [P, Q] = [multiply(first, U), multiply(second, V)];
-  const [Y, Z] = [P, Q].map((basis) => congruent(basis.adjoint(), D));
+  const P = multiply(first, U);
+  const Q = multiply(second, V);
+  const Y = congruent(P.adjoint(), D);
+  const Z = congruent(Q.adjoint(), D);
   for (const i of range(values.length))
     for (const j of range(values.length)) {
-      const [y, z, overlap] = [Y.get(i, j), Z.get(i, j), values[i] * values[j]];
+      const y = Y.get(i, j);
+      const z = Z.get(i, j);
+      const overlap = values[i] * values[j];
       const apart = 1 - overlap ** 2;
       const own = apart > Math.sqrt(EPS) ? cx.scale(cx.minus(y, cx.scale(z, overlap)), 1 / apart) : y;
       Y.set(i, j, own.re, own.im);
@@ -108,12 +114,14 @@ export function procrustes(
 ): ProcrustesSolution {
   const { symmetry, nearest } = validateOptions(schema, options);
   const A = denseArgument(left, 'A');
-  const [n, sign] = [A.cols, symmetry === 'symmetric' ? 1 : -1];
+  const n = A.cols;
+  const sign = symmetry === 'symmetric' ? 1 : -1;
   const B = denseArgument(right, 'B', n);
   const C = denseArgument(rhs, 'C', A.rows, B.cols);
   const aim = nearest ? denseArgument(nearest, 'options.nearest', n, n) : Matrix.zeros(n);
   const part = (M: Matrix): Matrix => add(M, M.transpose(), sign).scale(0.5);
-  const [a, b] = [A, B].map((M) => 1 / powerOfTwo(largestEntry(M)));
+  const a = 1 / powerOfTwo(largestEntry(A));
+  const b = 1 / powerOfTwo(largestEntry(B));
   const { directions, images, cosines: c, sines: s, kernel } = quotient(scaled(A, a), scaled(B.transpose(), b));
 
   // In these directions the entries (i, j) and (j, i) make a problem of their own.
@@ -140,7 +148,8 @@ export function procrustes(
   if (!Number.isFinite(frobenius(X))) throw new InputError('NOT_FINITE', 'X overflows: C is too large for A and B');
 
   const rest = subtract(multiply(multiply(A, X), B), C);
-  const [unitA, unitB] = [normalized(A), normalized(B)];
+  const unitA = normalized(A);
+  const unitB = normalized(B);
   const size = frobenius(multiply(multiply(magnitudes(A), magnitudes(X)), magnitudes(B))) + frobenius(C);
   const residual = frobenius(part(timesAdjoint(adjointTimes(unitA, rest), unitB))) / size || 0;
   return { X, misfit: frobenius(rest), residual, unique };

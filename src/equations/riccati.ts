@@ -155,9 +155,12 @@ function fromSubspace(data: Data, rate: number): Matrix {
   const pointOf = (value: Complex): Complex => (discrete ? cx.complex(1 + rate * value.re, rate * value.im) : value);
   const outside = (value: Complex): number =>
     beyond(value, false) + (discrete && cx.isFiniteComplex(value) ? (rate * cx.abs(value) ** 2) / 2 : 0);
-  const [n, m] = [B.rows, B.cols];
+  const n = B.rows;
+  const m = B.cols;
   const zero = (rows: number, cols: number): Matrix => Matrix.zeros(rows, cols);
-  const [At, Et, Bt] = [A, E, B].map((M) => M.adjoint());
+  const At = A.adjoint();
+  const Et = E.adjoint();
+  const Bt = B.adjoint();
   const M = blocks([
     [motion, 0, B],
     [scaled(Q, -1), scaled(motion.adjoint(), -1), scaled(S, -1)],
@@ -199,7 +202,8 @@ function fromSubspace(data: Data, rate: number): Matrix {
 }
 
 function examined({ A, B, Q, R, S, E, discrete }: Data, X: Matrix): Omit<RiccatiSolution, 'poles'> & { rest: Matrix } {
-  const [XA, XE] = [multiply(X, A), multiply(X, E)];
+  const XA = multiply(X, A);
+  const XE = multiply(X, E);
   const cross = add(adjointTimes(B, discrete ? XA : XE), S.adjoint());
   const weight = new LU(discrete ? add(R, adjointTimes(B, multiply(X, B))) : R);
   if (weight.isSingular) throw noSolution(`${discrete ? 'R + B^H X B' : 'R'} is singular`);
@@ -264,13 +268,13 @@ export function riccati(spec: RiccatiSpec): RiccatiSolution {
   const given = validate(schema, spec, '');
   const A = squareArgument(given.A, 'A');
   const B = denseArgument(given.B, 'B', A.rows);
-  const [n, m, discrete] = [B.rows, B.cols, given.time === 'discrete'];
+  const n = B.rows;
+  const m = B.cols;
+  const discrete = given.time === 'discrete';
   const Q = requireHermitian(denseArgument(given.Q, 'Q', n, n), 'Q');
   const R = requireHermitian(denseArgument(given.R ?? Matrix.identity(m), 'R', m, m), 'R');
-  const [S, E] = [
-    denseArgument(given.S ?? Matrix.zeros(n, m), 'S', n, m),
-    denseArgument(given.E ?? Matrix.identity(n), 'E', n, n),
-  ];
+  const S = denseArgument(given.S ?? Matrix.zeros(n, m), 'S', n, m);
+  const E = denseArgument(given.E ?? Matrix.identity(n), 'E', n, n);
   if (!discrete && new LU(R).isSingular) throw new InputError('SINGULAR', 'R is singular, which continuous time does not allow');
   if (new LU(E).isSingular) throw new InputError('SINGULAR', 'E is singular');
   return inBestUnits({ A, B, Q, R, S, E, discrete }, given.E !== undefined);

@@ -77,7 +77,8 @@ export function matrixSecant(F: (X: Matrix) => MatrixLike, start: MatrixLike, gi
     let best = now;
     let residual = residualOf(now);
     while (residual > options.tolerance && control.next('a secant step', frobenius(now.value))) {
-      const [S, Y] = [subtract(now.X, before.X), subtract(now.value, before.value)];
+      const S = subtract(now.X, before.X);
+      const Y = subtract(now.value, before.value);
       const divisor = new LU(options.method === 'inverse' ? Y : S);
       const slope =
         options.method === 'inverse' || divisor.isSingular ? divisor : new LU(divisor.solve(Y.adjoint(), 'C').adjoint());
@@ -120,7 +121,9 @@ function secantSchulz(A: Matrix, control: IterationControl): Matrix {
     const next = subtract(add(before, X), multiply(multiply(before, A), X));
     const error = missOf(A, next);
     if (!(error <= Math.max(2 * residual, tolerance))) break;
-    [before, X, residual] = [X, next, error];
+    before = X;
+    X = next;
+    residual = error;
   }
   return X;
 }

@@ -8,7 +8,8 @@ export type NumberType = 'i1' | 'u1' | 'i2' | 'u2' | 'i4' | 'u4' | 'i8' | 'u8' |
 type Reader = (view: DataView, at: number, little: boolean) => number;
 
 function half(bits: number): number {
-  const [exponent, fraction] = [(bits >> 10) & 31, bits & 1023];
+  const exponent = (bits >> 10) & 31;
+  const fraction = bits & 1023;
   const size =
     exponent === 31
       ? fraction
@@ -40,14 +41,14 @@ const quadruple: Reader = (view, at, little) => {
 
 /** The file does not say which long double it holds, and x86 pads its own with anything. The one whose numbers a double can all hold is meant. */
 function longDoubles(file: string, view: DataView, count: number, little: boolean): Float64Array {
-  const [x86, ieee] = [extended, quadruple].map((read) =>
-    Float64Array.from({ length: count }, (_, k) => read(view, 16 * k, little)),
-  );
+  const x86 = Float64Array.from({ length: count }, (_, k) => extended(view, 16 * k, little));
+  const ieee = Float64Array.from({ length: count }, (_, k) => quadruple(view, 16 * k, little));
   const isBlank = (k: number, from: number, to: number): boolean =>
     range(to - from).every((j) => view.getUint8(16 * k + (little ? from + j : 15 - from - j)) === 0);
   const fits = (numbers: Float64Array, used: number): boolean =>
     numbers.every((x, k) => Number.isFinite(x) && (x !== 0 || isBlank(k, 0, used - 1)));
-  const [isX86, isIeee] = [fits(x86, 10), fits(ieee, 16)];
+  const isX86 = fits(x86, 10);
+  const isIeee = fits(ieee, 16);
   if (isIeee && (!isX86 || x86.every((x) => x === 0))) return ieee;
   if (isX86 && isIeee && ieee.some((x) => x !== 0))
     throw malformed(file, 'its long doubles could be those of x86 or of arm64; save the array with dtype float64');

@@ -86,10 +86,12 @@ export function writeMatrix(path: string, matrix: MatrixLike, name = 'A'): void 
 
 /** Writes a model so that `readModel` gives it back. */
 export function writeModel(path: string, given: ModelLike): void {
-  const [format, model] = [outputFormat(path), asModel(given)];
+  const format = outputFormat(path);
+  const model = asModel(given);
   const { codec, words } = kindOf(model);
   const { written, jobForm } = codec;
-  const [write, bare] = [FOR_SEVERAL[format], viewsOf(model).ranges ? undefined : matrixOf(viewsOf(model))];
+  const write = FOR_SEVERAL[format];
+  const bare = viewsOf(model).ranges ? undefined : matrixOf(viewsOf(model));
   const refuse = (reason: string): FileError => new FileError('FILE_FORMAT', { file: path }, reason);
   if (bare) writeMatrix(path, bare);
   else if (format === 'json') {

@@ -86,7 +86,8 @@ export function openLoopsOf(plant: ModelLike, controller: Component | undefined,
       `the plant has ${sizeText(own)}, but the controller has ${sizeText(other)}; it needs them the other way round`,
     );
   sharedTiming([own, other], (k) => ['the plant', 'the controller'][k]);
-  const [atOutput, atInput] = [inSeries([other, own]), inSeries([own, other])].map((block) => new Subject(modelOfDiagram(block)));
+  const atOutput = new Subject(modelOfDiagram(inSeries([other, own])));
+  const atInput = new Subject(modelOfDiagram(inSeries([own, other])));
   if (inputsOf(own) === 1 && outputsOf(own) === 1) return [{ place: 'loop', subject: atOutput, uncertain: withRanges() }];
   return [
     { place: 'output', subject: atOutput, uncertain: withRanges() },
@@ -110,8 +111,10 @@ export function loopSurvey(
   options: Pick<AnalyzeOptions, 'time' | 'signal' | 'onProgress'>,
 ): LoopSurvey {
   const { subject, uncertain } = loops[0];
-  const [time, { closed }] = [subject.time(options.time), UnitLoop.of(subject)];
-  const [boundary, { signal }] = [boundaryOf(time), options];
+  const time = subject.time(options.time);
+  const { closed } = UnitLoop.of(subject);
+  const boundary = boundaryOf(time);
+  const { signal } = options;
   const skipped: Survey['skipped'] = [];
   const closedLoop = measureNamed(time === 'discrete' ? 'spectralRadius' : 'spectralAbscissa').on(closed, { signal });
   const failure = UnitLoop.of(subject).unstableRoot(time);
@@ -120,9 +123,8 @@ export function loopSurvey(
     surveyor.stage('loop');
     skipped.push(...surveyor.skipped);
     if (failure) return { place, margins: surveyor.results };
-    const [sensitivity, complementary] = [UnitLoop.of(open).blend(-1, 1), UnitLoop.of(open).closed].map((part) =>
-      HINF_NORM.on(part, { time, signal }),
-    );
+    const sensitivity = HINF_NORM.on(UnitLoop.of(open).blend(-1, 1), { time, signal });
+    const complementary = HINF_NORM.on(UnitLoop.of(open).closed, { time, signal });
     return { place, margins: surveyor.results, sensitivity, complementary };
   });
   const bandwidth = failure ? null : bandwidthOf(closed.system(time), boundary);

@@ -72,7 +72,9 @@ export function unpack(value: unknown): unknown {
   if (!isRecord(value) || ArrayBuffer.isView(value)) return value;
   if (!(TAG in value)) return Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, unpack(entry)]));
   const { data, rowIndex, colIndex } = value;
-  const [rows, cols, complex] = [Number(value.rows), Number(value.cols), value.complex === true];
+  const rows = Number(value.rows);
+  const cols = Number(value.cols);
+  const complex = value.complex === true;
   if (value[TAG] === 'dense') return Matrix.wrap(data as Float64Array, rows, cols, { complex, stride: Number(value.stride) });
   if (data instanceof Float64Array && rowIndex instanceof Int32Array && colIndex instanceof Int32Array)
     return SparseMatrix.fromTriplets({

@@ -131,7 +131,8 @@ export class Surveyor {
 
   /** One measure that cannot be had must not cost the user the others. Without the first there is nothing to say. */
   private attempt(measure: Measure, options: object): void {
-    const [{ call }, { signal, onProgress, prove }] = [measure, this.options];
+    const { call } = measure;
+    const { signal, onProgress, prove } = this.options;
     const proving = prove !== undefined && takes(measure, 'prove') && { prove };
     const watch = onProgress && ((progress: Progress): void => onProgress({ ...progress, stage: `${call}: ${progress.stage}` }));
     // The others need the first measure, so it is never cut short.
@@ -172,7 +173,8 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
   for (const stage of STAGES) surveyor.stage(stage);
   surveyor.named();
   const { results, skipped, time } = surveyor;
-  const [model, boundary] = [summaryOf(subject.model, time), boundaryOf(time)];
+  const model = summaryOf(subject.model, time);
+  const boundary = boundaryOf(time);
   const values = subject
     .usual(time)
     .spectrum(boundary)

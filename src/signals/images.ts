@@ -42,7 +42,8 @@ export function brightness(planes: readonly Matrix[]): Matrix {
 export function readImage(path: string): Image {
   const bytes = readBytes(validate(z.string(), path, 'path'));
   if (bytes.length < 24 || bytes.toString('latin1', 1, 4) !== 'PNG') throw malformed(path, 'it is not a PNG file');
-  const [width, height] = [16, 20].map((at) => bytes.readUInt32BE(at));
+  const width = bytes.readUInt32BE(16);
+  const height = bytes.readUInt32BE(20);
   if (width * height > 8 * MOST_COMPRESSION * bytes.length)
     throw malformed(path, `it is too short for ${width} by ${height} pixels`);
   requireMemory(48 * width * height, () => `an image of ${width} by ${height} pixels`);
@@ -66,7 +67,8 @@ export function writeImage(path: string, image: ImageLike): void {
   validate(z.string(), path, 'path');
   const planes = planesOf(image, 'image');
   if (planes.length > 4) throw new InputError('SHAPE_MISMATCH', `image has ${planes.length} planes, but a PNG holds at most 4`);
-  const [{ rows: height, cols: width }, colorType] = [planes[0], ([0, 4, 2, 6] as const)[planes.length - 1]];
+  const { rows: height, cols: width } = planes[0];
+  const colorType = ([0, 4, 2, 6] as const)[planes.length - 1];
   const data = Buffer.alloc(width * height * planes.length);
   for (const [k, plane] of planes.entries())
     forEachEntry(plane, (i, j, level) => {

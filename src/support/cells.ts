@@ -32,7 +32,8 @@ export function extentOf(
   { across, along }: Cell,
   boundary: { point(position: number, t: number): Complex; tangent(position: number, t: number): Complex },
 ): { centre: Complex; radius: number; longer: keyof Cell } {
-  const [width, height] = [widthOf(across), widthOf(along) * cx.abs(boundary.tangent(across.high, 0))];
+  const width = widthOf(across);
+  const height = widthOf(along) * cx.abs(boundary.tangent(across.high, 0));
   const centre = boundary.point((across.low + across.high) / 2, (along.low + along.high) / 2);
   return { centre, radius: Math.hypot(width, height) / 2, longer: width > height ? 'across' : 'along' };
 }

@@ -19,7 +19,7 @@ export class ChebyshevGrid {
   /** The row that takes the values at the nodes to the value at x. */
   interpolation(x: number): Matrix {
     const hit = this.degree === 0 ? 0 : this.nodes.indexOf(x);
-    const shares = this.nodes.map((node, j) => (hit >= 0 ? Number(j === hit) : this.signs[j] / (x - node)));
+    const shares = this.nodes.map((node, j) => (hit >= 0 ? (j === hit ? 1 : 0) : this.signs[j] / (x - node)));
     return Matrix.vector(shares)
       .transpose()
       .scale(1 / sum(shares));

@@ -13,7 +13,9 @@ export interface Links {
 export function linksOf(matrices: readonly AnyMatrix[], weights: readonly number[] = []): Links {
   const order = matrices[0].cols;
   const room = matrices.reduce((total, M) => total + (M instanceof Matrix ? M.rows * M.cols : M.nonzeros), 0);
-  const [start, target, size] = [new Int32Array(order + 1), new Int32Array(room), new Float64Array(room)];
+  const start = new Int32Array(order + 1);
+  const target = new Int32Array(room);
+  const size = new Float64Array(room);
   let count = 0;
   for (let j = 0; j < order; j++) {
     for (let term = 0; term < matrices.length; term++) {
@@ -85,9 +87,14 @@ export function reachable({ order, start, target }: Links, isSource: (node: numb
  * label, so the matrices are block upper triangular in ascending order of label.
  */
 export function strongComponents({ order, start, target }: Links): number[] {
-  const [labels, found, low, next] = [-1, -1, 0, 0].map((value) => new Array<number>(order).fill(value));
-  const [path, open]: number[][] = [[], []];
-  let [visits, components] = [0, 0];
+  const labels = new Array<number>(order).fill(-1);
+  const found = new Array<number>(order).fill(-1);
+  const low = new Array<number>(order).fill(0);
+  const next = new Array<number>(order).fill(0);
+  const path: number[] = [];
+  const open: number[] = [];
+  let visits = 0;
+  let components = 0;
   for (let root = 0; root < order; root++) {
     if (found[root] < 0) path.push(root);
     while (path.length > 0) {

@@ -95,7 +95,7 @@ export function compactly(matrices: readonly (AnyMatrix | undefined)[]): readonl
   const isThin = (M: AnyMatrix): boolean =>
     M.rows > WORTH_SPARSE.order &&
     (!(M instanceof Matrix) ||
-      M.data.reduce((count, entry) => count + Number(entry !== 0), 0) <= WORTH_SPARSE.density * M.data.length);
+      M.data.reduce((count, entry) => (entry === 0 ? count : count + 1), 0) <= WORTH_SPARSE.density * M.data.length);
   return matrices.every((M) => !M || isThin(M)) ? matrices.map((M) => M && asSparse(M)) : matrices;
 }
 
@@ -113,10 +113,8 @@ export function columnBound(M: AnyMatrix | undefined): number {
 export function poleList(given: unknown, name: string, isReal: boolean): Complex[] {
   const poles = validate(z.array(scalarSchema), given instanceof Float64Array ? [...given] : given, name);
   if (!isReal) return poles;
-  const [left, paired] = [
-    poles.map((pole) => (Math.abs(pole.im) <= 1e-14 * Math.abs(pole.re) ? cx.complex(pole.re) : pole)),
-    [] as Complex[],
-  ];
+  const left = poles.map((pole) => (Math.abs(pole.im) <= 1e-14 * Math.abs(pole.re) ? cx.complex(pole.re) : pole));
+  const paired = [] as Complex[];
   for (let pole = left.shift(); pole; pole = left.shift()) {
     paired.push(pole);
     if (pole.im === 0) continue;

@@ -4,7 +4,10 @@ export function maxBy<T>(items: readonly T[], score: (item: T) => number): T {
   let bestScore = -Infinity;
   for (const item of items) {
     const value = score(item);
-    if (value > bestScore) [best, bestScore] = [item, value];
+    if (value > bestScore) {
+      best = item;
+      bestScore = value;
+    }
   }
   return best;
 }

@@ -17,7 +17,8 @@ export const derivative = (a: Polynomial): number[] => a.slice(1).map((entry, k)
 export const valueAt = (a: Polynomial, x: number): number => a.reduceRight((total, entry) => total * x + entry, 0);
 
 export function divided(a: Polynomial, b: Polynomial): { quotient: number[]; remainder: number[] } {
-  const [remainder, degree] = [[...a], b.length - 1];
+  const remainder = [...a];
+  const degree = b.length - 1;
   const quotient = range(a.length - degree).map(() => 0);
   for (let k = quotient.length - 1; k >= 0; k--) {
     quotient[k] = remainder[k + degree] / b[degree];
@@ -48,5 +49,5 @@ export function rootsOf(a: Polynomial): Complex[] {
     0,
     a.findLastIndex((entry) => entry !== 0),
   );
-  return eigenvalues(Matrix.generate(degree, degree, (i, j) => (j === degree - 1 ? -a[i] / a[degree] : Number(i === j + 1))));
+  return eigenvalues(Matrix.generate(degree, degree, (i, j) => (j === degree - 1 ? -a[i] / a[degree] : i === j + 1 ? 1 : 0)));
 }

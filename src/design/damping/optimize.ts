@@ -146,7 +146,8 @@ export function optimizeDamping(structure: DampedStructure, given?: DampingOptio
     }
     const depths = bands.map((each) => {
       const z = minBy(upper, (value) => depthAt(value, each));
-      const [depth, room] = [depthAt(z, each), 1 - across(z, each) ** 2];
+      const depth = depthAt(z, each);
+      const room = 1 - across(z, each) ** 2;
       return depth < capOf(each)
         ? through(z, depth, -1 / Math.sqrt(room), (depth * across(z, each)) / (room * each.halfWidth))
         : { value: capOf(each), gradient: x.map(() => 0) };
@@ -253,7 +254,8 @@ export function optimizeDamping(structure: DampedStructure, given?: DampingOptio
 
 /** As a job: the model is the polynomial K + λ C + λ² M, and the dampers are among the options. */
 export function dampingJob(given: ModelLike, options: z.input<typeof dampingJobSchema>): DampingResult {
-  const [model, { dampers, internalDamping, ...rest }] = [asModel(given), validateOptions(dampingJobSchema, options)];
+  const model = asModel(given);
+  const { dampers, internalDamping, ...rest } = validateOptions(dampingJobSchema, options);
   const { coefficients = [] } = equationOf(model).polynomial ?? {};
   if (coefficients.length !== 3)
     throw unsupported('optimizeDamping', model, 'it needs the matrix polynomial with coefficients [K, C, M]');

@@ -75,14 +75,13 @@ export class DampedStructure {
     const given = validate(schema, spec, '');
     const M = realSymmetric(squareArgument(given.M, 'M'), 'M').clone();
     const n = M.rows;
-    const [K, C] = [
-      realSymmetric(denseArgument(given.K, 'K', n, n), 'K').clone(),
-      given.C && realSymmetric(denseArgument(given.C, 'C', n, n), 'C'),
-    ];
+    const K = realSymmetric(denseArgument(given.K, 'K', n, n), 'K').clone();
+    const C = given.C && realSymmetric(denseArgument(given.C, 'C', n, n), 'C');
     const G = sideBySide(given.dampers.map((damper, k) => damperVector(damper, n, `dampers[${k}]`)));
     const R = definiteFactor(M, 'M');
     const reduced = (X: Matrix): Matrix => solveTriangular(R, solveTriangular(R, X, { op: 'T' }), { side: 'right' });
-    const [stiffness, damping] = [reduced(K), C && frobenius(C) > 0 ? reduced(C) : undefined];
+    const stiffness = reduced(K);
+    const damping = C && frobenius(C) > 0 ? reduced(C) : undefined;
     // Modal damping commutes with the stiffness, and a generic sum of the two has the eigenvectors that they share.
     const { values, vectors } = eigHermitian(
       damping ? add(stiffness, damping, (0.0137 * frobenius(stiffness)) / frobenius(damping)) : stiffness,
@@ -116,7 +115,8 @@ export class DampedStructure {
   /** The structure as a matrix polynomial, for any measure. Its B is the dampers' positions. */
   model(viscosities: readonly number[]): MatrixPolynomial {
     const { M, K, G } = this.matrices;
-    const [momenta, roots] = [multiply(M, this.shapes), this.rootsOf(viscosities)];
+    const momenta = multiply(M, this.shapes);
+    const roots = this.rootsOf(viscosities);
     const parts = sideBySide([rescaled(momenta, undefined, this.modes.dampings.map(Math.sqrt)), rescaled(G, undefined, roots)]);
     return matrixPolynomial({ coefficients: [K.clone(), timesAdjoint(parts, parts), M.clone()], B: G.clone() });
   }

@@ -23,7 +23,8 @@ export function assignEigenstructure(
 ): Design<StateSpace | MatrixPolynomial> & { B: Matrix; gain: Matrix } {
   const { replace, poles, shapes } = validate(schema, spec, '');
   const plant = plantOf('assignEigenstructure', given);
-  const [model, { isReal }] = [plant.equation.polynomial, plant];
+  const model = plant.equation.polynomial;
+  const { isReal } = plant;
   if (!model) throw unsupported('assignEigenstructure', plant.model, 'it needs a matrix polynomial');
   if (poleList(poles, 'poles', isReal).length !== replace.length)
     throw new InputError('SHAPE_MISMATCH', `poles has length ${poles.length}, but replace has length ${replace.length}`);

@@ -81,7 +81,8 @@ function innerRegions(
   const last = 2 * family[0].length - 3;
   const regions: Polytope[] = [];
   const inQuadrant = (angle: number, step: number, sign: number): number[][] => {
-    const [onAxis, turn] = [step === 0 || step === last, Math.PI / 4 + (step * Math.PI) / 2];
+    const onAxis = step === 0 || step === last;
+    const turn = Math.PI / 4 + (step * Math.PI) / 2;
     const real = (k: number): number => Math.cos(k * angle) * Math.cos(turn);
     // Im P / sin θ, or its limit at the ends.
     const imaginary = (k: number): number => (onAxis ? k * Math.cos((k - 1) * angle) : Math.sin(k * angle)) * Math.sin(turn);
@@ -138,11 +139,9 @@ export function fixedStructure(
   controller: z.input<typeof controllerSchema>,
   options?: z.input<typeof schema>,
 ): FixedStructure {
-  const [G, C, settings] = [
-    validate(plantSchema, plant, 'plant'),
-    validate(controllerSchema, controller, 'controller'),
-    validateOptions(schema, options),
-  ];
+  const G = validate(plantSchema, plant, 'plant');
+  const C = validate(controllerSchema, controller, 'controller');
+  const settings = validateOptions(schema, options);
   const control = new IterationControl({ ...settings, tolerance: 0 });
   const names = [
     ...new Set(
@@ -154,9 +153,10 @@ export function fixedStructure(
   const partsOf = (list: typeof C.numerator, factor: Polynomial): number[][] =>
     [
       list.map((entry) => (typeof entry === 'number' ? entry : 0)),
-      ...names.map((name) => list.map((entry) => Number(entry === name) - Number(entry === `-${name}`))),
+      ...names.map((name) => list.map((entry) => (entry === name ? 1 : 0) - (entry === `-${name}` ? 1 : 0))),
     ].map((part) => product(part.reverse(), [...factor].reverse()));
-  const [top, bottom] = [partsOf(C.numerator, G.numerator), partsOf(C.denominator, G.denominator)];
+  const top = partsOf(C.numerator, G.numerator);
+  const bottom = partsOf(C.denominator, G.denominator);
   const whole = top.map((part, k) => plus(part, bottom[k]));
   const degree = Math.max(...whole.map((P) => P.findLastIndex((entry) => entry !== 0)));
   if (degree < 1 || degree > MOST_DEGREE)
@@ -175,7 +175,8 @@ export function fixedStructure(
       warnings: ['No stabilising controller was found. That does not show that none exists.', ...control.timeWarnings()],
     });
   const { centre } = maxBy(regions, ({ radius }) => radius);
-  const [numerator, denominator] = [top, family].map((parts) => combine(parts, [1, ...centre]).reverse());
+  const numerator = combine(top, [1, ...centre]).reverse();
+  const denominator = combine(family, [1, ...centre]).reverse();
   const parameters = Object.fromEntries(names.map((name, k) => [name, centre[k]]));
   return serializable({
     found: true,

@@ -36,13 +36,13 @@ import { IterationControl } from '../../support/control.js';
 import { poleList } from '../../support/inputs.js';
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { EPS, formatNumber, powerOfTwo } from '../../support/numbers.js';
+import { holds, verdictOf } from '../../support/solved.js';
 import { unitsOf } from '../../support/units/system.js';
 import { colsIn, columnUnits, inUnits, rowsIn, similarity, statesFrom, undone } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import { type Part, realized } from '../plant.js';
 import { missedPoles, placed, placementFields, rateOf } from './place-poles.js';
-import { holds, verdictOf } from '../../support/solved.js';
 
 const schema = record({
   /** `placement` makes F as near to normal as it can; `bidiagonal` prescribes it. By default the first, unless it misses the poles. */
@@ -66,13 +66,15 @@ export interface Observer extends Design {
 }
 
 /** A residual above this, or a [C; X] this near to singular, leaves an observer that does not estimate the state. */
-const [SOUND_RESIDUAL, SOUND_CONDITION] = [1e-8, 1e-12];
+const SOUND_RESIDUAL = 1e-8;
+const SOUND_CONDITION = 1e-12;
 
 type Pair = { X: Matrix; F: Matrix };
 
 /** With X = [-L I] in the bases of what C sees and does not see, F is A22 - L A12, so the poles of its transpose are placed. */
 function byPlacement(A: Matrix, seen: Matrix, unseen: Matrix, place: (part: Part) => Matrix): Pair {
-  const [A12, A22] = [seen, unseen].map((U) => adjointTimes(U, multiply(A, unseen)));
+  const A12 = adjointTimes(seen, multiply(A, unseen));
+  const A22 = adjointTimes(unseen, multiply(A, unseen));
   try {
     const L = place({ A: A22.transpose(), B: A12.transpose(), coordinates: Matrix.identity(unseen.cols) }).transpose();
     return { X: subtract(unseen.adjoint(), multiply(L, seen, { opB: 'C' })), F: subtract(A22, multiply(L, A12)) };
@@ -89,7 +91,8 @@ function byPlacement(A: Matrix, seen: Matrix, unseen: Matrix, place: (part: Part
 function byBidiagonal(A: Matrix, seen: Matrix, poles: readonly Complex[], isReal: boolean): Pair | undefined {
   const { steps, order } = reachable(A.adjoint(), seen);
   if (order < A.rows) return undefined;
-  const [size, F] = [greatest(poles.map(cx.abs)) || normBound(A), Matrix.zeros(poles.length, poles.length, !isReal)];
+  const size = greatest(poles.map(cx.abs)) || normBound(A);
+  const F = Matrix.zeros(poles.length, poles.length, !isReal);
   for (let step = 2, first = steps[1]; step < steps.length; first += steps[step++])
     for (let k = first; k < first + steps[step]; k++) F.set(k, k - steps[step - 1], size);
   let at = 0;

@@ -30,6 +30,7 @@ import { IterationControl, type Stats } from '../../support/control.js';
 import { poleList, scalarSchema } from '../../support/inputs.js';
 import { greatest } from '../../support/lists.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
+import { type Condition, holds, verdictOf } from '../../support/solved.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import {
@@ -47,7 +48,6 @@ import {
 } from '../plant.js';
 import { DerivativeFeedback } from './derivative.js';
 import { type Assignment, assignPoles, costOf, poleError } from './schur-assignment.js';
-import { type Condition, holds, verdictOf } from '../../support/solved.js';
 
 const weight = z.number().min(0);
 export const placementFields = {
@@ -213,7 +213,8 @@ function placedFrom(
   const unit = part.A.rows < plant.A.rows ? frobenius(whole.B) || 1 : undefined;
   const { gain: found, cost } = placed(part, wanted, plant.isReal, settings, control, unit, derivative?.effort.bind(derivative));
   const { K, L } = derivative?.gains(found) ?? { K: found };
-  const [gain, derivativeGain] = [multiply(K, start.coordinates), L && multiply(L, start.coordinates)];
+  const gain = multiply(K, start.coordinates);
+  const derivativeGain = L && multiply(L, start.coordinates);
   const design = designOf(closedBy(plant, gain, derivativeGain));
   const { error, condition } = missedPoles(wanted, design.evidence.poles, frobenius(whole.A), plant.time);
   return serializable({
@@ -231,7 +232,8 @@ function placedFrom(
 /** The gain K for which A - B K has these poles, and is as near to normal as a small gain allows. */
 export function placePoles(model: ModelLike, poles: readonly Scalar[], options?: PlacementOptions): Placement {
   const settings = validateOptions(schema, options);
-  const [plant, control] = [plantOf('placePoles', model), new IterationControl(settings)];
+  const plant = plantOf('placePoles', model);
+  const control = new IterationControl(settings);
   if (settings.derivative && !plant.equation.firstOrder)
     throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
   const wanted = poleList(poles, 'poles', plant.isReal);

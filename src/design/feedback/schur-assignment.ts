@@ -64,9 +64,13 @@ const distinct = ({ poles, isReal }: Assignment): Complex[] => poles.filter(({ i
 /** The best u, and its blends with the next best for which the real and imaginary parts of x = S u are orthogonal. */
 function blends(S: Matrix, best: Matrix): Matrix[] {
   if (best.cols < 2) return [best];
-  const [u, v] = [best.columns(0), best.columns(1)];
-  const [x, w] = [multiply(S, u), multiply(S, v)];
-  const [a, b, c] = [dot(w.conj(), w), dot(x.conj(), w), dot(x.conj(), x)];
+  const u = best.columns(0);
+  const v = best.columns(1);
+  const x = multiply(S, u);
+  const w = multiply(S, v);
+  const a = dot(w.conj(), w);
+  const b = dot(x.conj(), w);
+  const c = dot(x.conj(), x);
   const root = cx.sqrt(cx.minus(cx.times(b, b), cx.times(a, c)));
   const ratios = [1, -1].map((sign) => cx.divide(cx.minus(cx.scale(root, sign), b), a)).filter(cx.isFiniteComplex);
   return [u, v, ...ratios.map((ratio) => add(u, v, ratio))];
@@ -74,7 +78,8 @@ function blends(S: Matrix, best: Matrix): Matrix[] {
 
 function greedy(problem: Assignment, control: IterationControl): Matrix {
   const { A, B, isReal, weights } = problem;
-  const [n, m] = [B.rows, B.cols];
+  const n = B.rows;
+  const m = B.cols;
   // [B A] in the Schur basis so far, over that basis.
   const W = stacked([sideBySide([B, A]), sideBySide([Matrix.zeros(n, m), Matrix.identity(n)])]).clone(!isReal);
   const Y = Matrix.zeros(m, n, !isReal);
@@ -88,7 +93,8 @@ function greedy(problem: Assignment, control: IterationControl): Matrix {
     const costs = (Z: Matrix, rows: number): Matrix =>
       stacked([scaled(rowsOf(Z, rest), gainWeight), multiply(rowsOf(image, 0, rows), Z, { alpha: weights.normality })]);
     // The least cost for a unit x is at the top generalised singular vector.
-    const [S, priced] = [rowsOf(choices, 0, rest), costs(choices, done)];
+    const S = rowsOf(choices, 0, rest);
+    const priced = costs(choices, done);
     const { Q, R } = qr(stacked([S, priced.scale(1 / (frobenius(priced) || 1))]));
     const best = solveTriangular(R, svd(rowsOf(Q, 0, rest)).V);
     const isPair = isReal && pole.im !== 0;
@@ -133,10 +139,12 @@ function onStorage(N: Matrix, inPairs: boolean): Matrix {
 /** The sum of the squared condition numbers, and its gradient in X. A real X holds a pair's vector in two columns. */
 function conditioning(X: Matrix, inverse: Matrix, widths: readonly number[]): { value: number; slope: Matrix } {
   const left = inverse.adjoint();
-  const [onRight, onLeft]: number[][] = [[], []];
+  const onRight: number[] = [];
+  const onLeft: number[] = [];
   let value = 0;
   for (const width of widths) {
-    const [x, y] = [X, left].map((M) => frobenius(M.columns(onRight.length, width)) ** 2 / width);
+    const x = frobenius(X.columns(onRight.length, width)) ** 2 / width;
+    const y = frobenius(left.columns(onRight.length, width)) ** 2 / width;
     value += width * x * y;
     for (let k = 0; k < width; k++) {
       onRight.push(2 * y);
@@ -152,10 +160,14 @@ function conditioning(X: Matrix, inverse: Matrix, widths: readonly number[]): { 
 /** Descends over all gains K = Y X^-1 whose eigenvectors X are among the choices. Undefined if the start is already as good. */
 function refined(problem: Assignment, start: Matrix, control: IterationControl, seed = 0): Matrix | undefined {
   const { A, B, isReal, weights } = problem;
-  const [n, m, poles] = [B.rows, B.cols, distinct(problem)];
+  const n = B.rows;
+  const m = B.cols;
+  const poles = distinct(problem);
   const { values, vectors } = eig(subtract(A, multiply(B, start)));
   const [Z, slopes] = [0, 1].map(() => Matrix.zeros(n + m, n, !isReal));
-  const [X, Y, random] = [rowsOf(Z, 0, n), rowsOf(Z, n), new Random(1 + seed)];
+  const X = rowsOf(Z, 0, n);
+  const Y = rowsOf(Z, n);
+  const random = new Random(1 + seed);
   const widths = poles.map(({ im }) => (isReal && im !== 0 ? 2 : 1));
   let offset = 0;
   const columns = matched(poles, values).map((k, j) => {
@@ -186,7 +198,8 @@ function refined(problem: Assignment, start: Matrix, control: IterationControl, 
     const inverse = inverseAt(x);
     if (!inverse) return { value: Infinity, gradient: x };
     const K = multiply(Y, inverse);
-    const [cost, conditions] = [costOf(problem, K), conditioning(X, inverse, widths)];
+    const cost = costOf(problem, K);
+    const conditions = conditioning(X, inverse, widths);
     const floored = cost.value + 1e-12 * (weights.normality * frobenius(A)) ** 2;
     const byY = timesAdjoint(cost.slope, inverse).scale(1 / floored);
     slopes

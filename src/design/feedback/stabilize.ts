@@ -35,12 +35,12 @@ import { IterationControl } from '../../support/control.js';
 import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
+import { holds, verdictOf } from '../../support/solved.js';
 import { DUST } from '../../support/units/dust.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
 import { closedBy, evenFinitePart, evenPart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
 import type { Feedback } from './place-poles.js';
-import { holds, verdictOf } from '../../support/solved.js';
 
 const schema = record({
   /** `bernoulli` mirrors the unstable poles, with the least input energy; `bass` lines them up. */
@@ -96,8 +96,10 @@ function beyond(part: Part, values: Complex[], boundary: Boundary, position: num
     steps,
     control,
   );
-  const [left, right] = [complement(multiply(E, V)), complement(V)];
-  const [a, e] = [A, E].map((M) => adjointTimes(left, multiply(M, right)));
+  const left = complement(multiply(E, V));
+  const right = complement(V);
+  const a = adjointTimes(left, multiply(A, right));
+  const e = adjointTimes(left, multiply(E, right));
   return withoutE({ A: a, E: e, B: adjointTimes(left, B), coordinates: adjointTimes(right, coordinates) });
 }
 
@@ -155,10 +157,8 @@ export function stabilizingGain(
   const isMarginal = marginalTest(standard.A, boundary, edge, size);
   const moving = positions.filter((position, k) => position >= edge - ROUNDING * (discrete ? 1 : size) || isMarginal(values[k]));
   if (moving.length === 0) return undefined;
-  const [nearest, last] = [
-    -greatest(moving.map((position) => -position)),
-    greatest(positions.filter((position) => !moving.includes(position))),
-  ];
+  const nearest = -greatest(moving.map((position) => -position));
+  const last = greatest(positions.filter((position) => !moving.includes(position)));
   const farthest = discrete ? (edge * size) / 2 : 0.1 * size;
   const room = Math.min(farthest, (edge - last) / 2);
   const unstable = beyond(part, values, boundary, Math.max(edge - room, (nearest + last) / 2), control);
@@ -183,7 +183,8 @@ export function stabilizingGain(
 /** A gain that moves the unstable poles, and leaves the stable and the infinite ones where they are. */
 export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedback {
   const settings = validateOptions(schema, options);
-  const [plant, control] = [plantOf('stabilize', model), new IterationControl({ ...settings, tolerance: 0 })];
+  const plant = plantOf('stabilize', model);
+  const control = new IterationControl({ ...settings, tolerance: 0 });
   // The gain does not depend on the units of the states, so they are chosen for accuracy.
   const even = evenPart(plant, plant.time, settings.margin || undefined);
   const rate = frobenius(even.A) / (even.E ? frobenius(even.E) || 1 : 1) || 1;

@@ -83,7 +83,8 @@ function newtonStep(members: readonly Matrix[][], x: Vector): number[] | undefin
 }
 
 export function inverseEigen(spec: z.input<typeof specSchema>, options?: InverseOptions): InverseSolution {
-  const [given, settings] = [validate(specSchema, spec, ''), validateOptions(schema, options)];
+  const given = validate(specSchema, spec, '');
+  const settings = validateOptions(schema, options);
   const n = squareArgument(given.coefficients[0], 'coefficients[0]').rows;
   const fixed = given.coefficients.map((M, k) => denseArgument(M, `coefficients[${k}]`, n, n));
   const family = given.family.map((member, j) => {
@@ -110,11 +111,9 @@ export function inverseEigen(spec: z.input<typeof specSchema>, options?: Inverse
     .map((value) => [fixed, ...family].map((member) => evaluated(member, value)));
   const modelAt = (x: Vector): MatrixPolynomial =>
     matrixPolynomial({ coefficients: fixed.map((M, k) => family.reduce((total, member, j) => add(total, member[k], x[j]), M)) });
-  const [control, random, goal] = [
-    new IterationControl(settings),
-    new Random(),
-    settings.tolerance * (greatest(wanted.map(cx.abs)) || 1),
-  ];
+  const control = new IterationControl(settings);
+  const random = new Random();
+  const goal = settings.tolerance * (greatest(wanted.map(cx.abs)) || 1);
   let best = { parameters: start, error: poleError(wanted, poles(modelAt(start))) };
   for (let run = 0; run <= settings.restarts && best.error > goal && !control.isOutOfTime(); run++) {
     control.renew();
@@ -143,10 +142,11 @@ export function rodFromSpectrum(eigenvalues: readonly Scalar[], options?: Invers
   const n = values.length;
   const differences = subtract(
     Matrix.identity(n),
-    Matrix.generate(n, n, (i, j) => Number(i === j + 1)),
+    Matrix.generate(n, n, (i, j) => (i === j + 1 ? 1 : 0)),
   );
   const [first, ...others] = range(n).map((k) => {
-    const [strain, mass] = [differences, Matrix.identity(n)].map((M) => selectColumns(M, [k]));
+    const strain = selectColumns(differences, [k]);
+    const mass = selectColumns(Matrix.identity(n), [k]);
     return [timesAdjoint(strain, strain), scaled(timesAdjoint(mass, mass), -1)];
   });
   const found = inverseEigen(

@@ -91,7 +91,9 @@ function coordinatesOf(
   E: Matrix,
   { constraints, projector, differential }: Reduction,
 ): { G: Matrix; fixed: Matrix; free: Matrix } {
-  const [G, width, rank] = [multiply(projector, E), E.cols, differential + constraints.rows];
+  const G = multiply(projector, E);
+  const width = E.cols;
+  const rank = differential + constraints.rows;
   const { U, values, V } = svd(stacked([G, constraints.columns(0, width)]), { full: true });
   const inverse = timesAdjoint(rescaled(V.columns(0, rank), undefined, reciprocals(values.slice(0, rank))), U.columns(0, rank));
   const fixed = Matrix.zeros(width + 1, G.rows + 1)
@@ -108,7 +110,8 @@ function inverseWeight(W: Matrix, free: Matrix, t: number): Matrix {
   const own = adjointTimes(free, multiply(W, free));
   const sizes = range(own.rows).map((k) => own.re(k, k));
   const units = sizes.map((size) => (size > 1e-26 * largestEntry(W) ? 1 / Math.sqrt(size) : 0));
-  const [even, N] = [new LU(rescaled(own, units, units)), rescaled(free, undefined, units)];
+  const even = new LU(rescaled(own, units, units));
+  const N = rescaled(free, undefined, units);
   if (own.rows === 0 || even.reciprocalCondition() > 1e-13) return multiply(N, even.solve(N.transpose()));
   throw new InputError(
     'NO_SOLUTION',
@@ -127,7 +130,7 @@ export function optimalControl(given: OptimalControlSpec): OptimalControl {
   requireMemory(100 * spec.points * units.length ** 2, () => `the Riccati equation at ${spec.points} points`);
   const isRigid = !varies('E', 'A', 'B');
   const derived = (M: Varying, isVarying: boolean): Derivatives =>
-    isVarying ? differentiator(M, end) : (t, count) => range(count + 1).map((k) => scaled(M(t), Number(k === 0)));
+    isVarying ? differentiator(M, end) : (t, count) => range(count + 1).map((k) => scaled(M(t), k === 0 ? 1 : 0));
   const form = strangenessFree(
     derived(problem.E, varies('E')),
     derived(problem.forced, !isRigid || varies('f')),
@@ -151,7 +154,8 @@ export function optimalControl(given: OptimalControlSpec): OptimalControl {
     const W = bordered(problem.weight(t));
     const inverse = inverseWeight(W, free, t / rate);
     // With the costate λ, the optimal [z; 1] is `direct` w - `steered` λ.
-    const [direct, steered] = [subtract(fixed, multiply(inverse, multiply(W, fixed))), timesAdjoint(inverse, drift)];
+    const direct = subtract(fixed, multiply(inverse, multiply(W, fixed)));
+    const steered = timesAdjoint(inverse, drift);
     const A = multiply(drift, direct);
     const H = blocks([
       [A, multiply(drift, steered).scale(-1)],
@@ -173,7 +177,8 @@ export function optimalControl(given: OptimalControlSpec): OptimalControl {
   const isPlain = variation === 'forcing' && atStart().G.rows === n && form.at(0).differential === n;
   const hamiltonian = isPlain ? forcedAt : (t: number): Matrix => at(t).H;
 
-  const [last, M] = [at(end), bordered(problem.terminal)];
+  const last = at(end);
+  const M = bordered(problem.terminal);
   if (frobenius(multiply(M, last.free)) > CONSISTENT * frobenius(M))
     throw new InputError(
       'INVALID_ARGUMENT',
@@ -226,8 +231,10 @@ export function optimalControl(given: OptimalControlSpec): OptimalControl {
     control,
   });
   const { sweep, cost, reached, residual } = answer;
-  const [path, feedforward] = [Matrix.zeros(n + m, times.length), Matrix.zeros(m, times.length)];
-  const [gains, X] = [[] as Matrix[], [] as Matrix[]];
+  const path = Matrix.zeros(n + m, times.length);
+  const feedforward = Matrix.zeros(m, times.length);
+  const gains = [] as Matrix[];
+  const X = [] as Matrix[];
   for (const [k, t] of times.entries()) {
     const { G, direct, steered } = at(t);
     const law = rescaled(rowsOf(subtract(direct, multiply(steered, sweep.solutions[k])), 0, n + m), units);

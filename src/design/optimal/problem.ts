@@ -84,10 +84,8 @@ function evenUnits(E: Matrix, A: Matrix, horizon: number): Units & { rate: numbe
     [rows, cols] = [rows.map((unit, k) => unit * next.rows[k]), cols.map((unit, k) => unit * next.cols[k])];
   };
   apply(evenPeaks(rescaled(mass, rows, cols)));
-  const [isMoving, hasMass] = [
-    range(A.rows).map((i) => largestEntry(rowsOf(E, i, 1)) > 0),
-    range(A.cols).map((j) => largestEntry(mass.columns(j)) > 0),
-  ];
+  const isMoving = range(A.rows).map((i) => largestEntry(rowsOf(E, i, 1)) > 0);
+  const hasMass = range(A.cols).map((j) => largestEntry(mass.columns(j)) > 0);
   const among = (flags: boolean[], wanted: boolean): number[] => range(flags.length).filter((k) => flags[k] === wanted);
   const rate = powerOfTwo(
     Math.max(1 / horizon, largestEntry(submatrix(rescaled(A, rows, cols), among(isMoving, true), among(hasMass, true)))),
@@ -122,18 +120,14 @@ export function evenProblem(spec: z.output<typeof problemSchema>): Problem {
   const varies = (...names: string[]): boolean => names.some((name) => scans.has(name));
   const { rows: equations, cols: n } = reader('A', spec.A)(0);
   const m = reader('B', spec.B, equations)(0).cols;
-  const [E, A, B, f] = [
-    of('E', spec.E ?? Matrix.identity(n), equations, n),
-    of('A', spec.A, equations, n),
-    of('B', spec.B, equations, m),
-    of('f', spec.f ?? Matrix.zeros(equations, 1), equations, 1),
-  ];
+  const E = of('E', spec.E ?? Matrix.identity(n), equations, n);
+  const A = of('A', spec.A, equations, n);
+  const B = of('B', spec.B, equations, m);
+  const f = of('f', spec.f ?? Matrix.zeros(equations, 1), equations, 1);
   const k = spec.modifiedCost ? equations : n;
-  const [Q, R, S] = [
-    of('Q', spec.Q ?? Matrix.identity(k), k, k),
-    of('R', spec.R ?? Matrix.identity(m), m, m),
-    of('S', spec.S ?? Matrix.zeros(k, m), k, m),
-  ];
+  const Q = of('Q', spec.Q ?? Matrix.identity(k), k, k);
+  const R = of('R', spec.R ?? Matrix.identity(m), m, m);
+  const S = of('S', spec.S ?? Matrix.zeros(k, m), k, m);
   const peak = (M: Varying): Matrix =>
     [0, 0.31, 0.67, 1]
       .map((share) => magnitudes(M(share * spec.horizon)))
@@ -151,7 +145,9 @@ export function evenProblem(spec: z.output<typeof problemSchema>): Problem {
     return adjointTimes(seen, multiply(W, seen));
   };
   const weight = (t: number): Matrix => {
-    const [q, r, s] = [requireSemidefinite(Q(t), 'Q'), requireSemidefinite(R(t), 'R'), S(t)];
+    const q = requireSemidefinite(Q(t), 'Q');
+    const r = requireSemidefinite(R(t), 'R');
+    const s = S(t);
     const W = blocks([
       [q, s],
       [s.transpose(), r],

@@ -94,7 +94,8 @@ const binomial = (n: number, k: number): number => (k < 0 ? 0 : range(k).reduce(
 
 /** From E and [A f] with their derivatives, by Campbell's (1987) derivative array. */
 function reduced(E: readonly Matrix[], forced: readonly Matrix[], t: number): Reduction {
-  const [levels, width] = [range(E.length), E[0].cols];
+  const levels = range(E.length);
+  const width = E[0].cols;
   const threshold = E.length > 1 ? NEGLIGIBLE.derived : NEGLIGIBLE.plain;
   const zero = Matrix.zeros(E[0].rows, width);
   const array = blocks(
@@ -130,7 +131,7 @@ export function strangenessFree(
 ): { index: number; at(t: number): Reduction } {
   const at = (t: number, index: number): Reduction => reduced(E(t, index), forced(t, index), t);
   const [{ rows }] = E(typical, 0);
-  for (let [index, earlier] = [0, 0]; index <= (isConstant ? rows : MOST_DERIVATIVES); index++) {
+  for (let index = 0, earlier = 0; index <= (isConstant ? rows : MOST_DERIVATIVES); index++) {
     const { constraints, differential, redundant } = at(typical, index);
     const isComplete = constraints.rows + differential + redundant - earlier === rows;
     earlier = redundant;

@@ -84,7 +84,8 @@ const certificateOf = ({ vertices }: RepetitiveProcess, law: Law, control: Itera
 
 /** Whether a repetitive process is stable along the pass; over a polytope, poly-quadratically. */
 export function stabilityAlongPass(given: ProcessLike, options?: z.input<typeof testSchema>): PassStability {
-  const [process, watching] = [repetitiveProcess(given), validateOptions(testSchema, options)];
+  const process = repetitiveProcess(given);
+  const watching = validateOptions(testSchema, options);
   const witness = refutation(process);
   if (witness) {
     const what = witness.frequency === null ? 'the state grows along a pass' : 'the profile grows from pass to pass';
@@ -105,7 +106,8 @@ export function stabilityAlongPass(given: ProcessLike, options?: z.input<typeof 
 
 /** A feedback of the state and the last profile that makes a process stable along the pass, over its whole polytope. */
 export function stabilizePasses(given: ProcessLike, options?: z.input<typeof lawSchema>): PassLaw {
-  const [process, { law, ...watching }] = [repetitiveProcess(given), validateOptions(lawSchema, options)];
+  const process = repetitiveProcess(given);
+  const { law, ...watching } = validateOptions(lawSchema, options);
   const { vertices } = process;
   const control = controlOf(watching);
   const certificate = certificateOf(process, law, control);
@@ -118,7 +120,8 @@ export function stabilizePasses(given: ProcessLike, options?: z.input<typeof law
       `the matrix inequalities for a ${law} law have no solution. ${SUFFICIENT} that no law stabilises the process`,
     );
   const mixedGain = (weights: readonly number[]): Matrix => {
-    const [N, G] = [certificate.N, certificate.G].map((of) => mixed(of, convexWeights(weights, vertices.length, 'weights')));
+    const N = mixed(certificate.N, convexWeights(weights, vertices.length, 'weights'));
+    const G = mixed(certificate.G, convexWeights(weights, vertices.length, 'weights'));
     const units = range(G.rows).map((k) => 1 / Math.sqrt(G.re(k, k)));
     return rescaled(solve(rescaled(G, units, units).transpose(), rescaled(N, undefined, units).transpose()), units).transpose();
   };
@@ -129,7 +132,8 @@ export function stabilizePasses(given: ProcessLike, options?: z.input<typeof law
       : mixedGain;
   if (law === 'vertex' && vertices.length > 1) warnings.push(ONLY_VERTICES);
   const closed = vertices.map(({ A, B, B0, C, D, D0 }, k) => {
-    const [ofState, ofProfile] = [gains[k].columns(0, A.rows), columnsFrom(gains[k], A.rows)];
+    const ofState = gains[k].columns(0, A.rows);
+    const ofProfile = columnsFrom(gains[k], A.rows);
     return {
       A: add(A, multiply(B, ofState)),
       B,

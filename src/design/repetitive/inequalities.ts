@@ -65,7 +65,8 @@ export function certify(
   const inverses = reciprocals(scales);
   const inputs = columnUnits(stacked(given.map(({ B }) => rescaled(B, inverses))));
   const plants = given.map(({ A, B }) => ({ A: rescaled(A, inverses, scales), B: rescaled(B, inverses, inputs) }));
-  const [{ rows: n, cols: r }, vertices] = [plants[0].B, range(plants.length)];
+  const { rows: n, cols: r } = plants[0].B;
+  const vertices = range(plants.length);
   const pairs = vertices.flatMap((i) => (law === 'scheduled' ? range(i + 1).map((j) => [i, j]) : [[i, i]]));
   if (pairs.length * vertices.length ** 2 * (2000 + 30 * n ** 4) + (vertices.length * n * n) ** 3 / 100 > MOST_WORK)
     throw new TooLargeError(`the inequalities for ${vertices.length} vertices of order ${n} are too many`);
@@ -114,9 +115,9 @@ export function certify(
     { constant: Matrix.identity(2 * n + r), entries: put([...G[k], ...N[k]], n, 0, 1 / BOUND) },
   ]);
   const widest = maximizeOverInequalities(
-    range(count).map((k) => Number(k === 0)),
+    range(count).map((k) => (k === 0 ? 1 : 0)),
     [...falling, ...bounded],
-    range(count).map((k) => -Number(k === 0)),
+    range(count).map((k) => (k === 0 ? -1 : 0)),
     (value, gap) => !control.next('an interior-point step', value) || gap < Math.max(0.05 * value, 1e-13),
   );
   /** The inequalities are homogeneous, so the unknowns are kept in a ball, in the units that were given. That yields the published gains. */
@@ -143,7 +144,8 @@ export function certify(
 
   const read = (of: readonly number[][], isSymmetric = false): Matrix =>
     Matrix.generate(of.length, n, (i, j) => y[isSymmetric && i > j ? of[j][i] : of[i][j]] ?? 0);
-  const [slacks, numerators] = [G, N].map((tables) => tables.map((of) => read(of)));
+  const slacks = G.map((of) => read(of));
+  const numerators = N.map((of) => read(of));
   const term = (plant: number, k: number, later: Matrix): Matrix => {
     const moved = add(multiply(plants[plant].A, slacks[k]), multiply(plants[plant].B, numerators[k]));
     return blocks([

@@ -48,7 +48,8 @@ export function repetitiveProcess(given: ProcessLike): RepetitiveProcess {
     ? validate(z.array(vertexSchema).min(1), list, 'vertices')
     : [validate(vertexSchema, list, 'process')];
   const label = (k: number, name: string): string => (Array.isArray(list) ? `vertices[${k}].${name}` : name);
-  const [n, m] = (['A', 'D0'] as const).map((name) => realArgument(specs[0][name], label(0, name)).rows);
+  const n = realArgument(specs[0]['A'], label(0, 'A')).rows;
+  const m = realArgument(specs[0]['D0'], label(0, 'D0')).rows;
   const driven = specs[0].B ?? specs[0].D;
   const r = driven ? realArgument(driven, label(0, specs[0].B ? 'B' : 'D')).cols : 1;
   return {
@@ -147,20 +148,24 @@ export function simulatePasses(
 ): { profiles: Matrix[]; inputs: Matrix[] } {
   const { vertices } = repetitiveProcess(process);
   const { passes, law, input, weights, signal, ...options } = validateOptions(simulationSchema, given);
-  const [{ rows: n, cols: r }, m] = [vertices[0].B, vertices[0].D0.rows];
+  const { rows: n, cols: r } = vertices[0].B;
+  const m = vertices[0].D0.rows;
   const steps = vertices.map(augmented).map(({ A, B }) => sideBySide([A, B]));
   let previous = realArgument(options.profile, 'options.profile', m);
   const start = realArgument(asColumn(options.initial ?? Matrix.zeros(n, 1)), 'options.initial', n, 1);
   requireMemory(passes * (1000 + 8 * (m + r) * previous.cols), () => `a simulation of ${passes} passes`);
-  const [profiles, inputs] = [[] as Matrix[], [] as Matrix[]];
+  const profiles = [] as Matrix[];
+  const inputs = [] as Matrix[];
   for (let pass = 0; pass < passes; pass++) {
     if (signal?.aborted) throw new AbortError(signal.reason);
-    const [profile, applied] = [Matrix.zeros(m, previous.cols), Matrix.zeros(r, previous.cols)];
+    const profile = Matrix.zeros(m, previous.cols);
+    const applied = Matrix.zeros(r, previous.cols);
     for (let point = 0, x = start; point < previous.cols; point++) {
       const shares = weights
         ? convexWeights(weights(pass, point), steps.length, 'options.weights')
         : steps.map(() => 1 / steps.length);
-      const [seen, u] = [stacked([x, previous.columns(point)]), applied.columns(point)];
+      const seen = stacked([x, previous.columns(point)]);
+      const u = applied.columns(point);
       if (law) multiplyInto(u, realArgument(law.gainAt(shares), 'options.law', r, n + m), seen);
       if (input) accumulate(u, realArgument(asColumn(input(pass, point)), 'options.input', r, 1));
       const next = multiply(mixed(steps, shares), stacked([seen, u]));

@@ -41,7 +41,8 @@ export function controllabilityStaircase(model: ModelLike, options?: RankOptions
   if (!units) return serializable(even);
   // The nested subspaces are found in even units. Their orthonormal basis is in the model's own.
   const Q = gradedBasis(statesFrom(even.Q, units));
-  const [state, input] = [adjointTimes(Q, multiply(A, Q)), adjointTimes(Q, B)];
+  const state = adjointTimes(Q, multiply(A, Q));
+  const input = adjointTimes(Q, B);
   rowsOf(input, even.steps[0] ?? 0).fill(0);
   let first = 0;
   for (const [k, width] of even.steps.entries()) {

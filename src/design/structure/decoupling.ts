@@ -56,7 +56,8 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
   const { disturbance, tolerance } = validateOptions(schema, options);
   const { model, ...system } = realized('decoupleDisturbance', given);
   if (system.D) throw unsupported('decoupleDisturbance', model, 'it has a D');
-  const [n, small] = [system.A.rows, tolerance ?? 1e3 * system.A.rows * EPS];
+  const n = system.A.rows;
+  const small = tolerance ?? 1e3 * system.A.rows * EPS;
   const entering = denseArgument(disturbance, 'options.disturbance', n);
   const units = unitsOf(
     { ...system, B: sideBySide([system.B, entering]) },
@@ -64,16 +65,15 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
   );
   const { A, E = Matrix.identity(n), ...ports } = withUnits(system, units);
   const actuators = columnUnits(ports.B);
-  const [B, C] = [rescaled(ports.B, undefined, actuators), unitColumns(ports.C.transpose()).transpose()];
+  const B = rescaled(ports.B, undefined, actuators);
+  const C = unitColumns(ports.C.transpose()).transpose();
   const G = unitSized(unitColumns(rowsIn(entering, units)));
   const sizes = { A: frobenius(A) || 1, E: frobenius(E) || 1, B: frobenius(B) || 1 };
   const between = (left: Matrix, M: Matrix, right: Matrix): Matrix => adjointTimes(left, multiply(M, right));
 
   // X: the states that u and d can steer between while the output stays zero. Y: where the closed loop must map them.
-  const [hidden, unforced] = [
-    splitByRank(unitSized(C), small).kernel,
-    splitByRank(sideBySide([unitSized(B), G]), small).cokernel,
-  ];
+  const hidden = splitByRank(unitSized(C), small).kernel;
+  const unforced = splitByRank(sideBySide([unitSized(B), G]), small).cokernel;
   const X = multiply(hidden, rightSingularPart(between(unforced, A, hidden), between(unforced, E, hidden), small, sizes).Z);
   const needed = splitByRank(sideBySide([multiply(E, X, { alpha: 1 / sizes.E }), G]), small);
   const spare = splitByRank(adjointTimes(needed.cokernel, unitSized(B)), small).range;
@@ -81,7 +81,8 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
   if (lacking < 0 || lacking > spare.cols)
     throw new InputError('NO_SOLUTION', 'no state feedback keeps options.disturbance from the output');
   const Y = sideBySide([needed.range, multiply(needed.cokernel, spare.columns(0, lacking))]);
-  const [otherX, otherY] = [complement(X), complement(Y)];
+  const otherX = complement(X);
+  const otherY = complement(Y);
   const outward = adjointTimes(otherY, B);
   const { rowSpace: steering, kernel: rest } = splitByRank(outward, small * sizes.B);
   const inward = multiply(rest, splitByRank(multiply(B, rest), small * sizes.B).rowSpace);
@@ -91,7 +92,9 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
       : Matrix.zeros(B.cols, X.cols);
   let gain = timesAdjoint(onX, X);
 
-  const [boundary, fixedPoles, random] = [boundaryOf(model.time), [] as Complex[], new Random()];
+  const boundary = boundaryOf(model.time);
+  const fixedPoles = [] as Complex[];
+  const random = new Random();
   for (const [left, right, inputs] of [
     [Y, X, inward],
     [otherY, otherX, steering],

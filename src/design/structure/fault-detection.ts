@@ -85,7 +85,8 @@ function faulty(
   // A plant that is sampled fast is worked on in the variable z - 1.
   const origin = model.time === 'discrete' && norm(shifted(even.A, -1), 'one') < SLOW_CHANGE ? 1 : 0;
   const system = origin ? unitless({ ...standard, A: shifted(standard.A, -origin) }) : even;
-  const [m, named] = [system.B.cols, [...faults, ...disturbances]];
+  const m = system.B.cols;
+  const named = [...faults, ...disturbances];
   const wrong = named.find((input, k) => input >= m || named.indexOf(input) < k);
   if (wrong !== undefined)
     throw new InputError(
@@ -117,13 +118,15 @@ const anywhere = ({ A }: Proper): Complex => cx.polar(0.37 * ((A.rows > 0 && nor
 
 /** A random vector of the kernel with just these poles: residues x_i, u_i with (A - p_i) x_i + B u_i = 0 and sum x_i = B u_0. */
 function vectorWith({ A, B, C, D, degrees }: Kernel, poles: readonly number[], random: Random): Proper {
-  const [n, k] = [A.rows, B.cols];
+  const n = A.rows;
+  const k = B.cols;
   const choices = poles.map((pole) => eigenvectorChoices(A, scaled(B, -1), cx.complex(pole)));
   const sums = sideBySide([scaled(B, -1), ...choices.map((N) => rowsOf(N, 0, n))]);
   const solutions = nearKernel(sums, sum(degrees.map((degree) => Math.max(0, poles.length - degree + 1))));
   const mix = multiply(solutions, random.matrix(solutions.cols, 1));
   const residues = choices.map((N, i) => multiply(sideBySide([C, D]), multiply(N, rowsOf(mix, (i + 1) * k, k))));
-  const [output, direct] = [sideBySide([Matrix.zeros(C.rows, 0), ...residues]), multiply(D, rowsOf(mix, 0, k))];
+  const output = sideBySide([Matrix.zeros(C.rows, 0), ...residues]);
+  const direct = multiply(D, rowsOf(mix, 0, k));
   const unit = 1 / frobenius(sideBySide([output, direct]));
   return { A: Matrix.diagonal(poles), B: Matrix.zeros(poles.length, 1).fill(1), C: output.scale(unit), D: direct.scale(unit) };
 }
@@ -149,10 +152,12 @@ export function faultDetector(given: ModelLike, options: z.input<typeof schema>)
     C: stacked([C, Matrix.zeros(controls.length, A.rows)]),
     D: stacked([
       selectColumns(D, inputs),
-      Matrix.generate(controls.length, inputs.length, (i, j) => Number(controls[i] === inputs[j])),
+      Matrix.generate(controls.length, inputs.length, (i, j) => (controls[i] === inputs[j] ? 1 : 0)),
     ]),
   });
-  const [point, random, fromFaults] = [anywhere(system), new Random(), read(faults)];
+  const point = anywhere(system);
+  const random = new Random();
+  const fromFaults = read(faults);
   const effects = effectsAt(fromFaults, point, tolerance);
   const filters = signature.map((row, i) => {
     if (row.length !== faults.length || !row.includes(1))
@@ -174,7 +179,8 @@ export function faultDetector(given: ModelLike, options: z.input<typeof schema>)
       `the fault at input ${faults[missed]} cannot be told from the inputs that ${settings.signature ? `residual ${i}` : 'the residual'} must ignore`,
     );
   });
-  const [a, c] = [blockDiagonal(filters.map((filter) => filter.A)), blockDiagonal(filters.map((filter) => filter.C))];
+  const a = blockDiagonal(filters.map((filter) => filter.A));
+  const c = blockDiagonal(filters.map((filter) => filter.C));
   const direct = stacked(filters.map((filter) => filter.D ?? Matrix.zeros(0)));
   const bank = minimal({ A: a, B: stacked(filters.map((filter) => filter.B)), C: c, D: direct }, tolerance ?? 1e-10);
   const chain = {

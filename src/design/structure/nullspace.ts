@@ -33,13 +33,14 @@ export interface Kernel extends Realization {
 /** From the right singular part of [[A - z, B], [C, D]]. */
 export function rightKernel(system: Realization, tolerance?: number): Kernel {
   const least = minimal(system, tolerance);
-  const [n, { pencil, mass, inputs }] = [least.A.rows, systemPencil(least)];
+  const n = least.A.rows;
+  const { pencil, mass, inputs } = systemPencil(least);
   const part = rightSingularPart(pencil, mass, tolerance ?? 1e3 * pencil.cols * EPS);
   const free = nearKernel(part.E, part.E.cols - part.E.rows);
-  const [bound, reading] = [complement(free), rescaled(rowsOf(part.Z, n), inputs)];
-  const [state, input] = [bound, free].map((V) =>
-    bound.cols > 0 ? solve(multiply(part.E, bound), multiply(part.A, V)) : Matrix.zeros(0, V.cols),
-  );
+  const bound = complement(free);
+  const reading = rescaled(rowsOf(part.Z, n), inputs);
+  const state = bound.cols > 0 ? solve(multiply(part.E, bound), multiply(part.A, bound)) : Matrix.zeros(0, bound.cols);
+  const input = bound.cols > 0 ? solve(multiply(part.E, bound), multiply(part.A, free)) : Matrix.zeros(0, free.cols);
   const { steps } = reachable(state, input, tolerance, frobenius(input) || 1);
   const degrees = range(free.cols)
     .map((k) => steps.filter((width) => width > k).length)

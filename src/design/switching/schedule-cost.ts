@@ -54,7 +54,8 @@ function flowOf({ A, W, duration }: Segment): {
     [0, scaled(A, step)],
   ]);
   const whole = expm(generator);
-  const [corner, first] = [scaled(whole.block(0, n, n, n), size), whole.block(n, n, n, n)];
+  const corner = scaled(whole.block(0, n, n, n), size);
+  const first = whole.block(n, n, n, n);
   const levels = [{ F: first, Q: hermitianPart(adjointTimes(first, corner)) }];
   for (const k of range(doublings)) {
     const { F, Q } = levels[k];
@@ -63,7 +64,8 @@ function flowOf({ A, W, duration }: Segment): {
   return {
     ...levels[doublings],
     pullBack(ofF, ofQ) {
-      let [byF, byQ] = [ofF, ofQ];
+      let byF = ofF;
+      let byQ = ofQ;
       for (const { F, Q } of levels.slice(0, -1).reverse()) {
         const moved = multiply(F, byQ);
         [byF, byQ] = [
@@ -94,14 +96,18 @@ function flowOf({ A, W, duration }: Segment): {
 
 /** The run ends at a cost of (x - target)^T `terminal` (x - target). */
 export function runCost(segments: readonly Segment[], initial: Matrix, terminal: Matrix, target: Matrix): RunCost {
-  const [flows, states] = [segments.map(flowOf), [initial]];
+  const flows = segments.map(flowOf);
+  const states = [initial];
   for (const [k, { F }] of flows.entries()) states.push(multiply(F, states[k]));
   const miss = subtract(states[segments.length], target);
   let costate = multiply(terminal, miss).scale(2);
   let value = dot(miss, costate).re / 2;
   const slopes: Segment[] = [];
   for (const k of range(segments.length).reverse()) {
-    const [{ F, Q, pullBack }, { A, W }, x, next] = [flows[k], segments[k], states[k], states[k + 1]];
+    const { F, Q, pullBack } = flows[k];
+    const { A, W } = segments[k];
+    const x = states[k];
+    const next = states[k + 1];
     const duration = dot(next, multiply(W, next)).re + dot(costate, multiply(A, next)).re;
     slopes[k] = { ...pullBack(timesAdjoint(costate, x), timesAdjoint(x, x)), duration };
     value += dot(x, multiply(Q, x)).re;

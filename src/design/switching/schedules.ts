@@ -195,9 +195,8 @@ export class Schedules {
       const found = this.run(schedule, pace);
       if (!found) return { value: Infinity, gradient: x };
       const roots = x.slice(0, stages);
-      const [byShare, byEntry] = [found.byShare, found.byEntry].map((slopes) =>
-        slopes.map((slope) => slope / (found.value + this.floor)),
-      );
+      const byShare = found.byShare.map((slope) => slope / (found.value + this.floor));
+      const byEntry = found.byEntry.map((slope) => slope / (found.value + this.floor));
       const mean = inner(byShare, schedule.shares);
       return {
         value: Math.log(found.value + this.floor),

@@ -43,7 +43,8 @@ export function split(
   controls: number,
   measurements: number,
 ): Generalized {
-  const [w, z] = [B.cols - controls, C.rows - measurements];
+  const w = B.cols - controls;
+  const z = C.rows - measurements;
   return {
     A,
     B1: B.columns(0, w),
@@ -107,7 +108,9 @@ export function middleRate(A: Matrix): number {
 /** More outputs z, which weigh each state and each control by this share of how much it matters already. */
 export function withPenalties(plant: Generalized, rate: number, shares: { states: number; controls: number }): Generalized {
   const { A, B1, B2, C1, D11, D12 } = plant;
-  const [n, m, seen] = [A.rows, B2.cols, frobenius(C1) / Math.sqrt(A.rows) || 1];
+  const n = A.rows;
+  const m = B2.cols;
+  const seen = frobenius(C1) / Math.sqrt(A.rows) || 1;
   const prices = range(m).map((k) => Math.hypot((seen * frobenius(B2.columns(k))) / rate, frobenius(D12.columns(k))) || 1);
   return {
     ...plant,
@@ -120,7 +123,9 @@ export function withPenalties(plant: Generalized, rate: number, shares: { states
 /** With small penalties on each control and each measurement, sized by the plant's gains at a point. A detectable mode then shows in z. */
 function withPortsPenalized(plant: Generalized, point: Complex, share: number): Generalized {
   const { A, B1, B2, C1, C2, D11, D12 } = plant;
-  const [m, p, states] = [B2.cols, C2.rows, solve(shifted(scaled(A, -1), point), B2)];
+  const m = B2.cols;
+  const p = C2.rows;
+  const states = solve(shifted(scaled(A, -1), point), B2);
   const toZ = add(multiply(C1, states), D12);
   const prices = range(m).map((k) => frobenius(toZ.columns(k)) || 1);
   const toY = rescaled(

@@ -48,7 +48,8 @@ export function h2Controller(plant: Generalized, discrete: boolean): H2Optimum {
       'D11 must be zero, or D12 K D21 for some K, but w reaches z directly whatever the controller, so the H2 norm is infinite',
     );
   const [control, filter] = regulators({ ...plant, A: shifted.A, B1: shifted.B, C1: shifted.C }, false);
-  const [B, C] = [filter.gain.transpose(), scaled(control.gain, -1)];
+  const B = filter.gain.transpose();
+  const C = scaled(control.gain, -1);
   const effort = multiply(D12, C);
   return optimumOf({ A: subtract(add(shifted.A, multiply(B2, C)), multiply(B, C2)), B, C, D }, [
     traceOf(shifted.B, multiply(control.X, shifted.B)),
@@ -65,14 +66,16 @@ function leastSquares(M: Matrix, rhs: Matrix): Matrix {
 function sampled(plant: Generalized): H2Optimum {
   const { A, B1, B2, C2, D11, D12, D21 } = plant;
   const [{ X, gain }, { X: Y, gain: filter }] = regulators(plant, true);
-  const [XB, CY] = [multiply(X, B2), multiply(C2, Y)];
+  const XB = multiply(X, B2);
+  const CY = multiply(C2, Y);
   const price = add(adjointTimes(D12, D12), adjointTimes(B2, XB));
   const onNoise = solve(price, add(adjointTimes(XB, B1), adjointTimes(D12, D11)));
   const innovation = add(timesAdjoint(D21, D21), timesAdjoint(CY, C2));
   const D = solve(innovation, add(timesAdjoint(CY, gain), timesAdjoint(D21, onNoise)))
     .transpose()
     .scale(-1);
-  const [B, C] = [add(filter.transpose(), multiply(B2, D)), add(gain, multiply(D, C2)).scale(-1)];
+  const B = add(filter.transpose(), multiply(B2, D));
+  const C = add(gain, multiply(D, C2)).scale(-1);
   return optimumOf({ A: subtract(subtract(A, multiply(B2, gain)), multiply(B, C2)), B, C, D }, [
     traceOf(B1, multiply(X, B1)),
     traceOf(D11, D11),

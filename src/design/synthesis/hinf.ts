@@ -42,7 +42,8 @@ function game({ A, B1, B2, C1, D11, D12 }: Generalized, level: number): { X: Mat
     riccati({ A, B: sideBySide([B1, B2]), Q, R, S: adjointTimes(C1, D) }),
   );
   if (!found) return undefined;
-  const [{ X }, F] = [found, scaled(found.gain, -1)];
+  const { X } = found;
+  const F = scaled(found.gain, -1);
   const values = hermitianEigenvalues(X);
   if (values[0] >= -SEMIDEFINITE * values[values.length - 1]) return { X, F };
   // An X that is all rounding has no sign. But X is semidefinite just if its control is stable against w = 0.
@@ -64,10 +65,12 @@ export class CentralControllers {
   private readonly unseen: (M: Matrix) => Matrix;
 
   constructor(given: Generalized) {
-    const [u, y] = [qr(given.D12), qr(given.D21.transpose())];
+    const u = qr(given.D12);
+    const y = qr(given.D21.transpose());
     [this.toControls, this.fromMeasurements] = [u.R, y.R].map((R) => solveTriangular(R, Matrix.identity(R.rows)));
     this.fromMeasurements = this.fromMeasurements.transpose();
-    const [B2, C2] = [multiply(given.B2, this.toControls), multiply(this.fromMeasurements, given.C2)];
+    const B2 = multiply(given.B2, this.toControls);
+    const C2 = multiply(this.fromMeasurements, given.C2);
     this.plant = { ...given, B2, C2, D12: u.Q, D21: y.Q.transpose() };
     this.dual = dualPlant(this.plant);
     this.unreached = subtract(given.D11, multiply(u.Q, adjointTimes(u.Q, given.D11)));
@@ -83,7 +86,8 @@ export class CentralControllers {
     const coupling = multiply(filter.X, control.X, { alpha: -1 / level ** 2 });
     if (!(greatest(eigenvalues(coupling).map(cx.abs)) < 1)) return undefined;
     const { A, B1, B2, C1, C2, D11, D12, D21 } = this.plant;
-    const [{ F }, L] = [control, filter.F.transpose()];
+    const { F } = control;
+    const L = filter.F.transpose();
     // Parrott's completion of the direct term.
     const corner = this.unseen(this.unreached);
     const room = multiply(corner, corner, { opB: 'T', alpha: -1 }).addToDiagonal(level ** 2);
@@ -106,9 +110,10 @@ export class CentralControllers {
 
   /** The least level, between one that failed and one that did not, by bisection from a guess. */
   least(guess: number, control: IterationControl): Interval {
-    let [low, high] = [this.floor, Infinity];
+    let low = this.floor;
+    let high = Infinity;
     for (
-      let [level, leap] = [Math.max(guess, 2 * low), 2];
+      let level = Math.max(guess, 2 * low), leap = 2;
       high > low * (1 + control.tolerance / 2);
       leap = Math.min(leap ** 2, 1e4)
     ) {

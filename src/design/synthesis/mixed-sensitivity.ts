@@ -27,8 +27,10 @@ export function mixedSensitivity(
 ): { plant: Plant; controls: number; measurements: number } {
   const { sensitivity, control, complementary } = validate(schema, weights, 'weights');
   const block = portsOf(plant);
-  const [m, p] = [inputsOf(block), outputsOf(block)];
-  const [I, J] = [Matrix.identity(p), Matrix.identity(m)];
+  const m = inputsOf(block);
+  const p = outputsOf(block);
+  const I = Matrix.identity(p);
+  const J = Matrix.identity(m);
   // Each row takes [r; u; y] to a signal.
   const signals = [
     { name: 'sensitivity', weight: sensitivity, row: [I, Matrix.zeros(p, m), scaled(I, -1)] },

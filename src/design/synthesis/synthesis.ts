@@ -93,7 +93,8 @@ function problemOf(
   if (equation.isComplex) throw new InputError('INVALID_ARGUMENT', `${call} needs a real model`);
   const timing = views.timing ?? { time: 'continuous' };
   const { derivatives, ...standard } = standardOf(diagramOf(views) as Diagram, call);
-  const [{ B, C }, discrete] = [standard, timing.time === 'discrete'];
+  const { B, C } = standard;
+  const discrete = timing.time === 'discrete';
   if (derivatives.length > 0) throw unsupported(call, model, 'it is improper');
   if (B.rows === 0) throw new InputError('EMPTY', 'the model has no states');
   if (controls > B.cols || measurements > C.rows) throw tooManyPorts(controls > B.cols, B.cols, C.rows);
@@ -121,9 +122,8 @@ function closedWith(
 ): Pick<Found, 'controller' | 'closedLoop' | 'norm'> {
   const { A, B, C, D } = denseOf(inFeedback({ ...ideal, channels: [] }, gainDiagram(plant.D22), -1));
   const even = { D, ...inBalancedUnits({ A, B, C }, { discrete: timing.time === 'discrete' }) };
-  const [positive, controller] = [1, -1].map((sign) =>
-    stateSpace({ A: even.A, B: even.B, C: scaled(even.C, sign), D: scaled(D, sign), ...timing }),
-  );
+  const positive = stateSpace({ A: even.A, B: even.B, C: scaled(even.C, 1), D: scaled(D, 1), ...timing });
+  const controller = stateSpace({ A: even.A, B: even.B, C: scaled(even.C, -1), D: scaled(D, -1), ...timing });
   let closedLoop = lft(model, positive) as StateSpace;
   // The direct terms cancel, but for rounding.
   if (measure === H2_NORM && timing.time === 'continuous')

@@ -11,7 +11,8 @@ const LEAST_ORDER = 64;
 const LARGEST_NORM = 500;
 
 function normEstimate(A: Matrix, random: Random): number {
-  const [x, y] = [random.matrix(A.rows, 1), Matrix.zeros(A.rows, 1)];
+  const x = random.matrix(A.rows, 1);
+  const y = Matrix.zeros(A.rows, 1);
   for (let step = 0; step < 12; step++)
     multiplyInto(x, A, multiplyInto(y, A, x, { alpha: 1 / (frobenius(x) || 1) }), { opA: 'T' });
   return Math.sqrt(frobenius(x));
@@ -19,11 +20,14 @@ function normEstimate(A: Matrix, random: Random): number {
 
 /** Every t at which 1 may be a singular value of A - i t; undefined where squaring would be slower or less accurate. */
 export function unitCrossings(A: Matrix): number[] | undefined {
-  const [n, random] = [A.rows, new Random()];
+  const n = A.rows;
+  const random = new Random();
   const size = A.isComplex || n < LEAST_ORDER || !(frobenius(A) < LARGEST_NORM * n) ? Infinity : normEstimate(A, random);
   if (!(size <= LARGEST_NORM)) return undefined;
   // With [a; b] held as a + i b, a unitary basis is one that is both orthonormal and isotropic.
-  const [V, coefficients, T] = [Matrix.zeros(n, n + 1, true), Matrix.zeros(n, 1, true), Matrix.zeros(n)];
+  const V = Matrix.zeros(n, n + 1, true);
+  const coefficients = Matrix.zeros(n, 1, true);
+  const T = Matrix.zeros(n);
   const [a, b, c, d] = [0, 1, 2, 3].map(() => Matrix.zeros(n, 1));
   const apply = (top: Matrix, bottom: Matrix, newTop: Matrix, newBottom: Matrix): void => {
     multiplyInto(newTop.assign(bottom), A, top, { beta: 1 });

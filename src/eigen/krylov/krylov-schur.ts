@@ -84,7 +84,8 @@ function conditionScore(
   g?: Matrix,
   f?: Matrix,
 ): (value: Complex) => number {
-  const [pairs, leftPairs] = [right.ritzPairs(cx.abs, g), left.ritzPairs(cx.abs, f)];
+  const pairs = right.ritzPairs(cx.abs, g);
+  const leftPairs = left.ritzPairs(cx.abs, f);
   const overlap = adjointTimes(left.basis(), right.basis());
   const scored = pairs.map(({ value, coordinates }) => {
     const partner = minBy(leftPairs, (other) => cx.distance(cx.conj(other.value), value));
@@ -97,15 +98,18 @@ function conditionScore(
 export function twoSidedKrylovSchur(operator: Operator, adjoint: Operator, settings: KrylovSettings): KrylovOutcome {
   const { count, tolerance, harmonic, meter } = settings;
   let { score } = settings;
-  const [right, left] = [operator, adjoint].map((side) => new KrylovDecomposition(side, settings.basisSize, settings.start));
+  const right = new KrylovDecomposition(operator, settings.basisSize, settings.start);
+  const left = new KrylovDecomposition(adjoint, settings.basisSize, settings.start);
   const mirroredScore = (value: Complex): number => score(cx.conj(value));
   for (let restarts = 0; ; restarts++) {
     meter.checkSignal();
     right.expand();
     left.expand();
-    const [g, f] = [oblique(right, left, harmonic), oblique(left, right, harmonic && cx.conj(harmonic))];
+    const g = oblique(right, left, harmonic);
+    const f = oblique(left, right, harmonic && cx.conj(harmonic));
     if (settings.byCondition) score = conditionScore(right, left, g, f);
-    const [pairs, leftPairs] = [right.ritzPairs(score, g), left.ritzPairs(mirroredScore, f)];
+    const pairs = right.ritzPairs(score, g);
+    const leftPairs = left.ritzPairs(mirroredScore, f);
     const partner = (pair: RitzPair): RitzPair => minBy(leftPairs, ({ value }) => cx.distance(cx.conj(value), pair.value));
     const size = frobenius(right.quotient());
     const converged = pairs

@@ -150,9 +150,9 @@ class Sweep {
 function bySweep(pencil: Pencil, end: End, count: number, hints: readonly Complex[]): Outermost {
   const { A, B, isReal } = pencil;
   const reach = pencil.reach();
-  const [right, top, bottom] = [cx.complex(1), cx.complex(0, 1), cx.complex(0, -1)].map((turn) =>
-    B || end === 'largest' ? reach : supportBound(A, turn),
-  );
+  const right = B || end === 'largest' ? reach : supportBound(A, cx.complex(1));
+  const top = B || end === 'largest' ? reach : supportBound(A, cx.complex(0, 1));
+  const bottom = B || end === 'largest' ? reach : supportBound(A, cx.complex(0, -1));
   const sweep = new Sweep(pencil, end, count, reach);
   let radius = sweep.probe(cx.complex(end === 'largest' ? reach : Math.min(0, right)));
   // Seen from beyond the spectrum, the nearest eigenvalues are the outermost on that side.

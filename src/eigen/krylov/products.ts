@@ -71,7 +71,8 @@ export function guarded(given: Operator, name: string): Products {
     solve: given.solve && ((shift, x, y, op) => run('solve', y, () => given.solve?.(shift, x, y.fill(0), op))),
   };
   const random = new Random(11);
-  const [x, y] = [cols, rows].map((length) => normalized(random.matrix(length, 1, isComplex)));
+  const x = normalized(random.matrix(cols, 1, isComplex));
+  const y = normalized(random.matrix(rows, 1, isComplex));
   const image = applyToColumns(operator, x);
   if (operator.applyAdjoint) {
     const back = applyToColumns(adjointOf(operator), y);
@@ -84,7 +85,8 @@ export function guarded(given: Operator, name: string): Products {
         `${name}.applyAdjoint is not the adjoint of ${name}.apply: y^H (A x) and (A^H y)^H x differ`,
       );
   }
-  let [size, probe] = [frobenius(image), image];
+  let size = frobenius(image);
+  let probe = image;
   for (let step = 0; step < 6 && (operator.applyAdjoint || rows === cols); step++) {
     probe = applyToColumns(operator.applyAdjoint && step % 2 === 0 ? adjointOf(operator) : operator, normalized(probe));
     size = Math.max(size, frobenius(probe));
@@ -94,7 +96,8 @@ export function guarded(given: Operator, name: string): Products {
 
 /** That `solve` undoes A - shift I, at the first shift at which it is used. */
 export function requireInverse(operator: Products, shift: Complex): void {
-  const [x, y] = [normalized(new Random(12).start(operator.rows)), Matrix.zeros(operator.rows, 1, true)];
+  const x = normalized(new Random(12).start(operator.rows));
+  const y = Matrix.zeros(operator.rows, 1, true);
   for (const op of operator.applyAdjoint ? (['N', 'C'] as const) : (['N'] as const)) {
     operator.solve?.(shift, x, y, op);
     const rest = subtract(add(productOf(operator, y, op), y, cx.scale(op === 'N' ? shift : cx.conj(shift), -1)), x);

@@ -89,7 +89,8 @@ export function ritzStart(matrix: MatrixLike, values: readonly Scalar[]): RitzSt
   if (frobenius(subtract(T, Matrix.diagonal(diagonal))) > 1e-10 * frobenius(A))
     throw new InputError('INVALID_ARGUMENT', 'A must be normal: it does not commute with its adjoint');
   const unit = powerOfTwo(greatest([...diagonal, ...given].map((z) => cx.distance(z, diagonal[0]))));
-  const [spectrum, wanted] = [diagonal, given].map((list) => list.map((z) => cx.scale(cx.minus(z, diagonal[0]), 1 / unit)));
+  const spectrum = diagonal.map((z) => cx.scale(cx.minus(z, diagonal[0]), 1 / unit));
+  const wanted = given.map((z) => cx.scale(cx.minus(z, diagonal[0]), 1 / unit));
   const same = SAME + (4 * EPS * cx.abs(diagonal[0])) / unit;
   const isSame = (a: Complex, b: Complex): boolean => cx.distance(a, b) <= same;
   const powers = wanted.map((theta, j) => wanted.slice(0, j + 1).filter((other) => isSame(theta, other)).length);

@@ -51,12 +51,14 @@ export function withSkipped(
   const basis = new GrowingBasis(operator.rows, operator.isComplex ?? false);
   const absorb = (x: Matrix): void =>
     void basis.absorb(x.isComplex && !operator.isComplex ? sideBySide([x.real(), x.imag()]) : x, 1e-7);
-  let [pairs, products] = [sortBy(found, ({ value }) => -score(value)).slice(0, count), 0];
+  let pairs = sortBy(found, ({ value }) => -score(value)).slice(0, count);
+  let products = 0;
   for (const { vector } of pairs) absorb(vector);
   for (let round = 0; round <= count; round++) {
     const basisSize = Math.min(Math.max(settings.basisSize, defaultBasisSize(count)) + 12, operator.rows - basis.size - 1);
     if (basisSize < 4) return { pairs, products, isSure: true };
-    const [last, size] = [score(pairs[pairs.length - 1].value), greatest(pairs.map(({ value }) => cx.abs(value))) || 1];
+    const last = score(pairs[pairs.length - 1].value);
+    const size = greatest(pairs.map(({ value }) => cx.abs(value))) || 1;
     const rest = beyondSpan(
       operator,
       basis.columns(),

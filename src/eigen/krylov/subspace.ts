@@ -76,11 +76,14 @@ export class Subspace {
    * the one new direction that those use (Zwaan and Hochstenbach 2017). Returns whether there was one.
    */
   expandByBest(directions: Matrix, extract: () => Matrix): boolean {
-    const [size, parts, heights] = [this.size, this.parts, this.maps.map(({ range }) => range.size)];
+    const size = this.size;
+    const parts = this.parts;
+    const heights = this.maps.map(({ range }) => range.size);
     const added = this.extend(directions);
     if (added <= 1) return added === 1;
     const best = multiply(this.basis.columns().columns(size, added), extract().block(size, 0, added, 1));
-    [this.basis.size, this.parts] = [size, parts];
+    this.basis.size = size;
+    this.parts = parts;
     for (const [k, { range }] of this.maps.entries()) range.size = heights[k];
     return this.extend(best) === 1;
   }

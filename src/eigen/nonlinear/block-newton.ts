@@ -100,8 +100,10 @@ function newtonStep(
   residual: Matrix,
   size: number,
 ): Pair | undefined {
-  const [n, k] = [X.rows, S.rows];
-  const [dX, dS] = [Matrix.zeros(n, k, true), Matrix.zeros(k, k, true)];
+  const n = X.rows;
+  const k = S.rows;
+  const dX = Matrix.zeros(n, k, true);
+  const dS = Matrix.zeros(k, k, true);
   const both = (part: (f: ScalarFunction) => Matrix): Matrix =>
     stacked([combine(T.terms, part), combine(constraints, part).scale(size)]);
   for (let j = 0; j < k; j++) {

@@ -54,11 +54,13 @@ export function newtonEigenpair(T: MatrixFunction, guess: Complex, reach: number
 /** Approximate eigenvalues in and near the rectangle; undefined if there are too many to tell apart. */
 function byMoments(T: MatrixFunction, box: Rectangle, meter: Meter, mayMove = true): Complex[] | undefined {
   const { left, right, bottom, top } = box;
-  const [centre, radius] = [centreOf(box), Math.hypot(right - left, top - bottom) / 2];
+  const centre = centreOf(box);
+  const radius = Math.hypot(right - left, top - bottom) / 2;
   const width = Math.min(T.order, PROBES);
   const depth = Math.min(6, Math.ceil((3 * PROBES) / width));
   const random = new Random();
-  const [V, W] = [random.start(T.order, width), random.start(T.order, width)];
+  const V = random.start(T.order, width);
+  const W = random.start(T.order, width);
   const moments = range(2 * depth).map(() => Matrix.zeros(width, width, true));
   const grid = new ChebyshevGrid(NODES_EACH_SIDE, 0, 1);
   const weights = grid.quadrature();
@@ -83,7 +85,8 @@ function byMoments(T: MatrixFunction, box: Rectangle, meter: Meter, mayMove = tr
   const size = sum(sizes);
   // An eigenvalue on a node drowns the rest, so the contour steps inside it. The quadrature still sees it from there.
   if (mayMove && !(size < DROWNING * sortBy(sizes, (entry) => -entry)[MOST_STRUCK])) {
-    const [dx, dy] = [INSET * (right - left), INSET * (top - bottom)];
+    const dx = INSET * (right - left);
+    const dy = INSET * (top - bottom);
     return byMoments(T, { left: left + dx, right: right - dx, bottom: bottom + dy, top: top - dy }, meter, false);
   }
   if (!Number.isFinite(size)) return undefined;
@@ -115,7 +118,8 @@ export function eigenpairsIn(
     const box = pending.pop() ?? region;
     if (pairs.filter(({ value }) => value.re >= box.right).length >= enough) break;
     if (count === MOST_RECTANGLES) return { pairs, complete: false };
-    const [width, height] = [box.right - box.left, box.top - box.bottom];
+    const width = box.right - box.left;
+    const height = box.top - box.bottom;
     const near = 1e-3 * Math.hypot(width, height);
     const guesses = byMoments(T, box, meter)?.filter((z) => contains(box, z, near));
     const corrected = guesses?.map((z) => newtonEigenpair(T, z, near, meter));

@@ -19,7 +19,8 @@ export function polishedEigenvalue(T: MatrixFunction, start: Complex, isReal: bo
   let best: (Polished & { roundings: number }) | undefined;
   for (let step = 0, z = start; step < MOST_STEPS && Number.isFinite(T.size(z)); step++) {
     const { right, left } = T.nullVectors(z);
-    const [residual, slope] = (['value', 'derivative'] as const).map((part) => dot(left, T.apply(z, right, part)));
+    const residual = dot(left, T.apply(z, right, 'value'));
+    const slope = dot(left, T.apply(z, right, 'derivative'));
     const noise = EPS * T.entrywiseSize(z, right, left);
     const roundings = cx.abs(residual) / noise || 0;
     if (best && !(roundings < best.roundings)) break;

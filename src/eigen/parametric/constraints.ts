@@ -136,9 +136,10 @@ class Constraints {
   private multipliers(weights: readonly number[]): number[] {
     const { taken, sizes, family } = this;
     const same = taken.findIndex((constraint) => constraint.weights.every((weight, q) => weight === weights[q]));
-    if (same >= 0) return taken.map((_, i) => Number(i === same));
+    if (same >= 0) return taken.map((_, i) => (i === same ? 1 : 0));
     const lengthOf = (list: readonly number[]): number => Math.hypot(...list.map((weight, q) => weight * sizes[q])) || 1;
-    const [length, lengths] = [lengthOf(weights), taken.map((constraint) => lengthOf(constraint.weights))];
+    const length = lengthOf(weights);
+    const lengths = taken.map((constraint) => lengthOf(constraint.weights));
     const objective = [
       ...taken.map(({ values }, i) => values[0] / lengths[i]),
       ...family.box.flatMap(([low, high], q) => [low / sizes[q], -high / sizes[q]]),

@@ -79,7 +79,8 @@ const staysSparse = (matrices: readonly AnyMatrix[]): boolean =>
 
 /** The largest eigenpairs of a positive definite map, one at a time, so that a repeated one is not missed. */
 function dominant(map: BlockMap, order: number, isComplex: boolean, count: number, meter: Meter): Least {
-  const [random, values] = [new Random(), [] as number[]];
+  const random = new Random();
+  const values = [] as number[];
   let found = Matrix.zeros(order, 0, isComplex);
   const deflated = (x: Matrix): Matrix => multiplyInto(x.clone(), found, adjointTimes(found, x), { alpha: -1, beta: 1 });
   const apply = (x: Matrix, y: Matrix): void => void y.assign(deflated(map(deflated(x))));
@@ -124,7 +125,8 @@ export function leastEigenpairs(A: AnyMatrix, count: number, meter: Meter): Leas
 }
 
 function spectrumBounds(map: BlockMap, like: readonly AnyMatrix[], size: number, meter: Meter): number[] {
-  const [rows, isComplex] = [like[0].rows, like.some((M) => M.isComplex)];
+  const rows = like[0].rows;
+  const isComplex = like.some((M) => M.isComplex);
   if (!staysSparse(like))
     return ((values) => [values[0], values[rows - 1]])(hermitianEigenvalues(map(Matrix.identity(rows, isComplex))));
   // A Ritz value that has not settled gives way to the norm.

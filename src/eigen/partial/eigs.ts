@@ -159,14 +159,16 @@ function byOneRun(
   }
   const outcome = twoSided ? twoSidedKrylovSchur(operator, adjoint(), settings) : krylovSchur(operator, settings);
   const wanted = outcome.pairs.slice(0, count);
-  const [vectors, left] = [outcome.vectorsOf(wanted), outcome.leftVectorsOf?.(wanted)];
+  const vectors = outcome.vectorsOf(wanted);
+  const left = outcome.leftVectorsOf?.(wanted);
   const pairs = wanted.map(({ value }, k) => ({ value, vector: vectors.columns(k), left: left?.columns(k) }));
   return { pairs, method: twoSided ? 'two-sided' : 'krylov-schur', products: outcome.products, stalled: !outcome.converged };
 }
 
 /** Unless the user has set the limits, a run that stalls is followed by ones on a larger basis. What converges is checked for gaps. */
 const byEngine: typeof byOneRun = (operator, adjoint, end, given, options) => {
-  let [settings, found] = [given, byOneRun(operator, adjoint, end, given, options)];
+  let settings = given;
+  let found = byOneRun(operator, adjoint, end, given, options);
   for (let retry = 0; found.stalled && retry < LARGER_BASES && mayRecover(options); retry++) {
     settings = { ...settings, basisSize: 2 * settings.basisSize };
     const next = byOneRun(operator, adjoint, end, settings, options);
@@ -248,7 +250,8 @@ function pencilOf(matrix: AnyMatrix | undefined, given: MatrixLike | undefined, 
 export function eigs(A: MatrixLike | Operator, given?: EigsOptions): EigsResult {
   const options = validateOptions(schema, given);
   const { count, tolerance, target = cx.complex(0), which: asked = options.target ? 'nearest' : 'largest' } = options;
-  const [byCondition, which] = [asked === 'best-conditioned', asked === 'best-conditioned' ? 'largest' : asked];
+  const byCondition = asked === 'best-conditioned';
+  const which = asked === 'best-conditioned' ? 'largest' : asked;
   if (byCondition && (options.B || !['auto', 'two-sided'].includes(options.method)))
     throw new InputError('INVALID_OPTION', 'which: "best-conditioned" goes with method "two-sided", and with no B');
   if (byCondition) options.method = 'two-sided';

@@ -122,7 +122,8 @@ function byProducts(
    * last value is definite on the rest. Otherwise Lanczos from a fresh start shows a direction in which it is not.
    */
   const skipped = (X: Matrix): Matrix | undefined => {
-    const [c, s] = [0, 1].map((side) => frobenius(forward(side, X.columns(count - 1))) ** 2);
+    const c = frobenius(forward(0, X.columns(count - 1))) ** 2;
+    const s = frobenius(forward(1, X.columns(count - 1))) ** 2;
     const grams = (x: Matrix, onA: number, onB: number): Matrix =>
       accumulate(
         productOf(pair[0], forward(0, x), 'C').scale(onA / sizes[0]),
@@ -166,7 +167,8 @@ function byProducts(
       const better = isComplete ? undefined : skipped(space.lift(coordinates.columns(0, count)));
       isComplete = !better;
       if (!better) break;
-      [space, target] = [spanning(sideBySide([space.lift(coordinates.columns(0, count)), better])), 0];
+      space = spanning(sideBySide([space.lift(coordinates.columns(0, count)), better]));
+      target = 0;
       continue;
     }
     if (space.size >= most)

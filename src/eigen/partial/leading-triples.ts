@@ -32,7 +32,8 @@ const MOST_RATIO = 300;
 
 function byLanczos(P: Matrix): Matrix | undefined {
   const capacity = BLOCK * Math.floor(P.cols / 4 / BLOCK);
-  const [V, W] = [P.cols, P.rows].map((rows) => Matrix.zeros(rows, capacity + BLOCK, P.isComplex));
+  const V = Matrix.zeros(P.cols, capacity + BLOCK, P.isComplex);
+  const W = Matrix.zeros(P.rows, capacity + BLOCK, P.isComplex);
   V.assign(new Random().start(P.cols, BLOCK, P.isComplex));
   const pulled = Matrix.zeros(P.cols, capacity, P.isComplex);
   for (let size = BLOCK; size <= capacity; size += BLOCK) {

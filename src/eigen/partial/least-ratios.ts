@@ -89,7 +89,8 @@ export class LeastRatios {
       const coordinates = unitColumns(ascending(images[0], images[1]).columns(0, width));
       const X = multiply(Q, coordinates);
       const [P, S] = images.map((image) => multiply(image, coordinates));
-      const [c, s] = [P, S].map((M) => range(width).map((k) => frobenius(M.columns(k))));
+      const c = range(width).map((k) => frobenius(P.columns(k)));
+      const s = range(width).map((k) => frobenius(S.columns(k)));
       const angles = range(count).map((k) => Math.atan2(c[k], s[k]));
       const change = greatest(
         angles.map(

@@ -49,7 +49,9 @@ const RESIDUAL_FLOOR = 1e-8;
 
 /** (A^H A - target²)^-1 for a tall A, from factors of [[-α I, A], [A^H, -target² I / α]], which never forms the square. */
 function invertedGram(A: AnyMatrix, target: number, use: (operator: Operator) => EigsResult): EigsResult {
-  const [m, n, size] = [A.rows, A.cols, normBound(A) || 1];
+  const m = A.rows;
+  const n = A.cols;
+  const size = normBound(A) || 1;
   const alpha = Math.max(target, 1e-4 * size);
   // The shift is moved off the target, which may be a singular value.
   const square = target > 0 ? (target * (1 + 1e-5)) ** 2 : -((64 * EPS * size) ** 2);
@@ -83,7 +85,9 @@ export function svds(A: MatrixLike | Operator, given?: SvdsOptions): SvdsResult 
   const { operator, matrix } = asOperator(A);
   const wide = operator.rows < (operator.cols ?? 0);
   const tall = wide ? adjointOf(operator) : operator;
-  const [back, n, target] = [adjointOf(tall), tall.cols ?? tall.rows, near ?? 0];
+  const back = adjointOf(tall);
+  const n = tall.cols ?? tall.rows;
+  const target = near ?? 0;
   if (count > n) throw new InputError('INVALID_OPTION', `options.count is ${count}, but A has only ${n} singular values`);
 
   // Nearness of the squares is not quite nearness of the values, so a few more are found.
@@ -121,7 +125,8 @@ export function svds(A: MatrixLike | Operator, given?: SvdsOptions): SvdsResult 
   const kept = ranked.filter(
     (k) => residuals[k] <= size * Math.max(RESIDUAL_FLOOR, (100 * Math.max(engine.tolerance, EPS) * size) / small.values[k]),
   );
-  const [left, right] = [small.U, V].map((M) => selectColumns(M, kept));
+  const left = selectColumns(small.U, kept);
+  const right = selectColumns(V, kept);
   const verdict = verdictOf([
     holds(kept.length === count, `Only ${kept.length} of the ${count} singular values converged.`),
     holds(!found.warnings.includes(INCOMPLETE_SEARCH), INCOMPLETE_SEARCH),

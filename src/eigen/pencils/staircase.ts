@@ -26,12 +26,16 @@ type Sizes = { A: number; E: number };
 /** `tolerance` replaces the estimate of the rounding errors, for data known less well than that. */
 export function staircase(pencilA: Matrix, pencilE: Matrix, tolerance?: number, sizes?: Sizes): Staircase {
   const complex = pencilA.isComplex || pencilE.isComplex;
-  const [A, E] = [pencilA.clone(complex), pencilE.clone(complex)];
-  const [Q, Z] = [Matrix.identity(A.rows, complex), Matrix.identity(A.cols, complex)];
+  const A = pencilA.clone(complex);
+  const E = pencilE.clone(complex);
+  const Q = Matrix.identity(A.rows, complex);
+  const Z = Matrix.identity(A.cols, complex);
   const unit = RANK_SLACK * EPS * Math.max(A.rows, A.cols);
-  const [sizeOfA, sizeOfE] = [sizes?.A ?? frobenius(A), sizes?.E ?? frobenius(E)];
+  const sizeOfA = sizes?.A ?? frobenius(A);
+  const sizeOfE = sizes?.E ?? frobenius(E);
   const steps: Staircase['steps'] = [];
-  let [rows, cols] = [0, 0];
+  let rows = 0;
+  let cols = 0;
   // A subspace found from a small singular value is inaccurate in proportion, and later steps inherit that.
   let amplification = 1;
   const rankOf = (values: Float64Array, size: number): number =>

@@ -43,13 +43,12 @@ function polesOf(frequency: number, damping: number): Complex[] {
 /** The same values with conjugates exactly so, and with the lone ones beside the real axis put on it. */
 function symmetrized(values: readonly Complex[]): Complex[] | undefined {
   const isLow = (z: Complex): boolean => Math.abs(z.im) <= 1e-6 * cx.abs(z);
-  const [upper, pending, real] = [
-    values.filter((z) => !isLow(z) && z.im > 0),
-    sortBy(values.filter(isLow), ({ re }) => re),
-    [] as Complex[],
-  ];
+  const upper = values.filter((z) => !isLow(z) && z.im > 0);
+  const pending = sortBy(values.filter(isLow), ({ re }) => re);
+  const real = [] as Complex[];
   for (let k = 0; k < pending.length; k++) {
-    const [z, next] = [pending[k], pending[k + 1]];
+    const z = pending[k];
+    const next = pending[k + 1];
     if (next && cx.distance(z, cx.conj(next)) < Math.abs(z.im) / 2)
       upper.push(cx.complex((z.re + pending[++k].re) / 2, Math.abs(z.im)));
     else real.push(cx.complex(z.re));
@@ -74,7 +73,8 @@ export class DampedModes {
     dampers: Matrix,
   ) {
     const { frequencies, dampings } = modes;
-    const [n, top] = [frequencies.length, greatest(frequencies)];
+    const n = frequencies.length;
+    const top = greatest(frequencies);
     this.G = selectColumns(
       dampers,
       range(dampers.cols).filter((j) => frobenius(dampers.columns(j)) > 0),
@@ -143,7 +143,8 @@ export class DampedModes {
 
   /** Undefined where that would be the slower way, or fails its check against the trace. */
   private byUpdates(unit: number): Complex[] | undefined {
-    const [n, count] = [this.active.length, this.G.cols];
+    const n = this.active.length;
+    const count = this.G.cols;
     if (count > 12 && count * count > n) return undefined;
     const G = this.activeRows().scale(unit ** -0.5);
     const exact = [0, 1].flatMap((side) => this.active.map((j) => cx.scale(this.poles[j][side], 1 / unit)));
@@ -163,8 +164,10 @@ export class DampedModes {
   }
 
   private byLinearization(): Complex[] {
-    const [G, { frequencies, dampings }] = [this.activeRows(), this.modes];
-    const [stiffness, damping] = [frequencies, dampings].map((list) => Matrix.diagonal(this.active.map((j) => list[j])));
+    const G = this.activeRows();
+    const { frequencies, dampings } = this.modes;
+    const stiffness = Matrix.diagonal(this.active.map((j) => frequencies[j]));
+    const damping = Matrix.diagonal(this.active.map((j) => dampings[j]));
     return eigenvaluesInPlace(
       blocks([
         [0, stiffness],

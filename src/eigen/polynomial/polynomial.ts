@@ -72,10 +72,12 @@ export interface Companion {
 
 /** The pencil A - μ E with eigenvectors [x; μ x; …] for P(scale μ) x = 0. */
 export function companion(coefficients: readonly Matrix[], scale: number): Companion {
-  const [n, degree] = [coefficients[0].rows, coefficients.length - 1];
+  const n = coefficients[0].rows;
+  const degree = coefficients.length - 1;
   const divisor = powerOfTwo(greatest(coefficients.map((M, k) => normBound(M) * scale ** k)));
   const complex = coefficients.some((M) => M.isComplex);
-  const [A, E] = [Matrix.zeros(n * degree, n * degree, complex), Matrix.identity(n * degree, complex)];
+  const A = Matrix.zeros(n * degree, n * degree, complex);
+  const E = Matrix.identity(n * degree, complex);
   const last = n * (degree - 1);
   for (let k = 0; k < last; k++) A.set(k, k + n, 1);
   for (let k = 0; k < degree; k++) A.assign(scaled(coefficients[k], -(scale ** k) / divisor), last, n * k);
@@ -150,7 +152,8 @@ export function polynomialEigenpairs(
   // An ill-conditioned coefficient leaves eigenvalues between the tropical roots, where neither scaling serves.
   const isPoor = ({ backwardError }: PolynomialEigenpair): boolean => !(backwardError <= SPREAD_SERVED * EPS);
   if (scales.length > 1 && all.slice(0, all.length - infinite).some(isPoor)) {
-    const [least, span] = [scales[0], Math.log(scales[scales.length - 1] / scales[0])];
+    const least = scales[0];
+    const span = Math.log(scales[scales.length - 1] / scales[0]);
     const steps = Math.min(MOST_SCALES, Math.ceil(span / Math.log(SPREAD_SERVED)));
     all = solveAll(range(steps + 1).map((k) => powerOfTwo(least * Math.exp((span * k) / steps))));
   }

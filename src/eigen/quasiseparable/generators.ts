@@ -52,14 +52,18 @@ export const stepsOf = ({ diagonal, subdiagonal, g, b, h }: Generators): Step[] 
 
 /** Steps of unequal ranks are padded with zeros. */
 export function fromSteps(steps: readonly Step[]): Generators {
-  const [n, m] = [steps.length, Math.max(1, greatest(steps.map(({ g }) => g.cols)))];
-  const [g, b, h] = [n, n * m, n].map((cols) => Matrix.zeros(m, cols, true));
+  const n = steps.length;
+  const m = Math.max(1, greatest(steps.map(({ g }) => g.cols)));
+  const g = Matrix.zeros(m, n, true);
+  const b = Matrix.zeros(m, n * m, true);
+  const h = Matrix.zeros(m, n, true);
   for (const [k, step] of steps.entries()) {
     g.assign(step.g.transpose(), 0, k);
     b.assign(step.b, 0, k * m);
     h.assign(step.h, 0, k);
   }
-  const [diagonal, subdiagonal] = (['d', 's'] as const).map((name) => Matrix.vector(steps.map((step) => step[name])).narrowed());
+  const diagonal = Matrix.vector(steps.map((step) => step['d'])).narrowed();
+  const subdiagonal = Matrix.vector(steps.map((step) => step['s'])).narrowed();
   return { diagonal, subdiagonal, g: g.narrowed(), b: b.narrowed(), h: h.narrowed() };
 }
 
@@ -74,10 +78,8 @@ export function compressed(given: Matrix, tolerance: number): Generators {
   let rest = Matrix.zeros(0, n);
   return fromSteps(
     range(n).map((k) => {
-      const [h, block] = [
-        scaled(rest.columns(0), 1 / scales[k]),
-        stacked([columnsFrom(rest, 1), A.block(k, k + 1, 1, n - k - 1)]),
-      ];
+      const h = scaled(rest.columns(0), 1 / scales[k]);
+      const block = stacked([columnsFrom(rest, 1), A.block(k, k + 1, 1, n - k - 1)]);
       const basis = k < n - 1 ? svd(block) : { U: Matrix.zeros(block.rows, 0), values: new Float64Array() };
       const floor = Math.max(tolerance * (basis.values[0] ?? 0), EPS * frobenius(A.block(0, k, k + 1, 1)));
       const U = basis.U.columns(0, basis.values.filter((value) => value > floor).length);
@@ -118,8 +120,11 @@ const SAFE = 2 ** 200;
 export function characteristic(generators: Generators, z: Complex, order: number, isDivided: boolean): ScaledValue {
   const { diagonal, subdiagonal, g, b, h } = generators;
   const m = g.rows;
-  let [F, next] = [new Float64Array(2 * m), new Float64Array(2 * m)];
-  let [re, im, exponent] = [1, 0, 0];
+  let F = new Float64Array(2 * m);
+  let next = new Float64Array(2 * m);
+  let re = 1;
+  let im = 0;
+  let exponent = 0;
   for (let k = 0; k < order; k++) {
     const shiftRe = z.re - diagonal.re(k, 0);
     const shiftIm = z.im - diagonal.im(k, 0);

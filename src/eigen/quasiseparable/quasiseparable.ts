@@ -160,7 +160,8 @@ export function quasiseparable(spec: QuasiseparableSpec): Quasiseparable {
     throw new InputError('INVALID_ARGUMENT', 'give exactly one of matrix, generators, recurrence and reflections');
   const [generators] = sources;
   const { subdiagonal, g } = generators;
-  const [order, steps] = [g.cols, once(() => stepsOf(generators))];
+  const order = g.cols;
+  const steps = once(() => stepsOf(generators));
   const firstGap = once(() => range(order).find((k) => !subdiagonal.re(k, 0) && !subdiagonal.im(k, 0)) ?? order);
   const requireUnreduced = (upTo: number): void => {
     if (firstGap() < upTo)

@@ -44,7 +44,8 @@ export type Recurrence<Block = Matrix, Entry = Complex> =
   | { form: 'szego'; start: Block; steps: TwoTermStep<Block, Entry>[] }
   | { form: 'multi-term'; steps: { delta: Entry[]; epsilon: Entry[] }[] };
 
-const [ZERO, ONE] = [cx.complex(0), cx.complex(1)];
+const ZERO = cx.complex(0);
+const ONE = cx.complex(1);
 const negated = (z: Complex): Complex => cx.scale(z, -1);
 
 function stepFrom({ alpha, beta, gamma, delta, theta }: TwoTermStep): Step {
@@ -87,13 +88,15 @@ export function generatorsOf(recurrence: Recurrence): Generators {
     );
   const { steps } = recurrence;
   const m = Math.max(1, greatest(steps.map(({ delta, epsilon }) => Math.max(delta.length, epsilon.length))) - 1);
-  const [gamma, shift] = [Matrix.generate(1, m, (_, j) => Number(j === 0)), Matrix.generate(m, m, (i, j) => Number(j === i + 1))];
+  const gamma = Matrix.generate(1, m, (_, j) => Number(j === 0));
+  const shift = Matrix.generate(m, m, (i, j) => Number(j === i + 1));
   let earlier = Matrix.zeros(m, 1);
   return fromSteps(
     steps.map(({ delta: [delta], epsilon: [epsilon = ZERO] }, k) => {
       // What r_k adds to each of the next m steps.
       const ahead = (name: 'delta' | 'epsilon'): Matrix => Matrix.generate(m, 1, (j) => steps[k + j + 1]?.[name][j + 1] ?? ZERO);
-      const [carried, own] = [earlier, scaled(ahead('delta'), cx.divide(ONE, delta))];
+      const carried = earlier;
+      const own = scaled(ahead('delta'), cx.divide(ONE, delta));
       const alpha = subtract(shift, multiply(own, gamma));
       earlier = own;
       const beta = add(add(multiply(alpha, carried), ahead('epsilon')), own, negated(epsilon));
@@ -118,10 +121,12 @@ function reaches(steps: readonly Pick<Step, 'g' | 'b'>[]): Matrix[] {
 
 /** A matrix is well-free if, above the m rows next to the diagonal, each column is a combination of the m before it. */
 export function multiTermOf(steps: readonly Step[], tolerance: number): Recurrence | undefined {
-  const [m, roots] = [steps[0].g.cols, reaches(steps)];
+  const m = steps[0].g.cols;
+  const roots = reaches(steps);
   const found: { delta: Complex[]; epsilon: Complex[] }[] = [];
   for (const k of range(steps.length)) {
-    const [first, width] = [Math.max(0, k - m), Math.min(k, m)];
+    const first = Math.max(0, k - m);
+    const width = Math.min(k, m);
     const window = steps.slice(first, k + 1);
     let reach = roots[first];
     const above = window.map(({ b, h }) => {
@@ -176,7 +181,8 @@ function madeRegular(steps: readonly Step[], tolerance: number): Step[] | undefi
   let taken = 0;
   const found: Step[] = [];
   for (const [k, step] of steps.entries()) {
-    const [h, moved] = [multiply(basis, step.h), multiply(basis, step.b)];
+    const h = multiply(basis, step.h);
+    const moved = multiply(basis, step.b);
     // What rounding leaves of a row that has ended must not be scaled up into a row.
     for (const row of range(m).map((i) => rowsOf(moved, i, 1))) if (frobenius(row) <= tolerance * frobenius(step.b)) row.fill(0);
     const units = columnUnits(moved.transpose());
@@ -186,7 +192,7 @@ function madeRegular(steps: readonly Step[], tolerance: number): Step[] | undefi
     if (!g && taken === m) return undefined;
     if (!g) {
       basis = basis.asComplex().assign(step.g, taken++);
-      g = Matrix.generate(1, m, (_, j) => Number(j === taken - 1));
+      g = Matrix.generate(1, m, (_, j) => (j === taken - 1 ? 1 : 0));
     }
     found.push({ ...step, g, b: Matrix.diagonal(units.map((unit) => 1 / unit)), h });
   }
@@ -240,7 +246,8 @@ export const twoTermOf = (steps: readonly Step[]): Recurrence => ({ form: 'two-t
 
 /** Whether every entry more than m places above the diagonal is zero. */
 export function isBanded(steps: readonly Step[], tolerance: number): boolean {
-  const [m, roots] = [steps[0].g.cols, reaches(steps)];
+  const m = steps[0].g.cols;
+  const roots = reaches(steps);
   return range(Math.max(0, steps.length - m)).every((first) => {
     const reach = steps.slice(first, first + m).reduce((rows, { b }) => multiply(rows, b), roots[first]);
     const { h } = steps[first + m];

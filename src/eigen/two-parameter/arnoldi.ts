@@ -34,9 +34,11 @@ function reduce([one, two]: readonly Equation[], shift: Complex): Reduced {
   const masses = [one.B, two.B].map((B) => new LU(B));
   if (masses.every((mass) => mass.reciprocalCondition() > 1e-4)) {
     const complex = [P, Q, one.B, two.B, one.C, two.C].some((M) => M.isComplex);
-    const [first, second] = [schur(masses[0].solve(P).clone(complex)), schur(masses[1].solve(Q).transpose().clone(complex))];
+    const first = schur(masses[0].solve(P).clone(complex));
+    const second = schur(masses[1].solve(Q).transpose().clone(complex));
     const within = (basis: Matrix, M: Matrix): Matrix => adjointTimes(basis, multiply(M, basis));
-    const [left, right] = [within(first.Q, masses[0].solve(one.C)), within(second.Q, masses[1].solve(two.C).transpose())];
+    const left = within(first.Q, masses[0].solve(one.C));
+    const right = within(second.Q, masses[1].solve(two.C).transpose());
     return {
       left: [left, undefined],
       right: [undefined, right],
@@ -45,11 +47,10 @@ function reduce([one, two]: readonly Equation[], shift: Complex): Reduced {
       W: second.Q,
     };
   }
-  const [first, second] = [qz(P, one.B, { complex: true }), qz(two.B.transpose(), scaled(Q.transpose(), -1), { complex: true })];
-  const [left, right] = [
-    adjointTimes(first.Q, multiply(one.C, first.Z)),
-    adjointTimes(second.Q, multiply(two.C.transpose(), second.Z)),
-  ];
+  const first = qz(P, one.B, { complex: true });
+  const second = qz(two.B.transpose(), scaled(Q.transpose(), -1), { complex: true });
+  const left = adjointTimes(first.Q, multiply(one.C, first.Z));
+  const right = adjointTimes(second.Q, multiply(two.C.transpose(), second.Z));
   return {
     left: [left, first.T],
     right: [second.S, right],
@@ -76,7 +77,8 @@ export function byArnoldi(
     ),
   );
   const term = (k: number, X: Matrix): Matrix => {
-    const [L, R] = [left[k], right[k]];
+    const L = left[k];
+    const R = right[k];
     const half = L ? multiply(L, X) : X;
     return R ? multiply(half, R) : half;
   };

@@ -63,13 +63,13 @@ class Collocation {
   ) {
     this.grid = new ChebyshevGrid(degree, 0, length);
     const D = this.grid.differentiation();
-    const condition = (i: number, j: number): number => ([atEnd, atZero][i] ? Number(j === i * degree) : D.re(i * degree, j));
+    const condition = (i: number, j: number): number => ([atEnd, atZero][i] ? (j === i * degree ? 1 : 0) : D.re(i * degree, j));
     const ends = solve(
       Matrix.generate(2, 2, (i, j) => condition(i, j * degree)),
       Matrix.generate(2, degree - 1, (i, j) => -condition(i, j + 1)),
     );
     this.fill = Matrix.generate(degree + 1, degree - 1, (i, j) =>
-      i % degree === 0 ? ends.re(i / degree, j) : Number(i === j + 1),
+      i % degree === 0 ? ends.re(i / degree, j) : i === j + 1 ? 1 : 0,
     );
     this.second = multiply(multiply(D, D), this.fill)
       .block(1, 0, degree - 1, degree - 1)

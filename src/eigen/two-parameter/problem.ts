@@ -62,8 +62,11 @@ export class TwoParameterProblem<M extends AnyMatrix = AnyMatrix> {
   pairOf(given: readonly Matrix[]): Pair {
     const vectors = given.map(normalized);
     const images = vectors.map((x, k) => this.images(k, x));
-    const [a, b, c] = [0, 1, 2].map((part) => vectors.map((x, k) => dot(x, images[k][part])));
-    const [lambda, mu] = [cx.divide(cross(a, c), cross(b, c)), cx.divide(cross(b, a), cross(b, c))];
+    const a = vectors.map((x, k) => dot(x, images[k][0]));
+    const b = vectors.map((x, k) => dot(x, images[k][1]));
+    const c = vectors.map((x, k) => dot(x, images[k][2]));
+    const lambda = cx.divide(cross(a, c), cross(b, c));
+    const mu = cx.divide(cross(b, a), cross(b, c));
     const errors = images.map(
       ([A, B, C], k) => frobenius(add(add(A, B, cx.scale(lambda, -1)), C, cx.scale(mu, -1))) / this.sizeAt(k, { lambda, mu }),
     );
@@ -86,14 +89,16 @@ export class TwoParameterProblem<M extends AnyMatrix = AnyMatrix> {
   /** Newton's directions from a pair, with the solves at `shift`. */
   corrected({ vectors }: Pair, shift: Value): Matrix[] {
     const solved = vectors.map((x, k) => this.solve(k, shift, sideBySide(this.images(k, x).slice(1))));
-    const [b, c] = [0, 1].map((part) => vectors.map((x, k) => dot(x, solved[k].columns(part))));
+    const b = vectors.map((x, k) => dot(x, solved[k].columns(0)));
+    const c = vectors.map((x, k) => dot(x, solved[k].columns(1)));
     const ones = [cx.complex(1), cx.complex(1)];
     return solved.map((both) => add(scaled(both.columns(0), cross(ones, c)), both.columns(1), cross(b, ones)));
   }
 
   /** Tensor Rayleigh quotient iteration (Plestenjak 2000). */
   polished(start: Pair, tolerance: number): Pair {
-    let [pair, best] = [start, start];
+    let pair = start;
+    let best = start;
     for (let step = 0; step < 8 && best.residual > tolerance && Number.isFinite(pair.residual); step++) {
       pair = this.pairOf(this.corrected(pair, pair));
       if (pair.residual < best.residual) best = pair;
@@ -117,7 +122,9 @@ export function factorsOf(X: Matrix): Matrix[] {
 /** All the eigenvectors, from the operator determinants of order n_1 n_2; undefined if the first of those is singular. */
 export function byDeterminants([one, two]: readonly Equation[]): Matrix[][] | undefined {
   const determinant = (p: keyof Equation, q: keyof Equation): Matrix => subtract(kron(two[q], one[p]), kron(two[p], one[q]));
-  const [forLambda, forMu, common] = [determinant('A', 'C'), determinant('B', 'A'), new LU(determinant('B', 'C'))];
+  const forLambda = determinant('A', 'C');
+  const forMu = determinant('B', 'A');
+  const common = new LU(determinant('B', 'C'));
   if (common.reciprocalCondition() < EPS) return undefined;
   // A generic combination parts the eigenvalues that agree in one of the two.
   const complex = forLambda.isComplex || forMu.isComplex;

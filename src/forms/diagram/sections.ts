@@ -33,7 +33,7 @@ function section(poles: Group, zeros: Group, centre: number): Diagram {
   const b = poles[poles.length - 1].re;
   const square = poles[0].im ** 2;
   const { value, slope } = numeratorAt(zeros, a);
-  const direct = Number(zeros.length === poles.length);
+  const direct = zeros.length === poles.length ? 1 : 0;
   const D = Matrix.vector([direct]);
   if (poles.length === 1) return { A: Matrix.vector([a]), B: Matrix.vector([1]), C: Matrix.vector([value]), D, channels: [] };
   // The states are link / p and (z - a) / p, for p = (z - a) (z - b) + square.

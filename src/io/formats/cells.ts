@@ -144,7 +144,8 @@ function splitLiteral(file: string, lines: string[], earlier: Row[]): Cells {
   const code = lines.map((line) => (isCode || !/\d%/.test(line) ? line.replace(COMMENT_IN_CODE, '') : line));
   const comments = [...earlier, ...commentsIn(lines, code)].sort((first, second) => first.line - second.line);
   const text = code.join('\n');
-  const [start, end] = [text.indexOf('['), text.lastIndexOf(']')];
+  const start = text.indexOf('[');
+  const end = text.lastIndexOf(']');
   const lineOf = (offset: number): number => text.slice(0, offset).split('\n').length;
   if (start >= 0 && text.split('[').length !== text.split(']').length)
     throw malformed(file, 'the brackets do not match; is the text cut short?', lineOf(text.trimEnd().length));

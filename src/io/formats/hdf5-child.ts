@@ -47,7 +47,10 @@ export interface Hdf5Request {
 
 const request: Hdf5Request = JSON.parse(process.argv[2]);
 const NUMERIC = /^(double|single|logical|u?int(8|16|32|64)|)$/;
-const [INTEGER, FLOAT, COMPOUND, ENUMERATION] = [0, 1, 6, 8];
+const INTEGER = 0;
+const FLOAT = 1;
+const COMPOUND = 6;
+const ENUMERATION = 8;
 const found: Hdf5Variable[] = [];
 let eagerBytes = 2 ** 26;
 let visited = 0;
@@ -89,11 +92,14 @@ function refusalOf(entity: Dataset): string | undefined {
 
 /** Octave keeps each variable as a group with its `type` and its `value`, whose dimensions are reversed. */
 function visitOctave(group: Group, name: string, depth: number): void {
-  const [type, value] = [group.get('type'), group.get('value')];
+  const type = group.get('type');
+  const value = group.get('value');
   const className = isDataset(type) ? String(type.value) : '';
   const part = (key: string): Entity | null => (isGroup(value) ? value.get(key) : null);
   if (isGroup(value) && className.startsWith('sparse')) {
-    const [data, ir, jc] = ['data', 'ridx', 'cidx'].map(part);
+    const data = part('data');
+    const ir = part('ridx');
+    const jc = part('cidx');
     const dims = ['nr', 'nc'].map((key) => numbersOf(part(key))[0]);
     record({ name, className: 'double', dims }, sizeOf(data) + sizeOf(ir) + sizeOf(jc), () => ({
       values: numbersOf(data),
@@ -181,7 +187,9 @@ function visit(entity: unknown, name: string, depth: number): void {
     cells ??= treeOf(file.get(`${SUBSYSTEM}/MCOS`), 0);
     found.push({ name, className, object: { reference: treeOf(entity, 0), cells } });
   } else if (isGroup(entity) && attrs.MATLAB_sparse) {
-    const [data, ir, jc] = ['data', 'ir', 'jc'].map((key) => entity.get(key));
+    const data = entity.get('data');
+    const ir = entity.get('ir');
+    const jc = entity.get('jc');
     const dims = [Number(attrs.MATLAB_sparse.value), sizeOf(jc) - 1];
     record({ name, className, dims }, sizeOf(data) + sizeOf(ir) + sizeOf(jc), () => ({
       values: numbersOf(data),

@@ -28,7 +28,8 @@ function requireShallow(file: string, text: string): void {
 function faultPosition(text: string, message: string): number {
   const stated = /at position (\d+)/.exec(message);
   if (stated || !message.startsWith('Unexpected token')) return stated ? Number(stated[1]) : text.trimEnd().length;
-  let [good, bad] = [0, text.length];
+  let good = 0;
+  let bad = text.length;
   while (bad - good > 1) {
     const middle = (good + bad) >> 1;
     try {
@@ -47,12 +48,16 @@ function strictForm(text: string): string {
   if (!/\/[/*]|,\s*[\]}]/.test(text)) return text;
   const scanner = jsonc().createScanner(text);
   const pieces: string[] = [];
-  let [comma, last] = [-1, ''];
+  let comma = -1;
+  let last = '';
   for (scanner.scan(); scanner.getTokenOffset() < text.length; scanner.scan()) {
     const token = text.slice(scanner.getTokenOffset(), scanner.getPosition());
     const isComment = /^\/\/|^\/\*.*\*\/$/s.test(token);
     if (comma >= 0 && (token === ']' || token === '}')) pieces[comma] = ' ';
-    if (!isComment && token.trim() !== '') [comma, last] = [token === ',' && !'[{,'.includes(last) ? pieces.length : -1, token];
+    if (!isComment && token.trim() !== '') {
+      comma = token === ',' && !'[{,'.includes(last) ? pieces.length : -1;
+      last = token;
+    }
     pieces.push(isComment ? token.replace(/[^\n]/g, ' ') : token);
   }
   return pieces.join('');

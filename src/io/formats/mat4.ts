@@ -5,7 +5,8 @@ import { MOST_VARIABLES, malformed } from '../limits.js';
 import { denseFrom, interleave, sparseFrom, unusable, type Variable } from '../variable.js';
 
 const TYPES: NumberType[] = ['f8', 'f4', 'i4', 'i2', 'u2', 'u1'];
-const [TEXT, SPARSE] = [1, 2];
+const TEXT = 1;
+const SPARSE = 2;
 const HEADER = 20;
 
 interface Header {
@@ -25,7 +26,8 @@ function headerAt(bytes: Buffer, at: number): Header | undefined {
   const little = view.getUint32(at, true) < 100;
   const [code, rows, cols, complex, nameLength] = [0, 4, 8, 12, 16].map((offset) => view.getInt32(at + offset, little));
   const digits = code - (little ? 0 : 1000);
-  const [type, kind] = [TYPES[Math.floor(digits / 10)], digits % 10];
+  const type = TYPES[Math.floor(digits / 10)];
+  const kind = digits % 10;
   const plausible =
     type && kind <= SPARSE && rows >= 0 && cols >= 0 && (complex === 0 || complex === 1) && nameLength > 0 && nameLength <= 4096;
   return plausible ? { little, type, kind, rows, cols, complex: complex === 1, nameLength } : undefined;

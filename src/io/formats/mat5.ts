@@ -160,7 +160,7 @@ function lazyValue(elements: Elements, depth: number): MatValue {
   const fields = head.kind === CLASS.struct ? fieldNames(elements) : [];
   const count =
     head.kind === CLASS.cell || head.kind === CLASS.struct
-      ? head.dims.reduce((a, b) => a * b, fields.length || Number(head.kind === CLASS.cell))
+      ? head.dims.reduce((a, b) => a * b, fields.length || (head.kind === CLASS.cell ? 1 : 0))
       : 0;
   return {
     dims: head.dims,

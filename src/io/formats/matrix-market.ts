@@ -81,7 +81,9 @@ function readHeader(file: string, bytes: Buffer, notes: string[]): Header {
     notes.push(`${file}: ${quoted(words.slice(choices.length).join(' '))} at the end of the banner was not used`);
   const above = bytes.toString('latin1', 0, start).trim();
   if (above !== '') notes.push(`${file}: ${quoted(above)} above the banner was taken for a comment`);
-  const [sparse, numbers, symmetry] = [words[1] === 'coordinate', NUMBERS_EACH[words[2]], words[3]];
+  const sparse = words[1] === 'coordinate';
+  const numbers = NUMBERS_EACH[words[2]];
+  const symmetry = words[3];
   if (!sparse && numbers === 0) throw malformed(file, 'an array cannot be a pattern', lineNumber(bytes, start));
 
   const at = contentLine(bytes, banner.next);

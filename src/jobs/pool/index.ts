@@ -56,7 +56,8 @@ export function createPool(given?: PoolOptions): Pool {
     ...(heapLimit && { resourceLimits: { maxOldGenerationSizeMb: heapLimit } }),
   });
   const open = new Map<number, { options: RunOptions; heard: number; stop(reason: unknown): void }>();
-  let [tickets, closed] = [0, false];
+  let tickets = 0;
+  let closed = false;
   // An idle worker that dies costs no job, and is replaced.
   threads.on('error', () => {});
   threads.on('message', hear);

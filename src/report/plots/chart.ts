@@ -26,8 +26,10 @@ export async function plotStabilityChart(model: ChartModel, options: ChartOption
       ),
     ),
   ];
-  const [x0, x1] = [x[0], x[x.length - 1]];
-  const [y0, y1] = [y[0], y[y.length - 1]];
+  const x0 = x[0];
+  const x1 = x[x.length - 1];
+  const y0 = y[0];
+  const y1 = y[y.length - 1];
   const dx = (x[1] - x0) / 2;
   const dy = (y[1] - y0) / 2;
   const shades =

@@ -47,8 +47,10 @@ export const tickText = (value: number): string => formatNumber(value, 6).replac
 
 async function drawScene({ grid, time, eigenvalues, field, critical, radius, isCloseUp }: Scene): Promise<PlaneFigure> {
   const { x, y, sigma, levels } = grid;
-  const [x0, x1] = [x[0], x[x.length - 1]];
-  const [y0, y1] = [y[0], y[y.length - 1]];
+  const x0 = x[0];
+  const x1 = x[x.length - 1];
+  const y0 = y[0];
+  const y1 = y[y.length - 1];
   const dx = (x1 - x0) / (x.length - 1) / 2;
   const dy = (y1 - y0) / (y.length - 1) / 2;
   // Equal units on both axes: a tall box gets a narrower frame.

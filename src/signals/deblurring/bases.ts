@@ -39,9 +39,11 @@ function periodic(n: number): Basis {
 
 /** The cosines of the second kind, from the transform of the signal beside its mirror image (Ng, Chan and Tang 1999). */
 function reflective(n: number): Basis {
-  const [transform, doubled] = [fourier(2 * n), new Float64Array(4 * n)];
+  const transform = fourier(2 * n);
+  const doubled = new Float64Array(4 * n);
   const turns = Float64Array.from(range(2 * n), (at) => {
-    const [k, angle] = [at >> 1, (-Math.PI * (at >> 1)) / (2 * n)];
+    const k = at >> 1;
+    const angle = (-Math.PI * (at >> 1)) / (2 * n);
     return (at % 2 ? Math.sin(angle) : Math.cos(angle)) / Math.sqrt((k ? 2 : 4) * n);
   });
   return {
@@ -62,8 +64,10 @@ function reflective(n: number): Basis {
 
 /** A falling line, the sines that vanish at both ends, and a rising line (Aricò, Donatelli, Nagy and Serra-Capizzano 2011). */
 function antiReflective(n: number): Basis {
-  const [last, length] = [n - 1, Math.sqrt((n * (2 * n - 1)) / (6 * (n - 1)))];
-  const [transform, doubled] = [fourier(2 * last), new Float64Array(4 * last)];
+  const last = n - 1;
+  const length = Math.sqrt((n * (2 * n - 1)) / (6 * (n - 1)));
+  const transform = fourier(2 * last);
+  const doubled = new Float64Array(4 * last);
   const sines: Step = (x) => {
     doubled.fill(0);
     for (let at = 2; at < 2 * last; at++) {
@@ -131,7 +135,9 @@ export const transformed = (
 /** The eigenvalue of each product of vectors, for a blur whose centre is the middle of `psf`. It is real if `psf` is. */
 export const symbolOf = (psf: Matrix, psfSizes: readonly number[], bases: readonly Basis[], shape: readonly number[]): Matrix =>
   bases.reduce((part, { period, frequency }, side) => {
-    const [transform, wrapped, centre] = [fourier(period), new Float64Array(2 * period), part.rows >> 1];
+    const transform = fourier(period);
+    const wrapped = new Float64Array(2 * period);
+    const centre = part.rows >> 1;
     const map: Step = (x) => {
       wrapped.fill(0);
       for (let at = 0; at < 2 * part.rows; at++) wrapped[(at - 2 * centre + 2 * period) % (2 * period)] += x[at];

@@ -148,7 +148,8 @@ export function blur<Given extends ImageLike | Tensor>(
 
 /** The sum of squares, in pixels, of the share `lost` of each coordinate. It needs no transform, since only the two lines overlap the rest. */
 function squareOfLost(Y: Matrix, lost: Float64Array, [down, across]: readonly Basis[]): number {
-  const [{ rows, cols, data }, width] = [Y, Y.isComplex ? 2 : 1];
+  const { rows, cols, data } = Y;
+  const width = Y.isComplex ? 2 : 1;
   const column = new Float64Array(rows);
   let total = 0;
   for (let part = 0; part < width; part++)
@@ -221,8 +222,9 @@ export function deblur<Given extends ImageLike | Tensor>(
   );
   const fit = (lambda: number): { residual: number; freedom: number } => {
     if (signal?.aborted) throw new AbortError(signal.reason);
-    const [floor, isSharp] = [Math.max(lambda, (16 * EPS) ** 2), filter === 'truncation' || lambda === 0];
-    for (let k = 0; k < lost.length; k++) lost[k] = isSharp ? Number(squares[k] <= floor) : lambda / (squares[k] + lambda);
+    const floor = Math.max(lambda, (16 * EPS) ** 2);
+    const isSharp = filter === 'truncation' || lambda === 0;
+    for (let k = 0; k < lost.length; k++) lost[k] = isSharp ? (squares[k] <= floor ? 1 : 0) : lambda / (squares[k] + lambda);
     for (const at of flat) lost[at] = 0;
     let freedom = 0;
     for (let k = 0; k < lost.length; k++) freedom += lost[k] / lost.length;

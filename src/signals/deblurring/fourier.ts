@@ -9,7 +9,10 @@ export function fourier(n: number): (x: Float64Array) => void {
   const isPower = (n & (n - 1)) === 0;
   const size = isPower ? n : 2 ** Math.ceil(Math.log2(2 * n - 1));
   const fft = new Fft(size);
-  const [work, spectrum, chirp, kernel] = [size, size, n, size].map((length) => new Float64Array(2 * length));
+  const work = new Float64Array(2 * size);
+  const spectrum = new Float64Array(2 * size);
+  const chirp = new Float64Array(2 * n);
+  const kernel = new Float64Array(2 * size);
   if (isPower)
     return (x) => {
       fft.transform(spectrum, x);
@@ -40,7 +43,8 @@ export function multiplyEach(product: Float64Array, x: Float64Array, factors: Fl
 
 /** A linear map on each column, which leaves `height` numbers in the buffer that it is given. It must be real for a real matrix, whose columns go two at a time. */
 export function mapColumns(M: Matrix, map: (x: Float64Array) => void, height = M.rows): Matrix {
-  const [result, x] = [Matrix.zeros(height, M.cols, M.isComplex), new Float64Array(2 * Math.max(M.rows, height))];
+  const result = Matrix.zeros(height, M.cols, M.isComplex);
+  const x = new Float64Array(2 * Math.max(M.rows, height));
   for (let j = 0; j < M.cols; j += M.isComplex ? 1 : 2) {
     const isPair = !M.isComplex && j + 1 < M.cols;
     for (let i = 0; i < M.rows; i++) {

@@ -159,7 +159,8 @@ function decompose(
   const order = sortBy(range(rank), (t) => -frobenius(found.factors[0].columns(t)));
   const factors = found.factors.map((F) => selectColumns(F, order).scale(size ** (1 / sizes.length)));
   const others = khatriRao(factors.slice(1));
-  const [left, right] = [scaled(factors[0], 1 / Math.sqrt(size)), others.scale(1 / Math.sqrt(size))];
+  const left = scaled(factors[0], 1 / Math.sqrt(size));
+  const right = others.scale(1 / Math.sqrt(size));
   // The squares cancel only where the fit is nearly exact.
   const square =
     1 - (2 * dot(left, multiply(unfolded, right)).re) / size + dot(adjointTimes(left, left), adjointTimes(right, right)).re;

@@ -46,9 +46,12 @@ function gramWithout(factors: readonly Matrix[], mode: number): Matrix {
 }
 
 function sweepInShape(F: Matrix, product: Matrix, gram: Matrix, shape: Shape, spare: Matrix): void {
-  const [{ data, rows }, best, target] = [F, spare.data, product.data];
+  const { data, rows } = F;
+  const best = spare.data;
+  const target = product.data;
   for (let t = 0; t < F.cols; t++) {
-    const [weight, first] = [gram.re(t, t), t * rows];
+    const weight = gram.re(t, t);
+    const first = t * rows;
     if (!(weight > 0)) continue;
     multiplyInto(spare, F, gram.columns(t));
     for (let i = 0; i < rows; i++) best[i] = data[first + i] + (target[first + i] - best[i]) / weight;
@@ -87,8 +90,11 @@ export function residueIteration(
 ): Decomposition {
   const { sizes } = data;
   const fresh = (): Matrix[] => sizes.map((size) => Matrix.zeros(size, rank));
-  const [ahead, settled, products] = [fresh(), fresh(), fresh()];
-  const [last, isPlain] = [sizes.length - 1, shapes.every((shape) => !shape)];
+  const ahead = fresh();
+  const settled = fresh();
+  const products = fresh();
+  const last = sizes.length - 1;
+  const isPlain = shapes.every((shape) => !shape);
   const gradientAt = (of: Data, factors: readonly Matrix[], isProjected: boolean): number => {
     let total = 0;
     for (const [mode, F] of factors.entries()) {
@@ -123,9 +129,14 @@ export function residueIteration(
   ahead[last].scale(along / square);
   equalise(ahead);
   for (const [k, F] of ahead.entries()) settled[k].assign(F);
-  const [initial, columns] = [gradientAt(current, ahead, false), sizes.map((size) => Matrix.zeros(size, 1))];
+  const initial = gradientAt(current, ahead, false);
+  const columns = sizes.map((size) => Matrix.zeros(size, 1));
 
-  let [momentum, ceiling, error, stationarity, revivals] = [isPlain ? MOMENTUM.first : 0, 1, Infinity, 1, 10 * rank];
+  let momentum = isPlain ? MOMENTUM.first : 0;
+  let ceiling = 1;
+  let error = Infinity;
+  let stationarity = 1;
+  let revivals = 10 * rank;
   let tested = 0;
   const result = (): Matrix[] => [...ahead.slice(0, last), settled[last]];
   for (
@@ -133,9 +144,11 @@ export function residueIteration(
     initial > 0 && control.next('a sweep of rank-one residues', Math.sqrt(Math.max(0, error)));
     iteration++
   ) {
-    let [change, now] = [0, 0];
+    let change = 0;
+    let now = 0;
     for (const [mode, F] of ahead.entries()) {
-      const [product, gram] = [current.contract(mode, ahead, products[mode]), gramWithout(ahead, mode)];
+      const product = current.contract(mode, ahead, products[mode]);
+      const gram = gramWithout(ahead, mode);
       const shape = shapes[mode];
       if (shape) sweepInShape(F, product, gram, shape, columns[mode]);
       else sweepResidues(F, product, gram, SWEEPS);
@@ -154,8 +167,12 @@ export function residueIteration(
     }
     if (now > error + 8 * EPS) {
       for (const [k, F] of ahead.entries()) F.assign(settled[k]);
-      [ceiling, momentum] = [momentum, momentum / MOMENTUM.cut];
-    } else [momentum, ceiling] = [Math.min(ceiling, MOMENTUM.growth * momentum), Math.min(1, MOMENTUM.ceilingGrowth * ceiling)];
+      ceiling = momentum;
+      momentum = momentum / MOMENTUM.cut;
+    } else {
+      momentum = Math.min(ceiling, MOMENTUM.growth * momentum);
+      ceiling = Math.min(1, MOMENTUM.ceilingGrowth * ceiling);
+    }
     error = now;
     if (!isPlain || iteration % TEST_EVERY === 0) equalise(ahead, settled);
     if (isPlain && iteration % TEST_EVERY !== 0) continue;
@@ -164,8 +181,10 @@ export function residueIteration(
     else stationarity = current === data && isDone(moved, iteration) ? Math.max(moved, distanceFromBest(result())) : moved;
     tested = current === data ? iteration : 0;
     if (current === data && isDone(stationarity, iteration)) break;
-    if (current !== data && (iteration >= (data.likeness?.iterations ?? 0) || isDone(2 * stationarity, iteration)))
-      [current, error] = [data, Infinity];
+    if (current !== data && (iteration >= (data.likeness?.iterations ?? 0) || isDone(2 * stationarity, iteration))) {
+      current = data;
+      error = Infinity;
+    }
   }
   const factors = result();
   equalise(factors);

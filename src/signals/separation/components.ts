@@ -87,11 +87,14 @@ const CONTRASTS = {
 export function independentComponents(X: MatrixLike, given?: ComponentOptions): IndependentComponents {
   const options = validateOptions(schema, given);
   const { centred, even, whitening, coloring, mean } = whiteningOf(X, options.count);
-  const [k, control] = [even.rows, new IterationControl({ ...options, tolerance: 0 })];
+  const k = even.rows;
+  const control = new IterationControl({ ...options, tolerance: 0 });
 
   /** For rows x of W: E[G'(x w) w] - E[G''(x w)] x, over the whitened w. */
   const pull = (W: Matrix, data: Matrix): Matrix => {
-    const [through, total, bends] = [multiply(W, even), Matrix.zeros(W.rows, data.rows), new Float64Array(W.rows)];
+    const through = multiply(W, even);
+    const total = Matrix.zeros(W.rows, data.rows);
+    const bends = new Float64Array(W.rows);
     const store = Matrix.zeros(BLOCK, W.rows);
     for (let first = 0; first < data.cols; first += BLOCK) {
       const block = data.columns(first, Math.min(BLOCK, data.cols - first));
@@ -134,7 +137,8 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
   const records = centred.cols >= 4 * SURVEY * k ? [thinned(SURVEY * k), centred] : [centred];
   /** Iterates on a thinned record first, and then on the whole. It has converged where the gradient there calls for no turn. */
   const settle = (start: Matrix, step: (W: Matrix, data: Matrix) => Matrix): { W: Matrix; converged: boolean } => {
-    let [W, converged] = [start, false];
+    let W = start;
+    let converged = false;
     for (const data of records) {
       const tolerance = data === centred ? (options.tolerance ?? 0.5 / Math.sqrt(data.cols)) : 1 / Math.sqrt(data.cols);
       control.renew();

@@ -49,7 +49,8 @@ export function whiteningOf(
       `X is ${shapeOf(centred)}, but needs a row for each channel, and more samples than channels`,
     );
   const mean = multiply(centred, Matrix.zeros(samples, 1).fill(1 / samples));
-  const [peaks, offsets] = [new Float64Array(m), mean.data];
+  const peaks = new Float64Array(m);
+  const offsets = mean.data;
   for (let at = 0; at < data.length; )
     for (let i = 0; i < m; i++, at++) {
       const size = Math.abs(data[at] - offsets[i]);
@@ -69,7 +70,8 @@ export function whiteningOf(
   if (!(values[0] > DEPENDENT * m * values[kept - 1]))
     throw new InputError('SINGULAR', `the channels of X are dependent: fewer than ${kept} are independent; lower options.count`);
   const roots = values.map(Math.sqrt);
-  let [even, back] = [rescaled(vectors, inverses, reciprocals(roots)).transpose(), rescaled(vectors, deviations, roots)];
+  let even = rescaled(vectors, inverses, reciprocals(roots)).transpose();
+  let back = rescaled(vectors, deviations, roots);
   if (values[0] < ILL_CONDITIONED * values[kept - 1]) {
     const rough = multiply(even, centred);
     const R = cholesky(timesAdjoint(rough, rough).scale(1 / samples));

@@ -15,7 +15,9 @@ function addFiltered(target: Matrix, { data, rows, cols }: Matrix, filter: numbe
   const [before, own, after] = isAdjoint ? FILTERS[filter].toReversed() : FILTERS[filter];
   // The mirror image of a first difference has the other sign.
   const mirror = isAdjoint && filter === 1 ? -1 : 1;
-  const [sums, step, last] = [target.data, isAcross ? rows : 1, (isAcross ? cols : rows) - 1];
+  const sums = target.data;
+  const step = isAcross ? rows : 1;
+  const last = (isAcross ? cols : rows) - 1;
   for (let j = 0, at = 0; j < cols; j++)
     for (let i = 0; i < rows; i++, at++) {
       const place = isAcross ? j : i;

@@ -34,9 +34,12 @@ type Shifts = number[];
 
 /** The mean square difference over what overlaps, and the normal equations for a better motion. */
 function compared(reference: Matrix, frame: Matrix, p: Shifts, stride = 1): { error: number; normal: Matrix; pull: Matrix } {
-  const [{ rows, cols, data }, normal, pull] = [reference, Matrix.zeros(6), Matrix.zeros(6, 1)];
+  const { rows, cols, data } = reference;
+  const normal = Matrix.zeros(6);
+  const pull = Matrix.zeros(6, 1);
   const slopes = new Float64Array(6);
-  let [total, count] = [0, 0];
+  let total = 0;
+  let count = 0;
   for (let j = 1; j < cols - 1; j += stride)
     for (let i = 1; i < rows - 1; i += stride) {
       const u = (2 * i) / (rows - 1) - 1;
@@ -100,7 +103,8 @@ function polled(reference: Matrix, frame: Matrix, fit: Fit): Fit & { gain: numbe
 }
 
 function aligned(sharpReference: Matrix, sharpFrame: Matrix): Fit & Verdict {
-  const [reference, frame] = [sharpReference, sharpFrame].map((image) => band(image, 0, 0));
+  const reference = band(sharpReference, 0, 0);
+  const frame = band(sharpFrame, 0, 0);
   const offsets = sortBy(
     range(2 * SEARCHED + 1).map((k) => k - SEARCHED),
     Math.abs,
@@ -125,7 +129,8 @@ export function motionBetween(reference: Matrix, frame: Matrix): Motion {
   const levels = reference.clone().data;
   const span = greatest(levels) + greatest(levels.map((level) => -level)) || 1;
   const { p, error, converged, warnings } = aligned(scaled(reference, 1 / span), scaled(frame, 1 / span));
-  const [down, across] = [2 / (reference.rows - 1), 2 / (reference.cols - 1)];
+  const down = 2 / (reference.rows - 1);
+  const across = 2 / (reference.cols - 1);
   const matrix = Matrix.from([
     [1 + p[1] * down, p[2] * across, p[0] - p[1] - p[2]],
     [p[4] * down, 1 + p[5] * across, p[3] - p[4] - p[5]],

@@ -54,8 +54,10 @@ const MOST_RETRIES = 2;
 function addMisses(pull: Matrix, image: Matrix, frame: Matrix, motion: Matrix): [number, number] {
   const { rows, cols, data } = image;
   const [a, c, b, d, e, f] = motion.data;
-  const [down, across] = [new Float64Array(3).fill(0.5), new Float64Array(3).fill(0.5)];
-  let [total, count] = [0, 0];
+  const down = new Float64Array(3).fill(0.5);
+  const across = new Float64Array(3).fill(0.5);
+  let total = 0;
+  let count = 0;
   for (let j = 0; j < frame.cols; j++)
     for (let i = 0; i < frame.rows; i++) {
       const top = 2 * (a * i + b * j + e);
@@ -144,7 +146,8 @@ function sharpened(
   reference: number,
   options: z.output<typeof clipSchema>,
 ): SharpFrame {
-  const [control, grey] = [new IterationControl(options), brightness(all[reference])];
+  const control = new IterationControl(options);
+  const grey = brightness(all[reference]);
   const others = range(all.length).filter((k) => k !== reference && Math.abs(k - reference) <= options.neighbours);
   const frames = [
     { index: reference, used: true, matrix: Matrix.zeros(2, 3).addToDiagonal(1), match: Infinity, ...verdictOf([]) },
@@ -181,7 +184,8 @@ const checked = (frames: readonly ImageLike[]): Matrix[][] =>
 
 /** One frame of a clip at twice its resolution. */
 export function sharpenFrame(frames: readonly ImageLike[], given?: SharpenOptions): SharpFrame {
-  const [all, options] = [checked(frames), validateOptions(schema, given)];
+  const all = checked(frames);
+  const options = validateOptions(schema, given);
   const { reference = all.length >> 1 } = options;
   if (reference >= all.length)
     throw new InputError(
@@ -193,6 +197,7 @@ export function sharpenFrame(frames: readonly ImageLike[], given?: SharpenOption
 
 /** Every frame of a clip at twice its resolution. */
 export function sharpenClip(frames: readonly ImageLike[], given?: z.input<typeof clipSchema>): SharpFrame[] {
-  const [all, options] = [checked(frames), validateOptions(clipSchema, given)];
+  const all = checked(frames);
+  const options = validateOptions(clipSchema, given);
   return all.map((_, reference) => sharpened(frames, all, reference, options));
 }

@@ -39,7 +39,10 @@ function stateSpaceForm(data: Properties, unit: number, matrixNamed: (name: stri
   const clock = clockOf(data, unit);
   const { timing, stretch } = clock;
   const perSecond = (M: AnyMatrix): AnyMatrix => (stretch === 1 ? M : scaled(asDense(M), 1 / stretch));
-  const [A, B, C, D] = ['a', 'b', 'c', 'd'].map(matrixNamed);
+  const A = matrixNamed('a');
+  const B = matrixNamed('b');
+  const C = matrixNamed('c');
+  const D = matrixNamed('d');
   const matrices = { A: perSecond(A), B: perSecond(B), C, D, E };
   return data.struct('Delay', (delays) => {
     // The internal delays close the last outputs onto the last inputs.
@@ -210,6 +213,9 @@ export const readPid: DataReader = (data, unit) =>
   );
 
 export const readStandardPid: DataReader = (data, unit) => {
-  const [kp, integralTime, derivativeTime, divisor] = ['Kp', 'Ti', 'Td', 'N'].map((name) => data.number(name));
+  const kp = data.number('Kp');
+  const integralTime = data.number('Ti');
+  const derivativeTime = data.number('Td');
+  const divisor = data.number('N');
   return pidForm(data, unit, [kp, kp / integralTime, kp * derivativeTime, derivativeTime / divisor]);
 };
