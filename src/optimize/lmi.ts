@@ -83,11 +83,11 @@ function packed(entries: readonly Entry[]): Packed {
   const known = packings.get(entries);
   if (known) return known;
   const sorted = sortBy(entries, ({ unknown }) => unknown);
-  const unknowns = Int32Array.from(sorted, (entry) => entry['unknown']);
-  const rows = Int32Array.from(sorted, (entry) => entry['row']);
-  const cols = Int32Array.from(sorted, (entry) => entry['col']);
-  const res = Float64Array.from(sorted, (entry) => entry['re']);
-  const ims = Float64Array.from(sorted, (entry) => entry['im']);
+  const unknowns = Int32Array.from(sorted, (entry) => entry.unknown);
+  const rows = Int32Array.from(sorted, (entry) => entry.row);
+  const cols = Int32Array.from(sorted, (entry) => entry.col);
+  const res = Float64Array.from(sorted, (entry) => entry.re);
+  const ims = Float64Array.from(sorted, (entry) => entry.im);
   packings.set(entries, { unknowns, rows, cols, res, ims });
   return { unknowns, rows, cols, res, ims };
 }

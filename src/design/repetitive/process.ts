@@ -48,8 +48,8 @@ export function repetitiveProcess(given: ProcessLike): RepetitiveProcess {
     ? validate(z.array(vertexSchema).min(1), list, 'vertices')
     : [validate(vertexSchema, list, 'process')];
   const label = (k: number, name: string): string => (Array.isArray(list) ? `vertices[${k}].${name}` : name);
-  const n = realArgument(specs[0]['A'], label(0, 'A')).rows;
-  const m = realArgument(specs[0]['D0'], label(0, 'D0')).rows;
+  const n = realArgument(specs[0].A, label(0, 'A')).rows;
+  const m = realArgument(specs[0].D0, label(0, 'D0')).rows;
   const driven = specs[0].B ?? specs[0].D;
   const r = driven ? realArgument(driven, label(0, specs[0].B ? 'B' : 'D')).cols : 1;
   return {

@@ -62,8 +62,8 @@ export function fromSteps(steps: readonly Step[]): Generators {
     b.assign(step.b, 0, k * m);
     h.assign(step.h, 0, k);
   }
-  const diagonal = Matrix.vector(steps.map((step) => step['d'])).narrowed();
-  const subdiagonal = Matrix.vector(steps.map((step) => step['s'])).narrowed();
+  const diagonal = Matrix.vector(steps.map((step) => step.d)).narrowed();
+  const subdiagonal = Matrix.vector(steps.map((step) => step.s)).narrowed();
   return { diagonal, subdiagonal, g: g.narrowed(), b: b.narrowed(), h: h.narrowed() };
 }
 

@@ -47,8 +47,8 @@ export function structuredSingularValue(
       return { rows, cols, repeated: type !== 'full', real: type === 'real' };
     },
   );
-  const rows = sum(blocks.map((block) => block['rows']));
-  const cols = sum(blocks.map((block) => block['cols']));
+  const rows = sum(blocks.map((block) => block.rows));
+  const cols = sum(blocks.map((block) => block.cols));
   if (rows !== M.cols || cols !== M.rows)
     throw new InputError(
       'SHAPE_MISMATCH',
