@@ -1,6 +1,6 @@
 import { describeValue, InputError, TooLargeError } from './errors.js';
 import { Matrix, requireCount } from './matrix.js';
-import { requireMemory } from './memory.js';
+import { requireMemory, withinMemory } from './memory.js';
 import { native, threadsFor } from './native.js';
 import { requireFunction } from './options.js';
 import { finiteNumber } from './rows.js';
@@ -115,8 +115,15 @@ export class SparseMatrix {
       count++;
       if (im !== 0) complex = true;
     });
-    const values = new Float64Array(count * (complex ? 2 : 1));
-    const triplets = { rows, cols, rowIndex: new Int32Array(count), colIndex: new Int32Array(count), values, complex };
+    const triplets = withinMemory(`a sparse matrix of ${count} entries`, () => ({
+      rows,
+      cols,
+      rowIndex: new Int32Array(count),
+      colIndex: new Int32Array(count),
+      values: new Float64Array(count * (complex ? 2 : 1)),
+      complex,
+    }));
+    const { values } = triplets;
     let k = 0;
     write((i, j, re, im = 0) => {
       triplets.rowIndex[k] = i === (i | 0) ? i : -1;

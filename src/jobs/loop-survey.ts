@@ -26,6 +26,7 @@ import type { ModelSummary } from '../models/kind.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { asModel, nominalOf, viewsOf } from '../models/registry.js';
 import { stateSpace } from '../models/state-space.js';
+import { TimeLimitError } from '../support/control.js';
 import type { AnalyzeOptions, Survey } from './survey.js';
 import { Surveyor, summaryOf } from './survey.js';
 
@@ -96,20 +97,30 @@ export function openLoopsOf(plant: ModelLike, controller: Component | undefined,
 }
 
 /** A margin that cannot be had must not cost the user the rest of the analysis. */
-function overRanges(open: Model, options: Pick<AnalyzeOptions, 'time' | 'signal'>, skipped: Survey['skipped']): Result | null {
+function overRanges(
+  open: Model,
+  options: Pick<AnalyzeOptions, 'time' | 'signal' | 'timeLimit'>,
+  skipped: Survey['skipped'],
+): Result | null {
   try {
-    return ROBUST_MARGIN.of(feedback(open), { time: options.time, signal: options.signal });
+    const { time, signal, timeLimit } = options;
+    const margin = ROBUST_MARGIN.of(feedback(open), { time, signal, timeLimit });
+    if (Number.isNaN(margin.value)) throw new TimeLimitError();
+    return margin;
   } catch (error) {
     if (!(error instanceof ResolventError) || error.code === 'ABORTED') throw error;
-    skipped.push({ call: ROBUST_MARGIN.call, reason: error.message, failed: true });
+    skipped.push({ call: ROBUST_MARGIN.call, reason: error.message, failed: error.code !== 'TIME_LIMIT' });
     return null;
   }
 }
 
 export function loopSurvey(
   loops: readonly OpenLoop[],
-  options: Pick<AnalyzeOptions, 'time' | 'signal' | 'onProgress'>,
+  options: Pick<AnalyzeOptions, 'time' | 'signal' | 'onProgress' | 'timeLimit'>,
 ): LoopSurvey {
+  const deadline = process.uptime() + (options.timeLimit ?? Infinity);
+  const timeLeft = (): { timeLimit?: number } =>
+    deadline < Infinity ? { timeLimit: Math.max(0, deadline - process.uptime()) } : {};
   const { subject, uncertain } = loops[0];
   const time = subject.time(options.time);
   const { closed } = UnitLoop.of(subject);
@@ -119,7 +130,7 @@ export function loopSurvey(
   const closedLoop = measureNamed(time === 'discrete' ? 'spectralRadius' : 'spectralAbscissa').on(closed, { signal });
   const failure = UnitLoop.of(subject).unstableRoot(time);
   const places = loops.map(({ place, subject: open }): BreakPoint => {
-    const surveyor = new Surveyor(open, options);
+    const surveyor = new Surveyor(open, { ...options, ...timeLeft() });
     surveyor.stage('loop');
     skipped.push(...surveyor.skipped);
     if (failure) return { place, margins: surveyor.results };
@@ -143,7 +154,7 @@ export function loopSurvey(
     places,
     bandwidth: bandwidth && bandwidth / (subject.views.timing?.sampleTime ?? 1),
     step: failure ? null : step,
-    ...(uncertain && { robustMargin: overRanges(uncertain, { ...options, time }, skipped) }),
+    ...(uncertain && { robustMargin: overRanges(uncertain, { ...options, ...timeLeft(), time }, skipped) }),
     skipped,
   };
 }

@@ -17,6 +17,7 @@ import {
 import { contentsOf } from '../../src/io/contents.js';
 import { fixture, scratchFolder } from '../support/files.js';
 import { between } from '../support/random-models.js';
+import { quickOrAll } from '../support/thorough.js';
 
 const scratch = scratchFolder();
 const A = [
@@ -425,7 +426,7 @@ describe('seeded damage gives a value or a typed error', () => {
     const random = new Random(original.length);
     // Each reading of HDF5 starts a process.
     const isHdf5 = /73|h5/.test(name);
-    for (let trial = 0; trial < (isHdf5 ? 5 : name === 'types.npz' ? 40 : 400); trial++) {
+    for (let trial = 0; trial < (isHdf5 ? quickOrAll(5, 8) : name === 'types.npz' ? 40 : quickOrAll(400, 600)); trial++) {
       let bytes = Buffer.from(original);
       for (let hits = between(random, 1, 3); hits > 0; hits--) {
         const at = between(random, 0, bytes.length - 1);

@@ -2,6 +2,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { convectionDiffusion2d, grcar } from '../../src/gallery/index.js';
 import {
   analyze,
+  analyzeLoop,
   deadTime,
   delaySystem,
   pseudospectralAbscissa,
@@ -105,4 +106,14 @@ test('analyze names the measures for which no time was left', () => {
   const { results, skipped } = analyze(MODELS.matrix, { timeLimit: 0 });
   expect(results).toHaveLength(1);
   expect(skipped).toContainEqual({ call: 'stabilityRadius', reason: expect.stringMatching(/timeLimit/), failed: false });
+});
+
+test('the analysis of an uncertain loop keeps its robust margin to the limit, and claims nothing that it has not shown', () => {
+  const L = uncertainSystem({
+    parameters: { g: { nominal: 1, percent: 30 }, h: { nominal: 2, percent: 15 } },
+    model: { kind: 'transferFunction', numerator: ['2*g', '0.2*g'], denominator: [10, 1, 0], delay: 'h' },
+  });
+  const { robustMargin, stableOverRanges } = analyzeLoop(L, { timeLimit: 0 });
+  expect(robustMargin?.guarantee).not.toBe('global');
+  expect(stableOverRanges).not.toBe(true);
 });
