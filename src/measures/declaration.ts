@@ -79,7 +79,7 @@ export interface Declaration<Schema extends z.ZodType = z.ZodType> {
     compute(A: Products, options: z.output<Schema>, control: IterationControl): Answer;
     check(A: Products, claim: Claim): Check[];
   };
-  /** Roughly how many seconds it takes, on a machine where E(1000) is one. */
+  /** Roughly how many seconds it takes, on a machine where a dense eigensolve of order 1000 takes one. */
   cost(subject: Subject, options: Record<string, unknown>): number;
   /** The options of each run that `analyze` should make of it at a stage. */
   survey?: Partial<Record<Stage, (known: Findings) => Record<string, unknown>[]>>;

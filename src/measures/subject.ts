@@ -19,7 +19,7 @@ import { once } from '../support/once.js';
 export const NOMINAL_ONLY =
   'This is for the nominal model alone, and leaves out its ranges; robustMargin and worstCaseGain cover those.';
 
-/** It lives for one call only, because the caller may change the model's entries afterwards. */
+/** A subject lives for one call only, because the caller may change the model's entries afterwards. */
 export class Subject {
   /** The model as it was given. */
   readonly given: Model;

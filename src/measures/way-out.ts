@@ -13,7 +13,7 @@ import { boundsCheck, readClaim, unlessMalformed } from './verify/claim.js';
 import type { Check } from './verify/witness.js';
 
 /** Bounds further apart than this share of the value, or than the tolerance allows, have not met. */
-const MET = 0.05;
+const WIDEST_GAP = 0.05;
 
 /** The checks on the bounds and the witness of a result. */
 export function checksOn({ check }: Declaration, views: Views, result: Fields): Check[] {
@@ -40,7 +40,8 @@ function faultOf(subject: Subject, declaration: Declaration, options: Fields, an
 function withEarnedGuarantee(answer: Answer, tolerance: number): Answer {
   const { value, lower = value, upper = value, guarantee = 'global', resolution = 0, warnings = [] } = answer;
   if (guarantee === 'local' || (!Number.isFinite(value) && lower === upper)) return answer;
-  if (upper - lower <= Math.max(MET, 4 * tolerance) * Math.abs(value) + resolution && upper - lower < Infinity) return answer;
+  if (upper - lower <= Math.max(WIDEST_GAP, 4 * tolerance) * Math.abs(value) + resolution && upper - lower < Infinity)
+    return answer;
   const reason = 'Rounding errors keep the bounds apart, so they say more than the value does.';
   return { ...answer, guarantee: 'local', warnings: warnings.length > 0 ? warnings : [reason] };
 }

@@ -1,3 +1,5 @@
+/** The checks on sizes and entries that every kind of model makes. */
+
 import {
   type AnyMatrix,
   asMatrix,
@@ -11,8 +13,6 @@ import {
 } from '#lib';
 import type { AnyModel } from '../forms/views.js';
 import type { Paths } from './kind.js';
-
-/** The checks on sizes and entries that every kind of model makes. */
 
 const checkedModels = new WeakSet<object>();
 export const isChecked = (given: unknown): given is AnyModel => isRecord(given) && checkedModels.has(given);

@@ -1,3 +1,5 @@
+/** A model is plain data, and `JSON.stringify` of it gives its job form. */
+
 import type { MatrixLike } from '#lib';
 import type { DelayPlant } from './delay-plant.js';
 import type { DelaySystem } from './delay-system.js';
@@ -6,8 +8,6 @@ import type { NonlinearProblem } from './nonlinear/kind.js';
 import type { MatrixPolynomial } from './polynomial.js';
 import type { StateSpace } from './state-space.js';
 import type { UncertainSystem } from './uncertain/kind.js';
-
-/** A model is plain data, and `JSON.stringify` of it gives its job form. */
 
 export type Model = MatrixModel | StateSpace | DelaySystem | DelayPlant | UncertainSystem | MatrixPolynomial | NonlinearProblem;
 

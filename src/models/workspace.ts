@@ -1,6 +1,6 @@
-import { type AnyMatrix, isRecord, Matrix } from '#lib';
-
 /** A file's variables, as a kind of model reads and writes them. */
+
+import { type AnyMatrix, isRecord, Matrix } from '#lib';
 
 export type NamedMatrices = Record<string, AnyMatrix | readonly AnyMatrix[]>;
 

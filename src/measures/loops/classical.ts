@@ -28,17 +28,20 @@ import { tellDeadTime, tellGain, tellPhase } from './words.js';
 const schema = record(loopFields);
 export type MarginOptions = z.input<typeof schema>;
 
-/** With delays, the search for the first negative crossing looks this many times further in at each try. */
-const SHRINKING = 1e3;
-const FAINTEST = 1e-15;
+/** Until a phase crossover is known, they are sought where |T| is above a floor. It starts here, and shrinks by this factor down to rounding. */
+const FLOOR = { first: 0.1, shrinking: 1e3, least: 1e-15 };
+/** A value of L whose relative error is above this has no sign that can be trusted. */
 const MOST_NOISE = 0.25;
+/** Gain crossovers have Re T = 1 / 2, so they lie outside any disc that ends there. This one is so many times as wide as T is at infinity. */
+const DISC_WIDTH = 8;
 const DEGREES = 180 / Math.PI;
 
+/** A change of the loop that puts a pole on the boundary. */
 interface Limit {
   value: number;
   /** How far rounding may have moved it. */
   error: number;
-  /** On L. */
+  /** The factor on L that makes the change. */
   factor: Complex;
   crossing: Crossing;
 }
@@ -51,70 +54,80 @@ interface Finding {
 }
 
 const factorAt = ({ L }: Crossing): Complex => (cx.isFiniteComplex(L) ? cx.divide(cx.complex(-1), L) : cx.complex(0));
-/** T at a real L. */
+/** The closed loop T = L / (1 + L), at a crossing where L is real. */
 const closedAt = ({ L }: Crossing): number => 1 / (1 + 1 / L.re);
 const nearestLimit = (limits: readonly Limit[]): Limit | undefined =>
   limits.length > 0 ? minBy(limits, ({ value }) => value) : undefined;
 
-/** Undefined if the delays leave too many frequencies to search. */
-const searched = (loop: ScalarLoop, kind: Crossover, outside: Interval): Crossing[] | undefined =>
+/** The crossovers of that kind; undefined if the delays leave too many frequencies to search. */
+const allCrossings = (loop: ScalarLoop, kind: Crossover, outside: Interval): Crossing[] | undefined =>
   unlessFailing('NO_CONVERGENCE', () => loop.crossings(kind, outside));
 
-function gainLimits(loop: ScalarLoop, tolerance: number): Finding {
-  // At a zero or a pole of L on the boundary it is all noise. Neither is a crossing at any finite gain.
+/** The phase crossovers at which L is negative, among which are the nearest to -1 on each side. */
+function negativeCrossings(loop: ScalarLoop, tolerance: number): { crossings: Crossing[]; proven: boolean } {
+  // At a zero or a pole of L on the boundary its value is all noise. Neither is a crossing at any finite gain.
   const negative = (some: readonly Crossing[]): Crossing[] => some.filter(({ L, noise }) => L.re < 0 && noise < MOST_NOISE);
-  let all = negative(loop.ends());
-  let proven = false;
-  const depth = (): number => greatest([0, ...all.map((crossing) => -closedAt(crossing))]);
+  const crossings = negative(loop.ends());
+  // The further T is left of zero at a crossing, the smaller is the gain margin there.
+  const depth = (): number => greatest([0, ...crossings.map((crossing) => -closedAt(crossing))]);
   // With delays the crossings never end, so only those beyond the deepest so far are sought.
   const hasDelays = loop.closed.far !== undefined;
-  for (let floor = 0.1, margin = tolerance; floor >= FAINTEST && margin <= WIDENING.most; ) {
-    const level = depth() * (1 + margin) || floor;
-    const outside = { low: -level, high: greatest([1, ...loop.ends().map((end) => closedAt(end) * (1 + margin))]) };
-    if (hasDelays) all = [...all, ...negative(loop.crossings('phase', outside, true))];
+  let proven = false;
+  let floor = FLOOR.first;
+  let slack = tolerance;
+  while (floor >= FLOOR.least && slack <= WIDENING.most) {
+    const level = depth() * (1 + slack) || floor;
+    const outside = { low: -level, high: greatest([1, ...loop.ends().map((end) => closedAt(end) * (1 + slack))]) };
+    if (hasDelays) crossings.push(...negative(loop.someCrossings('phase', outside)));
     if (depth() > level) continue;
-    const found = searched(loop, 'phase', outside);
-    all = [...all, ...negative(found ?? [])];
-    proven = !!found;
-    if (!found) margin *= WIDENING.factor;
-    else if (!hasDelays || depth() * (1 + margin) >= level) break;
-    else floor /= SHRINKING;
+    const found = allCrossings(loop, 'phase', outside);
+    for (const crossing of negative(found ?? [])) crossings.push(crossing);
+    proven = found !== undefined;
+    if (!proven) slack *= WIDENING.factor;
+    else if (!hasDelays || depth() * (1 + slack) >= level) break;
+    else floor /= FLOOR.shrinking;
   }
-  const [limit, downward] = [true, false].map((isUpward): Limit | undefined => {
-    const side = all.filter(({ L }) => L.re > -1 === isUpward);
-    if (side.length === 0) return undefined;
-    const crossing = loop.polished(
-      'phase',
-      minBy(side, ({ L }) => Math.abs(Math.log(-L.re))),
-    );
-    const value = -1 / crossing.L.re;
-    return { value, error: value * crossing.noise, factor: cx.complex(value), crossing };
-  });
-  return { limit, downward, proven };
+  return { crossings, proven };
 }
 
-/** Where |L| = 1, with the lag in (0, 2π] that turns it to -1 there. */
-function lags(loop: ScalarLoop, size: (lag: number, crossing: Crossing) => { value: number; error: number }): Finding {
-  const reach = greatest([0, ...loop.ends().map((end) => (end.t === Infinity ? Math.abs(closedAt(end)) : 0))]);
-  const outside = { low: -8 * (1 + reach), high: 0.5 };
-  const found = searched(loop, 'gain', outside);
+/** The factor nearest to 1 that takes L to -1 at one of these crossings. */
+function nearestGainLimit(loop: ScalarLoop, crossings: readonly Crossing[]): Limit | undefined {
+  if (crossings.length === 0) return undefined;
+  const nearest = minBy(crossings, ({ L }) => Math.abs(Math.log(-L.re)));
+  const crossing = loop.polished('phase', nearest);
+  const value = -1 / crossing.L.re;
+  return { value, error: value * crossing.noise, factor: cx.complex(value), crossing };
+}
+
+function gainLimits(loop: ScalarLoop, tolerance: number): Finding {
+  const { crossings, proven } = negativeCrossings(loop, tolerance);
+  const needingMore = crossings.filter(({ L }) => L.re > -1);
+  const needingLess = crossings.filter(({ L }) => L.re <= -1);
+  return { limit: nearestGainLimit(loop, needingMore), downward: nearestGainLimit(loop, needingLess), proven };
+}
+
+/** At each gain crossover a lag in (0, 2π] turns L to -1. This finds the one whose `size` is least. */
+function leastLag(loop: ScalarLoop, size: (lag: number, crossing: Crossing) => { value: number; error: number }): Finding {
+  const atInfinity = greatest([0, ...loop.ends().map((end) => (end.t === Infinity ? Math.abs(closedAt(end)) : 0))]);
+  const outside = { low: -DISC_WIDTH * (1 + atInfinity), high: 1 / 2 };
+  const found = allCrossings(loop, 'gain', outside);
   const touching = loop.ends().filter(({ L, noise }) => Math.abs(L.re - 1) <= noise && noise < MOST_NOISE);
   const limitAt = (crossing: Crossing): Limit => {
     const lag = Math.PI + cx.arg(crossing.L);
     return { ...size(lag, crossing), factor: cx.polar(1, -lag), crossing };
   };
-  const limits = [...touching, ...(found ?? loop.crossings('gain', outside, true))].map(limitAt);
+  const limits = [...touching, ...(found ?? loop.someCrossings('gain', outside))].map(limitAt);
   const best = nearestLimit(limits.filter(({ value }) => Number.isFinite(value)));
-  return { limit: best && limitAt(loop.polished('gain', best.crossing)), proven: !!found };
+  return { limit: best && limitAt(loop.polished('gain', best.crossing)), proven: found !== undefined };
 }
 
 const phaseLimits = (loop: ScalarLoop): Finding =>
-  lags(loop, (lag, crossing) => ({ value: DEGREES * Math.abs(wrapAngle(lag)), error: DEGREES * crossing.noise }));
+  leastLag(loop, (lag, crossing) => ({ value: DEGREES * Math.abs(wrapAngle(lag)), error: DEGREES * crossing.noise }));
 
 function deadTimeLimits(loop: ScalarLoop, sampleTime: number): Finding {
   const far = loop.ends().find(({ t, L, noise }) => t === Infinity && Math.abs(L.re) >= 1 - noise);
   if (far) return { limit: { value: 0, error: 0, factor: factorAt(far), crossing: far }, proven: true };
-  return lags(loop, (lag, crossing) => {
+  return leastLag(loop, (lag, crossing) => {
     const value = crossing.t < Infinity ? (lag * sampleTime) / crossing.t : Infinity;
     return { value, error: value * (crossing.noise / lag + crossing.spread / crossing.t) };
   });
@@ -148,7 +161,7 @@ interface Margin extends Pick<Declaration, 'call' | 'unit' | 'words'> {
   factorOf(claim: Claim, given: Complex, views: Views): Complex;
   /** A margin is the least change of its kind, so its value lies in this range. */
   checkRange(views: Views, claim: Claim): Check[];
-  /** Whether it has a downward side too. */
+  /** Whether the margin has a downward side too. */
   isTwoSided?: boolean;
 }
 
@@ -209,7 +222,7 @@ function defineMargin(margin: Margin): Measure<typeof schema, 'status'> {
   return measure;
 }
 
-/** The least margin of any channel. `downward` is the greatest, which may be that of another. */
+/** The least margin of any channel. The downward margin is the greatest of theirs, which may be that of another channel. */
 function weakest(channels: Result[]): Answer {
   const channel = minBy([...channels.keys()], (k) => channels[k].value);
   const { call: _call, options: _options, stats: _stats, downward, downwardWitness: _own, ...worst } = channels[channel];

@@ -44,16 +44,18 @@ export function diskFactor(delta: Complex, skew: number): Complex {
 /** The gains and the rotations inside the disk of that size. */
 function allowedBy(size: number, skew: number): { gains: [number, number]; phase: number } {
   if (size === Infinity) return { gains: [0, Infinity], phase: 180 };
-  const [low, high] = [-size, size].map((delta) =>
-    1 - ((1 + skew) * delta) / 2 > 0 ? diskFactor(cx.complex(delta), skew).re : delta * Infinity,
-  );
+  // Past the pole of the factor, the disk holds every gain on that side.
+  const gainAt = (delta: number): number =>
+    1 - ((1 + skew) * delta) / 2 > 0 ? diskFactor(cx.complex(delta), skew).re : delta * Infinity;
   // On the unit circle |δ|² = 4 t² / (1 + skew² t²), with t the tangent of half the angle.
   const phase = (360 / Math.PI) * Math.atan2(size, Math.sqrt(Math.max(0, 4 - (size * skew) ** 2)));
-  return { gains: [Math.max(0, low), high], phase };
+  return { gains: [Math.max(0, gainAt(-size)), gainAt(size)], phase };
 }
 
 /** So many seeded changes, on the edge of the disk, are tried against a margin for all channels at once; fewer with delays. */
 const AUDITS = { rational: 8, delayed: 2 };
+/** Those changes stay this share inside the edge, where a correct margin leaves no root on the boundary. */
+const INSIDE_EDGE = 1e-6;
 
 /** A counterexample to the margin, by the closed loop's roots alone: an unstable root of a loop within the disk. */
 function rootWithin(around: Subject, size: number, boundary: Boundary): Complex | undefined {
@@ -61,7 +63,7 @@ function rootWithin(around: Subject, size: number, boundary: Boundary): Complex 
   const random = new Random();
   for (let count = 0; count < AUDITS[around.equation.hasDelays ? 'delayed' : 'rational'] && size < Infinity; count++) {
     const delta = Matrix.diagonal(
-      range(inputsOf(diagram)).map(() => cx.polar((1 - 1e-6) * size, 2 * Math.PI * random.uniform())),
+      range(inputsOf(diagram)).map(() => cx.polar((1 - INSIDE_EDGE) * size, 2 * Math.PI * random.uniform())),
     );
     const root = unlessFailing(['SINGULAR', 'TOO_LARGE', 'NO_CONVERGENCE'], () =>
       unstableEigenvalue(new Subject(modelOfDiagram(fedBack(diagram, delta)), around.meter).system(boundary.time), boundary),
@@ -69,6 +71,12 @@ function rootWithin(around: Subject, size: number, boundary: Boundary): Complex 
     if (root && cx.isFiniteComplex(root)) return cx.complex(root.re, Math.abs(root.im));
   }
   return undefined;
+}
+
+/** The δ on each channel, from a diagonal witness for all of them, or from a scalar one for the `only` channel that changes. */
+function changesByChannel(witness: Matrix, width: number, only: number | undefined): Complex[] {
+  if (only === undefined) return range(width).map((k) => witness.get(k, k));
+  return range(width).map((k) => (k === only ? witness.get(0) : cx.complex(0)));
 }
 
 const refuted = (answer: Answer): Answer => ({
@@ -128,14 +136,12 @@ export const DISK_MARGIN: Measure<typeof schema, 'status' | 'disk'> = defineMeas
     const first = search(settings.hints);
     const missed = isJoint && first.guarantee === 'global' ? rootWithin(around, first.lower ?? 0, boundary) : undefined;
     const found = missed ? refuted(search([...settings.hints, missed])) : first;
-    const own =
+    const witness =
       found.perturbation && 'U' in found.perturbation ? timesAdjoint(found.perturbation.U, found.perturbation.V) : undefined;
-    const deltas = own
-      ? range(loop.width).map((k) => (isJoint ? own.get(k, k) : k === (channel ?? 0) ? own.get(0) : cx.complex(0)))
-      : [];
+    const deltas = witness ? changesByChannel(witness, loop.width, isJoint ? undefined : (channel ?? 0)) : [];
     return {
       ...found,
-      perturbation: own ? { matrix: Matrix.diagonal(deltas).narrowed() } : null,
+      perturbation: witness ? { matrix: Matrix.diagonal(deltas).narrowed() } : null,
       disk: { ...allowedBy(found.lower ?? found.value, skew), factors: deltas.map((delta) => diskFactor(delta, skew)) },
       ...(channels && { channels }),
     };

@@ -41,10 +41,12 @@ export const OF_A_LOOP = {
   survey: { loop: ({ time }: Findings) => [{ time }] },
 } as const;
 
+/** An open loop L under negative unit feedback. */
 export class UnitLoop {
   private static readonly known = new WeakMap<Subject, UnitLoop>();
-  /** T = L (I + L)^-1 */
+  /** The complementary sensitivity T = L (I + L)^-1. */
   readonly closed: Subject;
+  /** The number of channels. */
   readonly width: number;
   private readonly diagram: Diagram;
   private readonly scalars = new Map<number, ScalarLoop>();
@@ -55,7 +57,7 @@ export class UnitLoop {
     this.width = inputsOf(this.diagram);
   }
 
-  /** Margins of the same subject share it. */
+  /** The margins of one subject share one closed loop. */
   static of(open: Subject): UnitLoop {
     const loop = UnitLoop.known.get(open) ?? new UnitLoop(open);
     UnitLoop.known.set(open, loop);
@@ -85,7 +87,7 @@ export class UnitLoop {
     };
   }
 
-  /** weight T + offset, on one channel or on all. */
+  /** The system weight · T + offset · I, on one channel or on all. */
   blend(weight: number, offset: number, channel?: number): Subject {
     const diagram = channel === undefined ? this.diagram : picked(this.diagram, [channel], [channel]);
     const identity = Matrix.identity(inputsOf(diagram));
@@ -94,15 +96,17 @@ export class UnitLoop {
     );
   }
 
+  /** The loop that one channel sees while the others stay closed. */
   scalar(channel: number, time: Time): ScalarLoop {
-    const [closed, open] = this.width === 1 ? [this.closed, this.open] : [this.blend(1, 0, channel), this.opened(channel)];
-    const loop =
-      this.scalars.get(channel) ??
-      new ScalarLoop(
-        closed.system(time),
-        unlessFailing('UNSUPPORTED', () => open?.system(time)),
-        boundaryOf(time),
-      );
+    const known = this.scalars.get(channel);
+    if (known) return known;
+    const closed = this.width === 1 ? this.closed : this.blend(1, 0, channel);
+    const open = this.width === 1 ? this.open : this.opened(channel);
+    const loop = new ScalarLoop(
+      closed.system(time),
+      unlessFailing('UNSUPPORTED', () => open?.system(time)),
+      boundaryOf(time),
+    );
     this.scalars.set(channel, loop);
     return loop;
   }

@@ -36,7 +36,8 @@ export function tellPhase(result: Result, story: Story): string | undefined {
 }
 
 export function tellDeadTime(result: Result, story: Story): string | undefined {
-  if (isUnstable(result) || result.value === 0) return isUnstable(result) ? undefined : result.warnings[0];
+  if (isUnstable(result)) return undefined;
+  if (result.value === 0) return result.warnings[0];
   const unit = story.discrete && !story.views.timing?.sampleTime ? 'steps' : 'time units';
   return hedged(
     result,

@@ -35,17 +35,26 @@ import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import { inGivenUnits, inUnits, type Units } from '../../support/units/units.js';
 import type { Perturbation } from '../result.js';
 import type { Check } from './witness.js';
+import { WITNESS_ERROR } from './witness.js';
 
-/** The witness may be off by this share of its own size, beyond what rounding explains. */
-const WITNESS_ERROR = 1e-7;
 /** The rounding errors allowed in each entry, times the square root of the order. */
 const ROUNDINGS = 32;
 /** A point at infinity is checked this many times further out than the model's own scale. */
 const FAR = 1e9;
+/** Up to this order the limit of a descriptor model at infinity is found by dense elimination. */
 const MOST_ELIMINATED = 2000;
+/** A far point only stands in for infinity, so a check there is this many times less strict. */
+const FAR_LAXITY = 1e3;
+/** Inverse iteration only bounds the distance of T from singular, so that test allows this many times more roundings. */
+const ITERATION_LAXITY = 8;
+/** A Δ that has been added to T may be off by this share of what `WITNESS_ERROR` allows. */
+const FOLDED_SHARE = 0.01;
+/** A matrix is factored as a dense one up to this order, or if more than one in so many of its entries is stored. */
+const DENSE = { order: 64, oneIn: 10 };
 
 /** A sparse factorization of a small or a well-filled matrix costs more to set up than a dense one to finish. */
-const isDenseQuicker = (M: AnyMatrix): boolean => M.rows <= 64 || ('nonzeros' in M && M.nonzeros > M.rows ** 2 / 10);
+const isDenseQuicker = (M: AnyMatrix): boolean =>
+  M.rows <= DENSE.order || ('nonzeros' in M && M.nonzeros > M.rows ** 2 / DENSE.oneIn);
 
 interface WeightedMatrix {
   /** The identity if undefined. */
@@ -84,6 +93,7 @@ const balancingUnitsOf = (views: Views): Units | undefined =>
 const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(M) : 1);
 const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
 
+/** The sum of the terms, times X. */
 const applied = (terms: WeightedMatrix[], X: Matrix): Matrix =>
   terms.reduce((total, { matrix, factor }) => accumulate(total, times(matrix, X), factor), Matrix.zeros(X.rows, X.cols, true));
 
@@ -97,20 +107,20 @@ function ownSingularity(terms: WeightedMatrix[], order: number, factored: Factor
 
 /** With Δ = U V^H, z is an eigenvalue when I - V^H G(z) U is singular. Returns its least singular value and what rounding allows. */
 function loopSingularity(
-  loop: Terms,
+  equation: Terms,
   factored: Factored,
   U: Matrix,
   V: Matrix,
   entrywise: boolean,
 ): { least: number; rounding: number } {
-  const forcing = times(loop.B, U);
+  const forcing = times(equation.B, U);
   const X = factored.solveInPlace(forcing.clone(true));
   // A step of refinement brings the errors down to those of rounding each entry (Skeel 1980).
-  accumulate(X, factored.solveInPlace(add(forcing, applied(loop.T, X), -1)));
-  const through = stacked(loop.C.map(({ matrix, factor }) => scaled(times(matrix, X), factor)));
-  const gain = adjointTimes(V, loop.D ? add(through, times(loop.D, U)) : through);
+  accumulate(X, factored.solveInPlace(add(forcing, applied(equation.T, X), -1)));
+  const through = stacked(equation.C.map(({ matrix, factor }) => scaled(times(matrix, X), factor)));
+  const gain = adjointTimes(V, equation.D ? add(through, times(equation.D, U)) : through);
   let top = 0;
-  const pulled = loop.C.map(({ matrix, factor }) => {
+  const pulled = equation.C.map(({ matrix, factor }) => {
     const height = matrix?.rows ?? X.rows;
     top += height;
     return scaled(times(matrix, V.block(top - height, 0, height, V.cols), 'C'), cx.conj(factor));
@@ -120,10 +130,11 @@ function loopSingularity(
     if (!entrywise) return cx.abs(factor) * sizeOfMatrix(matrix) * frobenius(X) * frobenius(Y);
     return cx.abs(factor) * frobenius(adjointTimes(magnitudes(Y), times(matrix && moduliOf(matrix), magnitudes(X))));
   };
-  const rounding = EPS * (sum(loop.T.map(exposure)) + frobenius(gain));
+  const rounding = EPS * (sum(equation.T.map(exposure)) + frobenius(gain));
   return { least: singularValues(gain.scale(-1).addToDiagonal(1)).at(-1) ?? 1, rounding };
 }
 
+/** The point that stands in for infinity. With delays it keeps the real part, on which their terms still depend. */
 function farPoint(views: Views, { re }: Complex): Complex {
   if (views.equation.hasDelays) {
     const [mass, ...rest] = views.equation.characteristic.balanced().T.norms;
@@ -147,13 +158,15 @@ function factorsOf(perturbation: Perturbation | undefined): { U: Matrix; V: Matr
     : perturbation;
 }
 
-/** A chain of roots shows in T^-1, which at its line is this many times larger than a tenth of one over the delay to the right. */
+/** On the line of a chain of roots, T^-1 is this many times larger than it is a step to the right. */
 const CHAIN_CONTRAST = 1e3;
+/** That step, in units of one over the longest delay. */
+const CHAIN_STEP = 0.1;
 
 function chainCheck(views: Views, point: Complex, phases: readonly Phase[]): Check {
   const far = farPoint(views, point);
   const units = balancingUnitsOf(views);
-  const [here, beside] = [0, 0.1 / greatest(phases.map(({ delay }) => delay))].map((shift) => {
+  const inverseNormAt = (shift: number): number => {
     const { T } = termsAt(views.equation, cx.complex(far.re + shift, far.im), phases);
     const order = views.equation.characteristic.order;
     const factored = sumFactorizer(
@@ -161,17 +174,20 @@ function chainCheck(views: Views, point: Complex, phases: readonly Phase[]): Che
       T.map(({ matrix }) => matrix && asDense(inUnits(matrix, units))),
     )(T.map(({ factor }) => factor));
     return factored.isSingular ? Infinity : frobenius(factored.solveInPlace(Matrix.identity(order, true)));
-  });
+  };
+  const here = inverseNormAt(0);
+  const beside = inverseNormAt(CHAIN_STEP / greatest(phases.map(({ delay }) => delay)));
   const detail = `with the phases given, T should be singular at infinite frequency on the line ${formatNumber(point.re, 10)}`;
   return { name: 'chain', ok: here >= CHAIN_CONTRAST * beside, detail };
 }
 
 export interface Leeway {
-  /** It multiplies the rounding errors that are allowed. */
+  /** A factor on the rounding errors that are allowed. */
   laxity?: number | undefined;
   phases?: readonly Phase[] | undefined;
 }
 
+/** Checks that the model, under the perturbation if there is one, has an eigenvalue at the point. That may be at infinity. */
 export function eigenvalueCheck(
   views: Views,
   perturbation: Perturbation | undefined,
@@ -191,10 +207,14 @@ export function eigenvalueCheck(
   const { proper, degree } = properPart(realizationOf(plant));
   const { U, V } = factorsOf(perturbation);
   if (frobenius(U) * frobenius(V) === 0) return { ...check, ok: degree > 0 };
-  const loop = proper.D && adjointTimes(V, multiply(proper.D, U)).scale(-1).addToDiagonal(1);
-  return { ...check, ok: degree === 0 && !!loop && (singularValues(loop).at(-1) ?? 1) <= WITNESS_ERROR };
+  const returnDifference = proper.D && adjointTimes(V, multiply(proper.D, U)).scale(-1).addToDiagonal(1);
+  return {
+    ...check,
+    ok: degree === 0 && returnDifference !== undefined && (singularValues(returnDifference).at(-1) ?? 1) <= WITNESS_ERROR,
+  };
 }
 
+/** One try at that check, in balanced units or in the user's. A try in the user's fails with no detail where it cannot decide. */
 function checkAt(
   views: Views,
   perturbation: Perturbation | undefined,
@@ -203,11 +223,11 @@ function checkAt(
   isBalanced: boolean,
 ): Check {
   const exact = cx.isFiniteComplex(point) || (views.equation.polynomial?.weights.at(-1) ?? 0) !== 0;
-  const loop = exact ? termsAt(views.equation, point) : termsAt(views.equation, farPoint(views, point), phases ?? []);
+  const equation = exact ? termsAt(views.equation, point) : termsAt(views.equation, farPoint(views, point), phases ?? []);
   const order = views.equation.characteristic.order;
   // A structured Δ that acts on A itself joins T, which keeps a sparse one sparse.
   const folded =
-    perturbation && 'matrix' in perturbation && !loop.B && !loop.D && loop.C.length === 1 && !loop.C[0].matrix
+    perturbation && 'matrix' in perturbation && !equation.B && !equation.D && equation.C.length === 1 && !equation.C[0].matrix
       ? perturbation.matrix
       : undefined;
   const { U, V } = factorsOf(folded ? undefined : perturbation);
@@ -216,8 +236,8 @@ function checkAt(
   if (!isBalanced && isZero) return { name, ok: false, detail: '' };
   const units = !isBalanced || folded || (matrixOf(views) && !isZero) ? undefined : balancingUnitsOf(views);
   const terms = folded
-    ? [...loop.T, { matrix: folded, factor: cx.scale(loop.C[0].factor, -1) }]
-    : loop.T.map(({ matrix, factor }) => ({ matrix: matrix && inUnits(matrix, units), factor }));
+    ? [...equation.T, { matrix: folded, factor: cx.scale(equation.C[0].factor, -1) }]
+    : equation.T.map(({ matrix, factor }) => ({ matrix: matrix && inUnits(matrix, units), factor }));
   const factored = sumFactorizer(
     order,
     terms.map(({ matrix }) => (matrix && isDenseQuicker(matrix) ? asDense(matrix) : matrix)),
@@ -231,12 +251,18 @@ function checkAt(
       const roundings = order === 0 ? Infinity : ownSingularity(terms, order, factored, size);
       // An improper model has no limit at infinity; far out, it is as good as singular.
       const limit = exact
-        ? 8 * allowance + (folded ? (0.01 * WITNESS_ERROR * sizeOfMatrix(folded)) / (EPS * size) : 0)
-        : 1 / (FAR * EPS) / 1e3;
+        ? ITERATION_LAXITY * allowance + (folded ? (FOLDED_SHARE * WITNESS_ERROR * sizeOfMatrix(folded)) / (EPS * size) : 0)
+        : 1 / (FAR * EPS) / FAR_LAXITY;
       return { name, ok: roundings <= limit, detail: `${subject}; it is ${formatNumber(roundings, 2)} rounding errors from one` };
     }
-    const { least, rounding } = loopSingularity(loop, units ? inGivenUnits(factored, units) : factored, U, V, !matrixOf(views));
-    const ok = least <= (exact ? WITNESS_ERROR : 1e3 * WITNESS_ERROR) + allowance * rounding;
+    const { least, rounding } = loopSingularity(
+      equation,
+      units ? inGivenUnits(factored, units) : factored,
+      U,
+      V,
+      !matrixOf(views),
+    );
+    const ok = least <= (exact ? WITNESS_ERROR : FAR_LAXITY * WITNESS_ERROR) + allowance * rounding;
     return { name, ok, detail: `${subject}; I - Δ G there is ${formatNumber(least, 2)} from singular` };
   } finally {
     factored.dispose?.();

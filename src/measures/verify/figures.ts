@@ -25,6 +25,8 @@ import type { Check } from './witness.js';
 
 /** A figure is derived from others by a few operations, so it agrees with them to this share. */
 export const DERIVED = 1e-7;
+/** A factor is near 1 when its δ is small, so a δ that is read back from it is judged on this scale at least. */
+const LEAST_DISK = 1e-8;
 
 const agree = (a: number, b: number, scale = Math.abs(b)): boolean => a === b || Math.abs(a - b) <= DERIVED * scale;
 const numbersOf = (list: unknown): number[] => (Array.isArray(list) ? list.map(toNumber) : []);
@@ -62,7 +64,7 @@ export function diskChecks(claim: Claim): Check[] {
   const reaches = (factor: Complex, isFurthest: boolean): boolean =>
     isFurthest
       ? cx.abs(deltaOf(factor)) <= claim.lower * (1 + DERIVED)
-      : agree(cx.abs(deltaOf(factor)), claim.lower, claim.lower + 1e-8);
+      : agree(cx.abs(deltaOf(factor)), claim.lower, claim.lower + LEAST_DISK);
   const [low, high] = numbersOf(gains);
   const degrees = toNumber(phase);
   const isAllowed =
@@ -78,7 +80,7 @@ export function diskChecks(claim: Claim): Check[] {
   const listed = Array.isArray(factors) ? factors.map(complexOf) : [];
   const isWitness =
     listed.length === (delta?.rows ?? 0) &&
-    listed.every((factor, k) => cx.distance(deltaOf(factor), delta?.get(k, k) ?? factor) <= DERIVED * (claim.value + 1e-8));
+    listed.every((factor, k) => cx.distance(deltaOf(factor), delta?.get(k, k) ?? factor) <= DERIVED * (claim.value + LEAST_DISK));
   return [
     ...oneCheck(
       'disk',
@@ -123,6 +125,7 @@ export function growthChecks(views: Views, { lower, upper, options, fields: { gr
   );
 }
 
+/** The ranges of a delay over which the model is stable must agree with its delay margin. */
 export function intervalChecks(views: Views, { value, options, fields: { intervals } }: Claim): Check[] {
   if (!Array.isArray(intervals)) return [];
   const delay = (views.delays?.values ?? [])[toNumber(options.index)];
@@ -144,6 +147,7 @@ export function importanceChecks(_views: Views, { fields: { importance } }: Clai
   return oneCheck('importance', ok, 'the shares should add up to 1');
 }
 
+/** The figures that restate the witness: the perturbed `matrix`, and the entries of Δ that are listed in `influence`. */
 export function witnessFigureChecks(views: Views, claim: Claim): Check[] {
   const { matrix, influence } = claim.fields;
   const { perturbation } = claim;

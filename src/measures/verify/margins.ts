@@ -18,6 +18,9 @@ import { withWitness } from './perturbation.js';
 import type { Check } from './witness.js';
 import { AGREEMENT, placeCheck } from './witness.js';
 
+/** The entries of Δ agree with those that the value states to this share, which leaves room for the step from degrees or delays. */
+const ENTRY_AGREEMENT = 10 * AGREEMENT;
+
 /** How the witness of one kind of margin is to be read. */
 export interface MarginForm {
   valueWhenUnstable: number;
@@ -59,7 +62,7 @@ export function marginChecks(views: Views, claim: Claim, form: MarginForm): Chec
     );
     const size = {
       name: 'size',
-      ok: largestEntry(subtract(delta, wanted)) <= 10 * AGREEMENT * largestEntry(wanted),
+      ok: largestEntry(subtract(delta, wanted)) <= ENTRY_AGREEMENT * largestEntry(wanted),
       detail: `Δ should be diagonal, with the change of ${formatNumber(value, 10)} on ${channel === undefined ? 'each channel' : `channel ${channel}`}`,
     };
     const around = form.around ? viewsOfDiagram(form.around(open, claim)) : views;

@@ -1,13 +1,14 @@
+/** The checks that need only products with A: a vector that the perturbed matrix maps to a multiple of itself. */
+
 import { add, adjointTimes, type Complex, cx, dot, frobenius, type Matrix, multiply } from '#lib';
 import { type Linear, magnitudeOf, productOf } from '../../eigen/krylov/products.js';
 import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
-import { AGREEMENT, type Check } from './witness.js';
+import { AGREEMENT, type Check, WITNESS_ERROR } from './witness.js';
 
-/** The checks that need only products with A: a vector that the perturbed matrix maps to a multiple of itself. */
-
-/** The witness may be off by this share of its own size, and the products by so many roundings. */
-const WITNESS_ERROR = 1e-7;
+/** A residual may hold so many rounding errors of the products. */
 const ROUNDINGS = 1024;
+/** A Rayleigh quotient may hold so many, times the square root of the order. */
+const QUOTIENT_ROUNDINGS = 64;
 
 export function residualCheck(A: Linear, { U, V }: { U: Matrix; V: Matrix }, x: Matrix, point: Complex): Check {
   const rest = add(add(productOf(A, x), multiply(U, adjointTimes(V, x))), x, cx.scale(point, -1));
@@ -22,6 +23,7 @@ export function residualCheck(A: Linear, { U, V }: { U: Matrix; V: Matrix }, x: 
 
 export function quotientCheck(A: Linear, vector: Matrix, point: Complex): Check {
   const quotient = cx.scale(dot(vector, productOf(A, vector)), 1 / frobenius(vector) ** 2);
-  const ok = cx.distance(quotient, point) <= AGREEMENT * cx.abs(point) + 64 * EPS * Math.sqrt(A.rows) * magnitudeOf(A);
+  const ok =
+    cx.distance(quotient, point) <= AGREEMENT * cx.abs(point) + QUOTIENT_ROUNDINGS * EPS * Math.sqrt(A.rows) * magnitudeOf(A);
   return { name: 'vector', ok, detail: `x^H A x is ${formatComplex(quotient, 10)}` };
 }

@@ -14,14 +14,14 @@ import type { Claim } from './claim.js';
 import { eigenvalueCheck } from './eigenvalue.js';
 import { withWitness } from './perturbation.js';
 import type { Check } from './witness.js';
-import { placeCheck } from './witness.js';
+import { placeCheck, SIZE_AGREEMENT } from './witness.js';
 
 /** A search along a ray puts a root on the boundary to within this many times the usual rounding errors. */
 const ON_A_RAY = 1e5;
-/** Where terms cancel, a root need only be this many times nearer to the point than it is with 99% of the change. */
+/** Where terms cancel, a root's distance from the point need only be this share of what it is with `NEARLY_ALL` of the change. */
 const CANCELLED = 1e-8;
-/** The values have the stated size to within this share. */
-const SIZE_AGREEMENT = 1e-8;
+const NEARLY_ALL = 0.99;
+
 /** A limit is approached to these shares of the way. Between them a simple pole grows by far more than the factor below. */
 const APPROACH = [1e-3, 1e-7];
 const UNBOUNDED_GROWTH = 30;
@@ -46,18 +46,12 @@ export interface Ray {
 function rayOf(ranges: Ranges, { fields }: Claim): Ray {
   const given = validate(witnessSchema, fields, 'result');
   const dynamics = Object.entries(given.dynamics).map(([name, M]) => ({ name, M: asDense(M) }));
-  const moves = Object.entries(ranges.parameters).map(
-    ([
-      name,
-      {
-        nominal,
-        range: [low, high],
-      },
-    ]) => {
-      const change = (given.values[name] ?? Number.NaN) - nominal;
-      return { name, nominal, change, side: Math.abs((change < 0 ? low : high) - nominal) };
-    },
-  );
+  const moves = Object.entries(ranges.parameters).map(([name, parameter]) => {
+    const { nominal } = parameter;
+    const [low, high] = parameter.range;
+    const change = (given.values[name] ?? Number.NaN) - nominal;
+    return { name, nominal, change, side: Math.abs((change < 0 ? low : high) - nominal) };
+  });
   const moved = moves.filter(({ change }) => change !== 0);
   return {
     size: greatest([0, ...moved.map(({ change, side }) => Math.abs(change) / side), ...dynamics.map(({ M }) => norm(M))]),
@@ -124,6 +118,6 @@ export function failureChecks(ray: Ray, point: Complex, boundary: Boundary): Che
         .spectrum(boundary)
         .values.map((own) => cx.distance(own, point)),
     );
-  const ok = root.ok || (ray.size > 0 && distance(1) < CANCELLED * distance(0.99));
+  const ok = root.ok || (ray.size > 0 && distance(1) < CANCELLED * distance(NEARLY_ALL));
   return [placeCheck(point, boundary, boundary.edge, ray.size === 0), { ...root, ok }];
 }

@@ -10,6 +10,9 @@ import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import type { Perturbation } from '../result.js';
 import { hasStructure } from './structure.js';
 
+/** The witness may be off by this share of its own size, beyond what rounding explains. */
+export const WITNESS_ERROR = 1e-7;
+
 export interface Check {
   name: string;
   ok: boolean;
@@ -17,7 +20,7 @@ export interface Check {
 }
 
 /** The norm of a witness may differ from the stated size by this share. */
-const SIZE_AGREEMENT = 1e-8;
+export const SIZE_AGREEMENT = 1e-8;
 
 /** ‖U V^H‖ without forming the product. */
 function lowRankNorm(U: Matrix, V: Matrix, kind: 'spectral' | 'frobenius'): number {
@@ -52,8 +55,8 @@ export function witnessChecks(
   exactly: boolean,
 ): Check[] {
   const { rows, widths } = views.equation.shape;
-  const [height, width] =
-    'matrix' in perturbation ? [perturbation.matrix.rows, perturbation.matrix.cols] : [perturbation.U.rows, perturbation.V.rows];
+  const height = 'matrix' in perturbation ? perturbation.matrix.rows : perturbation.U.rows;
+  const width = 'matrix' in perturbation ? perturbation.matrix.cols : perturbation.V.rows;
   const fits =
     height === rows && width === sum(widths) && ('matrix' in perturbation || perturbation.U.cols === perturbation.V.cols);
   const shape = { name: 'shape', ok: fits, detail: `Δ is ${height} by ${width}, and should be ${rows} by ${sum(widths)}` };
@@ -86,6 +89,7 @@ export function witnessChecks(
 /** Two numbers that should be one agree to this, relative to their scale. */
 export const AGREEMENT = 1e-9;
 
+/** The real part or the modulus of the point is the `wanted` one, or with `orBeyond` at least that. */
 export function placeCheck(point: Complex, boundary: Boundary, wanted: number, orBeyond = false): Check {
   const place = boundary.position(point);
   const slack = AGREEMENT * Math.abs(wanted) + (Number.isFinite(cx.abs(point)) ? 8 * EPS * cx.abs(point) : 0);

@@ -7,9 +7,14 @@ import { cx, eigenvaluesInPlace, frobenius, LU, Matrix, multiply, multiplyInto, 
 import type { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import { greatest, least, linspace, maxBy } from '../../support/lists.js';
 
+/** Below this order the pencil of twice the order is as quick. */
 const LEAST_ORDER = 4;
 /** Squaring loses twice the digits that this spread of the poles' moduli takes, and Newton's method wins them back. */
 const MOST_SPREAD = 1e4;
+/** The shift is the one furthest from any pole, among so many within a factor of 2 of the poles' geometric middle. */
+const SHIFTS_TRIED = 32;
+/** An eigenvalue λ within this angle of the negative real axis may be a crossing that rounding has moved off it. */
+const NEARLY_REAL = 1e-3;
 
 /** Frequencies that include every crossover; undefined where that would not pay, or would not be accurate. */
 export function halfOrderCrossings(system: StateSpaceSystem, kind: 'phase' | 'gain'): number[] | undefined {
@@ -21,7 +26,7 @@ export function halfOrderCrossings(system: StateSpaceSystem, kind: 'phase' | 'ga
   if (!(high <= MOST_SPREAD * low)) return undefined;
   const clearance = (shift: number): number => least(poles.map((z) => cx.distance(z, cx.complex(-shift)) / shift));
   const shift = maxBy(
-    linspace(0.5, 2, 32).map((factor) => factor * Math.sqrt(low * high)),
+    linspace(0.5, 2, SHIFTS_TRIED).map((factor) => factor * Math.sqrt(low * high)),
     clearance,
   );
   // With M = (A² - shift²)^-1 and μ = 1 / (λ - shift²), the function is its value at shift², less c M (μ - M)^-1 M B.
@@ -36,6 +41,6 @@ export function halfOrderCrossings(system: StateSpaceSystem, kind: 'phase' | 'ga
   system.meter.countEigensolve();
   return eigenvaluesInPlace(multiplyInto(M, right, left, { alpha: 1 / atShift, beta: 1 }))
     .map((value) => cx.plus(cx.complex(shift ** 2), cx.divide(cx.complex(1), value)))
-    .filter((square) => square.re < 0 && Math.abs(square.im) <= -1e-3 * square.re)
+    .filter((square) => square.re < 0 && Math.abs(square.im) <= -NEARLY_REAL * square.re)
     .map((square) => Math.sqrt(-square.re));
 }

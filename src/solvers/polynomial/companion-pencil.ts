@@ -1,10 +1,10 @@
+/** The sparse companion form, scaled to the middle of the eigenvalues. */
+
 import { forEachEntry, normBound, SparseMatrix } from '#lib';
 import { eigenvalueScales } from '../../eigen/polynomial/polynomial.js';
 import type { PolynomialEquation } from '../../forms/equation.js';
 import { greatest } from '../../support/lists.js';
 import type { Linearization } from '../sparse/linearization.js';
-
-/** The sparse companion form, scaled to the middle of the eigenvalues. */
 
 export function companionPencil({ coefficients }: PolynomialEquation): Linearization {
   const n = coefficients[0].rows;

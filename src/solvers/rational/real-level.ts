@@ -1,3 +1,11 @@
+/**
+ * Where a singular value of [[X, -γ Y], [Y / γ, X]] crosses a level, for X + i Y = C (i ω I - A)^-1 B with real data.
+ * With Γ = B B^T / level and Θ = C^T C / level, the states x, ξ of that matrix and p, q of its transpose meet
+ *
+ *   ω ξ = -A x - Γ p      ω x = A ξ + γ² Γ q
+ *   ω q = Θ x + A^T p     ω p = -Θ ξ / γ² - A^T q
+ */
+
 import {
   adjointTimes,
   balance,
@@ -20,14 +28,6 @@ import type { RealLevel } from '../../forms/transfer.js';
 import { EPS } from '../../support/numbers.js';
 import { reciprocals } from '../../support/units/units.js';
 import { type LevelFunction, unitPorts } from './level-pencil.js';
-
-/**
- * Where a singular value of [[X, -γ Y], [Y / γ, X]] crosses a level, for X + i Y = C (i ω I - A)^-1 B with real data.
- * With Γ = B B^T / level and Θ = C^T C / level, the states x, ξ of that matrix and p, q of its transpose meet
- *
- *   ω ξ = -A x - Γ p      ω x = A ξ + γ² Γ q
- *   ω q = Θ x + A^T p     ω p = -Θ ξ / γ² - A^T q
- */
 
 /** A pair of crossings that rounding has merged comes out this near the real axis. */
 const NEAR = 1e-4;

@@ -1,3 +1,5 @@
+/** The sparse generator of a delay system's solutions, whose eigenvalues are near its roots. */
+
 import { type AnyMatrix, alongDiagonal, cx, forEachEntry, multiply, normBound, SparseMatrix, shifted } from '#lib';
 import { supportBound } from '../../eigen/krylov/pencil.js';
 import type { DelayEquation } from '../../forms/equation.js';
@@ -5,8 +7,6 @@ import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { greatest, sum } from '../../support/lists.js';
 import { degreeFor } from '../delay/retarded/equation.js';
 import type { Linearization } from './linearization.js';
-
-/** The sparse generator of a delay system's solutions, whose eigenvalues are near its roots. */
 
 const MOST_DEGREE = 40;
 /** Roots are not sought where exp(-z τ) exceeds the exponential of this. */
