@@ -197,7 +197,8 @@ export function pointsWithin(parts: readonly Diagram[], discrete: boolean): Comp
 
 /**
  * The first entry at which the two differ. `isExcused` lets the rounding errors of what was built count too: that is right
- * where there is no better form of it, and wrong for a reduction, which must be as accurate as its parts.
+ * where there is no better form of it, and wrong for a reduction, which must be as accurate as its parts. They count
+ * for an entry of zero in any case: once states are shared, it is a sum of terms that cancel.
  */
 export function disagreementOf(
   points: readonly Complex[],
@@ -213,7 +214,8 @@ export function disagreementOf(
     for (let col = 0; col < got.G.cols; col++) {
       for (let row = 0; row < got.G.rows; row++) {
         const entry = { point, row, col, got: got.G.get(row, col), right: right.G.get(row, col) };
-        const noise = right.noise.re(row, col) + (isExcused ? got.noise.re(row, col) : 0);
+        const isZero = cx.abs(entry.right) <= NOISE_FACTOR * right.noise.re(row, col);
+        const noise = right.noise.re(row, col) + (isExcused || isZero ? got.noise.re(row, col) : 0);
         if (cx.distance(entry.got, entry.right) > AGREEMENT * cx.abs(entry.right) + NOISE_FACTOR * noise + UNDERFLOW)
           return entry;
       }

@@ -8,12 +8,16 @@ import {
   accumulate,
   add,
   asDense,
+  balance,
   cancellingSum,
   cx,
   echelonForm,
   Matrix,
   magnitudes,
+  multiply,
   nullspaceOf,
+  rescaled,
+  rowsOf,
   scaled,
   selectColumns,
   sideBySide,
@@ -21,6 +25,7 @@ import {
   submatrix,
 } from '#lib';
 import { range } from '../../support/lists.js';
+import { reciprocals } from '../../support/units/units.js';
 import { isSameSystem } from './agreement.js';
 import type { Diagram } from './diagram.js';
 import { denseOf, transposed } from './diagram.js';
@@ -87,10 +92,29 @@ export const isShiftState = (A: Matrix, [state, ...others]: readonly number[]): 
   others.length === 0 && cx.abs(A.get(state, state)) === 0;
 
 /** A basis of the same space that is the identity in the rows of its `pivots`; and its other rows. */
-function inEchelonBasis(V: Matrix): { pivots: number[]; others: number[]; rest: Matrix } {
-  const { rows, pivots } = echelonForm(V.transpose(), magnitudes(V).transpose(), CANCELLED);
+function inEchelonBasis(V: Matrix, order: readonly number[]): { pivots: number[]; others: number[]; rest: Matrix } {
+  const ordered = selectColumns(V.transpose(), order);
+  const echelon = echelonForm(ordered, magnitudes(ordered), CANCELLED);
+  const pivots = echelon.pivots.map((k) => order[k]);
   const others = range(V.rows).filter((k) => !pivots.includes(k));
-  return { pivots, others, rest: selectColumns(rows, others).transpose() };
+  const places = others.map((k) => order.indexOf(k));
+  return { pivots, others, rest: selectColumns(echelon.rows, places).transpose() };
+}
+
+/** The rows of V in the order of complete pivoting, in these units. Small pivots would cost the other poles their digits. */
+function largestFirst(V: Matrix, scales: Float64Array): number[] {
+  let rest = rescaled(V, reciprocals(scales));
+  const pivots: number[] = [];
+  for (let left = V.cols; left > 0; left--) {
+    const sizes = magnitudes(rest).data;
+    const at = sizes.indexOf(sizes.reduce((largest, size) => Math.max(largest, size), 0));
+    const row = at % V.rows;
+    const col = Math.floor(at / V.rows);
+    if (!(sizes[at] > 0) || pivots.includes(row)) break;
+    pivots.push(row);
+    rest = add(rest, multiply(rest.columns(col), rowsOf(rest, row, 1)), cx.divide(cx.complex(-1), rest.get(row, col)));
+  }
+  return [...pivots, ...range(V.rows).filter((row) => !pivots.includes(row))];
 }
 
 /** The diagram without the eigenvectors of this pole that no output shows; the diagram itself if there are none. */
@@ -103,8 +127,9 @@ function withoutUnseen(diagram: Diagram, pole: Complex): Diagram {
   if (unseen.cols === 0) return diagram;
   const isPair = unseen.isComplex && ![A, mass, C].some((M) => M.isComplex);
   const V = isPair ? sideBySide([unseen.real(), unseen.imag()]) : unseen;
-  const states = inEchelonBasis(V);
-  const equations = E ? inEchelonBasis(cancellingSum(Matrix.zeros(V.rows, V.cols), E, V, CANCELLED)) : states;
+  const order = largestFirst(V, balance(A).scales);
+  const states = inEchelonBasis(V, order);
+  const equations = E ? inEchelonBasis(cancellingSum(Matrix.zeros(V.rows, V.cols), E, V, CANCELLED), order) : states;
   if (states.pivots.length < V.cols || equations.pivots.length < V.cols) return diagram;
   // Subtracting the pivots' equations from the others leaves no trace of the unseen states in them.
   const eliminated = (M: Matrix, cols: readonly number[]): Matrix =>
