@@ -18,13 +18,22 @@ import { isSingular, weightedSum } from '../../support/inputs.js';
 import { least, minBy, range, sortBy, sum } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { requireDenseRoom } from '../../support/sizes.js';
+import { NEGLIGIBLE, withoutDust } from '../../support/units/dust.js';
 import { equilibratingUnits } from '../../support/units/equilibrate.js';
 import { systemUnits } from '../../support/units/system.js';
 import { inUnits, rowsIn, statesFrom, undone } from '../../support/units/units.js';
 import { properPart, standardIfSafe } from '../realization/descriptor.js';
 import type { Realization } from '../realization/realization.js';
 import { withoutUnlinkedStates } from '../realization/realization.js';
-import { confirmedAt, type Evaluated, openResponseAt, pointsAcross, pointsWithin, responseAt } from './agreement.js';
+import {
+  confirmedAt,
+  disagreementOf,
+  type Evaluated,
+  openResponseAt,
+  pointsAcross,
+  pointsWithin,
+  responseAt,
+} from './agreement.js';
 import { delaysIn } from './channel.js';
 import { inParallel, inSeries, withDelaysReplaced } from './connections.js';
 import { followable, withoutHidden, withoutTwins } from './copies.js';
@@ -135,11 +144,21 @@ function heldWithDelays(diagram: Diagram, h: number): Diagram {
   );
 }
 
+/** Whether the steady gain hangs on entries of rounding size, as that of an integrator with dust does. No sample resolves those. */
+function hasDustForGain(diagram: Diagram, steady: Evaluated, h: number): boolean {
+  const A = asDense(diagram.A);
+  const clean = withoutDust(A);
+  if (clean === A || largestEntry(add(A, clean, -1)) * h > NEGLIGIBLE * largestEntry(asDense(massOf(diagram)))) return false;
+  const cleanResponse = (z: Complex): Evaluated | undefined => responseAt({ ...diagram, A: clean }, z);
+  return disagreementOf([cx.complex(0)], cleanResponse, () => steady, false) !== undefined;
+}
+
 /** A hold keeps the steady gain, which the exponentials know nothing of. */
 export function zeroOrderHold(diagram: Diagram, h: number): Diagram {
   const sampled = diagram.channels.length === 0 ? held(diagram, 0, h) : heldWithDelays(diagram, h);
   const steady = (): Evaluated | undefined => {
     const response = responseAt(diagram, cx.complex(0));
+    if (response && hasDustForGain(diagram, response, h)) return undefined;
     // The exponential is accurate beside the largest gain, not in each entry, so a steady gain of zero need not come out exactly.
     const moving = pointsWithin([diagram], false).flatMap((z) => responseAt(diagram, z) ?? []);
     return (
