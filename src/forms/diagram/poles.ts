@@ -60,7 +60,7 @@ const meanOf = (values: readonly Complex[]): Complex =>
   cx.complex(sum(values.map(({ re }) => re)) / values.length, sum(values.map(({ im }) => im)) / values.length);
 
 /** Each pole, after the mean of each cluster that may be a multiple one: the mean is accurate where its members are not. */
-function candidatesOf(diagram: Diagram, centre: Complex): Complex[] {
+export function candidatesOf(diagram: Diagram, centre: Complex): Complex[] {
   return polesByGroup(diagram).flatMap(({ values, noise }) => {
     const means = values.flatMap((pole) => {
       const reach = SPLIT * cx.distance(pole, centre) + 4 * Math.cbrt(EPS) * (noise / (ROUNDINGS * EPS));

@@ -7,7 +7,7 @@ import { cutAt, thinnedTo } from '../../methods/simulation/trace.js';
 import { requireLength } from '../../models/checks.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
-import { greatest, range } from '../../support/lists.js';
+import { greatest, least, range } from '../../support/lists.js';
 import { counted, formatNumber } from '../../support/numbers.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { serializable } from '../result.js';
@@ -80,6 +80,9 @@ interface Observation {
 const endOf = ({ times }: Trace): number => times[times.length - 1];
 const hasOverflowed = ({ trace, end }: Observation): boolean => !(endOf(trace) >= end - 1e-6 * Math.abs(end));
 
+/** The part of a trace in which rounding errors have not outgrown one output. */
+const accuratePart = (trace: Trace, output: number): Trace => cutAt(trace, trace.accurateUntil?.[output] ?? Infinity);
+
 function finished(observation: Observation, { isStable }: Simulator, ...notes: string[]): TimeResponse {
   const { trace } = observation;
   const warnings = [...notes];
@@ -91,6 +94,11 @@ function finished(observation: Observation, { isStable }: Simulator, ...notes: s
   if (trace.drift && trace.drift > MOST_DRIFT)
     warnings.push(
       `The poles lie so far apart that rounding may change the slow part of the response by ${formatNumber(trace.drift, 1)} of itself.`,
+    );
+  const spoiled = least(trace.accurateUntil ?? []);
+  if (spoiled <= endOf(trace))
+    warnings.push(
+      `An unstable mode amplifies rounding errors, so that output ${trace.accurateUntil?.indexOf(spoiled)} may be wrong after the time ${formatNumber(spoiled, 3)}.`,
     );
   const { times, outputs } = trace.pieces ? thinnedTo(trace, MOST_SHOWN) : trace;
   return serializable({ times, outputs, stable: isStable, warnings });
@@ -127,15 +135,16 @@ function observed(simulator: Simulator, experiment: Experiment, settling: Settli
   let end = asked ?? simulator.naturalDuration(settling?.poles);
   if (asked || !settling) return { trace: simulator.run(experiment, end), end };
   const hasTail = settling.watched !== undefined;
-  let trace = simulator.run(experiment, end, hasTail);
+  const attempt = (): Trace => accuratePart(simulator.run(experiment, end, hasTail), settling.watched ?? 0);
+  let trace = attempt();
   let needed = overAt(trace, settling) * SHOWN;
   for (let tries = 0; tries < MOST_RETRIES && needed > endOf(trace) && !trace.isCoarse; tries++) {
     if (hasOverflowed({ trace, end })) break;
     end *= 2;
-    trace = simulator.run(experiment, end, hasTail);
+    trace = attempt();
     needed = overAt(trace, settling) * SHOWN;
   }
-  if (!(needed < endOf(trace))) return { trace, end };
+  if (!(needed < endOf(trace))) return { trace, end: Math.min(end, trace.accurateUntil?.[settling.watched ?? 0] ?? end) };
   if (needed > 0) end = needed;
   const shown = cutAt(trace, end);
   // A slow mode that hardly shows has made the steps longer than the rest deserves.
@@ -175,18 +184,16 @@ export function stepResponse(model: ModelLike, given?: StepOptions): StepRespons
   requirePort('output', options.output, simulator.outputs);
   const step = onInput(simulator, options.input);
   const { output, duration } = options;
-  let settling = settlingOf(simulator, step, options);
-  let observation = observed(simulator, { step }, settling, duration);
-  // Rounding excites a growing mode that a zero cancels, and then the response does not settle after all.
-  if (settling?.poles && !duration && overAt(observation.trace, settling) === Infinity) {
-    settling = undefined;
-    observation = observed(simulator, { step }, undefined);
-  }
+  const settling = settlingOf(simulator, step, options);
+  const observation = observed(simulator, { step }, settling, duration);
+  // Another output can overflow before this one has settled.
+  const isCutShort = settling?.poles && hasOverflowed(observation);
+  const watched = isCutShort ? observed(simulator, { step, only: output }, settling, duration) : observation;
   const instability = settling
     ? 'The model is not stable, but its unstable modes are hidden from this input and output, whose response settles.'
     : 'The model is not stable, so the response has no final value.';
   return serializable({
-    ...stepFigures(observation.trace, output, settling?.finals[output] ?? null, simulator.sampleTime),
+    ...stepFigures(accuratePart(watched.trace, output), output, settling?.finals[output] ?? null, simulator.sampleTime),
     ...finished(observation, simulator, ...(simulator.isStable ? [] : [instability])),
   });
 }

@@ -21,15 +21,27 @@ import { unlessSmall } from '../declaration.js';
 import { unsupported } from '../measure.js';
 import type { Subject } from '../subject.js';
 import { settledChannel } from './hidden-modes.js';
+import { accurateUntil, type Ports, shownParts } from './shown-parts.js';
 
 /** Of a response that does not settle, so many doublings or cycles are shown. */
 const GROWTH = 5;
 const CYCLES = 8;
+/** Rounding errors that grow by no more than this factor do no harm. */
+const HARMLESS_GROWTH = 1e4;
 
 export interface Experiment {
   /** A constant on each input from time 0, or the weights of an impulse. */
   step?: Matrix | undefined;
   impulse?: Matrix | undefined;
+  /** The one output that is wanted of an unstable model, if the others may be left at zero. */
+  only?: number;
+}
+
+/** A loop, the state that it starts from, and its poles in continuous time. */
+interface Simulated {
+  loop: DenseDiagram;
+  initial: Matrix;
+  poles: readonly Complex[];
 }
 
 export class Simulator {
@@ -42,7 +54,8 @@ export class Simulator {
   readonly loop: DenseDiagram;
   /** In continuous time, whatever the model's. */
   private readonly poles: Complex[];
-  private readonly initial: Matrix;
+  /** The loop with the initial state as its first input. */
+  private readonly started: Diagram;
 
   /** An initial state is taken in as one more input, which an impulse then drives: that is right for a singular E too. */
   constructor(
@@ -65,17 +78,8 @@ export class Simulator {
         model,
         this.sampleTime ? 'it is not causal' : 'it is improper, so its response holds impulses; filter its derivatives',
       );
-    this.initial = loop.B.columns(0).clone();
-    this.loop = {
-      ...denseOf(
-        picked(
-          loop,
-          range(this.outputs),
-          range(this.inputs).map((j) => j + 1),
-        ),
-      ),
-      channels: loop.channels,
-    };
+    this.started = loop;
+    this.loop = withoutStart(loop);
     this.system = subject.asStateSpace().system(boundary.time);
     this.isStable = !unstableEigenvalue(this.system, boundary);
     const { values } = this.system.spectrum(boundary);
@@ -114,25 +118,41 @@ export class Simulator {
 
   /** With `hasTail` it goes on for as long again, where that is cheap. */
   run(experiment: Experiment, duration: number, hasTail = false): Trace {
-    // Rounding moves a pole by that share of the fastest, for as long as the slowest lasts.
-    const speeds = this.poles.map(cx.abs);
-    const lasting = Math.min(duration, greatest([0, ...speeds.map((speed) => 1 / speed)]));
-    return { ...this.traced(experiment, duration, hasTail), drift: EPS * greatest([0, ...speeds]) * lasting };
+    const { step, impulse, only } = experiment;
+    const isDriven = range(this.inputs).map((j) => [step, impulse].some((weights) => weights && weights.re(j, 0) !== 0));
+    return this.withoutHiddenGrowth({ isDriven, only }, hasTail ? 2 * duration : duration, (simulated) => {
+      // Rounding moves a pole by that share of the fastest, for as long as the slowest lasts.
+      const speeds = simulated.poles.map(cx.abs);
+      const lasting = Math.min(duration, greatest([0, ...speeds.map((speed) => 1 / speed)]));
+      return { ...this.traced(simulated, experiment, duration, hasTail), drift: EPS * greatest([0, ...speeds]) * lasting };
+    });
   }
 
-  private traced({ step = Matrix.zeros(this.inputs, 1), impulse }: Experiment, duration: number, hasTail: boolean): Trace {
-    const { loop, poles, sampleTime, subject } = this;
+  /** Simulates the loop as it is, unless rounding errors would grow too far within the duration. */
+  private withoutHiddenGrowth({ isDriven, only }: Ports, duration: number, simulate: (simulated: Simulated) => Trace): Trace {
+    const { started, poles, sampleTime } = this;
+    const growth = Math.exp(greatest(poles.map(({ re }) => re)) * duration);
+    if (this.isStable || !(growth > HARMLESS_GROWTH)) return simulate({ loop: this.loop, initial: initialOf(started), poles });
+    const shown = shownParts(started, poles, { isDriven: [true, ...isDriven], only }, sampleTime);
+    const { diagram } = shown;
+    const trace = simulate({ loop: withoutStart(diagram), initial: initialOf(diagram), poles: [...new Set(shown.poles.flat())] });
+    return { ...trace, accurateUntil: accurateUntil(trace, shown) };
+  }
+
+  private traced({ loop, initial, poles }: Simulated, experiment: Experiment, duration: number, hasTail: boolean): Trace {
+    const { step = Matrix.zeros(this.inputs, 1), impulse } = experiment;
+    const { sampleTime, subject } = this;
     if (loop.channels.length > 0) {
       const inputs = Array.from(step.data, (value) => [value, value]);
       const times = [0, hasTail ? 2 * duration : duration];
-      return simulateDelayed(loop, { initial: this.initial, impulse, times, inputs }, subject.meter);
+      return simulateDelayed(loop, { initial, impulse, times, inputs }, subject.meter);
     }
     if (!sampleTime || !impulse) {
-      const initial = impulse ? add(this.initial, multiply(loop.B, impulse)) : this.initial;
-      return underConstant(loop, initial, step, { duration, poles, sampleTime, hasTail }, subject.meter);
+      const start = impulse ? add(initial, multiply(loop.B, impulse)) : initial;
+      return underConstant(loop, start, step, { duration, poles, sampleTime, hasTail }, subject.meter);
     }
-    const first = add(multiply(loop.C, this.initial), multiply(loop.D, impulse));
-    const second = add(multiply(loop.A, this.initial), multiply(loop.B, impulse));
+    const first = add(multiply(loop.C, initial), multiply(loop.D, impulse));
+    const second = add(multiply(loop.A, initial), multiply(loop.B, impulse));
     const rest = underConstant(
       loop,
       second,
@@ -148,16 +168,22 @@ export class Simulator {
   }
 
   driven(times: readonly number[], inputs: readonly (readonly number[])[]): Trace {
-    if (this.loop.channels.length === 0)
-      return underSamples(this.loop, this.initial, { times, inputs, discrete: !!this.sampleTime }, this.subject.meter);
+    const { meter } = this.subject;
     const elapsed = times.map((t) => t - times[0]);
-    const trace = simulateDelayed(
-      this.loop,
-      { initial: this.initial, times: elapsed, inputs, isSampled: true },
-      this.subject.meter,
-    );
-    return { ...trace, times: times.slice(0, trace.times.length) };
+    const isDriven = inputs.map((values) => values.some((value) => value !== 0));
+    return this.withoutHiddenGrowth({ isDriven }, elapsed[elapsed.length - 1], ({ loop, initial }) => {
+      if (loop.channels.length === 0) return underSamples(loop, initial, { times, inputs, discrete: !!this.sampleTime }, meter);
+      const trace = simulateDelayed(loop, { initial, times: elapsed, inputs, isSampled: true }, meter);
+      return { ...trace, times: times.slice(0, trace.times.length) };
+    });
   }
+}
+
+const initialOf = (started: Diagram): Matrix => started.B.columns(0).clone();
+
+function withoutStart(started: Diagram): DenseDiagram {
+  const inputs = range(inputsOf(started)).slice(1);
+  return { ...denseOf(picked(started, range(outputsOf(started)), inputs)), channels: started.channels };
 }
 
 /** The block with E x(0) as a new first input. A neutral system's first states are E x itself. */

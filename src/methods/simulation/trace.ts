@@ -8,6 +8,8 @@ export interface Trace {
   isCoarse?: boolean;
   /** The share of the response by which rounding may have moved its slow part, beside much faster modes. */
   drift?: number;
+  /** For each output, the time after which an unstable mode may have amplified rounding errors beyond the accuracy. */
+  accurateUntil?: number[];
   /** The first sample of each polynomial piece, if the response is smooth only within those. A piece has `DEGREE` + 1 samples. */
   pieces?: number[];
 }
