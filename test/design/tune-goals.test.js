@@ -20,7 +20,7 @@ import {
 import { mixedSensitivity, tune } from 'resolvent/design';
 import { describe, expect, test } from 'vitest';
 import { add, blasThreads, dot, Matrix, Random, rescaled, setBlasThreads } from '#lib';
-import { Judge } from '../../src/design/tuning/goals.js';
+import { Scorer } from '../../src/design/tuning/goals.js';
 import { Interconnection } from '../../src/design/tuning/interconnection.js';
 import { Sweeper } from '../../src/design/tuning/sweeper.js';
 import { Subject } from '../../src/measures/subject.js';
@@ -111,7 +111,7 @@ describe('gradients', () => {
     ['two channels', coupled],
   ])('those of the margins and the H2 norm match differences: %s', (_, model) => {
     const plant = new Interconnection(new Subject(model), { order: 1, delay: 0 });
-    const judge = new Judge(
+    const scorer = new Scorer(
       plant,
       1,
       { time: model.time ?? 'continuous', ...(model.sampleTime && { sampleTime: model.sampleTime }) },
@@ -129,7 +129,7 @@ describe('gradients', () => {
       ['diskMargin', { skew: 1 }],
       ['h2Norm', {}],
     ]) {
-      const at = (own) => judge.score({ measure, options }, own);
+      const at = (own) => scorer.score({ measure, options }, own);
       expect(along(at(theta), direction), measure).toBeNear(
         difference((own) => at(own).value, theta, direction),
         2e-3,

@@ -28,24 +28,31 @@ import { underGain } from '../synthesis/generalized-plant.js';
 import type { Interconnection } from './interconnection.js';
 import { marginSlopes } from './margin-slopes.js';
 import type { TuneSettings } from './options.js';
+import { traitsOf } from './options.js';
 import { controllerParts } from './parameters.js';
 
 export interface Goal {
   measure: string;
   options: Record<string, unknown>;
-  /** Of a constraint. */
+  /** A constraint has a bound, and the objective has none. */
   bound?: number;
 }
 
-/** A score, with its gradient as a factor times a list in the entries of Θ. No list is a gradient of zero. */
+/** A score. Its gradient in the entries of Θ is `factor` times `byTheta`, or zero if there is no `byTheta`. */
 export interface Score {
   value: number;
   byTheta: ArrayLike<number> | undefined;
   factor: number;
 }
 
+/** The score of a controller for which the measure has no finite value. */
 export const UNDEFINED: Score = { value: Infinity, byTheta: undefined, factor: 0 };
+/** The score of a norm of zero or an infinite margin. It is about the logarithm of the least double. */
 const LEAST_SCORE = -700;
+/** A difference moves an entry by this share of itself, which balances the errors of truncation and of the norm. */
+const DIFFERENCE_STEP = 1e-6;
+/** An entry near zero is moved as if it were this share of its natural size. */
+const LEAST_ENTRY = 1e-2;
 
 /** A margin is a measure of the loop opened at the controls. */
 export const isMargin = (measure: string): boolean => measureNamed(measure).needs === 'diagram';
@@ -58,6 +65,7 @@ function boundaryFor(measure: string): Boundary | undefined {
   return unit === 'rate' ? AXIS : unit === 'modulus' ? CIRCLE : undefined;
 }
 
+/** Whether the measure is a position in the plane: an abscissa or a radius of the spectrum or of a pseudospectrum. */
 export const isPosition = (measure: string): boolean => boundaryFor(measure) !== undefined;
 
 /** The objective first, and then the constraints. */
@@ -71,7 +79,8 @@ export function goalsOf({ objective, measureOptions, constraints }: TuneSettings
     const { measure } = constraint;
     const name = `options.constraints[${k}]`;
     requireTime(measure, `${name}.measure`);
-    const [side, other] = isMaximised(measure) ? (['atLeast', 'atMost'] as const) : (['atMost', 'atLeast'] as const);
+    const side = isMaximised(measure) ? 'atLeast' : 'atMost';
+    const other = isMaximised(measure) ? 'atMost' : 'atLeast';
     const bound = constraint[side];
     if (bound === undefined || constraint[other] !== undefined)
       throw new InputError('INVALID_OPTION', `${name} on ${measure} needs ${side}, and cannot have ${other}`);
@@ -89,7 +98,7 @@ export function scoreOf(measure: string, value: number, rate: number): number {
 }
 
 /** Measures one plant under any controller of its structure. */
-export class Judge {
+export class Scorer {
   constructor(
     readonly plant: Interconnection,
     private readonly order: number,
@@ -116,26 +125,26 @@ export class Judge {
     } catch (error) {
       if (error instanceof ComputationError || error instanceof TooLargeError) return UNDEFINED;
       // A trial step may reach a loop that is all but singular.
-      if (error instanceof InputError && /^(SINGULAR|NOT_FINITE)/.test(error.code)) return UNDEFINED;
+      if (error instanceof InputError && ['SINGULAR', 'SINGULAR_PENCIL', 'NOT_FINITE'].includes(error.code)) return UNDEFINED;
       throw error;
     }
   }
 
   private scored(goal: Goal, theta: Matrix): Score {
-    const plant = this.plant;
-    const rate = this.rate;
+    const { plant, rate } = this;
     const { measure } = goal;
-    if (measure === 'h2Norm' && plant.augmented()) return energyScore(plant, theta, this.timing.time === 'discrete');
+    const { isEnergy, change } = traitsOf(measure);
+    if (isEnergy && plant.augmented()) return energyScore(plant, theta, this.timing.time === 'discrete');
     const result = this.result(goal, theta);
     const value = result ? scoreOf(measure, result.value, rate) : Infinity;
     if (!result || value === Infinity || (isMargin(measure) && result.status !== 'stable')) return UNDEFINED;
     if (value === LEAST_SCORE) return { value, byTheta: undefined, factor: 0 };
-    if (measure === 'h2Norm') return { value, byTheta: this.differenced(goal, theta, result.value), factor: 1 };
-    if (isMargin(measure)) {
+    if (isEnergy) return { value, byTheta: this.differenced(goal, theta, result.value), factor: 1 };
+    if (change) {
       const path = new Subject(plant.controlPath(), this.meter).system(this.timing.time);
       return {
         value,
-        byTheta: marginSlopes(result, path, controllerParts(theta, this.order), this.timing.time)?.data,
+        byTheta: marginSlopes(change, result, path, controllerParts(theta, this.order), this.timing.time)?.data,
         factor: -1,
       };
     }
@@ -144,13 +153,13 @@ export class Judge {
     return { value, byTheta: slopes?.byTheta.data, factor: 1 / (isPosition(measure) ? rate : (slopes?.byWitness ?? 1)) };
   }
 
-  /** The H2 norm has no witness. With delays it has no Gramians of finite order either. */
+  /** The gradient of the H2 norm's logarithm by differences, since with delays it has neither a witness nor Gramians of finite order. */
   private differenced(goal: Goal, theta: Matrix, value: number): Float64Array {
     const { scales } = this.plant;
     return theta.data.map((entry, k) => {
       if (this.plant.isDirect(k % theta.rows, Math.floor(k / theta.rows))) return 0;
       const moved = theta.clone();
-      const step = 1e-6 * (Math.abs(entry) + 1e-2 * scales.data[k]);
+      const step = DIFFERENCE_STEP * (Math.abs(entry) + LEAST_ENTRY * scales.data[k]);
       moved.data[k] += step;
       return Math.log((this.result(goal, moved)?.value ?? value) / value) / step;
     });

@@ -45,10 +45,33 @@ const integrators = (count: number): Diagram => ({
   channels: [],
 });
 
+/** The plant's own rate, and for each entry of Θ the size at which it changes the plant about as much as A does. */
+function naturalSizes(plant: WiredPlant, { order, objective }: Wiring): { rate: number; scales: Matrix } {
+  const { diagram, controls, measurements, hasOwnInputs, hasOwnOutputs, retarded } = plant;
+  const terms = retarded?.equation.A.map((M) => asDense(M)) ?? [diagram.A];
+  const B = retarded?.B ?? diagram.B.columns(0, controls);
+  const C = retarded?.C ?? rowsOf(diagram.C, 0, measurements);
+  const n = B.rows;
+  const discrete = diagram.timing?.time === 'discrete';
+  // A measure that perturbs every entry of A depends on the units given, and so does the size of a good gain.
+  const keepsUnits = !hasOwnInputs && !hasOwnOutputs && !(objective && measureNamed(objective).perturbsNothing);
+  const units = keepsUnits
+    ? undefined
+    : unitsOf({ A: terms.reduce((total, A) => add(total, A)), E: diagram.E, B, C }, { discrete });
+  const size = sum(terms.map((A) => frobenius(inUnits(A, units)))) / Math.sqrt(n) || 1;
+  const rate = discrete ? 1 : (size * Math.sqrt(n)) / (frobenius(inUnits(diagram.E ?? Matrix.identity(n), units)) || 1);
+  const strengthsOf = (M: Matrix): number[] => range(M.cols).map((j) => (frobenius(M.columns(j)) || 1) * Math.sqrt(M.cols));
+  const rowScales = [...strengthsOf(rowsIn(B, units)).map((strength) => size / strength), ...range(order).map(() => rate)];
+  const colScales = [...strengthsOf(colsIn(C, units).transpose()), ...range(order).map(() => 1)];
+  const scales = Matrix.generate(rowScales.length, colScales.length, (i, j) => rowScales[i] / colScales[j]);
+  return { rate, scales };
+}
+
 /** The controller is Θ = [[D, C], [B, A]], which takes [y; ξ] to [-u; ξ']. */
 export class Interconnection {
-  /** The numbers of controls and of measurements. */
+  /** The number of controls. */
   readonly inputs: number;
+  /** The number of measurements. */
   readonly outputs: number;
   /** A natural size for each entry of Θ. */
   readonly scales: Matrix;
@@ -59,7 +82,7 @@ export class Interconnection {
   private readonly plant: WiredPlant;
   /** The plant beside the controller's states. Its first ports are those of Θ. */
   private readonly open: DenseDiagram;
-  /** From [-u; ξ'] straight to [y; ξ]. */
+  /** The direct path from [-u; ξ'] to [y; ξ]. */
   private readonly feedthrough: Matrix;
   private readonly hasFeedthrough: boolean;
 
@@ -67,9 +90,9 @@ export class Interconnection {
     subject: Subject,
     private readonly wiring: Wiring,
   ) {
-    const { order, objective } = wiring;
+    const { order } = wiring;
     this.plant = wiredPlant(subject, wiring);
-    const { diagram, controls, measurements, hasOwnInputs, hasOwnOutputs, retarded } = this.plant;
+    const { diagram, controls, measurements, hasOwnInputs, hasOwnOutputs } = this.plant;
     this.inputs = controls;
     this.outputs = measurements;
     this.hasOwnPorts = hasOwnInputs && hasOwnOutputs;
@@ -86,22 +109,9 @@ export class Interconnection {
     this.feedthrough = open.D.block(0, 0, measurements + order, controls + order).clone();
     this.hasFeedthrough = frobenius(this.feedthrough) > 0;
 
-    const terms = retarded?.equation.A.map((M) => asDense(M)) ?? [diagram.A];
-    const B = retarded?.B ?? diagram.B.columns(0, controls);
-    const C = retarded?.C ?? rowsOf(diagram.C, 0, measurements);
-    const n = B.rows;
-    const discrete = diagram.timing?.time === 'discrete';
-    // A measure that perturbs every entry of A depends on the units given, and so does the size of a good gain.
-    const keepsUnits = !hasOwnInputs && !hasOwnOutputs && !(objective && measureNamed(objective).perturbsNothing);
-    const units = keepsUnits
-      ? undefined
-      : unitsOf({ A: terms.reduce((total, A) => add(total, A)), E: diagram.E, B, C }, { discrete });
-    const size = sum(terms.map((A) => frobenius(inUnits(A, units)))) / Math.sqrt(n) || 1;
-    this.rate = discrete ? 1 : (size * Math.sqrt(n)) / (frobenius(inUnits(diagram.E ?? Matrix.identity(n), units)) || 1);
-    const strengthsOf = (M: Matrix): number[] => range(M.cols).map((j) => (frobenius(M.columns(j)) || 1) * Math.sqrt(M.cols));
-    const rowScales = [...strengthsOf(rowsIn(B, units)).map((strength) => size / strength), ...range(order).map(() => this.rate)];
-    const colScales = [...strengthsOf(colsIn(C, units).transpose()), ...range(order).map(() => 1)];
-    this.scales = Matrix.generate(rowScales.length, colScales.length, (i, j) => rowScales[i] / colScales[j]);
+    const { rate, scales } = naturalSizes(this.plant, wiring);
+    this.rate = rate;
+    this.scales = scales;
   }
 
   /** The plant with the controller's states, for which Θ is a static gain; undefined if it has delays, or an E that cannot go. */
@@ -144,9 +154,8 @@ export class Interconnection {
   naturalGain(frequency: number): number {
     const { diagram } = this.plant;
     const s = cx.complex(OFF_BOUNDARY * frequency, frequency);
-    const response = responseAt(picked(diagram, [0], [0]), diagram.timing?.time === 'discrete' ? cx.exp(s) : s, () =>
-      cx.complex(1),
-    );
+    const z = diagram.timing?.time === 'discrete' ? cx.exp(s) : s;
+    const response = responseAt(picked(diagram, [0], [0]), z, () => cx.complex(1));
     return 1 / ((response && cx.abs(response.G.get(0))) || 1 / this.scales.re(0, 0));
   }
 

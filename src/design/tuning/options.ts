@@ -5,19 +5,40 @@ import type { ModelLike } from '../../models/model.js';
 import { matrixSchema } from '../../support/inputs.js';
 import { record, watchers } from '../../support/validation.js';
 
-const measure = z.enum([
-  'stabilityRadius',
-  'hinfNorm',
-  'spectralAbscissa',
-  'spectralRadius',
-  'pseudospectralAbscissa',
-  'pseudospectralRadius',
-  'h2Norm',
-  'gainMargin',
-  'phaseMargin',
-  'deadTimeMargin',
-  'diskMargin',
-]);
+/** What a margin changes in the loop. */
+export type LoopChange = 'gain' | 'phase' | 'delay' | 'disk';
+
+/** What tuning must know of a measure, beyond what the measure declares. */
+export interface Traits {
+  /** It is the peak of the closed loop's gain, or the reciprocal of that, which a sweep over frequency can follow. */
+  isPeak?: boolean;
+  /** It is an energy. That has no witness, and its gradient comes from the Gramians. */
+  isEnergy?: boolean;
+  /** `worstCaseGain` bounds it over the ranges of an uncertain plant. */
+  hasWorstCase?: boolean;
+  /** It is a margin against this change. */
+  change?: LoopChange;
+}
+
+/** The measures that can be tuned. Any with no traits moves with the pole that its witness makes. */
+const TRAITS = {
+  stabilityRadius: { isPeak: true },
+  hinfNorm: { isPeak: true, hasWorstCase: true },
+  spectralAbscissa: {},
+  spectralRadius: {},
+  pseudospectralAbscissa: {},
+  pseudospectralRadius: {},
+  h2Norm: { isEnergy: true },
+  gainMargin: { change: 'gain' },
+  phaseMargin: { change: 'phase' },
+  deadTimeMargin: { change: 'delay' },
+  diskMargin: { change: 'disk' },
+} satisfies Record<string, Traits>;
+type TunedMeasure = keyof typeof TRAITS;
+
+export const traitsOf = (measure: string): Traits => TRAITS[measure as TunedMeasure];
+
+const measure = z.enum(Object.keys(TRAITS) as [TunedMeasure, ...TunedMeasure[]]);
 /** The options of that measure, such as `epsilon` or `field`. */
 const measureOptions = z.record(z.string(), z.unknown()).default({});
 

@@ -9,6 +9,13 @@ import { inner, lengthOf } from '../../optimize/vectors.js';
 import { range, sum } from '../../support/lists.js';
 import { bilinearImage } from '../synthesis/generalized-plant.js';
 
+/** The default limit on the gain is at least this many times the start. */
+const ROOM_AROUND_START = 10;
+/** The natural integral and derivative times are this many times longer and shorter than the loop's own time. */
+const PID_TIME_RATIO = 4;
+/** The standard deviation of the logarithms of a lead-lag's times, in a random start. */
+const LOG_TIME_SPREAD = 1.5;
+
 /** gain (zeroTime s + 1) / (poleTime s + 1) */
 export interface LeadLag {
   gain: number;
@@ -31,7 +38,7 @@ export interface Parameterization {
   named?(x: Vector): { pid: PidGains } | { leadLag: LeadLag };
 }
 
-/** `maxGain`, or else so many times the natural sizes. */
+/** The gain is limited by `maxGain`, or else to `reach` times the natural sizes. */
 export interface GainLimit {
   maxGain: number | undefined;
   reach: number;
@@ -42,7 +49,9 @@ function withinBall(
   origin: Vector,
   { maxGain, reach }: GainLimit,
 ): Pick<Parameterization, 'origin' | 'excess' | 'drawn'> {
-  const weights = scales.map((scale) => (maxGain ? scale / maxGain : 1 / Math.max(reach, 10 * lengthOf(origin))) ** 2);
+  const weights = scales.map(
+    (scale) => (maxGain ? scale / maxGain : 1 / Math.max(reach, ROOM_AROUND_START * lengthOf(origin))) ** 2,
+  );
   return {
     origin,
     excess(x) {
@@ -53,6 +62,7 @@ function withinBall(
   };
 }
 
+/** The unknowns are the entries of Θ that are free. The others keep their values from `start`. */
 export function freeEntries(
   start: Matrix,
   isFree: (i: number, j: number) => boolean,
@@ -77,7 +87,7 @@ export function freeEntries(
 /** The step of a central difference of Θ in x. */
 const STEP = 1e-5;
 
-/** From the controller in continuous time. With a sample time it becomes its image by Tustin's rule. */
+/** Θ from a formula for the controller in continuous time. With a sample time it becomes its image by Tustin's rule. */
 function fromFormula(
   formula: (x: Vector) => number[][],
   sampleTime: number | undefined,
@@ -93,7 +103,7 @@ function fromFormula(
     pulledBack: (x, byTheta, factor) =>
       x.map((entry, j) => {
         const up = thetaAt(x.with(j, entry + STEP)).data;
-        const down = thetaAt(x.with(j, entry + -STEP)).data;
+        const down = thetaAt(x.with(j, entry - STEP)).data;
         return (sum(up.map((own, k) => (own - down[k]) * byTheta[k])) * factor) / (2 * STEP);
       }),
   };
@@ -126,7 +136,8 @@ export function pidEntries(
   limit: GainLimit,
 ): Parameterization {
   const letters = [...structure];
-  const sizes = letters.map((letter) => (letter === 'p' ? gain : letter === 'i' ? (gain * rate) / 4 : gain / rate / 4));
+  const naturalSizes: Record<string, number> = { p: gain, i: (gain * rate) / PID_TIME_RATIO, d: gain / rate / PID_TIME_RATIO };
+  const sizes = letters.map((letter) => naturalSizes[letter]);
   const gainsAt = (x: Vector): PidGains => Object.fromEntries(letters.map((letter, k) => [`k${letter}`, x[k] * sizes[k]]));
   const kept = letters.map((letter) => 'pid'.indexOf(letter));
   const formula = (x: Vector): number[][] => {
@@ -180,7 +191,7 @@ export function leadLagEntries({ gain, rate, sampleTime }: Natural, { maxGain, r
         ? { value: gains - 1, gradient: [(2 * gains) / k, slope, -slope] }
         : { value: times - 1, gradient: [0, zero, pole].map((entry) => (2 * entry) / MOST_LOG_TIME ** 2) };
     },
-    drawn: (random, size) => [size, 1.5, 1.5].map((spread) => spread * random.normal()),
+    drawn: (random, size) => [size, LOG_TIME_SPREAD, LOG_TIME_SPREAD].map((spread) => spread * random.normal()),
     named: (x) => ({ leadLag: at(x) }),
   };
 }

@@ -54,13 +54,13 @@ function nullVectorsOf(A: Matrix, bordered: Matrix, states: Units | undefined, s
   const border = bordered.rows - n;
   const rows = Float64Array.from(range(bordered.rows), (k) => states?.rows[k] ?? 1);
   const cols = Float64Array.from(range(bordered.rows), (k) => states?.cols[k] ?? 1);
-  // The border's own block is near the identity, so the states' equations are brought to that size, and then its two arms.
+  // The border's own block is near the identity, so the states' equations are brought to that size, and then the border's rows and columns to each other's.
   const size = powerOfTwo(frobenius(inUnits(A, states)) + frobenius(inUnits(bordered, { rows, cols }).block(0, 0, n, n)));
   for (const k of range(n)) rows[k] /= size;
   const rough = inUnits(bordered, { rows, cols });
-  const arms = powerOfTwo(Math.sqrt(frobenius(rough.block(n, 0, border, n)) / frobenius(rough.block(0, n, n, border))));
-  rows.fill(1 / arms, n);
-  cols.fill(arms, n);
+  const borderScale = powerOfTwo(Math.sqrt(frobenius(rough.block(n, 0, border, n)) / frobenius(rough.block(0, n, n, border))));
+  rows.fill(1 / borderScale, n);
+  cols.fill(borderScale, n);
   const { U, V } = svd(trailing(inUnits(bordered, { rows, cols }), skipped, skipped));
   const last = (M: Matrix, scales: Float64Array): Matrix =>
     normalized(rescaled(stacked([Matrix.zeros(skipped, 1), M.columns(M.cols - 1)]), scales));
@@ -71,21 +71,25 @@ function nullVectorsOf(A: Matrix, bordered: Matrix, states: Units | undefined, s
  * The loop is closed by Θ and still has Θ's ports, as its first. The witness is held, and the pole that it makes moves with Θ.
  * At infinite frequency the derivatives are those of the eigenvalue of the direct paths that stands in for a pole.
  */
-export function poleSlopes(loop: DenseDiagram, theta: Matrix, { point, perturbation, phases }: Witness): PoleSlopes | undefined {
+export function poleSlopes(
+  closed: DenseDiagram,
+  theta: Matrix,
+  { point, perturbation, phases }: Witness,
+): PoleSlopes | undefined {
   if (!point) return undefined;
-  const { A } = loop;
+  const { A } = closed;
   const n = A.rows;
-  const E = asDense(massOf(loop));
+  const E = asDense(massOf(closed));
   const isFinitePoint = cx.isFiniteComplex(point);
   const z = isFinitePoint ? point : cx.complex(phases ? point.re : 0);
 
   // The witness closes the ports of the measure, and each delay closes its own.
-  const inputs = inputsOf(loop) - theta.rows;
-  const outputs = outputsOf(loop) - theta.cols;
+  const inputs = inputsOf(closed) - theta.rows;
+  const outputs = outputsOf(closed) - theta.cols;
   const given = perturbation && wholeOf(perturbation);
   // The closed loop of a retarded equation has further blocks for the controller's terms, whose weights are zero.
   const witness = given?.columns(0, outputs) ?? Matrix.zeros(inputs, outputs);
-  const delays = delaysIn(loop);
+  const delays = delaysIn(closed);
   const lags = delays.map((delay) =>
     cx.polar(Math.exp(-z.re * delay), phases?.find((own) => own.delay === delay)?.phase ?? -z.im * delay),
   );
@@ -99,8 +103,8 @@ export function poleSlopes(loop: DenseDiagram, theta: Matrix, { point, perturbat
   const fed = range(closing.cols).slice(largestEntry(witness) > 0 ? 0 : outputs);
   const equations = [...range(n), ...fed.map((k) => n + theta.cols + k)];
   const system = blocks([
-    [A, loop.B],
-    [loop.C, loop.D],
+    [A, closed.B],
+    [closed.C, closed.D],
   ]);
   const ofStates = submatrix(system, equations, range(n));
   const ofTheta = submatrix(
@@ -126,16 +130,16 @@ export function poleSlopes(loop: DenseDiagram, theta: Matrix, { point, perturbat
   );
   const skipped = isFinitePoint ? 0 : n;
   if (skipped === bordered.rows || !Number.isFinite(frobenius(bordered))) return undefined;
-  const measured = rowsOf(loop.C, 0, theta.cols);
+  const measured = rowsOf(closed.C, 0, theta.cols);
   const { left, right } = nullVectorsOf(A, bordered, unitsOf({ A, E, B: rowsOf(ofTheta, 0, n), C: measured }), skipped);
 
-  const boundary = boundaryOf(loop.timing?.time ?? 'continuous');
+  const boundary = boundaryOf(closed.timing?.time ?? 'continuous');
   const toPosition =
     isFinitePoint || phases
       ? cx.divide(cx.conj(boundary.normal(boundary.parameter(z))), dot(left, multiply(slope, right)))
       : cx.divide(cx.complex(1), dot(left, right));
   const fedBackSignals = multiply(selectColumns(closing, fed), rowsOf(right, n));
-  const directToMeasured = loop.D.block(0, theta.rows, theta.cols, closing.rows);
+  const directToMeasured = closed.D.block(0, theta.rows, theta.cols, closing.rows);
   const read = add(multiply(measured, rowsOf(right, 0, n)), multiply(directToMeasured, fedBackSignals));
   const pushed = adjointTimes(left, ofTheta).transpose();
   const byWitness = dot(left, multiply(ofClosing.columns(0, inputs), rowsOf(fedBackSignals, 0, inputs)));

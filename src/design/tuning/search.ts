@@ -29,12 +29,13 @@ const STARTS = { least: 4, most: 48 };
 const STEPS = { least: 100, most: 2000 };
 /** About the evaluations that a start takes in a race. */
 const EVALUATIONS_EACH_START = 400;
-/** The decades of the natural size over which random starts are spread. */
-const SIZES = [0.3, 0.03, 3, 3e-3, 1, 0.1, 30, 1e-2, 10, 3e-4, 300];
-/** If no start is stabilised, so many more fields of them are tried. */
-const MORE_FIELDS = 6;
-/** The rounds of new starts near the winner, and how many in a row may bring nothing. */
+/** The sizes of the random starts, as multiples of the natural size. They are taken in turn. */
+const START_SIZES = [0.3, 0.03, 3, 3e-3, 1, 0.1, 30, 1e-2, 10, 3e-4, 300];
+/** If no start is stabilised, so many more batches of them are tried. */
+const MORE_BATCHES = 6;
+/** There are at most so many rounds of new starts near the winner, as in basin hopping (Wales and Doye 1997). */
 const MOST_HOPS = 30;
+/** They end when so many in a row have brought nothing. */
 const MOST_IDLE = 3;
 /** A round that lowers the merit by less than this has brought nothing. The merit is a logarithm, or a share of the plant's rate. */
 const LEAST_PROGRESS = 1e-4;
@@ -48,17 +49,29 @@ const POLL_STEPS = [0.01, -0.01, 0.1, -0.1];
 const MOST_POLLED = 24;
 /** A point nearby may be better by this much, which is a thousandth of a norm. */
 export const POLL_TOLERANCE = 1e-3;
-/** New starts near the winner: the scatter of each unknown, and a factor on all. */
+/** A new start near the winner has each unknown scattered by `spread` of itself, and all multiplied by `factor`. */
 const HOPS = [
-  [0, 1],
-  [0.3, 1],
-  [0.03, 3],
-  [1, 1],
-  [0.1, 0.3],
-  [0.5, 30],
-  [0.01, 1],
-  [1, 5],
+  { spread: 0, factor: 1 },
+  { spread: 0.3, factor: 1 },
+  { spread: 0.03, factor: 3 },
+  { spread: 1, factor: 1 },
+  { spread: 0.1, factor: 0.3 },
+  { spread: 0.5, factor: 30 },
+  { spread: 0.01, factor: 1 },
+  { spread: 1, factor: 5 },
 ];
+/** The first step of a run, as a share of its start. It is shorter the nearer the start should be to an optimum. */
+const FIRST_STEP = { fresh: 0.5, hop: 0.1, repair: 0.01 };
+/** A start at the origin steps as one of this length does. An unknown at zero steps as one of this share of the length does. */
+const LEAST_STRIDE = { length: 0.01, share: 1e-6 };
+/** A start that is beyond the limit on the gain is shrunk this much more than it must be, and by this factor at most at a time. */
+const SHRINKING = { extra: 1.001, most: 1e6 };
+/** A start has been stabilised when its poles are this far inside, which is well clear of the penalty on the boundary. */
+const STABILIZED = -10 * CLEARANCE;
+/** A round that leaves more than this share of the constraints' violation has not lowered it. */
+const VIOLATION_LEFT = 0.99;
+/** So many runs are taken to the end of a race, unless the user has set the number of starts. */
+const FINALISTS = 2;
 
 export class Search {
   private readonly random: Random;
@@ -80,17 +93,21 @@ export class Search {
     this.steps = settings.maxIterations ?? clamp(Math.floor(evaluations / 3), STEPS.least, STEPS.most);
   }
 
-  /** `known` are tried first, in their order, for up to half of the starts. */
+  /** The `known` starts are tried first, in their order, for up to half of the starts. */
   run(known: Iterable<Vector>): Outcome {
     const { landscape } = this;
     const starts: Vector[] = [];
-    for (const x of known) if (starts.push(x) >= this.starts / 2) break;
+    for (const x of known) {
+      starts.push(x);
+      if (starts.length >= this.starts / 2) break;
+    }
+    // If the only goal is to move the poles inward, stabilising is no stage of its own.
     if (landscape.goals.length === 1 && landscape.goals[0].measure === landscape.spectral.measure)
-      return this.outcome(this.improved(this.filled(starts)), landscape.merit);
-    let runs = this.stabilized(this.filled(starts));
+      return this.outcome(this.improved(this.withRandomStarts(starts)), landscape.merit);
+    let runs = this.stabilized(this.withRandomStarts(starts));
     const stable = (): Descent[] => runs.filter(({ best }) => best.value < 0 && best.violation === 0);
-    for (let field = 0; field < MORE_FIELDS && stable().length === 0 && this.mayGoOn(2 * BUDGET); field++)
-      runs = [...runs, ...this.stabilized(this.filled([]))];
+    for (let batch = 0; batch < MORE_BATCHES && stable().length === 0 && this.mayGoOn(2 * BUDGET); batch++)
+      runs = [...runs, ...this.stabilized(this.withRandomStarts([]))];
     if (stable().length === 0) return this.outcome(ranked(runs)[0], landscape.stability);
     const winner = this.improved(stable().map(({ best }) => best.x));
     if (winner.best.value === Infinity) return { ...this.outcome(ranked(stable())[0], landscape.stability), value: Infinity };
@@ -103,47 +120,53 @@ export class Search {
   }
 
   /** The starts, with random ones added to make up their number. */
-  private filled(starts: readonly Vector[]): Vector[] {
+  private withRandomStarts(starts: readonly Vector[]): Vector[] {
     const { space } = this.landscape;
-    const drawn = range(this.starts - starts.length).map(() => space.drawn(this.random, SIZES[this.draws++ % SIZES.length]));
-    return [...starts, ...drawn].map((x) => this.allowed(x));
+    const drawn = range(this.starts - starts.length).map(() =>
+      space.drawn(this.random, START_SIZES[this.draws++ % START_SIZES.length]),
+    );
+    return [...starts, ...drawn].map((x) => this.withinLimit(x));
   }
 
   /** The point, shrunk until its gain is within the limit. */
-  private allowed(x: Vector): Vector {
+  private withinLimit(x: Vector): Vector {
     const excess = this.landscape.space.excess(x).value;
-    return excess > -2 * SLACK ? this.allowed(combine([x], [1 / Math.min(1e6, 1.001 * Math.sqrt(1 + excess))])) : x;
+    return excess > -2 * SLACK
+      ? this.withinLimit(combine([x], [1 / Math.min(SHRINKING.most, SHRINKING.extra * Math.sqrt(1 + excess))]))
+      : x;
   }
 
-  /** Every other run steps in proportion to each unknown's own size, which suits gains that span decades. */
-  private begun(x: Vector, settings: Partial<DescentSettings>, share = 0.5): Descent {
-    const length = lengthOf(x) || 0.01;
+  /** A run from x. Half of the runs step in proportion to each unknown's own size, which suits gains that span decades. */
+  private runFrom(x: Vector, settings: Partial<DescentSettings>, share = FIRST_STEP.fresh): Descent {
+    const length = lengthOf(x) || LEAST_STRIDE.length;
     const isRelative = this.random.uniform() < 0.5 && lengthOf(x) > 0;
-    const strides = x.map((entry) => share * (isRelative ? Math.abs(entry) + 1e-6 * length : length));
+    const strides = x.map((entry) => share * (isRelative ? Math.abs(entry) + LEAST_STRIDE.share * length : length));
     return new Descent(x, { tolerance: this.settings.tolerance, slack: SLACK, strides, ...settings });
   }
 
   private isStable(x: Vector): boolean {
-    return this.landscape.stability([this.begun(x, {})])[0].value < 0;
+    return this.landscape.stability([this.runFrom(x, {})])[0].value < 0;
   }
 
+  /** A run from each start that moves the outermost pole inward until the loop is stable. */
   private stabilized(starts: readonly Vector[]): Descent[] {
     const { landscape, control } = this;
-    const runs = starts.map((x) => this.begun(x, { goal: -10 * CLEARANCE }));
-    this.work +=
-      (landscape.cost([landscape.spectral]) / 2) *
-      advance(runs, Math.min(this.steps, STABILIZING_STEPS), landscape.stability, control, 'stabilising');
+    const runs = starts.map((x) => this.runFrom(x, { goal: STABILIZED }));
+    const evaluations = advance(runs, Math.min(this.steps, STABILIZING_STEPS), landscape.stability, control, 'stabilising');
+    this.work += (landscape.cost([landscape.spectral]) / 2) * evaluations;
     return runs;
   }
 
+  /** The best of the runs from these starts, of which the worse are dropped along the way. */
   private raced(starts: readonly Vector[], share?: number): Descent {
     const { landscape, control } = this;
-    const runs = starts.map((x) => this.begun(x, isPosition(landscape.goals[0].measure) ? {} : { unit: 1 }, share));
-    const finalists = this.settings.restarts === undefined ? 2 : STARTS.least;
+    const runs = starts.map((x) => this.runFrom(x, isPosition(landscape.goals[0].measure) ? {} : { unit: 1 }, share));
+    const finalists = this.settings.restarts === undefined ? FINALISTS : STARTS.least;
     this.work += landscape.cost() * race(runs, this.steps, finalists, landscape.merit, control, 'a BFGS-SQP step');
     return ranked(runs)[0];
   }
 
+  /** The winner of a race from these starts, or of later races from around it. */
   private improved(starts: readonly Vector[]): Descent {
     const { random } = this;
     let winner = this.raced(starts);
@@ -151,15 +174,16 @@ export class Search {
     // A kink or a narrow valley can stop a run early, and better minima often lie near a good one, or at a much higher gain.
     for (let hop = 0; hop < MOST_HOPS && idle < MOST_IDLE && this.mayGoOn(BUDGET); hop++) {
       const { x, value, violation } = winner.best;
-      const near = range(Math.max(2, this.starts >> 2)).map((k) => {
-        const [spread, size] = HOPS[(k + hop) % HOPS.length];
-        return this.allowed(x.map((entry) => size * entry * (1 + spread * random.normal())));
+      const near = range(Math.max(2, Math.floor(this.starts / 4))).map((k) => {
+        const { spread, factor } = HOPS[(k + hop) % HOPS.length];
+        return this.withinLimit(x.map((entry) => factor * entry * (1 + spread * random.normal())));
       });
-      const stable = this.stabilized(idle === 1 ? this.filled(near) : near).map(({ best }) => best.x);
-      const rival = this.raced(stable, 0.1);
-      const isGain = isBetter(rival.best, winner.best);
-      idle = isGain && (rival.best.violation < 0.99 * violation || rival.best.value < value - LEAST_PROGRESS) ? 0 : idle + 1;
-      if (isGain) winner = rival;
+      const stable = this.stabilized(idle === 1 ? this.withRandomStarts(near) : near).map(({ best }) => best.x);
+      const rival = this.raced(stable, FIRST_STEP.hop);
+      const hasWon = isBetter(rival.best, winner.best);
+      const isProgress = rival.best.violation < VIOLATION_LEFT * violation || rival.best.value < value - LEAST_PROGRESS;
+      idle = hasWon && isProgress ? 0 : idle + 1;
+      if (hasWon) winner = rival;
     }
     return this.repaired(winner);
   }
@@ -171,12 +195,12 @@ export class Search {
     for (let repair = 0; repair < MOST_REPAIRS && winner.best.value < Infinity; repair++) {
       const { best, stopped } = winner;
       if (landscape.missesPeak(best.x)) {
-        winner = this.raced([best.x], 0.01);
+        winner = this.raced([best.x], FIRST_STEP.repair);
         continue;
       }
       const nearby = stopped && this.bestNearby(best, landscape.merit);
       if (!nearby || best.value - nearby.value <= POLL_TOLERANCE) break;
-      winner = this.raced([nearby.x], 0.01);
+      winner = this.raced([nearby.x], FIRST_STEP.repair);
     }
     return winner;
   }
@@ -202,7 +226,7 @@ export class Search {
       ...best,
       stable: this.isStable(best.x),
       stopped: stopped === 'goal' || stopped === 'undefined' ? 'no-descent' : stopped,
-      stationarity: stationarity((x) => batch([this.begun(x, {})])[0], best.x, this.settings.tolerance),
+      stationarity: stationarity((x) => batch([this.runFrom(x, {})])[0], best.x, this.settings.tolerance),
       nearbyGain: best.value - this.bestNearby(best, batch).value || 0,
     };
   }

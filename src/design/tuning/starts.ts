@@ -23,6 +23,25 @@ import { thetaOf } from './parameters.js';
 
 /** The prices of the controls, relative to their natural ones. */
 const PRICES = [1, 0.03, 30, 1e-3, 1e3];
+/** Every state and control gets a penalty of this share of its natural one, so that a regulator exists. */
+const PENALTIES = { states: 0.1, controls: 0.3 };
+/** This share of the Gramian's size, added to its diagonal, keeps rounding from making it indefinite. */
+const GRAMIAN_SHIFT = 1e-12;
+/** Measurements that are dependent to within this share are not told apart, which would take a huge gain. */
+const RANK_TOLERANCE = 1e-8;
+
+/** The transpose of the static gain that best matches the regulator at this price, over the states that its closed loop visits. */
+function fittedRegulator(plant: Generalized, price: number, rate: number, discrete: boolean): Matrix {
+  const { A, B2, C2, D12 } = plant;
+  const penalties = { states: PENALTIES.states, controls: PENALTIES.controls * price };
+  const F = regulator(withPenalties({ ...plant, D12: scaled(D12, price) }, rate, penalties), discrete).gain;
+  const gramian = (discrete ? stein : lyapunov)(subtract(A, multiply(B2, F)), Matrix.identity(A.rows)).X;
+  const root = cholesky(gramian.addToDiagonal(GRAMIAN_SHIFT * frobenius(gramian)));
+  const measured = timesAdjoint(root, C2);
+  const units = columnUnits(measured);
+  const fit = multiply(pseudoInverse(rescaled(measured, undefined, units), RANK_TOLERANCE), timesAdjoint(root, F));
+  return rescaled(fit, units).scale(-1);
+}
 
 /**
  * Regulators of the plant and of its dual, each cut down to the measurements by least squares over the states that
@@ -33,18 +52,9 @@ export function* regulatorStarts(plant: Generalized, discrete: boolean): Generat
   for (const price of PRICES)
     for (const isDual of [false, true]) {
       const side = isDual ? dualPlant(plant) : plant;
-      const gain = unlessFailing(['NO_SOLUTION', 'SINGULAR', 'NOT_FINITE', 'NO_CONVERGENCE', 'NOT_POSITIVE_DEFINITE'], () => {
-        const { A, B2, C2 } = side;
-        const F = regulator(
-          withPenalties({ ...side, D12: scaled(side.D12, price) }, rate, { states: 0.1, controls: 0.3 * price }),
-          discrete,
-        ).gain;
-        const visited = (discrete ? stein : lyapunov)(subtract(A, multiply(B2, F)), Matrix.identity(A.rows)).X;
-        const root = cholesky(visited.addToDiagonal(1e-12 * frobenius(visited)));
-        const seen = timesAdjoint(root, C2);
-        const units = columnUnits(seen);
-        return rescaled(multiply(pseudoInverse(rescaled(seen, undefined, units), 1e-8), timesAdjoint(root, F)), units).scale(-1);
-      });
+      const gain = unlessFailing(['NO_SOLUTION', 'SINGULAR', 'NOT_FINITE', 'NO_CONVERGENCE', 'NOT_POSITIVE_DEFINITE'], () =>
+        fittedRegulator(side, price, rate, discrete),
+      );
       if (gain) yield isDual ? gain : gain.transpose();
     }
 }

@@ -18,11 +18,18 @@ const FAILED: Swept = { excess: UNDEFINED, peak: UNDEFINED };
 /** So many of the frequencies that a run follows give way to those that the level test found. */
 const MOST_MISSED = 3;
 
+/**
+ * The microseconds of a sweep with n states, m inputs and p outputs, as fitted on one machine: a call, an eigensolve,
+ * the responses and the gradient. It sets the default numbers of starts and of steps.
+ */
+const sweepCost = (n: number, m: number, p: number, unknowns: number): number =>
+  25 + 0.3 * n * n + 0.004 * n ** 3 + 0.012 * m * (n * n + 2 * n * p + 2 * m * p + 4 * m * Math.min(m, 32)) + unknowns / 2;
+
 export class Sweeper {
-  /** About the microseconds of one evaluation. */
+  /** Roughly how many microseconds one evaluation takes. */
   readonly cost: number;
-  /** With the ports of the measure, and without. */
-  private readonly plants: Matrix[];
+  /** The plant's matrices as one, with the ports of the measure for a peak, and without them for the poles alone. */
+  private readonly plants: { forPeak: Matrix; forPoles: Matrix };
   private readonly shape: { order: number; controls: number; discrete: boolean };
   /** The sweep is cheaper with fewer inputs than outputs. */
   private readonly isDual: boolean;
@@ -37,24 +44,19 @@ export class Sweeper {
     this.isDual = whole.B1.cols > whole.C1.rows;
     const { A, B1, B2, C1, C2, D11, D12, D21, D22 } = this.isDual ? dualPlant(whole) : whole;
     const none = scaled(D22, 0);
-    this.plants = [
-      blocks([
+    this.plants = {
+      forPeak: blocks([
         [A, B1, B2],
         [C1, D11, D12],
         [C2, D21, none],
       ]),
-      blocks([
+      forPoles: blocks([
         [A, B2],
         [C2, none],
       ]),
-    ];
+    };
     this.shape = { order: A.rows, controls: B2.cols, discrete };
-    const n = A.rows;
-    const m = B1.cols;
-    const p = C1.rows;
-    const unknowns = B2.cols * C2.rows;
-    this.cost =
-      25 + 0.3 * n * n + 0.004 * n ** 3 + 0.012 * m * (n * n + 2 * n * p + 2 * m * p + 4 * m * Math.min(m, 32)) + unknowns / 2;
+    this.cost = sweepCost(A.rows, B1.cols, C1.rows, B2.cols * C2.rows);
   }
 
   /** Every later sweep includes this frequency. */
@@ -76,12 +78,13 @@ export class Sweeper {
       tracked.data.set(this.tracked.get(run) ?? [], k * TRACKED_PEAKS);
       tracked.data.set(missed, (k + 1) * TRACKED_PEAKS - missed.length);
     }
-    const { data } = feedbackSlopes(this.plants[withPeak ? 0 : 1], gains, tracked, this.shape);
+    const { data } = feedbackSlopes(withPeak ? this.plants.forPeak : this.plants.forPoles, gains, tracked, this.shape);
     return runs.map((run, k) => {
       const own = resolved[k];
       if (!own) return FAILED;
       this.tracked.set(run, tracked.data.subarray(k * TRACKED_PEAKS, (k + 1) * TRACKED_PEAKS));
-      const [excess, peak] = [2 * k, 2 * k + 1].map((part): Score => {
+      // The addon returns two parts for each run, each of them a value and then its gradient.
+      const scoreIn = (part: number): Score => {
         const first = part * (entries + 1);
         if (!(data[first] < Infinity)) return UNDEFINED;
         const byGain = data.subarray(first + 1, first + 1 + entries);
@@ -90,7 +93,9 @@ export class Sweeper {
           byTheta: own.pulledBack(isDual ? Matrix.wrap(byGain, cols, rows).transpose().data : byGain),
           factor: 1,
         };
-      });
+      };
+      const excess = scoreIn(2 * k);
+      const peak = scoreIn(2 * k + 1);
       return {
         excess,
         peak: {

@@ -7,7 +7,7 @@ import type { PidGains } from '../../models/connections/library.js';
 import type { DelayPlant } from '../../models/delay-plant.js';
 import type { DelaySystem } from '../../models/delay-system.js';
 import type { ModelLike } from '../../models/model.js';
-import { asModel, equationOf, nominalOf } from '../../models/registry.js';
+import { asModel, equationOf, nominalOf, viewsOf } from '../../models/registry.js';
 import type { StateSpace } from '../../models/state-space.js';
 import type { UncertainSystem } from '../../models/uncertain/kind.js';
 import { lengthOf } from '../../optimize/vectors.js';
@@ -19,7 +19,7 @@ import { validateOptions } from '../../support/validation.js';
 import type { Design } from '../evidence.js';
 import { designOf } from '../evidence.js';
 import type { Goal } from './goals.js';
-import { isMaximised, type Judge, scoreOf } from './goals.js';
+import { isMaximised, type Scorer, scoreOf } from './goals.js';
 import type { Tunable } from './interconnection.js';
 import type { TuneOptions, TuneSettings } from './options.js';
 import { tuneSchema } from './options.js';
@@ -33,13 +33,13 @@ import { WorstCases } from './worst-cases.js';
 export interface ConstraintOutcome {
   measure: string;
   bound: number;
-  /** That of the worst plant. */
+  /** The value on the worst plant. */
   value: number;
   met: boolean;
 }
 
 export interface Tuning<Loop extends Tunable = StateSpace | DelaySystem> extends Design<Loop> {
-  /** From y to -u. */
+  /** The controller, from y to -u. */
   controller: StateSpace;
   /** Its [[D, C], [B, A]]; for a static one, the K in A - B K C. */
   gain: Matrix;
@@ -70,6 +70,7 @@ export interface Tuning<Loop extends Tunable = StateSpace | DelaySystem> extends
   stats: Stats;
 }
 
+/** Worst cases are added in at most so many rounds. */
 const MOST_ROUNDS = 20;
 /** The full-order design is left out beyond this order, where it would take longer than the tuning. */
 const MOST_FULL_ORDER = 150;
@@ -90,13 +91,12 @@ function warningsOf(
     return [
       'No stabilising controller was found. That does not show that none exists: more restarts or a higher order may find one.',
     ];
-  const missed = constraints.flatMap(({ measure, bound, value, met }) =>
-    met
-      ? []
-      : [
-          `The design is infeasible: ${measure} is ${formatNumber(value)}, but must be at ${isMaximised(measure) ? 'least' : 'most'} ${formatNumber(bound)}. No controller that was found came nearer.`,
-        ],
-  );
+  const missed = constraints
+    .filter(({ met }) => !met)
+    .map(
+      ({ measure, bound, value }) =>
+        `The design is infeasible: ${measure} is ${formatNumber(value)}, but must be at ${isMaximised(measure) ? 'least' : 'most'} ${formatNumber(bound)}. No controller that was found came nearer.`,
+    );
   const notes = [
     best.value === Infinity &&
       'A goal has no finite value for any stabilising controller that was found, so the controller only stabilises.',
@@ -142,14 +142,14 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
   const control = new IterationControl({ ...settings, maxIterations: 0 });
   const models = [given, ...settings.plants].map((model) => asModel(model));
   const problem = new TuningProblem(models[0], settings, control.meter);
-  const { judges, goals, space } = problem;
-  for (const [k, model] of models.slice(1).entries()) judges.push(problem.judgeFor(model, `options.plants[${k}]`));
+  const { scorers, goals, space } = problem;
+  for (const [k, model] of models.slice(1).entries()) scorers.push(problem.scorerFor(model, `options.plants[${k}]`));
   const ranges = models.flatMap((model) =>
-    nominalOf(model) === model ? [] : [new WorstCases(model as UncertainSystem, problem, settings)],
+    viewsOf(model).ranges ? [new WorstCases(model as UncertainSystem, problem, settings)] : [],
   );
   const { spectral } = problem.landscape();
-  const measured = (judge: Judge, goal: Goal, theta: Matrix): Result => {
-    const result = judge.result(goal, theta);
+  const measured = (scorer: Scorer, goal: Goal, theta: Matrix): Result => {
+    const result = scorer.result(goal, theta);
     if (!result) throw new InputError('INVALID_OPTION', 'options.start closes an algebraic loop through D that has no solution');
     return result;
   };
@@ -157,18 +157,18 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
   const shown = new Map(
     [spectral, { measure: 'stabilityRadius', options: {} }, ...goals.slice(1), goals[0]].map((goal) => [goal.measure, goal]),
   );
-  const measuresOf = (judge: Judge, theta: Matrix): Record<string, Result> =>
-    Object.fromEntries([...shown].map(([name, goal]) => [name, measured(judge, goal, theta)]));
-  const before = measuresOf(judges[0], problem.start);
+  const measuresOf = (scorer: Scorer, theta: Matrix): Record<string, Result> =>
+    Object.fromEntries([...shown].map(([name, goal]) => [name, measured(scorer, goal, theta)]));
+  const before = measuresOf(scorers[0], problem.start);
 
   const full = equationOf(nominalOf(models[0])).order <= MOST_FULL_ORDER ? problem.fullOrder() : undefined;
   const { best, robust } = searched(problem, ranges, full?.controller, settings, control);
 
   const gain = space.thetaAt(best.x);
-  const plants = judges.map((judge) => ({ closedLoop: judge.plant.closed(gain) as Tunable, after: measuresOf(judge, gain) }));
+  const plants = scorers.map((scorer) => ({ closedLoop: scorer.plant.closed(gain) as Tunable, after: measuresOf(scorer, gain) }));
   const worstOf = (goal: Goal): number => {
-    const values = judges.map(
-      (judge, k) => (shown.get(goal.measure) === goal ? plants[k].after[goal.measure] : measured(judge, goal, gain)).value,
+    const values = scorers.map(
+      (scorer, k) => (shown.get(goal.measure) === goal ? plants[k].after[goal.measure] : measured(scorer, goal, gain)).value,
     );
     return isMaximised(goal.measure) ? Math.min(...values) : Math.max(...values);
   };
@@ -182,7 +182,7 @@ export function tune(given: ModelLike, options?: TuneOptions): Tuning<Tunable> {
   const outcome = { gain, stabilized, feasible, constraints, ...(robust && { robust }) };
   return serializable({
     value: worstOf(goals[0]),
-    controller: judges[0].controller(gain),
+    controller: scorers[0].controller(gain),
     ...space.named?.(best.x),
     ...outcome,
     before,

@@ -49,6 +49,7 @@ const withPortsFirst = (diagram: Diagram, B: Matrix, C: Matrix): Diagram => ({
 /** The last `count` of so many ports, and then the others. */
 const lastFirst = (all: number, count: number): number[] => [...range(all).slice(all - count), ...range(all - count)];
 
+/** The plant with the controller's ports first, as the options name them, and with any delay of the controls. */
 export function wiredPlant({ model, views, equation }: Subject, wiring: Wiring): WiredPlant {
   const { actuators, sensors, delay } = wiring;
   const { delayed, firstOrder, order: n } = equation;

@@ -16,10 +16,20 @@ import type { UncertainSystem } from '../../models/uncertain/kind.js';
 import { substituted } from '../../models/uncertain/kind.js';
 import { greatest, maxBy, range } from '../../support/lists.js';
 import type { Goal } from './goals.js';
-import { isPosition, type Judge, scoreOf } from './goals.js';
+import { isPosition, type Scorer, scoreOf } from './goals.js';
 import { SLACK } from './landscape.js';
 import type { TuneSettings } from './options.js';
+import { traitsOf } from './options.js';
 import type { TuningProblem } from './problem.js';
+
+/** The robust measures run to this tolerance, first as a local search with no steps of proof, and then with so many. */
+const TOLERANCE = 1e-3;
+const PROOF_STEPS = 100;
+/** An entry whose imaginary part is below this share of it needs no filter. Nor does one whose pole would be this far out. */
+const NEARLY_REAL = 1e-6;
+const FURTHEST_POLE = 1e100;
+/** The parameters are each moved to their worse end so many times over, since moving one can change which end of another is worse. */
+const VERTEX_PASSES = 2;
 
 export interface Robustness {
   /** Whether the margin is proved to be above 1, and the worst gain to be within its bound, or within 1% of `value`. */
@@ -43,19 +53,12 @@ function allPassThrough(delta: Matrix, point: Complex, timing: Timing): Componen
     // sign (β - s) / (β + s) lags by 2 atan(ω / β).
     const sign = entry.im * frequency < 0 ? 1 : -1;
     const beta = Math.abs(frequency / Math.tan(cx.arg(cx.scale(entry, sign)) / 2));
-    if (!(Math.abs(entry.im) > 1e-6 * cx.abs(entry) && beta > 0 && beta < 1e100)) return entry.re;
-    const [top, bottom] = discrete
-      ? [
-          [beta - 1, beta + 1],
-          [beta + 1, beta - 1],
-        ]
-      : [
-          [-1, beta],
-          [1, beta],
-        ];
+    if (!(Math.abs(entry.im) > NEARLY_REAL * cx.abs(entry) && beta > 0 && beta < FURTHEST_POLE)) return entry.re;
+    const numerator = discrete ? [beta - 1, beta + 1] : [-1, beta];
+    const denominator = discrete ? [beta + 1, beta - 1] : [1, beta];
     return transferFunction(
-      top.map((own) => own * sign * cx.abs(entry)),
-      bottom,
+      numerator.map((coefficient) => coefficient * sign * cx.abs(entry)),
+      denominator,
       timing,
     );
   };
@@ -67,6 +70,7 @@ function allPassThrough(delta: Matrix, point: Complex, timing: Timing): Componen
   return series(reading, timesAdjoint(ones, ones), entering);
 }
 
+/** The worst cases of one uncertain plant, which it adds to the plants of the problem. */
 export class WorstCases {
   readonly cases: Record<string, number>[] = [];
   /** The bound on the H-infinity norm; infinite if it is only the objective, and undefined if it is no goal. */
@@ -82,26 +86,26 @@ export class WorstCases {
         'INVALID_OPTION',
         'a model with parameter ranges must be a plant with inputs and outputs, whose last are named by options.controls and options.measurements',
       );
-    const norms = problem.goals.filter(({ measure }) => measure === 'hinfNorm');
+    const norms = problem.goals.filter(({ measure }) => traitsOf(measure).hasWorstCase);
     this.gainBound =
-      norms.length > 0 && problem.judges[0].plant.hasOwnPorts
+      norms.length > 0 && problem.scorers[0].plant.hasOwnPorts
         ? Math.min(...norms.map(({ bound = Infinity }) => bound))
         : undefined;
   }
 
-  /** Adds the cases that a local search finds, or else those that a proof does; and says what the proof showed. */
+  /** Adds the cases that a local search finds, or else those that a proof does. If it adds none, it returns what the proof showed. */
   examine(theta: Matrix, mayAdd: boolean): Robustness | undefined {
     const { problem, model, gainBound, cases } = this;
-    const judge = problem.judges[0];
+    const scorer = problem.scorers[0];
     const count = cases.length;
-    const negative = series(judge.controller(theta), Matrix.identity(judge.plant.inputs).scale(-1));
-    const closedLoop = asModel(judge.plant.hasOwnPorts ? lft(model, negative) : this.aroundLoop(negative)) as UncertainSystem;
-    const worst = (goal: Goal): number => greatest(problem.judges.map((own) => own.score(goal, theta).value));
+    const negative = series(scorer.controller(theta), Matrix.identity(scorer.plant.inputs).scale(-1));
+    const closedLoop = asModel(scorer.plant.hasOwnPorts ? lft(model, negative) : this.aroundLoop(negative)) as UncertainSystem;
+    const worst = (goal: Goal): number => greatest(problem.scorers.map((own) => own.score(goal, theta).value));
     const tuned = gainBound === undefined ? Infinity : Math.exp(worst({ measure: 'hinfNorm', options: {} }));
     const allowed = (share: number): number =>
-      Math.min(problem.goals[0].measure === 'hinfNorm' ? tuned * (1 + share) : Infinity, gainBound ?? Infinity);
-    for (const maxIterations of mayAdd ? [0, 100] : [100]) {
-      const options = { maxIterations, tolerance: 1e-3, signal: this.settings.signal };
+      Math.min(traitsOf(problem.goals[0].measure).hasWorstCase ? tuned * (1 + share) : Infinity, gainBound ?? Infinity);
+    for (const maxIterations of mayAdd ? [0, PROOF_STEPS] : [PROOF_STEPS]) {
+      const options = { maxIterations, tolerance: TOLERANCE, signal: this.settings.signal };
       const robustMargin = ROBUST_MARGIN.of(closedLoop, options);
       const worstCaseGain =
         gainBound !== undefined && robustMargin.value > 1 ? WORST_CASE_GAIN.of(closedLoop, options) : undefined;
@@ -112,7 +116,8 @@ export class WorstCases {
       if (cases.length > count) return undefined;
       const confirmed =
         robustMargin.lower > 1 &&
-        (!worstCaseGain || (worstCaseGain.value <= allowed(2 * WORSE) && worstCaseGain.upper <= allowed(2 * WORSE) * (1 + 2e-3)));
+        (!worstCaseGain ||
+          (worstCaseGain.value <= allowed(2 * WORSE) && worstCaseGain.upper <= allowed(2 * WORSE) * (1 + 2 * TOLERANCE)));
       if (maxIterations > 0) return { confirmed, closedLoop, robustMargin, ...(worstCaseGain && { worstCaseGain }), cases };
     }
     return undefined;
@@ -120,11 +125,11 @@ export class WorstCases {
 
   /** With no ports of its own, the loop is seen from the controls to the measurements. */
   private aroundLoop(controller: Component): Plant {
-    const { inputs, outputs } = this.problem.judges[0].plant;
-    const block = diagramOf(viewsOf(this.model)) as Diagram;
+    const { inputs, outputs } = this.problem.scorers[0].plant;
+    const diagram = diagramOf(viewsOf(this.model)) as Diagram;
     const last = (all: number, own: number): number[] => range(all).slice(-own);
     return feedback(
-      channels(this.model, { inputs: last(inputsOf(block), inputs), outputs: last(outputsOf(block), outputs) }),
+      channels(this.model, { inputs: last(inputsOf(diagram), inputs), outputs: last(outputsOf(diagram), outputs) }),
       controller,
       { sign: 1 },
     );
@@ -141,7 +146,7 @@ export class WorstCases {
     return { values: new Map(moved), dynamics: new Map(filters) };
   }
 
-  /** Where the ray through a failure leaves the ranges, and the failure itself if that plant is stable. */
+  /** Adds the plant at which the ray through a failure leaves the ranges, and the failure itself if that plant is stable. */
   private addFailure(margin: Result, theta: Matrix): void {
     if (!(margin.value > 0)) return;
     const added = this.add(this.instanceOf(margin, (1 + WORSE) / margin.value));
@@ -151,14 +156,15 @@ export class WorstCases {
   /** No proof covers the other goals. For each, the parameters go to their worse ends in turn. */
   private addVertices(theta: Matrix, worst: (goal: Goal) => number): void {
     const { problem, model } = this;
-    for (const goal of problem.goals.filter(({ measure }) => measure !== 'hinfNorm' || this.gainBound === undefined)) {
+    for (const goal of problem.goals.filter(({ measure }) => !traitsOf(measure).hasWorstCase || this.gainBound === undefined)) {
       const at = (values: Instance['values']): { values: Instance['values']; score: number } => ({
         values,
-        score: problem.judgeFor(substituted(model, { values }) as ModelLike, 'a case').score(goal, theta).value,
+        score: problem.scorerFor(substituted(model, { values }) as ModelLike, 'a case').score(goal, theta).value,
       });
       let best = at(nominalInstance(model).values);
-      for (const [name, { range: ends }] of [...Object.entries(model.parameters), ...Object.entries(model.parameters)])
-        best = maxBy([best, ...ends.map((end) => at(new Map(best.values).set(name, end)))], ({ score }) => score);
+      for (let pass = 0; pass < VERTEX_PASSES; pass++)
+        for (const [name, { range: ends }] of Object.entries(model.parameters))
+          best = maxBy([best, ...ends.map((end) => at(new Map(best.values).set(name, end)))], ({ score }) => score);
       const known = worst(goal);
       const limit =
         goal.bound === undefined
@@ -168,12 +174,13 @@ export class WorstCases {
     }
   }
 
-  private add(instance: Instance): Judge | undefined {
-    const judge = unlessFailing(['NOT_FINITE', 'SINGULAR'], () =>
-      this.problem.judgeFor(substituted(this.model, instance) as ModelLike, 'a case'),
+  private add(instance: Instance): Scorer | undefined {
+    const scorer = unlessFailing(['NOT_FINITE', 'SINGULAR'], () =>
+      this.problem.scorerFor(substituted(this.model, instance) as ModelLike, 'a case'),
     );
-    if (judge) this.problem.judges.push(judge);
-    if (judge) this.cases.push(Object.fromEntries(instance.values));
-    return judge;
+    if (!scorer) return undefined;
+    this.problem.scorers.push(scorer);
+    this.cases.push(Object.fromEntries(instance.values));
+    return scorer;
   }
 }
