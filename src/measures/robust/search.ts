@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import type { Complex, Matrix } from '#lib';
-import { cx, norm, normalized, Random, scaled, unlessFailing } from '#lib';
+import { asDense, cx, eigenvalues, norm, normalized, Random, scaled, unlessFailing } from '#lib';
 import type { Boundary } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
 import type { System } from '../../forms/transfer.js';
@@ -134,7 +134,7 @@ export class Search {
     this.control.report('looking for a counterexample');
     const dynamics = this.dynamicsLike(critical, size);
     const rootsAt = (reals: number[]): readonly Complex[] | undefined =>
-      this.control.isOutOfTime() ? undefined : this.ofSystemAt({ reals, dynamics }, (system) => system.spectrum(boundary).values);
+      this.control.isOutOfTime() ? undefined : this.rootsAt({ reals, dynamics });
     const lines = AUDIT_LINES[this.subject.equation.hasDelays ? 'delayed' : 'rational'];
     return visitsIn({ box: boxOf(loop, size), boundary, rootsAt, lines }).map((visit) => ({
       ...visit,
@@ -200,6 +200,17 @@ export class Search {
   /** The unmodelled dynamics of a trial, made no larger than `size`. */
   private dynamicsLike(trial: Trial | undefined, size: number): Matrix[] {
     return (trial?.at.dynamics ?? this.loop.nominal.dynamics).map((M) => scaled(M, Math.min(1, size / norm(M))));
+  }
+
+  /** The roots of the substituted model. Those of a plain matrix need no solver, which would also find their vectors. */
+  private rootsAt(point: Deviation): readonly Complex[] | undefined {
+    return unlessFailing(NO_MODEL_THERE, () => {
+      const subject = this.substitutedAt(point);
+      const { firstOrder } = subject.equation;
+      if (!firstOrder || firstOrder.E) return subject.system(this.loop.time).spectrum(this.boundary).values;
+      subject.meter.eigensolves++;
+      return eigenvalues(asDense(firstOrder.A));
+    });
   }
 
   /** Undefined where the model is ill-posed, or its roots are beyond counting. */
