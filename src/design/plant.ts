@@ -23,6 +23,7 @@ import {
   solve,
   stacked,
   trailing,
+  UnsupportedError,
 } from '#lib';
 import { staircase } from '../eigen/pencils/staircase.js';
 import type { Time, Timing } from '../forms/boundary.js';
@@ -69,10 +70,19 @@ export interface Plant extends Pencil {
   isReal: boolean;
 }
 
+/** A design for one plant would say nothing of the others in its ranges. */
+export function certainSubject(call: string, given: ModelLike): Subject {
+  const subject = new Subject(given);
+  if (!subject.views.ranges) return subject;
+  throw new UnsupportedError(
+    `${call} does not apply to an uncertain model: modelAt gives one of its set, and tune designs for all`,
+  );
+}
+
 /** The model, if it is a state-space one, with its matrices dense. */
 export function realized(call: string, given: ModelLike): Realization & { model: StateSpace } {
-  const { model, views } = new Subject(given);
-  const plant = !views.ranges && stateSpaceOf(views);
+  const { model, views } = certainSubject(call, given);
+  const plant = stateSpaceOf(views);
   if (!plant) throw unsupported(call, model, 'it needs a state-space model');
   requireDenseRoom(plant.A.rows, plant.A.isComplex);
   return { model: stateSpace({ ...plant, ...views.timing }), ...realizationOf(plant) };
@@ -95,8 +105,8 @@ export const pencilOf = ({ polynomial, firstOrder: own }: Equation): Pencil =>
   polynomial ? firstOrder(polynomial) : realizationOf(own as FirstOrderEquation);
 
 export function plantOf(call: string, given: ModelLike): Plant {
-  const { model, views, equation } = new Subject(given);
-  if (views.ranges || !(stateSpaceOf(views) ?? equation.polynomial))
+  const { model, views, equation } = certainSubject(call, given);
+  if (!(stateSpaceOf(views) ?? equation.polynomial))
     throw unsupported(call, model, 'it needs a state-space model or a matrix polynomial, with an input matrix B');
   if (equation.order === 0) throw new InputError('EMPTY', 'the model has no states to feed back');
   requireDenseRoom(equation.order, false);

@@ -14,13 +14,17 @@ import {
   multiply,
   norm,
   scaled,
+  subtract,
   unlessFailing,
 } from '#lib';
 import type { Boundary } from '../forms/boundary.js';
-import { boundaryOf, edgeOf } from '../forms/boundary.js';
+import { AXIS, boundaryOf, edgeOf } from '../forms/boundary.js';
 import { inFeedback, inParallel, inSeries } from '../forms/diagram/connections.js';
 import type { Diagram } from '../forms/diagram/diagram.js';
 import { gainDiagram, inputsOf } from '../forms/diagram/diagram.js';
+import type { ProperPart } from '../forms/realization/descriptor.js';
+import { properPart } from '../forms/realization/descriptor.js';
+import { realizationOf } from '../forms/realization/realization.js';
 import type { Views } from '../forms/views.js';
 import { diagramOf } from '../forms/views.js';
 import { insideOf } from '../methods/level-set/clearing.js';
@@ -29,6 +33,7 @@ import { FIRST_STEP } from '../methods/level-set/profile.js';
 import { COMPLEX } from '../methods/perturbations/complex.js';
 import type { ModelLike } from '../models/model.js';
 import { timeSchema } from '../models/schemas.js';
+import { withAssumedTime } from '../models/state-space.js';
 import type { Point } from '../optimize/climb.js';
 import { climb } from '../optimize/climb.js';
 import { systemOfDiagram } from '../solvers/choose.js';
@@ -46,7 +51,7 @@ import { commonOptions, defineMeasure, methodOption, proof, unsupported } from '
 import { LINF_NORM } from './norms.js';
 import type { Answer, MarginResult } from './result.js';
 import { wholeOf } from './result.js';
-import type { Subject } from './subject.js';
+import { Subject } from './subject.js';
 import type { Claim } from './verify/claim.js';
 import { boundaryIn } from './verify/claim.js';
 import { oneCheck } from './verify/figures.js';
@@ -67,13 +72,15 @@ const APPROACH = [1e-3, 1e-5];
 /** If the value falls by more than this factor on the way, it falls without limit. */
 const UNBOUNDED_FALL = 30;
 /** The value agrees with its witness to this share of the gain there. */
-const AGREEMENT = 1e-7;
+const AGREEMENT = 1e-9;
+/** A pole on the boundary spoils the gain at frequencies within this share of its own. */
+const BESIDE_POLE = 1e-6;
 /** A result may own to rounding errors in its upper bound, but to no more than this share of the gain. */
 const MOST_ROUNDING = 1e-5;
 /** No round multiple of a pole's size, so that a sample does not fall on another pole. */
 const OFF_ROUND = 1.137;
-/** Infinite frequency is checked this many times beyond the model's own scale. */
-const FAR = 1e10;
+/** With delays, infinite frequency is checked this many times beyond the model's own scale. */
+const FAR = 1e12;
 
 /** The least eigenvalue of (G + G^H) / 2 at one frequency, negated, so that the worst is the highest. */
 interface Deficit extends Point {
@@ -165,7 +172,10 @@ function immittanceMargin(subject: Subject, boundary: Boundary, control: Iterati
   );
   const samples = [...new Set(places)].map(at).filter(({ value }) => value > -Infinity);
   // The middle gain is the scale of the answer, which may itself be zero.
+  const isBesidePole = (t: number): boolean =>
+    onBoundary.some((pole) => Math.abs(t - boundary.parameter(pole)) <= BESIDE_POLE * Math.abs(boundary.parameter(pole)));
   const gains = samples
+    .filter(({ t }) => !isBesidePole(t))
     .map(({ gain }) => gain)
     .filter((gain) => gain > 0)
     .sort((a, b) => a - b);
@@ -189,16 +199,43 @@ function immittanceMargin(subject: Subject, boundary: Boundary, control: Iterati
   return { value: 0 - worst.value, ...bounds, ...witnessOf(worst), ...proof(lower > -Infinity) };
 }
 
+/** The model as a proper part and a polynomial, if it is a descriptor model that grows with the frequency. */
+function improperParts({ equation }: Views): ProperPart | undefined {
+  const parts = equation.firstOrder?.E && properPart(realizationOf(equation.firstOrder));
+  return parts && parts.degree > 0 ? parts : undefined;
+}
+
+/** A term L s with a Hermitian L is an inductance. It adds nothing to the Hermitian part, but its rounding errors would swamp it. */
+function improperMargin(subject: Subject, { proper, derivatives }: ProperPart, control: IterationControl): Answer {
+  const [L, ...higher] = derivatives;
+  const rounding = AGREEMENT * frobenius(L);
+  const isLossless = higher.length === 0 && frobenius(subtract(L, hermitianPart(L))) <= rounding;
+  const answer = immittanceMargin(isLossless ? new Subject(withAssumedTime(proper), subject.meter) : subject, AXIS, control);
+  if (isLossless && least(eigHermitian(hermitianPart(L)).values) >= -rounding) return answer;
+  const warning =
+    'The model is not passive, whatever the value: it grows with the frequency as no positive inductance or capacitance does.';
+  return { ...answer, status: 'unstable', warnings: [warning, ...(answer.warnings ?? [])] };
+}
+
 function scatteringMargin(subject: Subject, options: z.output<typeof schema>): Answer {
   const { form: _form, ...common } = options;
-  const { value, lower, upper, call: _call, options: _options, stats: _stats, ...peak } = LINF_NORM.on(subject, common);
+  const {
+    value,
+    lower,
+    upper,
+    status: _status,
+    call: _call,
+    options: _options,
+    stats: _stats,
+    ...peak
+  } = LINF_NORM.on(subject, common);
   return { ...peak, value: 1 - value, lower: 1 - upper - EPS, upper: 1 - lower + EPS, resolution: upper - lower + 2 * EPS || 0 };
 }
 
 /** Re x^H G x at the point, from a factorization of the model's own equation, must be the value. */
 function quadraticFormChecks({ equation }: Views, claim: Claim): Check[] {
   const { value, point, vector } = claim;
-  const { characteristic, B, outputs, D } = equation;
+  const { characteristic, B, outputs, D, firstOrder } = equation;
   if (!point || vector?.rows !== equation.shape.rows || vector.cols !== 1 || !(Math.abs(frobenius(vector) - 1) < AGREEMENT))
     return [{ name: 'witness', ok: false, detail: 'there should be a point, and a unit vector with an entry for each input' }];
   const { T, units } = characteristic.balanced();
@@ -208,10 +245,20 @@ function quadraticFormChecks({ equation }: Views, claim: Claim): Check[] {
     const through = outputs[0].C ? multiply(outputs[0].C, states) : states;
     return D ? add(through, multiply(D, vector)) : through;
   };
-  const rate = sum(T.norms.slice(1)) / T.norms[0] || 1;
-  const image = responseAt(cx.isFiniteComplex(point) ? point : cx.complex(0, FAR * rate));
+  const imageAtPoint = (): { image: Matrix; scale: number } => {
+    if (cx.isFiniteComplex(point)) {
+      const image = responseAt(point);
+      return { image, scale: frobenius(image) };
+    }
+    if (firstOrder) {
+      const limit = properPart(realizationOf(firstOrder)).proper.D ?? Matrix.zeros(vector.rows);
+      return { image: multiply(limit, vector), scale: frobenius(limit) };
+    }
+    const rate = sum(T.norms.slice(1)) / T.norms[0] || 1;
+    return { image: responseAt(cx.complex(0, FAR * rate)), scale: frobenius(responseAt(cx.complex(rate, rate))) };
+  };
+  const { image, scale } = imageAtPoint();
   const form = dot(vector, image).re;
-  const scale = frobenius(image) + (cx.isFiniteComplex(point) ? 0 : frobenius(responseAt(cx.complex(rate, rate))));
   const rounding = Math.min(2 * (claim.upper - value), MOST_ROUNDING * scale);
   const ok = value === -Infinity ? form < 0 : Math.abs(form - value) <= AGREEMENT * scale + rounding;
   const boundary = boundaryIn(claim);
@@ -252,14 +299,18 @@ export const PASSIVITY_MARGIN = defineMeasure<typeof schema, 'status'>(DECLARED,
       'SHAPE_MISMATCH',
       `an immittance has as many outputs as inputs, but the model has ${widths[0]} and ${rows}`,
     );
-  const answer =
-    options.form === 'scattering' ? scatteringMargin(subject, options) : immittanceMargin(subject, boundary, control);
+  const compute = (): Answer => {
+    if (options.form === 'scattering') return scatteringMargin(subject, options);
+    const parts = boundary === AXIS ? improperParts(subject.views) : undefined;
+    return parts ? improperMargin(subject, parts, control) : immittanceMargin(subject, boundary, control);
+  };
+  const answer = compute();
   const unstable = unstableEigenvalue(subject.system(options.time), boundary);
   if (!unstable) return answer;
   const { status, warnings } = instability(subject, unstable, boundary);
   return {
     ...answer,
-    status,
+    status: answer.status ?? status,
     warnings: [`${warnings[0]} So the value alone does not show it to be passive.`, ...(answer.warnings ?? [])],
   };
 });

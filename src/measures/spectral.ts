@@ -102,7 +102,9 @@ function spectral(call: string, boundary: Boundary, meaning: string): Measure<ty
   };
   return defineMeasure<typeof schema, 'status'>(declaration, (subject, options, control) => {
     const search = (): Answer => spectralAnswer(subject, boundary, options.method);
-    return withStatus(proved(subject, boundary, { about: 'spectrum' }, options, control, search), boundary);
+    const answer = proved(subject, boundary, { about: 'spectrum' }, options, control, search);
+    const isOwnBoundary = (subject.views.timing?.time ?? boundary.time) === boundary.time;
+    return isOwnBoundary ? withStatus(answer, boundary) : { ...answer, status: 'undecided' };
   });
 }
 

@@ -82,3 +82,24 @@ test('the form must be named, and an immittance must be square', () => {
   expect(() => immittance(wide)).toThrow(/as many outputs as inputs/);
   expect(() => immittance([[-1]])).toThrow(/needs inputs and outputs/);
 });
+
+test.each([
+  [50, 0, 1e-12],
+  [50, 1e-9, 1e-12],
+  [1, 1e-9, 1e-12],
+  [1, 1e-6, 1e-9],
+])('%d Ω in series with %d H and %d F has its resistance to spare, and no other value verifies', (ohms, henries, farads) => {
+  const model = R.transferFunction([henries * farads, ohms * farads, 1], [farads, 0]);
+  const result = immittance(model);
+  expectProved(model, result, ohms);
+  expect(result.lower).toBeNear(ohms, 1e-6);
+  expect(R.verify(model, { ...result, value: 1.3 * ohms, lower: 1.3 * ohms, upper: 1.3 * ohms }).ok).toBe(false);
+});
+
+test('a negative inductance is not passive, and a positive one is', () => {
+  expect(immittance(R.transferFunction([-1e-9, 50], [1]))).toMatchObject({
+    status: 'unstable',
+    warnings: [expect.stringMatching(/not passive/)],
+  });
+  expect(immittance(R.transferFunction([1e-9, 50], [1]))).toMatchObject({ status: 'stable', warnings: [] });
+});

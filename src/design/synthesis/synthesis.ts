@@ -16,7 +16,6 @@ import { unsupported } from '../../measures/measure.js';
 import { HINF_NORM } from '../../measures/norms.js';
 import type { Result } from '../../measures/result.js';
 import { serializable } from '../../measures/result.js';
-import { Subject } from '../../measures/subject.js';
 import { lft } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
 import type { StateSpace } from '../../models/state-space.js';
@@ -28,6 +27,7 @@ import { EPS } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import type { Design } from '../evidence.js';
 import { designOf } from '../evidence.js';
+import { certainSubject } from '../plant.js';
 import type { Generalized } from './generalized-plant.js';
 import { bilinearImage, joined, regularized, regulators, singularityIn, split, tooManyPorts } from './generalized-plant.js';
 import { h2Controller } from './h2.js';
@@ -87,8 +87,8 @@ function problemOf(
   { controls, measurements, regularization }: z.output<typeof h2SynthesisSchema>,
   shares: Shares = { control: regularization, estimation: regularization },
 ): Problem {
-  const { model, views, equation } = new Subject(given);
-  if (!equation.firstOrder || views.ranges)
+  const { model, views, equation } = certainSubject(call, given);
+  if (!equation.firstOrder)
     throw unsupported(call, model, 'it needs a state-space model; pade approximates a dead time, and tune keeps it exact');
   if (equation.isComplex) throw new InputError('INVALID_ARGUMENT', `${call} needs a real model`);
   const timing = views.timing ?? { time: 'continuous' };

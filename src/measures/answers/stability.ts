@@ -132,8 +132,10 @@ export function zeroPerturbation(system: Pick<LocalSystem, 'inputs' | 'outputs'>
 }
 
 /** The status of a model that has this eigenvalue, or this chain of roots, on or beyond the boundary. */
-export const statusAt = (eigenvalue: Complex, boundary: Boundary): Status =>
-  boundary.position(eigenvalue) > boundary.edge * (1 + EPS) ? 'unstable' : 'marginal';
+export function statusAt(eigenvalue: Complex, boundary: Boundary): Status {
+  const rounding = cx.isFiniteComplex(eigenvalue) ? ROUNDINGS * EPS * cx.abs(eigenvalue) : 0;
+  return boundary.position(eigenvalue) - boundary.edge > rounding ? 'unstable' : 'marginal';
+}
 
 /** What every answer says of a model that is not stable, but for its value. `subject` is how a sentence names the model. */
 export function instability(

@@ -21,6 +21,8 @@ const ON_A_RAY = 1e5;
 /** Where terms cancel, a root's distance from the point need only be this share of what it is with `NEARLY_ALL` of the change. */
 const CANCELLED = 1e-8;
 const NEARLY_ALL = 0.99;
+/** A part may lose a state at the very end of a ray, as a PID does at ki = 0. Its root is then followed to this share of the way. */
+const ALL_BUT_LAST = 1 - 1e-11;
 
 /** A limit is approached to these shares of the way. Between them a simple pole grows by far more than the factor below. */
 const APPROACH = [1e-3, 1e-7];
@@ -118,6 +120,7 @@ export function failureChecks(ray: Ray, point: Complex, boundary: Boundary): Che
         .spectrum(boundary)
         .values.map((own) => cx.distance(own, point)),
     );
-  const ok = root.ok || (ray.size > 0 && distance(1) < CANCELLED * distance(NEARLY_ALL));
+  const end = (): number => (ray.at(1).equation.order < ray.at(NEARLY_ALL).equation.order ? ALL_BUT_LAST : 1);
+  const ok = root.ok || (ray.size > 0 && distance(end()) < CANCELLED * distance(NEARLY_ALL));
   return [placeCheck(point, boundary, boundary.edge, ray.size === 0), { ...root, ok }];
 }
