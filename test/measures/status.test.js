@@ -44,3 +44,8 @@ test('a loop is stable until its integral gain reaches zero, where the controlle
 
 test('a design for one plant refuses an uncertain model by that name', () =>
   expect(() => placePoles(PI_LOOP, [-1, -2])).toFailWith('UNSUPPORTED', /an uncertain model: modelAt/));
+
+test('a response of an uncertain model says that it is the nominal one', () => {
+  for (const response of [R.stepResponse(PI_LOOP), R.impulseResponse(PI_LOOP)])
+    expect(response.warnings).toEqual([expect.stringMatching(/nominal model alone/)]);
+});

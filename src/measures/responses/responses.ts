@@ -83,9 +83,9 @@ const hasOverflowed = ({ trace, end }: Observation): boolean => !(endOf(trace) >
 /** The part of a trace in which rounding errors have not outgrown one output. */
 const accuratePart = (trace: Trace, output: number): Trace => cutAt(trace, trace.accurateUntil?.[output] ?? Infinity);
 
-function finished(observation: Observation, { isStable }: Simulator, ...notes: string[]): TimeResponse {
+function finished(observation: Observation, { isStable, subject }: Simulator, ...notes: string[]): TimeResponse {
   const { trace } = observation;
-  const warnings = [...notes];
+  const warnings = [...notes, ...subject.nominalNotes()];
   if (hasOverflowed(observation)) warnings.push('The response grows beyond any number, and ends where it does.');
   if (trace.isCoarse)
     warnings.push(

@@ -59,7 +59,7 @@ export class Simulator {
 
   /** An initial state is taken in as one more input, which an impulse then drives: that is right for a singular E too. */
   constructor(
-    private readonly subject: Subject,
+    readonly subject: Subject,
     call: string,
     time: Time | undefined,
     initial?: readonly number[],
