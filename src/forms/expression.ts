@@ -1,19 +1,20 @@
 /** Rational expressions in named parameters. They are parsed into a tree, and never run as code. */
 
-export type Expression =
-  | { op: 'number'; value: number }
-  | { op: 'name'; name: string }
-  | { op: '+' | '*' | '/'; left: Expression; right: Expression }
-  | { op: '^'; left: Expression; power: number };
-
-export const LIMITS = { length: 2000, depth: 40, power: 16 };
-
 import type jsep from 'jsep';
 import { describeValue, InputError } from '#lib';
 import type { Interval } from '../support/intervals.js';
 import { library } from '../support/library.js';
 import { range } from '../support/lists.js';
 import { suggest } from '../support/validation.js';
+
+export type Expression =
+  | { op: 'number'; value: number }
+  | { op: 'name'; name: string }
+  | { op: '+' | '*' | '/'; left: Expression; right: Expression }
+  | { op: '^'; left: Expression; power: number };
+
+/** The most characters, depth of brackets and power in an expression, which bound the work that any text can cause. */
+export const LIMITS = { length: 2000, depth: 40, power: 16 };
 
 const parser = library<typeof jsep>('jsep');
 export const numberOf = (value: number): Expression => ({ op: 'number', value });
@@ -88,13 +89,12 @@ export function parseExpression(text: string, names: readonly string[], entry: s
   return converted(tree);
 }
 
-/** Each as often as it is written. */
-export const namesIn = (node: Expression): string[] =>
-  node.op === 'number'
-    ? []
-    : node.op === 'name'
-      ? [node.name]
-      : [...namesIn(node.left), ...(node.op === '^' ? [] : namesIn(node.right))];
+/** The names in an expression, each as often as it is written. */
+export function namesIn(node: Expression): string[] {
+  if (node.op === 'number') return [];
+  if (node.op === 'name') return [node.name];
+  return node.op === '^' ? namesIn(node.left) : [...namesIn(node.left), ...namesIn(node.right)];
+}
 
 export function valueIn(node: Expression, values: ReadonlyMap<string, number>): number {
   if (node.op === 'number') return node.value;

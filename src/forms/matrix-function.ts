@@ -107,7 +107,7 @@ export class MatrixFunction<F extends Analytic = Analytic> {
   constructor(
     readonly order: number,
     readonly terms: readonly Term<F>[],
-    /** The units in which the terms are even; undefined if they are so already. */
+    /** The units in which the terms are balanced; undefined if they are so already. */
     private readonly findUnits: () => Units | undefined = () => undefined,
   ) {}
 

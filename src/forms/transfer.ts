@@ -43,9 +43,9 @@ export interface LevelTest {
   scaling?: Scaling | undefined;
   /** Crossings elsewhere are of no interest. */
   within: readonly Interval[];
-  /** Nor are those of a scalar G inside the disc with this real diameter. */
+  /** Nor are the crossings of a scalar G inside the disc with this real diameter. */
   outside?: Interval | undefined;
-  /** Where they are very many, some from all over their range will do. */
+  /** Whether, if the crossings are very many, some from all over their range will do. */
   isScouting?: boolean;
 }
 
@@ -61,7 +61,7 @@ export interface Spectrum {
   values: Complex[];
   /** At each point, about how many times over a rounding error in the model could make it an eigenvalue. */
   blur(points: readonly Complex[]): number[];
-  /** Whether each point costs a factorization. */
+  /** Whether `blur` takes a factorization at each point. */
   costly?: boolean;
   /** Where chains of roots kept the count short of the outermost value: the position beyond which it has shown that none is missing. */
   countedFrom?: number | undefined;

@@ -17,6 +17,7 @@ import type { Paths } from './kind.js';
 const checkedModels = new WeakSet<object>();
 export const isChecked = (given: unknown): given is AnyModel => isRecord(given) && checkedModels.has(given);
 
+/** Freezes a model and marks it as checked, so that it is not built again. */
 export function sealed<M extends AnyModel>(model: M): M {
   checkedModels.add(model);
   return Object.freeze(model);
@@ -33,12 +34,14 @@ function nonEmpty(M: AnyMatrix, name: string): AnyMatrix {
   return M;
 }
 
+/** A checked matrix that is not empty. */
 export const filled = (form: MatrixLike | number, name: string): AnyMatrix => nonEmpty(checked(form, name), name);
 export const square = (form: MatrixLike | number, name: string): AnyMatrix => requireSquare(filled(form, name), name);
 
 type Side = 'rows' | 'cols';
 const SIDE_NAMES = { rows: 'rows', cols: 'columns' };
 
+/** Returns M if it has as many rows or columns as the other matrix, and else throws an error that names both. */
 export function requireFit(
   name: string,
   M: AnyMatrix,

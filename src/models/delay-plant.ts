@@ -62,7 +62,7 @@ export function delayPlantSchema<M extends z.ZodType>(matrix: M) {
 }
 const schema = once(() => delayPlantSchema(givenMatrix));
 
-/** It is a state-space model if it has no delay. */
+/** The model of a diagram whose channels are all delays. It is a state-space model if there are none. */
 export function modelOfDiagram({ A, E, B, C, D, channels, timing }: Diagram): StateSpace | DelayPlant {
   const matrices = { A, B, C, D, ...(E && A.rows > 0 && { E }) };
   for (const [name, M] of Object.entries(matrices)) requireFinite(M, `${name} of the result`);
@@ -100,7 +100,7 @@ function fromTerms(given: readonly DelayTerm<MatrixLike | number>[], mass: Matri
   return diagramOfTerms(terms, mass === undefined ? undefined : fitted(mass, 'E', COUNTS.A));
 }
 
-/** From its terms, or from the matrices and delays that a model of this kind holds. */
+/** A plant from its terms, or from the matrices and delays that a model of this kind holds. */
 export function buildDelayPlant(spec: unknown): StateSpace | DelayPlant {
   const { kind: _kind, terms, delays, deadTimes, E, ...matrices } = validate(schema(), spec, '');
   if (terms && (delays || deadTimes || Object.values(matrices).some((M) => M !== undefined)))

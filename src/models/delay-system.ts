@@ -96,7 +96,7 @@ function read(workspace: Workspace): Record<string, unknown> | undefined {
 
 const storedFields = ({ neutral, ...rest }: DelaySystem): object => ({ ...rest, ...(neutral && { H: neutral.H }) });
 
-/** A neutral term with the same delay moves with it. */
+/** The model with one delay changed. A neutral term with the same delay moves with it, unless `together` is false. */
 function withDelay(model: DelaySystem, index: number, delay: number, together?: boolean): DelaySystem {
   const { neutral, delays } = model;
   return sealed({

@@ -19,7 +19,7 @@ export interface Words<M> {
   /** Why its gain has no limit at infinity, if not that it is improper. */
   unbounded?: string;
   describe?(model: M, summary: ModelSummary): string;
-  /** What was assumed of it. */
+  /** What was assumed of the model. */
   notes?(model: M): string[];
 }
 
@@ -42,7 +42,7 @@ export interface JobForms {
 /** Reads what a job names by a path. Any other value is passed through. */
 export interface Paths {
   matrix(value: unknown, role: string): unknown;
-  /** Within it, a string for which `isText` holds is no path. */
+  /** Within the model, a string for which `isText` holds is no path. */
   model(value: unknown, isText?: (text: string) => boolean): unknown;
 }
 

@@ -35,11 +35,14 @@ import { namedMatrices } from './workspace.js';
 const KINDS = new Map<string, Kind>();
 const FORMS = new Map<string, Form>();
 
-/** A form that is not a kind builds a model of some other kind. Returns the way to take it out again. */
+/** Adds a kind or another form to the table, and returns a function that takes it out again. */
 export function register<M>(form: Form<M> | Kind<M>): () => void {
   FORMS.set(form.name, form as Form);
   if ('views' in form) KINDS.set(form.name, form as unknown as Kind);
-  return () => void [FORMS, KINDS].map((table) => table.delete(form.name));
+  return () => {
+    FORMS.delete(form.name);
+    KINDS.delete(form.name);
+  };
 }
 
 for (const form of [MATRIX, STATE_SPACE, DELAY, DELAY_PLANT, POLYNOMIAL, NONLINEAR, UNCERTAIN, UNMODELLED, ...CONNECTION_FORMS])
@@ -84,6 +87,7 @@ const isMatrixForm = (given: unknown): given is MatrixLike =>
   !isRecord(given) ||
   (!('kind' in given) && ('re' in given || 'shape' in given));
 
+/** Checks a model that lies `depth` parts deep in the one that was given. `count` is shared by all of its parts. */
 function checkedWithin(given: unknown, depth: number, count: { parts: number }): AnyModel {
   if (isMatrixForm(given)) return matrixModel(given);
   if (isChecked(given)) {

@@ -1,4 +1,4 @@
-/** A state-space model from what users write. */
+/** State-space and descriptor models, from what users write. */
 
 import * as z from 'zod';
 import { type AnyMatrix, InputError, largestEntry, Matrix, type MatrixLike, requireSquare, shapeOf } from '#lib';
@@ -39,6 +39,7 @@ export const stateSpaceSchema = <M extends z.ZodType>(matrix: M) =>
   record({ kind: z.literal('stateSpace').optional(), ...stateSpaceFields(matrix) });
 const schema = stateSpaceSchema(givenMatrix);
 
+/** The models that state no time. They are taken as continuous, unless an option says otherwise. */
 const assumedContinuous = new WeakSet<object>();
 
 /** The time that the model states, which an option may not contradict. */
@@ -47,7 +48,7 @@ export const statedTiming = (model: StateSpace): Timing | undefined =>
 
 export const timingOf = ({ time, sampleTime }: Timing): Timing => ({ time, ...(sampleTime && { sampleTime }) });
 
-/** From matrices that have been checked. */
+/** A model that states no time, from matrices that have been checked. */
 export function withAssumedTime(matrices: Omit<StateSpace, 'kind' | 'time'>): StateSpace {
   const model = sealed<StateSpace>({ kind: 'stateSpace', ...matrices, time: 'continuous' });
   assumedContinuous.add(model);
@@ -71,12 +72,18 @@ function withStates(
   const B = forms.B === undefined ? undefined : requireFit('B', filled(forms.B, 'B'), 'rows', 'A', A);
   const C = forms.C === undefined ? undefined : requireFit('C', filled(forms.C, 'C'), 'cols', 'A', A);
   // As in MATLAB, an empty D or E is the default one, and a lone 0 is a zero D of any size.
-  let [D, E] = (['D', 'E'] as const)
-    .map((name) => (forms[name] === undefined ? undefined : checked(forms[name], name)))
-    .map((M) => (M && M.rows * M.cols > 0 ? M : undefined));
-  if (D instanceof Matrix && D.rows * D.cols === 1 && largestEntry(D) === 0 && (C ?? A).rows * (B ?? A).cols > 1) D = undefined;
-  if (D) requireFit('D', requireFit('D', D, 'rows', C ? 'C' : 'A', C ?? A), 'cols', B ? 'B' : 'A', B ?? A);
-  if (E) E = requireFit('E', requireFit('E', E, 'rows', 'A', A), 'cols', 'A', A);
+  const unlessEmpty = (name: 'D' | 'E'): AnyMatrix | undefined => {
+    const M = forms[name] === undefined ? undefined : checked(forms[name], name);
+    return M && M.rows * M.cols > 0 ? M : undefined;
+  };
+  const givenD = unlessEmpty('D');
+  const E = unlessEmpty('E');
+  const isLoneZero = givenD instanceof Matrix && givenD.rows * givenD.cols === 1 && largestEntry(givenD) === 0;
+  const D = isLoneZero && (C ?? A).rows * (B ?? A).cols > 1 ? undefined : givenD;
+  if (D) requireFit('D', D, 'rows', C ? 'C' : 'A', C ?? A);
+  if (D) requireFit('D', D, 'cols', B ? 'B' : 'A', B ?? A);
+  if (E) requireFit('E', E, 'rows', 'A', A);
+  if (E) requireFit('E', E, 'cols', 'A', A);
   return { A, ...(B && { B }), ...(C && { C }), ...(D && { D }), ...(E && { E }) };
 }
 
@@ -101,11 +108,9 @@ export function stateSpace(spec: StateSpaceSpec): StateSpace {
   return withTiming(matrices, timing);
 }
 
-/** From matrices that have been checked. */
+/** A model with this timing, from matrices that have been checked. */
 export const withTiming = (matrices: Omit<StateSpace, 'kind' | 'time'>, timing: Timing | undefined): StateSpace =>
   timing ? sealed({ kind: 'stateSpace', ...matrices, ...timingOf(timing) }) : withAssumedTime(matrices);
-
-/** State-space and descriptor models. */
 
 /** A with any of B, C, D, E and a sample time, in either case. With none of them it is a bare matrix. */
 function read(workspace: Workspace): Record<string, unknown> | undefined {

@@ -8,6 +8,9 @@ import { range } from '../support/lists.js';
 import { requireLength } from './checks.js';
 import { type NamedMatrices, numberRow, type Workspace } from './workspace.js';
 
+/** A weight needs few digits, so Lanczos runs with so many vectors, and to this residual. */
+const LANCZOS = { vectors: 60, residual: 1e-8 };
+
 export const weightingFields = {
   weights: z
     .union([z.array(z.number().min(0)), z.literal('relative')], { error: 'must be a list of numbers, or "relative"' })
@@ -27,7 +30,7 @@ export function spectralNorm(M: AnyMatrix | undefined): number {
     apply: (x, y) => void multiplyInto(y, M, x),
     applyAdjoint: (y, x) => void multiplyInto(x, M, y, { opA: 'C' }),
   };
-  return new LargestSingular(M.cols, 60).solve(map, 1e-8).value;
+  return new LargestSingular(M.cols, LANCZOS.vectors).solve(map, LANCZOS.residual).value;
 }
 
 /** The weights under which a perturbation of size 1 is as large as each of these coefficients. */
@@ -57,7 +60,7 @@ export function reweighted(equation: Equation): number[] | undefined {
   return weighting && relativeWeightsOf(equation).map((weight, k) => weighting.weights[k] && weight);
 }
 
-/** `relative` gives the weights under which a perturbation of size 1 is as large as each coefficient. */
+/** The weights that the fields state, one for each of `count` coefficients. `relative` is called if they ask for relative ones. */
 export function weighting(
   { weights, weightNorm = 'joint' }: z.output<z.ZodObject<typeof weightingFields>>,
   count: number,

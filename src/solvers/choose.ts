@@ -17,7 +17,7 @@ import { pencilUnits } from '../support/units/equilibrate.js';
 import { unitsOf } from '../support/units/system.js';
 import type { Units } from '../support/units/units.js';
 import { colsIn, inUnits, rowsIn } from '../support/units/units.js';
-import { DelayLoopSystem } from './delay/general/loop-system.js';
+import { GeneralDelaySystem } from './delay/general/loop-system.js';
 import { RetardedSystem, retardedEquationOf } from './delay/retarded/retarded-system.js';
 import { companionPencil } from './polynomial/companion-pencil.js';
 import { PolynomialSystem } from './polynomial/polynomial-system.js';
@@ -51,8 +51,8 @@ function denseSolverOf(views: Views): DenseSolver | undefined {
         meter,
       );
   if (delayed && !delayed.E && !delayed.neutral) return (meter) => new RetardedSystem(retardedEquationOf(delayed), meter);
-  if (delayed) return (meter) => new DelayLoopSystem(diagramOfDelays(delayed), equation, meter);
-  if (hasDelays && diagram) return (meter) => new DelayLoopSystem(diagram(), equation, meter);
+  if (delayed) return (meter) => new GeneralDelaySystem(diagramOfDelays(delayed), equation, meter);
+  if (hasDelays && diagram) return (meter) => new GeneralDelaySystem(diagram(), equation, meter);
   return undefined;
 }
 

@@ -83,7 +83,8 @@ export function largestOf(G: Matrix): SingularTriple {
   return { value: values[0], u: U.columns(0), v: V.columns(0) };
 }
 
-export class LoopResponse implements Response {
+/** G at the point for which the solver was made. With many ports its largest singular value comes from Lanczos, and G is not formed. */
+export class SolverResponse implements Response {
   private states: Matrix | undefined;
   private G: Matrix | undefined;
   private triple: SingularTriple | undefined;
@@ -178,7 +179,7 @@ export function factoredResponse(
     solver.refine = (X, B) =>
       void accumulate(X, factored.solveInPlace(multiplyInto(B.clone(true), T, X, { alpha: -1, beta: 1 })));
   }
-  return new LoopResponse(solver, ports, lanczos, PRECISE_RESIDUAL);
+  return new SolverResponse(solver, ports, lanczos, PRECISE_RESIDUAL);
 }
 
 /** A spectrum whose blur takes a factorization of T at each point. */
@@ -193,7 +194,7 @@ export function spectrumByFactoring(characteristic: MatrixFunction, values: Comp
   return { values, blur: (points) => points.map(blurAt), costly: true };
 }
 
-/** The response [g_i(z) H] from that of H. Its `largest` is the gain in whichever norm the loop uses. */
+/** The response [g_i(z) H] from that of H. Its `largest` is the gain in whichever norm the equation measures Δ in. */
 export function withWeights(inner: Response, { outputs, each }: Equation, z: Complex): Response {
   const values = outputs.map(({ g }) => g.value(z));
   const slopes = outputs.map(({ g }) => g.derivative(z));

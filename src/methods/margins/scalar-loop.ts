@@ -12,7 +12,7 @@ import type { Phase, Scaling, System } from '../../forms/transfer.js';
 import type { Point } from '../../optimize/climb.js';
 import { climb } from '../../optimize/climb.js';
 import { findRoot } from '../../optimize/root.js';
-import { DelayLoopSystem } from '../../solvers/delay/general/loop-system.js';
+import { GeneralDelaySystem } from '../../solvers/delay/general/loop-system.js';
 import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import type { Interval } from '../../support/intervals.js';
 import { interior, subdivide, widthOf } from '../../support/intervals.js';
@@ -116,7 +116,7 @@ export class ScalarLoop {
       return { t, L: cx.complex(L.re), noise: ROUNDINGS * relativeNoise, spread: 0 };
     });
     if (boundary.time === 'discrete') return finite;
-    const isProper = open && (open instanceof DelayLoopSystem ? open.isProper : open.atInfinity() !== 'unbounded');
+    const isProper = open && (open instanceof GeneralDelaySystem ? open.isProper : open.atInfinity() !== 'unbounded');
     const system = isProper ? open : closed;
     const limit = system.far ? undefined : system.atInfinity();
     const far = system.far?.corners() ?? (limit instanceof Matrix ? [{ G: limit, phases: [] }] : []);

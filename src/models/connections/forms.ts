@@ -25,6 +25,7 @@ import { timingFields, timingFrom } from '../schemas.js';
 import type { Workspace } from '../workspace.js';
 import { entryAt, expandedDeadTime, expandedPid, expandedTransferFunction, expandedZpk, isTable } from './expanded.js';
 
+/** These limits keep a few characters of a job from asking for a model that fills the memory. */
 const MOST_ROOTS = 1000;
 const MOST_PADE_ORDER = 200;
 
@@ -107,6 +108,7 @@ const TRANSFER_FUNCTION = form(
         ),
       ),
     );
+    // One delay for all entries is one dead time, so its channels are one object.
     return isTable(delay) ? diagram : { ...diagram, channels: diagram.channels.map(() => diagram.channels[0]) };
   },
 );

@@ -21,14 +21,14 @@ type Options<Shape extends z.ZodRawShape> = z.input<z.ZodObject<Shape>>;
 type Coefficients = readonly number[] | readonly (readonly (readonly number[])[])[];
 
 const built = (kind: string, fields: object): Plant => asModel({ ...fields, kind }) as Plant;
-const [TRANSFER, ELEMENT, TIMING, FEEDBACK, CHANNELS, SAMPLING] = [
-  transferOptions,
-  elementOptions,
-  timingFields,
-  feedbackOptions,
-  channelOptions,
-  samplingOptions,
-].map((shape) => once(() => record(shape)));
+/** The schema of some options. It is made when it is first used, which keeps loading quick. */
+const lazily = (shape: z.ZodRawShape) => once(() => record(shape));
+const TRANSFER = lazily(transferOptions);
+const ELEMENT = lazily(elementOptions);
+const TIMING = lazily(timingFields);
+const FEEDBACK = lazily(feedbackOptions);
+const CHANNELS = lazily(channelOptions);
+const SAMPLING = lazily(samplingOptions);
 const listed = <T>(list: T): T | number[] => (list instanceof Float64Array ? [...list] : list);
 
 /**

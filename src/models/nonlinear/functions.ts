@@ -34,11 +34,14 @@ export interface OwnFunction {
 export const isOwnFunction = (f: unknown): f is OwnFunction =>
   isRecord(f) && typeof f.value === 'function' && typeof f.derivative === 'function';
 
+/** The value and the derivative of a polynomial whose highest power comes first. */
 function horner(coefficients: readonly number[], at: Complex): [Complex, Complex] {
   let value = cx.complex(0);
   let slope = cx.complex(0);
-  for (const c of coefficients)
-    [value, slope] = [cx.plus(cx.times(value, at), cx.complex(c)), cx.plus(cx.times(slope, at), value)];
+  for (const c of coefficients) {
+    slope = cx.plus(cx.times(slope, at), value);
+    value = cx.plus(cx.times(value, at), cx.complex(c));
+  }
   return [value, slope];
 }
 

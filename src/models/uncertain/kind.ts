@@ -31,6 +31,7 @@ export interface UncertainSpec {
   model: unknown;
 }
 
+/** These limits bound the work of expanding a model, and end one that is a part of itself. */
 const MOST_PARAMETERS = 100;
 const MOST_NESTING = 200;
 /** The fields that hold words, not expressions. */
@@ -68,7 +69,7 @@ function parameterOf(name: string, { nominal, range: ends, percent }: z.output<t
 export const isPlainForm = (value: unknown): value is Record<string, unknown> =>
   isRecord(value) && !(value instanceof Matrix || value instanceof SparseMatrix || ArrayBuffer.isView(value));
 
-/** Whether anything in it is uncertain. */
+/** Whether the job form holds an expression or unmodelled dynamics anywhere. */
 export function isUncertain(form: unknown): boolean {
   if (Array.isArray(form)) return form.some(isUncertain);
   if (!isPlainForm(form)) return typeof form === 'string';
@@ -94,7 +95,7 @@ export function substituted({ model }: Pick<UncertainSystem, 'model'>, { values,
     );
     if (own.kind !== 'unmodelled') return own;
     const { name, weight, size } = validate(unmodelledSchema, own, entry);
-    return { kind: 'series', parts: [dynamics?.get(name) ?? Matrix.zeros(size), ...weightsOf(weight, size)] };
+    return { kind: 'series', parts: [dynamics?.get(name) ?? Matrix.zeros(size), weightOnEach(weight, size)] };
   };
   return changed(model, 'model', 0);
 }
@@ -107,8 +108,9 @@ export const unmodelledSchema = record({
 });
 
 /** The weight on each of so many channels. */
-export const weightsOf = (weight: unknown, size: number): unknown[] => [{ kind: 'append', parts: range(size).map(() => weight) }];
+const weightOnEach = (weight: unknown, size: number): unknown => ({ kind: 'append', parts: range(size).map(() => weight) });
 
+/** The parameters of several parts together. Those with the same name are one, and must agree. */
 export function sharedParameters(models: readonly Pick<Ranges, 'parameters'>[]): UncertainSystem['parameters'] {
   const all = new Map<string, ParameterRange>();
   for (const [name, own] of models.flatMap(({ parameters }) => Object.entries(parameters))) {
@@ -203,7 +205,7 @@ export const UNMODELLED: Form = {
     expand(fields, _expander, parts) {
       const { name, weight, size } = validate(unmodelledSchema, fields, '');
       const dynamics = throughChannel({ type: 'dynamics', name, size }, 0);
-      return inSeries([beside(range(size).map(() => dynamics)), parts.diagram(weightsOf(weight, size)[0], 'the weight')]);
+      return inSeries([beside(range(size).map(() => dynamics)), parts.diagram(weightOnEach(weight, size), 'the weight')]);
     },
   },
 };

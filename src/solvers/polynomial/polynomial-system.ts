@@ -1,6 +1,6 @@
 /** A_i + w_i Δ_i in sum z^i A_i, whose transfer function is -[w_i z^i I] P(z)^-1. */
 
-import { type Complex, cx, inverse, kron, Matrix, multiply, normalized, scaled } from '#lib';
+import { blockDiagonal, type Complex, cx, inverse, kron, Matrix, multiply, normalized, rowsOf, scaled, stacked } from '#lib';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import {
   companion,
@@ -16,7 +16,7 @@ import { properPart, standardIfSafe } from '../../forms/realization/descriptor.j
 import type { Realization } from '../../forms/realization/realization.js';
 import type { LevelTest, Response, Spectrum, System } from '../../forms/transfer.js';
 import { Meter } from '../../support/control.js';
-import { greatest } from '../../support/lists.js';
+import { greatest, range } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { inUnits, statesFrom } from '../../support/units/units.js';
@@ -112,12 +112,18 @@ export class PolynomialSystem implements System {
     const degree = coefficients.length - 1;
     const { A, E, divisor } = companion(coefficients, scale);
     const last = n * (degree - 1);
-    const B = Matrix.zeros(A.rows, n).assign(Matrix.identity(n).scale(scale / divisor), last, 0);
-    const C = Matrix.zeros(A.rows + n, A.rows, A.isComplex);
-    for (let k = 0; k < A.rows; k++) C.set(k, k, -weights[Math.floor(k / n)] * scale ** Math.floor(k / n));
-    if (weights[degree] === 0) return { A: scaled(A, scale), E, B, C };
+    const B = stacked([Matrix.zeros(last, n), Matrix.identity(n).scale(scale / divisor)]);
+    const identity = Matrix.identity(n, A.isComplex);
+    const lowerOutputs = blockDiagonal(range(degree).map((k) => scaled(identity, -weights[k] * scale ** k)));
+    if (weights[degree] === 0) return { A: scaled(A, scale), E, B, C: stacked([lowerOutputs, Matrix.zeros(n, A.rows)]) };
     const leading = inverse(coefficients[degree]).scale(-weights[degree]);
-    C.assign(multiply(leading, A.block(last, 0, n, A.cols), { alpha: divisor }), A.rows, 0);
-    return { A: scaled(A, scale), E, B, C, D: Matrix.zeros(C.rows, n, leading.isComplex).assign(leading, A.rows, 0) };
+    const leadingOutput = multiply(leading, rowsOf(A, last), { alpha: divisor });
+    return {
+      A: scaled(A, scale),
+      E,
+      B,
+      C: stacked([lowerOutputs, leadingOutput]),
+      D: stacked([Matrix.zeros(A.rows, n), leading]),
+    };
   }
 }

@@ -30,7 +30,7 @@ export interface ChannelGroup {
   channel: Parameter | Dynamics | UncertainDelay;
   first: number;
   count: number;
-  /** Its place among the reals or the dynamics. */
+  /** The place of the unknown in a `Deviation`, among the reals or among the dynamics. */
   index: number;
 }
 
@@ -60,7 +60,7 @@ export class UncertainLoop {
   readonly width: number;
   /** Whether its own transfer function is proper. */
   readonly isProper: boolean;
-  /** Its channels are the delays, whose lengths are set for each point. */
+  /** The channels of this diagram are the delays, whose lengths are set for each point. */
   private readonly plant: Diagram;
   private readonly delays: Expression[];
   private readonly units: number[];

@@ -41,6 +41,7 @@ interface Equations {
 /** Eliminating the inputs and outputs loses digits as a singular value of D comes this near the level. */
 const FEEDTHROUGH_MARGIN = 1e-3;
 
+/** The input is eliminated from the equations of a zero only if that makes A at most this many times larger. */
 const MOST_ELIMINATED_GROWTH = 1e3;
 
 export function applyScaling(realization: LevelFunction, { left, right, paired, offset }: Scaling): LevelFunction {

@@ -12,25 +12,25 @@ import { range, sortBy } from '../../support/lists.js';
 import { once } from '../../support/once.js';
 import { balancingUnits } from '../../support/units/balance.js';
 import { inUnits } from '../../support/units/units.js';
-import { factoredResponse, LoopResponse } from '../response.js';
+import { factoredResponse, SolverResponse } from '../response.js';
 import { rationalCrossings } from './level-pencil.js';
 import { realCrossings } from './real-level.js';
 import { TriangularForm } from './triangular-form.js';
 
 /** A without the entries that lie on no feedback loop and so move no eigenvalue; A itself if it has none. */
-function loopsOnly(A: Matrix): { loops: Matrix; allSingle: boolean } {
+function loopsOnly(A: Matrix): { loops: Matrix; isTriangular: boolean } {
   const labels = strongComponents(linksOf([A]));
   const linked = (from: number, to: number): boolean => A.re(to, from) !== 0 || A.im(to, from) !== 0;
   const count = new Set(labels).size;
-  const allSingle = count === A.rows;
+  const isTriangular = count === A.rows;
   if (count === 1 || !labels.some((from, j) => labels.some((to, i) => from !== to && linked(j, i))))
-    return { loops: A, allSingle };
+    return { loops: A, isTriangular };
   const order = sortBy(range(A.rows), (k) => labels[k]);
   const loops = Matrix.zeros(A.rows, A.rows, A.isComplex);
   order.forEach((from, j) => {
     for (const [i, to] of order.entries()) if (labels[from] === labels[to]) loops.set(i, j, A.re(to, from), A.im(to, from));
   });
-  return { loops, allSingle };
+  return { loops, isTriangular };
 }
 
 /**
@@ -38,8 +38,8 @@ function loopsOnly(A: Matrix): { loops: Matrix; allSingle: boolean } {
  * accurate. Where neither helps they come from `shared`, a form of A that is needed anyway.
  */
 export function spectrumOf(A: Matrix, meter: Meter, shared?: () => TriangularForm): Spectrum {
-  const { loops, allSingle } = loopsOnly(A);
-  if (allSingle) return { values: range(A.rows).map((k) => A.get(k, k)), blur: (points) => points.map(() => 0) };
+  const { loops, isTriangular } = loopsOnly(A);
+  if (isTriangular) return { values: range(A.rows).map((k) => A.get(k, k)), blur: (points) => points.map(() => 0) };
   const units = balancingUnits([loops]);
   const own = !shared || loops !== A || units;
   if (own) meter.countFactorization();
@@ -75,7 +75,7 @@ export class MatrixSystem implements System {
   }
 
   response(z: Complex, fidelity: Fidelity): Response | undefined {
-    if (fidelity === 'norm') return new LoopResponse(this.form().solver(z), {}, this.lanczos);
+    if (fidelity === 'norm') return new SolverResponse(this.form().solver(z), {}, this.lanczos);
     this.meter.countFactorization();
     return factoredResponse(this.characteristic, z, {}, this.preciseLanczos, 'normwise');
   }

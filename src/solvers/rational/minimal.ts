@@ -25,6 +25,11 @@ import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { columnUnits } from '../../support/units/units.js';
 
+/** By default a step of the staircase reaches no state if it is within so many rounding errors, for each state, of zero. */
+const STAIRCASE_ROUNDINGS = 50;
+/** A minimal realisation allows more, since it makes two staircases and changes basis between them. */
+const MINIMAL_ROUNDINGS = 1000;
+
 export interface ControllabilityStaircase {
   /** Q^H A Q and Q^H B. The first `order` states are the controllable ones. */
   A: Matrix;
@@ -36,11 +41,11 @@ export interface ControllabilityStaircase {
   uncontrollable: Complex[];
 }
 
-/** `unit` is the size that the columns of B are judged against, if they are not the model's own. */
+/** The staircase form of the pair. `unit` is the size that the columns of B are judged against, if they are not the model's own. */
 export function reachable(
   state: Matrix,
   input: Matrix,
-  tolerance = 50 * state.rows * EPS,
+  tolerance = STAIRCASE_ROUNDINGS * state.rows * EPS,
   unit?: number,
 ): ControllabilityStaircase {
   const n = state.rows;
@@ -108,7 +113,7 @@ function echelonBasis(U: Matrix, rounding: number): { kept: number[]; basis: Mat
 export function minimal(system: Realization, tolerance?: number, discrete = false): Realization {
   if (system.A.rows === 0) return system;
   const start = inBalancedUnits(withoutUnlinkedStates(system), { ownPorts: true, discrete });
-  const rounding = 1000 * start.A.rows * EPS;
+  const rounding = MINIMAL_ROUNDINGS * start.A.rows * EPS;
   const negligible = tolerance ?? rounding;
   const units = columnUnits(start.C.transpose());
   // The outputs are judged by their size before the first cut, which may leave nothing of one but rounding.

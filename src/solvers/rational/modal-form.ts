@@ -20,17 +20,20 @@ import type { Curve } from '../../forms/boundary.js';
 import { type Interval, interior } from '../../support/intervals.js';
 import { greatest, range } from '../../support/lists.js';
 import { clamp, EPS, wrapAngle } from '../../support/numbers.js';
-import { LoopResponse } from '../response.js';
+import { SolverResponse } from '../response.js';
 import type { TriangularForm } from './triangular-form.js';
 
 /** Below this order the eigenproblem is as quick. */
 const LEAST_ORDER = 24;
+/** With more entries in G than this, its residues cost too much to sum. */
 const MOST_ENTRIES = 64;
 /** Evaluations allowed, which together cost a fraction of the eigenproblem. */
 const BUDGET_EACH_STATE = 12;
 const LEAST_BUDGET = 600;
 /** The eigenvectors must be this far from dependent for the residues to be trusted. */
 const MOST_CONDITION = 1e7;
+/** Distances are squared, so the size of A must be within so many decades of 1. */
+const MOST_DECADES = 100;
 
 export class ModalForm {
   private readonly G: Matrix;
@@ -50,8 +53,7 @@ export class ModalForm {
   static of(form: TriangularForm): ModalForm | undefined {
     const { A, E } = form;
     const { B, C, D } = form.ports;
-    // Distances are squared, so they must be well inside the range of doubles.
-    const inRange = Math.abs(Math.log10(form.size(cx.complex(0)))) < 100;
+    const inRange = Math.abs(Math.log10(form.size(cx.complex(0)))) < MOST_DECADES;
     if (!inRange || !B || !C || A.rows < LEAST_ORDER || B.cols * C.rows > MOST_ENTRIES) return undefined;
     const values = range(A.rows).map((k) => (E ? cx.divide(A.get(k, k), E.get(k, k)) : A.get(k, k)));
     if (!values.every(cx.isFiniteComplex)) return undefined;
@@ -65,7 +67,7 @@ export class ModalForm {
       cx.times(left.get(entry % C.rows, k), right.get(k, Math.floor(entry / C.rows))),
     );
     const sizes = Float64Array.from(values, (_, k) => frobenius(residues.columns(k)));
-    const exact = (z: Complex): Matrix => new LoopResponse(form.solver(z), form.ports).matrix();
+    const exact = (z: Complex): Matrix => new SolverResponse(form.solver(z), form.ports).matrix();
     return new ModalForm(values, residues, sizes, D?.clone(true) ?? Matrix.zeros(C.rows, B.cols, true), exact);
   }
 
@@ -83,11 +85,8 @@ export class ModalForm {
     const { low, high } = boundary.domain(symmetric);
     const pending = [{ low, high, atLow: gain(low), atHigh: gain(high) }];
     let highest = { t: 0, value: -Infinity };
-    for (
-      let budget = Math.max(LEAST_BUDGET, BUDGET_EACH_STATE * this.poles.length), piece = pending.pop();
-      piece;
-      piece = pending.pop()
-    ) {
+    let budget = Math.max(LEAST_BUDGET, BUDGET_EACH_STATE * this.poles.length);
+    for (let piece = pending.pop(); piece; piece = pending.pop()) {
       const { bound, terms } = this.boundOn(curve, piece, Math.max(piece.atLow, piece.atHigh));
       if (bound + 2 * EPS * terms <= level) continue;
       const t = interior(piece, unit);
@@ -128,22 +127,22 @@ export class ModalForm {
   /** The lesser of two bounds: the sum of the terms' sizes, and the higher end plus width² ‖G''‖ / 8. */
   private boundOn({ boundary, position }: Curve, { low, high }: Interval, atEnds: number): { bound: number; terms: number } {
     const { poles, sizes } = this;
-    const round = boundary.time === 'discrete';
-    const width = (high - low) * (round ? position : 1);
+    const isCircle = boundary.time === 'discrete';
+    const width = (high - low) * (isCircle ? position : 1);
     let terms = frobenius(this.D);
-    let bow = 0;
+    let curvature = 0;
     for (let k = 0; k < poles.length; k++) {
       const pole = poles[k];
       let distance: number;
-      if (round) {
+      if (isCircle) {
         const apart = Math.max(0, Math.abs(wrapAngle(cx.arg(pole) - (low + high) / 2)) - (high - low) / 2);
         distance = Math.sqrt((cx.abs(pole) - position) ** 2 + 4 * position * cx.abs(pole) * Math.sin(apart / 2) ** 2);
       } else distance = Math.sqrt((pole.re - position) ** 2 + (pole.im - clamp(pole.im, low, high)) ** 2);
       const term = sizes[k] / distance;
       const relative = width / distance;
       terms += term;
-      bow += term * relative * (2 * relative + (round ? high - low : 0));
+      curvature += term * relative * (2 * relative + (isCircle ? high - low : 0));
     }
-    return { bound: bow < Infinity ? Math.min(terms, atEnds + bow / 8) : terms, terms };
+    return { bound: curvature < Infinity ? Math.min(terms, atEnds + curvature / 8) : terms, terms };
   }
 }

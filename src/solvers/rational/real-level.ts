@@ -33,6 +33,8 @@ import { type LevelFunction, unitPorts } from './level-pencil.js';
 const NEAR = 1e-4;
 /** Squaring may move the level by this share, which is below the default tolerance. */
 const MOST_BLUR = 5e-11;
+/** A crossing near zero may be off the real axis by so many rounding errors of the whole matrix. */
+const ROUNDINGS = 1e4;
 
 /** Frequencies that include every crossing; undefined where the general test of order 4n must serve. */
 export function realCrossings(
@@ -56,25 +58,28 @@ export function realCrossings(
   ]);
   const realOnes = (M: Matrix, sizes: number): number[] =>
     eigenvaluesInPlace(M).flatMap(({ re, im }) =>
-      Math.abs(im) <= NEAR * Math.abs(re) + 1e4 * EPS * sizes ? [Math.abs(re)] : [],
+      Math.abs(im) <= NEAR * Math.abs(re) + ROUNDINGS * EPS * sizes ? [Math.abs(re)] : [],
     );
   if (rate === 0) {
     // ω² is an eigenvalue of a product of order 2n. A peak beside a pole λ spans about |λ| |Re λ| of it.
     const sizes = multiply(magnitudes(back), magnitudes(forth));
     const { scales } = balance(sizes);
-    const even = (M: Matrix): Matrix => rescaled(M, reciprocals(scales), scales);
-    const size = frobenius(even(sizes)) / Math.sqrt(n);
+    const inBalance = (M: Matrix): Matrix => rescaled(M, reciprocals(scales), scales);
+    const size = frobenius(inBalance(sizes)) / Math.sqrt(n);
     if (!poles.every((pole) => EPS * size <= MOST_BLUR * cx.abs(pole) * Math.abs(pole.re))) return undefined;
-    return realOnes(even(multiply(back, forth)), size).map(Math.sqrt);
+    return realOnes(inBalance(multiply(back, forth)), size).map(Math.sqrt);
   }
-  // The fifth block of unknowns is ξ / γ².
-  const M = Matrix.zeros(5 * n)
-    .assign(back, 0, 2 * n)
-    .assign(forth, 2 * n, 0);
-  M.assign(multiply(gamma, rowsOf(forth, n)).scale(rate));
-  M.assign(Matrix.zeros(n), n, 2 * n).assign(scaled(theta, -1), n, 4 * n);
-  M.block(4 * n, 2 * n, n, n).addToDiagonal(1 / rate);
-  M.block(4 * n, 4 * n, n, n).addToDiagonal(-square / rate);
+  // The unknowns are x, p, ξ, q and ξ / γ². The rate of γ² adds a multiple of ω Γ q to the first row, and the fourth row gives ω q.
+  const I = Matrix.identity(n);
+  const minusA = scaled(A, -1);
+  const drift = multiply(gamma, rowsOf(forth, n)).scale(rate);
+  const M = blocks([
+    [drift.columns(0, n), drift.columns(n, n), A, scaled(gamma, square), 0],
+    [0, 0, 0, minusA.transpose(), scaled(theta, -1)],
+    [minusA, scaled(gamma, -1), 0, 0, 0],
+    [theta, A.transpose(), 0, 0, 0],
+    [0, 0, scaled(I, 1 / rate), 0, scaled(I, -square / rate)],
+  ]);
   const { balanced } = balance(M);
   return realOnes(balanced, normBound(balanced));
 }

@@ -7,7 +7,6 @@ import type { Complex } from '#lib';
 import { cx, dot, Matrix } from '#lib';
 import type { Realization } from '../../forms/realization/realization.js';
 import type { Response } from '../../forms/transfer.js';
-import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { largestOf } from '../response.js';
 
@@ -16,7 +15,13 @@ export const MOST_SCALAR_ORDER = 16;
 const space = (length: number): Float64Array => new Float64Array(length);
 const luRe = space(MOST_SCALAR_ORDER ** 2);
 const luIm = space(MOST_SCALAR_ORDER ** 2);
-const [xRe, xIm, yRe, yIm, rRe, rIm] = range(6).map(() => space(MOST_SCALAR_ORDER));
+/** x = T^-1 B, y = T^-T C^T, and the correction r to x. */
+const xRe = space(MOST_SCALAR_ORDER);
+const xIm = space(MOST_SCALAR_ORDER);
+const yRe = space(MOST_SCALAR_ORDER);
+const yIm = space(MOST_SCALAR_ORDER);
+const rRe = space(MOST_SCALAR_ORDER);
+const rIm = space(MOST_SCALAR_ORDER);
 const pivots = new Int32Array(MOST_SCALAR_ORDER);
 
 /** In place, by rows, with the reciprocal of each pivot on the diagonal. False if one is zero. */
@@ -64,7 +69,8 @@ function swap(values: Float64Array, i: number, j: number): void {
 
 /** Overwrites the vector with T^-1, or the plain transpose of that, times it. */
 function substitute(n: number, re: Float64Array, im: Float64Array, transposed: boolean): void {
-  const [down, across] = transposed ? [1, n] : [n, 1];
+  const down = transposed ? 1 : n;
+  const across = transposed ? n : 1;
   const permute = (k: number): void => {
     swap(re, k, pivots[k]);
     swap(im, k, pivots[k]);
@@ -112,7 +118,8 @@ export function scalarResponse({ A, B, C, D }: Realization, z: Complex): Respons
     rIm[i] = b;
   }
   substitute(n, rRe, rIm, false);
-  const [value, slope] = [cx.complex(D?.re(0, 0) ?? 0), cx.complex(0)] as { re: number; im: number }[];
+  const value = { re: D?.re(0, 0) ?? 0, im: 0 };
+  const slope = { re: 0, im: 0 };
   let exposure = 0;
   for (let i = 0; i < n; i++) {
     value.re += C.re(0, i) * (xRe[i] + rRe[i]);

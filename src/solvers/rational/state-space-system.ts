@@ -11,7 +11,7 @@ import type { Fidelity, LevelTest, RealLevel, Reduction, Response, Spectrum, Sys
 import { Meter } from '../../support/control.js';
 import { compactly } from '../../support/inputs.js';
 import { once } from '../../support/once.js';
-import { factoredResponse, LoopResponse } from '../response.js';
+import { factoredResponse, SolverResponse } from '../response.js';
 import { rationalCrossings } from './level-pencil.js';
 import { spectrumOf } from './matrix-system.js';
 import { ModalForm } from './modal-form.js';
@@ -73,7 +73,7 @@ export class StateSpaceSystem implements System {
 
   response(z: Complex, fidelity: Fidelity): Response | undefined {
     if (fidelity !== 'precise' && !this.reduction.careful)
-      return new LoopResponse(this.form().solver(z), this.form().ports, this.lanczos);
+      return new SolverResponse(this.form().solver(z), this.form().ports, this.lanczos);
     this.meter.countFactorization();
     const { A, E, C } = this.exact;
     if (this.isReal && !E && this.inputs === 1 && C.rows === 1 && A.rows <= MOST_SCALAR_ORDER && !this.reduction.careful)

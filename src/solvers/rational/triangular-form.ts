@@ -1,4 +1,5 @@
 /** z E - A reduced once to triangular form, after which each solve costs O(n²) (Laub 1981). */
+
 import {
   adjointTimes,
   type Complex,
@@ -16,6 +17,7 @@ import {
   solveShifted,
   triangularized,
 } from '#lib';
+import type { Realization } from '../../forms/realization/realization.js';
 import { EPS } from '../../support/numbers.js';
 import type { Ports, Solver } from '../response.js';
 
@@ -45,19 +47,7 @@ export class TriangularForm {
     return new TriangularForm(triangularized(form), undefined, form.values, {}, A);
   }
 
-  static ofSystem({
-    A,
-    E,
-    B,
-    C,
-    D,
-  }: {
-    A: Matrix;
-    E?: Matrix | undefined;
-    B: Matrix;
-    C: Matrix;
-    D?: Matrix | undefined;
-  }): TriangularForm {
+  static ofSystem({ A, E, B, C, D }: Realization): TriangularForm {
     const complexD = D?.asComplex();
     if (E) {
       const { S, T, Q, Z, values } = qz(A, E, { complex: true });
@@ -112,7 +102,8 @@ export class TriangularForm {
       let X = new Random().start(inputs, batch.length);
       normalizeColumns(X, norms);
       for (const opA of inputs === 1 ? (['N'] as const) : (['N', 'C', 'N'] as const)) {
-        const [enter, leave] = opA === 'N' ? [B, C] : [C, B];
+        const enter = opA === 'N' ? B : C;
+        const leave = opA === 'N' ? C : B;
         const states = this.solveEach(batch, enter ? multiply(enter, X, { opA }) : X.clone(), opA);
         const Y = leave ? multiply(leave, states, { opA }) : states;
         X = D ? multiplyInto(Y, D, X, { opA, beta: 1 }) : Y;

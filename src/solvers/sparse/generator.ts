@@ -8,9 +8,12 @@ import { greatest, sum } from '../../support/lists.js';
 import { degreeFor } from '../delay/retarded/equation.js';
 import type { Linearization } from './linearization.js';
 
+/** Each degree adds a copy of the states, so the collocation stops here, and says if that was too coarse. */
 const MOST_DEGREE = 40;
 /** Roots are not sought where exp(-z τ) exceeds the exponential of this. */
 const FURTHEST_EXPONENT = 30;
+/** The error of the collocation, which Newton's method then removes. */
+const COLLOCATION_ERROR = 1e-5;
 
 /** Chebyshev collocation, of a degree that resolves every frequency at which a root can be on the line Re z = centre. */
 export function collocatedGenerator({ A, delays, E, neutral }: DelayEquation, centre = 0): Linearization {
@@ -19,7 +22,7 @@ export function collocatedGenerator({ A, delays, E, neutral }: DelayEquation, ce
   const longest = greatest([...delays, ...(neutral?.delays ?? [])]);
   const height = (M: AnyMatrix): number => Math.max(supportBound(M, cx.complex(0, 1)), supportBound(M, cx.complex(0, -1)));
   const bandwidth = sum(A.map((M, k) => (delays[k] === 0 ? height(M) : weights[k] * normBound(M))));
-  const wanted = longest === 0 ? 0 : degreeFor(Math.min(2 * MOST_DEGREE, 2 + bandwidth * longest), 1e-5);
+  const wanted = longest === 0 ? 0 : degreeFor(Math.min(2 * MOST_DEGREE, 2 + bandwidth * longest), COLLOCATION_ERROR);
   const degree = Math.min(MOST_DEGREE, wanted);
   const grid = new ChebyshevGrid(degree, -longest, 0);
   const slopes = grid.differentiation();

@@ -17,16 +17,31 @@ import { counted, EPS, formatNumber } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { SMALL_ORDER } from '../../support/sizes.js';
 import type { Units } from '../../support/units/units.js';
-import { LoopResponse, type Ports, type Solver, spectrumByFactoring, withWeights } from '../response.js';
+import { type Ports, type Solver, SolverResponse, spectrumByFactoring, withWeights } from '../response.js';
 import type { Linearization } from './linearization.js';
 import { countRightOf } from './sparse-count.js';
 
+/** At least so many of the outermost eigenvalues of an approximation are corrected by Newton's method. */
 const EIGENVALUES_KEPT = 4;
+/** If a count shows that roots were missed, the search is repeated only for up to so many. */
 const MOST_SOUGHT = 200;
+/** The largest singular value of G is found with so many Lanczos vectors, and to this residual. */
 const LANCZOS_VECTORS = 40;
 const LANCZOS_RESIDUAL = 1e-8;
 /** A descriptor system is looked at this far, and again this much further, beyond its finite eigenvalues. */
 const FAR = 1e3;
+/** Eigenvalues that agree to this share are one. With real data, one that agrees so with its conjugate is real. */
+const SAME_EIGENVALUE = 1e-12;
+/** An eigenvalue that another method has found is real if its imaginary part is below this share of it. */
+const NEARLY_REAL = 1e-10;
+/** A count is made on a line that passes the last root by this share of it at most, and that never parts roots this near each other. */
+const LINE = { clearance: 1e-3, leastGap: 1e-6 };
+/** An eigenvalue near zero is judged as if it were this share of the model's scale. */
+const NEAR_ZERO = 1e-3;
+/** Newton's method may move a guess by this share of itself. */
+const NEWTON_REACH = 0.1;
+const ARNOLDI_TOLERANCE = 1e-13;
+
 export class LargeSystem implements LocalSystem {
   readonly isReal: boolean;
   readonly inputs: number;
@@ -87,7 +102,7 @@ export class LargeSystem implements LocalSystem {
 
   /** Adds an eigenvalue that the search had missed. */
   adopt(boundary: Boundary, value: Complex): void {
-    const isReal = this.isReal && Math.abs(value.im) <= 1e-10 * cx.abs(value);
+    const isReal = this.isReal && Math.abs(value.im) <= NEARLY_REAL * cx.abs(value);
     const found = polishedEigenvalue(this.characteristic, isReal ? cx.complex(value.re) : value, this.isReal);
     const pairs = this.upperOnes([found, ...this.eigenpairs(boundary)]);
     this.found.set(
@@ -110,8 +125,8 @@ export class LargeSystem implements LocalSystem {
       );
     let roots = whole(this.eigenpairs(AXIS, Math.max(2, wanted)));
     const last = roots[Math.min(wanted, roots.length) - 1] ?? cx.complex(0);
-    const next = roots.find(({ re }) => re < last.re - 1e-6 * cx.abs(last))?.re ?? -Infinity;
-    const line = x ?? Math.max((last.re + next) / 2, last.re - 1e-3 * (cx.abs(last) || 1e-3 * this.scale));
+    const next = roots.find(({ re }) => re < last.re - LINE.leastGap * cx.abs(last))?.re ?? -Infinity;
+    const line = x ?? Math.max((last.re + next) / 2, last.re - LINE.clearance * (cx.abs(last) || NEAR_ZERO * this.scale));
     const count = countRightOf(delayed, line, this.meter);
     if (count === undefined) return undefined;
     const found = (): Complex[] => roots.filter(({ re }) => re >= line);
@@ -158,7 +173,7 @@ export class LargeSystem implements LocalSystem {
 
   responseFrom(solver: Solver, z: Complex): Response {
     const { B, D, outputs, each } = this.equation;
-    const respond = (ports: Ports): Response => new LoopResponse(solver, ports, this.lanczos, LANCZOS_RESIDUAL);
+    const respond = (ports: Ports): Response => new SolverResponse(solver, ports, this.lanczos, LANCZOS_RESIDUAL);
     if (outputs.every(({ C }) => C === outputs[0].C)) return withWeights(respond({ B, C: outputs[0].C, D }), this.equation, z);
     if (each) throw new UnsupportedError('a large delay system with weightNorm "each" needs one C for all its delays');
     const stack = (part: 'value' | 'derivative'): Matrix =>
@@ -184,7 +199,9 @@ export class LargeSystem implements LocalSystem {
       .map(({ value, vector }) =>
         this.isReal && value.im < 0 ? { value: cx.conj(value), vector: vector.conj() } : { value, vector },
       )
-      .filter(({ value }, k, all) => all.findIndex((other) => cx.distance(other.value, value) <= 1e-12 * cx.abs(value)) === k);
+      .filter(
+        ({ value }, k, all) => all.findIndex((other) => cx.distance(other.value, value) <= SAME_EIGENVALUE * cx.abs(value)) === k,
+      );
   }
 
   /** `centre` is the line about which a delay system is discretised. */
@@ -194,7 +211,7 @@ export class LargeSystem implements LocalSystem {
       const { pairs, complete } = eigenpairsIn(T, region, meter, boundary === AXIS ? 4 * EIGENVALUES_KEPT : Infinity);
       if (!complete) this.doubts.add(INCOMPLETE_SEARCH);
       const isRounding = ({ re, im }: Complex): boolean =>
-        this.isReal && Math.abs(im) < 1e-12 * Math.max(Math.abs(re), 1e-3 * this.scale);
+        this.isReal && Math.abs(im) < SAME_EIGENVALUE * Math.max(Math.abs(re), NEAR_ZERO * this.scale);
       return this.upperOnes(pairs.map((pair) => (isRounding(pair.value) ? { ...pair, value: cx.complex(pair.value.re) } : pair)));
     }
     const { pencil, approximate, truncated, leftmost = 0 } = centre < 0 ? this.linearizedAt(centre) : this.linearization();
@@ -205,7 +222,10 @@ export class LargeSystem implements LocalSystem {
         .map((value, k) => ({ value, vector: vectors.columns(k) }))
         .filter(({ value }) => cx.abs(value) <= 4 * pencil.reach());
     } else {
-      const found = outermostEigenpairs(pencil, boundary === AXIS ? 'rightmost' : 'largest', { count, tolerance: 1e-13 });
+      const found = outermostEigenpairs(pencil, boundary === AXIS ? 'rightmost' : 'largest', {
+        count,
+        tolerance: ARNOLDI_TOLERANCE,
+      });
       if (!found.complete) this.doubts.add(INCOMPLETE_SEARCH);
       pairs = found.pairs;
     }
@@ -214,7 +234,9 @@ export class LargeSystem implements LocalSystem {
     const own = this.upperOnes(pairs).map(({ value, vector }) => ({ value, vector: normalized(vector.block(0, 0, T.order, 1)) }));
     if (!approximate) return own;
     const leading = sortBy(own, ({ value }) => -value.re).slice(0, Math.max(count, EIGENVALUES_KEPT));
-    const roots = leading.flatMap(({ value }) => newtonEigenpair(T, value, 0.1 * cx.abs(value) + 1e-3 * this.scale, meter) ?? []);
+    const roots = leading.flatMap(
+      ({ value }) => newtonEigenpair(T, value, NEWTON_REACH * cx.abs(value) + NEAR_ZERO * this.scale, meter) ?? [],
+    );
     // Far to the left the discretisation has eigenvalues of its own, which hide the roots behind them.
     const next = leading[0]?.value.re ?? centre;
     return roots.length === 0 && next < centre && next > leftmost ? this.search(boundary, count, next) : roots;

@@ -12,6 +12,10 @@ import { greatest, sum } from '../../support/lists.js';
 /** The factorizations of one count hold no more entries than this in all, and are no more than so many. */
 const MOST_ENTRIES = 3e8;
 const MOST_NODES = 4000;
+/** The factors are taken to have this many times the entries of the matrices. */
+const FILL = 20;
+/** The rectangle is padded by this share of its size, so that no root is on its far sides. */
+const PADDING = 0.05;
 
 /** Undefined if that would take too long, or if a root is on the line. */
 export function countRightOf(model: DelayEquation, x: number, meter: Meter): number | undefined {
@@ -25,7 +29,7 @@ export function countRightOf(model: DelayEquation, x: number, meter: Meter): num
   const right = reach(cx.complex(1));
   const height = Math.max(reach(cx.complex(0, 1)), reach(cx.complex(0, -1)));
   if (right < x) return 0;
-  const pad = 0.05 * (right - x + height);
+  const pad = PADDING * (right - x + height);
   const sums = new SparseSum(
     T.order,
     T.terms.map(({ matrix }) => matrix),
@@ -37,7 +41,7 @@ export function countRightOf(model: DelayEquation, x: number, meter: Meter): num
     factors.dispose();
     return value;
   };
-  let nodes = Math.min(MOST_NODES, MOST_ENTRIES / (20 * sum(A.map((M) => asSparse(M).nonzeros)) + T.order));
+  let nodes = Math.min(MOST_NODES, MOST_ENTRIES / (FILL * sum(A.map((M) => asSparse(M).nonzeros)) + T.order));
   const settings = {
     isReal: !A.some((M) => M.isComplex),
     longestStep: () => 1 / greatest(delays),

@@ -18,16 +18,31 @@ import { greatest, maxBy, sum } from '../../../support/lists.js';
 import type { NormTest } from '../../../support/room.js';
 import { unclearedBy } from '../../../support/room.js';
 import { rationalCrossings } from '../../rational/level-pencil.js';
-import { recentredLoop } from './reduce.js';
+import { recentredDiagram } from './reduce.js';
 
+/** Each test costs an eigensolve. After so many, what is left stays in doubt. */
 const MOST_TESTS = 60;
+/** So many of them may fail to clear the stretch that runs to infinity. */
 const MOST_TAIL_TESTS = 6;
 /** The search ends after so many frequencies that cannot be cleared, and more where much is left. */
 const MOST_MISSES = 3;
+/** The tests of that stretch start this many times beyond the size of the matrices, and move out by this factor. */
+const TAIL = { first: 4, growth: 30 };
+/** The scalings get `steps` times the root of the width that is left, up to `most`. A tail counts as `tail`, and more each time. */
+const EFFORT = { steps: 5, most: 1e4, tail: 100, tailGrowth: 3 };
+
+/** The frequency at which to test a piece next. The second test of a tail is at infinity itself. */
+function testFrequency({ low, high }: Interval, tails: number, unit: number, size: number): number {
+  const outward = (near: number, far: number): number => {
+    if (far < Infinity) return interior({ low: Math.min(Math.max(near, unit), (near + far) / 2), high: far }, 0);
+    return tails === 1 ? Infinity : TAIL.first * size * TAIL.growth ** tails;
+  };
+  return high > -low ? outward(low, high) : -outward(-high, -low);
+}
 
 export interface DoubtSettings {
   within: readonly Interval[];
-  /** So much in all may be left, in units of one over the longest delay. */
+  /** The total width that may be left in doubt, in units of one over the longest delay. */
   affordable: number;
   meter: Meter;
 }
@@ -37,14 +52,14 @@ export interface DoubtSettings {
  * One of them has no end if the high frequencies could not be cleared.
  */
 export function doubtfulIntervals(
-  loop: DenseDiagram,
+  diagram: DenseDiagram,
   x: number,
   { within, affordable, meter }: DoubtSettings,
 ): readonly Interval[] {
-  const { A, B, C, D } = recentredLoop(loop, cx.complex(x));
-  const delays = delaysIn(loop);
+  const { A, B, C, D } = recentredDiagram(diagram, cx.complex(x));
+  const delays = delaysIn(diagram);
   const blocks: DeltaBlock[] = [
-    ...(inputsOf(loop) > 0 ? [{ rows: inputsOf(loop), cols: outputsOf(loop) }] : []),
+    ...(inputsOf(diagram) > 0 ? [{ rows: inputsOf(diagram), cols: outputsOf(diagram) }] : []),
     ...[...new Set(delays)].map((delay) => {
       const order = delays.filter((own) => own === delay).length;
       return { rows: order, cols: order, repeated: order > 1 };
@@ -77,23 +92,19 @@ export function doubtfulIntervals(
 
   let open = within;
   const missed: number[] = [];
-  for (let tests = 0, tails = 0; tests < MOST_TESTS; tests++) {
+  let tails = 0;
+  for (let tests = 0; tests < MOST_TESTS; tests++) {
     const left = sum(open.map(widthOf)) / unit;
     if (left <= affordable || tails === MOST_TAIL_TESTS || missed.length >= MOST_MISSES + Math.log2(left / affordable)) break;
-    const { low, high } = maxBy(subdivide(open, missed), widthOf);
-    const [sign, near, far] = high > -low ? [1, low, high] : [-1, -high, -low];
-    const t =
-      sign *
-      (far < Infinity
-        ? interior({ low: Math.min(Math.max(near, unit), (near + far) / 2), high: far }, 0)
-        : tails === 1
-          ? Infinity
-          : 4 * size * 30 ** tails);
+    const widest = maxBy(subdivide(open, missed), widthOf);
+    const isTail = widthOf(widest) === Infinity;
+    const t = testFrequency(widest, tails, unit, size);
     const M = at(t);
     // Scalings are optimised only while that costs less than following what is left would.
-    const scalings = M && scalingsBelowOne(M, blocks, 5 * Math.sqrt(far < Infinity ? Math.min(left, 1e4) : 100 * 3 ** tails));
+    const stake = isTail ? EFFORT.tail * EFFORT.tailGrowth ** tails : Math.min(left, EFFORT.most);
+    const scalings = M && scalingsBelowOne(M, blocks, EFFORT.steps * Math.sqrt(stake));
     if (scalings && scalings.bound < 1) open = pruned(open, scalings);
-    if (far === Infinity && sum(open.map(widthOf)) === Infinity) tails++;
+    if (isTail && sum(open.map(widthOf)) === Infinity) tails++;
     else if (open.some((piece) => piece.low < t && t < piece.high)) missed.push(t);
   }
   return open;

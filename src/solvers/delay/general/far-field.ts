@@ -33,7 +33,12 @@ import { wrapAngle } from '../../../support/numbers.js';
 import { largestOf } from '../../response.js';
 import { FURTHEST_EXPONENT } from '../retarded/locate.js';
 
-const ANYWHERE = { low: -Infinity, high: Infinity };
+/** The place of a line is found to this, in units of one over the longest delay. */
+const LINE_TOLERANCE = 1e-14;
+/** The edge of a level is sought this far right of the chains at least, where G is still finite, in steps of so many units at most. */
+const EDGE = { clearance: 1e-13, longestStep: 20 };
+/** The logarithm of the gain there must be this near to that of the level. */
+const LEVEL_TOLERANCE = 1e-8;
 
 /** The distinct delays of these channels, and which of them each has. */
 function grouped(delays: readonly number[]): { distinct: number[]; groups: number[] } {
@@ -80,13 +85,17 @@ function chainsOf(D: Matrix, delays: readonly number[]): FarField['chains'] {
   const longest = greatest(distinct);
   if (start.value === Infinity) return none;
   const limits = { low: -FURTHEST_EXPONENT / longest, high: Infinity };
-  const { last, found } = findRoot(at, start, { limits, reach: Infinity, isClose: (step) => Math.abs(step) * longest <= 1e-14 });
+  const { last, found } = findRoot(at, start, {
+    limits,
+    reach: Infinity,
+    isClose: (step) => Math.abs(step) * longest <= LINE_TOLERANCE,
+  });
   return found || last.t > limits.low ? { abscissa: last.t, phases: labelled(distinct, last.phases) } : none;
 }
 
 export class DirectPaths implements FarField {
   readonly chains: FarField['chains'];
-  /** From the inputs to the outputs and to the channels that lie between them; from those to the outputs and to each other. */
+  /** The blocks of D = [[direct, leave], [enter, between]], for the delays that lie on a path from an input to an output. */
   private readonly direct: Matrix;
   private readonly enter: Matrix;
   private readonly leave: Matrix;
@@ -95,23 +104,23 @@ export class DirectPaths implements FarField {
   private readonly groups: number[];
   private latest: (FarResponse & Point) | undefined;
 
-  constructor(loop: DenseDiagram) {
-    const { D } = loop;
-    const delays = delaysIn(loop);
-    const m = inputsOf(loop);
-    const p = outputsOf(loop);
+  constructor(diagram: DenseDiagram) {
+    const { D } = diagram;
+    const delays = delaysIn(diagram);
+    const m = inputsOf(diagram);
+    const p = outputsOf(diagram);
     const enter = D.block(p, 0, delays.length, m);
     const leave = D.block(0, m, p, delays.length);
     const between = trailing(D, p, m);
     const linked = delays.length > 0 ? linkedStates([between], enter, leave) : [];
     this.chains = chainsOf(between, delays);
     this.direct = D.block(0, 0, p, m).clone();
-    [this.enter, this.leave, this.between] = [
-      submatrix(enter, linked, range(m)),
-      selectColumns(leave, linked),
-      submatrix(between, linked, linked),
-    ];
-    ({ distinct: this.distinct, groups: this.groups } = grouped(linked.map((k) => delays[k])));
+    this.enter = submatrix(enter, linked, range(m));
+    this.leave = selectColumns(leave, linked);
+    this.between = submatrix(between, linked, linked);
+    const { distinct, groups } = grouped(linked.map((k) => delays[k]));
+    this.distinct = distinct;
+    this.groups = groups;
   }
 
   get isDelayed(): boolean {
@@ -146,11 +155,12 @@ export class DirectPaths implements FarField {
       return { t: x, value: Math.log(level) - value, slope: -slope };
     };
     const limits = {
-      ...ANYWHERE,
-      low: Math.max(abscissa + 1e-13 * (unit + Math.abs(abscissa)) || -Infinity, -FURTHEST_EXPONENT * unit),
+      high: Infinity,
+      low: Math.max(abscissa + EDGE.clearance * (unit + Math.abs(abscissa)) || -Infinity, -FURTHEST_EXPONENT * unit),
     };
-    const isClose = (step: number, { value }: Point): boolean => Math.abs(step) <= 1e-14 * unit && Math.abs(value) < 1e-8;
-    const { last, found } = findRoot(at, at(Math.max(0, abscissa + unit)), { limits, reach: 20 * unit, isClose });
+    const isClose = (step: number, { value }: Point): boolean =>
+      Math.abs(step) <= LINE_TOLERANCE * unit && Math.abs(value) < LEVEL_TOLERANCE;
+    const { last, found } = findRoot(at, at(Math.max(0, abscissa + unit)), { limits, reach: EDGE.longestStep * unit, isClose });
     return found ? last.t : undefined;
   }
 

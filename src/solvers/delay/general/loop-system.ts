@@ -21,38 +21,45 @@ import { clamp, powerOfTwo } from '../../../support/numbers.js';
 import { once } from '../../../support/once.js';
 import { axisCrossings, rationalCrossings } from '../../rational/level-pencil.js';
 import { factoredResponse, spectrumByFactoring } from '../../response.js';
+import { WINDOW_COVER } from '../retarded/equation.js';
 import { doubtfulIntervals } from './doubt.js';
 import { DirectPaths } from './far-field.js';
-import { approximated, innerPart, loopCharacteristic, reducedLoop } from './reduce.js';
-import { LoopRoots } from './roots.js';
+import { approximated, diagramCharacteristic, innerPart, reducedLoop } from './reduce.js';
+import { GeneralRoots } from './roots.js';
 
+/** So many roots are found for every measure. They give the verdict and the places to start. */
 const ROOTS_KEPT = 4;
 /** Half the width of a window of frequencies, times the longest delay, for one channel. With more the windows are narrower. */
 const WINDOW_RADIUS = 12;
+/** Within a window the Padé approximants match the delays to rounding, so their crossings need no correction. */
 const WINDOW_ERROR = 1e-14;
 /** The rational approximants of one level test have no more states than this in all. Beyond that its level is left undecided. */
 const MOST_STATES = 100_000;
 /** Of more windows than this, so many are tried first for a point above the level. */
 const SCOUTS = 12;
+/** Those windows lie within so many of their own radii from frequency zero. */
 const FURTHEST_SCOUT = 1e7;
+/** An eigenvalue this near the axis, as a share of the window, may be a crossing. */
+const NEAR_AXIS = 1e-6;
 
-export class DelayLoopSystem implements System {
+export class GeneralDelaySystem implements System {
   readonly isReal: boolean;
   readonly scale: number;
   readonly longestReach: number;
   readonly inputs: number;
   readonly outputs: number[];
   readonly characteristic: MatrixFunction;
-  readonly loop: DenseDiagram;
+  /** The diagram of G, but for any improper part. */
+  readonly proper: DenseDiagram;
   readonly isProper: boolean;
   readonly far: DirectPaths;
-  readonly roots = once(() => new LoopRoots(this.closed, this.far.chains.abscissa, this.meter));
+  readonly roots = once(() => new GeneralRoots(this.closed, this.far.chains.abscissa, this.meter));
   readonly spectrum = once((): Spectrum => {
     const { values, countedFrom } = this.roots().outermost(ROOTS_KEPT);
     return { ...spectrumByFactoring(this.characteristic, values), countedFrom };
   });
   private readonly closed: DenseDiagram;
-  /** The loop that gives G, and its characteristic function. */
+  /** The diagram that gives all of G, and its characteristic function. */
   private readonly exact: DenseDiagram;
   private readonly evaluated: MatrixFunction;
   private readonly rate: number;
@@ -66,20 +73,22 @@ export class DelayLoopSystem implements System {
     given: Equation,
     readonly meter: Meter = new Meter(),
   ) {
-    const { loop, closed, whole } = reducedLoop(diagram);
+    const { loop: proper, closed, whole } = reducedLoop(diagram);
     this.closed = closed;
-    const inner = innerPart(loop);
-    [this.loop, this.exact, this.isProper] = [loop, whole ?? loop, !whole];
-    this.isReal = ![loop.A, loop.B, loop.C, loop.D].some((M) => M.isComplex);
-    this.longestReach = 1 / greatest([0, ...delaysIn(loop)]);
+    const inner = innerPart(proper);
+    this.proper = proper;
+    this.exact = whole ?? proper;
+    this.isProper = !whole;
+    this.isReal = ![proper.A, proper.B, proper.C, proper.D].some((M) => M.isComplex);
+    this.longestReach = 1 / greatest([0, ...delaysIn(proper)]);
     this.scale = normBound(inner.A) + normBound(inner.B) * normBound(inner.C) || Math.min(this.longestReach, Number.MAX_VALUE);
-    this.inputs = inputsOf(loop);
+    this.inputs = inputsOf(proper);
     this.outputs = given.outputs.map(({ C }) => C?.rows ?? given.characteristic.order);
     this.characteristic = given.characteristic;
-    this.far = new DirectPaths(loop);
+    this.far = new DirectPaths(proper);
     this.rate = whole ? 1 : powerOfTwo(Math.min(this.longestReach, this.scale));
-    this.evaluated = loopCharacteristic(this.exact, this.rate);
-    this.radius = this.longestReach * Math.max(WINDOW_RADIUS / 4, WINDOW_RADIUS / Math.sqrt(loop.channels.length || 1));
+    this.evaluated = diagramCharacteristic(this.exact, this.rate);
+    this.radius = this.longestReach * Math.max(WINDOW_RADIUS / 4, WINDOW_RADIUS / Math.sqrt(proper.channels.length || 1));
   }
 
   response(z: Complex): Response | undefined {
@@ -126,7 +135,7 @@ export class DelayLoopSystem implements System {
     const doubtful = this.doubtful(curve.position, test);
     const scouts = test.isScouting && this.scouts(doubtful);
     if (scouts) return scouts.flatMap((window) => this.crossingsIn(window, curve.position, test));
-    const order = this.loop.A.rows + sum(delaysIn(this.loop).map((delay) => padeOrder(this.radius * delay, WINDOW_ERROR)));
+    const order = this.proper.A.rows + sum(delaysIn(this.proper).map((delay) => padeOrder(this.radius * delay, WINDOW_ERROR)));
     const windows = sum(doubtful.map(widthOf)) / (2 * this.radius);
     if (!(windows <= Math.max(SCOUTS, MOST_STATES / order)))
       throw new ComputationError('NO_CONVERGENCE', 'the gain comes near the level over too many periods of the delays to follow');
@@ -151,17 +160,18 @@ export class DelayLoopSystem implements System {
     });
   }
 
+  /** The frequencies on the line Re z = x at which the gain may reach the level, for some phases of the delays. */
   private doubtful(x: number, { level, scaling, within, outside }: LevelTest): readonly Interval[] {
     if (!outside && (scaling?.paired || level === 0)) return within;
     const key = scaling ? '' : `${x} ${level} ${JSON.stringify(within)}`;
     if (key && this.latest?.key === key) return this.latest.doubtful;
     const { left, right, offset } = (!outside && scaling) || {
-      left: Matrix.identity(outputsOf(this.loop)),
+      left: Matrix.identity(outputsOf(this.proper)),
       right: Matrix.identity(this.inputs),
       offset: outside && Matrix.vector([-(outside.low + outside.high) / 2]),
     };
     const size = outside ? widthOf(outside) / 2 : level;
-    const diagram = rewired(this.loop, scaled(left, 1 / size), right);
+    const diagram = rewired(this.proper, scaled(left, 1 / size), right);
     const D = offset
       ? asDense(
           assembled(diagram.D.rows, diagram.D.cols, [
@@ -171,16 +181,16 @@ export class DelayLoopSystem implements System {
         )
       : diagram.D;
     const settings = { within, affordable: this.radius / this.longestReach, meter: this.meter };
-    this.latest = { key, doubtful: doubtfulIntervals({ ...this.loop, B: diagram.B, C: diagram.C, D }, x, settings) };
+    this.latest = { key, doubtful: doubtfulIntervals({ ...this.proper, B: diagram.B, C: diagram.C, D }, x, settings) };
     return this.latest.doubtful;
   }
 
   private crossingsIn(window: Interval, x: number, test: LevelTest): number[] {
     const middle = (window.low + window.high) / 2;
-    const radius = 0.525 * widthOf(window);
+    const radius = WINDOW_COVER * widthOf(window);
     this.meter.countEigensolve();
-    const local = approximated(this.loop, cx.complex(x, middle), radius, WINDOW_ERROR);
-    const found = axisCrossings({ ...local, D: unlessZero(local.D) }, test, 1e-6 * Math.min(radius, this.longestReach));
+    const local = approximated(this.proper, cx.complex(x, middle), radius, WINDOW_ERROR);
+    const found = axisCrossings({ ...local, D: unlessZero(local.D) }, test, NEAR_AXIS * Math.min(radius, this.longestReach));
     return found.filter((z) => cx.abs(z) <= radius).map((z) => middle + z.im);
   }
 }

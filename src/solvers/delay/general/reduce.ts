@@ -34,6 +34,9 @@ import { greatest, range, sortBy } from '../../../support/lists.js';
 import { powerOfTwo } from '../../../support/numbers.js';
 import { balancedAt } from '../retarded/equation.js';
 
+/** The signal in a delay gets this on its diagonal while units are found. It is not round, lest it cancel an entry of D. */
+const SIGNAL_DIAGONAL = -1.1371;
+
 /** C (z - A)^-1 B + sum z^k D[k] */
 interface Expansion {
   A: Matrix;
@@ -108,10 +111,12 @@ const bothWays = (given: Expansion, throughChains: boolean): Expansion =>
     : flipped(withDerivativesMoved(flipped(withDerivativesMoved(given, throughChains)), throughChains));
 
 /** Equal delays come together, as the scalings that clear frequencies need. */
-function inOrderOfDelay(loop: Diagram): DenseDiagram {
-  const order = sortBy([...loop.channels.keys()], (k) => delaysIn(loop)[k]);
-  const [outputs, inputs] = [outputsOf(loop), inputsOf(loop)].map((own) => [...range(own), ...order.map((k) => own + k)]);
-  return { ...denseOf(withPorts(loop, outputs, inputs)), channels: order.map((k) => loop.channels[k]) };
+function inOrderOfDelay(diagram: Diagram): DenseDiagram {
+  const order = sortBy([...diagram.channels.keys()], (k) => delaysIn(diagram)[k]);
+  const sorted = (own: number): number[] => [...range(own), ...order.map((k) => own + k)];
+  const outputs = sorted(outputsOf(diagram));
+  const inputs = sorted(inputsOf(diagram));
+  return { ...denseOf(withPorts(diagram, outputs, inputs)), channels: order.map((k) => diagram.channels[k]) };
 }
 
 /** The states and then the channels, as one square matrix with no unit of time. */
@@ -122,15 +127,15 @@ export function linksAt({ A, B, C, D, channels }: DenseDiagram, rate: number): M
 }
 
 /** The states and the signals in the delays are scaled alike, as the unknowns of one system. */
-export function evenLoop(loop: DenseDiagram, rate: number): DenseDiagram {
-  const { A, B, C, D, channels } = loop;
+export function balancedDiagram(diagram: DenseDiagram, rate: number): DenseDiagram {
+  const { A, B, C, D, channels } = diagram;
   const n = A.rows;
   const k = channels.length;
-  const m = inputsOf(loop);
-  const p = outputsOf(loop);
-  const links = linksAt(loop, rate);
-  trailing(links, n, n).addToDiagonal(-1.1371);
-  const even = balancedAt(
+  const m = inputsOf(diagram);
+  const p = outputsOf(diagram);
+  const links = linksAt(diagram, rate);
+  trailing(links, n, n).addToDiagonal(SIGNAL_DIAGONAL);
+  const balanced = balancedAt(
     {
       A: [links],
       delays: [1],
@@ -139,16 +144,22 @@ export function evenLoop(loop: DenseDiagram, rate: number): DenseDiagram {
     },
     0,
   );
-  const [whole] = even.A;
-  const enter = even.B;
-  const [leave] = even.C;
-  const between = trailing(whole, n, n).clone();
-  for (let j = 0; j < k; j++) between.set(j, j, D.re(p + j, m + j), D.im(p + j, m + j));
+  // In the new units, the ports 1 are the diagram's own and the ports 2 are those of the delays.
+  const [whole] = balanced.A;
+  const B1 = rowsOf(balanced.B, 0, n);
+  const B2 = whole.block(0, n, n, k);
+  const C1 = balanced.C[0].columns(0, n);
+  const C2 = whole.block(n, 0, k, n);
+  const D11 = D.block(0, 0, p, m);
+  const D12 = columnsFrom(balanced.C[0], n);
+  const D21 = rowsOf(balanced.B, n);
+  const D22 = trailing(whole, n, n).clone();
+  for (let j = 0; j < k; j++) D22.set(j, j, D.re(p + j, m + j), D.im(p + j, m + j));
   return {
     A: scaled(whole.block(0, 0, n, n), rate),
-    B: sideBySide([rowsOf(enter, 0, n), whole.block(0, n, n, k)]).scale(rate),
-    C: stacked([leave.columns(0, n), whole.block(n, 0, k, n)]),
-    D: stacked([sideBySide([D.block(0, 0, p, m), columnsFrom(leave, n)]), sideBySide([rowsOf(enter, n), between])]),
+    B: sideBySide([B1, B2]).scale(rate),
+    C: stacked([C1, C2]),
+    D: stacked([sideBySide([D11, D12]), sideBySide([D21, D22])]),
     channels,
   };
 }
@@ -158,9 +169,9 @@ const ADVANCED =
   'arbitrarily far to the right, or its algebraic equations have too high an index';
 
 export interface Reduced {
-  /** It has the transfer function, but for any improper part. */
+  /** This has the transfer function, but for any improper part. */
   loop: DenseDiagram;
-  /** It has the roots, and no others. */
+  /** This has the roots, and no others. */
   closed: DenseDiagram;
   /** The diagram as it was, if it is improper. */
   whole?: DenseDiagram;
@@ -178,7 +189,7 @@ export function reducedLoop(given: Diagram): Reduced {
   const isProper = ({ D }: Expansion, row = 0, col = 0): boolean => D.slice(1).every((M) => isZero(trailing(M, row, col)));
   if (!isProper(first, outputsOf(diagram), inputsOf(diagram))) throw new UnsupportedError(ADVANCED);
   const finished = ({ A, B, C, D: [D], channels }: Expansion): DenseDiagram =>
-    evenLoop(inOrderOfDelay({ A, B, C, D, channels }), 1 / powerOfTwo(greatest([0, ...delaysIn({ channels })])));
+    balancedDiagram(inOrderOfDelay({ A, B, C, D, channels }), 1 / powerOfTwo(greatest([0, ...delaysIn({ channels })])));
   const closed = finished(first);
   if (isProper(first)) return { loop: closed, closed };
   const second = bothWays(first, true);
@@ -186,13 +197,16 @@ export function reducedLoop(given: Diagram): Reduced {
 }
 
 /** Only the delays' own ports. */
-export const innerPart = (loop: DenseDiagram): DenseDiagram => ({ ...denseOf(picked(loop, [], [])), channels: loop.channels });
+export const innerPart = (diagram: DenseDiagram): DenseDiagram => ({
+  ...denseOf(picked(diagram, [], [])),
+  channels: diagram.channels,
+});
 
 /** [[z E - A, -B Λ], [-C, I - D Λ]] for the delays' ports, with Λ = diag(exp(-delay z)). The first rows are divided by `rate`. */
-export function loopCharacteristic(loop: DenseDiagram, rate: number): MatrixFunction<DelayedPower> {
-  const n = loop.A.rows;
-  const delays = delaysIn(loop);
-  const links = linksAt(loop, rate);
+export function diagramCharacteristic(diagram: DenseDiagram, rate: number): MatrixFunction<DelayedPower> {
+  const n = diagram.A.rows;
+  const delays = delaysIn(diagram);
+  const links = linksAt(diagram, rate);
   const columns = (isKept: (column: number) => boolean): Matrix =>
     rescaled(
       links,
@@ -202,24 +216,24 @@ export function loopCharacteristic(loop: DenseDiagram, rate: number): MatrixFunc
   const present = columns((j) => j < n);
   trailing(present, n, n).addToDiagonal(-1);
   return new MatrixFunction(links.rows, [
-    { matrix: blockDiagonal([scaled(massOf(loop), 1 / rate), Matrix.zeros(delays.length)]), f: monomial(1) },
+    { matrix: blockDiagonal([scaled(massOf(diagram), 1 / rate), Matrix.zeros(delays.length)]), f: monomial(1) },
     { matrix: present, f: monomial(0, -1) },
     ...[...new Set(delays)].map((delay) => ({ matrix: columns((j) => delays[j - n] === delay), f: delayed(delay, -1) })),
   ]);
 }
 
-/** The loop in the variable z - centre. */
-export function recentredLoop(loop: DenseDiagram, centre: Complex): DenseDiagram {
+/** The diagram in the variable z - centre. */
+export function recentredDiagram(diagram: DenseDiagram, centre: Complex): DenseDiagram {
   const lags = Matrix.diagonal([
-    ...range(outputsOf(loop)).map(() => 1),
-    ...delaysIn(loop).map((delay) => cx.exp(cx.scale(centre, -delay))),
+    ...range(outputsOf(diagram)).map(() => 1),
+    ...delaysIn(diagram).map((delay) => cx.exp(cx.scale(centre, -delay))),
   ]).narrowed();
-  return { ...loop, A: shifted(loop.A, cx.scale(centre, -1)), C: multiply(lags, loop.C), D: multiply(lags, loop.D) };
+  return { ...diagram, A: shifted(diagram.A, cx.scale(centre, -1)), C: multiply(lags, diagram.C), D: multiply(lags, diagram.D) };
 }
 
 /** A rational function of z - centre that matches it to `error` within the radius. */
-export function approximated(loop: DenseDiagram, centre: Complex, radius: number, error: number): Realization {
-  const local = recentredLoop(loop, centre);
+export function approximated(diagram: DenseDiagram, centre: Complex, radius: number, error: number): Realization {
+  const local = recentredDiagram(diagram, centre);
   const ofOrder = (extra: number): Diagram =>
     withDelaysReplaced(local, (delay) => padeDiagram(delay, padeOrder(radius * delay, error) + extra));
   // At infinity an approximant is 1 or -1, and one of those can close a loop that has no solution.

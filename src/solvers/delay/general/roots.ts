@@ -29,20 +29,40 @@ import { greatest, range, sum } from '../../../support/lists.js';
 import { formatNumber, powerOfTwo } from '../../../support/numbers.js';
 import { once } from '../../../support/once.js';
 import type { Counted } from '../retarded/locate.js';
-import { countingOf, FURTHEST_EXPONENT, RootLocator, rightmostFirst } from '../retarded/locate.js';
+import { countingOf, FURTHEST_EXPONENT, LINE_NUDGES, RootLocator, rightmostFirst } from '../retarded/locate.js';
 import { doubtfulIntervals } from './doubt.js';
 import { cyclesOf } from './far-field.js';
-import { approximated, evenLoop, innerPart, linksAt, loopCharacteristic, recentredLoop } from './reduce.js';
+import { approximated, balancedDiagram, diagramCharacteristic, innerPart, linksAt, recentredDiagram } from './reduce.js';
 
+/** The error of the Padé approximants that guess the roots, which Newton's method then removes. */
 const GUESS_ERROR = 1e-6;
-/** The frequency, times the longest delay, up to which a count is followed: if it must be, and to come nearer to a chain. */
+/** A count that is needed is followed up to this frequency, times the longest delay. */
 const MOST_NEEDED = 1e5;
+/** One that would only come nearer to a chain is followed up to this one, and less far beyond the order `CHEAP_ORDER`. */
 const MOST_OPTIONAL = 2000;
+const CHEAP_ORDER = 12;
 /** How near to a chain, in units of one over the longest delay, a count need come. */
 const NEAREST = 1e-11;
 /** The roots up to this frequency in those units are found in any case. */
 const LOW_FREQUENCIES = 24;
+/** Their rectangle is narrowed while it holds more than so many. */
 const MOST_LOW_ROOTS = 12;
+/** The width of that rectangle in those units, at first and at most. The first is not round, lest a root lie on its side. */
+const LOW_WIDTH = { first: 1.0137, most: 30 };
+/** The first line is the roots' own unit of length over this left of the axis. It is not round, lest a root lie on it. */
+const FIRST_STEP_DIVISOR = 4.137;
+/** The shares of that step that are tried, until a line is cheap enough to count on. */
+const FIRST_STEP_SHARES = [1, 1e-1, 1e-2, 1e-4, 1e-8];
+/** A step to the left, times the longest delay. Over the most, the delayed terms grow about fourfold. */
+const STEP = { least: 1e-3, most: 1.5 };
+/** The stretch that is followed is higher than the doubtful one by this factor, and by this share of the unit. */
+const HEADROOM = { factor: 1.02, share: 0.0513 };
+/** Doubtful frequencies of this total width, in units of one over the longest delay, are cheaper to follow than to clear. */
+const AFFORDABLE = 12;
+/** The rectangle around the counted roots starts with this width in those units, and grows by these factors, so many times. */
+const BOX = { width: 1.37, widening: 2.1, heightening: 1.3, tries: 16 };
+/** It reaches this factor beyond the poles that the system has with its delays cut open. */
+const BEYOND_POLES = 1.1;
 
 interface Line {
   x: number;
@@ -57,15 +77,19 @@ function essential(inner: DenseDiagram): { core: DenseDiagram; fixed: Complex[] 
   const { cyclic, labels, isOnCycle } = cyclesOf(linksAt(inner, 1));
   const channels = range(cyclic.rows).filter((k) => k >= n && isOnCycle[k]);
   const live = new Set(channels.map((k) => labels[k]));
-  const [states, others] = [true, false].map((isLive) => range(n).filter((k) => live.has(labels[k]) === isLive));
-  const [A, B, C, D] = [states, channels].flatMap((rows) => [states, channels].map((cols) => submatrix(cyclic, rows, cols)));
+  const states = range(n).filter((k) => live.has(labels[k]));
+  const others = range(n).filter((k) => !live.has(labels[k]));
+  const A = submatrix(cyclic, states, states);
+  const B = submatrix(cyclic, states, channels);
+  const C = submatrix(cyclic, channels, states);
+  const D = submatrix(cyclic, channels, channels);
   return {
     core: { A, B, C, D, channels: channels.map((k) => inner.channels[k - n]) },
     fixed: eigenvalues(submatrix(cyclic, others, others)),
   };
 }
 
-export class LoopRoots implements Roots {
+export class GeneralRoots implements Roots {
   /** The roots that no delay moves. */
   readonly fixed: Complex[];
   private readonly core: DenseDiagram;
@@ -79,18 +103,18 @@ export class LoopRoots implements Roots {
 
   /** `chain` is the abscissa of the chains. */
   constructor(
-    loop: DenseDiagram,
+    diagram: DenseDiagram,
     private readonly chain: number,
     private readonly meter: Meter,
   ) {
-    const { core, fixed } = essential(innerPart(loop));
+    const { core, fixed } = essential(innerPart(diagram));
     this.fixed = fixed;
     this.longest = greatest([0, ...delaysIn(core)]);
-    const rough = evenLoop(core, 1 / powerOfTwo(this.longest));
+    const rough = balancedDiagram(core, 1 / powerOfTwo(this.longest));
     const scale = normBound(rough.A) + normBound(rough.B) * normBound(rough.C) || 1 / (this.longest || 1);
     this.unit = Math.min(1 / this.longest, scale);
-    this.core = evenLoop(rough, powerOfTwo(this.unit));
-    this.characteristic = loopCharacteristic(this.core, powerOfTwo(this.unit));
+    this.core = balancedDiagram(rough, powerOfTwo(this.unit));
+    this.characteristic = diagramCharacteristic(this.core, powerOfTwo(this.unit));
     this.counting = countingOf(this.characteristic, meter);
     const guesses = (centre: Complex, radius: number): Complex[] => {
       meter.countEigensolve();
@@ -143,25 +167,31 @@ export class LoopRoots implements Roots {
   private lineWith(wanted: number, persist: boolean): Line {
     const { chain, longest, unit } = this;
     const total = ({ x, count }: Line): number => count + this.fixedRightOf(x);
-    const optional = MOST_OPTIONAL / (1 + (this.characteristic.order / 12) ** 2);
-    let step = unit / 4.137;
+    const optional = MOST_OPTIONAL / (1 + (this.characteristic.order / CHEAP_ORDER) ** 2);
+    let step = unit / FIRST_STEP_DIVISOR;
     // Where the loop's gain stays just below 1 over many periods, only a line near the axis is cheap to count on.
-    const starts = [1, 1e-1, 1e-2, 1e-4, 1e-8].map((share) => Math.max(-step * share, chain + step * (chain < 0 ? share : 1)));
+    const starts = FIRST_STEP_SHARES.map((share) => Math.max(-step * share, chain + step * (chain < 0 ? share : 1)));
     let line =
-      starts.reduce<Line | undefined>((found, x) => found ?? this.lineAt(x, optional), undefined) ?? this.needed(starts[4]);
+      starts.reduce<Line | undefined>((found, x) => found ?? this.lineAt(x, optional), undefined) ??
+      this.needed(starts[starts.length - 1]);
     let tooFew = Infinity;
     while (total(line) < wanted && (line.x - chain) * longest > NEAREST && -line.x * longest < FURTHEST_EXPONENT) {
-      step = Math.min(2 * step, 1.5 / longest);
+      step = Math.min(2 * step, STEP.most / longest);
       const nearer = chain + (line.x - chain) * Math.min(1 / 4, Math.max(1 / 64, Math.sqrt((line.x - chain) * longest)));
       const isNear = nearer > line.x - step;
       const budget = persist ? 10 * optional : total(line) > 0 ? 20 + 2 * line.height * longest : optional;
       const next = this.lineAt(isNear ? nearer : line.x - step, budget);
-      if (!next && !isNear && total(line) < (persist ? wanted : 1) && step * longest > 1e-3) step /= 8;
-      else if (!next) break;
-      if (!next) continue;
-      tooFew = line.x;
-      line = next;
+      if (next) {
+        tooFew = line.x;
+        line = next;
+        continue;
+      }
+      // The count would have been too long. A shorter step is tried only while roots are still needed.
+      const needsMore = total(line) < (persist ? wanted : 1);
+      if (isNear || !needsMore || !(step * longest > STEP.least)) break;
+      step /= 8;
     }
+    // A line that has passed far more roots than are wanted is moved back, since each of them must be located.
     for (let halvings = 0; line.count > 2 * wanted + 4 && halvings < 12; halvings++) {
       const middle = this.needed(tooFew < Infinity ? (line.x + tooFew) / 2 : line.x + unit * 2 ** halvings);
       if (total(middle) >= wanted) line = middle;
@@ -174,23 +204,29 @@ export class LoopRoots implements Roots {
   private lowRoots({ x }: Line): Complex[] {
     const top = LOW_FREQUENCIES / this.longest;
     const within = (width: number): Counted => this.locator.counted({ left: x - width, right: x + width / 3, bottom: -top, top });
-    let width = 1.0137 / this.longest;
+    let width = LOW_WIDTH.first / this.longest;
     let counted = within(width);
-    for (; counted.count === 0 && width * this.longest < 30; counted = within(width)) width *= 2;
-    for (let narrower = counted; counted.count > MOST_LOW_ROOTS && width * this.longest > NEAREST; counted = narrower) {
+    while (counted.count === 0 && width * this.longest < LOW_WIDTH.most) {
+      width *= 2;
+      counted = within(width);
+    }
+    while (counted.count > MOST_LOW_ROOTS && width * this.longest > NEAREST) {
       width /= 3;
-      narrower = within(width);
+      const narrower = within(width);
       if (narrower.count === 0) break;
+      counted = narrower;
     }
     return this.locator.all(counted);
   }
 
+  /** A frequency on the line Re z = x beyond which the gain around the delays is below 1. */
   private heightAt(x: number): number {
     const within = [AXIS.domain(this.counting.isReal)];
-    const doubtful = doubtfulIntervals(this.core, x, { within, affordable: 12, meter: this.meter });
-    return 1.02 * greatest([0, ...doubtful.flatMap(({ low, high }) => [-low, high])]) + 0.0513 * this.unit;
+    const doubtful = doubtfulIntervals(this.core, x, { within, affordable: AFFORDABLE, meter: this.meter });
+    return HEADROOM.factor * greatest([0, ...doubtful.flatMap(({ low, high }) => [-low, high])]) + HEADROOM.share * this.unit;
   }
 
+  /** The count on a line that cannot be done without. It throws where `lineAt` would give up. */
   private needed(x: number): Line {
     if (x <= this.chain)
       throw new InputError(
@@ -207,7 +243,7 @@ export class LoopRoots implements Roots {
   /** The count on that line, or just left of it if a root is in the way. Undefined if it would go beyond the budget. */
   private lineAt(wanted: number, budget: number): Line | undefined {
     const { isReal } = this.counting;
-    for (const nudge of [0, 1e-9, 1e-6, 1e-4, 1e-2, 0.1]) {
+    for (const nudge of LINE_NUDGES) {
       const x = wanted - nudge * Math.min(this.unit, wanted - this.chain);
       const height = this.heightAt(x);
       if (!(height * this.longest <= budget)) return undefined;
@@ -226,7 +262,7 @@ export class LoopRoots implements Roots {
 
   /** The angle of det(z - A) det(I - Λ G), as a sum of angles that each stay off their cut on the way round through infinity. */
   private angleAt(z: Complex): number {
-    const { A, B, C, D } = recentredLoop(this.core, z);
+    const { A, B, C, D } = recentredDiagram(this.core, z);
     const gain = A.rows > 0 ? subtract(D, multiply(C, solve(A, B))) : D;
     return sum([
       ...this.openPoles().map((pole) => cx.arg(cx.minus(z, pole))),
@@ -238,11 +274,13 @@ export class LoopRoots implements Roots {
   private located({ x, height, count }: Line): Complex[] {
     if (count === 0) return [];
     const poles = this.openPoles().filter((z) => z.re > x);
-    let top = Math.max(height, ...poles.map((z) => 1.1 * Math.abs(z.im)));
-    let width = Math.max(0, ...poles.map((z) => 1.1 * (z.re - x))) + Math.min(2 * top, 1.37 / this.longest);
-    for (let tries = 0; tries < 16; tries++, width *= 2.1, top *= 1.3) {
+    let top = Math.max(height, ...poles.map((z) => BEYOND_POLES * Math.abs(z.im)));
+    let width = Math.max(0, ...poles.map((z) => BEYOND_POLES * (z.re - x))) + Math.min(2 * top, BOX.width / this.longest);
+    for (let tries = 0; tries < BOX.tries; tries++) {
       const box = { left: x, right: x + width, bottom: -top, top };
       if (countEigenvalues(this.characteristic, box, this.counting) === count) return this.locator.all({ box, count });
+      width *= BOX.widening;
+      top *= BOX.heightening;
     }
     throw new ComputationError(
       'NO_CONVERGENCE',

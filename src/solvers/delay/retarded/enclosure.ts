@@ -1,4 +1,5 @@
 /** Where the roots of a delay equation can be, and whether finding them is affordable. */
+import type { Complex } from '#lib';
 import { add, formatBytes, hermitianEigenvalues, Matrix, memoryLimit, scaled, TooLargeError } from '#lib';
 import type { Rectangle } from '../../../forms/boundary.js';
 import { greatest, sum } from '../../../support/lists.js';
@@ -12,13 +13,13 @@ import { delayedNorms, type RetardedEquation } from './equation.js';
 export function enclosure(equation: RetardedEquation, x: number, slack = 0): Rectangle {
   const { A, delays } = equation;
   const undelayed = A.filter((_, k) => delays[k] === 0).reduce((total, M) => add(total, M), Matrix.zeros(A[0].rows));
-  const [across, up] = [
-    { re: 0.5, im: 0 },
-    { re: 0, im: -0.5 },
-  ].map((turn) => {
+  // The field of values spans the eigenvalues of the Hermitian part across, and those of the skew part upward.
+  const extentAlong = (turn: Complex): ReturnType<typeof hermitianEigenvalues> => {
     const half = scaled(undelayed, turn);
     return hermitianEigenvalues(add(half, half.adjoint()));
-  });
+  };
+  const across = extentAlong({ re: 0.5, im: 0 });
+  const up = extentAlong({ re: 0, im: -0.5 });
   const radius = sum(delayedNorms(equation, x)) + slack;
   const right = greatest(across);
   const top = greatest(up);

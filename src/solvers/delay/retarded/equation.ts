@@ -8,6 +8,11 @@ import { balancingUnits } from '../../../support/units/balance.js';
 import { systemUnits } from '../../../support/units/system.js';
 import { colsIn, inUnits, rowsIn } from '../../../support/units/units.js';
 
+/** The radius of the disc that stands for a window of frequencies, over its width. It is a little over half, so that neighbours overlap. */
+export const WINDOW_COVER = 0.525;
+/** The exponential of this is far from overflow. */
+const MOST_EXPONENT = 300;
+
 /** x'(t) = sum A_i x(t - τ_i) + B u(t), with outputs C_i x(t - τ_i). The weights are in the C_i. */
 export interface RetardedEquation {
   A: readonly Matrix[];
@@ -16,22 +21,22 @@ export interface RetardedEquation {
   C: readonly Matrix[];
 }
 
-/** Keeps terms that cancel in their sum from hiding each other. */
+/** Each term is weighted this much more than the one before, so that terms which cancel in their sum do not hide each other. */
 const GENERIC = 0.1371;
 
 /** The equation in states scaled to suit the line Re z = x. */
 export function balancedAt(equation: RetardedEquation, x: number): RetardedEquation {
   const { A, delays, B, C } = equation;
-  const weights = delays.map((delay) => Math.exp(Math.min(300, -x * delay)));
+  const weights = delays.map((delay) => Math.exp(Math.min(MOST_EXPONENT, -x * delay)));
   // A state with no rate of its own moves at the pace of the longest delay.
   const rate = 1 / greatest(delays);
   const total = A.reduce((sum, M, k) => add(sum, M, weights[k] * (1 + GENERIC * k)), Matrix.zeros(B.rows));
   const units =
     B.cols > 0 ? systemUnits({ A: total, B, C: stacked(C) }, { rate: Number.isFinite(rate) ? rate : 1 }).units : undefined;
-  const even = A.map((M) => inUnits(M, units));
-  const finer = balancingUnits(even, weights);
+  const roughlyBalanced = A.map((M) => inUnits(M, units));
+  const finer = balancingUnits(roughlyBalanced, weights);
   return {
-    A: even.map((M) => inUnits(M, finer)),
+    A: roughlyBalanced.map((M) => inUnits(M, finer)),
     delays,
     B: rowsIn(rowsIn(B, units), finer),
     C: C.map((M) => colsIn(colsIn(M, units), finer)),

@@ -20,12 +20,20 @@ const LEAF_RADIUS = 2;
 const CLUSTER_GAPS = [1e-6, 1e-3, 3e-2];
 /** Where a rectangle is cut; the later shares serve when a root lies on the cut. */
 const CUTS = [0.5137, 0.4423, 0.5891, 0.3719, 0.6563];
+/** A rectangle is cut at most so many times over, by when its sides have reached rounding. */
 const MOST_DEPTH = 200;
+/** The counts of one system evaluate T at most so many times in all. */
 const MOST_EVALUATIONS = 3e6;
 /** A delayed term this weak beside the rest of T cannot turn its determinant around the origin. */
 const WEAK = 0.05;
 /** exp(-x τ) stays far from overflow. */
 export const FURTHEST_EXPONENT = 250;
+/** If a root lies on a line, the line is moved by these shares of the roots' own unit of length, in turn. */
+export const LINE_NUDGES = [0, 1e-9, 1e-6, 1e-4, 1e-2, 0.1];
+/** If one lies on a rectangle, that is padded by these shares of its shorter side. */
+const PADDINGS = [0, 1e-9, 1e-6, 1e-4, 1e-2];
+/** A rectangle that is symmetric about the real axis is cut this much lower, since two cuts are made at once. */
+const MIRRORED_CUT = 0.7;
 
 export interface Counted {
   box: Rectangle;
@@ -69,6 +77,18 @@ export function countingOf({ terms }: MatrixFunction<DelayedPower>, meter: Meter
   };
 }
 
+/** The two parts on either side of a cut across the longer side. If `mirrored`, the inner part also leaves out the outer one's mirror image. */
+function cutAcross(box: Rectangle, share: number, mirrored: boolean): { outer: Rectangle; inner: Rectangle } {
+  const width = box.right - box.left;
+  const height = box.top - box.bottom;
+  if (height <= width) {
+    const cut = box.left + share * width;
+    return { outer: { ...box, left: cut }, inner: { ...box, right: cut } };
+  }
+  const cut = mirrored ? MIRRORED_CUT * share * box.top : box.bottom + share * height;
+  return { outer: { ...box, bottom: cut }, inner: { ...box, bottom: mirrored ? -cut : box.bottom, top: cut } };
+}
+
 export class RootLocator {
   constructor(private readonly problem: RootProblem) {}
 
@@ -84,7 +104,7 @@ export class RootLocator {
       throw new TooLargeError(
         `roots cannot be counted left of ${formatNumber(-FURTHEST_EXPONENT / longest)}, where the delayed terms overflow`,
       );
-    for (const share of [0, 1e-9, 1e-6, 1e-4, 1e-2]) {
+    for (const share of PADDINGS) {
       const pad = share * Math.min(right - left, top - bottom);
       const box = { left: left - pad, right: right + pad, bottom: bottom - pad, top: top + pad };
       const count = countEigenvalues(characteristic, box, counting);
@@ -112,9 +132,7 @@ export class RootLocator {
     }
     for (const share of depth < MOST_DEPTH ? CUTS : []) {
       const mirrored = this.isSymmetric(box) && height > width;
-      const cut = height <= width ? box.left + share * width : mirrored ? 0.7 * share * box.top : box.bottom + share * height;
-      const outer = height <= width ? { ...box, left: cut } : { ...box, bottom: cut };
-      const inner = height <= width ? { ...box, right: cut } : { ...box, bottom: mirrored ? -cut : box.bottom, top: cut };
+      const { outer, inner } = cutAcross(box, share, mirrored);
       const outside = countEigenvalues(this.problem.characteristic, outer, this.problem.counting);
       if (outside === undefined || outside * (mirrored ? 2 : 1) > count) continue;
       const far = this.locate({ box: outer, count: outside }, depth + 1);

@@ -16,9 +16,9 @@ import { once } from '../../../support/once.js';
 import { axisCrossings, rationalCrossings } from '../../rational/level-pencil.js';
 import { factoredResponse, spectrumByFactoring } from '../../response.js';
 import { requireRoomFor } from './enclosure.js';
-import { balancedAt, collocate, degreeFor, delayedNorms, type RetardedEquation, recentred } from './equation.js';
+import { balancedAt, collocate, degreeFor, delayedNorms, type RetardedEquation, recentred, WINDOW_COVER } from './equation.js';
 import { levelProblem } from './level-problem.js';
-import { RootFinder } from './roots.js';
+import { RetardedRoots } from './roots.js';
 import { sieve } from './sieve.js';
 
 /** Roots found for every measure: they give the verdict and the places to start. */
@@ -29,8 +29,11 @@ const WINDOW_RADIUS = 4;
 const COLLOCATION_ERROR = 1e-7;
 /** Eigenvalues this near the axis, as a share of the window, may be crossings of the true problem. */
 const NEAR_AXIS = 1e-3;
+/** Up to so many crossings that lie close together are corrected as one cluster. */
 const LARGEST_CLUSTER = 4;
+/** A G that is only noise at these points, which no model is likely to single out, is zero. */
 const GENERIC_POINTS = [cx.complex(0.2137, 0.6173), cx.complex(0.0419, 1.3291), cx.complex(0.8713, -2.9017)];
+/** A gain within this many times its estimated error is noise. */
 const NOISE_SLACK = 8;
 
 export function retardedEquationOf({ A, delays, B, C, weights }: DelayEquation): RetardedEquation {
@@ -51,7 +54,7 @@ export class RetardedSystem implements System {
   readonly outputs: number[];
   readonly characteristic: MatrixFunction;
   readonly equation: RetardedEquation;
-  readonly roots = once(() => new RootFinder(this.equation, this.meter));
+  readonly roots = once(() => new RetardedRoots(this.equation, this.meter));
   readonly spectrum = once((): Spectrum => spectrumByFactoring(this.roots().characteristic, this.roots().rightmost(ROOTS_KEPT)));
   private readonly balancedCharacteristic: MatrixFunction;
   private readonly lanczos = once(() => new LargestSingular(this.inputs));
@@ -123,7 +126,7 @@ export class RetardedSystem implements System {
 
   private crossingsIn(window: Interval, x: number, test: LevelTest): number[] {
     const middle = (window.low + window.high) / 2;
-    const radius = 0.525 * widthOf(window);
+    const radius = WINDOW_COVER * widthOf(window);
     const local = recentred(this.equation, cx.complex(x, middle));
     const unit = Math.min(this.longestReach, Math.max(radius, this.scale));
     const near = NEAR_AXIS * Math.min(radius, unit);

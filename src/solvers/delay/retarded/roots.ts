@@ -27,9 +27,16 @@ import { reachable } from '../../rational/minimal.js';
 import { enclosure, requireRoomFor } from './enclosure.js';
 import { balancedAt, collocate, degreeFor, type RetardedEquation, recentred } from './equation.js';
 import type { Counted } from './locate.js';
-import { countingOf, FURTHEST_EXPONENT, RootLocator, rightmostFirst } from './locate.js';
+import { countingOf, FURTHEST_EXPONENT, LINE_NUDGES, RootLocator, rightmostFirst } from './locate.js';
 
+/** The error of the collocation that guesses the roots, which Newton's method then removes. */
 const GUESS_ERROR = 1e-8;
+/** A step of the line to the left, times the longest delay. Over the longest, the delayed terms grow about fourfold. */
+const STEP = { first: 0.5, most: 1.5 };
+/** Once it has a root, the line stops where the enclosure grows this much taller than the model's own scale, times the longest delay. */
+const MOST_EXTRA_HEIGHT = 1e4;
+/** The enclosure is padded by these shares of the roots' own unit of length, and of its height. */
+const PADDING = { ofUnit: 0.05, ofHeight: 0.01 };
 
 /** The terms that reach the determinant: equal delays merged, and entries on no feedback loop dropped. */
 function essential({ A, delays }: RetardedEquation): RetardedEquation {
@@ -38,8 +45,9 @@ function essential({ A, delays }: RetardedEquation): RetardedEquation {
   const merged = distinct.map((delay) =>
     A.filter((_, k) => delays[k] === delay).reduce((total, M) => add(total, M), Matrix.zeros(n)),
   );
-  const loop = strongComponents(linksOf(merged));
-  for (const M of merged) for (let j = 0; j < n; j++) for (let i = 0; i < n; i++) if (loop[i] !== loop[j]) M.set(i, j, 0);
+  const components = strongComponents(linksOf(merged));
+  for (const M of merged)
+    for (let j = 0; j < n; j++) for (let i = 0; i < n; i++) if (components[i] !== components[j]) M.set(i, j, 0);
   const kept = [...merged.keys()].filter((k) => k === 0 || largestEntry(merged[k]) > 0);
   return {
     A: kept.map((k) => merged[k]),
@@ -66,7 +74,7 @@ function withoutNilpotentDelays(equation: RetardedEquation): RetardedEquation {
   return { ...equation, A: equation.A.slice(0, 1), delays: [0], C: equation.C.slice(0, 1) };
 }
 
-export class RootFinder implements Roots {
+export class RetardedRoots implements Roots {
   readonly characteristic: MatrixFunction<DelayedPower>;
   private readonly equation: RetardedEquation;
   private readonly longest: number;
@@ -77,10 +85,10 @@ export class RootFinder implements Roots {
     given: RetardedEquation,
     private readonly meter: Meter,
   ) {
-    const even = balancedAt(essential(given), 0);
-    this.equation = withoutNilpotentDelays(even);
+    const balanced = balancedAt(essential(given), 0);
+    this.equation = withoutNilpotentDelays(balanced);
     const { A, delays } = this.equation;
-    this.characteristic = characteristicOf(even);
+    this.characteristic = characteristicOf(balanced);
     this.longest = greatest(delays);
     this.scale = sum(A.map(normBound));
     this.counting = countingOf(this.characteristic, meter);
@@ -110,16 +118,18 @@ export class RootFinder implements Roots {
   /** Every root to the right of some line, the rightmost first: `wanted` or more, if there are so many within reach. */
   rightmost(wanted: number): Complex[] {
     if (this.longest === 0) return this.undelayed();
-    let step = Math.min(0.5 / this.longest, this.scale / 8);
+    let step = Math.min(STEP.first / this.longest, this.scale / 8);
     let tooFew = this.region(0).right;
     let enough = this.countFrom(-step);
     while (enough.count < wanted && -enough.box.left * this.longest < FURTHEST_EXPONENT) {
       tooFew = enough.box.left;
-      step = Math.min(2 * step, 1.5 / this.longest);
+      step = Math.min(2 * step, STEP.most / this.longest);
       // Where roots are this sparse and this far out, more of them say nothing about stability.
-      if (enough.count > 0 && this.region(tooFew - step).top * this.longest > 1e4 + this.scale * this.longest) break;
+      if (enough.count > 0 && this.region(tooFew - step).top * this.longest > MOST_EXTRA_HEIGHT + this.scale * this.longest)
+        break;
       enough = this.countFrom(tooFew - step);
     }
+    // A line that has passed far more roots than are wanted is moved back, since each of them must be located.
     for (let halvings = 0; enough.count > 2 * wanted + 16 && halvings < 40 && tooFew > enough.box.left; halvings++) {
       const middle = this.countFrom((enough.box.left + tooFew) / 2);
       if (middle.count >= wanted) enough = middle;
@@ -155,7 +165,7 @@ export class RootFinder implements Roots {
   /** The enclosure, padded so that no root is on its far sides. */
   private region(x: number): Rectangle {
     const { right, bottom, top } = enclosure(balancedAt(this.equation, x), x);
-    const pad = 0.05 * Math.min(1 / this.longest, this.scale) + 0.01 * (top - bottom);
+    const pad = PADDING.ofUnit * Math.min(1 / this.longest, this.scale) + PADDING.ofHeight * (top - bottom);
     const height = Math.max(top, -bottom) + pad;
     const { isReal } = this.counting;
     return {
@@ -169,7 +179,7 @@ export class RootFinder implements Roots {
   /** The count to the right of x, or of a line just left of it if a root is in the way. */
   private countFrom(x: number): Counted {
     const unit = Math.min(1 / this.longest, this.scale);
-    for (const nudge of [0, 1e-9, 1e-6, 1e-4, 1e-2, 0.1]) {
+    for (const nudge of LINE_NUDGES) {
       const box = this.region(x - nudge * unit);
       const count = countEigenvalues(this.characteristic, box, this.counting);
       if (count !== undefined) return { box, count };

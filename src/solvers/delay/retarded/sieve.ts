@@ -9,6 +9,11 @@ import { clamp, EPS } from '../../../support/numbers.js';
 import { enclosure, requireRoomFor } from './enclosure.js';
 import { delayedNorms, type RetardedEquation } from './equation.js';
 
+/** The enclosure is widened by this share of its height. */
+const PADDING = 0.01;
+/** After each so many steps, the sieve asks whether what it leaves could still be held in memory. */
+const STEPS_EACH_CHECK = 4096;
+
 /** The longest h for which h + sum norms[i] min(delays[i] h, 2), a bound on ‖T(z + i h) - T(z)‖, is within `change`. */
 function stepWithin(change: number, norms: readonly number[], delays: readonly number[]): number {
   let saturated = 0;
@@ -58,13 +63,13 @@ export function sieve(
   };
 
   const doubtful: Interval[] = [];
-  const margin = 0.01 * (top - bottom);
+  const margin = PADDING * (top - bottom);
   for (const { low, high } of clip(within, { low: bottom - margin, high: top + margin })) {
     for (let t = low, steps = 0; t < high; steps++) {
       const step = safeStep(t);
       if (step < shortest) doubtful.push({ low: t, high: Math.min(high, t + shortest) });
       t += Math.max(step, shortest);
-      if (steps % 4096 === 4095) requireRoomFor(equation, (steps * shortest) / 4);
+      if ((steps + 1) % STEPS_EACH_CHECK === 0) requireRoomFor(equation, (steps * shortest) / 4);
     }
   }
   return join(doubtful);
