@@ -46,9 +46,7 @@ export function disguised({ pick, spread, next }, { A, B, C, D }, kinds = DISGUI
   const n = A.length;
   const rate = { units: pick([1e-5, 1e-3, 1e4, 6e9]), sampled: pick([1e-2, 1e-3, 1e-4]) }[kind] ?? 1;
   const offset = kind === 'sampled' ? 1 : 0;
-  // Integrators alone have no rate, so in units far apart their small entries cannot be told from dust.
-  const hasRate = A.some((row, i) => row.some((entry, j) => j <= i && entry !== 0));
-  const states = list(n, () => (kind === 'units' ? spread(1e-6, 1e6) ** (hasRate ? 1 : 1 / 3) : 1));
+  const states = list(n, () => (kind === 'units' ? spread(1e-6, 1e6) : 1));
   const coarsest = pick([1e-12, 1e-15, 1e-25]);
   const dusty = (entry) => entry || (kind === 'dust' && next() < 0.3 ? pick([1, -1]) * spread(1e-35, coarsest) : 0);
   const matrices = {

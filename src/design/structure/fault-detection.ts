@@ -25,14 +25,16 @@ import {
   splitByRank,
   stacked,
 } from '#lib';
+import { polesOf } from '../../forms/diagram/poles.js';
 import type { RealizationWithD } from '../../forms/realization/realization.js';
-import { dual, type Realization, type Unitless, unitless } from '../../forms/realization/realization.js';
+import { dual, inBalancedUnits, type Realization, type Unitless, unitless } from '../../forms/realization/realization.js';
 import { serializable } from '../../measures/result.js';
 import type { ModelLike } from '../../models/model.js';
 import type { StateSpace } from '../../models/state-space.js';
 import { minimal } from '../../solvers/rational/minimal.js';
 import { greatest, range, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { withoutDust } from '../../support/units/dust.js';
 import { unitColumns } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
@@ -74,13 +76,23 @@ const UNSEEN = 1e-8;
 const SLOW_CHANGE = 0.1;
 
 type Proper = RealizationWithD;
+type Faulty = Unitless & { model: StateSpace; controls: number[]; origin: number };
 
+/** Chains of integrators in the units that suit a rate, without the entries that are of rounding size in those. */
+function asIntegrators(system: Realization, rate: number): Realization {
+  const even = inBalancedUnits(system, { rate, ownPorts: true });
+  return { ...even, A: withoutDust(even.A) };
+}
+
+/** A `rate` is given for integrators alone. */
 function faulty(
   call: string,
   given: ModelLike,
   { faults, disturbances }: { faults: number[]; disturbances: number[] },
-): Unitless & { model: StateSpace; controls: number[]; origin: number } {
-  const { model, ...standard } = standardForm(call, given);
+  rate?: number,
+): Faulty {
+  const { model, ...asGiven } = standardForm(call, given);
+  const standard = rate ? asIntegrators(asGiven, rate) : asGiven;
   const even = unitless(standard, model.time === 'discrete');
   // A plant that is sampled fast is worked on in the variable z - 1.
   const origin = model.time === 'discrete' && norm(shifted(even.A, -1), 'one') < SLOW_CHANGE ? 1 : 0;
@@ -140,8 +152,23 @@ const fedBy = ({ B, D, ...rest }: Realization, factors: number[]): Realization =
 
 export function faultDetector(given: ModelLike, options: z.input<typeof schema>): FaultDetector {
   const settings = validateOptions(schema, options);
-  const { faults, disturbances, signature = [faults.map(() => 1)] } = settings;
   const system = faulty('faultDetector', given, settings);
+  try {
+    return detectorOf(system, settings);
+  } catch (error) {
+    const isRefused = error instanceof InputError && error.code === 'NO_SOLUTION';
+    const poles = polesOf({ A: withoutDust(system.A) });
+    const hasNoRate = system.model.time === 'continuous' && poles.every((pole) => cx.abs(pole) === 0);
+    if (!isRefused || !hasNoRate) throw error;
+    // Integrators alone have no rate, so in units far apart their small entries pass for dust. The detector's poles give them one.
+    const rate = greatest((settings.poles ?? defaultPoles(1, 'continuous')).map(Math.abs));
+    if (!(rate > 0)) throw error;
+    return detectorOf(faulty('faultDetector', given, settings, rate), settings);
+  }
+}
+
+function detectorOf(system: Faulty, settings: z.output<typeof schema>): FaultDetector {
+  const { faults, disturbances, signature = [faults.map(() => 1)] } = settings;
   const { A, B, C, D, controls, model, origin } = system;
   const tolerance = settings.tolerance ?? roundingOf(system);
   const inModelTime = (part: Realization): StateSpace => modelOf({ ...part, A: shifted(part.A, origin) }, model);
