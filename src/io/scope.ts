@@ -10,6 +10,8 @@ import { requireWorkable } from './limits.js';
 import type { Variable } from './variable.js';
 
 const STEP_NAMES = ['Ts', 'ts', 'TS', 'dt', 'DT', 'Dt', 'sampleTime'];
+/** MATLAB saves these as empty arrays for a model that has no such thing. */
+const OPTIONAL_LISTS = [...STEP_NAMES, 'delay', 'internalDelays'];
 /** As in MATLAB, the step of a discrete model that does not state one. */
 const UNSTATED = -1;
 /** The sides of the matrices that run over the states, the inputs and the outputs. */
@@ -70,8 +72,10 @@ export class Scope implements Workspace {
     return found.length > 0 ? found : undefined;
   }
 
+  /** An optional list that is empty counts as absent. It is not taken from the ledger, so a note names it. */
   numbers(...names: string[]): number[] | undefined {
-    const stored = this.find(...names);
+    const isAbsent = (name: string): boolean => OPTIONAL_LISTS.includes(name) && this.named(name)?.shape?.includes(0) === true;
+    const stored = this.find(...names.filter((name) => !isAbsent(name)));
     const entries = stored && asDense(stored.load()).entries();
     if (entries?.some(({ im }) => im !== 0))
       throw new FileError('FILE_FORMAT', { file: this.file }, `${stored?.name} must be real`);

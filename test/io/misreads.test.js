@@ -118,6 +118,39 @@ test('a workbook loses no cell and no sheet', () => {
   expect(reader.matrix(`${path}:typed`).toJSON()).toEqual([[-1, 2.5, 12000, 0.25]]);
 });
 
+test('a logical cell of a workbook is read as 1 or 0, with a note', () => {
+  const logical = (digit) => ({ xml: ` t="b"><v>${digit}</v>` });
+  const { got, notes } = heard(
+    readMatrix,
+    workbook({
+      A: [
+        [2, logical(1)],
+        [logical(0), 3],
+      ],
+    }),
+  );
+  expect(got.toJSON()).toEqual([
+    [2, 1],
+    [0, 3],
+  ]);
+  expect(notes).toMatch(/A: TRUE was read as 1 and FALSE as 0, in row 1 of column 2, row 2 of column 1$/);
+});
+
+describe('an empty list', () => {
+  const plant = { A: [[-0.5]], B: [[1]], C: [[1]], D: [[0]] };
+
+  test.each(['internalDelays', 'Ts', 'delay'])('for %s is named in a note', (name) => {
+    const { got, notes } = heard(readModel, JSON.stringify({ ...plant, [name]: [] }));
+    expect(got).toMatchObject({ kind: 'stateSpace', time: 'continuous' });
+    expect(notes).toMatch(new RegExp(`: ${name} was not used$`));
+  });
+
+  test('of internal delays leaves a discrete model discrete', () => {
+    const { got } = heard(readModel, JSON.stringify({ ...plant, internalDelays: [], Ts: 0.1 }));
+    expect(got).toMatchObject({ time: 'discrete', sampleTime: 0.1 });
+  });
+});
+
 test('a comment on a cell is named in a note', () => {
   const zip = new Zip(workbook({ Chart1: null, A: [[1]] }));
   const link = '<Relationship Id="c" Type="relationships/comments" Target="../comments1.xml"/>';

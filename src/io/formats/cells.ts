@@ -11,7 +11,7 @@ import { parseScalar } from '../number-text.js';
 
 export interface Row {
   cells: string[];
-  /** From 1. */
+  /** Lines are counted from 1. */
   line: number;
 }
 

@@ -44,9 +44,9 @@ export const isNumber = (cell: string): boolean => parseScalar(cell) !== undefin
 const isText = (cell: string): boolean => cell !== '' && !isNumber(cell) && !MISSING.test(cell);
 const isWord = (cell: string): boolean =>
   isText(cell) && (!QUANTITY.test(cell) || DATE_OR_ORDINAL.test(cell) || COORDINATE.test(cell));
-/** It may start as a quantity does, as 10 Hz or 2B do. */
+/** Unlike a word, a name may start with a number, as 10 Hz and 2B do. */
 const isName = (cell: string): boolean => isWord(cell) || (isText(cell) && /\p{L}/u.test(cell));
-/** Such as 10 Hz, but not 10k, 10 % or 1/2. */
+/** Whether it is a number with a unit, as 10 Hz is, and as 10k, 10 % and 1/2 are not. */
 const hasUnit = (cell: string): boolean => PLAIN_UNIT.test(/^[\d.]+ ?(\p{L}.*)$/u.exec(cell)?.[1] ?? '');
 /** 0, 1, 2, … or 1, 2, 3, …, written as whole numbers. */
 const isCounting = (cells: string[]): boolean => [0, 1].some((first) => cells.every((cell, k) => cell === String(first + k)));
@@ -171,7 +171,7 @@ export function layoutOf({ rows, delimiter, literal }: Cells, options: LayoutOpt
   const isIndexed =
     options.index ?? hasIndex(body, titles, width === full ? body[0].cells.length : width, options.square ?? false);
   let first = isIndexed ? 1 : 0;
-  // Such as a column of units or descriptions beside the names.
+  // Columns of units or descriptions beside the names are labels too.
   while (isIndexed && first < width - 1 && body.length > 1 && body.every(({ cells }) => isWord(cells[first] ?? ''))) first++;
   const columns = range(Math.max(0, width - first)).map((k) => first + k);
   const namesOnRight = width < full && !REMARK_TITLE.test(header?.[width] ?? '') ? columnOf(body, width) : undefined;

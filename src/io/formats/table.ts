@@ -14,6 +14,8 @@ export type TableOptions = LayoutOptions;
 const PARSED_TABLE: ParsedSize = { letter: 4, cell: 72, row: 500, rowEnd: '\n' };
 /** A matrix in brackets is copied several times more on its way to cells. */
 const PARSED_CODE: ParsedSize = { ...PARSED_TABLE, letter: 8, cell: 100 };
+/** A closing bracket is looked for among so many of the last characters, which keeps the search short. */
+const TAIL_LENGTH = 100;
 
 /** A note quotes so many cells of a row or a column, and so many rows. */
 const MOST_QUOTED = 6;
@@ -164,7 +166,7 @@ export function tableVariable(file: string, name: string, table: Cells, options:
 }
 
 export function readTable(file: string, text: string, options: TableOptions): Variable {
-  requireRoomToParse(file, text, /\][);\s]*$/.test(text.slice(-100)) ? PARSED_CODE : PARSED_TABLE);
+  requireRoomToParse(file, text, /\][);\s]*$/.test(text.slice(-TAIL_LENGTH)) ? PARSED_CODE : PARSED_TABLE);
   const cells = splitCells(file, text);
   normalizeMarks(file, cells);
   return tableVariable(file, '', cells, options);

@@ -5,10 +5,12 @@ import Zip from 'adm-zip';
 import readWorkbook from 'read-excel-file/node';
 import { answerWith } from './answer.js';
 
+export type Cell = string | number | boolean;
+
 export interface Sheet {
   name: string;
   /** Absent for a sheet that has no cells, such as a chart. */
-  rows?: (string | number)[][];
+  rows?: Cell[][];
   /** The cells that have a comment, such as B2. */
   commented?: string[] | undefined;
 }
@@ -81,9 +83,9 @@ function prepared(bytes: Buffer): { workbook: Buffer; charts: string[]; commente
 }
 
 /** A spreadsheet turns entries such as 1/2 into dates, which must not pass for labels or numbers. */
-function contentOf(cell: unknown): string | number {
+function contentOf(cell: unknown): Cell {
   if (cell instanceof Date) return '#DATE!';
-  return typeof cell === 'boolean' || typeof cell === 'number' ? Number(cell) : String(cell ?? '');
+  return typeof cell === 'boolean' || typeof cell === 'number' ? cell : String(cell ?? '');
 }
 
 await answerWith(async (): Promise<Sheet[]> => {

@@ -6,13 +6,29 @@ import { readApart } from './apart.js';
 import { type Cells, normalizeMarks, plainCell } from './cells.js';
 import { type TableOptions, tableVariable } from './table.js';
 import { isNumber } from './table-layout.js';
-import type { Sheet } from './xlsx-child.js';
+import type { Cell, Sheet } from './xlsx-child.js';
 
-/** The library takes about as long for a byte of XML as that for HDF5 does for this many. */
+/** A byte of a workbook's XML takes about as long to read as this many bytes of HDF5. */
 const SLOWNESS = 20;
 
+function digitsOf(cell: Cell): string {
+  if (typeof cell === 'boolean') return cell ? '1' : '0';
+  return String(cell);
+}
+
+/** A logical cell may be a switch or a failed check as well as an entry, so the user hears of each. */
+function logicalNotes(file: string, sheet: Cell[][]): string[] {
+  const places = sheet.flatMap((cells, i) =>
+    cells.flatMap((cell, j) => (typeof cell === 'boolean' ? [`row ${i + 1} of column ${j + 1}`] : [])),
+  );
+  return places.length > 0 ? [`${file}: TRUE was read as 1 and FALSE as 0, in ${listed(places)}`] : [];
+}
+
+const commentNotes = (file: string, commented: string[]): string[] =>
+  commented.length > 0 ? [`${file}: the comment on ${listed(commented)} was not used`] : [];
+
 /** Cells of text may spell numbers as a CSV file does. The true numbers say nothing about their decimal mark. */
-function tableOf(file: string, sheet: (string | number)[][]): Cells {
+function tableOf(file: string, sheet: Cell[][]): Cells {
   const rows = sheet.map((cells, k) => ({
     cells: cells.map((cell) => (typeof cell === 'string' ? plainCell(cell) : '')),
     line: k + 1,
@@ -20,7 +36,7 @@ function tableOf(file: string, sheet: (string | number)[][]): Cells {
   const table = { rows, delimiter: '\t', literal: false };
   normalizeMarks(file, table);
   for (const [i, row] of rows.entries())
-    row.cells = row.cells.map((text, j) => (typeof sheet[i][j] === 'number' ? String(sheet[i][j]) : text));
+    row.cells = row.cells.map((text, j) => (typeof sheet[i][j] === 'string' ? text : digitsOf(sheet[i][j])));
   return table;
 }
 
@@ -31,18 +47,17 @@ export function readWorkbook(file: string, bytes: Buffer, unpackedBytes: number,
   return sheets.flatMap(({ name: written, rows, commented = [] }) => {
     const name = written.trim();
     if (!rows) return [unusable(file, name, 'is a chart')];
+    const place = `${file}:${name}`;
     return deferFailure(name, () => {
-      const table = tableOf(`${file}:${name}`, rows);
+      const table = tableOf(place, rows);
       // A sheet whose formulas all failed is still meant for a matrix.
       const fault = table.rows.flatMap(({ cells }) => cells.filter((cell) => /^#\S+[!?A]$/.test(cell)))[0];
       if (!table.rows.some(({ cells }) => cells.some(isNumber)))
         return [unusable(file, name, fault ? `holds ${fault}, and no numbers` : 'holds no numbers', fault !== undefined)];
       const square = /^[AE]$/i.test(name) || (isAlone && options.square);
-      const variable = tableVariable(`${file}:${name}`, name, table, { ...options, square });
-      if (commented.length === 0) return [variable];
-      return [
-        { ...variable, notes: [...(variable.notes ?? []), `${file}:${name}: the comment on ${listed(commented)} was not used`] },
-      ];
+      const variable = tableVariable(place, name, table, { ...options, square });
+      const notes = [...(variable.notes ?? []), ...logicalNotes(place, rows), ...commentNotes(place, commented)];
+      return [{ ...variable, notes }];
     });
   });
 }
