@@ -40,9 +40,9 @@ function conditionsOf(model: ClosedLoop, poles: Complex[]): number[] {
     });
   const { A, E } = pencilOf(equation);
   const units = pencilUnits(A, E);
-  const { values, ...even } = eig(inUnits(A, units), { left: true, ...(E && { B: inUnits(E, units) }) });
-  const vectors = statesFrom(even.vectors, units);
-  const left = rowsIn(even.left ?? even.vectors, units);
+  const { values, ...balanced } = eig(inUnits(A, units), { left: true, ...(E && { B: inUnits(E, units) }) });
+  const vectors = statesFrom(balanced.vectors, units);
+  const left = rowsIn(balanced.left ?? balanced.vectors, units);
   const weighted = E ? multiply(E, vectors) : vectors;
   // In the companion form, x is the first block of the right vector, and y the last of the left.
   const x = rowsOf(vectors, 0, n);

@@ -47,6 +47,8 @@ import { equilibratingUnits, evenPeaks } from '../support/units/equilibrate.js';
 import { unitsOf } from '../support/units/system.js';
 import { colsIn, HARMLESS_SPREAD, inUnits, reciprocals, rowsIn, spreadOf, type Units, undone } from '../support/units/units.js';
 
+/** An E with a larger reciprocal condition number can be inverted with half of the digits left. */
+const WELL_CONDITIONED = 1e-8;
 /** The angle of a point at which no real plant is likely to have a pole or a zero. */
 const OFF_THE_AXES = 2.1;
 
@@ -157,23 +159,26 @@ export function finitePart({ A, B, E, coordinates = Matrix.identity(A.rows) }: P
 }
 
 /**
- * The same part by elimination, in even units of its own. An orthogonal reduction keeps the size of a gain, but it mixes
+ * The same part by elimination, in balanced units of its own. An orthogonal reduction keeps the size of a gain, but it mixes
  * states whose units the pencil alone does not fix.
  */
 export function evenFinitePart(whole: Part, time: Time, rate?: number): Part {
   const { A, B, E, coordinates } = whole;
-  if (!E || new LU(E).reciprocalCondition() > 1e-8) return whole;
+  if (!E || new LU(E).reciprocalCondition() > WELL_CONDITIONED) return whole;
   // The right deflating subspace of the transposed pencil gives the combinations Y of equations that hold the finite poles.
   const dual = deflated(A.transpose(), E.transpose(), undefined, sideBySide([B, E]).transpose());
   const mass = dual.E.transpose();
   const combined = dual.C.transpose();
   const finite = { A: dual.A.transpose(), E: mass, B: combined.columns(0, B.cols) };
   if (mass.rows === 0) return { ...finite, coordinates: Matrix.zeros(0, coordinates.cols) };
-  const { units: _units, ...even } = evenPart(finite, time, rate);
-  return { ...even, coordinates: multiply(even.coordinates, solve(mass, multiply(columnsFrom(combined, B.cols), coordinates))) };
+  const { units: _units, ...balanced } = evenPart(finite, time, rate);
+  return {
+    ...balanced,
+    coordinates: multiply(balanced.coordinates, solve(mass, multiply(columnsFrom(combined, B.cols), coordinates))),
+  };
 }
 
-/** The plant in even units, as a part whose coordinates lead back to the model's own. */
+/** The plant in balanced units, as a part whose coordinates lead back to the model's own. */
 export const evenPart = ({ A, B, E }: Pencil, time: Time, rate?: number): Part & { units: Units | undefined } =>
   partIn({ A, B, E }, unitsOf({ A, B, E }, { discrete: time === 'discrete', ownPorts: true, rate }));
 
@@ -183,7 +188,7 @@ export const evenPart = ({ A, B, E }: Pencil, time: Time, rate?: number): Part &
  */
 export function evenWithDerivatives(plant: Plant, rate = 1): Part & { units: Units | undefined } {
   const { A, B, E } = plant;
-  if (!E || new LU(inUnits(E, evenPeaks(E))).reciprocalCondition() > 1e-8) return evenPart(plant, plant.time, rate);
+  if (!E || new LU(inUnits(E, evenPeaks(E))).reciprocalCondition() > WELL_CONDITIONED) return evenPart(plant, plant.time, rate);
   const bordered = sideBySide([add(A, E, cx.polar(rate, OFF_THE_AXES)), B]);
   const rough = evenPeaks(bordered);
   const driven = rescaled(complement(inUnits(bordered, rough).adjoint()), rough.cols);

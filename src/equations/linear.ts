@@ -119,11 +119,11 @@ export function sylvester(left: MatrixLike, right: MatrixLike, rhs: MatrixLike, 
   const C = denseArgument(rhs, 'C', A.rows, B.rows);
   const E = given.E && denseArgument(given.E, 'E', A.rows, A.rows);
   const F = given.F && denseArgument(given.F, 'F', B.rows, B.rows);
-  // With X = diag(left.cols) Y diag(right.rows), the equation for Y has both pencils in even units.
+  // With X = diag(left.cols) Y diag(right.rows), the equation for Y has both pencils in balanced units.
   const one = pencilUnits(A, E);
   const two = pencilUnits(B, F);
-  const even = (M: Matrix | undefined, units: Units | undefined): Matrix | undefined => M && inUnits(M, units);
-  const Y = solveSylvester(inUnits(A, one), inUnits(B, two), colsIn(rowsIn(C, one), two), even(E, one), even(F, two));
+  const balanced = (M: Matrix | undefined, units: Units | undefined): Matrix | undefined => M && inUnits(M, units);
+  const Y = solveSylvester(inUnits(A, one), inUnits(B, two), colsIn(rowsIn(C, one), two), balanced(E, one), balanced(F, two));
   const X = inUnits(statesFrom(Y, one), two && { cols: two.rows });
   const rest = accumulate(add(multiply(A, F ? multiply(X, F) : X), multiply(E ? multiply(E, X) : X, B)), C, -1);
   return { X, residual: relative(rest, (sizeOf(A) * sizeOf(F) + sizeOf(E) * sizeOf(B)) * frobenius(X) + frobenius(C)) };

@@ -58,6 +58,8 @@ function requireContracting(A: Products, meter: Meter): void {
 
 const steinSchema = record({ ...lowRankOptions, maxRank: z.int().min(1).optional() });
 const lyapunovSchema = record({ E: matrixSchema.optional(), ...lowRankOptions, maxRank: z.int().min(1).optional() });
+/** A projection with an eigenvalue nearer than this to the unit circle has a Stein equation that is singular to rounding. */
+const STABILITY_MARGIN = 1e-12;
 /** With no `maxRank`, ADI may take the first of these, and then the second if its residual has fallen to that share. */
 const ADI_RANK = { first: 400, second: 1200, promising: 1e-3 };
 
@@ -198,7 +200,7 @@ function byGlobalArnoldi(
     const H = whole.block(0, 0, k, k);
     const start = Matrix.zeros(k, k);
     start.set(0, 0, 1);
-    const isStable = eigenvalues(H).every((value) => cx.abs(value) <= 1 - 1e-12);
+    const isStable = eigenvalues(H).every((value) => cx.abs(value) <= 1 - STABILITY_MARGIN);
     // A projection that is far from normal can be singular to rounding although the equation is not.
     const Y = isStable ? unlessFailing('SINGULAR', () => stein(H, start).X) : undefined;
     if (!Y) {

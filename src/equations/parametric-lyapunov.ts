@@ -36,6 +36,8 @@ const schema = record({
   timeLimit: watchers.timeLimit,
 });
 
+/** If less than this share of a column lies outside the basis, that part is rounding error. */
+const LEAST_NEW_SHARE = 1e-12;
 /** With no `maxRank`, the basis may grow to the first of these, and then to the second if the error has fallen to that share. */
 const RANK = { first: 300, second: 600, promising: 1e-2 };
 
@@ -130,7 +132,7 @@ export function parametricLyapunov(spec: z.input<typeof specSchema>, options?: z
     const least = frobenius(Z) * Math.sqrt(tolerance) * 0.1 * 0.01 ** again;
     let added = 0;
     for (const column of range(Z.cols).map((j) => Z.columns(j)))
-      if (space.size < most) added += space.extend(column, Math.max(1e-12, least / frobenius(column)));
+      if (space.size < most) added += space.extend(column, Math.max(LEAST_NEW_SHARE, least / frobenius(column)));
     if (space.size === 0) space.extend(Matrix.zeros(n, 1).fill(1));
     reduced = space.images();
     return space.size < most && (added > 0 || again < 5) && !control.isOutOfTime();

@@ -73,7 +73,7 @@ function stretchOver([start, middle, end]: readonly Matrix[], length: number): S
   return joined(leaning(start, end), leaning(end, start));
 }
 
-/** Row k gives the coefficient of τ^k in the quartic through five even samples of [0, 1], times 3. */
+/** Row k gives the coefficient of τ^k in the quartic through five equally spaced samples of [0, 1], times 3. */
 const QUARTIC = [
   [3, 0, 0, 0, 0],
   [-25, 48, -36, 16, -3],
@@ -124,7 +124,7 @@ function stretchOfForced(samples: readonly Matrix[], length: number): Stretch {
 /** What of H changes with time. */
 export type Variation = 'nothing' | 'forcing' | 'anything';
 
-/** How a step is taken, and from how many even samples. */
+/** How a step is taken, and from how many equally spaced samples. */
 const RULES = {
   forcing: { over: stretchOfForced, samples: 5 },
   anything: { over: stretchOver, samples: 3 },
@@ -141,6 +141,8 @@ export interface Sweep {
   isResolved: boolean;
 }
 
+/** However short a step is, it gets this share of the tolerance, so that halving ends at a jump. */
+const LEAST_ERROR_SHARE = 1e-3;
 /** Within so many halvings a jump of the coefficients is left behind. */
 const DEEPEST = 40;
 /** Steps end this share of its time short of a jump, so that rounding puts no sample beyond it. */
@@ -189,7 +191,7 @@ export function sweepBack(
     const fine = joined(halves[0], halves[1]);
     const error = disagreement(rough, fine) / 15;
     const isHiding = hides(from, length);
-    const isFine = !isHiding && error <= control.tolerance * Math.max(length / span, 1e-3);
+    const isFine = !isHiding && error <= control.tolerance * Math.max(length / span, LEAST_ERROR_SHARE);
     if (isFine || depth === DEEPEST || !control.next('halving a step')) {
       sweep.isResolved &&= !isHiding || depth === DEEPEST;
       sweep.error += error;

@@ -89,10 +89,10 @@ const inScaling = (data: Data, scaling: Scaling): Data =>
 const pricesOf = ({ R }: Data): number[] => range(R.rows).map((j) => 1 / powerOfTwo(Math.sqrt(cx.abs(R.get(j, j)))));
 
 /**
- * Even units for the states. They are first those of the system from the inputs to the weighted states, and then
- * even out the Hamiltonian matrix (Benner 2001), whose rates can be far from those of A.
+ * Balanced units for the states. They are first those of the system from the inputs to the weighted states, and then
+ * balance the Hamiltonian matrix (Benner 2001), whose rates can be far from those of A.
  */
-function evenStates(given: Data, hasE: boolean): Units {
+function balancedStates(given: Data, hasE: boolean): Units {
   const { discrete } = given;
   const n = given.A.rows;
   const ones = new Float64Array(n).fill(1);
@@ -111,8 +111,8 @@ function evenStates(given: Data, hasE: boolean): Units {
     [magnitudes(data.Q), coupling.transpose()],
   ]);
   const halves = new StateGraph(linksOf([hamiltonian])).tamed();
-  const even = ones.map((_, k) => powerOfTwo(Math.sqrt(halves[k] / halves[n + k])));
-  return { rows: rough.rows.map((scale, k) => scale / even[k]), cols: rough.cols.map((scale, k) => scale * even[k]) };
+  const balanced = ones.map((_, k) => powerOfTwo(Math.sqrt(halves[k] / halves[n + k])));
+  return { rows: rough.rows.map((scale, k) => scale / balanced[k]), cols: rough.cols.map((scale, k) => scale * balanced[k]) };
 }
 
 /** Adds one factor between the cost of the states and that of the inputs. The size of the Hamiltonian matrix is the unit of time. */
@@ -141,7 +141,7 @@ function dustFreeScaling(given: Data, hasE: boolean): Scaling | undefined {
   const clean = { ...given, A: withoutDust(A), B: withoutDust(B), Q: withoutDust(Q), S: withoutDust(S) };
   const names = (['A', 'B', 'Q', 'S'] as const).filter((name) => clean[name] !== given[name]);
   if (names.length === 0) return undefined;
-  const scaling = scalingFrom(clean, evenStates(clean, hasE));
+  const scaling = scalingFrom(clean, balancedStates(clean, hasE));
   const withDust = inScaling(given, scaling);
   const without = inScaling(clean, scaling);
   const limit = NEGLIGIBLE * (given.discrete ? scaling.rate : 1);
@@ -257,7 +257,9 @@ function solvedIn(given: Data, hasE: boolean, scaling: Scaling): RiccatiSolution
 function inBestUnits(given: Data, hasE: boolean): RiccatiSolution {
   const dustFree = dustFreeScaling(given, hasE);
   const first = dustFree && unlessFailing('NO_SOLUTION', () => solvedIn(given, hasE, dustFree));
-  return first && first.residual <= SOUND_RESIDUAL ? first : solvedIn(given, hasE, scalingFrom(given, evenStates(given, hasE)));
+  return first && first.residual <= SOUND_RESIDUAL
+    ? first
+    : solvedIn(given, hasE, scalingFrom(given, balancedStates(given, hasE)));
 }
 
 /**

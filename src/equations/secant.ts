@@ -128,7 +128,7 @@ function secantSchulz(A: Matrix, control: IterationControl): Matrix {
   return X;
 }
 
-/** Even units on the sides where they leave the pseudo-inverse of a matrix of full rank as it is. */
+/** Balanced units on the sides where they leave the pseudo-inverse of a matrix of full rank as it is. */
 function harmlessUnits(A: Matrix): Units {
   if (A.rows === A.cols) return evenPeaks(A);
   const ones = (length: number): Float64Array => new Float64Array(length).fill(1);
@@ -144,12 +144,12 @@ export function secantInverse(matrix: MatrixLike, given?: z.input<typeof inverse
   const control = new IterationControl(options);
   const allowed = Math.sqrt(options.tolerance);
   const units = harmlessUnits(A);
-  const even = inUnits(A, units);
+  const balanced = inUnits(A, units);
   const ofInverse = { rows: units.cols, cols: units.rows };
-  const inEvenUnits = (): Matrix | undefined => {
+  const rebalanced = (): Matrix | undefined => {
     control.renew();
-    const Y = secantSchulz(even, control);
-    const identity = A.rows >= A.cols ? multiply(Y, even) : multiply(even, Y);
+    const Y = secantSchulz(balanced, control);
+    const identity = A.rows >= A.cols ? multiply(Y, balanced) : multiply(balanced, Y);
     return frobenius(shifted(identity, -1)) <= allowed ? inUnits(Y, ofInverse) : undefined;
   };
   const { answer: X, ...verdict } = solved(secantSchulz(A, control), {
@@ -157,9 +157,9 @@ export function secantInverse(matrix: MatrixLike, given?: z.input<typeof inverse
       atMost('The relative residual', missOf(A, X), options.tolerance),
       atMost('The relative residual of X A X = X', missOf(X, A), allowed),
       // A row or a column in a small unit would pass for rounding in both of those.
-      atMost('The relative residual in even units', missOf(even, inUnits(X, undone(ofInverse))), allowed),
+      atMost('The relative residual in balanced units', missOf(balanced, inUnits(X, undone(ofInverse))), allowed),
     ],
-    harder: [inEvenUnits],
+    harder: [rebalanced],
     control,
   });
   return { X, residual: missOf(A, X), ...verdict, iterations: control.stats().iterations };

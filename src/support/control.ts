@@ -97,7 +97,7 @@ export class Meter {
 export class IterationControl {
   readonly tolerance: number;
   private iterations = 0;
-  private spentBefore = 0;
+  private iterationsAtRenewal = 0;
   private readonly started = process.uptime();
   private readonly before: Pick<Stats, 'eigensolves' | 'factorizations'>;
 
@@ -114,7 +114,7 @@ export class IterationControl {
 
   /** Whether another iteration may start. */
   next(stage: string, value?: number): boolean {
-    if (this.iterations - this.spentBefore >= this.options.maxIterations || this.isOutOfTime()) return false;
+    if (this.iterations - this.iterationsAtRenewal >= this.options.maxIterations || this.isOutOfTime()) return false;
     this.iterations++;
     this.report(stage, value);
     return true;
@@ -139,7 +139,7 @@ export class IterationControl {
 
   /** Gives a new start the full allowance of iterations. */
   renew(): void {
-    this.spentBefore = this.iterations;
+    this.iterationsAtRenewal = this.iterations;
   }
 
   report(stage: string, value?: number): void {

@@ -1,11 +1,11 @@
 /** The stated limits on what is built and searched. Each is above what users bring, and work beyond it is refused at once. */
 import { type AnyMatrix, isRecord, Matrix, TooLargeError } from '#lib';
 
-/** Of a model that is built from coefficients, delays or parts. Its A is dense, and at this order takes 800 MB. */
+/** A model that is built from coefficients, delays or parts has a dense A, which at this order takes 800 MB. */
 const MOST_STATES = 10_000;
 /** How often uncertain parts may occur in one model, counted through every level. */
 const MOST_UNCERTAIN_PARTS = 1000;
-/** Of a search from several points. The defaults are at most a few hundred. */
+/** A search from several points has at most a few hundred starts by default. */
 const MOST_STARTS = 10_000;
 
 export function requireStates(count: number, what: string): void {
@@ -22,7 +22,10 @@ export function stateTally(what: string): <Part extends { A: AnyMatrix }>(part: 
   };
 }
 
-/** `kind` is that of an uncertain part. One that is used twice at each level doubles the model each time, so the count is kept for each part that has been seen. */
+/**
+ * Refuses a model with too many parts of the uncertain `kind`. A part that is used twice at each level doubles the model
+ * each time, so the count is kept for each part that has been seen.
+ */
 export function requireFewUncertainParts(model: unknown, kind: string): void {
   const counts = new Map<unknown, number>();
   const countIn = (form: unknown): number => {

@@ -1,6 +1,7 @@
 /**
- * The way out of designs, equations and regularisers. That a method's steps became small shows nothing, so an answer is
- * `converged` only if it passes tests of what defines a solution: a residual, a gradient, a second discretisation.
+ * Decides whether a design, an equation or a regulariser has converged.
+ * Small steps show nothing, so an answer is `converged` only if it passes tests of what defines a solution:
+ * a residual, a gradient, a second discretisation.
  */
 import type { IterationControl } from './control.js';
 import { greatest } from './lists.js';

@@ -97,25 +97,25 @@ function innerRegions(
       ),
     );
   };
-  let spent = false;
+  let isExhausted = false;
   const descend = (rows: Vector[], sign: number, step: number, from: number, parts: number): void => {
-    spent ||= !control.next('a linear program');
-    const region = spent ? undefined : polytopeOf(rows, bound);
+    isExhausted ||= !control.next('a linear program');
+    const region = isExhausted ? undefined : polytopeOf(rows, bound);
     if (!region) return;
     if (step === last) {
       if (!regions.some(({ inequalities }) => inequalities.every((row) => inner(row, [1, ...region.centre]) > 0)))
         regions.push(region);
       return;
     }
-    const even = from + (parts - from) / (last - step + 1);
+    const equallySpaced = from + (parts - from) / (last - step + 1);
     for (const place of sortBy(
       range(parts - from - (last - step)).map((k) => from + 1 + k),
-      (k) => Math.abs(k - even),
+      (k) => Math.abs(k - equallySpaced),
     ))
-      if (!spent && regions.length < count)
+      if (!isExhausted && regions.length < count)
         descend([...rows, ...inQuadrant((Math.PI * place) / parts, step, sign)], sign, step + 1, place, parts);
   };
-  for (let parts = last; parts <= 256 * last && !spent && regions.length < count && outer.length > 0; parts *= 2)
+  for (let parts = last; parts <= 256 * last && !isExhausted && regions.length < count && outer.length > 0; parts *= 2)
     for (const sign of [1, -1])
       descend([...necessary(family, sign), ...inQuadrant(0, 0, sign), ...inQuadrant(Math.PI, last, sign)], sign, 1, 0, parts);
   return regions;

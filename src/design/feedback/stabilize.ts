@@ -53,6 +53,8 @@ const schema = record({
 });
 export type StabilizeOptions = z.input<typeof schema>;
 
+/** A pole this near to the boundary, as a share of the plant's size, would hardly move if it were mirrored. */
+const ON_BOUNDARY = 1e-6;
 const ROUNDING = 1e3 * EPS;
 /** About the eighth root of the rounding error. */
 const WIDEST_SCATTER = 0.02;
@@ -176,7 +178,7 @@ export function stabilizingGain(
   // A pole on the boundary is its own mirror image, so the mirror steps back, by half the speed of the slowest pole that stays.
   const staying = values.filter((_, k) => !moving.includes(positions[k]));
   const stepBack = staying.reduce((least, z) => Math.min(least, cx.distance(z, cx.complex(edge)) / 2), farthest);
-  const position = method === 'bass' || nearest < edge + 1e-6 * size ? edge - stepBack : edge;
+  const position = method === 'bass' || nearest < edge + ON_BOUNDARY * size ? edge - stepBack : edge;
   return multiply(mirroring(movable, goal, position), movable.coordinates);
 }
 
@@ -186,12 +188,12 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
   const plant = plantOf('stabilize', model);
   const control = new IterationControl({ ...settings, tolerance: 0 });
   // The gain does not depend on the units of the states, so they are chosen for accuracy.
-  const even = evenPart(plant, plant.time, settings.margin || undefined);
-  const rate = frobenius(even.A) / (even.E ? frobenius(even.E) || 1 : 1) || 1;
+  const balanced = evenPart(plant, plant.time, settings.margin || undefined);
+  const rate = frobenius(balanced.A) / (balanced.E ? frobenius(balanced.E) || 1 : 1) || 1;
   const goal = { ...settings, boundary: boundaryOf(plant.time), rate };
   if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
     throw new InputError('INVALID_OPTION', 'in discrete time options.method must be "bernoulli", and options.margin less than 1');
-  const part = evenFinitePart(even, plant.time, settings.margin || undefined);
+  const part = evenFinitePart(balanced, plant.time, settings.margin || undefined);
   let K = Matrix.zeros(part.B.cols, part.A.rows);
   for (let pass = 0; control.next('moving the unstable poles'); pass++) {
     const closed = { ...part, A: subtract(part.A, multiply(part.B, K)), coordinates: Matrix.identity(K.cols) };

@@ -37,7 +37,7 @@ import { once } from '../../support/once.js';
 import { atMost, holds, solved, type Verdict } from '../../support/solved.js';
 import { reciprocals } from '../../support/units/units.js';
 import { validate } from '../../support/validation.js';
-import { evenProblem, type Problem, problemSchema } from './problem.js';
+import { balancedProblem, type Problem, problemSchema } from './problem.js';
 import { type Derivatives, differentiator, type Reduction, strangenessFree, type Varying } from './strangeness.js';
 
 export type OptimalControlSpec = z.input<typeof problemSchema>;
@@ -59,7 +59,9 @@ export interface OptimalControl extends Verdict {
   residual: number;
 }
 
-/** In even units, a constraint missed by less than this share is met. */
+/** A balanced matrix with a smaller reciprocal condition number is taken to be singular. */
+const SINGULAR_TO_ROUNDING = 1e-13;
+/** In balanced units, a constraint missed by less than this share is met. */
 const CONSISTENT = 1e-7;
 
 const MOST_HALVINGS = 5000;
@@ -110,9 +112,9 @@ function inverseWeight(W: Matrix, free: Matrix, t: number): Matrix {
   const own = adjointTimes(free, multiply(W, free));
   const sizes = range(own.rows).map((k) => own.re(k, k));
   const units = sizes.map((size) => (size > 1e-26 * largestEntry(W) ? 1 / Math.sqrt(size) : 0));
-  const even = new LU(rescaled(own, units, units));
+  const balanced = new LU(rescaled(own, units, units));
   const N = rescaled(free, undefined, units);
-  if (own.rows === 0 || even.reciprocalCondition() > 1e-13) return multiply(N, even.solve(N.transpose()));
+  if (own.rows === 0 || balanced.reciprocalCondition() > SINGULAR_TO_ROUNDING) return multiply(N, balanced.solve(N.transpose()));
   throw new InputError(
     'NO_SOLUTION',
     `R and Q put no cost on something that can be chosen freely at t = ${formatNumber(t)}, so the optimum is not unique or not attained`,
@@ -122,7 +124,7 @@ function inverseWeight(W: Matrix, free: Matrix, t: number): Matrix {
 /** The input that minimises a quadratic cost over a finite horizon. E may be singular or rectangular, of any index. */
 export function optimalControl(given: OptimalControlSpec): OptimalControl {
   const spec = validate(problemSchema, given, '');
-  const problem = evenProblem(spec);
+  const problem = balancedProblem(spec);
   const { states: n, units, rate, varies } = problem;
   const end = spec.horizon * rate;
   const m = units.length - n;

@@ -1,4 +1,4 @@
-/** A linear-quadratic problem as the user states it, brought to even units, in the unknowns z = [x; u]. */
+/** A linear-quadratic problem as the user states it, brought to balanced units, in the unknowns z = [x; u]. */
 
 import * as z from 'zod';
 import {
@@ -70,12 +70,12 @@ export interface Problem {
   varies(...names: string[]): boolean;
   /** The times at which a function jumps, ascending. */
   jumps: number[];
-  /** Whether five even samples of this stretch miss something that a function does within it. */
+  /** Whether five equally spaced samples of this stretch miss something that a function does within it. */
   hides(from: number, length: number): boolean;
 }
 
 /** Units in which the rank of E is plain, and then that of the algebraic equations. */
-function evenUnits(E: Matrix, A: Matrix, horizon: number): Units & { rate: number } {
+function pencilUnits(E: Matrix, A: Matrix, horizon: number): Units & { rate: number } {
   const n = E.cols;
   const guess = E.rows === n ? naturalRate([A.columns(0, n), E]) : 1 / horizon;
   const mass = Matrix.zeros(A.rows, A.cols).assign(E);
@@ -99,7 +99,7 @@ function evenUnits(E: Matrix, A: Matrix, horizon: number): Units & { rate: numbe
   return { rows, cols, rate };
 }
 
-export function evenProblem(spec: z.output<typeof problemSchema>): Problem {
+export function balancedProblem(spec: z.output<typeof problemSchema>): Problem {
   type Given = MatrixLike | ArrayLike<number>;
   if (spec.breakpoints.some((t) => t > spec.horizon))
     throw new InputError('INVALID_ARGUMENT', 'breakpoints must lie within the horizon');
@@ -133,13 +133,13 @@ export function evenProblem(spec: z.output<typeof problemSchema>): Problem {
       .map((share) => magnitudes(M(share * spec.horizon)))
       .reduce((a, b) => add(a, b))
       .scale(0.25);
-  const even = evenUnits(peak(E), sideBySide([peak(A), peak(B)]), spec.horizon);
-  const { rate } = even;
+  const balanced = pencilUnits(peak(E), sideBySide([peak(A), peak(B)]), spec.horizon);
+  const { rate } = balanced;
   // The unit of the state makes the forcing near 1, so that a faint one is integrated as carefully as a strong one.
-  const forcing = scans.get('f')?.peaks.map((size, i) => (size * even.rows[i]) / rate);
+  const forcing = scans.get('f')?.peaks.map((size, i) => (size * balanced.rows[i]) / rate);
   const level = forcing ? powerOfTwo(greatest(forcing)) : 1;
-  const rows = even.rows.map((unit) => unit / level);
-  const cols = even.cols.map((unit) => unit * level);
+  const rows = balanced.rows.map((unit) => unit / level);
+  const cols = balanced.cols.map((unit) => unit * level);
   const onUnknowns = (W: Matrix, t: number): Matrix => {
     const seen = rescaled(blockDiagonal([spec.modifiedCost ? E(t) : Matrix.identity(n), Matrix.identity(m)]), undefined, cols);
     return adjointTimes(seen, multiply(W, seen));

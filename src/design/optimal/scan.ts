@@ -25,7 +25,7 @@ export interface Scan {
   peaks: number[];
   /** The times at which it jumps, each to the last digit. */
   jumps: number[];
-  /** Whether the quartic through five even samples of this stretch of time misses the function somewhere within it. */
+  /** Whether the quartic through five equally spaced samples of this stretch of time misses the function somewhere within it. */
   hides(from: number, length: number): boolean;
 }
 

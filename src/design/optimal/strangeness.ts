@@ -28,7 +28,7 @@ import { clamp, formatNumber } from '../../support/numbers.js';
 export type Varying = (t: number) => Matrix;
 export type Derivatives = (t: number, count: number) => Matrix[];
 
-/** A singular value below this, in even units, is zero. Derivatives are found numerically, so the test is coarser once they enter. */
+/** A singular value below this, in balanced units, is zero. Derivatives are found numerically, so the test is coarser once they enter. */
 const NEGLIGIBLE = { plain: 1e-11, derived: 1e-7 };
 const DEGREE = 12;
 const SMOOTH = 1e-12;

@@ -35,7 +35,7 @@ export interface Certificate {
   S: Matrix[];
   G: Matrix[];
   N: Matrix[];
-  /** The least eigenvalue of any of the inequalities, in even units, by an eigensolve apart from the solver. It proves if it is positive. */
+  /** The least eigenvalue of any of the inequalities, in balanced units, by an eigensolve apart from the solver. It proves if it is positive. */
   margin: number;
 }
 

@@ -80,7 +80,7 @@ const SETTLED = { share: 1e-6, tolerances: 100 };
 const MOST_RETRIES = 6;
 /** The cost is taken a second time with each stage cut in two, unevenly so that no step of the squaring is shared. */
 const SECOND_CUT = [0.37, 0.63];
-/** A random start lies this far from even shares, and by this angle of a sine from the middle of the range. */
+/** A random start lies this far from equal shares, and by this angle of a sine from the middle of the range. */
 const SCATTER = 0.8;
 
 function checked(spec: z.output<typeof schema>): SwitchedProblem {

@@ -114,7 +114,7 @@ export class Schedules {
     return i === j ? first : -1;
   }
 
-  /** Even shares, and for each stage the gain of its mode, or zero, as nearly as the range allows. */
+  /** Equal shares, and for each stage the gain of its mode, or zero, as nearly as the range allows. */
   withGains(ofModes: readonly (Matrix | undefined)[]): Schedule {
     const [low, high] = this.problem.gainRange;
     const entries = this.sequence.flatMap((mode) => {

@@ -121,9 +121,9 @@ function closedWith(
   measure: Measure,
 ): Pick<Found, 'controller' | 'closedLoop' | 'norm'> {
   const { A, B, C, D } = denseOf(inFeedback({ ...ideal, channels: [] }, gainDiagram(plant.D22), -1));
-  const even = { D, ...inBalancedUnits({ A, B, C }, { discrete: timing.time === 'discrete' }) };
-  const positive = stateSpace({ A: even.A, B: even.B, C: scaled(even.C, 1), D: scaled(D, 1), ...timing });
-  const controller = stateSpace({ A: even.A, B: even.B, C: scaled(even.C, -1), D: scaled(D, -1), ...timing });
+  const balanced = { D, ...inBalancedUnits({ A, B, C }, { discrete: timing.time === 'discrete' }) };
+  const positive = stateSpace({ A: balanced.A, B: balanced.B, C: scaled(balanced.C, 1), D: scaled(D, 1), ...timing });
+  const controller = stateSpace({ A: balanced.A, B: balanced.B, C: scaled(balanced.C, -1), D: scaled(D, -1), ...timing });
   let closedLoop = lft(model, positive) as StateSpace;
   // The direct terms cancel, but for rounding.
   if (measure === H2_NORM && timing.time === 'continuous')
@@ -133,6 +133,8 @@ function closedWith(
 
 const SPOILT =
   'rounding spoils the Riccati equations, so that their controller does not stabilise the plant; a larger options.regularization may help';
+/** A norm below this share of the plant's own is zero to rounding, so no controller does better. */
+const NEGLIGIBLE_NORM = 1e-10;
 const NEARLY_SINGULAR = 'a pole or a zero is within rounding of the stability boundary';
 const unstable = (): ComputationError => new ComputationError('NO_CONVERGENCE', SPOILT);
 
@@ -199,7 +201,7 @@ export function leastHinf(
   if (!best) throw unstable();
   const { value } = best.norm;
   const lower = problem.isExact && low <= value ? low : 0;
-  const isGlobal = value <= lower * (1 + control.tolerance) || value <= 1e-10 * natural;
+  const isGlobal = value <= lower * (1 + control.tolerance) || value <= NEGLIGIBLE_NORM * natural;
   const converged = isGlobal || (!problem.isExact && value <= low * (1 + control.tolerance));
   return { ...best, lower, guarantee: isGlobal ? 'global' : 'local', converged, level: high };
 }

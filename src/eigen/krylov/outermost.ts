@@ -253,7 +253,7 @@ export function outermostEigenpairs(given: Pencil, end: End, settings: Outermost
   const plain = attempted(pencil, end, { ...settings, start });
   const found = Array.isArray(plain) ? bySweep(pencil, end, settings.count, plain) : plain;
   if (!units) return found;
-  // A vector that is accurate in even units need not be so in the given ones.
+  // A vector that is accurate in balanced units need not be so in the given ones.
   const pairs = found.pairs.map(({ value, vector }, k) => {
     const pair = { value, vector: normalized(statesFrom(vector, units)) };
     return k < settings.count && given.backwardError(pair) > settings.tolerance

@@ -64,7 +64,7 @@ export class Pencil {
     this.sizeOfB = B ? normBound(B) : 1;
   }
 
-  /** The same eigenvalues in even units; undefined if it is in those already. */
+  /** The same eigenvalues in balanced units; undefined if it is in those already. */
   balanced(): { pencil: Pencil; units: Units } | undefined {
     const units = pencilUnits(this.A, this.B);
     return units && { pencil: new Pencil(inUnits(this.A, units), this.B && inUnits(this.B, units), this.meter), units };

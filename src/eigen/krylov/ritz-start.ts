@@ -97,11 +97,11 @@ export function ritzStart(matrix: MatrixLike, values: readonly Scalar[]): RitzSt
   const areSimple = greatest(powers) === 1;
   const own = wanted.map((theta) => spectrum.findIndex((lambda) => isSame(lambda, theta)));
   const others = range(A.rows).filter((i) => !wanted.some((theta) => isSame(spectrum[i], theta)));
-  const even = shifted(A, cx.scale(diagonal[0], -1)).scale(1 / unit);
+  const balanced = shifted(A, cx.scale(diagonal[0], -1)).scale(1 / unit);
 
   const startingFrom = (moduli: number[]): Answer => {
     const vector = multiply(Q, normalized(Matrix.vector(moduli))).narrowed();
-    const ritz = ritzValues(even, vector, wanted.length);
+    const ritz = ritzValues(balanced, vector, wanted.length);
     const residual = ritz.length ? greatest(matched(wanted, ritz).map((k, j) => cx.distance(wanted[j], ritz[k]))) : Infinity;
     return { attainable: true, vector, residual };
   };

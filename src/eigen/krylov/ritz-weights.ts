@@ -83,7 +83,7 @@ export interface Alternative {
   normal?: Matrix;
 }
 
-/** Orthonormal columns V that span the rows of C, once its columns are in even `units`, and the way back to a u. */
+/** Orthonormal columns V that span the rows of C, once its columns are in balanced `units`, and the way back to a u. */
 function rowSpaceOf(C: Matrix, cutoff: number): { units: number[]; V: Matrix; normalOf(y: ArrayLike<number>): Matrix } {
   const units = columnUnits(C);
   const { U, values, V } = svd(rescaled(C, undefined, units));
@@ -103,13 +103,17 @@ export function bySimplex(C: Matrix, cutoff: number): Alternative {
   );
   if (!weights) return { normal: normalOf(shortestInHull(range(C.cols).map((k) => rows.map((row) => row[k])))) };
   // The simplex method is good to a few digits only, and a projection on its support restores the rest.
-  const support = range(C.cols).filter((k) => weights[k] > 1e-13);
+  const support = range(C.cols).filter((k) => weights[k] > LEAST_WEIGHT);
   const M = submatrix(V, support, range(V.cols)).transpose();
   const rough = Matrix.vector(support.map((k) => weights[k]));
-  const fine = subtract(rough, multiply(pseudoInverse(M, 1e-10), multiply(M, rough))).data;
+  const fine = subtract(rough, multiply(pseudoInverse(M, RANK_TOLERANCE), multiply(M, rough))).data;
   return { weights: units.map((unit, k) => unit * Math.max(0, fine[support.indexOf(k)] ?? 0)) };
 }
 
+/** A smaller weight is a rounding error of the simplex method. */
+const LEAST_WEIGHT = 1e-13;
+/** Constraints that are dependent to within this share count once in the projection. */
+const RANK_TOLERANCE = 1e-10;
 const MOST_NEWTON_STEPS = 200;
 
 /** Weights on every eigenvalue: those of greatest entropy are exp(-V y), where Newton's method on y minimises their sum. */

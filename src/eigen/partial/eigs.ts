@@ -46,6 +46,10 @@ import { Pencil } from '../krylov/pencil.js';
 import { isOperator } from '../krylov/products.js';
 import { rayleighRitz, withSkipped } from '../krylov/skipped.js';
 
+/** The shift lies beside the target by this share of its modulus, which limits how far one eigenvalue can dominate. */
+const SHIFT_OFFSET = 1e-5;
+/** A target of zero has no modulus, so this share of the pencil's scale stands in for it. */
+const SCALE_AT_ZERO = 1e-3;
 const DEFAULT_RESTARTS = 1000;
 
 export const krylovOptions = {
@@ -207,7 +211,9 @@ function search(
   const end = which === 'rightmost' ? which : 'largest';
   if (which === 'nearest' && pencil && extraction === undefined) {
     // A shift on an eigenvalue would drown the others in its rounding errors.
-    const offset = clearance ?? (settings.count > 1 ? 1e-5 * (cx.abs(target) || (1e-3 * pencil.sizeOfA) / pencil.sizeOfB) : 0);
+    const offset =
+      clearance ??
+      (settings.count > 1 ? SHIFT_OFFSET * (cx.abs(target) || (SCALE_AT_ZERO * pencil.sizeOfA) / pencil.sizeOfB) : 0);
     const { shift, factored, operator: inverted } = pencil.factorAt(cx.complex(target.re + offset, target.im));
     try {
       const back = (theta: Complex): Complex => cx.minus(shift, cx.divide(cx.complex(1), theta));

@@ -52,11 +52,13 @@ export interface GsvdsResult extends Verdict {
   U: Matrix;
   V: Matrix;
   X: Matrix;
-  /** The backward error of each in s² A^H A x = c² B^H B x, with the columns in even units. */
+  /** The backward error of each in s² A^H A x = c² B^H B x, with the columns in balanced units. */
   residuals: number[];
   stats: Stats;
 }
 
+/** The tolerance bounds a backward error, so a value may be uncertain by so many times more. */
+const VALUE_SLACK = 1e3;
 /** The search for a skipped value gets about as many products as the first search had, and at least so many restarts. */
 const LEAST_RESTARTS = 20;
 
@@ -185,7 +187,7 @@ function byProducts(
     const { c, s } = examine(normalized(X.columns(k)));
     return n <= most || Math.min(c, s) <= tolerance ? 0 : (tolerance * (c * c + s * s)) / (c * s) ** 2;
   });
-  const allowed = Math.max(RESOLVED, 1e3 * tolerance);
+  const allowed = Math.max(RESOLVED, VALUE_SLACK * tolerance);
   return {
     X,
     conditions: [holds(isComplete, INCOMPLETE_SEARCH), atMost('The relative uncertainty of a value', greatest(doubts), allowed)],
@@ -199,8 +201,8 @@ export function byInversion(ratios: LeastRatios, count: number, start: Matrix | 
   return { X, conditions: [holds(change <= 1, 'The values were still moving when the iteration ended.')] };
 }
 
-/** Units that even out the columns of a pair, which leave its values alone; undefined if they are even. Products overlook a faint column. */
-function evenColumns(pair: readonly AnyMatrix[]): Float64Array | undefined {
+/** Units that balance the columns of a pair, which leave its values alone; undefined if they are balanced. Products overlook a faint column. */
+function balancedColumns(pair: readonly AnyMatrix[]): Float64Array | undefined {
   const squares = new Float64Array(pair[0].cols);
   for (const M of pair) {
     const size = normBound(M) || 1;
@@ -222,7 +224,7 @@ export function gsvds(first: MatrixLike | Operator, second: MatrixLike | Operato
   const mayFactor = maxIterations === undefined;
   const cheap = mayFactor && A.cols <= WORTH_FACTORING.order ? factorable(asGiven) : undefined;
   const entries = cheap ?? asGiven.filter((M): M is AnyMatrix => !('apply' in M));
-  const units = entries.length === 2 ? evenColumns(entries) : undefined;
+  const units = entries.length === 2 ? balancedColumns(entries) : undefined;
   const pair = units ? entries.map((M) => inUnits(M, { cols: units })) : (cheap ?? asGiven);
   const sizes = pair.map((M) => magnitudeOf(M) || 1);
   const control = new IterationControl({ ...options, maxIterations: Infinity });

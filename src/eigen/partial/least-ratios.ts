@@ -26,13 +26,16 @@ import { unitColumns } from '../../support/units/units.js';
 import { type GramSolver, gramSolver } from '../krylov/gram.js';
 import { padded } from '../krylov/subspace.js';
 
+/** Below this reciprocal condition number, a few rounding errors, the pair has a common null vector. */
+const SINGULAR_TO_ROUNDING = 1e-15;
+
 const singularPencil = (): InputError => new InputError('SINGULAR_PENCIL', 'A and B have a null vector in common');
 
 /** All those of a small pair, from the least ratio up. */
 export function ascending(first: Matrix, second: Matrix): Matrix {
   const k = first.cols;
   const { Q, R } = qr(stacked([first, second].map((M) => padded(M, Math.max(k, M.rows)))));
-  if (new LU(R).reciprocalCondition() < 1e-15) throw singularPencil();
+  if (new LU(R).reciprocalCondition() < SINGULAR_TO_ROUNDING) throw singularPencil();
   const height = Math.max(k, first.rows);
   const { V, values: cosines } = svd(Q.block(0, 0, height, k));
   // Cosines near 1 cannot be told apart, but their sines can (Van Loan 1985).

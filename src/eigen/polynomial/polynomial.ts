@@ -84,7 +84,7 @@ export function companion(coefficients: readonly Matrix[], scale: number): Compa
   return { A, E: E.assign(scaled(coefficients[degree], scale ** degree / divisor), last, last), divisor };
 }
 
-/** The number of infinite eigenvalues, of coefficients in even units. It throws if every z is an eigenvalue. */
+/** The number of infinite eigenvalues, of coefficients in balanced units. It throws if every z is an eigenvalue. */
 export function infiniteCount(coefficients: readonly Matrix[]): number {
   const leading = coefficients[coefficients.length - 1];
   if (new LU(inUnits(leading, evenPeaks(leading))).reciprocalCondition() > 1e-9) return 0;

@@ -46,7 +46,7 @@ export interface TwoParameterResult extends Verdict {
   /** The unit eigenvectors of the first equation and of the second, a column each. */
   x: Matrix;
   y: Matrix;
-  /** The backward error of each, with the rows and columns of each equation in even units. */
+  /** The backward error of each, with the rows and columns of each equation in balanced units. */
   residuals: number[];
   /** Jacobi-Davidson is `local`: it may pass over an eigenvalue that is nearer. */
   guarantee: 'global' | 'local';
@@ -54,6 +54,8 @@ export interface TwoParameterResult extends Verdict {
   stats: Stats;
 }
 
+/** Each pair is polished down to a few rounding errors, so that two copies of one pair can be recognised. */
+const FULL_ACCURACY = 1e-15;
 /** The products of the two orders up to which all eigenvalues are found, and up to which Arnoldi's vectors are short enough. */
 const LIMITS = { determinants: 900, arnoldi: 90_000, checked: 600 };
 
@@ -134,7 +136,7 @@ export function twoParameterEigen(given: z.input<typeof equationsSchema>, settin
     let isComplete = found.converged;
     for (const rough of sortBy(found.pairs, distance)) {
       if (kept.length === count) break;
-      const pair = problem.polished(rough, 1e-15);
+      const pair = problem.polished(rough, FULL_ACCURACY);
       if (!(pair.residual <= options.tolerance)) isComplete &&= method === 'jacobi-davidson';
       else if (method === 'determinants' || !kept.some((other) => isSame(other, pair))) kept.push(pair);
     }

@@ -29,8 +29,9 @@ export const MODEL_LOST = 'the stored model has expired or been changed';
 export const hashOf = (text: string): string => createHash('sha256').update(text).digest('hex');
 export const modelKey = (queue: string, hash: string): string => `resolvent:${queue}:model:${hash}`;
 export const resultKey = (queue: string, job: string): string => `resolvent:${queue}:result:${job}`;
-/** Set by a sender that no longer wants a job. Its worker looks so often. */
+/** A sender sets this key when it no longer wants a job. */
 export const cancelKey = (queue: string, job: string): string => `resolvent:${queue}:cancel:${job}`;
+/** A worker looks for the cancellation of its job at this interval, which is short enough for an abort to seem immediate. */
 export const CANCEL_POLL_MS = 150;
 /** Models and unclaimed results are dropped after a week. */
 export const KEPT_SECONDS = 7 * 24 * 3600;

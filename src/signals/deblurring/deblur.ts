@@ -36,6 +36,10 @@ export interface Deblurred<Form = Image> extends Verdict {
   residual: number;
 }
 
+/** A psf is symmetric if it differs from its mirror image by less than this share of its peak. */
+const MOST_SKEW = 1e-10;
+/** A sum below this share of the norm of the psf is rounding error. */
+const LEAST_GAIN = 1e-12;
 /** λ is sought between these powers of ten. */
 const RANGE = { low: -14, high: 2 };
 /** If the choice runs into the lower end it may go on to this power, below which an eigenvalue of the blur is rounding. */
@@ -101,8 +105,8 @@ function diagonalised(image: ImageLike | Tensor, kernel: Kernel, edges: Edges) {
   const { planes, sizes } = sceneOf(image, 'image');
   const { psf, psfSizes } = kernelOf(kernel, sizes);
   const gain = sum(psf.data);
-  if (!(Math.abs(gain) > 1e-12 * frobenius(psf))) throw new InputError('SINGULAR', 'psf sums to zero, so it is no blur');
-  if (edges !== 'periodic' && skewOf(psf, psfSizes) > 1e-10 * largestEntry(psf))
+  if (!(Math.abs(gain) > LEAST_GAIN * frobenius(psf))) throw new InputError('SINGULAR', 'psf sums to zero, so it is no blur');
+  if (edges !== 'periodic' && skewOf(psf, psfSizes) > MOST_SKEW * largestEntry(psf))
     throw new InputError(
       'INVALID_ARGUMENT',
       `psf must be symmetric about its middle in each dimension for ${edges} boundaries, and so of odd sizes; boundary "periodic" takes any`,

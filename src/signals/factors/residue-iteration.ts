@@ -18,6 +18,8 @@ export interface Data {
   likeness?: (Data & { iterations: number }) | undefined;
 }
 
+/** A column that has become zero restarts at this size, which is too small to change the error. */
+const RESTART_SIZE = 1e-12;
 const MOMENTUM = { first: 0.5, growth: 1.05, ceilingGrowth: 1.01, cut: 1.5 };
 /** The stopping rule costs as much as an iteration, so it is tested this seldom. */
 const TEST_EVERY = 4;
@@ -152,12 +154,12 @@ export function residueIteration(
       const shape = shapes[mode];
       if (shape) sweepInShape(F, product, gram, shape, columns[mode]);
       else sweepResidues(F, product, gram, SWEEPS);
-      // A column that has died is sown again, too faintly to change the error.
+      // No update moves a column of zeros, so it restarts at random.
       for (let t = 0; t < rank && revivals > 0; t++)
         if (frobenius(F.columns(t)) === 0 && revivals-- > 0) {
-          const seedling = magnitudes(random.matrix(F.rows, 1)).scale(1e-12);
-          if (shape?.binary || shape?.fixedSparsity !== undefined) constrain(seedling.data, seedling.data.slice(), shape);
-          F.columns(t).assign(seedling);
+          const fresh = magnitudes(random.matrix(F.rows, 1)).scale(RESTART_SIZE);
+          if (shape?.binary || shape?.fixedSparsity !== undefined) constrain(fresh.data, fresh.data.slice(), shape);
+          F.columns(t).assign(fresh);
         }
       if (mode === last) {
         const [fit, size] = overlaps(F, gram);

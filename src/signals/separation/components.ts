@@ -86,13 +86,13 @@ const CONTRASTS = {
 /** Separates mixed signals, one in each row of X, into sources that are as independent as can be. At most one may be Gaussian. */
 export function independentComponents(X: MatrixLike, given?: ComponentOptions): IndependentComponents {
   const options = validateOptions(schema, given);
-  const { centred, even, whitening, coloring, mean } = whiteningOf(X, options.count);
-  const k = even.rows;
+  const { centred, ofCentred, whitening, coloring, mean } = whiteningOf(X, options.count);
+  const k = ofCentred.rows;
   const control = new IterationControl({ ...options, tolerance: 0 });
 
   /** For rows x of W: E[G'(x w) w] - E[G''(x w)] x, over the whitened w. */
   const pull = (W: Matrix, data: Matrix): Matrix => {
-    const through = multiply(W, even);
+    const through = multiply(W, ofCentred);
     const total = Matrix.zeros(W.rows, data.rows);
     const bends = new Float64Array(W.rows);
     const store = Matrix.zeros(BLOCK, W.rows);
@@ -102,7 +102,7 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
       for (let i = 0; i < W.rows; i++) bends[i] += CONTRASTS[options.contrast](store.data, i * BLOCK, i * BLOCK + block.cols);
       multiplyInto(total, y, block, { opA: 'T', opB: 'T', beta: 1 });
     }
-    return subtract(timesAdjoint(total, even), rescaled(W, bends)).scale(1 / data.cols);
+    return subtract(timesAdjoint(total, ofCentred), rescaled(W, bends)).scale(1 / data.cols);
   };
   /** Rows orthonormal in their order, each on the side of the one that it replaces. */
   const inOrder = (rows: Matrix, like: Matrix): Matrix => {
@@ -167,7 +167,7 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
         const one = settle(apart(rowsOf(start, row, 1), rowsOf(start, row, 1)), (x, data) => apart(pull(x, data), x));
         found = { W: stacked([known, one.W]), converged: found.converged && one.converged };
       }
-    return { ...found, strengths, mixed: mixedPairs(multiply(multiply(found.W, even), tested)) };
+    return { ...found, strengths, mixed: mixedPairs(multiply(multiply(found.W, ofCentred), tested)) };
   };
   const { answer, converged, warnings } = solved(from(nearestFrame(new Random(options.seed).matrix(k))), {
     test: (found) => [
@@ -184,7 +184,7 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
   const doubt = (options.contrast === 'kurtosis' ? 4.9 : 0.33) / Math.sqrt(centred.cols);
   const vague = strengths.filter((strength) => strength < 3.5 * doubt).length;
   return {
-    sources: multiply(multiply(W, even), centred),
+    sources: multiply(multiply(W, ofCentred), centred),
     unmixing: multiply(W, whitening),
     mixing: timesAdjoint(coloring, W),
     mean,

@@ -34,11 +34,11 @@ const DEPENDENT = 1e-14;
 /** Below this share, a second pass restores what squaring lost. */
 const ILL_CONDITIONED = 1e-6;
 
-/** In place of the whitened signals, which cost a product: the `centred` ones in even units, and their `even` whitening. */
+/** The whitened signals would cost a product, so this gives the `centred` ones in balanced units, and the matrix that whitens those. */
 export function whiteningOf(
   signals: MatrixLike,
   count: number | undefined,
-): Omit<Whitening, 'signals'> & { centred: Matrix; even: Matrix } {
+): Omit<Whitening, 'signals'> & { centred: Matrix; ofCentred: Matrix } {
   const centred = realArgument(signals, 'X').clone();
   const { rows: m, cols: samples, data } = centred;
   const kept = count ?? m;
@@ -70,21 +70,27 @@ export function whiteningOf(
   if (!(values[0] > DEPENDENT * m * values[kept - 1]))
     throw new InputError('SINGULAR', `the channels of X are dependent: fewer than ${kept} are independent; lower options.count`);
   const roots = values.map(Math.sqrt);
-  let even = rescaled(vectors, inverses, reciprocals(roots)).transpose();
+  let ofCentred = rescaled(vectors, inverses, reciprocals(roots)).transpose();
   let back = rescaled(vectors, deviations, roots);
   if (values[0] < ILL_CONDITIONED * values[kept - 1]) {
-    const rough = multiply(even, centred);
+    const rough = multiply(ofCentred, centred);
     const R = cholesky(timesAdjoint(rough, rough).scale(1 / samples));
-    [even, back] = [solveTriangular(R, even, { op: 'T' }), timesAdjoint(back, R)];
+    [ofCentred, back] = [solveTriangular(R, ofCentred, { op: 'T' }), timesAdjoint(back, R)];
   }
-  return { centred, even, whitening: rescaled(even, undefined, units), coloring: rescaled(back, reciprocals(factors)), mean };
+  return {
+    centred,
+    ofCentred,
+    whitening: rescaled(ofCentred, undefined, units),
+    coloring: rescaled(back, reciprocals(factors)),
+    mean,
+  };
 }
 
 /** X has one signal in each row. With `count`, only so many principal components of the correlations are kept. */
 export function whiten(X: MatrixLike, options?: { count?: number | undefined }): Whitening {
-  const { centred, even, whitening, coloring, mean } = whiteningOf(
+  const { centred, ofCentred, whitening, coloring, mean } = whiteningOf(
     X,
     validateOptions(record({ count: countOption }), options).count,
   );
-  return { signals: multiply(even, centred), whitening, coloring, mean };
+  return { signals: multiply(ofCentred, centred), whitening, coloring, mean };
 }

@@ -23,8 +23,10 @@ const SEARCHED = 3;
 const MOST_STEPS = 40;
 /** A step that moves no corner by this many pixels is the last. */
 const SETTLED = 1e-3;
-/** At a minimum the step without damping, at these lengths, removes less than that share of the error, or moves less than so many pixels. */
+/** At a minimum the undamped step, at each of `lengths`, removes less than `share` of the error, or moves less than `pixels`. */
 const UNDAMPED = { lengths: [4, 1, 0.25], share: 0.02, pixels: 0.02 };
+/** The damping of Levenberg (1944) and Marquardt (1963) starts small, since the start is near, and changes by these factors. */
+const DAMPING = { first: 1e-4, afterSuccess: 1 / 4, afterFailure: 30 };
 const LEAST_DAMPING = 1e-10;
 const MOST_RETRIES = 2;
 const LEAST_SIDE = 8;
@@ -83,11 +85,11 @@ const stepFrom = ({ normal, pull }: Fit, damping: number): number[] => [
 function descended(reference: Matrix, frame: Matrix, start: Shifts): Fit {
   const at = (p: Shifts): Fit => ({ p, ...compared(reference, frame, p) });
   let here = at(start);
-  let damping = 1e-4;
+  let damping = DAMPING.first;
   for (let count = 0; count < MOST_STEPS && here.error < Infinity; count++) {
     const step = stepFrom(here, damping);
     const there = at(combine([here.p, step], [1, 1]));
-    damping *= there.error < here.error ? 1 / 4 : 30;
+    damping *= there.error < here.error ? DAMPING.afterSuccess : DAMPING.afterFailure;
     if (there.error < here.error) here = there;
     if (sum(step.map(Math.abs)) < SETTLED) break;
   }

@@ -11,7 +11,7 @@ import { StateGraph } from './balance.js';
 
 /** Dust is below this share of the largest entry. */
 export const DUST = 1e-11;
-/** Dust does not matter if it stays below this in the even units of the other entries. */
+/** Dust does not matter if it stays below this in the balanced units of the other entries. */
 export const NEGLIGIBLE = 1e-9;
 /** Dust is also this many times below every other entry. The coefficients of a slow plant fall by smaller steps. */
 const GAP = 1e7;

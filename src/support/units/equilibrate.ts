@@ -81,7 +81,7 @@ export function evenSums({ order, start, target, size }: Links, mostSweeps = MOS
   return { rows: rows.map(powerOfTwo), cols: cols.map(powerOfTwo) };
 }
 
-function evenTerms(coefficients: readonly AnyMatrix[]): Units & { weights: number[] } {
+function balancedTerms(coefficients: readonly AnyMatrix[]): Units & { weights: number[] } {
   const rate = naturalRate(coefficients);
   const weights = coefficients.map((_, degree) => rate ** degree);
   return { ...evenSums(linksOf(coefficients, weights)), weights };
@@ -95,15 +95,15 @@ function dustFreeUnits(coefficients: readonly AnyMatrix[]): Units | undefined {
   // An equation or an unknown that has nothing else takes its unit from the dust.
   const links = linksOf(clean);
   if ([links, reversed(links)].some(({ start }) => start.some((first, k) => first === start[k + 1]))) return undefined;
-  const units = evenTerms(clean);
+  const units = balancedTerms(clean);
   const isNegligible = (M: Matrix, degree: number): boolean =>
     units.weights[degree] * largestEntry(inUnits(subtract(M, clean[degree]), units)) <= NEGLIGIBLE;
   return coefficients.every(isNegligible) ? units : undefined;
 }
 
-/** Units that even out the coefficients, the constant one first (Lemonnier and Van Dooren 2006); undefined if they are even. */
+/** Units that balance the coefficients, the constant one first (Lemonnier and Van Dooren 2006); undefined if they are balanced. */
 export function equilibratingUnits(coefficients: readonly AnyMatrix[]): Units | undefined {
-  const { rows, cols } = dustFreeUnits(coefficients) ?? evenTerms(coefficients);
+  const { rows, cols } = dustFreeUnits(coefficients) ?? balancedTerms(coefficients);
   return spreadOf(rows) * spreadOf(cols) > HARMLESS_SPREAD ? { rows, cols } : undefined;
 }
 
@@ -137,6 +137,6 @@ export function evenPeaks(M: Matrix): Units {
   return { rows, cols };
 }
 
-/** Even units for z E - A. With no E they are a similarity. */
+/** Balanced units for z E - A. With no E they are a similarity. */
 export const pencilUnits = (A: AnyMatrix, E?: AnyMatrix): Units | undefined =>
   E ? equilibratingUnits([A, E]) : balancingUnits([A]);

@@ -100,10 +100,10 @@ export function systemUnits(
   const rough = graph.tamed();
   const isRough = spreadOf(rough) > 1;
   const inverse = reciprocals(rough);
-  const even = isRough ? rescaled(motion, reciprocals(rough), rough) : motion;
+  const balanced = isRough ? rescaled(motion, reciprocals(rough), rough) : motion;
   const shifts = probeShifts(rates, labels);
   const probes = [...shifts, ...(discrete ? [-2 - shifts[0]] : [])]
-    .map((shift, k) => ({ weight: Math.sqrt(shifts[k] ?? shifts[0]), factored: new LU(shifted(even, -shift)) }))
+    .map((shift, k) => ({ weight: Math.sqrt(shifts[k] ?? shifts[0]), factored: new LU(shifted(balanced, -shift)) }))
     .filter(({ factored }) => !factored.isSingular);
 
   const levelsOf = (port: Matrix | undefined, backwards: boolean): Float64Array => {
