@@ -43,7 +43,7 @@ import { range } from '../support/lists.js';
 import { EPS, formatComplex, powerOfTwo } from '../support/numbers.js';
 import { requireDenseRoom } from '../support/sizes.js';
 import { withoutDust } from '../support/units/dust.js';
-import { equilibratingUnits, evenPeaks } from '../support/units/equilibrate.js';
+import { equilibratedPeaks, equilibratingUnits } from '../support/units/equilibrate.js';
 import { unitsOf } from '../support/units/system.js';
 import { colsIn, HARMLESS_SPREAD, inUnits, reciprocals, rowsIn, spreadOf, type Units, undone } from '../support/units/units.js';
 
@@ -162,7 +162,7 @@ export function finitePart({ A, B, E, coordinates = Matrix.identity(A.rows) }: P
  * The same part by elimination, in balanced units of its own. An orthogonal reduction keeps the size of a gain, but it mixes
  * states whose units the pencil alone does not fix.
  */
-export function evenFinitePart(whole: Part, time: Time, rate?: number): Part {
+export function balancedFinitePart(whole: Part, time: Time, rate?: number): Part {
   const { A, B, E, coordinates } = whole;
   if (!E || new LU(E).reciprocalCondition() > WELL_CONDITIONED) return whole;
   // The right deflating subspace of the transposed pencil gives the combinations Y of equations that hold the finite poles.
@@ -171,7 +171,7 @@ export function evenFinitePart(whole: Part, time: Time, rate?: number): Part {
   const combined = dual.C.transpose();
   const finite = { A: dual.A.transpose(), E: mass, B: combined.columns(0, B.cols) };
   if (mass.rows === 0) return { ...finite, coordinates: Matrix.zeros(0, coordinates.cols) };
-  const { units: _units, ...balanced } = evenPart(finite, time, rate);
+  const { units: _units, ...balanced } = balancedPart(finite, time, rate);
   return {
     ...balanced,
     coordinates: multiply(balanced.coordinates, solve(mass, multiply(columnsFrom(combined, B.cols), coordinates))),
@@ -179,18 +179,19 @@ export function evenFinitePart(whole: Part, time: Time, rate?: number): Part {
 }
 
 /** The plant in balanced units, as a part whose coordinates lead back to the model's own. */
-export const evenPart = ({ A, B, E }: Pencil, time: Time, rate?: number): Part & { units: Units | undefined } =>
+export const balancedPart = ({ A, B, E }: Pencil, time: Time, rate?: number): Part & { units: Units | undefined } =>
   partIn({ A, B, E }, unitsOf({ A, B, E }, { discrete: time === 'discrete', ownPorts: true, rate }));
 
 /**
  * The same for feedback of x', which fills a singular E from B. The pencil alone need not fix the units then, so they come
  * from how strongly the inputs drive each state at the rate of the closed loop.
  */
-export function evenWithDerivatives(plant: Plant, rate = 1): Part & { units: Units | undefined } {
+export function balancedWithDerivatives(plant: Plant, rate = 1): Part & { units: Units | undefined } {
   const { A, B, E } = plant;
-  if (!E || new LU(inUnits(E, evenPeaks(E))).reciprocalCondition() > WELL_CONDITIONED) return evenPart(plant, plant.time, rate);
+  if (!E || new LU(inUnits(E, equilibratedPeaks(E))).reciprocalCondition() > WELL_CONDITIONED)
+    return balancedPart(plant, plant.time, rate);
   const bordered = sideBySide([add(A, E, cx.polar(rate, OFF_THE_AXES)), B]);
-  const rough = evenPeaks(bordered);
+  const rough = equilibratedPeaks(bordered);
   const driven = rescaled(complement(inUnits(bordered, rough).adjoint()), rough.cols);
   const cols = Float64Array.from(range(A.rows), (k) => powerOfTwo(frobenius(rowsOf(driven, k, 1))));
   const terms = colsIn(add(magnitudes(A), magnitudes(E), rate), { rows: cols, cols });

@@ -22,7 +22,7 @@ import { IterationControl } from '../support/control.js';
 import { denseArgument, matrixSchema, squareArgument } from '../support/inputs.js';
 import { EPS } from '../support/numbers.js';
 import { atMost, solved, type Verdict } from '../support/solved.js';
-import { evenPeaks } from '../support/units/equilibrate.js';
+import { equilibratedPeaks } from '../support/units/equilibrate.js';
 import { columnUnits, inUnits, type Units, undone } from '../support/units/units.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import type { Solution } from './linear.js';
@@ -130,7 +130,7 @@ function secantSchulz(A: Matrix, control: IterationControl): Matrix {
 
 /** Balanced units on the sides where they leave the pseudo-inverse of a matrix of full rank as it is. */
 function harmlessUnits(A: Matrix): Units {
-  if (A.rows === A.cols) return evenPeaks(A);
+  if (A.rows === A.cols) return equilibratedPeaks(A);
   const ones = (length: number): Float64Array => new Float64Array(length).fill(1);
   return A.rows > A.cols
     ? { rows: ones(A.rows), cols: Float64Array.from(columnUnits(A)) }

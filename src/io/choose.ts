@@ -2,6 +2,7 @@
 
 import { type AnyMatrix, FileError } from '#lib';
 import { allForms, withKind } from '../models/registry.js';
+import type { Fields } from '../support/validation.js';
 import { suggest } from '../support/validation.js';
 import { accounted, type Ledger, listed, type Note, notUsed } from './ledger.js';
 import { entriesOf, listing, loadAs, Scope } from './scope.js';
@@ -13,8 +14,6 @@ export interface Choice {
   variables: Variable[];
   note: Note;
 }
-
-type Fields = Record<string, unknown>;
 
 const isInside = (name: string, owner: string): boolean => name.startsWith(owner) && '.{('.includes(name[owner.length] ?? '?');
 const ownerOf = (name: string): string => name.slice(0, name.lastIndexOf('.') + 1);

@@ -11,7 +11,8 @@ import { isMatrixMarket, readMatrixMarket } from './formats/matrix-market.js';
 import { isNpy, npyVariable, PICKLE_REFUSAL } from './formats/npy.js';
 import { isZip, readNpz, workbookSize } from './formats/npz.js';
 import { isOctaveText, readOctaveText } from './formats/octave-text.js';
-import { readTable, type TableOptions } from './formats/table.js';
+import { readTable } from './formats/table.js';
+import type { LayoutOptions } from './formats/table-layout.js';
 import { readWorkbook } from './formats/xlsx.js';
 import { MOST_BYTES, MOST_TEXT_BYTES, malformed, requireSize } from './limits.js';
 import type { Variable } from './variable.js';
@@ -67,7 +68,7 @@ function textOf(file: string, bytes: Buffer): string {
 export const readJson = (file: string, bytes: Buffer): unknown =>
   parseJson(file, textOf(file, asUtf8(file, decompressed(file, bytes))));
 
-function textContents(file: string, bytes: Buffer, options: TableOptions): Contents {
+function textContents(file: string, bytes: Buffer, options: LayoutOptions): Contents {
   const only = (variable: Variable): Contents => ({ variables: [variable] });
   if (isMatrixMarket(bytes))
     return only(readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)), options.square));
@@ -88,7 +89,7 @@ function textContents(file: string, bytes: Buffer, options: TableOptions): Conte
   return only(readTable(file, text, options));
 }
 
-export function contentsOf(file: string, stored: Buffer, options: TableOptions = {}): Contents {
+export function contentsOf(file: string, stored: Buffer, options: LayoutOptions = {}): Contents {
   const bytes = decompressed(file, stored);
   if (isNpy(bytes)) return { variables: [npyVariable(file, '', bytes)] };
   if (isZip(bytes)) {

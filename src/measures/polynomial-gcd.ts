@@ -80,12 +80,12 @@ function bestDivisor(
   // The unit of the variable is the geometric mean of the roots.
   const logRate =
     sum(sorted.map((p) => Math.log(Math.abs(p[0])) - Math.log(Math.abs(p[p.length - 1])))) / sum(sorted.map((p) => p.length - 1));
-  const even = (sorted.length === 1 ? [sorted[0], sorted[0]] : sorted).map((p) => stretched(p, logRate));
-  const R = resultantFactor(even);
+  const balanced = (sorted.length === 1 ? [sorted[0], sorted[0]] : sorted).map((p) => stretched(p, logRate));
+  const R = resultantFactor(balanced);
   // Changes within the tolerance move no singular value of the resultant further than this.
-  const reach = (tolerance + 16 * EPS) * Math.sqrt(sum(even.map((p) => p.length)) * even[0].length);
+  const reach = (tolerance + 16 * EPS) * Math.sqrt(sum(balanced.map((p) => p.length)) * balanced[0].length);
   const bound = Math.min(most, singularValues(R).filter((value) => value <= reach).length);
-  const guesses = { pencil: byPencil(R), resultant: byResultant(R), eres: byElimination(even), roots: byRoots(even) };
+  const guesses = { pencil: byPencil(R), resultant: byResultant(R), eres: byElimination(balanced), roots: byRoots(balanced) };
   const isCommon = ({ strength }: Fit): boolean => strength <= Math.max(tolerance, 8 * EPS);
   const fitsOf = (wanted: number): Found[] => {
     const fits: Found[] = [];

@@ -133,8 +133,8 @@ function byEigenvectors(M: Matrix, blocks: readonly DeltaBlock[], start: Scaling
   }
   const turned = { left: multiply(left, start.left), right: multiply(start.right, right), G: start.G };
   if (blocks.length === 1) return withBound(M, turned);
-  const even = balanced(scaledBy(M, turned), blocks, size);
-  return { ...even, left: multiply(even.left, turned.left), right: multiply(turned.right, even.right) };
+  const inBalance = balanced(scaledBy(M, turned), blocks, size);
+  return { ...inBalance, left: multiply(inBalance.left, turned.left), right: multiply(turned.right, inBalance.right) };
 }
 
 /** One of the real numbers in a Hermitian block: it adds (re + i im) at (row, col), and the conjugate opposite. */
@@ -249,16 +249,16 @@ function improver(blocks: readonly DeltaBlock[], limit = Infinity): Improver {
 
 /** One set of scalings that keeps all these matrices below 1, with room to spare, so that it is likely to suit those between them too. */
 export function commonScalings(matrices: readonly Matrix[], blocks: readonly DeltaBlock[]): Scalings | undefined {
-  const even = balanced(
+  const inBalance = balanced(
     matrices.map(magnitudes).reduce((total, M) => add(total, M)),
     blocks,
     ONE_WAY / NEGLIGIBLE,
   );
-  const plain = greatest(matrices.map((M) => withBound(M, even).bound));
-  if (plain < ROOMY || !(plain < Infinity)) return plain < ROOMY ? { ...even, bound: plain } : undefined;
+  const plain = greatest(matrices.map((M) => withBound(M, inBalance).bound));
+  if (plain < ROOMY || !(plain < Infinity)) return plain < ROOMY ? { ...inBalance, bound: plain } : undefined;
   const found = improver(blocks, MOST_G)(
     matrices,
-    { ...even, bound: 1 },
+    { ...inBalance, bound: 1 },
     (margin, gap) => gap <= Math.max(Math.abs(margin) / 2, 1e-11) || margin > 2,
   );
   const bound = found ? greatest(matrices.map((M) => withBound(M, found).bound)) : Infinity;

@@ -11,7 +11,7 @@ import { denseArgument, matrixSchema, poleList, scalarSchema } from '../../suppo
 import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
-import { closedBy, evenPart, finitePart, plantOf, withoutE } from '../plant.js';
+import { balancedPart, closedBy, finitePart, plantOf, withoutE } from '../plant.js';
 import { partWith } from './place-poles.js';
 
 const schema = record({ replace: z.array(scalarSchema).min(1), poles: z.array(scalarSchema), shapes: matrixSchema });
@@ -29,7 +29,7 @@ export function assignEigenstructure(
   if (poleList(poles, 'poles', isReal).length !== replace.length)
     throw new InputError('SHAPE_MISMATCH', `poles has length ${poles.length}, but replace has length ${replace.length}`);
   const Y = denseArgument(shapes, 'shapes', model.coefficients[0].rows, poles.length);
-  const { coordinates } = partWith(withoutE(finitePart(evenPart(plant, plant.time))), replace, 'replace');
+  const { coordinates } = partWith(withoutE(finitePart(balancedPart(plant, plant.time))), replace, 'replace');
   const inColumns = (of: (shape: Matrix, pole: Complex) => Matrix): Matrix =>
     sideBySide(
       poles.flatMap((pole, k) => {

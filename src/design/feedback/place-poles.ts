@@ -34,10 +34,10 @@ import { type Condition, holds, verdictOf } from '../../support/solved.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
 import {
+  balancedFinitePart,
+  balancedPart,
+  balancedWithDerivatives,
   closedBy,
-  evenFinitePart,
-  evenPart,
-  evenWithDerivatives,
   finitePart,
   type Part,
   type Plant,
@@ -195,7 +195,7 @@ function placedFrom(
   const derivative = settings.derivative ? new DerivativeFeedback(own) : undefined;
   const isFreeOfUnits = !derivative && (settings.gainWeight ?? settings.normalityWeight) === undefined;
   const whole = withoutE(
-    isFreeOfUnits ? evenFinitePart(own, plant.time, rateOf(wanted)) : finitePart({ ...own, E: derivative?.mass ?? own.E }),
+    isFreeOfUnits ? balancedFinitePart(own, plant.time, rateOf(wanted)) : finitePart({ ...own, E: derivative?.mass ?? own.E }),
   );
   const part = settings.replace ? partWith(whole, settings.replace, 'options.replace') : whole;
   if (wanted.length !== part.A.rows) {
@@ -237,9 +237,11 @@ export function placePoles(model: ModelLike, poles: readonly Scalar[], options?:
   if (settings.derivative && !plant.equation.firstOrder)
     throw new InputError('INVALID_OPTION', 'options.derivative is for state-space models');
   const wanted = poleList(poles, 'poles', plant.isReal);
-  const even = settings.derivative ? evenWithDerivatives(plant, rateOf(wanted)) : evenPart(plant, plant.time, rateOf(wanted));
-  const sound = placedFrom(plant, even, wanted, settings, control);
-  if (!even.units || (settings.gainWeight ?? settings.normalityWeight) === undefined) return sound;
+  const balanced = settings.derivative
+    ? balancedWithDerivatives(plant, rateOf(wanted))
+    : balancedPart(plant, plant.time, rateOf(wanted));
+  const sound = placedFrom(plant, balanced, wanted, settings, control);
+  if (!balanced.units || (settings.gainWeight ?? settings.normalityWeight) === undefined) return sound;
   // The user's weights are in the model's own units, so the design is made in those if it can be made accurately.
   control.renew();
   const given = { ...plant, coordinates: Matrix.identity(plant.A.rows) };

@@ -39,7 +39,7 @@ import { holds, verdictOf } from '../../support/solved.js';
 import { DUST } from '../../support/units/dust.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
-import { closedBy, evenFinitePart, evenPart, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
+import { balancedFinitePart, balancedPart, closedBy, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
 import type { Feedback } from './place-poles.js';
 
 const schema = record({
@@ -188,12 +188,12 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
   const plant = plantOf('stabilize', model);
   const control = new IterationControl({ ...settings, tolerance: 0 });
   // The gain does not depend on the units of the states, so they are chosen for accuracy.
-  const balanced = evenPart(plant, plant.time, settings.margin || undefined);
+  const balanced = balancedPart(plant, plant.time, settings.margin || undefined);
   const rate = frobenius(balanced.A) / (balanced.E ? frobenius(balanced.E) || 1 : 1) || 1;
   const goal = { ...settings, boundary: boundaryOf(plant.time), rate };
   if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
     throw new InputError('INVALID_OPTION', 'in discrete time options.method must be "bernoulli", and options.margin less than 1');
-  const part = evenFinitePart(balanced, plant.time, settings.margin || undefined);
+  const part = balancedFinitePart(balanced, plant.time, settings.margin || undefined);
   let K = Matrix.zeros(part.B.cols, part.A.rows);
   for (let pass = 0; control.next('moving the unstable poles'); pass++) {
     const closed = { ...part, A: subtract(part.A, multiply(part.B, K)), coordinates: Matrix.identity(K.cols) };

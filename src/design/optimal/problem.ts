@@ -21,7 +21,7 @@ import { asColumn, matrixSchema, realArgument, requireSemidefinite, vectorSchema
 import { greatest, range, sortBy } from '../../support/lists.js';
 import { formatNumber, powerOfTwo } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
-import { evenPeaks, naturalRate } from '../../support/units/equilibrate.js';
+import { equilibratedPeaks, naturalRate } from '../../support/units/equilibrate.js';
 import { reciprocals, type Units } from '../../support/units/units.js';
 import { callback, record, watchers } from '../../support/validation.js';
 import { type Scan, samplerOf, scanOf } from './scan.js';
@@ -79,11 +79,11 @@ function pencilUnits(E: Matrix, A: Matrix, horizon: number): Units & { rate: num
   const n = E.cols;
   const guess = E.rows === n ? naturalRate([A.columns(0, n), E]) : 1 / horizon;
   const mass = Matrix.zeros(A.rows, A.cols).assign(E);
-  let { rows, cols } = evenPeaks(add(A, mass, guess));
+  let { rows, cols } = equilibratedPeaks(add(A, mass, guess));
   const apply = (next: Units): void => {
     [rows, cols] = [rows.map((unit, k) => unit * next.rows[k]), cols.map((unit, k) => unit * next.cols[k])];
   };
-  apply(evenPeaks(rescaled(mass, rows, cols)));
+  apply(equilibratedPeaks(rescaled(mass, rows, cols)));
   const isMoving = range(A.rows).map((i) => largestEntry(rowsOf(E, i, 1)) > 0);
   const hasMass = range(A.cols).map((j) => largestEntry(mass.columns(j)) > 0);
   const among = (flags: boolean[], wanted: boolean): number[] => range(flags.length).filter((k) => flags[k] === wanted);

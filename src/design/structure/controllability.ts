@@ -37,19 +37,19 @@ export function controllabilityStaircase(model: ModelLike, options?: RankOptions
   if (system.E) throw unsupported('controllabilityStaircase', system.model, 'it has an E; minimalRealization takes such a model');
   const { A, B } = system;
   const units = unitsOf({ A, B }, { discrete: system.model.time === 'discrete', ownPorts: true });
-  const even = reachable(inUnits(A, units), rowsIn(B, units), tolerance);
-  if (!units) return serializable(even);
-  // The nested subspaces are found in even units. Their orthonormal basis is in the model's own.
-  const Q = gradedBasis(statesFrom(even.Q, units));
+  const balanced = reachable(inUnits(A, units), rowsIn(B, units), tolerance);
+  if (!units) return serializable(balanced);
+  // The nested subspaces are found in balanced units. Their orthonormal basis is in the model's own.
+  const Q = gradedBasis(statesFrom(balanced.Q, units));
   const state = adjointTimes(Q, multiply(A, Q));
   const input = adjointTimes(Q, B);
-  rowsOf(input, even.steps[0] ?? 0).fill(0);
+  rowsOf(input, balanced.steps[0] ?? 0).fill(0);
   let first = 0;
-  for (const [k, width] of even.steps.entries()) {
-    rowsOf(state.columns(first, width), first + width + (even.steps[k + 1] ?? 0)).fill(0);
+  for (const [k, width] of balanced.steps.entries()) {
+    rowsOf(state.columns(first, width), first + width + (balanced.steps[k + 1] ?? 0)).fill(0);
     first += width;
   }
-  return serializable({ ...even, A: state, B: input, Q });
+  return serializable({ ...balanced, A: state, B: input, Q });
 }
 
 export const modelOf = ({ A, B, C, D }: Realization, like: StateSpace): StateSpace =>

@@ -75,13 +75,12 @@ const UNSEEN = 1e-8;
 /** A discrete plant whose states change by less than this share in a step is sampled fast. */
 const SLOW_CHANGE = 0.1;
 
-type Proper = RealizationWithD;
 type Faulty = Unitless & { model: StateSpace; controls: number[]; origin: number };
 
 /** Chains of integrators in the units that suit a rate, without the entries that are of rounding size in those. */
 function asIntegrators(system: Realization, rate: number): Realization {
-  const even = inBalancedUnits(system, { rate, ownPorts: true });
-  return { ...even, A: withoutDust(even.A) };
+  const balanced = inBalancedUnits(system, { rate, ownPorts: true });
+  return { ...balanced, A: withoutDust(balanced.A) };
 }
 
 /** A `rate` is given for integrators alone. */
@@ -93,10 +92,10 @@ function faulty(
 ): Faulty {
   const { model, ...asGiven } = standardForm(call, given);
   const standard = rate ? asIntegrators(asGiven, rate) : asGiven;
-  const even = unitless(standard, model.time === 'discrete');
+  const balanced = unitless(standard, model.time === 'discrete');
   // A plant that is sampled fast is worked on in the variable z - 1.
-  const origin = model.time === 'discrete' && norm(shifted(even.A, -1), 'one') < SLOW_CHANGE ? 1 : 0;
-  const system = origin ? unitless({ ...standard, A: shifted(standard.A, -origin) }) : even;
+  const origin = model.time === 'discrete' && norm(shifted(balanced.A, -1), 'one') < SLOW_CHANGE ? 1 : 0;
+  const system = origin ? unitless({ ...standard, A: shifted(standard.A, -origin) }) : balanced;
   const m = system.B.cols;
   const named = [...faults, ...disturbances];
   const wrong = named.find((input, k) => input >= m || named.indexOf(input) < k);
@@ -117,19 +116,19 @@ function faulty(
 const roundingOf = ({ A, origin }: { A: Matrix; origin: number }): number | undefined =>
   origin && norm(A, 'one') > 0 ? Math.min(UNSEEN, (100 * A.rows * EPS) / norm(A, 'one')) : undefined;
 
-const responseAt = ({ A, B, C, D }: Proper, z: Complex): Matrix =>
+const responseAt = ({ A, B, C, D }: RealizationWithD, z: Complex): Matrix =>
   A.rows > 0 ? add(D, multiply(C, solve(shifted(A, cx.scale(z, -1)), B)), -1) : D;
 /** The direction in which each input moves the outputs. One that reaches none gives zero, not rounding errors. */
-function effectsAt({ A, B, C, D }: Proper, z: Complex, tolerance?: number): Matrix {
+function effectsAt({ A, B, C, D }: RealizationWithD, z: Complex, tolerance?: number): Matrix {
   const effectOf = (j: number): Matrix => responseAt({ ...minimal({ A, B: B.columns(j), C }, tolerance), D: D.columns(j) }, z);
   return unitColumns(sideBySide(range(B.cols).map(effectOf)));
 }
 
 /** A point that is special to no model, at the scale of this one. */
-const anywhere = ({ A }: Proper): Complex => cx.polar(0.37 * ((A.rows > 0 && norm(A, 'one')) || 1), 1.234);
+const anywhere = ({ A }: RealizationWithD): Complex => cx.polar(0.37 * ((A.rows > 0 && norm(A, 'one')) || 1), 1.234);
 
 /** A random vector of the kernel with just these poles: residues x_i, u_i with (A - p_i) x_i + B u_i = 0 and sum x_i = B u_0. */
-function vectorWith({ A, B, C, D, degrees }: Kernel, poles: readonly number[], random: Random): Proper {
+function vectorWith({ A, B, C, D, degrees }: Kernel, poles: readonly number[], random: Random): RealizationWithD {
   const n = A.rows;
   const k = B.cols;
   const choices = poles.map((pole) => eigenvectorChoices(A, scaled(B, -1), cx.complex(pole)));
@@ -173,7 +172,7 @@ function detectorOf(system: Faulty, settings: z.output<typeof schema>): FaultDet
   const tolerance = settings.tolerance ?? roundingOf(system);
   const inModelTime = (part: Realization): StateSpace => modelOf({ ...part, A: shifted(part.A, origin) }, model);
   // What the detector reads, from some of the inputs.
-  const read = (inputs: number[]): Proper => ({
+  const read = (inputs: number[]): RealizationWithD => ({
     A,
     B: selectColumns(B, inputs),
     C: stacked([C, Matrix.zeros(controls.length, A.rows)]),

@@ -106,7 +106,7 @@ export class Search {
       return this.outcome(this.improved(this.withRandomStarts(starts)), landscape.merit);
     let runs = this.stabilized(this.withRandomStarts(starts));
     const stable = (): Descent[] => runs.filter(({ best }) => best.value < 0 && best.violation === 0);
-    for (let batch = 0; batch < MORE_BATCHES && stable().length === 0 && this.mayGoOn(2 * BUDGET); batch++)
+    for (let batch = 0; batch < MORE_BATCHES && stable().length === 0 && this.mayRestart(); batch++)
       runs = [...runs, ...this.stabilized(this.withRandomStarts([]))];
     if (stable().length === 0) return this.outcome(ranked(runs)[0], landscape.stability);
     const winner = this.improved(stable().map(({ best }) => best.x));
@@ -115,8 +115,8 @@ export class Search {
   }
 
   /** A user who says how many restarts to make gets no others. */
-  private mayGoOn(budget: number): boolean {
-    return this.settings.restarts === undefined && this.work < budget && !this.control.isOutOfTime();
+  private mayRestart(): boolean {
+    return this.settings.restarts === undefined && !this.control.isOutOfTime();
   }
 
   /** The starts, with random ones added to make up their number. */
@@ -172,7 +172,7 @@ export class Search {
     let winner = this.raced(starts);
     let idle = 0;
     // A kink or a narrow valley can stop a run early, and better minima often lie near a good one, or at a much higher gain.
-    for (let hop = 0; hop < MOST_HOPS && idle < MOST_IDLE && this.mayGoOn(BUDGET); hop++) {
+    for (let hop = 0; hop < MOST_HOPS && idle < MOST_IDLE && this.work < BUDGET && this.mayRestart(); hop++) {
       const { x, value, violation } = winner.best;
       const near = range(Math.max(2, Math.floor(this.starts / 4))).map((k) => {
         const { spread, factor } = HOPS[(k + hop) % HOPS.length];

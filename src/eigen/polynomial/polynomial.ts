@@ -20,7 +20,7 @@ import { type MatrixFunction, polynomialOf } from '../../forms/matrix-function.j
 import { deflated } from '../../forms/realization/deflation.js';
 import { greatest, least, minBy, range, sortBy } from '../../support/lists.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
-import { evenPeaks } from '../../support/units/equilibrate.js';
+import { equilibratedPeaks } from '../../support/units/equilibrate.js';
 import { inUnits } from '../../support/units/units.js';
 
 export interface PolynomialEigenpair {
@@ -87,7 +87,7 @@ export function companion(coefficients: readonly Matrix[], scale: number): Compa
 /** The number of infinite eigenvalues, of coefficients in balanced units. It throws if every z is an eigenvalue. */
 export function infiniteCount(coefficients: readonly Matrix[]): number {
   const leading = coefficients[coefficients.length - 1];
-  if (new LU(inUnits(leading, evenPeaks(leading))).reciprocalCondition() > 1e-9) return 0;
+  if (new LU(inUnits(leading, equilibratedPeaks(leading))).reciprocalCondition() > 1e-9) return 0;
   const { A, E } = companion(coefficients, greatest(eigenvalueScales(coefficients)));
   const finite = unlessFailing('SINGULAR_PENCIL', () => deflated(A, E));
   if (finite) return A.rows - finite.A.rows;

@@ -19,7 +19,7 @@ import {
   subtract,
 } from '#lib';
 import { greatest, range } from '../../support/lists.js';
-import { evenPeaks } from '../../support/units/equilibrate.js';
+import { equilibratedPeaks } from '../../support/units/equilibrate.js';
 import { columnUnits, inUnits } from '../../support/units/units.js';
 import { expanded, fromSteps, type Generators, type Step, stepsOf } from './generators.js';
 
@@ -88,8 +88,8 @@ export function generatorsOf(recurrence: Recurrence): Generators {
     );
   const { steps } = recurrence;
   const m = Math.max(1, greatest(steps.map(({ delta, epsilon }) => Math.max(delta.length, epsilon.length))) - 1);
-  const gamma = Matrix.generate(1, m, (_, j) => Number(j === 0));
-  const shift = Matrix.generate(m, m, (i, j) => Number(j === i + 1));
+  const gamma = Matrix.generate(1, m, (_, j) => (j === 0 ? 1 : 0));
+  const shift = Matrix.generate(m, m, (i, j) => (j === i + 1 ? 1 : 0));
   let earlier = Matrix.zeros(m, 1);
   return fromSteps(
     steps.map(({ delta: [delta], epsilon: [epsilon = ZERO] }, k) => {
@@ -168,7 +168,7 @@ export function isSemiseparable(steps: readonly Step[], tolerance: number): bool
 
 /** The steps as they are, if every b that matters is regular. */
 function alreadyRegular(steps: readonly Step[], tolerance: number): Step[] | undefined {
-  const isRegular = (b: Matrix): boolean => new LU(inUnits(b, evenPeaks(b))).reciprocalCondition() > tolerance;
+  const isRegular = (b: Matrix): boolean => new LU(inUnits(b, equilibratedPeaks(b))).reciprocalCondition() > tolerance;
   if (!steps.slice(1, -1).every(({ b }) => isRegular(b))) return undefined;
   return steps.map((step, k) => (k === 0 || k === steps.length - 1 ? { ...step, b: Matrix.identity(step.b.rows) } : step));
 }

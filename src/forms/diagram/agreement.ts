@@ -107,8 +107,8 @@ export function openResponseAt(diagram: Diagram, z: Complex): Evaluated | undefi
   if (plain?.isSound) return plain;
   // Badly scaled equations mislead the choice of pivots, which shows in the residual.
   const units = equilibratingUnits([weightedSum(A.rows, [moduliOf(A), E && moduliOf(E)], [1, cx.abs(z)])]);
-  const even = { A: inUnits(A, units), E: inUnits(massOf({ A, E }), units), B: rowsIn(B, units), C: colsIn(C, units), D };
-  return solvedAt(even, z);
+  const balanced = { A: inUnits(A, units), E: inUnits(massOf({ A, E }), units), B: rowsIn(B, units), C: colsIn(C, units), D };
+  return solvedAt(balanced, z);
 }
 
 /** A solve is sound if its residual is within this share of the terms of each equation. */

@@ -2,14 +2,13 @@
 
 import { asDense, blockDiagonal, blocks, Matrix, scaled, UnsupportedError } from '#lib';
 import { greatest, range } from '../../support/lists.js';
+import type { Fields } from '../../support/validation.js';
 import { appended, inParallel, inSeries } from './connections.js';
 import type { Diagram } from './diagram.js';
 import { beside, gainDiagram, inputsOf, outputsOf, rewired } from './diagram.js';
 import { scalarGain } from './elements.js';
 import type { Table } from './expressions.js';
 import { type Expander, hasExpressions, integrated } from './expressions.js';
-
-type Fields = Record<string, unknown>;
 
 interface Sizes {
   states: number;

@@ -43,12 +43,12 @@ function polesByGroup(diagram: Pick<Diagram, 'A' | 'E'>): GroupPoles[] {
     const own = submatrix(A, states, states);
     if (!E) return { values: eigenvalues(own), noise: ROUNDINGS * EPS * normBound(balance(own).balanced) };
     const units = equilibratingUnits([own, submatrix(E, states, states)]);
-    const even = inUnits(own, units);
+    const balanced = inUnits(own, units);
     const mass = inUnits(submatrix(E, states, states), units);
-    const scale = normBound(even) / normBound(mass);
+    const scale = normBound(balanced) / normBound(mass);
     // An infinite eigenvalue comes out as a huge one.
     return {
-      values: eigenvalues(even, mass).filter((z) => cx.abs(z) < scale / (ROUNDINGS * EPS)),
+      values: eigenvalues(balanced, mass).filter((z) => cx.abs(z) < scale / (ROUNDINGS * EPS)),
       noise: ROUNDINGS * EPS * scale,
     };
   });

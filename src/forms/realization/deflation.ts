@@ -25,7 +25,7 @@ import {
 import { range } from '../../support/lists.js';
 import { EPS, powerOfTwo } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
-import { evenPeaks } from '../../support/units/equilibrate.js';
+import { equilibratedPeaks } from '../../support/units/equilibrate.js';
 import { inUnits, rowsIn, statesFrom, type Units } from '../../support/units/units.js';
 
 /** C (z E - A)^-1 B + sum z^k D[k], with E nonsingular. */
@@ -94,7 +94,7 @@ function others(count: number, taken: readonly number[]): number[] {
 
 /** M^-1 X, with the pivots chosen as if M had no units. */
 function divider(M: Matrix): (X: Matrix) => Matrix {
-  const units = evenPeaks(M);
+  const units = equilibratedPeaks(M);
   const factored = new LU(inUnits(M, units));
   return (X) => statesFrom(factored.solve(rowsIn(X, units)), units);
 }
@@ -111,7 +111,7 @@ function reduced({ E, S }: Equations, inputs: number): Equations | undefined {
   const height = S[0].rows;
   const width = S[0].cols;
   const mass = significant(E);
-  const pivots = pivotsOf(mass, evenPeaks(mass[0]));
+  const pivots = pivotsOf(mass, equilibratedPeaks(mass[0]));
   const algebraic = others(n, pivots.rows);
   if (algebraic.length === 0) return undefined;
   const shares = each((c) =>

@@ -2,7 +2,7 @@
 
 import { LU, type Matrix } from '#lib';
 import { linksOf } from '../../support/graph.js';
-import { equilibratingUnits, evenSums } from '../../support/units/equilibrate.js';
+import { equilibratedSums, equilibratingUnits } from '../../support/units/equilibrate.js';
 import { inUnits, rowsIn, statesFrom, type Units } from '../../support/units/units.js';
 import { deflated } from './deflation.js';
 import { type Realization, unlessZero, withUnits } from './realization.js';
@@ -31,7 +31,7 @@ export function standardIfSafe(realization: Realization, least = SAFE_RECIPROCAL
   let units: Units | undefined;
   let factored = new LU(E);
   if (!factored.isSingular && factored.reciprocalCondition() < SAFE_RECIPROCAL_CONDITION) {
-    units = evenSums(linksOf([E]));
+    units = equilibratedSums(linksOf([E]));
     factored = new LU(inUnits(E, units));
   }
   if (!(factored.reciprocalCondition() > least)) return realization;

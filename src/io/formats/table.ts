@@ -8,8 +8,6 @@ import { loaded, type Variable } from '../variable.js';
 import { type Cells, normalizeMarks, type Row, splitCells } from './cells.js';
 import { areShuffled, isNumber, type Layout, type LayoutOptions, layoutOf, usedWidth } from './table-layout.js';
 
-export type TableOptions = LayoutOptions;
-
 /** Measured in V8: each cell is a string in two arrays, and each line is several objects and arrays. */
 const PARSED_TABLE: ParsedSize = { letter: 4, cell: 72, row: 500, rowEnd: '\n' };
 /** A matrix in brackets is copied several times more on its way to cells. */
@@ -146,7 +144,7 @@ function notesOnTheRest(file: string, table: Cells, { body, columns }: Layout, m
 }
 
 /** The table as a variable of that name. `file` is what messages call it. */
-export function tableVariable(file: string, name: string, table: Cells, options: TableOptions): Variable {
+export function tableVariable(file: string, name: string, table: Cells, options: LayoutOptions): Variable {
   const { rows, margin } = trimmed(withNumbers(table.rows));
   const layout = layoutOf({ ...table, rows }, options);
   const { body, columns, labels } = layout;
@@ -165,7 +163,7 @@ export function tableVariable(file: string, name: string, table: Cells, options:
   return { ...loaded(name, M), notes, labels };
 }
 
-export function readTable(file: string, text: string, options: TableOptions): Variable {
+export function readTable(file: string, text: string, options: LayoutOptions): Variable {
   requireRoomToParse(file, text, /\][);\s]*$/.test(text.slice(-TAIL_LENGTH)) ? PARSED_CODE : PARSED_TABLE);
   const cells = splitCells(file, text);
   normalizeMarks(file, cells);

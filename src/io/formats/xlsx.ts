@@ -4,7 +4,8 @@ import { malformed } from '../limits.js';
 import { deferFailure, unusable, type Variable } from '../variable.js';
 import { readApart } from './apart.js';
 import { type Cells, normalizeMarks, plainCell } from './cells.js';
-import { type TableOptions, tableVariable } from './table.js';
+import { tableVariable } from './table.js';
+import type { LayoutOptions } from './table-layout.js';
 import { isNumber } from './table-layout.js';
 import type { Cell, Sheet } from './xlsx-child.js';
 
@@ -40,7 +41,7 @@ function tableOf(file: string, sheet: Cell[][]): Cells {
   return table;
 }
 
-export function readWorkbook(file: string, bytes: Buffer, unpackedBytes: number, options: TableOptions): Variable[] {
+export function readWorkbook(file: string, bytes: Buffer, unpackedBytes: number, options: LayoutOptions): Variable[] {
   const sheets = readApart<Sheet[]>('xlsx-child', bytes, {}, SLOWNESS * unpackedBytes);
   if (typeof sheets === 'string') throw malformed(file, `the workbook is truncated or damaged: ${sheets}`);
   const isAlone = sheets.filter(({ rows }) => rows?.length).length === 1;

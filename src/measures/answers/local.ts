@@ -49,17 +49,17 @@ const isSensitive = ({ value, error }: Polished, { scale }: LargeSystem): boolea
 /** A strong convection leaves the eigenvalues of A beyond finding, but not those of its symmetrised form. */
 function withoutConvection({ equation, meter }: LargeSystem, boundary: Boundary): Polished | undefined {
   const plant = equation.firstOrder;
-  const even = plant && !plant.E ? symmetrized(plant.A) : undefined;
-  const system = even && sparseSystem({ equation: firstOrderEquation({ A: even.matrix }) }, meter);
+  const symmetric = plant && !plant.E ? symmetrized(plant.A) : undefined;
+  const system = symmetric && sparseSystem({ equation: firstOrderEquation({ A: symmetric.matrix }) }, meter);
   const found = system && checkedOutermost(system, boundary);
-  if (!even || !system || !found || isSensitive(found, system)) return undefined;
-  const top = greatest(even.logs);
+  if (!symmetric || !system || !found || isSensitive(found, system)) return undefined;
+  const top = greatest(symmetric.logs);
   return {
     ...found,
     vector: normalized(
       rescaled(
         found.vector,
-        even.logs.map((log) => Math.exp(log - top)),
+        symmetric.logs.map((log) => Math.exp(log - top)),
       ),
     ),
   };

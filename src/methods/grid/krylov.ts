@@ -53,17 +53,17 @@ const BALANCING_STEPS = 12;
 function krylovBalanced(A: Products): Operator {
   const scales = new Float64Array(A.rows).fill(1);
   const random = new Random();
-  const even = (X: Matrix, op: 'N' | 'C'): Matrix =>
+  const balanced = (X: Matrix, op: 'N' | 'C'): Matrix =>
     op === 'N'
       ? rescaled(productOf(A, rescaled(X, scales)), reciprocals(scales))
       : rescaled(productOf(A, rescaled(X, reciprocals(scales)), 'C'), scales);
   for (let step = 0; step < BALANCING_STEPS && A.applyAdjoint; step++) {
     const signs = Matrix.generate(A.rows, 4, () => Math.sign(random.uniform() - 0.5));
-    const rows = multiply(magnitudes(even(signs, 'N')), Matrix.zeros(4, 1).fill(1)).data;
-    const cols = multiply(magnitudes(even(signs, 'C')), Matrix.zeros(4, 1).fill(1)).data;
+    const rows = multiply(magnitudes(balanced(signs, 'N')), Matrix.zeros(4, 1).fill(1)).data;
+    const cols = multiply(magnitudes(balanced(signs, 'C')), Matrix.zeros(4, 1).fill(1)).data;
     for (let k = 0; k < A.rows; k++) if (rows[k] > 0 && cols[k] > 0) scales[k] *= (rows[k] / cols[k]) ** (step < 4 ? 0.5 : 0.2);
   }
-  return { rows: A.rows, isComplex: A.isComplex, apply: (x, y) => void y.assign(even(x, 'N')) };
+  return { rows: A.rows, isComplex: A.isComplex, apply: (x, y) => void y.assign(balanced(x, 'N')) };
 }
 
 /** The Hessenberg matrix of Arnoldi's method. Balancing A before, and that matrix after, draws its field of values in around the eigenvalues (Zwaan 2017). */

@@ -51,17 +51,21 @@ export function eachPerturbations(inputs: number, heights: readonly number[], ac
     return best;
   };
 
-  const even = sharesOf(
+  const equal = sharesOf(
     heights.map(() => 1),
     0,
   );
   const majorant = (shares: readonly number[]): Majorant => ({
-    scaling: { left: Matrix.diagonal(weights(shares.length > 0 ? shares : even)), right: Matrix.identity(inputs), paired: false },
+    scaling: {
+      left: Matrix.diagonal(weights(shares.length > 0 ? shares : equal)),
+      right: Matrix.identity(inputs),
+      paired: false,
+    },
     index: 0,
   });
   return {
     fidelity: 'entries',
-    firstMajorant: majorant(even),
+    firstMajorant: majorant(equal),
     majorant,
     testable: (shares) => (shares.length > 0 ? sharesOf(shares, LEAST_TESTABLE_SHARE) : shares),
     read: (response) => read(response.matrix()),

@@ -76,8 +76,10 @@ export class Prover {
   private readonly similar = once((): AnyMatrix[] => {
     const plant = this.given.firstOrder;
     if (!plant || plant.E) return [];
-    const even = inUnits(plant.A, balancingUnits([plant.A]));
-    return sortBy([...new Set([plant.A, even, symmetrized(even)?.matrix ?? even])], (M) => frobenius(asSparse(M).stored));
+    const balanced = inUnits(plant.A, balancingUnits([plant.A]));
+    return sortBy([...new Set([plant.A, balanced, symmetrized(balanced)?.matrix ?? balanced])], (M) =>
+      frobenius(asSparse(M).stored),
+    );
   });
 
   private readonly energies = once((): EnergyTest[] => {

@@ -51,15 +51,15 @@ export function gainOf(subject: Subject, asked?: Time): Promise<Figure> {
   const count = subject.isLocal ? FREQUENCIES / 4 : FREQUENCIES;
   const logarithmic = time === 'continuous' && system.isReal;
   const reach = time === 'discrete' ? Math.PI : 2 * fastest;
-  const even = logarithmic
+  const spaced = logarithmic
     ? linspace(Math.log(slowest / 10), Math.log(10 * fastest), count).map(Math.exp)
     : linspace(system.isReal ? 0 : -reach, reach, count);
   const beside = [...poles.slice(0, count / 2).map(boundary.parameter), ...(top === undefined ? [] : [top])].filter(
-    (t) => t > even[0] && t < even[count - 1],
+    (t) => t > spaced[0] && t < spaced[count - 1],
   );
   const { frequencies, responses } = responseOf(
     subject,
-    sortBy([...even, ...beside], (t) => t),
+    sortBy([...spaced, ...beside], (t) => t),
     time,
   );
   const rows = responses.flatMap((G, k) =>
@@ -82,7 +82,7 @@ export function gainOf(subject: Subject, asked?: Time): Promise<Figure> {
         stroke: COLOURS.blue,
         strokeWidth: ({ curve }: { curve: number }) => (curve === 0 ? 2 : 0.8),
       }),
-      plot.dot(top === undefined ? [] : [[Math.max(top, even[0]), value]], PEAK),
+      plot.dot(top === undefined ? [] : [[Math.max(top, spaced[0]), value]], PEAK),
     ],
   }));
 }

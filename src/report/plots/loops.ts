@@ -63,9 +63,9 @@ function sampled(subject: Subject, time: Time, marks: readonly number[]): Sample
       ? Math.PI
       : Math.min(20 * fastest, Math.max(MOST_LAG * (system.longestReach ?? Infinity), ...marks.map((t) => 2 * t)));
   const low = Math.min(slowest / 20, top / 100);
-  const even = linspace(Math.log(low), Math.log(top), FIRST_POINTS).map(Math.exp);
+  const spaced = linspace(Math.log(low), Math.log(top), FIRST_POINTS).map(Math.exp);
   const resonances = features.map((z) => 1.0001 * boundary.parameter(z)).filter((t) => t > low && t < top);
-  let samples = sortBy([...even, ...resonances.slice(0, MOST_POINTS / 4), ...marks], (t) => t)
+  let samples = sortBy([...spaced, ...resonances.slice(0, MOST_POINTS / 4), ...marks], (t) => t)
     .map(at)
     .filter(({ G }) => cx.abs(G) > 0 && cx.isFiniteComplex(G));
   for (let round = 0, before = 0; round < 10 && samples.length > before && samples.length < MOST_POINTS; round++) {

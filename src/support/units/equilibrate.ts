@@ -58,7 +58,7 @@ export function naturalRate(coefficients: readonly AnyMatrix[]): number {
 }
 
 /** Sinkhorn's iteration, which brings the sum of each row and column near 1. It stalls where no ordering fills the diagonal. */
-export function evenSums({ order, start, target, size }: Links, mostSweeps = MOST_SWEEPS): Units {
+export function equilibratedSums({ order, start, target, size }: Links, mostSweeps = MOST_SWEEPS): Units {
   const rows = new Float64Array(order).fill(1);
   const cols = new Float64Array(order).fill(1);
   const sums = new Float64Array(order).fill(0);
@@ -84,7 +84,7 @@ export function evenSums({ order, start, target, size }: Links, mostSweeps = MOS
 function balancedTerms(coefficients: readonly AnyMatrix[]): Units & { weights: number[] } {
   const rate = naturalRate(coefficients);
   const weights = coefficients.map((_, degree) => rate ** degree);
-  return { ...evenSums(linksOf(coefficients, weights)), weights };
+  return { ...equilibratedSums(linksOf(coefficients, weights)), weights };
 }
 
 /** The units of the coefficients without their entries of rounding size; undefined if they have none, or if those then matter. */
@@ -108,7 +108,7 @@ export function equilibratingUnits(coefficients: readonly AnyMatrix[]): Units | 
 }
 
 /** Powers of two that bring the largest entry of each row and column near 1, whatever the shape or the rank (Ruiz 2001). */
-export function evenPeaks(M: Matrix): Units {
+export function equilibratedPeaks(M: Matrix): Units {
   const moduli = magnitudes(M);
   const rows = new Float64Array(moduli.rows).fill(1);
   const cols = new Float64Array(moduli.cols).fill(1);

@@ -2,14 +2,13 @@
 
 import { type AnyMatrix, asDense, cx, scaled } from '#lib';
 import { range } from '../../../support/lists.js';
+import type { Fields } from '../../../support/validation.js';
 import type { Properties } from './properties.js';
 import type { MatValue } from './store.js';
 
-export type JobForm = Record<string, unknown>;
-
 /** A model's job form, and how many outputs and inputs it has. */
 export interface Sized {
-  form: JobForm;
+  form: Fields;
   size: [number, number];
 }
 
@@ -49,8 +48,8 @@ function stateSpaceForm(data: Properties, unit: number, matrixNamed: (name: stri
     const internal = inSeconds(delays.reals('Internal'), clock);
     const size: Sized['size'] = [D.rows - internal.length, D.cols - internal.length];
     if (Math.min(...size) < 1) throw data.reading.refuse('has no inputs or no outputs');
-    const wait = (delay: number[]): JobForm => ({ kind: 'deadTime', delay, ...timing });
-    let core: JobForm = { kind: 'stateSpace', ...matrices, ...timing };
+    const wait = (delay: number[]): Fields => ({ kind: 'deadTime', delay, ...timing });
+    let core: Fields = { kind: 'stateSpace', ...matrices, ...timing };
     if (internal.length > 0)
       core = clock.isDiscrete
         ? { kind: 'lft', plant: core, controller: wait(internal) }
@@ -80,14 +79,14 @@ export const readIdentifiedStateSpace: DataReader = (data, unit) =>
   );
 
 /** The forms of the entries come column by column, each with its own delay in the object's units. */
-function transferMatrixForm(data: Properties, clock: Clock, dims: number[], entries: JobForm[], own?: number[]): Sized {
+function transferMatrixForm(data: Properties, clock: Clock, dims: number[], entries: Fields[], own?: number[]): Sized {
   const [rows, cols] = dims;
   if (entries.length !== rows * cols || entries.length === 0) throw data.reading.refuse('is empty or damaged');
   return data.struct('Delay', (delays) => {
     const input = delays.reals('Input', cols);
     const output = delays.reals('Output', rows);
     const each = own ?? delays.reals('IO', rows * cols);
-    const entry = (i: number, j: number): JobForm => ({
+    const entry = (i: number, j: number): Fields => ({
       ...entries[i + j * rows],
       delay: (input[j] + output[i] + each[i + j * rows]) * clock.tick,
       ...clock.timing,
@@ -98,7 +97,7 @@ function transferMatrixForm(data: Properties, clock: Clock, dims: number[], entr
 }
 
 /** With `isInDelays`, the coefficients are of 1, 1/z, 1/z² and so on; else of falling powers. */
-function ratioForm(top: number[], bottom: number[], { stretch }: Clock, isInDelays: boolean): JobForm {
+function ratioForm(top: number[], bottom: number[], { stretch }: Clock, isInDelays: boolean): Fields {
   const length = Math.max(top.length, bottom.length);
   const [numerator, denominator] = [top, bottom].map((list) =>
     isInDelays && list.length > 0
@@ -187,7 +186,7 @@ function pidForm(data: Properties, unit: number, [kp, perUnit, timesUnit, filter
   if (!isDiscrete) return { form: { kind: 'pid', kp, ki, kd, filterTime }, size: [1, 1] };
   const step = timing.sampleTime;
   if (step === undefined) throw data.reading.refuse('has no sample time for its integrators');
-  const term = (numerator: number[], denominator: number[]): JobForm => ({
+  const term = (numerator: number[], denominator: number[]): Fields => ({
     kind: 'transferFunction',
     numerator,
     denominator,

@@ -1,10 +1,10 @@
 /** MATLAB's model objects as variables. */
 
+import type { Fields } from '../../../support/validation.js';
 import { type Note, notUsed } from '../../ledger.js';
 import { malformed } from '../../limits.js';
 import { exportAdvice, unusable, type Variable } from '../../variable.js';
 import {
-  type JobForm,
   readIdentifiedStateSpace,
   readIdentifiedTransferFunction,
   readPid,
@@ -45,7 +45,7 @@ const SECONDS = new Map([
 ]);
 
 /** The job form of the model in an object. */
-function linearModel(store: ObjectStore, name: string, className: string, reference: MatValue, note: Note): JobForm {
+function linearModel(store: ObjectStore, name: string, className: string, reference: MatValue, note: Note): Fields {
   const subject = `the ${className} object ${name}`;
   const reading: Reading = {
     store,
