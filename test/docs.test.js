@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT, resolvent, scratchFolder } from './support/files.js';
+import { slowTest } from './support/thorough.js';
 
 const pages = [
   'README.md',
@@ -48,7 +49,7 @@ test('every link between the pages leads to a file', () => {
   }
 });
 
-test('the chatter example finds the edge of the first stability lobe', () => {
+slowTest('the chatter example finds the edge of the first stability lobe', () => {
   const { stdout } = node('examples/chatter.js', scratch('lobes.svg'));
   expect(readFileSync(scratch('lobes.svg'), 'utf8')).toContain('depth of cut');
   // On the axis, (1 + w - ω²)² + (2 ζ ω)² = w², and ω τ is the angle that balances the phases.

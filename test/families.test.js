@@ -1,11 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { failureOf, loadFamilies } from './families/family.js';
+import { quickOrAll } from './support/thorough.js';
 
 for (const [subject, families] of Object.entries(await loadFamilies())) {
   describe(subject, () => {
     for (const family of families) {
       test(family.name, () => {
-        const failures = Array.from({ length: family.quick }, (_, k) => failureOf(family, k + 1));
+        const first = Array.from({ length: family.quick }, (_, k) => k + 1);
+        const failures = quickOrAll(family.brief ?? first, first).map((seed) => failureOf(family, seed));
         expect(failures.filter(Boolean)).toEqual([]);
       });
     }

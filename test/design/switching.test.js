@@ -2,6 +2,7 @@ import { optimalSwitching } from 'resolvent/design';
 import { expect, test } from 'vitest';
 import { add, expm, frobenius, Matrix, multiply, Random, scaled, subtract } from '#lib';
 import { runCost } from '../../src/design/switching/schedule-cost.js';
+import { slowTest } from '../support/thorough.js';
 
 const B = Matrix.identity(2);
 const example = {
@@ -30,7 +31,7 @@ const example = {
 };
 
 // They do not state their initial state.
-test("Wu, Teo and Rehbock's example costs no more than their 0.1727, when simulated apart", () => {
+slowTest("Wu, Teo and Rehbock's example costs no more than their 0.1727, when simulated apart", () => {
   const { cost, sequence, gains, switchingTimes, converged } = optimalSwitching({ ...example, starts: 1, tolerance: 1e-6 });
   const times = [0, ...switchingTimes, 1];
   let x = Matrix.vector(example.initial);
@@ -47,7 +48,7 @@ test("Wu, Teo and Rehbock's example costs no more than their 0.1727, when simula
   expect(converged).toBe(true);
 });
 
-test.each([2])('the filled function finds what trying every sequence finds, from seed %d', (seed) => {
+slowTest.each([2])('the filled function finds what trying every sequence finds, from seed %d', (seed) => {
   const random = new Random(seed);
   const modes = [0, 1, 2].map(() => ({ A: random.matrix(2), B: random.matrix(2, 1) }));
   const spec = {

@@ -17,7 +17,7 @@ import { add, dot, frobenius, Matrix, Random, scaled } from '#lib';
 import { Interconnection } from '../../src/design/tuning/interconnection.js';
 import { Subject } from '../../src/measures/subject.js';
 import { resolvent } from '../support/files.js';
-import { quickOrAll } from '../support/thorough.js';
+import { quickOrAll, slowTest } from '../support/thorough.js';
 
 describe('the witness holds the gradient', () => {
   const random = new Random(4);
@@ -99,7 +99,7 @@ describe('tune', () => {
     expect(value).toBeNear(-1, 1e-2);
   });
 
-  test('an integrator with a delay τ decays no faster than 1 / τ, at the gain 1 / (e τ)', () => {
+  slowTest('an integrator with a delay τ decays no faster than 1 / τ, at the gain 1 / (e τ)', () => {
     const { gain, value } = tune(delaySystem({ A: [[[0]]], delays: [0] }), {
       objective: 'spectralAbscissa',
       delay: 0.5,

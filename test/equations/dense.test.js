@@ -5,6 +5,7 @@ import { lyapunov, matrixSecant, mixedLyapunov, riccati, secantInverse, stein, s
 import { jordan } from '../../src/gallery/index.js';
 import { byKronecker, distance } from '../support/equations.js';
 import { between, rotated, seeds, unitary } from '../support/random-models.js';
+import { slowTest } from '../support/thorough.js';
 
 const I = (n) => Matrix.identity(n);
 const gram = (M) => multiply(M, M, { opB: 'C' });
@@ -196,7 +197,7 @@ describe('riccati', () => {
 describe('mixedLyapunov', () => {
   const constantFor = (A, B, X) => subtract(X, add(multiply(A.adjoint(), multiply(X, B)), multiply(B.adjoint(), multiply(X, A))));
 
-  test('recovers a known solution, directly or by iteration', () => {
+  slowTest('recovers a known solution, directly or by iteration', () => {
     for (const [n, complex] of [
       [1, false],
       [5, true],

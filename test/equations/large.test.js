@@ -36,6 +36,7 @@ import { checked, expectValue } from '../support/checked.js';
 import { byKronecker, conduction, distance, stencil } from '../support/equations.js';
 import { tridiagonal } from '../support/large-models.js';
 import { between, seeds, stableMatrix, stableSystem } from '../support/random-models.js';
+import { slowTest } from '../support/thorough.js';
 
 const outer = (U, V = U) => multiply(U, V, { opB: 'C' });
 const dense = (M) => M.toDense?.() ?? M;
@@ -281,7 +282,7 @@ describe('Gramians and what follows from them', () => {
     expect(() => hankelSingularValues([[1]])).toFailWith('UNSTABLE', /needs a stable/);
   });
 
-  test('a large sparse model gets the same answers in low rank', () => {
+  slowTest('a large sparse model gets the same answers in low rank', () => {
     const A = tridiagonal(1001, 90, -201, 110);
     const [B, C] = [Matrix.generate(1001, 1, (k) => Math.sin(k / 50)), Matrix.zeros(1, 1001).fill(1)];
     const [sparse, whole] = [A, dense(A)].map((M) => stateSpace({ A: M, B, C }));

@@ -5,8 +5,8 @@ import assert from 'node:assert';
 import { readdirSync } from 'node:fs';
 import { Random } from '#lib';
 
-/** `quick` cases run in the tests, and `full` cases in the benchmarks. */
-export const family = (name, { quick = 3, full = 500 }, trial) => ({ name, quick, full, trial });
+/** `quick` cases run in the tests, and `full` cases in the benchmarks. Where the first cases are slow, `npm test` takes the `brief` seeds. */
+export const family = (name, { quick = 3, full = 500, brief }, trial) => ({ name, quick, full, brief, trial });
 
 /** The random choices of one case. */
 export function draws(seed) {
@@ -48,5 +48,7 @@ export async function loadFamilies() {
   const names = readdirSync(new URL('.', import.meta.url))
     .filter((file) => file !== 'family.js')
     .map((file) => file.replace('.js', ''));
-  return Object.fromEntries(await Promise.all(names.map(async (name) => [name, (await import(`./${name}.js`)).default])));
+  return Object.fromEntries(
+    await Promise.all(names.map(async (name) => [name, (await import(/* @vite-ignore */ `./${name}.js`)).default])),
+  );
 }

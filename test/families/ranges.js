@@ -62,7 +62,7 @@ export default [
     assertProved(model, result);
   }),
 
-  family('no model within the margin of a flexible loop is unstable', { quick: 2, full: 400 }, (draw) => {
+  family('no model within the margin of a flexible loop is unstable', { quick: 2, full: 400, brief: [4] }, (draw) => {
     const { pick, spread, between } = draw;
     const unit = pick(UNITS);
     const nominal = { w: spread(2, 10), z: pick([1e-4, 1e-2, 0.1]), k: 1 };
@@ -102,7 +102,7 @@ export default [
     assertProved(model, result);
   }),
 
-  family('no model within the ranges has a gain above the worst', { quick: 2, full: 300 }, (draw) => {
+  family('no model within the ranges has a gain above the worst', { quick: 2, full: 300, brief: [2, 3] }, (draw) => {
     const unit = draw.pick(UNITS);
     const poles = drawFactors(draw, unit, { count: 1 }).flat();
     const nominal = { w: unit * draw.spread(0.3, 3), z: draw.spread(0.01, 0.5) };
@@ -123,7 +123,7 @@ export default [
 
   family(
     'a tuned design that is called confirmed is stable over its ranges',
-    { quick: 1, full: 100 },
+    { quick: 1, full: 100, brief: [2, 5] },
     ({ pick, spread, between }) => {
       const unit = pick([1, 1e4]);
       const range = [between(-0.7, 0.8), between(1.1, 1.5)];

@@ -9,6 +9,7 @@ import { convectionDiffusion2d, grcar } from '../../src/gallery/index.js';
 import { FileError, InputError, Matrix, run, stateSpace, verify } from '../../src/index.js';
 import { createPool } from '../../src/jobs/pool/index.js';
 import { COMMAND, jsonLines, ROOT, resolvent, scratchFolder } from '../support/files.js';
+import { slowTest } from '../support/thorough.js';
 
 const file = scratchFolder();
 const quick = (k) => ({ id: k, call: 'stabilityRadius', model: [[-1 - k]] });
@@ -134,7 +135,7 @@ describe('resolvent run --out', () => {
     options: { epsilon: (id + 1) / 100 },
   }));
 
-  test('picks up where it stopped after being killed', async () => {
+  slowTest('picks up where it stopped after being killed', async () => {
     const args = ['run', file('jobs.json', JSON.stringify(jobs)), '--out', file('out.jsonl')];
     const child = spawn(process.execPath, [COMMAND, ...args]);
     await vi.waitUntil(() => existsSync(args[3]) && readFileSync(args[3], 'utf8').includes('\n'), {
@@ -162,7 +163,7 @@ describe('resolvent run --out', () => {
     expect(resolvent(['run', path, '--out', file('two.jsonl')]).stderr).toMatch(/line 3: it is not the result of job 3/);
   });
 
-  test('--timeout fails the slow job alone', () => {
+  slowTest('--timeout fails the slow job alone', () => {
     const { status, stdout } = resolvent(['run', '-', '--timeout', '3', '--workers', '1'], {
       input: JSON.stringify([quick(0), endless, quick(1)]),
     });

@@ -8,6 +8,7 @@ import { convectionDiffusion2d, grcar } from '../../src/gallery/index.js';
 import { pseudospectrum, run, verify } from '../../src/index.js';
 import { connectQueue, startWorker } from '../../src/jobs/queue/index.js';
 import { COMMAND, jsonLines, resolvent, scratchFolder } from '../support/files.js';
+import { slowTest } from '../support/thorough.js';
 
 const file = scratchFolder();
 const patiently = { timeout: 60_000, interval: 10 };
@@ -120,7 +121,7 @@ test('a job in the queue can name no file, and one that is nonsense gets an erro
   }
 });
 
-test('every job ends with exactly one result when a worker is killed and Redis restarts', async () => {
+slowTest('every job ends with exactly one result when a worker is killed and Redis restarts', async () => {
   file('A.json', JSON.stringify(grcar(90)));
   const jobs = Array.from({ length: 40 }, (_, id) => ({
     id,

@@ -33,6 +33,7 @@ import { resolvent, scratchFolder } from '../support/files.js';
 import { tridiagonal } from '../support/large-models.js';
 import { agreesWithNewton, randomNeutral } from '../support/neutral.js';
 import { seeds, stableDelaySystem } from '../support/random-models.js';
+import { slowTest } from '../support/thorough.js';
 
 const scratch = scratchFolder();
 const scalar = (a, b, h, delay = 1) =>
@@ -145,7 +146,7 @@ describe('the strong spectral abscissa', () => {
 });
 
 describe('norms and radii with delays anywhere', () => {
-  test('the H-infinity norm agrees with a sweep', () => {
+  slowTest('the H-infinity norm agrees with a sweep', () => {
     for (let seed = 1; seed <= 8; seed++) {
       const model = randomNeutral(new Random(seed));
       const result = checked(hinfNorm, model);
@@ -339,7 +340,7 @@ describe('tune', () => {
     );
   });
 
-  test('stabilises an unstable plant with a PID, and moves a chain of a neutral system no further than it can', () => {
+  slowTest('stabilises an unstable plant with a PID, and moves a chain of a neutral system no further than it can', () => {
     const plant = tf([1], [1, -1], { delay: 0.3 });
     const tuned = tune(plant, { structure: 'pid', restarts: 0, maxIterations: 8 });
     expect([tuned.stabilized, spectralAbscissa(feedback(series(pid(tuned.pid), plant))).value < 0]).toEqual([true, true]);

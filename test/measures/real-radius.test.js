@@ -16,6 +16,7 @@ import { Subject } from '../../src/measures/subject.js';
 import { evenly, onAxis, onCircle, realMu, sweptGain } from '../support/brute-force.js';
 import { checked, expectValue } from '../support/checked.js';
 import { between, rotated, seeds, stableDelaySystem, stableMatrix, stableSystem, unitary } from '../support/random-models.js';
+import { slowTest } from '../support/thorough.js';
 
 const real = (model, options) => checked(stabilityRadius, model, { field: 'real', ...options });
 
@@ -133,7 +134,7 @@ describe('against a sweep', () => {
     expect(result.lower).toBeNear(result.value, 1e-7);
     expect(result.value).toBeGreaterThanOrEqual(stabilityRadius(model).lower);
   };
-  test('40 random delay systems have no missed peak', () => {
+  slowTest('40 random delay systems have no missed peak', () => {
     for (let seed = 1; seed <= 40; seed++) {
       const random = new Random(seed);
       const model = stableDelaySystem(random, { n: between(random, 2, 4), ...(seed % 10 === 0 && { inputs: 1 }) });

@@ -17,6 +17,7 @@ import { evenly, sweepMaximum } from '../support/brute-force.js';
 import { checked, expectValue } from '../support/checked.js';
 import { tridiagonal } from '../support/large-models.js';
 import { between, seeds, stableMatrix, stableSystem } from '../support/random-models.js';
+import { slowTest } from '../support/thorough.js';
 
 const real = { field: 'real' };
 const unit = (n, i, j) => Matrix.generate(n, n, (r, c) => Number(r === i && c === j));
@@ -136,7 +137,7 @@ describe('a witness', () => {
   });
 });
 
-test('a large sparse matrix agrees with its leading block', () => {
+slowTest('a large sparse matrix agrees with its leading block', () => {
   const make = (n) => tridiagonal(n, 1.2, (k) => -0.5 - k, -0.8);
   for (const options of [{ structure: 'sparsity' }, { norm: 'frobenius' }, {}]) {
     for (const [measure, more] of [

@@ -14,6 +14,7 @@ import { describe, expect, test } from 'vitest';
 import { blockDiagonal, Matrix, SparseMatrix } from '#lib';
 import { resultCells } from '../../src/report/wording.js';
 import { resolvent } from '../support/files.js';
+import { slowTest } from '../support/thorough.js';
 
 /** Modes from 1 to about `count`² rad/s, each with half a percent of damping. */
 const flexible = (count) =>
@@ -32,12 +33,12 @@ const flexible = (count) =>
 const calls = ({ results }) => results.map(({ call, options }) => call + (options.field === 'real' ? ' real' : ''));
 
 describe('what is run', () => {
-  test('follows from the cost, so a tall model with few ports gets its real radius', () => {
+  slowTest('follows from the cost, so a tall model with few ports gets its real radius', () => {
     const analysis = analyze(flexible(40));
     expect(calls(analysis)).toEqual(expect.arrayContaining(['stabilityRadius real', 'distanceToUnobservability']));
     expect(analysis.skipped).toEqual([]);
   });
-  test('includes what is asked for by name, or all', () => {
+  slowTest('includes what is asked for by name, or all', () => {
     // The first mode has no input, so the distance is found at once, whatever the estimate of its cost.
     const model = stateSpace({
       A: Matrix.generate(290, 290, (i, j) => (i === j ? -1 - i : 0)),

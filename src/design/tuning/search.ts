@@ -110,7 +110,8 @@ export class Search {
       runs = [...runs, ...this.stabilized(this.withRandomStarts([]))];
     if (stable().length === 0) return this.outcome(ranked(runs)[0], landscape.stability);
     const winner = this.improved(stable().map(({ best }) => best.x));
-    if (winner.best.value === Infinity) return { ...this.outcome(ranked(stable())[0], landscape.stability), value: Infinity };
+    if (winner.best.value === Infinity)
+      return { ...this.outcome(ranked(stable())[0], landscape.stability), value: Infinity, nearbyGain: 0 };
     return this.outcome(winner, landscape.merit);
   }
 
