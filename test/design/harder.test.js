@@ -5,6 +5,8 @@ import { lowRankSolve, lowRankStein, parametricLyapunov, secantInverse, stein, t
 import { blur, deblur } from 'resolvent/signals';
 import { describe, expect, test, vi } from 'vitest';
 import { expm, frobenius, Matrix, multiply, rescaled, scaled, subtract, timesAdjoint } from '#lib';
+import { Search } from '../../src/design/tuning/search.js';
+import { IterationControl } from '../../src/support/control.js';
 
 const SOLVED = { converged: true, warnings: [] };
 const distance = (X, exact) => frobenius(subtract(X, exact)) / frobenius(exact);
@@ -124,4 +126,24 @@ describe('a time limit', () => {
       clock.mockRestore();
     }
   });
+});
+
+describe('a tuning run whose gradients hide the way down', () => {
+  /** The merit (x - 1)², with a gradient of zero everywhere, so that every descent stops where it starts. */
+  function searchFrom(start) {
+    const merit = (runs) => runs.map(({ wanted: [x] }) => ({ value: (x - 1) ** 2 - 1, gradient: Float64Array.of(0) }));
+    const spectral = { measure: 'spectralAbscissa', options: {} };
+    const space = { excess: () => ({ value: -1 }) };
+    const landscape = { merit, stability: merit, spectral, goals: [spectral], space, cost: () => 1, missesPeak: () => false };
+    const search = new Search(landscape, { restarts: 0, seed: 1, tolerance: 1e-8 }, new IterationControl({ maxIterations: 0 }));
+    return search.run([Float64Array.of(start)]);
+  }
+
+  test('is moved on by values alone', () => {
+    const { x, nearbyGain } = searchFrom(1 / 1.1 ** 2);
+    expect(x[0]).toBeNear(1, 1e-12);
+    expect(nearbyGain).toBe(0);
+  });
+
+  test('owns to a better point nearby if that is not enough', () => expect(searchFrom(0.3).nearbyGain).toBeGreaterThan(0.01));
 });
