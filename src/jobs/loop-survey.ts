@@ -63,14 +63,14 @@ export interface OpenLoop {
 }
 
 /** A plant that does not state its time takes the one that is asked for. */
-function inTime(model: Model, time: Time | undefined): Model {
+function withStatedTime(model: Model, time: Time | undefined): Model {
   const plant = time && !viewsOf(model).timing && stateSpaceOf(viewsOf(model));
   return plant ? stateSpace({ ...plant, time }) : model;
 }
 
 /** With no controller the plant is L itself. The loop at the plant's output comes first. */
 export function openLoopsOf(plant: ModelLike, controller: Component | undefined, time: Time | undefined): OpenLoop[] {
-  const model = inTime(nominalOf(asModel(plant)), time);
+  const model = withStatedTime(nominalOf(asModel(plant)), time);
   const reason = GAIN_MARGIN.refusal(new Subject(model));
   if (reason) throw unsupported('the analysis of a loop', model, reason);
   const parts = controller === undefined ? [plant] : [controller, plant];
@@ -80,7 +80,7 @@ export function openLoopsOf(plant: ModelLike, controller: Component | undefined,
   const withRanges = (): Model | undefined => (isUncertain ? series(...parts) : undefined);
   if (controller === undefined) return [{ place: 'loop', subject: new Subject(model), uncertain: withRanges() }];
   const own = diagramOf(viewsOf(model)) as Diagram;
-  const other = diagramOf(viewsOf(inTime(nominalOf(series(controller)), time))) as Diagram;
+  const other = diagramOf(viewsOf(withStatedTime(nominalOf(series(controller)), time))) as Diagram;
   if (inputsOf(other) !== outputsOf(own) || outputsOf(other) !== inputsOf(own))
     throw new InputError(
       'SHAPE_MISMATCH',

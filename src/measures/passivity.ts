@@ -41,7 +41,7 @@ import { constantResponse } from '../solvers/response.js';
 import type { IterationControl } from '../support/control.js';
 import { subdivide } from '../support/intervals.js';
 import { least, maxBy, sum } from '../support/lists.js';
-import { clamp, EPS, formatNumber } from '../support/numbers.js';
+import { clamp, EPS, formatNumber, OFF_ROUND } from '../support/numbers.js';
 import { rowsIn, statesFrom } from '../support/units/units.js';
 import { record } from '../support/validation.js';
 import { instability, marginalEigenvalues, unstableEigenvalue } from './answers/stability.js';
@@ -77,8 +77,6 @@ const AGREEMENT = 1e-9;
 const BESIDE_POLE = 1e-6;
 /** A result may own to rounding errors in its upper bound, but to no more than this share of the gain. */
 const MOST_ROUNDING = 1e-5;
-/** No round multiple of a pole's size, so that a sample does not fall on another pole. */
-const OFF_ROUND = 1.137;
 /** With delays, infinite frequency is checked this many times beyond the model's own scale. */
 const FAR = 1e12;
 
@@ -101,7 +99,8 @@ function deficitAt(profile: GainProfile, t: number): Deficit {
   const vector = vectors.columns(0).clone(true);
   const { derivative, noise } = response.sensitivity(vector, vector);
   const slope = -cx.times(derivative, curve.boundary.tangent(curve.position, t)).re;
-  return { t, value: -values[0], slope, vector, gain: norm(G), noise: 4 * (noise + EPS * norm(G)) };
+  const gain = norm(G);
+  return { t, value: -values[0], slope, vector, gain, noise: 4 * (noise + EPS * gain) };
 }
 
 /** Beside a pole on the boundary the Hermitian part stays bounded only if the pole is simple and its residue is Hermitian. */
@@ -171,15 +170,15 @@ function immittanceMargin(subject: Subject, boundary: Boundary, control: Iterati
     clamp(system.isReal ? Math.abs(t) : t, domain.low, domain.high),
   );
   const samples = [...new Set(places)].map(at).filter(({ value }) => value > -Infinity);
-  // The middle gain is the scale of the answer, which may itself be zero.
   const isBesidePole = (t: number): boolean =>
     onBoundary.some((pole) => Math.abs(t - boundary.parameter(pole)) <= BESIDE_POLE * Math.abs(boundary.parameter(pole)));
+  // The middle gain is the scale of the answer, which may itself be zero.
   const gains = samples
     .filter(({ t }) => !isBesidePole(t))
     .map(({ gain }) => gain)
     .filter((gain) => gain > 0)
     .sort((a, b) => a - b);
-  const scale = gains[gains.length >> 1] ?? 1;
+  const scale = gains[Math.floor(gains.length / 2)] ?? 1;
   let worst = ascend(maxBy(samples, sure));
   let lower = -Infinity;
   while (lower === -Infinity && control.next('testing a level set', -worst.value)) {

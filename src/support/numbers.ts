@@ -37,3 +37,6 @@ export const formatRoot = (z: { re: number; im: number }, discrete: boolean, dig
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 export const fieldName = (isComplex: boolean): string => (isComplex ? 'complex' : 'real');
+
+/** Models have their poles and zeros at round multiples of one another, so a sample taken at this multiple misses them. */
+export const OFF_ROUND = 1.137;

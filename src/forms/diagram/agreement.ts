@@ -18,7 +18,7 @@ import {
 } from '#lib';
 import { compactly, weightedSum } from '../../support/inputs.js';
 import { greatest, sortBy } from '../../support/lists.js';
-import { EPS, formatComplex } from '../../support/numbers.js';
+import { EPS, formatComplex, OFF_ROUND } from '../../support/numbers.js';
 import { equilibratingUnits } from '../../support/units/equilibrate.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
 import type { Channel } from './channel.js';
@@ -177,7 +177,7 @@ const orderOf = (parts: readonly Diagram[]): number => greatest(parts.map(({ A }
 export function pointsAcross(parts: readonly Diagram[], discrete: boolean): Complex[] {
   const poles = parts.flatMap(polesOf);
   const scales = scalesOf(parts, poles, discrete);
-  const frequencies = [scales[0] / SPACING ** 3, ...scales.map((scale) => 1.137 * scale), greatest(scales) * SPACING ** 3];
+  const frequencies = [scales[0] / SPACING ** 3, ...scales.map((scale) => OFF_ROUND * scale), greatest(scales) * SPACING ** 3];
   const resonances = poles.flatMap((pole) => {
     const { re, im } = discrete ? cx.complex(Math.log(cx.abs(pole)), cx.arg(pole)) : pole;
     const beside = cx.complex(2 * Math.abs(re) + 1e-4 * im, im);
@@ -192,7 +192,7 @@ export function pointsWithin(parts: readonly Diagram[], discrete: boolean): Comp
   const order = orderOf(parts);
   const scales = scalesOf(parts, order > MOST_SURVEYED_ORDER ? [] : parts.flatMap(polesOf), discrete);
   const chosen = new Set([scales[0], scales[scales.length >> 1], greatest(scales)]);
-  return [...chosen].map((scale) => pointAt(1.137 * scale, discrete, order));
+  return [...chosen].map((scale) => pointAt(OFF_ROUND * scale, discrete, order));
 }
 
 /**

@@ -17,7 +17,7 @@ import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import type { Interval } from '../../support/intervals.js';
 import { interior, subdivide, widthOf } from '../../support/intervals.js';
 import { greatest, least, range, sortBy } from '../../support/lists.js';
-import { EPS } from '../../support/numbers.js';
+import { EPS, OFF_ROUND } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { halfOrderCrossings } from './half-order.js';
 
@@ -55,8 +55,6 @@ const FACTORED_ORDER = 40;
 const STIFF_SPREAD = 1e4;
 /** Those decades go on this far beyond the slowest and the fastest pole. */
 const EXTRA_DECADES = 5;
-/** The signs are read at these multiples of a decade or a pole. They are not round, lest they hit a zero or a pole that a user wrote. */
-const OFF_DECADE = 1.137;
 const BESIDE_POLE = [0.8137, 1.00731];
 /** The error of a value is taken to be so many times its estimate. */
 const ROUNDINGS = 8;
@@ -194,7 +192,7 @@ export class ScalarLoop {
     const high = reach < Infinity ? reach : greatest(sizes);
     if (!(high > STIFF_SPREAD * low && low > 0 && high < Infinity)) return [];
     const decades = range(Math.ceil(Math.log10(high / low)) + 2 * EXTRA_DECADES).map(
-      (k) => OFF_DECADE * low * 10 ** (k - EXTRA_DECADES),
+      (k) => OFF_ROUND * low * 10 ** (k - EXTRA_DECADES),
     );
     const besidePoles = this.isAlwaysPrecise ? sizes.flatMap((size) => BESIDE_POLE.map((factor) => factor * size)) : [];
     return [...decades, ...besidePoles].filter((t) => t <= reach);
