@@ -7,7 +7,8 @@ for (const [subject, families] of Object.entries(await loadFamilies())) {
     for (const family of families) {
       test(family.name, () => {
         const first = Array.from({ length: family.quick }, (_, k) => k + 1);
-        const failures = quickOrAll(family.brief ?? first, first).map((seed) => failureOf(family, seed));
+        const seeds = [...quickOrAll(family.brief ?? first, first), ...family.regressions];
+        const failures = seeds.map((seed) => failureOf(family, seed));
         expect(failures.filter(Boolean)).toEqual([]);
       });
     }

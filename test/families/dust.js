@@ -70,7 +70,7 @@ export default [
       ),
     ).gain.re(0, 0),
   ),
-  family('stabilize moves the integrators of a model with dust', { quick: 2, full: 1000 }, (draw) => {
+  family('stabilize moves the integrators of a model with dust', { quick: 2, full: 1000, regressions: [936] }, (draw) => {
     const { dusty, rate, form } = cleanAndDusty(draw, cascade(draw, drawPoles(draw, draw.whole(2, 4), INTEGRATING)));
     const { re } = converged(design.stabilize(dusty)).evidence.poles[0];
     assert.ok(re < -1e-3 * Math.min(1, rate), `${form} a pole stays at ${re}`);

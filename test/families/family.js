@@ -5,8 +5,18 @@ import assert from 'node:assert';
 import { readdirSync } from 'node:fs';
 import { Random } from '#lib';
 
-/** `quick` cases run in the tests, and `full` cases in the benchmarks. Where the first cases are slow, `npm test` takes the `brief` seeds. */
-export const family = (name, { quick = 3, full = 500, brief }, trial) => ({ name, quick, full, brief, trial });
+/**
+ * `quick` cases run in the tests, and `full` cases in the benchmarks. Where the first cases are slow, `npm test` takes the `brief` seeds.
+ * The seeds in `regressions` reach a rare path, and always run.
+ */
+export const family = (name, { quick = 3, full = 500, brief, regressions = [] }, trial) => ({
+  name,
+  quick,
+  full,
+  brief,
+  regressions,
+  trial,
+});
 
 /** The random choices of one case. */
 export function draws(seed) {

@@ -36,7 +36,8 @@ import { greatest, sum } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { holds, verdictOf } from '../../support/solved.js';
-import { DUST } from '../../support/units/dust.js';
+import { DUST, withoutDust } from '../../support/units/dust.js';
+import { inUnits } from '../../support/units/units.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
 import { balancedFinitePart, balancedPart, closedBy, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
@@ -58,6 +59,8 @@ const ON_BOUNDARY = 1e-6;
 const ROUNDING = 1e3 * EPS;
 /** About the eighth root of the rounding error. */
 const WIDEST_SCATTER = 0.02;
+/** Tiny entries that the balanced units raise above this share of the plant's rate are taken for its true motion. */
+const MOST_RAISED_DUST = 1e-6;
 
 export interface Goal {
   boundary: Boundary;
@@ -65,6 +68,8 @@ export interface Goal {
   margin: number;
   /** ‖A‖ / ‖E‖ of the whole plant, beside which a part may be nothing but rounding. */
   rate: number;
+  /** How large the entries that were of rounding size in the user's units have become in the balanced ones, as a rate. */
+  dust?: number;
 }
 
 /**
@@ -123,8 +128,9 @@ function mirroring({ A, B }: Part, { boundary, method }: Goal, position: number)
 }
 
 /** Whether rounding could carry a stable pole to the edge, as it scatters a chain of integrators to both sides. */
-function marginalTest(A: Matrix, boundary: Boundary, edge: number, size: number): (pole: Complex) => boolean {
-  const noise = Math.max(DUST * size, ROUNDING * norm(A, 'one'));
+function marginalTest(A: Matrix, boundary: Boundary, edge: number, size: number, dust: number): (pole: Complex) => boolean {
+  // Taking the dust out again would put the pole back on the edge, so twice its size leaves room to see that.
+  const noise = Math.max(DUST * size, ROUNDING * norm(A, 'one'), 2 * dust);
   const sensitive = once(() => {
     const { values, vectors, left = vectors } = eig(A, { left: true });
     return values.filter((z, k) => noise >= (edge - boundary.position(z)) * cx.abs(dot(left.columns(k), vectors.columns(k))));
@@ -147,7 +153,7 @@ export function stabilizingGain(
   onStuck: (mode: Complex) => void,
   tolerance?: number,
 ): Matrix | undefined {
-  const { boundary, margin, method, rate } = goal;
+  const { boundary, margin, method, rate, dust = 0 } = goal;
   const values = eigenvalues(part.A, part.E);
   const standard = withoutE(part);
   const discrete = boundary.time === 'discrete';
@@ -156,7 +162,7 @@ export function stabilizingGain(
   const size = discrete ? (own > ROUNDING ? Math.min(1, own) : 1) : own > ROUNDING * rate ? own : rate;
   const edge = boundary.edge - margin;
   const positions = values.map(boundary.position);
-  const isMarginal = marginalTest(standard.A, boundary, edge, size);
+  const isMarginal = marginalTest(standard.A, boundary, edge, size, dust);
   const moving = positions.filter((position, k) => position >= edge - ROUNDING * (discrete ? 1 : size) || isMarginal(values[k]));
   if (moving.length === 0) return undefined;
   const nearest = -greatest(moving.map((position) => -position));
@@ -189,8 +195,12 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
   const control = new IterationControl({ ...settings, tolerance: 0 });
   // The gain does not depend on the units of the states, so they are chosen for accuracy.
   const balanced = balancedPart(plant, plant.time, settings.margin || undefined);
-  const rate = frobenius(balanced.A) / (balanced.E ? frobenius(balanced.E) || 1 : 1) || 1;
-  const goal = { ...settings, boundary: boundaryOf(plant.time), rate };
+  const mass = balanced.E ? frobenius(balanced.E) || 1 : 1;
+  const rate = frobenius(balanced.A) / mass || 1;
+  const raised =
+    frobenius(inUnits(subtract(plant.A, withoutDust(plant.A)), balanced.units)) /
+    (balanced.E ? mass / Math.sqrt(plant.A.rows) : 1);
+  const goal = { ...settings, boundary: boundaryOf(plant.time), rate, dust: raised <= MOST_RAISED_DUST * rate ? raised : 0 };
   if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
     throw new InputError('INVALID_OPTION', 'in discrete time options.method must be "bernoulli", and options.margin less than 1');
   const part = balancedFinitePart(balanced, plant.time, settings.margin || undefined);
