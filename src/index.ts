@@ -56,6 +56,7 @@ export {
 export { balancedTruncation } from './measures/energy/balanced-truncation.js';
 export { gramians, hankelSingularValues } from './measures/energy/gramians.js';
 export type { MarginOptions } from './measures/loops/classical.js';
+export { type Crossovers, crossovers } from './measures/loops/crossovers.js';
 export type { DiskMarginOptions } from './measures/loops/disk.js';
 export type { NormOptions } from './measures/norms.js';
 export { type PassivityOptions, passivityMargin } from './measures/passivity.js';
@@ -77,6 +78,7 @@ export {
   type TimeResponse,
 } from './measures/responses/responses.js';
 export type {
+  DeadTimeMarginResult,
   DelayMarginResult,
   DiskMarginResult,
   GainMarginResult,
@@ -106,6 +108,7 @@ export {
   transmissionZeros,
 } from './measures/spectra.js';
 export type { StabilityRadiusOptions } from './measures/stability-radius.js';
+export { steadyGain } from './measures/steady-gain.js';
 export { type SweepSpec, sweep } from './measures/sweep.js';
 export { type Verification, verify } from './measures/verify/verify.js';
 export {

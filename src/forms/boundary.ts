@@ -1,6 +1,8 @@
 /** The edge of stability, and the curves parallel to it: vertical lines, or circles about the origin. */
+
 import { type Complex, cx } from '#lib';
 import type { Interval } from '../support/intervals.js';
+import type { TimeUnit } from '../support/time-units.js';
 
 export type Time = 'continuous' | 'discrete';
 
@@ -60,6 +62,8 @@ export interface Timing {
   readonly time: Time;
   /** The time between steps of a discrete model. */
   readonly sampleTime?: number;
+  /** The unit of its times, and so of its frequencies. */
+  readonly timeUnit?: TimeUnit;
 }
 
 export interface Rectangle {

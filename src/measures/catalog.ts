@@ -24,6 +24,7 @@ import {
 import { PASSIVITY_MARGIN } from './passivity.js';
 import { PSEUDOSPECTRAL_ABSCISSA, PSEUDOSPECTRAL_RADIUS, type PseudospectralOptions } from './pseudospectral.js';
 import type {
+  DeadTimeMarginResult,
   DelayMarginResult,
   DiskMarginResult,
   GainMarginResult,
@@ -159,8 +160,8 @@ export const gainMargin = (L: ModelLike, options?: MarginOptions): GainMarginRes
 /** The least rotation of L, either way, that destabilises, in degrees. */
 export const phaseMargin = (L: ModelLike, options?: MarginOptions): MarginResult => PHASE_MARGIN.of(L, options);
 
-/** The least delay added to L that destabilises, in the model's unit of time. */
-export const deadTimeMargin = (L: ModelLike, options?: MarginOptions): MarginResult => DEAD_TIME_MARGIN.of(L, options);
+/** The least delay added to L that destabilises, in the model's unit of time. `downward` is the least cut in its own dead time that does. */
+export const deadTimeMargin = (L: ModelLike, options?: MarginOptions): DeadTimeMarginResult => DEAD_TIME_MARGIN.of(L, options);
 
 /** The size of the least joint change of gain and phase that destabilises. With several channels, all change at once and independently. */
 export const diskMargin = (L: ModelLike, options?: DiskMarginOptions): DiskMarginResult => DISK_MARGIN.of(L, options);

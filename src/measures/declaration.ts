@@ -70,6 +70,8 @@ export interface Declaration<Schema extends z.ZodType = z.ZodType> {
   requiresStability?: boolean;
   /** Whether it is a measure of the eigenvalues alone. */
   perturbsNothing?: boolean;
+  /** Whether its point is a value of x^H A x, which is no root and stands for no motion. */
+  hasNoFrequency?: boolean;
   /** What it leaves out of this model, which its result must say. */
   notes?(subject: Subject): string[];
   /** Why it does not apply to a model that has that view; undefined if it does. */

@@ -4,6 +4,7 @@ import * as z from 'zod';
 import { typedIfExhausted, UnsupportedError } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
 import { isOperator, operatorArgument } from '../eigen/krylov/products.js';
+import type { Timing } from '../forms/boundary.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { wordsOf } from '../models/registry.js';
 import { type ControlOptions, type IterationControl, Meter } from '../support/control.js';
@@ -11,6 +12,7 @@ import type { Fields } from '../support/validation.js';
 import { validateOptions, watchers } from '../support/validation.js';
 import { withPhases } from './answers/chains.js';
 import type { Declaration } from './declaration.js';
+import { frequencyAt } from './frequency.js';
 import type { ResultWith } from './result.js';
 import { type Answer, finish, type Result } from './result.js';
 import { Subject } from './subject.js';
@@ -64,6 +66,8 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Fields>,
   const { call, schema, needs, byProducts } = declaration;
   const refusal = (subject: Subject): string | undefined =>
     needs === 'equation' || subject.views[needs] ? declaration.refusal?.(subject) : MISSING_VIEW[needs];
+  const resultOf = (answer: Answer, options: Fields, control: IterationControl, timing?: Timing): Result =>
+    finish(call, options, { ...answer, frequency: frequencyAt(answer.point, declaration, options, timing) }, control.stats());
   const on = (asked: Subject, given?: unknown): Result => {
     const options = validateOptions(schema, given);
     const subject = options.weights ? asked.relative() : asked;
@@ -78,7 +82,7 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Fields>,
         }),
       );
       const notes = [...(declaration.notes?.(asked) ?? []), ...(needs === 'ranges' ? [] : asked.nominalNotes())];
-      return finish(call, options, withNotes(answer, notes), control.stats());
+      return resultOf(withNotes(answer, notes), options, control, subject.views.timing);
     } catch (error) {
       throw typedIfExhausted(error, call);
     } finally {
@@ -94,12 +98,12 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Fields>,
     const A = operatorArgument(operator);
     if (!('apply' in A)) return on(new Subject(A), given);
     const { answer: found, control } = inTime(declaration, options, new Meter(), (own) => byProducts.compute(A, options, own));
-    if (Number.isNaN(found.value)) return finish(call, options, found, control.stats());
+    if (Number.isNaN(found.value)) return resultOf(found, options, control);
     const answer = options.prove
       ? { ...found, warnings: [...(found.warnings ?? []), 'A proof needs the entries of a matrix.'] }
       : found;
     const fault = checksOnOperator(declaration, A, { lower: answer.value, ...answer, options }).find(({ ok }) => !ok)?.detail;
-    return finish(call, options, fault === undefined ? answer : unconfirmed(declaration, answer, fault), control.stats());
+    return resultOf(fault === undefined ? answer : unconfirmed(declaration, answer, fault), options, control);
   };
   return {
     ...declaration,

@@ -67,6 +67,7 @@ export function generatorOf(
 
 const declared = (call: string, suited: Time, meaning: string): Declaration<typeof schema> => ({
   call,
+  hasNoFrequency: true,
   schema,
   needs: 'equation',
   unit: unitOf(boundaryOf(suited)),
@@ -129,6 +130,7 @@ export type CrawfordOptions = z.input<typeof crawfordSchema>;
 export const CRAWFORD_NUMBER = defineMeasure<typeof crawfordSchema, 'vector'>(
   {
     call: 'crawfordNumber',
+    hasNoFrequency: true,
     schema: crawfordSchema,
     needs: 'equation',
     unit: 'size',

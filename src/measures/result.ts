@@ -36,6 +36,8 @@ export interface Result {
   status?: Status;
   /** Where the value is attained; null if nowhere. */
   point: Complex | null;
+  /** That of the point, in radians per unit of time, also for a model with a sample time; null if there is none. */
+  frequency: number | null;
   /** The witness; null for a measure that perturbs nothing, or when no perturbation will do. */
   perturbation: Perturbation | null;
   /** The witness of a spectral or numerical measure: a unit x with T(point) x = 0, or with x^H A x = point. */
@@ -50,9 +52,12 @@ export interface Result {
   growth?: { lower: number; upper: number };
   /** With a `point` at infinite frequency: the phase of each delay there, which an arbitrarily small change of it can bring about. */
   phases?: Phase[];
-  /** From `gainMargin`: the greatest factor below 1 that destabilises, or 0; and its own witness, if it is not 0. */
+  /**
+   * From `gainMargin`: the greatest factor below 1 that destabilises, or 0 if none does. From `deadTimeMargin`: the least cut in the
+   * loop's own dead time that destabilises, or Infinity if none does. One that does has its own witness, with its bounds.
+   */
   downward?: number;
-  downwardWitness?: Pick<Result, 'point' | 'perturbation' | 'phases'>;
+  downwardWitness?: Pick<Result, 'point' | 'perturbation' | 'phases'> & Partial<Pick<Result, 'lower' | 'upper'>>;
   /** From a margin of a loop with several channels: that of each, with the others closed; and which of them `value` is of. */
   channels?: Result[];
   channel?: number;
@@ -111,6 +116,7 @@ export function finish(call: string, options: Record<string, unknown>, answer: A
     upper = value,
     guarantee = 'global',
     point = null,
+    frequency = null,
     perturbation = null,
     converged = true,
     warnings = [],
@@ -128,6 +134,7 @@ export function finish(call: string, options: Record<string, unknown>, answer: A
     upper,
     guarantee,
     point,
+    frequency,
     perturbation,
     ...rest,
     converged,
@@ -148,6 +155,7 @@ export type NormResult = ResultWith<'status'>;
 export type DelayMarginResult = ResultWith<'status' | 'intervals'>;
 export type KreissResult = ResultWith<'growth'>;
 export type GainMarginResult = ResultWith<'status' | 'downward'>;
+export type DeadTimeMarginResult = ResultWith<'status' | 'downward'>;
 export type MarginResult = ResultWith<'status'>;
 export type DiskMarginResult = ResultWith<'status' | 'disk'>;
 export type RobustResult = ResultWith<'status'>;

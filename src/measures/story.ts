@@ -5,6 +5,7 @@ import type { Words } from '../models/kind.js';
 import type { Model } from '../models/model.js';
 import { viewsOf, wordsOf } from '../models/registry.js';
 import { clamp, EPS, formatNumber } from '../support/numbers.js';
+import { durationText, frequencyText } from '../support/time-units.js';
 import type { Result } from './result.js';
 
 /** What a measure needs in order to put its result into words. */
@@ -36,9 +37,16 @@ export class Story {
   frequency(point: Complex): string {
     const angle = this.angle(point);
     if (!Number.isFinite(angle)) return 'infinite frequency';
-    const step = this.views.timing?.sampleTime;
+    const { sampleTime: step, timeUnit } = this.views.timing ?? {};
+    if (timeUnit && (step || !this.discrete)) return frequencyText(angle / (step ?? 1), timeUnit);
     if (!this.discrete) return `frequency ${brief(angle)} rad per time unit`;
     return `frequency ${brief(angle)} rad per step${step ? ` (${brief(angle / step)} rad per time unit)` : ''}`;
+  }
+
+  /** A span of time with its unit, which is the step in discrete time with no sample time. */
+  duration(time: number): string {
+    const { sampleTime, timeUnit } = this.views.timing ?? {};
+    return this.discrete && !sampleTime ? `${brief(time)} steps` : durationText(time, timeUnit);
   }
 
   motion(point: Complex): string {

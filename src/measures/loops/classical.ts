@@ -3,11 +3,12 @@
 import type { z } from 'zod';
 import type { Complex } from '#lib';
 import { cx, isRecord, Matrix, unlessFailing } from '#lib';
+import { ownDeadTime, ownSteps } from '../../forms/diagram/own-dead-time.js';
 import type { Views } from '../../forms/views.js';
 import { WIDENING } from '../../methods/level-set/level-search.js';
 import type { Crossing, Crossover, ScalarLoop } from '../../methods/margins/scalar-loop.js';
 import type { Interval } from '../../support/intervals.js';
-import { greatest, minBy, range } from '../../support/lists.js';
+import { greatest, least, minBy, range } from '../../support/lists.js';
 import { wrapAngle } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
 import { roundingWarning } from '../answers/peak-gain.js';
@@ -17,8 +18,8 @@ import { defineMeasure } from '../measure.js';
 import type { Answer, Result } from '../result.js';
 import type { Subject } from '../subject.js';
 import type { Claim } from '../verify/claim.js';
-import { boundaryIn, readClaim } from '../verify/claim.js';
-import { channelChecks, DERIVED, downwardChecks, oneCheck } from '../verify/figures.js';
+import { boundaryIn, readClaim, toNumber } from '../verify/claim.js';
+import { channelChecks, DERIVED, downwardChecks, oneCheck, shorterDelayChecks } from '../verify/figures.js';
 import type { MarginForm } from '../verify/margins.js';
 import { marginChecks } from '../verify/margins.js';
 import type { Check } from '../verify/witness.js';
@@ -34,7 +35,7 @@ const FLOOR = { first: 0.1, shrinking: 1e3, least: 1e-15 };
 const MOST_NOISE = 0.25;
 /** Gain crossovers have Re T = 1 / 2, so they lie outside any disc that ends there. This one is so many times as wide as T is at infinity. */
 const DISC_WIDTH = 8;
-const DEGREES = 180 / Math.PI;
+export const DEGREES = 180 / Math.PI;
 
 /** A change of the loop that puts a pole on the boundary. */
 interface Limit {
@@ -63,10 +64,12 @@ const nearestLimit = (limits: readonly Limit[]): Limit | undefined =>
 const allCrossings = (loop: ScalarLoop, kind: Crossover, outside: Interval): Crossing[] | undefined =>
   unlessFailing('NO_CONVERGENCE', () => loop.crossings(kind, outside));
 
+/** At a zero or a pole of L on the boundary its value is all noise. Neither is a crossing at any finite gain. */
+export const isNegative = ({ L, noise }: Crossing): boolean => L.re < 0 && noise < MOST_NOISE;
+
 /** The phase crossovers at which L is negative, among which are the nearest to -1 on each side. */
 function negativeCrossings(loop: ScalarLoop, tolerance: number): { crossings: Crossing[]; proven: boolean } {
-  // At a zero or a pole of L on the boundary its value is all noise. Neither is a crossing at any finite gain.
-  const negative = (some: readonly Crossing[]): Crossing[] => some.filter(({ L, noise }) => L.re < 0 && noise < MOST_NOISE);
+  const negative = (some: readonly Crossing[]): Crossing[] => some.filter(isNegative);
   const crossings = negative(loop.ends());
   // The further T is left of zero at a crossing, the smaller is the gain margin there.
   const depth = (): number => greatest([0, ...crossings.map((crossing) => -closedAt(crossing))]);
@@ -106,31 +109,64 @@ function gainLimits(loop: ScalarLoop, tolerance: number): Finding {
   return { limit: nearestGainLimit(loop, needingMore), downward: nearestGainLimit(loop, needingLess), proven };
 }
 
-/** At each gain crossover a lag in (0, 2π] turns L to -1. This finds the one whose `size` is least. */
-function leastLag(loop: ScalarLoop, size: (lag: number, crossing: Crossing) => { value: number; error: number }): Finding {
+/** The gain crossovers. They are not `proven` to be all if the delays left frequencies that could not be searched. */
+export function gainCrossovers(loop: ScalarLoop): { crossings: Crossing[]; proven: boolean } {
   const atInfinity = greatest([0, ...loop.ends().map((end) => (end.t === Infinity ? Math.abs(closedAt(end)) : 0))]);
   const outside = { low: -DISC_WIDTH * (1 + atInfinity), high: 1 / 2 };
   const found = allCrossings(loop, 'gain', outside);
   const touching = loop.ends().filter(({ L, noise }) => Math.abs(L.re - 1) <= noise && noise < MOST_NOISE);
-  const limitAt = (crossing: Crossing): Limit => {
-    const lag = Math.PI + cx.arg(crossing.L);
-    return { ...size(lag, crossing), factor: cx.polar(1, -lag), crossing };
-  };
-  const limits = [...touching, ...(found ?? loop.someCrossings('gain', outside))].map(limitAt);
-  const best = nearestLimit(limits.filter(({ value }) => Number.isFinite(value)));
-  return { limit: best && limitAt(loop.polished('gain', best.crossing)), proven: found !== undefined };
+  return { crossings: [...touching, ...(found ?? loop.someCrossings('gain', outside))], proven: found !== undefined };
 }
 
-const phaseLimits = (loop: ScalarLoop): Finding =>
-  leastLag(loop, (lag, crossing) => ({ value: DEGREES * Math.abs(wrapAngle(lag)), error: DEGREES * crossing.noise }));
+/** The lag in (0, 2π] that turns L to -1 at a gain crossover. */
+export const lagAt = ({ L }: Crossing): number => Math.PI + cx.arg(L);
 
-function deadTimeLimits(loop: ScalarLoop, sampleTime: number): Finding {
+/** Of the turns that take L to -1 at these gain crossovers, the one whose `size` is least. */
+function leastTurn(
+  loop: ScalarLoop,
+  crossings: readonly Crossing[],
+  size: (lag: number, crossing: Crossing) => { value: number; error: number },
+): Limit | undefined {
+  const limitAt = (crossing: Crossing): Limit => ({
+    ...size(lagAt(crossing), crossing),
+    factor: cx.polar(1, -lagAt(crossing)),
+    crossing,
+  });
+  const best = nearestLimit(crossings.map(limitAt).filter(({ value }) => Number.isFinite(value)));
+  return best && limitAt(loop.polished('gain', best.crossing));
+}
+
+function phaseLimits(loop: ScalarLoop): Finding {
+  const { crossings, proven } = gainCrossovers(loop);
+  const limit = leastTurn(loop, crossings, (lag, { noise }) => ({
+    value: DEGREES * Math.abs(wrapAngle(lag)),
+    error: DEGREES * noise,
+  }));
+  return { limit, proven };
+}
+
+/** Whether the loop on that channel has so much dead time that this much can be taken out of it. */
+function hasDeadTime(subject: Subject, channel: number, { boundary }: ScalarLoop, { value, crossing }: Limit): boolean {
+  if (boundary.time === 'continuous' && !subject.equation.hasDelays) return false;
+  const closed = UnitLoop.of(subject);
+  const diagram = (closed.width === 1 ? subject : closed.opened(channel))?.views.diagram?.();
+  if (!diagram) return true;
+  if (boundary.time === 'continuous') return value <= ownDeadTime(diagram, crossing.t);
+  const steps = value / (subject.views.timing?.sampleTime ?? 1);
+  return steps <= diagram.A.rows && steps <= ownSteps(diagram, Math.ceil(steps));
+}
+
+function deadTimeLimits(loop: ScalarLoop, subject: Subject, channel: number): Finding {
   const far = loop.ends().find(({ t, L, noise }) => t === Infinity && Math.abs(L.re) >= 1 - noise);
   if (far) return { limit: { value: 0, error: 0, factor: factorAt(far), crossing: far }, proven: true };
-  return leastLag(loop, (lag, crossing) => {
-    const value = crossing.t < Infinity ? (lag * sampleTime) / crossing.t : Infinity;
-    return { value, error: value * (crossing.noise / lag + crossing.spread / crossing.t) };
-  });
+  const delayOf = (turn: number, crossing: Crossing): { value: number; error: number } => {
+    const value = crossing.t < Infinity ? (turn * (subject.views.timing?.sampleTime ?? 1)) / crossing.t : Infinity;
+    return { value, error: value * (crossing.noise / turn + crossing.spread / crossing.t) };
+  };
+  const { crossings, proven } = gainCrossovers(loop);
+  const shorter = leastTurn(loop, crossings, (lag, crossing) => delayOf(2 * Math.PI - lag, crossing));
+  const downward = shorter && hasDeadTime(subject, channel, loop, shorter) ? shorter : undefined;
+  return { limit: leastTurn(loop, crossings, delayOf), downward, proven };
 }
 
 /** Δ closes the loop as u = Δ y, so it is minus the factor on the channel, and -1 on the others. */
@@ -156,13 +192,20 @@ const UNSEARCHED =
 /** What tells one margin of a single channel from the others. */
 interface Margin extends Pick<Declaration, 'call' | 'unit' | 'words'> {
   valueWhenUnstable: number;
-  find(loop: ScalarLoop, subject: Subject, tolerance: number): Finding;
+  find(loop: ScalarLoop, subject: Subject, options: { channel: number; tolerance: number }): Finding;
   /** The factor on the loop that the value states. `given` is that of the witness. */
   factorOf(claim: Claim, given: Complex, views: Views): Complex;
   /** A margin is the least change of its kind, so its value lies in this range. */
   checkRange(views: Views, claim: Claim): Check[];
-  /** Whether the margin has a downward side too. */
-  isTwoSided?: boolean;
+  /** For a margin that has a downward side too. */
+  downward?: {
+    /** Its value if no change that way destabilises. */
+    whenSafe: number;
+    /** The least safe of those of several channels. */
+    weakest(values: number[]): number;
+    /** The value that would state the same change upward. */
+    asUpward(value: number): number;
+  };
 }
 
 function answerOn(
@@ -179,15 +222,21 @@ function answerOn(
     upper: value + error,
     guarantee: proven ? 'global' : 'local',
     ...(limit && witnessOf(limit, loop, channel, width)),
-    ...(margin.isTwoSided && { downward: downward?.value ?? 0 }),
-    ...(downward && { downwardWitness: witnessOf(downward, loop, channel, width) }),
+    ...(margin.downward && { downward: downward?.value ?? margin.downward.whenSafe }),
+    ...(downward && {
+      downwardWitness: {
+        ...witnessOf(downward, loop, channel, width),
+        lower: downward.value - downward.error,
+        upper: downward.value + downward.error,
+      },
+    }),
     method: 'level-set',
     warnings: [...(proven ? [] : [UNSEARCHED]), ...(value === 0 ? [NO_LAG_ALLOWED] : []), ...roundingWarning(error / value || 0)],
   };
 }
 
 function defineMargin(margin: Margin): Measure<typeof schema, 'status'> {
-  const { call, unit, words, valueWhenUnstable, isTwoSided } = margin;
+  const { call, unit, words, valueWhenUnstable } = margin;
   const form: MarginForm = {
     valueWhenUnstable,
     unchanged: -1,
@@ -201,9 +250,17 @@ function defineMargin(margin: Margin): Measure<typeof schema, 'status'> {
     words,
     check(views, claim) {
       const { downward, downwardWitness } = claim.fields;
-      const lowered = isRecord(downwardWitness)
-        ? [readClaim({ ...claim.fields, phases: undefined, ...downwardWitness, value: downward })]
-        : [];
+      const lowered =
+        isRecord(downwardWitness) && margin.downward
+          ? [
+              readClaim({
+                ...claim.fields,
+                phases: undefined,
+                ...downwardWitness,
+                value: margin.downward.asUpward(toNumber(downward)),
+              }),
+            ]
+          : [];
       return [claim, ...lowered].flatMap((side) => marginChecks(views, side, form));
     },
     checkFigures: (views, claim, ofPart) => [...margin.checkRange(views, claim), ...channelChecks(views, claim, ofPart, false)],
@@ -213,25 +270,25 @@ function defineMargin(margin: Margin): Measure<typeof schema, 'status'> {
     const closed = UnitLoop.of(subject);
     closed.requireChannel(options.channel);
     const failure = closed.failure(options.time, form);
-    if (failure) return { ...failure, ...(isTwoSided && { downward: valueWhenUnstable }) };
-    if (closed.width > 1 && options.channel === undefined) return weakest(eachChannel(measure, subject, options));
+    if (failure) return { ...failure, ...(margin.downward && { downward: valueWhenUnstable }) };
+    if (closed.width > 1 && options.channel === undefined) return weakest(eachChannel(measure, subject, options), margin);
     const channel = options.channel ?? 0;
     const loop = closed.scalar(channel, options.time);
-    return answerOn(loop, channel, closed.width, margin.find(loop, subject, options.tolerance), margin);
+    return answerOn(loop, channel, closed.width, margin.find(loop, subject, { channel, tolerance: options.tolerance }), margin);
   });
   return measure;
 }
 
-/** The least margin of any channel. The downward margin is the greatest of theirs, which may be that of another channel. */
-function weakest(channels: Result[]): Answer {
+/** The least margin of any channel. The downward margin may be that of another channel. */
+function weakest(channels: Result[], margin: Margin): Answer {
   const channel = minBy([...channels.keys()], (k) => channels[k].value);
-  const { call: _call, options: _options, stats: _stats, downward, downwardWitness: _own, ...worst } = channels[channel];
+  const { call: _call, options: _options, stats: _stats, downwardWitness: _own, ...worst } = channels[channel];
   return {
     ...worst,
     lower: Math.min(...channels.map(({ lower }) => lower)),
     guarantee: channels.every(({ guarantee }) => guarantee === 'global') ? 'global' : 'local',
     converged: channels.every(({ converged }) => converged),
-    ...(downward !== undefined && { downward: greatest(channels.map((one) => one.downward ?? 0)) }),
+    ...(margin.downward && { downward: margin.downward.weakest(channels.flatMap((one) => one.downward ?? [])) }),
     channel,
     channels,
   };
@@ -242,8 +299,8 @@ export const GAIN_MARGIN = defineMargin({
   unit: 'factor',
   words: { meaning: 'the least factor above 1 on the loop gain that destabilises', tell: tellGain },
   valueWhenUnstable: 1,
-  isTwoSided: true,
-  find: (loop, _subject, tolerance) => gainLimits(loop, tolerance),
+  downward: { whenSafe: 0, weakest: greatest, asUpward: (factor) => factor },
+  find: (loop, _subject, { tolerance }) => gainLimits(loop, tolerance),
   factorOf: ({ value }) => cx.complex(value),
   checkRange: (_views, claim) => [
     ...oneCheck('range', claim.value >= 1, 'an upward gain margin is 1 at least'),
@@ -271,7 +328,8 @@ export const DEAD_TIME_MARGIN = defineMargin({
   unit: 'time',
   words: { name: 'dead-time margin', meaning: 'the least delay added to the loop that destabilises', tell: tellDeadTime },
   valueWhenUnstable: 0,
-  find: (loop, { views }) => deadTimeLimits(loop, views.timing?.sampleTime ?? 1),
+  downward: { whenSafe: Infinity, weakest: least, asUpward: (cut) => -cut },
+  find: (loop, subject, { channel }) => deadTimeLimits(loop, subject, channel),
   factorOf(claim, given, views) {
     const frequency = frequencyIn(views, claim);
     if (Number.isFinite(frequency)) return cx.polar(1, -frequency * claim.value);
@@ -280,10 +338,13 @@ export const DEAD_TIME_MARGIN = defineMargin({
   },
   checkRange(views, claim) {
     const lag = claim.value * Math.abs(frequencyIn(views, claim)) || 0;
-    return oneCheck(
-      'range',
-      claim.value >= 0 && lag <= 2 * Math.PI * (1 + DERIVED),
-      'the added delay should turn the loop by one full turn at most',
-    );
+    return [
+      ...oneCheck(
+        'range',
+        claim.value >= 0 && lag <= 2 * Math.PI * (1 + DERIVED),
+        'the added delay should turn the loop by one full turn at most',
+      ),
+      ...shorterDelayChecks(claim),
+    ];
   },
-});
+}) as Measure<typeof schema, 'status' | 'downward'>;

@@ -1,13 +1,12 @@
 /** The margins of a loop in words. */
 
-import { formatNumber } from '../../support/numbers.js';
+import { decibelText } from '../../support/time-units.js';
 import type { Result } from '../result.js';
 import { brief, type Story } from '../story.js';
 
 const where = ({ point, channel }: Result, story: Story): string =>
   `${channel === undefined ? '' : ` on channel ${channel} alone`}${point ? `, ${story.motion(point)}` : ''}`;
 
-const decibels = (factor: number): string => `${formatNumber(20 * Math.log10(factor), 3)} dB`;
 const hedged = ({ guarantee }: Result, claim: string): string =>
   guarantee === 'global' ? claim : `${claim} That is as far as the search could tell.`;
 const isUnstable = ({ status }: Result): boolean => status === 'unstable' || status === 'marginal';
@@ -17,11 +16,11 @@ export function tellGain(result: Result, story: Story): string | undefined {
   if (isUnstable(result)) return undefined;
   const up =
     value < Infinity
-      ? `It fails when the gain grows ${brief(value)} times (${decibels(value)})${where(result, story)}.`
+      ? `It fails when the gain grows ${brief(value)} times (${decibelText(value)})${where(result, story)}.`
       : 'No rise of the gain makes it fail.';
   return hedged(
     result,
-    downward ? `${up} It also fails when the gain falls to ${brief(downward)} of itself (${decibels(downward)}).` : up,
+    downward ? `${up} It also fails when the gain falls to ${brief(downward)} of itself (${decibelText(downward)}).` : up,
   );
 }
 
@@ -38,13 +37,11 @@ export function tellPhase(result: Result, story: Story): string | undefined {
 export function tellDeadTime(result: Result, story: Story): string | undefined {
   if (isUnstable(result)) return undefined;
   if (result.value === 0) return result.warnings[0];
-  const unit = story.discrete && !story.views.timing?.sampleTime ? 'steps' : 'time units';
-  return hedged(
-    result,
-    result.point
-      ? `It fails with ${brief(result.value)} ${unit} more delay${where(result, story)}.`
-      : 'No added delay makes it fail.',
-  );
+  const { point, value, downward = Infinity } = result;
+  const longer = point
+    ? `It fails with ${story.duration(value)} more delay${where(result, story)}.`
+    : 'No added delay makes it fail.';
+  return hedged(result, downward < Infinity ? `${longer} It also fails with ${story.duration(downward)} less.` : longer);
 }
 
 export function tellDisk(result: Result): string | undefined {

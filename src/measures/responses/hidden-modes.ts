@@ -36,7 +36,7 @@ function valueInside({ at }: Channel, centre: Complex, radius: number, order: nu
 }
 
 /** The value at a point that may be a hidden pole, and the poles that belong to that point. Undefined if one of them shows. */
-function removed(channel: Channel, point: Complex): { value: Complex; hidden: Complex[] } | undefined {
+export function removed(channel: Channel, point: Complex): { value: Complex; hidden: Complex[] } | undefined {
   const nearestFirst = sortBy(channel.poles, (pole) => cx.distance(pole, point));
   const distances = [...nearestFirst.map((pole) => cx.distance(pole, point)), Infinity];
   const fastest = greatest(channel.poles.map(cx.abs));

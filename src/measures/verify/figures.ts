@@ -15,7 +15,7 @@ import {
   timesAdjoint,
 } from '#lib';
 import type { Views } from '../../forms/views.js';
-import { greatest, sum } from '../../support/lists.js';
+import { greatest, least, sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Fields } from '../../support/validation.js';
 import { wholeOf } from '../result.js';
@@ -45,6 +45,16 @@ export function downwardChecks({ value, fields }: Claim): Check[] {
     ok,
     `the downward margin ${formatNumber(factor)} should be 0, or below 1 with a witness of its own`,
   );
+}
+
+/** A dead-time margin that was stored before it had a downward side claims none. */
+export function shorterDelayChecks({ value, fields }: Claim): Check[] {
+  const { downward, downwardWitness, channels } = fields;
+  if (downward === undefined) return [];
+  const cut = toNumber(downward);
+  const isWitnessed = isRecord(downwardWitness) ? cut > 0 : cut === Infinity || (cut === 0 && value === 0);
+  const ok = Array.isArray(channels) ? cut === least(channels.map((one) => toNumber(one?.downward))) : isWitnessed;
+  return oneCheck('downward', ok, `the downward margin ${formatNumber(cut)} should be infinite, or have a witness of its own`);
 }
 
 /** The disk holds the factors (1 + (1 - skew) δ / 2) / (1 - (1 + skew) δ / 2) for |δ| below the safe bound. */
@@ -105,11 +115,11 @@ export function channelChecks(views: Views, claim: Claim, ofPart: (part: Fields)
     })),
   );
   const values = channels.map((one) => toNumber(one.value));
-  const least = Math.min(...values);
-  const ok = isJoint ? claim.lower <= least * (1 + DERIVED) : claim.value === least && values[toNumber(channel)] === least;
+  const weakest = least(values);
+  const ok = isJoint ? claim.lower <= weakest * (1 + DERIVED) : claim.value === weakest && values[toNumber(channel)] === weakest;
   return [
     ...each,
-    ...oneCheck('channels', ok, `the margin should follow from those of the channels, whose least is ${formatNumber(least)}`),
+    ...oneCheck('channels', ok, `the margin should follow from those of the channels, whose least is ${formatNumber(weakest)}`),
   ];
 }
 

@@ -3,13 +3,17 @@
 import { describeValue, InputError, isRecord } from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
 import { isOperator, operatorArgument, type Products } from '../../eigen/krylov/products.js';
+import type { Views } from '../../forms/views.js';
 import type { Model, ModelLike } from '../../models/model.js';
 import { asModel, viewsOf, withRelativeWeights } from '../../models/registry.js';
 import type { Fields } from '../../support/validation.js';
 import { measureNamed } from '../catalog.js';
+import { frequencyAt } from '../frequency.js';
 import type { Measure } from '../measure.js';
 import { checksOn, checksOnOperator } from '../way-out.js';
-import { readClaim, unlessMalformed } from './claim.js';
+import type { Claim } from './claim.js';
+import { readClaim, toNumber, unlessMalformed } from './claim.js';
+import { DERIVED, oneCheck } from './figures.js';
 import type { Check } from './witness.js';
 
 export interface Verification {
@@ -38,7 +42,20 @@ function allChecks(measure: Measure, model: Model, result: Fields): Check[] {
   const views = viewsOf(isWeighted ? withRelativeWeights(model) : model);
   const ofPart = (part: Fields): Check[] => {
     const figures = unlessMalformed(() => measure.checkFigures?.(views, readClaim(part), ofPart) ?? []);
-    return [...checksOn(measure, views, part), ...figures];
+    return [
+      ...checksOn(measure, views, part),
+      ...figures,
+      ...unlessMalformed(() => frequencyChecks(measure, views, readClaim(part))),
+    ];
   };
   return ofPart(result);
+}
+
+/** A result that was stored before results had a frequency claims none. */
+function frequencyChecks(measure: Measure, { timing }: Views, { point, options, fields }: Claim): Check[] {
+  if (fields.frequency === undefined) return [];
+  const right = frequencyAt(point, measure, options, timing);
+  const stated = fields.frequency === null ? null : toNumber(fields.frequency);
+  const ok = stated === right || (stated !== null && right !== null && Math.abs(stated / right - 1) <= DERIVED);
+  return ok ? [] : oneCheck('frequency', false, `the frequency should be ${right}, which is that of the point`);
 }
