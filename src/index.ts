@@ -44,6 +44,7 @@ export {
   spectralAbscissa,
   spectralRadius,
   stabilityRadius,
+  worstCase,
   worstCaseGain,
 } from './measures/catalog.js';
 export {
@@ -99,6 +100,7 @@ export {
   type StructuredSingularValue,
   structuredSingularValue,
 } from './measures/robust/structured-singular-value.js';
+export type { WorstCaseOptions } from './measures/robust/worst-case.js';
 export {
   characteristicRoots,
   nonlinearEigen,

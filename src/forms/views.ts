@@ -1,6 +1,7 @@
 /** What a kind of model supplies. Nothing outside the models knows the kind: all else is read from these views. */
 
 import type { AnyMatrix } from '#lib';
+import type { Interval } from '../support/intervals.js';
 import { once } from '../support/once.js';
 import type { Timing } from './boundary.js';
 import type { Diagram } from './diagram/diagram.js';
@@ -52,6 +53,8 @@ export interface Ranges {
   at(instance: Instance): AnyModel;
   /** Its linear fractional form: a channel for each place where something uncertain acts. */
   diagram(): Diagram;
+  /** The size of each of its unmodelled dynamics, by name. */
+  dynamics(): Map<string, number>;
 }
 
 export const nominalInstance = ({ parameters }: Pick<Ranges, 'parameters'>): Instance => ({
@@ -60,6 +63,13 @@ export const nominalInstance = ({ parameters }: Pick<Ranges, 'parameters'>): Ins
 
 /** The unit of a parameter's channel: the wider side of its range. */
 export const widerSide = ({ nominal, range: [low, high] }: ParameterRange): number => Math.max(nominal - low, high - nominal);
+
+/** How far each parameter reaches below and above its nominal value, in that unit. */
+export const deviationsOf = ({ parameters }: Pick<Ranges, 'parameters'>): Interval[] =>
+  Object.values(parameters).map((parameter) => {
+    const [low, high] = parameter.range.map((end) => (end - parameter.nominal) / widerSide(parameter) || 0);
+    return { low, high };
+  });
 
 /** The views of a diagram whose channels are all delays. */
 export function viewsOfDiagram(diagram: Diagram): Views {

@@ -39,6 +39,8 @@ import type {
 } from './result.js';
 import type { RobustOptions } from './robust/robust.js';
 import { ROBUST_MARGIN, WORST_CASE_GAIN } from './robust/robust.js';
+import type { WorstCaseOptions } from './robust/worst-case.js';
+import { WORST_CASE } from './robust/worst-case.js';
 import { SPECTRAL_ABSCISSA, SPECTRAL_RADIUS, type SpectralOptions } from './spectral.js';
 import { STABILITY_RADIUS, type StabilityRadiusOptions } from './stability-radius.js';
 import { Subject } from './subject.js';
@@ -65,6 +67,7 @@ export const MEASURES: readonly Measure[] = [
   DELAY_MARGIN,
   ROBUST_MARGIN,
   WORST_CASE_GAIN,
+  WORST_CASE,
   GAIN_MARGIN,
   PHASE_MARGIN,
   DEAD_TIME_MARGIN,
@@ -178,3 +181,6 @@ export const robustMargin = (uncertain: ModelLike, options?: RobustOptions): Rob
 /** The greatest H-infinity norm over the ranges of the parameters, which is attained at `values`. */
 export const worstCaseGain = (uncertain: ModelLike, options?: RobustOptions): RobustResult =>
   WORST_CASE_GAIN.of(uncertain, options);
+
+/** The worst value of a `measure` over the ranges of the parameters, which is attained at `values`. A margin takes the open loop. */
+export const worstCase = (uncertain: ModelLike, options: WorstCaseOptions): RobustResult => WORST_CASE.of(uncertain, options);

@@ -14,6 +14,9 @@ export interface Progress {
   stage: string;
   /** The best value so far, once there is one. */
   value?: number;
+  /** From a measure over ranges: what has been shown of the true value so far. */
+  lower?: number;
+  upper?: number;
 }
 
 export interface ControlOptions {
@@ -142,8 +145,8 @@ export class IterationControl {
     this.iterationsAtRenewal = this.iterations;
   }
 
-  report(stage: string, value?: number): void {
-    this.options.onProgress?.({ iteration: this.iterations, stage, ...(value !== undefined && { value }) });
+  report(stage: string, value?: number, bounds?: Pick<Progress, 'lower' | 'upper'>): void {
+    this.options.onProgress?.({ iteration: this.iterations, stage, ...(value !== undefined && { value }), ...bounds });
     this.meter.checkSignal();
   }
 

@@ -62,6 +62,7 @@ test.each(Object.keys(MODELS))(
       const options = {
         ...('epsilon' in measure.schema.shape && { epsilon: 0.01 }),
         ...('form' in measure.schema.shape && { form: 'immittance' }),
+        ...('measure' in measure.schema.shape && { measure: 'hinfNorm' }),
       };
       if (name === 'uncertain model' && measure.needs !== 'ranges') continue;
       const full = measure.of(model, options);

@@ -62,6 +62,7 @@ export function optionsFor({ schema }, time) {
   return {
     ...('epsilon' in schema.shape && { epsilon: 0.01 }),
     ...('form' in schema.shape && { form: 'immittance' }),
+    ...('measure' in schema.shape && { measure: 'hinfNorm' }),
     ...('prove' in schema.shape && { prove: false }),
     ...('time' in schema.shape && { time }),
     ...('margin' in schema.shape && { margin: time === 'discrete' ? 0.5 : 1.6 }),

@@ -2,7 +2,6 @@
 
 import { unlessFailing } from '#lib';
 import type { Trial } from '../../methods/robust/box-flow.js';
-import type { RobustClaim } from '../../methods/robust/branching.js';
 import type { Deviation } from '../../solvers/ranges/uncertain-loop.js';
 import type { ControlOptions } from '../../support/control.js';
 import { sortBy } from '../../support/lists.js';
@@ -26,14 +25,14 @@ const method = 'branch-and-bound';
 /** Failure is sought up to so many times the ranges. */
 const FURTHEST = 128;
 /** A claim stops this share of its gap short of the value, which leaves the rest for rounding. */
-const GAP_USED = 0.99;
+export const GAP_USED = 0.99;
 /** Each counterexample shrinks the box, which is then audited again, so many times at most. */
 const MOST_AUDITS = 8;
 /** So many points of an audit have their gain computed, beside those where two modes cross. */
 const AUDITED_GAINS = 8;
 
 /** Where every gain that was found is zero, the proof is sought for this one, whose square is still a double. */
-const LEAST_GAIN = 1e-100;
+export const LEAST_GAIN = 1e-100;
 
 const CONTRADICTED =
   'The model with these values put in fails, though its linear fractional form does not, so nothing is proved of the rest of the ranges.';
@@ -41,7 +40,7 @@ const ILL_POSED = 'At these values a denominator reaches zero, or an algebraic l
 const limitNotes = ({ value, point }: Trial): string[] =>
   point.im !== Infinity ? [] : value === Infinity ? [ILL_POSED] : [describeChains(0)];
 
-const OVER_RANGES = {
+export const OVER_RANGES = {
   schema,
   needs: 'ranges',
   requiresStability: true,
@@ -88,9 +87,11 @@ function robustMargin(search: Search): Answer {
     if (isRefuted() || isContradicted) continue;
     gap = search.provedGap({
       claimAt: (share) => ({ size: claimed(share) }),
-      objective: flow.excess,
-      found,
-      critical: () => failure,
+      ...search.byFlow(flow.excess, found, () => failure),
+      standing: (share) => {
+        const value = failure ? size() : Infinity;
+        return { value, lower: share === undefined ? 0 : claimed(share), upper: value };
+      },
     });
     if (isRefuted()) gap = undefined;
     else break;
@@ -147,8 +148,11 @@ function worstCaseGain(search: Search, signal: ControlOptions['signal']): Answer
 
   const level = (gap: number): number => highest() * (1 + GAP_USED * gap);
   const isZero = highest() === 0 && loop.hasNoPath;
-  const claimAt = (gap: number): RobustClaim => ({ size: 1, gain: isZero ? 1 : level(gap) || LEAST_GAIN });
-  const gap = search.provedGap({ claimAt, objective: flow.gain, found, critical: () => worst });
+  const gap = search.provedGap({
+    claimAt: (share) => (highest() < Infinity ? { size: 1, gain: isZero ? 1 : level(share) || LEAST_GAIN } : undefined),
+    ...search.byFlow(flow.gain, found, () => worst),
+    standing: (share) => ({ value: highest(), lower: highest(), upper: share === undefined ? Infinity : level(share) }),
+  });
   if (!peak || peak.value === Infinity) {
     const edge = worst.value === Infinity ? flow.nearestFailure(worst) : (search.failureToward(worst.at) ?? worst);
     return {

@@ -9,16 +9,16 @@ import type { System } from '../../forms/transfer.js';
 import type { Ranges } from '../../forms/views.js';
 import type { Trial } from '../../methods/robust/box-flow.js';
 import { BoxFlow, boxOf, stretched } from '../../methods/robust/box-flow.js';
-import type { RobustClaim } from '../../methods/robust/branching.js';
-import { cleared } from '../../methods/robust/branching.js';
+import type { Branching } from '../../methods/robust/branching.js';
+import { cleared, regionsOf } from '../../methods/robust/branching.js';
 import type { Visit } from '../../methods/robust/counterexample.js';
 import { visitsIn } from '../../methods/robust/counterexample.js';
 import { timeSchema } from '../../models/schemas.js';
+import type { Region, RobustClaim } from '../../solvers/ranges/cover.js';
 import type { Deviation } from '../../solvers/ranges/uncertain-loop.js';
 import { UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
-import type { IterationControl } from '../../support/control.js';
-import type { Interval } from '../../support/intervals.js';
-import { widthOf } from '../../support/intervals.js';
+import type { IterationControl, Progress } from '../../support/control.js';
+import { middleOf, widthOf } from '../../support/intervals.js';
 import { maxBy, range, sum } from '../../support/lists.js';
 import { record } from '../../support/validation.js';
 import { instability, projected, unstableEigenvalue } from '../answers/stability.js';
@@ -39,13 +39,15 @@ export type RobustOptions = z.input<typeof robustSchema>;
 const SCALINGS_EACH_ITERATION = 20;
 /** If the budget does not reach the tolerance, a share of it is left for these gaps. */
 const WIDER_GAPS = [1e-2, 0.1, 0.5];
+/** Where someone waits, the proof pauses after this share of its budget, or of its time, to show a wider gap first. */
+const PAUSE = { budget: 0.05, time: 0.25, gaps: [0.5, 0.1] };
 const RANDOM_STARTS = 6;
 /** The lines that an audit follows. With delays each point costs a count of the roots, so they are fewer. */
 const AUDIT_LINES = { rational: 12, delayed: 2 };
 /** Halvings that place a failure on its ray to the last digit. */
 const BISECTIONS = 52;
 
-const NO_MODEL_THERE = [
+export const NO_MODEL_THERE = [
   'NOT_FINITE',
   'SINGULAR',
   'SINGULAR_PENCIL',
@@ -56,12 +58,13 @@ const NO_MODEL_THERE = [
 ] as const;
 
 export interface Proof {
-  claimAt(gap: number): RobustClaim;
-  objective: BoxFlow['gain'];
-  /** Hears of each model that the proof comes upon. */
-  found(trial: Trial): void;
-  /** The worst model so far. */
-  critical(): Trial | undefined;
+  /** Undefined once there is nothing left to show. A wider gap gives a weaker claim. */
+  claimAt(gap: number): RobustClaim | undefined;
+  explore(claim: RobustClaim, ...where: Parameters<Branching['explore']>): void;
+  /** Where the worst model so far has its root, or its peak. */
+  point(): Complex | null | undefined;
+  /** The value so far, and its bounds once that gap has been shown. */
+  standing(gap: number | undefined): Required<Pick<Progress, 'value' | 'lower' | 'upper'>>;
 }
 
 export class Search {
@@ -98,29 +101,63 @@ export class Search {
     );
   }
 
-  /** The narrowest gap for which the claim could be shown; undefined if none could. */
-  provedGap({ claimAt, objective, found, critical }: Proof): number | undefined {
-    const { loop, flow, options, control, boundary } = this;
-    return [options.tolerance, ...WIDER_GAPS.filter((gap) => gap > options.tolerance)].find((gap, stage) => {
-      let budget = (options.maxIterations * SCALINGS_EACH_ITERATION) / (stage === 0 ? 1 : 3);
-      const explore = (box: readonly Interval[], suspects: readonly number[][]): void => {
-        const { size } = claimAt(gap);
+  /** The part of a proof that follows a flow from where the proof is stuck. `found` hears of each model that it comes upon. */
+  byFlow(
+    objective: BoxFlow['gain'],
+    found: (trial: Trial) => void,
+    critical: () => Trial | undefined,
+  ): Pick<Proof, 'explore' | 'point'> {
+    return {
+      point: () => critical()?.point,
+      explore: ({ size }, box, suspects) => {
         const dynamics = this.dynamicsLike(critical(), size);
-        const centre = box.map(({ low, high }) => (low + high) / 2);
         const furthest = box.map(({ low, high }) => (-low > high ? low : high));
-        const starts = [centre, furthest, ...suspects].map((reals) => objective({ reals, dynamics }));
+        const starts = [box.map(middleOf), furthest, ...suspects].map((reals) => objective({ reals, dynamics }));
         const start = maxBy(starts, ({ value }) => value);
-        found(flow.ascend(objective, start, size));
-      };
+        found(this.flow.ascend(objective, start, size));
+      },
+    };
+  }
+
+  /** The narrowest gap for which the claim could be shown; undefined if none could. */
+  provedGap(proof: Proof): number | undefined {
+    const { loop, control, boundary } = this;
+    const { tolerance, maxIterations, timeLimit, onProgress } = this.options;
+    const { meter } = this.subject;
+    const whole = proof.claimAt(tolerance);
+    if (!whole) return tolerance;
+    let shown: number | undefined;
+    const report = (stage: string): void => {
+      const { value, ...bounds } = proof.standing(shown);
+      control.report(stage, value, bounds);
+    };
+    const hint = (): number | undefined => {
+      const point = proof.point();
+      return point && cx.isFiniteComplex(point) ? Math.abs(boundary.parameter(point)) : undefined;
+    };
+    const attempt = (regions: Region[], gap: number, share: number, timeKept = 0): boolean => {
+      let budget = share * maxIterations * SCALINGS_EACH_ITERATION;
       const spend = (unknowns: number): boolean => {
-        control.report('clearing frequencies');
+        report('clearing frequencies');
         budget -= unknowns > 0 ? 1 + (unknowns / 50) ** 2 : 0.1;
-        return budget > 0 && !control.isOutOfTime();
+        return budget > 0 && !control.isOutOfTime() && (meter.timeLeft() ?? Infinity) >= timeKept;
       };
-      const point = critical()?.point;
-      const hint = point && cx.isFiniteComplex(point) ? Math.abs(boundary.parameter(point)) : undefined;
-      return cleared(loop, { claim: () => claimAt(gap), explore, spend }, hint, this.subject.meter);
-    });
+      const claim = (): RobustClaim | undefined => proof.claimAt(gap);
+      const explore: Branching['explore'] = (...where) => proof.explore(claim() ?? whole, ...where);
+      if (!cleared(loop, regions, { claim, explore, spend, hint }, meter)) return false;
+      shown = gap;
+      report('narrowing the bounds');
+      return true;
+    };
+    // What is cleared for a narrow gap is so for a wider one, which therefore starts from the regions that are left.
+    const pending = regionsOf(loop, whole);
+    const isNarrower = (gap: number): boolean => gap > tolerance && gap < (shown ?? Infinity);
+    if (timeLimit !== undefined || onProgress) {
+      if (attempt(pending, tolerance, PAUSE.budget, (1 - PAUSE.time) * (meter.timeLeft() ?? 0))) return shown;
+      PAUSE.gaps.filter(isNarrower).every((gap) => attempt([...pending], gap, PAUSE.budget));
+    }
+    if (!attempt(pending, tolerance, 1)) WIDER_GAPS.filter(isNarrower).some((gap) => attempt([...pending], gap, 1 / 3));
+    return shown;
   }
 
   /** The model at a point, made by putting its values into the expressions as the user wrote them. */

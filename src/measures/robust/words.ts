@@ -7,7 +7,7 @@ import { percent } from '../answers/radius-words.js';
 import type { Result } from '../result.js';
 import { brief, type Story } from '../story.js';
 
-function settings({ values = {}, dynamics = {} }: Result): string {
+export function settings({ values = {}, dynamics = {} }: Pick<Result, 'values' | 'dynamics'>): string {
   const parts = [
     ...Object.entries(values).map(([name, value]) => `${name} = ${formatNumber(value, 4)}`),
     ...Object.entries(dynamics).map(([name, M]) => `${name} of size ${brief(norm(M))}`),

@@ -30,6 +30,8 @@ const UNBOUNDED_GROWTH = 30;
 /** A chain of roots has reached the axis if it is this near, in units of one over the longest delay. */
 const CHAIN_GAP = 1e-5;
 
+export const NO_RANGES: Check = { name: 'model', ok: false, detail: 'the model has no uncertain parameters' };
+
 const witnessSchema = z.object({
   values: z.record(z.string(), z.number()),
   dynamics: z.record(z.string(), matrixSchema).default({}),
@@ -45,7 +47,7 @@ export interface Ray {
   at(share: number): Subject;
 }
 
-function rayOf(ranges: Ranges, { fields }: Claim): Ray {
+export function rayOf(ranges: Ranges, { fields }: Claim): Ray {
   const given = validate(witnessSchema, fields, 'result');
   const dynamics = Object.entries(given.dynamics).map(([name, M]) => ({ name, M: asDense(M) }));
   const moves = Object.entries(ranges.parameters).map(([name, parameter]) => {
@@ -61,7 +63,9 @@ function rayOf(ranges: Ranges, { fields }: Claim): Ray {
     at: (share) =>
       new Subject(
         ranges.at({
-          values: new Map(moves.map(({ name, nominal, change }) => [name, nominal + share * change])),
+          values: new Map(
+            moves.map(({ name, nominal, change }) => [name, share === 1 ? given.values[name] : nominal + share * change]),
+          ),
           dynamics: new Map(dynamics.map(({ name, M }) => [name, scaled(M, share)])),
         }),
       ),
@@ -76,16 +80,19 @@ export function valuesChecks(
   exactly: boolean,
   checks: (ray: Ray, point: Complex) => Check[],
 ): Check[] {
-  if (!views.ranges) return [{ name: 'model', ok: false, detail: 'the model has no uncertain parameters' }];
+  if (!views.ranges) return [NO_RANGES];
   if (!claim.point) return withWitness(claim, claim.value === (exactly ? Infinity : 0), () => []);
   const ray = rayOf(views.ranges, claim);
+  return [sizeCheck(ray, allowed, exactly), ...checks(ray, claim.point)];
+}
+
+export function sizeCheck(ray: Ray, allowed: number, exactly: boolean): Check {
   const slack = SIZE_AGREEMENT * ray.size + ray.noise;
-  const within = {
+  return {
     name: 'size',
     ok: ray.size <= allowed + slack && (!exactly || ray.size >= allowed - slack),
     detail: `the values are ${formatNumber(ray.size, 10)} times their ranges from the nominal ones, and should be ${formatNumber(allowed, 10)}`,
   };
-  return [within, ...checks(ray, claim.point)];
 }
 
 /** On the way to a zero denominator some entry, or some root, grows without limit. */

@@ -3,44 +3,38 @@
  * for the whole box. Where they cannot, the box is split, and its halves inherit what is still open (Newlin and Young 1997).
  */
 
-import { cx, eigenvalues, frobenius, largestEntry, Matrix, rowsOf, unlessFailing } from '#lib';
+import { cx, eigenvalues, frobenius, largestEntry, Matrix, rowsOf, submatrix, unlessFailing } from '#lib';
 import { boundaryOf, edgeOf } from '../../forms/boundary.js';
 import type { Scalings } from '../../optimize/scalings.js';
 import { commonScalings, leastBound, placesOf, scaledBy, unknownCount } from '../../optimize/scalings.js';
 import { systemOfDiagram } from '../../solvers/choose.js';
-import type { Opened, UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
+import type { Cover, Region, RobustClaim } from '../../solvers/ranges/cover.js';
+import { bandEdges, coverOf, FIRST_REACH } from '../../solvers/ranges/cover.js';
+import type { UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { clip, middleOf, subdivide, widthOf } from '../../support/intervals.js';
-import { maxBy, minBy, sortBy, sum } from '../../support/lists.js';
+import { maxBy, minBy, range, sortBy, sum } from '../../support/lists.js';
 import { insideOf, uncleared } from '../level-set/clearing.js';
 import { GainProfile } from '../level-set/gain-profile.js';
 import { COMPLEX } from '../perturbations/complex.js';
 import { boxOf } from './box-flow.js';
 
-export interface RobustClaim {
-  /** The box is so many times the ranges. It may shrink, and the `gain` may rise, as the search goes on. */
-  size: number;
-  gain?: number;
-}
-
 export interface Branching {
-  claim(): RobustClaim;
-  /** Hears of a box that could not be cleared, and of points in it at which a worse model may lie. */
-  explore(box: readonly Interval[], suspects: readonly number[][]): void;
+  /** Undefined once there is nothing left to show. */
+  claim(): RobustClaim | undefined;
+  /** Hears of a box that could not be cleared, of points in it at which a worse model may lie, and of the frequency that was hardest. */
+  explore(box: readonly Interval[], suspects: readonly number[][], frequency: number | undefined): void;
   /** False once the budget is spent. `unknowns` is how many the scalings that are sought have, if any are. */
   spend(unknowns: number): boolean;
-}
-
-interface Node {
-  box: readonly Interval[];
-  open: readonly Interval[];
+  /** A frequency that is likely to be the hardest. */
+  hint(): number | undefined;
 }
 
 /** What scalings leave open of one box, and its response at some frequencies that they could not clear, the hardest first. */
 interface Outcome {
   open: readonly Interval[];
-  responses: Matrix[];
+  missed: { t: number; M: Matrix }[];
 }
 
 /** A box is split after so many frequencies that it cannot clear. */
@@ -54,49 +48,109 @@ const NARROWEST = 1e-9;
 /** So many of the intervals that stay open are searched for a worse model. */
 const MOST_SUSPECT_INTERVALS = 4;
 
-/** `hint` is a frequency that is likely to be the hardest. */
-export function cleared(loop: UncertainLoop, branching: Branching, hint: number | undefined, meter: Meter): boolean {
-  const boundary = boundaryOf(loop.time);
-  const pending: Node[] = [{ box: boxOf(loop, branching.claim().size), open: [boundary.domain(true)] }];
-  for (let node = pending.pop(); node; node = pending.pop()) {
-    const { size, gain } = branching.claim();
-    if (gain === Infinity) return true;
-    const box = boxOf(loop, size).map(({ low, high }, k) => ({
-      low: Math.max(low, node.box[k].low),
-      high: Math.min(high, node.box[k].high),
-    }));
-    const isOutsideClaim = box.some((side, k) => widthOf(side) < 0 || (widthOf(side) === 0 && widthOf(node.box[k]) > 0));
-    if (isOutsideClaim) continue;
-    const around = loop.around(box, size, gain);
-    if (around?.blocks.length === 0) continue;
-    const outcome = around && unlessFailing('NO_CONVERGENCE', () => clearedPart(around, node.open, hint, branching, meter));
-    const { open, responses } = outcome ?? { open: node.open, responses: [] };
-    if (open.length === 0) continue;
-    if (!branching.spend(0)) return false;
-    branching.explore(box, around ? responses.flatMap((M) => suspectsAt(M, around, box)) : []);
-    const now = branching.claim();
-    if (now.size < size * (1 - 1e-6) || (now.gain ?? 0) > (gain ?? 0) * (1 + 1e-6)) {
-      pending.push({ box, open });
+/** Each time that a disc is too rough for a delay, the delay is followed so many times as far; up to an approximant of order 130. */
+const REACH = { growth: 3, most: 27 * FIRST_REACH };
+/** A claim that has weakened by less than this share is the same as before. */
+const SAME_CLAIM = 1e-6;
+
+/** All that a claim is about. */
+export const regionsOf = (loop: UncertainLoop, { size, changes }: RobustClaim): Region[] =>
+  range(changes?.length ?? 1).map((change) => ({
+    box: boxOf(loop, size),
+    open: [boundaryOf(loop.time).domain(true)],
+    change,
+    reach: FIRST_REACH,
+  }));
+
+/** Whether the claim could be shown in all the `pending` regions. Those in which it could not yet are left in that list. */
+export function cleared(loop: UncertainLoop, pending: Region[], branching: Branching, meter: Meter): boolean {
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const claim = branching.claim();
+    if (!claim) return true;
+    const region = within(next, boxOf(loop, claim.size));
+    if (!region) continue;
+    const bands = bandsOf(loop, region, claim);
+    if (bands.length > 1) {
+      pending.push(...bands.reverse());
       continue;
     }
-    const weights = around && responses.length > 0 ? influences(responses[0], around, loop, box) : box.map(widthOf);
-    const split = maxBy([...box.keys()], (k) => weights[k] * Math.sqrt(widthOf(box[k])));
-    if (split === undefined || !(widthOf(box[split]) > NARROWEST * size)) return false;
-    const { low, high } = box[split];
-    const middle = middleOf(box[split]);
-    pending.push({ box: box.with(split, { low, high: middle }), open }, { box: box.with(split, { low: middle, high }), open });
+    const cover = coverOf(loop, region, claim);
+    if (cover?.blocks.length === 0) continue;
+    const outcome = cover && unlessFailing('NO_CONVERGENCE', () => clearedPart(cover, region.open, branching, meter));
+    const { open, missed } = outcome ?? { open: region.open, missed: [] };
+    if (open.length === 0) continue;
+    const rest = { ...region, open };
+    const parts = branching.spend(0) ? partsOf(rest, cover, missed, claim, branching) : undefined;
+    pending.push(...(parts ?? [rest]));
+    if (!parts) return false;
   }
   return true;
+}
+
+/** Undefined if nothing of the region is left in the box. */
+function within(region: Region, limits: readonly Interval[]): Region | undefined {
+  const box = limits.map(({ low, high }, k) => ({
+    low: Math.max(low, region.box[k].low),
+    high: Math.min(high, region.box[k].high),
+  }));
+  const isOutside = box.some((side, k) => widthOf(side) < 0 || (widthOf(side) === 0 && widthOf(region.box[k]) > 0));
+  return isOutside ? undefined : { ...region, box };
+}
+
+const bandsOf = (loop: UncertainLoop, region: Region, claim: RobustClaim): Region[] =>
+  subdivide([{ low: 0, high: Infinity }], bandEdges(loop, region, claim))
+    .map((band) => ({ ...region, open: clip(region.open, band) }))
+    .filter(({ open }) => open.length > 0);
+
+function hasWeakened(before: RobustClaim, now: RobustClaim): boolean {
+  const figuresOf = ({ size, gain = 0, position = 0, changes }: RobustClaim): number[] => [
+    size,
+    gain,
+    position,
+    changes?.[0].amount ?? 0,
+  ];
+  const earlier = figuresOf(before);
+  return figuresOf(now).some((figure, k) => Math.abs(figure - earlier[k]) > SAME_CLAIM * Math.abs(figure));
+}
+
+/** What to try in place of a region that was not cleared; undefined if nothing is left to try. */
+function partsOf(
+  region: Region,
+  cover: Cover | undefined,
+  missed: Outcome['missed'],
+  claim: RobustClaim,
+  branching: Branching,
+): Region[] | undefined {
+  const { box, reach } = region;
+  const [hardest] = missed;
+  branching.explore(box, cover ? missed.flatMap(({ M }) => suspectsAt(M, cover, box)) : [], hardest?.t);
+  const now = branching.claim();
+  if (!now || hasWeakened(claim, now)) return [region];
+  if (cover && hardest && hardest.t < Infinity && reach < REACH.most && needsReach(hardest.M, cover))
+    return [{ ...region, reach: REACH.growth * reach }];
+  const weights = cover && hardest ? influences(hardest.M, cover, box) : box.map(widthOf);
+  const split = maxBy([...box.keys()], (k) => weights[k] * Math.sqrt(widthOf(box[k])));
+  if (split === undefined || !(widthOf(box[split]) > NARROWEST * claim.size)) return undefined;
+  return subdivide([box[split]], [middleOf(box[split])]).map((half) => ({ ...region, box: box.with(split, half) }));
+}
+
+/** Whether the discs that stand for delays leave the response M uncleared even at the centre of the box. */
+function needsReach(M: Matrix, { blocks }: Cover): boolean {
+  if (!blocks.some(({ isBeyondReach }) => isBeyondReach)) return false;
+  const lasting = placesOf(blocks).filter((_, k) => blocks[k].isBeyondReach || !blocks[k].causes);
+  const rows = lasting.flatMap(({ top, cols }) => range(cols).map((k) => top + k));
+  const columns = lasting.flatMap(({ first, rows: count }) => range(count).map((k) => first + k));
+  return !commonScalings([submatrix(M, rows, columns)], lasting);
 }
 
 /**
  * The points at which one parameter, with the others at the centre of the box, comes nearest to putting a root at the frequency
  * of the response M. An eigenvalue λ of its own part of M does so exactly if 1 / λ is real.
  */
-function suspectsAt(M: Matrix, { blocks, groups }: Opened, box: readonly Interval[]): number[][] {
+function suspectsAt(M: Matrix, { blocks }: Cover, box: readonly Interval[]): number[][] {
   const places = placesOf(blocks);
-  return groups.flatMap(({ channel, index }, k) => {
-    if (channel.type !== 'parameter') return [];
+  return blocks.flatMap(({ parameter: index }, k) => {
+    if (index === undefined) return [];
     const { top, first, rows } = places[k];
     const changes = eigenvalues(M.block(top, first, rows, rows))
       .map((value) => cx.divide(cx.complex(1), value))
@@ -108,33 +162,23 @@ function suspectsAt(M: Matrix, { blocks, groups }: Opened, box: readonly Interva
 }
 
 /** How strongly each parameter takes part in the response M, once that is balanced. */
-function influences(M: Matrix, { blocks, groups }: Opened, loop: UncertainLoop, box: readonly Interval[]): number[] {
+function influences(M: Matrix, { blocks }: Cover, box: readonly Interval[]): number[] {
   const balanced = scaledBy(M, leastBound(M, blocks, { mostUnknowns: 0 }));
-  const places = placesOf(blocks);
-  const centre = { ...loop.nominal, reals: box.map(middleOf) };
   const weights = box.map(() => 0);
-  for (const [k, { channel, index }] of groups.entries()) {
-    const { top, first, rows } = places[k];
-    const weight = Math.sqrt(frobenius(rowsOf(balanced, top, rows)) * frobenius(balanced.columns(first, rows)));
-    if (channel.type === 'parameter') weights[index] += weight;
-    if (channel.type !== 'delayError') continue;
-    const shares = loop.delaySlopes(channel.delay, centre).map((slope, j) => Math.abs(slope) * widthOf(box[j]));
-    for (const [j, share] of shares.entries()) weights[j] += (weight * share) / (sum(shares) || 1);
+  for (const [k, { top, first, rows, cols }] of placesOf(blocks).entries()) {
+    const weight = Math.sqrt(frobenius(rowsOf(balanced, top, cols)) * frobenius(balanced.columns(first, rows)));
+    const causes = blocks[k].causes?.() ?? [];
+    for (const [j, cause] of causes.entries()) weights[j] += (weight * cause) / sum(causes) || 0;
   }
   return weights;
 }
 
-function clearedPart(
-  { diagram, blocks }: Opened,
-  given: readonly Interval[],
-  hint: number | undefined,
-  branching: Branching,
-  meter: Meter,
-): Outcome {
+function clearedPart({ diagram, blocks }: Cover, given: readonly Interval[], branching: Branching, meter: Meter): Outcome {
+  const hint = branching.hint();
   const time = diagram.timing?.time ?? 'continuous';
   const system = systemOfDiagram(diagram, meter, time);
   const profile = new GainProfile(system, COMPLEX, edgeOf(boundaryOf(time)), 'entries');
-  const { low: first, high: last } = profile.domain;
+  const { low: first, high: last } = boundaryOf(time).domain(true);
   const at = (t: number): Matrix | undefined => {
     const vanishes = t === Infinity && system.atInfinity() === 'zero';
     const G = vanishes ? Matrix.zeros(sum(system.outputs), system.inputs) : profile.response(t)?.matrix();
@@ -168,5 +212,10 @@ function clearedPart(
     pending.push(...subdivide([piece], [middle]).map((half) => ({ piece: half, halvings: halvings + 1 })));
   }
   const narrowest = sortBy(open, widthOf).slice(0, MOST_SUSPECT_INTERVALS);
-  return { open, responses: [...missed, ...narrowest.map((piece) => insideOf(profile, piece))].flatMap((t) => at(t) ?? []) };
+  const places = [...missed, ...narrowest.map((piece) => insideOf(profile, piece))];
+  const responseAt = (t: number): Outcome['missed'] => {
+    const M = at(t);
+    return M ? [{ t, M }] : [];
+  };
+  return { open, missed: places.flatMap(responseAt) };
 }

@@ -107,6 +107,15 @@ export const unmodelledSchema = record({
   size: z.int().min(1).max(20).default(1),
 });
 
+/** The name and size of each unmodelled part. */
+function dynamicsIn(form: unknown): [string, number][] {
+  if (Array.isArray(form)) return form.flatMap(dynamicsIn);
+  if (!isPlainForm(form)) return [];
+  if (form.kind !== 'unmodelled') return Object.values(form).flatMap(dynamicsIn);
+  const { name, size, weight } = validate(unmodelledSchema, form, '');
+  return [[name, size], ...dynamicsIn(weight)];
+}
+
 /** The weight on each of so many channels. */
 const weightOnEach = (weight: unknown, size: number): unknown => ({ kind: 'append', parts: range(size).map(() => weight) });
 
@@ -189,6 +198,7 @@ export const UNCERTAIN: Kind<UncertainSystem> = {
       parameters: model.parameters,
       nominal,
       at: (instance) => parts.model(substituted(model, instance)),
+      dynamics: () => new Map(dynamicsIn(model.model)),
       diagram: () => linearFractionalForm(model, parts),
     };
     return { ...parts.views(nominal), ranges };

@@ -1,21 +1,17 @@
-/** The linear fractional form of an uncertain model, closed at one point of its set or opened around a box of them. */
+/** The linear fractional form of an uncertain model, and that form closed at one point of its set. */
 
 import { blocks, eigenvalues, largestEntry, Matrix, multiply, norm, submatrix, UnsupportedError, unlessFailing } from '#lib';
 import type { Time } from '../../forms/boundary.js';
 import type { Channel, Delay, Dynamics, Parameter, UncertainDelay } from '../../forms/diagram/channel.js';
 import { delayChannel, keyOf } from '../../forms/diagram/channel.js';
-import { inSeries, picked } from '../../forms/diagram/connections.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
-import { beside, denseOf, fedBack, inputsOf, outputsOf, withPorts } from '../../forms/diagram/diagram.js';
-import { rationalDiagram, scalarGain } from '../../forms/diagram/elements.js';
+import { denseOf, fedBack, inputsOf, outputsOf, withPorts } from '../../forms/diagram/diagram.js';
 import type { Expression } from '../../forms/expression.js';
-import { numberOf, rangeIn, valueIn } from '../../forms/expression.js';
+import { numberOf, valueIn } from '../../forms/expression.js';
 import { linkedStates } from '../../forms/realization/realization.js';
 import type { Instance, Ranges } from '../../forms/views.js';
-import { widerSide } from '../../forms/views.js';
-import type { DeltaBlock } from '../../optimize/scalings.js';
+import { deviationsOf, widerSide } from '../../forms/views.js';
 import type { Interval } from '../../support/intervals.js';
-import { middleOf, widthOf } from '../../support/intervals.js';
 import { greatest, range } from '../../support/lists.js';
 import { reducedLoop } from '../delay/general/reduce.js';
 
@@ -34,15 +30,6 @@ export interface ChannelGroup {
   index: number;
 }
 
-/** The system around a box of models, with the structure of its Δ. Each group has the block at its own place. */
-export interface Opened {
-  diagram: Diagram;
-  blocks: DeltaBlock[];
-  groups: ChannelGroup[];
-}
-
-/** Lundström's weight r s / (1 + r s / 3.465) is nowhere below |exp(r s) - 1| on the axis. */
-const LAG_CORNER = 3.465;
 /** A denominator with a double zero gives a pair of eigenvalues that rounding has split by about this share. */
 const SPLIT_PAIR = 1e-7;
 /** The step of the differences that give the slope of a delay. */
@@ -61,8 +48,8 @@ export class UncertainLoop {
   /** Whether its own transfer function is proper. */
   readonly isProper: boolean;
   /** The channels of this diagram are the delays, whose lengths are set for each point. */
-  private readonly plant: Diagram;
-  private readonly delays: Expression[];
+  readonly plant: Diagram;
+  readonly delays: Expression[];
   private readonly units: number[];
 
   constructor(
@@ -74,10 +61,7 @@ export class UncertainLoop {
     this.isProper = !whole;
     this.names = Object.keys(ranges.parameters);
     this.units = parameters.map(widerSide);
-    this.sides = parameters.map(({ nominal, range: [low, high] }, k) => ({
-      low: (low - nominal) / this.units[k] || 0,
-      high: (high - nominal) / this.units[k] || 0,
-    }));
+    this.sides = deviationsOf(ranges);
 
     const { channels } = loop;
     const delays = range(channels.length).filter((k) => isDelay(channels[k]));
@@ -153,52 +137,10 @@ export class UncertainLoop {
     );
   }
 
-  /**
-   * The system that a Δ of these blocks, each of norm 1 at most, turns into any model of the box, with unmodelled parts up to
-   * `size`. With a `gain`, a last block closes its own ports, so that it is stable only if its gain stays below that.
-   */
-  around(box: readonly Interval[], size: number, gain?: number): Opened | undefined {
-    const valuesAt = (end: 'low' | 'high'): Instance['values'] =>
-      this.instanceAt({ ...this.nominal, reals: box.map((side) => side[end]) }).values;
-    const lows = valuesAt('low');
-    const highs = valuesAt('high');
-    const ranges = new Map(this.names.map((name) => [name, { low: lows.get(name) ?? 0, high: highs.get(name) ?? 0 }]));
-    const spanOf = (delay: Expression): Interval => {
-      const { low, high } = rangeIn(delay, ranges);
-      return { low: Math.max(0, low), high: Math.max(0, high) };
-    };
-    const delays = this.delays.map(spanOf).map(middleOf);
-    const closed = delays.every(Number.isFinite) && this.closedWith({ ...this.nominal, reals: box.map(middleOf) }, delays);
-    if (!closed) return undefined;
-
-    const radiusOf = ({ channel, index }: ChannelGroup): number =>
-      channel.type === 'dynamics' ? size : widthOf(channel.type === 'parameter' ? box[index] : spanOf(channel.delay)) / 2;
-    const groups = this.groups.filter((group) => radiusOf(group) > 0);
-    const weights = groups.flatMap((group) => {
-      const radius = radiusOf(group);
-      const weight =
-        group.channel.type === 'delayError' ? rationalDiagram([radius, 0], [radius / LAG_CORNER, 1]) : scalarGain(radius);
-      return range(group.count).map(() => weight);
-    });
-    const kept = groups.flatMap(({ first, count }) => range(count).map((k) => first + k));
-    const outputs = gain ? range(outputsOf(closed)).slice(this.width) : [];
-    const inputs = gain ? range(inputsOf(closed)).slice(this.width) : [];
-    const structure = groups.map(
-      ({ channel, count }): DeltaBlock => ({
-        rows: count,
-        cols: count,
-        repeated: channel.type !== 'dynamics',
-        real: channel.type === 'parameter',
-      }),
-    );
-    return {
-      diagram: inSeries([
-        picked(closed, [...kept, ...outputs], [...kept, ...inputs]),
-        beside([...weights, ...outputs.map(() => scalarGain(1 / (gain ?? 1)))], closed.timing),
-      ]),
-      blocks: gain ? [...structure, { rows: inputs.length, cols: outputs.length }] : structure,
-      groups,
-    };
+  /** The range of each parameter over a box of deviations. */
+  valuesOver(box: readonly Interval[]): Map<string, Interval> {
+    const valueAt = (k: number, x: number): number => this.ranges.parameters[this.names[k]].nominal + x * this.units[k];
+    return new Map(this.names.map((name, k) => [name, { low: valueAt(k, box[k].low), high: valueAt(k, box[k].high) }]));
   }
 
   /** The slope of a delay in each parameter's deviation. */
