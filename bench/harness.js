@@ -62,7 +62,7 @@ export function outputOf(command, args) {
 }
 
 /** @type {(script: string, ...args: string[]) => any} */
-export const python = (script, ...args) => outputOf('python3', [`bench/peers/${script}`, ...args]);
+export const python = (script, ...args) => outputOf(process.env.PYTHON ?? 'python3', [`bench/peers/${script}`, ...args]);
 /** @type {(script: string, ...args: string[]) => any} */
 export const octave = (script, ...args) => outputOf('octave', ['--quiet', '--no-init-file', `bench/peers/${script}`, ...args]);
 
