@@ -55,7 +55,7 @@ function unpacked(packed: Matrix, values: Matrix): Matrix {
 export function eigenvaluesInPlace(A: Matrix, B?: Matrix): Complex[] {
   const alpha = Matrix.zeros(A.rows, 1, true);
   if (!B) {
-    native.eigen(A, alpha, undefined, undefined);
+    if (A.isComplex || native.quickSchur(A, alpha, undefined, 'V') !== 0) native.eigen(A, alpha, undefined, undefined);
     return alpha.entries();
   }
   const beta = Matrix.zeros(A.rows, 1, A.isComplex);
@@ -65,7 +65,12 @@ export function eigenvaluesInPlace(A: Matrix, B?: Matrix): Complex[] {
 
 /** The eigenvalues of A, or of the pencil A - z B. */
 export function eigenvalues(A: MatrixLike, B?: MatrixLike): Complex[] {
-  return B === undefined ? eigenvaluesInPlace(asSquare(A, 'A').clone()) : eigenvaluesInPlace(...pencilCopies(A, B));
+  if (B !== undefined) return eigenvaluesInPlace(...pencilCopies(A, B));
+  // This is LAPACK's routine and nothing else, which makes it the yardstick of the benchmarks.
+  const copy = asSquare(A, 'A').clone();
+  const values = Matrix.zeros(copy.rows, 1, true);
+  native.eigen(copy, values, undefined, undefined);
+  return values.entries();
 }
 
 /** Eigenvalues and eigenvectors of A, or of the pencil A - z B. */

@@ -24,3 +24,4 @@ export * from './sparse.js';
 export * from './sparse-lu.js';
 export * from './subspaces.js';
 export * from './text.js';
+export * from './workspace.js';

@@ -3,6 +3,7 @@ import { describeValue, InputError, TooLargeError } from './errors.js';
 import { requireMemory, typedIfExhausted } from './memory.js';
 import { checked, FLAG, requireFunction } from './options.js';
 import { parseDense } from './rows.js';
+import { doubles } from './workspace.js';
 
 export type Rows = readonly (readonly Scalar[])[];
 export interface ComplexRows {
@@ -21,6 +22,10 @@ export interface Layout {
 }
 
 const LAYOUT = { complex: FLAG, stride: null, offset: null };
+/** A bulk copy has a fixed cost that so few numbers do not repay. */
+const SHORT_COLUMN = 64;
+/** So few numbers always fit in memory. */
+const SMALL_LENGTH = 4096;
 const MOST_ENTRIES = 2 ** 31 - 1;
 
 export function requireCount(value: number, name: string): void {
@@ -43,6 +48,7 @@ export class Matrix {
     requireCount(rows, 'rows');
     requireCount(cols, 'cols');
     const length = rows * cols * (complex ? 2 : 1);
+    if (length <= SMALL_LENGTH) return new Matrix(doubles(length), rows, cols, Math.max(rows, 1), complex);
     requireMemory(8 * length, () => `a dense ${rows} by ${cols} matrix`);
     if (length > MOST_ENTRIES)
       throw new TooLargeError(`a dense ${rows} by ${cols} matrix has more entries than LAPACK can index`);
@@ -92,7 +98,7 @@ export class Matrix {
   static from(rows: Rows | ComplexRows | Matrix, name = 'the matrix'): Matrix {
     if (rows instanceof Matrix) return rows.clone();
     const parsed = parseDense(rows, name);
-    return Matrix.wrap(parsed.data, parsed.rows, parsed.cols, { complex: parsed.complex });
+    return new Matrix(parsed.data, parsed.rows, parsed.cols, Math.max(parsed.rows, 1), parsed.complex);
   }
 
   /** A matrix over the caller's own column-major buffer. Nothing is copied. */
@@ -100,7 +106,10 @@ export class Matrix {
     const { complex = false, stride = Math.max(rows, 1), offset = 0 } = checked(layout, LAYOUT);
     if (!(data instanceof Float64Array))
       throw new InputError('INVALID_ARGUMENT', `data must be a Float64Array, not ${describeValue(data)}`);
-    for (const [name, value] of Object.entries({ rows, cols, stride, offset })) requireCount(value, name);
+    requireCount(rows, 'rows');
+    requireCount(cols, 'cols');
+    requireCount(stride, 'stride');
+    requireCount(offset, 'offset');
     if (stride < Math.max(rows, 1)) throw new InputError('INVALID_ARGUMENT', `stride ${stride} is less than the height, ${rows}`);
     const width = complex ? 2 : 1;
     const needed = width * (offset + (rows * cols === 0 ? 0 : stride * (cols - 1) + rows));
@@ -153,21 +162,33 @@ export class Matrix {
   assign(source: Matrix, row = 0, col = 0): this {
     this.requireBlock(row, col, source.rows, source.cols);
     source.requireStorage();
-    const from = source.data.buffer === this.data.buffer && source.cols > 1 ? source.clone() : source;
+    return this.copy(this.mayOverlap(source) ? source.clone() : source, row, col);
+  }
+
+  private mayOverlap({ data, rows, cols, stride, isComplex }: Matrix): boolean {
+    const own = this.data;
+    const end = data.byteOffset + (isComplex ? 16 : 8) * (stride * (cols - 1) + rows);
+    return data.byteOffset < own.byteOffset + own.byteLength && own.byteOffset < end && data.buffer === own.buffer;
+  }
+
+  /** `assign`, for a source that fits and lies elsewhere. */
+  private copy(source: Matrix, row: number, col: number): this {
+    const { data } = this;
+    const from = source.data;
     const width = this.isComplex ? 2 : 1;
-    // A bulk copy has a fixed cost that short columns do not repay.
-    const bulk = from.isComplex === this.isComplex && (from.rows > 32 || from.data.buffer === this.data.buffer);
-    for (let j = 0; j < from.cols; j++) {
-      if (bulk) {
-        const start = width * j * from.stride;
-        this.data.set(from.data.subarray(start, start + width * from.rows), width * (row + (col + j) * this.stride));
-      } else if (!from.isComplex) {
-        const { data } = this;
-        for (let i = 0, at = width * (row + (col + j) * this.stride); i < from.rows; i++, at += width) {
-          data[at + width - 1] = 0;
-          data[at] = from.data[i + j * from.stride];
+    const length = width * source.rows;
+    for (let j = 0; j < source.cols; j++) {
+      const to = width * (row + (col + j) * this.stride);
+      const start = (source.isComplex ? 2 : 1) * j * source.stride;
+      if (source.isComplex === this.isComplex) {
+        if (length > SHORT_COLUMN) data.set(from.subarray(start, start + length), to);
+        else for (let k = 0; k < length; k++) data[to + k] = from[start + k];
+      } else if (this.isComplex) {
+        for (let i = 0; i < source.rows; i++) {
+          data[to + 2 * i] = from[start + i];
+          data[to + 2 * i + 1] = 0;
         }
-      } else for (let i = 0; i < from.rows; i++) this.set(row + i, col + j, from.re(i, j), from.im(i, j));
+      } else for (let i = 0; i < source.rows; i++) this.set(row + i, col + j, source.re(i, j), source.im(i, j));
     }
     return this;
   }
@@ -203,12 +224,15 @@ export class Matrix {
 
   /** A copy; a complex one if `complex` is set. */
   clone(complex = false): Matrix {
-    if (this.stride !== this.rows || (complex && !this.isComplex)) {
-      return Matrix.zeros(this.rows, this.cols, complex || this.isComplex).assign(this);
-    }
     this.requireStorage();
-    const length = this.rows * this.cols * (this.isComplex ? 2 : 1);
-    return new Matrix(this.data.slice(0, length), this.rows, this.cols, this.stride, this.isComplex);
+    const { data, rows, cols, isComplex } = this;
+    if (this.stride !== rows || (complex && !isComplex)) return Matrix.zeros(rows, cols, complex || isComplex).copy(this, 0, 0);
+    const length = rows * cols * (isComplex ? 2 : 1);
+    if (length > SMALL_LENGTH) return new Matrix(data.slice(0, length), rows, cols, rows, isComplex);
+    const copy = doubles(length);
+    if (length === data.length && length > SHORT_COLUMN) copy.set(data);
+    else for (let k = 0; k < length; k++) copy[k] = data[k];
+    return new Matrix(copy, rows, cols, rows, isComplex);
   }
 
   /** This matrix if it is complex, or else a complex copy. */

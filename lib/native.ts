@@ -47,6 +47,7 @@ interface Addon {
 
   eigen(A: Matrix, values: Matrix, left: Maybe, right: Maybe): number;
   schur(A: Matrix, values: Matrix, Q: Maybe): number;
+  quickSchur(A: Matrix, values: Matrix, Z: Maybe, wanted: 'T' | 'V'): number;
   reorderSchur(T: Matrix, Q: Maybe, values: Matrix, select: Int32Array): number;
   triangularSylvester(A: Matrix, B: Matrix, C: Matrix, op: 'N' | 'C', sign: number): number;
   triangularTwoTerms(A0: Matrix, B0: Matrix, A1: Matrix, B1: Matrix, C: Matrix): number;
@@ -139,10 +140,53 @@ const require = createRequire(import.meta.url);
 /** The folder that holds package.json, whether this file runs from the source or from dist/. */
 export const packageRoot: string = dirname(require.resolve('resolvent/package.json'));
 
+/** The kinds of argument, as `native/arguments.h` numbers them. */
+const KIND = { undefined: 0, number: 1, letter: 2, realMatrix: 3, complexMatrix: 4, other: 5 };
+const MOST_ARGUMENTS = 16;
+/** For each argument its kind, and then its value or its rows, columns and stride. */
+const description = new Float64Array(4 * MOST_ARGUMENTS);
+
+const sizeOrNan = (size: unknown): number => (typeof size === 'number' ? size : Number.NaN);
+
+/** Writes what an argument is into the description, and returns the array that the addon must be given for it, if any. */
+function describe(argument: unknown, position: number): unknown {
+  const at = 4 * position;
+  if (typeof argument === 'number') {
+    description[at] = KIND.number;
+    description[at + 1] = argument;
+  } else if (typeof argument === 'string' && argument.length === 1) {
+    description[at] = KIND.letter;
+    description[at + 1] = argument.charCodeAt(0);
+  } else if (typeof argument !== 'object' || argument === null || ArrayBuffer.isView(argument)) {
+    description[at] = argument === undefined ? KIND.undefined : KIND.other;
+  } else {
+    const { data, rows, cols, stride, isComplex } = argument as Matrix;
+    description[at] = isComplex === true ? KIND.complexMatrix : KIND.realMatrix;
+    description[at + 1] = sizeOrNan(rows);
+    description[at + 2] = sizeOrNan(cols);
+    description[at + 3] = sizeOrNan(stride);
+    return data;
+  }
+  return argument;
+}
+
+type Routine = (...args: unknown[]) => number;
+
+/** Reading a property from C++ takes as long as a small product, so the shapes are read here. The addon still checks every one. */
+const described =
+  (routine: Routine): Routine =>
+  (...args) => {
+    for (let k = 0; k < args.length; k++) args[k] = describe(args[k], k);
+    return routine(description, ...args);
+  };
+
 function load(): Addon {
   try {
-    const exported: { bind(makeError: typeof typed): Addon } = require('node-gyp-build')(packageRoot);
-    return exported.bind(typed);
+    const exported: { bind(makeError: typeof typed): Record<string, Routine | string> } = require('node-gyp-build')(packageRoot);
+    const members = Object.entries(exported.bind(typed));
+    return Object.fromEntries(
+      members.map(([name, member]) => [name, typeof member === 'string' ? member : described(member)]),
+    ) as unknown as Addon;
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message.split('\n')[0] : '';
     throw new ComputationError(

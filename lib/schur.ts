@@ -27,12 +27,24 @@ export interface Qz {
 
 export type Selector = (value: Complex, index: number) => boolean;
 
-/** The Schur form without its vectors, which cost a third of the time. */
-export function schurFactor(A: Matrix, Q?: Matrix): Omit<Schur, 'Q'> {
+/** The Schur form without its vectors Q, which cost a third of the time. `rows`, of any height and complex if A is, is overwritten by `rows` Q. */
+export function schurFactor(A: Matrix, rows?: Matrix): Omit<Schur, 'Q'> {
   const T = A.clone();
   const values = Matrix.zeros(T.rows, 1, true);
-  native.schur(T, values, Q);
+  if (A.isComplex || native.quickSchur(T, values, rows, 'T') !== 0) {
+    const Q = rows && Matrix.zeros(T.rows, T.rows, T.isComplex);
+    native.schur(T, values, Q);
+    if (rows && Q) rows.assign(multiply(rows, Q));
+  }
   return { T, values: values.entries() };
+}
+
+function withVectors(A: Matrix): Schur {
+  const T = A.clone();
+  const values = Matrix.zeros(T.rows, 1, true);
+  const Q = Matrix.identity(T.rows, T.isComplex);
+  if (A.isComplex || native.quickSchur(T, values, Q, 'T') !== 0) native.schur(T, values, Q);
+  return { T, values: values.entries(), Q };
 }
 
 /**
@@ -49,11 +61,9 @@ export function triangularized({ T, values }: Omit<Schur, 'Q'>, rotated?: Matrix
 /** The Schur form; `complex` makes it triangular for a real matrix too. */
 export function schur(matrix: MatrixLike, options: { complex?: boolean } = {}): Schur {
   const { complex } = checked(options, { complex: FLAG });
-  const A = asSquare(matrix, 'A');
-  const Q = Matrix.zeros(A.rows, A.rows, A.isComplex);
-  const form = schurFactor(A, Q);
-  if (!complex) return { ...form, Q };
-  const rotated = Q.asComplex();
+  const form = withVectors(asSquare(matrix, 'A'));
+  if (!complex) return form;
+  const rotated = form.Q.asComplex();
   return { T: triangularized(form, rotated), Q: rotated, values: form.values };
 }
 

@@ -37,6 +37,24 @@ void throwIfRejected() {
   throw failure;
 }
 
+napi_value thrown(napi_env raw, const char* code, const char* message) {
+  const Napi::Env env(raw);
+  try {
+    const auto& makeError = *env.GetInstanceData<Napi::FunctionReference>();
+    napi_throw(env, makeError.Call({Napi::String::New(env, code), Napi::String::New(env, message)}));
+  } catch (const Napi::Error& error) {
+    // Making the error threw one of its own, or the thread is ending.
+    error.ThrowAsJavaScriptException();
+  }
+  return nullptr;
+}
+
+void exportRoutine(Napi::Object exports, const char* name, napi_callback routine) {
+  napi_value function;
+  if (napi_create_function(exports.Env(), name, NAPI_AUTO_LENGTH, routine, nullptr, &function) != napi_ok) throw Napi::Error::New(exports.Env());
+  exports.Set(name, function);
+}
+
 // The library's own count is that of the last call. This one is the user's.
 std::atomic<int>& allowedThreads() {
   static std::atomic<int> count = openblas_get_num_threads();

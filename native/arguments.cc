@@ -13,11 +13,6 @@ bool isCount(double x) { return x >= 0 && x <= INT_MAX && x == std::floor(x); }
 
 std::string shape(int rows, int cols) { return std::to_string(rows) + " by " + std::to_string(cols); }
 
-double numberOrNan(napi_env env, napi_value value) {
-  double result;
-  return napi_get_value_double(env, value, &result) == napi_ok ? result : NAN;
-}
-
 // These two run before every sparse product and every factorization, so they count faults, which vectorises.
 FOR_EACH_PROCESSOR bool allFinite(const double* data, size_t height, size_t pitch, size_t cols) {
   size_t faults = 0;
@@ -34,39 +29,40 @@ FOR_EACH_PROCESSOR bool allWithin(const int* data, int count, int low, int high)
 
 }  // namespace
 
-// Reading a property can run a getter, which could detach a buffer. So all properties are read here,
-// before the first pointer is taken.
-Arguments::Arguments(const Napi::CallbackInfo& info) : info_(info) {
-  if (info.Length() > kMostArguments) throw Failure("INVALID_ARGUMENT", "too many arguments");
-  for (size_t k = 0; k < info.Length(); k++) {
-    if (info[k].Type() != napi_object || info[k].IsTypedArray()) continue;
-    const Napi::Object object = info[k].As<Napi::Object>();
-    Described& matrix = described_[k];
-    matrix.data = object.Get("data");
-    matrix.rows = numberOrNan(env(), object.Get("rows"));
-    matrix.cols = numberOrNan(env(), object.Get("cols"));
-    matrix.stride = numberOrNan(env(), object.Get("stride"));
-    napi_get_value_bool(env(), object.Get("isComplex"), &matrix.complex);
-  }
+// The first argument describes the others; see `described` in lib/native.ts. It is copied, since another thread might share its memory.
+// No JavaScript runs after this, so nothing can detach a buffer.
+Arguments::Arguments(napi_env env, napi_callback_info info) : env_(env) {
+  size_t count = values_.size();
+  napi_get_cb_info(env, info, &count, values_.data(), nullptr, nullptr);
+  if (count == 0 || count > values_.size()) throw Failure("INVALID_ARGUMENT", "too many arguments");
+  count_ = count - 1;
+  size_t length;
+  const void* description = elements("the description", values_[0], napi_float64_array, length);
+  if (length * sizeof(double) < count_ * sizeof(Described)) throw Failure("INVALID_ARGUMENT", "the description is too short");
+  std::memcpy(described_.data(), description, count_ * sizeof(Described));
 }
 
-bool Arguments::firstMatrixIsComplex() const {
-  for (const Described& matrix : described_)
-    if (matrix.data) return matrix.complex;
-  return false;
+const Arguments::Described& Arguments::next() {
+  static constexpr Described kMissing{kUndefined, 0, 0, 0};
+  return next_ < count_ ? described_[next_++] : (next_++, kMissing);
 }
+
+const Arguments::Described* Arguments::firstMatrix() const {
+  for (size_t k = 0; k < count_; k++)
+    if (described_[k].isMatrix()) return &described_[k];
+  return nullptr;
+}
+
+bool Arguments::firstMatrixIsComplex() const { return firstMatrix() && firstMatrix()->kind == kComplexMatrix; }
 
 double Arguments::mostEntries() const {
   double most = 0;
-  for (const Described& matrix : described_) most = std::fmax(most, matrix.rows * matrix.cols);
+  for (size_t k = 0; k < count_; k++)
+    if (described_[k].isMatrix()) most = std::max(most, described_[k].rows * described_[k].cols);
   return most;
 }
 
-double Arguments::leastSideOfFirstMatrix() const {
-  for (const Described& matrix : described_)
-    if (matrix.data) return std::fmin(matrix.rows, matrix.cols);
-  return 0;
-}
+double Arguments::leastSideOfFirstMatrix() const { return firstMatrix() ? std::fmin(firstMatrix()->rows, firstMatrix()->cols) : 0; }
 
 void Arguments::reject(const char* code, const char* name, const std::string& cause) {
   throw Failure(code, std::string(name) + " " + cause);
@@ -75,17 +71,16 @@ void Arguments::reject(const char* code, const char* name, const std::string& ca
 void* Arguments::elements(const char* name, napi_value array, napi_typedarray_type type, size_t& length) const {
   napi_typedarray_type actual;
   void* data = nullptr;
-  if (napi_get_typedarray_info(env(), array, &actual, &length, &data, nullptr, nullptr) != napi_ok || actual != type)
+  if (napi_get_typedarray_info(env_, array, &actual, &length, &data, nullptr, nullptr) != napi_ok || actual != type)
     reject("INVALID_ARGUMENT", name, type == napi_float64_array ? "must be stored in a Float64Array" : type == napi_int32_array ? "must be an Int32Array" : "must be a Uint8Array");
   return data;
 }
 
 View<double> Arguments::checkedMatrix(const char* name, Access access, bool complex, Extent rows, Extent cols) {
-  const size_t position = next_++;
-  if ((access & Optional) && info_[position].IsUndefined()) return {};
-  if (position >= kMostArguments || !described_[position].data) reject("INVALID_ARGUMENT", name, "must be a matrix");
-  const Described& given = described_[position];
-  if (given.complex != complex) reject("INVALID_ARGUMENT", name, complex ? "must be complex" : "must be real");
+  const Described& given = next();
+  if ((access & Optional) && given.kind == kUndefined) return {};
+  if (!given.isMatrix()) reject("INVALID_ARGUMENT", name, "must be a matrix");
+  if ((given.kind == kComplexMatrix) != complex) reject("INVALID_ARGUMENT", name, complex ? "must be complex" : "must be real");
   if (!isCount(given.rows) || !isCount(given.cols) || !isCount(given.stride) || given.stride < std::fmax(given.rows, 1))
     reject("INVALID_ARGUMENT", name, "needs whole-number sizes and a stride no less than its height");
   if (given.stride * given.cols > INT_MAX) reject("TOO_LARGE", name, "has more entries than LAPACK can index");
@@ -96,7 +91,7 @@ View<double> Arguments::checkedMatrix(const char* name, Access access, bool comp
     reject("SHAPE_MISMATCH", name, "is " + shape(view.rows, view.cols) + " but must be " + shape(wantedRows, wantedCols));
 
   size_t length;
-  view.data = static_cast<double*>(elements(name, given.data, napi_float64_array, length));
+  view.data = static_cast<double*>(elements(name, values_[next_], napi_float64_array, length));
   if (view.rows == 0 || view.cols == 0) return view;
   const size_t width = complex ? 2 : 1, height = width * view.rows, pitch = width * view.ld;
   const size_t needed = pitch * (view.cols - 1) + height;
@@ -169,18 +164,16 @@ const char* Arguments::bytes(const char* name, size_t& length) {
 }
 
 char Arguments::flag(const char* name, const char* allowed) {
-  char text[3] = {};
-  size_t length = 0;
-  if (napi_get_value_string_latin1(env(), value(), text, sizeof text, &length) != napi_ok || length != 1 || !text[0] ||
-      !std::strchr(allowed, text[0]))
+  const Described& given = next();
+  if (given.kind != kLetter || !(given.rows >= 1 && given.rows < 128) || !std::strchr(allowed, int(given.rows)))
     reject("INVALID_ARGUMENT", name, std::string("must be one of the letters ") + allowed);
-  return text[0];
+  return char(given.rows);
 }
 
 double Arguments::number(const char* name) {
-  double result;
-  if (napi_get_value_double(env(), value(), &result) != napi_ok) reject("INVALID_ARGUMENT", name, "must be a number");
-  return result;
+  const Described& given = next();
+  if (given.kind != kNumber) reject("INVALID_ARGUMENT", name, "must be a number");
+  return given.rows;
 }
 
 int Arguments::integer(const char* name, int low, int high) {

@@ -61,9 +61,9 @@ struct View {
 
 class Arguments {
  public:
-  explicit Arguments(const Napi::CallbackInfo& info);
+  Arguments(napi_env env, napi_callback_info info);
 
-  Napi::Env env() const { return info_.Env(); }
+  Napi::Env env() const { return env_; }
   bool firstMatrixIsComplex() const;
   double mostEntries() const;
   double leastSideOfFirstMatrix() const;
@@ -87,7 +87,6 @@ class Arguments {
   char flag(const char* name, const char* allowed);
   int integer(const char* name, int low, int high);
   double number(const char* name);
-  Napi::Value value() { return info_[next_++]; }
 
   template <class T>
   T scalar(const char* name) {
@@ -102,10 +101,12 @@ class Arguments {
  private:
   static constexpr size_t kMostArguments = 16;
 
+  static constexpr double kUndefined = 0, kNumber = 1, kLetter = 2, kRealMatrix = 3, kComplexMatrix = 4;
+
+  // A number or a letter's code stands in the place of `rows`.
   struct Described {
-    napi_value data = nullptr;
-    double rows = 0, cols = 0, stride = 0;
-    bool complex = false;
+    double kind, rows, cols, stride;
+    bool isMatrix() const { return kind == kRealMatrix || kind == kComplexMatrix; }
   };
   // `count` runs of `width` bytes, `pitch` bytes apart.
   struct Region {
@@ -120,15 +121,20 @@ class Arguments {
     std::vector<double> data;
   };
 
+  const Described& next();
+  // The next argument itself; past the last, the description, which is no array of integers or bytes.
+  napi_value value() { return next_++ < count_ ? values_[next_] : values_[0]; }
+  const Described* firstMatrix() const;
   View<double> withRoom(const View<double>& view, bool written);
   View<double> checkedMatrix(const char* name, Access access, bool complex, Extent rows, Extent cols);
   void* elements(const char* name, napi_value array, napi_typedarray_type type, size_t& length) const;
   void claim(const Region& region);
 
-  const Napi::CallbackInfo& info_;
+  const napi_env env_;
+  std::array<napi_value, kMostArguments + 1> values_;
   std::array<Described, kMostArguments> described_;
   std::array<Region, kMostArguments> claimed_;
-  size_t next_ = 0, claims_ = 0;
+  size_t count_ = 0, next_ = 0, claims_ = 0;
   bool roomy_ = false;
   std::vector<Copy> copies_;
 };

@@ -1,4 +1,5 @@
 // Eigenvalues, Schur and QZ forms, and their reordering. Each overwrites its matrices.
+#include "hessenberg_qr.h"
 #include "routines.h"
 
 namespace resolvent {
@@ -72,6 +73,16 @@ double schur(Arguments& args) {
   }
   requireConverged(info, "the QR algorithm");
   return 0;
+}
+
+// The same by our own iteration, for a real A. Z becomes Z Q. It returns 1 if it leaves the matrix to LAPACK.
+double quickSchur(Arguments& args) {
+  Dim n, height;
+  const auto A = args.matrix<double>("A", WriteFinite, n, n);
+  const auto values = args.matrix<Complex>("values", Write, n, 1);
+  const auto Z = args.matrix<double>("Z", OptionalWrite, height, n);
+  const bool wantsT = args.flag("what is wanted", "TV") == 'T';
+  return !realSchur(A, wantsT, wantsT && Z.rows > 0 ? Z : View<double>{}, values.data);
 }
 
 void requireSwapped(int info) {
@@ -224,6 +235,7 @@ double tridiagonalTop(Arguments& args) {
 void exportEigenproblems(Napi::Object exports) {
   EXPORT_LAPACK(eigen);
   EXPORT_LAPACK(schur);
+  EXPORT(quickSchur);
   EXPORT_LAPACK(reorderSchur);
   EXPORT_LAPACK(generalizedEigen);
   EXPORT_LAPACK(qz);

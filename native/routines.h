@@ -20,26 +20,27 @@ struct ForkGuard {
   const bool holds;
 };
 
+// Throws a typed error in JavaScript.
+napi_value thrown(napi_env env, const char* code, const char* message);
+void exportRoutine(Napi::Object exports, const char* name, napi_callback routine);
+
 // The first matrix among the arguments picks the real or the complex form.
 template <Routine real, Routine complex = real>
-Napi::Value entry(const Napi::CallbackInfo& info) {
-  const auto fail = [&](const char* code, const char* message) {
-    const Napi::Env env = info.Env();
-    const auto& makeError = *env.GetInstanceData<Napi::FunctionReference>();
-    return Napi::Error(env, makeError.Call({Napi::String::New(env, code), Napi::String::New(env, message)}));
-  };
+napi_value entry(napi_env env, napi_callback_info info) {
   try {
-    Arguments args(info);
+    Arguments args(env, info);
     const ForkGuard guard;
     useThreads(args.mostEntries() >= kThreadedEntries);
     const double result = (args.firstMatrixIsComplex() ? complex : real)(args);
     args.copyBack();
     throwIfRejected();
-    return Napi::Number::New(info.Env(), result);
+    napi_value returned = nullptr;
+    napi_create_double(env, result, &returned);
+    return returned;
   } catch (const Failure& failure) {
-    throw fail(failure.code, failure.what());
+    return thrown(env, failure.code, failure.what());
   } catch (const std::bad_alloc&) {
-    throw fail("TOO_LARGE", "there is not enough memory for the workspace");
+    return thrown(env, "TOO_LARGE", "there is not enough memory for the workspace");
   }
 }
 
@@ -50,9 +51,9 @@ double withRoom(Arguments& args) {
 }
 
 // For a routine that hands complex matrices to LAPACK.
-#define EXPORT_LAPACK(name) exports.Set(#name, Napi::Function::New<entry<name<double>, withRoom<name<Complex>>>>(exports.Env(), #name))
-#define EXPORT(name) exports.Set(#name, Napi::Function::New<entry<name>>(exports.Env(), #name))
-#define EXPORT_BOTH(name) exports.Set(#name, Napi::Function::New<entry<name<double>, name<Complex>>>(exports.Env(), #name))
+#define EXPORT_LAPACK(name) exportRoutine(exports, #name, entry<name<double>, withRoom<name<Complex>>>)
+#define EXPORT(name) exportRoutine(exports, #name, entry<name>)
+#define EXPORT_BOTH(name) exportRoutine(exports, #name, entry<name<double>, name<Complex>>)
 
 void exportBlas(Napi::Object exports);
 void exportFactorizations(Napi::Object exports);

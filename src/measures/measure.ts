@@ -1,7 +1,7 @@
 /** What all measures share: the common options, and the path from a call to a `Result`. */
 
 import * as z from 'zod';
-import { typedIfExhausted, UnsupportedError } from '#lib';
+import { inWorkspace, typedIfExhausted, UnsupportedError } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
 import { isOperator, operatorArgument } from '../eigen/krylov/products.js';
 import type { Timing } from '../forms/boundary.js';
@@ -108,8 +108,9 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Fields>,
   return {
     ...declaration,
     refusal,
-    on: (subject, options) => on(subject, options) as ResultWith<Own>,
-    of: (model, options) => (isOperator(model) ? ofOperator(model, options) : on(new Subject(model), options)) as ResultWith<Own>,
+    on: (subject, options) => inWorkspace(() => on(subject, options)) as ResultWith<Own>,
+    of: (model, options) =>
+      (isOperator(model) ? ofOperator(model, options) : inWorkspace(() => on(new Subject(model), options))) as ResultWith<Own>,
   };
 }
 

@@ -1,5 +1,5 @@
 /** Which states drive which: the nonzero entries of some square matrices, as a weighted directed graph. */
-import { type AnyMatrix, Matrix } from '#lib';
+import { type AnyMatrix, doubles, integers, Matrix } from '#lib';
 
 /** The edges that leave node j are at positions `start[j]` up to `start[j + 1]`. */
 export interface Links {
@@ -13,9 +13,9 @@ export interface Links {
 export function linksOf(matrices: readonly AnyMatrix[], weights: readonly number[] = []): Links {
   const order = matrices[0].cols;
   const room = matrices.reduce((total, M) => total + (M instanceof Matrix ? M.rows * M.cols : M.nonzeros), 0);
-  const start = new Int32Array(order + 1);
-  const target = new Int32Array(room);
-  const size = new Float64Array(room);
+  const start = integers(order + 1);
+  const target = integers(room);
+  const size = doubles(room);
   let count = 0;
   for (let j = 0; j < order; j++) {
     for (let term = 0; term < matrices.length; term++) {
@@ -42,7 +42,7 @@ export function linksOf(matrices: readonly AnyMatrix[], weights: readonly number
 /** At most `most` of the edges that leave each node, evenly picked. */
 export function thinned({ order, start, target, size }: Links, most: number): Links {
   const room = Math.min(start[order], most * order);
-  const kept = { order, start: new Int32Array(order + 1), target: new Int32Array(room), size: new Float64Array(room) };
+  const kept = { order, start: integers(order + 1), target: integers(room), size: doubles(room) };
   for (let j = 0, count = 0; j < order; kept.start[++j] = count) {
     const stride = Math.ceil((start[j + 1] - start[j]) / most);
     for (let k = start[j] + (j % stride); k < start[j + 1]; k += stride) {
@@ -55,7 +55,7 @@ export function thinned({ order, start, target, size }: Links, most: number): Li
 
 export function reversed({ order, start, target, size }: Links): Links {
   const count = start[order];
-  const back = { order, start: new Int32Array(order + 1), target: new Int32Array(count), size: new Float64Array(count) };
+  const back = { order, start: integers(order + 1), target: integers(count), size: doubles(count) };
   for (let k = 0; k < count; k++) back.start[target[k] + 1]++;
   for (let i = 0; i < order; i++) back.start[i + 1] += back.start[i];
   const next = back.start.slice();

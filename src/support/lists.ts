@@ -39,7 +39,11 @@ export function least(values: Iterable<number>): number {
   return best;
 }
 
-export const range = (count: number): number[] => Array.from({ length: count }, (_, k) => k);
+export function range(count: number): number[] {
+  const list: number[] = [];
+  for (let k = 0; k < count; k++) list.push(k);
+  return list;
+}
 
 /** `count` numbers evenly spaced from `first` to `last`; the middle if there is only one. */
 export const linspace = (first: number, last: number, count: number): number[] =>

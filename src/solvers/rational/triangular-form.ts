@@ -12,7 +12,6 @@ import {
   normBound,
   qz,
   Random,
-  schur,
   schurFactor,
   solveShifted,
   triangularized,
@@ -53,11 +52,12 @@ export class TriangularForm {
       const { S, T, Q, Z, values } = qz(A, E, { complex: true });
       return new TriangularForm(S, T, values, { B: adjointTimes(Q, B), C: multiply(C, Z), D: complexD }, A);
     }
-    const form = schur(A);
-    // The rotations that finish a real Schur form are applied to the thin [C; B^H] Q, not to Q.
-    const thin = Matrix.zeros(C.rows + B.cols, A.rows, true)
-      .assign(multiply(C, form.Q))
-      .assign(adjointTimes(B, form.Q), C.rows, 0);
+    // The basis is never formed: each of its reflections and rotations is applied to the thin [C; B^H].
+    const rows = Matrix.zeros(C.rows + B.cols, A.rows, A.isComplex || B.isComplex || C.isComplex)
+      .assign(C)
+      .assign(B.adjoint(), C.rows, 0);
+    const form = schurFactor(rows.isComplex ? A.asComplex() : A, rows);
+    const thin = rows.asComplex();
     const T = triangularized(form, thin);
     const ports = {
       B: thin.block(C.rows, 0, B.cols, A.rows).adjoint(),
