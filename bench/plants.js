@@ -13,7 +13,8 @@ function normals(seed) {
 /** @type {(order: number, ports: number, seed: number, gain?: number) => {A: number[][], B: number[][], C: number[][]}} */
 export function stablePlant(order, ports, seed, gain = 1) {
   const normal = normals(seed);
-  const table = (rows, cols, entry) => Array.from({ length: rows }, (_, i) => Array.from({ length: cols }, (_, j) => entry(i, j)));
+  const table = (rows, cols, entry) =>
+    Array.from({ length: rows }, (_, i) => Array.from({ length: cols }, (_, j) => entry(i, j)));
   const [noise, spin] = [0, 1].map(() => table(order, order, () => normal() / Math.sqrt(order)));
   const overlap = (i, j) => noise[i].reduce((total, entry, k) => total + entry * noise[j][k], 0);
   // A skew-symmetric matrix less a positive definite one is stable.
@@ -22,4 +23,5 @@ export function stablePlant(order, ports, seed, gain = 1) {
 }
 
 /** @type {(count: number, order: number, ports: number, gain?: number) => ReturnType<typeof stablePlant>[]} */
-export const stablePlants = (count, order, ports, gain) => Array.from({ length: count }, (_, k) => stablePlant(order, ports, k + 1, gain));
+export const stablePlants = (count, order, ports, gain) =>
+  Array.from({ length: count }, (_, k) => stablePlant(order, ports, k + 1, gain));

@@ -1,5 +1,7 @@
 /** Matrices from other matrices: blocks, selections and diagonal scalings. */
+
 import { type AnyMatrix, asDense, type MatrixLike, shapeOf } from './coerce.js';
+import { hypotenuse } from './complex.js';
 import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 
@@ -36,14 +38,20 @@ export function blocks(given: readonly (readonly (MatrixLike | 0)[])[]): Matrix 
 }
 
 export const sideBySide = (parts: readonly Matrix[]): Matrix => blocks([parts]);
-export const stacked = (parts: readonly Matrix[]): Matrix => blocks(parts.map((M) => [M]));
+export const stacked = (parts: readonly Matrix[]): Matrix =>
+  parts.length === 1 ? parts[0].clone() : blocks(parts.map((M) => [M]));
 export const blockDiagonal = (parts: readonly Matrix[]): Matrix =>
   blocks(parts.map((M, i) => parts.map((_, j) => (i === j ? M : 0))));
 
 export function selectColumns(M: Matrix, columns: readonly number[]): Matrix {
   const picked = Matrix.zeros(M.rows, columns.length, M.isComplex);
+  M.requireStorage();
+  const width = M.isComplex ? 2 : 1;
+  const height = width * M.rows;
   columns.forEach((j, k) => {
-    picked.assign(M.columns(j), 0, k);
+    if (!Number.isInteger(j) || j < 0 || j >= M.cols)
+      throw new InputError('SHAPE_MISMATCH', `there is no column ${j} in a ${shapeOf(M)} matrix`);
+    for (let i = 0, from = width * j * M.stride, to = k * height; i < height; i++) picked.data[to + i] = M.data[from + i];
   });
   return picked;
 }
@@ -65,10 +73,11 @@ export function rescaled(M: Matrix, rowScales?: ArrayLike<number>, colScales?: A
 
 /** The moduli of the entries. */
 export function magnitudes(M: Matrix): Matrix {
-  const moduli = M.real();
-  const imaginary = M.isComplex ? M.imag().data : undefined;
+  M.requireStorage();
+  const moduli = Matrix.zeros(M.rows, M.cols);
   const { data } = moduli;
-  for (let k = 0; k < data.length; k++) data[k] = imaginary ? Math.hypot(data[k], imaginary[k]) : Math.abs(data[k]);
+  for (let j = 0, k = 0; j < M.cols; j++)
+    for (let i = 0; i < M.rows; i++) data[k++] = M.isComplex ? hypotenuse(M.re(i, j), M.im(i, j)) : Math.abs(M.re(i, j));
   return moduli;
 }
 

@@ -20,6 +20,11 @@ const PRODUCT = { opA: OPERATION, opB: OPERATION, alpha: null };
 const PRODUCT_IN_PLACE = { ...PRODUCT, beta: null };
 const TRIANGULAR = { triangle: ['upper', 'lower'], op: OPERATION, side: ['left', 'right'] };
 
+/** The commonest options, which need no check. They have one shape, so that reading them is quick. */
+const PLAIN: ProductOptions = { opA: 'N', opB: 'N', alpha: 1 };
+const ADJOINT_A: ProductOptions = { opA: 'C', opB: 'N', alpha: 1 };
+const ADJOINT_B: ProductOptions = { opA: 'N', opB: 'C', alpha: 1 };
+
 const like = (M: Matrix, complex: boolean): Matrix => (complex ? M.asComplex() : M);
 const hasImaginaryPart = (z: Scalar): boolean => typeof z !== 'number' && asComplex(z).im !== 0;
 
@@ -59,10 +64,14 @@ function product(C: Matrix, A: AnyMatrix, B: Matrix, options: ProductOptions & {
 }
 
 /** alpha op(A) op(B), as a dense matrix. A sparse A is used as it is. */
-export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOptions = {}): Matrix {
+export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOptions = PLAIN): Matrix {
   const A = asMatrix(left, 'A');
   const B = asDense(right, 'B');
-  const { opA = 'N', opB = 'N', alpha = 1 } = checked(options, PRODUCT);
+  const {
+    opA = 'N',
+    opB = 'N',
+    alpha = 1,
+  } = options === PLAIN || options === ADJOINT_A || options === ADJOINT_B ? options : checked(options, PRODUCT);
   if ((opA === 'N' ? A.cols : A.rows) !== (opB === 'N' ? B.rows : B.cols)) {
     throw new InputError('SHAPE_MISMATCH', `A is ${shapeOf(A)} and B is ${shapeOf(B)}, so their product is not defined`);
   }
@@ -79,9 +88,9 @@ export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOp
 }
 
 /** A^H B. */
-export const adjointTimes = (A: AnyMatrix, B: Matrix): Matrix => multiply(A, B, { opA: 'C' });
+export const adjointTimes = (A: AnyMatrix, B: Matrix): Matrix => multiply(A, B, ADJOINT_A);
 /** A B^H. */
-export const timesAdjoint = (A: Matrix, B: Matrix): Matrix => multiply(A, B, { opB: 'C' });
+export const timesAdjoint = (A: Matrix, B: Matrix): Matrix => multiply(A, B, ADJOINT_B);
 
 /** Y += alpha X, in place. */
 export function accumulate(Y: Matrix, X: Matrix, alpha: Scalar = 1): Matrix {

@@ -4,6 +4,7 @@ import { InputError } from './errors.js';
 import { type ComplexRows, Matrix, type Rows } from './matrix.js';
 import { native } from './native.js';
 import { isRecord } from './rows.js';
+import { plainFrobenius, SMALL_WORK } from './small.js';
 import { type SparseJson, SparseMatrix } from './sparse.js';
 
 export type AnyMatrix = Matrix | SparseMatrix;
@@ -40,7 +41,9 @@ export function requireFinite<M extends AnyMatrix>(M: M, name: string): M {
   else if (M.colStart.length !== M.cols + 1 || M.values.length < M.colStart[M.cols] || M.nonzeros < M.colStart[M.cols]) {
     throw new InputError('INVALID_ARGUMENT', `${name} has a short or detached buffer`);
   }
-  if (Number.isFinite(native.norm('F', M instanceof Matrix ? M : M.stored))) return M;
+  const entries = M instanceof Matrix ? M : M.stored;
+  if (entries.rows * entries.cols <= SMALL_WORK && plainFrobenius(entries)) return M;
+  if (Number.isFinite(native.norm('F', entries))) return M;
   forEachEntry(M, (i, j, re, im) => {
     if (Number.isFinite(re) && Number.isFinite(im)) return;
     throw new InputError('NOT_FINITE', `${name}[${i}][${j}] is ${Number.isFinite(re) ? im : re}; every entry must be finite`);

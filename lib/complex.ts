@@ -8,16 +8,22 @@ export interface Complex {
 /** A real or complex number. */
 export type Scalar = number | Complex;
 
+/** `Math.hypot` is several times slower, and is needed only where the squares leave their range. */
+export function hypotenuse(a: number, b: number): number {
+  const squares = a * a + b * b;
+  return squares > 1e-290 && squares < 1e290 ? Math.sqrt(squares) : Math.hypot(a, b);
+}
+
 export const complex = (re: number, im = 0): Complex => ({ re, im });
 export const polar = (radius: number, angle: number): Complex => ({ re: radius * Math.cos(angle), im: radius * Math.sin(angle) });
-export const abs = (z: Complex): number => Math.hypot(z.re, z.im);
+export const abs = (z: Complex): number => hypotenuse(z.re, z.im);
 export const arg = (z: Complex): number => Math.atan2(z.im, z.re);
 export const conj = (z: Complex): Complex => ({ re: z.re, im: -z.im });
 export const plus = (a: Complex, b: Complex): Complex => ({ re: a.re + b.re, im: a.im + b.im });
 export const minus = (a: Complex, b: Complex): Complex => ({ re: a.re - b.re, im: a.im - b.im });
 export const scale = (z: Complex, factor: number): Complex => ({ re: z.re * factor, im: z.im * factor });
 export const times = (a: Complex, b: Complex): Complex => ({ re: a.re * b.re - a.im * b.im, im: a.re * b.im + a.im * b.re });
-export const distance = (a: Complex, b: Complex): number => Math.hypot(a.re - b.re, a.im - b.im);
+export const distance = (a: Complex, b: Complex): number => hypotenuse(a.re - b.re, a.im - b.im);
 export const exp = (z: Complex): Complex => polar(Math.exp(z.re), z.im);
 export const isFiniteComplex = (z: Complex): boolean => Number.isFinite(z.re) && Number.isFinite(z.im);
 

@@ -1,4 +1,5 @@
 /** LU, Cholesky, QR, SVD, Hessenberg form and balancing. None changes its argument. */
+
 import { rescaled } from './assemble.js';
 import { frobenius, largestEntry, norm1, normInfinity, timesAdjoint } from './blas.js';
 import { asDense, asSquare, type MatrixLike } from './coerce.js';
@@ -7,6 +8,7 @@ import { ComputationError, describeValue, InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native, type Operation } from './native.js';
 import { checked, FLAG } from './options.js';
+import { integers } from './workspace.js';
 
 /** P A = L U, by partial pivoting. */
 export class LU {
@@ -21,9 +23,9 @@ export class LU {
 
   constructor(A: Matrix) {
     this.factors = A.clone();
-    this.norm = norm1(A);
-    this.pivots = new Int32Array(A.rows);
-    this.isSingular = native.lu(this.factors, this.pivots) > 0;
+    this.pivots = integers(A.rows);
+    this.norm = native.lu(this.factors, this.pivots);
+    this.isSingular = this.norm < 0;
   }
 
   /** X with op(A) X = B. */
@@ -83,6 +85,14 @@ export function qr(A: MatrixLike, options: { full?: boolean } = {}): { Q: Matrix
   return { Q, R: Q.cols === R.rows ? R : R.block(0, 0, Q.cols, R.cols).clone() };
 }
 
+/** The R of A = Q R alone. */
+export function triangularFactor(A: Matrix): Matrix {
+  if (A.cols === 1 && A.rows > 0) return Matrix.zeros(1).addToDiagonal(frobenius(A));
+  const R = A.clone();
+  native.qr(R, undefined);
+  return R.rows > R.cols ? R.block(0, 0, R.cols, R.cols) : R;
+}
+
 export interface Svd {
   U: Matrix;
   /** Descending. */
@@ -112,7 +122,11 @@ export function svd(matrix: MatrixLike, options: { full?: boolean } = {}): Svd {
 }
 
 /** The singular values, descending. */
-export const singularValues = (A: MatrixLike): Float64Array => runSvd('N', asDense(A, 'A'));
+export function singularValues(matrix: MatrixLike): Float64Array {
+  const A = asDense(matrix, 'A');
+  const length = Math.min(A.rows, A.cols) === 1 ? frobenius(A) : Number.NaN;
+  return Number.isFinite(length) ? Float64Array.of(length) : runSvd('N', A);
+}
 
 /** The pseudo-inverse; singular values up to `cutoff` times the largest count as zero. */
 export function pseudoInverse(A: MatrixLike, cutoff = 1e-14): Matrix {

@@ -18,6 +18,7 @@ export * from './memory.js';
 export { addonFacts, type Operation, packageRoot } from './native.js';
 export * from './parts.js';
 export * from './random.js';
+export * from './responses.js';
 export { isRecord } from './rows.js';
 export * from './schur.js';
 export * from './sparse.js';

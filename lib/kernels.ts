@@ -95,3 +95,10 @@ export function feedbackSlopes(
 /** So many times over, each column of F in turn becomes the nonnegative one that brings F `gram` nearest to `product`, given the others. */
 export const sweepResidues = (F: Matrix, product: Matrix, gram: Matrix, sweeps: number): void =>
   void native.sweepResidues(F, product, gram, sweeps);
+
+/** The upper triangular U with A U U^H E^H + E U U^H A^H + B B^H = 0, for a stable pencil. The complex B is overwritten. */
+export function triangularLyapunovFactor({ A, E }: TriangularPencil, B: Matrix): Matrix {
+  const U = Matrix.zeros(A.rows, A.rows, true);
+  native.triangularLyapunovFactor(A, E, B, U);
+  return U;
+}

@@ -36,7 +36,7 @@ interface Addon {
   luSolve(op: Operation, factors: Matrix, pivots: Int32Array, B: Matrix): number;
   luCondition(factors: Matrix, norm: number): number;
   cholesky(A: Matrix): number;
-  qr(A: Matrix, Q: Matrix): number;
+  qr(A: Matrix, Q: Maybe): number;
   retriangularize(R: Matrix, rows: Matrix): number;
   svd(job: 'N' | 'S' | 'A', method: 'D' | 'Q', A: Matrix, values: Matrix, U: Maybe, Vh: Maybe): number;
   bandHessenberg(W: Matrix, Q: Matrix | undefined, bandwidth: number, blockSize: number): number;
@@ -59,6 +59,11 @@ interface Addon {
 
   triangularizeSchur(T: Matrix, values: Matrix, Q: Maybe): number;
   solveShifted(op: 'N' | 'C' | 'V', A: Matrix, E: Maybe, shifts: Matrix, X: Matrix): number;
+  triangularGain(T: Matrix, B: Matrix, C: Matrix, D: Maybe, re: number, im: number, figures: Matrix): number;
+  screenGains(A: Matrix, E: Maybe, B: Maybe, C: Maybe, D: Maybe, shifts: Matrix, X: Matrix, gains: Matrix): number;
+  smallResponse(A: Matrix, B: Matrix, C: Matrix, D: Maybe, re: number, im: number, figures: Matrix): number;
+  followRecurrence(step: Matrix, reading: Matrix, x: Matrix, outputs: Matrix): number;
+  triangularLyapunovFactor(S: Matrix, T: Maybe, B: Matrix, U: Matrix): number;
   smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, sigma: Matrix, tolerance: number, threads: number): number;
   feedbackSlopes(
     P: Matrix,

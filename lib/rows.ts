@@ -41,6 +41,26 @@ function parseRows(table: unknown, name: string): DenseStorage {
       throw new InputError('RAGGED', `${name} is ragged: ${name}[${i}] has ${row.length} entries but ${name}[0] has ${cols}`);
   }
   requireMemory(16 * rows * cols, () => name);
+  const data = new Float64Array(rows * cols);
+  return isPlainTable(table, cols, data) ? { data, rows, cols, complex: false } : parseEntries(table, cols, name);
+}
+
+/** Copies the rows if all their entries are finite numbers, as nearly always. */
+function isPlainTable(table: readonly ArrayLike<unknown>[], cols: number, data: Float64Array): boolean {
+  const rows = table.length;
+  for (let i = 0; i < rows; i++) {
+    const row = table[i];
+    for (let j = 0; j < cols; j++) {
+      const entry = row[j];
+      if (typeof entry !== 'number' || !Number.isFinite(entry)) return false;
+      data[i + j * rows] = entry;
+    }
+  }
+  return true;
+}
+
+function parseEntries(table: readonly ArrayLike<unknown>[], cols: number, name: string): DenseStorage {
+  const rows = table.length;
   const complex = table.some((row) => Array.isArray(row) && row.some(isRecord));
   const width = complex ? 2 : 1;
   const data = new Float64Array(width * rows * cols);

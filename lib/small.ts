@@ -1,9 +1,11 @@
 /** Kernels for matrices so small that a call into the addon would cost more than their arithmetic. */
+
 import type { Matrix } from './matrix.js';
 import type { Operation } from './native.js';
+import { doubles } from './workspace.js';
 
 /** The multiplications that take as long as one call. */
-export const SMALL_WORK = 600;
+export const SMALL_WORK = 200;
 
 /** Writes op(A) op(B) into C, which is new, and complex if either of them is. */
 export function smallProduct(C: Matrix, A: Matrix, B: Matrix, opA: Operation, opB: Operation): Matrix {
@@ -49,7 +51,7 @@ export function plainFrobenius({ data, rows, cols, stride, isComplex }: Matrix):
 
 /** The root of the greatest column sum times the greatest row sum of a real matrix, in one pass. */
 export function realSumsBound({ data, rows, cols, stride }: Matrix): number {
-  const rowSums = new Float64Array(rows);
+  const rowSums = doubles(rows);
   let down = 0;
   for (let j = 0; j < cols; j++) {
     let total = 0;
@@ -59,7 +61,9 @@ export function realSumsBound({ data, rows, cols, stride }: Matrix): number {
     }
     down = Math.max(down, total);
   }
-  return Math.sqrt(down) * Math.sqrt(rowSums.reduce((a, b) => Math.max(a, b), 0));
+  let across = 0;
+  for (let i = 0; i < rows; i++) across = Math.max(across, rowSums[i]);
+  return Math.sqrt(down) * Math.sqrt(across);
 }
 
 function isAllFinite(data: Float64Array): boolean {

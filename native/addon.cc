@@ -117,6 +117,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportSylvester(exports);
   exportSecular(exports);
   exportKernels(exports);
+  exportResponses(exports);
   exportSparse(exports);
   exportSparseLu(exports);
   exportArpack(exports);

@@ -103,7 +103,8 @@ FOR_EACH_PROCESSOR double sumOfSquares(const double* x, size_t count) {
 // The library guards each square against overflow, which takes ten times as long, so it gets only the sums that need it.
 double euclidean(const double* x, size_t count) {
   constexpr size_t kShort = 128;
-  const double sum = count > kShort ? sumOfSquares(x, count) : 0;
+  double sum = count > kShort ? sumOfSquares(x, count) : 0;
+  for (size_t k = 0; count <= kShort && k < count; k++) sum += x[k] * x[k];
   return sum > 1e-250 && sum < 1e250 ? std::sqrt(sum) : call<double>(dnrm2_, int(count), x, 1);
 }
 

@@ -1,5 +1,6 @@
 // LU, Cholesky, QR, SVD, Hessenberg form and balancing. Each overwrites its matrix.
 #include "routines.h"
+#include "small_lu.h"
 
 namespace resolvent {
 namespace {
@@ -27,15 +28,22 @@ void zeroBelow(const View<T>& A, int subdiagonals) {
     for (int i = j + subdiagonals + 1; i < A.rows; i++) A(i, j) = 0;
 }
 
-// Returns the place, from 1, of the first zero pivot; 0 if there is none.
+// Returns the 1-norm that A had, or -1 if a pivot is zero.
 template <class T>
 double lu(Arguments& args) {
   Dim n;
   const auto A = args.matrix<T>("A", WriteFinite, n, n);
   int* pivots = args.integers("pivots", Write, n);
+  double norm = 0;
+  for (int j = 0; j < n; j++) {
+    double sum = 0;
+    for (int i = 0; i < n; i++) sum += modulus(A(i, j));
+    norm = std::max(norm, sum);
+  }
   int info = 0;
-  if (n > 0) call(getrf<T>, n, n, A, pivots, &info);
-  return info;
+  if (n <= kSmallLuOrder) info = smallLu(A, pivots);
+  else call(getrf<T>, n, n, A, pivots, &info);
+  return info > 0 ? -1 : norm;
 }
 
 template <class T>
@@ -46,7 +54,9 @@ double luSolve(Arguments& args) {
   const int* pivots = args.subscripts("pivots", n, 1, n);
   const auto B = args.matrix<T>("B", Write, n, columns);
   int info = 0;
-  if (n > 0 && columns > 0) call(getrs<T>, op, n, columns, A, pivots, B, &info);
+  if (double(n) * n * columns <= kSmallLuOrder * kSmallLuOrder)
+    for (int j = 0; j < columns; j++) smallSolve(op, A, pivots, &B(0, j));
+  else call(getrs<T>, op, n, columns, A, pivots, B, &info);
   return 0;
 }
 
@@ -74,20 +84,21 @@ double cholesky(Arguments& args) {
   return info;
 }
 
-// A becomes R. Q has min(m, n) columns or more, up to m.
+// A becomes R. Q, if it is wanted, has min(m, n) columns or more, up to m.
 template <class T>
 double qr(Arguments& args) {
   Dim m, n, width;
   const auto A = args.matrix<T>("A", WriteFinite, m, n);
-  const auto Q = args.matrix<T>("Q", Write, m, width);
+  const auto Q = args.matrix<T>("Q", OptionalWrite, m, width);
   const int k = std::min<int>(m, n);
+  if (!Q) width = k;
   if (width < k || width > m) Arguments::reject("SHAPE_MISMATCH", "Q", "must have between min(m, n) and m columns");
   if (width == 0) return 0;
   const Scratch<T> tau(k);
   int info = 0;
   if (k > 0) withWorkspace<T>([&](T* work, int size) { call(geqrf<T>, m, n, A, tau, work, size, &info); }, n);
-  call(lacpy<T>, 'L', m, k, A, Q);
-  withWorkspace<T>([&](T* work, int size) { call(orgqr<T>, m, width, k, Q, tau, work, size, &info); }, width);
+  if (Q) call(lacpy<T>, 'L', m, k, A, Q);
+  if (Q) withWorkspace<T>([&](T* work, int size) { call(orgqr<T>, m, width, k, Q, tau, work, size, &info); }, width);
   zeroBelow(A, 0);
   return 0;
 }

@@ -64,6 +64,7 @@ void exportSylvester(Napi::Object exports);
 void exportResidues(Napi::Object exports);
 void exportSecular(Napi::Object exports);
 void exportKernels(Napi::Object exports);
+void exportResponses(Napi::Object exports);
 void exportSparse(Napi::Object exports);
 void exportSparseLu(Napi::Object exports);
 void exportArpack(Napi::Object exports);

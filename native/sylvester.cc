@@ -1,6 +1,7 @@
 // Sylvester equations whose coefficients are already triangular. Each overwrites C with the solution.
 #include "blas.h"
 #include "routines.h"
+#include "shifted_solve.h"
 
 // The blocked solver came with LAPACK 3.11. With an older one these are null, and the addon still loads.
 #ifdef __ELF__
@@ -100,9 +101,45 @@ double triangularTwoTerms(Arguments& args) {
   return 0;
 }
 
+// The upper triangular U with S U U^H T^H + T U U^H S^H + B B^H = 0, for a stable triangular pencil (Hammarling 1982; Penzl 1998).
+// A missing T is the identity. B is overwritten.
+double triangularLyapunovFactor(Arguments& args) {
+  Dim n, inputs;
+  const auto S = args.matrix<Complex>("S", Read, n, n), T = args.matrix<Complex>("T", Optional, n, n);
+  const auto B = args.matrix<Complex>("B", Write, n, inputs), U = args.matrix<Complex>("U", Write, n, n);
+  const Scratch<Complex> room(2 * size_t(n) + inputs);
+  Complex *copy = room.get(), *image = copy + n, *direction = image + n;
+  for (int k = n - 1; k >= 0; k--) {
+    const Complex s = S(k, k), t = T ? T(k, k) : 1;
+    for (int j = 0; j < inputs; j++) direction[j] = B(k, j);
+    const double length = euclidean(direction, inputs), rate = std::sqrt(-2 * times(s, std::conj(t)).real());
+    const double pivot = length / rate, unit = std::isfinite(1 / length) ? 1 / length : 0;
+    U(k, k) = pivot;
+    if (k == 0) break;
+    Complex* u = &U(0, k);
+    for (int i = 0; i < k; i++) u[i] = pivot * (times(S(i, k), std::conj(t)) + (T ? times(T(i, k), std::conj(s)) : 0));
+    for (int j = 0; j < inputs; j++) {
+      direction[j] = direction[j] * unit * rate;
+      for (int i = 0; i < k; i++) u[i] += times(B(i, j), std::conj(direction[j]));
+    }
+    for (int i = 0; T && i < k; i++) u[i] = quotient(u[i], std::conj(t));
+    const Complex shift = -std::conj(quotient(s, t));
+    ShiftedSolve{false, S, T, {u, k, 1, U.ld, true}, &shift, false, copy}.solve(0, k);
+    for (int i = 0; i < k; i++) image[i] = T ? pivot * T(i, k) : u[i];
+    for (int j = 0; T && j < k; j++)
+      for (int i = 0; i <= j; i++) image[i] += times(T(i, j), u[j]);
+    for (int j = 0; j < inputs; j++) {
+      const Complex weight = quotient(direction[j], t);
+      for (int i = 0; i < k; i++) B(i, j) -= times(image[i], weight);
+    }
+  }
+  return 0;
+}
+
 }  // namespace
 
 void exportSylvester(Napi::Object exports) {
+  EXPORT(triangularLyapunovFactor);
   EXPORT_LAPACK(triangularSylvester);
   EXPORT(triangularTwoTerms);
 }

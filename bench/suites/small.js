@@ -48,12 +48,24 @@ export function loops() {
   const models = plants.map((plant) => stateSpace(plant));
   const found = timed(() => models.map((L) => margins(L)), ROUNDS / 2);
   const holdAll = found.result.every(({ gain, phase }, k) => holds(models[k], gain) && holds(models[k], phase));
-  row('margins, 10 states', peerOn('margins', plants).seconds / found.seconds, 'times faster than python-control', { atLeast: 6 }, holdAll);
+  row(
+    'margins, 10 states',
+    peerOn('margins', plants).seconds / found.seconds,
+    'times faster than python-control',
+    { atLeast: 6 },
+    holdAll,
+  );
 
   const steps = timed(() => models.map((G) => stepResponse(G)), ROUNDS / 10);
   const peer = peerOn('step', plants);
   const settle = steps.result.every(({ figures }, k) => agree(figures[0].finalValue, peer.values[k], 1e-7));
-  row('step response and figures, 10 states', peer.seconds / steps.seconds, 'times faster than python-control', { atLeast: 5 }, settle);
+  row(
+    'step response and figures, 10 states',
+    peer.seconds / steps.seconds,
+    'times faster than python-control',
+    { atLeast: 5 },
+    settle,
+  );
 }
 
 export function memory() {

@@ -14,6 +14,7 @@ import {
   scaled,
   schur,
   selectColumns,
+  submatrix,
   timesAdjoint,
   triangularSylvester,
   triangularTwoTerms,
@@ -73,7 +74,7 @@ export function pencilForm(A: Matrix, E?: Matrix): Qz {
 /** The form of the adjoint pencil, made upper triangular again by reversing its order. */
 export function adjointForm({ S, T, Q, Z, values }: Qz): Qz {
   const order = range(S.rows).reverse();
-  const flipped = (M: Matrix): Matrix => selectColumns(selectColumns(M, order).adjoint(), order);
+  const flipped = (M: Matrix): Matrix => submatrix(M.adjoint(), order, order);
   return {
     S: flipped(S),
     T: flipped(T),

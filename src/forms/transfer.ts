@@ -126,6 +126,8 @@ export interface LocalSystem {
   atInfinity(position?: number): Matrix | 'zero' | 'unbounded';
   readonly far?: FarField;
   roots?(): Roots;
+  /** ‖G‖ as a `norm` response has it, with the sensitivity of its logarithm. Undefined where that response is as quick. */
+  gain?(z: Complex): (Sensitivity & { value: number }) | undefined;
   /** Rough values of ‖G‖ at many points, from below, where that is much cheaper than one at a time. */
   screen?(points: readonly Complex[]): number[];
   /**

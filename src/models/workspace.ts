@@ -30,7 +30,11 @@ export const matrixFields = (model: object): NamedMatrices =>
   Object.fromEntries(Object.entries(model).filter(([, value]) => isRecord(Array.isArray(value) ? value[0] : value)));
 
 /** The same, one by one. */
-export const namedMatrices = (model: object): [string, AnyMatrix][] =>
-  Object.entries(matrixFields(model)).flatMap(([name, value]): [string, AnyMatrix][] =>
-    'rows' in value ? [[name, value]] : value.map((M, k) => [`${name}[${k}]`, M]),
-  );
+export function namedMatrices(model: object): [string, AnyMatrix][] {
+  const named: [string, AnyMatrix][] = [];
+  for (const [name, value] of Object.entries(model)) {
+    if (isRecord(value)) named.push([name, value as unknown as AnyMatrix]);
+    else if (Array.isArray(value) && isRecord(value[0])) for (const [k, M] of value.entries()) named.push([`${name}[${k}]`, M]);
+  }
+  return named;
+}

@@ -11,11 +11,18 @@ export const middleOf = ({ low, high }: Interval): number => (low + high) / 2;
 
 /** The pieces into which the cuts divide the intervals, in order. */
 export function subdivide(intervals: readonly Interval[], cuts: readonly number[]): Interval[] {
-  const sorted = Float64Array.from(cuts).sort();
-  return intervals.flatMap(({ low, high }) => {
-    const ends = [low, ...sorted.filter((t) => t > low && t < high), high];
-    return ends.slice(1).map((end, k) => ({ low: ends[k], high: end }));
-  });
+  const sorted = cuts.filter((t) => !Number.isNaN(t)).sort((a, b) => a - b || 0);
+  const pieces: Interval[] = [];
+  for (const interval of intervals) {
+    let { low } = interval;
+    for (const t of sorted) {
+      if (!(t > interval.low && t < interval.high)) continue;
+      pieces.push({ low, high: t });
+      low = t;
+    }
+    pieces.push({ low, high: interval.high });
+  }
+  return pieces;
 }
 
 /** Joins the intervals, given in order, that are no more than `gap` apart. */

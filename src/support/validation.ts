@@ -1,7 +1,8 @@
 /** Checks a value against a schema, and words what is wrong with it. */
+
 import { closest, distance } from 'fastest-levenshtein';
 import * as z from 'zod';
-import { describeValue, type ErrorCode, InputError } from '#lib';
+import { describeValue, type ErrorCode, InputError, isRecord } from '#lib';
 import type { Progress } from './control.js';
 import { requireFewStarts } from './limits.js';
 
@@ -73,7 +74,9 @@ export function validate<Schema extends z.ZodType>(
   root: string,
   code: ErrorCode = 'INVALID_ARGUMENT',
 ): z.output<Schema> {
-  const parsed = schema.safeParse(value, { error: wording });
+  // Parsing is slower with a wording of our own, so that is only used for what has failed.
+  const plain = schema.safeParse(value);
+  const parsed = plain.success ? plain : schema.safeParse(value, { error: wording });
   if (parsed.success) {
     requireFewStarts(parsed.data);
     return parsed.data;
@@ -85,8 +88,17 @@ export function validate<Schema extends z.ZodType>(
   throw new InputError(unknown && code === 'INVALID_OPTION' ? 'UNKNOWN_OPTION' : code, `${place} ${issue.message}`);
 }
 
-export const validateOptions = <Schema extends z.ZodType>(schema: Schema, options: unknown): z.output<Schema> =>
-  validate(schema, options === undefined ? {} : options, 'options', 'INVALID_OPTION');
+/** What each schema makes of no options at all, where that holds nothing which a caller could change. */
+const plainDefaults = new WeakMap<z.ZodType, object>();
+
+export function validateOptions<Schema extends z.ZodType>(schema: Schema, options: unknown): z.output<Schema> {
+  const known = options === undefined && plainDefaults.get(schema);
+  if (known) return { ...known } as z.output<Schema>;
+  const checked = validate(schema, options === undefined ? {} : options, 'options', 'INVALID_OPTION');
+  if (options === undefined && isRecord(checked) && Object.values(checked).every((value) => typeof value !== 'object'))
+    plainDefaults.set(schema, { ...checked });
+  return checked;
+}
 
 /** The options that stop and watch a computation. */
 export const watchers = {

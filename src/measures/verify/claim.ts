@@ -10,6 +10,7 @@ import type { Fields } from '../../support/validation.js';
 import { validate } from '../../support/validation.js';
 import type { Perturbation } from '../result.js';
 import type { Check } from './witness.js';
+import { lazyCheck } from './witness.js';
 
 /** A result as the library returned it, or as it was read back from JSON. */
 export interface Claim {
@@ -48,16 +49,13 @@ export function readClaim(result: Fields): Claim {
     point: isRecord(point) ? cx.complex(toNumber(point.re), toNumber(point.im)) : undefined,
     perturbation,
     vector: vector ? asDense(vector as MatrixLike, 'vector') : undefined,
-    phases: validate(phasesSchema, result.phases, 'phases'),
+    phases: result.phases === undefined ? undefined : validate(phasesSchema, result.phases, 'phases'),
     fields: result,
   };
 }
 
-export const boundsCheck = ({ lower, value, upper }: Claim): Check => ({
-  name: 'bounds',
-  ok: lower <= value && value <= upper,
-  detail: `${value} should lie in [${lower}, ${upper}]`,
-});
+export const boundsCheck = ({ lower, value, upper }: Claim): Check =>
+  lazyCheck('bounds', lower <= value && value <= upper, () => `${value} should lie in [${lower}, ${upper}]`);
 
 /** A result that cannot even be read fails its checks; it is no error of the caller's. */
 export function unlessMalformed(checks: () => Check[]): Check[] {

@@ -35,7 +35,7 @@ import { EPS, formatComplex, formatNumber } from '../../support/numbers.js';
 import { inGivenUnits, inUnits, type Units } from '../../support/units/units.js';
 import type { Perturbation } from '../result.js';
 import type { Check } from './witness.js';
-import { WITNESS_ERROR } from './witness.js';
+import { lazyCheck, WITNESS_ERROR } from './witness.js';
 
 /** The rounding errors allowed in each entry, times the square root of the order. */
 const ROUNDINGS = 32;
@@ -91,7 +91,8 @@ const balancingUnitsOf = (views: Views): Units | undefined =>
   views.equation.order > 0 || views.equation.hasDelays ? views.equation.characteristic.balanced().units : undefined;
 
 const sizeOfMatrix = (M: AnyMatrix | undefined): number => (M ? normBound(M) : 1);
-const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix => (M ? multiply(M, X, { opA }) : X);
+const times = (M: AnyMatrix | undefined, X: Matrix, opA: 'N' | 'C' = 'N'): Matrix =>
+  !M ? X : opA === 'N' ? multiply(M, X) : adjointTimes(M, X);
 
 /** The sum of the terms, times X. */
 const applied = (terms: WeightedMatrix[], X: Matrix): Matrix =>
@@ -112,26 +113,28 @@ function loopSingularity(
   U: Matrix,
   V: Matrix,
   entrywise: boolean,
-): { least: number; rounding: number } {
+): { least: number; rounding: () => number } {
   const forcing = times(equation.B, U);
   const X = factored.solveInPlace(forcing.clone(true));
   // A step of refinement brings the errors down to those of rounding each entry (Skeel 1980).
   accumulate(X, factored.solveInPlace(add(forcing, applied(equation.T, X), -1)));
   const through = stacked(equation.C.map(({ matrix, factor }) => scaled(times(matrix, X), factor)));
   const gain = adjointTimes(V, equation.D ? add(through, times(equation.D, U)) : through);
-  let top = 0;
-  const pulled = equation.C.map(({ matrix, factor }) => {
-    const height = matrix?.rows ?? X.rows;
-    top += height;
-    return scaled(times(matrix, V.block(top - height, 0, height, V.cols), 'C'), cx.conj(factor));
-  });
-  const Y = factored.solveInPlace(pulled.reduce((total, M) => add(total, M)).clone(true), 'C');
-  const exposure = ({ matrix, factor }: WeightedMatrix): number => {
-    if (!entrywise) return cx.abs(factor) * sizeOfMatrix(matrix) * frobenius(X) * frobenius(Y);
-    return cx.abs(factor) * frobenius(adjointTimes(magnitudes(Y), times(matrix && moduliOf(matrix), magnitudes(X))));
+  const rounding = (): number => {
+    let top = 0;
+    const pulled = equation.C.map(({ matrix, factor }) => {
+      const height = matrix?.rows ?? X.rows;
+      top += height;
+      return scaled(times(matrix, V.block(top - height, 0, height, V.cols), 'C'), cx.conj(factor));
+    });
+    const Y = factored.solveInPlace(pulled.reduce((total, M) => add(total, M)).clone(true), 'C');
+    const exposure = ({ matrix, factor }: WeightedMatrix): number => {
+      if (!entrywise) return cx.abs(factor) * sizeOfMatrix(matrix) * frobenius(X) * frobenius(Y);
+      return cx.abs(factor) * frobenius(adjointTimes(magnitudes(Y), times(matrix && moduliOf(matrix), magnitudes(X))));
+    };
+    return EPS * (sum(equation.T.map(exposure)) + frobenius(gain));
   };
-  const rounding = EPS * (sum(equation.T.map(exposure)) + frobenius(gain));
-  return { least: singularValues(gain.scale(-1).addToDiagonal(1)).at(-1) ?? 1, rounding };
+  return { least: singularValues(scaled(gain, -1).addToDiagonal(1)).at(-1) ?? 1, rounding };
 }
 
 /** The point that stands in for infinity. With delays it keeps the real part, on which their terms still depend. */
@@ -243,7 +246,7 @@ function checkAt(
     terms.map(({ matrix }) => (matrix && isDenseQuicker(matrix) ? asDense(matrix) : matrix)),
   )(terms.map(({ factor }) => factor));
   const allowance = laxity * ROUNDINGS * Math.sqrt(order + 1);
-  const subject = `the perturbed model should have an eigenvalue at ${formatComplex(point, 10)}`;
+  const subject = (): string => `the perturbed model should have an eigenvalue at ${formatComplex(point, 10)}`;
   try {
     if (factored.isSingular && !isBalanced) return { name, ok: false, detail: '' };
     if (isZero || factored.isSingular) {
@@ -253,7 +256,11 @@ function checkAt(
       const limit = exact
         ? ITERATION_LAXITY * allowance + (folded ? (FOLDED_SHARE * WITNESS_ERROR * sizeOfMatrix(folded)) / (EPS * size) : 0)
         : 1 / (FAR * EPS) / FAR_LAXITY;
-      return { name, ok: roundings <= limit, detail: `${subject}; it is ${formatNumber(roundings, 2)} rounding errors from one` };
+      return lazyCheck(
+        name,
+        roundings <= limit,
+        () => `${subject()}; it is ${formatNumber(roundings, 2)} rounding errors from one`,
+      );
     }
     const { least, rounding } = loopSingularity(
       equation,
@@ -262,8 +269,9 @@ function checkAt(
       V,
       !matrixOf(views),
     );
-    const ok = least <= (exact ? WITNESS_ERROR : FAR_LAXITY * WITNESS_ERROR) + allowance * rounding;
-    return { name, ok, detail: `${subject}; I - Δ G there is ${formatNumber(least, 2)} from singular` };
+    const tolerated = exact ? WITNESS_ERROR : FAR_LAXITY * WITNESS_ERROR;
+    const ok = least <= tolerated || least <= tolerated + allowance * rounding();
+    return lazyCheck(name, ok, () => `${subject()}; I - Δ G there is ${formatNumber(least, 2)} from singular`);
   } finally {
     factored.dispose?.();
   }

@@ -34,7 +34,7 @@ export function verify(model: ModelLike | Operator, result: object): Verificatio
   const checks = unlessMalformed(() =>
     'apply' in checked ? checksOnOperator(measure, checked, result) : allChecks(measure, checked, result),
   );
-  return { ok: checks.every((check) => check.ok), checks };
+  return { ok: checks.every((check) => check.ok), checks: checks.map(({ name, ok, detail }) => ({ name, ok, detail })) };
 }
 
 function allChecks(measure: Measure, model: Model, result: Fields): Check[] {

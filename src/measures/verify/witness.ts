@@ -1,7 +1,7 @@
 /** The checks on a witness that need no eigenvalue: its shape, its size and its structure. */
 
 import type { Complex } from '#lib';
-import { asSparse, cx, forEachEntry, frobenius, type Matrix, norm, qr, requireFinite, timesAdjoint } from '#lib';
+import { asSparse, cx, forEachEntry, frobenius, type Matrix, norm, requireFinite, timesAdjoint, triangularFactor } from '#lib';
 import type { Boundary } from '../../forms/boundary.js';
 import { CIRCLE } from '../../forms/boundary.js';
 import type { Views } from '../../forms/views.js';
@@ -19,12 +19,23 @@ export interface Check {
   detail: string;
 }
 
+const DESCRIBED_WHEN_READ = {
+  enumerable: true,
+  get(this: { describe(): string }): string {
+    return this.describe();
+  },
+};
+
+/** A check whose sentence is written only if someone reads it, since that takes longer than checking a small model. */
+export const lazyCheck = (name: string, ok: boolean, describe: () => string): Check =>
+  Object.defineProperty({ name, ok, describe }, 'detail', DESCRIBED_WHEN_READ) as unknown as Check;
+
 /** The norm of a witness may differ from the stated size by this share. */
 export const SIZE_AGREEMENT = 1e-8;
 
 /** ‖U V^H‖ without forming the product. */
 function lowRankNorm(U: Matrix, V: Matrix, kind: 'spectral' | 'frobenius'): number {
-  return norm(timesAdjoint(qr(U).R, qr(V).R), kind);
+  return norm(timesAdjoint(triangularFactor(U), triangularFactor(V)), kind);
 }
 
 function sizeOf(views: Views, perturbation: Perturbation, kind: 'spectral' | 'frobenius'): number {
@@ -66,13 +77,13 @@ export function witnessChecks(
   const actual = sizeOf(views, perturbation, options.norm === 'frobenius' ? 'frobenius' : 'spectral');
   const ok =
     Number.isFinite(size) && actual <= size * (1 + SIZE_AGREEMENT) && (!exactly || actual >= size * (1 - SIZE_AGREEMENT));
-  const checks = [
+  const checks: Check[] = [
     shape,
-    {
-      name: 'size',
+    lazyCheck(
+      'size',
       ok,
-      detail: `‖Δ‖ is ${formatNumber(actual, 10)}, and should be ${exactly ? '' : 'at most '}${formatNumber(size, 10)}`,
-    },
+      () => `‖Δ‖ is ${formatNumber(actual, 10)}, and should be ${exactly ? '' : 'at most '}${formatNumber(size, 10)}`,
+    ),
   ];
   if (options.field === 'real') checks.push({ name: 'real', ok: isReal(perturbation), detail: 'Δ should be real' });
   if (options.structure !== undefined && actual > 0) {
@@ -94,6 +105,7 @@ export function placeCheck(point: Complex, boundary: Boundary, wanted: number, o
   const place = boundary.position(point);
   const slack = AGREEMENT * Math.abs(wanted) + (Number.isFinite(cx.abs(point)) ? 8 * EPS * cx.abs(point) : 0);
   const ok = place === wanted || Math.abs(place - wanted) <= slack || (orBeyond && place > wanted);
-  const detail = `the ${boundary === CIRCLE ? 'modulus' : 'real part'} of ${formatComplex(point, 10)} should be ${orBeyond ? 'at least ' : ''}${formatNumber(wanted, 10)}`;
-  return { name: 'point', ok: ok && (Number.isFinite(slack) || place === wanted), detail };
+  const describe = (): string =>
+    `the ${boundary === CIRCLE ? 'modulus' : 'real part'} of ${formatComplex(point, 10)} should be ${orBeyond ? 'at least ' : ''}${formatNumber(wanted, 10)}`;
+  return lazyCheck('point', ok && (Number.isFinite(slack) || place === wanted), describe);
 }

@@ -3,11 +3,12 @@
 import { type Complex, cx, largestEntry, Matrix, scaled, singularValues, UnsupportedError } from '#lib';
 import { leadingTriples } from '../../eigen/partial/leading-triples.js';
 import type { Curve } from '../../forms/boundary.js';
-import type { Fidelity, Gains, LevelTest, RealLevel, Response, Scaling } from '../../forms/transfer.js';
+import type { Fidelity, Gains, LevelTest, RealLevel, Response, Scaling, Sensitivity } from '../../forms/transfer.js';
 import { constantResponse } from '../../solvers/response.js';
 import type { Interval } from '../../support/intervals.js';
 import { sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { COMPLEX } from '../perturbations/complex.js';
 import { type Majorant, majorizing, type PerturbationClass } from '../perturbations/perturbation-class.js';
 import { chordBound, SHARES } from './chord-bound.js';
 import type { Envelope, Profile, Sample } from './profile.js';
@@ -82,7 +83,15 @@ export class GainProfile implements Profile<GainSample> {
   }
 
   at(t: number, near?: GainSample, ceiling?: number): GainSample {
-    return this.sample(t, this.response(t), near, ceiling);
+    return this.quickSample(t) ?? this.sample(t, this.response(t), near, ceiling);
+  }
+
+  /** The sample of a plain norm, where the system can give that without forming a response. */
+  private quickSample(t: number): GainSample | undefined {
+    if (this.perturbations !== COMPLEX || this.fidelity !== 'norm' || !Number.isFinite(t)) return undefined;
+    this.system.meter.checkSignal();
+    const gain = this.system.gain?.(this.point(t));
+    return gain && gain.value > 0 && gain.value < Infinity ? this.sloped(t, gain.value, gain, [], undefined) : undefined;
   }
 
   sample(t: number, response: Response | undefined, near?: GainSample, ceiling?: number): GainSample {
@@ -91,7 +100,16 @@ export class GainProfile implements Profile<GainSample> {
     if (!response || (G && !Number.isFinite(largestEntry(G)))) return { ...flat, value: Infinity };
     const { value, u, v, parameters } = this.perturbations.read(response, near?.parameters, ceiling);
     if (!Number.isFinite(value) || !Number.isFinite(1 / value)) return { ...flat, value, parameters, G };
-    const { derivative, noise } = response.sensitivity(scaled(u, 1 / value), v);
+    return this.sloped(t, value, response.sensitivity(scaled(u, 1 / value), v), parameters, G);
+  }
+
+  private sloped(
+    t: number,
+    value: number,
+    { derivative, noise }: Sensitivity,
+    parameters: readonly number[],
+    G: Matrix | undefined,
+  ): GainSample {
     const { boundary, position } = this.curve;
     const slope = cx.times(derivative, boundary.tangent(position, t)).re;
     return { t, value, slope, outwardSlope: cx.times(derivative, boundary.normal(t)).re, noise: noise + 4 * EPS, parameters, G };
@@ -181,6 +199,8 @@ export class GainProfile implements Profile<GainSample> {
 
   private majorantAt(t: number, majorant: Majorant): number {
     const isScaled = majorant.gamma !== undefined || majorant.scaling !== undefined;
+    const quick = isScaled ? undefined : this.quickSample(t);
+    if (quick) return quick.value;
     const response = this.response(t, isScaled || this.fidelity === 'precise' ? this.fidelity : 'norm');
     if (!response || !isScaled) return response?.largest().value ?? Infinity;
     const F = majorizing(response.matrix(), majorant);

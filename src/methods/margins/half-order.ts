@@ -24,7 +24,11 @@ export function halfOrderCrossings(system: StateSpaceSystem, kind: 'phase' | 'ga
   const low = least(poles.map(cx.abs));
   const high = greatest(poles.map(cx.abs));
   if (!(high <= MOST_SPREAD * low)) return undefined;
-  const clearance = (shift: number): number => least(poles.map((z) => cx.distance(z, cx.complex(-shift)) / shift));
+  const clearance = (shift: number): number => {
+    let nearest = Infinity;
+    for (const { re, im } of poles) nearest = Math.min(nearest, (re / shift + 1) ** 2 + (im / shift) ** 2);
+    return nearest;
+  };
   const shift = maxBy(
     linspace(0.5, 2, SHIFTS_TRIED).map((factor) => factor * Math.sqrt(low * high)),
     clearance,

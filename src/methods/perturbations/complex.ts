@@ -5,7 +5,10 @@ import type { PerturbationClass } from './perturbation-class.js';
 export const COMPLEX: PerturbationClass = {
   fidelity: 'norm',
   firstMajorant: { index: 0 },
-  read: (response) => ({ ...response.largest(), parameters: [] }),
+  read(response) {
+    const { value, u, v } = response.largest();
+    return { value, u, v, parameters: [] };
+  },
   witness(response) {
     const { value, u, v } = response.largest();
     return { U: scaled(v, 1 / value), V: u.clone(), size: 1 / value };

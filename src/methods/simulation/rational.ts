@@ -1,7 +1,7 @@
 /** Responses of x' = A x + B u and of its discrete twin. Each step is exact, so its length decides only what the curve shows. */
 
 import type { Complex } from '#lib';
-import { add, adjointTimes, cx, Matrix, multiply, multiplyInto, rowsOf, schur, sideBySide } from '#lib';
+import { add, adjointTimes, cx, followRecurrence, Matrix, multiply, multiplyInto, rowsOf, schur, sideBySide } from '#lib';
 import { exactStep } from '../../forms/diagram/hold.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, range, sortBy, sum } from '../../support/lists.js';
@@ -105,20 +105,8 @@ function planned({ duration, poles, sampleTime, hasTail }: Span, order: number):
   }
 }
 
-/** Up to so many entries a plain loop is quicker than a call into BLAS. */
-const SMALL_PRODUCT = 400;
-
-/** M x, for matrices with no gaps between their columns. */
-function applied(into: Matrix, M: Matrix, x: Matrix): Float64Array {
-  const { rows, cols, data } = M;
-  if (rows * cols > SMALL_PRODUCT) return multiplyInto(into, M, x).data;
-  for (let i = 0; i < rows; i++) {
-    let total = 0;
-    for (let j = 0; j < cols; j++) total += data[i + j * rows] * x.data[j];
-    into.data[i] = total;
-  }
-  return into.data;
-}
+/** The steps between two looks at the signal. */
+const STEPS_AT_ONCE = 1024;
 
 /** Keeps [x; u; the rise of u], and the outputs at each time. */
 class Recorder {
@@ -140,7 +128,8 @@ class Recorder {
     this.whole = Matrix.zeros(n + 2 * m, 1).assign(initial);
     this.input = rowsOf(this.whole, n, m);
     this.rise = rowsOf(this.whole, n + m);
-    [this.next, this.output] = [Matrix.zeros(n, 1), Matrix.zeros(C.rows, 1)];
+    this.next = Matrix.zeros(n, 1);
+    this.output = Matrix.zeros(C.rows, 1);
     this.reading = sideBySide([C, D, Matrix.zeros(C.rows, m)]);
     this.trace = { times: [], outputs: range(C.rows).map(() => []) };
   }
@@ -148,7 +137,7 @@ class Recorder {
   /** False once the values have overflowed. */
   record(time: number): boolean {
     this.meter.checkSignal();
-    const data = applied(this.output, this.reading, this.whole);
+    const data = multiplyInto(this.output, this.reading, this.whole).data;
     for (let i = 0; i < data.length; i++) if (!Number.isFinite(data[i])) return false;
     this.trace.times.push(time);
     for (let i = 0; i < this.output.rows; i++) this.trace.outputs[i].push(data[i]);
@@ -156,7 +145,23 @@ class Recorder {
   }
 
   advance(step: Matrix): void {
-    this.whole.data.set(applied(this.next, step, this.whole));
+    this.whole.data.set(multiplyInto(this.next, step, this.whole).data);
+  }
+
+  /** Advances and records so many times, from the time `start`. False once the values have overflowed. */
+  follow(matrix: Matrix, start: number, { step, count }: Stretch): boolean {
+    const { times, outputs } = this.trace;
+    for (let done = 0; done < count; done += STEPS_AT_ONCE) {
+      this.meter.checkSignal();
+      const wanted = Math.min(STEPS_AT_ONCE, count - done);
+      const values = followRecurrence(matrix, this.reading, this.whole, wanted);
+      for (let k = 1; k <= values.rows; k++) times.push(start + (done + k) * step);
+      outputs.forEach((list, i) => {
+        for (let k = 0; k < values.rows; k++) list.push(values.re(k, i));
+      });
+      if (values.rows < wanted) return false;
+    }
+    return true;
   }
 }
 
@@ -191,10 +196,7 @@ export function underConstant(given: Realized, from: Matrix, input: Matrix, span
   let isGoing = recorder.record(0);
   for (const { step, count } of plan) {
     const matrix = sampleTime ? stepMatrix(repeated(system, Math.round(step / sampleTime)), undefined) : stepMatrix(system, step);
-    for (let k = 1; k <= count && isGoing; k++) {
-      recorder.advance(matrix);
-      isGoing = recorder.record(start + k * step);
-    }
+    isGoing &&= recorder.follow(matrix, start, { step, count });
     start += count * step;
   }
   return { ...recorder.trace, isCoarse: angle > COARSE };

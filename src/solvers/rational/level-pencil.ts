@@ -12,6 +12,7 @@ import {
   frobenius,
   Matrix,
   multiply,
+  rescaled,
   scaled,
   shifted,
   singularValues,
@@ -22,6 +23,7 @@ import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/hamiltonian
 import type { Curve } from '../../forms/boundary.js';
 import type { Realization } from '../../forms/realization/realization.js';
 import type { LevelTest, Scaling } from '../../forms/transfer.js';
+import { range } from '../../support/lists.js';
 import { powerOfTwo } from '../../support/numbers.js';
 
 /** The function whose level is tested. A missing B or C is the identity. */
@@ -88,10 +90,11 @@ function levelEquations(realization: LevelFunction, level: number): Equations {
   const [B, C] = unitPorts(realization, level);
   if (!realization.D)
     return {
-      S: blocks([
-        [A, timesAdjoint(B, B)],
-        [adjointTimes(C, C), A.adjoint()],
-      ]),
+      S: Matrix.zeros(2 * n, 2 * n, A.isComplex || B.isComplex || C.isComplex)
+        .assign(A)
+        .assign(timesAdjoint(B, B), 0, n)
+        .assign(adjointTimes(C, C), n, 0)
+        .assign(A.adjoint(), n, n),
       E,
       isMirrored,
     };
@@ -149,8 +152,8 @@ function equationsOf(realization: LevelFunction, { level, scaling }: Omit<LevelT
 /** The eigenvalues that may be crossings on the imaginary axis, where conj(z) = -z. */
 export function axisCrossings(realization: LevelFunction, test: Omit<LevelTest, 'within'>, slack = 0): Complex[] {
   const { S, E, isMirrored } = equationsOf(realization, test);
-  for (let i = 0; i < S.rows; i++) if (isMirrored(i)) S.block(i, 0, 1, S.cols).scale(-1);
-  return nearlyImaginary(S, E, slack);
+  const signs = range(S.rows).map((row) => (isMirrored(row) ? -1 : 1));
+  return nearlyImaginary(rescaled(S, signs), E, slack);
 }
 
 /** Angles that may be crossings on the unit circle, where conj(z) = 1 / z. */

@@ -7,7 +7,7 @@ import type { MatrixFunction } from '../../forms/matrix-function.js';
 import { resolventOf } from '../../forms/matrix-function.js';
 import { properPart } from '../../forms/realization/descriptor.js';
 import { inBalancedUnits, type Realization, withoutUnlinkedStates } from '../../forms/realization/realization.js';
-import type { Fidelity, LevelTest, RealLevel, Reduction, Response, Spectrum, System } from '../../forms/transfer.js';
+import type { Fidelity, LevelTest, RealLevel, Reduction, Response, Sensitivity, Spectrum, System } from '../../forms/transfer.js';
 import { Meter } from '../../support/control.js';
 import { compactly } from '../../support/inputs.js';
 import { once } from '../../support/once.js';
@@ -16,7 +16,7 @@ import { rationalCrossings } from './level-pencil.js';
 import { spectrumOf } from './matrix-system.js';
 import { ModalForm } from './modal-form.js';
 import { realCrossings } from './real-level.js';
-import { MOST_SCALAR_ORDER, scalarResponse } from './scalar-response.js';
+import { isSmallSystem, smallResponse } from './small-response.js';
 import { TriangularForm } from './triangular-form.js';
 
 export class StateSpaceSystem implements System {
@@ -54,7 +54,7 @@ export class StateSpaceSystem implements System {
     readonly meter: Meter = new Meter(),
     readonly reduction: Reduction = {},
   ) {
-    this.isReal = !Object.values(given).some((M) => M?.isComplex);
+    this.isReal = ![given.A, given.E, given.B, given.C, given.D].some((M) => M?.isComplex);
     this.inputs = given.B.cols;
     this.outputs = [given.C.rows];
     const { proper, degree, whole, units } = properPart(given, reduction.careful);
@@ -75,10 +75,12 @@ export class StateSpaceSystem implements System {
     if (fidelity !== 'precise' && !this.reduction.careful)
       return new SolverResponse(this.form().solver(z), this.form().ports, this.lanczos);
     this.meter.countFactorization();
-    const { A, E, C } = this.exact;
-    if (this.isReal && !E && this.inputs === 1 && C.rows === 1 && A.rows <= MOST_SCALAR_ORDER && !this.reduction.careful)
-      return scalarResponse(this.exact, z);
+    if (this.isReal && isSmallSystem(this.exact) && !this.reduction.careful) return smallResponse(this.exact, z);
     return factoredResponse(this.exactCharacteristic, z, this.exact, this.lanczos, 'entrywise');
+  }
+
+  gain(z: Complex): (Sensitivity & { value: number }) | undefined {
+    return this.reduction.careful ? undefined : this.form().gain(z);
   }
 
   atInfinity(): Matrix | 'zero' | 'unbounded' {

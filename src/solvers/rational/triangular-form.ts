@@ -6,17 +6,19 @@ import {
   cx,
   frobenius,
   Matrix,
+  MOST_FUSED_PORTS,
   multiply,
-  multiplyInto,
-  normalizeColumns,
   normBound,
   qz,
   Random,
   schurFactor,
+  screenGains,
   solveShifted,
+  triangularGain,
   triangularized,
 } from '#lib';
 import type { Realization } from '../../forms/realization/realization.js';
+import type { Sensitivity } from '../../forms/transfer.js';
 import { EPS } from '../../support/numbers.js';
 import type { Ports, Solver } from '../response.js';
 
@@ -50,7 +52,13 @@ export class TriangularForm {
     const complexD = D?.asComplex();
     if (E) {
       const { S, T, Q, Z, values } = qz(A, E, { complex: true });
-      return new TriangularForm(S, T, values, { B: adjointTimes(Q, B), C: multiply(C, Z), D: complexD }, A);
+      return new TriangularForm(
+        S,
+        T,
+        values,
+        { B: adjointTimes(Q, B).asComplex(), C: multiply(C, Z).asComplex(), D: complexD },
+        A,
+      );
     }
     // The basis is never formed: each of its reflections and rotations is applied to the thin [C; B^H].
     const rows = Matrix.zeros(C.rows + B.cols, A.rows, A.isComplex || B.isComplex || C.isComplex)
@@ -86,33 +94,24 @@ export class TriangularForm {
     return { order: A.rows, solve, slope: (x) => (E ? multiply(E, x) : x), noise };
   }
 
-  /** Column k of X becomes (points[k] E - A)^-1, or its adjoint, times itself. */
-  solveEach(points: readonly Complex[], X: Matrix, op: 'N' | 'C'): Matrix {
-    return solveShifted(this, Matrix.vector(points).asComplex(), X, op);
-  }
-
   /** ‖C (z E - A)^-1 B + D‖ at each point, from below: three half steps of the power method. */
-  screen(points: readonly Complex[], { B, C, D }: Ports = this.ports): number[] {
+  screen(points: readonly Complex[], ports: Ports<Matrix> = this.ports): number[] {
     const gains: number[] = [];
-    const inputs = B?.cols ?? this.A.rows;
+    const inputs = ports.B?.cols ?? this.A.rows;
     for (let first = 0; first < points.length; first += BATCH) {
-      const batch = points.slice(first, first + BATCH);
-      const norms = Matrix.zeros(batch.length, 1);
-      const overflowed = batch.map(() => false);
-      let X = new Random().start(inputs, batch.length);
-      normalizeColumns(X, norms);
-      for (const opA of inputs === 1 ? (['N'] as const) : (['N', 'C', 'N'] as const)) {
-        const enter = opA === 'N' ? B : C;
-        const leave = opA === 'N' ? C : B;
-        const states = this.solveEach(batch, enter ? multiply(enter, X, { opA }) : X.clone(), opA);
-        const Y = leave ? multiply(leave, states, { opA }) : states;
-        X = D ? multiplyInto(Y, D, X, { opA, beta: 1 }) : Y;
-        normalizeColumns(X, norms);
-        for (let k = 0; k < batch.length; k++) overflowed[k] ||= !Number.isFinite(norms.data[k]);
-      }
-      gains.push(...batch.map((_, k) => (overflowed[k] ? Infinity : norms.data[k])));
+      const batch = Matrix.vector(points.slice(first, first + BATCH));
+      for (const gain of screenGains(this, ports, batch, new Random().start(inputs, batch.rows))) gains.push(gain);
     }
     return gains;
+  }
+
+  /** See `System.gain`. */
+  gain(z: Complex): (Sensitivity & { value: number }) | undefined {
+    const { A, E } = this;
+    const { B, C, D } = this.ports;
+    if (E || !B || !C || A.rows === 0 || Math.max(B.cols, C.rows) > MOST_FUSED_PORTS) return undefined;
+    const { value, derivative, exposure } = triangularGain({ A, B, C, D }, z);
+    return { value, derivative, noise: EPS * this.size(z) * exposure };
   }
 
   /** See `Spectrum.blur`. */
