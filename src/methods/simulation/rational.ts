@@ -196,7 +196,7 @@ export function underConstant(given: Realized, from: Matrix, input: Matrix, span
   let isGoing = recorder.record(0);
   for (const { step, count } of plan) {
     const matrix = sampleTime ? stepMatrix(repeated(system, Math.round(step / sampleTime)), undefined) : stepMatrix(system, step);
-    isGoing &&= recorder.follow(matrix, start, { step, count });
+    isGoing = isGoing && recorder.follow(matrix, start, { step, count });
     start += count * step;
   }
   return { ...recorder.trace, isCoarse: angle > COARSE };
