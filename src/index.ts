@@ -113,6 +113,8 @@ export type { StabilityRadiusOptions } from './measures/stability-radius.js';
 export { steadyGain } from './measures/steady-gain.js';
 export { type SweepSpec, sweep } from './measures/sweep.js';
 export { type Verification, verify } from './measures/verify/verify.js';
+export type { BlockDiagram } from './models/block-diagram.js';
+export { closedPath, connect, named, openLoop } from './models/connections/by-name.js';
 export {
   append,
   type Component,

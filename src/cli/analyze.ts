@@ -10,6 +10,7 @@ import type { Model } from '../models/model.js';
 import { type Analysis, analyzeSubject } from '../report/analysis.js';
 import { analyzeLoops, loopContents } from '../report/loop-analysis.js';
 import { formatAnalysis, formatReport } from '../report/text.js';
+import type { Verdict } from '../report/verdict.js';
 import { resultLabel } from '../report/wording.js';
 import { numberList, seconds } from './flags.js';
 import type { LoopFlags } from './model-input.js';
@@ -27,6 +28,7 @@ interface Flags extends LoopFlags {
   timeLimit?: number;
   saveWitness?: string;
   field?: 'complex' | 'real';
+  requireStable?: boolean;
 }
 
 /** The perturbation that attains the stability radius. For an unstable model it is zero. */
@@ -55,6 +57,17 @@ function setExitCode(results: readonly Result[], skipped: Analysis['skipped']): 
   if (skipped.some(({ failed }) => failed) || results.some(({ converged }) => !converged)) process.exitCode = EXIT.failed;
 }
 
+/** An instability is a finding and no failure of the command, so it sets the exit code only on request. A script hears of it all the same. */
+function reportInstability({ stable, stableOverRanges }: Verdict, flags: Flags, isLoop: boolean): void {
+  const isUnstable = stable === false || stableOverRanges === false;
+  if (flags.requireStable && isUnstable) process.exitCode = EXIT.unmet;
+  else if (flags.requireStable && (stable === null || stableOverRanges === null)) process.exitCode = EXIT.failed;
+  else if (isLoop && isUnstable)
+    say(
+      `the closed loop is not stable${stable ? ' over its ranges' : ''}; with --require-stable that gives the exit code ${EXIT.unmet}`,
+    );
+}
+
 async function analyzeAsLoop(name: string, model: Model, flags: Flags): Promise<void> {
   const stray = (['epsilon', 'measure', 'all', 'prove', 'saveWitness', 'field'] as const).find(
     (flag) => flags[flag] !== undefined,
@@ -80,6 +93,7 @@ async function analyzeAsLoop(name: string, model: Model, flags: Flags): Promise<
     analysis.places.flatMap(({ margins }) => margins),
     analysis.skipped,
   );
+  reportInstability(analysis, flags, true);
 }
 
 async function analyze(file: string | undefined, flags: Flags): Promise<void> {
@@ -110,6 +124,7 @@ async function analyze(file: string | undefined, flags: Flags): Promise<void> {
   }
   if (flags.saveWitness !== undefined) saveWitness(flags.saveWitness, analysis, flags.field ?? 'complex');
   setExitCode(analysis.results, analysis.skipped);
+  reportInstability(analysis, flags, false);
 }
 
 export function addAnalyze(program: Command): void {
@@ -124,6 +139,7 @@ export function addAnalyze(program: Command): void {
     .option('--measure <name>', 'also run this measure, whatever it costs; it may be repeated', measureList)
     .option('--all', 'leave out no measure for its cost')
     .option('--time-limit <seconds>', 'after so long, report the best bounds so far', seconds)
+    .option('--require-stable', 'exit with 3 if it is not stable, and with 1 if that is undecided')
     .option('--prove', 'seek global answers for a large sparse model')
     .option('--save-witness <out>', 'save the smallest destabilising perturbation (.mat, .npy, .npz, .mtx, .csv)');
   command.addOption(command.createOption('--field <kind>', 'which witness to save').choices(['complex', 'real']));

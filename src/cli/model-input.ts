@@ -3,6 +3,7 @@
 import { type Command, Option } from 'commander';
 import { InputError } from '#lib';
 import type { Time } from '../forms/boundary.js';
+import { withHeadersAsNames } from '../io/labels.js';
 import { parseReal } from '../io/number-text.js';
 import { Reader } from '../io/read.js';
 import type { Component } from '../models/connections/library.js';
@@ -51,7 +52,10 @@ export function modelFrom(
   if (given.length === 0) return { name: label, model: weighted(reader.model(name)) };
   const fields = file === undefined ? {} : reader.fields(file).fields;
   const parts = Object.fromEntries(given.map((part) => [part, reader.matrix(flags[part] ?? '', part)]));
-  return { name: label, model: weighted(asModel(withMatrices(fields, parts) as ModelLike)) };
+  // The file's names are those of the matrices that a flag replaces.
+  const stale = { ...('B' in parts && { inputNames: undefined }), ...('C' in parts && { outputNames: undefined }) };
+  const whole = withHeadersAsNames(withMatrices(fields, { ...stale, ...parts }));
+  return { name: label, model: weighted(asModel(whole as ModelLike)) };
 }
 
 export interface LoopFlags extends ModelFlags {

@@ -40,6 +40,6 @@ Examples:
 Wherever a file goes, so does gallery:NAME:ORDER, where NAME is one of
   ${GALLERY_NAMES.join(', ').replace(/(.{60,}?) /g, '$1\n  ')}
 
-Exit codes: 0 done, 1 a computation failed, 2 bad input.`,
+Exit codes: 0 done, 1 a computation failed, 2 bad input, 3 a requirement is not met.`,
   );
 }

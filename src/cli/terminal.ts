@@ -3,7 +3,7 @@ import { InputError, ResolventError } from '#lib';
 import { printable } from '../report/text.js';
 import type { Progress } from '../support/control.js';
 
-export const EXIT = { done: 0, failed: 1, badInput: 2 };
+export const EXIT = { done: 0, failed: 1, badInput: 2, unmet: 3 };
 const CLEAR_LINE = '\r\x1b[K';
 
 export function clearProgress(): void {

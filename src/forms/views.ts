@@ -80,7 +80,7 @@ export function viewsOfDiagram(diagram: Diagram): Views {
       return equation();
     },
     diagram: () => diagram,
-    timing: hasDelays ? { time: 'continuous' } : diagram.timing,
+    timing: hasDelays ? { ...diagram.timing, time: 'continuous' } : diagram.timing,
   };
 }
 

@@ -17,6 +17,7 @@ import { type Choice, chooseMatrix, chooseModel, selectVariables } from './choos
 import { type Contents, contentsOf } from './contents.js';
 import { displayName, readBytes, STANDARD_INPUT } from './disk.js';
 import { isJobForm, jsonVariables, type Resolve, requireKnownMatrixKeys } from './json-variables.js';
+import { withHeadersAsNames } from './labels.js';
 import { accounted, notUsed } from './ledger.js';
 import { MOST_NESTING } from './limits.js';
 
@@ -135,7 +136,9 @@ export class Reader {
           ? value
           : this.nested(value, baseDir, isText),
     };
-    return formNamed(fields.kind).codec.resolved?.(fields, paths) ?? withPathsRead(fields, paths, MATRIX_FIELDS);
+    return (
+      formNamed(fields.kind).codec.resolved?.(fields, paths) ?? withHeadersAsNames(withPathsRead(fields, paths, MATRIX_FIELDS))
+    );
   }
 
   private nested(form: unknown, baseDir: string | undefined, isText: Reader['isText']): Record<string, unknown> {

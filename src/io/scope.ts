@@ -2,9 +2,11 @@
 
 import { type AnyMatrix, asDense, FileError, Matrix } from '#lib';
 import type { Form } from '../models/kind.js';
+import { labelFields } from '../models/labels.js';
 import { withKind } from '../models/registry.js';
 import type { Stored, Workspace } from '../models/workspace.js';
 import { areShuffled, type Labels } from './formats/table-layout.js';
+import { LABELS_VARIABLE, labelsInBytes, withHeaders, withHeadersAsNames } from './labels.js';
 import { type Ledger, listed } from './ledger.js';
 import { requireWorkable } from './limits.js';
 import type { Variable } from './variable.js';
@@ -12,6 +14,8 @@ import type { Variable } from './variable.js';
 const STEP_NAMES = ['Ts', 'ts', 'TS', 'dt', 'DT', 'Dt', 'sampleTime'];
 /** MATLAB saves these as empty arrays for a model that has no such thing. */
 const OPTIONAL_LISTS = [...STEP_NAMES, 'delay', 'internalDelays'];
+/** Of the models that variables make up, these have inputs and outputs to name. */
+const LABELLED_KINDS = ['stateSpace', 'delayPlant', 'transferFunction'];
 /** As in MATLAB, the step of a discrete model that does not state one. */
 const UNSTATED = -1;
 /** The sides of the matrices that run over the states, the inputs and the outputs. */
@@ -43,7 +47,7 @@ export const entriesOf = ({ shape }: Variable): number => (shape ? shape[0] * sh
 export function loadAs(file: string, variable: Variable, role: string | undefined): AnyMatrix {
   if (role === 'A') requireWorkable(file, variable.shape?.[0] ?? 0);
   const M = variable.load();
-  return variable.isFlat && role === 'C' && M instanceof Matrix ? M.transpose() : M;
+  return variable.isFlat && role === 'C' && M instanceof Matrix ? M.transpose() : withHeaders(M, variable.labels);
 }
 
 export class Scope implements Workspace {
@@ -111,7 +115,23 @@ export class Scope implements Workspace {
     const fields = form.codec.variables?.read(this);
     if (!fields) return undefined;
     this.requireOneOrder();
-    return this.withStatedDelay(withKind(fields));
+    const model = withHeadersAsNames(withKind(fields));
+    const takesLabels = LABELLED_KINDS.includes(String(model.kind));
+    return takesLabels ? { ...this.withStatedDelay(model), ...this.labels() } : this.withStatedDelay(model);
+  }
+
+  /** The names and the unit of time that `writeModel` stored, or that are keys of a JSON object. A key that holds something else is left. */
+  private labels(): Record<string, unknown> {
+    const bytes = this.numbers(LABELS_VARIABLE);
+    const stored = bytes && labelsInBytes(bytes);
+    if (bytes && !stored) throw new FileError('FILE_FORMAT', { file: this.file }, `${LABELS_VARIABLE} is damaged`);
+    const stated = Object.entries(labelFields).flatMap(([name, schema]) => {
+      const variable = this.named(name);
+      return variable?.stated !== undefined && schema.safeParse(variable.stated).success
+        ? [[name, this.ledger.take(variable).stated]]
+        : [];
+    });
+    return { ...stored, ...Object.fromEntries(stated) };
   }
 
   /** A key that is null says that there is no such thing, as python-control's `dt` of None does. */

@@ -16,6 +16,7 @@ import {
   timesAdjoint,
 } from '#lib';
 import { matrixOf } from '../forms/views.js';
+import type { Labelled } from '../models/labels.js';
 import type { ModelLike } from '../models/model.js';
 import { asModel, kindOf, viewsOf } from '../models/registry.js';
 import type { NamedMatrices } from '../models/workspace.js';
@@ -28,6 +29,7 @@ import { writeMatrixMarket } from './formats/matrix-market.js';
 import { writeNpy } from './formats/npy.js';
 import { writeNpz, writeSparseNpz } from './formats/npz.js';
 import { writeTable } from './formats/table.js';
+import { labelVariables } from './labels.js';
 
 type Chunks = (Uint8Array | string)[];
 
@@ -105,7 +107,7 @@ export function writeModel(path: string, given: ModelLike): void {
       throw refuse(
         `a .${format} file holds one matrix, and this model has several; write .mat, .npz or .json, or pick one matrix as in plant.mat:A`,
       );
-    save(path, write(variables));
+    save(path, write({ ...variables, ...labelVariables(model as Labelled) }));
   }
 }
 

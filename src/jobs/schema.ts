@@ -1,6 +1,7 @@
 /** The job format as a JSON Schema, generated from the schemas that check a job. */
 
 import * as z from 'zod';
+import { nameList, timeUnitSchema } from '../models/labels.js';
 import { allForms } from '../models/registry.js';
 import { CALLS } from './calls.js';
 import { envelopeFields } from './run.js';
@@ -20,6 +21,8 @@ export function jobSchema(): Record<string, unknown> {
     id: 'matrix',
     description: 'Nested rows, {re, im}, {shape, entries} counted from 0, a number, or a path such as plant.mat:A.',
   });
+  metadata.add(nameList, { id: 'names', description: 'The name of one signal, or a list of names.' });
+  metadata.add(timeUnitSchema, { id: 'timeUnit' });
   metadata.add(model, { id: 'model', description: 'A model, a square matrix, or the path of a file that holds one.' });
 
   const jobs = CALLS.map(({ call, schema }) => {

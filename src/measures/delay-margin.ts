@@ -11,6 +11,7 @@ import { viewsOf } from '../models/registry.js';
 import { outermost } from '../solvers/outermost.js';
 import { maxBy } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
+import { durationText } from '../support/time-units.js';
 import { record } from '../support/validation.js';
 import { instability, marginalEigenvalues, unstableEigenvalue, zeroPerturbation } from './answers/stability.js';
 import { type Declaration, runsIf, searchCost, unlessSmall } from './declaration.js';
@@ -43,16 +44,18 @@ const SHOWN_INTERVALS = 4;
 
 function tell({ value, point, options, intervals = [], guarantee }: Result, story: Story): string {
   const delay = story.views.delays?.values[Number(options.index)] ?? 0;
-  const listed = intervals.slice(0, SHOWN_INTERVALS).map(([low, high]) => `from ${brief(low)} to ${brief(high)}`);
+  const timeUnit = story.views.timing?.timeUnit;
+  const lasting = (time: number): string => (timeUnit ? durationText(time, timeUnit) : brief(time));
+  const listed = intervals.slice(0, SHOWN_INTERVALS).map(([low, high]) => `from ${lasting(low)} to ${lasting(high)}`);
   const ranges = `stable for delays ${listed.join(', ')}${intervals.length > SHOWN_INTERVALS ? ', and in further ranges' : ''}`;
   const hedge = guarantee === 'global' ? '' : ' That is as far as the search could tell.';
   if (value === 0)
     return intervals.length > 0
-      ? `In place of the delay ${brief(delay)}, it would be ${ranges}.`
-      : `No other value of the delay ${brief(delay)} was found to make it stable.`;
-  if (!point) return `It is stable for every value of the delay ${brief(delay)}.${hedge}`;
+      ? `In place of the delay ${lasting(delay)}, it would be ${ranges}.`
+      : `No other value of the delay ${lasting(delay)} was found to make it stable.`;
+  if (!point) return `It is stable for every value of the delay ${lasting(delay)}.${hedge}`;
   const returns = intervals.length > 1 || intervals[0]?.[0] > 0 ? ` It is ${ranges}.` : '';
-  return `Stability is lost when the delay ${brief(delay)} grows to ${brief(delay + value)}, at ${story.frequency(point)}.${returns}${hedge}`;
+  return `Stability is lost when the delay ${lasting(delay)} grows to ${lasting(delay + value)}, at ${story.frequency(point)}.${returns}${hedge}`;
 }
 
 /** The crossings do not depend on the delay that they are found at, so that is a short one, at which counting is cheap. */

@@ -6,6 +6,7 @@ import { InputError, isRecord, type Matrix, requireFinite, shapeOf } from '#lib'
 import type { Channel } from '../forms/diagram/channel.js';
 import { delayChannel, delaysIn } from '../forms/diagram/channel.js';
 import type { Diagram } from '../forms/diagram/diagram.js';
+import { inputsOf, outputsOf } from '../forms/diagram/diagram.js';
 import { expandedTerms } from '../forms/diagram/expanded-equations.js';
 import type { DelayTerm } from '../forms/diagram/terms.js';
 import { diagramOfFirstOrder, diagramOfTerms, ROLES } from '../forms/diagram/terms.js';
@@ -18,9 +19,11 @@ import type { Fields } from '../support/validation.js';
 import { record, validate } from '../support/validation.js';
 import { filled, requireFit, requireLength, sealed, withPathsRead } from './checks.js';
 import type { Kind } from './kind.js';
+import type { Labelled, LabelOptions } from './labels.js';
+import { labelFields, labelled, nameFields, namesOf } from './labels.js';
 import { givenMatrix } from './schemas.js';
 import type { StateSpace, StateSpaceSpec } from './state-space.js';
-import { portsText, stateSpace, withTiming } from './state-space.js';
+import { portsText, stateSpace, timingOf, withTiming } from './state-space.js';
 import type { Workspace } from './workspace.js';
 import { matrixFields, numberRow } from './workspace.js';
 
@@ -28,7 +31,7 @@ import { matrixFields, numberRow } from './workspace.js';
  * A state-space model whose last inputs are its last outputs after the `delays`, one each. Every delay
  * differential-algebraic system has this form, and so has every connection of such systems.
  */
-export interface DelayPlant {
+export interface DelayPlant extends Labelled {
   readonly kind: 'delayPlant';
   readonly A: AnyMatrix;
   readonly B: Matrix;
@@ -40,7 +43,7 @@ export interface DelayPlant {
   readonly deadTimes?: readonly number[] | undefined;
 }
 
-export interface DelayPlantSpec {
+export interface DelayPlantSpec extends LabelOptions {
   /** It may be singular. */
   E?: MatrixLike | undefined;
   terms: readonly DelayTerm<MatrixLike | number>[];
@@ -58,19 +61,30 @@ export function delayPlantSchema<M extends z.ZodType>(matrix: M) {
     ...matrices,
     delays: z.array(z.number().min(0)).optional(),
     deadTimes: z.array(z.int().min(0)).optional(),
+    ...labelFields,
   });
 }
 const schema = once(() => delayPlantSchema(givenMatrix));
 
 /** The model of a diagram whose channels are all delays. It is a state-space model if there are none. */
-export function modelOfDiagram({ A, E, B, C, D, channels, timing }: Diagram): StateSpace | DelayPlant {
+export function modelOfDiagram(diagram: Diagram): StateSpace | DelayPlant {
+  const { A, E, B, C, D, channels, timing } = diagram;
   const matrices = { A, B, C, D, ...(E && A.rows > 0 && { E }) };
   for (const [name, M] of Object.entries(matrices)) requireFinite(M, `${name} of the result`);
-  if (channels.length === 0) return withTiming(matrices, timing);
+  const names = diagram.names && nameFields(diagram.names, inputsOf(diagram), outputsOf(diagram));
+  if (channels.length === 0) return withTiming({ ...matrices, ...names }, timing);
   const delays = delaysIn({ channels });
   const deadTimes = channels.map((channel) => channels.indexOf(channel));
   const hasEqualDelays = new Set(delays).size < delays.length;
-  return sealed({ kind: 'delayPlant', ...matrices, delays, ...(hasEqualDelays && { deadTimes }) });
+  const timeUnit = timing?.timeUnit;
+  return sealed({
+    kind: 'delayPlant',
+    ...matrices,
+    delays,
+    ...(hasEqualDelays && { deadTimes }),
+    ...names,
+    ...(timeUnit && { timeUnit }),
+  });
 }
 
 /** The rows and columns of each matrix count the states, the inputs or the outputs. */
@@ -102,10 +116,21 @@ function fromTerms(given: readonly DelayTerm<MatrixLike | number>[], mass: Matri
 
 /** A plant from its terms, or from the matrices and delays that a model of this kind holds. */
 export function buildDelayPlant(spec: unknown): StateSpace | DelayPlant {
-  const { kind: _kind, terms, delays, deadTimes, E, ...matrices } = validate(schema(), spec, '');
+  const {
+    kind: _kind,
+    terms,
+    delays,
+    deadTimes,
+    E,
+    inputNames,
+    outputNames,
+    timeUnit,
+    ...matrices
+  } = validate(schema(), spec, '');
+  const labels = { inputNames, outputNames, timeUnit };
   if (terms && (delays || deadTimes || Object.values(matrices).some((M) => M !== undefined)))
     throw new InputError('INVALID_ARGUMENT', 'terms is given, so A, B, C, D and delays belong inside it');
-  if (terms) return modelOfDiagram(fromTerms(terms, E));
+  if (terms) return modelOfDiagram(labelled(fromTerms(terms, E), labels));
   if (!delays) throw new InputError('INVALID_ARGUMENT', 'terms is required');
   const rational = stateSpace({ ...matrices, E } as StateSpaceSpec);
   const diagram = diagramOfFirstOrder(rational, { time: 'continuous' });
@@ -115,7 +140,7 @@ export function buildDelayPlant(spec: unknown): StateSpace | DelayPlant {
       `D is ${shapeOf(diagram.D)}, which leaves no input or no output beside those of the ${counted(delays.length, 'delay')}`,
     );
   if (deadTimes) requireLength(deadTimes, 'deadTimes', delays.length, 'delays');
-  const model = modelOfDiagram({ ...diagram, channels: channelsOf({ delays, deadTimes }) });
+  const model = modelOfDiagram(labelled({ ...diagram, channels: channelsOf({ delays, deadTimes }) }, labels));
   if (deadTimes || !('deadTimes' in model)) return model;
   // What the user did not say is not recorded as if it had been said.
   const { deadTimes: _assumed, ...stated } = model;
@@ -159,8 +184,17 @@ function channelsOf({ delays, deadTimes }: Pick<DelayPlant, 'delays' | 'deadTime
 }
 
 function ownDiagram(model: DelayPlant): Diagram {
-  const { A, E, B, C, D } = model;
-  return { A, E, B, C, D, channels: channelsOf(model), timing: { time: 'continuous' } };
+  const { A, E, B, C, D, timeUnit } = model;
+  return {
+    A,
+    E,
+    B,
+    C,
+    D,
+    channels: channelsOf(model),
+    timing: timingOf({ time: 'continuous', timeUnit }),
+    names: namesOf(model),
+  };
 }
 
 export const DELAY_PLANT: Kind<DelayPlant> = {

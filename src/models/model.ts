@@ -1,6 +1,7 @@
 /** A model is plain data, and `JSON.stringify` of it gives its job form. */
 
 import type { MatrixLike } from '#lib';
+import type { BlockDiagram } from './block-diagram.js';
 import type { DelayPlant } from './delay-plant.js';
 import type { DelaySystem } from './delay-system.js';
 import type { MatrixModel } from './matrix.js';
@@ -9,7 +10,8 @@ import type { MatrixPolynomial } from './polynomial.js';
 import type { StateSpace } from './state-space.js';
 import type { UncertainSystem } from './uncertain/kind.js';
 
-export type Model = MatrixModel | StateSpace | DelaySystem | DelayPlant | UncertainSystem | MatrixPolynomial | NonlinearProblem;
+export type Model =
+  MatrixModel | StateSpace | DelaySystem | DelayPlant | BlockDiagram | UncertainSystem | MatrixPolynomial | NonlinearProblem;
 
 /** A model, its job form, or a square matrix. */
 export type ModelLike = Model | MatrixLike | { readonly kind: string; readonly [field: string]: unknown };

@@ -18,6 +18,7 @@ import type { Equation } from '../forms/equation.js';
 import type { AnyModel, Ranges, Views } from '../forms/views.js';
 import { diagramOf, matrixOf } from '../forms/views.js';
 import { suggest } from '../support/validation.js';
+import { BLOCK_DIAGRAM } from './block-diagram.js';
 import { filled, isChecked, sealed } from './checks.js';
 import { CONNECTION_FORMS } from './connections/forms.js';
 import { DELAY_PLANT } from './delay-plant.js';
@@ -45,7 +46,18 @@ export function register<M>(form: Form<M> | Kind<M>): () => void {
   };
 }
 
-for (const form of [MATRIX, STATE_SPACE, DELAY, DELAY_PLANT, POLYNOMIAL, NONLINEAR, UNCERTAIN, UNMODELLED, ...CONNECTION_FORMS])
+for (const form of [
+  MATRIX,
+  STATE_SPACE,
+  DELAY,
+  DELAY_PLANT,
+  POLYNOMIAL,
+  NONLINEAR,
+  UNCERTAIN,
+  UNMODELLED,
+  BLOCK_DIAGRAM,
+  ...CONNECTION_FORMS,
+])
   register<unknown>(form);
 
 export const kindOf = (model: AnyModel): Kind => KINDS.get(model.kind) as Kind;

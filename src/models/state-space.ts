@@ -3,6 +3,8 @@
 import * as z from 'zod';
 import { type AnyMatrix, InputError, largestEntry, Matrix, type MatrixLike, requireSquare, shapeOf } from '#lib';
 import type { Time, Timing } from '../forms/boundary.js';
+import { CONTINUOUS } from '../forms/boundary.js';
+import type { Diagram } from '../forms/diagram/diagram.js';
 import { expandedStateSpace } from '../forms/diagram/expanded-equations.js';
 import { diagramOfFirstOrder } from '../forms/diagram/terms.js';
 import { firstOrderEquation } from '../forms/equation.js';
@@ -10,12 +12,14 @@ import { counted, fieldName } from '../support/numbers.js';
 import { record, validate } from '../support/validation.js';
 import { checked, filled, requireFit, sealed } from './checks.js';
 import type { Kind, ModelSummary } from './kind.js';
+import type { Labelled, LabelOptions } from './labels.js';
+import { labelFields, nameFields, namesFrom, namesOf } from './labels.js';
 import { givenMatrix, timingFields, timingFrom } from './schemas.js';
 import type { NamedMatrices, Workspace } from './workspace.js';
 import { matrixFields, numberRow } from './workspace.js';
 
 /** E x' = A x + B u, y = C x + D u, perturbed as A + B Δ (I - D Δ)^-1 C. */
-export interface StateSpace {
+export interface StateSpace extends Labelled {
   readonly kind: 'stateSpace';
   readonly A: AnyMatrix;
   readonly B?: AnyMatrix;
@@ -34,6 +38,7 @@ export const stateSpaceFields = <M extends z.ZodType>(matrix: M) => ({
   D: matrix.optional(),
   E: matrix.optional(),
   ...timingFields,
+  ...labelFields,
 });
 export const stateSpaceSchema = <M extends z.ZodType>(matrix: M) =>
   record({ kind: z.literal('stateSpace').optional(), ...stateSpaceFields(matrix) });
@@ -46,16 +51,23 @@ const assumedContinuous = new WeakSet<object>();
 export const statedTiming = (model: StateSpace): Timing | undefined =>
   assumedContinuous.has(model) ? undefined : timingOf(model);
 
-export const timingOf = ({ time, sampleTime }: Timing): Timing => ({ time, ...(sampleTime && { sampleTime }) });
+export const timingOf = ({ time, sampleTime, timeUnit }: Timing): Timing => ({
+  time,
+  ...(sampleTime && { sampleTime }),
+  ...(timeUnit && { timeUnit }),
+});
 
 /** A model that states no time, from matrices that have been checked. */
 export function withAssumedTime(matrices: Omit<StateSpace, 'kind' | 'time'>): StateSpace {
-  const model = sealed<StateSpace>({ kind: 'stateSpace', ...matrices, time: 'continuous' });
+  const fields: StateSpace = { kind: 'stateSpace', ...matrices, time: 'continuous' };
+  // A plain gain fits a sampled loop too, and must still do so when it has been written out as a part of one.
+  if (matrices.A.rows === 0) Object.defineProperty(fields, 'toJSON', { value: () => ({ kind: 'stateSpace', ...matrices }) });
+  const model = sealed(fields);
   assumedContinuous.add(model);
   return model;
 }
 
-export interface StateSpaceSpec {
+export interface StateSpaceSpec extends LabelOptions {
   A: MatrixLike;
   B?: MatrixLike | undefined;
   C?: MatrixLike | undefined;
@@ -101,11 +113,14 @@ function staticGain(
 
 /** E x' = A x + B u, y = C x + D u. B, C and E default to the identity, and D to zero. */
 export function stateSpace(spec: StateSpaceSpec): StateSpace {
-  const { time, sampleTime, ...forms } = validate(schema, spec, '');
+  const { time, sampleTime, timeUnit, inputNames, outputNames, ...forms } = validate(schema, spec, '');
   const timing = timingFrom({ time, sampleTime });
   const A = checked(forms.A, 'A');
   const matrices = A.rows * A.cols === 0 ? staticGain(forms) : withStates(requireSquare(A, 'A'), forms);
-  return withTiming(matrices, timing);
+  const inputs = (matrices.B ?? matrices.A).cols;
+  const outputs = (matrices.C ?? matrices.A).rows;
+  const names = nameFields(namesFrom({ inputNames, outputNames }, inputs, outputs), inputs, outputs);
+  return withTiming({ ...matrices, ...names }, timeUnit ? { ...(timing ?? CONTINUOUS), timeUnit } : timing);
 }
 
 /** A model with this timing, from matrices that have been checked. */
@@ -159,6 +174,7 @@ export const STATE_SPACE: Kind<StateSpace> = {
   },
   views(model) {
     const timing = statedTiming(model);
-    return { equation: firstOrderEquation(model), diagram: () => diagramOfFirstOrder(model, timing), timing };
+    const diagram = (): Diagram => ({ ...diagramOfFirstOrder(model, timing), names: namesOf(model) });
+    return { equation: firstOrderEquation(model), diagram, timing };
   },
 };

@@ -14,11 +14,12 @@ import { wordsOf } from '../models/registry.js';
 import { timeSchema } from '../models/schemas.js';
 import { minBy } from '../support/lists.js';
 import { formatRoot } from '../support/numbers.js';
+import { decibelText, durationText, frequencyText } from '../support/time-units.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
 import type { Verdict } from './verdict.js';
 import { AT_NOMINAL, NOMINAL_FAILS, paragraphsOf, rangesVerdict } from './verdict.js';
 import type { ReportContents } from './wording.js';
-import { describeModel, glossary, measureName, resultCells, skippedNotes } from './wording.js';
+import { describeModel, glossary, measureName, resultCells, skippedNotes, timeUnitOf } from './wording.js';
 
 export interface LoopAnalysis extends Verdict, LoopSurvey {
   /** The call of the margin that is furthest below what is usual; null if the loop is not stable. */
@@ -61,6 +62,7 @@ function unstable(model: Model, { closedLoop, isCancelled, places }: LoopSurvey)
 function stable(model: Model, survey: LoopSurvey): string[] {
   const { closedLoop, places, bandwidth, step } = survey;
   const { point } = closedLoop;
+  const timeUnit = timeUnitOf(model);
   const slowest =
     point && cx.isFiniteComplex(point)
       ? ` Its ${survey.model.time === 'discrete' ? 'largest' : 'rightmost'} ${wordsOf(model).root ?? 'eigenvalue'} is ${formatRoot(withoutNoise(point), survey.model.time === 'discrete')}.`
@@ -79,7 +81,11 @@ function stable(model: Model, survey: LoopSurvey): string[] {
         ['complementary sensitivity', place.complementary],
       ] as const
     ).flatMap(([name, peak]) =>
-      peak ? [`The ${name} peaks at ${brief(peak.value)}${peak.point ? `, at ${story.frequency(peak.point)}` : ''}.`] : [],
+      peak
+        ? [
+            `The ${name} peaks at ${brief(peak.value)}${timeUnit ? ` (${decibelText(peak.value)})` : ''}${peak.point ? `, at ${story.frequency(peak.point)}` : ''}.`,
+          ]
+        : [],
     );
     return [
       `${place.place === 'loop' ? '' : `At the plant's ${place.place}: `}${paragraphsOf(story).join(' ')}`,
@@ -91,13 +97,13 @@ function stable(model: Model, survey: LoopSurvey): string[] {
       ? []
       : [
           bandwidth < Infinity
-            ? `The bandwidth is ${brief(bandwidth)} rad per time unit.`
+            ? `The bandwidth is ${frequencyText(bandwidth, timeUnit)}.`
             : 'The closed loop never falls by 3 dB.',
         ];
   const motion =
     step?.final && step.settlingTime !== null
       ? [
-          `A step${survey.model.inputs > 1 ? ' on channel 0' : ''} settles to ${brief(step.final)} within ${brief(step.settlingTime)} time units, with ${step.overshoot ? `an overshoot of ${percent(step.overshoot)}` : 'no overshoot'}.`,
+          `A step${survey.model.inputs > 1 ? ' on channel 0' : ''} settles to ${brief(step.final)} within ${durationText(step.settlingTime, timeUnit)}, with ${step.overshoot ? `an overshoot of ${percent(step.overshoot)}` : 'no overshoot'}.`,
         ]
       : [];
   return [
@@ -150,7 +156,7 @@ export function loopContents(model: Model, analysis: LoopAnalysis): ReportConten
   );
   return {
     subject: `a feedback loop; opened, it is ${describeModel(model, analysis)}`,
-    rows: results.map(({ name, result }) => [name, ...resultCells(result).slice(1)]),
+    rows: results.map(({ name, result }) => [name, ...resultCells(result, timeUnitOf(model)).slice(1)]),
     notes: [...warnings, ...skippedNotes(analysis.skipped)],
     terms: [
       ...glossary({ results: analysis.places[0].margins }),

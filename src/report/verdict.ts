@@ -52,12 +52,13 @@ class Narrator extends Story {
       return { stable, verdict: [`${stable ? 'Stable' : 'Not strongly stable'}. ${spectral.warnings[0]}`] };
     }
     const which = `The ${discrete ? 'largest' : 'rightmost'} ${noun} is ${formatRoot(withoutNoise(point), discrete, discrete ? 6 : Math.max(3, knownDigits(spectral, 6)))}`;
-    const timescale = brief(Math.LN2 / Math.abs(discrete ? Math.log(value) : value));
-    const unit = discrete ? 'steps' : 'time units';
+    const span = Math.LN2 / Math.abs(discrete ? Math.log(value) : value);
+    const { sampleTime = 1, timeUnit } = this.views.timing ?? {};
+    const timescale = discrete && !timeUnit ? `${brief(span)} steps` : this.duration(span * sampleTime);
     if (status === 'unstable')
       return {
         stable: false,
-        verdict: [`Unstable. ${which}, so a small disturbance doubles every ${timescale} ${unit}, ${this.motion(point)}.`],
+        verdict: [`Unstable. ${which}, so a small disturbance doubles every ${timescale}, ${this.motion(point)}.`],
       };
     if (status !== 'stable' || (radius?.status === 'marginal' && radius.point?.im !== Infinity)) {
       if (status === 'undecided')
@@ -76,7 +77,7 @@ class Narrator extends Story {
     }
     if (radius?.value === 0 && !improper)
       return { stable: false, verdict: [`Not safely stable. ${which}, on the stable side. ${radius.warnings[0]}`] };
-    const decay = discrete && value === 0 ? 'dies out in finitely many steps' : `eventually halves every ${timescale} ${unit}`;
+    const decay = discrete && value === 0 ? 'dies out in finitely many steps' : `eventually halves every ${timescale}`;
     return {
       stable: true,
       verdict: [

@@ -7,8 +7,10 @@ import type { Result } from '../measures/result.js';
 import { knownDigits, withoutNoise } from '../measures/story.js';
 import { NOMINAL_ONLY } from '../measures/subject.js';
 import type { Model } from '../models/model.js';
-import { wordsOf } from '../models/registry.js';
+import { viewsOf, wordsOf } from '../models/registry.js';
 import { digitsBesideOne, formatNumber, formatRoot } from '../support/numbers.js';
+import type { TimeUnit } from '../support/time-units.js';
+import { decibelText, durationText, frequencyText, readableTimeUnit } from '../support/time-units.js';
 import type { Analysis } from './analysis.js';
 
 export const measureName = (call: string): string =>
@@ -32,7 +34,35 @@ export const TABLE_HEAD = ['measure', 'value', 'bounds', 'guarantee', 'at'];
 
 const isModulus = ({ call }: Result): boolean => measureNamed(call).unit === 'modulus';
 
-export const resultCells = (result: Result): string[] => [
+/** The unit in which a report gives the model's times. A discrete model with no sample time counts steps, whatever it states. */
+export function timeUnitOf(model: Model): TimeUnit | undefined {
+  const { time, sampleTime, timeUnit } = viewsOf(model).timing ?? {};
+  return time === 'discrete' && !sampleTime ? undefined : timeUnit;
+}
+
+/** With a unit of time, a time has its unit, a gain has its decibels, and the place is a frequency in hertz. */
+export function resultCells(result: Result, timeUnit?: TimeUnit): string[] {
+  const [label, plain, bounds, guarantee, place] = plainCells(result);
+  if (!timeUnit) return [label, plain, bounds, guarantee, place];
+  const { call, value, lower, upper, frequency } = result;
+  const { unit } = measureNamed(call);
+  const at = frequency === null ? place : frequencyText(frequency, timeUnit, 5);
+  if (unit === 'time' && Number.isFinite(value)) {
+    const { name, size } = readableTimeUnit(value, timeUnit);
+    const margin = boundsText({ ...result, value: value / size, lower: lower / size, upper: upper / size });
+    return [
+      label,
+      durationText(value, timeUnit, knownDigits(result, 8)),
+      lower === upper ? margin : `${margin} ${name}`,
+      guarantee,
+      at,
+    ];
+  }
+  const isGain = (unit === 'gain' || call === 'gainMargin') && value > 0 && value < Infinity;
+  return [label, isGain ? `${plain} (${decibelText(value)})` : plain, bounds, guarantee, at];
+}
+
+const plainCells = (result: Result): string[] => [
   resultLabel(result),
   formatNumber(result.value, isModulus(result) ? digitsBesideOne(result.value, knownDigits(result, 8)) : knownDigits(result, 8)),
   boundsText(result),
@@ -95,7 +125,7 @@ export interface ReportContents {
 
 export const reportContents = (model: Model, analysis: Analysis): ReportContents => ({
   subject: describeModel(model, analysis),
-  rows: analysis.results.map(resultCells),
+  rows: analysis.results.map((result) => resultCells(result, timeUnitOf(model))),
   notes: notesOf(model, analysis),
   terms: glossary(analysis),
 });

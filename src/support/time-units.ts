@@ -80,3 +80,18 @@ export const frequencyText = (frequency: number, unit: TimeUnit | undefined, dig
   unit ? inFittingUnit(FREQUENCIES, inHertz(frequency, unit), digits) : `${formatNumber(frequency, digits)} rad per time unit`;
 
 export const decibelText = (gain: number, digits = 3): string => `${formatNumber(20 * Math.log10(gain), digits)} dB`;
+
+/** How many radians per second each unit of frequency is. */
+const RADIANS_PER_SECOND_IN = {
+  'rad/s': 1,
+  Hz: 2 * Math.PI,
+  kHz: 2e3 * Math.PI,
+  MHz: 2e6 * Math.PI,
+  GHz: 2e9 * Math.PI,
+};
+export type FrequencyUnit = keyof typeof RADIANS_PER_SECOND_IN | 'rad/timeUnit';
+export const FREQUENCY_UNITS = ['rad/timeUnit', ...Object.keys(RADIANS_PER_SECOND_IN)] as [FrequencyUnit, ...FrequencyUnit[]];
+
+/** How many radians per unit of the model's time one of these is. A model that states no unit is taken to be in seconds. */
+export const radiansIn = (unit: FrequencyUnit, timeUnit: TimeUnit = 's'): number =>
+  unit === 'rad/timeUnit' ? 1 : RADIANS_PER_SECOND_IN[unit] * SECONDS_IN[timeUnit];

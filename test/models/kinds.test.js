@@ -1,4 +1,14 @@
-import { analyze, htmlReport, jobSchema, pseudospectrum, run, stabilityRadius, verify } from 'resolvent';
+import {
+  analyze,
+  connect,
+  htmlReport,
+  jobSchema,
+  pseudospectrum,
+  run,
+  stabilityRadius,
+  transferFunction,
+  verify,
+} from 'resolvent';
 import { placePoles, tune } from 'resolvent/design';
 import { describe, expect, test } from 'vitest';
 import * as z from 'zod';
@@ -51,7 +61,9 @@ test('a kind that is its equation alone gets a global radius, a pseudospectrum, 
 });
 
 describe('a kind under another name', () => {
-  const models = { ...modelsOf('continuous', false), neutral: NEUTRAL };
+  const lag = transferFunction([1], [1, 2, 1], { inputNames: 'e', outputNames: 'y' });
+  const wired = connect([lag], { sums: ['e = r - y'], inputs: 'r', outputs: 'y' });
+  const models = { ...modelsOf('continuous', false), neutral: NEUTRAL, wired };
 
   /** The result without its timings, or the refusal. */
   function outcomeOf(call) {

@@ -7,7 +7,8 @@ import { closedThrough, confirmedAt, pointsWithin, productOf, responseAt, return
 import { inFeedback, inParallel, inSeries, lowerLft } from './connections.js';
 import type { Diagram } from './diagram.js';
 
-function confirmed(
+/** The diagram, once it has been seen to have the response that `combine` makes of those of its parts. */
+export function confirmedByParts(
   what: string,
   diagram: Diagram,
   parts: readonly Diagram[],
@@ -23,21 +24,21 @@ function confirmed(
 }
 
 export const checkedSeries = (parts: readonly Diagram[]): Diagram =>
-  confirmed('the series connection', inSeries(parts), parts, (responses) =>
+  confirmedByParts('the series connection', inSeries(parts), parts, (responses) =>
     responses.reduce((before, next) => productOf(next, before)),
   );
 
 export const checkedParallel = (parts: readonly Diagram[]): Diagram =>
-  confirmed('the parallel connection', inParallel(parts), parts, (responses) =>
+  confirmedByParts('the parallel connection', inParallel(parts), parts, (responses) =>
     responses.reduce((total, next) => sumOf(total, next)),
   );
 
 export const checkedFeedback = (forward: Diagram, back: Diagram | undefined, sign: number): Diagram =>
-  confirmed('the feedback loop', inFeedback(forward, back, sign), back ? [forward, back] : [forward], ([G, H]) => {
+  confirmedByParts('the feedback loop', inFeedback(forward, back, sign), back ? [forward, back] : [forward], ([G, H]) => {
     const loop = H ? productOf(G, H) : G;
     const inverse = returnDifferenceInverse({ ...loop, G: scaled(loop.G, sign) });
     return inverse && productOf(inverse, G);
   });
 
 export const checkedLft = (plant: Diagram, controller: Diagram): Diagram =>
-  confirmed('the loop', lowerLft(plant, controller), [plant, controller], ([P, K]) => closedThrough(P, K));
+  confirmedByParts('the loop', lowerLft(plant, controller), [plant, controller], ([P, K]) => closedThrough(P, K));

@@ -3,6 +3,8 @@
 import { InputError, largestEntry, Matrix, rowsOf, sideBySide, stacked, unlessFailing } from '#lib';
 import { range, sortBy } from '../../support/lists.js';
 import { counted } from '../../support/numbers.js';
+import type { TimeUnit } from '../../support/time-units.js';
+import { SECONDS_IN } from '../../support/time-units.js';
 import type { Timing } from '../boundary.js';
 import { CONTINUOUS } from '../boundary.js';
 import { properPart } from '../realization/descriptor.js';
@@ -21,6 +23,7 @@ import {
   rewired,
   withPorts,
 } from './diagram.js';
+import { agreedNames } from './names.js';
 
 /** Up to this order a loop of descriptor models is examined for being ill-posed as it is built. */
 const MOST_EXAMINED = 400;
@@ -34,12 +37,26 @@ export const sizeText = (part: Diagram): string =>
   `${counted(inputsOf(part), 'input')} and ${counted(outputsOf(part), 'output')}`;
 const misfit = (text: string): InputError => new InputError('SHAPE_MISMATCH', text);
 
+/** A part that states no unit of time is taken to have that of the others. */
+function sharedUnit(parts: readonly Diagram[], name: Namer): TimeUnit | undefined {
+  const units = parts.map(({ timing }) => timing?.timeUnit);
+  const first = units.findIndex(Boolean);
+  const shared = units[first];
+  const other = shared ? units.findIndex((unit) => unit && SECONDS_IN[unit] !== SECONDS_IN[shared]) : -1;
+  if (other < 0) return shared;
+  throw new InputError(
+    'INVALID_ARGUMENT',
+    `${name(first)} has its times in "${shared}", but ${name(other)} has them in "${units[other]}"; write both in one timeUnit`,
+  );
+}
+
 /** A plain gain fits any time, and an unstated sample time fits a stated one. */
 export function sharedTiming(parts: readonly Diagram[], name: Namer = inOrder): Timing | undefined {
   const timed = [...parts.keys()].filter((k) => parts[k].timing || !isStatic(parts[k]));
   const leader = timed.find((k) => parts[k].timing?.sampleTime) ?? timed.find((k) => parts[k].timing);
   const lead = leader === undefined ? undefined : parts[leader].timing;
   if (leader === undefined || !lead) return undefined;
+  const timeUnit = sharedUnit(parts, name);
   for (const k of timed) {
     const own = parts[k].timing ?? CONTINUOUS;
     const gap = Math.abs((own.sampleTime ?? Number.NaN) / (lead.sampleTime ?? Number.NaN) - 1);
@@ -52,7 +69,7 @@ export function sharedTiming(parts: readonly Diagram[], name: Namer = inOrder): 
       `${first}, but ${second}${own.time === lead.time ? '' : '; discretize the continuous one'}`,
     );
   }
-  return lead;
+  return timeUnit ? { ...lead, timeUnit } : lead;
 }
 
 /** Zeros, with an identity of each order at each row and column, times a factor. */
@@ -99,7 +116,10 @@ export function inSeries(parts: readonly Diagram[]): Diagram {
   return parts.reduce((first, second, k) => {
     // A dead time commutes with what follows it, and a derivative is better taken before it.
     const early = second.E && second.D.rows === 1 && second.D.cols === 1 && beforeDeadTime(first);
-    if (early) return inSeries([early, second, { ...pureDelay(0), channels: first.channels }]);
+    if (early) {
+      const names = (first.names ?? second.names) && { inputs: first.names?.inputs ?? [], outputs: second.names?.outputs ?? [] };
+      return { ...inSeries([early, second, { ...pureDelay(0), channels: first.channels }]), names };
+    }
     const m = inputsOf(first);
     const p = outputsOf(first);
     const q = outputsOf(second);
@@ -122,7 +142,17 @@ export function inParallel(parts: readonly Diagram[]): Diagram {
   const other = parts.findIndex((part) => inputsOf(part) !== m || outputsOf(part) !== p);
   if (other > 0) throw misfit(`${inOrder(0)} has ${sizeText(parts[0])}, but ${inOrder(other)} has ${sizeText(parts[other])}`);
   const each = (order: number): Matrix[] => parts.map(() => Matrix.identity(order));
-  return rewired(appended(parts), sideBySide(each(p)), stacked(each(m)));
+  const whole = rewired(appended(parts), sideBySide(each(p)), stacked(each(m)));
+  if (!parts.some(({ names }) => names)) return whole;
+  const inputs = agreedNames(
+    parts.map(({ names }) => names?.inputs),
+    m,
+  );
+  const outputs = agreedNames(
+    parts.map(({ names }) => names?.outputs),
+    p,
+  );
+  return { ...whole, names: { inputs, outputs } };
 }
 
 /** What D cannot show of descriptor parts: their true gain at infinity, or that the closed equations are singular. */
@@ -134,7 +164,8 @@ function requireSolvable(open: Diagram, K: Matrix, closed: Diagram): void {
   if (!solvable) throw illPosed();
 }
 
-function looped(open: Diagram, K: Matrix): Diagram {
+/** The diagram with K y added to its first inputs, unless that is ill-posed. */
+export function looped(open: Diagram, K: Matrix): Diagram {
   const closed = fedBack(open, K);
   requireSolvable(open, K, closed);
   return closed;

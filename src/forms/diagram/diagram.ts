@@ -31,6 +31,8 @@ import { reciprocals } from '../../support/units/units.js';
 import type { Timing } from '../boundary.js';
 import type { Realization, RealizationWithD } from '../realization/realization.js';
 import type { Channel } from './channel.js';
+import type { PortNames } from './names.js';
+import { firstNames, namesAt } from './names.js';
 
 /**
  * E x' = A x + B u, y = C x + D u, with its last outputs fed to its last inputs through the `channels`, one each.
@@ -51,6 +53,7 @@ export interface Diagram {
   channels: readonly Channel[];
   /** Undefined if it is not stated. */
   timing?: Timing | undefined;
+  names?: PortNames | undefined;
 }
 
 export interface DenseDiagram extends Diagram {
@@ -78,7 +81,10 @@ export const denseOf = ({ A, E, B, C, D }: Diagram): RealizationWithD => ({
   D,
 });
 
-export const withRealization = (like: Pick<Diagram, 'channels' | 'timing'>, { A, E, B, C, D }: Realization): Diagram => ({
+export const withRealization = (
+  like: Pick<Diagram, 'channels' | 'timing' | 'names'>,
+  { A, E, B, C, D }: Realization,
+): Diagram => ({
   A,
   E,
   B,
@@ -86,12 +92,14 @@ export const withRealization = (like: Pick<Diagram, 'channels' | 'timing'>, { A,
   D: D ?? Matrix.zeros(C.rows, B.cols),
   channels: like.channels,
   timing: like.timing,
+  names: like.names,
 });
 
 /** The diagram with the transposed transfer function. */
 export function transposed(diagram: Diagram): Diagram {
   const { A, E, B, C, D } = denseOf(diagram);
-  return { ...diagram, A: A.transpose(), E: E?.transpose(), B: C.transpose(), C: B.transpose(), D: D.transpose() };
+  const names = diagram.names && { inputs: diagram.names.outputs, outputs: diagram.names.inputs };
+  return { ...diagram, names, A: A.transpose(), E: E?.transpose(), B: C.transpose(), C: B.transpose(), D: D.transpose() };
 }
 
 /** E, in the storage of A. */
@@ -104,6 +112,7 @@ export const withPorts = (diagram: Diagram, outputs: readonly number[], inputs: 
   B: selectColumns(diagram.B, inputs),
   C: submatrix(diagram.C, outputs, range(diagram.C.cols)),
   D: submatrix(diagram.D, outputs, inputs),
+  names: diagram.names && { inputs: namesAt(diagram.names.inputs, inputs), outputs: namesAt(diagram.names.outputs, outputs) },
 });
 
 /** The parts beside each other, unconnected. */
@@ -121,6 +130,12 @@ export function beside(parts: readonly Diagram[], timing?: Timing): Diagram {
     D: asDense(alongDiagonal(parts.map(({ D }) => D))),
     channels: parts.flatMap(({ channels }) => channels),
     timing,
+    names: parts.some(({ names }) => names)
+      ? {
+          inputs: parts.flatMap(({ names, D }) => firstNames(names?.inputs, D.cols)),
+          outputs: parts.flatMap(({ names, D }) => firstNames(names?.outputs, D.rows)),
+        }
+      : undefined,
   };
   return whole.channels.length > 0 ? withPorts(whole, channelsLast(outputsOf), channelsLast(inputsOf)) : whole;
 }
@@ -135,6 +150,7 @@ export function rewired(diagram: Diagram, leave: Matrix, enter: Matrix): Diagram
     B: multiply(diagram.B, right),
     C: multiply(left, diagram.C),
     D: multiply(left, multiply(diagram.D, right)),
+    names: undefined,
   };
 }
 

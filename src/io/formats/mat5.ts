@@ -24,6 +24,9 @@ import { LINEAR_MODELS, modelVariable } from './matlab/models.js';
 import { LONGEST_TEXT, type MatValue, ObjectStore } from './matlab/store.js';
 
 export const ELEMENT = { int8: 1, int32: 5, uint32: 6, double: 9, matrix: 14, compressed: 15 };
+/** The types of element that hold text: UTF-8, and the two with 16 bits for each character. */
+const UTF8_TEXT = 16;
+const WIDE_TEXT = [4, 17];
 export const CLASS = { cell: 1, struct: 2, object: 3, char: 4, sparse: 5, double: 6, lastNumeric: 15, opaque: 17 };
 export const COMPLEX_FLAG = 0x800;
 export const HEADER = 128;
@@ -90,6 +93,14 @@ class Elements {
     if (!numberType)
       throw malformed(this.file, `the MAT-file is damaged: an element of type ${type} stands where numbers should`);
     return decodeNumbers(this.file, data, numberType, this.little);
+  }
+
+  /** The text of a char array, which is stored as UTF-8 or as one whole number for each character. */
+  characters(): string {
+    const { type, data } = this.next();
+    const bytes = data.subarray(0, 4 * LONGEST_TEXT);
+    const isWide = WIDE_TEXT.includes(type) && this.little;
+    return bytes.toString(isWide ? 'utf16le' : type === UTF8_TEXT ? 'utf8' : 'latin1').replaceAll('\0', '');
   }
 
   text(): string {
@@ -166,15 +177,7 @@ function lazyValue(elements: Elements, depth: number): MatValue {
     dims: head.dims,
     fields,
     matrix: once(() => (isNumeric(head) && planarShape(head.dims) ? readNumeric(elements, head) : undefined)),
-    // The words that are read are ASCII, which in every encoding is its bytes among zeros.
-    text: once(() =>
-      head.kind === CLASS.char
-        ? elements
-            .next()
-            .data.toString('latin1', 0, 4 * LONGEST_TEXT)
-            .replaceAll('\0', '')
-        : undefined,
-    ),
+    text: once(() => (head.kind === CLASS.char ? elements.characters() : undefined)),
     members: once(() => Array.from({ length: Math.min(count, elements.bytes.length / 8) }, next)),
   };
 }

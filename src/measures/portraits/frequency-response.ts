@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { add, type Complex, cx, frobenius, hessenbergResponse, Matrix, norm } from '#lib';
+import { add, type Complex, cx, frobenius, hessenbergResponse, InputError, Matrix, norm } from '#lib';
 import { boundaryOf, type Time } from '../../forms/boundary.js';
 import type { System } from '../../forms/transfer.js';
 import type { ModelLike } from '../../models/model.js';
@@ -7,11 +7,17 @@ import { timeSchema } from '../../models/schemas.js';
 import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import { maxBy, range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
+import { FREQUENCY_UNITS, radiansIn } from '../../support/time-units.js';
 import { record, validate, validateOptions, watchers } from '../../support/validation.js';
 import { serializable } from '../result.js';
 import { Subject } from '../subject.js';
 
-const schema = record({ time: timeSchema.optional(), signal: watchers.signal });
+const schema = record({
+  time: timeSchema.optional(),
+  /** By default radians per unit of time, or per step in discrete time. */
+  frequencyUnit: z.enum(FREQUENCY_UNITS).optional(),
+  signal: watchers.signal,
+});
 export type FrequencyResponseOptions = z.input<typeof schema>;
 
 export interface FrequencyResponse {
@@ -81,15 +87,15 @@ export function responseOf(subject: Subject, frequencies: number[], time: Freque
 }
 
 /**
- * G(i ω), or G(exp(i ω)) in discrete time with ω in radians per step. A state-space model is reduced
- * once, and each frequency then costs O(n²) for each input.
+ * G(i ω), or G(exp(i ω)) in discrete time with ω in radians per step, unless there is a `frequencyUnit`. A state-space
+ * model is reduced once, and each frequency then costs O(n²) for each input.
  */
 export function frequencyResponse(
   model: ModelLike,
   frequencies: ArrayLike<number>,
   options?: FrequencyResponseOptions,
 ): FrequencyResponse {
-  const { time, signal } = validateOptions(schema, options);
+  const { time, frequencyUnit, signal } = validateOptions(schema, options);
   const subject = new Subject(model);
   subject.meter.signal = signal;
   const list = validate(
@@ -97,5 +103,15 @@ export function frequencyResponse(
     ArrayBuffer.isView(frequencies) ? Array.from(frequencies) : frequencies,
     'frequencies',
   );
-  return responseOf(subject, list, time);
+  if (!frequencyUnit) return responseOf(subject, list, time);
+  const { sampleTime, timeUnit } = subject.views.timing ?? {};
+  if (subject.time(time) === 'discrete' && !sampleTime)
+    throw new InputError('INVALID_OPTION', 'options.frequencyUnit needs a sampleTime in discrete time, and the model has none');
+  const scale = radiansIn(frequencyUnit, timeUnit) * (sampleTime ?? 1);
+  const response = responseOf(
+    subject,
+    list.map((frequency) => scale * frequency),
+    time,
+  );
+  return Object.assign(response, { frequencies: list });
 }

@@ -21,6 +21,8 @@ import { once } from '../../support/once.js';
 import { record, validate } from '../../support/validation.js';
 import { modelOfDiagram } from '../delay-plant.js';
 import type { Codec, Form, Parts, Paths } from '../kind.js';
+import type { LabelOptions } from '../labels.js';
+import { labelFields, labelled, portNumber } from '../labels.js';
 import { timingFields, timingFrom } from '../schemas.js';
 import type { Workspace } from '../workspace.js';
 import { entryAt, expandedDeadTime, expandedPid, expandedTransferFunction, expandedZpk, isTable } from './expanded.js';
@@ -32,7 +34,10 @@ const MOST_PADE_ORDER = 200;
 const coefficients = z.array(z.number()).min(1);
 const lag = z.number().min(0);
 const table = <T extends z.ZodType>(entry: T) => z.array(z.array(entry).min(1)).min(1);
-const places = z.array(z.int().min(0)).min(1).optional();
+const places = z
+  .array(z.union([z.int().min(0), z.string()], { error: 'must be a name, or a whole number that is not negative' }))
+  .min(1)
+  .optional();
 const roots = z.array(z.union([z.number(), z.object({ re: z.number(), im: z.number() })])).max(MOST_ROOTS);
 const givenPart = z.custom<unknown>((value) => value !== undefined && value !== null);
 
@@ -57,14 +62,17 @@ function form<Shape extends z.ZodRawShape>(
   make: (spec: z.output<z.ZodObject<Shape>>, parts: Parts) => Diagram,
   nested: Record<string, number> = {},
 ): Form {
-  const schemaWith = (part: z.ZodType) => record({ kind: z.literal(name), ...shape(part) });
+  const schemaWith = (part: z.ZodType) => record({ kind: z.literal(name), ...shape(part), ...labelFields });
   const schema = once(() => schemaWith(givenPart));
   const read = (value: unknown, depth: number, paths: Paths): unknown =>
     depth === 0 ? paths.model(value) : Array.isArray(value) ? value.map((entry) => read(entry, depth - 1, paths)) : value;
   const connect = (spec: unknown, parts: Parts): Diagram => {
     const counted = stateTally(`the ${name}`);
     const diagram: Parts['diagram'] = (part, place) => counted(parts.diagram(part, place));
-    return make(validate(schema(), spec, '') as z.output<z.ZodObject<Shape>>, { ...parts, diagram });
+    return labelled(
+      make(validate(schema(), spec, '') as z.output<z.ZodObject<Shape>>, { ...parts, diagram }),
+      spec as LabelOptions,
+    );
   };
   const codec: Codec = {
     connect,
@@ -179,8 +187,9 @@ const CHANNELS = form(
   (spec, { diagram }) => {
     const whole = diagram(spec.of, 'the model');
     const chosen = (name: 'inputs' | 'outputs', count: number): number[] => {
-      const beyond = spec[name]?.find((place) => place >= count);
-      if (beyond === undefined) return spec[name] ?? range(count);
+      const ports = spec[name]?.map((port) => portNumber(port, name, whole));
+      const beyond = ports?.find((place) => place >= count);
+      if (beyond === undefined) return ports ?? range(count);
       throw new InputError('INVALID_ARGUMENT', `${name} holds ${beyond}, but the model's are numbered 0 to ${count - 1}`);
     };
     return picked(whole, chosen('outputs', outputsOf(whole)), chosen('inputs', inputsOf(whole)));
@@ -201,7 +210,7 @@ const DISCRETIZE = form(
         `prewarp is ${prewarp}, but must be below the Nyquist frequency ${formatNumber(Math.PI / sampleTime)}`,
       );
     const sampled = method === 'zoh' ? zeroOrderHold(whole, sampleTime) : tustin(whole, sampleTime, prewarp ?? 0);
-    return { ...sampled, timing: { time: 'discrete', sampleTime } };
+    return { ...sampled, names: whole.names, timing: { ...whole.timing, time: 'discrete', sampleTime } };
   },
   { of: 0 },
 );

@@ -6,6 +6,8 @@ import { isRecord } from '#lib';
 import { once } from '../../support/once.js';
 import { record, validate, validateOptions } from '../../support/validation.js';
 import type { DelayPlant, DelayPlantSpec } from '../delay-plant.js';
+import type { LabelOptions } from '../labels.js';
+import { labelFields } from '../labels.js';
 import type { ModelLike } from '../model.js';
 import { asModel } from '../registry.js';
 import { timingFields } from '../schemas.js';
@@ -17,12 +19,12 @@ export type Plant = StateSpace | DelayPlant;
 /** A model; or a number or a matrix, which is a gain. */
 export type Component = ModelLike | number;
 
-type Options<Shape extends z.ZodRawShape> = z.input<z.ZodObject<Shape>>;
+type Options<Shape extends z.ZodRawShape> = z.input<z.ZodObject<Shape>> & LabelOptions;
 type Coefficients = readonly number[] | readonly (readonly (readonly number[])[])[];
 
 const built = (kind: string, fields: object): Plant => asModel({ ...fields, kind }) as Plant;
 /** The schema of some options. It is made when it is first used, which keeps loading quick. */
-const lazily = (shape: z.ZodRawShape) => once(() => record(shape));
+const lazily = (shape: z.ZodRawShape) => once(() => record({ ...shape, ...labelFields }));
 const TRANSFER = lazily(transferOptions);
 const ELEMENT = lazily(elementOptions);
 const TIMING = lazily(timingFields);
@@ -57,7 +59,7 @@ export const zpk = (
   options?: Options<typeof elementOptions>,
 ): Plant => built('zpk', { zeros: listed(zeros), poles: listed(poles), gain, ...validateOptions(ELEMENT(), options) });
 
-export interface PidGains {
+export interface PidGains extends LabelOptions {
   kp?: number;
   ki?: number;
   kd?: number;
@@ -105,7 +107,7 @@ export function feedback(
 /** The plant with u = controller y closed around its last inputs and outputs, with no change of sign. */
 export const lft = (plant: Component, controller: Component): Plant => built('lft', { plant, controller });
 
-/** The model with only these inputs and outputs, counted from 0. Every state stays. */
+/** The model with only these inputs and outputs, by name or counted from 0. Every state stays. */
 export const channels = (model: Component, options: Options<typeof channelOptions>): Plant =>
   built('channels', { of: model, ...validateOptions(CHANNELS(), options) });
 

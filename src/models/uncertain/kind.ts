@@ -16,6 +16,8 @@ import type { Fields } from '../../support/validation.js';
 import { record, validate } from '../../support/validation.js';
 import { isChecked, sealed } from '../checks.js';
 import type { Form, Kind, Parts } from '../kind.js';
+import type { LabelOptions } from '../labels.js';
+import { labelled, NAME_FIELDS } from '../labels.js';
 import { MATRIX } from '../matrix.js';
 
 export interface UncertainSystem {
@@ -35,7 +37,7 @@ export interface UncertainSpec {
 const MOST_PARAMETERS = 100;
 const MOST_NESTING = 200;
 /** The fields that hold words, not expressions. */
-const WORDS = new Set(['kind', 'time', 'method', 'weightNorm', 'weights', 'name', 'type', 'description']);
+const WORDS = new Set(['kind', 'time', 'method', 'weightNorm', 'weights', 'name', 'type', 'description', ...NAME_FIELDS]);
 
 const parameterName = z
   .string()
@@ -150,7 +152,7 @@ function linearFractionalForm({ parameters, model }: UncertainSystem, checking: 
     if (form.kind === MATRIX.name && !isWhole) return expander.gains(expander.table(form.A));
     if (!isWhole && !isUncertain(form)) return checking.diagram(form, 'a part');
     const { expand, connect } = checking.form(form.kind).codec;
-    if (expand) return expand(form, expander, parts);
+    if (expand) return labelled(expand(form, expander, parts), form as LabelOptions);
     if (connect) return connect(form, parts);
     if (!isUncertain(form)) return checking.diagram(form, 'the model');
     throw new UnsupportedError(

@@ -12,8 +12,9 @@ import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
 import { greatest, least, linspace, sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
+import { inHertz } from '../../support/time-units.js';
 import { record, validate, validateOptions } from '../../support/validation.js';
-import { resultLabel } from '../wording.js';
+import { resultLabel, timeUnitOf } from '../wording.js';
 import { tickText } from './plane.js';
 import { COLOURS, draw, type Figure } from './render.js';
 
@@ -62,14 +63,20 @@ export function gainOf(subject: Subject, asked?: Time): Promise<Figure> {
     sortBy([...spaced, ...beside], (t) => t),
     time,
   );
+  const { label, scale } = frequencyAxis(subject, time);
   const rows = responses.flatMap((G, k) =>
-    G ? [...singularValues(G).subarray(0, CURVES)].map((gain, curve) => ({ frequency: frequencies[k], gain, curve })) : [],
+    G
+      ? [...singularValues(G).subarray(0, CURVES)].map((gain, curve) => ({ frequency: scale * frequencies[k], gain, curve }))
+      : [],
   );
   const floor = 1e-9 * greatest(rows.map(({ gain }) => gain));
   const shown = rows.filter(({ gain }) => gain >= floor);
-  const caption = `The largest singular values of the transfer function.${top === undefined ? '' : ` Diamond: the peak, ${formatNumber(value)} at frequency ${formatNumber(top)}.`}`;
+  const caption = `The largest singular values of the transfer function.${top === undefined ? '' : ` Diamond: the peak, ${formatNumber(value)} at frequency ${formatNumber(scale * top)}.`}`;
   return draw(caption, (plot) => ({
-    x: axisFor(frequencies, `frequency (rad per ${time === 'discrete' ? 'step' : 'time unit'})`),
+    x: axisFor(
+      frequencies.map((t) => scale * t),
+      label,
+    ),
     y: axisFor(
       shown.map(({ gain }) => gain),
       'gain',
@@ -82,7 +89,7 @@ export function gainOf(subject: Subject, asked?: Time): Promise<Figure> {
         stroke: COLOURS.blue,
         strokeWidth: ({ curve }: { curve: number }) => (curve === 0 ? 2 : 0.8),
       }),
-      plot.dot(top === undefined ? [] : [[Math.max(top, spaced[0]), value]], PEAK),
+      plot.dot(top === undefined ? [] : [[scale * Math.max(top, spaced[0]), value]], PEAK),
     ],
   }));
 }
@@ -132,4 +139,11 @@ export async function plotSweep(values: readonly number[], results: readonly Res
     y: axisFor(points.map(([, value]) => value).filter(Number.isFinite), name),
     marks: [plot.line(points, { stroke: COLOURS.blue, strokeWidth: 2 }), plot.dot(points, { r: 2.5, fill: COLOURS.blue })],
   }));
+}
+
+/** The label of an axis of frequencies, and how much of its unit one unit of the boundary's parameter is. */
+export function frequencyAxis({ model, views }: Subject, time: Time): { label: string; scale: number } {
+  const timeUnit = timeUnitOf(model);
+  if (timeUnit) return { label: 'frequency (Hz)', scale: inHertz(1 / (views.timing?.sampleTime ?? 1), timeUnit) };
+  return { label: `frequency (rad per ${time === 'discrete' ? 'step' : 'time unit'})`, scale: 1 };
 }

@@ -22,7 +22,8 @@ import { timeSchema } from '../../models/schemas.js';
 import { greatest, linspace, sortBy } from '../../support/lists.js';
 import { clamp, formatNumber, wrapAngle } from '../../support/numbers.js';
 import { record, validateOptions } from '../../support/validation.js';
-import { axisFor, PEAK } from './curves.js';
+import { timeUnitOf } from '../wording.js';
+import { axisFor, frequencyAxis, PEAK } from './curves.js';
 import { tickText } from './plane.js';
 import type { Figure } from './render.js';
 import { COLOURS, draw, MARGINS, oneAboveOther, WIDTH } from './render.js';
@@ -94,6 +95,10 @@ const finiteFrequencies = (results: readonly Result[], time: Time): number[] =>
 
 async function bodeOf(subject: Subject, time: Time, marks: readonly number[], caption: string): Promise<Figure> {
   const step = subject.views.timing?.sampleTime;
+  const { label, scale } =
+    step && !timeUnitOf(subject.model)
+      ? { label: 'frequency (rad per time unit)', scale: 1 / step }
+      : frequencyAxis(subject, time);
   const samples = sampled(subject, time, marks);
   // Each integrator starts the phase a quarter turn lower.
   let angle =
@@ -102,20 +107,20 @@ async function bodeOf(subject: Subject, time: Time, marks: readonly number[], ca
       : 0;
   const rows = samples.map(({ t, G }) => {
     angle += wrapAngle(cx.arg(G) - angle);
-    return { t, frequency: t / (step ?? 1), gain: 20 * Math.log10(cx.abs(G)), phase: (angle * 180) / Math.PI };
+    return { t, frequency: scale * t, gain: 20 * Math.log10(cx.abs(G)), phase: (angle * 180) / Math.PI };
   });
   const x = axisFor(
     rows.map(({ frequency }) => frequency),
-    `frequency (rad per ${time === 'discrete' && !step ? 'step' : 'time unit'})`,
+    label,
   );
-  const panel = (y: 'gain' | 'phase', label: string): Promise<Figure> =>
+  const panel = (y: 'gain' | 'phase', title: string): Promise<Figure> =>
     draw(caption, (plot) => ({
       height: 220,
       x,
-      y: { label, tickFormat: tickText, ticks: 5, nice: true, grid: true },
+      y: { label: title, tickFormat: tickText, ticks: 5, nice: true, grid: true },
       marks: [
         plot.ruleX(
-          marks.map((t) => t / (step ?? 1)),
+          marks.map((t) => scale * t),
           DASHED,
         ),
         plot.line(rows, { x: 'frequency', y, ...LINE }),

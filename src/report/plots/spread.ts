@@ -15,7 +15,7 @@ import type { UncertainSystem } from '../../models/uncertain/kind.js';
 import { substituted } from '../../models/uncertain/kind.js';
 import { greatest, linspace, range, sortBy } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
-import { axisFor } from './curves.js';
+import { axisFor, frequencyAxis } from './curves.js';
 import type { Figure } from './render.js';
 import { COLOURS, draw } from './render.js';
 
@@ -53,13 +53,14 @@ export function responseSpread(subject: Subject, time: Time, worst: Result | und
     [...linspace(Math.log(Math.min(top, ...sizes) / 8), Math.log(top), 160).map(Math.exp), ...(peak ? [1.001 * peak] : [])],
     (t) => t,
   );
+  const { label, scale } = frequencyAxis(subject, time);
   const curveOf = (instance: Instance): number[][] => {
     const gains =
       unlessFailing(
         ['NOT_FINITE', 'SINGULAR'],
         () => responseOf(new Subject(substituted(model, instance) as ModelLike), frequencies, time).gains,
       ) ?? [];
-    return gains.flatMap((gain, k) => (gain > 0 && gain < Infinity ? [[frequencies[k], gain]] : []));
+    return gains.flatMap((gain, k) => (gain > 0 && gain < Infinity ? [[scale * frequencies[k], gain]] : []));
   };
   const [nominal, dashed, ...others] = [nominalInstance(model), marked, ...sampled].map((instance) =>
     instance ? curveOf(instance) : [],
@@ -68,7 +69,10 @@ export function responseSpread(subject: Subject, time: Time, worst: Result | und
   return draw(
     `The gain of the nominal model, and in grey of ${SAMPLES} models within the ranges.${marked ? ` Dashed: ${which}.` : ''}`,
     (plot) => ({
-      x: axisFor(frequencies, `frequency (rad per ${time === 'discrete' ? 'step' : 'time unit'})`),
+      x: axisFor(
+        frequencies.map((t) => scale * t),
+        label,
+      ),
       y: axisFor(
         [nominal, dashed, ...others].flat().map(([, gain]) => gain),
         'gain',

@@ -1,5 +1,6 @@
 /** MATLAB's model objects as variables. */
 
+import { isRecord } from '#lib';
 import type { Fields } from '../../../support/validation.js';
 import { type Note, notUsed } from '../../ledger.js';
 import { malformed } from '../../limits.js';
@@ -68,7 +69,12 @@ function linearModel(store: ObjectStore, name: string, className: string, refere
     if (stated.length > 0 && stated.join() !== model.size.join())
       throw reading.refuse(`says that it is ${stated.join(' by ')}, but its data are ${model.size.join(' by ')}`);
     if (unit !== 1) note(`${store.file}: ${subject} has its times in ${unitName}, and was converted to seconds`);
-    return model.form;
+    const [outputs, inputs] = model.size;
+    const inputNames = outer.names('InputName', inputs);
+    const outputNames = outer.names('OutputName', outputs);
+    const labels = { ...(inputNames && { inputNames }), ...(outputNames && { outputNames }), timeUnit: 's' };
+    const inner = model.form.model;
+    return isRecord(inner) ? { ...model.form, model: { ...inner, ...labels } } : { ...model.form, ...labels };
   });
   if (reading.unused.size > 0) note(`${store.file}: of ${subject}, ${notUsed([...reading.unused].sort())}`);
   return form;

@@ -106,6 +106,15 @@ export class Properties {
     throw this.reading.refuse(`has something other than a word for ${name}`);
   }
 
+  /** The names in a cell array of so many; undefined if there are none. Anything else is left for the note. */
+  names(name: string, count: number): string[] | undefined {
+    const entry = this.object.properties.find(([own]) => keyOf(own) === keyOf(name));
+    const texts = entry?.[1].members().map((member) => (member.dims.includes(0) ? '' : member.text()));
+    if (!entry || texts?.length !== count || !texts.every((text) => text !== undefined)) return undefined;
+    this.ledger.take(entry);
+    return texts;
+  }
+
   /** What `read` makes of each object in an array of them. */
   each<T>(names: string[], read: (properties: Properties) => T): { dims: number[]; results: T[] } {
     const array = this.reading.store.objects(this.required(...names));
