@@ -115,6 +115,7 @@ export { type SweepSpec, sweep } from './measures/sweep.js';
 export { type Verification, verify } from './measures/verify/verify.js';
 export type { BlockDiagram } from './models/block-diagram.js';
 export { closedPath, connect, named, openLoop } from './models/connections/by-name.js';
+export { delaySystem, matrixPolynomial, stateSpace } from './models/connections/equations.js';
 export {
   append,
   type Component,
@@ -135,12 +136,12 @@ export {
   zpk,
 } from './models/connections/library.js';
 export type { DelayPlant, DelayPlantSpec } from './models/delay-plant.js';
-export { type DelaySpec, type DelaySystem, delaySystem } from './models/delay-system.js';
+export type { DelaySpec, DelaySystem } from './models/delay-system.js';
 export type { MatrixModel } from './models/matrix.js';
 export type { Model, ModelLike } from './models/model.js';
 export { type NonlinearProblem, type NonlinearSpec, nonlinearProblem } from './models/nonlinear/kind.js';
-export { type MatrixPolynomial, matrixPolynomial, type PolynomialSpec } from './models/polynomial.js';
-export { type StateSpace, type StateSpaceSpec, stateSpace } from './models/state-space.js';
+export type { MatrixPolynomial, PolynomialSpec } from './models/polynomial.js';
+export type { StateSpace, StateSpaceSpec } from './models/state-space.js';
 export type { UncertainSpec, UncertainSystem } from './models/uncertain/kind.js';
 export { modelAt, uncertainSystem, unmodelled } from './models/uncertain/library.js';
 export { type Analysis, analyze } from './report/analysis.js';

@@ -1,4 +1,4 @@
-/** Rational expressions in named parameters. They are parsed into a tree, and never run as code. */
+/** Expressions in named parameters. They are parsed into a tree, and never run as code. */
 
 import type jsep from 'jsep';
 import { describeValue, InputError } from '#lib';
@@ -6,12 +6,21 @@ import type { Interval } from '../support/intervals.js';
 import { library } from '../support/library.js';
 import { range } from '../support/lists.js';
 import { suggest } from '../support/validation.js';
+import type { FunctionName } from './functions.js';
+import { FUNCTIONS } from './functions.js';
 
 export type Expression =
   | { op: 'number'; value: number }
   | { op: 'name'; name: string }
   | { op: '+' | '*' | '/'; left: Expression; right: Expression }
-  | { op: '^'; left: Expression; power: number };
+  | { op: '^'; left: Expression; power: number }
+  | Call;
+
+export interface Call {
+  op: 'call';
+  name: FunctionName;
+  left: Expression;
+}
 
 /** The most characters, depth of brackets and power in an expression, which bound the work that any text can cause. */
 export const LIMITS = { length: 2000, depth: 40, power: 16 };
@@ -20,11 +29,16 @@ const parser = library<typeof jsep>('jsep');
 export const numberOf = (value: number): Expression => ({ op: 'number', value });
 export const negated = (right: Expression): Expression => ({ op: '*', left: numberOf(-1), right });
 
-/** `entry` says where the text is, for an error. */
-export function parseExpression(text: string, names: readonly string[], entry: string): Expression {
+const FUNCTION_NAMES = Object.keys(FUNCTIONS) as FunctionName[];
+/** A function, and the space before its bracket. */
+const CALLED = new RegExp(`(?<![\\p{L}\\d_])(${FUNCTION_NAMES.join('|')})(\\s*)\\(`, 'gu');
+
+/** Without `names`, any name is a parameter. `entry` says where the text is, for an error. */
+export function parseExpression(given: string, names: readonly string[] | undefined, entry: string): Expression {
   const fault = (column: number | undefined, cause: string): InputError =>
     new InputError('INVALID_ARGUMENT', `${entry}${column === undefined ? '' : `, column ${column + 1}`}: ${cause}`);
-  if (text.length > LIMITS.length) throw fault(undefined, `the expression is longer than ${LIMITS.length} characters`);
+  if (given.length > LIMITS.length) throw fault(undefined, `the expression is longer than ${LIMITS.length} characters`);
+  const text = given.replace(CALLED, '$1($2');
   const stray = /[^\p{L}\d_\s.+\-*/^()]|\*\*/u.exec(text);
   if (stray)
     throw fault(
@@ -46,18 +60,24 @@ export function parseExpression(text: string, names: readonly string[], entry: s
   const converted = (node: jsep.Expression): Expression => {
     const known = node as jsep.CoreExpression;
     if (known.type === 'Literal' && typeof known.value === 'number') return numberOf(known.value);
-    if (known.type === 'Identifier' && names.includes(known.name)) return { op: 'name', name: known.name };
+    if (known.type === 'Identifier' && known.name === 'pi' && !names?.includes('pi')) return numberOf(Math.PI);
+    if (known.type === 'Identifier' && (names?.includes(known.name) ?? true)) return { op: 'name', name: known.name };
     if (known.type === 'Identifier')
-      throw fault(columnOf(known.name), `${describeValue(known.name)} is not a parameter${suggest(known.name, names)}`);
+      throw fault(columnOf(known.name), `${describeValue(known.name)} is not a parameter${suggest(known.name, names ?? [])}`);
     if (known.type === 'UnaryExpression')
       return known.operator === '-' ? negated(converted(known.argument)) : converted(known.argument);
     if (known.type === 'CallExpression' && known.callee.name === '$' && known.arguments.length === 1)
       return converted(known.arguments[0]);
+    const called = known.type === 'CallExpression' && FUNCTION_NAMES.find((name) => known.callee.name === `${name}$`);
+    if (called && known.arguments.length === 1) return { op: 'call', name: called, left: converted(known.arguments[0]) };
     if (known.type !== 'BinaryExpression') {
-      const gap = /[\p{L}\d_.)]\s*\(|[\p{L}\d_.)]\s+[\p{L}\d_.]|\)[\p{L}\d_.]|\(\s*\)/u.exec(text);
+      const withoutCalls = text.replace(CALLED, (call) => '('.padStart(call.length, '+'));
+      const gap = /[\p{L}\d_.)]\s*\(|[\p{L}\d_.)]\s+[\p{L}\d_.]|\)[\p{L}\d_.]|\(\s*\)/u.exec(withoutCalls);
       throw fault(
         gap ? gap.index + gap[0].length - 1 : undefined,
-        gap ? 'an operator or a value is missing before this; there are no functions' : 'this is no expression',
+        gap
+          ? `an operator or a value is missing before this; the functions are ${FUNCTION_NAMES.join(', ')}`
+          : 'this is no expression',
       );
     }
     const base = known.left as jsep.CoreExpression;
@@ -93,13 +113,14 @@ export function parseExpression(text: string, names: readonly string[], entry: s
 export function namesIn(node: Expression): string[] {
   if (node.op === 'number') return [];
   if (node.op === 'name') return [node.name];
-  return node.op === '^' ? namesIn(node.left) : [...namesIn(node.left), ...namesIn(node.right)];
+  return node.op === '^' || node.op === 'call' ? namesIn(node.left) : [...namesIn(node.left), ...namesIn(node.right)];
 }
 
 export function valueIn(node: Expression, values: ReadonlyMap<string, number>): number {
   if (node.op === 'number') return node.value;
   if (node.op === 'name') return values.get(node.name) ?? Number.NaN;
   const left = valueIn(node.left, values);
+  if (node.op === 'call') return FUNCTIONS[node.name].value(left);
   if (node.op === '^') return left ** node.power;
   const right = valueIn(node.right, values);
   return node.op === '+' ? left + right : node.op === '*' ? left * right : left / right;
@@ -112,6 +133,7 @@ export function rangeIn(node: Expression, ranges: ReadonlyMap<string, Interval>)
   if (node.op === 'number') return hull([node.value]);
   if (node.op === 'name') return ranges.get(node.name) ?? hull([Number.NaN]);
   const a = rangeIn(node.left, ranges);
+  if (node.op === 'call') return hull(Object.values(FUNCTIONS[node.name].values(a)));
   if (node.op === '^')
     return hull([
       a.low ** node.power,

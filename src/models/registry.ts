@@ -21,6 +21,7 @@ import { suggest } from '../support/validation.js';
 import { BLOCK_DIAGRAM } from './block-diagram.js';
 import { filled, isChecked, sealed } from './checks.js';
 import { CONNECTION_FORMS } from './connections/forms.js';
+import { refuseTemplate } from './connections/templates.js';
 import { DELAY_PLANT } from './delay-plant.js';
 import { DELAY } from './delay-system.js';
 import type { Form, Kind, Words } from './kind.js';
@@ -102,6 +103,7 @@ const isMatrixForm = (given: unknown): given is MatrixLike =>
 /** Checks a model that lies `depth` parts deep in the one that was given. `count` is shared by all of its parts. */
 function checkedWithin(given: unknown, depth: number, count: { parts: number }): AnyModel {
   if (isMatrixForm(given)) return matrixModel(given);
+  refuseTemplate(given);
   if (isChecked(given)) {
     const nominal = nominalOf(given);
     for (const [name, M] of (kindOf(nominal).codec.matrices ?? namedMatrices)(nominal)) requireFinite(M, name);

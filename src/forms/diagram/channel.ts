@@ -1,8 +1,9 @@
 /** What can stand between an output of a diagram and the input that it feeds. */
 
-import type { Expression } from '../expression.js';
+import type { Matrix } from '#lib';
+import type { Call, Expression } from '../expression.js';
 
-export type Channel = Delay | Parameter | Dynamics | UncertainDelay;
+export type Channel = Delay | Parameter | Dynamics | UncertainDelay | Tangent | Hold;
 
 /** Channels that are one and the same object belong to one dead time, and change together. */
 export interface Delay {
@@ -29,6 +30,26 @@ export interface UncertainDelay {
   readonly delay: Expression;
 }
 
+/** A function f(g) is slope · g + remainder, and each of the two has a channel for its change from the nominal value. */
+export interface Tangent {
+  readonly type: 'slope' | 'remainder';
+  readonly call: Call;
+}
+
+/** One of the channels of a matrix of a zero-order hold, which carry its change from the `nominal` one. */
+export interface Hold {
+  readonly type: 'hold';
+  readonly name: string;
+  /** A times the sample time, as a gain whose last outputs come back through channels. */
+  readonly exponent: { D: Matrix; channels: readonly Channel[] };
+  /** How far into the step the output is read, if this is the matrix for that. */
+  readonly share: number | undefined;
+  readonly nominal: Matrix;
+}
+
+/** Whether it is a real number that the parameters set. */
+export const isRealGain = (channel: Channel): channel is Parameter | Tangent => channel.type === 'parameter' || 'call' in channel;
+
 export const delayChannel = (delay: number): Delay => ({ type: 'delay', delay });
 
 /** The delay of each channel; zero for one that is no fixed delay. */
@@ -37,4 +58,4 @@ export const delaysIn = ({ channels }: { channels: readonly Channel[] }): number
 
 /** Channels have the same key just if the same unknown stands in them. */
 export const keyOf = (channel: Channel): string =>
-  `${channel.type} ${'name' in channel ? channel.name : JSON.stringify(channel.delay)}`;
+  `${channel.type} ${'name' in channel ? channel.name : JSON.stringify('call' in channel ? channel.call : channel.delay)}`;

@@ -8,6 +8,7 @@ import { SECONDS_IN } from '../../support/time-units.js';
 import type { Timing } from '../boundary.js';
 import { CONTINUOUS } from '../boundary.js';
 import { properPart } from '../realization/descriptor.js';
+import type { Channel } from './channel.js';
 import { delayChannel } from './channel.js';
 import type { Diagram } from './diagram.js';
 import {
@@ -202,9 +203,12 @@ export function lowerLft(plant: Diagram, controller: Diagram): Diagram {
 }
 
 /** The diagram with some of its delays replaced, each by a diagram with one input and one output. */
-export function withDelaysReplaced(diagram: Diagram, replacement: (delay: number) => Diagram | undefined): Diagram {
+export const withDelaysReplaced = (diagram: Diagram, replacement: (delay: number) => Diagram | undefined): Diagram =>
+  withChannelsReplaced(diagram, (channel) => (channel.type === 'delay' ? replacement(channel.delay) : undefined));
+
+export function withChannelsReplaced(diagram: Diagram, replacement: (channel: Channel) => Diagram | undefined): Diagram {
   const { channels } = diagram;
-  const parts = channels.map((channel) => (channel.type === 'delay' ? replacement(channel.delay) : undefined));
+  const parts = channels.map(replacement);
   const replaced = range(parts.length).filter((k) => parts[k]);
   if (replaced.length === 0) return diagram;
   const kept = range(parts.length).filter((k) => !parts[k]);

@@ -57,7 +57,7 @@ export function standardOf(diagram: Diagram, what: string): Realization & { D: M
 }
 
 /** The diagram as a sum of rational ones, each after one dead time. */
-function pathsOf(diagram: Diagram): { delay: number; part: Diagram }[] {
+export function pathsOf(diagram: Diagram): { delay: number; part: Diagram }[] {
   const m = inputsOf(diagram);
   const p = outputsOf(diagram);
   const link = (outputs: number[], inputs: number[]): Diagram | undefined => {

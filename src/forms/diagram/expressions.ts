@@ -7,6 +7,7 @@ import type { Complex, MatrixLike } from '#lib';
 import {
   asDense,
   blockDiagonal,
+  blocks,
   Matrix,
   multiplyInto,
   rowsOf,
@@ -21,13 +22,14 @@ import { range, sortBy } from '../../support/lists.js';
 import type { Timing } from '../boundary.js';
 import type { Expression } from '../expression.js';
 import { namesIn, negated, numberOf, parseExpression, valueIn } from '../expression.js';
+import { tangentOf } from '../functions.js';
 import type { Instance, Ranges } from '../views.js';
 import { nominalInstance, widerSide } from '../views.js';
 import type { Channel } from './channel.js';
 import { inParallel, inSeries } from './connections.js';
 import type { Diagram } from './diagram.js';
-import { beside, gainDiagram, rewired } from './diagram.js';
-import { delayDiagram, scalarGain } from './elements.js';
+import { beside, denseOf, gainDiagram, rewired } from './diagram.js';
+import { delayDiagram, padeDiagram, scalarGain } from './elements.js';
 import { withFewestChannels } from './repeats.js';
 
 /** Beyond so many channels the scalings of a proof would have hundreds of thousands of unknowns. */
@@ -112,6 +114,11 @@ export class Expander {
         ? scalarGain(parameter.nominal)
         : throughChannel({ type: 'parameter', name: node.name }, parameter.nominal, width);
     }
+    if (node.op === 'call') {
+      const { slope, remainder } = tangentOf(node.name, valueIn(node.left, this.nominal));
+      const along = inSeries([this.scalar(node.left), throughChannel({ type: 'slope', call: node }, slope)]);
+      return limited(inParallel([along, throughChannel({ type: 'remainder', call: node }, remainder)]));
+    }
     if (node.op === '+') return limited(inParallel([this.scalar(node.left), this.scalar(node.right)]));
     // Denominators come last, so that one which a row shares is found to be the same.
     return sortBy(factorsOf(node, 1), ({ exponent }) => -exponent).reduce((product, { factor, exponent }) => {
@@ -195,6 +202,21 @@ export class Expander {
       throw new UnsupportedError('a discrete delay is a whole number of samples, so it cannot be a parameter');
     const parts = [throughChannel({ type: 'uncertainDelay', delay }, 0), throughChannel({ type: 'delayError', delay }, 1)];
     return { ...inSeries(parts), timing: { time: 'continuous' } };
+  }
+
+  /** The Padé approximant of a delay. Its states move at the rates of a unit delay, divided by this one. */
+  pade(entry: Entry, order: number): Diagram {
+    const delay = this.expression(entry);
+    if (namesIn(delay).length === 0 || order === 0) return padeDiagram(valueIn(delay, this.nominal), order);
+    if (valueIn(delay, this.nominal) <= 0)
+      throw new UnsupportedError('the Padé approximant of a delay that is nominally 0 has no states to vary');
+    const { A, B, C, D } = denseOf(padeDiagram(1, order));
+    const unit = blocks([
+      [A, B],
+      [C, D],
+    ]);
+    const rate = reciprocal(this.scalar(delay));
+    return integrated(inSeries([gainDiagram(unit), beside([...range(order).map(() => rate), scalarGain(1)])]), order);
   }
 
   private expression(entry: unknown): Expression {

@@ -16,7 +16,7 @@ import { maxBy, range } from '../../support/lists.js';
 import type { Realization } from '../realization/realization.js';
 import { dual } from '../realization/realization.js';
 import type { Channel } from './channel.js';
-import { keyOf } from './channel.js';
+import { isRealGain, keyOf } from './channel.js';
 import type { Diagram } from './diagram.js';
 import { denseOf } from './diagram.js';
 
@@ -87,9 +87,7 @@ function withFewestOf(diagram: Diagram, parameter: Channel): Diagram {
 }
 
 export function withFewestChannels(given: Diagram): Diagram {
-  const parameters = new Map(
-    given.channels.filter(({ type }) => type === 'parameter').map((channel) => [keyOf(channel), channel]),
-  );
+  const parameters = new Map(given.channels.filter(isRealGain).map((channel) => [keyOf(channel), channel]));
   let diagram = given;
   for (let before = Infinity; diagram.channels.length < before; ) {
     before = diagram.channels.length;

@@ -181,7 +181,7 @@ export class BoxFlow {
     return systemOfDiagram(diagram, this.meter, this.loop.time);
   }
 
-  /** The objective changes by Re(pulled^H dΔ signal). A delay that grows by h turns its channel by 1 - z h. */
+  /** The objective changes by Re(pulled^H dΔ signal). A delay that grows by h turns its channel by 1 - z h. A tangent's two changes cancel. */
   private gradientOf(at: Deviation, pulled: Matrix, signal: Matrix, z: Complex): Deviation {
     const { loop } = this;
     const reals = loop.names.map(() => 0);
@@ -191,7 +191,9 @@ export class BoxFlow {
       const q = rowsOf(signal, first, count);
       if (channel.type === 'dynamics') dynamics.push(timesAdjoint(p, q));
       else if (channel.type === 'parameter') reals[index] += dot(p, q).re;
-      else
+      else if (channel.type === 'hold')
+        for (const [k, slope] of loop.holdSlopes(channel, at).entries()) reals[k] += dot(p, multiply(slope, q)).re;
+      else if ('delay' in channel)
         for (const [k, slope] of loop.delaySlopes(channel.delay, at).entries())
           reals[k] -= slope * cx.times(z, dot(p, q)).re || 0;
     }

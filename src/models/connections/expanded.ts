@@ -1,10 +1,18 @@
 /** The elements that models are built from, where their numbers are expressions in parameters. */
 
-import { appended, inParallel, inSeries } from '../../forms/diagram/connections.js';
+import { UnsupportedError } from '#lib';
+import { CONTINUOUS } from '../../forms/boundary.js';
+import type { Channel } from '../../forms/diagram/channel.js';
+import { isRealGain } from '../../forms/diagram/channel.js';
+import { appended, inParallel, inSeries, withChannelsReplaced } from '../../forms/diagram/connections.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
+import { tustin, zeroOrderHold } from '../../forms/diagram/discretize.js';
+import { scalarGain } from '../../forms/diagram/elements.js';
 import type { Entry, Expander } from '../../forms/diagram/expressions.js';
 import { matrixDiagram } from '../../forms/diagram/transfer-matrix.js';
+import { uncertainHold } from '../../forms/diagram/uncertain-hold.js';
 import type { Fields } from '../../support/validation.js';
+import type { Parts } from '../kind.js';
 import { timingFrom } from '../schemas.js';
 
 export const isTable = (value: unknown): value is unknown[][] => Array.isArray(value) && Array.isArray(value[0]);
@@ -43,3 +51,36 @@ export function expandedPid(fields: Fields, expander: Expander): Diagram {
 
 export const expandedDeadTime = (fields: Fields, expander: Expander): Diagram =>
   appended([fields.delay].flat().map((delay) => expander.delay(delay, timingFrom(fields))));
+
+/** Tustin's rule is rational in the model, and a hold is so but for one matrix. */
+export function expandedSampling(fields: Fields, _expander: Expander, parts: Parts): Diagram {
+  const {
+    of,
+    sampleTime,
+    prewarp = 0,
+    method = prewarp ? 'tustin' : 'zoh',
+  } = fields as Fields & { sampleTime: number; prewarp?: number };
+  const whole = parts.diagram(of, 'the model');
+  if (whole.channels.some(({ type }) => type === 'dynamics'))
+    throw new UnsupportedError(
+      'unmodelled dynamics cannot be sampled; connect them to the sampled model, with a discrete weight',
+    );
+  if (whole.channels.some(({ type }) => type === 'uncertainDelay'))
+    throw new UnsupportedError(
+      'the order of a sampled model changes with its dead time; replace an uncertain one by pade before it is sampled',
+    );
+  const hold = whole.channels.some(isRealGain) ? uncertainHold : zeroOrderHold;
+  const sampled = method === 'zoh' ? hold(whole, sampleTime) : tustin(whole, sampleTime, prewarp);
+  return { ...sampled, timing: { time: 'discrete', sampleTime } };
+}
+
+export function expandedPade(fields: Fields, expander: Expander, parts: Parts): Diagram {
+  const { of, order } = fields as Fields & { order: number };
+  if (typeof of === 'string') return { ...expander.pade(of, order), timing: CONTINUOUS };
+  const whole = parts.diagram(of, 'the model');
+  const replacementOf = (channel: Channel): Diagram | undefined => {
+    if (channel.type === 'delayError') return scalarGain(0);
+    return channel.type === 'delay' || channel.type === 'uncertainDelay' ? expander.pade(channel.delay, order) : undefined;
+  };
+  return withChannelsReplaced(whole, replacementOf);
+}

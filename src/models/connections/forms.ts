@@ -25,7 +25,16 @@ import type { LabelOptions } from '../labels.js';
 import { labelFields, labelled, portNumber } from '../labels.js';
 import { timingFields, timingFrom } from '../schemas.js';
 import type { Workspace } from '../workspace.js';
-import { entryAt, expandedDeadTime, expandedPid, expandedTransferFunction, expandedZpk, isTable } from './expanded.js';
+import {
+  entryAt,
+  expandedDeadTime,
+  expandedPade,
+  expandedPid,
+  expandedSampling,
+  expandedTransferFunction,
+  expandedZpk,
+  isTable,
+} from './expanded.js';
 
 /** These limits keep a few characters of a job from asking for a model that fills the memory. */
 const MOST_ROOTS = 1000;
@@ -250,9 +259,6 @@ function readCoefficients(workspace: Workspace): Record<string, unknown> | undef
 
 const withCodec = ({ name, codec }: Form, changes: Partial<Codec>): Form => ({ name, codec: { ...codec, ...changes } });
 
-/** Sampling and approximation are not rational in the parameters of what they are applied to. */
-const NOT_RATIONAL = { connect: undefined };
-
 export const CONNECTION_FORMS: readonly Form[] = [
   withCodec(TRANSFER_FUNCTION, { expand: expandedTransferFunction, variables: { leading: ['num'], read: readCoefficients } }),
   withCodec(ZPK, { expand: expandedZpk }),
@@ -265,6 +271,6 @@ export const CONNECTION_FORMS: readonly Form[] = [
   FEEDBACK,
   LFT,
   CHANNELS,
-  withCodec(DISCRETIZE, NOT_RATIONAL),
-  withCodec(PADE, NOT_RATIONAL),
+  withCodec(DISCRETIZE, { expand: expandedSampling }),
+  withCodec(PADE, { expand: expandedPade }),
 ];

@@ -1,7 +1,6 @@
 /** The functions that build a model from parts. */
 
 import { z } from 'zod';
-import type { Scalar } from '#lib';
 import { isRecord } from '#lib';
 import { once } from '../../support/once.js';
 import { record, validate, validateOptions } from '../../support/validation.js';
@@ -12,21 +11,24 @@ import type { ModelLike } from '../model.js';
 import { asModel } from '../registry.js';
 import { timingFields } from '../schemas.js';
 import type { StateSpace } from '../state-space.js';
-import { channelOptions, elementOptions, feedbackOptions, samplingOptions, transferOptions } from './forms.js';
+import { channelOptions, feedbackOptions, samplingOptions } from './forms.js';
+import { builtOrTemplate } from './templates.js';
 
 /** A state-space model, unless it has dead time. */
 export type Plant = StateSpace | DelayPlant;
-/** A model; or a number or a matrix, which is a gain. */
-export type Component = ModelLike | number;
+/** A model; or a number, an expression or a matrix, which is a gain. */
+export type Component = ModelLike | number | string;
 
 type Options<Shape extends z.ZodRawShape> = z.input<z.ZodObject<Shape>> & LabelOptions;
-type Coefficients = readonly number[] | readonly (readonly (readonly number[])[])[];
+/** A number, or an expression in parameters, which `uncertainSystem` then gives their ranges. */
+type Quantity = number | string;
+type Coefficients = readonly Quantity[] | readonly (readonly (readonly Quantity[])[])[];
 
-const built = (kind: string, fields: object): Plant => asModel({ ...fields, kind }) as Plant;
+const built = (kind: string, fields: object): Plant => builtOrTemplate(kind, fields, () => asModel({ ...fields, kind }) as Plant);
 /** The schema of some options. It is made when it is first used, which keeps loading quick. */
 const lazily = (shape: z.ZodRawShape) => once(() => record({ ...shape, ...labelFields }));
-const TRANSFER = lazily(transferOptions);
-const ELEMENT = lazily(elementOptions);
+/** The form checks a delay, once it is a number. */
+const WITH_DELAY = lazily({ ...timingFields, delay: z.unknown().optional() });
 const TIMING = lazily(timingFields);
 const FEEDBACK = lazily(feedbackOptions);
 const CHANNELS = lazily(channelOptions);
@@ -45,19 +47,19 @@ export function transferFunction(
 export function transferFunction(
   numerator: Coefficients,
   denominator: Coefficients,
-  options: Options<typeof transferOptions>,
+  options: Options<typeof timingFields> & { delay?: Quantity | readonly (readonly Quantity[])[] | undefined },
 ): Plant;
 export function transferFunction(numerator: Coefficients, denominator: Coefficients, options?: object): Plant {
-  return built('transferFunction', { numerator, denominator, ...validateOptions(TRANSFER(), options) });
+  return built('transferFunction', { numerator, denominator, ...validateOptions(WITH_DELAY(), options) });
 }
 
 /** gain ∏(z - zeros) / ∏(z - poles), in sections of first and second order. Both lists must be closed under conjugation. */
 export const zpk = (
-  zeros: readonly Scalar[],
-  poles: readonly Scalar[],
-  gain: number,
-  options?: Options<typeof elementOptions>,
-): Plant => built('zpk', { zeros: listed(zeros), poles: listed(poles), gain, ...validateOptions(ELEMENT(), options) });
+  zeros: readonly (Quantity | { re: Quantity; im: Quantity })[],
+  poles: readonly (Quantity | { re: Quantity; im: Quantity })[],
+  gain: Quantity,
+  options?: Options<typeof timingFields> & { delay?: Quantity | undefined },
+): Plant => built('zpk', { zeros: listed(zeros), poles: listed(poles), gain, ...validateOptions(WITH_DELAY(), options) });
 
 export interface PidGains extends LabelOptions {
   kp?: number;
@@ -68,14 +70,14 @@ export interface PidGains extends LabelOptions {
 }
 
 /** kp + ki / s + kd s / (filterTime s + 1). The gains come by name, or in that order. */
-export function pid(gains: PidGains): StateSpace;
-export function pid(kp: number, ki?: number, kd?: number, filterTime?: number): StateSpace;
-export function pid(kp: PidGains | number, ki?: number, kd?: number, filterTime?: number): Plant {
+export function pid(gains: { [Gain in Exclude<keyof PidGains, keyof LabelOptions>]?: Quantity } & LabelOptions): StateSpace;
+export function pid(kp: Quantity, ki?: Quantity, kd?: Quantity, filterTime?: Quantity): StateSpace;
+export function pid(kp: object | Quantity, ki?: Quantity, kd?: Quantity, filterTime?: Quantity): Plant {
   return built('pid', isRecord(kp) ? kp : { kp, ki, kd, filterTime });
 }
 
 /** A pure delay, or one on each of several channels. */
-export const deadTime = (delay: number | readonly number[], options?: Options<typeof timingFields>): Plant =>
+export const deadTime = (delay: Quantity | readonly Quantity[], options?: Options<typeof timingFields>): Plant =>
   built('deadTime', { delay, ...validateOptions(TIMING(), options) });
 
 /** The model whose entry [i][j], itself with one input and one output, leads from input j to output i. Shared poles come once. */

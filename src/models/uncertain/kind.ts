@@ -170,13 +170,24 @@ function linearFractionalForm({ parameters, model }: UncertainSystem, checking: 
   );
 }
 
+/** The uncertain models that were made before, and are parts of this one. They bring their parameters. */
+function checkedPartsOf(form: unknown, depth: number): UncertainSystem[] {
+  if (depth > MOST_NESTING || !(isPlainForm(form) || (Array.isArray(form) && typeof form[0] !== 'number'))) return [];
+  if (isPlainForm(form) && isChecked(form)) return isNested(form) ? [form as unknown as UncertainSystem] : [];
+  return Object.values(form).flatMap((part) => checkedPartsOf(part, depth + 1));
+}
+
 function build(spec: unknown, parts: Parts): UncertainSystem {
   const given = validate(schema, spec, '');
   requireFewUncertainParts(given.model, given.kind);
   const entries = Object.entries(given.parameters);
   if (entries.length > MOST_PARAMETERS)
     throw new TooLargeError(`there are ${entries.length} parameters; the limit is ${MOST_PARAMETERS}`);
-  const parameters = Object.fromEntries(entries.map(([name, own]) => [name, parameterOf(name, own)]));
+  const own = Object.fromEntries(entries.map(([name, spec]) => [name, parameterOf(name, spec)]));
+  const inherited = checkedPartsOf(given.model, 0).map((part) => ({
+    parameters: Object.fromEntries(Object.entries(part.parameters).filter(([name]) => !Object.hasOwn(own, name))),
+  }));
+  const parameters = { ...own, ...sharedParameters(inherited) };
   const model = sealed<UncertainSystem>({ kind: 'uncertain', parameters, model: given.model });
   built.set(parameters, { parts, nominal: parts.model(substituted(model, nominalInstance(model))) });
   return model;

@@ -9,7 +9,7 @@ import type { Model, ModelLike } from '../model.js';
 import { asModel, viewsOf } from '../registry.js';
 import type { UncertainSpec, UncertainSystem } from './kind.js';
 
-/** A model in its job form, in which any number may be an expression in the parameters, with + - * /, whole powers ^, and brackets. */
+/** A model in which any number may be an expression in the parameters, with + - * /, whole powers ^, sqrt, exp, sin, cos and pi. It is a job form, or calls such as `transferFunction(['k'], [1, 1])`. */
 export const uncertainSystem = (spec: UncertainSpec): UncertainSystem =>
   asModel({ ...validate(z.looseObject({}), spec, ''), kind: 'uncertain' }) as UncertainSystem;
 

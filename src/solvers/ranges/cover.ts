@@ -3,20 +3,23 @@
  * where something unknown or irrational acts gets a small diagram, whose channels are blocks of that Δ.
  */
 
-import { cx, Matrix, scaled, shifted, unlessFailing } from '#lib';
-import type { Channel } from '../../forms/diagram/channel.js';
+import { add, blocks, cx, frobenius, largestEntry, Matrix, scaled, shifted, unlessFailing } from '#lib';
+import type { Channel, Hold } from '../../forms/diagram/channel.js';
+import { isRealGain } from '../../forms/diagram/channel.js';
 import { closedAround, inParallel, inSeries } from '../../forms/diagram/connections.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { beside, gainDiagram, inputsOf, outputsOf, rewired, withPorts } from '../../forms/diagram/diagram.js';
 import { scalarGain } from '../../forms/diagram/elements.js';
 import { throughChannel } from '../../forms/diagram/expressions.js';
+import { holdMatrix } from '../../forms/diagram/uncertain-hold.js';
 import type { Expression } from '../../forms/expression.js';
 import { rangeIn } from '../../forms/expression.js';
 import type { DeltaBlock } from '../../optimize/scalings.js';
 import type { Interval } from '../../support/intervals.js';
 import { middleOf, widthOf } from '../../support/intervals.js';
-import { range } from '../../support/lists.js';
+import { range, sum } from '../../support/lists.js';
 import { bilinearFactor, delaysUpTo, delayUpTo, rotationsUpTo, WIDEST_ARC } from './arcs.js';
+import { gainWithin, holdChange } from './hold-bounds.js';
 import type { ChannelGroup, UncertainLoop } from './uncertain-loop.js';
 
 /** A factor on some channels of an open loop, each by itself, where the model is that loop closed by negative unit feedback. */
@@ -133,7 +136,7 @@ class Coverer {
     const outputs = outputsOf(closed);
     const used = [...new Set(closed.channels)];
     const members = used.map((unknown) => range(closed.channels.length).filter((k) => closed.channels[k] === unknown));
-    const blocks = used.map((unknown, k) => ({
+    const structure = used.map((unknown, k) => ({
       ...this.unknowns.get(unknown),
       rows: members[k].length,
       cols: members[k].length,
@@ -142,7 +145,7 @@ class Coverer {
     const inOrder = (own: number): number[] => [...members.flat().map((k) => own + k), ...range(own)];
     return {
       diagram: { ...withPorts(weighted, inOrder(outputs), inOrder(inputs)), channels: [] },
-      blocks: gain ? [...blocks, { rows: inputs, cols: outputs }] : blocks,
+      blocks: gain ? [...structure, { rows: inputs, cols: outputs }] : structure,
     };
   }
 
@@ -169,15 +172,44 @@ class Coverer {
 
   private causesOf(expression: Expression): () => number[] {
     const { loop, region } = this;
-    const centre = region.box.map(middleOf).map((x) => ({ low: x, high: x }));
-    return () => region.box.map((side, k) => widthOf(rangeIn(expression, loop.valuesOver(centre.with(k, side)))));
+    return () => region.box.map((side, k) => widthOf(rangeIn(expression, loop.valuesOver(this.centre().with(k, side)))));
   }
 
   private group({ channel, count, index }: ChannelGroup): Diagram | undefined {
     const { box } = this.region;
     const each = (one: Diagram | undefined): Diagram | undefined => one && beside(range(count).map(() => one));
     if (channel.type === 'dynamics') return each(throughChannel(this.unknown({ repeated: false }), 0, this.claim.size));
+    if (channel.type === 'hold') return this.hold(channel);
+    if ('call' in channel)
+      return each(this.between(this.loop.gainOver(channel, box), { causes: this.causesOf(channel.call.left) }));
     return each(this.between(box[index], { parameter: index, causes: () => box.map((_, k) => (k === index ? 1 : 0)) }));
+  }
+
+  /** A matrix whose entries are at most R is diag(√row sums) Δ diag(√column sums), with ‖Δ‖ ≤ 1 by Schur's test. */
+  private hold({ exponent, share, nominal }: Hold): Diagram | undefined {
+    const { box } = this.region;
+    const over = (sides: readonly Interval[]): { centre: Matrix; change: Matrix | undefined } => {
+      const gains = exponent.channels.filter(isRealGain).map((channel) => this.loop.gainOver(channel, sides));
+      const { centre, radius } = gainWithin(exponent, gains);
+      return { centre, change: radius && holdChange(centre, radius, share) };
+    };
+    const { centre, change } = over(box);
+    if (!change) return undefined;
+    const direct = add(holdMatrix(centre, share), nominal, -1);
+    if (largestEntry(change) === 0) return gainDiagram(direct);
+    const rootsOf = (M: Matrix): Matrix =>
+      Matrix.diagonal(range(M.rows).map((i) => Math.sqrt(sum(range(M.cols).map((j) => M.re(i, j))))));
+    const causes = (): number[] => box.map((side, k) => frobenius(over(this.centre().with(k, side)).change ?? change));
+    const unknown = this.unknown({ repeated: false, causes });
+    const wiring = blocks([
+      [direct, rootsOf(change)],
+      [rootsOf(change.transpose()), 0],
+    ]);
+    return { ...gainDiagram(wiring), channels: range(direct.rows).map(() => unknown) };
+  }
+
+  private centre(): Interval[] {
+    return this.region.box.map(middleOf).map((x) => ({ low: x, high: x }));
   }
 
   private delay(delay: Expression): Diagram | undefined {
@@ -223,4 +255,4 @@ class Coverer {
 
 /** The region must lie between two of its `bandEdges`. Undefined if the box is too wide to enclose, or its centre is ill-posed. */
 export const coverOf = (loop: UncertainLoop, region: Region, claim: RobustClaim): Cover | undefined =>
-  unlessFailing('SINGULAR', () => new Coverer(loop, region, claim).cover());
+  unlessFailing(['SINGULAR', 'NOT_FINITE'], () => new Coverer(loop, region, claim).cover());

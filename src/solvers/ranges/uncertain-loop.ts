@@ -1,19 +1,36 @@
 /** The linear fractional form of an uncertain model, and that form closed at one point of its set. */
 
-import { blocks, eigenvalues, largestEntry, Matrix, multiply, norm, submatrix, UnsupportedError, unlessFailing } from '#lib';
+import {
+  add,
+  blocks,
+  eigenvalues,
+  InputError,
+  largestEntry,
+  Matrix,
+  multiply,
+  norm,
+  submatrix,
+  trailing,
+  UnsupportedError,
+  unlessFailing,
+} from '#lib';
 import type { Time } from '../../forms/boundary.js';
-import type { Channel, Delay, Dynamics, Parameter, UncertainDelay } from '../../forms/diagram/channel.js';
-import { delayChannel, keyOf } from '../../forms/diagram/channel.js';
+import type { Channel, Delay, Dynamics, Hold, Parameter, Tangent, UncertainDelay } from '../../forms/diagram/channel.js';
+import { delayChannel, isRealGain, keyOf } from '../../forms/diagram/channel.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { denseOf, fedBack, inputsOf, outputsOf, withPorts } from '../../forms/diagram/diagram.js';
+import { holdMatrix } from '../../forms/diagram/uncertain-hold.js';
 import type { Expression } from '../../forms/expression.js';
-import { numberOf, valueIn } from '../../forms/expression.js';
+import { numberOf, rangeIn, valueIn } from '../../forms/expression.js';
+import { enclosureOf, FUNCTIONS, tangentOf } from '../../forms/functions.js';
 import { linkedStates } from '../../forms/realization/realization.js';
 import type { Instance, Ranges } from '../../forms/views.js';
-import { deviationsOf, widerSide } from '../../forms/views.js';
+import { deviationsOf, nominalInstance, widerSide } from '../../forms/views.js';
 import type { Interval } from '../../support/intervals.js';
-import { greatest, range } from '../../support/lists.js';
+import { greatest, least, range, sortBy } from '../../support/lists.js';
+import type { Reduced } from '../delay/general/reduce.js';
 import { reducedLoop } from '../delay/general/reduce.js';
+import { gainWithin } from './hold-bounds.js';
 
 /** Each parameter's distance from its nominal value, in units of its wider side; and the matrix of each unmodelled part. */
 export interface Deviation {
@@ -23,7 +40,7 @@ export interface Deviation {
 
 /** The `count` channels, in a row from the `first`, in which one unknown stands. */
 export interface ChannelGroup {
-  channel: Parameter | Dynamics | UncertainDelay;
+  channel: Exclude<Channel, Delay>;
   first: number;
   count: number;
   /** The place of the unknown in a `Deviation`, among the reals or among the dynamics. */
@@ -35,7 +52,35 @@ const SPLIT_PAIR = 1e-7;
 /** The step of the differences that give the slope of a delay. */
 const DIFFERENCE_STEP = 1e-6;
 
+const IMPROPER_BLOCK = 'the weight of unmodelled dynamics must be proper, and so must what follows it';
+
 const isDelay = ({ type }: Channel): boolean => type === 'delay' || type === 'uncertainDelay';
+
+/** Halvings that place the end of the well-posed models on a ray to the last digit. */
+const BISECTIONS = 52;
+
+/**
+ * Balancing gives each channel a unit of its own. That leaves a number in them as it is, but would change a matrix, so the
+ * channels of a matrix count as ports meanwhile.
+ */
+function reducedWithBlocksKept(given: Diagram): Pick<Reduced, 'loop' | 'whole'> {
+  const isMatrix = (channel: Channel): boolean => channel.type === 'hold' || (channel.type === 'dynamics' && channel.size > 1);
+  const order = sortBy([...given.channels.keys()], (k) => (isMatrix(given.channels[k]) ? 0 : 1));
+  const inOrder = (own: number): number[] => [...range(own), ...order.map((k) => own + k)];
+  const ofMatrices = given.channels.filter(isMatrix);
+  const { loop, whole } = reducedLoop({
+    ...withPorts(given, inOrder(outputsOf(given)), inOrder(inputsOf(given))),
+    channels: given.channels.filter((channel) => !isMatrix(channel)),
+  });
+  if (whole && ofMatrices.length > 0) throw new UnsupportedError(IMPROPER_BLOCK);
+  return { loop: { ...loop, channels: [...ofMatrices, ...loop.channels] }, ...(whole && { whole }) };
+}
+
+/** The least factor on Δ at which I - D Δ is singular. */
+function singularAt(direct: Matrix, delta: Matrix): number {
+  const values = eigenvalues(multiply(direct, delta));
+  return 1 / greatest([0, ...values.filter(({ re, im }) => Math.abs(im) <= SPLIT_PAIR * re).map(({ re }) => re)]);
+}
 
 export class UncertainLoop {
   readonly names: string[];
@@ -56,7 +101,7 @@ export class UncertainLoop {
     readonly ranges: Ranges,
     readonly time: Time,
   ) {
-    const { loop, whole } = reducedLoop(ranges.diagram());
+    const { loop, whole } = reducedWithBlocksKept(ranges.diagram());
     const parameters = Object.values(ranges.parameters);
     this.isProper = !whole;
     this.names = Object.keys(ranges.parameters);
@@ -76,7 +121,7 @@ export class UncertainLoop {
     }
     this.unmodelled = this.groups.filter(({ channel }) => channel.type === 'dynamics');
     if (this.unmodelled.some(({ channel, count }) => channel.type === 'dynamics' && channel.size !== count))
-      throw new UnsupportedError('the weight of unmodelled dynamics must be proper, and so must what follows it');
+      throw new UnsupportedError(IMPROPER_BLOCK);
     this.width = uncertain.length;
 
     const inOrder = (own: number): number[] => [...uncertain.map((k) => own + k), ...range(own), ...delays.map((k) => own + k)];
@@ -121,11 +166,50 @@ export class UncertainLoop {
     };
   }
 
-  /** The least factor on the deviation at which a denominator is zero, or an algebraic loop has no solution. */
-  illPosedAt(point: Deviation): number {
+  /** The least factor on the deviation at which a denominator is zero, a root is of a negative number, or an algebraic loop has no solution. */
+  illPosedAt({ reals }: Deviation): number {
     const direct = this.plant.D.block(0, 0, this.width, this.width);
-    const values = eigenvalues(multiply(direct, this.deltaAt({ ...point, dynamics: this.nominal.dynamics })));
-    return 1 / greatest([0, ...values.filter(({ re, im }) => Math.abs(im) <= SPLIT_PAIR * re).map(({ re }) => re)]);
+    const limitFrom = (share: number): number => {
+      const point = { ...this.nominal, reals: reals.map((x) => share * x) };
+      const ofHolds = this.groups.flatMap(({ channel }) => (channel.type === 'hold' ? [channel.exponent] : []));
+      const inner = ofHolds.map(({ D, channels }) =>
+        singularAt(trailing(D, D.rows - channels.length, D.rows - channels.length), this.gainsAt(channels, point, true)),
+      );
+      return least(inner) <= 1 ? least(inner) : least([...inner, singularAt(direct, this.deltaAt(point, true))]);
+    };
+    if (!this.groups.some(({ channel }) => channel.type === 'hold' || 'call' in channel)) return limitFrom(1);
+    // Δ is not linear in the deviation, so its limit tells only on which side of the true one a point lies.
+    const room = (share: number): number => unlessFailing(['NOT_FINITE', 'SINGULAR'], () => limitFrom(share)) ?? 0;
+    const atEnd = room(1);
+    if (atEnd > 1) return atEnd;
+    let posed = 0;
+    let illPosed = 1;
+    for (let count = 0; count < BISECTIONS; count++) {
+      const middle = (posed + illPosed) / 2;
+      if (room(middle) > 1) posed = middle;
+      else illPosed = middle;
+    }
+    return posed;
+  }
+
+  /** The gain in a channel, over a box of deviations. */
+  gainOver(channel: Parameter | Tangent, box: readonly Interval[]): Interval {
+    if (channel.type === 'parameter') return box[this.names.indexOf(channel.name)];
+    const { name, left } = channel.call;
+    const nominal = tangentOf(name, valueIn(left, nominalInstance(this.ranges).values));
+    const { slope, remainder } = enclosureOf(name, rangeIn(left, this.valuesOver(box)));
+    const { low, high } = channel.type === 'slope' ? { low: slope, high: slope } : remainder;
+    return { low: low - nominal[channel.type], high: high - nominal[channel.type] };
+  }
+
+  /** The change of a hold's matrix from the nominal one. */
+  holdAt({ exponent, share, nominal }: Hold, point: Deviation): Matrix {
+    const gains = this.gainsAt(exponent.channels, point, false);
+    const { centre } = gainWithin(
+      exponent,
+      exponent.channels.map((_, k) => ({ low: gains.re(k, k), high: gains.re(k, k) })),
+    );
+    return add(holdMatrix(centre, share), nominal, -1);
   }
 
   /** The model at a point, with the uncertain channels still among its ports. Undefined if it is ill-posed. */
@@ -143,6 +227,16 @@ export class UncertainLoop {
     return new Map(this.names.map((name, k) => [name, { low: valueAt(k, box[k].low), high: valueAt(k, box[k].high) }]));
   }
 
+  /** The slope of a hold's matrix in each parameter's deviation. */
+  holdSlopes(hold: Hold, point: Deviation): Matrix[] {
+    const at = (k: number, step: number): Matrix =>
+      this.holdAt(hold, { ...point, reals: point.reals.with(k, point.reals[k] + step) });
+    const slopeIn = (k: number): Matrix => add(at(k, DIFFERENCE_STEP), at(k, -DIFFERENCE_STEP), -1).scale(0.5 / DIFFERENCE_STEP);
+    return this.names.map(
+      (_, k) => unlessFailing(['SINGULAR', 'NOT_FINITE'], () => slopeIn(k)) ?? Matrix.zeros(hold.nominal.rows),
+    );
+  }
+
   /** The slope of a delay in each parameter's deviation. */
   delaySlopes(delay: Expression, point: Deviation): number[] {
     const at = (k: number, step: number): number =>
@@ -151,14 +245,34 @@ export class UncertainLoop {
   }
 
   private closedWith(point: Deviation, delays: readonly number[]): Diagram | undefined {
-    return unlessFailing('SINGULAR', () => fedBack({ ...this.plant, channels: delays.map(delayChannel) }, this.deltaAt(point)));
+    return unlessFailing(['SINGULAR', 'NOT_FINITE'], () =>
+      fedBack({ ...this.plant, channels: delays.map(delayChannel) }, this.deltaAt(point)),
+    );
   }
 
-  private deltaAt({ reals, dynamics }: Deviation): Matrix {
+  /** With `keepsSlopes` the remainder of a function carries all its change, so that each factor on Δ gives a value between two of its own. */
+  private gainsAt(channels: readonly Channel[], point: Deviation, keepsSlopes: boolean): Matrix {
+    const gainIn = (channel: Parameter | Tangent): number => {
+      if (channel.type === 'parameter') return point.reals[this.names.indexOf(channel.name)];
+      const { name, left } = channel.call;
+      const argument = valueIn(left, this.instanceAt(point).values);
+      const nominal = tangentOf(name, valueIn(left, nominalInstance(this.ranges).values));
+      const { slope } = keepsSlopes ? nominal : tangentOf(name, argument);
+      const remainder = FUNCTIONS[name].value(argument) - slope * argument;
+      if (!Number.isFinite(remainder)) throw new InputError('NOT_FINITE', `${name} has no finite value at ${argument}`);
+      return channel.type === 'slope' ? slope - nominal.slope : remainder - nominal.remainder;
+    };
+    return Matrix.diagonal(channels.filter(isRealGain).map(gainIn));
+  }
+
+  private deltaAt(point: Deviation, keepsSlopes = false): Matrix {
+    const { dynamics } = point;
     const isComplex = dynamics.some((M) => M.isComplex);
     const delta = Matrix.zeros(this.width, this.width, isComplex);
     for (const { channel, first, count, index } of this.groups) {
-      if (channel.type === 'parameter') delta.block(first, first, count, count).addToDiagonal(reals[index]);
+      if (isRealGain(channel))
+        delta.block(first, first, count, count).addToDiagonal(this.gainsAt([channel], point, keepsSlopes).re(0, 0));
+      if (channel.type === 'hold') delta.assign(this.holdAt(channel, point), first, first);
       if (channel.type === 'dynamics') delta.assign(dynamics[index], first, first);
     }
     return delta;

@@ -1,0 +1,131 @@
+/**
+ * The zero-order hold of a diagram with parameters. With Z = A h, the step d = x⁺ - x obeys exactly
+ *
+ *     W d = Z (x + d / 2) + h B u,   where W = (Z / 2) coth(Z / 2) = I + Z² / 12 - …
+ *
+ * That is the trapezoidal rule with a weight. All but W is rational in the parameters, and W has a channel of its own, so nothing is
+ * approximated. An output that is read a share μ into the step sees x + F d, with F = (exp(μ Z) - I) (exp(Z) - I)⁻¹.
+ */
+
+import { add, blocks, inverse, largestEntry, Matrix, multiply, scaled, UnsupportedError } from '#lib';
+import { range } from '../../support/lists.js';
+import { systemUnits } from '../../support/units/system.js';
+import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
+import type { Hold } from './channel.js';
+import { inSeries, picked, withDelaysReplaced } from './connections.js';
+import type { Diagram } from './diagram.js';
+import { beside, fedBack, gainDiagram, inputsOf, outputsOf, rewired, withPorts } from './diagram.js';
+import { pathsOf, standardOf } from './discretize.js';
+import { scalarGain, shiftDiagram, wholeSamples } from './elements.js';
+import { integrated } from './expressions.js';
+import { exactStep } from './hold.js';
+
+/** A deviation of no special size, at which every path that some parameters open is open. */
+const GENERIC_DEVIATION = 1.371e-3;
+
+let holdsMade = 0;
+
+/** W, or F if a `share` is given. */
+export function holdMatrix(Z: Matrix, share: number | undefined): Matrix {
+  const I = Matrix.identity(Z.rows);
+  const whole = inverse(exactStep(Z, I, 1).held);
+  return share === undefined ? add(whole, Z, 0.5) : multiply(exactStep(Z, I, share).held, whole);
+}
+
+/** The one dead time that lies on every path. */
+function commonDelay(diagram: Diagram): number {
+  const { channels } = diagram;
+  const delays = range(channels.length).filter((k) => channels[k].type === 'delay');
+  if (delays.length === 0) return 0;
+  const others = range(channels.length).filter((k) => !delays.includes(k));
+  const inOrder = (own: number): number[] => [...others.map((k) => own + k), ...range(own), ...delays.map((k) => own + k)];
+  const opened = {
+    ...withPorts(diagram, inOrder(outputsOf(diagram)), inOrder(inputsOf(diagram))),
+    channels: delays.map((k) => channels[k]),
+  };
+  const closed = fedBack(opened, Matrix.identity(others.length).scale(GENERIC_DEVIATION));
+  const own = picked(closed, range(outputsOf(closed)).slice(others.length), range(inputsOf(closed)).slice(others.length));
+  const [first = 0, ...rest] = pathsOf(own).map(({ delay }) => delay);
+  if (rest.every((delay) => delay === first)) return first;
+  throw new UnsupportedError('the hold of a model with parameters can be enclosed only if all its paths have the same dead time');
+}
+
+/** From x and u to h x' and y, with no states, in balanced units. */
+function ratesOf(diagram: Diagram, h: number): { rates: Diagram; states: number } {
+  const { A, B, C, D, derivatives } = standardOf(diagram, 'a zero-order hold');
+  if (derivatives.length > 0) throw new UnsupportedError('a hold cannot be enclosed where a parameter acts on a derivative');
+  const { units } = systemUnits({ A, B, C });
+  const whole = blocks([
+    [scaled(inUnits(A, units), h), scaled(rowsIn(B, units), h)],
+    [colsIn(C, units), D],
+  ]);
+  return { rates: { ...gainDiagram(whole), channels: diagram.channels }, states: A.rows };
+}
+
+/** W or F as a gain. Its channel carries the change from its nominal value. */
+function holdGain(exponent: Diagram, share: number | undefined): Diagram {
+  const n = inputsOf(exponent);
+  const nominal = holdMatrix(exponent.D.block(0, 0, n, n).clone(), share);
+  const isFixed = [exponent.D.block(0, n, n, exponent.channels.length), exponent.D.block(n, 0, exponent.channels.length, n)].some(
+    (link) => largestEntry(link) === 0,
+  );
+  if (isFixed) return gainDiagram(nominal);
+  const I = Matrix.identity(n);
+  const channel: Hold = { type: 'hold', name: String(++holdsMade), exponent, share, nominal };
+  const wiring = blocks([
+    [nominal, I],
+    [I, 0],
+  ]);
+  return { ...gainDiagram(wiring), channels: range(n).map(() => channel) };
+}
+
+function heldWithoutDelay(diagram: Diagram, h: number, share: number | undefined): Diagram {
+  const { rates, states: n } = ratesOf(diagram, h);
+  if (n === 0) return rates;
+  const m = inputsOf(diagram);
+  const p = outputsOf(diagram);
+  const exponent = picked(rates, range(n), range(n));
+  const parts = beside([
+    picked(rates, range(n), range(n + m)),
+    picked(rates, range(n + p).slice(n), range(n + m)),
+    holdGain(exponent, undefined),
+    share === undefined ? gainDiagram(Matrix.zeros(n)) : holdGain(exponent, share),
+    gainDiagram(Matrix.identity(2 * n)),
+  ]);
+  const I = Matrix.identity(n);
+  const inputs = Matrix.identity(m);
+  // From d, F d, x and u to the inputs of those parts.
+  const enter = blocks([
+    [scaled(I, 0.5), 0, I, 0],
+    [0, 0, 0, inputs],
+    [0, I, I, 0],
+    [0, 0, 0, inputs],
+    [I, 0, 0, 0],
+    [I, 0, 0, 0],
+    [I, 0, 0, 0],
+    [0, 0, I, 0],
+  ]);
+  // From the rate, y, W d, F d, d and x to d, F d, x⁺ and y.
+  const leave = blocks([
+    [I, 0, scaled(I, -1), 0, I, 0],
+    [0, 0, 0, I, 0, 0],
+    [0, 0, 0, 0, I, I],
+    [0, Matrix.identity(p), 0, 0, 0, 0],
+  ]);
+  const solved = fedBack(rewired(parts, leave, enter), Matrix.identity(2 * n));
+  return integrated(picked(solved, range(3 * n + p).slice(2 * n), range(3 * n + m).slice(2 * n)), n);
+}
+
+/** Its channels must be fixed delays, or gains. */
+export function uncertainHold(diagram: Diagram, h: number): Diagram {
+  const delay = commonDelay(diagram);
+  const whole = wholeSamples(delay, h);
+  const samples = whole ?? Math.ceil(delay / h);
+  const share = whole === undefined ? samples - delay / h : undefined;
+  const sampled = heldWithoutDelay(
+    withDelaysReplaced(diagram, () => scalarGain(1)),
+    h,
+    share,
+  );
+  return inSeries([sampled, beside(range(outputsOf(diagram)).map(() => shiftDiagram(samples)))]);
+}

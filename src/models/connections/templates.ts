@@ -1,0 +1,46 @@
+/** A call of the library with expressions among its numbers builds nothing yet. It gives its job form, for `uncertainSystem`. */
+
+import { InputError, isRecord } from '#lib';
+import { namesIn, parseExpression } from '../../forms/expression.js';
+
+const templates = new WeakSet<object>();
+/** Rows of lists of coefficients are the deepest that numbers lie. */
+const DEEPEST = 4;
+/** The fields in which a call takes numbers, or parts. */
+const NUMERIC = new Set([
+  ...['numerator', 'denominator', 'zeros', 'poles', 'gain', 'delay', 'kp', 'ki', 'kd', 'filterTime', 're', 'im'],
+  ...['A', 'B', 'C', 'D', 'E', 'terms', 'delays', 'coefficients'],
+  ...['parts', 'entries', 'forward', 'back', 'plant', 'controller', 'of'],
+]);
+
+function holdsNames(value: unknown, place: string, depth: number): boolean {
+  if (typeof value === 'string') return namesIn(parseExpression(value, undefined, place)).length > 0;
+  if (typeof value !== 'object' || value === null || depth > DEEPEST) return false;
+  if (Array.isArray(value))
+    return value.some((entry, k) => typeof entry !== 'number' && holdsNames(entry, `${place}[${k}]`, depth + 1));
+  if (templates.has(value)) return true;
+  const isFields =
+    isRecord(value) && Object.getPrototypeOf(value) === Object.prototype && !('kind' in value || 'parameters' in value);
+  return (
+    isFields &&
+    Object.keys(value).some((key) => NUMERIC.has(key) && holdsNames(value[key], place ? `${place}.${key}` : key, depth + 1))
+  );
+}
+
+/** What `build` gives, unless the fields hold an expression. */
+export function builtOrTemplate<Built>(kind: string, fields: object, build: () => Built): Built {
+  // A `kind` among the fields of a call is no part's.
+  if (!isRecord(fields) || !holdsNames(Object.fromEntries(Object.entries(fields).filter(([key]) => key !== 'kind')), '', 0))
+    return build();
+  const template = Object.fromEntries(Object.entries({ ...fields, kind }).filter(([, value]) => value !== undefined));
+  templates.add(template);
+  return template as Built;
+}
+
+export function refuseTemplate(model: unknown): void {
+  if (templates.has(model as object))
+    throw new InputError(
+      'INVALID_ARGUMENT',
+      'the model holds expressions, so it needs ranges: give it to uncertainSystem({parameters, model})',
+    );
+}
