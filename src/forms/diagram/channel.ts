@@ -45,6 +45,8 @@ export interface Hold {
   /** How far into the step the output is read, if this is the matrix for that. */
   readonly share: number | undefined;
   readonly nominal: Matrix;
+  /** The nominal B and C, which tell how much each state matters. */
+  readonly ports: { B: Matrix; C: Matrix };
 }
 
 /** Whether it is a real number that the parameters set. */

@@ -18,7 +18,7 @@ import {
   trailing,
   UnsupportedError,
 } from '#lib';
-import { range, sortBy } from '../../support/lists.js';
+import { greatest, minBy, range, sortBy } from '../../support/lists.js';
 import type { Timing } from '../boundary.js';
 import type { Expression } from '../expression.js';
 import { namesIn, negated, numberOf, parseExpression, valueIn } from '../expression.js';
@@ -30,12 +30,15 @@ import { inParallel, inSeries } from './connections.js';
 import type { Diagram } from './diagram.js';
 import { beside, denseOf, gainDiagram, rewired } from './diagram.js';
 import { delayDiagram, padeDiagram, scalarGain } from './elements.js';
-import { withFewestChannels } from './repeats.js';
+import { repeatsIn, withFewestChannels } from './repeats.js';
 
 /** Beyond so many channels the scalings of a proof would have hundreds of thousands of unknowns. */
 const MOST_CHANNELS = 600;
 /** The entries of a table join in batches of this size, since repeats are removed from each batch before the next. */
 const BATCH = 32;
+
+/** The order of factors is searched only in tables up to this size, where that costs less than the proof gains. */
+const MOST_REORDERED = { parameters: 8, entries: 16 };
 
 export type Entry = number | string | Expression | Complex;
 export type Table = readonly (readonly Entry[])[];
@@ -104,7 +107,8 @@ export class Expander {
     return M.toJSON() as number[][];
   }
 
-  scalar(entry: Entry): Diagram {
+  /** The signal meets the parameters of a product in this `order`, if one is given. */
+  scalar(entry: Entry, order?: readonly string[]): Diagram {
     const node = this.expression(entry);
     if (namesIn(node).length === 0) return scalarGain(valueIn(node, this.nominal));
     if (node.op === 'name') {
@@ -116,23 +120,53 @@ export class Expander {
     }
     if (node.op === 'call') {
       const { slope, remainder } = tangentOf(node.name, valueIn(node.left, this.nominal));
-      const along = inSeries([this.scalar(node.left), throughChannel({ type: 'slope', call: node }, slope)]);
+      const along = inSeries([this.scalar(node.left, order), throughChannel({ type: 'slope', call: node }, slope)]);
       return limited(inParallel([along, throughChannel({ type: 'remainder', call: node }, remainder)]));
     }
-    if (node.op === '+') return limited(inParallel([this.scalar(node.left), this.scalar(node.right)]));
-    // Denominators come last, so that one which a row shares is found to be the same.
-    return sortBy(factorsOf(node, 1), ({ exponent }) => -exponent).reduce((product, { factor, exponent }) => {
-      const next = this.scalar(factor);
+    if (node.op === '+') return limited(inParallel([this.scalar(node.left, order), this.scalar(node.right, order)]));
+    // By default denominators come last, so that one which a row shares is found to be the same.
+    const placeOf = ({ factor, exponent }: { factor: Expression; exponent: number }): number =>
+      order ? greatest([-1, ...namesIn(factor).map((name) => order.indexOf(name))]) : -exponent;
+    return sortBy(factorsOf(node, 1), placeOf).reduce((product, { factor, exponent }) => {
+      const next = this.scalar(factor, order);
       return limited(inSeries([product, exponent > 0 ? next : reciprocal(next)]));
     }, scalarGain(1));
   }
 
-  /** A matrix of gains. */
+  /**
+   * A matrix of gains. A parameter that several entries share needs one channel only where their signals meet it alike, which
+   * depends on the order of the factors. So each parameter in turn is moved to the place that leaves the fewest repeats.
+   */
   gains(table: Table): Diagram {
+    let best = this.gainsInOrder(table, undefined);
+    const named = table
+      .flat()
+      .flatMap((entry) => (typeof entry === 'number' ? [] : [[...new Set(namesIn(this.expression(entry)))]]));
+    const names = [...new Set(named.filter((own) => own.length > 1).flat())];
+    if (names.length > MOST_REORDERED.parameters || named.length > MOST_REORDERED.entries) return best;
+    const costs = new Map<string, number>();
+    const costOf = (order: readonly string[]): number => {
+      const known = costs.get(String(order));
+      if (known !== undefined) return known;
+      const diagram = this.gainsInOrder(table, order);
+      if (repeatsIn(diagram) < repeatsIn(best)) best = diagram;
+      costs.set(String(order), repeatsIn(diagram));
+      return repeatsIn(diagram);
+    };
+    let order = names;
+    for (const name of names) {
+      if (repeatsIn(best) === 0) break;
+      const others = order.filter((other) => other !== name);
+      order = minBy([order, ...range(names.length).map((k) => others.toSpliced(k, 0, name))], costOf);
+    }
+    return best;
+  }
+
+  private gainsInOrder(table: Table, order: readonly string[] | undefined): Diagram {
     const outputs = table.length;
     const inputs = table[0].length;
     const varying = table.flatMap((row, i) =>
-      row.flatMap((entry, j) => (typeof entry === 'number' ? [] : [{ i, j, diagram: this.scalar(entry) }])),
+      row.flatMap((entry, j) => (typeof entry === 'number' ? [] : [{ i, j, diagram: this.scalar(entry, order) }])),
     );
     let total = gainDiagram(Matrix.from(table.map((row) => row.map((entry) => (typeof entry === 'number' ? entry : 0)))));
     for (let first = 0; first < varying.length; first += BATCH) {

@@ -1,6 +1,7 @@
 /** Removes the channels of a parameter that only repeat others. */
 
 import {
+  blockDiagonal,
   blocks,
   cancellingSum,
   filledColumns,
@@ -8,11 +9,12 @@ import {
   Matrix,
   rowsOf,
   scaled,
+  selectColumns,
   sideBySide,
   submatrix,
   trailing,
 } from '#lib';
-import { maxBy, range } from '../../support/lists.js';
+import { maxBy, range, sum } from '../../support/lists.js';
 import type { Realization } from '../realization/realization.js';
 import { dual } from '../realization/realization.js';
 import type { Channel } from './channel.js';
@@ -26,39 +28,63 @@ const CANCELLED = 1e-12;
 const cleanSum = (first: Matrix, left: Matrix, right: Matrix): Matrix => cancellingSum(first, left, right, CANCELLED);
 const cleanProduct = (left: Matrix, right: Matrix): Matrix => cleanSum(Matrix.zeros(left.rows, right.cols), left, right);
 
-/** The part that the inputs reach, by elimination: its basis is the identity in the rows of the pivots, so zeros stay exact. */
-function reached({ A, B, C }: Realization): Realization {
-  const pivots: number[] = [];
-  let basis = Matrix.zeros(A.rows, 0);
+/** A system whose states are channels, each with the unknown that stands in it. */
+interface OfChannels extends Realization {
+  channels: readonly Channel[];
+}
+
+/**
+ * The part that the inputs reach, where the signals of different unknowns never mix (D'Andrea and Khatri 1997). It is found
+ * by elimination: its basis is the identity in the rows of the pivots, so zeros stay exact.
+ */
+function reached(system: OfChannels): OfChannels {
+  const { A, B, C, channels } = system;
+  const keys = channels.map(keyOf);
+  const unknowns = [...new Set(keys)].map((key) => ({
+    members: range(keys.length).filter((k) => keys[k] === key),
+    pivots: [] as number[],
+    basis: Matrix.zeros(keys.filter((other) => other === key).length, 0),
+  }));
   const pending = filledColumns(B).map((j) => B.columns(j));
-  for (let next = pending.shift(); next && pivots.length < A.rows; next = pending.shift()) {
-    const rest = cleanSum(next, basis, submatrix(next, pivots, [0]).scale(-1));
-    if (largestEntry(rest) === 0) continue;
-    const pivot = maxBy(range(A.rows), (i) => Math.abs(rest.re(i, 0)));
-    const column = Matrix.generate(A.rows, 1, (i) => rest.re(i, 0) / rest.re(pivot, 0));
-    basis = sideBySide([cleanSum(basis, column, scaled(rowsOf(basis, pivot, 1), -1)), column]);
-    pivots.push(pivot);
-    pending.push(cleanProduct(A, column));
+  for (let next = pending.shift(); next; next = pending.shift()) {
+    for (const unknown of unknowns) {
+      const { members, pivots, basis } = unknown;
+      if (pivots.length === members.length) continue;
+      const own = submatrix(next, members, [0]);
+      const rest = cleanSum(own, basis, submatrix(own, pivots, [0]).scale(-1));
+      if (largestEntry(rest) === 0) continue;
+      const pivot = maxBy(range(rest.rows), (i) => Math.abs(rest.re(i, 0)));
+      const column = Matrix.generate(rest.rows, 1, (i) => rest.re(i, 0) / rest.re(pivot, 0));
+      unknown.basis = sideBySide([cleanSum(basis, column, scaled(rowsOf(basis, pivot, 1), -1)), column]);
+      pivots.push(pivot);
+      pending.push(cleanProduct(selectColumns(A, members), column));
+    }
   }
-  if (pivots.length === A.rows) return { A, B, C };
+  const kept = unknowns.flatMap(({ members, pivots }) => pivots.map((pivot) => members[pivot]));
+  if (kept.length === A.rows) return system;
+  const grouped = unknowns.flatMap(({ members }) => members);
+  const basis = blockDiagonal(unknowns.map((unknown) => unknown.basis));
   return {
-    A: cleanProduct(submatrix(A, pivots, range(A.cols)), basis),
-    B: submatrix(B, pivots, range(B.cols)),
-    C: cleanProduct(C, basis),
+    A: cleanProduct(submatrix(A, kept, grouped), basis),
+    B: submatrix(B, kept, range(B.cols)),
+    C: cleanProduct(selectColumns(C, grouped), basis),
+    channels: kept.map((k) => channels[k]),
   };
 }
 
-/** The channels of one parameter are like the states of a system, so a minimal realisation removes those that repeat others. */
-function withFewestOf(diagram: Diagram, parameter: Channel): Diagram {
-  const { A, B, C, D } = denseOf(diagram);
+const mirrored = (system: OfChannels): OfChannels => ({ ...dual(system), channels: system.channels });
+
+/** The channels of the parameters are like the states of a system, so a minimal realisation removes those that repeat others. */
+export function withFewestChannels(diagram: Diagram): Diagram {
   const { channels } = diagram;
-  const isOwn = channels.map((channel) => keyOf(channel) === keyOf(parameter));
-  const count = isOwn.filter(Boolean).length;
-  if (count < 2) return diagram;
+  const own = channels.filter(isRealGain);
+  if (new Set(own.map(keyOf)).size === own.length) return diagram;
+  const { A, B, C, D } = denseOf(diagram);
   const whole = blocks([
     [A, B],
     [C, D],
   ]);
+  const isOwn = channels.map(isRealGain);
   const placesAmong = (all: number, wanted: boolean): number[] =>
     range(all).filter((k) => (isOwn[k - all + channels.length] ?? false) === wanted);
   const ownRows = placesAmong(whole.rows, true);
@@ -69,9 +95,10 @@ function withFewestOf(diagram: Diagram, parameter: Channel): Diagram {
     A: submatrix(whole, ownRows, ownCols),
     B: submatrix(whole, ownRows, cols),
     C: submatrix(whole, rows, ownCols),
+    channels: own,
   };
-  const least = dual(reached(dual(reached(asSystem))));
-  if (least.A.rows === count) return diagram;
+  const least = mirrored(reached(mirrored(reached(asSystem))));
+  if (least.A.rows === own.length) return diagram;
   const next = blocks([
     [submatrix(whole, rows, cols), least.C],
     [least.B, least.A],
@@ -82,16 +109,12 @@ function withFewestOf(diagram: Diagram, parameter: Channel): Diagram {
     B: next.block(0, n, n, next.cols - n).clone(),
     C: next.block(n, 0, next.rows - n, n).clone(),
     D: trailing(next, n, n).clone(),
-    channels: [...channels.filter((_, k) => !isOwn[k]), ...range(least.A.rows).map(() => parameter)],
+    channels: [...channels.filter((channel) => !isRealGain(channel)), ...least.channels],
   };
 }
 
-export function withFewestChannels(given: Diagram): Diagram {
-  const parameters = new Map(given.channels.filter(isRealGain).map((channel) => [keyOf(channel), channel]));
-  let diagram = given;
-  for (let before = Infinity; diagram.channels.length < before; ) {
-    before = diagram.channels.length;
-    diagram = [...parameters.values()].reduce(withFewestOf, diagram);
-  }
-  return diagram;
+/** How many ordered pairs of channels hold the same unknown. The scalings of a proof have an entry for each. */
+export function repeatsIn({ channels }: Diagram): number {
+  const keys = channels.map(keyOf);
+  return sum(keys.map((key) => keys.filter((other) => other === key).length - 1));
 }

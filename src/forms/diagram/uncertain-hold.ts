@@ -63,15 +63,16 @@ function ratesOf(diagram: Diagram, h: number): { rates: Diagram; states: number 
 }
 
 /** W or F as a gain. Its channel carries the change from its nominal value. */
-function holdGain(exponent: Diagram, share: number | undefined): Diagram {
-  const n = inputsOf(exponent);
+function holdGain(rates: Diagram, n: number, share: number | undefined): Diagram {
+  const exponent = picked(rates, range(n), range(n));
   const nominal = holdMatrix(exponent.D.block(0, 0, n, n).clone(), share);
   const isFixed = [exponent.D.block(0, n, n, exponent.channels.length), exponent.D.block(n, 0, exponent.channels.length, n)].some(
     (link) => largestEntry(link) === 0,
   );
   if (isFixed) return gainDiagram(nominal);
   const I = Matrix.identity(n);
-  const channel: Hold = { type: 'hold', name: String(++holdsMade), exponent, share, nominal };
+  const ports = { B: rates.D.block(0, n, n, inputsOf(rates) - n), C: rates.D.block(n, 0, outputsOf(rates) - n, n) };
+  const channel: Hold = { ports, type: 'hold', name: String(++holdsMade), exponent, share, nominal };
   const wiring = blocks([
     [nominal, I],
     [I, 0],
@@ -84,12 +85,11 @@ function heldWithoutDelay(diagram: Diagram, h: number, share: number | undefined
   if (n === 0) return rates;
   const m = inputsOf(diagram);
   const p = outputsOf(diagram);
-  const exponent = picked(rates, range(n), range(n));
   const parts = beside([
     picked(rates, range(n), range(n + m)),
     picked(rates, range(n + p).slice(n), range(n + m)),
-    holdGain(exponent, undefined),
-    share === undefined ? gainDiagram(Matrix.zeros(n)) : holdGain(exponent, share),
+    holdGain(rates, n, undefined),
+    share === undefined ? gainDiagram(Matrix.zeros(n)) : holdGain(rates, n, share),
     gainDiagram(Matrix.identity(2 * n)),
   ]);
   const I = Matrix.identity(n);

@@ -74,7 +74,7 @@ export function cleared(loop: UncertainLoop, pending: Region[], branching: Branc
       pending.push(...bands.reverse());
       continue;
     }
-    const cover = coverOf(loop, region, claim);
+    const cover = coverOf(loop, region, claim, branching.hint());
     if (cover?.blocks.length === 0) continue;
     const outcome = cover && unlessFailing('NO_CONVERGENCE', () => clearedPart(cover, region.open, branching, meter));
     const { open, missed } = outcome ?? { open: region.open, missed: [] };

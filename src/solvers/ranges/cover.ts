@@ -17,9 +17,10 @@ import { rangeIn } from '../../forms/expression.js';
 import type { DeltaBlock } from '../../optimize/scalings.js';
 import type { Interval } from '../../support/intervals.js';
 import { middleOf, widthOf } from '../../support/intervals.js';
-import { range, sum } from '../../support/lists.js';
+import { range } from '../../support/lists.js';
+import { clamp } from '../../support/numbers.js';
 import { bilinearFactor, delaysUpTo, delayUpTo, rotationsUpTo, WIDEST_ARC } from './arcs.js';
-import { gainWithin, holdChange } from './hold-bounds.js';
+import { blockAround, gainWithin, holdChange } from './hold-bounds.js';
 import type { ChannelGroup, UncertainLoop } from './uncertain-loop.js';
 
 /** A factor on some channels of an open loop, each by itself, where the model is that loop closed by negative unit feedback. */
@@ -99,6 +100,7 @@ class Coverer {
     private readonly loop: UncertainLoop,
     private readonly region: Region,
     private readonly claim: RobustClaim,
+    private readonly hint: number | undefined,
   ) {
     this.band = { low: region.open[0].low, high: region.open[region.open.length - 1].high };
   }
@@ -185,8 +187,8 @@ class Coverer {
     return each(this.between(box[index], { parameter: index, causes: () => box.map((_, k) => (k === index ? 1 : 0)) }));
   }
 
-  /** A matrix whose entries are at most R is diag(√row sums) Δ diag(√column sums), with ‖Δ‖ ≤ 1 by Schur's test. */
-  private hold({ exponent, share, nominal }: Hold): Diagram | undefined {
+  private hold(hold: Hold): Diagram | undefined {
+    const { exponent, share, nominal } = hold;
     const { box } = this.region;
     const over = (sides: readonly Interval[]): { centre: Matrix; change: Matrix | undefined } => {
       const gains = exponent.channels.filter(isRealGain).map((channel) => this.loop.gainOver(channel, sides));
@@ -197,13 +199,17 @@ class Coverer {
     if (!change) return undefined;
     const direct = add(holdMatrix(centre, share), nominal, -1);
     if (largestEntry(change) === 0) return gainDiagram(direct);
-    const rootsOf = (M: Matrix): Matrix =>
-      Matrix.diagonal(range(M.rows).map((i) => Math.sqrt(sum(range(M.cols).map((j) => M.re(i, j))))));
+    const { left, right } = blockAround(
+      change,
+      centre,
+      hold,
+      clamp(this.hint ?? middleOf(this.band), this.band.low, this.band.high),
+    );
     const causes = (): number[] => box.map((side, k) => frobenius(over(this.centre().with(k, side)).change ?? change));
     const unknown = this.unknown({ repeated: false, causes });
     const wiring = blocks([
-      [direct, rootsOf(change)],
-      [rootsOf(change.transpose()), 0],
+      [direct, left],
+      [right, 0],
     ]);
     return { ...gainDiagram(wiring), channels: range(direct.rows).map(() => unknown) };
   }
@@ -253,6 +259,6 @@ class Coverer {
   }
 }
 
-/** The region must lie between two of its `bandEdges`. Undefined if the box is too wide to enclose, or its centre is ill-posed. */
-export const coverOf = (loop: UncertainLoop, region: Region, claim: RobustClaim): Cover | undefined =>
-  unlessFailing(['SINGULAR', 'NOT_FINITE'], () => new Coverer(loop, region, claim).cover());
+/** The region must lie between two of its `bandEdges`. The cover is tightest near the frequency `hint`. Undefined if the box is too wide to enclose, or its centre is ill-posed. */
+export const coverOf = (loop: UncertainLoop, region: Region, claim: RobustClaim, hint: number | undefined): Cover | undefined =>
+  unlessFailing(['SINGULAR', 'NOT_FINITE'], () => new Coverer(loop, region, claim, hint).cover());

@@ -6,12 +6,27 @@
  *     F = μ + Σ (exp(i a μ) - 1) ((Z - i a)⁻¹ + 1 / (i a)), for a = 2 π k and k ≠ 0
  */
 
-import { accumulate, add, cx, LU, Matrix, magnitudes, multiply, normBound, rescaled, scaled, shifted } from '#lib';
+import {
+  accumulate,
+  add,
+  cx,
+  frobenius,
+  inverse,
+  LU,
+  Matrix,
+  magnitudes,
+  multiply,
+  normBound,
+  rescaled,
+  scaled,
+  shifted,
+  unlessFailing,
+} from '#lib';
 import type { Hold } from '../../forms/diagram/channel.js';
 import { fedBack, gainDiagram, inputsOf, withPorts } from '../../forms/diagram/diagram.js';
 import type { Interval } from '../../support/intervals.js';
 import { middleOf, widthOf } from '../../support/intervals.js';
-import { range } from '../../support/lists.js';
+import { greatest, range, sum } from '../../support/lists.js';
 
 /** The fractions are taken one by one until their poles are so many times as far out as Z can be, and the rest all at once. */
 const TAIL_DISTANCE = 4;
@@ -83,4 +98,25 @@ export function holdChange(Z: Matrix, radius: Matrix, share: number | undefined)
     accumulate(total, term);
   }
   return total?.scale(ROOM);
+}
+
+/** No state counts for less than this share of the one that counts most. */
+const LEAST_WEIGHT = 1e-3;
+
+/**
+ * Diagonal matrices for which any matrix whose entries are within `change` is left · Δ · right, with ‖Δ‖ ≤ 1. By Schur's test any
+ * positive weights on the states give such a pair. With how strongly each is seen and driven at an angle, nothing is lost there.
+ */
+export function blockAround(change: Matrix, Z: Matrix, { ports, share }: Hold, angle: number): { left: Matrix; right: Matrix } {
+  const n = Z.rows;
+  const resolvent = unlessFailing('SINGULAR', () => inverse(shifted(Z, cx.complex(0, -angle)))) ?? Matrix.identity(n);
+  const weightsOf = (M: Matrix): number[] => {
+    const sizes = range(n).map((j) => frobenius(M.columns(j)));
+    return sizes.map((size) => Math.max(size / greatest(sizes) || 0, LEAST_WEIGHT));
+  };
+  const seen = weightsOf(share === undefined ? multiply(ports.C, resolvent) : ports.C);
+  const driven = weightsOf(multiply(resolvent, ports.B).adjoint());
+  const sideOf = (M: Matrix, own: readonly number[], other: readonly number[]): Matrix =>
+    Matrix.diagonal(own.map((weight, i) => Math.sqrt(sum(other.map((across, j) => M.re(i, j) * across)) / weight)));
+  return { left: sideOf(change, seen, driven), right: sideOf(change.transpose(), driven, seen) };
 }
