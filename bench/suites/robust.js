@@ -2,9 +2,11 @@ import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { robustMargin, structuredSingularValue } from 'resolvent';
+import { robustMargin, structuredSingularValue, worstCase } from 'resolvent';
 import { Random } from '#lib';
+import { draws } from '../../test/families/family.js';
 import { contradictions, randomUncertain } from '../../test/support/uncertain.js';
+import { buckConverter, contradictionsOf, drawLoop, flexibleLoop } from '../../test/support/uncertain-loops.js';
 import { eigensolveTime, holds, inScratchFolder, outputOf, row, Skipped, timed } from '../harness.js';
 
 export function besideSlicot() {
@@ -61,4 +63,30 @@ export function besideSamples() {
     runs.filter(({ margin, gain }) => [margin, gain].some((one) => one.guarantee === 'local' && one.value < Infinity)).length,
     'of 200',
   );
+}
+
+export function worstMargins() {
+  const unit = eigensolveTime(400);
+  for (const [name, loop, atMost] of [
+    ['buck converter', buckConverter(), 100],
+    ['flexible loop', flexibleLoop(), 10],
+  ]) {
+    for (const measure of ['gainMargin', 'phaseMargin', 'deadTimeMargin', 'diskMargin']) {
+      const { seconds, result } = timed(() => worstCase(loop, { measure, tolerance: 1e-3 }), 2);
+      const right = result.guarantee === 'global' && holds(loop, result);
+      row(`worst ${measure} of the ${name}`, seconds / unit, 'E(400)', { atMost }, right);
+    }
+  }
+}
+
+export function worstCasesBesideSamples() {
+  const runs = Array.from({ length: 200 }, (_, k) => {
+    const draw = draws(k + 1);
+    return contradictionsOf(drawLoop(draw), draw);
+  });
+  for (const [k, { faults }] of runs.entries()) if (faults.length > 0) console.log(`  seed ${k + 1}: ${faults.join(', ')}`);
+  const wrong = runs.filter(({ faults }) => faults.length > 0).length;
+  row('200 uncertain loops, beside samples and a local search', wrong, 'contradicted', { atMost: 0 }, wrong === 0);
+  const apart = runs.filter(({ result }) => result.guarantee === 'local' && result.value > 0 && result.value < Infinity);
+  row('  with a finite answer whose bounds did not meet', apart.length, 'of 200');
 }

@@ -17,6 +17,7 @@ import {
   sum,
   UNITS,
 } from '../support/closed-forms.js';
+import { contradictionsOf, drawLoop } from '../support/uncertain-loops.js';
 import { assertBrackets, assertNear, family } from './family.js';
 
 const uncertainRatio = (parameters, numerator, denominator) =>
@@ -119,6 +120,12 @@ export default [
       const values = { w: nominal.w * draw.between(0.75, 1.25), z: nominal.z * draw.pick([0.6, draw.between(0.6, 1.4)]) };
       assert.ok(peakAt(values) <= result.upper, `${peakAt(values)} is above the bound ${result.upper}`);
     }
+  }),
+
+  family('no loop within the ranges has a margin or a peak beyond the worst', { quick: 3, full: 200 }, (draw) => {
+    const { faults, result } = contradictionsOf(drawLoop(draw), draw);
+    assert.deepEqual(faults, []);
+    assert.ok(result.guarantee === 'global' || result.value === Infinity || result.value === 0, result.warnings.join(' '));
   }),
 
   family(

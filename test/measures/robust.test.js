@@ -76,6 +76,7 @@ describe('an uncertain model', () => {
     ['a^-1 * 2^3', 4],
     ['1 - a - mass', -4],
     ['12 / a / mass', 2],
+    ['sqrt (8 * a) * cos(pi) * exp(0) + sin(0)', -4],
     ['1.5e1 * -(a + .5)', -37.5],
   ])('reads %s', (text, value) => {
     expect(spectralAbscissa(entry(text)).value).toBe(value);
@@ -85,7 +86,8 @@ describe('an uncertain model', () => {
     ['2 * mas', /model\[0\]\[0\], column 5: "mas" is not a parameter; did you mean "mass"/],
     ['(a + (mass)', /column 12/],
     ['a + * 2', /column 5/],
-    ['sin(a)', /column 4.*no functions/],
+    ['tan(a)', /column 4.*the functions are sqrt, exp, sin, cos/],
+    ['sin(a) a', /column 8/],
     ['a^0.5', /whole number/],
     ['process.exit(1)', /model\[0\]\[0\]/],
     ['a; 1', /column 2/],
@@ -95,7 +97,7 @@ describe('an uncertain model', () => {
     expect(() => entry(text)).toFailWith('INVALID_ARGUMENT', message);
   });
 
-  test('refuses a nominal value outside its range, and what is not rational', () => {
+  test('refuses a nominal value outside its range, and what has no linear fractional form', () => {
     expect(() => withRoots({ a: { nominal: 3, range: [1, 2] } }, 1, 'a')).toFailWith(
       'INVALID_ARGUMENT',
       /parameters.a.nominal is 3.*outside/,
@@ -104,9 +106,9 @@ describe('an uncertain model', () => {
     expect(() =>
       robustMargin({
         ...entry('a'),
-        model: { kind: 'discretize', of: withRoots({ a: within(1, 1) }, 1, 'a').model, sampleTime: 1 },
+        model: { kind: 'discretize', of: { ...withRoots({ a: within(1, 1) }, 1, 'a').model, delay: 'a' }, sampleTime: 1 },
       }),
-    ).toFailWith('UNSUPPORTED', /not rational/);
+    ).toFailWith('UNSUPPORTED', /order of a sampled model changes/);
     expect(() => robustMargin(entry('-((a^16)^16)^16 / ((a^16)^16)^16'.replaceAll('a', '(a/2)')))).toFailWith(
       'TOO_LARGE',
       /more than 600 places/,

@@ -7,7 +7,7 @@
  * approximated. An output that is read a share μ into the step sees x + F d, with F = (exp(μ Z) - I) (exp(Z) - I)⁻¹.
  */
 
-import { add, blocks, inverse, largestEntry, Matrix, multiply, scaled, UnsupportedError } from '#lib';
+import { add, blocks, inverse, largestEntry, Matrix, multiply, rowsOf, scaled, UnsupportedError } from '#lib';
 import { range } from '../../support/lists.js';
 import { systemUnits } from '../../support/units/system.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
@@ -54,7 +54,7 @@ function commonDelay(diagram: Diagram): number {
 function ratesOf(diagram: Diagram, h: number): { rates: Diagram; states: number } {
   const { A, B, C, D, derivatives } = standardOf(diagram, 'a zero-order hold');
   if (derivatives.length > 0) throw new UnsupportedError('a hold cannot be enclosed where a parameter acts on a derivative');
-  const { units } = systemUnits({ A, B, C });
+  const { units } = systemUnits({ A, B: B.columns(0, inputsOf(diagram)), C: rowsOf(C, 0, outputsOf(diagram)) });
   const whole = blocks([
     [scaled(inUnits(A, units), h), scaled(rowsIn(B, units), h)],
     [colsIn(C, units), D],

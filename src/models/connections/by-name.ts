@@ -10,6 +10,7 @@ import { labelFields, nameList } from '../labels.js';
 import type { ModelLike } from '../model.js';
 import { asModel, wordsOf } from '../registry.js';
 import type { Component, Plant } from './library.js';
+import { built } from './library.js';
 
 const labelSchema = record(labelFields);
 const wiringSchema = record(wiringFields);
@@ -18,11 +19,11 @@ const pathSchema = record({ from: someNames, to: someNames, open: nameList.optio
 
 /** The same model or gain with names for its inputs and outputs, or with its unit of time stated. */
 export const named = (model: Component, labels: LabelOptions): Plant =>
-  asModel({ kind: 'series', parts: [model], ...validateOptions(labelSchema, labels) }) as Plant;
+  built('series', { parts: [model], ...validateOptions(labelSchema, labels) });
 
 /** The parts, with each input fed by the signal of its name: an output of a part, one of the `sums`, or one of the `inputs`. */
 export const connect = (parts: readonly Component[], options: z.input<typeof wiringSchema>): BlockDiagram =>
-  asModel({ kind: BLOCK_DIAGRAM.name, parts, ...validateOptions(wiringSchema, options) }) as BlockDiagram;
+  built<BlockDiagram>(BLOCK_DIAGRAM.name, { parts, ...validateOptions(wiringSchema, options) });
 
 function chosen(system: ModelLike, choice: SignalChoice): Plant {
   const model = asModel(system);

@@ -71,7 +71,7 @@ export function expandedSampling(fields: Fields, _expander: Expander, parts: Par
     );
   const hold = whole.channels.some(isRealGain) ? uncertainHold : zeroOrderHold;
   const sampled = method === 'zoh' ? hold(whole, sampleTime) : tustin(whole, sampleTime, prewarp);
-  return { ...sampled, timing: { time: 'discrete', sampleTime } };
+  return { ...sampled, names: whole.names, timing: { ...whole.timing, time: 'discrete', sampleTime } };
 }
 
 export function expandedPade(fields: Fields, expander: Expander, parts: Parts): Diagram {

@@ -24,7 +24,8 @@ type Options<Shape extends z.ZodRawShape> = z.input<z.ZodObject<Shape>> & LabelO
 type Quantity = number | string;
 type Coefficients = readonly Quantity[] | readonly (readonly (readonly Quantity[])[])[];
 
-const built = (kind: string, fields: object): Plant => builtOrTemplate(kind, fields, () => asModel({ ...fields, kind }) as Plant);
+export const built = <Built = Plant>(kind: string, fields: object): Built =>
+  builtOrTemplate(kind, fields, () => asModel({ ...fields, kind }) as Built);
 /** The schema of some options. It is made when it is first used, which keeps loading quick. */
 const lazily = (shape: z.ZodRawShape) => once(() => record({ ...shape, ...labelFields }));
 /** The form checks a delay, once it is a number. */

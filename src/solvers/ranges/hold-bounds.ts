@@ -13,12 +13,14 @@ import {
   frobenius,
   inverse,
   LU,
+  largestEntry,
   Matrix,
   magnitudes,
   multiply,
+  multiplyInto,
   normBound,
   rescaled,
-  scaled,
+  rowsOf,
   shifted,
   unlessFailing,
 } from '#lib';
@@ -33,14 +35,21 @@ const TAIL_DISTANCE = 4;
 const TERMS = { least: 4, most: 5000 };
 /** The bounds are sums of positive terms, so rounding changes them by far less than this factor. */
 const ROOM = 1 + 1e-6;
+/** A loop whose gain is nearer to 1 than this would use up that room. */
+const LEAST_PIVOT = 1e-6;
 
-/** (I - N)⁻¹ for an N with no negative entry; undefined unless its series converges, as it does just if the row sums are positive. */
+/**
+ * (I - N)⁻¹ for an N with no negative entry; undefined unless its series converges. The loops through one node after another are
+ * summed, which adds only positive terms, and so is accurate in every entry whatever the units.
+ */
 function geometricSum(N: Matrix): Matrix | undefined {
-  if (!Number.isFinite(normBound(N))) return undefined;
-  const factored = new LU(scaled(N, -1).addToDiagonal(1));
-  if (factored.isSingular) return undefined;
-  const rowSums = factored.solve(Matrix.zeros(N.rows, 1).fill(1));
-  return range(N.rows).every((i) => rowSums.re(i, 0) > 0.5) ? magnitudes(factored.solve(Matrix.identity(N.rows))) : undefined;
+  const paths = N.clone();
+  for (let k = 0; k < N.rows; k++) {
+    const rest = 1 - paths.re(k, k);
+    if (!(rest > LEAST_PIVOT)) return undefined;
+    multiplyInto(paths, paths.columns(k).clone(), rowsOf(paths, k, 1).clone(), { alpha: 1 / rest, beta: 1 });
+  }
+  return Number.isFinite(largestEntry(paths)) ? paths.addToDiagonal(1) : undefined;
 }
 
 /** The gain of a diagram with no states, with these gains in its channels: at their middles, and how far each entry can be from that. */
