@@ -101,6 +101,7 @@ export {
   structuredSingularValue,
 } from './measures/robust/structured-singular-value.js';
 export type { WorstCaseOptions } from './measures/robust/worst-case.js';
+export { type FitOptions, type RationalFit, rationalFit } from './measures/sampled/rational-fit.js';
 export {
   characteristicRoots,
   nonlinearEigen,
@@ -138,6 +139,8 @@ export {
 export type { DelayPlant, DelayPlantSpec } from './models/delay-plant.js';
 export type { DelaySpec, DelaySystem } from './models/delay-system.js';
 export type { MatrixModel } from './models/matrix.js';
+export type { MeasuredResponse } from './models/measured/kind.js';
+export { type MeasuredSpec, measuredResponse, measuredSet } from './models/measured/library.js';
 export type { Model, ModelLike } from './models/model.js';
 export { type NonlinearProblem, type NonlinearSpec, nonlinearProblem } from './models/nonlinear/kind.js';
 export type { MatrixPolynomial, PolynomialSpec } from './models/polynomial.js';

@@ -5,9 +5,11 @@ import type { Interval } from '../support/intervals.js';
 import { once } from '../support/once.js';
 import type { Timing } from './boundary.js';
 import type { Diagram } from './diagram/diagram.js';
+import { inputsOf } from './diagram/diagram.js';
 import { diagramOfDelays, diagramOfFirstOrder, equationOfDelays } from './diagram/terms.js';
 import type { FirstOrderEquation } from './equation.js';
 import { type Equation, firstOrderEquation } from './equation.js';
+import type { MeasuredPart } from './measurement.js';
 
 /** What is known of any model, whatever its kind. */
 export interface AnyModel {
@@ -19,12 +21,21 @@ export interface Views {
   readonly equation: Equation;
   /** For a model with inputs and outputs of its own: for connections, margins, responses and tuning. */
   readonly diagram?: (() => Diagram) | undefined;
+  /** For a model that is known along a band of frequencies only. It has no other view, and asking for its equation is refused. */
+  readonly transfer?: Transfer | undefined;
   /** For a model whose delays can be changed. */
   readonly delays?: Delays | undefined;
   /** For a model that stands for a set. Its other views are those of the nominal one. */
   readonly ranges?: Ranges | undefined;
   /** The time that the model states, if it does. */
   readonly timing?: Timing | undefined;
+}
+
+export interface Transfer {
+  /** What is known exactly, closed through channels of which some are measured. It connects as any diagram does. */
+  readonly diagram: Diagram;
+  /** The measured part, if the model is nothing else. */
+  readonly alone?: MeasuredPart | undefined;
 }
 
 export interface Delays {
@@ -85,7 +96,9 @@ export function viewsOfDiagram(diagram: Diagram): Views {
 }
 
 /** The A of a model that is nothing but x' = A x, perturbed as A + Δ. Its Δ has the units of its eigenvalues. */
-export function matrixOf({ equation, diagram }: Views): AnyMatrix | undefined {
+export function matrixOf(views: Views): AnyMatrix | undefined {
+  if (views.transfer) return undefined;
+  const { equation, diagram } = views;
   const { firstOrder, isUnported } = equation;
   return firstOrder && isUnported && !firstOrder.E && !diagram ? firstOrder.A : undefined;
 }
@@ -100,6 +113,13 @@ export function diagramOf({ equation, diagram, timing }: Views): Diagram | undef
   if (equation.delayed) return diagramOfDelays(equation.delayed);
   return equation.firstOrder && diagramOfFirstOrder(equation.firstOrder, timing);
 }
+
+/** The diagram by which the model joins a connection, in which a part may be measured. */
+export const connectableOf = (views: Views): Diagram | undefined => views.transfer?.diagram ?? diagramOf(views);
+
+/** The height of Δ, which for a model with ports is the number of its inputs. */
+export const inputCountOf = (views: Views): number =>
+  views.transfer ? inputsOf(views.transfer.diagram) : views.equation.shape.rows;
 
 /** Whether `diagramOf` gives one that the user would know as the model's transfer function. */
 export const hasPorts = (views: Views): boolean => Boolean(views.diagram ?? views.equation.delayed ?? stateSpaceOf(views));

@@ -4,6 +4,7 @@ import { type AnyMatrix, FileError } from '#lib';
 import { allForms, withKind } from '../models/registry.js';
 import type { Fields } from '../support/validation.js';
 import { suggest } from '../support/validation.js';
+import { measuredForm } from './formats/responses/options.js';
 import { accounted, type Ledger, listed, type Note, notUsed } from './ledger.js';
 import { entriesOf, listing, loadAs, Scope } from './scope.js';
 import type { Variable } from './variable.js';
@@ -26,7 +27,7 @@ export function selectVariables(file: string, variables: Variable[], name: strin
   );
   if (selected.length > 0) return selected;
   if (name.includes(',')) return [...new Set(name.split(',').flatMap((own) => selectVariables(file, variables, own.trim())))];
-  const named = variables.filter((variable) => variable.name !== '' && (variable.shape || variable.model));
+  const named = variables.filter((variable) => variable.name !== '' && (variable.shape || variable.model || variable.recorded));
   const names = named.map((variable) => variable.name);
   const hint = suggest(name, names).replace(/; the choices.*/s, '');
   throw new FileError(
@@ -79,6 +80,21 @@ function modelIn(choice: Choice, prefix: string): Fields | undefined {
     if (fields) return fields;
   }
   return undefined;
+}
+
+/** The measurements among the variables, unless one is a square matrix. A sheet's notes are of its reading as a matrix, and do not apply. */
+function measuredIn({ file, variables: all, note }: Choice): Fields | undefined {
+  const variables = all.some(({ isPart }) => !isPart) ? all.filter(({ isPart }) => !isPart) : all;
+  const isSquare = (variable: Variable): boolean => entriesOf(variable) > 1 && variable.shape?.[0] === variable.shape?.[1];
+  if (variables.some(isSquare) || !variables.some(({ recorded }) => recorded)) return undefined;
+  const own = variables.map((variable) => (variable.shape ? { ...variable, notes: [] } : variable));
+  return accountedFor({ file, variables: own, note }, (ledger) =>
+    measuredForm(
+      file,
+      own.flatMap((variable) => (variable.recorded && ledger.take(variable).recorded?.(note)) ?? []),
+      note,
+    ),
+  );
 }
 
 /** The names by which to pick the model that the variables at the top level make up. */
@@ -134,5 +150,9 @@ export function chooseModel(choice: Choice): Fields {
       `it holds several models, with ${listing(leaders)}. Pick one, as in ${file}:${structs[0].slice(0, -1)}`,
     );
   }
-  return (structs.length === 1 && modelIn(choice, structs[0])) || withKind({ A: chooseMatrix(choice, undefined, true) });
+  return (
+    (structs.length === 1 && modelIn(choice, structs[0])) ||
+    measuredIn(choice) ||
+    withKind({ A: chooseMatrix(choice, undefined, true) })
+  );
 }

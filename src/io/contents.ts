@@ -11,13 +11,23 @@ import { isMatrixMarket, readMatrixMarket } from './formats/matrix-market.js';
 import { isNpy, npyVariable, PICKLE_REFUSAL } from './formats/npy.js';
 import { isZip, readNpz, workbookSize } from './formats/npz.js';
 import { isOctaveText, readOctaveText } from './formats/octave-text.js';
+import { isLtspice, readLtspice } from './formats/responses/ltspice.js';
+import type { ResponseOptions } from './formats/responses/options.js';
+import { measuredVariables } from './formats/responses/options.js';
+import { responseInText } from './formats/responses/table.js';
+import { isTouchstone, readTouchstone } from './formats/responses/touchstone.js';
+import { isUff, readUff } from './formats/responses/uff.js';
 import { readTable } from './formats/table.js';
 import type { LayoutOptions } from './formats/table-layout.js';
 import { readWorkbook } from './formats/xlsx.js';
 import { MOST_BYTES, MOST_TEXT_BYTES, malformed, requireSize } from './limits.js';
 import type { Variable } from './variable.js';
+import { deferFailure } from './variable.js';
 
 export type Contents = { variables: Variable[] } | { json: unknown };
+
+/** A longer table with the header of a response is not also tried as a square matrix. */
+const MOST_SQUARE_LINES = 2000;
 
 const KNOWN_BUT_UNREAD: [RegExp, string][] = [
   [/^Octave-1-[LB]/, "it is in Octave's own binary format; save it with -v7 or -text"],
@@ -68,13 +78,30 @@ function textOf(file: string, bytes: Buffer): string {
 export const readJson = (file: string, bytes: Buffer): unknown =>
   parseJson(file, textOf(file, asUtf8(file, decompressed(file, bytes))));
 
-function textContents(file: string, bytes: Buffer, options: LayoutOptions): Contents {
+/** A table is a measured response if its header says so, unless it is a square matrix. */
+function tableAsModel(file: string, text: string, options: LayoutOptions & ResponseOptions): Variable[] {
+  const read = responseInText(file, text, options);
+  if (!read) return [readTable(file, text, options)];
+  const maySquare = !options.columns && text.split('\n', MOST_SQUARE_LINES).length < MOST_SQUARE_LINES;
+  const table = maySquare ? deferFailure('', () => [readTable(file, text, options)])[0] : undefined;
+  if (table?.shape && table.shape[0] === table.shape[1]) return [table];
+  const notes: string[] = [];
+  return measuredVariables(
+    file,
+    read((note) => notes.push(note)),
+    notes,
+  );
+}
+
+function textContents(file: string, bytes: Buffer, options: LayoutOptions & ResponseOptions): Contents {
   const only = (variable: Variable): Contents => ({ variables: [variable] });
   if (isMatrixMarket(bytes))
     return only(readMatrixMarket(file, bytes.includes('\n') ? bytes : Buffer.from(textOf(file, bytes)), options.square));
   const written = textOf(file, bytes);
   const text = written.includes('```') ? written.replace(/^```\w*$/gm, '') : written;
   if (text.trim() === '') throw new FileError('EMPTY', { file }, 'the file is empty');
+  if (options.square && isTouchstone(file, text)) return { variables: readTouchstone(file, text) };
+  if (options.square && isLtspice(text)) return { variables: readLtspice(file, text) };
   if (isOctaveText(text)) return { variables: readOctaveText(file, text) };
   if (/^\s*(\{|\[\s*\{)/.test(text.slice(0, 4096).replace(/\/\*.*?\*\/|^\s*(\/\/|#)[^\n]*/gms, '')))
     return { json: parseJson(file, text) };
@@ -86,10 +113,10 @@ function textContents(file: string, bytes: Buffer, options: LayoutOptions): Cont
       if (!/[\d.j] +[-+\d]|\]\s*\[|\d\.[ ,\]]|\dj|;/.test(text)) throw error;
     }
   }
-  return only(readTable(file, text, options));
+  return { variables: options.square ? tableAsModel(file, text, options) : [readTable(file, text, options)] };
 }
 
-export function contentsOf(file: string, stored: Buffer, options: LayoutOptions = {}): Contents {
+export function contentsOf(file: string, stored: Buffer, options: LayoutOptions & ResponseOptions = {}): Contents {
   const bytes = decompressed(file, stored);
   if (isNpy(bytes)) return { variables: [npyVariable(file, '', bytes)] };
   if (isZip(bytes)) {
@@ -99,6 +126,7 @@ export function contentsOf(file: string, stored: Buffer, options: LayoutOptions 
   if (isHdf5(bytes)) return { variables: readHdf5(file, bytes) };
   if (isMat5(bytes)) return { variables: readMat5(file, bytes) };
   if (isMat4(bytes)) return { variables: readMat4(file, bytes) };
+  if (isUff(bytes)) return { variables: readUff(file, bytes, options) };
   const start = bytes.toString('latin1', 0, 32);
   for (const [pattern, reason] of KNOWN_BUT_UNREAD) if (pattern.test(start)) throw malformed(file, reason);
   return textContents(file, asUtf8(file, bytes), options);

@@ -3,11 +3,12 @@
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import * as z from 'zod';
-import { type AnyMatrix, FileError, InputError, isRecord, requireFinite, withinMemory } from '#lib';
+import { type AnyMatrix, FileError, InputError, isRecord, Matrix, requireFinite, shapeOf, withinMemory } from '#lib';
 import { fromGallery, isGalleryName } from '../gallery/by-name.js';
 import { isChecked, withPathsRead } from '../models/checks.js';
 import { series } from '../models/connections/library.js';
 import type { Paths } from '../models/kind.js';
+import { MEASURED } from '../models/measured/kind.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { asModel, formNamed, MOST_PARTS, withKind } from '../models/registry.js';
 import { UNCERTAIN } from '../models/uncertain/kind.js';
@@ -16,6 +17,7 @@ import { attributed, inFile } from './attribution.js';
 import { type Choice, chooseMatrix, chooseModel, selectVariables } from './choose.js';
 import { type Contents, contentsOf } from './contents.js';
 import { displayName, readBytes, STANDARD_INPUT } from './disk.js';
+import { optionText, responseFields } from './formats/responses/options.js';
 import { isJobForm, jsonVariables, type Resolve, requireKnownMatrixKeys } from './json-variables.js';
 import { withHeadersAsNames } from './labels.js';
 import { accounted, notUsed } from './ledger.js';
@@ -28,6 +30,7 @@ const optionsSchema = record({
   header: z.boolean().optional(),
   /** Whether the first column of a table labels its rows. */
   index: z.boolean().optional(),
+  ...responseFields,
   /** Hears of whatever the file holds that did not become a part of the result. */
   onNote: callback<(note: string) => void>().optional(),
 });
@@ -36,6 +39,18 @@ export type ReadOptions = z.input<typeof optionsSchema>;
 const MATRIX_FIELDS = ['A', 'B', 'C', 'D', 'E'];
 
 const galleryMatrix = (name: string): AnyMatrix => withinMemory(name, () => fromGallery(name));
+
+/** A tall table with so few columns is more likely an analyser's export than a matrix that went wrong. */
+const SAMPLE_COLUMNS = { fewest: 3, most: 9 };
+
+function requireNoBareSamples({ A, ...others }: Record<string, unknown>): void {
+  const isAlone = A instanceof Matrix && Object.keys(others).length === 1;
+  if (!isAlone || A.cols < SAMPLE_COLUMNS.fewest || A.cols > SAMPLE_COLUMNS.most || A.rows <= 2 * A.cols) return;
+  throw new InputError(
+    'NOT_SQUARE',
+    `A must be square, but it is ${shapeOf(A)}. If it is a frequency response, ${optionText('columns')} says what each column holds and in which unit, as in Hz,dB,degrees or rad/s,real,imaginary`,
+  );
+}
 
 /** Reads each file once, however many of its variables are asked for. */
 export class Reader {
@@ -74,7 +89,19 @@ export class Reader {
       }
     };
     const form = 'json' in contents && variable === undefined ? this.formIn(file, contents.json) : undefined;
-    return { file, fields: form === undefined ? chooseModel(this.choice(file, contents, variable, resolve)) : resolve(form) };
+    const fields = form === undefined ? chooseModel(this.choice(file, contents, variable, resolve)) : resolve(form);
+    return { file, fields: this.withAssumptions(fields) };
+  }
+
+  /** What the options say of a measured response, which no instrument's file can. */
+  private withAssumptions(fields: Record<string, unknown>): Record<string, unknown> {
+    const { unstablePoles, integrators } = this.options;
+    if (fields.kind !== MEASURED.name) return fields;
+    return {
+      ...fields,
+      ...(unstablePoles !== undefined && { unstablePoles }),
+      ...(integrators !== undefined && { integrators }),
+    };
   }
 
   /** The job form that a JSON file is, or that its one job holds. Undefined if it is a set of variables. */
@@ -98,7 +125,10 @@ export class Reader {
   model(reference: string, baseDir = this.options.baseDir): Model {
     this.parts = 0;
     const { file, fields } = this.fields(reference, baseDir);
-    return inFile(file, () => asModel(fields as ModelLike));
+    return inFile(file, () => {
+      requireNoBareSamples(fields);
+      return asModel(fields as ModelLike);
+    });
   }
 
   /** The model in a file, where a matrix of any shape is a gain. */
@@ -193,7 +223,8 @@ export class Reader {
       this.opened.get(key) ?? inFile(file, () => contentsOf(file, bytes ?? Buffer.alloc(0), { ...this.options, square }));
     this.opened.set(key, contents);
     // Only a table without a name is read differently when it must be square.
-    if ('json' in contents || contents.variables.length > 1) this.opened.set(`${!square} ${path}`, contents);
+    if ('json' in contents || (contents.variables.length > 1 && !contents.variables[0].recorded))
+      this.opened.set(`${!square} ${path}`, contents);
     return { file, path, contents, variable };
   }
 }
@@ -204,5 +235,5 @@ const pathOf = (path: string): string => validate(z.string().min(1), path, 'path
 /** The matrix in a file of any supported format. `file:name` picks a variable, and `-` is standard input. */
 export const readMatrix = (path: string, options?: ReadOptions): AnyMatrix => readerFor(options).matrix(pathOf(path));
 
-/** The model in a file: a state-space model if it holds A with B, C, D, E or a sample time, and else a matrix. */
+/** The model in a file: a state-space model if it holds A with B, C, D, E or a sample time, a measured response, or else a matrix. */
 export const readModel = (path: string, options?: ReadOptions): Model => readerFor(options).model(pathOf(path));

@@ -1,8 +1,18 @@
 /** What every reader returns: the named things in a file, each decoded only when it is wanted. */
+import type { Complex } from '#lib';
 import { type AnyMatrix, FileError, Matrix, ResolventError, SparseMatrix } from '#lib';
 import type { Labels } from './formats/table-layout.js';
 import type { Note } from './ledger.js';
 import { malformed, requireSize, requireSparseShape } from './limits.js';
+
+/** A measurement as a file has it: in any order, with a list of values for each entry of G, row by row. */
+export interface Recorded {
+  name?: string | undefined;
+  /** In radians per second. */
+  frequencies: number[];
+  entries: Complex[][];
+  inputs: number;
+}
 
 export interface Variable {
   /** As MATLAB would write it, such as `plant.A` or `terms{2}`; empty if the format has no names. */
@@ -23,6 +33,10 @@ export interface Variable {
   load(): AnyMatrix;
   /** For one that is a whole model: its job form. */
   model?(note: Note): Record<string, unknown>;
+  /** For one that holds measured responses: those. */
+  recorded?: ((note: Note) => Recorded[]) | undefined;
+  /** Whether another variable holds it too, so that it counts only when it is picked by name. */
+  isPart?: boolean;
 }
 
 export const loaded = (name: string, M: AnyMatrix): Variable => ({ name, shape: [M.rows, M.cols], load: () => M });
@@ -53,7 +67,7 @@ const MODEL_CLASS =
 /** The MATLAB commands that save an object of this class in a form that can be read, with nothing lost. */
 export function exportAdvice(name: string, className: string): string {
   if (/frd$/.test(className))
-    return `export its samples with [response, w] = frdata(${name}), or fit a model with tfest or fitfrd`;
+    return `export its samples with [response, w] = frdata(${name}, 'v'); writetable(table(w, real(response), imag(response)), 'plant.csv'), and read them with the option columns`;
   if (className === 'sparss')
     return `export it with [A, B, C, D, E] = sparssdata(${name}); save('plant.mat', 'A', 'B', 'C', 'D', 'E')`;
   if (className === 'mechss')

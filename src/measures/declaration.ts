@@ -3,7 +3,7 @@
 import type * as z from 'zod';
 import type { Products } from '../eigen/krylov/products.js';
 import type { Time } from '../forms/boundary.js';
-import type { Views } from '../forms/views.js';
+import type { Transfer, Views } from '../forms/views.js';
 import type { IterationControl } from '../support/control.js';
 import type { Fields } from '../support/validation.js';
 import type { Answer, Result } from './result.js';
@@ -81,6 +81,11 @@ export interface Declaration<Schema extends z.ZodType = z.ZodType> {
     compute(A: Products, options: z.output<Schema>, control: IterationControl): Answer;
     check(A: Products, claim: Claim): Check[];
   };
+  /** Its answer for a model that has only the transfer view, and the checks on that, if samples are enough for them. */
+  fromSamples?: {
+    compute(subject: Subject, options: z.output<Schema>): Answer;
+    check(transfer: Transfer, claim: Claim, views: Views): Check[];
+  };
   /** Roughly how many seconds it takes, on a machine where a dense eigensolve of order 1000 takes one. */
   cost(subject: Subject, options: Record<string, unknown>): number;
   /** The options of each run that `analyze` should make of it at a stage. */
@@ -91,8 +96,11 @@ export interface Declaration<Schema extends z.ZodType = z.ZodType> {
 export const eigensolve = (order: number): number => 1e-9 * order ** 3;
 
 /** A search by level sets, or by some tens of sparse factorizations. */
-export const searchCost = ({ isLocal, equation }: Subject): number =>
-  isLocal ? 2e-4 * equation.states : eigensolve(2 * equation.states);
+export function searchCost(subject: Subject): number {
+  if (subject.views.transfer) return 0;
+  const { isLocal, equation } = subject;
+  return isLocal ? 2e-4 * equation.states : eigensolve(2 * equation.states);
+}
 
 export const runsIf = (wanted: unknown, options: Record<string, unknown> = {}): Record<string, unknown>[] =>
   wanted ? [options] : [];

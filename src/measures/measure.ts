@@ -5,6 +5,7 @@ import { inWorkspace, typedIfExhausted, UnsupportedError } from '#lib';
 import type { Operator } from '../eigen/krylov/operator.js';
 import { isOperator, operatorArgument } from '../eigen/krylov/products.js';
 import type { Timing } from '../forms/boundary.js';
+import { FIT_FIRST } from '../forms/measurement.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { wordsOf } from '../models/registry.js';
 import { type ControlOptions, type IterationControl, Meter } from '../support/control.js';
@@ -63,9 +64,11 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Fields>,
     control: IterationControl,
   ) => Answer & Required<Pick<Answer, Exclude<Own, 'status'>>>,
 ): Measure<Schema, Own> {
-  const { call, schema, needs, byProducts } = declaration;
-  const refusal = (subject: Subject): string | undefined =>
-    needs === 'equation' || subject.views[needs] ? declaration.refusal?.(subject) : MISSING_VIEW[needs];
+  const { call, schema, needs, byProducts, fromSamples } = declaration;
+  const refusal = (subject: Subject): string | undefined => {
+    if (subject.views.transfer) return fromSamples ? undefined : `it needs equations; ${FIT_FIRST}`;
+    return needs === 'equation' || subject.views[needs] ? declaration.refusal?.(subject) : MISSING_VIEW[needs];
+  };
   const resultOf = (answer: Answer, options: Fields, control: IterationControl, timing?: Timing): Result =>
     finish(call, options, { ...answer, frequency: frequencyAt(answer.point, declaration, options, timing) }, control.stats());
   const on = (asked: Subject, given?: unknown): Result => {
@@ -77,6 +80,7 @@ export function defineMeasure<Schema extends z.ZodType<ControlOptions & Fields>,
       const { answer, control } = inTime(declaration, options, subject.meter, (own) =>
         confirmed(subject, declaration, options, (tried) => {
           own.renew();
+          if (tried.views.transfer && fromSamples) return fromSamples.compute(tried, options);
           const found = withPhases(tried, compute(tried, options, own));
           return declaration.requiresStability && !found.status ? { ...found, status: 'stable' } : found;
         }),

@@ -18,10 +18,12 @@ import { structuredRadius } from './answers/structured.js';
 import { type Declaration, runsIf, searchCost } from './declaration.js';
 import { commonOptions, defineMeasure, methodOption, proofOptions, unsupported } from './measure.js';
 import type { Answer, Result } from './result.js';
+import { normOfSamples } from './sampled/peaks.js';
 import { alreadyBroken, describeUnbounded, provedPeak } from './stability-radius.js';
 import { brief, type Story } from './story.js';
 import type { Subject } from './subject.js';
 import { destabilizingChecks } from './verify/perturbation.js';
+import { sampledGainChecks } from './verify/samples.js';
 
 const schema = record({
   time: timeSchema.optional(),
@@ -112,6 +114,13 @@ const declared = (call: string, name: string, meaning: string, ifStable: boolean
   requiresStability: ifStable,
   words: { name, meaning, tell },
   check: (views, claim) => destabilizingChecks(views, claim, 1 / claim.value, ifStable),
+  fromSamples: {
+    compute(subject, options) {
+      options.time = subject.time(options.time);
+      return normOfSamples(subject, ifStable);
+    },
+    check: (transfer, claim) => sampledGainChecks(transfer, claim, claim.value),
+  },
   cost: searchCost,
   survey: { basics: ({ subject, stable, time }) => runsIf(subject.views.diagram && (ifStable || !stable), { time }) },
 });

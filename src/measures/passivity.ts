@@ -51,10 +51,12 @@ import { commonOptions, defineMeasure, methodOption, proof, unsupported } from '
 import { LINF_NORM } from './norms.js';
 import type { Answer, MarginResult } from './result.js';
 import { wholeOf } from './result.js';
+import { passivityOfSamples } from './sampled/peaks.js';
 import { Subject } from './subject.js';
 import type { Claim } from './verify/claim.js';
 import { boundaryIn } from './verify/claim.js';
 import { oneCheck } from './verify/figures.js';
+import { sampledFormChecks, sampledGainChecks } from './verify/samples.js';
 import type { Check } from './verify/witness.js';
 import { placeCheck } from './verify/witness.js';
 
@@ -77,6 +79,14 @@ const AGREEMENT = 1e-9;
 const BESIDE_POLE = 1e-6;
 /** A result may own to rounding errors in its upper bound, but to no more than this share of the gain. */
 const MOST_ROUNDING = 1e-5;
+/** The estimate of the rounding errors is of first order, and is taken so many times. */
+const NOISE_ROOM = 4;
+/** A climb ends when it gains less than this share of the rounding errors. */
+const CLIMB_RESOLUTION = 1 / 16;
+/** The reference of the scattering form is so many times the level at least, which keeps that form far from its poles. */
+const REFERENCE_OVER_LEVEL = 4;
+/** The bounds lie a level's slack and three times the noise apart. Within so many times their sum they have met. */
+const WIDEST_MEETING = 8;
 /** With delays, infinite frequency is checked this many times beyond the model's own scale. */
 const FAR = 1e12;
 
@@ -100,7 +110,7 @@ function deficitAt(profile: GainProfile, t: number): Deficit {
   const { derivative, noise } = response.sensitivity(vector, vector);
   const slope = -cx.times(derivative, curve.boundary.tangent(curve.position, t)).re;
   const gain = norm(G);
-  return { t, value: -values[0], slope, vector, gain, noise: 4 * (noise + EPS * gain) };
+  return { t, value: -values[0], slope, vector, gain, noise: NOISE_ROOM * (noise + EPS * gain) };
 }
 
 /** Beside a pole on the boundary the Hermitian part stays bounded only if the pole is simple and its residue is Hermitian. */
@@ -131,16 +141,78 @@ function crossingsOf(subject: Subject, { curve, domain }: GainProfile, level: nu
   return systemOfDiagram(scattering, subject.meter, curve.boundary.time).crossings(curve, { level: 1, within: [domain] });
 }
 
+/** How bad a frequency is for sure. */
+const surely = ({ value, noise }: Deficit): number => value - noise;
+
+/** The local maximum of the deficit that a climb from the start reaches. */
+function ascended(profile: GainProfile, start: Deficit): Deficit {
+  if (!Number.isFinite(start.t)) return start;
+  const settings = {
+    step: FIRST_STEP * profile.reach(start.t),
+    resolution: CLIMB_RESOLUTION * start.noise,
+    noise: start.noise,
+    limits: profile.domain,
+  };
+  return maxBy([start, climb((t) => deficitAt(profile, t), start, settings).top], surely);
+}
+
+/** The deficit at the ends of the boundary, and at the frequencies and the rates of the poles. */
+function firstSamples(profile: GainProfile): Deficit[] {
+  const { system, domain } = profile;
+  const { boundary } = profile.curve;
+  const rates = system
+    .spectrum(boundary)
+    .values.flatMap((z) => [boundary.parameter(z), OFF_ROUND * cx.distance(z, cx.complex(boundary.edge))]);
+  const places = [0, domain.high, OFF_ROUND * system.scale, ...rates].map((t) =>
+    clamp(system.isReal ? Math.abs(t) : t, domain.low, domain.high),
+  );
+  return [...new Set(places)].map((t) => deficitAt(profile, t)).filter(({ value }) => value > -Infinity);
+}
+
+/** The middle gain away from the poles on the boundary. It is the scale of the answer, which may itself be zero. */
+function typicalGain(samples: readonly Deficit[], poleFrequencies: readonly number[]): number {
+  const isBesidePole = (t: number): boolean => poleFrequencies.some((own) => Math.abs(t - own) <= BESIDE_POLE * Math.abs(own));
+  const gains = samples
+    .filter(({ t }) => !isBesidePole(t))
+    .map(({ gain }) => gain)
+    .filter((gain) => gain > 0)
+    .sort((a, b) => a - b);
+  return gains[Math.floor(gains.length / 2)] ?? 1;
+}
+
+const witnessOf = (profile: GainProfile, { t, vector }: Deficit): Pick<Answer, 'point' | 'vector' | 'method'> => ({
+  point: Number.isFinite(t) ? profile.point(t) : cx.complex(0, Infinity),
+  vector,
+  method: 'level-set',
+});
+
+/** Climbs to the worst frequency nearby, and asks the level set whether any is worse. */
+function provedDeficit(subject: Subject, profile: GainProfile, poleFrequencies: number[], control: IterationControl): Answer {
+  const samples = firstSamples(profile);
+  const scale = typicalGain(samples, poleFrequencies);
+  let worst = ascended(profile, maxBy(samples, surely));
+  let lower = -Infinity;
+  while (lower === -Infinity && control.next('testing a level set', -worst.value)) {
+    const reference = Math.max(scale, REFERENCE_OVER_LEVEL * Math.abs(worst.value));
+    const level = worst.value + control.tolerance * reference + worst.noise;
+    const cuts = unlessFailing('NO_CONVERGENCE', () => crossingsOf(subject, profile, -level, reference));
+    if (!cuts) break;
+    const pieces = subdivide([profile.domain], [...cuts, ...poleFrequencies]);
+    const highest = maxBy(
+      pieces.map((piece) => deficitAt(profile, insideOf(profile, piece))),
+      surely,
+    );
+    if (surely(highest) > level) worst = ascended(profile, highest);
+    else lower = -level - worst.noise;
+  }
+  const resolution = WIDEST_MEETING * (control.tolerance * scale + worst.noise);
+  const bounds = { lower, upper: worst.noise - worst.value, resolution };
+  return { value: 0 - worst.value, ...bounds, ...witnessOf(profile, worst), ...proof(lower > -Infinity) };
+}
+
 function immittanceMargin(subject: Subject, boundary: Boundary, control: IterationControl): Answer {
   const system = subject.system(boundary.time);
   const profile = new GainProfile(system, COMPLEX, edgeOf(boundary), 'precise');
-  const { domain } = profile;
-  const at = (t: number): Deficit => deficitAt(profile, t);
-  const witnessOf = ({ t, vector }: Deficit): Pick<Answer, 'point' | 'vector' | 'method'> => ({
-    point: Number.isFinite(t) ? profile.point(t) : cx.complex(0, Infinity),
-    vector,
-    method: 'level-set',
-  });
   if (system.far?.isDelayed)
     throw unsupported(
       'passivityMargin',
@@ -149,53 +221,12 @@ function immittanceMargin(subject: Subject, boundary: Boundary, control: Iterati
     );
   const onBoundary = [...marginalEigenvalues(system, boundary)];
   const fall = fallBesidePole(profile, onBoundary);
-  if (fall)
-    return { value: -Infinity, ...witnessOf(fall), warnings: ['The value falls without limit beside a pole on the boundary.'] };
-
-  const sure = ({ value, noise }: Deficit): number => value - noise;
-  const ascend = (start: Deficit): Deficit => {
-    if (!Number.isFinite(start.t)) return start;
-    const settings = {
-      step: FIRST_STEP * profile.reach(start.t),
-      resolution: start.noise / 16,
-      noise: start.noise,
-      limits: domain,
-    };
-    return maxBy([start, climb(at, start, settings).top], sure);
+  if (!fall) return provedDeficit(subject, profile, onBoundary.map(boundary.parameter), control);
+  return {
+    value: -Infinity,
+    ...witnessOf(profile, fall),
+    warnings: ['The value falls without limit beside a pole on the boundary.'],
   };
-  const rates = system
-    .spectrum(boundary)
-    .values.flatMap((z) => [boundary.parameter(z), OFF_ROUND * cx.distance(z, cx.complex(boundary.edge))]);
-  const places = [0, domain.high, OFF_ROUND * system.scale, ...rates].map((t) =>
-    clamp(system.isReal ? Math.abs(t) : t, domain.low, domain.high),
-  );
-  const samples = [...new Set(places)].map(at).filter(({ value }) => value > -Infinity);
-  const isBesidePole = (t: number): boolean =>
-    onBoundary.some((pole) => Math.abs(t - boundary.parameter(pole)) <= BESIDE_POLE * Math.abs(boundary.parameter(pole)));
-  // The middle gain is the scale of the answer, which may itself be zero.
-  const gains = samples
-    .filter(({ t }) => !isBesidePole(t))
-    .map(({ gain }) => gain)
-    .filter((gain) => gain > 0)
-    .sort((a, b) => a - b);
-  const scale = gains[Math.floor(gains.length / 2)] ?? 1;
-  let worst = ascend(maxBy(samples, sure));
-  let lower = -Infinity;
-  while (lower === -Infinity && control.next('testing a level set', -worst.value)) {
-    const reference = Math.max(scale, 4 * Math.abs(worst.value));
-    const level = worst.value + control.tolerance * reference + worst.noise;
-    const cuts = unlessFailing('NO_CONVERGENCE', () => crossingsOf(subject, profile, -level, reference));
-    if (!cuts) break;
-    const pieces = subdivide([domain], [...cuts, ...onBoundary.map(boundary.parameter)]);
-    const highest = maxBy(
-      pieces.map((piece) => at(insideOf(profile, piece))),
-      sure,
-    );
-    if (sure(highest) > level) worst = ascend(highest);
-    else lower = -level - worst.noise;
-  }
-  const bounds = { lower, upper: worst.noise - worst.value, resolution: 8 * (control.tolerance * scale + worst.noise) };
-  return { value: 0 - worst.value, ...bounds, ...witnessOf(worst), ...proof(lower > -Infinity) };
 }
 
 /** The model as a proper part and a polynomial, if it is a descriptor model that grows with the frequency. */
@@ -269,6 +300,14 @@ function quadraticFormChecks({ equation }: Views, claim: Claim): Check[] {
   return [placeCheck(point, boundary, boundary.edge), attained];
 }
 
+function requireSquareImmittance(form: PassivityOptions['form'], outputs: number, inputs: number): void {
+  if (form === 'immittance' && outputs !== inputs)
+    throw new InputError(
+      'SHAPE_MISMATCH',
+      `an immittance has as many outputs as inputs, but the model has ${outputs} and ${inputs}`,
+    );
+}
+
 const DECLARED: Declaration<typeof schema> = {
   call: 'passivityMargin',
   schema,
@@ -285,6 +324,18 @@ const DECLARED: Declaration<typeof schema> = {
     const stated = oneCheck('value', isStated, 'the value should be 1 less the gain that the witness shows');
     return [...stated, ...LINF_NORM.check(views, { ...claim, value: gain })];
   },
+  fromSamples: {
+    compute(subject, options) {
+      options.time = subject.time(options.time);
+      const [{ inputs, outputs }] = subject.sampled();
+      requireSquareImmittance(options.form, outputs, inputs);
+      return passivityOfSamples(subject, options.form);
+    },
+    check: (transfer, claim) =>
+      claim.options.form === 'immittance'
+        ? sampledFormChecks(transfer, claim)
+        : sampledGainChecks(transfer, claim, 1 - claim.value),
+  },
   refusal: unlessSmall,
   cost: searchCost,
 };
@@ -293,11 +344,7 @@ export const PASSIVITY_MARGIN = defineMeasure<typeof schema, 'status'>(DECLARED,
   options.time = subject.time(options.time);
   const boundary = boundaryOf(options.time);
   const { rows, widths } = subject.equation.shape;
-  if (options.form === 'immittance' && rows !== widths[0])
-    throw new InputError(
-      'SHAPE_MISMATCH',
-      `an immittance has as many outputs as inputs, but the model has ${widths[0]} and ${rows}`,
-    );
+  requireSquareImmittance(options.form, widths[0], rows);
   const compute = (): Answer => {
     if (options.form === 'scattering') return scatteringMargin(subject, options);
     const parts = boundary === AXIS ? improperParts(subject.views) : undefined;

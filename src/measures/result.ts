@@ -30,8 +30,12 @@ export interface Result {
   /** What has been shown about the true value, up to rounding. */
   lower: number;
   upper: number;
-  /** `global` only if a level-set test or a bound rules out anything better. */
-  guarantee: 'global' | 'local';
+  /** `global` only if a level-set test or a bound rules out anything better. `sampled` rests on measurements, and its bounds allow for their noise and spacing. */
+  guarantee: 'global' | 'local' | 'sampled';
+  /** With `sampled`: the unstable poles and integrators that the measured parts were taken to have, and the frequencies that they cover. */
+  assumed?: { unstablePoles: number; integrators: number; band: [number, number] };
+  /** For a set of measurements: the one that gives the value, counted from 0. */
+  measurement?: number;
   /** From a measure that has had to tell whether the model is stable. A margin tells it of the closed loop, and a robust measure of all the ranges. */
   status?: Status;
   /** Where the value is attained; null if nowhere. */

@@ -5,13 +5,14 @@ import { InputError, UnsupportedError } from '#lib';
 import type { Time } from '../forms/boundary.js';
 import type { Equation } from '../forms/equation.js';
 import type { LocalSystem, System } from '../forms/transfer.js';
-import type { AnyModel, Views } from '../forms/views.js';
+import type { AnyModel, Transfer, Views } from '../forms/views.js';
 import { matrixOf } from '../forms/views.js';
 import type { Words } from '../models/kind.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { asModel, viewsOf, withRelativeWeights, wordsOf } from '../models/registry.js';
 import { withAssumedTime } from '../models/state-space.js';
 import { denseSystem, hasDenseSolver, isTooLargeForDense, sparseSystem } from '../solvers/choose.js';
+import { choicesOf, SampledSystem } from '../solvers/sampled/sampled-system.js';
 import type { LargeSystem } from '../solvers/sparse/large-system.js';
 import { Meter } from '../support/control.js';
 import { once } from '../support/once.js';
@@ -86,6 +87,12 @@ export class Subject {
     return system;
   }
 
+  /** For a model that has only the transfer view: the solver of each of its measurements. */
+  readonly sampled = once((): SampledSystem[] => {
+    const { diagram } = this.views.transfer as Transfer;
+    return choicesOf(diagram).map((choice) => new SampledSystem(diagram, choice, this.meter));
+  });
+
   /** The sparse solver. */
   large(): LargeSystem {
     this.sparse ??= sparseSystem(this.views, this.meter);
@@ -113,7 +120,7 @@ export class Subject {
     const own = this.views.timing?.time;
     if (asked && own && asked !== own)
       throw new InputError('INVALID_OPTION', `options.time is "${asked}", but the model is in ${own} time`);
-    if (asked === 'discrete' && this.equation.hasDelays)
+    if (asked === 'discrete' && !own && this.equation.hasDelays)
       throw new UnsupportedError(`${this.words.name} is in continuous time, so options.time cannot be "discrete"`);
     return asked ?? own ?? 'continuous';
   }

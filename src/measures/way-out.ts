@@ -10,16 +10,19 @@ import { LEAST_VALUES } from './declaration.js';
 import type { Answer } from './result.js';
 import type { Subject } from './subject.js';
 import { boundsCheck, readClaim, unlessMalformed } from './verify/claim.js';
+import { sampledGuaranteeCheck } from './verify/samples.js';
 import type { Check } from './verify/witness.js';
 
 /** Bounds further apart than this share of the value, or than the tolerance allows, have not met. */
 const WIDEST_GAP = 0.05;
 
 /** The checks on the bounds and the witness of a result. */
-export function checksOn({ check }: Declaration, views: Views, result: Fields): Check[] {
+export function checksOn({ call, check, fromSamples }: Declaration, views: Views, result: Fields): Check[] {
   return unlessMalformed(() => {
     const claim = readClaim(result);
-    return [boundsCheck(claim), ...check(views, claim)];
+    if (!views.transfer) return [boundsCheck(claim), ...check(views, claim)];
+    if (!fromSamples) return [{ name: 'model', ok: false, detail: `${call} needs equations, and the model has only samples` }];
+    return [boundsCheck(claim), ...sampledGuaranteeCheck(claim), ...fromSamples.check(views.transfer, claim, views)];
   });
 }
 
@@ -39,7 +42,7 @@ function faultOf(subject: Subject, declaration: Declaration, options: Fields, an
 /** `global` needs two finite bounds that meet, unless the value is infinite. */
 function withEarnedGuarantee(answer: Answer, tolerance: number): Answer {
   const { value, lower = value, upper = value, guarantee = 'global', resolution = 0, warnings = [] } = answer;
-  if (guarantee === 'local' || (!Number.isFinite(value) && lower === upper)) return answer;
+  if (guarantee !== 'global' || (!Number.isFinite(value) && lower === upper)) return answer;
   if (upper - lower <= Math.max(WIDEST_GAP, 4 * tolerance) * Math.abs(value) + resolution && upper - lower < Infinity)
     return answer;
   const reason = 'Rounding errors keep the bounds apart, so they say more than the value does.';

@@ -95,7 +95,7 @@ export const BLOCK_DIAGRAM: Kind<BlockDiagram> = {
       ...fields,
       parts: Array.isArray(fields.parts) ? fields.parts.map((part) => paths.model(part)) : fields.parts,
     }),
-    matrices: (model) => namedMatrices(plantOf(model).plant),
+    matrices: (model) => (plantOf(model).views().transfer ? [] : namedMatrices(plantOf(model).plant)),
   },
   views: (model) => plantOf(model).views(),
 };

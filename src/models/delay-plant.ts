@@ -4,7 +4,7 @@ import { z } from 'zod';
 import type { AnyMatrix, MatrixLike } from '#lib';
 import { InputError, isRecord, type Matrix, requireFinite, shapeOf } from '#lib';
 import type { Channel } from '../forms/diagram/channel.js';
-import { delayChannel, delaysIn } from '../forms/diagram/channel.js';
+import { delayChannel, delaysIn, measuredPartsOf } from '../forms/diagram/channel.js';
 import type { Diagram } from '../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../forms/diagram/diagram.js';
 import { expandedTerms } from '../forms/diagram/expanded-equations.js';
@@ -21,6 +21,7 @@ import { filled, requireFit, requireLength, sealed, withPathsRead } from './chec
 import type { Kind } from './kind.js';
 import type { Labelled, LabelOptions } from './labels.js';
 import { labelFields, labelled, nameFields, namesOf } from './labels.js';
+import { modelOfMeasured } from './measured/connection.js';
 import { givenMatrix } from './schemas.js';
 import type { StateSpace, StateSpaceSpec } from './state-space.js';
 import { portsText, stateSpace, timingOf, withTiming } from './state-space.js';
@@ -71,6 +72,8 @@ export function modelOfDiagram(diagram: Diagram): StateSpace | DelayPlant {
   const { A, E, B, C, D, channels, timing } = diagram;
   const matrices = { A, B, C, D, ...(E && A.rows > 0 && { E }) };
   for (const [name, M] of Object.entries(matrices)) requireFinite(M, `${name} of the result`);
+  // A connection is typed as a plant with equations, which it is unless the caller brought a measured part.
+  if (measuredPartsOf(diagram).length > 0) return modelOfMeasured(diagram) as never;
   const names = diagram.names && nameFields(diagram.names, inputsOf(diagram), outputsOf(diagram));
   if (channels.length === 0) return withTiming({ ...matrices, ...names }, timing);
   const delays = delaysIn({ channels });

@@ -15,6 +15,7 @@ import {
 import type { Diagram } from '../forms/diagram/diagram.js';
 import { gainDiagram } from '../forms/diagram/diagram.js';
 import type { Equation } from '../forms/equation.js';
+import { FIT_FIRST } from '../forms/measurement.js';
 import type { AnyModel, Ranges, Views } from '../forms/views.js';
 import { diagramOf, matrixOf } from '../forms/views.js';
 import { suggest } from '../support/validation.js';
@@ -26,6 +27,8 @@ import { DELAY_PLANT } from './delay-plant.js';
 import { DELAY } from './delay-system.js';
 import type { Form, Kind, Words } from './kind.js';
 import { MATRIX, matrixModel } from './matrix.js';
+import { MEASURED_CONNECTION } from './measured/connection.js';
+import { MEASURED, MEASURED_SET } from './measured/kind.js';
 import type { Model, ModelLike } from './model.js';
 import { NONLINEAR } from './nonlinear/kind.js';
 import { POLYNOMIAL } from './polynomial.js';
@@ -57,6 +60,9 @@ for (const form of [
   UNCERTAIN,
   UNMODELLED,
   BLOCK_DIAGRAM,
+  MEASURED,
+  MEASURED_SET,
+  MEASURED_CONNECTION,
   ...CONNECTION_FORMS,
 ])
   register<unknown>(form);
@@ -112,6 +118,8 @@ function checkedWithin(given: unknown, depth: number, count: { parts: number }):
   if (depth > MOST_DEPTH || ++count.parts > MOST_PARTS)
     throw new InputError('INVALID_ARGUMENT', 'the model has too many parts, or is a part of itself');
   const model = (part: unknown): AnyModel => checkedWithin(part, depth + 1, count);
+  const form = formNamed((given as { kind?: unknown }).kind);
+  const { codec } = form;
   const uncertain: Ranges[] = [];
   const diagram = (part: unknown, name: string): Diagram => {
     // A gain need not be square, as a matrix must be that is a model of its own.
@@ -120,13 +128,16 @@ function checkedWithin(given: unknown, depth: number, count: { parts: number }):
     const checked = model(part);
     const views = viewsOf(checked);
     if (views.ranges) uncertain.push(views.ranges);
+    // A form that expands its own parameters works on the matrices of its parts, where a connection only wires them.
+    if (views.transfer && (codec.expand || !codec.connect))
+      throw new UnsupportedError(`${form.name} needs the equations of ${name}, which holds a measured response; ${FIT_FIRST}`);
+    if (views.transfer) return views.transfer.diagram;
     if (views.diagram) return views.diagram();
     const matrix = matrixOf(views);
     const found = matrix ? gainDiagram(asDense(matrix)) : diagramOf(views);
     if (found) return found;
     throw new UnsupportedError(`${name} is ${wordsOf(checked).name}, which has no inputs and outputs to connect`);
   };
-  const { codec } = formNamed((given as { kind?: unknown }).kind);
   const built = codec.build(given as never, { model, diagram, views: viewsOf, form: formNamed });
   // A connection of uncertain parts is uncertain in all their parameters.
   return uncertain.length > 0 ? model({ kind: UNCERTAIN.name, parameters: sharedParameters(uncertain), model: given }) : built;

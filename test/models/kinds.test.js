@@ -5,6 +5,7 @@ import {
   jobSchema,
   pseudospectrum,
   run,
+  series,
   stabilityRadius,
   transferFunction,
   verify,
@@ -19,6 +20,7 @@ import { MEASURES } from '../../src/measures/catalog.js';
 import { sealed } from '../../src/models/checks.js';
 import { allForms, asModel, kindOf, register } from '../../src/models/registry.js';
 import { modelsOf, optionsFor } from '../support/each-kind.js';
+import { corner, formula, logSpaced, measure } from '../support/measured.js';
 import { NEUTRAL } from '../support/written-equations.js';
 
 /** x'' + c x' + K x = 0, with only K in doubt. */
@@ -63,7 +65,8 @@ test('a kind that is its equation alone gets a global radius, a pseudospectrum, 
 describe('a kind under another name', () => {
   const lag = transferFunction([1], [1, 2, 1], { inputNames: 'e', outputNames: 'y' });
   const wired = connect([lag], { sums: ['e = r - y'], inputs: 'r', outputs: 'y' });
-  const models = { ...modelsOf('continuous', false), neutral: NEUTRAL, wired };
+  const measured = measure(formula({ below: [corner(1), corner(2)] }), logSpaced(0.01, 100, 60));
+  const models = { ...modelsOf('continuous', false), neutral: NEUTRAL, wired, measured, measuredLoop: series(lag, measured) };
 
   /** The result without its timings, or the refusal. */
   function outcomeOf(call) {
@@ -76,7 +79,7 @@ describe('a kind under another name', () => {
   }
 
   const calls = [
-    ...MEASURES.map((measure) => [measure.call, (model) => measure.of(model, optionsFor(measure, 'continuous'))]),
+    ...MEASURES.map((one) => [one.call, (model) => one.of(model, optionsFor(one, 'continuous'))]),
     ['verify', (model) => verify(model, stabilityRadius(model))],
     ['tune', (model) => tune(model, { objective: 'abscissa', restarts: 1, maxIterations: 3 })],
     ['placePoles', (model) => placePoles(model, [-2, -3, -4, -5])],

@@ -2,8 +2,10 @@
 
 import type { Matrix } from '#lib';
 import type { Call, Expression } from '../expression.js';
+import type { MeasuredPart } from '../measurement.js';
+import { channelCount } from '../measurement.js';
 
-export type Channel = Delay | Parameter | Dynamics | UncertainDelay | Tangent | Hold;
+export type Channel = Delay | Parameter | Dynamics | UncertainDelay | Tangent | Hold | Measured;
 
 /** Channels that are one and the same object belong to one dead time, and change together. */
 export interface Delay {
@@ -51,6 +53,31 @@ export interface Hold {
 
 /** Whether it is a real number that the parameters set. */
 export const isRealGain = (channel: Channel): channel is Parameter | Tangent => channel.type === 'parameter' || 'call' in channel;
+
+/** One of the run of channels that a measured part takes. */
+export interface Measured {
+  readonly type: 'measured';
+  readonly name: string;
+  readonly part: MeasuredPart;
+}
+
+export const measuredChannel = (part: MeasuredPart): Measured => ({ type: 'measured', name: 'response', part });
+
+/** The different measured parts among the channels. */
+export const measuredPartsOf = ({ channels }: { channels: readonly Channel[] }): MeasuredPart[] => [
+  ...new Set(channels.flatMap((channel) => (channel.type === 'measured' ? [channel.part] : []))),
+];
+
+/** Where each delay and each measured part begins among the channels. */
+export function runsOf(channels: readonly Channel[]): { channel: Channel; first: number }[] {
+  const runs = [];
+  for (let first = 0; first < channels.length; ) {
+    const channel = channels[first];
+    runs.push({ channel, first });
+    first += channel.type === 'measured' ? channelCount(channel.part) : 1;
+  }
+  return runs;
+}
 
 export const delayChannel = (delay: number): Delay => ({ type: 'delay', delay });
 

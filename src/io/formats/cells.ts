@@ -53,7 +53,7 @@ function withPlainSpaces(text: string): string {
     : joined.replace(/[\u00a0\u202f\u2009]/g, ' ');
 }
 
-const withPlainSigns = (text: string): string => withPlainSpaces(text).replace(/[\u2010-\u2015\u2212\ufe63\uff0d]/g, '-');
+export const withPlainSigns = (text: string): string => withPlainSpaces(text).replace(/[\u2010-\u2015\u2212\ufe63\uff0d]/g, '-');
 
 /** A cell that a workbook holds as text, in the spellings that a table of text may have. */
 export const plainCell = (text: string): string => ungrouped(withPlainSigns(text).trim());
@@ -73,7 +73,7 @@ const PLAIN_OPENING = /^([\w.]+\s*=\s*)?((\w+\.)*(array|asarray|matrix|mat|tenso
 
 const unquoted = (cell: string): string => (cell.startsWith('"') ? cell.replace(/^"(.*)"$/, '$1') : cell);
 
-function split(lines: string[], delimiter: string): Row[] {
+export function splitLines(lines: string[], delimiter: string): Row[] {
   if (delimiter === SPACES) return lines.map((text, k) => ({ cells: bySpaces(text), line: k + 1 }));
   if (!lines.some((text) => text.includes('"'))) {
     const isBare = (text: string): boolean => !/[^\S\t]|['’]/.test(text) && (delimiter === '\t' || !text.includes('\t'));
@@ -97,7 +97,7 @@ const isClosed = (text: string, delimiter: string): boolean =>
     .parse(text, { delimiter, newline: '\n' })
     .errors.some(({ type }) => type === 'Quotes');
 
-const looksNumeric = (cell: string): boolean =>
+export const looksNumeric = (cell: string): boolean =>
   parseScalar(cell) !== undefined ||
   /^[+-]?\d+([.,]\d+)? ?%$/.test(cell) ||
   parseScalar(cell.replaceAll('.', '').replaceAll(',', '.')) !== undefined ||
@@ -126,7 +126,7 @@ function chooseDelimiter(lines: string[]): string {
   const present = DELIMITERS.filter((delimiter) => delimiter === SPACES || sample.some((line) => line.includes(delimiter)));
   return maxBy(present, (delimiter) =>
     sum(
-      split(sample, delimiter).flatMap(({ cells }) =>
+      splitLines(sample, delimiter).flatMap(({ cells }) =>
         cells.map((cell) => (looksNumeric(cell) ? cell.replace(/\D/g, '').length : 0)),
       ),
     ),
@@ -212,7 +212,7 @@ export function splitCells(file: string, text: string): Cells {
   }
   if (semicolonsEndRows && /[\d.ij][ ,]+[-+\d.]/.test(joined)) return splitLiteral(file, content, comments);
   const delimiter = stated ?? chooseDelimiter(content);
-  const rows = split(content, delimiter);
+  const rows = splitLines(content, delimiter);
   if (!joined.includes('"')) return { rows, delimiter, literal: false, comments };
   // A quote that is never closed makes its line, or all that follows, into one cell, which would pass for a heading.
   const closed = once(() => isClosed(joined, delimiter));

@@ -61,6 +61,7 @@ function asValue(file: string, { dims, fields, members, numbers }: Hdf5Tree): Ma
     fields,
     members: once(() => members.map((member) => asValue(file, member))),
     text: () => (numbers && numbers.values.length <= LONGEST_TEXT ? String.fromCharCode(...numbers.values) : undefined),
+    entries: () => numbers && denseFrom(file, numbers.values.slice(), [dims.reduce((a, b) => a * b, 1), 1], numbers.complex),
     matrix: () => numbers && shape && denseFrom(file, numbers.values.slice(), shape, numbers.complex),
   };
 }

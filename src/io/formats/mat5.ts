@@ -2,7 +2,7 @@
 
 import type { ZlibOptions } from 'node:zlib';
 import type { AnyMatrix } from '#lib';
-import { Matrix } from '#lib';
+import { asDense, Matrix } from '#lib';
 import { zlib } from '../../support/library.js';
 import { once } from '../../support/once.js';
 import { decodeNumbers, type NumberType, viewOf } from '../binary.js';
@@ -159,7 +159,14 @@ function fieldNames(elements: Elements): string[] {
 /** An array of any class, whose members are decoded only when they are asked for. That of an object is what it wraps. */
 function lazyValue(elements: Elements, depth: number): MatValue {
   if (elements.bytes.length === 0)
-    return { dims: [0, 0], matrix: () => Matrix.zeros(0), text: () => '', members: () => [], fields: [] };
+    return {
+      dims: [0, 0],
+      matrix: () => Matrix.zeros(0),
+      entries: () => undefined,
+      text: () => '',
+      members: () => [],
+      fields: [],
+    };
   if (depth > MOST_NESTING) throw malformed(elements.file, `an object is nested more than ${MOST_NESTING} deep`);
   const head = readHead(elements);
   const next = (): MatValue => lazyValue(elements.within(elements.next().data), depth + 1);
@@ -177,6 +184,11 @@ function lazyValue(elements: Elements, depth: number): MatValue {
     dims: head.dims,
     fields,
     matrix: once(() => (isNumeric(head) && planarShape(head.dims) ? readNumeric(elements, head) : undefined)),
+    entries: once(() =>
+      isNumeric(head) && head.kind !== CLASS.sparse
+        ? asDense(readNumeric(elements, { ...head, dims: [head.dims.reduce((a, b) => a * b, 1), 1] }))
+        : undefined,
+    ),
     text: once(() => (head.kind === CLASS.char ? elements.characters() : undefined)),
     members: once(() => Array.from({ length: Math.min(count, elements.bytes.length / 8) }, next)),
   };

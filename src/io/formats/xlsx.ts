@@ -1,9 +1,15 @@
 /** Excel workbooks. Each sheet is a table, and a variable of its name. */
+
+import type { Note } from '../ledger.js';
 import { listed } from '../ledger.js';
 import { malformed } from '../limits.js';
+import type { Recorded } from '../variable.js';
 import { deferFailure, unusable, type Variable } from '../variable.js';
 import { readApart } from './apart.js';
 import { type Cells, normalizeMarks, plainCell } from './cells.js';
+import type { ResponseOptions } from './responses/options.js';
+import { responseAmong } from './responses/table.js';
+import { mentionsFrequency } from './responses/titles.js';
 import { tableVariable } from './table.js';
 import type { LayoutOptions } from './table-layout.js';
 import { isNumber } from './table-layout.js';
@@ -41,7 +47,19 @@ function tableOf(file: string, sheet: Cell[][]): Cells {
   return table;
 }
 
-export function readWorkbook(file: string, bytes: Buffer, unpackedBytes: number, options: LayoutOptions): Variable[] {
+function responseInSheet(file: string, sheet: Cell[][], options: ResponseOptions): ((note: Note) => Recorded[]) | undefined {
+  const isTitled = sheet.some((cells) => cells.some((cell) => typeof cell === 'string' && mentionsFrequency(cell)));
+  if (!isTitled && !options.columns) return undefined;
+  const rows = sheet.map((cells, k) => ({ cells: cells.map((cell) => plainCell(String(cell))), line: k + 1 }));
+  return responseAmong(file, rows, '\t', options);
+}
+
+export function readWorkbook(
+  file: string,
+  bytes: Buffer,
+  unpackedBytes: number,
+  options: LayoutOptions & ResponseOptions,
+): Variable[] {
   const sheets = readApart<Sheet[]>('xlsx-child', bytes, {}, SLOWNESS * unpackedBytes);
   if (typeof sheets === 'string') throw malformed(file, `the workbook is truncated or damaged: ${sheets}`);
   const isAlone = sheets.filter(({ rows }) => rows?.length).length === 1;
@@ -49,7 +67,7 @@ export function readWorkbook(file: string, bytes: Buffer, unpackedBytes: number,
     const name = written.trim();
     if (!rows) return [unusable(file, name, 'is a chart')];
     const place = `${file}:${name}`;
-    return deferFailure(name, () => {
+    const variables = deferFailure(name, () => {
       const table = tableOf(place, rows);
       // A sheet whose formulas all failed is still meant for a matrix.
       const fault = table.rows.flatMap(({ cells }) => cells.filter((cell) => /^#\S+[!?A]$/.test(cell)))[0];
@@ -60,5 +78,11 @@ export function readWorkbook(file: string, bytes: Buffer, unpackedBytes: number,
       const notes = [...(variable.notes ?? []), ...logicalNotes(place, rows), ...commentNotes(place, commented)];
       return [{ ...variable, notes }];
     });
+    const read = responseInSheet(place, rows, options);
+    const recorded = (note: Note): Recorded[] => {
+      for (const text of commentNotes(place, commented)) note(text);
+      return (read?.(note) ?? []).map((one) => ({ ...one, name }));
+    };
+    return read ? variables.map((variable) => ({ ...variable, recorded })) : variables;
   });
 }

@@ -2,7 +2,7 @@
 
 import type { z } from 'zod';
 import type { Complex } from '#lib';
-import { cx, isRecord, Matrix, unlessFailing } from '#lib';
+import { cx, Matrix, unlessFailing } from '#lib';
 import { ownDeadTime, ownSteps } from '../../forms/diagram/own-dead-time.js';
 import type { Views } from '../../forms/views.js';
 import { WIDENING } from '../../methods/level-set/level-search.js';
@@ -16,12 +16,14 @@ import type { Declaration } from '../declaration.js';
 import type { Measure } from '../measure.js';
 import { defineMeasure } from '../measure.js';
 import type { Answer, Result } from '../result.js';
+import type { SampledForm } from '../sampled/margins.js';
+import { marginOfSamples, sampledDeadTimeMargin, sampledGainMargin, sampledPhaseMargin } from '../sampled/margins.js';
 import type { Subject } from '../subject.js';
 import type { Claim } from '../verify/claim.js';
 import { boundaryIn, readClaim, toNumber } from '../verify/claim.js';
-import { channelChecks, DERIVED, downwardChecks, oneCheck, shorterDelayChecks } from '../verify/figures.js';
+import { channelChecks, DERIVED, downwardChecks, hasPoint, oneCheck, shorterDelayChecks } from '../verify/figures.js';
 import type { MarginForm } from '../verify/margins.js';
-import { marginChecks } from '../verify/margins.js';
+import { marginChecks, sampledMarginChecks } from '../verify/margins.js';
 import type { Check } from '../verify/witness.js';
 import { eachChannel, loopFields, OF_A_LOOP, UnitLoop } from './unit-loop.js';
 import { tellDeadTime, tellGain, tellPhase } from './words.js';
@@ -190,8 +192,7 @@ const UNSEARCHED =
   'The loop stays near its limit over too many periods of its delays, so the higher frequencies were not searched.';
 
 /** What tells one margin of a single channel from the others. */
-interface Margin extends Pick<Declaration, 'call' | 'unit' | 'words'> {
-  valueWhenUnstable: number;
+interface Margin extends Pick<Declaration, 'call' | 'unit' | 'words'>, SampledForm {
   find(loop: ScalarLoop, subject: Subject, options: { channel: number; tolerance: number }): Finding;
   /** The factor on the loop that the value states. `given` is that of the witness. */
   factorOf(claim: Claim, given: Complex, views: Views): Complex;
@@ -235,6 +236,14 @@ function answerOn(
   };
 }
 
+/** The claim, and that of its downward side if that has a witness. */
+function sidesOf(claim: Claim, margin: Margin): Claim[] {
+  const { downward, downwardWitness } = claim.fields;
+  if (!hasPoint(downwardWitness) || !margin.downward) return [claim];
+  const value = margin.downward.asUpward(toNumber(downward));
+  return [claim, readClaim({ ...claim.fields, phases: undefined, ...downwardWitness, value })];
+}
+
 function defineMargin(margin: Margin): Measure<typeof schema, 'status'> {
   const { call, unit, words, valueWhenUnstable } = margin;
   const form: MarginForm = {
@@ -248,34 +257,34 @@ function defineMargin(margin: Margin): Measure<typeof schema, 'status'> {
     schema,
     unit,
     words,
-    check(views, claim) {
-      const { downward, downwardWitness } = claim.fields;
-      const lowered =
-        isRecord(downwardWitness) && margin.downward
-          ? [
-              readClaim({
-                ...claim.fields,
-                phases: undefined,
-                ...downwardWitness,
-                value: margin.downward.asUpward(toNumber(downward)),
-              }),
-            ]
-          : [];
-      return [claim, ...lowered].flatMap((side) => marginChecks(views, side, form));
+    check: (views, claim) => sidesOf(claim, margin).flatMap((side) => marginChecks(views, side, form)),
+    fromSamples: {
+      compute(subject, options): Answer {
+        options.time = subject.time(options.time);
+        const closed = UnitLoop.of(subject);
+        closed.requireChannel(options.channel);
+        if (closed.width > 1 && options.channel === undefined) return weakest(eachChannel(measure, subject, options), margin);
+        return marginOfSamples(closed, options.channel ?? 0, margin);
+      },
+      check: (transfer, claim, views) =>
+        sidesOf(claim, margin).flatMap((side) => sampledMarginChecks(transfer, side, views, form)),
     },
     checkFigures: (views, claim, ofPart) => [...margin.checkRange(views, claim), ...channelChecks(views, claim, ofPart, false)],
   };
-  const measure = defineMeasure<typeof schema, 'status'>(declaration, (subject, options): Answer => {
-    options.time = subject.time(options.time);
-    const closed = UnitLoop.of(subject);
-    closed.requireChannel(options.channel);
-    const failure = closed.failure(options.time, form);
-    if (failure) return { ...failure, ...(margin.downward && { downward: valueWhenUnstable }) };
-    if (closed.width > 1 && options.channel === undefined) return weakest(eachChannel(measure, subject, options), margin);
-    const channel = options.channel ?? 0;
-    const loop = closed.scalar(channel, options.time);
-    return answerOn(loop, channel, closed.width, margin.find(loop, subject, { channel, tolerance: options.tolerance }), margin);
-  });
+  const measure: Measure<typeof schema, 'status'> = defineMeasure<typeof schema, 'status'>(
+    declaration,
+    (subject, options): Answer => {
+      options.time = subject.time(options.time);
+      const closed = UnitLoop.of(subject);
+      closed.requireChannel(options.channel);
+      const failure = closed.failure(options.time, form);
+      if (failure) return { ...failure, ...(margin.downward && { downward: valueWhenUnstable }) };
+      if (closed.width > 1 && options.channel === undefined) return weakest(eachChannel(measure, subject, options), margin);
+      const channel = options.channel ?? 0;
+      const loop = closed.scalar(channel, options.time);
+      return answerOn(loop, channel, closed.width, margin.find(loop, subject, { channel, tolerance: options.tolerance }), margin);
+    },
+  );
   return measure;
 }
 
@@ -286,7 +295,7 @@ function weakest(channels: Result[], margin: Margin): Answer {
   return {
     ...worst,
     lower: Math.min(...channels.map(({ lower }) => lower)),
-    guarantee: channels.every(({ guarantee }) => guarantee === 'global') ? 'global' : 'local',
+    guarantee: channels.every(({ guarantee }) => guarantee === worst.guarantee) ? worst.guarantee : 'local',
     converged: channels.every(({ converged }) => converged),
     ...(margin.downward && { downward: margin.downward.weakest(channels.flatMap((one) => one.downward ?? [])) }),
     channel,
@@ -301,6 +310,8 @@ export const GAIN_MARGIN = defineMargin({
   valueWhenUnstable: 1,
   downward: { whenSafe: 0, weakest: greatest, asUpward: (factor) => factor },
   find: (loop, _subject, { tolerance }) => gainLimits(loop, tolerance),
+  fromSamples: sampledGainMargin,
+  factorAt: (factor) => cx.complex(factor),
   factorOf: ({ value }) => cx.complex(value),
   checkRange: (_views, claim) => [
     ...oneCheck('range', claim.value >= 1, 'an upward gain margin is 1 at least'),
@@ -314,6 +325,8 @@ export const PHASE_MARGIN = defineMargin({
   words: { meaning: 'the least rotation of the loop, in degrees, that destabilises', tell: tellPhase },
   valueWhenUnstable: 0,
   find: phaseLimits,
+  fromSamples: sampledPhaseMargin,
+  factorAt: (degrees, { L }) => cx.polar(1, ((L.im > 0 ? 1 : -1) * degrees) / DEGREES),
   factorOf: ({ value }, given) => cx.polar(1, ((given.im > 0 ? 1 : -1) * value) / DEGREES),
   checkRange: (_views, { value }) =>
     oneCheck('range', value === Infinity || (value >= 0 && value <= 180), 'a phase margin lies between 0 and 180 degrees'),
@@ -330,6 +343,8 @@ export const DEAD_TIME_MARGIN = defineMargin({
   valueWhenUnstable: 0,
   downward: { whenSafe: Infinity, weakest: least, asUpward: (cut) => -cut },
   find: (loop, subject, { channel }) => deadTimeLimits(loop, subject, channel),
+  fromSamples: sampledDeadTimeMargin,
+  factorAt: (delay, { frequency }, isDownward) => cx.polar(1, (isDownward ? 1 : -1) * delay * frequency),
   factorOf(claim, given, views) {
     const frequency = frequencyIn(views, claim);
     if (Number.isFinite(frequency)) return cx.polar(1, -frequency * claim.value);

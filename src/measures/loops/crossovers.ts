@@ -4,6 +4,7 @@ import * as z from 'zod';
 import { cx, InputError, unlessFailing } from '#lib';
 import { boundaryOf } from '../../forms/boundary.js';
 import type { Crossing, Crossover, ScalarLoop } from '../../methods/margins/scalar-loop.js';
+import type { TubePoint } from '../../methods/sampled/passages.js';
 import type { ModelLike } from '../../models/model.js';
 import type { Interval } from '../../support/intervals.js';
 import { sortBy } from '../../support/lists.js';
@@ -13,6 +14,8 @@ import { statusAt } from '../answers/stability.js';
 import { unsupported } from '../measure.js';
 import type { Status } from '../result.js';
 import { serializable } from '../result.js';
+import { crossoversOfSamples, seemsUnstable } from '../sampled/margins.js';
+import { standingOf, worstOfSet } from '../sampled/standing.js';
 import { Subject } from '../subject.js';
 import { DEGREES, GAIN_MARGIN, gainCrossovers, isNegative, lagAt } from './classical.js';
 import { loopFields, UnitLoop } from './unit-loop.js';
@@ -52,6 +55,30 @@ function phaseCrossovers(loop: ScalarLoop, mostGain: number): { crossings: Cross
   return { crossings, proven: all !== undefined };
 }
 
+/** Those of all the measurements of a set together. Noise that takes the estimate across many times makes one crossover. */
+function sampledCrossovers(loop: UnitLoop, channel: number, mostGain: number): Crossovers {
+  const systems = loop.closed.sampled();
+  const standings = systems.map((closed) => ({ ...standingOf(closed, 'The closed loop'), value: seemsUnstable(closed) ? 0 : 1 }));
+  const { status, warnings } = worstOfSet(systems, standings, 'higher');
+  const all = (kind: Crossover): TubePoint[] =>
+    sortBy(
+      loop.openSamples(channel).flatMap((open) => crossoversOfSamples(open, kind)),
+      ({ frequency }) => frequency,
+    );
+  return {
+    status,
+    gainCrossovers: all('gain').map(({ frequency, L }) => {
+      const lag = wrapAngle(Math.PI + cx.arg(L));
+      return { frequency, phaseMargin: DEGREES * lag, deadTimeMargin: lag / frequency };
+    }),
+    phaseCrossovers: all('phase')
+      .map(({ frequency, L }) => ({ frequency, gainMargin: 1 / cx.abs(L), decibels: -20 * Math.log10(cx.abs(L)) }))
+      .filter(({ gainMargin }) => gainMargin <= mostGain),
+    complete: true,
+    warnings,
+  };
+}
+
 /**
  * Every gain and phase crossover of the open loop L, by rising frequency, with the signed margin at each. The closed loop need not
  * be stable. With several channels, `channel` says which one is open while the others stay closed.
@@ -67,6 +94,8 @@ export function crossovers(L: ModelLike, given?: z.input<typeof schema>): Crosso
   closed.requireChannel(options.channel);
   if (closed.width > 1 && options.channel === undefined)
     throw new InputError('INVALID_OPTION', `options.channel is required, since the loop has ${closed.width} channels`);
+  if (subject.views.transfer)
+    return serializable(sampledCrossovers(closed, options.channel ?? 0, options.mostGain ?? MOST_GAIN_WITH_DELAYS));
   const root = closed.unstableRoot(time);
   const loop = closed.scalar(options.channel ?? 0, time);
   const ofGain = gainCrossovers(loop);

@@ -24,11 +24,14 @@ import type { Declaration } from '../declaration.js';
 import type { Measure } from '../measure.js';
 import { defineMeasure } from '../measure.js';
 import type { Answer } from '../result.js';
+import { seemsUnstable } from '../sampled/margins.js';
+import { peakGainOf } from '../sampled/peaks.js';
+import { standingOf, worstOfSet } from '../sampled/standing.js';
 import { Subject } from '../subject.js';
 import { toNumber } from '../verify/claim.js';
 import { channelChecks, diskChecks } from '../verify/figures.js';
 import type { MarginForm } from '../verify/margins.js';
-import { marginChecks } from '../verify/margins.js';
+import { marginChecks, sampledMarginChecks } from '../verify/margins.js';
 import { eachChannel, loopFields, OF_A_LOOP, UnitLoop } from './unit-loop.js';
 import { tellDisk } from './words.js';
 
@@ -52,6 +55,8 @@ function allowedBy(size: number, skew: number): { gains: [number, number]; phase
   return { gains: [Math.max(0, gainAt(-size)), gainAt(size)], phase };
 }
 
+/** Up to so many channels the search over phases is taken to find the worst change. Beyond, the norm gives the safe bound. */
+const EXACT_CHANNELS = 3;
 /** So many seeded changes, on the edge of the disk, are tried against a margin for all channels at once; fewer with delays. */
 const AUDITS = { rational: 8, delayed: 2 };
 /** Those changes stay this share inside the edge, where a correct margin leaves no root on the boundary. */
@@ -100,6 +105,37 @@ const DISK: MarginForm = {
   },
 };
 
+/** The witness of a search around S, and the disk of its safe bound. `only` is the one channel that changes, if it is not all. */
+function withDisk(found: Answer, width: number, only: number | undefined, skew: number): Answer & Required<Pick<Answer, 'disk'>> {
+  const witness =
+    found.perturbation && 'U' in found.perturbation ? timesAdjoint(found.perturbation.U, found.perturbation.V) : undefined;
+  const deltas = witness ? changesByChannel(witness, width, only) : [];
+  return {
+    ...found,
+    perturbation: witness ? { matrix: Matrix.diagonal(deltas).narrowed() } : null,
+    disk: { ...allowedBy(found.lower ?? found.value, skew), factors: deltas.map((delta) => diskFactor(delta, skew)) },
+  };
+}
+
+function diskMarginOfSamples(subject: Subject, options: z.output<typeof schema>): Answer {
+  const { skew, channel } = options;
+  options.time = subject.time(options.time);
+  const loop = UnitLoop.of(subject);
+  loop.requireChannel(channel);
+  const isJoint = loop.width > 1 && channel === undefined;
+  const systems = loop.blend(-1, (1 + skew) / 2, channel).sampled();
+  const answers = systems.map((around): Answer => {
+    const standing = standingOf(around, 'The closed loop');
+    const isSure = standing.status === 'stable';
+    if (seemsUnstable(around)) return { ...standing, value: 0, upper: standing.status === 'unstable' ? 0 : Infinity };
+    const { value, lower, upper, ...peak } = peakGainOf(around, isJoint ? DIAGONAL : COMPLEX);
+    const most = isJoint && loop.width > EXACT_CHANNELS ? peakGainOf(around, COMPLEX).upper : upper;
+    return { ...peak, ...standing, value: 1 / value, lower: isSure ? 1 / Math.max(most, value) : 0, upper: 1 / lower };
+  });
+  const found = withDisk(worstOfSet(systems, answers, 'higher'), loop.width, isJoint ? undefined : (channel ?? 0), skew);
+  return { ...found, ...(isJoint && { channels: eachChannel(DISK_MARGIN, subject, options) }) };
+}
+
 const DECLARED: Declaration<typeof schema> = {
   ...OF_A_LOOP,
   call: 'diskMargin',
@@ -107,6 +143,10 @@ const DECLARED: Declaration<typeof schema> = {
   unit: 'size',
   words: { meaning: 'the size of the least joint change of gain and phase that destabilises; 0.5 is fair', tell: tellDisk },
   check: (views, claim) => marginChecks(views, claim, DISK),
+  fromSamples: {
+    compute: diskMarginOfSamples,
+    check: (transfer, claim, views) => sampledMarginChecks(transfer, claim, views, DISK),
+  },
   checkFigures: (views, claim, ofPart) => [...diskChecks(claim), ...channelChecks(views, claim, ofPart, true)],
 };
 
@@ -136,14 +176,6 @@ export const DISK_MARGIN: Measure<typeof schema, 'status' | 'disk'> = defineMeas
     const first = search(settings.hints);
     const missed = isJoint && first.guarantee === 'global' ? rootWithin(around, first.lower ?? 0, boundary) : undefined;
     const found = missed ? refuted(search([...settings.hints, missed])) : first;
-    const witness =
-      found.perturbation && 'U' in found.perturbation ? timesAdjoint(found.perturbation.U, found.perturbation.V) : undefined;
-    const deltas = witness ? changesByChannel(witness, loop.width, isJoint ? undefined : (channel ?? 0)) : [];
-    return {
-      ...found,
-      perturbation: witness ? { matrix: Matrix.diagonal(deltas).narrowed() } : null,
-      disk: { ...allowedBy(found.lower ?? found.value, skew), factors: deltas.map((delta) => diskFactor(delta, skew)) },
-      ...(channels && { channels }),
-    };
+    return { ...withDisk(found, loop.width, isJoint ? undefined : (channel ?? 0), skew), ...(channels && { channels }) };
   },
 );

@@ -8,10 +8,11 @@ import { boundaryOf } from '../../forms/boundary.js';
 import { inFeedback, inParallel, picked } from '../../forms/diagram/connections.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { gainDiagram, illPosed, inputsOf, rewired } from '../../forms/diagram/diagram.js';
-import { diagramOf } from '../../forms/views.js';
+import { connectableOf } from '../../forms/views.js';
 import { ScalarLoop } from '../../methods/margins/scalar-loop.js';
 import { modelOfDiagram } from '../../models/delay-plant.js';
 import { timeSchema } from '../../models/schemas.js';
+import type { SampledSystem } from '../../solvers/sampled/sampled-system.js';
 import { range } from '../../support/lists.js';
 import { instability, unstableEigenvalue } from '../answers/stability.js';
 import type { Findings } from '../declaration.js';
@@ -50,9 +51,10 @@ export class UnitLoop {
   readonly width: number;
   private readonly diagram: Diagram;
   private readonly scalars = new Map<number, ScalarLoop>();
+  private readonly sampledChannels = new Map<number, Subject>();
 
   private constructor(private readonly open: Subject) {
-    this.diagram = inFeedback(diagramOf(open.views) as Diagram, undefined, -1);
+    this.diagram = inFeedback(connectableOf(open.views) as Diagram, undefined, -1);
     this.closed = this.subjectOf(this.diagram);
     this.width = inputsOf(this.diagram);
   }
@@ -111,6 +113,14 @@ export class UnitLoop {
     return loop;
   }
 
+  /** The same for a measured loop: one for each measurement. */
+  openSamples(channel: number): SampledSystem[] {
+    const open = this.width === 1 ? this.open : (this.sampledChannels.get(channel) ?? this.opened(channel));
+    if (!open) throw illPosed();
+    this.sampledChannels.set(channel, open);
+    return open.sampled();
+  }
+
   requireChannel(channel: number | undefined): void {
     if (channel !== undefined && channel >= this.width)
       throw new InputError(
@@ -122,7 +132,7 @@ export class UnitLoop {
   /** One channel of L, with the others closed. */
   opened(channel: number): Subject | undefined {
     const others = gainDiagram(Matrix.diagonal(range(this.width).map((k) => (k !== channel ? 1 : 0))));
-    const diagram = unlessFailing('SINGULAR', () => inFeedback(diagramOf(this.open.views) as Diagram, others, -1));
+    const diagram = unlessFailing('SINGULAR', () => inFeedback(connectableOf(this.open.views) as Diagram, others, -1));
     return diagram && this.subjectOf(picked(diagram, [channel], [channel]));
   }
 

@@ -8,7 +8,7 @@ const where = ({ point, channel }: Result, story: Story): string =>
   `${channel === undefined ? '' : ` on channel ${channel} alone`}${point ? `, ${story.motion(point)}` : ''}`;
 
 const hedged = ({ guarantee }: Result, claim: string): string =>
-  guarantee === 'global' ? claim : `${claim} That is as far as the search could tell.`;
+  guarantee !== 'local' ? claim : `${claim} That is as far as the search could tell.`;
 const isUnstable = ({ status }: Result): boolean => status === 'unstable' || status === 'marginal';
 
 export function tellGain(result: Result, story: Story): string | undefined {

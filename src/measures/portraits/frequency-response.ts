@@ -5,6 +5,7 @@ import type { System } from '../../forms/transfer.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
 import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
+import { evaluatorOfSamples } from '../../solvers/sampled/samples.js';
 import { maxBy, range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { FREQUENCY_UNITS, radiansIn } from '../../support/time-units.js';
@@ -68,6 +69,7 @@ function bySchur(system: System): Evaluator {
 
 /** Deep in a stopband G is below the rounding errors of any orthogonal reduction, but not of an LU factorization. */
 export function evaluatorOf(subject: Subject, time: Time): Evaluator {
+  if (subject.views.transfer) return evaluatorOfSamples(subject.views.transfer, time);
   if (subject.isLocal) return (z) => subject.large().response(z)?.matrix();
   const system = subject.asStateSpace().system(time);
   const quick = system instanceof StateSpaceSystem ? (byHessenberg(system) ?? bySchur(system)) : undefined;

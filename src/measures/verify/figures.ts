@@ -15,6 +15,7 @@ import {
   timesAdjoint,
 } from '#lib';
 import type { Views } from '../../forms/views.js';
+import { inputCountOf } from '../../forms/views.js';
 import { greatest, least, sum } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
 import type { Fields } from '../../support/validation.js';
@@ -33,12 +34,15 @@ const numbersOf = (list: unknown): number[] => (Array.isArray(list) ? list.map(t
 const complexOf = (z: unknown): Complex => (isRecord(z) ? cx.complex(toNumber(z.re), toNumber(z.im)) : cx.complex(toNumber(z)));
 export const oneCheck = (name: string, ok: boolean, detail: string): Check[] => [{ name, ok, detail }];
 
+/** A downward margin from samples can have bounds and no witness. */
+export const hasPoint = (witness: unknown): witness is Fields => isRecord(witness) && witness.point !== null;
+
 export function downwardChecks({ value, fields }: Claim): Check[] {
   const { downward, downwardWitness, channels } = fields;
   const factor = toNumber(downward);
   const ofChannels = Array.isArray(channels) ? greatest(channels.map((one) => toNumber(one?.downward))) : undefined;
   const isUnstable = value === 1 && factor === 1;
-  const isWitnessed = isRecord(downwardWitness) ? factor > 0 && factor < 1 : factor === 0;
+  const isWitnessed = hasPoint(downwardWitness) ? factor > 0 && factor < 1 : factor === 0;
   const ok = ofChannels === undefined ? isUnstable || isWitnessed : factor === ofChannels;
   return oneCheck(
     'downward',
@@ -52,7 +56,7 @@ export function shorterDelayChecks({ value, fields }: Claim): Check[] {
   const { downward, downwardWitness, channels } = fields;
   if (downward === undefined) return [];
   const cut = toNumber(downward);
-  const isWitnessed = isRecord(downwardWitness) ? cut > 0 : cut === Infinity || (cut === 0 && value === 0);
+  const isWitnessed = hasPoint(downwardWitness) ? cut > 0 : cut === Infinity || (cut === 0 && value === 0);
   const ok = Array.isArray(channels) ? cut === least(channels.map((one) => toNumber(one?.downward))) : isWitnessed;
   return oneCheck('downward', ok, `the downward margin ${formatNumber(cut)} should be infinite, or have a witness of its own`);
 }
@@ -105,7 +109,7 @@ export function diskChecks(claim: Claim): Check[] {
 export function channelChecks(views: Views, claim: Claim, ofPart: (part: Fields) => Check[], isJoint: boolean): Check[] {
   const { channels, channel } = claim.fields;
   if (channels === undefined) return [];
-  const width = views.equation.shape.rows;
+  const width = inputCountOf(views);
   if (!Array.isArray(channels) || channels.length !== width || !channels.every(isRecord))
     return oneCheck('channels', false, `there should be a result for each of the ${width} channels`);
   const each = channels.flatMap((one, k) =>

@@ -6,7 +6,7 @@ import { AXIS } from '../../forms/boundary.js';
 import { inFeedback } from '../../forms/diagram/connections.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf } from '../../forms/diagram/diagram.js';
-import type { Views } from '../../forms/views.js';
+import type { Transfer, Views } from '../../forms/views.js';
 import { viewsOfDiagram } from '../../forms/views.js';
 import { range } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
@@ -14,7 +14,9 @@ import { wholeOf } from '../result.js';
 import type { Claim } from './claim.js';
 import { boundaryIn, toNumber } from './claim.js';
 import { eigenvalueCheck } from './eigenvalue.js';
+import { oneCheck } from './figures.js';
 import { withWitness } from './perturbation.js';
+import { singularChecks } from './samples.js';
 import type { Check } from './witness.js';
 import { AGREEMENT, placeCheck } from './witness.js';
 
@@ -41,9 +43,36 @@ function instabilityChecks(views: Views, claim: Claim, open: Diagram, point: Com
   return [closed, hidden.ok ? hidden : eigenvalueCheck(views, { U: scaled(identity, -1), V: identity }, point)];
 }
 
+/** Δ is the change that the value states. */
+function changeCheck(views: Views, claim: Claim, form: MarginForm, delta: Matrix): Check {
+  const { value, fields, options } = claim;
+  const channel = fields.channel ?? options.channel;
+  const changes = (k: number): boolean => channel === undefined || k === toNumber(channel);
+  const wanted = Matrix.diagonal(
+    range(delta.rows).map((k) => (changes(k) ? form.stated(claim, delta.get(k, k), views) : form.unchanged)),
+  );
+  return {
+    name: 'size',
+    ok: largestEntry(subtract(delta, wanted)) <= ENTRY_AGREEMENT * largestEntry(wanted),
+    detail: `Δ should be diagonal, with the change of ${formatNumber(value, 10)} on ${channel === undefined ? 'each channel' : `channel ${channel}`}`,
+  };
+}
+
+/** Encirclements show that a loop is unstable, but not where its poles are. So then there is no witness. */
+export function sampledMarginChecks({ diagram }: Transfer, claim: Claim, views: Views, form: MarginForm): Check[] {
+  const { value, perturbation, fields } = claim;
+  if (!perturbation) {
+    const hasNone = value === Infinity || (value === form.valueWhenUnstable && fields.status !== 'stable');
+    return oneCheck('witness', hasNone, 'a finite margin of a stable loop needs a witness');
+  }
+  const delta = wholeOf(perturbation);
+  const singular = singularChecks(form.around?.(diagram, claim) ?? diagram, claim, delta);
+  return delta.rows === delta.cols ? [changeCheck(views, claim, form, delta), ...singular] : singular;
+}
+
 export function marginChecks(views: Views, claim: Claim, form: MarginForm): Check[] {
   return withWitness(claim, claim.value === Infinity, (point, perturbation) => {
-    const { value, fields, options } = claim;
+    const { value } = claim;
     const open = views.diagram?.();
     const delta = wholeOf(perturbation);
     const width = views.equation.shape.rows;
@@ -55,17 +84,11 @@ export function marginChecks(views: Views, claim: Claim, form: MarginForm): Chec
     if (isUnstable && largestEntry(shifted(delta, -form.unchanged)) === 0)
       return [...place, ...instabilityChecks(views, claim, open, point)];
 
-    const channel = fields.channel ?? options.channel;
-    const changes = (k: number): boolean => channel === undefined || k === toNumber(channel);
-    const wanted = Matrix.diagonal(
-      range(width).map((k) => (changes(k) ? form.stated(claim, delta.get(k, k), views) : form.unchanged)),
-    );
-    const size = {
-      name: 'size',
-      ok: largestEntry(subtract(delta, wanted)) <= ENTRY_AGREEMENT * largestEntry(wanted),
-      detail: `Δ should be diagonal, with the change of ${formatNumber(value, 10)} on ${channel === undefined ? 'each channel' : `channel ${channel}`}`,
-    };
     const around = form.around ? viewsOfDiagram(form.around(open, claim)) : views;
-    return [...place, size, eigenvalueCheck(around, { U: delta, V: Matrix.identity(width) }, point, claim)];
+    return [
+      ...place,
+      changeCheck(views, claim, form, delta),
+      eigenvalueCheck(around, { U: delta, V: Matrix.identity(width) }, point, claim),
+    ];
   });
 }

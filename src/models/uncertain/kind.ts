@@ -214,7 +214,7 @@ export const UNCERTAIN: Kind<UncertainSystem> = {
       dynamics: () => new Map(dynamicsIn(model.model)),
       diagram: () => linearFractionalForm(model, parts),
     };
-    return { ...parts.views(nominal), ranges };
+    return Object.assign(parts.views(nominal), { ranges });
   },
 };
 

@@ -5,6 +5,7 @@ import type { Fields } from '../../../support/validation.js';
 import { type Note, notUsed } from '../../ledger.js';
 import { malformed } from '../../limits.js';
 import { exportAdvice, unusable, type Variable } from '../../variable.js';
+import { readFrequencyData } from './frequency-data.js';
 import {
   readIdentifiedStateSpace,
   readIdentifiedTransferFunction,
@@ -20,7 +21,7 @@ import type { MatValue, ObjectStore } from './store.js';
 import { readUncertain } from './uncertain.js';
 
 /** `variable` is the one in which MATLAB shows a transfer function, such as z^-1. */
-const READERS: Record<string, (data: Properties, unit: number, variable: string) => Sized> = {
+const READERS: Record<string, (data: Properties, unit: number, variable: string, outer: Properties) => Sized> = {
   ss: readStateSpace,
   tf: readTransferFunction,
   zpk: readZerosAndPoles,
@@ -29,6 +30,7 @@ const READERS: Record<string, (data: Properties, unit: number, variable: string)
   idss: readIdentifiedStateSpace,
   idtf: readIdentifiedTransferFunction,
   uss: readUncertain,
+  frd: readFrequencyData,
 };
 
 export const LINEAR_MODELS: readonly string[] = Object.keys(READERS);
@@ -64,7 +66,7 @@ function linearModel(store: ObjectStore, name: string, className: string, refere
         `${subject} has its times in ${JSON.stringify(unitName)}; convert it with chgTimeUnit(${name}, 'seconds')`,
       );
     const variable = outer.text('Variable');
-    const model = outer.within(['Data'], (data) => READERS[className](data, unit, variable));
+    const model = outer.within(['Data'], (data) => READERS[className](data, unit, variable, outer));
     const stated = outer.reals('IOSize');
     if (stated.length > 0 && stated.join() !== model.size.join())
       throw reading.refuse(`says that it is ${stated.join(' by ')}, but its data are ${model.size.join(' by ')}`);

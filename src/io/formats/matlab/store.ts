@@ -11,6 +11,8 @@ export interface MatValue {
   dims: number[];
   /** Undefined if it is not a numeric matrix. */
   matrix(): AnyMatrix | undefined;
+  /** The entries of a numeric array of any dimensions, as one column. */
+  entries(): Matrix | undefined;
   /** Undefined if it is not text. */
   text(): string | undefined;
   /** Of a cell array, or of a struct field by field. */
@@ -48,6 +50,7 @@ export const fieldsOf = (value: MatValue | undefined): [string, MatValue][] =>
   value?.fields.slice(0, value.members().length).map((name, k) => [name, value.members()[k]]) ?? [];
 
 const immediate = (content: string | number): MatValue => ({
+  entries: () => undefined,
   dims: [1, 1],
   matrix: () => (typeof content === 'number' ? Matrix.vector([content]) : undefined),
   text: () => (typeof content === 'string' ? content : undefined),

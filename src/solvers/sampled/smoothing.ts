@@ -1,0 +1,196 @@
+/**
+ * The noise in one entry of a measured response, and fewer points that say the same with less of it. All is done on log G over
+ * log ω, where a plant is smooth and an analyser's noise is even. The time is linear in the number of samples.
+ */
+
+import type { Complex } from '#lib';
+import { cx, LU, Matrix } from '#lib';
+import type { Measurement } from '../../forms/measurement.js';
+import { range } from '../../support/lists.js';
+import { EPS, wrapAngle } from '../../support/numbers.js';
+
+/** Points of log G = gain + i phase over x = log ω, with the phase unwrapped. */
+export interface LogPoints {
+  x: Float64Array;
+  gain: Float64Array;
+  phase: Float64Array;
+}
+
+/** Each has a bound on how far noise has moved its log G. */
+export interface Knots extends LogPoints {
+  noise: Float64Array;
+  /** The number of the sample at which each lies. */
+  sample: Float64Array;
+}
+
+/** A bound allows for so many standard deviations. */
+export const DEVIATIONS = 3.5;
+/** The noise is estimated in blocks of so many samples: enough for a median, of which a resonance takes less than half. */
+const BLOCK = 32;
+/** The median of |n|² over its mean, for complex Gaussian noise. */
+const MEDIAN_SQUARE = Math.LN2;
+/** A piece that is replaced by its cubic has so many samples at least, and spans no more of log ω than this. */
+const PIECE = { fewest: 12, widest: 0.5 };
+/** A cubic that is this near every sample stands for them, even if they have no noise. */
+const EXACT = 1e-6;
+/** Residuals are noise if no one is above so many deviations, and neighbours correlate by less than this over the root of their count. */
+const WHITE = { outlier: 4, correlation: 1.5 };
+/** The nodes of Gauss's rule on [0, 1]. There a cubic that was fitted by least squares has no bias of the next order. */
+const NODES = [0.0694, 0.33, 0.67, 0.9306];
+/** The variance of that cubic, in units of the noise's over the count: at the outer nodes, and at the ends of the piece. */
+const VARIANCE = { node: 6, end: 16 };
+/** The bias that the test of correlation can miss is this many deviations, over the fourth root of the count. */
+const UNSEEN_BIAS = 2;
+
+/** The samples above frequency 0 in one column. One that is exactly zero is put well below the others. */
+export function logPointsOf({ frequencies, responses }: Measurement, column: number): LogPoints {
+  const skipped = frequencies[0] > 0 ? 0 : 1;
+  const count = frequencies.length - skipped;
+  const x = new Float64Array(count);
+  const gain = new Float64Array(count);
+  const phase = new Float64Array(count);
+  let lowest = 0;
+  for (let k = 0; k < count; k++) {
+    const re = responses.re(k + skipped, column);
+    const im = responses.im(k + skipped, column);
+    const square = re * re + im * im;
+    const angle = Math.atan2(im, re);
+    x[k] = Math.log(frequencies[k + skipped]);
+    gain[k] = square > 0 && square < Infinity ? Math.log(square) / 2 : Math.log(Math.hypot(re, im));
+    phase[k] = k > 0 ? phase[k - 1] + wrapAngle(angle - phase[k - 1]) : angle;
+    if (gain[k] < lowest && gain[k] > -Infinity) lowest = gain[k];
+  }
+  if (!gain.includes(-Infinity)) return { x, gain, phase };
+  return { x, gain: gain.map((value) => Math.max(value, lowest + Math.log(EPS))), phase };
+}
+
+/** |n|² for the noise n that would explain the fourth divided difference about sample k (Gasser, Sroka and Jennen-Steinmetz 1986). */
+function squaredRoughness({ x, gain, phase }: LogPoints, k: number): number {
+  let re = 0;
+  let im = 0;
+  let squares = 0;
+  for (let i = k - 2; i <= k + 2; i++) {
+    let product = 1;
+    for (let j = k - 2; j <= k + 2; j++) if (j !== i) product *= x[i] - x[j];
+    const weight = 1 / product;
+    re += weight * (gain[i] - gain[k]);
+    im += weight * (phase[i] - phase[k]);
+    squares += weight * weight;
+  }
+  return (re * re + im * im) / squares;
+}
+
+/** The standard deviation of log G at each sample. A median of so few is rough, so a block takes the greatest beside it. */
+export function noiseLevelsOf(points: LogPoints): Float64Array {
+  const count = points.x.length;
+  const inner = count - 4;
+  const deviations = new Float64Array(count);
+  if (inner < 1) return deviations;
+  const blocks = Math.max(1, Math.floor(inner / BLOCK));
+  const squares = new Float64Array(Math.min(inner, BLOCK));
+  const startOf = (block: number): number => 2 + Math.floor((block * inner) / blocks);
+  const medians = range(blocks).map((block) => {
+    const first = startOf(block);
+    const stride = (startOf(block + 1) - first) / squares.length;
+    for (let k = 0; k < squares.length; k++) squares[k] = squaredRoughness(points, first + Math.floor(k * stride));
+    return Math.sqrt(squares.sort()[squares.length >> 1] / MEDIAN_SQUARE);
+  });
+  for (let block = 0; block < blocks; block++) {
+    const level = Math.max(medians[block - 1] ?? 0, medians[block], medians[block + 1] ?? 0);
+    deviations.fill(level, block === 0 ? 0 : startOf(block), block === blocks - 1 ? count : startOf(block + 1));
+  }
+  return deviations;
+}
+
+/** The cubic nearest to the samples from `first` on, as a function of their number; undefined if it leaves more than noise. */
+function cubicThrough(
+  { x, gain, phase }: LogPoints,
+  first: number,
+  count: number,
+  deviation: number,
+): ((k: number) => Complex) | undefined {
+  const end = first + count;
+  const middle = (x[first] + x[end - 1]) / 2;
+  const stretch = 2 / (x[end - 1] - x[first]);
+  const moments = new Float64Array(7);
+  const sums = Matrix.zeros(4, 2);
+  const { data } = sums;
+  for (let k = first; k < end; k++) {
+    const t = (x[k] - middle) * stretch;
+    const re = gain[k] - gain[first];
+    const im = phase[k] - phase[first];
+    let power = 1;
+    for (let degree = 0; degree < 4; degree++, power *= t) {
+      moments[degree] += power;
+      data[degree] += power * re;
+      data[degree + 4] += power * im;
+    }
+    for (let degree = 4; degree < 7; degree++, power *= t) moments[degree] += power;
+  }
+  const normal = new LU(Matrix.generate(4, 4, (i, j) => moments[i + j]));
+  if (normal.isSingular) return undefined;
+  const c = normal.solveInPlace(sums).data;
+  const valueAt = (k: number, offset: number): number => {
+    const t = (x[k] - middle) * stretch;
+    return c[offset] + t * (c[offset + 1] + t * (c[offset + 2] + t * c[offset + 3]));
+  };
+  const outlier = Math.max(EXACT, WHITE.outlier * deviation) ** 2;
+  let squares = 0;
+  let lagged = 0;
+  let beforeRe = 0;
+  let beforeIm = 0;
+  for (let k = first; k < end; k++) {
+    const re = gain[k] - gain[first] - valueAt(k, 0);
+    const im = phase[k] - phase[first] - valueAt(k, 4);
+    if (!(re * re + im * im <= outlier)) return undefined;
+    squares += re * re + im * im;
+    lagged += re * beforeRe + im * beforeIm;
+    beforeRe = re;
+    beforeIm = im;
+  }
+  const isWhite = lagged <= (WHITE.correlation * squares) / Math.sqrt(count) || squares <= count * EXACT ** 2;
+  return isWhite ? (k) => cx.complex(gain[first] + valueAt(k, 0), phase[first] + valueAt(k, 4)) : undefined;
+}
+
+/** Where a cubic leaves only noise, four points of it stand for all the samples. Elsewhere the samples stay as they are. */
+export function smoothed(points: LogPoints): Knots {
+  const { x, gain, phase } = points;
+  const deviations = noiseLevelsOf(points);
+  const kept: Record<keyof Knots, number[]> = { x: [], gain: [], phase: [], noise: [], sample: [] };
+  const keep = (k: number, value: Complex, noise: number): void => {
+    if (x[k] === kept.x.at(-1)) return;
+    kept.sample.push(k);
+    kept.x.push(x[k]);
+    kept.gain.push(value.re);
+    kept.phase.push(value.im);
+    kept.noise.push(noise + EXACT);
+  };
+  let length = 2 * PIECE.fewest;
+  for (let first = 0; first < x.length; ) {
+    const count = Math.min(length, x.length - first);
+    const last = first + count - 1;
+    const deviation = Math.max(deviations[first], deviations[first + (count >> 1)], deviations[last]);
+    const mayFit = count >= PIECE.fewest && x[last] - x[first] <= PIECE.widest;
+    const cubic = mayFit ? cubicThrough(points, first, count, deviation) : undefined;
+    if (cubic) {
+      const noiseAt = (variance: number): number =>
+        deviation * (DEVIATIONS * Math.sqrt(variance / count) + UNSEEN_BIAS / count ** 0.25);
+      if (first === 0) keep(first, cubic(first), noiseAt(VARIANCE.end));
+      for (const k of NODES.map((node) => first + Math.floor(node * count))) keep(k, cubic(k), noiseAt(VARIANCE.node));
+      if (last === x.length - 1) keep(last, cubic(last), noiseAt(VARIANCE.end));
+      first += count;
+      length = Math.ceil(1.5 * count);
+    } else if (count > PIECE.fewest) length = Math.max(PIECE.fewest, count >> 1);
+    else {
+      const end = Math.min(x.length, first + PIECE.fewest / 2);
+      for (; first < end; first++) keep(first, cx.complex(gain[first], phase[first]), DEVIATIONS * deviations[first]);
+    }
+  }
+  return {
+    x: Float64Array.from(kept.x),
+    gain: Float64Array.from(kept.gain),
+    phase: Float64Array.from(kept.phase),
+    noise: Float64Array.from(kept.noise),
+    sample: Float64Array.from(kept.sample),
+  };
+}
