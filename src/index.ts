@@ -69,6 +69,9 @@ export { type ChartOptions, type StabilityChart, stabilityChart } from './measur
 export { type TransientGrowth, transientGrowth } from './measures/portraits/transient-growth.js';
 export type { PseudospectralOptions } from './measures/pseudospectral.js';
 export { type RealStructuredSingularValue, realStructuredSingularValue } from './measures/real-structured-singular-value.js';
+export { type CheckSpec, check } from './measures/requirements/check.js';
+export type { Requirement } from './measures/requirements/requirement.js';
+export type { Row, SignOff } from './measures/requirements/rows.js';
 export {
   forcedResponse,
   impulseResponse,
@@ -150,6 +153,7 @@ export { modelAt, uncertainSystem, unmodelled } from './models/uncertain/library
 export { type Analysis, analyze } from './report/analysis.js';
 export { analyzeLoop, type LoopAnalysis, type LoopAnalysisOptions } from './report/loop-analysis.js';
 export { htmlReport, loopReport } from './report/page/page.js';
+export { checkReport } from './report/page/sign-off-page.js';
 export { plotStabilityChart } from './report/plots/chart.js';
 export { plotGain, plotSweep, plotTransientGrowth } from './report/plots/curves.js';
 export { plotBode, plotNyquist } from './report/plots/loops.js';

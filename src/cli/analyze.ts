@@ -15,7 +15,7 @@ import { resultLabel } from '../report/wording.js';
 import { numberList, seconds } from './flags.js';
 import type { LoopFlags } from './model-input.js';
 import { controllerFrom, modelFrom, withController, withModelFlags } from './model-input.js';
-import { clearProgress, EXIT, say, showProgress } from './terminal.js';
+import { clearProgress, commandLine, EXIT, say, showProgress } from './terminal.js';
 
 interface Flags extends LoopFlags {
   loop?: boolean;
@@ -44,14 +44,9 @@ function saveWitness(path: string, { results }: Analysis, field: string): void {
   );
 }
 
-/** A word as a POSIX shell must be given it. */
-const quoted = (word: string): string => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
-
 function measureList(text: string, before: string[] = []): string[] {
   return [...before, ...text.split(',').map((name) => measureNamed(name.trim(), '--measure').call)];
 }
-
-const commandLine = (): string => ['resolvent', ...process.argv.slice(2)].map(quoted).join(' ');
 
 function setExitCode(results: readonly Result[], skipped: Analysis['skipped']): void {
   if (skipped.some(({ failed }) => failed) || results.some(({ converged }) => !converged)) process.exitCode = EXIT.failed;

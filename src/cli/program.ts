@@ -7,6 +7,7 @@ import { GALLERY_NAMES } from '../gallery/by-name.js';
 
 const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   analyze: async () => (await import('./analyze.js')).addAnalyze,
+  check: async () => (await import('./check.js')).addCheck,
   run: async () => (await import('./run.js')).addRun,
   tune: async () => (await import('./tune.js')).addTune,
   plot: async () => (await import('./plot.js')).addPlot,
@@ -34,6 +35,7 @@ export async function createProgram(first = ''): Promise<Command> {
 Examples:
   resolvent analyze plant.mat
   resolvent analyze gallery:grcar:100 --time discrete --json
+  resolvent check examples/cascade.json
   resolvent run jobs.json
   resolvent convert plant.mat:A a.csv
 

@@ -6,9 +6,10 @@ import { readJson } from '../io/contents.js';
 import { displayName, readBytes } from '../io/disk.js';
 import { Reader } from '../io/read.js';
 import { failureOf, type Job, type JobFailure, runWith } from '../jobs/run.js';
+import type { SignOff } from '../measures/requirements/rows.js';
 import { milliseconds, wholeNumber } from './flags.js';
 import { openResults } from './results-file.js';
-import { clearProgress, EXIT, say, showProgress } from './terminal.js';
+import { clearProgress, EXIT, EXIT_ON_VERDICT, say, showProgress } from './terminal.js';
 
 interface Flags {
   out?: string;
@@ -56,6 +57,7 @@ const isFailure = (outcome: object): outcome is JobFailure => 'error' in outcome
 
 function exitCodeFor(outcome: object): number {
   if (isFailure(outcome)) return isInputCode(outcome.error.code) ? EXIT.badInput : EXIT.failed;
+  if ('rows' in outcome && 'verdict' in outcome) return EXIT_ON_VERDICT[(outcome as SignOff).verdict];
   return 'converged' in outcome && !outcome.converged ? EXIT.failed : EXIT.done;
 }
 

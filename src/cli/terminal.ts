@@ -4,6 +4,7 @@ import { printable } from '../report/text.js';
 import type { Progress } from '../support/control.js';
 
 export const EXIT = { done: 0, failed: 1, badInput: 2, unmet: 3 };
+export const EXIT_ON_VERDICT = { pass: EXIT.done, fail: EXIT.unmet, undecided: EXIT.failed };
 const CLEAR_LINE = '\r\x1b[K';
 
 export function clearProgress(): void {
@@ -32,3 +33,8 @@ export function reportFailure(error: unknown): void {
   );
   process.exitCode = exitCodeOf(error);
 }
+
+/** A word as a POSIX shell must be given it. */
+const quoted = (word: string): string => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+export const commandLine = (): string => ['resolvent', ...process.argv.slice(2)].map(quoted).join(' ');

@@ -1,8 +1,11 @@
 /** What the pool and the queue share: many jobs, whose outcomes come back in order. */
+
 import * as z from 'zod';
 import { AbortError, describeValue, InputError, isRecord, ResolventError } from '#lib';
+import type { Fields } from '../support/validation.js';
 import { instance } from '../support/validation.js';
 import type { Output } from './calls.js';
+import { optionsIn } from './check-job.js';
 import { checkedEnvelope, failureOf, type Job, type JobFailure } from './run.js';
 
 export const abortSignal = instance<AbortSignal>((value) => value instanceof AbortSignal, 'an AbortSignal').optional();
@@ -81,9 +84,10 @@ export async function collected<T>(items: AsyncIterable<T>): Promise<T[]> {
 }
 
 /** The parts of a job that a worker needs. The id and the user's own keys stay with the caller. */
-export function essentials(job: unknown): Record<string, unknown> {
-  const { version, call, model, options } = checkedEnvelope(job);
-  return { version, call, model, options };
+export function essentials(job: unknown): Fields & Pick<Job, 'options'> {
+  const checked = checkedEnvelope(job);
+  const { version, call, model } = checked;
+  return { version, call, model, options: optionsIn(checked) };
 }
 
 export const withId = (job: unknown, output: object): never =>

@@ -6,12 +6,17 @@ import type { Synthesis } from '../design/synthesis/synthesis.js';
 import { h2Synthesis, h2SynthesisSchema, hinfSynthesis, hinfSynthesisSchema } from '../design/synthesis/synthesis.js';
 import { tuneSchema } from '../design/tuning/options.js';
 import { type Tuning, tune } from '../design/tuning/tune.js';
+import type { Reader } from '../io/read.js';
 import { MEASURES, named } from '../measures/catalog.js';
 import { gridSchema, type Pseudospectrum, pseudospectrum } from '../measures/portraits/pseudospectrum.js';
+import type { SignOff } from '../measures/requirements/rows.js';
 import type { Result } from '../measures/result.js';
 import type { ModelLike } from '../models/model.js';
+import type { Fields } from '../support/validation.js';
+import { CHECK } from './check-job.js';
 
 interface Outputs {
+  check: SignOff;
   pseudospectrum: Pseudospectrum;
   optimizeDamping: DampingResult;
   tune: Tuning;
@@ -25,11 +30,14 @@ export type Output<Name extends string = string> = (Name extends keyof Outputs ?
 interface Call {
   readonly call: string;
   readonly schema: z.ZodType;
+  /** For a call whose `model` may be more than one: the job with all its files read. */
+  read?(reader: Reader, model: unknown, options: Fields | undefined): { model: unknown; options: Fields };
   of(model: ModelLike, options: never): object;
 }
 
 export const CALLS: readonly Call[] = [
   ...MEASURES,
+  CHECK,
   { call: 'pseudospectrum', schema: gridSchema, of: pseudospectrum },
   { call: 'optimizeDamping', schema: dampingJobSchema, of: dampingJob },
   { call: 'tune', schema: tuneSchema, of: tune },

@@ -1,9 +1,13 @@
 /** A job: one question about one model, as data. */
+
 import * as z from 'zod';
 import { describeValue, type ErrorCode, InputError, isRecord, ResolventError, withinMemory } from '#lib';
 import { Reader } from '../io/read.js';
+import type { ModelLike } from '../models/model.js';
+import type { Fields } from '../support/validation.js';
 import { record, suggest, validate, validateOptions, watchers } from '../support/validation.js';
 import { callNamed, type Output } from './calls.js';
+import { optionsIn } from './check-job.js';
 
 export const JOB_VERSION = 1;
 
@@ -49,12 +53,19 @@ export function checkedEnvelope(job: unknown): Record<string, unknown> & Pick<Jo
   return job;
 }
 
-export function runWith(reader: Reader, job: unknown, extra: Record<string, unknown> = {}): object {
-  const { call, model, options, id } = checkedEnvelope(job);
+function readPlainly(reader: Reader, model: unknown, options: Fields | undefined): { model: unknown; options: Fields } {
   const more = Array.isArray(options?.plants) && { plants: options.plants.map((plant) => reader.jobModel(plant)) };
-  const output = withinMemory('the job', () =>
-    callNamed(call).of(reader.jobModel(model), { ...options, ...more, ...extra } as never),
-  );
+  return { model: reader.jobModel(model), options: { ...options, ...more } };
+}
+
+export function runWith(reader: Reader, job: unknown, extra: Record<string, unknown> = {}): object {
+  const checked = checkedEnvelope(job);
+  const { id } = checked;
+  const output = withinMemory('the job', () => {
+    const call = callNamed(checked.call);
+    const { model, options } = (call.read ?? readPlainly)(reader, checked.model, optionsIn(checked));
+    return call.of(model as ModelLike, { ...options, ...extra } as never);
+  });
   return id === undefined ? output : Object.assign(output, { id });
 }
 

@@ -1,9 +1,11 @@
 /** The job format as a JSON Schema, generated from the schemas that check a job. */
 
 import * as z from 'zod';
+import { checkFields } from '../measures/requirements/check.js';
 import { nameList, timeUnitSchema } from '../models/labels.js';
 import { allForms } from '../models/registry.js';
 import { CALLS } from './calls.js';
+import { CHECK } from './check-job.js';
 import { envelopeFields } from './run.js';
 
 const described = (form: z.ZodType): z.ZodType =>
@@ -25,7 +27,17 @@ export function jobSchema(): Record<string, unknown> {
   metadata.add(timeUnitSchema, { id: 'timeUnit' });
   metadata.add(model, { id: 'model', description: 'A model, a square matrix, or the path of a file that holds one.' });
 
+  const { signal: _signal, onProgress: _onProgress, ...ofCheck } = checkFields(model);
+  const point = z.union([z.strictObject({ name: z.string(), model, description: z.string().optional() }), model]);
+  const checkJob = z.looseObject({
+    ...envelopeFields,
+    call: z.literal(CHECK.call),
+    model: z.union([model, z.array(point).min(1)]),
+    ...ofCheck,
+  });
+
   const jobs = CALLS.map(({ call, schema }) => {
+    if (call === CHECK.call) return checkJob;
     const shape = Object.entries((schema as z.ZodObject).shape).filter(([name]) => name !== 'signal' && name !== 'onProgress');
     const options = z.strictObject(Object.fromEntries(shape));
     return z.looseObject({

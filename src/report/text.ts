@@ -14,7 +14,7 @@ const WIDTH = 96;
 /** A name from a file may hold control characters, which a terminal would obey. */
 export const printable = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, '\ufffd');
 
-function wrap(text: string, first = '', rest = first): string {
+export function wrap(text: string, first = '', rest = first): string {
   const lines = [''];
   for (const word of text.split(' ')) {
     const last = lines.length - 1;

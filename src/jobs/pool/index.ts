@@ -1,12 +1,16 @@
 /** `resolvent/pool`: jobs on worker threads, off the event loop. */
+
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { Piscina } from 'piscina';
 import * as z from 'zod';
-import { AbortError, ComputationError, packageRoot } from '#lib';
+import { AbortError, ComputationError, isRecord, packageRoot } from '#lib';
+import { Reader } from '../../io/read.js';
+import { namedModels } from '../../measures/requirements/operating-point.js';
 import { once } from '../../support/once.js';
 import { callback, record, validateOptions, watchers } from '../../support/validation.js';
 import { abortSignal, collected, essentials, inOrder, type Runner, timeoutSchema, withId } from '../batch.js';
+import { CHECK, inShares, readCheck } from '../check-job.js';
 import { type Outcome, Packer, settled, unpack } from '../packing.js';
 import { reserveCores } from './threads.js';
 import type { Ending, Notice, Task } from './worker.js';
@@ -41,6 +45,9 @@ type RunOptions = z.output<typeof runSchema>;
 export interface Pool extends Runner<PoolRunOptions> {
   readonly workers: number;
 }
+
+/** Operating points differ in cost, so a worker that is done early takes another share. */
+const SHARES_EACH_WORKER = 4;
 
 export function createPool(given?: PoolOptions): Pool {
   const { workers: asked = Infinity, maxQueue, heapLimit, ...defaults } = validateOptions(poolSchema, given);
@@ -111,6 +118,19 @@ export function createPool(given?: PoolOptions): Pool {
     return withId(job, settled(unpack(outcome) as Outcome));
   }
 
+  /** The operating points of a check run on every worker. With a time limit no share may wait for another. */
+  async function submitInShares(job: unknown, options: RunOptions): Promise<never> {
+    const { baseDir = defaults.baseDir, allowFiles = defaults.allowFiles ?? true, onNote, signal } = options;
+    const own = essentials(job);
+    if (namedModels(own.model).length === 1) return submit(job, options);
+    const read = readCheck(new Reader({ baseDir, onNote }, allowFiles), own.model, own.options);
+    const most = read.options.timeLimit === undefined ? SHARES_EACH_WORKER * workers : workers;
+    return withId(
+      job,
+      await inShares(read, most, signal, (share, stop) => submit({ ...own, ...share }, { ...options, signal: stop })),
+    );
+  }
+
   const stream: Pool['stream'] = async function* (jobs, settings) {
     const options = validateOptions(runSchema, settings);
     const shared = new WeakMap<object, unknown>();
@@ -124,7 +144,7 @@ export function createPool(given?: PoolOptions): Pool {
       const options = validateOptions(runSchema, settings);
       if (open.size >= workers + maxQueue)
         throw new ComputationError('QUEUE_FULL', `${maxQueue} jobs are already waiting, which is maxQueue`);
-      return submit(job, options);
+      return isRecord(job) && job.call === CHECK.call ? submitInShares(job, options) : submit(job, options);
     },
     stream,
     map: (jobs, settings) => collected(stream(jobs, settings)),

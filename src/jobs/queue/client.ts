@@ -1,4 +1,5 @@
 /** The end of a queue that hands in jobs and collects their results. */
+
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod';
@@ -8,6 +9,7 @@ import { once } from '../../support/once.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { abortSignal, collected, essentials, inOrder, type Runner, withId } from '../batch.js';
 import { callNamed } from '../calls.js';
+import { CHECK, inShares, readCheck } from '../check-job.js';
 import { fromText, type Outcome, settled, toText } from '../packing.js';
 import {
   APART,
@@ -52,6 +54,8 @@ const INLINE_LENGTH = 2048;
 const JOBS_IN_FLIGHT = 256;
 /** How often a job is sent before Redis is taken to have no room for it. */
 const MOST_SENDINGS = 6;
+/** The operating points of a check go out as so many jobs at most. */
+const MOST_SHARES = 64;
 const EVENTS_KEPT = 1000;
 const GOODBYE_MS = 3000;
 const LONGEST_POLL_MS = 400;
@@ -60,6 +64,11 @@ interface Cargo {
   text: string;
   hash: string;
   stored?: Promise<void> | undefined;
+}
+
+function cargoOf(model: unknown): Cargo {
+  const text = toText(model);
+  return { text, hash: hashOf(text) };
 }
 
 export async function connectQueue(given: QueueOptions): Promise<Queue> {
@@ -155,10 +164,14 @@ export async function connectQueue(given: QueueOptions): Promise<Queue> {
     return async (whole, signal) => {
       const { model, ...job } = essentials(whole);
       const { call } = callNamed(job.call);
-      if (!last || last.model !== model) {
-        const text = toText(new Reader({ baseDir }, allowFiles).jobModel(model));
-        last = { model, cargo: { text, hash: hashOf(text) } };
+      if (call === CHECK.call) {
+        const read = readCheck(new Reader({ baseDir }, allowFiles), model, job.options);
+        const shares = inShares(read, MOST_SHARES, signal, (share, stop) =>
+          exchange({ ...job, options: share.options }, cargoOf(share.model), stop),
+        );
+        return withId(whole, await untilAborted(shares, signal));
       }
+      if (!last || last.model !== model) last = { model, cargo: cargoOf(new Reader({ baseDir }, allowFiles).jobModel(model)) };
       const { cargo } = last;
       const run = (options: unknown): Promise<object> => exchange({ ...job, options }, cargo, signal);
       return withId(whole, await untilAborted(call === 'pseudospectrum' ? inStrips(job.options, run) : run(job.options), signal));

@@ -31,8 +31,8 @@ import { SCRIPT, STYLE } from './assets.js';
 const TRANSIENT_ORDER = 300;
 const MOST_CHANNELS = 4;
 
-const tag = (name: string, text: string, attributes = ''): string => `<${name}${attributes}>${escapeHtml(text)}</${name}>`;
-const section = (title: string, body: string): string => (body ? `${tag('h2', title)}\n${body}` : '');
+export const tag = (name: string, text: string, attributes = ''): string => `<${name}${attributes}>${escapeHtml(text)}</${name}>`;
+export const section = (title: string, body: string): string => (body ? `${tag('h2', title)}\n${body}` : '');
 
 function controlsFor({ grid: { x, y, sigma, levels }, frame }: PlaneFigure, epsilon: number | undefined): string {
   const depth = Array.from(sigma, (value) => Number(clamp(Math.log10(value), -300, 300).toFixed(4)));
@@ -94,15 +94,13 @@ export function loopReportOf(
   return assembledPage(title, analysis, loopContents(model, analysis), makers, command);
 }
 
+export function tableHtml(head: readonly string[], rows: readonly (readonly string[])[]): string {
+  const row = (cells: readonly string[], name: string): string => `<tr>${cells.map((cell) => tag(name, cell)).join('')}</tr>`;
+  return `<table><thead>${row(head, 'th')}</thead><tbody>${rows.map((cells) => row(cells, 'td')).join('\n')}</tbody></table>`;
+}
+
 /** `radius` is where the slider of a pseudospectrum starts. */
-async function assembledPage(
-  title: string,
-  analysis: Verdict,
-  contents: ReportContents,
-  makers: (() => Promise<Figure>)[],
-  command: string,
-  radius?: number,
-): Promise<string> {
+export async function picturesHtml(makers: readonly (() => Promise<Figure>)[], radius?: number): Promise<string> {
   const pictures: string[] = [];
   for (const make of makers) {
     // A picture that cannot be had must not cost the reader the numbers.
@@ -113,8 +111,18 @@ async function assembledPage(
         .then((figure) => figureHtml(figure, radius), failure),
     );
   }
+  return pictures.join('\n');
+}
+
+async function assembledPage(
+  title: string,
+  analysis: Verdict,
+  contents: ReportContents,
+  makers: (() => Promise<Figure>)[],
+  command: string,
+  radius?: number,
+): Promise<string> {
   const [headline, ...rest] = analysis.verdict;
-  const row = (cells: readonly string[], name: string): string => `<tr>${cells.map((cell) => tag(name, cell)).join('')}</tr>`;
   const notes = contents.notes.map((note) => tag('li', note));
   return pageHtml(
     title,
@@ -126,12 +134,9 @@ async function assembledPage(
         ` class="verdict${analysis.stable && (analysis.stableOverRanges === undefined || analysis.stableOverRanges) ? ' stable' : ''}"`,
       ),
       ...rest.map((paragraph) => tag('p', paragraph)),
-      section(
-        'The numbers',
-        `<table><thead>${row(TABLE_HEAD, 'th')}</thead><tbody>${contents.rows.map((cells) => row(cells, 'td')).join('\n')}</tbody></table>`,
-      ),
+      section('The numbers', tableHtml(TABLE_HEAD, contents.rows)),
       section('Notes', notes.length > 0 ? `<ul>${notes.join('')}</ul>` : ''),
-      section('Pictures', pictures.join('\n')),
+      section('Pictures', await picturesHtml(makers, radius)),
       section('Terms', `<dl>${contents.terms.map(([term, meaning]) => tag('dt', term) + tag('dd', meaning)).join('')}</dl>`),
       section('To reproduce this', tag('pre', command)),
     ].join('\n'),

@@ -1,0 +1,80 @@
+/** The rows of a sign-off: the verdict on one reading, and on the readings of many operating points. */
+
+import type { TimeUnit } from '../../support/time-units.js';
+import type { Result } from '../result.js';
+import { serializable } from '../result.js';
+import type { RequiredMeasure, Side } from './requirement.js';
+
+export type RowVerdict = 'pass' | 'fail' | 'undecided';
+
+/** What is known of one figure at one operating point. */
+export interface Finding
+  extends Pick<Result, 'value' | 'lower' | 'upper' | 'frequency' | 'status' | 'values' | 'dynamics' | 'warnings'> {
+  /** `local` if a search may have missed something worse, and `sampled` if it rests on the samples of a measured response. */
+  guarantee: Result['guarantee'] | 'sampled';
+  /** The result behind it, with its witness, if the figure is a measure. */
+  result?: Result;
+}
+
+/** The value and its details are those of the worst operating point, and the bounds hold for the worst value of all. */
+export interface Row extends Finding {
+  name: string;
+  /** The value of `stability` is the rate at which the least stable motion grows, per unit of time. */
+  measure: RequiredMeasure | 'stability';
+  /** One of them, in the model's own units. */
+  atLeast?: number;
+  atMost?: number;
+  verdict: RowVerdict;
+  /** The name of the worst; null if the model is no list. */
+  operatingPoint: string | null;
+  /** How many operating points have each verdict. An uncertain one is skipped once the row has failed. */
+  counts: Record<RowVerdict | 'skipped', number>;
+}
+
+export interface SignOff {
+  verdict: RowVerdict;
+  /** One for each requirement in their order, and then that of stability. */
+  rows: Row[];
+  timeUnit?: TimeUnit;
+}
+
+const SEVERITY: Record<RowVerdict, number> = { pass: 0, undecided: 1, fail: 2 };
+
+export const isUnstable = ({ status }: Finding): boolean => status === 'unstable' || status === 'marginal';
+
+/** It passes on its safe bound alone, and fails only if a value that some model attains is beyond the limit. */
+export function verdictOn(finding: Finding, side: Side, limit: number): RowVerdict {
+  const { lower, upper, status } = finding;
+  if (isUnstable(finding) || (side === 'atLeast' ? upper < limit : lower > limit)) return 'fail';
+  return status === 'stable' && (side === 'atLeast' ? lower >= limit : upper <= limit) ? 'pass' : 'undecided';
+}
+
+/** The row of two sets of operating points together. Of two that are as bad, the first is named. */
+export function joinedRows(first: Row, second: Row): Row {
+  const isFloor = first.atLeast !== undefined;
+  const worse = isFloor ? Math.min : Math.max;
+  const rank = (row: Row): number => SEVERITY[row.verdict] + (isUnstable(row) ? 1 : 0);
+  const hasWorseValue = Number.isNaN(first.value) || (isFloor ? second.value < first.value : second.value > first.value);
+  const worst = rank(second) > rank(first) || (rank(second) === rank(first) && hasWorseValue) ? second : first;
+  const isSampled = worst.verdict === 'pass' && [first, second].some(({ guarantee }) => guarantee === 'sampled');
+  const total = (verdict: keyof Row['counts']): number => first.counts[verdict] + second.counts[verdict];
+  return {
+    ...worst,
+    lower: worse(first.lower, second.lower),
+    upper: worse(first.upper, second.upper),
+    guarantee: isSampled ? 'sampled' : worst.guarantee,
+    counts: { pass: total('pass'), fail: total('fail'), undecided: total('undecided'), skipped: total('skipped') },
+  };
+}
+
+export function signOffOf(rows: Row[], timeUnit: TimeUnit | undefined): SignOff {
+  const verdict = (['fail', 'undecided'] as const).find((own) => rows.some((row) => row.verdict === own)) ?? 'pass';
+  return serializable({ verdict, rows, ...(timeUnit && { timeUnit }) });
+}
+
+/** The sign-offs of the same requirements on several lists of operating points, as one. */
+export const joinedSignOffs = ([first, ...rest]: readonly SignOff[]): SignOff =>
+  signOffOf(
+    first.rows.map((row, k) => rest.reduce((before, { rows }) => joinedRows(before, rows[k]), row)),
+    first.timeUnit,
+  );
