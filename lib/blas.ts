@@ -6,7 +6,7 @@ import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native, type Operation } from './native.js';
 import { checked, OPERATION } from './options.js';
-import { plainFrobenius, realSumsBound, SMALL_WORK, smallAccumulate, smallProduct } from './small.js';
+import { plainFrobenius, SMALL_WORK, smallAccumulate, smallProduct } from './small.js';
 import { SparseMatrix } from './sparse.js';
 
 export interface ProductOptions {
@@ -132,7 +132,8 @@ export function dot(left: MatrixLike, right: MatrixLike): Complex {
   return { re, im };
 }
 
-export const frobenius = (A: Matrix): number => plainFrobenius(A) ?? native.norm('F', A);
+export const frobenius = (A: Matrix): number =>
+  (A.rows * A.cols <= SMALL_WORK ? plainFrobenius(A) : undefined) ?? native.norm('F', A);
 export const norm1 = (A: Matrix): number => native.norm('1', A);
 export const normInfinity = (A: Matrix): number => native.norm('I', A);
 export const largestEntry = (A: Matrix): number => native.norm('M', A);
@@ -140,7 +141,7 @@ export const largestEntry = (A: Matrix): number => native.norm('M', A);
 /** An upper bound on the spectral norm that costs one pass. */
 export function normBound(A: AnyMatrix): number {
   if (A instanceof Matrix)
-    return Math.min(frobenius(A), A.isComplex ? Math.sqrt(norm1(A)) * Math.sqrt(normInfinity(A)) : realSumsBound(A));
+    return Math.min(frobenius(A), A.isComplex ? Math.sqrt(norm1(A)) * Math.sqrt(normInfinity(A)) : native.norm('B', A));
   const rowSums = new Float64Array(A.rows);
   const colSums = new Float64Array(A.cols);
   A.forEach((i, j, re, im) => {

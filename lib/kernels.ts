@@ -36,7 +36,7 @@ export function normalizeColumns(X: Matrix, norms: Matrix): void {
 export const tridiagonalTop = (diagonal: Matrix, offDiagonal: Matrix, vector: Matrix, order: number): number =>
   native.tridiagonalTop(diagonal, offDiagonal, vector, order);
 
-/** σ_min(z I - T) at each point, for an upper triangular T of norm near 1 and a unit `start`. It uses as many threads as BLAS does. */
+/** σ_min(z I - T) at each point, for a Schur factor T of norm near 1 and a unit `start`. It uses as many threads as BLAS does. */
 export function smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, tolerance: number): Float64Array {
   const sigma = Matrix.zeros(points.rows, 1);
   native.smallestSingularValues(
@@ -101,4 +101,11 @@ export function triangularLyapunovFactor({ A, E }: TriangularPencil, B: Matrix):
   const U = Matrix.zeros(A.rows, A.rows, true);
   native.triangularLyapunovFactor(A, E, B, U);
   return U;
+}
+
+/** For a real A in Hessenberg form, a matrix of the same order whose eigenvalues are the squares of those of [[A, I], [-I, -A^T]]. */
+export function squaredHamiltonian(A: Matrix): Matrix {
+  const T = Matrix.zeros(A.rows);
+  native.squaredHamiltonian(A, T);
+  return T;
 }

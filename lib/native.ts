@@ -30,7 +30,7 @@ interface Addon {
   accumulate(Y: Matrix, X: Matrix, alphaRe: number, alphaIm: number): number;
   accumulateReal(Y: Matrix, X: Matrix, alphaRe: number, alphaIm: number): number;
   solveTriangular(side: 'L' | 'R', triangle: 'U' | 'L', op: Operation, A: Matrix, B: Matrix): number;
-  norm(kind: 'F' | '1' | 'I' | 'M', A: Matrix): number;
+  norm(kind: 'F' | '1' | 'I' | 'M' | 'B', A: Matrix): number;
 
   lu(A: Matrix, pivots: Int32Array): number;
   luSolve(op: Operation, factors: Matrix, pivots: Int32Array, B: Matrix): number;
@@ -64,6 +64,7 @@ interface Addon {
   smallResponse(A: Matrix, B: Matrix, C: Matrix, D: Maybe, re: number, im: number, figures: Matrix): number;
   followRecurrence(step: Matrix, reading: Matrix, x: Matrix, outputs: Matrix): number;
   triangularLyapunovFactor(S: Matrix, T: Maybe, B: Matrix, U: Matrix): number;
+  squaredHamiltonian(A: Matrix, T: Matrix): number;
   smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, sigma: Matrix, tolerance: number, threads: number): number;
   feedbackSlopes(
     P: Matrix,

@@ -2,7 +2,6 @@
 
 import type { Matrix } from './matrix.js';
 import type { Operation } from './native.js';
-import { doubles } from './workspace.js';
 
 /** The multiplications that take as long as one call. */
 export const SMALL_WORK = 200;
@@ -47,23 +46,6 @@ export function plainFrobenius({ data, rows, cols, stride, isComplex }: Matrix):
     for (let k = width * j * stride, end = k + width * rows; k < end; k++) total += data[k] * data[k];
   }
   return total > 1e-250 && total < Infinity ? Math.sqrt(total) : undefined;
-}
-
-/** The root of the greatest column sum times the greatest row sum of a real matrix, in one pass. */
-export function realSumsBound({ data, rows, cols, stride }: Matrix): number {
-  const rowSums = doubles(rows);
-  let down = 0;
-  for (let j = 0; j < cols; j++) {
-    let total = 0;
-    for (let i = 0, k = j * stride; i < rows; i++, k++) {
-      total += Math.abs(data[k]);
-      rowSums[i] += Math.abs(data[k]);
-    }
-    down = Math.max(down, total);
-  }
-  let across = 0;
-  for (let i = 0; i < rows; i++) across = Math.max(across, rowSums[i]);
-  return Math.sqrt(down) * Math.sqrt(across);
 }
 
 function isAllFinite(data: Float64Array): boolean {

@@ -118,6 +118,7 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   exportSecular(exports);
   exportKernels(exports);
   exportResponses(exports);
+  exportIsotropic(exports);
   exportSparse(exports);
   exportSparseLu(exports);
   exportArpack(exports);

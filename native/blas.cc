@@ -68,13 +68,34 @@ double solveTriangular(Arguments& args) {
   return 0;
 }
 
+// The root of the greatest column sum times the greatest row sum, which bounds the spectral norm, in one pass.
+FOR_EACH_PROCESSOR double sumsBound(const View<double>& A) {
+  const Scratch<double> scratch(A.rows);
+  double *rowSums = scratch.get(), down = 0, all = 0;
+  for (int j = 0; j < A.cols; j++) {
+    const double* column = &A(0, j);
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int i = 0; i < A.rows; i++) sum += std::fabs(column[i]), rowSums[i] += std::fabs(column[i]);
+    down = std::max(down, sum), all += sum;
+  }
+  return std::isnan(all) ? all : std::sqrt(down) * std::sqrt(*std::max_element(rowSums, rowSums + A.rows));
+}
+
 template <class T>
 double norm(Arguments& args) {
   Dim m, n;
-  const char kind = args.flag("the norm", "F1IM");
+  const char kind = args.flag("the norm", isComplex<T> ? "F1IM" : "F1IMB");
   const auto A = args.matrix<T>("A", Read, m, n);
   if (m == 0 || n == 0) return 0;
   if (kind == 'F' && (n == 1 || A.ld == m)) return euclidean(A.data, size_t(m) * n);
+  if (kind == 'F') {
+    const Scratch<double> lengths(n);
+    for (int j = 0; j < n; j++) lengths[j] = euclidean(&A(0, j), m);
+    return euclidean(lengths.get(), n);
+  }
+  if constexpr (!isComplex<T>)
+    if (kind == 'B') return sumsBound(A);
   if (kind == 'M' && isComplex<T>) {
     // LAPACK takes a hypot of every entry; only one with a large enough part can be the largest.
     double largest = 0;

@@ -21,7 +21,6 @@ extern "C" void dlanv2_();
 
 using Block = View<double>;
 typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
-#define INLINE __attribute__((always_inline)) inline
 
 constexpr int kPanel = 16;
 // From this order LAPACK's blocked reduction to Hessenberg form is the faster.

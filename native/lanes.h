@@ -1,6 +1,8 @@
 // Eight numbers side by side, one for each lane of a vector register.
 #pragma once
 
+#include "vectorized.h"
+
 namespace resolvent {
 
 constexpr int kLanes = 8;
@@ -14,19 +16,18 @@ struct Lanes {
   double operator[](int lane) const { return reinterpret_cast<const double*>(this)[lane]; }
 };
 
-#define LANEWISE __attribute__((always_inline)) inline
 #define LANE_OPERATOR(op)                                                                                    \
-  LANEWISE Lanes operator op(const Lanes& a, const Lanes& b) { return {a.low op b.low, a.high op b.high}; } \
-  LANEWISE Lanes operator op(const Lanes& a, double b) { return {a.low op b, a.high op b}; }                \
-  LANEWISE Lanes operator op(double a, const Lanes& b) { return {a op b.low, a op b.high}; }                \
-  LANEWISE void operator op##=(Lanes& a, const Lanes& b) { a.low op##= b.low, a.high op##= b.high; }
+  INLINE Lanes operator op(const Lanes& a, const Lanes& b) { return {a.low op b.low, a.high op b.high}; } \
+  INLINE Lanes operator op(const Lanes& a, double b) { return {a.low op b, a.high op b}; }                \
+  INLINE Lanes operator op(double a, const Lanes& b) { return {a op b.low, a op b.high}; }                \
+  INLINE void operator op##=(Lanes& a, const Lanes& b) { a.low op##= b.low, a.high op##= b.high; }
 LANE_OPERATOR(+)
 LANE_OPERATOR(-)
 LANE_OPERATOR(*)
 LANE_OPERATOR(/)
-LANEWISE Lanes operator-(const Lanes& a) { return {-a.low, -a.high}; }
+INLINE Lanes operator-(const Lanes& a) { return {-a.low, -a.high}; }
 
-LANEWISE Lanes wherePositive(const Lanes& test, const Lanes& then, const Lanes& otherwise) {
+INLINE Lanes wherePositive(const Lanes& test, const Lanes& then, const Lanes& otherwise) {
   return {test.low > 0 ? then.low : otherwise.low, test.high > 0 ? then.high : otherwise.high};
 }
 

@@ -65,6 +65,7 @@ void exportResidues(Napi::Object exports);
 void exportSecular(Napi::Object exports);
 void exportKernels(Napi::Object exports);
 void exportResponses(Napi::Object exports);
+void exportIsotropic(Napi::Object exports);
 void exportSparse(Napi::Object exports);
 void exportSparseLu(Napi::Object exports);
 void exportArpack(Napi::Object exports);

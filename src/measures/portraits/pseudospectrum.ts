@@ -153,7 +153,7 @@ export function gridOf(asked: Subject, options: Options): Pseudospectrum {
       return { sigma: upper, lower: Float64Array.from(bounds, (bound) => bound.lower), upper };
     }
     if (bare && system instanceof MatrixSystem)
-      return { sigma: onTriangular(system.form().A, pointsOf(x, y), tolerance ?? DENSE_TOLERANCE, meter) };
+      return { sigma: onTriangular(system.form().schurFactor, pointsOf(x, y), tolerance ?? DENSE_TOLERANCE, meter) };
     return {
       sigma: pointByPoint(
         system,

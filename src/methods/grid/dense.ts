@@ -24,7 +24,7 @@ const WORK_EACH_CALL = 4e8;
 /** Beyond this many times ‖T‖, the least singular value is the distance itself. */
 const FAR = 1e20;
 
-/** By inverse Lanczos on the triangular T, on all cores. */
+/** By inverse Lanczos on the Schur factor T, on all cores. */
 export function onTriangular(T: Matrix, points: readonly Complex[], tolerance: number, meter: Meter): Float64Array {
   const unit = powerOfTwo(largestEntry(T) || points.reduce((size, z) => Math.max(size, cx.abs(z)), 0));
   const unitT = scaled(T, 1 / unit);

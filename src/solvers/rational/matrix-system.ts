@@ -96,7 +96,7 @@ export class MatrixSystem implements System {
     this.meter.countEigensolve();
     const { level, scaling } = test;
     const isPlain = curve.boundary.time === 'continuous' && this.isReal && !scaling && level > 0;
-    const quick = isPlain ? unitCrossings(shifted(this.A, -curve.position).scale(level)) : undefined;
+    const quick = isPlain ? unitCrossings(shifted(this.form().schurFactor, -curve.position).scale(level)) : undefined;
     return quick?.map((t) => t / level) ?? rationalCrossings({ A: this.A }, curve, test);
   }
 }

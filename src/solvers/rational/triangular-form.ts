@@ -37,6 +37,8 @@ export class TriangularForm {
     /** B and C in the new basis. */
     readonly ports: Ports<Matrix>,
     original: Matrix,
+    /** For a matrix, the factor that keeps it real, with a 2 by 2 block for each conjugate pair. */
+    readonly schurFactor: Matrix = A,
   ) {
     this.sizeOfA = normBound(original);
     this.sizeOfE = E ? normBound(E) : 1;
@@ -45,7 +47,7 @@ export class TriangularForm {
   /** For the resolvent alone, whose norm does not need the basis. */
   static ofMatrix(A: Matrix): TriangularForm {
     const form = schurFactor(A);
-    return new TriangularForm(triangularized(form), undefined, form.values, {}, A);
+    return new TriangularForm(triangularized(form), undefined, form.values, {}, A, form.T);
   }
 
   static ofSystem({ A, E, B, C, D }: Realization): TriangularForm {
