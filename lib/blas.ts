@@ -87,6 +87,9 @@ export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOp
   return isSmall ? smallProduct(C, A, B, opA, opB).scale(alpha) : product(C, A, B, options);
 }
 
+/** C += A B, in place, for matrices that are all real or all complex. */
+export const addProduct = (C: Matrix, A: Matrix, B: Matrix): void => void native.product('N', 'N', 1, 0, 1, 0, A, B, C);
+
 /** A^H B. */
 export const adjointTimes = (A: AnyMatrix, B: Matrix): Matrix => multiply(A, B, ADJOINT_A);
 /** A B^H. */
@@ -123,6 +126,10 @@ export function dot(left: MatrixLike, right: MatrixLike): Complex {
   if (X.rows !== Y.rows || X.cols !== Y.cols) throw new InputError('SHAPE_MISMATCH', `X is ${shapeOf(X)} but Y is ${shapeOf(Y)}`);
   let re = 0;
   let im = 0;
+  if (!X.isComplex && !Y.isComplex) {
+    for (let j = 0; j < X.cols; j++) for (let i = 0; i < X.rows; i++) re += X.data[i + j * X.stride] * Y.data[i + j * Y.stride];
+    return { re, im };
+  }
   for (let j = 0; j < X.cols; j++) {
     for (let i = 0; i < X.rows; i++) {
       re += X.re(i, j) * Y.re(i, j) + X.im(i, j) * Y.im(i, j);

@@ -8,6 +8,7 @@ import { ComputationError, describeValue, InputError } from './errors.js';
 import { Matrix } from './matrix.js';
 import { native, type Operation } from './native.js';
 import { checked, FLAG } from './options.js';
+import { normOfTwoColumns } from './small.js';
 import { integers } from './workspace.js';
 
 /** P A = L U, by partial pivoting. */
@@ -147,7 +148,7 @@ export function norm(matrix: MatrixLike, kind: NormKind = 'spectral'): number {
   const A = asDense(matrix, 'A');
   switch (kind) {
     case 'spectral':
-      return Math.min(A.rows, A.cols) <= 1 ? frobenius(A) : singularValues(A)[0];
+      return Math.min(A.rows, A.cols) <= 1 ? frobenius(A) : (normOfTwoColumns(A) ?? singularValues(A)[0]);
     case 'frobenius':
       return frobenius(A);
     case 'one':

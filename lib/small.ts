@@ -71,3 +71,20 @@ export function smallAccumulate(Y: Matrix, X: Matrix, re: number, im: number): b
     }
   return true;
 }
+
+/** The spectral norm from the Gram matrix, which loses nothing at the top. Undefined for another shape, or squares out of range. */
+export function normOfTwoColumns(A: Matrix): number | undefined {
+  if (A.cols !== 2 || A.rows > SMALL_WORK) return undefined;
+  let first = 0;
+  let second = 0;
+  let re = 0;
+  let im = 0;
+  for (let i = 0; i < A.rows; i++) {
+    first += A.re(i, 0) ** 2 + A.im(i, 0) ** 2;
+    second += A.re(i, 1) ** 2 + A.im(i, 1) ** 2;
+    re += A.re(i, 0) * A.re(i, 1) + A.im(i, 0) * A.im(i, 1);
+    im += A.re(i, 0) * A.im(i, 1) - A.im(i, 0) * A.re(i, 1);
+  }
+  const mean = (first + second) / 2;
+  return mean > 1e-130 && mean < 1e130 ? Math.sqrt(mean + Math.sqrt(((first - second) / 2) ** 2 + re * re + im * im)) : undefined;
+}

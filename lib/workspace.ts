@@ -11,6 +11,8 @@ const MOST_SHARED_BYTES = 2 ** 15;
 /** One live array keeps its whole slab, so a long call stops sharing once the memory outside the heap has grown by this much. */
 const MOST_GROWTH_BYTES = 2 ** 27;
 const SLABS_BETWEEN_LOOKS = 64;
+/** No result holds a matrix deeper than this. */
+const DEEPEST_FIELD = 10;
 
 let isSharing = false;
 let isOpen = false;
@@ -53,14 +55,13 @@ const isShared = (array: Float64Array | Int32Array): boolean =>
   array.byteLength < SLAB_BYTES && array.buffer.byteLength === SLAB_BYTES;
 
 /** Gives every array in a result a buffer of its own, so that it can be kept, cloned or transferred alone. */
-function copyOut(value: object, seen: Set<object>): void {
-  if (seen.has(value) || (Array.isArray(value) && typeof value[0] === 'number')) return;
-  seen.add(value);
+function copyOut(value: object, depth: number): void {
+  if (depth > DEEPEST_FIELD || (Array.isArray(value) && typeof value[0] === 'number')) return;
   const fields = value as Record<string, unknown>;
   for (const name in fields) {
     const field = fields[name];
     if (typeof field !== 'object' || field === null || name === 'options' || name === 'id') continue;
-    if (!ArrayBuffer.isView(field)) copyOut(field, seen);
+    if (!ArrayBuffer.isView(field)) copyOut(field, depth + 1);
     else if ((field instanceof Float64Array || field instanceof Int32Array) && isShared(field))
       Reflect.set(fields, name, field.slice());
   }
@@ -74,7 +75,7 @@ export function inWorkspace<T extends object>(work: () => T): T {
   slabsTaken = 0;
   try {
     const result = work();
-    copyOut(result, new Set());
+    copyOut(result, 0);
     return result;
   } finally {
     isOpen = false;

@@ -118,7 +118,9 @@ async function analyze(file: string | undefined, flags: Flags): Promise<void> {
     clearProgress();
   }
   if (flags.saveWitness !== undefined) saveWitness(flags.saveWitness, analysis, flags.field ?? 'complex');
-  setExitCode(analysis.results, analysis.skipped);
+  // A measure that nobody asked for has not failed when it ends within its share of the time.
+  const expected = analysis.results.filter(({ call }) => !analysis.cutShort?.includes(call));
+  setExitCode(expected, analysis.skipped);
   reportInstability(analysis, flags, false);
 }
 

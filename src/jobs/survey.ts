@@ -15,7 +15,7 @@ import type { Model } from '../models/model.js';
 import { equationOf } from '../models/registry.js';
 import { timeSchema } from '../models/schemas.js';
 import type { Progress } from '../support/control.js';
-import { TimeLimitError } from '../support/control.js';
+import { OUT_OF_TIME, TimeLimitError } from '../support/control.js';
 import { sortBy, sum } from '../support/lists.js';
 import { formatNumber } from '../support/numbers.js';
 import { record, validateOptions, watchers } from '../support/validation.js';
@@ -43,6 +43,8 @@ export interface Survey {
   results: Result[];
   /** Measures that were left out or that failed, and why. */
   skipped: { call: string; reason: string; failed: boolean }[];
+  /** Present if measures that were run unasked used up their share of the time. Their results have the bounds that they reached. */
+  cutShort?: string[];
   /** Present if continuous time was only assumed, and the model would be stable in discrete time. */
   stableIfDiscrete?: true;
   /** Present if the model has ranges. All but the robust measures then took the nominal model. */
@@ -52,6 +54,10 @@ export interface Survey {
 const EIGENVALUES_SHOWN = 6;
 /** A measure is run unasked if it costs no more than so many seconds, or than twice the stability radius. */
 const BUDGET = 4;
+/** The estimate can be far out, so the margins also end by the clock, this many times that budget after the survey began. */
+const SHARED_BUDGETS = 1.8;
+/** Each margin leaves this share of the budget to every one that is still to come, so that all of them reach some bounds. */
+const RESERVED_SHARE = 0.15;
 
 export function summaryOf(model: Model, time: Time): ModelSummary {
   const { rows, widths } = equationOf(model).shape;
@@ -76,8 +82,10 @@ const takes = ({ schema }: Measure, option: string): boolean => option in (schem
 export class Surveyor {
   readonly results: Result[] = [];
   readonly skipped: Survey['skipped'] = [];
+  readonly cutShort: string[] = [];
   readonly time: Time;
   private readonly options: z.output<typeof schema>;
+  private readonly started = process.uptime();
   /** When the time for all the measures together ends. */
   private readonly deadline: number;
 
@@ -86,21 +94,32 @@ export class Surveyor {
     given?: AnalyzeOptions,
   ) {
     this.options = validateOptions(schema, given);
-    this.deadline = process.uptime() + (this.options.timeLimit ?? Infinity);
+    this.deadline = this.started + (this.options.timeLimit ?? Infinity);
     this.time = subject.time(this.options.time);
   }
 
   stage(stage: Stage): void {
     const { subject, options } = this;
     const budget = Math.max(BUDGET, 2 * searchCost(subject));
+    const planned: { measure: Measure; run: object; isAsked: boolean }[] = [];
+    const end = this.started + SHARED_BUDGETS * budget;
     for (const measure of MEASURES) {
       const runs = measure.survey?.[stage]?.(this.findings()) ?? [];
       if (runs.length === 0 || measure.refusal(subject)) continue;
+      const isAsked = !!(options.all || options.measures?.includes(measure.call));
       for (const run of runs) {
         const seconds = measure.cost(subject, run);
-        if (seconds <= budget || options.all || options.measures?.includes(measure.call)) this.attempt(measure, run);
-        else this.skipped.push({ call: measure.call, reason: slowness(measure, run, seconds), failed: false });
+        if (seconds > budget && !isAsked)
+          this.skipped.push({ call: measure.call, reason: slowness(measure, run, seconds), failed: false });
+        else if (stage === 'margins') planned.push({ measure, run, isAsked });
+        else this.attempt(measure, run);
       }
+    }
+    const reserve = RESERVED_SHARE * budget;
+    for (const [k, { measure, run, isAsked }] of planned.entries()) {
+      const share = Math.max(reserve, end - process.uptime() - reserve * (planned.length - 1 - k));
+      // The verdict rests on the measures over ranges, so those always finish.
+      this.attempt(measure, run, isAsked || measure.needs === 'ranges' || options.prove ? Infinity : share);
     }
   }
 
@@ -129,25 +148,38 @@ export class Surveyor {
     };
   }
 
+  /** A share of the time is no option of the user's, so a result does not record it, and says instead how to go on. */
+  private noteShare(result: Result, isUsedUp: boolean): void {
+    const { timeLimit: _share, ...options } = result.options;
+    result.options = options;
+    if (result.converged || !isUsedUp) return;
+    this.cutShort.push(result.call);
+    const advice = `This used up its share of the time, so it shows the bounds that it reached; --measure ${result.call} or --all lets it finish.`;
+    result.warnings = [advice, ...result.warnings.filter((warning) => warning !== OUT_OF_TIME)];
+  }
+
   /** One measure that cannot be had must not cost the user the others. Without the first there is nothing to say. */
-  private attempt(measure: Measure, options: object): void {
+  private attempt(measure: Measure, options: object, share = Infinity): void {
     const { call } = measure;
     const { signal, onProgress, prove } = this.options;
     const proving = prove !== undefined && takes(measure, 'prove') && { prove };
     const watch = onProgress && ((progress: Progress): void => onProgress({ ...progress, stage: `${call}: ${progress.stage}` }));
     // The others need the first measure, so it is never cut short.
     const left = this.results.length === 0 ? Infinity : this.deadline - process.uptime();
+    const timeLimit = Math.min(left, share);
+    const started = process.uptime();
     try {
       if (left <= 0) throw new TimeLimitError();
       watch?.({ iteration: 0, stage: 'starting' });
       const result = measure.on(this.subject, {
         ...options,
         ...proving,
-        ...(left < Infinity && { timeLimit: left }),
+        ...(timeLimit < Infinity && { timeLimit }),
         signal,
         onProgress: watch,
       });
-      if (Number.isNaN(result.value) && left < Infinity) throw new TimeLimitError();
+      if (Number.isNaN(result.value) && timeLimit < Infinity) throw new TimeLimitError();
+      if (share < left) this.noteShare(result, process.uptime() - started >= share);
       this.results.push(result);
     } catch (error) {
       if (!(error instanceof ResolventError) || ['ABORTED', 'INVALID_OPTION'].includes(error.code) || this.results.length === 0)
@@ -172,7 +204,7 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
   const surveyor = new Surveyor(subject, given);
   for (const stage of STAGES) surveyor.stage(stage);
   surveyor.named();
-  const { results, skipped, time } = surveyor;
+  const { results, skipped, cutShort, time } = surveyor;
   const model = summaryOf(subject.model, time);
   const boundary = boundaryOf(time);
   const values = subject
@@ -186,6 +218,7 @@ export function survey(subject: Subject, given?: AnalyzeOptions): Survey {
     eigenvalues,
     results,
     skipped,
+    ...(cutShort.length > 0 && { cutShort }),
     ...(hint && { stableIfDiscrete: true }),
     ...(subject.views.ranges && { isUncertain: true }),
   };

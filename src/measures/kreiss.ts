@@ -25,6 +25,7 @@ import { Lines } from '../methods/planar/line-profile.js';
 import { descendFrom, minimizeOverPlane, PLANAR_METHODS } from '../methods/planar/minimize.js';
 import { requireRoomForPairs } from '../methods/planar/pairs.js';
 import { candidateAt, noiseAt, weightAt } from '../methods/planar/problem.js';
+import { descendOnLines } from '../methods/planar/ridge.js';
 import { timeSchema } from '../models/schemas.js';
 import { climb } from '../optimize/climb.js';
 import { outermost } from '../solvers/outermost.js';
@@ -147,7 +148,7 @@ function globally(
     z: places[k],
     value: sigma / weightAt(problem, places[k]),
   }));
-  const start = descendFrom(problem, starts);
+  const start = descendFrom(problem, starts, (z) => descendOnLines(lines, z, control.tolerance));
   const search = { problem, start, floor: 0, control, reported: (value: number) => 1 / value };
   const chosen = method === 'subspace' || (marginal && method === 'auto') ? 'branch-and-bound' : method;
   const found = minimizeOverPlane(

@@ -36,7 +36,8 @@ export function checksOnOperator({ call, byProducts }: Declaration, A: Products,
 function faultOf(subject: Subject, declaration: Declaration, options: Fields, answer: Answer): string | undefined {
   if (answer.isChecked) return undefined;
   const { value, lower = value, upper = value } = answer;
-  return checksOn(declaration, viewsOf(subject.given), { ...answer, options, lower, upper }).find(({ ok }) => !ok)?.detail;
+  return checksOn(declaration, viewsOf(subject.given), Object.assign({}, answer, { options, lower, upper })).find(({ ok }) => !ok)
+    ?.detail;
 }
 
 /** `global` needs two finite bounds that meet, unless the value is infinite. */

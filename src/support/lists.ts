@@ -14,10 +14,28 @@ export function maxBy<T>(items: readonly T[], score: (item: T) => number): T {
 
 export const minBy = <T>(items: readonly T[], score: (item: T) => number): T => maxBy(items, (item) => -score(item));
 
+/** Up to this length, insertion is quicker than a general sort. */
+const SHORT_LIST = 32;
+
 /** A copy in ascending order of score. */
 export function sortBy<T>(items: readonly T[], score: (item: T) => number): T[] {
-  const scored = items.map((item) => ({ item, value: score(item) }));
-  return scored.sort((a, b) => (a.value === b.value ? 0 : a.value - b.value)).map(({ item }) => item);
+  if (items.length > SHORT_LIST) {
+    const scored = items.map((item) => ({ item, value: score(item) }));
+    return scored.sort((a, b) => (a.value === b.value ? 0 : a.value - b.value)).map(({ item }) => item);
+  }
+  const sorted: T[] = [];
+  const values: number[] = [];
+  for (const item of items) {
+    const value = score(item);
+    let place = sorted.length;
+    for (; place > 0 && values[place - 1] > value; place--) {
+      sorted[place] = sorted[place - 1];
+      values[place] = values[place - 1];
+    }
+    sorted[place] = item;
+    values[place] = value;
+  }
+  return sorted;
 }
 
 export function sum(values: Iterable<number>): number {

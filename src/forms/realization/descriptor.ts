@@ -41,15 +41,16 @@ export function standardIfSafe(realization: Realization, least = SAFE_RECIPROCAL
 
 /** With `keepsE` it is never inverted, which is slower and safer. */
 export function properPart(realization: Realization, keepsE = false): ProperPart {
-  const regular = { degree: 0, derivatives: [] };
-  if (!realization.E || realization.A.rows === 0)
-    return { ...regular, proper: { ...realization, E: undefined }, whole: realization, units: undefined };
+  if (!realization.E || realization.A.rows === 0) {
+    const proper = realization.E ? { ...realization, E: undefined } : realization;
+    return { proper, degree: 0, derivatives: [], whole: realization, units: undefined };
+  }
   const units = equilibratingUnits([realization.A, realization.E]);
   const whole = withUnits(realization, units);
   const { A, E = realization.E, B, C, D } = whole;
   const standard = keepsE ? whole : standardIfSafe(whole);
   if (!standard.E || new LU(E).reciprocalCondition() > REGULAR_RECIPROCAL_CONDITION)
-    return { ...regular, proper: standard, whole, units };
+    return { proper: standard, degree: 0, derivatives: [], whole, units };
   const { D: polynomial, ...finite } = deflated(A, E, B, C, D);
   const proper = { ...finite, D: unlessZero(polynomial[0]) };
   return {

@@ -61,7 +61,8 @@ export function inBalancedUnits(realization: Realization, settings?: UnitSetting
   if (realization.E) return { ...withUnits(realization, unitsOf(realization, settings)), stiffness: Infinity };
   const { units, labels, stiffness } = systemUnits(realization, settings);
   const order = sortBy(range(labels.length), (state) => labels[state]);
-  return { ...withStates(withUnits(realization, units), order), stiffness };
+  const { A, B, C, D } = withStates(withUnits(realization, units), order);
+  return { A, E: undefined, B, C, D, stiffness };
 }
 
 /** The states that lie on a path of nonzero entries from an input to an output. */

@@ -109,5 +109,16 @@ export function peakGain(
   const bounds = reciprocal
     ? { lower: value / (1 + noise), upper: highest / Math.max(0, 1 - noise) }
     : { lower: value * Math.max(0, 1 - noise), upper: highest * (1 + noise) };
-  return deliver({ value, ...bounds, point, perturbation: { U, V }, method, ...shown, warnings });
+  const { guarantee, converged } = shown;
+  return deliver({
+    value,
+    lower: bounds.lower,
+    upper: bounds.upper,
+    point,
+    perturbation: { U, V },
+    method,
+    guarantee,
+    converged,
+    warnings,
+  });
 }

@@ -20,6 +20,8 @@ const COSTLY_PROBES = 4;
 /** Suspects are tried the least damped first. Once so many in a row are off the boundary, the rest are too. */
 const MOST_CLEARED = 12;
 const MOST_CORRECTED = 8;
+/** The first probe of the blur lies this many doublings out, where the rounding of the point itself no longer matters. */
+const PROBE_DOUBLINGS = 8;
 
 /**
  * The outermost eigenvalue, once it has been corrected on the model as given. A correction can move it behind
@@ -85,7 +87,12 @@ export function unstableEigenvalue(system: LocalSystem, boundary: Boundary): Com
 
 /** The least distance, within a factor of two, beyond which rounding errors cannot bring an eigenvalue to this normal. */
 function clearance(spectrum: Spectrum, boundary: Boundary, base: number, t: number, least: number): number {
-  const isClear = (doublings: number): boolean => spectrum.blur([boundary.point(base + least * 2 ** doublings, t)])[0] < 1;
+  const blurAt = (doublings: number): number => spectrum.blur([boundary.point(base + least * 2 ** doublings, t)])[0];
+  const isClear = (doublings: number): boolean => blurAt(doublings) < 1;
+  // Beside a simple eigenvalue the blur falls as the reciprocal of the distance, so one probe tells where it passes 1.
+  const guess = PROBE_DOUBLINGS + Math.ceil(Math.log2(blurAt(PROBE_DOUBLINGS)));
+  if (guess <= 0 && isClear(0)) return least;
+  if (guess > 0 && guess < 128 && isClear(guess) && !isClear(guess - 1)) return least * 2 ** guess;
   let unclear = -1;
   let clear = 0;
   while (clear < 128 && !isClear(clear)) {

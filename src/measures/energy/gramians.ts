@@ -125,7 +125,7 @@ export function factoredOf(
           choleskyFactor(dual ? adjointForm(form()) : form(), dual ? C.adjoint() : B, time === 'discrete', real),
           units,
         );
-  return { ...(ownStates ? given : realization), controllability: once(factor(false)), observability: once(factor(true)) };
+  return { controllability: once(factor(false)), observability: once(factor(true)), ...(ownStates ? given : realization) };
 }
 
 export function stableFactored(

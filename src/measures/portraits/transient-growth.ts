@@ -9,15 +9,20 @@ import {
   eig,
   eigenvalues,
   expm,
+  frobenius,
   Matrix,
   multiply,
+  multiplyInto,
   norm,
   normBound,
   scaled,
   singularValues,
 } from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
+import { leadingTriples } from '../../eigen/partial/leading-triples.js';
+import { NormSequence } from '../../eigen/partial/norm-sequence.js';
 import { boundaryOf, type Time } from '../../forms/boundary.js';
+import type { SingularTriple } from '../../forms/transfer.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
 import { climb } from '../../optimize/climb.js';
@@ -52,6 +57,8 @@ const MOST_DOUBLINGS = 70;
 /** Once the norm is below 1 nothing later can be higher; the rest is for the picture. */
 const DECAYED = 0.1;
 const BLOWN_UP = 1e6;
+/** From this order the leading singular vectors cost much less than all of them. */
+const ITERATED_ORDER = 20;
 
 /** Two computations of an eigenvalue on the boundary agree to this share of the norm. */
 const SAME_MODE = 1e-12;
@@ -68,9 +75,11 @@ interface Outlook {
 function sampled(A: Matrix, discrete: boolean, horizon: Outlook['horizon'], meter: Meter): { t: number; value: number }[] {
   let interval = discrete ? 1 : 0.02 / (normBound(A) || 1);
   let step = discrete ? A : expm(scaled(A, interval));
-  let state = Matrix.identity(A.rows);
+  let state = Matrix.identity(A.rows, A.isComplex);
+  let spare = Matrix.zeros(A.rows, A.rows, A.isComplex);
   let t = 0;
   const samples = [{ t, value: 1 }];
+  const norms = new NormSequence();
   for (
     let stage = 0;
     stage < LEAST_DOUBLINGS || (stage < MOST_DOUBLINGS && t < horizon);
@@ -78,15 +87,21 @@ function sampled(A: Matrix, discrete: boolean, horizon: Outlook['horizon'], mete
   ) {
     for (let k = stage === 0 ? -STEPS_EACH_DOUBLING : 0; k < STEPS_EACH_DOUBLING; k++) {
       meter.checkSignal();
-      state = multiply(step, state);
+      [state, spare] = [multiplyInto(spare, step, state), state];
       t = t + interval;
-      if (!Number.isFinite(norm(state, 'max'))) return samples;
-      const value = norm(state);
+      if (!Number.isFinite(frobenius(state))) return samples;
+      const value = norms.next(state);
       samples.push({ t, value });
       if (value < DECAYED || (horizon === 0 && value > BLOWN_UP)) return samples;
     }
   }
   return samples;
+}
+
+function largestTriple(M: Matrix): SingularTriple {
+  if (M.rows < ITERATED_ORDER || !Number.isFinite(frobenius(M) / frobenius(M))) return largestOf(M);
+  const { U, values, V } = leadingTriples(M);
+  return { value: values[0], u: U.columns(0), v: V.columns(0) };
 }
 
 function power(A: Matrix, exponent: number): Matrix {
@@ -146,7 +161,7 @@ export function transientGrowth(model: ModelLike | Operator, options?: Transient
   const samples = sampled(A, time === 'discrete', horizon, meter);
 
   const at = (t: number): { t: number; value: number; slope: number; state: Matrix } => {
-    const { value, u, v } = largestOf(time === 'discrete' ? power(A, t) : expm(scaled(A, t)));
+    const { value, u, v } = largestTriple(time === 'discrete' ? power(A, t) : expm(scaled(A, t)));
     return { t, value, slope: value * dot(u, multiply(A, u)).re, state: v.clone() };
   };
   const refine = (k: number): ReturnType<typeof at> => {

@@ -4,6 +4,7 @@
  * log β is concave too, by Hadamard's three-lines and three-circles theorems. So chords bound what lies between
  * two curves to second order, and some tens of eigenproblems of order 2n prove a Kreiss constant.
  */
+
 import { type Complex, cx } from '#lib';
 import type { IterationControl } from '../../support/control.js';
 import { minBy, sortBy } from '../../support/lists.js';
@@ -12,8 +13,8 @@ import { LevelSearch } from '../level-set/level-search.js';
 import { bestPeak } from '../level-set/maximize.js';
 import { climbProfile } from '../level-set/profile.js';
 import type { Lines } from './line-profile.js';
-import { descend } from './newton.js';
 import type { Candidate, Minimum } from './problem.js';
+import { descendOnLines } from './ridge.js';
 
 export interface Curve extends Candidate {
   /** The distance beyond the boundary. */
@@ -51,7 +52,7 @@ export function lowestOn(lines: Lines, x: number, best: number, hints: readonly 
       LOOSENESS * (1 - best * weight * peak.value),
     );
     const found = { x, z: boundary.point(position, peak.t), value: 1 / (weight * peak.value) };
-    if (peak.value === Infinity || test === MOST_TESTS) return { ...found, floor: 0 };
+    if (peak.value === Infinity || test === MOST_TESTS || control.isOutOfTime()) return { ...found, floor: 0 };
     const { higher, bound } = search.above(peak.value * (1 + slack), peak);
     if (higher.length === 0) return { ...found, floor: 1 / bound };
     starts = higher;
@@ -111,11 +112,12 @@ export function branchAndBound(
     const curve = lowestOn(lines, x, Math.min(best.value, enough), hints.length > 0 ? hints : [best.z], control);
     curves.splice(at, 0, curve);
     if (curve.value < best.value * (1 - control.tolerance / 4))
-      best = minBy([best, descend(problem, curve.z)], ({ value }) => value);
+      best = minBy([best, descendOnLines(lines, curve.z, control.tolerance)], ({ value }) => value);
   };
   const first = clamp(problem.boundary.position(start.z) - problem.boundary.edge, low, high);
-  for (const x of new Set([low, first, high])) if (x < Infinity) add(x, curves.length);
-  for (;;) {
+  for (const x of new Set([low, first, high])) if (x < Infinity && !control.isOutOfTime()) add(x, curves.length);
+  if (control.isOutOfTime()) return { ...best, lower: 0, proven: false };
+  for (let lowerBefore = 0; ; ) {
     const pieces = curves.map((a, k) => {
       const b: Curve | undefined = curves[k + 1];
       const bound = growth === undefined ? (b ? distanceBound(a, b) : a.floor) : kreissBound(a, b, growth);
@@ -133,6 +135,9 @@ export function branchAndBound(
       pieces.filter(({ open }) => open),
       ({ bound }) => bound,
     );
+    // A curve that the time limit left with no bound closes the pieces beside it, but proves nothing.
+    if (control.meter.wasCutShort) return { ...best, lower: Math.min(best.value, Math.max(lower, lowerBefore)), proven: false };
+    lowerBefore = lower;
     if (!worst || curves.length >= mostCurves || !report(best.value)) return { ...best, lower, proven: !worst };
     const a = curves[worst.k].x;
     const b = curves[worst.k + 1]?.x ?? 64 * curves[worst.k].x;

@@ -89,7 +89,8 @@ export function distanceByCells(
   const cells = [region];
   for (const cell of cells) {
     if (level <= 0) break;
-    if (known.size + inverses > budget || cells.length > 50 * budget) return { ...best, lower: 0, proven: false };
+    if (known.size + inverses > budget || cells.length > 50 * budget || control.isOutOfTime())
+      return { ...best, lower: 0, proven: false };
     if (bounds && bounds.over(cell) * level <= 1) continue;
     const width = widthOf(cell.across);
     const height = widthOf(cell.along);

@@ -1,7 +1,6 @@
 /** 1 / σ_min [A - z I, B] along a line or a circle: O(n²) a point after one Schur form, and its level sets. */
 
 import {
-  adjointTimes,
   blockDiagonal,
   blocks,
   type Complex,
@@ -13,19 +12,22 @@ import {
   norm,
   normBound,
   retriangularize,
-  schur,
+  schurFactor,
   selectColumns,
   shifted,
   solveShifted,
   stacked,
   timesAdjoint,
+  triangularized,
 } from '#lib';
 import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenvalues.js';
+import { unitCrossings } from '../../eigen/hamiltonian/squared-hamiltonian.js';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { onTriangular } from '../grid/dense.js';
-import type { Profile, Sample } from '../level-set/profile.js';
+import type { GainSample } from '../level-set/gain-profile.js';
+import type { Profile } from '../level-set/profile.js';
 import { PoleBounds } from './pole-bounds.js';
 import type { PlanarProblem } from './problem.js';
 
@@ -77,6 +79,8 @@ export function levelPencil(
 export class Lines {
   readonly eigenvalues: Complex[];
   private readonly size: number;
+  /** The Schur factor of A, which is real if the problem is. */
+  private readonly factor: Matrix;
   /** [A^H; B^H] in a basis that makes A^H upper triangular. */
   private readonly triangle: Matrix;
   private readonly border: Matrix | undefined;
@@ -86,12 +90,16 @@ export class Lines {
   constructor(readonly problem: FirstOrder) {
     const { A, B, meter } = problem;
     meter.countFactorization();
-    const { T, Q, values } = schur(A, { complex: true });
+    const rows = B && (A.isComplex || B.isComplex ? B.adjoint().asComplex() : B.adjoint());
+    const form = schurFactor(rows?.isComplex ? A.asComplex() : A, rows);
+    const border = rows?.asComplex();
+    const T = triangularized(form, border);
     const reversed = range(A.rows).reverse();
-    this.eigenvalues = values;
+    this.eigenvalues = form.values;
+    this.factor = form.T;
     this.size = normBound(A) + (B ? normBound(B) : 0);
     this.triangle = selectColumns(selectColumns(T, reversed).adjoint(), reversed);
-    this.border = B && selectColumns(adjointTimes(B, Q), reversed);
+    this.border = border && selectColumns(border, reversed);
     this.spare = this.border ? [this.triangle.clone(), this.border.clone()] : [];
     this.lanczos = new LargestSingular(A.rows);
   }
@@ -103,7 +111,7 @@ export class Lines {
 
   /** σ_min(A - z I) at many points at once. */
   sigmas(points: readonly Complex[], tolerance: number): Float64Array {
-    return onTriangular(this.triangle, points.map(cx.conj), tolerance, this.problem.meter);
+    return onTriangular(this.factor, points, tolerance, this.problem.meter);
   }
 
   /** [A - z I, B]^H, in another basis. */
@@ -124,7 +132,7 @@ export class Lines {
     return converged ? value : norm(M);
   }
 
-  sample(position: number, t: number): Sample {
+  sample(position: number, t: number): GainSample {
     const { boundary, meter } = this.problem;
     meter.checkSignal();
     const z = boundary.point(position, t);
@@ -139,22 +147,28 @@ export class Lines {
         void solveShifted({ A: factor }, shift, y.assign(x), op);
     const { value, u } = this.lanczos.solve({ rows: factor.rows, apply: solver('N'), applyAdjoint: solver('C') }, 1e-8);
     // dσ² = -2 Re(dz u^H (A - z I)^H u)
-    const pull = cx.times(boundary.tangent(position, t), cx.minus(dot(u, multiply(triangle, u)), cx.conj(z))).re;
-    const slope = pull * value * value;
+    const pull = cx.scale(cx.minus(dot(u, multiply(triangle, u)), cx.conj(z)), value);
+    const slopeAlong = (direction: Complex): number => {
+      const slope = cx.times(direction, pull).re * value;
+      return Number.isFinite(slope) ? slope : 0;
+    };
     return {
       t,
       value,
-      slope: Number.isFinite(slope) ? slope : 0,
+      slope: slopeAlong(boundary.tangent(position, t)),
+      outwardSlope: slopeAlong(boundary.normal(t)),
       noise: 4 * EPS * (this.size + cx.abs(z)) * value,
       parameters: [],
     };
   }
 
-  profile(position: number): Profile {
+  profile(position: number): Profile<GainSample> {
     const { boundary, isReal, B, meter } = this.problem;
-    const at = (t: number): Sample => this.sample(position, t);
+    const at = (t: number): GainSample => this.sample(position, t);
     const crossings = (level: number): number[] => {
       meter.countEigensolve();
+      const quick = !B && boundary.time === 'continuous' && unitCrossings(shifted(this.factor, -position).scale(level));
+      if (quick) return quick.map((t) => t / level);
       const { K, N } = levelPencil(this.problem, position, 1 / level, B && 1 / level < SQUARING_LIMIT * normBound(B));
       return boundary.time === 'discrete' && N ? nearlyUnimodularAngles(K, N) : nearlyImaginary(K, N, 0).map(({ im }) => im);
     };

@@ -22,11 +22,15 @@ const COSTLY_ORDER = 60;
 const heightOf = ({ value }: Candidate): number => value;
 
 /** The best of the minima below the lowest few starts. */
-export const descendFrom = (problem: PlanarProblem, starts: readonly Candidate[]): Candidate =>
+export const descendFrom = (
+  problem: PlanarProblem,
+  starts: readonly Candidate[],
+  from = (z: Complex): Candidate => descend(problem, z),
+): Candidate =>
   minBy(
     sortBy(starts, heightOf)
       .slice(0, problem.coefficients[0].rows > COSTLY_ORDER ? 1 : DESCENTS)
-      .map(({ z }) => descend(problem, z)),
+      .map(({ z }) => from(z)),
     heightOf,
   );
 

@@ -123,7 +123,7 @@ export function descend(problem: PlanarProblem, start: Complex): Candidate {
   const { boundary } = problem;
   let best = candidateAt(problem, allowed(problem, start));
   for (let count = 0; count < MOST_STEPS && best.value > noiseAt(problem, best.z) / 4; count++) {
-    const found = derivatives(problem, best.z);
+    const found = !problem.meter.isOutOfTime() && derivatives(problem, best.z);
     if (!found) break;
     const position = boundary.position(best.z);
     const t = boundary.parameter(best.z);

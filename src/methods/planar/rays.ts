@@ -92,7 +92,7 @@ export function sweepRays(problem: PlanarProblem, level: number, known: Complex)
     return Math.min(Math.PI, ...values.map((r) => Math.abs(cx.arg(r)))) ** 2;
   };
   const depth = (angle: number): number => {
-    if (!seen.has(angle) && !below) seen.set(angle, depthAt(angle));
+    if (!seen.has(angle) && !below && !problem.meter.isOutOfTime()) seen.set(angle, depthAt(angle));
     return seen.get(angle) ?? 0;
   };
   const touching = isReal ? Math.abs(cx.arg(known)) : cx.arg(known);
@@ -103,6 +103,7 @@ export function sweepRays(problem: PlanarProblem, level: number, known: Complex)
     const nodes = new ChebyshevGrid(DEGREE, low, high).nodes.with(DEGREE, low);
     const depths = nodes.map(depth);
     if (below) return below;
+    if (problem.meter.isOutOfTime()) return false;
     const error = greatest(
       COARSE.map((row, k) => Math.abs(sum(row.map((share, j) => share * depths[2 * j])) - depths[2 * k + 1])),
     );

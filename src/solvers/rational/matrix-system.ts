@@ -17,8 +17,15 @@ import { rationalCrossings } from './level-pencil.js';
 import { realCrossings } from './real-level.js';
 import { TriangularForm } from './triangular-form.js';
 
+/** Whether the entries just below the diagonal and the corner opposite them are nonzero, which puts all the states on one loop. */
+function isCycleFilled(A: Matrix): boolean {
+  for (let k = 0; k < A.rows; k++) if (A.re((k + 1) % A.rows, k) === 0) return false;
+  return true;
+}
+
 /** A without the entries that lie on no feedback loop and so move no eigenvalue; A itself if it has none. */
 function loopsOnly(A: Matrix): { loops: Matrix; isTriangular: boolean } {
+  if (A.rows > 1 && isCycleFilled(A)) return { loops: A, isTriangular: false };
   const labels = strongComponents(linksOf([A]));
   const linked = (from: number, to: number): boolean => A.re(to, from) !== 0 || A.im(to, from) !== 0;
   const count = new Set(labels).size;

@@ -3,6 +3,7 @@
  * its curvature, so branch and bound can settle a level test with no eigenproblem of order 2n.
  */
 import {
+  addProduct,
   type Complex,
   cx,
   frobenius,
@@ -19,7 +20,7 @@ import {
 import type { Curve } from '../../forms/boundary.js';
 import { type Interval, interior } from '../../support/intervals.js';
 import { greatest, range } from '../../support/lists.js';
-import { clamp, EPS, wrapAngle } from '../../support/numbers.js';
+import { EPS, wrapAngle } from '../../support/numbers.js';
 import { SolverResponse } from '../response.js';
 import type { TriangularForm } from './triangular-form.js';
 
@@ -37,16 +38,23 @@ const MOST_DECADES = 100;
 
 export class ModalForm {
   private readonly G: Matrix;
+  private readonly weights: Matrix;
+  /** The entries of G, as one column over the same storage. */
+  private readonly entries: Matrix;
+  private readonly direct: number;
 
   private constructor(
     private readonly poles: readonly Complex[],
     /** Column k holds the entries of R_k. */
     private readonly residues: Matrix,
-    private readonly sizes: Float64Array,
+    private readonly sizes: readonly number[],
     private readonly D: Matrix,
     private readonly exact: (z: Complex) => Matrix,
   ) {
     this.G = D.clone();
+    this.weights = Matrix.zeros(poles.length, 1, true);
+    this.entries = Matrix.wrap(this.G.data, D.rows * D.cols, 1, { complex: true });
+    this.direct = frobenius(D);
   }
 
   /** Undefined where it would not pay, or would not be accurate. */
@@ -63,10 +71,16 @@ export class ModalForm {
     if (!(frobenius(solveTriangular(vectors, normalized(new Random().start(A.rows)))) < MOST_CONDITION)) return undefined;
     const left = multiply(C, vectors);
     const right = solveTriangular(vectors, E ? solveTriangular(E, B) : B);
-    const residues = Matrix.generate(C.rows * B.cols, A.rows, (entry, k) =>
-      cx.times(left.get(entry % C.rows, k), right.get(k, Math.floor(entry / C.rows))),
-    );
-    const sizes = Float64Array.from(values, (_, k) => frobenius(residues.columns(k)));
+    const residues = Matrix.zeros(C.rows * B.cols, A.rows, true);
+    const sizes = range(A.rows).map((k) => {
+      for (let j = 0; j < B.cols; j++) {
+        for (let i = 0; i < C.rows; i++) {
+          const re = left.re(i, k) * right.re(k, j) - left.im(i, k) * right.im(k, j);
+          residues.set(i + j * C.rows, k, re, left.re(i, k) * right.im(k, j) + left.im(i, k) * right.re(k, j));
+        }
+      }
+      return frobenius(residues.columns(k));
+    });
     const exact = (z: Complex): Matrix => new SolverResponse(form.solver(z), form.ports).matrix();
     return new ModalForm(values, residues, sizes, D?.clone(true) ?? Matrix.zeros(C.rows, B.cols, true), exact);
   }
@@ -94,7 +108,10 @@ export class ModalForm {
       const value = gain(t);
       if (value > level) return [t];
       if (value > highest.value) highest = { t, value };
-      pending.push({ ...piece, high: t, atHigh: value }, { ...piece, low: t, atLow: value });
+      pending.push(
+        { low: piece.low, high: t, atLow: piece.atLow, atHigh: value },
+        { low: t, high: piece.high, atLow: value, atHigh: piece.atHigh },
+      );
     }
     // The proof is about the modal form, so it must agree with the system where the margin is least.
     const z = boundary.point(position, highest.t);
@@ -109,18 +126,16 @@ export class ModalForm {
 
   private at(z: Complex): Matrix {
     const { poles, G } = this;
-    const { data, rows } = this.residues;
-    const total = G.assign(this.D).data;
+    const { data } = this.weights;
     for (let k = 0; k < poles.length; k++) {
       const x = z.re - poles[k].re;
       const y = z.im - poles[k].im;
-      const re = x / (x * x + y * y);
-      const im = -y / (x * x + y * y);
-      for (let entry = 0, at = 2 * rows * k; entry < 2 * rows; entry += 2, at += 2) {
-        total[entry] += data[at] * re - data[at + 1] * im;
-        total[entry + 1] += data[at] * im + data[at + 1] * re;
-      }
+      const scale = 1 / (x * x + y * y);
+      data[2 * k] = x * scale;
+      data[2 * k + 1] = -y * scale;
     }
+    G.data.set(this.D.data);
+    addProduct(this.entries, this.residues, this.weights);
     return G;
   }
 
@@ -129,7 +144,7 @@ export class ModalForm {
     const { poles, sizes } = this;
     const isCircle = boundary.time === 'discrete';
     const width = (high - low) * (isCircle ? position : 1);
-    let terms = frobenius(this.D);
+    let terms = this.direct;
     let curvature = 0;
     for (let k = 0; k < poles.length; k++) {
       const pole = poles[k];
@@ -137,9 +152,10 @@ export class ModalForm {
       if (isCircle) {
         const apart = Math.max(0, Math.abs(wrapAngle(cx.arg(pole) - (low + high) / 2)) - (high - low) / 2);
         distance = Math.sqrt((cx.abs(pole) - position) ** 2 + 4 * position * cx.abs(pole) * Math.sin(apart / 2) ** 2);
-      } else distance = Math.sqrt((pole.re - position) ** 2 + (pole.im - clamp(pole.im, low, high)) ** 2);
-      const term = sizes[k] / distance;
-      const relative = width / distance;
+      } else distance = cx.hypotenuse(pole.re - position, pole.im < low ? low - pole.im : pole.im > high ? pole.im - high : 0);
+      const nearness = 1 / distance;
+      const term = sizes[k] * nearness;
+      const relative = width * nearness;
       terms += term;
       curvature += term * relative * (2 * relative + (isCircle ? high - low : 0));
     }

@@ -62,10 +62,9 @@ export class StateSpaceSystem implements System {
     this.characteristic = E ? resolventOf(A, E, () => units) : resolventOf(A);
     this.degree = degree;
     this.finite = proper;
-    const { stiffness, ...working } =
-      degree > 0 ? { ...whole, stiffness: Infinity } : inBalancedUnits(withoutUnlinkedStates(proper), reduction);
-    this.working = working;
-    this.stiffness = stiffness;
+    const working = degree > 0 ? { ...whole, stiffness: Infinity } : inBalancedUnits(withoutUnlinkedStates(proper), reduction);
+    this.working = { A: working.A, E: working.E, B: working.B, C: working.C, D: working.D };
+    this.stiffness = working.stiffness;
     this.exact = given.E ? whole : this.working;
     this.exactCharacteristic = resolventOf(this.exact.A, this.exact.E, () => undefined);
     this.scale = normBound(this.working.A) / (this.working.E ? normBound(this.working.E) : 1);

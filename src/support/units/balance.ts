@@ -1,6 +1,7 @@
 /** Units for the states of x' = A x, from the sizes of the entries alone. */
 
 import type { AnyMatrix } from '#lib';
+import { doubles } from '#lib';
 import { type Links, linksOf, reversed, strongComponents } from '../graph.js';
 import { range, sortBy } from '../lists.js';
 import { powerOfTwo } from '../numbers.js';
@@ -111,8 +112,8 @@ export class StateGraph {
 
 /** Whether each state's row and column already agree, so that the graph need not be built. */
 function isBalanced({ order, start, target, size }: Links): boolean {
-  const entering = new Float64Array(order);
-  const leaving = new Float64Array(order);
+  const entering = doubles(order);
+  const leaving = doubles(order);
   for (let j = 0; j < order; j++) {
     for (let k = start[j]; k < start[j + 1]; k++) {
       entering[target[k]] += size[k];

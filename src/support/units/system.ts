@@ -4,7 +4,7 @@
  * realisation (Moore 1981). A few real solves stand in for the diagonals of the Gramians.
  */
 
-import { LU, largestEntry, type Matrix, multiply, Random, rescaled, shifted } from '#lib';
+import { integers, LU, largestEntry, type Matrix, multiply, Random, rescaled, shifted } from '#lib';
 import { type Links, linksOf, reachable, reversed } from '../graph.js';
 import { greatest, least, range } from '../lists.js';
 import { EPS, powerOfTwo } from '../numbers.js';
@@ -70,8 +70,8 @@ function probeShifts(rates: Float64Array, labels: number[]): number[] {
 function isWellMixed({ order, start, target, size }: Links): boolean {
   let most = 0;
   for (let k = 0; k < start[order]; k++) most = Math.max(most, size[k]);
-  const entering = new Int32Array(order);
-  const leaving = new Int32Array(order);
+  const entering = integers(order);
+  const leaving = integers(order);
   for (let j = 0; j < order; j++) {
     for (let k = start[j]; k < start[j + 1]; k++) {
       if (size[k] * HARMLESS_SPREAD < most) continue;
