@@ -1,13 +1,21 @@
 import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pseudospectralAbscissa, pseudospectralRadius, spectralAbscissa, stabilityRadius, writeMatrix } from 'resolvent';
+import {
+  pseudospectralAbscissa,
+  pseudospectralRadius,
+  spectralAbscissa,
+  stabilityRadius,
+  transientGrowth,
+  writeMatrix,
+} from 'resolvent';
 import { grcar, random } from 'resolvent/gallery';
 import { eigenvalues, Matrix, multiplyInto } from 'resolvent/linalg';
-import { apart, eigensolveTime, holds, inScratchFolder, outputOf, row, timed } from '../harness.js';
+import { agree, apart, eigensolveTime, holds, inScratchFolder, outputOf, python, row, timed } from '../harness.js';
+
+const stabilised = (A) => A.addToDiagonal(-0.1 - spectralAbscissa(A).value);
 
 export function measures() {
-  const stabilised = (A) => A.addToDiagonal(-0.1 - spectralAbscissa(A).value);
   const plan = [
     ['pseudospectral abscissa', pseudospectralAbscissa, 400, { epsilon: 0.01 }, 3.5, { Grcar: grcar, random }],
     ['pseudospectral radius', pseudospectralRadius, 200, { epsilon: 0.01 }, 6, { Grcar: grcar, random }],
@@ -47,6 +55,34 @@ export function startUp() {
     ].map((args) => timed(() => spawnSync(process.execPath, args, { env }).status, 15));
     row('resolvent analyze, order 10', ours.seconds / bare.seconds, 'times node -e 0', { atMost: 4 }, ours.result === 0);
   });
+}
+
+export function convoy() {
+  // As users' shells are, with whatever slows the start of every script.
+  const [bare, ours] = [
+    ['-e', '0'],
+    ['dist/command/main.cjs', 'analyze', 'examples/convoy.mtx'],
+  ].map((args) => timed(() => spawnSync(process.execPath, args).status, 15));
+  const title = `resolvent analyze examples/convoy.mtx, in ${(1000 * ours.seconds).toFixed(0)} ms`;
+  row(title, ours.seconds / bare.seconds, 'times node -e 0', { atMost: 3.5 }, ours.result === 0);
+}
+
+export function growth() {
+  for (const [name, A] of Object.entries({ Grcar: grcar(200).addToDiagonal(-2.9), random: stabilised(random(200)) })) {
+    const { seconds, result } = timed(() => transientGrowth(A), 3);
+    const peer = inScratchFolder((folder) => {
+      writeFileSync(join(folder, 'A.json'), JSON.stringify(A));
+      return python('growth.py', join(folder, 'A.json'), String(result.times.at(-1)), String(result.times.length));
+    });
+    const right = peer.peak <= result.peak.value * (1 + 1e-9) && agree(peer.peak, result.peak.value, 1e-2);
+    row(
+      `transient growth, ${name} 200, at ${result.times.length} times`,
+      seconds / peer.seconds,
+      'times a SciPy loop',
+      { atMost: 1 },
+      right,
+    );
+  }
 }
 
 export function overhead() {

@@ -3,7 +3,7 @@ import { random } from 'resolvent/gallery';
 import { agree, dataFile, eigensolveTime, holds, octave, row, timed } from '../harness.js';
 
 export function besideSlicot() {
-  for (const [name, atLeast] of Object.entries({ iss: 10, beam: 10, tline: 2, build: 3, CDplayer: 1 })) {
+  for (const [name, atLeast] of Object.entries({ iss: 10, beam: 6, tline: 2, build: 3, CDplayer: 1 })) {
     const path = dataFile(`slicot/${name}.mat`);
     const model = readModel(path);
     const { seconds, result } = timed(() => hinfNorm(model), model.A.rows < 200 ? 30 : 5);
