@@ -67,7 +67,8 @@ async function runJobs(file: string, flags: Flags): Promise<void> {
   let done = 0;
   let exitCode = EXIT.done;
   const count = (outcome: object): void => {
-    [done, exitCode] = [done + 1, Math.max(exitCode, exitCodeFor(outcome))];
+    done++;
+    exitCode = Math.max(exitCode, exitCodeFor(outcome));
   };
   const results = flags.out === undefined ? undefined : await openResults(flags.out, jobs, count);
   if (done > 0) say(`${flags.out} already holds ${done} of the ${jobs.length} results`);

@@ -85,7 +85,8 @@ export function matrixSecant(F: (X: Matrix) => MatrixLike, start: MatrixLike, gi
       if (slope.isSingular) break;
       const X = subtract(now.X, options.method === 'inverse' ? multiply(S, slope.solve(now.value)) : slope.solve(now.value));
       if (!Number.isFinite(frobenius(X))) break;
-      [before, now] = [now, at(X)];
+      before = now;
+      now = at(X);
       if (!Number.isFinite(frobenius(now.value))) break;
       if (frobenius(now.value) < frobenius(best.value)) [best, residual] = [now, residualOf(now)];
     }

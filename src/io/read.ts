@@ -11,7 +11,6 @@ import type { Paths } from '../models/kind.js';
 import { MEASURED } from '../models/measured/kind.js';
 import type { Model, ModelLike } from '../models/model.js';
 import { asModel, formNamed, MOST_PARTS, withKind } from '../models/registry.js';
-import { UNCERTAIN } from '../models/uncertain/kind.js';
 import { callback, record, validate, validateOptions } from '../support/validation.js';
 import { attributed, inFile } from './attribution.js';
 import { type Choice, chooseMatrix, chooseModel, selectVariables } from './choose.js';
@@ -112,8 +111,7 @@ export class Reader {
     if (isList && json.length > 1 && isJobForm(json[0]))
       throw new FileError('FILE_AMBIGUOUS', { file }, `it holds a list of ${json.length} models; keep one to a file`);
     const whole = isList ? json[0] : json;
-    const isJob =
-      isRecord(whole) && 'model' in whole && ('call' in whole || !('parameters' in whole || whole.kind === UNCERTAIN.name));
+    const isJob = isRecord(whole) && 'model' in whole && ('call' in whole || !('parameters' in whole || 'kind' in whole));
     if (!isJob) return isJobForm(whole) ? whole : undefined;
     return accounted(
       Object.keys(whole).filter((key) => key !== 'description'),

@@ -152,7 +152,8 @@ export class Descent {
       const { weight } = this;
       if (!next) {
         if (here.violation <= 1e-7 || ++failures > 3) return 'no-descent';
-        [this.weight, metric] = [weight / 10, new Metric(strides)];
+        this.weight = weight / 10;
+        metric = new Metric(strides);
         continue;
       }
       const gradients = [next, here].map((iterate) => penaltyGradient(iterate, weight));

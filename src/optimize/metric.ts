@@ -22,7 +22,9 @@ export class Metric {
   /** It starts as the square of this diagonal. */
   constructor(sizes: Vector) {
     const size = sizes.length;
-    [this.R, this.given, this.image] = [Matrix.diagonal(sizes), Matrix.zeros(size, 1), Matrix.zeros(size, 1)];
+    this.R = Matrix.diagonal(sizes);
+    this.given = Matrix.zeros(size, 1);
+    this.image = Matrix.zeros(size, 1);
   }
 
   private times(vector: Vector, alpha = 1, opA: 'N' | 'T' = 'N'): number[] {

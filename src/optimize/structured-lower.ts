@@ -98,10 +98,11 @@ function madeReal(
         dot(left.block(first, 0, rows, 1), multiply(changes[k], signal.block(top, 0, cols, 1))).im,
     );
     if (!(inner(slopes, slopes) > 0)) return undefined;
-    [delta, last] = [
-      add(delta, blockDiagonal(changes.map((change, k) => scaled(change, (-value.im * slopes[k]) / inner(slopes, slopes))))),
-      cx.complex(value.re),
-    ];
+    delta = add(
+      delta,
+      blockDiagonal(changes.map((change, k) => scaled(change, (-value.im * slopes[k]) / inner(slopes, slopes)))),
+    );
+    last = cx.complex(value.re);
   }
   return undefined;
 }

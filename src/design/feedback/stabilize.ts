@@ -81,7 +81,8 @@ function insideDisk(pencil: Matrix[], count: number, steps: number, control: Ite
   for (let step = 0; step < steps; step++) {
     control.meter.countFactorization();
     const Q = complement(stacked([E, scaled(A, -1)]));
-    [A, E] = [adjointTimes(rowsOf(Q, 0, A.rows), A), adjointTimes(rowsOf(Q, A.rows), E)];
+    A = adjointTimes(rowsOf(Q, 0, A.rows), A);
+    E = adjointTimes(rowsOf(Q, A.rows), E);
   }
   return nearKernel(A, count);
 }

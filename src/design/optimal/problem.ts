@@ -81,7 +81,8 @@ function pencilUnits(E: Matrix, A: Matrix, horizon: number): Units & { rate: num
   const mass = Matrix.zeros(A.rows, A.cols).assign(E);
   let { rows, cols } = equilibratedPeaks(add(A, mass, guess));
   const apply = (next: Units): void => {
-    [rows, cols] = [rows.map((unit, k) => unit * next.rows[k]), cols.map((unit, k) => unit * next.cols[k])];
+    rows = rows.map((unit, k) => unit * next.rows[k]);
+    cols = cols.map((unit, k) => unit * next.cols[k]);
   };
   apply(equilibratedPeaks(rescaled(mass, rows, cols)));
   const isMoving = range(A.rows).map((i) => largestEntry(rowsOf(E, i, 1)) > 0);

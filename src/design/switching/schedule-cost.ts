@@ -68,10 +68,8 @@ function flowOf({ A, W, duration }: Segment): {
       let byQ = ofQ;
       for (const { F, Q } of levels.slice(0, -1).reverse()) {
         const moved = multiply(F, byQ);
-        [byF, byQ] = [
-          add(add(timesAdjoint(byF, F), adjointTimes(F, byF)), multiply(Q, moved), 2),
-          add(byQ, timesAdjoint(moved, F)),
-        ];
+        byF = add(add(timesAdjoint(byF, F), adjointTimes(F, byF)), multiply(Q, moved), 2);
+        byQ = add(byQ, timesAdjoint(moved, F));
       }
       const byWhole = Matrix.zeros(2 * n)
         .assign(multiply(first, byQ).scale(size), 0, n)

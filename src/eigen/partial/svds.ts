@@ -129,7 +129,8 @@ export function svds(A: MatrixLike | Operator, given?: SvdsOptions): SvdsResult 
   const right = selectColumns(V, kept);
   const verdict = verdictOf([
     holds(kept.length === count, `Only ${kept.length} of the ${count} singular values converged.`),
-    holds(!found.warnings.includes(INCOMPLETE_SEARCH), INCOMPLETE_SEARCH),
+    // With all of its pairs found, eigs has not converged only if its search may have missed one.
+    holds(found.converged || found.values.length < settings.count, INCOMPLETE_SEARCH),
   ]);
   const { method, stats } = found;
   return {

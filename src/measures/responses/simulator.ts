@@ -69,7 +69,8 @@ export class Simulator {
     const given = reason ? undefined : diagramOf(subject.views);
     if (!given) throw unsupported(call, model, reason ?? 'it needs a state-space model or a system with delays');
     const boundary = boundaryOf(subject.time(time));
-    [this.inputs, this.outputs] = [inputsOf(given), outputsOf(given)];
+    this.inputs = inputsOf(given);
+    this.outputs = outputsOf(given);
     this.sampleTime = boundary.time === 'discrete' ? (subject.views.timing?.sampleTime ?? 1) : undefined;
     const { loop, whole } = reducedLoop(withStart(given, initial, subject.equation.order));
     if (whole)

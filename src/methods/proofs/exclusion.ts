@@ -51,7 +51,8 @@ class ShiftTest {
     }
     const pairs = krylov.ritzPairs(cx.abs);
     const quotient = krylov.quotient();
-    [this.shift, this.H] = [shift, krylov.translated()];
+    this.shift = shift;
+    this.H = krylov.translated();
     this.ritz = pairs.map(({ value }) => ({ size: cx.abs(value), place: cx.minus(shift, cx.divide(cx.complex(1), value)) }));
     // Half of the overlap is left for rounding errors.
     this.threshold = sum(pairs.map((_, k) => Math.log(quotient.re(k + 1, k)))) - Math.log(leastOverlap(pencil.order) / 2);

@@ -50,7 +50,9 @@ export function normBounds(
       let here = 1;
       let total = 1;
       for (const k of steps) {
-        [before, here] = [here, ((square - diagonal.data[k]) * here - (beside.data[k - 1] ?? 0) * before) / beside.data[k]];
+        const next = ((square - diagonal.data[k]) * here - (beside.data[k - 1] ?? 0) * before) / beside.data[k];
+        before = here;
+        here = next;
         total += here * here;
         if (!(total < most)) return true;
       }

@@ -3,17 +3,11 @@
 import type { Complex } from '#lib';
 import { add, adjointTimes, cx, followRecurrence, Matrix, multiply, multiplyInto, rowsOf, schur, sideBySide } from '#lib';
 import { exactStep } from '../../forms/diagram/hold.js';
+import type { RealizationWithD } from '../../forms/realization/realization.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, range, sortBy, sum } from '../../support/lists.js';
 import { clamp, EPS } from '../../support/numbers.js';
 import type { Trace } from './trace.js';
-
-export interface Realized {
-  A: Matrix;
-  B: Matrix;
-  C: Matrix;
-  D: Matrix;
-}
 
 /** A mode is over after so many time constants. */
 export const LIFETIME = 10;
@@ -119,7 +113,7 @@ class Recorder {
   private readonly reading: Matrix;
 
   constructor(
-    { B, C, D }: Realized,
+    { B, C, D }: RealizationWithD,
     initial: Matrix,
     private readonly meter: Meter,
   ) {
@@ -165,26 +159,26 @@ class Recorder {
   }
 }
 
-function stepMatrix({ A, B }: Realized, h: number | undefined): Matrix {
+function stepMatrix({ A, B }: RealizationWithD, h: number | undefined): Matrix {
   if (h === undefined) return sideBySide([A, B, Matrix.zeros(B.rows, B.cols)]);
   const { motion, held, rising } = exactStep(A, B, h);
   return sideBySide([motion, held, rising]);
 }
 
 /** So many steps of a discrete system, a power of two, under a constant input. */
-const repeated = (system: Realized, steps: number): Realized =>
+const repeated = (system: RealizationWithD, steps: number): RealizationWithD =>
   steps === 1
     ? system
     : repeated({ ...system, A: multiply(system.A, system.A), B: add(system.B, multiply(system.A, system.B)) }, steps / 2);
 
 /** The powers of a companion matrix lose their digits by cancellation, and those of its Schur form do not. */
-function triangular({ A, B, C, D }: Realized, initial: Matrix): { system: Realized; initial: Matrix } {
+function triangular({ A, B, C, D }: RealizationWithD, initial: Matrix): { system: RealizationWithD; initial: Matrix } {
   const { Q, T } = schur(A);
   return { system: { A: T, B: adjointTimes(Q, B), C: multiply(C, Q), D }, initial: adjointTimes(Q, initial) };
 }
 
 /** From an initial state, under a constant input. */
-export function underConstant(given: Realized, from: Matrix, input: Matrix, span: Span, meter: Meter): Trace {
+export function underConstant(given: RealizationWithD, from: Matrix, input: Matrix, span: Span, meter: Meter): Trace {
   const { sampleTime } = span;
   const { plan, angle } = planned(span, given.A.rows);
   const skipsSamples =
@@ -204,7 +198,7 @@ export function underConstant(given: Realized, from: Matrix, input: Matrix, span
 
 /** For an input that is linear between the times, or in discrete time has a value for each step. */
 export function underSamples(
-  system: Realized,
+  system: RealizationWithD,
   initial: Matrix,
   { times, inputs, discrete }: { times: readonly number[]; inputs: readonly (readonly number[])[]; discrete: boolean },
   meter: Meter,

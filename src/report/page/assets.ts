@@ -24,7 +24,8 @@ export const SCRIPT = `
 const { x, y, depth, frame } = JSON.parse(document.getElementById('grid').textContent);
 const svg = document.querySelector('#plane svg');
 const [slider, chosen, readout] = ['epsilon', 'chosen', 'readout'].map((id) => document.getElementById(id));
-const [nx, ny] = [x.length, y.length];
+const nx = x.length;
+const ny = y.length;
 const short = (value) => Number(value.toPrecision(3));
 const contour = svg.appendChild(document.createElementNS(svg.namespaceURI, 'path'));
 for (const [name, value] of Object.entries({ id: 'contour', fill: 'none', stroke: '#111', 'stroke-width': 2, 'stroke-linecap': 'round' })) contour.setAttribute(name, value);
@@ -36,7 +37,8 @@ function redraw() {
     let pen = 0;
     corners.forEach(([a, b], k) => {
       const [c, d] = corners[(k + 1) % 4];
-      const [from, to] = [depth[a + nx * b] - level, depth[c + nx * d] - level];
+      const from = depth[a + nx * b] - level;
+      const to = depth[c + nx * d] - level;
       if (from < 0 === to < 0) return;
       const share = from / (from - to);
       path += 'ML'[pen++ % 2] + (frame[0] + (frame[1] - frame[0]) * (a + share * (c - a)) / (nx - 1)) + ' ' + (frame[2] + (frame[3] - frame[2]) * (b + share * (d - b)) / (ny - 1));
@@ -47,7 +49,8 @@ function redraw() {
 }
 function point(event) {
   const place = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
-  const [i, j] = [Math.round((nx - 1) * (place.x - frame[0]) / (frame[1] - frame[0])), Math.round((ny - 1) * (place.y - frame[2]) / (frame[3] - frame[2]))];
+  const i = Math.round((nx - 1) * (place.x - frame[0]) / (frame[1] - frame[0]));
+  const j = Math.round((ny - 1) * (place.y - frame[2]) / (frame[3] - frame[2]));
   if (i < 0 || j < 0 || i >= nx || j >= ny) return;
   const size = depth[i + nx * j];
   readout.textContent = 'At ' + short(x[i]) + (y[j] < 0 ? ' - ' : ' + ') + short(Math.abs(y[j])) + 'i an eigenvalue takes a perturbation of size ' + (size <= -300 ? 0 : size >= 300 ? 'infinity' : short(10 ** size)) + '.';

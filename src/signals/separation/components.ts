@@ -149,7 +149,8 @@ export function independentComponents(X: MatrixLike, given?: ComponentOptions): 
         // A step that undoes the last is halved from then on.
         if (older !== W && largestEntry(subtract(next, older)) < moved / 2) share /= 2;
         converged = moved <= tolerance;
-        [older, W] = [W, share === 1 || converged ? next : inOrder(add(scaled(W, 1 - share), next, share), W)];
+        older = W;
+        W = share === 1 || converged ? next : inOrder(add(scaled(W, 1 - share), next, share), W);
       }
     }
     return { W, converged };

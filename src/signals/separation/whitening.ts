@@ -75,7 +75,8 @@ export function whiteningOf(
   if (values[0] < ILL_CONDITIONED * values[kept - 1]) {
     const rough = multiply(ofCentred, centred);
     const R = cholesky(timesAdjoint(rough, rough).scale(1 / samples));
-    [ofCentred, back] = [solveTriangular(R, ofCentred, { op: 'T' }), timesAdjoint(back, R)];
+    ofCentred = solveTriangular(R, ofCentred, { op: 'T' });
+    back = timesAdjoint(back, R);
   }
   return {
     centred,
