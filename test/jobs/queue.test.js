@@ -72,6 +72,23 @@ afterAll(async () => {
   await killed(server);
 });
 
+test('the operating points of a check are shared out, and give the rows that run gives', async () => {
+  await closing(startWorker({ redis, name: 'check', workers: 1 }));
+  const queue = await closing(connectQueue({ redis, name: 'check' }));
+  const lags = (gain) => ({ kind: 'transferFunction', numerator: [gain], denominator: [1, 3, 3, 1], timeUnit: 'ms' });
+  file('hot.json', JSON.stringify(lags(5)));
+  file('curve.json', JSON.stringify({ kind: 'pid', kp: 9 }));
+  const requirements = [
+    { measure: 'gainMargin', atLeast: 2 },
+    { measure: 'gain', atMost: 'curve.json' },
+  ];
+  const job = { id: 7, call: 'check', model: [lags(1), 'hot.json', { name: 'warm', model: lags(3) }], requirements };
+  const withoutTimings = (signOff) => JSON.stringify(signOff, (key, value) => (key === 'stats' ? undefined : value));
+  const signOff = await queue.run(job, { baseDir: file() });
+  expect([signOff.verdict, signOff.timeUnit, signOff.rows[0].operatingPoint]).toEqual(['fail', 'ms', 'hot.json']);
+  expect(withoutTimings(signOff)).toBe(withoutTimings(run(job, { baseDir: file() })));
+});
+
 test('a sweep gives what run gives, and its model is stored once', async () => {
   await closing(startWorker({ redis, name: 'sweep' }));
   const queue = await closing(connectQueue({ redis, name: 'sweep' }));

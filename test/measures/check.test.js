@@ -9,10 +9,12 @@ import {
   feedback,
   frequencyResponse,
   modelAt,
+  named,
   parallel,
   pid,
   run,
   series,
+  stepResponse,
   transferFunction as tf,
   uncertainSystem,
   unmodelled,
@@ -21,8 +23,9 @@ import {
 } from 'resolvent';
 import { createPool } from 'resolvent/pool';
 import { describe, expect, test } from 'vitest';
+import { joinedSignOffs } from '../../src/measures/requirements/rows.js';
 import { ROOT, resolvent, scratchFolder } from '../support/files.js';
-import { slowTest } from '../support/thorough.js';
+import { quickOrAll, slowTest } from '../support/thorough.js';
 
 const scratch = scratchFolder();
 const DEGREES = 180 / Math.PI;
@@ -99,6 +102,30 @@ describe('each figure has its closed form', () => {
     expect(() => rowOf(late, { measure: 'leastDamping', atLeast: 0.5 })).toThrow(/requirements\[0\]: .*upTo/);
   });
 
+  test('of a step response is that of a simulation, also with multiple poles and when sampled', () => {
+    const figures = ['overshoot', 'undershoot', 'riseTime', 'settlingTime'];
+    const agrees = (damping, zero, lag, isSampled) => {
+      const ringing = tf([-1e6 / zero, 1e6], [1, 2e3 * damping, 1e6]);
+      const whole = series(ringing, tf([lag], [1, lag]));
+      const path = isSampled ? discretize(whole, { sampleTime: 1e-4 }) : whole;
+      const model = connect([named(path, { inputNames: 'r', outputNames: 'y' })], { inputs: 'r' });
+      const { rows } = check({ model, requirements: figures.map((measure) => ({ measure, from: 'r', to: 'y', atMost: 1e9 })) });
+      const response = stepResponse(path);
+      for (const [k, figure] of figures.entries()) {
+        // A share is of the final value, and a time is compared with itself.
+        const unit = figure.endsWith('Time') ? response[figure] : 1;
+        expect(Math.abs(rows[k].value - response[figure]), figure).toBeLessThan(1e-6 * unit);
+      }
+    };
+    const cases = [
+      fc.constantFrom(0.02, 0.3, 1, 3),
+      fc.constantFrom(-200, 500, 1e5),
+      fc.constantFrom(100, 1e3, 3e4),
+      fc.boolean(),
+    ];
+    fc.assert(fc.property(...cases, agrees), { seed: 1, numRuns: quickOrAll(10, 70) });
+  });
+
   test('of several channels is that of the worst', () => {
     const both = append(tf([1], [1, 0]), loop);
     expectEdge(both, { measure: 'phaseMargin' }, 'atLeast', DEGREES * phase);
@@ -158,7 +185,7 @@ describe('a verdict', () => {
     expectEdge(unstablePlant, { measure: 'gainMargin' }, 'atLeast', 1.5, 1e-2);
   });
 
-  test('never passes on a local search, unless the nominal model alone is meant', () => {
+  slowTest('never passes on a local search, unless the nominal model alone is meant', () => {
     const overshoot = { measure: 'overshoot', atMost: 0.9 };
     expect(rowOf(lagsUpTo(3), overshoot)).toMatchObject({ verdict: 'undecided', guarantee: 'local', upper: Infinity });
     expect(rowOf(lagsUpTo(3), { ...overshoot, atMost: 0.35 }).verdict).toBe('fail');
@@ -224,7 +251,7 @@ describe('operating points', () => {
     });
   });
 
-  test('give the same rows as a job, and shared out on a pool', async ({ onTestFinished }) => {
+  slowTest('give the same rows as a job, and shared out on a pool', async ({ onTestFinished }) => {
     const pool = createPool();
     onTestFinished(() => pool.close());
     const job = { call: 'check', model: points, requirements };
@@ -233,6 +260,26 @@ describe('operating points', () => {
     expect(withoutTimings(await pool.run(job))).toBe(right);
     const wide = { name: 'wide', model: tf([[[1], [1]]], [1, 1]) };
     await expect(pool.run({ ...job, model: [...points, wide] })).rejects.toThrow(/the operating point "wide": .*unit feedback/);
+  });
+
+  test.each([
+    ['continuous', (gain) => lags(gain, 1e4)],
+    ['sampled', (gain) => discretize(lags(gain, 1e4), { sampleTime: 1e-5 })],
+    ['with two channels', (gain) => append(lags(1.5), lags(gain))],
+  ])('of a long list, which are screened, give the rows that they give one by one: %s', (_, loopOf) => {
+    const peaks = [
+      { measure: 'sensitivityPeak', atMost: 3 },
+      { measure: 'complementaryPeak', atMost: 30 },
+    ];
+    const most = quickOrAll([5], [5, 9]);
+    for (const highest of most) {
+      const model = Array.from({ length: 48 }, (_, k) => ({
+        name: `${k}`,
+        model: loopOf(1 + ((highest - 1) * ((k * 29) % 48)) / 47.3),
+      }));
+      const alone = model.map((point) => check({ model: [point], requirements: peaks }));
+      expect(withoutTimings(check({ model, requirements: peaks }))).toBe(withoutTimings(joinedSignOffs(alone)));
+    }
   });
 
   test('must count time alike', () => {
@@ -245,6 +292,7 @@ describe('operating points', () => {
 
 test.each([
   [{ measure: 'gainMargin', atMost: 2 }, 'requirements[0].atMost does not apply to gainMargin, which takes atLeast'],
+  [{ measure: 'gainMargin', atLeast: 2, measureOptions: { time: 'discrete' } }, /measureOptions.time cannot be set/],
   [{ measure: 'gainMargin' }, 'requirements[0].atLeast is required'],
   [{ measure: 'gainMargn', atLeast: 2 }, /did you mean "?gainMargin/],
   [{ measure: 'phaseMargin', atLeast: 6, unit: 'dB' }, 'requirements[0].unit cannot be "dB" for phaseMargin'],
@@ -317,7 +365,8 @@ describe('resolvent check', () => {
     expect(resolvent(['analyze', '-', '--loop', '--require-stable'], { input }).status).toBe(3);
   });
 
-  slowTest('passes the cascade example', () => {
-    expect(resolvent(['check', `${ROOT}/examples/cascade.json`])).toMatchObject({ status: 0, stderr: '' });
+  slowTest('passes the examples', () => {
+    for (const name of ['cascade', 'buck-converter'])
+      expect(resolvent(['check', `${ROOT}/examples/${name}.json`])).toMatchObject({ status: 0, stderr: '' });
   });
 });

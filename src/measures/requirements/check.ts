@@ -8,24 +8,29 @@ import type { Model, ModelLike } from '../../models/model.js';
 import { asModel, viewsOf } from '../../models/registry.js';
 import type { Progress } from '../../support/control.js';
 import { orWhen, TimeLimitError } from '../../support/control.js';
+import { linspace } from '../../support/lists.js';
 import { once } from '../../support/once.js';
 import type { TimeUnit } from '../../support/time-units.js';
 import { SECONDS_IN } from '../../support/time-units.js';
 import { record, validate, watchers } from '../../support/validation.js';
 import { Subject } from '../subject.js';
 import type { Watchers } from './findings.js';
-import { certainFinding, growthOf, stabilityByMargin, unknownFinding } from './findings.js';
+import { certainFinding, growthOf, stabilityByMargin } from './findings.js';
 import type { NamedModel } from './operating-point.js';
 import { namedModels, OperatingPoint } from './operating-point.js';
 import { growthOverRanges, rangesFinding } from './over-ranges.js';
 import type { Demand, Requirement } from './requirement.js';
 import { demandOf, requirementSchema, requirementTraits } from './requirement.js';
 import type { Finding, Row, RowVerdict, SignOff } from './rows.js';
-import { isUnstable, joinedRows, signOffOf, verdictOn } from './rows.js';
+import { isUnstable, joinedRows, signOffOf, unknownFinding, verdictOn } from './rows.js';
+import { screenedGrowth, screenedPeak } from './screening.js';
 
 const MOST_REQUIREMENTS = 1000;
 /** Work that has no best answer so far, such as a simulation, may run so many seconds past the time limit. */
 const GRACE = 5;
+
+/** Of a list that is at least so long, so many points are looked at first, and the others are screened against their worst. */
+const PILOT = { from: 48, points: 9 };
 
 const present = z.custom<unknown>((value) => value !== undefined && value !== null);
 
@@ -107,15 +112,22 @@ class Examination {
   constructor(
     private readonly point: OperatingPoint,
     private readonly watchersAt: (stage: string) => Watchers,
+    /** The rows of a few operating points, against which this one may be screened. */
+    private readonly pilot: readonly Row[],
   ) {}
 
   stability(point = this.point): Finding {
     if (!point.subject.views.diagram) return this.remembered(point.subject, stabilityByMargin);
-    return this.stabilityOf(point.closed());
+    const closed = point.closed();
+    const worst = this.pilot.at(-1)?.value ?? Number.NaN;
+    if (Number.isNaN(worst)) return this.stabilityOf(closed);
+    return this.remembered(closed, (subject, limits) => screenedGrowth(subject, worst) ?? growthOf(subject, limits));
   }
 
   /** No requirement holds of a loop that is not stable. */
-  finding(demand: Demand): Finding {
+  finding(demand: Demand, index: number): Finding {
+    const screened = this.screened(demand, this.pilot[index]?.value ?? Number.NaN);
+    if (screened) return screened;
     const point = demand.nominal ? this.point.nominal() : this.point;
     const subject = requirementTraits(demand.measure).of === 'loop' ? point.loop(demand) : point.path(demand);
     const stabilities = [this.stability(point), ...(demand.open ? [this.stabilityOf(point.path(demand))] : [])];
@@ -130,6 +142,15 @@ class Examination {
     );
     const isShownStable = stabilities.every(({ status }) => status === 'stable');
     return { ...found, status: found.status ?? (isShownStable ? 'stable' : 'undecided') };
+  }
+
+  private screened(demand: Demand, worst: number): Finding | undefined {
+    const { measure, measureOptions, open, limit } = demand;
+    const isPeak = measure === 'hinfNorm' || measure === 'sensitivityPeak' || measure === 'complementaryPeak';
+    if (!isPeak || Number.isNaN(worst) || open || Object.keys(measureOptions).length > 0) return undefined;
+    if (this.stability().status !== 'stable') return undefined;
+    const isComplement = measure === 'sensitivityPeak' || demand.of === 'S';
+    return screenedPeak(this.point.path({ ...demand, of: 'T' }), isComplement, worst, limit);
   }
 
   /** Only a search over ranges lasts long enough for its progress to be of interest. */
@@ -158,8 +179,9 @@ function rowOf(
 ): Row {
   // A bound that meets its limit has been proved, also if the search stopped there, short of the worst value.
   const guarantee = verdict === 'pass' && finding.guarantee === 'local' ? 'global' : finding.guarantee;
-  const counts = { pass: 0, fail: 0, undecided: 0, skipped: 0, [verdict]: 1 };
-  return { ...head, verdict, ...finding, guarantee, operatingPoint, counts };
+  const counts = { pass: 0, fail: 0, undecided: 0, skipped: 0 };
+  counts[verdict] = 1;
+  return Object.assign(head, { verdict }, finding, { guarantee, operatingPoint, counts });
 }
 
 function stabilityRow(finding: Finding, operatingPoint: string | null): Row {
@@ -180,10 +202,11 @@ function withPoint(
   { name, model }: NamedModel<AnyModel>,
   demands: readonly Demand[],
   watchersAt: (stage: string) => Watchers,
+  pilot: readonly Row[],
 ): Row[] {
   const place = (): string => pointText(name);
   const point = located(place, () => new OperatingPoint(new Subject(model)));
-  const examination = new Examination(point, (stage) => watchersAt(name === null ? stage : `${name}, ${stage}`));
+  const examination = new Examination(point, (stage) => watchersAt(name === null ? stage : `${name}, ${stage}`), pilot);
   const joined = (row: Row | undefined, isCostly: boolean, make: () => Row): Row => {
     if (!row) return make();
     return isCostly && row.verdict === 'fail' ? withSkipped(row) : joinedRows(row, make());
@@ -194,7 +217,7 @@ function withPoint(
   const rows = demands.map((demand, k) =>
     joined(before[k], point.isUncertain && !demand.nominal, () => {
       const where = (): string => `requirements[${k}]${name === null ? '' : `, at ${place()}`}`;
-      const finding = located(where, () => examination.finding(demand));
+      const finding = located(where, () => examination.finding(demand, k));
       const head = { name: demand.name, measure: demand.measure, [demand.side]: demand.limit };
       return rowOf(head, verdictOn(finding, demand.side, demand.limit), finding, name);
     }),
@@ -219,11 +242,15 @@ export function check(spec: CheckSpec): SignOff {
   const points = modelsAt(model, (given) => asModel(given as ModelLike));
   const timeUnit = sharedTimeUnit(points, stated);
   const demands = requirements.map((written, k) => demandOf(written, k, timeUnit));
+  const isLong = points.length >= PILOT.from && points.every((point) => !viewsOf(point.model).ranges);
+  let pilot: Row[] = [];
+  for (const place of isLong ? linspace(0, points.length - 1, PILOT.points) : [])
+    pilot = inWorkspace(() => withPoint(pilot, points[Math.round(place)], demands, watchersAt, []));
   let rows: Row[] = [];
   for (const [iteration, point] of points.entries()) {
     if (signal?.aborted) throw new AbortError(signal.reason);
     onProgress?.({ iteration, stage: point.name ?? 'checking' });
-    rows = inWorkspace(() => withPoint(rows, point, demands, watchersAt));
+    rows = inWorkspace(() => withPoint(rows, point, demands, watchersAt, pilot));
   }
   return signOffOf(rows, timeUnit);
 }

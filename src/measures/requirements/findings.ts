@@ -7,7 +7,7 @@ import { polishedEigenvalue } from '../../eigen/nonlinear/polish.js';
 import { boundaryOf, rectangleOf } from '../../forms/boundary.js';
 import { parallel } from '../../models/connections/library.js';
 import type { ControlOptions } from '../../support/control.js';
-import { greatest, least, maxBy, minBy, range, sortBy } from '../../support/lists.js';
+import { range, sortBy } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
 import { radiansIn } from '../../support/time-units.js';
 import { record, validate } from '../../support/validation.js';
@@ -17,20 +17,17 @@ import { bandwidthOf } from '../loops/bandwidth.js';
 import { GAIN_MARGIN } from '../loops/classical.js';
 import { crossovers } from '../loops/crossovers.js';
 import { HINF_NORM } from '../norms.js';
-import type { StepResponse } from '../responses/responses.js';
-import { stepResponse } from '../responses/responses.js';
-import type { Result } from '../result.js';
 import { SPECTRAL_ABSCISSA, SPECTRAL_RADIUS } from '../spectral.js';
 import { steadyGainsOf } from '../steady-gain.js';
 import { Subject } from '../subject.js';
 import { overModel, overPoints } from './curve.js';
 import type { Demand } from './requirement.js';
 import type { Finding } from './rows.js';
+import { findingOf, unknownFinding, within, worstFinding } from './rows.js';
+import { stepFinding } from './step.js';
 
 export type Watchers = Pick<ControlOptions, 'signal' | 'timeLimit' | 'onProgress'>;
 
-/** A simulation is accurate to about 1e-7 of the signal, so the bounds on its figures are ten times that apart. */
-const STEP_ACCURACY = 1e-6;
 /** A frequency from a root finder, or a gain from one factorization, is taken to be known to this share. */
 const POINT_ACCURACY = 1e-8;
 /** So many of the least damped poles are corrected on the model's own matrices. */
@@ -40,61 +37,10 @@ const port = z.int().min(0).optional();
 const OWN_OPTIONS = {
   none: record({}),
   channel: record({ channel: port }),
-  step: record({ input: port, output: port }),
   damping: record({ upTo: z.number().positive().optional() }),
 };
 const optionsOf = <Schema extends z.ZodType>(schema: Schema, { measureOptions }: Demand): z.output<Schema> =>
   validate(schema, measureOptions, 'measureOptions', 'INVALID_OPTION');
-
-export function findingOf(result: Result): Finding {
-  const { value, lower, upper, guarantee, frequency, status, values, dynamics, warnings } = result;
-  return {
-    value,
-    lower,
-    upper,
-    guarantee,
-    frequency,
-    status,
-    ...(values && { values }),
-    ...(dynamics && { dynamics }),
-    warnings,
-    result,
-  };
-}
-
-/** A figure that could not be had, and why. */
-export const unknownFinding = (...warnings: string[]): Finding => ({
-  value: Number.NaN,
-  lower: -Infinity,
-  upper: Infinity,
-  guarantee: 'local',
-  frequency: null,
-  status: 'undecided',
-  warnings,
-});
-
-const within = (value: number, share: number, frequency: number | null = null): Finding => ({
-  value,
-  lower: value * (1 - share),
-  upper: value * (1 + share),
-  guarantee: 'global',
-  frequency,
-  warnings: [],
-});
-
-/** The finding of the worst of several sides or channels, with the bounds of all. */
-export function worstFinding(findings: readonly Finding[], { side }: Pick<Demand, 'side'>): Finding {
-  const known = findings.filter(({ value }) => !Number.isNaN(value));
-  const worst = known.length > 0 ? (side === 'atLeast' ? minBy : maxBy)(known, ({ value }) => value) : findings[0];
-  const worse = side === 'atLeast' ? least : greatest;
-  return {
-    ...worst,
-    lower: worse(findings.map(({ lower }) => lower)),
-    upper: worse(findings.map(({ upper }) => upper)),
-    guarantee: findings.find(({ guarantee }) => guarantee !== 'global')?.guarantee ?? 'global',
-    warnings: [...new Set(findings.flatMap(({ warnings }) => warnings))],
-  };
-}
 
 /** How many times the gain may fall, from the finding of the factor below 1 that destabilises. */
 export const asFall = (finding: Finding): Finding => ({
@@ -169,42 +115,6 @@ function leastDamping(path: Subject, demand: Demand): Finding {
   return worstFinding([within(1, 0), ...each], demand);
 }
 
-/** Of a path with as many outputs as inputs, each output's response to its own input counts. */
-function ofStep(path: Subject, demand: Demand, { signal }: Watchers): Finding {
-  const figure = demand.measure as 'overshoot' | 'undershoot' | 'riseTime' | 'settlingTime';
-  const { input, output } = optionsOf(OWN_OPTIONS.step, demand);
-  const inputs = path.equation.shape.rows;
-  const [outputs] = path.equation.shape.widths;
-  const isChosen = input !== undefined || output !== undefined;
-  if (!isChosen && inputs !== outputs)
-    throw new InputError(
-      'INVALID_OPTION',
-      'the path has more inputs than outputs or fewer, so measureOptions must name an input and an output',
-    );
-  const pairs = isChosen ? [{ input, output }] : range(inputs).map((k) => ({ input: k, output: k }));
-  const each = pairs.map((pair) => {
-    const response = stepOf(path, pair, signal);
-    const value = response[figure];
-    if (value === null) return unknownFinding('The step response settles to 0, or was not seen to settle.', ...response.warnings);
-    if (response.warnings.length > 0) return { ...unknownFinding(...response.warnings), value };
-    const isShare = figure === 'overshoot' || figure === 'undershoot';
-    const doubt = STEP_ACCURACY * (isShare && value > 0 ? 1 + value : value);
-    return { ...within(value, 0), lower: Math.max(0, value - doubt), upper: value + doubt };
-  });
-  return worstFinding(each, demand);
-}
-
-const steps = new WeakMap<Subject, Map<string, StepResponse>>();
-
-/** The figures of one path share one simulation. */
-function stepOf(path: Subject, pair: { input?: number; output?: number }, signal: Watchers['signal']): StepResponse {
-  const known = steps.get(path) ?? new Map<string, StepResponse>();
-  const key = `${pair.input ?? 0} ${pair.output ?? 0}`;
-  const response = known.get(key) ?? stepResponse(path.model, { ...pair, signal });
-  steps.set(path, known.set(key, response));
-  return response;
-}
-
 /** The path whose gain at frequency 0 is the figure. The error of a path G from references to outputs is I - G. */
 export function steadyPath(path: Subject, demand: Demand): Subject {
   optionsOf(OWN_OPTIONS.none, demand);
@@ -240,7 +150,7 @@ export function certainFinding(subject: Subject, demand: Demand, watchers: Watch
     case 'undershoot':
     case 'riseTime':
     case 'settlingTime':
-      return ofStep(subject, demand, watchers);
+      return stepFinding(subject, demand, watchers.signal);
     case 'steadyError':
     case 'steadyGain':
       return steady(subject, demand);

@@ -10,20 +10,11 @@ import { WORST_CASE, worstOfFigure } from '../robust/worst-case.js';
 import { Subject } from '../subject.js';
 import { overModel } from './curve.js';
 import type { Watchers } from './findings.js';
-import {
-  asFall,
-  asGrowth,
-  certainFinding,
-  findingOf,
-  growthOf,
-  spectralMeasureOf,
-  steadyPath,
-  worstFinding,
-} from './findings.js';
+import { asFall, asGrowth, certainFinding, growthOf, spectralMeasureOf, steadyPath } from './findings.js';
 import type { Demand } from './requirement.js';
 import { requirementTraits } from './requirement.js';
 import type { Finding } from './rows.js';
-import { isUnstable, verdictOn } from './rows.js';
+import { findingOf, isUnstable, verdictOn, worstFinding } from './rows.js';
 
 /** The filter behind the bound on a steady gain is slower than the loop's slowest motion by this factor, and by the limit. */
 const SLOWER = 1e-2;

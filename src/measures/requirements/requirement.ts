@@ -101,6 +101,9 @@ export interface Demand extends Omit<Written, 'atLeast' | 'atMost' | 'unit'> {
   curve?: { points: CurvePoints } | { model: ModelLike };
 }
 
+/** These options would make a row speak of another figure than its own, or of another time than its stability does. */
+const SET_BY_CHECK = ['measure', 'limit', 'direction', 'worst', 'time', 'timeLimit', 'signal', 'onProgress'];
+
 const fromDecibels = (decibels: number): number => 10 ** (decibels / 20);
 
 function inOwnUnits(limit: number, { measure, unit }: Written, timeUnit: TimeUnit | undefined): number {
@@ -164,6 +167,8 @@ export function demandOf(written: Written, index: number, timeUnit: TimeUnit | u
   if (traits.of !== 'path' && (from ?? of))
     throw wrong(`${from ? 'from' : 'of'} does not apply to ${measure}, which is a figure of a loop`);
   if (from && (at ?? of)) throw wrong(`${at ? 'at' : 'of'} names a loop, so it cannot go with from and to`);
+  const reserved = SET_BY_CHECK.find((option) => option in written.measureOptions);
+  if (reserved) throw wrong(`measureOptions.${reserved} cannot be set in a requirement`);
   const limit = atLeast ?? atMost;
   const demand = { ...rest, name: written.name ?? defaultName(written), side } as const;
   if (typeof limit === 'number' && measure === 'gain')

@@ -1,9 +1,10 @@
-/** The rows of a sign-off: the verdict on one reading, and on the readings of many operating points. */
+/** Findings, and the rows of a sign-off: the verdict on one finding, and on those of many operating points. */
 
+import { greatest, least, maxBy, minBy } from '../../support/lists.js';
 import type { TimeUnit } from '../../support/time-units.js';
 import type { Result } from '../result.js';
 import { serializable } from '../result.js';
-import type { RequiredMeasure, Side } from './requirement.js';
+import type { Demand, RequiredMeasure, Side } from './requirement.js';
 
 export type RowVerdict = 'pass' | 'fail' | 'undecided';
 
@@ -78,3 +79,54 @@ export const joinedSignOffs = ([first, ...rest]: readonly SignOff[]): SignOff =>
     first.rows.map((row, k) => rest.reduce((before, { rows }) => joinedRows(before, rows[k]), row)),
     first.timeUnit,
   );
+
+export function findingOf(result: Result): Finding {
+  const { value, lower, upper, guarantee, frequency, status, values, dynamics, warnings } = result;
+  return {
+    value,
+    lower,
+    upper,
+    guarantee,
+    frequency,
+    status,
+    ...(values && { values }),
+    ...(dynamics && { dynamics }),
+    warnings,
+    result,
+  };
+}
+
+/** A figure that could not be had, and why. */
+export const unknownFinding = (...warnings: string[]): Finding => ({
+  value: Number.NaN,
+  lower: -Infinity,
+  upper: Infinity,
+  guarantee: 'local',
+  frequency: null,
+  status: 'undecided',
+  warnings,
+});
+
+/** A value that is known to that share of itself. */
+export const within = (value: number, share: number, frequency: number | null = null): Finding => ({
+  value,
+  lower: value * (1 - share),
+  upper: value * (1 + share),
+  guarantee: 'global',
+  frequency,
+  warnings: [],
+});
+
+/** The finding of the worst of several sides or channels, with the bounds of all. */
+export function worstFinding(findings: readonly Finding[], { side }: Pick<Demand, 'side'>): Finding {
+  const known = findings.filter(({ value }) => !Number.isNaN(value));
+  const worst = known.length > 0 ? (side === 'atLeast' ? minBy : maxBy)(known, ({ value }) => value) : findings[0];
+  const worse = side === 'atLeast' ? least : greatest;
+  return {
+    ...worst,
+    lower: worse(findings.map(({ lower }) => lower)),
+    upper: worse(findings.map(({ upper }) => upper)),
+    guarantee: findings.find(({ guarantee }) => guarantee !== 'global')?.guarantee ?? 'global',
+    warnings: [...new Set(findings.flatMap(({ warnings }) => warnings))],
+  };
+}
