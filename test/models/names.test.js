@@ -28,6 +28,7 @@ import {
 } from 'resolvent';
 import { describe, expect, test } from 'vitest';
 import { frobenius, subtract } from '#lib';
+import { textsIn } from '../../src/io/formats/matlab/strings.js';
 import { scratchFolder } from '../support/files.js';
 import { cell, chars, matrix, objectFile, struct } from '../support/matlab-objects.js';
 import { workbook } from '../support/workbook.js';
@@ -209,4 +210,15 @@ describe('a block diagram', () => {
     expect(() => openLoop(drive, { at: 'ew', open: 'w' })).toThrow(/"ew" lies in no closed loop/);
     expect(() => openLoop(current, { at: 'i' })).toThrow(/has no inner signals/);
   });
+});
+
+test("names are read from one of MATLAB's string arrays", () => {
+  const packed = (...words) =>
+    Buffer.concat([Buffer.from(BigUint64Array.from(words, BigInt).buffer), Buffer.from('fuelθ', 'utf16le')]);
+  const storeOf = (bytes) => ({
+    objects: () => ({ objects: [{ className: () => 'string', saved: () => [['any', { bytes: () => bytes }]] }] }),
+  });
+  const reference = { members: () => [] };
+  expect(textsIn(storeOf(packed(1, 2, 3, 1, 4, 0, 1)), reference, 3)).toEqual(['fuel', '', 'θ']);
+  expect(textsIn(storeOf(packed(1, 2, 3, 1, 4, 0, 9)), reference, 3)).toBe(undefined);
 });

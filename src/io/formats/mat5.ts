@@ -189,6 +189,7 @@ function lazyValue(elements: Elements, depth: number): MatValue {
         ? asDense(readNumeric(elements, { ...head, dims: [head.dims.reduce((a, b) => a * b, 1), 1] }))
         : undefined,
     ),
+    bytes: once(() => (isNumeric(head) && elements.little ? elements.next().data : undefined)),
     text: once(() => (head.kind === CLASS.char ? elements.characters() : undefined)),
     members: once(() => Array.from({ length: Math.min(count, elements.bytes.length / 8) }, next)),
   };

@@ -47,7 +47,9 @@ export const isUnstable = ({ status }: Finding): boolean => status === 'unstable
 export function verdictOn(finding: Finding, side: Side, limit: number): RowVerdict {
   const { lower, upper, status } = finding;
   if (isUnstable(finding) || (side === 'atLeast' ? upper < limit : lower > limit)) return 'fail';
-  return status === 'stable' && (side === 'atLeast' ? lower >= limit : upper <= limit) ? 'pass' : 'undecided';
+  // A local search that gives its own value for its safe bound has shown nothing.
+  const isOnlyFound = finding.guarantee === 'local' && (side === 'atLeast' ? lower : upper) === finding.value;
+  return status === 'stable' && !isOnlyFound && (side === 'atLeast' ? lower >= limit : upper <= limit) ? 'pass' : 'undecided';
 }
 
 /** The row of two sets of operating points together. Of two that are as bad, the first is named. */

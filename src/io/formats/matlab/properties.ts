@@ -3,6 +3,7 @@
 import type { AnyMatrix } from '#lib';
 import { accounted, type Ledger } from '../../ledger.js';
 import { fieldsOf, type MatValue, numbersIn, type ObjectStore, type StoredObject } from './store.js';
+import { textsIn } from './strings.js';
 
 type Entry = [string, MatValue];
 
@@ -106,11 +107,11 @@ export class Properties {
     throw this.reading.refuse(`has something other than a word for ${name}`);
   }
 
-  /** The names in a cell array of so many; undefined if there are none. Anything else is left for the note. */
+  /** So many names; undefined if there are none. Anything else is left for the note. */
   names(name: string, count: number): string[] | undefined {
     const entry = this.object.properties.find(([own]) => keyOf(own) === keyOf(name));
-    const texts = entry?.[1].members().map((member) => (member.dims.includes(0) ? '' : member.text()));
-    if (!entry || texts?.length !== count || !texts.every((text) => text !== undefined)) return undefined;
+    const texts = entry && textsIn(this.reading.store, entry[1], count);
+    if (!entry || !texts) return undefined;
     this.ledger.take(entry);
     return texts;
   }

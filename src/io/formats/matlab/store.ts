@@ -13,6 +13,8 @@ export interface MatValue {
   matrix(): AnyMatrix | undefined;
   /** The entries of a numeric array of any dimensions, as one column. */
   entries(): Matrix | undefined;
+  /** Those of a little-endian array of numbers, where the format gives them. A double cannot hold every 64-bit integer. */
+  bytes?(): Buffer | undefined;
   /** Undefined if it is not text. */
   text(): string | undefined;
   /** Of a cell array, or of a struct field by field. */
@@ -23,6 +25,8 @@ export interface MatValue {
 export interface StoredObject {
   className(): string;
   properties: [string, MatValue][];
+  /** What a class that saves itself has stored in place of its properties. */
+  saved?(): [string, MatValue][];
   /** Of the properties that were not saved, because they had the value that their class gives them. */
   defaults(): [string, MatValue][];
 }
@@ -32,7 +36,7 @@ export const LONGEST_TEXT = 256;
 const REFERENCE = 0xdd000000;
 const NAMES_START = 40;
 /** Where the table says that each of its regions starts. */
-const REGION = { classes: 8, objects: 16, properties: 20 };
+const REGION = { classes: 8, saved: 12, objects: 16, properties: 20 };
 const BYTES_EACH = { class: 16, object: 24, property: 12 };
 /** What the number of a property is. */
 const HELD = { asName: 0, inCell: 1 };
@@ -83,9 +87,20 @@ export class ObjectStore {
 
   private object(number: number): StoredObject {
     const entry = this.word(REGION.objects) + BYTES_EACH.object * number;
-    let at = this.word(REGION.properties);
+    const properties = this.propertiesIn(REGION.properties, this.word(entry + 16));
+    const classNumber = this.word(entry);
+    return {
+      properties,
+      saved: () => this.propertiesIn(REGION.saved, this.word(entry + 12)),
+      className: () => this.name(this.word(this.word(REGION.classes) + BYTES_EACH.class * classNumber + 4)),
+      defaults: () => fieldsOf(this.cells.at(-1)?.members()[classNumber]),
+    };
+  }
+
+  private propertiesIn(region: number, number: number): [string, MatValue][] {
+    let at = this.word(region);
     // Each list is a count and so many triples, padded to eight bytes.
-    for (let list = this.word(entry + 16); list > 0; list--) at += 8 * Math.ceil((4 + BYTES_EACH.property * this.word(at)) / 8);
+    for (let list = number; list > 0; list--) at += 8 * Math.ceil((4 + BYTES_EACH.property * this.word(at)) / 8);
     const properties: [string, MatValue][] = [];
     for (let k = 0; k < this.word(at); k++) {
       const [name, held, value] = [4, 8, 12].map((offset) => this.word(at + BYTES_EACH.property * k + offset));
@@ -93,12 +108,7 @@ export class ObjectStore {
       if (!content) throw this.damaged();
       properties.push([this.name(name), content]);
     }
-    const classNumber = this.word(entry);
-    return {
-      properties,
-      className: () => this.name(this.word(this.word(REGION.classes) + BYTES_EACH.class * classNumber + 4)),
-      defaults: () => fieldsOf(this.cells.at(-1)?.members()[classNumber]),
-    };
+    return properties;
   }
 
   private name(number: number): string {
