@@ -13,7 +13,7 @@ import { clamp } from '../../support/numbers.js';
 import type { Answer } from '../result.js';
 import { Subject } from '../subject.js';
 import { AllPass, coordinatesOf } from './all-pass.js';
-import { NO_MODEL_THERE } from './search.js';
+import { NO_MODEL_THERE, withRoughDelays } from './search.js';
 
 /** What a figure is for one model. It is the worst there can be if it `fails`. */
 export type Reading = Omit<Answer, 'method'> & { fails?: boolean };
@@ -40,9 +40,15 @@ export interface Pursuit {
   /** The unmodelled dynamics to vary, with the size of each. */
   dynamics: ReadonlyMap<string, number>;
   time: Time;
+  /** Whether Padé approximants give nearly the same figure. */
+  isApproximable: boolean;
 }
 
+type Reader = (at: readonly number[], frequency: number) => Candidate;
+
 const MOST_SWEEPS = 12;
+/** Approximants are trusted while they err by no more than so many negligible changes. */
+const APPROXIMANT_ERROR = 10;
 /** The phases of unmodelled dynamics that are tried at a new frequency. */
 const TRIED_PHASES = [-1, -0.5, 0, 0.5].map((share) => (share + 0.01) * Math.PI);
 
@@ -53,6 +59,7 @@ export class Candidates {
   private readonly ranges: Ranges;
   private readonly known = new Map<string, Candidate>();
   private readonly ofDynamics: Interval[];
+  private trustsApproximants: boolean;
 
   constructor(
     private readonly subject: Subject,
@@ -62,22 +69,41 @@ export class Candidates {
     this.ranges = subject.views.ranges as Ranges;
     this.sides = deviationsOf(this.ranges);
     this.ofDynamics = [...pursuit.dynamics.values()].flatMap(coordinatesOf);
+    this.trustsApproximants = pursuit.isApproximable && subject.equation.hasDelays;
     // The nominal model must have a figure, so what is wrong with it is an error.
     const at = this.sides.map(() => 0);
     this.worst = this.candidateOf(at, 0, pursuit.read(this.modelAt(at, 0)));
-    this.known.set(String([...at, 0]), this.worst);
+    this.known.set(String([...at, 0, false]), this.worst);
   }
 
   get isDecided(): boolean {
     return this.worst.reading !== undefined && this.pursuit.isDecisive(this.worst.reading);
   }
 
-  /** Tries the points, and climbs from the worst few. */
+  /**
+   * Tries the points, and climbs from the worst few. Dead time makes a reading slow, so approximants lead the way for as long as
+   * the exact model bears them out.
+   */
   startFrom(points: readonly (readonly number[])[], climbs: number): void {
     const frequency = this.frequencyOf(this.worst);
-    const tried = points.map((reals) => this.withDynamics(reals, frequency));
-    for (const start of sortBy([...new Set(tried)], ({ badness }) => -badness).slice(0, climbs)) this.climb(start, this.sides, 1);
-    this.climb(this.worst, this.sides, MOST_SWEEPS);
+    const isRough = this.trustsApproximants;
+    const read = isRough ? this.estimated : this.tried;
+    const worstOf = (some: readonly Candidate[]): Candidate => maxBy(some, ({ badness }) => badness);
+    const tried = [...new Set(points.map((reals) => this.withDynamics(reals, frequency, read)))];
+    const starts = sortBy(tried, ({ badness }) => -badness).slice(0, climbs);
+    const ends = starts.map((start) => this.climb(start, this.sides, 1, read));
+    const found = this.climb(
+      worstOf([read(this.worst.at, this.worst.frequency), ...tried, ...ends]),
+      this.sides,
+      MOST_SWEEPS,
+      read,
+    );
+    if (!isRough) return;
+    const { badness, reading } = this.tried(found.at, found.frequency);
+    const allowed = APPROXIMANT_ERROR * this.pursuit.negligible(reading?.value ?? 0);
+    this.trustsApproximants =
+      found.reading !== undefined && (badness === found.badness || Math.abs(badness - found.badness) <= allowed);
+    if (!this.trustsApproximants) this.startFrom(points, climbs);
   }
 
   /** Seeded vertices and inner points, so many of each. */
@@ -94,14 +120,15 @@ export class Candidates {
     const before = this.worst;
     const holdsWorst = box.every(({ low, high }, k) => low <= before.at[k] && before.at[k] <= high);
     const usable = this.usable(frequency) ?? this.frequencyOf(before);
-    const tried = [box.map(middleOf), ...suspects].map((reals) => this.withDynamics(reals, usable));
+    const tried = [box.map(middleOf), ...suspects].map((reals) => this.withDynamics(reals, usable, this.tried));
     if (!holdsWorst || this.ofDynamics.length > 0)
       this.climb(
         maxBy(tried, ({ badness }) => badness),
         box,
         1,
+        this.tried,
       );
-    if (this.worst !== before) this.climb(this.worst, this.sides, MOST_SWEEPS);
+    if (this.worst !== before) this.climb(this.worst, this.sides, MOST_SWEEPS, this.tried);
   }
 
   /** The values of the worst model, and its dynamics at the point that its reading names. */
@@ -135,44 +162,59 @@ export class Candidates {
     return Object.fromEntries(names.map((name, k) => [name, effects[k] / (sum(effects) || 1)]));
   }
 
-  private climb(start: Candidate, box: readonly Interval[], sweeps: number): void {
-    const { pursuit, subject } = this;
+  private climb(start: Candidate, box: readonly Interval[], sweeps: number, read: Reader): Candidate {
+    const { pursuit } = this;
     const { at, frequency } = start;
     const climb = {
-      height: (point: readonly number[]) => this.tried(point, frequency).badness,
+      height: (point: readonly number[]) => read(point, frequency).badness,
       box: at.length > box.length ? [...box, ...this.ofDynamics] : box,
       negligible: (badness: number) => pursuit.negligible(pursuit.better === 'higher' ? -badness : badness),
-      isOver: () => this.isDecided || subject.meter.isOutOfTime(),
+      isOver: () => this.isOver,
     };
-    climbInBox(climb, at, sweeps);
+    return read(climbInBox(climb, at, sweeps), frequency);
   }
 
   /** The worst of a few models with these parameters. */
-  private withDynamics(reals: readonly number[], frequency: number): Candidate {
-    if (this.ofDynamics.length === 0) return this.tried(reals, 0);
+  private withDynamics(reals: readonly number[], frequency: number, read: Reader): Candidate {
+    if (this.ofDynamics.length === 0) return read(reals, 0);
     const coordinatesAt = (phase: number): number[] =>
       [...this.pursuit.dynamics.values()].flatMap((size) =>
         coordinatesOf(size).map((side, k) => (k < size ? phase : middleOf(side))),
       );
     return maxBy(
-      TRIED_PHASES.map((phase) => this.tried([...reals, ...coordinatesAt(phase)], frequency)),
+      TRIED_PHASES.map((phase) => read([...reals, ...coordinatesAt(phase)], frequency)),
       ({ badness }) => badness,
     );
   }
 
-  private tried(at: readonly number[], frequency: number): Candidate {
-    if (this.isDecided || this.subject.meter.isOutOfTime()) return { at, frequency, reading: undefined, badness: -Infinity };
+  private get isOver(): boolean {
+    return this.isDecided || this.subject.meter.isOutOfTime();
+  }
+
+  /** The exact reading, which counts toward the worst. */
+  private readonly tried: Reader = (at, frequency) => {
+    if (this.isOver) return this.candidateOf(at, frequency, undefined);
     const candidate = this.evaluated(at, frequency);
     if (candidate.badness > this.worst.badness || (candidate.reading && !this.worst.reading)) {
       this.worst = candidate;
       this.onWorse(candidate);
     }
     return candidate;
-  }
+  };
 
-  private evaluated(at: readonly number[], frequency: number): Candidate {
-    const key = String([...at, frequency]);
-    const read = (): Reading | undefined => this.pursuit.read(this.modelAt(at, frequency));
+  /** The reading with approximants for the delays. One that would end the search is checked at once. */
+  private readonly estimated: Reader = (at, frequency) => {
+    if (this.isOver) return this.candidateOf(at, frequency, undefined);
+    const candidate = this.evaluated(at, frequency, true);
+    return candidate.reading && this.pursuit.isDecisive(candidate.reading) ? this.tried(at, frequency) : candidate;
+  };
+
+  private evaluated(at: readonly number[], frequency: number, isRough = false): Candidate {
+    const key = String([...at, frequency, isRough]);
+    const read = (): Reading | undefined => {
+      const exact = this.modelAt(at, frequency);
+      return this.pursuit.read(isRough ? withRoughDelays(exact) : exact);
+    };
     const candidate = this.known.get(key) ?? this.candidateOf(at, frequency, unlessFailing(NO_MODEL_THERE, read));
     this.known.set(key, candidate);
     return candidate;

@@ -36,7 +36,8 @@ export const LEAST_GAIN = 1e-100;
 
 const CONTRADICTED =
   'The model with these values put in fails, though its linear fractional form does not, so nothing is proved of the rest of the ranges.';
-const ILL_POSED = 'At these values a denominator reaches zero, or an algebraic loop has no solution, and that sets the limit.';
+const ILL_POSED =
+  'At these values a denominator reaches zero, a square root ends, or an algebraic loop has no solution, and that sets the limit.';
 const limitNotes = ({ value, point }: Trial): string[] =>
   point.im !== Infinity ? [] : value === Infinity ? [ILL_POSED] : [describeChains(0)];
 

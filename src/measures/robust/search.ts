@@ -5,21 +5,27 @@ import type { Complex, Matrix } from '#lib';
 import { asDense, cx, eigenvalues, norm, normalized, Random, scaled, unlessFailing } from '#lib';
 import type { Boundary } from '../../forms/boundary.js';
 import { boundaryOf } from '../../forms/boundary.js';
+import { withDelaysReplaced } from '../../forms/diagram/connections.js';
+import { padeDiagram, padeOrder } from '../../forms/diagram/elements.js';
+import { polesOf } from '../../forms/diagram/poles.js';
 import type { System } from '../../forms/transfer.js';
 import type { Ranges } from '../../forms/views.js';
+import { diagramOf } from '../../forms/views.js';
 import type { Trial } from '../../methods/robust/box-flow.js';
 import { BoxFlow, boxOf, stretched } from '../../methods/robust/box-flow.js';
 import type { Branching } from '../../methods/robust/branching.js';
 import { cleared, regionsOf } from '../../methods/robust/branching.js';
 import type { Visit } from '../../methods/robust/counterexample.js';
 import { visitsIn } from '../../methods/robust/counterexample.js';
+import { modelOfDiagram } from '../../models/delay-plant.js';
 import { timeSchema } from '../../models/schemas.js';
 import type { Region, RobustClaim } from '../../solvers/ranges/cover.js';
 import type { Deviation } from '../../solvers/ranges/uncertain-loop.js';
 import { UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
 import type { IterationControl, Progress } from '../../support/control.js';
 import { middleOf, widthOf } from '../../support/intervals.js';
-import { maxBy, range, sum } from '../../support/lists.js';
+import { greatest, maxBy, range, sum } from '../../support/lists.js';
+import { clamp } from '../../support/numbers.js';
 import { record } from '../../support/validation.js';
 import { instability, projected, unstableEigenvalue } from '../answers/stability.js';
 import { commonOptions, methodOption } from '../measure.js';
@@ -44,6 +50,8 @@ const PAUSE = { budget: 0.05, time: 0.25, gaps: [0.5, 0.1] };
 const RANDOM_STARTS = 6;
 /** The lines that an audit follows. With delays each point costs a count of the roots, so they are fewer. */
 const AUDIT_LINES = { rational: 12, delayed: 2 };
+/** A search that only proposes models follows a delay over so many radians, to this error. */
+const ROUGH = { least: 4, most: 30, error: 1e-4 };
 /** Halvings that place a failure on its ray to the last digit. */
 const BISECTIONS = 52;
 
@@ -65,6 +73,15 @@ export interface Proof {
   point(): Complex | null | undefined;
   /** The value so far, and its bounds once that gap has been shown. */
   standing(gap: number | undefined): Required<Pick<Progress, 'value' | 'lower' | 'upper'>>;
+}
+
+/** The model with Padé approximants that follow its delays up to its own fastest motion, where that takes few states. */
+export function withRoughDelays(subject: Subject): Subject {
+  const diagram = subject.equation.hasDelays && diagramOf(subject.views);
+  if (!diagram) return subject;
+  const fastest = greatest([0, ...polesOf(diagram).map(cx.abs)]);
+  const orderFor = (delay: number): number => padeOrder(clamp(fastest * delay, ROUGH.least, ROUGH.most), ROUGH.error);
+  return new Subject(modelOfDiagram(withDelaysReplaced(diagram, (delay) => padeDiagram(delay, orderFor(delay)))), subject.meter);
 }
 
 export class Search {
@@ -165,13 +182,13 @@ export class Search {
     return new Subject(this.loop.ranges.at(this.loop.instanceAt(point)), this.subject.meter);
   }
 
-  /** The points within `size` times the ranges that a search by roots alone has tried, the least stable first. */
-  audit(size: number, critical: Trial | undefined): (Visit & { deviation: Deviation })[] {
+  /** The points within `size` times the ranges that a search by roots alone has tried, the least stable first. `isRough` lets it approximate delays. */
+  audit(size: number, critical: Trial | undefined, isRough = false): (Visit & { deviation: Deviation })[] {
     const { loop, boundary } = this;
     this.control.report('looking for a counterexample');
     const dynamics = this.dynamicsLike(critical, size);
     const rootsAt = (reals: number[]): readonly Complex[] | undefined =>
-      this.control.isOutOfTime() ? undefined : this.rootsAt({ reals, dynamics });
+      this.control.isOutOfTime() ? undefined : this.rootsAt({ reals, dynamics }, isRough);
     const lines = AUDIT_LINES[this.subject.equation.hasDelays ? 'delayed' : 'rational'];
     return visitsIn({ box: boxOf(loop, size), boundary, rootsAt, lines }).map((visit) => ({
       ...visit,
@@ -240,9 +257,10 @@ export class Search {
   }
 
   /** The roots of the substituted model. Those of a plain matrix need no solver, which would also find their vectors. */
-  private rootsAt(point: Deviation): readonly Complex[] | undefined {
+  private rootsAt(point: Deviation, isRough: boolean): readonly Complex[] | undefined {
     return unlessFailing(NO_MODEL_THERE, () => {
-      const subject = this.substitutedAt(point);
+      const exact = this.substitutedAt(point);
+      const subject = isRough ? withRoughDelays(exact) : exact;
       const { firstOrder } = subject.equation;
       if (!firstOrder || firstOrder.E) return subject.system(this.loop.time).spectrum(this.boundary).values;
       subject.meter.eigensolves++;

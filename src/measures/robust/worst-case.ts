@@ -81,6 +81,7 @@ class WorstCase {
       isDecisive: (reading: Reading) => reading.fails === true || this.breaksLimit(reading),
       dynamics: proof ? dynamics : new Map(),
       time: this.time,
+      isApproximable: proof !== undefined,
     };
     this.candidates = new Candidates(subject, pursuit, () => this.report('searching the ranges'));
   }
@@ -117,7 +118,7 @@ class WorstCase {
 
   /** A search by roots alone proposes the models in which a narrow resonance or instability may hide. */
   private audit(search: Search): void {
-    const visits = search.audit(1, undefined);
+    const visits = search.audit(1, undefined, true);
     const stride = Math.ceil(visits.length / AUDITED);
     const points = visits.filter(({ isCrossing }, k) => isCrossing || k % stride === 0).map(({ at }) => at);
     this.candidates.startFrom(points, this.figure.proof ? 0 : STARTS.local.climbs);

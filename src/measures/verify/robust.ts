@@ -2,13 +2,14 @@
 
 import * as z from 'zod';
 import type { Complex } from '#lib';
-import { asDense, cx, norm, normBound, scaled } from '#lib';
+import { asDense, cx, norm, normBound, scaled, unlessFailing } from '#lib';
 import type { Boundary } from '../../forms/boundary.js';
 import type { Ranges, Views } from '../../forms/views.js';
 import { matrixSchema } from '../../support/inputs.js';
 import { greatest, least } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';
 import { validate } from '../../support/validation.js';
+import { unstableEigenvalue } from '../answers/stability.js';
 import { Subject } from '../subject.js';
 import type { Claim } from './claim.js';
 import { eigenvalueCheck } from './eigenvalue.js';
@@ -23,6 +24,13 @@ const CANCELLED = 1e-8;
 const NEARLY_ALL = 0.99;
 /** A part may lose a state at the very end of a ray, as a PID does at ki = 0. Its root is then followed to this share of the way. */
 const ALL_BUT_LAST = 1 - 1e-11;
+
+/**
+ * A double root moves as the square root of a change, so that rounding the values takes it far from the point. Then the model
+ * just beyond, which is within the bounds, must be unstable by a root that is this share of that distance from it.
+ */
+const JUST_BEYOND = 1 + 1e-10;
+const DOUBLE_ROOT = 1e-3;
 
 /** A limit is approached to these shares of the way. Between them a simple pole grows by far more than the factor below. */
 const APPROACH = [1e-3, 1e-7];
@@ -97,6 +105,8 @@ export function sizeCheck(ray: Ray, allowed: number, exactly: boolean): Check {
 
 /** On the way to a zero denominator some entry, or some root, grows without limit. */
 function limitCheck(ray: Ray): Check {
+  const hasEnded = !unlessFailing('NOT_FINITE', () => ray.at(JUST_BEYOND));
+  if (hasEnded) return { name: 'limit', ok: true, detail: 'an expression should have no value beyond these values' };
   const [near, nearer] = APPROACH.map((gap) => ray.at(1 - gap));
   const extentOf = (subject: Subject): number[] => {
     const { characteristic, B, outputs, D } = subject.equation;
@@ -128,6 +138,10 @@ export function failureChecks(ray: Ray, point: Complex, boundary: Boundary): Che
         .values.map((own) => cx.distance(own, point)),
     );
   const end = (): number => (ray.at(1).equation.order < ray.at(NEARLY_ALL).equation.order ? ALL_BUT_LAST : 1);
-  const ok = root.ok || (ray.size > 0 && distance(end()) < CANCELLED * distance(NEARLY_ALL));
+  const hasCrossed = (): boolean => {
+    const beyond = unlessFailing('NOT_FINITE', () => unstableEigenvalue(ray.at(JUST_BEYOND).system(boundary.time), boundary));
+    return beyond !== undefined && cx.distance(beyond, point) < DOUBLE_ROOT * distance(NEARLY_ALL);
+  };
+  const ok = root.ok || (ray.size > 0 && (hasCrossed() || distance(end()) < CANCELLED * distance(NEARLY_ALL)));
   return [placeCheck(point, boundary, boundary.edge, ray.size === 0), { ...root, ok }];
 }
