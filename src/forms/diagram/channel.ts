@@ -46,6 +46,8 @@ export interface Hold {
   readonly exponent: { D: Matrix; channels: readonly Channel[] };
   /** How far into the step the output is read, if this is the matrix for that. */
   readonly share: number | undefined;
+  /** The exponent times this is added to the matrix, which makes it nearly constant. */
+  readonly tilt: Matrix;
   readonly nominal: Matrix;
   /** The nominal B and C, which tell how much each state matters. */
   readonly ports: { B: Matrix; C: Matrix };

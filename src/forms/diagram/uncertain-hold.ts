@@ -4,11 +4,29 @@
  *     W d = Z (x + d / 2) + h B u,   where W = (Z / 2) coth(Z / 2) = I + Z² / 12 - …
  *
  * That is the trapezoidal rule with a weight. All but W is rational in the parameters, and W has a channel of its own, so nothing is
- * approximated. An output that is read a share μ into the step sees x + F d, with F = (exp(μ Z) - I) (exp(Z) - I)⁻¹.
+ * approximated. Z T d is added to both sides, for the constant tilt T = -W'(Z) of the nominal Z. Then W + Z T hardly changes, even
+ * for a stiff mode, whose rule becomes Euler's backward one. An output that is read a share μ into the step sees x + F d, with F = (exp(μ Z) - I) (exp(Z) - I)⁻¹.
  */
 
-import { add, blocks, inverse, largestEntry, Matrix, multiply, rowsOf, scaled, UnsupportedError } from '#lib';
-import { range } from '../../support/lists.js';
+import type { Complex } from '#lib';
+import {
+  add,
+  blocks,
+  cx,
+  inverse,
+  LU,
+  largestEntry,
+  Matrix,
+  multiply,
+  reorderSchur,
+  rowsOf,
+  scaled,
+  schur,
+  shifted,
+  sideBySide,
+  UnsupportedError,
+} from '#lib';
+import { range, sortBy } from '../../support/lists.js';
 import { systemUnits } from '../../support/units/system.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
 import type { Hold } from './channel.js';
@@ -23,6 +41,11 @@ import { exactStep } from './hold.js';
 /** A deviation of no special size, at which every path that some parameters open is open. */
 const GENERIC_DEVIATION = 1.371e-3;
 
+/** Modes are of different time scales if one is so many times as fast, and is faster than the sampling. */
+const TIME_SCALE_GAP = 3;
+/** A basis that is worse than this would lose more digits than the bounds on a hold leave room for. */
+const MOST_CONDITION = 1e4;
+
 let holdsMade = 0;
 
 /** W, or F if a `share` is given. */
@@ -30,6 +53,37 @@ export function holdMatrix(Z: Matrix, share: number | undefined): Matrix {
   const I = Matrix.identity(Z.rows);
   const whole = inverse(exactStep(Z, I, 1).held);
   return share === undefined ? add(whole, Z, 0.5) : multiply(exactStep(Z, I, share).held, whole);
+}
+
+/** What the channel of a hold carries at an exponent. */
+export const holdDeviation = ({ share, tilt, nominal }: Hold, Z: Matrix): Matrix =>
+  add(add(holdMatrix(Z, share), multiply(Z, tilt)), nominal, -1);
+
+/** The derivative of W or F as Z moves in a direction, from one of twice the order (Mathias 1996). */
+export function holdSlope(Z: Matrix, share: number | undefined, direction: Matrix): Matrix {
+  const n = Z.rows;
+  const size = largestEntry(direction);
+  if (size === 0) return Matrix.zeros(n);
+  const doubled = blocks([
+    [Z, scaled(direction, 1 / size)],
+    [0, Z],
+  ]);
+  return scaled(holdMatrix(doubled, share).block(0, n, n, n), size);
+}
+
+/** Columns that span the modes of each time scale apart from the others. Bounds entry by entry lose little in such states. */
+function basisByTimeScales(Z: Matrix): Matrix {
+  const form = schur(Z);
+  const speeds = sortBy(form.values.map(cx.abs), (speed) => speed);
+  const gaps = speeds.filter((speed, k) => k > 0 && speed > 1 && speed > TIME_SCALE_GAP * speeds[k - 1]);
+  if (gaps.length === 0) return Matrix.identity(Z.rows);
+  const scaleOf = (value: Complex): number => gaps.filter((speed) => cx.abs(value) >= speed).length;
+  const spans = range(gaps.length + 1).map((scale) => {
+    const { Q, count } = reorderSchur(form, (value) => scaleOf(value) === scale);
+    return Q.columns(0, count);
+  });
+  const basis = sideBySide(spans);
+  return new LU(basis).reciprocalCondition() > 1 / MOST_CONDITION ? basis : Matrix.identity(Z.rows);
 }
 
 /** The one dead time that lies on every path. */
@@ -62,20 +116,32 @@ function ratesOf(diagram: Diagram, h: number): { rates: Diagram; states: number 
   return { rates: { ...gainDiagram(whole), channels: diagram.channels }, states: A.rows };
 }
 
-/** W or F as a gain. Its channel carries the change from its nominal value. */
-function holdGain(rates: Diagram, n: number, share: number | undefined): Diagram {
-  const exponent = picked(rates, range(n), range(n));
-  const nominal = holdMatrix(exponent.D.block(0, 0, n, n).clone(), share);
-  const isFixed = [exponent.D.block(0, n, n, exponent.channels.length), exponent.D.block(n, 0, exponent.channels.length, n)].some(
-    (link) => largestEntry(link) === 0,
-  );
-  if (isFixed) return gainDiagram(nominal);
-  const I = Matrix.identity(n);
-  const ports = { B: rates.D.block(0, n, n, inputsOf(rates) - n), C: rates.D.block(n, 0, outputsOf(rates) - n, n) };
-  const channel: Hold = { ports, type: 'hold', name: String(++holdsMade), exponent, share, nominal };
+/** W + Z tilt, or F, as a gain. Its channel carries the change from its nominal value. */
+function holdGain(rates: Diagram, tilt: Matrix, share: number | undefined): Diagram {
+  const n = tilt.rows;
+  const k = rates.channels.length;
+  const own = picked(rates, range(n), range(n));
+  const Z = own.D.block(0, 0, n, n).clone();
+  const nominal = add(holdMatrix(Z, share), multiply(Z, tilt));
+  if (largestEntry(own.D.block(0, n, n, k)) === 0 || largestEntry(own.D.block(n, 0, k, n)) === 0) return gainDiagram(nominal);
+  const basis = basisByTimeScales(Z);
+  const into = inverse(basis);
+  const inBasis = (M: Matrix): Matrix => multiply(into, multiply(M, basis));
+  const channel: Hold = {
+    type: 'hold',
+    name: String(++holdsMade),
+    exponent: rewired(own, into, basis),
+    share,
+    tilt: inBasis(tilt),
+    nominal: inBasis(nominal),
+    ports: {
+      B: multiply(into, rates.D.block(0, n, n, inputsOf(rates) - n)),
+      C: multiply(rates.D.block(n, 0, outputsOf(rates) - n, n), basis),
+    },
+  };
   const wiring = blocks([
-    [nominal, I],
-    [I, 0],
+    [nominal, basis],
+    [into, 0],
   ]);
   return { ...gainDiagram(wiring), channels: range(n).map(() => channel) };
 }
@@ -85,18 +151,19 @@ function heldWithoutDelay(diagram: Diagram, h: number, share: number | undefined
   if (n === 0) return rates;
   const m = inputsOf(diagram);
   const p = outputsOf(diagram);
+  const I = Matrix.identity(n);
+  const tilt = holdSlope(rates.D.block(0, 0, n, n).clone(), undefined, I).scale(-1);
   const parts = beside([
     picked(rates, range(n), range(n + m)),
     picked(rates, range(n + p).slice(n), range(n + m)),
-    holdGain(rates, n, undefined),
-    share === undefined ? gainDiagram(Matrix.zeros(n)) : holdGain(rates, n, share),
+    holdGain(rates, tilt, undefined),
+    share === undefined ? gainDiagram(Matrix.zeros(n)) : holdGain(rates, Matrix.zeros(n), share),
     gainDiagram(Matrix.identity(2 * n)),
   ]);
-  const I = Matrix.identity(n);
   const inputs = Matrix.identity(m);
   // From d, F d, x and u to the inputs of those parts.
   const enter = blocks([
-    [scaled(I, 0.5), 0, I, 0],
+    [shifted(tilt, 0.5), 0, I, 0],
     [0, 0, 0, inputs],
     [0, I, I, 0],
     [0, 0, 0, inputs],

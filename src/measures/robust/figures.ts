@@ -10,6 +10,7 @@ import { inputsOf } from '../../forms/diagram/diagram.js';
 import type { Views } from '../../forms/views.js';
 import { diagramOf } from '../../forms/views.js';
 import { timeSchema } from '../../models/schemas.js';
+import { outermost } from '../../solvers/outermost.js';
 import type { LoopChange, RobustClaim } from '../../solvers/ranges/cover.js';
 import { least, maxBy, range } from '../../support/lists.js';
 import { instability, unstableEigenvalue } from '../answers/stability.js';
@@ -192,24 +193,41 @@ const PEAK_GAIN: Figure = {
 /** The model, or for an open loop the closed one. */
 export const closedOf = (model: Subject, isOfLoop: boolean): Subject => (isOfLoop ? UnitLoop.of(model).closed : model);
 
-/** A figure of a stable model, which is null where it has no meaning. That of an unstable one is the worst there is. */
+/** The reading of a model that is not stable; undefined if it is. */
+function failureOf(closed: Subject, time: Time, value: number): Reading | undefined {
+  const boundary = boundaryOf(time);
+  const root = unstableEigenvalue(closed.system(time), boundary);
+  if (!root) return undefined;
+  const { status, point } = instability(closed, root, boundary);
+  return { value, status, point, fails: true };
+}
+
+/** The figure of an unstable model is the worst there is. */
+export const valueWhenUnstable = (better: Figure['better']): number => (better === 'higher' ? 0 : Infinity);
+
+/** A figure of a stable model, which is null where it has no meaning. */
 export function localFigure(
   figure: (model: Subject, time: Time) => number | null,
   better: Figure['better'],
   isOfLoop = false,
 ): Figure {
   const read = (model: Subject, time: Time): Reading | undefined => {
-    const closed = closedOf(model, isOfLoop);
-    const boundary = boundaryOf(time);
-    const root = unstableEigenvalue(closed.system(time), boundary);
-    if (root) {
-      const { status, point } = instability(closed, root, boundary);
-      return { value: better === 'higher' ? 0 : Infinity, status, point, fails: true };
-    }
+    const failure = failureOf(closedOf(model, isOfLoop), time, valueWhenUnstable(better));
+    if (failure) return failure;
     const value = figure(model, time);
     return value === null || Number.isNaN(value) ? undefined : { value, status: 'stable' };
   };
   return { better, isOfLoop, read };
+}
+
+/** How far the outermost root is beyond the boundary, which leads a search to an unstable model if there is one. */
+export function excessOf(model: Subject, { isOfLoop, better }: Figure, time: Time): Reading {
+  const closed = closedOf(model, isOfLoop);
+  const boundary = boundaryOf(time);
+  const failure = failureOf(closed, time, valueWhenUnstable(better));
+  if (failure) return failure;
+  const point = outermost(closed.system(time), boundary);
+  return { value: point ? boundary.position(point) - boundary.edge : -Infinity, status: 'stable', point: point ?? null };
 }
 
 const perUnitOfTime = (frequency: number | null, { timing }: Views): number | null =>

@@ -171,7 +171,8 @@ export class Search {
     const isNarrower = (gap: number): boolean => gap > tolerance && gap < (shown ?? Infinity);
     if (timeLimit !== undefined || onProgress) {
       if (attempt(pending, tolerance, PAUSE.budget, (1 - PAUSE.time) * (meter.timeLeft() ?? 0))) return shown;
-      PAUSE.gaps.filter(isNarrower).every((gap) => attempt([...pending], gap, PAUSE.budget));
+      // Against a time limit, some bound is worth more than a chance of the narrowest.
+      PAUSE.gaps.filter(isNarrower).every((gap) => attempt([...pending], gap, timeLimit === undefined ? PAUSE.budget : 1 / 3));
     }
     if (!attempt(pending, tolerance, 1)) WIDER_GAPS.filter(isNarrower).some((gap) => attempt([...pending], gap, 1 / 3));
     return shown;

@@ -17,10 +17,10 @@ import type { Answer, RobustResult } from '../result.js';
 import { Subject } from '../subject.js';
 import { ENDED_EARLY } from '../time-limit.js';
 import { worstCaseChecks } from '../verify/worst-case.js';
-import type { Reading } from './candidates.js';
+import type { Pursuit, Reading } from './candidates.js';
 import { Candidates } from './candidates.js';
 import type { Figure } from './figures.js';
-import { figureFields, figureOf, localFigure } from './figures.js';
+import { excessOf, figureFields, figureOf, localFigure } from './figures.js';
 import { GAP_USED, OVER_RANGES } from './robust.js';
 import { Search } from './search.js';
 import { settings } from './words.js';
@@ -52,7 +52,9 @@ class WorstCase {
   private readonly time: Time;
   /** The robust stability test of the model, or of its closed loop; or why there is none. */
   private readonly search: Search | string;
+  /** The search for the worst figure, and the one that serves the proof. They are the same unless only stability is proved. */
   private readonly candidates: Candidates;
+  private readonly suspects: Candidates;
   private readonly notes: string[] = [];
   /** The weakest level that has been claimed for each gap, which is the one that a proof shows. */
   private readonly levels = new Map<number, number>();
@@ -74,7 +76,7 @@ class WorstCase {
       throw unsupported('worstCase', subject.model, 'unmodelled dynamics can have a pole anywhere in the stable region');
     if (dynamics.size > 0 && !proof) this.notes.push('The unmodelled dynamics count for stability, but are zero in this figure.');
     const edge = isPosition ? boundaryOf(this.time).edge : 0;
-    const pursuit = {
+    const pursuit: Pursuit = {
       read: (model: Subject) => figure.read(model, this.time),
       better,
       negligible: (value: number) => SEARCH_ACCURACY * options.tolerance * Math.abs(value - edge),
@@ -83,24 +85,45 @@ class WorstCase {
       time: this.time,
       isApproximable: proof !== undefined,
     };
-    this.candidates = new Candidates(subject, pursuit, () => this.report('searching the ranges'));
+    const report = (): void => this.report('searching the ranges');
+    this.candidates = new Candidates(subject, pursuit, report);
+    const ofStability: Pursuit = {
+      ...pursuit,
+      read: (model) => excessOf(model, figure, this.time),
+      better: 'lower',
+      isDecisive: ({ fails }) => fails === true,
+      dynamics,
+      isApproximable: true,
+    };
+    this.suspects = proof ? this.candidates : new Candidates(subject, ofStability, report);
   }
 
   answer(): Answer {
-    const { candidates, search, figure } = this;
-    const { points, climbs } = STARTS[figure.proof && search instanceof Search ? 'proved' : 'local'];
+    const { candidates, suspects, search } = this;
+    const explore = (among: Candidates, { points, climbs }: typeof STARTS.local, more: readonly number[][] = []): void =>
+      among.startFrom([among.sides.map(() => 0), ...among.scattered(points), ...more], climbs);
     this.report('searching the ranges');
-    candidates.startFrom([candidates.worst.at, ...candidates.scattered(points)], climbs);
-    if (!(search instanceof Search)) return this.finished(undefined);
-    if (!candidates.isDecided) this.audit(search);
-    if (!candidates.worst.reading) return this.finished(undefined);
+    explore(suspects, search instanceof Search ? STARTS.proved : STARTS.local);
+    const proposed = search instanceof Search && !this.isDecided ? this.proposals(search) : [];
+    suspects.startFrom(proposed, 0);
+    if (suspects !== candidates && !suspects.isDecided) explore(candidates, STARTS.local, proposed);
+    if (!(search instanceof Search) || !suspects.worst.reading) return this.finished(undefined);
     const gap = search.provedGap({
       claimAt: (share) => this.claimAt(share),
-      explore: (_claim, ...where) => candidates.explore(...where),
-      point: () => candidates.worst.reading?.point,
+      explore: (_claim, ...where) => suspects.explore(...where),
+      point: () => suspects.worst.reading?.point,
       standing: (share) => this.standing(share),
     });
-    return this.finished(candidates.isDecided ? undefined : gap);
+    return this.finished(this.isDecided ? undefined : gap);
+  }
+
+  /** Whether some model is unstable, or beyond the limit. */
+  private get isDecided(): boolean {
+    return this.candidates.isDecided || this.suspects.isDecided;
+  }
+
+  private get leader(): Candidates {
+    return this.suspects.isDecided ? this.suspects : this.candidates;
   }
 
   private searchOver(): Search | string {
@@ -117,11 +140,10 @@ class WorstCase {
   }
 
   /** A search by roots alone proposes the models in which a narrow resonance or instability may hide. */
-  private audit(search: Search): void {
+  private proposals(search: Search): number[][] {
     const visits = search.audit(1, undefined, true);
     const stride = Math.ceil(visits.length / AUDITED);
-    const points = visits.filter(({ isCrossing }, k) => isCrossing || k % stride === 0).map(({ at }) => at);
-    this.candidates.startFrom(points, this.figure.proof ? 0 : STARTS.local.climbs);
+    return visits.filter(({ isCrossing }, k) => isCrossing || k % stride === 0).map(({ at }) => at);
   }
 
   private isSafer(value: number, than: number): boolean {
@@ -134,7 +156,6 @@ class WorstCase {
     return Number.isFinite(bound) ? bound : value;
   }
 
-  /** An unstable model is worth more than one that only breaks the limit, but either decides. */
   private breaksLimit(reading: Reading): boolean {
     const { limit } = this.options;
     return limit !== undefined && this.isSafer(limit, this.attained(reading));
@@ -143,7 +164,7 @@ class WorstCase {
   private claimAt(gap: number): RobustClaim | undefined {
     const { candidates, options, levels, subject } = this;
     const { proof } = this.figure;
-    if (candidates.isDecided) return undefined;
+    if (this.isDecided) return undefined;
     if (!proof) return { size: 1 };
     const narrowest = levels.get(options.tolerance);
     const { value } = candidates.worst.reading as Reading;
@@ -156,7 +177,7 @@ class WorstCase {
 
   private standing(gap: number | undefined): { value: number; lower: number; upper: number } {
     const { proof, better } = this.figure;
-    const { reading } = this.candidates.worst;
+    const { reading } = this.leader.worst;
     const trivial = proof?.trivial ?? (better === 'higher' ? 0 : Infinity);
     if (!reading) return { value: Number.NaN, lower: 0, upper: Infinity };
     const { value } = reading;
@@ -173,7 +194,7 @@ class WorstCase {
   }
 
   private finished(gap: number | undefined): Answer {
-    const { candidates, figure, search, options } = this;
+    const { leader: candidates, figure, search, options } = this;
     if (!candidates.worst.reading) throw unsupported('worstCase', this.subject.model, 'no model that was tried has that figure');
     const { fails, ...reading } = candidates.worst.reading;
     const witness = candidates.witness();
@@ -219,7 +240,10 @@ class WorstCase {
     if (gap === options.tolerance && options.limit !== undefined) return 'The proof ended once its bound met the limit.';
     if (gap !== undefined && this.isFar(value, safe))
       return `No model was found that limits this margin, and it was shown up to ${formatNumber(safe, 3)}.`;
-    return ENDED_EARLY.apart;
+    const limit = this.control.isOutOfTime() ? undefined : search.worst(search.flow.excess, 1);
+    if (limit?.value !== Infinity) return ENDED_EARLY.apart;
+    const values = Object.fromEntries(search.loop.instanceAt(search.flow.nearestFailure(limit).at).values);
+    return `${LOCAL} There is no proof, since a denominator reaches zero or an algebraic loop has no solution at ${settings({ values })}.`;
   }
 }
 

@@ -80,7 +80,8 @@ export function cleared(loop: UncertainLoop, pending: Region[], branching: Branc
     const { open, missed } = outcome ?? { open: region.open, missed: [] };
     if (open.length === 0) continue;
     const rest = { ...region, open };
-    const parts = branching.spend(0) ? partsOf(rest, cover, missed, claim, branching) : undefined;
+    // A box with no cover counts as a search for scalings, lest a model that has none anywhere be split for long.
+    const parts = branching.spend(cover ? 0 : 1) ? partsOf(rest, cover, missed, claim, branching) : undefined;
     pending.push(...(parts ?? [rest]));
     if (!parts) return false;
   }

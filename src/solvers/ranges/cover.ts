@@ -3,7 +3,7 @@
  * where something unknown or irrational acts gets a small diagram, whose channels are blocks of that Δ.
  */
 
-import { add, blocks, cx, frobenius, largestEntry, Matrix, scaled, shifted, unlessFailing } from '#lib';
+import { blocks, cx, frobenius, largestEntry, Matrix, scaled, shifted, unlessFailing } from '#lib';
 import type { Channel, Hold } from '../../forms/diagram/channel.js';
 import { isRealGain } from '../../forms/diagram/channel.js';
 import { closedAround, inParallel, inSeries } from '../../forms/diagram/connections.js';
@@ -11,7 +11,7 @@ import type { Diagram } from '../../forms/diagram/diagram.js';
 import { beside, gainDiagram, inputsOf, outputsOf, rewired, withPorts } from '../../forms/diagram/diagram.js';
 import { scalarGain } from '../../forms/diagram/elements.js';
 import { throughChannel } from '../../forms/diagram/expressions.js';
-import { holdMatrix } from '../../forms/diagram/uncertain-hold.js';
+import { holdDeviation } from '../../forms/diagram/uncertain-hold.js';
 import type { Expression } from '../../forms/expression.js';
 import { rangeIn } from '../../forms/expression.js';
 import type { DeltaBlock } from '../../optimize/scalings.js';
@@ -20,7 +20,7 @@ import { middleOf, widthOf } from '../../support/intervals.js';
 import { range } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
 import { bilinearFactor, delaysUpTo, delayUpTo, rotationsUpTo, WIDEST_ARC } from './arcs.js';
-import { blockAround, gainWithin, holdChange } from './hold-bounds.js';
+import { blockAround, holdWithin } from './hold-bounds.js';
 import type { ChannelGroup, UncertainLoop } from './uncertain-loop.js';
 
 /** A factor on some channels of an open loop, each by itself, where the model is that loop closed by negative unit feedback. */
@@ -188,16 +188,15 @@ class Coverer {
   }
 
   private hold(hold: Hold): Diagram | undefined {
-    const { exponent, share, nominal } = hold;
     const { box } = this.region;
-    const over = (sides: readonly Interval[]): { centre: Matrix; change: Matrix | undefined } => {
-      const gains = exponent.channels.filter(isRealGain).map((channel) => this.loop.gainOver(channel, sides));
-      const { centre, radius } = gainWithin(exponent, gains);
-      return { centre, change: radius && holdChange(centre, radius, share) };
-    };
+    const over = (sides: readonly Interval[]): ReturnType<typeof holdWithin> =>
+      holdWithin(
+        hold,
+        hold.exponent.channels.filter(isRealGain).map((channel) => this.loop.gainOver(channel, sides)),
+      );
     const { centre, change } = over(box);
     if (!change) return undefined;
-    const direct = add(holdMatrix(centre, share), nominal, -1);
+    const direct = holdDeviation(hold, centre);
     if (largestEntry(change) === 0) return gainDiagram(direct);
     const { left, right } = blockAround(
       change,

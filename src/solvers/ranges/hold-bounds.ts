@@ -1,6 +1,6 @@
 /**
- * How far the matrices of a hold can move over a box, entry by entry. Each is a sum of partial fractions, and the resolvent identity
- * bounds the change of each fraction:
+ * How far the matrices of a hold can move over a box, entry by entry. The first order is that of their derivatives. Each is a sum of
+ * partial fractions, and the resolvent identity gives a series of positive terms for each fraction, which bounds the higher orders:
  *
  *     W = I + Σ (2 - 2 a² (Z² / 4 + a²)⁻¹), for a = π k and k > 0
  *     F = μ + Σ (exp(i a μ) - 1) ((Z - i a)⁻¹ + 1 / (i a)), for a = 2 π k and k ≠ 0
@@ -21,19 +21,24 @@ import {
   normBound,
   rescaled,
   rowsOf,
+  scaled,
   shifted,
   unlessFailing,
 } from '#lib';
 import type { Hold } from '../../forms/diagram/channel.js';
+import { keyOf } from '../../forms/diagram/channel.js';
 import { fedBack, gainDiagram, inputsOf, withPorts } from '../../forms/diagram/diagram.js';
+import { holdSlope } from '../../forms/diagram/uncertain-hold.js';
 import type { Interval } from '../../support/intervals.js';
 import { middleOf, widthOf } from '../../support/intervals.js';
 import { greatest, range, sum } from '../../support/lists.js';
 
-/** The fractions are taken one by one until their poles are so many times as far out as Z can be, and the rest all at once. */
+/** The fractions are taken until their poles are so many times as far out as Z can be, and the rest all at once. */
 const TAIL_DISTANCE = 4;
-const TERMS = { least: 4, most: 5000 };
-/** The bounds are sums of positive terms, so rounding changes them by far less than this factor. */
+const FRACTIONS = { least: 4, most: 2000 };
+/** Neighbouring fractions are taken together, where their poles lie within this share of each other, and that at most doubles their bound. */
+const NEIGHBOURING = 0.1;
+/** Rounding changes the series, and the derivatives, by far less than this factor on the series. */
 const ROOM = 1 + 1e-6;
 /** A loop whose gain is nearer to 1 than this would use up that room. */
 const LEAST_PIVOT = 1e-6;
@@ -52,61 +57,108 @@ function geometricSum(N: Matrix): Matrix | undefined {
   return Number.isFinite(largestEntry(paths)) ? paths.addToDiagonal(1) : undefined;
 }
 
-/** The gain of a diagram with no states, with these gains in its channels: at their middles, and how far each entry can be from that. */
-export function gainWithin(
-  diagram: Hold['exponent'],
-  gains: readonly Interval[],
-): { centre: Matrix; radius: Matrix | undefined } {
-  const n = inputsOf(diagram);
-  const k = gains.length;
+/** The exponent with these gains in its channels. A further change δ of them adds leave δ (I - between δ)⁻¹ enter to Z. */
+export function closedExponent({ exponent }: Hold, gains: Matrix): Record<'Z' | 'leave' | 'between' | 'enter', Matrix> {
+  const n = inputsOf(exponent);
+  const k = gains.rows;
   const channelsFirst = [...range(k).map((j) => n + j), ...range(n)];
-  const { D } = fedBack(withPorts(gainDiagram(diagram.D), channelsFirst, channelsFirst), Matrix.diagonal(gains.map(middleOf)));
+  const { D } = fedBack(withPorts(gainDiagram(exponent.D), channelsFirst, channelsFirst), gains);
+  return { Z: D.block(k, k, n, n).clone(), leave: D.block(k, 0, n, k), between: D.block(0, 0, k, k), enter: D.block(0, k, k, n) };
+}
+
+/** A bound on a weighted sum of resolvents: the entries of each are at most `size`. */
+interface Fractions {
+  weight: number;
+  size: Matrix;
+}
+
+/** The fractions of W, in Z² / 4, or those of F, in Z, for any exponent of norm `reach` at most. */
+function fractionsOf(M: Matrix, reach: number, share: number | undefined): Fractions[] | undefined {
+  const ofW = share === undefined;
+  const poleAt = (k: number): number => (ofW ? (Math.PI * k) ** 2 : 2 * Math.PI * k);
+  const weightAt = (k: number): number => (ofW ? 2 * poleAt(k) : 4 * Math.abs(Math.sin(Math.PI * k * share)));
+  const fractions: Fractions[] = [];
+  let next = 1;
+  while (next <= Math.max(FRACTIONS.least, (TAIL_DISTANCE * reach) / (2 * Math.PI))) {
+    const factored = new LU(shifted(M, ofW ? poleAt(next) : cx.complex(0, -poleAt(next))));
+    if (factored.isSingular || fractions.length > FRACTIONS.most) return undefined;
+    const size = magnitudes(factored.solve(Matrix.identity(M.rows)));
+    const loopsOver = (count: number): Matrix | undefined => geometricSum(scaled(size, poleAt(next + count) - poleAt(next)));
+    const isTight = (loops: Matrix | undefined): boolean =>
+      loops !== undefined && range(M.rows).every((i) => loops.re(i, i) <= 2);
+    let more = Math.floor(NEIGHBOURING * next);
+    while (more > 0 && !isTight(loopsOver(more))) more = Math.floor(more / 2);
+    const heaviest = ofW ? weightAt(next + more) : 4;
+    fractions.push(
+      more === 0
+        ? { weight: weightAt(next), size }
+        : { weight: (more + 1) * heaviest, size: multiply(loopsOver(more) as Matrix, size) },
+    );
+    next += more + 1;
+  }
+  // Beyond, each resolvent is at most this one times the ratio of their poles, and Σ 1 / k² is below 1 / (next - 1/2).
+  const last = poleAt(next);
+  const size = geometricSum(magnitudes(M).scale(1 / last))?.scale(1 / last);
+  return size && [...fractions, { weight: ((ofW ? 2 * last : 4) * next ** 2) / (next - 0.5), size }];
+}
+
+/** The series for the change of the fractions, when their matrix changes by `radius` at most, less its term of first order in `first`. */
+function higherOrders(fractions: readonly Fractions[], radius: Matrix, first: Matrix): Matrix | undefined {
+  const total = Matrix.zeros(radius.rows);
+  for (const { weight, size } of fractions) {
+    const loops = geometricSum(multiply(size, radius));
+    if (!loops) return undefined;
+    const around = (M: Matrix): Matrix => multiply(size, multiply(M, size));
+    accumulate(total, multiply(loops, around(radius)), ROOM * weight);
+    accumulate(total, around(first), -weight);
+  }
+  return total;
+}
+
+/**
+ * The exponent at the middle of these gains in its channels, and a bound on how far the hold's matrix is from that there.
+ * There is none if the gains are too wide, or a mode may turn a whole number of times in a step.
+ */
+export function holdWithin(hold: Hold, gains: readonly Interval[]): { centre: Matrix; change: Matrix | undefined } {
+  const { share, tilt } = hold;
+  const { Z, leave, between, enter } = closedExponent(hold, Matrix.diagonal(gains.map(middleOf)));
   const radii = gains.map((gain) => widthOf(gain) / 2);
   const spread = (M: Matrix): Matrix => rescaled(magnitudes(M), undefined, radii);
-  const loops = geometricSum(spread(D.block(0, 0, k, k)));
-  const radius = loops && multiply(spread(D.block(k, 0, n, k)), multiply(loops, magnitudes(D.block(0, k, k, n))));
-  return { centre: D.block(k, k, n, n).clone(), radius };
-}
+  const loops = geometricSum(spread(between));
+  if (!loops) return { centre: Z, change: undefined };
 
-/** A bound on the change of M⁻¹, when M changes by `radius` at most. */
-function inverseChange(M: Matrix, radius: Matrix): Matrix | undefined {
-  const factored = new LU(M);
-  if (factored.isSingular) return undefined;
-  const size = magnitudes(factored.solve(Matrix.identity(M.rows)));
-  const first = multiply(size, radius);
-  const loops = geometricSum(first);
-  return loops && multiply(loops, multiply(first, size));
-}
+  // Z moves along one direction for each unknown, and by a rest of second order.
+  const keys = hold.exponent.channels.map(keyOf);
+  const directions = [...new Set(keys)].map((key) =>
+    multiply(
+      rescaled(
+        leave,
+        undefined,
+        radii.map((radius, k) => (keys[k] === key ? radius : 0)),
+      ),
+      enter,
+    ),
+  );
+  const sumOfSizes = (terms: readonly Matrix[]): Matrix =>
+    terms.reduce((total, M) => add(total, magnitudes(M)), Matrix.zeros(Z.rows));
+  const first = sumOfSizes(directions);
+  const rest = multiply(multiply(spread(leave), spread(between)), multiply(loops, magnitudes(enter)));
+  const radius = add(first, rest);
 
-/** A bound on the change of s² (M + s)⁻¹ for every s of modulus `far` or more. */
-function farChange(M: Matrix, radius: Matrix, far: number): Matrix | undefined {
-  const size = geometricSum(add(magnitudes(M), radius).scale(1 / far));
-  return size && multiply(size, multiply(radius, size));
-}
-
-/** A bound on the change of W, or of F if a `share` is given. Undefined if a mode may turn a whole number of times in a step. */
-export function holdChange(Z: Matrix, radius: Matrix, share: number | undefined): Matrix | undefined {
   const size = magnitudes(Z);
-  const count = Math.max(TERMS.least, Math.ceil((TAIL_DISTANCE * normBound(add(size, radius))) / (2 * Math.PI)));
-  if (!(count <= TERMS.most)) return undefined;
-  const square = multiply(Z, Z).scale(0.25);
-  const ofSquare = add(multiply(add(size, radius), radius), multiply(radius, size)).scale(0.25);
-  // The sum of 1 / (π k)² beyond the count is below this.
-  const tail = 1 / (Math.PI ** 2 * (count + 0.5));
-  const total =
-    share === undefined
-      ? farChange(square, ofSquare, (Math.PI * count) ** 2)?.scale(2 * tail)
-      : farChange(Z, radius, 2 * Math.PI * count)?.scale(tail);
-  for (let k = 1; total && k <= count; k++) {
-    const pole = Math.PI * k;
-    const term =
-      share === undefined
-        ? inverseChange(shifted(square, pole ** 2), ofSquare)?.scale(2 * pole ** 2)
-        : inverseChange(shifted(Z, cx.complex(0, -2 * pole)), radius)?.scale(4 * Math.abs(Math.sin(pole * share)));
-    if (!term) return undefined;
-    accumulate(total, term);
-  }
-  return total?.scale(ROOM);
+  const reach = normBound(add(size, radius));
+  const ofSquare = (left: Matrix, change: Matrix): Matrix => add(multiply(left, change), multiply(change, size)).scale(0.25);
+  const fractions = Number.isFinite(reach)
+    ? fractionsOf(share === undefined ? multiply(Z, Z).scale(0.25) : Z, reach, share)
+    : undefined;
+  const higher =
+    fractions &&
+    (share === undefined
+      ? higherOrders(fractions, ofSquare(add(size, radius), radius), ofSquare(size, first))
+      : higherOrders(fractions, radius, first));
+  if (!higher) return { centre: Z, change: undefined };
+  const slopes = directions.map((direction) => add(holdSlope(Z, share, direction), multiply(direction, tilt)));
+  return { centre: Z, change: sumOfSizes([...slopes, higher, multiply(rest, magnitudes(tilt))]) };
 }
 
 /** No state counts for less than this share of the one that counts most. */

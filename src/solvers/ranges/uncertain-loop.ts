@@ -19,7 +19,7 @@ import type { Channel, Delay, Dynamics, Hold, Parameter, Tangent, UncertainDelay
 import { delayChannel, isRealGain, keyOf } from '../../forms/diagram/channel.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { denseOf, fedBack, inputsOf, outputsOf, withPorts } from '../../forms/diagram/diagram.js';
-import { holdMatrix } from '../../forms/diagram/uncertain-hold.js';
+import { holdDeviation } from '../../forms/diagram/uncertain-hold.js';
 import type { Expression } from '../../forms/expression.js';
 import { numberOf, rangeIn, valueIn } from '../../forms/expression.js';
 import { enclosureOf, FUNCTIONS, tangentOf } from '../../forms/functions.js';
@@ -30,7 +30,7 @@ import type { Interval } from '../../support/intervals.js';
 import { greatest, least, range, sortBy } from '../../support/lists.js';
 import type { Reduced } from '../delay/general/reduce.js';
 import { reducedLoop } from '../delay/general/reduce.js';
-import { gainWithin } from './hold-bounds.js';
+import { closedExponent } from './hold-bounds.js';
 
 /** Each parameter's distance from its nominal value, in units of its wider side; and the matrix of each unmodelled part. */
 export interface Deviation {
@@ -203,13 +203,9 @@ export class UncertainLoop {
   }
 
   /** The change of a hold's matrix from the nominal one. */
-  holdAt({ exponent, share, nominal }: Hold, point: Deviation): Matrix {
-    const gains = this.gainsAt(exponent.channels, point, false);
-    const { centre } = gainWithin(
-      exponent,
-      exponent.channels.map((_, k) => ({ low: gains.re(k, k), high: gains.re(k, k) })),
-    );
-    return add(holdMatrix(centre, share), nominal, -1);
+  holdAt(hold: Hold, point: Deviation): Matrix {
+    const closed = closedExponent(hold, this.gainsAt(hold.exponent.channels, point, false));
+    return holdDeviation(hold, closed.Z);
   }
 
   /** The model at a point, with the uncertain channels still among its ports. Undefined if it is ill-posed. */
