@@ -186,7 +186,7 @@ const PEAK_GAIN: Figure = {
     measure: HINF_NORM,
     trivial: Infinity,
     levelAt: (value, gap) => value * (1 + gap) || LEAST_GAIN,
-    claim: (level) => ({ gain: level }),
+    claim: (level) => ({ gain: level || LEAST_GAIN }),
   },
 };
 

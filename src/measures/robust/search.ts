@@ -55,6 +55,8 @@ const ROUGH = { least: 4, most: 30, error: 1e-4 };
 /** Halvings that place a failure on its ray to the last digit. */
 const BISECTIONS = 52;
 
+export const AUDITING = 'looking for a counterexample';
+
 export const NO_MODEL_THERE = [
   'NOT_FINITE',
   'SINGULAR',
@@ -183,10 +185,10 @@ export class Search {
     return new Subject(this.loop.ranges.at(this.loop.instanceAt(point)), this.subject.meter);
   }
 
-  /** The points within `size` times the ranges that a search by roots alone has tried, the least stable first. `isRough` lets it approximate delays. */
+  /** The points within `size` times the ranges that a search by roots alone has tried, the least stable first. An audit that `isRough` approximates delays, and leaves its report to the caller. */
   audit(size: number, critical: Trial | undefined, isRough = false): (Visit & { deviation: Deviation })[] {
     const { loop, boundary } = this;
-    this.control.report('looking for a counterexample');
+    if (!isRough) this.control.report(AUDITING);
     const dynamics = this.dynamicsLike(critical, size);
     const rootsAt = (reals: number[]): readonly Complex[] | undefined =>
       this.control.isOutOfTime() ? undefined : this.rootsAt({ reals, dynamics }, isRough);

@@ -22,7 +22,7 @@ import { Candidates } from './candidates.js';
 import type { Figure } from './figures.js';
 import { excessOf, figureFields, figureOf, localFigure } from './figures.js';
 import { GAP_USED, OVER_RANGES } from './robust.js';
-import { Search } from './search.js';
+import { AUDITING, Search } from './search.js';
 import { settings } from './words.js';
 
 const searchFields = {
@@ -44,6 +44,9 @@ const STARTS = { proved: { points: 2, climbs: 1 }, local: { points: 12, climbs: 
 const AUDITED = 6;
 /** The search goes on for gains down to this share of the tolerance. */
 const SEARCH_ACCURACY = 0.01;
+
+/** The claim that is shown is stronger by this share than the bound that is given, for the rounding errors in building a cover. */
+const COVER_ROUNDING = 1e-7;
 
 const LOCAL = 'This is the worst value that a local search found; a worse one is not ruled out.';
 const NOT_SHOWN_STABLE = 'No unstable model was found within the ranges, but stability there could not be proved.';
@@ -141,6 +144,7 @@ class WorstCase {
 
   /** A search by roots alone proposes the models in which a narrow resonance or instability may hide. */
   private proposals(search: Search): number[][] {
+    this.report(AUDITING);
     const visits = search.audit(1, undefined, true);
     const stride = Math.ceil(visits.length / AUDITED);
     return visits.filter(({ isCrossing }, k) => isCrossing || k % stride === 0).map(({ at }) => at);
@@ -172,7 +176,8 @@ class WorstCase {
       gap === options.tolerance && options.limit !== undefined ? options.limit : proof.levelAt(value, GAP_USED * gap, subject);
     const weakest = [levels.get(gap) ?? own, narrowest ?? own].reduce((a, b) => (this.isSafer(a, b) ? b : a), own);
     levels.set(gap, weakest);
-    return { size: 1, ...proof.claim(weakest, subject) };
+    const room = Math.min(COVER_ROUNDING * Math.abs(weakest), Math.abs(value - weakest) / 2) || 0;
+    return { size: 1, ...proof.claim(weakest + (this.figure.better === 'higher' ? room : -room), subject) };
   }
 
   private standing(gap: number | undefined): { value: number; lower: number; upper: number } {

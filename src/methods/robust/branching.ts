@@ -50,6 +50,8 @@ const MOST_SUSPECT_INTERVALS = 4;
 
 /** Each time that a disc is too rough for a delay, the delay is followed so many times as far; up to an approximant of order 130. */
 const REACH = { growth: 3, most: 27 * FIRST_REACH };
+/** Where a cover needs a narrow band, its relative width is kept below this share of the side that would be split next. */
+const BAND_FOR_BOX = 0.05;
 /** A claim that has weakened by less than this share is the same as before. */
 const SAME_CLAIM = 1e-6;
 
@@ -69,7 +71,7 @@ export function cleared(loop: UncertainLoop, pending: Region[], branching: Branc
     if (!claim) return true;
     const region = within(next, boxOf(loop, claim.size));
     if (!region) continue;
-    const bands = bandsOf(loop, region, claim);
+    const bands = inBands(region, bandEdges(loop, region, claim));
     if (bands.length > 1) {
       pending.push(...bands.reverse());
       continue;
@@ -98,8 +100,8 @@ function within(region: Region, limits: readonly Interval[]): Region | undefined
   return isOutside ? undefined : { ...region, box };
 }
 
-const bandsOf = (loop: UncertainLoop, region: Region, claim: RobustClaim): Region[] =>
-  subdivide([{ low: 0, high: Infinity }], bandEdges(loop, region, claim))
+const inBands = (region: Region, edges: readonly number[]): Region[] =>
+  subdivide([{ low: 0, high: Infinity }], edges)
     .map((band) => ({ ...region, open: clip(region.open, band) }))
     .filter(({ open }) => open.length > 0);
 
@@ -122,7 +124,7 @@ function partsOf(
   claim: RobustClaim,
   branching: Branching,
 ): Region[] | undefined {
-  const { box, reach } = region;
+  const { box, open, reach } = region;
   const [hardest] = missed;
   branching.explore(box, cover ? missed.flatMap(({ M }) => suspectsAt(M, cover, box)) : [], hardest?.t);
   const now = branching.claim();
@@ -131,6 +133,10 @@ function partsOf(
     return [{ ...region, reach: REACH.growth * reach }];
   const weights = cover && hardest ? influences(hardest.M, cover, box) : box.map(widthOf);
   const split = maxBy([...box.keys()], (k) => weights[k] * Math.sqrt(widthOf(box[k])));
+  const band = { low: open[0].low, high: open[open.length - 1].high };
+  const widest = Math.max(NARROWEST, split === undefined ? 0 : BAND_FOR_BOX * widthOf(box[split]));
+  if (cover?.blocks.some(({ growsWithBand }) => growsWithBand) && widthOf(band) > widest * band.high)
+    return inBands(region, [middleOf(band)]);
   if (split === undefined || !(widthOf(box[split]) > NARROWEST * claim.size)) return undefined;
   return subdivide([box[split]], [middleOf(box[split])]).map((half) => ({ ...region, box: box.with(split, half) }));
 }

@@ -9,13 +9,18 @@ import { gainDiagram } from '../../forms/diagram/diagram.js';
 import { tustin } from '../../forms/diagram/discretize.js';
 import { padeDiagram, padeOrder, rationalDiagram } from '../../forms/diagram/elements.js';
 import { range } from '../../support/lists.js';
+import { clamp } from '../../support/numbers.js';
 
 /** One section sweeps this many radians at most. At π its unknown would have to be infinite. */
 export const WIDEST_ARC = 0.8 * Math.PI;
+/** Up to this angle a sampled all-pass filter follows a fraction of a sample to five digits. */
+export const SAMPLED_TOP = 1;
 /** Within its band an approximant matches the delay to rounding, for which every level test leaves room. */
 const APPROXIMANT_ERROR = 1e-14;
 /** At this order a sampled all-pass filter of more samples than that lags by less than `SAMPLED_SHORTFALL` too little, over one section. */
-const SAMPLED_ORDER = 8;
+const MOST_SAMPLED_ORDER = 8;
+/** A higher order than this, for a short delay, would lose more to rounding than it gains. It is even. */
+const USUAL_SAMPLED_ORDER = 6;
 const SAMPLED_SHORTFALL = 1e-9;
 
 /** exp(-delay s) for frequencies up to `top`. */
@@ -28,7 +33,8 @@ export const delayUpTo = (delay: number, top: number): Diagram => padeDiagram(de
  */
 function sampledLag(given: number): Diagram {
   const samples = given * (1 + SAMPLED_SHORTFALL);
-  const order = samples > SAMPLED_ORDER ? SAMPLED_ORDER : SAMPLED_ORDER + (Math.ceil(samples) % 2);
+  const whole = Math.ceil(samples);
+  const order = clamp(whole, USUAL_SAMPLED_ORDER - (whole % 2), MOST_SAMPLED_ORDER);
   const unit = Math.max(1, samples);
   // The denominators, in rising powers of unit · v.
   let before = [1];

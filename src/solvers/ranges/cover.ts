@@ -19,7 +19,7 @@ import type { Interval } from '../../support/intervals.js';
 import { middleOf, widthOf } from '../../support/intervals.js';
 import { range } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
-import { bilinearFactor, delaysUpTo, delayUpTo, rotationsUpTo, WIDEST_ARC } from './arcs.js';
+import { bilinearFactor, delaysUpTo, delayUpTo, rotationsUpTo, SAMPLED_TOP, WIDEST_ARC } from './arcs.js';
 import { blockAround, holdWithin } from './hold-bounds.js';
 import type { ChannelGroup, UncertainLoop } from './uncertain-loop.js';
 
@@ -61,6 +61,8 @@ export interface Unknown extends DeltaBlock {
   causes?(): number[];
   /** Whether it is a disc that a longer reach would replace. */
   isBeyondReach?: boolean;
+  /** Whether it is too large in proportion to the width of the band. */
+  growsWithBand?: boolean;
 }
 
 export interface Cover {
@@ -89,7 +91,8 @@ const addedEdge = (delay: number, reach: number): number => (Math.min(MOST_SECTI
 export function bandEdges(loop: UncertainLoop, { box, reach, change }: Region, { changes }: RobustClaim): number[] {
   const own = loop.delays.map((delay) => Math.min(...edgesOf(spanOf(loop, delay, box), reach)));
   const added = changes?.[change];
-  return added?.type === 'delay' ? [...own, addedEdge(added.amount, reach)] : own;
+  if (added?.type !== 'delay') return own;
+  return [...own, addedEdge(added.amount, reach), ...(loop.time === 'discrete' ? [SAMPLED_TOP] : [])];
 }
 
 class Coverer {
@@ -247,6 +250,13 @@ class Coverer {
     }
     if (type === 'delay') {
       const { reach } = this.region;
+      const lag = this.band.high * amount;
+      // At the Nyquist frequency every real all-pass filter lags by a multiple of π, so a band toward it takes the lags of its top.
+      if (this.loop.time === 'discrete' && this.band.high > SAMPLED_TOP && lag < 2 * Math.PI)
+        return inSeries([
+          gainDiagram(Matrix.diagonal([cx.polar(1, -lag / 2)])),
+          rotationsUpTo(lag / 2, this.unknown({ ...REAL, growsWithBand: true })),
+        ]);
       if (this.band.high <= addedEdge(amount, reach))
         return delaysUpTo(amount, this.band.high, this.loop.time, this.unknown(REAL));
       return throughChannel(this.unknown({ ...COMPLEX, isBeyondReach: reach < MOST_SECTIONS * FIRST_REACH }), 0);
