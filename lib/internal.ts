@@ -3,6 +3,7 @@
 export * from './arpack.js';
 export * from './assemble.js';
 export * from './band-hessenberg.js';
+export * from './batches.js';
 export * from './blas.js';
 export * from './coerce.js';
 export type { Complex, Scalar } from './complex.js';

@@ -102,10 +102,3 @@ export function triangularLyapunovFactor({ A, E }: TriangularPencil, B: Matrix):
   native.triangularLyapunovFactor(A, E, B, U);
   return U;
 }
-
-/** For a real A in Hessenberg form, a matrix of the same order whose eigenvalues are the squares of those of [[A, I], [-I, -A^T]]. */
-export function squaredHamiltonian(A: Matrix): Matrix {
-  const T = Matrix.zeros(A.rows);
-  native.squaredHamiltonian(A, T);
-  return T;
-}

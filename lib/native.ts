@@ -64,7 +64,8 @@ interface Addon {
   smallResponse(A: Matrix, B: Matrix, C: Matrix, D: Maybe, re: number, im: number, figures: Matrix): number;
   followRecurrence(step: Matrix, reading: Matrix, x: Matrix, outputs: Matrix): number;
   triangularLyapunovFactor(S: Matrix, T: Maybe, B: Matrix, U: Matrix): number;
-  squaredHamiltonian(A: Matrix, T: Matrix): number;
+  squaredHamiltonians(A: Matrix, T: Matrix, threads: number): number;
+  eigenOfEach(matrices: Matrix, values: Matrix, threads: number): number;
   smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, sigma: Matrix, tolerance: number, threads: number): number;
   feedbackSlopes(
     P: Matrix,

@@ -1,5 +1,6 @@
 // Eigenvalues, Schur and QZ forms, and their reordering. Each overwrites its matrices.
 #include "hessenberg_qr.h"
+#include "parallel.h"
 #include "routines.h"
 
 namespace resolvent {
@@ -34,12 +35,8 @@ char job(const View<T>& vectors) { return vectors ? 'V' : 'N'; }
 
 // For real A, a conjugate pair's vector comes as two columns: its real and imaginary parts.
 template <class T>
-double eigen(Arguments& args) {
-  Dim n;
-  const auto A = args.matrix<T>("A", WriteFinite, n, n);
-  const auto values = args.matrix<Complex>("values", Write, n, 1);
-  const auto left = args.matrix<T>("left", OptionalWrite, n, n), right = args.matrix<T>("right", OptionalWrite, n, n);
-  if (n == 0) return 0;
+void solveEigen(const View<T>& A, const View<Complex>& values, const View<T>& left, const View<T>& right) {
+  const int n = A.rows;
   int info = 0;
   if constexpr (isComplex<T>) {
     const Scratch<double> reals(2 * size_t(n));
@@ -49,6 +46,15 @@ double eigen(Arguments& args) {
     withWorkspace<T>([&](T* work, int size) { call(geev<T>, job(left), job(right), n, A, split.re, split.im, left, right, work, size, &info); });
   }
   requireConverged(info, "the QR algorithm");
+}
+
+template <class T>
+double eigen(Arguments& args) {
+  Dim n;
+  const auto A = args.matrix<T>("A", WriteFinite, n, n);
+  const auto values = args.matrix<Complex>("values", Write, n, 1);
+  const auto left = args.matrix<T>("left", OptionalWrite, n, n), right = args.matrix<T>("right", OptionalWrite, n, n);
+  if (n > 0) solveEigen(A, values, left, right);
   return 0;
 }
 
@@ -83,6 +89,28 @@ double quickSchur(Arguments& args) {
   const auto Z = args.matrix<double>("Z", OptionalWrite, height, n);
   const bool wantsT = args.flag("what is wanted", "TV") == 'T';
   return !realSchur(A, wantsT, wantsT && Z.rows > 0 ? Z : View<double>{}, values.data);
+}
+
+// The eigenvalues of square matrices that stand side by side, a column for each. They share so many threads.
+template <class T>
+double eigenOfEach(Arguments& args) {
+  Dim n, width, count;
+  const auto all = args.matrix<T>("the matrices", WriteFinite, n, width);
+  const auto values = args.matrix<Complex>("values", Write, n, count);
+  const int threads = args.integer("threads", 1, 64);
+  if (double(n) * count != width) Arguments::reject("SHAPE_MISMATCH", "values", "must have a column for each matrix");
+  if (n == 0) return 0;
+  if (threads > 1) useThreads(false);
+  inParallel(threads, [&](int part) {
+    for (int k = part; k < count; k += threads) {
+      const View<T> A{&all(0, k * n), n, n, all.ld, true}, none;
+      const View<Complex> own{&values(0, k), n, 1, n, true};
+      if constexpr (!isComplex<T>)
+        if (realSchur(A, false, none, own.data)) continue;
+      solveEigen(A, own, none, none);
+    }
+  });
+  return 0;
 }
 
 void requireSwapped(int info) {
@@ -236,6 +264,7 @@ void exportEigenproblems(Napi::Object exports) {
   EXPORT_LAPACK(eigen);
   EXPORT_LAPACK(schur);
   EXPORT(quickSchur);
+  EXPORT_LAPACK(eigenOfEach);
   EXPORT_LAPACK(reorderSchur);
   EXPORT_LAPACK(generalizedEigen);
   EXPORT_LAPACK(qz);

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "blas.h"
+#include "parallel.h"
 #include "routines.h"
 #include "vectorized.h"
 
@@ -74,9 +75,8 @@ double extend(const View<double>& V, int count, double* w, double* along) {
 }
 
 // T, which is zero, becomes a Hessenberg matrix with the squares of the eigenvalues of H, each pair once. Only the Hessenberg part of A is read.
-double squaredHamiltonian(Arguments& args) {
-  Dim n;
-  const auto given = args.matrix<double>("A", Finite, n, n), T = args.matrix<double>("T", Write, n, n);
+void reduceSquare(const View<double>& given, const View<double>& T) {
+  const int n = given.rows;
   const size_t order = n;
   const Scratch<double> padded(order * (order + kColumns)), basis(2 * order * (order + 2)), vectors(5 * order + 2);
   const View<double> A{padded.get(), n, n, std::max<int>(n, 1), true}, V{basis.get(), 2 * n, n, 2 * n, true};
@@ -97,11 +97,22 @@ double squaredHamiltonian(Arguments& args) {
     std::copy_n(along, k + 1, &T(0, k));
     if (k + 1 < n) T(k + 1, k) = length;
   }
+}
+
+// The same for square matrices that stand side by side, which share so many threads.
+double squaredHamiltonians(Arguments& args) {
+  Dim n, width;
+  const auto A = args.matrix<double>("A", Finite, n, width), T = args.matrix<double>("T", Write, n, width);
+  const int threads = args.integer("threads", 1, 64);
+  if (n == 0) return 0;
+  inParallel(threads, [&](int part) {
+    for (int k = part; k < width / n; k += threads) reduceSquare({&A(0, k * n), n, n, A.ld, true}, {&T(0, k * n), n, n, T.ld, true});
+  });
   return 0;
 }
 
 }  // namespace
 
-void exportIsotropic(Napi::Object exports) { EXPORT(squaredHamiltonian); }
+void exportIsotropic(Napi::Object exports) { EXPORT(squaredHamiltonians); }
 
 }  // namespace resolvent

@@ -3,7 +3,7 @@
  * come in mirror pairs about it. No threshold can tell them for certain, so the choice is generous
  * and the caller lets function values decide.
  */
-import { add, type Complex, cx, eigenvaluesInPlace, LU, type Matrix, normBound } from '#lib';
+import { add, type Complex, cx, eigenvaluesInPlace, eigenvaluesOfEach, LU, type Matrix, normBound } from '#lib';
 import { EPS, wrapAngle } from '../../support/numbers.js';
 
 /** Relative distance within which a pair may be two crossings that rounding has pushed off the curve. */
@@ -24,12 +24,22 @@ function candidates(points: Complex[], isNear: (z: Complex) => boolean, apart: (
   return finite.filter((z) => isNear(z) || !hasMirror(z));
 }
 
+/** `size` is that of the problem, by which its rounding errors go. */
+function nearAxis(values: Complex[], size: number, slack: number): Complex[] {
+  const floor = slack + 1e3 * EPS * size;
+  const isNear = (z: Complex): boolean => Math.abs(z.re) <= NEAR * Math.abs(z.im) + floor;
+  return candidates(values, isNear, (a, b) => a - b);
+}
+
 /** The eigenvalues of M - z N that may be imaginary, or are within `slack` of it. It overwrites both matrices. */
 export function nearlyImaginary(M: Matrix, N: Matrix | undefined, slack: number): Complex[] {
-  const floor = slack + (1e3 * EPS * normBound(M)) / (N ? normBound(N) : 1);
-  const isNear = (z: Complex): boolean => Math.abs(z.re) <= NEAR * Math.abs(z.im) + floor;
-  return candidates(eigenvaluesInPlace(M, N), isNear, (a, b) => a - b);
+  const size = normBound(M) / (N ? normBound(N) : 1);
+  return nearAxis(eigenvaluesInPlace(M, N), size, slack);
 }
+
+/** The same for several matrices of one order, on all cores. */
+export const nearlyImaginaryOfEach = (matrices: readonly Matrix[]): Complex[][] =>
+  eigenvaluesOfEach(matrices).map((values, k) => nearAxis(values, normBound(matrices[k]), 0));
 
 /** The pencil's eigenvalues from those of (M - p N)^-1 (M + p N), unless the pole p is nearly one of them. */
 function byCayleyTransform(M: Matrix, N: Matrix): Complex[] | undefined {

@@ -2,7 +2,7 @@
  * The imaginary eigenvalues of H = [[A, I], [-I, -A^T]], for a real A, from a matrix of half its order. The square of H
  * is skew-Hamiltonian, so its Krylov spaces are isotropic and hold each eigenvalue once (Van Loan 1984; Mehrmann and Watkins 2001).
  */
-import { cx, eigenvaluesInPlace, frobenius, hessenberg, Matrix, multiplyInto, Random, squaredHamiltonian } from '#lib';
+import { cx, frobenius, hessenberg, Matrix, multiplyInto, Random, squaredHamiltonianEigenvalues } from '#lib';
 import { EPS } from '../../support/numbers.js';
 
 /** Below this order the eigenvalues of H itself cost no more. */
@@ -23,15 +23,27 @@ function isHessenberg(A: Matrix): boolean {
   return true;
 }
 
-/** Every t at which 1 may be a singular value of A - i t; undefined where squaring would be slower or less accurate. */
-export function unitCrossings(A: Matrix): number[] | undefined {
-  const n = A.rows;
-  const random = new Random();
-  const size = A.isComplex || n < LEAST_ORDER || !(frobenius(A) < LARGEST_NORM * n) ? Infinity : normEstimate(A, random);
-  if (!(size <= LARGEST_NORM)) return undefined;
-  const T = squaredHamiltonian(isHessenberg(A) ? A : hessenberg(A).H);
-  // A pair of crossings that rounding has merged comes out just off the negative axis.
-  return eigenvaluesInPlace(T)
-    .filter((square) => Math.abs(square.im) <= 1e-4 * -square.re || cx.abs(square) <= 1e4 * EPS * (1 + size) ** 2)
-    .flatMap((square) => [1, -1].map((sign) => sign * Math.abs(cx.sqrt(square).im)));
+/** ‖A‖; undefined where squaring would be slower or less accurate. */
+function sizeIfFit(A: Matrix): number | undefined {
+  if (A.isComplex || A.rows < LEAST_ORDER || !(frobenius(A) < LARGEST_NORM * A.rows)) return undefined;
+  const size = normEstimate(A, new Random());
+  return size <= LARGEST_NORM ? size : undefined;
 }
+
+/** For each of some matrices of one order, every t at which 1 may be a singular value of A - i t; undefined for one that is not fit for this. */
+export function unitCrossingsOfEach(matrices: readonly Matrix[]): (number[] | undefined)[] {
+  const sizes = matrices.map(sizeIfFit);
+  const fit = matrices.filter((_, k) => sizes[k] !== undefined);
+  const found = squaredHamiltonianEigenvalues(fit.map((A) => (isHessenberg(A) ? A : hessenberg(A).H)));
+  return sizes.map((size) =>
+    size === undefined
+      ? undefined
+      : found
+          .shift()
+          // A pair of crossings that rounding has merged comes out just off the negative axis.
+          ?.filter((square) => Math.abs(square.im) <= 1e-4 * -square.re || cx.abs(square) <= 1e4 * EPS * (1 + size) ** 2)
+          .flatMap((square) => [1, -1].map((sign) => sign * Math.abs(cx.sqrt(square).im))),
+  );
+}
+
+export const unitCrossings = (A: Matrix): number[] | undefined => unitCrossingsOfEach([A])[0];

@@ -12,7 +12,7 @@ import { clamp, EPS } from '../../support/numbers.js';
 import { LevelSearch } from '../level-set/level-search.js';
 import { bestPeak } from '../level-set/maximize.js';
 import { climbProfile } from '../level-set/profile.js';
-import type { Lines } from './line-profile.js';
+import type { CurveLevel, Lines } from './line-profile.js';
 import type { Candidate, Minimum } from './problem.js';
 import { descendOnLines } from './ridge.js';
 
@@ -28,9 +28,17 @@ const MOST_TESTS = 30;
 /** A curve well above the best value is bounded only to this share of the difference. */
 const LOOSENESS = 0.08;
 const ROUGH = 10;
+/** From this order two pieces are split at a time. The number does not follow the cores, so that every machine gets the same answer. */
+const PAIRED_ORDER = 48;
 
-/** The least f on one curve. `hints` are points near which it may be. */
-export function lowestOn(lines: Lines, x: number, best: number, hints: readonly Complex[], control: IterationControl): Curve {
+/** The search for the least f on one curve. `hints` are points near which it may be. It pauses before each level test. */
+function* searchOn(
+  lines: Lines,
+  x: number,
+  best: number,
+  hints: readonly Complex[],
+  control: IterationControl,
+): Generator<CurveLevel, Curve> {
   const { boundary, isReal, weights } = lines.problem;
   const position = boundary.edge + x;
   const profile = lines.profile(position);
@@ -53,11 +61,26 @@ export function lowestOn(lines: Lines, x: number, best: number, hints: readonly 
     );
     const found = { x, z: boundary.point(position, peak.t), value: 1 / (weight * peak.value) };
     if (peak.value === Infinity || test === MOST_TESTS || control.isOutOfTime()) return { ...found, floor: 0 };
-    const { higher, bound } = search.above(peak.value * (1 + slack), peak);
+    const level = peak.value * (1 + slack);
+    yield { position, level };
+    const { higher, bound } = search.above(level, peak);
     if (higher.length === 0) return { ...found, floor: 1 / bound };
     starts = higher;
   }
 }
+
+/** Runs searches side by side, so that their level tests share the cores. */
+function together(lines: Lines, searches: readonly Generator<CurveLevel, Curve>[]): Curve[] {
+  let steps = searches.map((search) => search.next());
+  while (steps.some(({ done }) => !done)) {
+    lines.prepare(steps.flatMap((step) => (step.done ? [] : [step.value])));
+    steps = steps.map((step, k) => (step.done ? step : searches[k].next()));
+  }
+  return steps.flatMap((step) => (step.done ? [step.value] : []));
+}
+
+export const lowestOn = (lines: Lines, x: number, best: number, hints: readonly Complex[], control: IterationControl): Curve =>
+  together(lines, [searchOn(lines, x, best, hints, control)])[0];
 
 /** The least that β can be between two curves. */
 function distanceBound(a: Curve, b: Curve): number {
@@ -107,40 +130,53 @@ export function branchAndBound(
   const { low, high, growth, mostCurves, enough = Infinity } = span;
   let best = start;
   const curves: Curve[] = [];
-  const add = (x: number, at: number): void => {
-    const hints = [curves[at - 1], curves[at]].flatMap((curve) => (curve ? [curve.z] : []));
-    const curve = lowestOn(lines, x, Math.min(best.value, enough), hints.length > 0 ? hints : [best.z], control);
-    curves.splice(at, 0, curve);
-    if (curve.value < best.value * (1 - control.tolerance / 4))
-      best = minBy([best, descendOnLines(lines, curve.z, control.tolerance)], ({ value }) => value);
+  const add = (places: readonly number[]): void => {
+    const searches = places.map((x) => {
+      const hints = [curves.findLast((curve) => curve.x < x), curves.find((curve) => curve.x >= x)].flatMap((curve) =>
+        curve ? [curve.z] : [],
+      );
+      return searchOn(lines, x, Math.min(best.value, enough), hints.length > 0 ? hints : [best.z], control);
+    });
+    for (const curve of together(lines, searches)) {
+      curves.splice(curves.findLastIndex(({ x }) => x <= curve.x) + 1, 0, curve);
+      if (curve.value < best.value * (1 - control.tolerance / 4))
+        best = minBy([best, descendOnLines(lines, curve.z, control.tolerance)], ({ value }) => value);
+    }
   };
+  const atOnce = problem.A.rows < PAIRED_ORDER ? 1 : 2;
   const first = clamp(problem.boundary.position(start.z) - problem.boundary.edge, low, high);
-  for (const x of new Set([low, first, high])) if (x < Infinity && !control.isOutOfTime()) add(x, curves.length);
+  const ends = [...new Set([low, first, high])].filter((x) => x < Infinity);
+  for (let k = 0; k < ends.length && !control.isOutOfTime(); k += atOnce) add(ends.slice(k, k + atOnce));
   if (control.isOutOfTime()) return { ...best, lower: 0, proven: false };
   for (let lowerBefore = 0; ; ) {
     const pieces = curves.map((a, k) => {
       const b: Curve | undefined = curves[k + 1];
       const bound = growth === undefined ? (b ? distanceBound(a, b) : a.floor) : kreissBound(a, b, growth);
       // A piece whose chord is as good as its ends gains nothing from another curve.
-      const ends = Math.min(...[a, b ?? a].map(({ floor, x }) => (growth === undefined ? floor : floor / x)));
+      const atEnds = Math.min(...[a, b ?? a].map(({ floor, x }) => (growth === undefined ? floor : floor / x)));
       const narrow = b !== undefined && b.x - a.x <= 8 * EPS * (Math.abs(b.x) + problem.boundary.edge + EPS * cx.abs(best.z));
       return {
         k,
         bound,
-        open: !narrow && bound < Math.min(ends * (1 - control.tolerance / 4), best.value * (1 - control.tolerance), enough),
+        open: !narrow && bound < Math.min(atEnds * (1 - control.tolerance / 4), best.value * (1 - control.tolerance), enough),
       };
     });
     const lower = Math.min(best.value, minBy(pieces, ({ bound }) => bound).bound);
-    const worst = minBy(
+    const worst = sortBy(
       pieces.filter(({ open }) => open),
       ({ bound }) => bound,
-    );
+    ).slice(0, atOnce);
     // A curve that the time limit left with no bound closes the pieces beside it, but proves nothing.
     if (control.meter.wasCutShort) return { ...best, lower: Math.min(best.value, Math.max(lower, lowerBefore)), proven: false };
     lowerBefore = lower;
-    if (!worst || curves.length >= mostCurves || !report(best.value)) return { ...best, lower, proven: !worst };
-    const a = curves[worst.k].x;
-    const b = curves[worst.k + 1]?.x ?? 64 * curves[worst.k].x;
-    add(growth === undefined ? (a + b) / 2 : a === 0 ? b / 8 : Math.sqrt(a) * Math.sqrt(b), worst.k + 1);
+    if (worst.length === 0 || curves.length >= mostCurves || !report(best.value))
+      return { ...best, lower, proven: worst.length === 0 };
+    add(
+      worst.map(({ k }) => {
+        const a = curves[k].x;
+        const b = curves[k + 1]?.x ?? 64 * a;
+        return growth === undefined ? (a + b) / 2 : a === 0 ? b / 8 : Math.sqrt(a) * Math.sqrt(b);
+      }),
+    );
   }
 }

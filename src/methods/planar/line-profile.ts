@@ -19,9 +19,10 @@ import {
   stacked,
   timesAdjoint,
   triangularized,
+  unlessFailing,
 } from '#lib';
-import { nearlyImaginary, nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenvalues.js';
-import { unitCrossings } from '../../eigen/hamiltonian/squared-hamiltonian.js';
+import { nearlyImaginary, nearlyImaginaryOfEach, nearlyUnimodularAngles } from '../../eigen/hamiltonian/boundary-eigenvalues.js';
+import { unitCrossingsOfEach } from '../../eigen/hamiltonian/squared-hamiltonian.js';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import { range } from '../../support/lists.js';
 import { EPS } from '../../support/numbers.js';
@@ -32,6 +33,12 @@ import { PoleBounds } from './pole-bounds.js';
 import type { PlanarProblem } from './problem.js';
 
 export type FirstOrder = PlanarProblem & { A: Matrix };
+
+/** A level test on the curve at a position. */
+export interface CurveLevel {
+  position: number;
+  level: number;
+}
 
 /** Below this share of ‖B‖, a level is lost in forming B B^H. */
 export const SQUARING_LIMIT = 1e-4;
@@ -86,6 +93,7 @@ export class Lines {
   private readonly border: Matrix | undefined;
   private readonly spare: Matrix[];
   private readonly lanczos: LargestSingular;
+  private prepared: (CurveLevel & { crossings: number[] })[] = [];
 
   constructor(readonly problem: FirstOrder) {
     const { A, B, meter } = problem;
@@ -162,15 +170,39 @@ export class Lines {
     };
   }
 
+  /** Solves the eigenproblems of these tests together, for the profiles that are about to ask for them. */
+  prepare(tests: readonly CurveLevel[]): void {
+    const found = unlessFailing('NO_CONVERGENCE', () => this.crossingsOfEach(tests)) ?? [];
+    this.prepared = found.map((crossings, k) => ({ ...tests[k], crossings }));
+  }
+
+  private crossingsOfEach(tests: readonly CurveLevel[]): number[][] {
+    const { boundary, B, meter } = this.problem;
+    const isPlain = !B && boundary.time === 'continuous';
+    const halved = isPlain
+      ? unitCrossingsOfEach(tests.map(({ position, level }) => shifted(this.factor, -position).scale(level)))
+      : [];
+    const pencils = tests.map(({ position, level }, k) => {
+      meter.countEigensolve();
+      return halved[k]
+        ? undefined
+        : levelPencil(this.problem, position, 1 / level, B && 1 / level < SQUARING_LIMIT * normBound(B));
+    });
+    const standard = nearlyImaginaryOfEach(pencils.flatMap((pencil) => (pencil && !pencil.N ? [pencil.K] : [])));
+    return pencils.map((pencil, k) => {
+      if (!pencil) return (halved[k] ?? []).map((t) => t / tests[k].level);
+      const { K, N } = pencil;
+      if (N && boundary.time === 'discrete') return nearlyUnimodularAngles(K, N);
+      return (N ? nearlyImaginary(K, N, 0) : (standard.shift() ?? [])).map(({ im }) => im);
+    });
+  }
+
   profile(position: number): Profile<GainSample> {
-    const { boundary, isReal, B, meter } = this.problem;
+    const { boundary, isReal, B } = this.problem;
     const at = (t: number): GainSample => this.sample(position, t);
     const crossings = (level: number): number[] => {
-      meter.countEigensolve();
-      const quick = !B && boundary.time === 'continuous' && unitCrossings(shifted(this.factor, -position).scale(level));
-      if (quick) return quick.map((t) => t / level);
-      const { K, N } = levelPencil(this.problem, position, 1 / level, B && 1 / level < SQUARING_LIMIT * normBound(B));
-      return boundary.time === 'discrete' && N ? nearlyUnimodularAngles(K, N) : nearlyImaginary(K, N, 0).map(({ im }) => im);
+      const ready = this.prepared.find((test) => test.position === position && test.level === level);
+      return ready?.crossings ?? this.crossingsOfEach([{ position, level }])[0];
     };
     const reach = (t: number): number => {
       const z = boundary.point(position, t);

@@ -3,7 +3,19 @@
  * are where a ray from the origin meets the level set. The least squared angle between an eigenvalue and the
  * ray is continuous in its direction, and is interpolated until it is seen to be positive or a zero turns up.
  */
-import { blocks, type Complex, cx, eigenvalues, LU, Matrix, normBound, scaled, shifted, timesAdjoint } from '#lib';
+import {
+  blocks,
+  type Complex,
+  cx,
+  eigenvalues,
+  eigenvaluesInPlace,
+  LU,
+  Matrix,
+  normBound,
+  scaled,
+  shifted,
+  timesAdjoint,
+} from '#lib';
 import { companion, eigenvalueScales } from '../../eigen/polynomial/polynomial.js';
 import { ChebyshevGrid } from '../../support/chebyshev.js';
 import { subdivide } from '../../support/intervals.js';
@@ -59,7 +71,7 @@ function rayEigenvalues(problem: PlanarProblem, angle: number, level: number): C
     ]);
   });
   const leading = parts.length === 2 ? new LU(parts[1]) : undefined;
-  if (leading && leading.reciprocalCondition() > 1e-4) return eigenvalues(leading.solve(parts[0]).scale(-1));
+  if (leading && leading.reciprocalCondition() > 1e-4) return eigenvaluesInPlace(leading.solve(parts[0]).scale(-1));
   const scales = eigenvalueScales(coefficients);
   const scale = scales[scales.length >> 1];
   const { A, E } = companion(parts, scale);
