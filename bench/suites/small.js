@@ -58,7 +58,7 @@ export function loops() {
 
   const steps = timed(() => models.map((G) => stepResponse(G)), ROUNDS / 10);
   const peer = peerOn('step', plants);
-  const settle = steps.result.every(({ figures }, k) => agree(figures[0].finalValue, peer.values[k], 1e-7));
+  const settle = steps.result.every(({ final }, k) => agree(final, peer.values[k], 1e-7));
   row(
     'step response and figures, 10 states',
     peer.seconds / steps.seconds,

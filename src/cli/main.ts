@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 /** The command line. The rest is imported late, so that even a missing addon gets a one-line message. */
 import { CommanderError } from 'commander';
 
