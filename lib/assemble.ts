@@ -4,6 +4,7 @@ import { type AnyMatrix, asDense, type MatrixLike, shapeOf } from './coerce.js';
 import { hypotenuse } from './complex.js';
 import { InputError } from './errors.js';
 import { Matrix } from './matrix.js';
+import { doubles } from './workspace.js';
 
 /** A block matrix. A `0` is a zero block, whose size the others in its row and column fix. */
 export function blocks(given: readonly (readonly (MatrixLike | 0)[])[]): Matrix {
@@ -60,10 +61,13 @@ export function selectColumns(M: Matrix, columns: readonly number[]): Matrix {
 export function rescaled(M: Matrix, rowScales?: ArrayLike<number>, colScales?: ArrayLike<number>): Matrix {
   const S = M.clone();
   const { data, rows, isComplex } = S;
+  // One kind of list, whatever was given, keeps the inner loop quick.
+  const down = doubles(rows);
+  for (let i = 0; i < rows; i++) down[i] = rowScales?.[i] ?? 1;
   for (let j = 0, at = 0; j < S.cols; j++) {
     const across = colScales?.[j] ?? 1;
     for (let i = 0; i < rows; i++) {
-      const factor = (rowScales?.[i] ?? 1) * across;
+      const factor = down[i] * across;
       data[at++] *= factor;
       if (isComplex) data[at++] *= factor;
     }
@@ -103,8 +107,18 @@ export const moduliOf = (M: AnyMatrix): AnyMatrix => (M instanceof Matrix ? magn
 /** The entries in these rows and columns. */
 export function submatrix(M: Matrix, rows: readonly number[], cols: readonly number[]): Matrix {
   const picked = Matrix.zeros(rows.length, cols.length, M.isComplex);
-  for (let j = 0; j < cols.length; j++)
-    for (let i = 0; i < rows.length; i++) picked.set(i, j, M.re(rows[i], cols[j]), M.im(rows[i], cols[j]));
+  const { data } = picked;
+  const from = M.data;
+  for (let j = 0, at = 0; j < cols.length; j++) {
+    const start = cols[j] * M.stride;
+    if (!M.isComplex) for (let i = 0; i < rows.length; i++) data[at++] = from[start + rows[i]];
+    else {
+      for (let i = 0; i < rows.length; i++) {
+        data[at++] = from[2 * (start + rows[i])];
+        data[at++] = from[2 * (start + rows[i]) + 1];
+      }
+    }
+  }
   return picked;
 }
 

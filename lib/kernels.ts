@@ -102,3 +102,10 @@ export function triangularLyapunovFactor({ A, E }: TriangularPencil, B: Matrix):
   native.triangularLyapunovFactor(A, E, B, U);
   return U;
 }
+
+/** A matrix of half the order that has each double eigenvalue of the real skew-Hamiltonian N once. */
+export function halvedSkewHamiltonian(N: Matrix): Matrix {
+  const T = Matrix.zeros(N.rows / 2);
+  native.halveSkewHamiltonian(T, N);
+  return T;
+}

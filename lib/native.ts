@@ -65,6 +65,7 @@ interface Addon {
   followRecurrence(step: Matrix, reading: Matrix, x: Matrix, outputs: Matrix): number;
   triangularLyapunovFactor(S: Matrix, T: Maybe, B: Matrix, U: Matrix): number;
   squaredHamiltonians(A: Matrix, T: Matrix, threads: number): number;
+  halveSkewHamiltonian(T: Matrix, N: Matrix): number;
   eigenOfEach(matrices: Matrix, values: Matrix, threads: number): number;
   smallestSingularValues(T: Matrix, points: Matrix, start: Matrix, sigma: Matrix, tolerance: number, threads: number): number;
   feedbackSlopes(

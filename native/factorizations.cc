@@ -19,6 +19,8 @@ FORTRAN_PAIR(orghr, dorghr, zunghr);
 FORTRAN(gebal);
 FORTRAN(lacpy);
 
+// A matrix with no more entries than this in a column, on average, is eliminated with its zeros skipped.
+constexpr double kSparseEntries = 6;
 // More than the panels of any blocked routine take.
 constexpr double kWorkColumns = 256;
 
@@ -35,15 +37,23 @@ double lu(Arguments& args) {
   const auto A = args.matrix<T>("A", WriteFinite, n, n);
   int* pivots = args.integers("pivots", Write, n);
   double norm = 0;
+  size_t nonzeros = 0;
   for (int j = 0; j < n; j++) {
     double sum = 0;
-    for (int i = 0; i < n; i++) sum += modulus(A(i, j));
+    for (int i = 0; i < n; i++)
+      if (A(i, j) != T(0)) sum += modulus(A(i, j)), nonzeros++;
     norm = std::max(norm, sum);
   }
+  // A modal or a banded model stays nearly empty. If the matrix fills in instead, LAPACK takes what is left.
+  const double mostColumns = n <= kSmallLuOrder ? INFINITY : nonzeros <= kSparseEntries * n ? 2 * kSparseEntries * n : 0;
+  bool isSingular = false;
+  const int done = eliminate(A, pivots, isSingular, mostColumns), left = n - done;
   int info = 0;
-  if (n <= kSmallLuOrder) info = smallLu(A, pivots);
-  else call(getrf<T>, n, n, A, pivots, &info);
-  return info > 0 ? -1 : norm;
+  if (left > 0) call(getrf<T>, left, left, &A(done, done), A.ld, pivots + done, &info);
+  for (int k = done; k < n; k++) pivots[k] += done;
+  for (int j = 0; j < done; j++)
+    for (int k = done; k < n; k++) std::swap(A(k, j), A(pivots[k] - 1, j));
+  return isSingular || info > 0 ? -1 : norm;
 }
 
 template <class T>

@@ -74,14 +74,14 @@ double extend(const View<double>& V, int count, double* w, double* along) {
   return 0;
 }
 
-// T, which is zero, becomes a Hessenberg matrix with the squares of the eigenvalues of H, each pair once. Only the Hessenberg part of A is read.
-void reduceSquare(const View<double>& given, const View<double>& T) {
-  const int n = given.rows;
+// T, which is zero, becomes a Hessenberg matrix with each double eigenvalue of a skew-Hamiltonian matrix once. `apply(x, y)` sets y to its product with x.
+template <class Apply>
+void reduce(Apply apply, const View<double>& T) {
+  const int n = T.rows;
   const size_t order = n;
-  const Scratch<double> padded(order * (order + kColumns)), basis(2 * order * (order + 2)), vectors(5 * order + 2);
-  const View<double> A{padded.get(), n, n, std::max<int>(n, 1), true}, V{basis.get(), 2 * n, n, 2 * n, true};
-  double *half = vectors.get(), *w = half + 2 * order, *along = w + 2 * order;
-  for (int j = 0; j < n; j++) std::copy_n(&given(0, j), std::min<int>(n, j + 2), &A(0, j));
+  const Scratch<double> basis(2 * order * (order + 2)), vectors(3 * order + 2);
+  const View<double> V{basis.get(), 2 * n, n, 2 * n, true};
+  double *w = vectors.get(), *along = w + 2 * order;
   uint32_t seed = 1;
   double length = 0;
   for (int k = 0; k < n; k++) {
@@ -90,8 +90,7 @@ void reduceSquare(const View<double>& given, const View<double>& T) {
       for (int i = 0; i < 2 * n; i++) w[i] = int32_t(seed = seed * 1664525 + 1013904223) / 2147483648.0;
       length = extend(V, k, w, along);
     }
-    applyHamiltonian(A, &V(0, k), half);
-    applyHamiltonian(A, half, w);
+    apply(&V(0, k), w);
     std::fill_n(along, k + 2, 0.0);
     length = extend(V, k + 1, w, along);
     std::copy_n(along, k + 1, &T(0, k));
@@ -99,7 +98,23 @@ void reduceSquare(const View<double>& given, const View<double>& T) {
   }
 }
 
-// The same for square matrices that stand side by side, which share so many threads.
+// Only the Hessenberg part of A is read.
+void reduceSquare(const View<double>& given, const View<double>& T) {
+  const int n = given.rows;
+  const Scratch<double> padded(size_t(n) * (n + kColumns)), half(2 * size_t(n));
+  const View<double> A{padded.get(), n, n, n, true};
+  for (int j = 0; j < n; j++) std::copy_n(&given(0, j), std::min(n, j + 2), &A(0, j));
+  reduce([&](const double* x, double* y) { applyHamiltonian(A, x, half.get()), applyHamiltonian(A, half.get(), y); }, T);
+}
+
+double halveSkewHamiltonian(Arguments& args) {
+  Dim n;
+  const auto T = args.matrix<double>("T", Write, n, n), N = args.matrix<double>("N", Finite, 2 * n, 2 * n);
+  reduce([&](const double* x, double* y) { call(gemv<double>, 'N', N.rows, N.cols, 1.0, N, x, 1, 0.0, y, 1); }, T);
+  return 0;
+}
+
+// For square matrices A that stand side by side, and share so many threads.
 double squaredHamiltonians(Arguments& args) {
   Dim n, width;
   const auto A = args.matrix<double>("A", Finite, n, width), T = args.matrix<double>("T", Write, n, width);
@@ -113,6 +128,9 @@ double squaredHamiltonians(Arguments& args) {
 
 }  // namespace
 
-void exportIsotropic(Napi::Object exports) { EXPORT(squaredHamiltonians); }
+void exportIsotropic(Napi::Object exports) {
+  EXPORT(squaredHamiltonians);
+  EXPORT(halveSkewHamiltonian);
+}
 
 }  // namespace resolvent

@@ -151,7 +151,9 @@ double smallResponse(Arguments& args) {
     for (int i = 0; i < n; i++) T(i, j) = -A(i, j);
     T(j, j) += z;
   }
-  if (smallLu(T, pivots)) return 1;
+  bool isSingular = false;
+  eliminate(T, pivots, isSingular);
+  if (isSingular) return 1;
   for (int r = 0; r < outputs; r++) {
     for (int i = 0; i < n; i++) Y(i, r) = C(r, i);
     smallSolve('T', T, pivots, &Y(0, r));
@@ -175,11 +177,14 @@ double smallResponse(Arguments& args) {
   return 0;
 }
 
+// y = M x, for an M that is padded to a multiple of four rows.
 FOR_EACH_PROCESSOR void multiplyVector(const View<double>& M, const double* x, double* __restrict y) {
-  std::fill_n(y, M.rows, 0.0);
-  for (int j = 0; j < M.cols; j++) {
-    const double *column = &M(0, j), weight = x[j];
-    for (int i = 0; i < M.rows; i++) y[i] += weight * column[i];
+  typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
+  if (M.rows > kSmallLuOrder) return call(gemv<double>, 'N', M.rows, M.cols, 1.0, M, x, 1, 0.0, y, 1);
+  for (int i = 0; i < M.rows; i += 4) {
+    Quad sum = {};
+    for (int j = 0; j < M.cols; j++) sum += x[j] * *reinterpret_cast<const Quad*>(&M(i, j));
+    *reinterpret_cast<Quad*>(y + i) = sum;
   }
 }
 
@@ -189,9 +194,12 @@ double followRecurrence(Arguments& args) {
   const auto step = args.matrix<double>("step", Read, n, width), reading = args.matrix<double>("reading", Read, ports, width);
   const auto x = args.matrix<double>("x", Write, width, 1), outputs = args.matrix<double>("outputs", Write, count, ports);
   if (n > width) Arguments::reject("SHAPE_MISMATCH", "step", "must have no more rows than columns");
-  const Scratch<double> next(n);
+  const int height = (n + 3) / 4 * 4;
+  const Scratch<double> next(height), entries(size_t(height) * width);
+  const auto padded = viewOf(entries.get(), height, width);
+  for (int j = 0; j < width; j++) std::copy_n(&step(0, j), int(n), &padded(0, j));
   for (int k = 0; k < count; k++) {
-    multiplyVector(step, x.data, next.get());
+    multiplyVector(padded, x.data, next.get());
     std::copy_n(next.get(), int(n), x.data);
     for (int i = 0; i < ports; i++) {
       double sum = 0;

@@ -30,12 +30,12 @@ inline Complex quotient(Complex a, Complex b) {
   return {(a.real() * ratio + a.imag()) / size, (a.imag() * ratio - a.real()) / size};
 }
 
-// Returns whether a pivot is zero.
+// Eliminates column by column, skipping zeros, until it has updated `mostColumns` columns in all. Returns how many columns are done.
 template <class T>
-inline bool smallLu(const View<T>& A, int* pivots) {
+inline int eliminate(const View<T>& A, int* pivots, bool& isSingular, double mostColumns = INFINITY) {
   const int n = A.rows;
-  bool isSingular = false;
   for (int k = 0; k < n; k++) {
+    if (mostColumns <= 0) return k;
     T* column = &A(0, k);
     int best = k;
     for (int i = k + 1; i < n; i++)
@@ -46,14 +46,17 @@ inline bool smallLu(const View<T>& A, int* pivots) {
       continue;
     }
     for (int j = 0; best != k && j < n; j++) std::swap(A(k, j), A(best, j));
-    for (int i = k + 1; i < n; i++) column[i] = quotient(column[i], column[k]);
+    for (int i = k + 1; i < n; i++)
+      if (column[i] != T(0)) column[i] = quotient(column[i], column[k]);
     for (int j = k + 1; j < n; j++) {
       T* __restrict later = &A(0, j);
       const T factor = later[k];
+      if (factor == T(0)) continue;
       for (int i = k + 1; i < n; i++) later[i] -= times(column[i], factor);
+      mostColumns--;
     }
   }
-  return isSingular;
+  return n;
 }
 
 // x = op(A)^-1 x

@@ -1,5 +1,7 @@
 /** Which states drive which: the nonzero entries of some square matrices, as a weighted directed graph. */
+
 import { type AnyMatrix, doubles, integers, Matrix } from '#lib';
+import { range } from './lists.js';
 
 /** The edges that leave node j are at positions `start[j]` up to `start[j + 1]`. */
 export interface Links {
@@ -28,6 +30,7 @@ export function linksOf(matrices: readonly AnyMatrix[], weights: readonly number
       const end = dense ? first + M.rows : M.colStart[j + 1];
       const complex = M.isComplex;
       for (let k = first; k < end; k++) {
+        if (!complex && data[k] === 0) continue;
         const modulus = weight * (complex ? Math.abs(data[2 * k]) + Math.abs(data[2 * k + 1]) : Math.abs(data[k]));
         if (modulus === 0) continue;
         target[count] = rows ? rows[k] : k - first;
@@ -70,8 +73,8 @@ export function reversed({ order, start, target, size }: Links): Links {
 }
 
 export function reachable({ order, start, target }: Links, isSource: (node: number) => boolean): boolean[] {
-  const seen = Array.from({ length: order }, (_, node) => isSource(node));
-  const pending = [...seen.keys()].filter((node) => seen[node]);
+  const seen = range(order).map((node) => isSource(node));
+  const pending = range(order).filter((node) => seen[node]);
   for (let node = pending.pop(); node !== undefined; node = pending.pop()) {
     for (let k = start[node]; k < start[node + 1]; k++) {
       if (seen[target[k]]) continue;

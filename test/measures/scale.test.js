@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { numericalAbscissa, pseudospectralAbscissa, spectralAbscissa, stabilityRadius } from 'resolvent';
 import { expect, test } from 'vitest';
 import { Random, scaled, shifted, singularValues } from '#lib';
-import { unitCrossings } from '../../src/eigen/hamiltonian/squared-hamiltonian.js';
+import { circleCrossingsOfMatrix, unitCrossings } from '../../src/eigen/hamiltonian/squared-hamiltonian.js';
 import { grcar } from '../../src/gallery/index.js';
 
 test.each([1e-100, 1e100])('the answers scale with the matrix, by %d', (factor) => {
@@ -35,4 +35,22 @@ test('the level test of half the order misses no change in how many singular val
         expect(Math.min(...singularValues(shifted(A, { re: 0, im: -t })).map((value) => Math.abs(value - 1)))).toBeLessThan(1e-8);
     }),
     { numRuns: 9 },
+  ));
+
+test('on a circle too it misses no change in how many singular values are below the level', () =>
+  fc.assert(
+    fc.property(fc.nat(), fc.constantFrom(1, -1), fc.constantFrom('random', 'grcar'), (seed, sign, kind) => {
+      const G = new Random(seed).matrix(64);
+      const A = scaled(kind === 'random' ? scaled(G, 1 / 8.5) : scaled(grcar(64), 0.33 + G.re(0, 0) / 100), sign);
+      const sigma = 0.05;
+      const crossings = circleCrossingsOfMatrix(A, sigma);
+      fc.pre(crossings !== undefined);
+      const valuesAt = (t) => singularValues(shifted(A, { re: -Math.cos(t), im: -Math.sin(t) }));
+      const counts = Array.from({ length: 32 }, (_, k) => valuesAt(0.1 * k).filter((value) => value < sigma).length);
+      for (let k = 1; k < counts.length; k++)
+        if (counts[k] !== counts[k - 1]) expect(crossings.some((t) => t >= 0.1 * (k - 1) && t <= 0.1 * k)).toBe(true);
+      for (const t of crossings.slice(0, 4))
+        expect(Math.min(...valuesAt(t).map((value) => Math.abs(value - sigma)))).toBeLessThan(1e-10);
+    }),
+    { numRuns: 6 },
   ));

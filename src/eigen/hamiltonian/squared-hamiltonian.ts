@@ -2,13 +2,36 @@
  * The imaginary eigenvalues of H = [[A, I], [-I, -A^T]], for a real A, from a matrix of half its order. The square of H
  * is skew-Hamiltonian, so its Krylov spaces are isotropic and hold each eigenvalue once (Van Loan 1984; Mehrmann and Watkins 2001).
  */
-import { cx, frobenius, hessenberg, Matrix, multiplyInto, Random, squaredHamiltonianEigenvalues } from '#lib';
-import { EPS } from '../../support/numbers.js';
+
+import type { Complex } from '#lib';
+import {
+  blocks,
+  cx,
+  eigenvaluesInPlace,
+  frobenius,
+  halvedSkewHamiltonian,
+  hessenberg,
+  LU,
+  Matrix,
+  multiply,
+  multiplyInto,
+  Random,
+  scaled,
+  shifted,
+  squaredHamiltonianEigenvalues,
+} from '#lib';
+import { maxBy } from '../../support/lists.js';
+import { EPS, wrapAngle } from '../../support/numbers.js';
 
 /** Below this order the eigenvalues of H itself cost no more. */
 const LEAST_ORDER = 64;
 /** Squaring moves a singular value that is near 1 by about EPS ‖A‖², which this keeps below the default tolerance. */
 const LARGEST_NORM = 500;
+
+/** A pair of crossings that rounding has merged comes out just off the negative axis, by at most this angle. */
+const NEARLY_NEGATIVE = 1e-4;
+/** A square within so many rounding errors of zero has no angle to go by. */
+const ZERO_ROUNDINGS = 1e4;
 
 function normEstimate(A: Matrix, random: Random): number {
   const x = random.matrix(A.rows, 1);
@@ -30,20 +53,52 @@ function sizeIfFit(A: Matrix): number | undefined {
   return size <= LARGEST_NORM ? size : undefined;
 }
 
+/** Each t for which i t may be an eigenvalue of a Hamiltonian matrix of this norm, from their squares. */
+const imaginaryRoots = (squares: readonly Complex[], size: number): number[] =>
+  squares
+    .filter(
+      (square) => Math.abs(square.im) <= NEARLY_NEGATIVE * -square.re || cx.abs(square) <= ZERO_ROUNDINGS * EPS * (1 + size) ** 2,
+    )
+    .flatMap((square) => [1, -1].map((sign) => sign * Math.abs(cx.sqrt(square).im)));
+
 /** For each of some matrices of one order, every t at which 1 may be a singular value of A - i t; undefined for one that is not fit for this. */
 export function unitCrossingsOfEach(matrices: readonly Matrix[]): (number[] | undefined)[] {
   const sizes = matrices.map(sizeIfFit);
   const fit = matrices.filter((_, k) => sizes[k] !== undefined);
   const found = squaredHamiltonianEigenvalues(fit.map((A) => (isHessenberg(A) ? A : hessenberg(A).H)));
-  return sizes.map((size) =>
-    size === undefined
-      ? undefined
-      : found
-          .shift()
-          // A pair of crossings that rounding has merged comes out just off the negative axis.
-          ?.filter((square) => Math.abs(square.im) <= 1e-4 * -square.re || cx.abs(square) <= 1e4 * EPS * (1 + size) ** 2)
-          .flatMap((square) => [1, -1].map((sign) => sign * Math.abs(cx.sqrt(square).im))),
-  );
+  return sizes.map((size) => (size === undefined ? undefined : imaginaryRoots(found.shift() ?? [], size)));
 }
 
 export const unitCrossings = (A: Matrix): number[] | undefined => unitCrossingsOfEach([A])[0];
+
+/**
+ * Every angle at which `sigma` may be a singular value of A - exp(i angle); undefined where squaring would be slower or less accurate.
+ * The Cayley transform H = (M + N)^-1 (M - N) of the symplectic pencil is Hamiltonian, with i tan(angle / 2) for each crossing.
+ * It is large where the level set is near -1, so that of -A is taken if 1 is further from it.
+ */
+export function circleCrossingsOfMatrix(A: Matrix, sigma: number): number[] | undefined {
+  const n = A.rows;
+  if (A.isComplex || n < LEAST_ORDER || !Number.isFinite(frobenius(A) + sigma)) return undefined;
+  const sign = maxBy([1, -1], (factor) => new LU(shifted(A, factor)).reciprocalCondition());
+  const plus = shifted(scaled(A, sign), 1);
+  const minus = shifted(plus, -2);
+  const coupling = Matrix.identity(n).scale(sigma);
+  const sum = new LU(
+    blocks([
+      [plus, coupling],
+      [coupling, plus.transpose()],
+    ]),
+  );
+  if (sum.isSingular) return undefined;
+  const H = sum.solveInPlace(
+    blocks([
+      [minus, coupling],
+      [scaled(coupling, -1), minus.transpose().scale(-1)],
+    ]),
+  );
+  const size = Number.isFinite(frobenius(H)) ? normEstimate(H, new Random()) : Infinity;
+  // Squaring moves the singular value by about EPS ‖H‖² ‖A + I‖, which must be as small beside it as on a line.
+  if (!((1 + size) ** 2 * normEstimate(plus, new Random()) <= 4 * LARGEST_NORM ** 2 * sigma)) return undefined;
+  const squares = eigenvaluesInPlace(halvedSkewHamiltonian(multiply(H, H)));
+  return imaginaryRoots(squares, size).map((t) => wrapAngle(2 * Math.atan(t) + (sign < 0 ? Math.PI : 0)));
+}

@@ -1,7 +1,7 @@
 /** The responses of a model in time. */
 
 import { z } from 'zod';
-import { type Complex, cx, InputError, largestEntry, Matrix, multiply } from '#lib';
+import { type Complex, cx, InputError, inWorkspace, largestEntry, Matrix, multiply } from '#lib';
 import type { Trace } from '../../methods/simulation/trace.js';
 import { cutAt, thinnedTo } from '../../methods/simulation/trace.js';
 import { requireLength } from '../../models/checks.js';
@@ -179,6 +179,10 @@ function settlingOf(
 
 /** The response of every output to a unit step on one `input`, with the figures of one `output`. Both are 0 by default. */
 export function stepResponse(model: ModelLike, given?: StepOptions): StepResponse {
+  return inWorkspace(() => responseToStep(model, given));
+}
+
+function responseToStep(model: ModelLike, given?: StepOptions): StepResponse {
   const options = validateOptions(stepSchema, given);
   const simulator = simulatorOf('stepResponse', model, options);
   requirePort('output', options.output, simulator.outputs);

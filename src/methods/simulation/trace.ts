@@ -20,7 +20,7 @@ export const DEGREE = 6;
 /** The trace as far as the first sample, or the first end of a piece, at or after a time. */
 export function cutAt(trace: Trace, time: number): Trace {
   const { times, outputs, pieces } = trace;
-  const reached = times.findIndex((t) => t >= time);
+  const reached = time > times[times.length - 1] ? -1 : times.findIndex((t) => t >= time);
   if (reached < 0) return trace;
   const last = pieces ? DEGREE + pieces[Math.max(0, lastUpTo(pieces, reached - 1))] : reached;
   return {

@@ -1,7 +1,7 @@
 /** A + Δ, whose transfer function is the resolvent (z I - A)^-1. */
 
-import { type Complex, Matrix, normBound, shifted } from '#lib';
-import { unitCrossings } from '../../eigen/hamiltonian/squared-hamiltonian.js';
+import { type Complex, Matrix, normBound, scaled, shifted } from '#lib';
+import { circleCrossingsOfMatrix, unitCrossings } from '../../eigen/hamiltonian/squared-hamiltonian.js';
 import { LargestSingular } from '../../eigen/partial/largest-singular.js';
 import type { Curve } from '../../forms/boundary.js';
 import { type MatrixFunction, resolventOf } from '../../forms/matrix-function.js';
@@ -26,12 +26,11 @@ function isCycleFilled(A: Matrix): boolean {
 /** A without the entries that lie on no feedback loop and so move no eigenvalue; A itself if it has none. */
 function loopsOnly(A: Matrix): { loops: Matrix; isTriangular: boolean } {
   if (A.rows > 1 && isCycleFilled(A)) return { loops: A, isTriangular: false };
-  const labels = strongComponents(linksOf([A]));
-  const linked = (from: number, to: number): boolean => A.re(to, from) !== 0 || A.im(to, from) !== 0;
-  const count = new Set(labels).size;
-  const isTriangular = count === A.rows;
-  if (count === 1 || !labels.some((from, j) => labels.some((to, i) => from !== to && linked(j, i))))
-    return { loops: A, isTriangular };
+  const links = linksOf([A]);
+  const labels = strongComponents(links);
+  const isTriangular = new Set(labels).size === A.rows;
+  const targetsOf = (from: number): Int32Array => links.target.subarray(links.start[from], links.start[from + 1]);
+  if (labels.every((label, from) => targetsOf(from).every((to) => labels[to] === label))) return { loops: A, isTriangular };
   const order = sortBy(range(A.rows), (k) => labels[k]);
   const loops = Matrix.zeros(A.rows, A.rows, A.isComplex);
   order.forEach((from, j) => {
@@ -102,8 +101,12 @@ export class MatrixSystem implements System {
   crossings(curve: Curve, test: LevelTest): number[] {
     this.meter.countEigensolve();
     const { level, scaling } = test;
-    const isPlain = curve.boundary.time === 'continuous' && this.isReal && !scaling && level > 0;
-    const quick = isPlain ? unitCrossings(shifted(this.form().schurFactor, -curve.position).scale(level)) : undefined;
-    return quick?.map((t) => t / level) ?? rationalCrossings({ A: this.A }, curve, test);
+    const quick = this.isReal && !scaling && level > 0 ? this.halfOrderCrossings(curve, level) : undefined;
+    return quick ?? rationalCrossings({ A: this.A }, curve, test);
+  }
+
+  private halfOrderCrossings({ boundary, position }: Curve, level: number): number[] | undefined {
+    if (boundary.time === 'discrete') return circleCrossingsOfMatrix(scaled(this.A, 1 / position), 1 / (level * position));
+    return unitCrossings(shifted(this.form().schurFactor, -position).scale(level))?.map((t) => t / level);
   }
 }

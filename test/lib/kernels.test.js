@@ -1,4 +1,4 @@
-// Our QR iteration on the kinds of matrix with which LAPACK tests its own, and on those that stall a plain iteration.
+// Our own kernels. The QR iteration meets the kinds of matrix with which LAPACK tests its own, and those that stall a plain iteration.
 import { describe, expect, test } from 'vitest';
 import {
   adjointTimes,
@@ -105,3 +105,23 @@ test('a result leaves the workspace with buffers of its own, and a matrix that s
   expect(parts[0].M.toJSON()).toEqual(Matrix.identity(4).toJSON());
   expect(kept.toJSON()).toEqual(Matrix.identity(3).toJSON());
 });
+
+test.each([false, true])(
+  'an LU factorization that skips zeros solves as well, whether or not it fills in; complex: %s',
+  (complex) => {
+    const random = new Random(3);
+    const n = 120;
+    const entry = () => (complex ? cx.complex(random.normal(), random.normal()) : random.normal());
+    const patterns = [
+      (i, j) => Math.abs(i - j) <= 1,
+      (i, j) => i === j || i === 0 || j === 0,
+      (i, j) => i === (7 * j) % n || random.uniform() < 0.03,
+    ];
+    for (const isStored of patterns) {
+      const A = Matrix.generate(n, n, (i, j) => (isStored(i, j) ? entry() : 0));
+      const B = random.matrix(n, 2, complex);
+      const X = solve(A, B);
+      expect(frobenius(subtract(multiply(A, X), B))).toBeLessThan(n * EPS * frobenius(A) * frobenius(X));
+    }
+  },
+);
