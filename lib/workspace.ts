@@ -32,7 +32,7 @@ function renewSlab(): void {
 
 /** Where in the slab so many bytes start. Each array starts on a multiple of 16, as a buffer of its own would. */
 function reserve(bytes: number): number {
-  if (used + bytes > SLAB_BYTES) renewSlab();
+  if (used + bytes >= SLAB_BYTES) renewSlab();
   const start = used;
   used += (bytes + 15) & ~15;
   return start;

@@ -18,7 +18,9 @@ import {
   Random,
   scaled,
   shifted,
+  sideBySide,
   squaredHamiltonianEigenvalues,
+  subtract,
 } from '#lib';
 import { maxBy } from '../../support/lists.js';
 import { EPS, wrapAngle } from '../../support/numbers.js';
@@ -73,7 +75,8 @@ export const unitCrossings = (A: Matrix): number[] | undefined => unitCrossingsO
 
 /**
  * Every angle at which `sigma` may be a singular value of A - exp(i angle); undefined where squaring would be slower or less accurate.
- * The Cayley transform H = (M + N)^-1 (M - N) of the symplectic pencil is Hamiltonian, with i tan(angle / 2) for each crossing.
+ * With M = [[A, 0], [sigma I, I]] and N = [[I, sigma I], [0, A^T]], the Cayley transform H = (M + N)^-1 (M - N) is Hamiltonian,
+ * with i tan(angle / 2) for each crossing.
  * It is large where the level set is near -1, so that of -A is taken if 1 is further from it.
  */
 export function circleCrossingsOfMatrix(A: Matrix, sigma: number): number[] | undefined {
@@ -92,13 +95,17 @@ export function circleCrossingsOfMatrix(A: Matrix, sigma: number): number[] | un
   if (sum.isSingular) return undefined;
   const H = sum.solveInPlace(
     blocks([
-      [minus, coupling],
-      [scaled(coupling, -1), minus.transpose().scale(-1)],
+      [minus, scaled(coupling, -1)],
+      [coupling, minus.transpose().scale(-1)],
     ]),
   );
   const size = Number.isFinite(frobenius(H)) ? normEstimate(H, new Random()) : Infinity;
+  const growth = normEstimate(plus, new Random());
   // Squaring moves the singular value by about EPS ‖H‖² ‖A + I‖, which must be as small beside it as on a line.
-  if (!((1 + size) ** 2 * normEstimate(plus, new Random()) <= 4 * LARGEST_NORM ** 2 * sigma)) return undefined;
+  if (!((1 + size) ** 2 * growth <= 4 * LARGEST_NORM ** 2 * sigma)) return undefined;
+  // H J is symmetric, which the reduction takes on trust.
+  const turned = sideBySide([scaled(H.columns(n, n), -1), H.columns(0, n)]);
+  if (!(frobenius(subtract(turned, turned.transpose())) <= EPS * n * (1 + size) ** 2 * growth)) return undefined;
   const squares = eigenvaluesInPlace(halvedSkewHamiltonian(multiply(H, H)));
   return imaginaryRoots(squares, size).map((t) => wrapAngle(2 * Math.atan(t) + (sign < 0 ? Math.PI : 0)));
 }
