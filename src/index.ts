@@ -159,6 +159,7 @@ export { plotGain, plotSweep, plotTransientGrowth } from './report/plots/curves.
 export { plotBode, plotNyquist } from './report/plots/loops.js';
 export { plotPseudospectrum } from './report/plots/plane.js';
 export { type Figure, saveFigure, toPng } from './report/plots/render.js';
+export { plotFit } from './report/plots/samples.js';
 export { plotSpread } from './report/plots/spread.js';
 export { plotStep } from './report/plots/steps.js';
 export type { Progress, Stats } from './support/control.js';

@@ -1,11 +1,13 @@
 import type { Command } from 'commander';
-import { InputError, ResolventError } from '#lib';
+import type { AnyMatrix } from '#lib';
+import { InputError, ResolventError, unlessFailing } from '#lib';
+import type { Reader } from '../io/read.js';
 import { outputFormat, writeMatrix, writeModel } from '../io/write.js';
 import { Subject } from '../measures/subject.js';
 import type { Model } from '../models/model.js';
 import { equationOf } from '../models/registry.js';
 import { stateSpace } from '../models/state-space.js';
-import { type ModelFlags, modelFrom, readerFor, withModelFlags } from './model-input.js';
+import { type ModelFlags, modelFrom, readerFor, responseOptionsIn, withModelFlags } from './model-input.js';
 
 function inTime(model: Model, time: ModelFlags['time']): Model {
   if (!time) return model;
@@ -15,10 +17,21 @@ function inTime(model: Model, time: ModelFlags['time']): Model {
   throw new InputError('INVALID_OPTION', '--time can be stored with a matrix or a state-space model only');
 }
 
+/** A table of samples is converted as the matrix that it is, unless a flag says how to read it as a response. */
+function tableOfSamples(input: string, flags: ModelFlags, reader: Reader): AnyMatrix | undefined {
+  if (Object.keys(responseOptionsIn(flags)).length > 0 || !reader.holdsSamples(input)) return undefined;
+  return unlessFailing(['FILE_FORMAT', 'FILE_AMBIGUOUS', 'RAGGED', 'EMPTY'], () => reader.matrix(input));
+}
+
 function convert(first: string, second: string | undefined, flags: ModelFlags): void {
   const [input, output] = second === undefined ? [undefined, first] : [first, second];
   outputFormat(output);
   const reader = readerFor(flags);
+  const table = input === undefined ? undefined : tableOfSamples(input, flags, reader);
+  if (table) {
+    writeMatrix(output, table);
+    return;
+  }
   try {
     writeModel(output, inTime(modelFrom(input, flags, reader).model, flags.time));
   } catch (error) {

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { InputError, ResolventError } from '#lib';
+import { InputError, isRecord, ResolventError } from '#lib';
 import { writeAtomically } from '../io/disk.js';
 import { parseReal } from '../io/number-text.js';
 import { openLoopsOf } from '../jobs/loop-survey.js';
@@ -31,7 +31,7 @@ interface Flags extends LoopFlags {
   x?: ChartOptions['x'];
   y?: ChartOptions['y'];
   output: string;
-  kind: (typeof KINDS)[number];
+  kind?: (typeof KINDS)[number];
   box?: number[];
   points?: number[];
   field?: 'complex' | 'real';
@@ -75,19 +75,26 @@ function chartOf(file: string | undefined, flags: Flags, points: number[] | unde
 
 function inputOf(file: string | undefined, flags: Flags): { name: string; model: ModelLike } {
   const reader = readerFor(flags);
+  if (file && flags.kind === 'pseudospectrum' && reader.holdsSamples(file)) return { name: file, model: reader.matrix(file) };
   try {
     return modelFrom(file, flags, reader);
   } catch (error) {
-    if (file && flags.kind === 'pseudospectrum' && error instanceof ResolventError && error.code === 'NOT_SQUARE')
+    if (
+      file &&
+      (flags.kind ?? 'pseudospectrum') === 'pseudospectrum' &&
+      error instanceof ResolventError &&
+      error.code === 'NOT_SQUARE'
+    )
       return { name: file, model: reader.matrix(file) };
     throw error;
   }
 }
 
 async function plot(file: string | undefined, flags: Flags): Promise<void> {
-  const { output, kind, box, field, method, time } = flags;
+  const { output, box, field, method, time } = flags;
   const format = pictureFormat(output, ['svg', 'png', 'html']);
   const { name, model: given } = inputOf(file, flags);
+  const kind = flags.kind ?? (isRecord(given) && 'kind' in given && viewsOf(asModel(given)).transfer ? 'bode' : 'pseudospectrum');
   const open = flags.controller === undefined ? undefined : openLoopsOf(given, controllerFrom(flags), time)[0].subject.model;
   const model = open ? (kind === 'bode' || kind === 'nyquist' ? open : feedback(open)) : given;
   const ports = { time, input: flags.from, output: flags.to };
@@ -116,9 +123,10 @@ export function addPlot(program: Command): void {
     .argument('[file]', 'a matrix or a model')
     .requiredOption('-o, --output <file>', 'the picture: .svg, .png or .html')
     .addOption(
-      new Option('--kind <kind>', 'what to draw; delay is the stability radius over the longest delay')
-        .choices(KINDS)
-        .default('pseudospectrum'),
+      new Option(
+        '--kind <kind>',
+        'what to draw: by default pseudospectrum, or bode for a measured response; delay is the stability radius over the longest delay',
+      ).choices(KINDS),
     )
     .option('--from <input>', 'the input of a bode or step picture, or the channel of a nyquist one, counted from 0', Number)
     .option('--to <output>', 'the output of a bode or step picture', Number)

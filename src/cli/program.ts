@@ -10,6 +10,7 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   check: async () => (await import('./check.js')).addCheck,
   run: async () => (await import('./run.js')).addRun,
   tune: async () => (await import('./tune.js')).addTune,
+  fit: async () => (await import('./fit.js')).addFit,
   plot: async () => (await import('./plot.js')).addPlot,
   convert: async () => (await import('./convert.js')).addConvert,
   worker: async () => (await import('./worker.js')).addWorker,

@@ -28,3 +28,15 @@ export const measuredOutputs = ({ measurements, inputs }: MeasuredPart): number 
 
 /** A part takes a run of so many channels. It reads the first of them, one for each input, and feeds one for each output. */
 export const channelCount = (part: MeasuredPart): number => Math.max(part.inputs, measuredOutputs(part));
+
+/** The index of the last frequency that is not above the given one, or 0. */
+export function placeAmong(frequencies: readonly number[], frequency: number): number {
+  let low = 0;
+  let high = frequencies.length;
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (frequencies[middle] <= frequency) low = middle;
+    else high = middle;
+  }
+  return low;
+}

@@ -86,11 +86,15 @@ function tableAsModel(file: string, text: string, options: LayoutOptions & Respo
   const table = maySquare ? deferFailure('', () => [readTable(file, text, options)])[0] : undefined;
   if (table?.shape && table.shape[0] === table.shape[1]) return [table];
   const notes: string[] = [];
-  return measuredVariables(
-    file,
-    read((note) => notes.push(note)),
-    notes,
+  const variables = deferFailure('', () =>
+    measuredVariables(
+      file,
+      read((note) => notes.push(note)),
+      notes,
+    ),
   );
+  // A table that cannot be read as a response is still one, and says why when it is asked for.
+  return variables.map((variable) => ({ recorded: () => variable.load() as never, ...variable }));
 }
 
 function textContents(file: string, bytes: Buffer, options: LayoutOptions & ResponseOptions): Contents {

@@ -92,6 +92,13 @@ export class Reader {
     return { file, fields: this.withAssumptions(fields) };
   }
 
+  /** Whether the file has measured responses in it. */
+  holdsSamples(reference: string): boolean {
+    if (isGalleryName(reference)) return false;
+    const { contents } = this.open(reference, this.options.baseDir, true);
+    return 'variables' in contents && contents.variables.every(({ recorded }) => recorded);
+  }
+
   /** What the options say of a measured response, which no instrument's file can. */
   private withAssumptions(fields: Record<string, unknown>): Record<string, unknown> {
     const { unstablePoles, integrators } = this.options;

@@ -11,6 +11,8 @@ import { MEASURES, named } from '../measures/catalog.js';
 import { gridSchema, type Pseudospectrum, pseudospectrum } from '../measures/portraits/pseudospectrum.js';
 import type { SignOff } from '../measures/requirements/rows.js';
 import type { Result } from '../measures/result.js';
+import type { RationalFit } from '../measures/sampled/rational-fit.js';
+import { fitSchema, rationalFit } from '../measures/sampled/rational-fit.js';
 import type { ModelLike } from '../models/model.js';
 import type { Fields } from '../support/validation.js';
 import { CHECK } from './check-job.js';
@@ -20,6 +22,7 @@ interface Outputs {
   pseudospectrum: Pseudospectrum;
   optimizeDamping: DampingResult;
   tune: Tuning;
+  rationalFit: RationalFit;
   h2Synthesis: Synthesis;
   hinfSynthesis: Synthesis;
 }
@@ -40,6 +43,7 @@ export const CALLS: readonly Call[] = [
   CHECK,
   { call: 'pseudospectrum', schema: gridSchema, of: pseudospectrum },
   { call: 'optimizeDamping', schema: dampingJobSchema, of: dampingJob },
+  { call: 'rationalFit', schema: fitSchema, of: rationalFit },
   { call: 'tune', schema: tuneSchema, of: tune },
   { call: 'h2Synthesis', schema: h2SynthesisSchema, of: h2Synthesis },
   { call: 'hinfSynthesis', schema: hinfSynthesisSchema, of: hinfSynthesis },

@@ -6,8 +6,10 @@ import { boundaryOf } from '../forms/boundary.js';
 import { inSeries, sharedTiming, sizeText } from '../forms/diagram/connections.js';
 import type { Diagram } from '../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../forms/diagram/diagram.js';
-import { diagramOf, stateSpaceOf } from '../forms/views.js';
-import { measureNamed } from '../measures/catalog.js';
+import { FIT_FIRST } from '../forms/measurement.js';
+import { connectableOf, stateSpaceOf } from '../forms/views.js';
+import { MEASURES, measureNamed } from '../measures/catalog.js';
+import { LEAST_VALUES } from '../measures/declaration.js';
 import { bandwidthOf } from '../measures/loops/bandwidth.js';
 import { GAIN_MARGIN } from '../measures/loops/classical.js';
 import { UnitLoop } from '../measures/loops/unit-loop.js';
@@ -16,7 +18,10 @@ import { HINF_NORM } from '../measures/norms.js';
 import { stepResponse } from '../measures/responses/responses.js';
 import type { StepFigures } from '../measures/responses/step-figures.js';
 import type { Result } from '../measures/result.js';
+import { finish } from '../measures/result.js';
 import { ROBUST_MARGIN } from '../measures/robust/robust.js';
+import { seemsUnstable } from '../measures/sampled/margins.js';
+import { bandwidthOfSamples } from '../measures/sampled/peaks.js';
 import { Subject } from '../measures/subject.js';
 import { eigenvalueCheck } from '../measures/verify/eigenvalue.js';
 import type { Component } from '../models/connections/library.js';
@@ -42,7 +47,7 @@ export interface BreakPoint {
 
 export interface LoopSurvey {
   model: ModelSummary;
-  /** The spectral abscissa or radius of the closed loop, with every state of every part. */
+  /** The spectral abscissa or radius of the closed loop, with every state of every part. Samples show no poles: then its value is NaN, and its bounds and status tell the side. */
   closedLoop: Result;
   /** Whether an unstable pole is one that the loop cannot move, as after a cancellation. */
   isCancelled: boolean;
@@ -79,8 +84,8 @@ export function openLoopsOf(plant: ModelLike, controller: Component | undefined,
   );
   const withRanges = (): Model | undefined => (isUncertain ? series(...parts) : undefined);
   if (controller === undefined) return [{ place: 'loop', subject: new Subject(model), uncertain: withRanges() }];
-  const own = diagramOf(viewsOf(model)) as Diagram;
-  const other = diagramOf(viewsOf(withStatedTime(nominalOf(series(controller)), time))) as Diagram;
+  const own = connectableOf(viewsOf(model)) as Diagram;
+  const other = connectableOf(viewsOf(withStatedTime(nominalOf(series(controller)), time))) as Diagram;
   if (inputsOf(other) !== outputsOf(own) || outputsOf(other) !== inputsOf(own))
     throw new InputError(
       'SHAPE_MISMATCH',
@@ -114,10 +119,49 @@ function overRanges(
   }
 }
 
+/** What the encirclements say of the closed loop's poles, which is only on which side of the boundary they lie. */
+function sideOfPoles({ status, assumed, warnings, stats }: Result, time: Time): Result {
+  const { edge } = boundaryOf(time);
+  const call = time === 'discrete' ? 'spectralRadius' : 'spectralAbscissa';
+  const lower = status === 'unstable' ? edge : LEAST_VALUES[measureNamed(call).unit];
+  const upper = status === 'stable' ? edge : Infinity;
+  const answer = { value: Number.NaN, lower, upper, status, assumed, warnings, frequency: null };
+  return finish(call, {}, { ...answer, guarantee: 'sampled', method: 'samples' }, stats);
+}
+
+/** A measured loop has margins, peaks and a bandwidth, but no poles and no step response. */
+function sampledLoopSurvey(loops: readonly OpenLoop[], options: Pick<AnalyzeOptions, 'time' | 'signal'>): LoopSurvey {
+  const { subject, uncertain } = loops[0];
+  const time = subject.time(options.time);
+  const asked = { time, signal: options.signal };
+  const places = loops.map(({ place, subject: open }): BreakPoint => {
+    const margins = MEASURES.filter(({ survey }) => survey?.loop).map((measure) => measure.on(open, asked));
+    const loop = UnitLoop.of(open);
+    if (loop.closed.sampled().some(seemsUnstable)) return { place, margins };
+    return {
+      place,
+      margins,
+      sensitivity: HINF_NORM.on(loop.blend(-1, 1), asked),
+      complementary: HINF_NORM.on(loop.closed, asked),
+    };
+  });
+  return {
+    model: summaryOf(subject.model, time),
+    closedLoop: sideOfPoles(places[0].margins[0], time),
+    isCancelled: false,
+    places,
+    bandwidth: places[0].sensitivity ? bandwidthOfSamples(UnitLoop.of(subject).closed) : null,
+    step: null,
+    ...(uncertain && { robustMargin: null }),
+    skipped: uncertain ? [{ call: ROBUST_MARGIN.call, reason: `it needs equations; ${FIT_FIRST}`, failed: false }] : [],
+  };
+}
+
 export function loopSurvey(
   loops: readonly OpenLoop[],
   options: Pick<AnalyzeOptions, 'time' | 'signal' | 'onProgress' | 'timeLimit'>,
 ): LoopSurvey {
+  if (loops[0].subject.views.transfer) return sampledLoopSurvey(loops, options);
   const deadline = process.uptime() + (options.timeLimit ?? Infinity);
   const timeLeft = (): { timeLimit?: number } =>
     deadline < Infinity ? { timeLimit: Math.max(0, deadline - process.uptime()) } : {};

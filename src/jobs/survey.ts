@@ -3,6 +3,7 @@
 import * as z from 'zod';
 import { type Complex, cx, ResolventError, unlessFailing } from '#lib';
 import { boundaryOf, type Time } from '../forms/boundary.js';
+import { inputsOf, outputsOf } from '../forms/diagram/diagram.js';
 import { sizesToTry } from '../measures/answers/epsilons.js';
 import { MEASURES, measureNamed } from '../measures/catalog.js';
 import { type Findings, STAGES, type Stage, searchCost } from '../measures/declaration.js';
@@ -12,7 +13,7 @@ import { Story } from '../measures/story.js';
 import type { Subject } from '../measures/subject.js';
 import type { ModelSummary } from '../models/kind.js';
 import type { Model } from '../models/model.js';
-import { equationOf } from '../models/registry.js';
+import { equationOf, viewsOf } from '../models/registry.js';
 import { timeSchema } from '../models/schemas.js';
 import type { Progress } from '../support/control.js';
 import { OUT_OF_TIME, TimeLimitError } from '../support/control.js';
@@ -60,6 +61,9 @@ const SHARED_BUDGETS = 1.8;
 const RESERVED_SHARE = 0.15;
 
 export function summaryOf(model: Model, time: Time): ModelSummary {
+  const known = viewsOf(model).transfer?.diagram;
+  if (known)
+    return { kind: model.kind, time, order: known.A.rows, inputs: inputsOf(known), outputs: outputsOf(known), complex: false };
   const { rows, widths } = equationOf(model).shape;
   return {
     kind: model.kind,

@@ -107,15 +107,24 @@ function stable(model: Model, survey: LoopSurvey): string[] {
         ]
       : [];
   return [
-    `The loop is internally stable.${slowest} ${advice}`,
+    `The loop is ${closedLoop.guarantee === 'sampled' ? 'stable, as far as the samples show' : 'internally stable'}.${slowest} ${advice}`,
     ...closedLoop.warnings,
     ...paragraphs,
     [...width, ...motion].join(' '),
   ].filter(Boolean);
 }
 
+/** A measured loop that the encirclements show to be unstable, or leave undecided. */
+function notShownStable(survey: LoopSurvey): LoopAnalysis {
+  const { status, warnings } = survey.closedLoop;
+  const [reason, ...rest] = warnings;
+  const headline = `${status === 'unstable' ? 'Not stable.' : 'Undecided.'} ${reason}`;
+  return serializable({ stable: status === 'unstable' ? false : null, verdict: [headline, ...rest], weakest: null, ...survey });
+}
+
 export function analyzeLoops(loops: readonly OpenLoop[], options: Omit<LoopAnalysisOptions, 'controller'>): LoopAnalysis {
   const survey = loopSurvey(loops, options);
+  if (survey.closedLoop.guarantee === 'sampled' && survey.closedLoop.status !== 'stable') return notShownStable(survey);
   const isStable = survey.places[0].sensitivity !== undefined;
   const verdict = (isStable ? stable : unstable)(loops[0].subject.model, survey);
   const weakest = isStable ? weakestOf(survey).result.call : null;
@@ -150,7 +159,9 @@ export function loopContents(model: Model, analysis: LoopAnalysis): ReportConten
     ['robust margin', analysis.robustMargin] as const,
     [`closed-loop ${measureName(analysis.closedLoop.call)}`, analysis.closedLoop] as const,
     ...named,
-  ].flatMap(([name, result]) => (result ? [{ name, result }] : []));
+  ].flatMap(([name, result]) =>
+    result && !(result === analysis.closedLoop && result.guarantee === 'sampled') ? [{ name, result }] : [],
+  );
   const warnings = results.flatMap(({ name, result }) =>
     result.warnings.filter((text) => !analysis.verdict.some((said) => said.includes(text))).map((text) => `${name}: ${text}`),
   );

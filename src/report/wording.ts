@@ -84,6 +84,10 @@ export const glossary = ({ results }: Pick<Survey, 'results'>): [string, string]
     .slice(0, 1)
     .map((): [string, string] => ['relative', 'each coefficient changes by that share of its own norm']),
   ['global, local', 'proved to be the extreme case; or only the most extreme one found'],
+  ...results
+    .filter(({ guarantee }) => guarantee === 'sampled')
+    .slice(0, 1)
+    .map((): [string, string] => ['sampled', 'rests on measurements; the bounds allow for their noise and their spacing']),
 ];
 
 export function describeModel(model: Model, { model: summary }: Pick<Survey, 'model'>): string {

@@ -2,7 +2,7 @@
 
 import type { Complex } from '#lib';
 import { cx, Matrix } from '#lib';
-import { delayShownBy } from '../../methods/fitting/fit-samples.js';
+import { delaysShownBy } from '../../methods/fitting/fit-samples.js';
 import type { Crossover } from '../../methods/margins/scalar-loop.js';
 import { countOf } from '../../methods/sampled/encirclements.js';
 import type { Passage, TubePoint } from '../../methods/sampled/passages.js';
@@ -99,7 +99,7 @@ export const sampledPhaseMargin: SampledMargin = (open) => ({ upward: leastChang
 
 /** No more dead time can be cut than the loop has. That of a measured part is at most its group delay at the top of the band. */
 export const sampledDeadTimeMargin: SampledMargin = (open) => {
-  const own = open.knownDelay() + sum(open.blocks.map(({ measurement }) => Math.max(0, delayShownBy(measurement))));
+  const own = open.knownDelay() + sum(open.blocks.map(({ measurement }) => greatest([0, ...delaysShownBy(measurement)])));
   const cut = leastChange(open, CHANGES.lessDelay);
   const none = { value: Infinity, lower: Infinity, upper: Infinity, at: undefined };
   return { upward: leastChange(open, CHANGES.moreDelay), downward: cut.lower <= own ? { ...cut, upper: Infinity } : none };

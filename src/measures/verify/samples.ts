@@ -4,11 +4,11 @@ import { cx, dot, frobenius, type Matrix, multiply, norm, shapeOf, shifted, sing
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
 import type { MeasuredPart, Measurement } from '../../forms/measurement.js';
+import { placeAmong } from '../../forms/measurement.js';
 import type { Transfer } from '../../forms/views.js';
 import { lengthOf } from '../../methods/sampled/peak.js';
 import { hertzText } from '../../models/measured/kind.js';
 import { choicesOf, SampledSystem } from '../../solvers/sampled/sampled-system.js';
-import { placeAmong } from '../../solvers/sampled/samples.js';
 import { Meter } from '../../support/control.js';
 import { least, range, sortBy } from '../../support/lists.js';
 import { EPS, formatNumber } from '../../support/numbers.js';

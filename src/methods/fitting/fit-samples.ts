@@ -2,7 +2,7 @@
 
 import { frobenius, InputError, largestEntry, Matrix, multiply, svd } from '#lib';
 import type { Measurement } from '../../forms/measurement.js';
-import { placeAmong } from '../../solvers/sampled/samples.js';
+import { placeAmong } from '../../forms/measurement.js';
 import { logPointsOf, noiseLevelsOf } from '../../solvers/sampled/smoothing.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, least, minBy, range, sum } from '../../support/lists.js';
@@ -41,6 +41,8 @@ const POLISHING_STEPS = 4;
 const MOST_MIXTURES = 24;
 /** The delay is read from the phase in so many windows, each this factor wide, below the highest frequency whose deviation is `clear`. */
 const DELAY_WINDOWS = { count: 7, width: 1.2, clear: 0.2 };
+/** A reflection passes a line twice, so channels with one cause of delay still differ by up to this factor. */
+const DELAY_SPREAD = 2.5;
 /** A delay that turns the phase by less than this over the band is not tried. */
 const LEAST_TURN = 0.01;
 
@@ -74,9 +76,9 @@ function relativeWeightsOf(sizes: number[], noises: number[]): number[] {
   });
 }
 
-/** The group delay at the top of the band, which the poles add little to. A median passes over the resonances there. */
-export function delayShownBy(measurement: Measurement): number {
-  const delays = range(measurement.responses.cols).flatMap((column) => {
+/** The group delay of each channel at the top of the band, which the poles add little to. A median passes over the resonances there. */
+export function delaysShownBy(measurement: Measurement): number[] {
+  return range(measurement.responses.cols).flatMap((column) => {
     const points = logPointsOf(measurement, column);
     const { x, phase } = points;
     const slopes = [];
@@ -89,7 +91,12 @@ export function delayShownBy(measurement: Measurement): number {
     const isZero = largestEntry(measurement.responses.columns(column)) === 0;
     return slopes.length > 0 && !isZero ? [median(slopes)] : [];
   });
-  return delays.length > 0 ? least(delays) : 0;
+}
+
+/** The delay that all channels may share. Where most have far more than the least, that is their poles' doing. */
+function sharedDelayOf(measurement: Measurement): number {
+  const delays = delaysShownBy(measurement);
+  return median(delays) <= DELAY_SPREAD * least(delays) ? least(delays) : 0;
 }
 
 /** So many of the samples at most: half of them evenly by number, and half evenly in log ω. */
@@ -164,7 +171,7 @@ export function fitSamples(measurements: readonly Measurement[], settings: FitSe
   const seen = inMixtures(problemOf(central, weights, MOST_SAMPLES.searched, rest));
   const search = { ...settings, noise, maxOrder: Math.min(settings.maxOrder, seen.frequencies.length - 1) };
   const fits = [searchedFit(seen, { ...search, delay: settings.delay ?? 0, movesDelay: false })];
-  const shown = settings.delay === undefined ? delayShownBy(central) : 0;
+  const shown = settings.delay === undefined ? sharedDelayOf(central) : 0;
   if (shown * greatest(central.frequencies) > LEAST_TURN)
     fits.push(searchedFit(seen, { ...search, delay: shown, movesDelay: true }));
   const best = minBy(fits, (fit) => scoreOf(seen, fit, settings.tolerance));

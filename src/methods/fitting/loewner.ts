@@ -8,7 +8,7 @@ import type { FitProblem } from './vector-fitting.js';
 import { admissible, advanced } from './vector-fitting.js';
 
 /** The pencil has so many rows for each pole that is sought, and so many more. */
-const SIZE = { perPole: 3, more: 24 };
+const SIZE = { perPole: 2.5, more: 24 };
 
 /** The real form of the 2 by 2 block that a pair of points and their conjugates give. Its first row is [same, mirrored]. */
 function setBlock(M: Matrix, i: number, j: number, same: Complex, mirrored: Complex): void {

@@ -28,12 +28,16 @@ export interface OrderSearch {
 const LEAST_WORTH = 0.03;
 /** The order grows by one pole at first, and then by this share. */
 const GROWTH = 0.25;
-/** The growth ends after so many orders in a row that are no better: fewer if the error is within `near` times the noise. */
-const PATIENCE = { atNoise: 2, above: 5, near: 2 };
+/** The growth ends after so many orders in a row that are no better: fewer if the error is within `near` times the noise. A step counts once for so many `poles`. */
+const PATIENCE = { atNoise: 2, above: 5, near: 2, poles: 8 };
 /** The steps of vector fitting and of Gauss-Newton: for an order that is tried, and for the one that is kept. */
-const STEPS = { trying: { relocations: 3, descents: 3 }, keeping: { relocations: 8, descents: 20 } };
-/** Loewner poles are tried at each order up to this. Beyond it, those of the order before are the better start. */
-const LOEWNER_ORDER = 24;
+const STEPS = { trying: { relocations: 3, descents: 3 }, keeping: { relocations: 6, descents: 20 } };
+/** Up to this order each fit also starts from Loewner poles, and is polished. Beyond it, the poles of the order before are the better start. */
+const SMALL_ORDER = { fewChannels: 24, manyChannels: 8, many: 5 };
+/** At a larger order, poles without which the error is this many times as large are needed, and no others will stand in for them. */
+const NEEDED = 4;
+/** The last steps on a small fit go on while they leave less than this share of the error. */
+const POLISHED = 0.9999;
 /** A new pair of poles has this damping. */
 const NEW_DAMPING = 0.02;
 /** At a given order, so many times at most is the weakest pair moved to where the residual is worst. It must gain this factor. */
@@ -67,8 +71,7 @@ function withMorePoles(problem: FitProblem, { poles, residual }: Fit, more: numb
 }
 
 /** The poles without the weakest, which hold so many states. Where one state is to go, a pair becomes a real pole. */
-function withFewerPoles(problem: FitProblem, fit: Fit, fewer: number): Complex[] {
-  const losses = lossesOf(problem, fit);
+function withFewerPoles(problem: FitProblem, fit: Fit, fewer: number, losses: number[]): Complex[] {
   const kept: Complex[] = [];
   let left = fewer;
   for (const k of sortBy(range(losses.length), (index) => losses[index])) {
@@ -86,6 +89,10 @@ class Search {
     private readonly settings: OrderSearch,
   ) {}
 
+  get smallOrder(): number {
+    return this.problem.data.cols < SMALL_ORDER.many ? SMALL_ORDER.fewChannels : SMALL_ORDER.manyChannels;
+  }
+
   score(fit: Fit): number {
     return scoreOf(this.problem, fit, this.settings.tolerance);
   }
@@ -96,31 +103,51 @@ class Search {
 
   refined(start: Fit, { relocations, descents } = STEPS.trying): Fit {
     const { problem, settings } = this;
-    const relocated = vectorFitted(problem, start, relocations);
-    const isWorthIt = settings.movesDelay || descents > STEPS.trying.descents || orderOfPoles(start.poles) <= LOEWNER_ORDER;
+    const relocated = vectorFitted(problem, start, orderOfPoles(start.poles) > this.smallOrder ? relocations - 1 : relocations);
+    const isWorthIt = settings.movesDelay || descents > STEPS.trying.descents || orderOfPoles(start.poles) <= this.smallOrder;
     return isWorthIt ? descended(problem, relocated, descents, settings.movesDelay) : relocated;
   }
 
   grown(): Fit {
     const { maxOrder, tolerance, noise, delay } = this.settings;
-    const loewner = loewnerPoles(this.problem, delay, Math.min(maxOrder, LOEWNER_ORDER));
+    const loewner = loewnerPoles(this.problem, delay, Math.min(maxOrder, this.smallOrder));
     let fit = this.refined(this.start([]));
     let best = fit;
     let failures = 0;
     for (let order = 0; order < maxOrder && best.error > tolerance; ) {
       const more = Math.min(maxOrder - order, Math.max(1, 2 * Math.floor((GROWTH * order) / 2)));
       order += more;
-      const fresh = order <= LOEWNER_ORDER ? loewner(order) : undefined;
+      const fresh = order <= this.smallOrder ? loewner(order) : undefined;
       const starts = [this.start(withMorePoles(this.problem, fit, more), fit.delay), ...(fresh ? [this.start(fresh)] : [])];
       fit = minBy(
         starts.map((start) => this.refined(start)),
         ({ error }) => error,
       );
-      failures = this.score(fit) < this.score(best) ? 0 : failures + 1;
+      failures = this.score(fit) < this.score(best) ? 0 : failures + Math.ceil(more / PATIENCE.poles);
       if (failures === 0) best = fit;
       if (failures >= (best.error < PATIENCE.near * noise ? PATIENCE.atNoise : PATIENCE.above)) break;
     }
     return best;
+  }
+
+  /** The fit with so many fewer poles. Of single ones the fastest is tried too, since it may only stand in for a constant or a slope. */
+  shrunk(fit: Fit, fewer: number): Fit {
+    const starts = [withFewerPoles(this.problem, fit, fewer, lossesOf(this.problem, fit))];
+    if (fewer === 1)
+      starts.push(
+        withFewerPoles(
+          this.problem,
+          fit,
+          1,
+          fit.poles.map((pole) => -cx.abs(pole)),
+        ),
+      );
+    const isHopeless = ({ error }: Fit): boolean =>
+      orderOfPoles(fit.poles) > SMALL_ORDER.fewChannels && error > NEEDED * fit.error;
+    return minBy(
+      starts.map((poles) => this.start(poles, fit.delay)).map((start) => (isHopeless(start) ? start : this.refined(start))),
+      ({ error }) => error,
+    );
   }
 
   /** Takes out as many poles at a time as pays, and then fewer. */
@@ -128,7 +155,7 @@ class Search {
     let best = start;
     for (let fewer = Math.max(2, 2 * Math.floor((GROWTH * orderOfPoles(start.poles)) / 4)); fewer > 0; ) {
       const canShrink = fewer <= orderOfPoles(best.poles);
-      const fit = canShrink ? this.refined(this.start(withFewerPoles(this.problem, best, fewer), best.delay)) : best;
+      const fit = canShrink ? this.shrunk(best, fewer) : best;
       if (this.score(fit) < this.score(best)) best = fit;
       else fewer = fewer > 2 ? Math.max(2, 2 * (fewer >> 2)) : fewer - 1;
     }
@@ -141,7 +168,7 @@ class Search {
     let best = this.refined(this.start(poles), { ...STEPS.trying, relocations: STEPS.keeping.relocations });
     for (let tries = 0; tries < EXCHANGE.tries && order > 0 && best.error > this.settings.tolerance; tries++) {
       const larger = this.refined(this.start(withMorePoles(problem, best, 2), best.delay));
-      const fit = this.refined(this.start(withFewerPoles(problem, larger, 2), larger.delay));
+      const fit = this.shrunk(larger, 2);
       const hasGained = fit.error < EXCHANGE.gain * best.error;
       if (fit.error < best.error) best = fit;
       if (!hasGained) break;
@@ -152,7 +179,8 @@ class Search {
   /** Most plants fall off at high frequency, and a constant that the data do not call for would keep the fit from doing so. */
   finished(start: Fit): Fit {
     const { problem, settings } = this;
-    const polished = (fit: Fit): Fit => descended(problem, fit, STEPS.keeping.descents, settings.movesDelay);
+    const stalled = orderOfPoles(start.poles) <= this.smallOrder ? POLISHED : undefined;
+    const polished = (fit: Fit): Fit => descended(problem, fit, STEPS.keeping.descents, settings.movesDelay, stalled);
     const direct = polished(start);
     if (direct.poles.length === 0 || problem.data.cols > 1) return direct;
     const falling = polished(fitOf(problem, { ...direct, isDirect: false }));

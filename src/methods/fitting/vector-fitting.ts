@@ -6,7 +6,9 @@
 
 import type { Complex } from '#lib';
 import {
+  accumulate,
   adjointTimes,
+  cholesky,
   cx,
   eigenvalues,
   frobenius,
@@ -16,14 +18,15 @@ import {
   multiplyInto,
   pseudoInverse,
   qr,
-  rescaled,
   retriangularize,
+  sideBySide,
   solveTriangular,
   stacked,
   subtract,
+  unlessFailing,
 } from '#lib';
 import type { Meter } from '../../support/control.js';
-import { range, sortBy, sum } from '../../support/lists.js';
+import { range, sortBy } from '../../support/lists.js';
 import { basisAt, basisRealization, orderOfPoles, statesOfPole } from './basis.js';
 
 export interface FitProblem {
@@ -63,12 +66,14 @@ const RIDGE = 1e-14;
 const POLE_LIMITS = { far: 1e4, damping: 1e-9 };
 /** The constant of the relaxed σ is kept this far from 0, since the new poles divide by it. */
 const LEAST_CONSTANT = 1e-8;
-/** A channel that is below this share of the residual has no say in the poles. */
-const FAINT = 0.1;
+/** A channel that is below this share of a channel's typical residual has no say in the poles. */
+const FAINT = 0.5;
+/** Normal equations are several times quicker and lose half the digits, which a fit with so large an error can spare. */
+const NORMAL_EQUATIONS = { leastError: 1e-3, ridge: 1e-14 };
 /** Levenberg's damping starts here, and changes by this factor so many times in one step at most. */
 const LEVENBERG = { first: 1e-3, factor: 10, tries: 5 };
 /** An iteration that leaves more than this share of the error has stalled. */
-const STALLED = 0.995;
+const STALLED = 0.99;
 
 const columnNorms = (M: Matrix): number[] => range(M.cols).map((j) => frobenius(M.columns(j)));
 
@@ -108,18 +113,17 @@ export function fitOf(problem: FitProblem, { poles, delay, isDirect }: Shape, is
   meter.factorizations++;
   const basis = basisAt(frequencies, poles, isChained);
   const unknowns = basis.cols - (isDirect ? 0 : 1);
-  const rowWeights = new Float64Array(data.rows);
-  rowWeights.set(weights);
-  rowWeights.set(weights, weights.length);
-  const weighted = rescaled(basis.columns(0, unknowns), rowWeights);
+  const factors = new Float64Array(data.rows);
+  factors.set(weights);
+  const weighted = timesSamples(Matrix.zeros(data.rows, unknowns), basis.columns(0, unknowns), factors);
   const ridge = Matrix.diagonal(columnNorms(weighted).map((size) => RIDGE * size || 1));
-  const factors = qr(stacked([weighted, ridge]));
-  const Q = factors.Q.block(0, 0, data.rows, unknowns);
+  const { Q: whole, R } = qr(stacked([weighted, ridge]));
+  const Q = whole.block(0, 0, data.rows, unknowns);
   const target = advanced(problem, delay);
-  const coefficients = solveTriangular(factors.R, adjointTimes(Q, target));
+  const coefficients = solveTriangular(R, adjointTimes(Q, target));
   const residual = multiplyInto(target.clone(), weighted, coefficients, { alpha: -1, beta: 1 });
   const error = frobenius(residual) / frobenius(data);
-  return { poles, delay, isDirect, coefficients, error, target, residual, basis, Q, R: factors.R };
+  return { poles, delay, isDirect, coefficients, error, target, residual, basis, Q, R };
 }
 
 /** The poles as a fit may have them, slowest first. An unstable one is mirrored, which keeps its gain. */
@@ -145,14 +149,48 @@ function zerosOf(problem: FitProblem, poles: Complex[], c: Matrix, constant: num
   return Number.isFinite(largestEntry(A)) ? admissible(problem, eigenvalues(A)) : poles;
 }
 
-/** The triangle of the blocks that `fill` writes for each channel, once the channel's own coefficients are eliminated. */
-function sharedTriangle({ Q, target, residual }: Fit, width: number, fill: (block: Matrix, channel: number) => void): Matrix {
-  const R = Matrix.zeros(width);
-  const block = Matrix.zeros(target.rows, width);
-  const floor = FAINT * frobenius(residual);
-  for (const [channel, size] of columnNorms(target).entries()) {
-    if (size < floor / Math.sqrt(target.cols)) continue;
-    fill(block, channel);
+/** Each channel gives a block: its own column of `factors` times each of the `columns`, sample by sample, and then its residual. */
+interface Blocks {
+  columns: Matrix;
+  factors: Matrix;
+  channels: number[];
+}
+
+/** The Gram matrix of the blocks less that of their parts along Q. The first is one product for all channels, and the residual has no such part. */
+function triangleByNormalEquations({ Q, residual }: Fit, { columns, factors, channels }: Blocks): Matrix {
+  const count = columns.rows / 2;
+  const width = columns.cols;
+  const block = Matrix.zeros(columns.rows, width);
+  const squares = new Float64Array(columns.rows);
+  const gram = Matrix.zeros(width + 1);
+  const square = gram.block(0, 0, width, width);
+  for (const channel of channels) {
+    const factor = columnOf(factors, channel);
+    for (let k = 0; k < count; k++) squares[k] += factor[k] ** 2 + factor[count + k] ** 2;
+    const along = adjointTimes(Q, timesSamples(block, columns, factor));
+    multiplyInto(square, along, along, { opA: 'C', alpha: -1, beta: 1 });
+    multiplyInto(gram.block(0, width, width, 1), block, residual.columns(channel), { opA: 'C', beta: 1 });
+  }
+  const whole = adjointTimes(columns, timesSamples(block, columns, squares));
+  for (let j = 0; j < width; j++) whole.set(j, j, (1 + NORMAL_EQUATIONS.ridge) * whole.re(j, j));
+  accumulate(square, whole);
+  gram.set(width, width, frobenius(residual) ** 2);
+  return cholesky(gram);
+}
+
+/** The triangle of all the blocks, once each channel's own coefficients are eliminated. */
+function sharedTriangle(fit: Fit, columns: Matrix, factors: Matrix): Matrix {
+  const { Q, target, residual, error } = fit;
+  const floor = (FAINT * frobenius(residual)) / Math.sqrt(target.cols);
+  const channels = columnNorms(target).flatMap((size, channel) => (size < floor ? [] : [channel]));
+  const isRough = channels.length > 1 && error > NORMAL_EQUATIONS.leastError;
+  const quick =
+    isRough && unlessFailing('NOT_POSITIVE_DEFINITE', () => triangleByNormalEquations(fit, { columns, factors, channels }));
+  if (quick) return quick;
+  const block = Matrix.zeros(target.rows, columns.cols + 1);
+  const R = Matrix.zeros(block.cols);
+  for (const channel of channels) {
+    timesSamples(block, columns, columnOf(factors, channel)).assign(residual.columns(channel), 0, columns.cols);
     retriangularize(R, multiplyInto(block, Q, adjointTimes(Q, block), { alpha: -1, beta: 1 }));
   }
   return R;
@@ -171,15 +209,14 @@ function relocated(problem: FitProblem, fit: Fit): Fit {
   const { basis, target } = fit;
   const order = basis.cols - 1;
   const count = problem.frequencies.length;
-  const triangle = sharedTriangle(fit, basis.cols, (block, channel) => timesSamples(block, basis, columnOf(target, channel)));
-  const means = range(basis.cols).map((j) => sum(columnOf(basis, j).subarray(0, count)) / count);
-  const relaxation = numbersAsRow([...means, 1]).scale(frobenius(target));
+  // The data times the constant, less their part along Q, are the residual. So it serves as the last column.
+  const triangle = sharedTriangle(fit, basis.columns(0, order), target);
+  const means = multiply(Matrix.zeros(1, count).fill(1 / count), basis.block(0, 0, count, basis.cols));
+  const relaxation = sideBySide([means, Matrix.identity(1)]).scale(frobenius(target));
   const c = dampedSolution(retriangularize(Matrix.zeros(order + 2).assign(triangle), relaxation), RIDGE);
   const constant = Math.abs(c.re(order, 0)) > LEAST_CONSTANT ? c.re(order, 0) : LEAST_CONSTANT;
   return fitOf(problem, { ...fit, poles: zerosOf(problem, fit.poles, c.block(0, 0, order, 1), constant) });
 }
-
-const numbersAsRow = (numbers: number[]): Matrix => Matrix.vector(numbers).transpose();
 
 /** The best fit in so many steps of vector fitting. */
 export function vectorFitted(problem: FitProblem, start: Fit, steps: number): Fit {
@@ -195,7 +232,7 @@ export function vectorFitted(problem: FitProblem, start: Fit, steps: number): Fi
 }
 
 /** Gauss-Newton steps. To first order the fit F becomes F (1 - Σ cₖ φₖ - s δ), which has the zeros of 1 + Σ cₖ φₖ for poles and δ more delay. */
-export function descended(problem: FitProblem, start: Fit, steps: number, movesDelay: boolean): Fit {
+export function descended(problem: FitProblem, start: Fit, steps: number, movesDelay: boolean, stalled = STALLED): Fit {
   const { frequencies } = problem;
   const order = orderOfPoles(start.poles);
   const unknowns = order + (movesDelay ? 1 : 0);
@@ -206,9 +243,7 @@ export function descended(problem: FitProblem, start: Fit, steps: number, movesD
     const fitted = subtract(residual, fit.target);
     const slopes = Matrix.zeros(residual.rows, unknowns).assign(fit.basis.columns(0, order));
     if (movesDelay) slopes.data.set(frequencies, order * slopes.rows + frequencies.length);
-    const triangle = sharedTriangle(fit, unknowns + 1, (block, channel) =>
-      timesSamples(block, slopes, columnOf(fitted, channel)).assign(residual.columns(channel), 0, unknowns),
-    );
+    const triangle = sharedTriangle(fit, slopes, fitted);
     const before = fit;
     for (let tries = 0; tries < LEVENBERG.tries && fit === before; tries++) {
       const change = dampedSolution(triangle, damping);
@@ -218,7 +253,7 @@ export function descended(problem: FitProblem, start: Fit, steps: number, movesD
       if (tried.error < fit.error) fit = tried;
       damping = fit === before ? damping * LEVENBERG.factor : damping / LEVENBERG.factor;
     }
-    if (fit.error > STALLED * before.error) break;
+    if (fit.error > stalled * before.error) break;
   }
   return fit;
 }

@@ -7,7 +7,7 @@ import type { Complex } from '#lib';
 import { cx } from '#lib';
 import type { Sample } from '../../solvers/sampled/sampled-system.js';
 import { meanFrequency, type SampledSystem } from '../../solvers/sampled/sampled-system.js';
-import { LOST_PHASE } from '../../solvers/sampled/trace.js';
+import { LOST_PHASE, modulusOf } from '../../solvers/sampled/trace.js';
 import { clamp, wrapAngle } from '../../support/numbers.js';
 import type { Crossover } from '../margins/scalar-loop.js';
 
@@ -45,7 +45,7 @@ class Tube {
   ) {}
 
   pointOf({ frequency, G: [L], errors }: Sample): TubePoint {
-    const size = Math.sqrt(L.re * L.re + L.im * L.im);
+    const size = modulusOf(L);
     const error = clamp(Math.log1p(errors[0] / size) || 0, TUBE.thinnest, TUBE.thickest);
     return { frequency, L, error, offset: this.kind === 'gain' ? Math.log(size) : Math.atan2(-L.im, -L.re) };
   }

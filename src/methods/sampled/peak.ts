@@ -46,9 +46,16 @@ export function sampledPeak(system: SampledSystem, samples: readonly Sample[], g
     });
   };
   const found = climbed('value');
+  // Entries that are interpolated one by one do not keep what ties them together, such as a network's lack of loss.
   const isSound = ({ sample, value, upper }: SampledPeak): boolean =>
-    upper - value <= MOST_ERROR * lengthOf(sample.G.map(cx.abs));
-  const best = maxBy([...readings, ...found.filter(isSound)], ({ value }) => value);
+    (system.isScalar || sample.doubt > 0) && upper - value <= MOST_ERROR * lengthOf(sample.G.map(cx.abs));
+  const best = maxBy(
+    [
+      ...readings.filter((one, k) => k === 0 || isSound(one) || system.isMeasured(one.sample.frequency)),
+      ...found.filter(isSound),
+    ],
+    ({ value }) => value,
+  );
   const all = [...readings, ...found, ...climbed('upper')];
   return {
     ...best,

@@ -85,7 +85,7 @@ export function loopReportOf(
   const { model } = loops[0].subject;
   const { time, inputs } = analysis.model;
   const makers = [
-    () => stepsAtMargin(loops, analysis),
+    ...(loops[0].subject.views.transfer ? [] : [() => stepsAtMargin(loops, analysis)]),
     ...range(Math.min(inputs, MOST_CHANNELS)).flatMap((channel) => [
       () => plotNyquist(model, { time, channel }),
       () => plotLoopBode(model, time, channel),

@@ -20,13 +20,15 @@ import type { ModelLike } from '../../models/model.js';
 import { asModel, equationOf, viewsOf } from '../../models/registry.js';
 import { timeSchema } from '../../models/schemas.js';
 import { greatest, linspace, sortBy } from '../../support/lists.js';
-import { clamp, formatNumber, wrapAngle } from '../../support/numbers.js';
+import { clamp, formatNumber } from '../../support/numbers.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { timeUnitOf } from '../wording.js';
 import { axisFor, frequencyAxis, PEAK } from './curves.js';
 import { tickText } from './plane.js';
 import type { Figure } from './render.js';
 import { COLOURS, draw, MARGINS, oneAboveOther, WIDTH } from './render.js';
+import type { CurvePoint } from './samples.js';
+import { bodeRows, MEASURED_SLOPE_BASE, measuredCurves } from './samples.js';
 
 const port = z.int().min(0).default(0);
 const bodeSchema = record({ time: timeSchema.optional(), input: port, output: port });
@@ -41,16 +43,11 @@ const MOST_LAG = 14;
 const LINE = { stroke: COLOURS.blue, strokeWidth: 2 } as const;
 const DASHED = { stroke: COLOURS.vermillion, strokeWidth: 1.5, strokeDasharray: '6 4' } as const;
 
-interface Sample {
-  t: number;
-  G: Complex;
-}
-
 /** One channel over the frequencies at which anything happens, closest where it turns fastest. */
-function sampled(subject: Subject, time: Time, marks: readonly number[]): Sample[] {
+function sampled(subject: Subject, time: Time, marks: readonly number[]): CurvePoint[] {
   const boundary = boundaryOf(time);
   const evaluate = evaluatorOf(subject, time);
-  const at = (t: number): Sample => ({ t, G: evaluate(boundary.point(boundary.edge, t))?.get(0) ?? cx.complex(Number.NaN) });
+  const at = (t: number): CurvePoint => ({ t, G: evaluate(boundary.point(boundary.edge, t))?.get(0) ?? cx.complex(Number.NaN) });
   const system = subject.usual(time);
   const zeros = stateSpaceOf(subject.views) && !subject.isLarge ? transmissionZeros(subject.model) : [];
   const features = [...system.spectrum(boundary).values, ...zeros];
@@ -81,9 +78,14 @@ function sampled(subject: Subject, time: Time, marks: readonly number[]): Sample
   return samples;
 }
 
+/** The curve of a model, or one for each measurement. */
+const curvesOf = (subject: Subject, time: Time, marks: readonly number[]): CurvePoint[][] =>
+  subject.views.transfer ? measuredCurves(subject.views.transfer, marks) : [sampled(subject, time, marks)];
+
 function channelOf(model: ModelLike, call: string, output: number, input: number): Subject {
   const checked = asModel(model);
-  if (!hasPorts(viewsOf(checked)) || equationOf(checked).isComplex)
+  const views = viewsOf(checked);
+  if (!views.transfer && (!hasPorts(views) || equationOf(checked).isComplex))
     throw unsupported(call, checked, 'it needs a real model with inputs and outputs');
   return new Subject(channels(checked, { inputs: [input], outputs: [output] }));
 }
@@ -99,16 +101,9 @@ async function bodeOf(subject: Subject, time: Time, marks: readonly number[], ca
     step && !timeUnitOf(subject.model)
       ? { label: 'frequency (rad per time unit)', scale: 1 / step }
       : frequencyAxis(subject, time);
-  const samples = sampled(subject, time, marks);
-  // Each integrator starts the phase a quarter turn lower.
-  let angle =
-    samples.length > 1
-      ? ((Math.PI / 2) * Math.log(cx.abs(samples[1].G) / cx.abs(samples[0].G))) / Math.log(samples[1].t / samples[0].t) - 0.3 || 0
-      : 0;
-  const rows = samples.map(({ t, G }) => {
-    angle += wrapAngle(cx.arg(G) - angle);
-    return { t, frequency: scale * t, gain: 20 * Math.log10(cx.abs(G)), phase: (angle * 180) / Math.PI };
-  });
+  const slopeBase = subject.views.transfer ? MEASURED_SLOPE_BASE : 1;
+  const curves = curvesOf(subject, time, marks).map((curve) => bodeRows(curve, scale, slopeBase));
+  const rows = curves.flat();
   const x = axisFor(
     rows.map(({ frequency }) => frequency),
     label,
@@ -123,7 +118,7 @@ async function bodeOf(subject: Subject, time: Time, marks: readonly number[], ca
           marks.map((t) => scale * t),
           DASHED,
         ),
-        plot.line(rows, { x: 'frequency', y, ...LINE }),
+        ...curves.map((curve) => plot.line(curve, { x: 'frequency', y, ...LINE })),
         plot.dot(
           rows.filter(({ t }) => marks.includes(t)),
           { x: 'frequency', y, ...PEAK },
@@ -172,11 +167,11 @@ export async function plotNyquist(L: ModelLike, options?: z.input<typeof nyquist
   const subject = openedAt(L, 'plotNyquist', channel);
   const time = subject.time(asked);
   const margin = DISK_MARGIN.on(subject, { time, skew });
-  const curve = sampled(subject, time, finiteFrequencies([margin], time)).map(({ G }) => G);
+  const curves = curvesOf(subject, time, finiteFrequencies([margin], time)).map((curve) => curve.map(({ G }) => G));
   const rim = linspace(0, 2 * Math.PI, 361).map((angle) =>
     cx.divide(cx.complex(-1), diskFactor(cx.polar(margin.value, angle), skew)),
   );
-  const reach = clamp(1.15 * greatest(curve.map(cx.abs)), 1.5, 3);
+  const reach = clamp(1.15 * greatest(curves.flat().map(cx.abs)), 1.5, 3);
   const drawn = (points: readonly Complex[], sign = 1): number[][] =>
     points.map(({ re, im }) => (Math.hypot(re, im) < 40 * reach ? [re, sign * im] : [Number.NaN, Number.NaN]));
   const hasDisk = margin.value > 0 && margin.value < Infinity;
@@ -206,8 +201,8 @@ export async function plotNyquist(L: ModelLike, options?: z.input<typeof nyquist
           clip: true,
         }),
         plot.line(hasDisk ? drawn(rim) : [], { ...DASHED, clip: true }),
-        plot.line(drawn(curve, -1), { ...LINE, strokeWidth: 0.8, clip: true }),
-        plot.line(drawn(curve), { ...LINE, clip: true }),
+        ...curves.map((curve) => plot.line(drawn(curve, -1), { ...LINE, strokeWidth: 0.8, clip: true })),
+        ...curves.map((curve) => plot.line(drawn(curve), { ...LINE, clip: true })),
         plot.dot([[-1, 0]], { symbol: 'plus', r: 6 }),
         plot.dot(hasDisk ? drawn(touch) : [], { ...PEAK, clip: true }),
       ],

@@ -6,6 +6,7 @@ import { measuredPartsOf, runsOf } from '../../forms/diagram/channel.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { denseOf } from '../../forms/diagram/diagram.js';
 import type { MeasuredPart, Measurement } from '../../forms/measurement.js';
+import { placeAmong } from '../../forms/measurement.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { greatest, least, range, sum } from '../../support/lists.js';
@@ -14,7 +15,7 @@ import { once } from '../../support/once.js';
 import { Closure } from './closure.js';
 import { logPointsOf, smoothed } from './smoothing.js';
 import type { Estimate } from './trace.js';
-import { LOST_PHASE, Trace } from './trace.js';
+import { LOST_PHASE, modulusOf, Trace } from './trace.js';
 
 export interface Sample {
   /** In radians per unit of time. */
@@ -49,6 +50,8 @@ const TAIL_STEP = 3.137;
 const SMOOTH = { phase: 0.25, gain: 1 };
 /** A stretch is split so many times at most, and the grid grows by no more points than this. */
 const REFINEMENT = { depth: 30, points: 200_000 };
+/** Beside a stretch that is this rough, none is more than so many times as wide. */
+const GRADING = { roughness: 0.5, widths: 3 };
 /** A pole with less damping than this gets points on its flanks, which are `least` apart at least. */
 const SHARP = { damping: 0.1, least: 1e-7 };
 
@@ -96,8 +99,6 @@ export const pointAt = (frequency: number, sampleTime: number | undefined): Comp
 
 export const meanFrequency = (a: { frequency: number }, b: { frequency: number }): number =>
   Math.sqrt(a.frequency) * Math.sqrt(b.frequency);
-
-const modulusOf = ({ re, im }: Complex): number => Math.sqrt(re * re + im * im);
 
 export class SampledSystem {
   readonly inputs: number;
@@ -156,26 +157,32 @@ export class SampledSystem {
     return step ? poles.map((z) => cx.complex(Math.log(cx.abs(z)) / step, cx.arg(z) / step)).filter(cx.isFiniteComplex) : poles;
   });
 
-  /** The frequencies of the data within the band. */
-  readonly knotFrequencies = once((): number[] => {
-    const { low, high } = this.band;
-    const all = this.blocks.flatMap(({ traces }) => traces.flatMap(({ knots }) => Array.from(knots.x, Math.exp)));
-    return risingApart([low, high, ...all.filter((frequency) => frequency > low && frequency < high)]);
-  });
-
   /** Samples from far below the band to its top, so close that nothing turns unseen between them. */
   readonly grid = once((): Sample[] => {
     const { low, high } = this.band;
-    const tail = [];
-    for (let frequency = low / TAIL_STEP; frequency > TAIL_DEPTH * low; frequency /= TAIL_STEP) tail.push(frequency);
-    const coarse = this.blocks.flatMap(({ traces }) => traces.flatMap((trace) => trace.coarseFrequencies()));
-    const extra = [...this.flanks(), ...coarse].filter((frequency) => frequency > TAIL_DEPTH * low && frequency < high);
-    return this.refined([...tail, ...extra, ...this.knotFrequencies()], true);
+    const frequencies = [low, high, ...this.flanks()];
+    for (let frequency = low / TAIL_STEP; frequency > TAIL_DEPTH * low; frequency /= TAIL_STEP) frequencies.push(frequency);
+    for (const trace of this.blocks.flatMap(({ traces }) => traces)) {
+      for (const x of trace.knots.x) frequencies.push(Math.max(low, Math.exp(x)));
+      for (const frequency of trace.coarseFrequencies()) frequencies.push(frequency);
+    }
+    return this.refined(
+      frequencies.filter((frequency) => frequency > TAIL_DEPTH * low && frequency <= high),
+      true,
+    );
   });
 
   /** The samples of the grid that are within the band. */
   inBand(): Sample[] {
     return this.grid().filter(({ frequency }) => frequency >= this.band.low * (1 - SAME_PLACE));
+  }
+
+  /** Whether some measurement has a sample at this frequency. */
+  isMeasured(frequency: number): boolean {
+    return this.blocks.some(
+      ({ measurement: { frequencies } }) =>
+        Math.abs(frequencies[placeAmong(frequencies, frequency * (1 + SAME_PLACE))] / frequency - 1) <= SAME_PLACE,
+    );
   }
 
   /** Samples above the band, with the measured parts taken out. */
@@ -193,12 +200,12 @@ export class SampledSystem {
     );
     const logCharacteristic = this.solve(frequency, estimates);
     const isRoot = logCharacteristic.re === -Infinity;
-    const G: Complex[] = [];
-    const errors: number[] = [];
+    const G = new Array<Complex>(outputs * inputs);
+    const errors = new Array<number>(outputs * inputs);
     for (let i = 0; i < outputs; i++) {
       for (let j = 0; j < inputs; j++) {
-        G.push(isRoot ? cx.complex(Infinity) : closure.entry(i, j));
-        errors.push(0);
+        G[i * inputs + j] = isRoot ? cx.complex(Infinity) : closure.entry(i, j);
+        errors[i * inputs + j] = 0;
       }
     }
     // A change δ in the entry M_ab moves G by (d_a → y) δ (u → v_b), and the characteristic function by the share (d_a → v_b) δ.
@@ -285,7 +292,7 @@ export class SampledSystem {
     return Math.max(worst, Math.abs(cx.arg(ratio)) / SMOOTH.phase || 0, Math.abs(Math.log(modulusOf(ratio))) / SMOOTH.gain || 0);
   }
 
-  /** A double root turns the phase by a full circle, which looks like none. So a stretch is also split if it would be rough at a neighbour's rate. */
+  /** A double root turns the phase by a full circle, which looks like none. So a stretch is also split if it is much wider than a rough one beside it. */
   private refined(frequencies: number[], withMeasured: boolean): Sample[] {
     let samples = risingApart(frequencies).map((frequency) => this.at(frequency, withMeasured));
     const most = samples.length + REFINEMENT.points;
@@ -293,12 +300,15 @@ export class SampledSystem {
     for (let depth = 0; depth < REFINEMENT.depth && samples.length < most; depth++) {
       this.meter.checkSignal();
       const widthAt = (k: number): number => 1 - samples[k].frequency / samples[k + 1].frequency;
-      const besideAt = (k: number, other: number): number =>
-        changes[other] === undefined ? 0 : (Math.min(changes[other], 1) * Math.min(widthAt(k) / widthAt(other), 4)) / 3;
+      const isBesideRough = (k: number, other: number): boolean =>
+        other >= 0 &&
+        other < changes.length &&
+        changes[other] > GRADING.roughness &&
+        widthAt(k) > GRADING.widths * widthAt(other);
       const finer = [samples[0]];
       const finerChanges = [];
       for (let k = 0; k < changes.length; k++) {
-        const isRough = Math.max(changes[k], besideAt(k, k - 1), besideAt(k, k + 1)) > 1 && widthAt(k) > SAME_PLACE;
+        const isRough = (changes[k] > 1 || isBesideRough(k, k - 1) || isBesideRough(k, k + 1)) && widthAt(k) > SAME_PLACE;
         if (isRough) {
           const middle = this.at(meanFrequency(samples[k], samples[k + 1]), withMeasured);
           finer.push(middle);
@@ -319,6 +329,11 @@ export class SampledSystem {
 
 /** In rising order, and each once. */
 export function risingApart(frequencies: readonly number[]): number[] {
-  const sorted = Float64Array.from(frequencies).sort();
-  return Array.from(sorted).filter((frequency, k) => k === 0 || frequency > sorted[k - 1] * (1 + SAME_PLACE));
+  const apart: number[] = [];
+  let last = -1;
+  for (const frequency of new Float64Array(frequencies).sort()) {
+    if (frequency > last * (1 + SAME_PLACE)) apart.push(frequency);
+    last = frequency;
+  }
+  return apart;
 }

@@ -8,7 +8,7 @@ import { runsOf } from '../../forms/diagram/channel.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
 import type { MeasuredPart, Measurement } from '../../forms/measurement.js';
-import { FIT_FIRST } from '../../forms/measurement.js';
+import { FIT_FIRST, placeAmong } from '../../forms/measurement.js';
 import type { Transfer } from '../../forms/views.js';
 import type { Interval } from '../../support/intervals.js';
 import { range } from '../../support/lists.js';
@@ -18,18 +18,6 @@ import { Closure } from './closure.js';
 import { choicesOf, pointAt, risingApart, SAME_PLACE, sharedBand } from './sampled-system.js';
 import { logPointsOf } from './smoothing.js';
 import { Trace } from './trace.js';
-
-/** The index of the last frequency that is not above the given one, or 0. */
-export function placeAmong(frequencies: readonly number[], frequency: number): number {
-  let low = 0;
-  let high = frequencies.length;
-  while (high - low > 1) {
-    const middle = (low + high) >> 1;
-    if (frequencies[middle] <= frequency) low = middle;
-    else high = middle;
-  }
-  return low;
-}
 
 /** The entries of a measurement at any frequency in its band. From a sample at frequency 0 to the next they follow a straight line. */
 function interpolantOf(measurement: Measurement): (frequency: number) => Complex[] {

@@ -7,7 +7,7 @@ import type { Complex } from '#lib';
 import { cx, LU, Matrix } from '#lib';
 import type { Measurement } from '../../forms/measurement.js';
 import { range } from '../../support/lists.js';
-import { EPS, wrapAngle } from '../../support/numbers.js';
+import { clamp, EPS, wrapAngle } from '../../support/numbers.js';
 
 /** Points of log G = gain + i phase over x = log ω, with the phase unwrapped. */
 export interface LogPoints {
@@ -27,12 +27,14 @@ export interface Knots extends LogPoints {
 export const DEVIATIONS = 3.5;
 /** The noise is estimated in blocks of so many samples: enough for a median, of which a resonance takes less than half. */
 const BLOCK = 32;
+/** Of many samples a block spans this share, up to `longest`, and still reads no more of them. */
+const WIDE_BLOCK = { share: 0.01, longest: 256 };
 /** The median of |n|² over its mean, for complex Gaussian noise. */
 const MEDIAN_SQUARE = Math.LN2;
 /** A piece that is replaced by its cubic has so many samples at least, and spans no more of log ω than this. */
 const PIECE = { fewest: 12, widest: 0.5 };
 /** A cubic that is this near every sample stands for them, even if they have no noise. */
-const EXACT = 1e-6;
+const EXACT = 1e-5;
 /** Residuals are noise if no one is above so many deviations, and neighbours correlate by less than this over the root of their count. */
 const WHITE = { outlier: 4, correlation: 1.5 };
 /** The nodes of Gauss's rule on [0, 1]. There a cubic that was fitted by least squares has no bias of the next order. */
@@ -49,10 +51,12 @@ export function logPointsOf({ frequencies, responses }: Measurement, column: num
   const x = new Float64Array(count);
   const gain = new Float64Array(count);
   const phase = new Float64Array(count);
+  const { data } = responses.columns(column).clone(true);
+  const start = 2 * skipped;
   let lowest = 0;
   for (let k = 0; k < count; k++) {
-    const re = responses.re(k + skipped, column);
-    const im = responses.im(k + skipped, column);
+    const re = data[start + 2 * k];
+    const im = data[start + 2 * k + 1];
     const square = re * re + im * im;
     const angle = Math.atan2(im, re);
     x[k] = Math.log(frequencies[k + skipped]);
@@ -86,7 +90,7 @@ export function noiseLevelsOf(points: LogPoints): Float64Array {
   const inner = count - 4;
   const deviations = new Float64Array(count);
   if (inner < 1) return deviations;
-  const blocks = Math.max(1, Math.floor(inner / BLOCK));
+  const blocks = Math.max(1, Math.floor(inner / clamp(WIDE_BLOCK.share * inner, BLOCK, WIDE_BLOCK.longest)));
   const squares = new Float64Array(Math.min(inner, BLOCK));
   const startOf = (block: number): number => 2 + Math.floor((block * inner) / blocks);
   const medians = range(blocks).map((block) => {
@@ -112,22 +116,24 @@ function cubicThrough(
   const end = first + count;
   const middle = (x[first] + x[end - 1]) / 2;
   const stretch = 2 / (x[end - 1] - x[first]);
-  const moments = new Float64Array(7);
+  // The sums of the powers of t from 0 to 3, and from 3 to 6.
+  const lower = [0, 0, 0, 0];
+  const upper = [0, 0, 0, 0];
   const sums = Matrix.zeros(4, 2);
   const { data } = sums;
   for (let k = first; k < end; k++) {
     const t = (x[k] - middle) * stretch;
     const re = gain[k] - gain[first];
     const im = phase[k] - phase[first];
-    let power = 1;
-    for (let degree = 0; degree < 4; degree++, power *= t) {
-      moments[degree] += power;
+    const cube = t * t * t;
+    for (let degree = 0, power = 1; degree < 4; degree++, power *= t) {
+      lower[degree] += power;
+      upper[degree] += power * cube;
       data[degree] += power * re;
       data[degree + 4] += power * im;
     }
-    for (let degree = 4; degree < 7; degree++, power *= t) moments[degree] += power;
   }
-  const normal = new LU(Matrix.generate(4, 4, (i, j) => moments[i + j]));
+  const normal = new LU(Matrix.generate(4, 4, (i, j) => lower[i + j] ?? upper[i + j - 3]));
   if (normal.isSingular) return undefined;
   const c = normal.solveInPlace(sums).data;
   const valueAt = (k: number, offset: number): number => {
@@ -187,10 +193,10 @@ export function smoothed(points: LogPoints): Knots {
     }
   }
   return {
-    x: Float64Array.from(kept.x),
-    gain: Float64Array.from(kept.gain),
-    phase: Float64Array.from(kept.phase),
-    noise: Float64Array.from(kept.noise),
-    sample: Float64Array.from(kept.sample),
+    x: new Float64Array(kept.x),
+    gain: new Float64Array(kept.gain),
+    phase: new Float64Array(kept.phase),
+    noise: new Float64Array(kept.noise),
+    sample: new Float64Array(kept.sample),
   };
 }

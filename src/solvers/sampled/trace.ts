@@ -59,6 +59,9 @@ const BASELINE = { least: 0.25, noises: 8 };
 /** At a settled low end the slope changes by less than this from one baseline to the next, and the phase is this near its own. */
 const SETTLED = { slope: 0.6, phase: Math.PI / 3 };
 
+/** Several times quicker than `cx.abs`, for numbers whose squares cannot overflow. */
+export const modulusOf = ({ re, im }: Complex): number => Math.sqrt(re * re + im * im);
+
 const dividedDifference = (a: Complex, b: Complex, width: number): Complex => cx.scale(cx.minus(b, a), 1 / width);
 
 export class Trace {
@@ -100,11 +103,11 @@ export class Trace {
   }
 
   /** The frequencies at which a resonance falls between the samples. */
-  coarseFrequencies(): number[] {
+  readonly coarseFrequencies = once((): number[] => {
     const { x } = this.knots;
     const coarse = range(x.length - 1).filter((k) => this.span(k).isCoarse);
     return coarse.filter((k, place) => coarse[place - 1] !== k - 1).map((k) => Math.exp((x[k] + x[k + 1]) / 2));
-  }
+  });
 
   /** The slope of the gain on logarithmic axes at the top of the band. */
   highSlope(): number {
@@ -184,15 +187,13 @@ export class Trace {
     const seconds = this.secondDifferences(k, others, logAt);
     const second = seconds[0] ?? cx.complex(0);
     const third = seconds[1] ? dividedDifference(second, seconds[1], x[others[1]] - x[others[0]]) : cx.complex(0);
-    const ofCubic = seconds[1]
-      ? CUBIC_ERROR * Math.hypot(third.re, third.im) * width ** 3
-      : cx.distance(logAt(k), logAt(k + 1)) / 4;
+    const ofCubic = seconds[1] ? CUBIC_ERROR * modulusOf(third) * width ** 3 : cx.distance(logAt(k), logAt(k + 1)) / 4;
     const ofNoise = Math.max(noise[k], noise[k + 1]);
     const step = Math.abs(phase[k + 1] - phase[k]);
     const error = step > PHASE_STEP.ambiguous ? LOST_PHASE : Math.min(LOST_PHASE, ofNoise + ofCubic);
     // Nothing hides between knots that stand for a smooth run of samples.
     const isClear = ofNoise < TRUSTED && seconds.length === 2 && sample[k + 1] === sample[k] + 1;
-    const bend = isClear ? Math.max(cx.abs(seconds[0]), cx.abs(seconds[1])) * width ** 2 : 0;
+    const bend = isClear ? Math.max(modulusOf(seconds[0]), modulusOf(seconds[1])) * width ** 2 : 0;
     const isBent = bend > BEND.least + BEND.noises * ofNoise;
     const mode = isBent ? this.modeWithin(k, others, ofNoise) : undefined;
     return {
