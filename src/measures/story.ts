@@ -68,8 +68,12 @@ export function withoutNoise({ re, im }: Complex, keepsRealPart = true): Complex
   return { re: Math.abs(re) < (keepsRealPart ? 4 * EPS : 1e-6) * size ? 0 : re, im: Math.abs(im) < 1e-6 * size ? 0 : im };
 }
 
+/** An estimate from samples is far better than its bounds, which are shown beside it. */
+const SAMPLED_DIGITS = 3;
+
 /** How many digits of the value its bounds support. A local search bounds only the attained side. */
 export function knownDigits({ value, lower, upper, guarantee }: Result, most: number): number {
+  if (guarantee === 'sampled') return Math.min(most, SAMPLED_DIGITS);
   const error = (guarantee === 'global' ? Math.max : Math.min)(upper - value, value - lower);
   return error > 0 ? clamp(Math.ceil(Math.log10(Math.abs(value) / error)), 1, most) : most;
 }

@@ -11,8 +11,8 @@ const opaque = (name, className, inside) =>
   element(14, Buffer.concat([element(6, words(17, 0)), text(name), text('MCOS'), text(className), inside]));
 const bytes = (buffer) => array(9, [buffer.length, 1], element(2, buffer));
 
-export const matrix = (rows) =>
-  array(6, [rows.length, rows[0]?.length ?? 0], doubles(rows[0]?.flatMap((_, j) => rows.map((row) => row[j])) ?? []));
+export const matrix = (rows, dims = [rows.length, rows[0]?.length ?? 0]) =>
+  array(6, dims, doubles(rows[0]?.flatMap((_, j) => rows.map((row) => row[j])) ?? []));
 export const cell = (dims, ...members) => array(1, dims, ...members);
 export const struct = (fields) =>
   array(

@@ -15,7 +15,7 @@ import { SECONDS_IN } from '../../support/time-units.js';
 import { record, validate, watchers } from '../../support/validation.js';
 import { Subject } from '../subject.js';
 import type { Watchers } from './findings.js';
-import { certainFinding, growthOf, stabilityByMargin } from './findings.js';
+import { certainFinding, growthOf } from './findings.js';
 import type { NamedModel } from './operating-point.js';
 import { namedModels, OperatingPoint } from './operating-point.js';
 import { growthOverRanges, rangesFinding } from './over-ranges.js';
@@ -23,6 +23,7 @@ import type { Demand, Requirement } from './requirement.js';
 import { demandOf, requirementSchema, requirementTraits } from './requirement.js';
 import type { Finding, Row, RowVerdict, SignOff } from './rows.js';
 import { isUnstable, joinedRows, signOffOf, unknownFinding, verdictOn } from './rows.js';
+import { stabilityOfSamples } from './samples.js';
 import { screenedGrowth, screenedPeak } from './screening.js';
 
 const MOST_REQUIREMENTS = 1000;
@@ -117,10 +118,9 @@ class Examination {
   ) {}
 
   stability(point = this.point): Finding {
-    if (!point.subject.views.diagram) return this.remembered(point.subject, stabilityByMargin);
     const closed = point.closed();
     const worst = this.pilot.at(-1)?.value ?? Number.NaN;
-    if (Number.isNaN(worst)) return this.stabilityOf(closed);
+    if (Number.isNaN(worst) || closed.views.transfer) return this.stabilityOf(closed);
     return this.remembered(closed, (subject, limits) => screenedGrowth(subject, worst) ?? growthOf(subject, limits));
   }
 
@@ -147,7 +147,7 @@ class Examination {
   private screened(demand: Demand, worst: number): Finding | undefined {
     const { measure, measureOptions, open, limit } = demand;
     const isPeak = measure === 'hinfNorm' || measure === 'sensitivityPeak' || measure === 'complementaryPeak';
-    if (!isPeak || Number.isNaN(worst) || open || Object.keys(measureOptions).length > 0) return undefined;
+    if (this.point.subject.views.transfer || !isPeak || Number.isNaN(worst) || open || Object.keys(measureOptions).length > 0) return undefined;
     if (this.stability().status !== 'stable') return undefined;
     const isComplement = measure === 'sensitivityPeak' || demand.of === 'S';
     return screenedPeak(this.point.path({ ...demand, of: 'T' }), isComplement, worst, limit);
@@ -161,6 +161,7 @@ class Examination {
   }
 
   private stabilityOf(closed: Subject): Finding {
+    if (closed.views.transfer) return this.remembered(closed, stabilityOfSamples);
     return this.remembered(closed, closed.views.ranges ? growthOverRanges : growthOf);
   }
 

@@ -24,6 +24,7 @@ import { overModel, overPoints } from './curve.js';
 import type { Demand } from './requirement.js';
 import type { Finding } from './rows.js';
 import { findingOf, unknownFinding, within, worstFinding } from './rows.js';
+import { sampledFindings } from './samples.js';
 import { stepFinding } from './step.js';
 
 export type Watchers = Pick<ControlOptions, 'signal' | 'timeLimit' | 'onProgress'>;
@@ -55,7 +56,7 @@ function gainBothWays(loop: Subject, demand: Demand, watchers: Watchers): Findin
   const result = GAIN_MARGIN.on(loop, { ...demand.measureOptions, ...watchers });
   const rise = findingOf(result);
   const falls = (result.channels ?? [result]).flatMap(({ downward, downwardWitness: witness, options }) => {
-    if (!downward || !witness) return [];
+    if (downward === undefined || !witness) return [];
     const frequency = frequencyAt(witness.point, GAIN_MARGIN, options, loop.views.timing);
     return [asFall({ ...rise, value: downward, lower: witness.lower ?? downward, upper: witness.upper ?? downward, frequency })];
   });
@@ -132,6 +133,8 @@ export function certainFinding(subject: Subject, demand: Demand, watchers: Watch
   const { measure, measureOptions, curve } = demand;
   const measured = (of: Pick<typeof HINF_NORM, 'call'>, on = subject): Finding =>
     findingOf(measureNamed(of.call).on(on, { ...measureOptions, ...watchers }));
+  const sampled = subject.views.transfer && sampledFindings(subject, demand);
+  if (sampled) return worstFinding(sampled, demand);
   if (curve)
     return 'points' in curve ? overPoints(subject, curve.points, proves) : measured(HINF_NORM, overModel(subject, curve.model));
   switch (measure) {
@@ -172,9 +175,3 @@ export const spectralMeasureOf = (closed: Subject): typeof SPECTRAL_RADIUS =>
 /** How fast the least stable motion of a closed loop grows. */
 export const growthOf = (closed: Subject, watchers: Watchers): Finding =>
   asGrowth(findingOf(spectralMeasureOf(closed).on(closed, watchers)), closed);
-
-/** For a loop that has no poles to show, as a measured one: its gain margin tells whether it is stable when closed. */
-export function stabilityByMargin(loop: Subject, watchers: Watchers): Finding {
-  const { status, guarantee, warnings } = GAIN_MARGIN.on(loop, watchers);
-  return { ...unknownFinding(...warnings), status, guarantee };
-}

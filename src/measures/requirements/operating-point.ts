@@ -1,6 +1,7 @@
 /** One operating point, with the loops and paths that its requirements are about. Each is built once. */
 
 import { describeValue, InputError, isRecord, Matrix } from '#lib';
+import { inputCountOf } from '../../forms/views.js';
 import { withSignalChoice } from '../../models/block-diagram.js';
 import { closedPath, openLoop } from '../../models/connections/by-name.js';
 import { feedback } from '../../models/connections/library.js';
@@ -83,9 +84,8 @@ export class OperatingPoint {
   /** The margins of a certain loop have closed it already, and share their work with its other figures. */
   private around(loop: Subject, which: 'S' | 'T', key: string): Subject {
     return this.cached(`${which} ${key}`, () => {
-      if (loop.views.diagram && !loop.views.ranges)
-        return which === 'T' ? UnitLoop.of(loop).closed : UnitLoop.of(loop).blend(-1, 1);
-      const identity = Matrix.identity(loop.equation.shape.rows);
+      if (!loop.views.ranges) return which === 'T' ? UnitLoop.of(loop).closed : UnitLoop.of(loop).blend(-1, 1);
+      const identity = Matrix.identity(inputCountOf(loop.views));
       return this.subjectOf(which === 'T' ? feedback(loop.given) : feedback(identity, loop.given));
     });
   }

@@ -114,23 +114,31 @@ export function passivityOfSamples(subject: Subject, form: 'scattering' | 'immit
 const NO_GAIN = 1e-6;
 const BISECTIONS = 30;
 
-/** The least of any measurement, in radians per unit of time. Null if the gain starts from nothing, or does not fall by 3 dB within the band. */
-export function bandwidthOfSamples(closed: Subject): number | null {
-  const widths = closed.sampled().map((system) => {
-    const gainOf = (sample: Sample): number =>
-      sample.G.length === 1 ? cx.abs(sample.G[0]) : least(singularValues(system.matrixOf(sample)));
-    const { samples } = countOf(system);
-    const level = gainOf(samples[0]) * Math.SQRT1_2;
-    const firstBelow = samples.findIndex((sample) => gainOf(sample) < level);
-    if (!(level > NO_GAIN) || firstBelow < 0) return Infinity;
+/** Where the least gain first falls 3 dB below that at the low end. It is infinite if it starts from nothing, or does not fall so far within the band. */
+export function sampledBandwidth(system: SampledSystem): { value: number; lower: number; upper: number } {
+  const { samples } = countOf(system);
+  const gainOf = (sample: Sample, side: number): number =>
+    (sample.G.length === 1 ? cx.abs(sample.G[0]) : least(singularValues(system.matrixOf(sample)))) +
+    (side && side * lengthOf(sample.errors));
+  if (!(gainOf(samples[0], 0) > NO_GAIN)) return { value: Infinity, lower: 0, upper: Infinity };
+  const fallFor = (side: number): number => {
+    const level = gainOf(samples[0], -side) * Math.SQRT1_2;
+    const firstBelow = samples.findIndex((sample) => gainOf(sample, side) < level);
+    if (firstBelow <= 0) return firstBelow < 0 ? Infinity : 0;
     let above = samples[firstBelow - 1];
     let below = samples[firstBelow];
     for (let step = 0; step < BISECTIONS; step++) {
       const middle = system.at(meanFrequency(above, below));
-      if (gainOf(middle) < level) below = middle;
+      if (gainOf(middle, side) < level) below = middle;
       else above = middle;
     }
     return below.frequency;
-  });
-  return least(widths) < Infinity ? least(widths) : null;
+  };
+  return { value: fallFor(0), lower: Math.min(fallFor(-1), system.band.high), upper: fallFor(1) };
+}
+
+/** The least of any measurement, in radians per unit of time; null if none has one. */
+export function bandwidthOfSamples(closed: Subject): number | null {
+  const width = least(closed.sampled().map((system) => sampledBandwidth(system).value));
+  return width < Infinity ? width : null;
 }

@@ -9,7 +9,9 @@ import { clamp } from '../../support/numbers.js';
 const BINS = 80;
 const MOST_SECTIONS = 4;
 /** A section stays if it lowers the mean of log |W| by this much. */
-const SECTION_WORTH = 0.08;
+const SECTION_WORTH = 0.06;
+/** Slack costs a proof most where the error is largest, so it counts so many times more there. */
+const EMPHASIS = 20;
 /** The limits of a section's damping, and of how far outside the band its corners lie, in log ω. */
 const LIMITS = { leastDamping: Math.log(0.03), mostDamping: Math.log(30), outside: 1 };
 /** The maximum over the bins is smoothed with this sharpness, so that a search along the coordinates does not jam. */
@@ -29,16 +31,16 @@ function logGainOf([corner, damping, cornerBelow, dampingBelow]: Section): (freq
   return (frequency) => Math.log(above(frequency) / below(frequency)) / 2;
 }
 
-/** How far, on average, a constant that is above all these logarithms is from them. */
-function slackOf(levels: readonly number[]): number {
+/** How far, on an average with these shares, a constant that is above all these logarithms is from them. */
+function slackOf(levels: readonly number[], shares: readonly number[]): number {
   const top = greatest(levels);
   let total = 0;
   let exponentials = 0;
-  for (const level of levels) {
-    total += level;
-    exponentials += Math.exp(SHARPNESS * (level - top));
+  for (let k = 0; k < levels.length; k++) {
+    total += shares[k] * levels[k];
+    exponentials += Math.exp(SHARPNESS * (levels[k] - top));
   }
-  return top + Math.log(exponentials) / SHARPNESS - total / levels.length;
+  return top + Math.log(exponentials) / SHARPNESS - total;
 }
 
 /** What the sections leave of the logarithms of the errors. */
@@ -48,21 +50,21 @@ function remainder(frequencies: readonly number[], levels: readonly number[], se
 }
 
 /** The section that leaves the least slack, by a pattern search. */
-function tunedSection(frequencies: number[], levels: number[], start: Section): Section {
+function tunedSection(frequencies: number[], levels: number[], shares: number[], start: Section): Section {
   const lowest = Math.log(frequencies[0]) - LIMITS.outside;
   const highest = Math.log(frequencies[frequencies.length - 1]) + LIMITS.outside;
   const limited = (value: number, k: number): number =>
     k % 2 === 0 ? clamp(value, lowest, highest) : clamp(value, LIMITS.leastDamping, LIMITS.mostDamping);
   const moves = [[0], [1], [2], [3], [0, 2], [1, 3]];
   let best = start;
-  let slack = slackOf(remainder(frequencies, levels, [best]));
+  let slack = slackOf(remainder(frequencies, levels, [best]), shares);
   for (let step = PATTERN.firstStep; step > PATTERN.lastStep; step /= 3) {
     for (let round = 0, before = Infinity; round < PATTERN.rounds && slack < before - step * SECTION_WORTH ** 2; round++) {
       before = slack;
       for (const move of moves) {
         for (const change of [step, -step]) {
           const tried = best.map((value, k) => (move.includes(k) ? limited(value + change, k) : value));
-          const triedSlack = slackOf(remainder(frequencies, levels, [tried]));
+          const triedSlack = slackOf(remainder(frequencies, levels, [tried]), shares);
           if (triedSlack >= slack) continue;
           best = tried;
           slack = triedSlack;
@@ -98,6 +100,8 @@ export function coveringWeight(
   const picked = worst.filter(() => true);
   const places = picked.map((k) => Math.max(frequencies[k], lowest));
   const levels = picked.map((k) => logErrors[k]);
+  const emphases = levels.map((level) => 1 + EMPHASIS * Math.exp(level - greatest(levels)));
+  const shares = emphases.map((emphasis) => emphasis / sum(emphases));
   let sections: Section[] = [];
   while (sections.length < MOST_SECTIONS) {
     const left = remainder(places, levels, sections);
@@ -106,10 +110,10 @@ export function coveringWeight(
       [peak, 0, peak, -1],
       [peak, 0, peak, 0],
     ];
-    const added = starts.map((start) => tunedSection(places, left, start));
-    const more = [...sections, minBy(added, (section) => slackOf(remainder(places, left, [section])))];
-    for (const k of more.keys()) more[k] = tunedSection(places, remainder(places, levels, more.toSpliced(k, 1)), more[k]);
-    if (slackOf(remainder(places, levels, more)) > slackOf(left) - SECTION_WORTH) break;
+    const added = starts.map((start) => tunedSection(places, left, shares, start));
+    const more = [...sections, minBy(added, (section) => slackOf(remainder(places, left, [section]), shares))];
+    for (const k of more.keys()) more[k] = tunedSection(places, remainder(places, levels, more.toSpliced(k, 1)), shares, more[k]);
+    if (slackOf(remainder(places, levels, more), shares) > slackOf(left, shares) - SECTION_WORTH) break;
     sections = more;
   }
   const atZero = HEADROOM * Math.exp(greatest(remainder(frequencies, logErrors, sections)));

@@ -83,7 +83,8 @@ function quantityIn(text: string): Quantity | undefined {
 }
 
 export function unitIn(text: string, quantity: Quantity | undefined): string | undefined {
-  if (quantity === 'frequency') return frequencyUnitIn(text);
+  // In "f/Hz" the stroke divides the quantity by its unit.
+  if (quantity === 'frequency') return frequencyUnitIn(text.replace(/^(?!rad)\p{L}+\.?\s*\//iu, ' '));
   if (quantity === 'phase') return DEGREES.test(text) ? 'degrees' : RADIANS.test(text) ? 'radians' : undefined;
   if (quantity !== 'gain') return undefined;
   if (DECIBELS.test(text) || /db/i.test(LEVEL.exec(text)?.[0] ?? '')) return 'dB';
