@@ -8,6 +8,7 @@ import {
   cx,
   frobenius,
   InputError,
+  inWorkspace,
   largestEntry,
   Matrix,
   multiply,
@@ -210,7 +211,7 @@ export function rationalFit(measured: ModelLike, given?: FitOptions): RationalFi
   subject.meter.signal = expiring(options);
   const inputs = inputsOf(transfer.diagram);
   const fit = withinMemory('the fit', () =>
-    fitSamples(measurements, { ...options, order, delay: options.delay, isStable }, subject.meter),
+    inWorkspace(() => fitSamples(measurements, { ...options, order, delay: options.delay, isStable }, subject.meter)),
   );
   const model = plantOf(fit, inputs, transfer.diagram.names);
   requireAgreement(model, fit, measurements[0]);

@@ -35,7 +35,7 @@ const WIDE_RANGE = 32;
 /** A sample with less noise than this share of itself keeps its full relative weight. */
 const USUAL_NOISE = 0.02;
 /** The search sees so many samples at most, and the last steps so many. */
-const MOST_SAMPLES = { searched: 1200, polished: 20_000 };
+const MOST_SAMPLES = { searched: 1200, polished: 10_000 };
 const POLISHING_STEPS = 4;
 /** The poles are sought in so many combinations of the channels at most. */
 const MOST_MIXTURES = 24;
@@ -43,6 +43,8 @@ const MOST_MIXTURES = 24;
 const DELAY_WINDOWS = { count: 7, width: 1.2, clear: 0.2 };
 /** A reflection passes a line twice, so channels with one cause of delay still differ by up to this factor. */
 const DELAY_SPREAD = 2.5;
+/** An error below this many times the estimate of the noise is that noise. */
+const NEAR_NOISE = 1.2;
 /** A delay that turns the phase by less than this over the band is not tried. */
 const LEAST_TURN = 0.01;
 
@@ -170,14 +172,17 @@ export function fitSamples(measurements: readonly Measurement[], settings: FitSe
   const rest = { isStable: settings.isStable, meter };
   const seen = inMixtures(problemOf(central, weights, MOST_SAMPLES.searched, rest));
   const search = { ...settings, noise, maxOrder: Math.min(settings.maxOrder, seen.frequencies.length - 1) };
-  const fits = [searchedFit(seen, { ...search, delay: settings.delay ?? 0, movesDelay: false })];
   const shown = settings.delay === undefined ? sharedDelayOf(central) : 0;
-  if (shown * greatest(central.frequencies) > LEAST_TURN)
-    fits.push(searchedFit(seen, { ...search, delay: shown, movesDelay: true }));
-  const best = minBy(fits, (fit) => scoreOf(seen, fit, settings.tolerance));
+  const isDelayed = shown * greatest(central.frequencies) > LEAST_TURN;
+  const delayed = isDelayed ? searchedFit(seen, { ...search, delay: shown, movesDelay: true }) : undefined;
+  // Once a fit with a delay leaves nothing but noise, one without cannot win by having many more poles.
+  const isComplete = delayed && delayed.error < Math.max(settings.tolerance, NEAR_NOISE * noise);
+  const maxOrder = isComplete ? Math.min(search.maxOrder, orderOfPoles(delayed.poles) + 1) : search.maxOrder;
+  const plain = searchedFit(seen, { ...search, maxOrder, delay: settings.delay ?? 0, movesDelay: false });
+  const best = minBy([plain, delayed ?? plain], (fit) => scoreOf(seen, fit, settings.tolerance));
   const whole = problemOf(central, weights, MOST_SAMPLES.polished, rest);
   const steps = whole.frequencies.length > seen.frequencies.length ? POLISHING_STEPS : 0;
-  const { poles, delay, isDirect, coefficients, error } = descended(whole, fitOf(whole, best), steps, best !== fits[0]);
+  const { poles, delay, isDirect, coefficients, error } = descended(whole, fitOf(whole, best), steps, best !== plain);
   const withConstant = Matrix.zeros(orderOfPoles(poles) + 1, coefficients.cols).assign(coefficients);
   return { poles, delay, isDirect, coefficients: withConstant, error, noise };
 }

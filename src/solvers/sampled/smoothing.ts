@@ -27,8 +27,8 @@ export interface Knots extends LogPoints {
 export const DEVIATIONS = 3.5;
 /** The noise is estimated in blocks of so many samples: enough for a median, of which a resonance takes less than half. */
 const BLOCK = 32;
-/** Of many samples a block spans this share, up to `longest`, and still reads no more of them. */
-const WIDE_BLOCK = { share: 0.01, longest: 256 };
+/** Where samples are dense a block grows to this width in log ω, up to `longest` of them, and still reads no more. */
+const WIDE_BLOCK = { width: 0.1, longest: 256 };
 /** The median of |n|² over its mean, for complex Gaussian noise. */
 const MEDIAN_SQUARE = Math.LN2;
 /** A piece that is replaced by its cubic has so many samples at least, and spans no more of log ω than this. */
@@ -84,24 +84,37 @@ function squaredRoughness({ x, gain, phase }: LogPoints, k: number): number {
   return (re * re + im * im) / squares;
 }
 
+/** Where each block begins, and where the last ends. Two samples at each end have too few neighbours to be in one. */
+function blockStarts(x: Float64Array): number[] {
+  const end = x.length - 2;
+  const starts = [];
+  let first = 2;
+  do {
+    starts.push(first);
+    const dense = Math.floor((WIDE_BLOCK.width * BLOCK) / (x[first + BLOCK] - x[first])) || BLOCK;
+    first += clamp(dense, BLOCK, WIDE_BLOCK.longest);
+  } while (first + BLOCK <= end);
+  return [...starts, end];
+}
+
 /** The standard deviation of log G at each sample. A median of so few is rough, so a block takes the greatest beside it. */
 export function noiseLevelsOf(points: LogPoints): Float64Array {
   const count = points.x.length;
   const inner = count - 4;
   const deviations = new Float64Array(count);
   if (inner < 1) return deviations;
-  const blocks = Math.max(1, Math.floor(inner / clamp(WIDE_BLOCK.share * inner, BLOCK, WIDE_BLOCK.longest)));
+  const starts = blockStarts(points.x);
+  const blocks = starts.length - 1;
   const squares = new Float64Array(Math.min(inner, BLOCK));
-  const startOf = (block: number): number => 2 + Math.floor((block * inner) / blocks);
   const medians = range(blocks).map((block) => {
-    const first = startOf(block);
-    const stride = (startOf(block + 1) - first) / squares.length;
+    const first = starts[block];
+    const stride = (starts[block + 1] - first) / squares.length;
     for (let k = 0; k < squares.length; k++) squares[k] = squaredRoughness(points, first + Math.floor(k * stride));
     return Math.sqrt(squares.sort()[squares.length >> 1] / MEDIAN_SQUARE);
   });
   for (let block = 0; block < blocks; block++) {
     const level = Math.max(medians[block - 1] ?? 0, medians[block], medians[block + 1] ?? 0);
-    deviations.fill(level, block === 0 ? 0 : startOf(block), block === blocks - 1 ? count : startOf(block + 1));
+    deviations.fill(level, block === 0 ? 0 : starts[block], block === blocks - 1 ? count : starts[block + 1]);
   }
   return deviations;
 }
