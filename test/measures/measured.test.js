@@ -13,6 +13,7 @@ import {
   modelOf,
   product,
   sweptMargins,
+  valueAt,
 } from '../support/measured.js';
 import { slowTest } from '../support/thorough.js';
 
@@ -202,6 +203,16 @@ describe('a fit', () => {
     // A far zero stands in for a change of the delay to first order, so the delay has about half the digits of the fit.
     expect(delay).toBeNear(LAGS.delay, 1e-4);
     expect(gainMargin(model).value).toBeNear(gainMargin(modelOf(LAGS)).value, 1e-6);
+  });
+
+  slowTest('is not drawn away by a noise floor that most of the samples lie in', () => {
+    const random = new Random(1);
+    const even = Array.from({ length: 4000 }, (_, k) => (k * w) / 20);
+    const plant = formula({ gain: w, below: [[0, 1, w / 20], mode(w, 0.05)] });
+    const responses = even.map((one) => cx.plus(valueAt(plant, one), cx.complex(1e-3 * random.normal(), 1e-3 * random.normal())));
+    const { order, model } = rationalFit(R.measuredResponse({ frequencies: even, responses }));
+    expect(order).toBe(3);
+    expect(R.hinfNorm(model).value).toBeNear(20, 1e-2);
   });
 
   test('keeps its poles stable unless asked', () => {

@@ -147,7 +147,8 @@ class Examination {
   private screened(demand: Demand, worst: number): Finding | undefined {
     const { measure, measureOptions, open, limit } = demand;
     const isPeak = measure === 'hinfNorm' || measure === 'sensitivityPeak' || measure === 'complementaryPeak';
-    if (this.point.subject.views.transfer || !isPeak || Number.isNaN(worst) || open || Object.keys(measureOptions).length > 0) return undefined;
+    if (this.point.subject.views.transfer || !isPeak || Number.isNaN(worst) || open || Object.keys(measureOptions).length > 0)
+      return undefined;
     if (this.stability().status !== 'stable') return undefined;
     const isComplement = measure === 'sensitivityPeak' || demand.of === 'S';
     return screenedPeak(this.point.path({ ...demand, of: 'T' }), isComplement, worst, limit);

@@ -34,6 +34,8 @@ export interface FittedSamples extends Shape {
 const WIDE_RANGE = 32;
 /** A sample with less noise than this share of itself keeps its full relative weight. */
 const USUAL_NOISE = 0.02;
+/** The noise of a clean sample is that which this share of them stay below. Most of a sweep can be noise floor. */
+const CLEANEST = 0.1;
 /** The search sees so many samples at most, and the last steps so many. */
 const MOST_SAMPLES = { searched: 1200, polished: 10_000 };
 const POLISHING_STEPS = 4;
@@ -67,9 +69,10 @@ function sizesOf(measurement: Measurement): { sizes: number[]; noises: number[] 
   return { sizes: sizes.map(Math.sqrt), noises: noises.map(Math.sqrt) };
 }
 
-/** Relative weights do not rise in a notch or a noise floor: there a sample counts by its noise, as a typical one does. */
-function relativeWeightsOf(sizes: number[], noises: number[]): number[] {
-  const typical = Math.max(median(sizes.map((size, k) => noises[k] / size || 0)), USUAL_NOISE);
+/** Relative weights do not rise in a notch or a noise floor: there a sample counts by its noise, as a clean one does. */
+function relativeWeightsOf(sizes: number[], noises: number[], seen: number[]): number[] {
+  const shares = Float64Array.from(seen, (k) => noises[k] / sizes[k] || 0).sort();
+  const typical = Math.max(shares[Math.floor(CLEANEST * shares.length)], USUAL_NOISE);
   const floor = least(sizes.filter((size) => size > 0));
   const around = (values: number[], k: number): number => median(values.slice(Math.max(0, k - 2), k + 3));
   return sizes.map((size, k) => {
@@ -95,10 +98,10 @@ export function delaysShownBy(measurement: Measurement): number[] {
   });
 }
 
-/** The delay that all channels may share. Where most have far more than the least, that is their poles' doing. */
+/** The delay that all channels may share. Where some have far more than the least, that is their poles' doing. */
 function sharedDelayOf(measurement: Measurement): number {
   const delays = delaysShownBy(measurement);
-  return median(delays) <= DELAY_SPREAD * least(delays) ? least(delays) : 0;
+  return delays.length > 0 && greatest(delays) <= DELAY_SPREAD * least(delays) ? least(delays) : 0;
 }
 
 /** So many of the samples at most: half of them evenly by number, and half evenly in log ω. */
@@ -162,11 +165,12 @@ function centralOf(measurements: readonly Measurement[]): number {
 export function fitSamples(measurements: readonly Measurement[], settings: FitSettings, meter: Meter): FittedSamples {
   const central = measurements[centralOf(measurements)];
   const { sizes, noises } = sizesOf(central);
+  const searched = spreadAmong(central.frequencies, MOST_SAMPLES.searched);
   const isWide = greatest(sizes) > WIDE_RANGE * least(sizes);
   const isRelative = settings.weights === 'relative' || (settings.weights === 'auto' && isWide);
-  const implied = isRelative ? relativeWeightsOf(sizes, noises) : new Array(sizes.length).fill(1 / greatest(sizes));
+  const implied = isRelative ? relativeWeightsOf(sizes, noises, searched) : new Array(sizes.length).fill(1 / greatest(sizes));
   const weights = typeof settings.weights === 'string' ? implied : settings.weights;
-  const weighted = (values: number[]): number => Math.sqrt(sum(values.map((value, k) => (value * weights[k]) ** 2)));
+  const weighted = (values: number[]): number => Math.sqrt(sum(searched.map((k) => (values[k] * weights[k]) ** 2)));
   if (!(weighted(sizes) > 0)) throw new InputError('INVALID_ARGUMENT', 'the response is zero at every sample that has a weight');
   const noise = weighted(noises) / weighted(sizes);
   const rest = { isStable: settings.isStable, meter };
