@@ -36,7 +36,7 @@ const loops = (make) => (draw) => {
 export default [
   family('measured servo axes', { quick: 4, full: 1000 }, loops(servoAxis)),
   family('measured converters', { quick: 4, full: 1000 }, loops(converter)),
-  family('fits of noisy plants', { quick: 2, full: 200, brief: [1] }, (draw) => {
+  family('fits of noisy plants', { quick: 2, full: 200, brief: [35] }, (draw) => {
     const loop = draw.pick([servoAxis, converter])(draw);
     const frequencies = logSpaced(loop.low, loop.high, 500);
     const { model, order } = rationalFit(measure(loop.plant, frequencies, { noise: NOISE, random: draw.random }));

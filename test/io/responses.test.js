@@ -83,6 +83,7 @@ describe('a table', () => {
   test('is refused where a sample is damaged, or an option contradicts it', () => {
     const text = TABLES['with units in brackets'];
     expect(() => read(text.replace(`\n${FREQUENCIES[3]},`, `\n${FREQUENCIES[3]},x`))).toThrow(/line 5, column 2/);
+    expect(() => read(text.replace('\n10,', '\n#DIV/0!,'))).toThrow(/line 2, column 1/);
     expect(() => read(`${text}\n20000`)).toThrow(/line 27/);
     expect(() => read(text, { frequencyUnit: 'rad/s' })).toThrow(/is in Hz/);
     expect(() => read(text.replace('(dB)', '(abs)'))).toThrow(/negative/);

@@ -30,6 +30,8 @@ const LEAST_WORTH = 0.03;
 const GROWTH = 0.25;
 /** The growth ends after so many orders in a row that are no better: fewer if the error is within `near` times the noise. A step counts once for so many `poles`. */
 const PATIENCE = { atNoise: 2, above: 5, near: 2, poles: 8 };
+/** A relative error hardly falls until there are poles enough for the whole roll-off. So above this error the growth goes on to this order. */
+const PLATEAU = { error: 0.1, order: 40 };
 /** The steps of vector fitting and of Gauss-Newton: for an order that is tried, and for the one that is kept. */
 const STEPS = { trying: { relocations: 3, descents: 3 }, keeping: { relocations: 6, descents: 20 } };
 /** Up to this order each fit also starts from Loewner poles, and is polished. Beyond it, the poles of the order before are the better start. */
@@ -125,7 +127,9 @@ class Search {
       );
       failures = this.score(fit) < this.score(best) ? 0 : failures + Math.ceil(more / PATIENCE.poles);
       if (failures === 0) best = fit;
-      if (failures >= (best.error < PATIENCE.near * noise ? PATIENCE.atNoise : PATIENCE.above)) break;
+      const isAtNoise = best.error < PATIENCE.near * noise;
+      const isOnPlateau = !isAtNoise && best.error > PLATEAU.error && order < PLATEAU.order;
+      if (failures >= (isAtNoise ? PATIENCE.atNoise : PATIENCE.above) && !isOnPlateau) break;
     }
     return best;
   }

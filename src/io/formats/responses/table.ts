@@ -21,6 +21,8 @@ import { mentionsFrequency, titleOf, unitIn } from './titles.js';
 /** A header takes so many lines at most: names of traces, quantities and units. It lies among so many before the numbers. */
 const HEADER = { lines: 3, reach: 8 };
 const COMMENT_MARK = /^\s*(?:[#%!*;']+|\/\/)\s*/;
+/** A spreadsheet's #DIV/0! or #N/A is a damaged sample, and no comment. */
+const ERROR_CELL = /^#\S+[!?A]$/;
 const NUMBER_START = /^\s*"?\s*[-+]?[.,]?\d/;
 /** Each cell is a string, and each value an object. */
 const PARSED_RESPONSE: ParsedSize = { letter: 4, cell: 120, row: 600, rowEnd: '\n' };
@@ -36,7 +38,7 @@ function isDataRow({ cells }: Row): boolean {
     if (isNumeric(cell)) numbers++;
     else if (cell !== '') words++;
   }
-  return numbers >= 2 && numbers >= words && !COMMENT_MARK.test(cells[0]);
+  return numbers >= 2 && numbers >= words && (!COMMENT_MARK.test(cells[0]) || ERROR_CELL.test(cells[0]));
 }
 
 /** The ways to part a line into titles. Between spaces, a title may have spaces of its own, and the header another delimiter than the numbers. */
