@@ -122,7 +122,7 @@ export default [
     }
   }),
 
-  family('no loop within the ranges has a margin or a peak beyond the worst', { quick: 3, full: 200 }, (draw) => {
+  family('no loop within the ranges has a margin or a peak beyond the worst', { quick: 3, full: 200, brief: [2, 3] }, (draw) => {
     const { faults, result } = contradictionsOf(drawLoop(draw), draw);
     assert.deepEqual(faults, []);
     assert.ok(result.guarantee === 'global' || result.value === Infinity || result.value === 0, result.warnings.join(' '));

@@ -29,10 +29,12 @@ import { add, cx, Matrix, Random } from '#lib';
 import { responseAt } from '../../src/forms/diagram/agreement.js';
 import { holdDeviation } from '../../src/forms/diagram/uncertain-hold.js';
 import { enclosureOf, FUNCTIONS } from '../../src/forms/functions.js';
+import { cleared, regionsOf } from '../../src/methods/robust/branching.js';
 import { viewsOf } from '../../src/models/registry.js';
 import { delaysUpTo, SAMPLED_TOP, WIDEST_ARC } from '../../src/solvers/ranges/arcs.js';
 import { closedExponent, holdWithin } from '../../src/solvers/ranges/hold-bounds.js';
 import { UncertainLoop } from '../../src/solvers/ranges/uncertain-loop.js';
+import { Meter } from '../../src/support/control.js';
 import { quickOrAll, slowTest } from '../support/thorough.js';
 import { buckController, buckConverter, buckPlant, flexibleLoop } from '../support/uncertain-loops.js';
 
@@ -92,7 +94,7 @@ describe('a proved worst case', () => {
     proved(loop, { measure: 'gainMargin', channel: 0 }, 8 / 3);
   });
 
-  test.each([0.3, 1.9])(
+  test.each(quickOrAll([0.3], [0.3, 1.5, 1.9]))(
     'holds for a sampled integrator with the gain %d, whose crossover nears the Nyquist frequency',
     (most) => {
       const loop = discretize(over({ k: { nominal: 0.2, range: [0.1, most] } }, tf(['k'], [1, 0])), { sampleTime: 1 });
@@ -111,7 +113,7 @@ describe('a proved worst case', () => {
     proved(series(tf([2], [1, 3, 3, 1]), parallel(1, unmodelled(0.2))), { measure: 'gainMargin' }, 1 / furthest, 1e-4);
   });
 
-  test('encloses functions', () => {
+  slowTest('encloses functions', () => {
     const loop = over({ a: { nominal: 1, range: [0, 3] } }, tf(['sqrt(4*exp(sin(a)-1))'], [1, 3, 3, 1]));
     expect(proved(loop, { measure: 'gainMargin' }, 4, 1e-5).values.a).toBeCloseTo(Math.PI / 2, 1);
   });
@@ -288,6 +290,22 @@ describe('each enclosure holds', () => {
       runs(10),
     );
     expect(bounded).toBeGreaterThan(5);
+  });
+
+  slowTest.each([
+    ['gain', 2.48855495],
+    ['phase', (84.17639 * Math.PI) / 180],
+    ['delay', 0.1468569],
+    ['disk', 0.84548905],
+  ])('of a change of %s, so that a claim just beyond the margin is not cleared', (type, margin) => {
+    const loop = new UncertainLoop(viewsOf(feedback(flexibleLoop())).ranges, 'continuous');
+    const isCleared = (amount) => {
+      const claim = { size: 1, changes: [{ type, amount, channels: [0] }] };
+      let budget = 200;
+      const unaided = { claim: () => claim, explore() {}, spend: () => budget-- > 0, hint: () => undefined };
+      return cleared(loop, regionsOf(loop, claim), unaided, new Meter());
+    };
+    expect([0.99 * margin, 1.00001 * margin].map(isCleared)).toEqual([true, false]);
   });
 
   test('of a range of delays, whose end lags by the longest', () => {
