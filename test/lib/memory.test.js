@@ -42,3 +42,7 @@ test('an array that is too long is a typed error, and any other error stays as i
   expect(() => withinMemory('it', () => new Float64Array(2 ** 40))).toFailWith('TOO_LARGE');
   expect(() => withinMemory('it', () => (1).toFixed(200))).toThrow(RangeError);
 });
+
+test.runIf(process.platform === 'linux')('an empty matrix can be the first in the workspace', () =>
+  expect(printedWithin(3 * GIGABYTE, 'console.log(la.inWorkspace(() => la.Matrix.zeros(0)).rows)')).toBe('0\n'),
+);

@@ -5,6 +5,7 @@ import {
   analyzeLoop,
   deadTime,
   delaySystem,
+  kreissConstant,
   pseudospectralAbscissa,
   pseudospectrum,
   run,
@@ -117,4 +118,19 @@ test('the analysis of an uncertain loop keeps its robust margin to the limit, an
   const { robustMargin, stableOverRanges } = analyzeLoop(L, { timeLimit: 0 });
   expect(robustMargin?.guarantee).not.toBe('global');
   expect(stableOverRanges).not.toBe(true);
+});
+
+test('analyze keeps its budget by the clock, shows the bounds that it reached, and finishes what is asked for', () => {
+  const whole = kreissConstant(MODELS.matrix);
+  ticking(0.1);
+  const { results, cutShort } = analyze(MODELS.matrix);
+  const kreiss = results.find(({ call }) => call === 'kreissConstant');
+  expect(cutShort).toContain('kreissConstant');
+  expect(kreiss).toMatchObject({ guarantee: 'local', converged: false });
+  expect(kreiss.warnings[0]).toMatch(/--measure kreissConstant/);
+  expect(kreiss.options).not.toHaveProperty('timeLimit');
+  expect(kreiss.lower).toBeLessThanOrEqual(whole.upper);
+  expect(kreiss.upper).toBeGreaterThanOrEqual(whole.lower);
+  const asked = analyze(MODELS.matrix, { measures: 'kreissConstant' });
+  expect(asked.results.find(({ call }) => call === 'kreissConstant').guarantee).toBe('global');
 });
