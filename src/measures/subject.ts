@@ -18,7 +18,7 @@ import { Meter } from '../support/control.js';
 import { once } from '../support/once.js';
 
 export const NOMINAL_ONLY =
-  'This is for the nominal model alone, and leaves out its ranges; robustMargin and worstCaseGain cover those.';
+  'This is for the nominal model alone, and leaves out its ranges; worstCase, robustMargin and worstCaseGain cover those.';
 
 /** A subject lives for one call only, because the caller may change the model's entries afterwards. */
 export class Subject {

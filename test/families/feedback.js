@@ -140,24 +140,28 @@ export default [
     }
   }),
 
-  family('minimalRealization drops cancelled poles, beside a steep roll-off and a channel that is zero', runs, (draw) => {
-    const unit = draw.pick([1e-5, 1, 6e9]);
-    const isSteep = draw.next() < 0.5;
-    const lagsOf = (count) => list(count, () => -unit * (isSteep ? draw.spread(0.03, 30) : draw.spread(0.2, 5)));
-    const kept = list(2, () => lagsOf(draw.whole(1, isSteep ? 6 : 3)));
-    const channels = kept.map((poles) => {
-      const cancelled = lagsOf(draw.whole(0, 1));
-      return series(zpk(cancelled, poles.slice(0, 1), 1), zpk([], [...poles.slice(1), ...cancelled], 1));
-    });
-    const least = design.minimalRealization(append(...channels));
-    // Where the reduction would spoil the far end of a steep roll-off, the cancelled poles may stay.
-    if (!isSteep) assert.equal(least.A.rows, kept.flat().length);
-    for (const w of [0.01 * unit, unit, 100 * unit]) {
-      const [G] = frequencyResponse(least, [w]).responses;
-      const right = kept[0].reduce((product, pole) => product / Math.hypot(w, pole), 1);
-      assertNear(Math.hypot(G.re(0, 0), G.im(0, 0)), right, 1e-6, `the gain at ${w / unit}`);
-    }
-  }),
+  family(
+    'minimalRealization drops cancelled poles, beside a steep roll-off and a channel that is zero',
+    { ...runs, regressions: [1997] },
+    (draw) => {
+      const unit = draw.pick([1e-5, 1, 6e9]);
+      const isSteep = draw.next() < 0.5;
+      const lagsOf = (count) => list(count, () => -unit * (isSteep ? draw.spread(0.03, 30) : draw.spread(0.2, 5)));
+      const kept = list(2, () => lagsOf(draw.whole(1, isSteep ? 6 : 3)));
+      const channels = kept.map((poles) => {
+        const cancelled = lagsOf(draw.whole(0, 1));
+        return series(zpk(cancelled, poles.slice(0, 1), 1), zpk([], [...poles.slice(1), ...cancelled], 1));
+      });
+      const least = design.minimalRealization(append(...channels));
+      // Where the reduction would spoil the far end of a steep roll-off, the cancelled poles may stay.
+      if (!isSteep) assert.equal(least.A.rows, kept.flat().length);
+      for (const w of [0.01 * unit, unit, 100 * unit]) {
+        const [G] = frequencyResponse(least, [w]).responses;
+        const right = kept[0].reduce((product, pole) => product / Math.hypot(w, pole), 1);
+        assertNear(Math.hypot(G.re(0, 0), G.im(0, 0)), right, 1e-6, `the gain at ${w / unit}`);
+      }
+    },
+  ),
 
   family('controllabilityStaircase reaches every state of a cascade', runs, (draw) => {
     const n = draw.whole(2, 6);
@@ -165,7 +169,7 @@ export default [
     assert.equal(design.controllabilityStaircase(model).order, n, `${kind}: a state is not reached`);
   }),
 
-  family('decoupleDisturbance hides the disturbance, and fixes only its own zero', runs, (draw) => {
+  family('decoupleDisturbance hides the disturbance, and fixes only its own zero', { ...runs, regressions: [1128] }, (draw) => {
     const n = draw.whole(2, 5);
     const plant = cascade(draw, drawPoles(draw, n));
     // The mode of the zero at `root` is one that the output can be kept from seeing.

@@ -64,18 +64,22 @@ function loopByTrapezoids(a, k, lags, h, count) {
 }
 
 export default [
-  family('a step response has the figures of its partial fractions, with any dead time', { quick: 4, full: 2000 }, (draw) => {
-    const unit = draw.pick(UNITS);
-    const { model, final, exact } = drawModes(draw, unit);
-    const delay = draw.pick([0, draw.spread(1e-6, 30)]);
-    const lag = deadTime(delay / unit);
-    const response = stepResponse(delay ? draw.pick([series(lag, model), series(model, lag)]) : model);
-    assertFollows(response, (t) => exact(t * unit - delay), 2e-6);
-    const right = figuresOf(exact, final);
-    assertNear(response.overshoot, right.overshoot, 1e-3, 'the overshoot', 2e-7);
-    assertNear(response.undershoot, right.undershoot, 1e-3, 'the undershoot', right.undershoot && 2e-7);
-    assertNear(response.settlingTime * unit - delay, right.settlingTime, 1e-3, 'the settling time');
-  }),
+  family(
+    'a step response has the figures of its partial fractions, with any dead time',
+    { quick: 4, full: 2000, regressions: [230, 316] },
+    (draw) => {
+      const unit = draw.pick(UNITS);
+      const { model, final, exact } = drawModes(draw, unit);
+      const delay = draw.pick([0, draw.spread(1e-6, 30)]);
+      const lag = deadTime(delay / unit);
+      const response = stepResponse(delay ? draw.pick([series(lag, model), series(model, lag)]) : model);
+      assertFollows(response, (t) => exact(t * unit - delay), 2e-6);
+      const right = figuresOf(exact, final);
+      assertNear(response.overshoot, right.overshoot, 1e-3, 'the overshoot', 2e-7);
+      assertNear(response.undershoot, right.undershoot, 1e-3, 'the undershoot', right.undershoot && 2e-7);
+      assertNear(response.settlingTime * unit - delay, right.settlingTime, 1e-3, 'the settling time');
+    },
+  ),
 
   family('a mode with little damping has its overshoot, or a warning and its overshoot', { quick: 2, full: 60 }, (draw) => {
     const w = draw.pick(UNITS);

@@ -37,9 +37,11 @@ import { EPS } from '../../support/numbers.js';
 import { once } from '../../support/once.js';
 import { holds, verdictOf } from '../../support/solved.js';
 import { DUST, withoutDust } from '../../support/units/dust.js';
+import type { Units } from '../../support/units/units.js';
 import { inUnits } from '../../support/units/units.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { designOf } from '../evidence.js';
+import type { Pencil } from '../plant.js';
 import { balancedFinitePart, balancedPart, closedBy, type Part, plantOf, seenBy, stuckMode, withoutE } from '../plant.js';
 import type { Feedback } from './place-poles.js';
 
@@ -146,6 +148,12 @@ function marginalTest(A: Matrix, boundary: Boundary, edge: number, size: number,
   };
 }
 
+/** The `dust` of a goal, from A as it was given and the pencil in balanced units. */
+export function raisedDust(given: Matrix, { A, E }: Omit<Pencil, 'B'>, units: Units | undefined): number {
+  const raised = frobenius(inUnits(subtract(given, withoutDust(given)), units));
+  return raised <= MOST_RAISED_DUST * frobenius(A) ? raised / (E ? frobenius(E) / Math.sqrt(E.rows) || 1 : 1) : 0;
+}
+
 /** One pass over a part with a nonsingular E; undefined if nothing that can move needs to. `onStuck` hears of the rest. */
 export function stabilizingGain(
   part: Part,
@@ -196,12 +204,8 @@ export function stabilize(model: ModelLike, options?: StabilizeOptions): Feedbac
   const control = new IterationControl({ ...settings, tolerance: 0 });
   // The gain does not depend on the units of the states, so they are chosen for accuracy.
   const balanced = balancedPart(plant, plant.time, settings.margin || undefined);
-  const mass = balanced.E ? frobenius(balanced.E) || 1 : 1;
-  const rate = frobenius(balanced.A) / mass || 1;
-  const raised =
-    frobenius(inUnits(subtract(plant.A, withoutDust(plant.A)), balanced.units)) /
-    (balanced.E ? mass / Math.sqrt(plant.A.rows) : 1);
-  const goal = { ...settings, boundary: boundaryOf(plant.time), rate, dust: raised <= MOST_RAISED_DUST * rate ? raised : 0 };
+  const rate = frobenius(balanced.A) / (balanced.E ? frobenius(balanced.E) || 1 : 1) || 1;
+  const goal = { ...settings, boundary: boundaryOf(plant.time), rate, dust: raisedDust(plant.A, balanced, balanced.units) };
   if (plant.time === 'discrete' && (settings.method === 'bass' || settings.margin >= 1))
     throw new InputError('INVALID_OPTION', 'in discrete time options.method must be "bernoulli", and options.margin less than 1');
   const part = balancedFinitePart(balanced, plant.time, settings.margin || undefined);

@@ -35,7 +35,7 @@ import { unitsOf } from '../../support/units/system.js';
 import { colsIn, columnUnits, rowsIn, undone, unitColumns } from '../../support/units/units.js';
 import { record, validateOptions } from '../../support/validation.js';
 import { type Design, designOf } from '../evidence.js';
-import { stabilizingGain } from '../feedback/stabilize.js';
+import { raisedDust, stabilizingGain } from '../feedback/stabilize.js';
 import { finitePart, type Pencil, realized } from '../plant.js';
 import { rankOptions } from './controllability.js';
 
@@ -122,7 +122,7 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
     for (const _pass of range(inputs.cols > 0 ? 3 : 0)) {
       const more = stabilizingGain(
         finitePart(block(), tolerance),
-        { boundary, method: 'bernoulli', margin: 0, rate: sizes.A / sizes.E },
+        { boundary, method: 'bernoulli', margin: 0, rate: sizes.A / sizes.E, dust: raisedDust(system.A, { A, E }, units) },
         new IterationControl({ tolerance: 0, maxIterations: 0 }),
         () => {},
         small,

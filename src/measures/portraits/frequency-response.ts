@@ -4,6 +4,7 @@ import { boundaryOf, type Time } from '../../forms/boundary.js';
 import type { System } from '../../forms/transfer.js';
 import type { ModelLike } from '../../models/model.js';
 import { timeSchema } from '../../models/schemas.js';
+import { isSmallSystem } from '../../solvers/rational/small-response.js';
 import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import { evaluatorOfSamples } from '../../solvers/sampled/samples.js';
 import { maxBy, range } from '../../support/lists.js';
@@ -72,7 +73,9 @@ export function evaluatorOf(subject: Subject, time: Time): Evaluator {
   if (subject.views.transfer) return evaluatorOfSamples(subject.views.transfer, time);
   if (subject.isLocal) return (z) => subject.large().response(z)?.matrix();
   const system = subject.asStateSpace().system(time);
-  const quick = system instanceof StateSpaceSystem ? (byHessenberg(system) ?? bySchur(system)) : undefined;
+  // For a small model that costs no more, and keeps the digits of a channel that is far below the others.
+  const isReduced = system instanceof StateSpaceSystem && !(system.isReal && isSmallSystem(system.working));
+  const quick = isReduced ? (byHessenberg(system) ?? bySchur(system)) : undefined;
   return (z) => quick?.(z) ?? system.response(z, 'precise')?.matrix();
 }
 

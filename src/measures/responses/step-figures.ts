@@ -76,7 +76,11 @@ class Curve {
     for (let k = from; k < values.length; k++) if (sign * values[k] > sign * values[best]) best = k;
     const crests = this.crests(sign, from, Math.max(least, sign * values[best]));
     const highest = sortBy(crests, ({ estimate }) => -estimate).slice(0, CRESTS);
-    return maxBy([this.sample(best), ...highest.map(({ k }) => this.crestNear(k, sign))], ({ value }) => sign * value);
+    const found = [this.sample(best), ...highest.map(({ k }) => this.crestNear(k, sign))];
+    // A response can leave its rest the wrong way, and turn back before the next sample.
+    const moved = best === 0 ? values.findIndex((value) => value !== values[0]) : -1;
+    if (moved > 0) found.push(this.crestNear(moved - 1, sign, moved - 1));
+    return maxBy(found, ({ value }) => sign * value);
   }
 
   /** When it last comes within `band` of `goal`; null if it ends outside. */
@@ -111,8 +115,8 @@ class Curve {
     return found;
   }
 
-  private crestNear(k: number, sign: number): Point {
-    let low = this.times[k - 1];
+  private crestNear(k: number, sign: number, before = k - 1): Point {
+    let low = this.times[before];
     let high = this.times[k + 1];
     if (this.sampleTime && high - low < 2.5 * this.sampleTime) return this.sample(k);
     for (let step = 0; step < SEARCH_STEPS; step++) {
