@@ -310,6 +310,20 @@ test.each([
   ],
 ])('the requirement %j is refused', (requirement, message) => expect(() => rowOf(lags(2), requirement)).toThrow(message));
 
+test('an option is refused where it would change nothing', () => {
+  const atMost = [
+    [1, 2],
+    [10, 2],
+  ];
+  for (const requirement of [
+    { measure: 'gain', atMost },
+    { measure: 'bandwidth', atLeast: 1 },
+  ])
+    expect(() => rowOf(lags(2), { ...requirement, measureOptions: { input: 1 } })).toThrow(
+      /measureOptions\.input does not apply/,
+    );
+});
+
 test('a block diagram is never taken for an open loop', () => {
   const system = connect([pid({ ki: 1, inputNames: 'e', outputNames: 'y' })], { sums: ['e = r - y'], inputs: 'r', outputs: 'y' });
   expect(() => rowOf(system, { measure: 'phaseMargin', atLeast: 45 })).toThrow(/a loop needs at/);

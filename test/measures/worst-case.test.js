@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import {
   append,
+  check,
   connect,
   deadTime,
   discretize,
@@ -152,6 +153,28 @@ describe('a worst case', () => {
     expect(result.value).toBe(stepResponse(modelAt(closed, { k: 3 })).overshoot);
     expect(worstCase(closed, { measure: 'steadyError' }).value).toBeCloseTo(1 / 2.6, 12);
     expect(verify(closed, { ...result, value: 0.9 * result.value, lower: 0 }).ok).toBe(false);
+  });
+
+  test('of a crossover is the lowest or the highest, as in a check', () => {
+    // |L|² = k² ω² / (1 + ω²)² is 1 where ω + 1 / ω = k.
+    const hump = over({ k: { nominal: 3, range: [2.5, 4.25] } }, tf(['k', 0], [1, 2, 1]));
+    const ends = [
+      ['lowest', { atLeast: 0.1 }, 0.25],
+      ['highest', { atMost: 10 }, 4],
+    ];
+    for (const [worst, limit, right] of ends) {
+      const [row] = check({ model: modelAt(hump, { k: 4.25 }), requirements: [{ measure: 'crossover', ...limit }] }).rows;
+      expect(row.value).toBeNear(right, 1e-8);
+      expect(worstCase(hump, { measure: 'crossover', worst }).value).toBeNear(right, 1e-8);
+    }
+  });
+
+  test('of the least damping counts the poles up to a frequency, which dead time makes necessary', () => {
+    const modes = over({ c: within(1, 20) }, series(tf([1], [1, 'c', 1]), tf([1e4], [1, 2, 1e4])));
+    expect(worstCase(modes, { measure: 'leastDamping' }).value).toBeNear(0.01, 1e-8);
+    expect(worstCase(modes, { measure: 'leastDamping', upTo: 10 }).value).toBeNear(0.4, 1e-8);
+    const late = feedback(series(lags(3), deadTime(0.1)));
+    expect(() => worstCase(late, { measure: 'leastDamping' })).toThrow(/options\.upTo must say/);
   });
 
   test('ends at a limit, on either side of it', () => {

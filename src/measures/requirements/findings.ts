@@ -1,25 +1,23 @@
 /** The figure that a requirement is about, for one model with no uncertainty. */
 
 import * as z from 'zod';
-import type { Complex } from '#lib';
-import { cx, InputError, Matrix, norm } from '#lib';
-import { polishedEigenvalue } from '../../eigen/nonlinear/polish.js';
-import { boundaryOf, rectangleOf } from '../../forms/boundary.js';
-import { parallel } from '../../models/connections/library.js';
 import type { ControlOptions } from '../../support/control.js';
-import { range, sortBy } from '../../support/lists.js';
-import { EPS } from '../../support/numbers.js';
 import { radiansIn } from '../../support/time-units.js';
 import { record, validate } from '../../support/validation.js';
 import { measureNamed } from '../catalog.js';
 import { frequencyAt } from '../frequency.js';
-import { bandwidthOf } from '../loops/bandwidth.js';
 import { GAIN_MARGIN } from '../loops/classical.js';
-import { crossovers } from '../loops/crossovers.js';
+import {
+  bandwidthOfPath,
+  errorPathOf,
+  leastDampings,
+  outerCrossovers,
+  requireDampingLimit,
+  steadyNormOf,
+} from '../loops/performance.js';
 import { HINF_NORM } from '../norms.js';
 import { SPECTRAL_ABSCISSA, SPECTRAL_RADIUS } from '../spectral.js';
-import { steadyGainsOf } from '../steady-gain.js';
-import { Subject } from '../subject.js';
+import type { Subject } from '../subject.js';
 import { overModel, overPoints } from './curve.js';
 import type { Demand } from './requirement.js';
 import type { Finding } from './rows.js';
@@ -31,12 +29,9 @@ export type Watchers = Pick<ControlOptions, 'signal' | 'timeLimit' | 'onProgress
 
 /** A frequency from a root finder, or a gain from one factorization, is taken to be known to this share. */
 const POINT_ACCURACY = 1e-8;
-/** So many of the least damped poles are corrected on the model's own matrices. */
-const CORRECTED_POLES = 4;
 
 const port = z.int().min(0).optional();
 const OWN_OPTIONS = {
-  none: record({}),
   channel: record({ channel: port }),
   damping: record({ upTo: z.number().positive().optional() }),
 };
@@ -64,73 +59,38 @@ function gainBothWays(loop: Subject, demand: Demand, watchers: Watchers): Findin
 }
 
 /** The lowest gain crossover for a lower limit, and the highest for an upper one. */
-function crossover(loop: Subject, demand: Demand, { signal }: Watchers): Finding {
-  const { channel: only } = optionsOf(OWN_OPTIONS.channel, demand);
-  const each = (only === undefined ? range(loop.equation.shape.rows) : [only]).map((channel) => {
-    const { gainCrossovers, complete, warnings } = crossovers(loop.model, { channel, mostGain: 2, signal });
-    const frequency = gainCrossovers.at(demand.side === 'atLeast' ? 0 : -1)?.frequency;
-    if (!complete) return unknownFinding(...warnings);
-    return frequency === undefined
-      ? unknownFinding('The gain of the loop never crosses 1.')
-      : within(frequency, POINT_ACCURACY, frequency);
-  });
+function crossover(loop: Subject, demand: Demand): Finding {
+  const { channel } = optionsOf(OWN_OPTIONS.channel, demand);
+  const each = outerCrossovers(loop, loop.time(), demand.side === 'atLeast' ? 'lowest' : 'highest', channel).map((found) =>
+    typeof found === 'string' ? unknownFinding(found) : within(found, POINT_ACCURACY, found),
+  );
   return worstFinding(each, demand);
 }
 
-function bandwidth(path: Subject, demand: Demand): Finding {
-  optionsOf(OWN_OPTIONS.none, demand);
-  const width = bandwidthOf(path.system(), boundaryOf(path.time()));
-  if (width === null) return unknownFinding('It has no gain at frequency 0, or where that falls by 3 dB could not be told.');
-  const frequency = width / (path.views.timing?.sampleTime ?? 1);
+function bandwidth(path: Subject): Finding {
+  const frequency = bandwidthOfPath(path, path.time());
+  if (frequency === null) return unknownFinding('It has no gain at frequency 0, or where that falls by 3 dB could not be told.');
   return within(frequency, POINT_ACCURACY, frequency);
 }
 
-/** A sampled pole counts as the continuous one that gives it. */
 function leastDamping(path: Subject, demand: Demand): Finding {
   const { upTo: given = Infinity } = optionsOf(OWN_OPTIONS.damping, demand);
-  const { sampleTime = 1, timeUnit } = path.views.timing ?? {};
-  const upTo = given * radiansIn(demand.frequencyUnit ?? 'rad/timeUnit', timeUnit);
-  if (path.equation.hasDelays && upTo === Infinity)
-    throw new InputError(
-      'INVALID_OPTION',
-      'with dead time the damping of ever faster roots falls to 0, so measureOptions.upTo must say up to which frequency they count',
-    );
-  const time = path.time();
-  const system = path.system();
-  const rateOf = (pole: Complex): Complex =>
-    time === 'discrete' ? cx.scale(cx.complex(Math.log(cx.abs(pole)), cx.arg(pole)), 1 / sampleTime) : pole;
-  const dampingOf = (pole: Complex): number => -Math.cos(cx.arg(rateOf(pole)));
-  const all = system.roots?.().inside(rectangleOf([-upTo, 0, -upTo, upTo])) ?? system.spectrum(boundaryOf(time)).values;
-  const poles = all.filter((pole) => pole.im >= 0 && cx.abs(rateOf(pole)) <= upTo && dampingOf(pole) < 1);
-  const each = sortBy(poles, dampingOf)
-    .slice(0, CORRECTED_POLES)
-    .map((rough) => {
-      const { value: pole, error } = polishedEigenvalue(system.characteristic, rough, true);
-      const rate = rateOf(pole);
-      const value = dampingOf(pole);
-      // An error turns the pole by its share of the pole's size, and the damping is the cosine of that angle.
-      const share = time === 'discrete' ? error / (cx.abs(pole) * cx.abs(rate) * sampleTime) : error / cx.abs(pole);
-      const doubt = 4 * (share + EPS) * Math.sqrt(1 - value ** 2 + share);
-      return { ...within(value, 0, Math.abs(rate.im)), lower: Math.max(0, value - doubt), upper: Math.min(1, value + doubt) };
-    });
+  const upTo = given * radiansIn(demand.frequencyUnit ?? 'rad/timeUnit', path.views.timing?.timeUnit);
+  requireDampingLimit(path, upTo, 'measureOptions.upTo');
+  const each = leastDampings(path, path.time(), upTo).map((damping) => ({ ...within(damping.value, 0), ...damping }));
   return worstFinding([within(1, 0), ...each], demand);
 }
 
-/** The path whose gain at frequency 0 is the figure. The error of a path G from references to outputs is I - G. */
-export function steadyPath(path: Subject, demand: Demand): Subject {
-  optionsOf(OWN_OPTIONS.none, demand);
-  if (demand.measure === 'steadyGain') return path;
-  const { rows, widths } = path.equation.shape;
-  if (rows !== widths[0]) throw new InputError('SHAPE_MISMATCH', 'a steady error needs as many references as outputs');
-  return new Subject(parallel(path.given, Matrix.identity(rows).scale(-1)), path.meter);
-}
+/** The path whose gain at frequency 0 is the figure. */
+export const steadyPath = (path: Subject, { measure }: Demand): Subject => (measure === 'steadyGain' ? path : errorPathOf(path));
 
 const steady = (path: Subject, demand: Demand): Finding =>
-  within(norm(Matrix.from(steadyGainsOf(steadyPath(path, demand), boundaryOf(path.time())))), POINT_ACCURACY, 0);
+  within(steadyNormOf(steadyPath(path, demand), path.time()), POINT_ACCURACY, 0);
 
 /** The figure of an open loop or of a closed path, whichever the requirement is about. The closed one is stable. */
 export function certainFinding(subject: Subject, demand: Demand, watchers: Watchers, proves = true): Finding {
   const { measure, measureOptions, curve } = demand;
+  subject.meter.signal = watchers.signal;
   const measured = (of: Pick<typeof HINF_NORM, 'call'>, on = subject): Finding =>
     findingOf(measureNamed(of.call).on(on, { ...measureOptions, ...watchers }));
   const sampled = subject.views.transfer && sampledFindings(subject, demand);
@@ -141,12 +101,12 @@ export function certainFinding(subject: Subject, demand: Demand, watchers: Watch
     case 'gainMargin':
       return gainBothWays(subject, demand, watchers);
     case 'crossover':
-      return crossover(subject, demand, watchers);
+      return crossover(subject, demand);
     case 'sensitivityPeak':
     case 'complementaryPeak':
       return measured(HINF_NORM);
     case 'bandwidth':
-      return bandwidth(subject, demand);
+      return bandwidth(subject);
     case 'leastDamping':
       return leastDamping(subject, demand);
     case 'overshoot':

@@ -104,6 +104,9 @@ export interface Demand extends Omit<Written, 'atLeast' | 'atMost' | 'unit'> {
 /** These options would make a row speak of another figure than its own, or of another time than its stability does. */
 const SET_BY_CHECK = ['measure', 'limit', 'direction', 'worst', 'time', 'timeLimit', 'signal', 'onProgress'];
 
+/** These figures have no options, and nor has a gain under a curve of points. */
+const WITHOUT_OPTIONS: readonly RequiredMeasure[] = ['bandwidth', 'steadyError', 'steadyGain'];
+
 const fromDecibels = (decibels: number): number => 10 ** (decibels / 20);
 
 function inOwnUnits(limit: number, { measure, unit }: Written, timeUnit: TimeUnit | undefined): number {
@@ -169,6 +172,9 @@ export function demandOf(written: Written, index: number, timeUnit: TimeUnit | u
   if (from && (at ?? of)) throw wrong(`${at ? 'at' : 'of'} names a loop, so it cannot go with from and to`);
   const reserved = SET_BY_CHECK.find((option) => option in written.measureOptions);
   if (reserved) throw wrong(`measureOptions.${reserved} cannot be set in a requirement`);
+  const [option] = Object.keys(written.measureOptions);
+  if (option !== undefined && (WITHOUT_OPTIONS.includes(measure) || Array.isArray(atMost)))
+    throw wrong(`measureOptions.${option} does not apply to ${measure}, which is a figure of the whole path`);
   const limit = atLeast ?? atMost;
   const demand = { ...rest, name: written.name ?? defaultName(written), side } as const;
   if (typeof limit === 'number' && measure === 'gain')

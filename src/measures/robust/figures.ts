@@ -1,22 +1,27 @@
 /** The figures whose worst value `worstCase` finds: how each is read off one model, and the claim that a level of it makes. */
 
 import { z } from 'zod';
-import type { Complex } from '#lib';
-import { cx, InputError, norm, shifted } from '#lib';
+import { InputError } from '#lib';
 import type { Time } from '../../forms/boundary.js';
 import { AXIS, boundaryOf, CIRCLE } from '../../forms/boundary.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf } from '../../forms/diagram/diagram.js';
-import type { Views } from '../../forms/views.js';
 import { diagramOf } from '../../forms/views.js';
 import { timeSchema } from '../../models/schemas.js';
 import { outermost } from '../../solvers/outermost.js';
 import type { LoopChange, RobustClaim } from '../../solvers/ranges/cover.js';
-import { least, maxBy, range } from '../../support/lists.js';
+import { greatest, least, maxBy, range } from '../../support/lists.js';
 import { instability, unstableEigenvalue } from '../answers/stability.js';
-import { bandwidthOf } from '../loops/bandwidth.js';
 import { DEAD_TIME_MARGIN, GAIN_MARGIN, PHASE_MARGIN } from '../loops/classical.js';
 import { DISK_MARGIN } from '../loops/disk.js';
+import {
+  bandwidthOfPath,
+  errorPathOf,
+  leastDampings,
+  outerCrossovers,
+  requireDampingLimit,
+  steadyNormOf,
+} from '../loops/performance.js';
 import { UnitLoop } from '../loops/unit-loop.js';
 import type { Measure } from '../measure.js';
 import { HINF_NORM } from '../norms.js';
@@ -55,6 +60,8 @@ export const figureFields = {
   /** Of a margin or the crossover: only this channel, with the others closed. */
   channel: place,
   skew: z.number().optional(),
+  /** Of the least damping: only poles up to this frequency count, in radians per unit of time. */
+  upTo: z.number().positive().optional(),
   /** Of a step response. */
   input: place,
   output: place,
@@ -86,8 +93,6 @@ export interface Figure {
 const FAR = 10;
 /** An eigenvalue nearer the boundary than this share of the model's scale gets the gap that it would have there. */
 const NEAREST_POSITION = 1e-7;
-/** So many of the rightmost roots of a system with delays are compared for their damping. */
-const DAMPED_ROOTS = 12;
 
 /** A result that failed its own check tells nothing. */
 function readingOf(result: Result): Reading | undefined {
@@ -230,41 +235,20 @@ export function excessOf(model: Subject, { isOfLoop, better }: Figure, time: Tim
   return { value: point ? boundary.position(point) - boundary.edge : -Infinity, status: 'stable', point: point ?? null };
 }
 
-const perUnitOfTime = (frequency: number | null, { timing }: Views): number | null =>
-  frequency && frequency / (timing?.sampleTime ?? 1);
-
-/** The least damping ratio of any pole. A sampled pole counts as the continuous one that gives it. */
-function leastDamping(model: Subject, time: Time): number {
-  const system = model.system(time);
-  const poles = system.roots?.().rightmost(DAMPED_ROOTS) ?? system.spectrum(boundaryOf(time)).values;
-  const continuous = (pole: Complex): Complex => (time === 'discrete' ? cx.complex(Math.log(cx.abs(pole)), cx.arg(pole)) : pole);
-  return least([
-    1,
-    ...poles
-      .map(continuous)
-      .filter(cx.isFiniteComplex)
-      .map((pole) => -pole.re / cx.abs(pole)),
-  ]);
+function leastDamping(model: Subject, time: Time, upTo = Infinity): number {
+  requireDampingLimit(model, upTo, 'options.upTo');
+  return least([1, ...leastDampings(model, time, upTo).map(({ value }) => value)]);
 }
 
-/** ‖I - T‖ at frequency zero, for a closed loop T from the references to the outputs. */
-function steadyError(model: Subject, time: Time): number | null {
-  const T = model
-    .system(time)
-    .response(cx.complex(boundaryOf(time).edge), 'precise')
-    ?.matrix();
-  if (T && T.rows !== T.cols) throw new InputError('SHAPE_MISMATCH', 'a steady error needs as many references as outputs');
-  return T ? norm(shifted(T, -1)) : null;
-}
-
-/** The gain crossover that sets the phase margin. */
-function crossover(model: Subject, time: Time, channel: number | undefined): number | null {
-  const { point } = PHASE_MARGIN.on(model, { time, channel, signal: model.meter.signal });
-  return point && perUnitOfTime(Math.abs(boundaryOf(time).parameter(point)), model.views);
+/** The lowest gain crossover of any channel, or the highest if that is the worst. */
+function crossover(model: Subject, time: Time, { channel, worst = 'lowest' }: FigureOptions): number | null {
+  const frequencies = outerCrossovers(model, time, worst, channel).filter((found) => typeof found === 'number');
+  if (frequencies.length === 0) return null;
+  return worst === 'lowest' ? least(frequencies) : greatest(frequencies);
 }
 
 function figureFor(options: FigureOptions): { figure: Figure; takes: (keyof FigureOptions)[] } {
-  const { measure, worst, channel, input, output } = options;
+  const { measure, worst, upTo, input, output } = options;
   const better = (usual: Figure['better']): Figure['better'] => (worst ? (worst === 'lowest' ? 'higher' : 'lower') : usual);
   switch (measure) {
     case 'gainMargin':
@@ -282,19 +266,19 @@ function figureFor(options: FigureOptions): { figure: Figure; takes: (keyof Figu
     case 'hinfNorm':
       return { figure: PEAK_GAIN, takes: [] };
     case 'steadyError':
-      return { figure: localFigure(steadyError, better('lower')), takes: ['worst'] };
+      return { figure: localFigure((model, time) => steadyNormOf(errorPathOf(model), time), better('lower')), takes: ['worst'] };
     case 'leastDamping':
-      return { figure: localFigure(leastDamping, better('higher')), takes: ['worst'] };
+      return {
+        figure: localFigure((model, time) => leastDamping(model, time, upTo), better('higher')),
+        takes: ['worst', 'upTo'],
+      };
     case 'crossover':
       return {
-        figure: localFigure((model, time) => crossover(model, time, channel), better('higher'), true),
+        figure: localFigure((model, time) => crossover(model, time, options), better('higher'), true),
         takes: ['worst', 'channel'],
       };
-    case 'bandwidth': {
-      const bandwidth = (model: Subject, time: Time): number | null =>
-        perUnitOfTime(bandwidthOf(model.system(time), boundaryOf(time)), model.views);
-      return { figure: localFigure(bandwidth, better('higher')), takes: ['worst'] };
-    }
+    case 'bandwidth':
+      return { figure: localFigure(bandwidthOfPath, better('higher')), takes: ['worst'] };
     default: {
       const ofStep = ({ model, meter }: Subject, time: Time): number | null =>
         stepResponse(model, { time, input, output, signal: meter.signal })[measure];
@@ -306,7 +290,7 @@ function figureFor(options: FigureOptions): { figure: Figure; takes: (keyof Figu
 /** The figure that the options name. An option that it does not take is an error. */
 export function figureOf(options: FigureOptions): Figure {
   const { figure, takes } = figureFor(options);
-  const own = ['direction', 'worst', 'channel', 'skew', 'input', 'output'] as const;
+  const own = ['direction', 'worst', 'channel', 'skew', 'upTo', 'input', 'output'] as const;
   const stray = own.find((name) => options[name] !== undefined && !takes.includes(name));
   if (stray) throw new InputError('INVALID_OPTION', `options.${stray} does not apply to the measure "${options.measure}"`);
   return figure;
