@@ -1,15 +1,15 @@
 /** Tuning over parameter ranges: each worst case joins the plants, until a proof finds no worse one (Apkarian, Dao and Noll 2015). */
 
-import { type Complex, cx, InputError, Matrix, scaled, svd, timesAdjoint, unlessFailing } from '#lib';
-import type { Timing } from '../../forms/boundary.js';
+import { cx, InputError, Matrix, scaled, unlessFailing } from '#lib';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { inputsOf, outputsOf } from '../../forms/diagram/diagram.js';
 import type { Instance } from '../../forms/views.js';
 import { diagramOf, nominalInstance } from '../../forms/views.js';
 import type { Result } from '../../measures/result.js';
+import { allPassThrough } from '../../measures/robust/all-pass.js';
 import { ROBUST_MARGIN, WORST_CASE_GAIN } from '../../measures/robust/robust.js';
 import type { Component, Plant } from '../../models/connections/library.js';
-import { append, channels, feedback, lft, series, transferFunction } from '../../models/connections/library.js';
+import { channels, feedback, lft, series } from '../../models/connections/library.js';
 import type { ModelLike } from '../../models/model.js';
 import { asModel, nominalOf, viewsOf } from '../../models/registry.js';
 import type { UncertainSystem } from '../../models/uncertain/kind.js';
@@ -25,9 +25,6 @@ import type { TuningProblem } from './problem.js';
 /** The robust measures run to this tolerance, first as a local search with no steps of proof, and then with so many. */
 const TOLERANCE = 1e-3;
 const PROOF_STEPS = 100;
-/** An entry whose imaginary part is below this share of it needs no filter. Nor does one whose pole would be this far out. */
-const NEARLY_REAL = 1e-6;
-const FURTHEST_POLE = 1e100;
 /** The parameters are each moved to their worse end so many times over, since moving one can change which end of another is worse. */
 const VERTEX_PASSES = 2;
 
@@ -44,31 +41,6 @@ export interface Robustness {
 
 /** A case is added if it is worse than the plants so far by this share. */
 const WORSE = 5e-3;
-
-/** A stable real model of the same norm that equals a matrix of rank one at the point, from all-pass filters of first order. */
-function allPassThrough(delta: Matrix, point: Complex, timing: Timing): Component {
-  const discrete = timing.time === 'discrete';
-  const frequency = discrete ? Math.tan(cx.arg(point) / 2) : point.im;
-  const filter = (entry: Complex): Component => {
-    // sign (β - s) / (β + s) lags by 2 atan(ω / β).
-    const sign = entry.im * frequency < 0 ? 1 : -1;
-    const beta = Math.abs(frequency / Math.tan(cx.arg(cx.scale(entry, sign)) / 2));
-    if (!(Math.abs(entry.im) > NEARLY_REAL * cx.abs(entry) && beta > 0 && beta < FURTHEST_POLE)) return entry.re;
-    const numerator = discrete ? [beta - 1, beta + 1] : [-1, beta];
-    const denominator = discrete ? [beta + 1, beta - 1] : [1, beta];
-    return transferFunction(
-      numerator.map((coefficient) => coefficient * sign * cx.abs(entry)),
-      denominator,
-      timing,
-    );
-  };
-  const { U, values, V } = svd(delta);
-  const ones = Matrix.zeros(delta.rows, 1).fill(1);
-  const turn = cx.polar(1, -cx.arg(V.get(0)));
-  const reading = append(...scaled(V.columns(0), turn).conj().entries().map(filter));
-  const entering = append(...scaled(U.columns(0), cx.scale(turn, values[0])).entries().map(filter));
-  return series(reading, timesAdjoint(ones, ones), entering);
-}
 
 /** The worst cases of one uncertain plant, which it adds to the plants of the problem. */
 export class WorstCases {

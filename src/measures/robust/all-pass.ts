@@ -5,14 +5,18 @@
  */
 
 import type { Complex } from '#lib';
-import { cx, Matrix } from '#lib';
+import { cx, Matrix, scaled, svd, timesAdjoint } from '#lib';
 import type { Time, Timing } from '../../forms/boundary.js';
+import type { Component } from '../../models/connections/library.js';
+import { append, series, transferFunction } from '../../models/connections/library.js';
 import type { Interval } from '../../support/intervals.js';
 import { range } from '../../support/lists.js';
 import { clamp } from '../../support/numbers.js';
 
 /** A filter lags by no less than this, and by no more than π less this, which keeps its pole within four decades of the frequency. */
 const LEAST_LAG = 2e-4;
+/** An entry whose imaginary part is below this share of it needs no filter. */
+const NEARLY_REAL = 1e-6;
 /** More than a full turn, so that no phase lies only at an end. */
 const PHASES = { low: -1.25 * Math.PI, high: 1.25 * Math.PI };
 const WEIGHTS = { low: 1e-3, high: 1 };
@@ -27,14 +31,18 @@ interface Filter {
 export const coordinatesOf = (size: number): Interval[] =>
   size === 1 ? [PHASES] : [PHASES, WEIGHTS].flatMap((side) => range(2 * size).map(() => side));
 
+/** gain (corner - s) / (corner + s), which lags by 2 atan(ω / corner); in discrete time, its image under Tustin's rule. */
+function laggingBy(lag: number, gain: number, frequency: number, time: Time): Filter {
+  const corner = (time === 'discrete' ? Math.tan(frequency / 2) : frequency) / Math.tan(lag / 2);
+  if (time === 'continuous') return { numerator: [-gain, gain * corner], denominator: [1, corner] };
+  const pole = (1 - corner) / (1 + corner);
+  return { numerator: [-gain * pole, gain], denominator: [1, -pole] };
+}
+
 function filterOf(gain: number, phase: number, frequency: number, time: Time): Filter {
   const halfTurns = Math.floor(phase / Math.PI);
   const lag = clamp(phase - halfTurns * Math.PI, LEAST_LAG, Math.PI - LEAST_LAG);
-  const signed = halfTurns % 2 === 0 ? gain : -gain;
-  const corner = (time === 'discrete' ? Math.tan(frequency / 2) : frequency) / Math.tan(lag / 2);
-  if (time === 'continuous') return { numerator: [-signed, signed * corner], denominator: [1, corner] };
-  const pole = (1 - corner) / (1 + corner);
-  return { numerator: [-signed * pole, signed], denominator: [1, -pole] };
+  return laggingBy(lag, halfTurns % 2 === 0 ? gain : -gain, frequency, time);
 }
 
 function responseOf({ numerator, denominator }: Filter, z: Complex): Complex {
@@ -73,4 +81,24 @@ export class AllPass {
       cx.times(responseOf(column[i], z), row[j] ? responseOf(row[j], z) : cx.complex(1));
     return Matrix.generate(column.length, column.length, entry).narrowed();
   }
+}
+
+/** A stable real model of the same norm that equals a given Δ of rank one at a point of the boundary. */
+export function allPassThrough(delta: Matrix, point: Complex, timing: Timing): Component {
+  const time = timing.time ?? 'continuous';
+  const frequency = time === 'discrete' ? cx.arg(point) : point.im;
+  const hasPhase = frequency !== 0 && Number.isFinite(frequency);
+  const filter = (entry: Complex): Component => {
+    if (!hasPhase || Math.abs(entry.im) <= NEARLY_REAL * cx.abs(entry)) return entry.re;
+    const sign = entry.im * frequency < 0 ? 1 : -1;
+    const lag = Math.abs(cx.arg(cx.scale(entry, sign)));
+    const { numerator, denominator } = laggingBy(lag, sign * cx.abs(entry), Math.abs(frequency), time);
+    return transferFunction(numerator, denominator, timing);
+  };
+  const { U, values, V } = svd(delta);
+  const ones = Matrix.zeros(delta.rows, 1).fill(1);
+  const turn = cx.polar(1, -cx.arg(V.get(0)));
+  const reading = append(...scaled(V.columns(0), turn).conj().entries().map(filter));
+  const entering = append(...scaled(U.columns(0), cx.scale(turn, values[0])).entries().map(filter));
+  return series(reading, timesAdjoint(ones, ones), entering);
 }
