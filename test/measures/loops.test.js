@@ -243,6 +243,15 @@ describe('the analysis of a loop', () => {
       expect((await plot(discretize(L, { sampleTime: 0.1 }))).svg).not.toContain('NaN');
   });
 
+  test("has a Bode plot that ends before the zeros of Tustin's rule", async () => {
+    const { svg } = await plotBode(discretize(tf([2], [1, 1, 0]), { sampleTime: 0.1, method: 'tustin' }));
+    const gainPanel = svg.slice(0, svg.indexOf('gain (dB)'));
+    const depths = [...gainPanel.matchAll(/>[-−](\d+)</g)].map(([, digits]) => Number(digits));
+    // At 98% of the Nyquist frequency the gain is that of the continuous loop at 20 tan(0.49 π), which is -106 dB.
+    expect(Math.max(...depths)).toBeGreaterThanOrEqual(100);
+    expect(Math.max(...depths)).toBeLessThanOrEqual(150);
+  });
+
   test('is the job of analyze --controller and --loop', () => {
     const [plant, controller, loop] = ['plant.mat', 'c.json', 'loop.json'].map((name) => scratch(name));
     writeModel(plant, tf([1], [1, 0], { delay: 0.5 }));

@@ -40,6 +40,11 @@ const MOST_POINTS = 2400;
 const SMOOTH = 0.08;
 /** Of a dead time's phase, so many radians are shown. */
 const MOST_LAG = 14;
+/**
+ * Tustin's rule puts zeros at the Nyquist frequency, where the gain would dive to that of rounding errors. So a curve ends at this
+ * `share` of that frequency if it would `fall` by this factor or more in the rest.
+ */
+const BEFORE_NYQUIST = { share: 0.98, fall: 100 };
 const LINE = { stroke: COLOURS.blue, strokeWidth: 2 } as const;
 const DASHED = { stroke: COLOURS.vermillion, strokeWidth: 1.5, strokeDasharray: '6 4' } as const;
 
@@ -56,9 +61,13 @@ function sampled(subject: Subject, time: Time, marks: readonly number[]): CurveP
   );
   const sizes = all.filter((size) => size > 1e-9 * greatest(all));
   const [slowest, fastest] = sizes.length > 0 ? [Math.min(...sizes), greatest(sizes)] : [1, 1];
+  const lastAngle = (): number => {
+    const before = BEFORE_NYQUIST.share * Math.PI;
+    return BEFORE_NYQUIST.fall * cx.abs(at(Math.PI).G) < cx.abs(at(before).G) ? before : Math.PI;
+  };
   const top =
     time === 'discrete'
-      ? Math.PI
+      ? lastAngle()
       : Math.min(20 * fastest, Math.max(MOST_LAG * (system.longestReach ?? Infinity), ...marks.map((t) => 2 * t)));
   const low = Math.min(slowest / 20, top / 100);
   const spaced = linspace(Math.log(low), Math.log(top), FIRST_POINTS).map(Math.exp);
