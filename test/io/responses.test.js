@@ -51,6 +51,12 @@ describe('a table', () => {
     'with titles as in code': `omega_rad_s,magDb,phaseRad\n${lines(({ f, dB, rad }) => [hz(f), dB, rad])}`,
     'with quoted decimal commas': `"Frequenz [Hz]","Betrag [dB]","Phase [Grad]"\n${lines((one) => bode(one).map((x) => `"${commas(String(x))}"`))}`,
     'in UTF-16': Buffer.from(`\ufefff/Hz\t|H|/dB\tφ/°\r\n${lines(bode, '\t')}`, 'utf16le'),
+    'with a negated imaginary part': `freq/Hz\tRe(Z)/Ohm\t-Im(Z)/Ohm\n${lines(({ f, re, im }) => [f, re, -im], '\t')}`,
+    'with primes, and ohms of two sizes': `Frequency (Hz),Z' (mΩ),-Z'' (Ω)\n${lines(({ f, re, im }) => [f, 1000 * re, -im])}`,
+    'with a negated phase': `Frequency (Hz),Z (kΩ),-Phase (°)\n${lines(({ f, size, deg }) => [f, size / 1000, -deg])}`,
+    'with the logarithm of the frequency': `Frequency Log(Hz), Gain (dB), Phase (deg)\n${lines(({ f, dB, deg }) => [Math.log10(f), dB, deg])}`,
+    'with standard deviations': `Hz,Gain (dB),Gain std (dB),Phase (deg),Phase std (deg)\n${lines(({ f, dB, deg }) => [f, dB, 0.1, deg, 0.5])}`,
+    'with the degree sign of GBK': Buffer.from(`Freq(Hz),Gain(dB),Phase(\xa1\xe3)\n${lines(bode)}`, 'latin1'),
     'of complex numbers': `Frequency (Hz),H\n${lines(({ f, re, im }) => [f, `${re}${im < 0 ? '' : '+'}${im}j`])}`,
     'that falls, and repeats a row': `Hz,dB,deg\n${[...lines(bode).split('\n').reverse(), bode(samples[0])].join('\n')}`,
     'in a workbook': workbook({ Sweep: [['Bode plot'], ['Frequency [Hz]', 'Gain [dB]', 'Phase [deg]'], ...samples.map(bode)] }),
@@ -88,6 +94,19 @@ describe('a table', () => {
     expect(() => read(text, { frequencyUnit: 'rad/s' })).toThrow(/is in Hz/);
     expect(() => read(text.replace('(dB)', '(abs)'))).toThrow(/negative/);
   });
+
+  test('is refused where an instrument marks an overload', () => {
+    expect(() => read(`Hz,real,imag\n5,9.91E+37,9.91E+37\n${lines(({ f, re, im }) => [f, re, im])}`)).toThrow(/line 2.*overload/);
+  });
+
+  test.for(['Attenuation (dB),Phase (deg)', 'Gain (dB),Phase lag (deg)', 'Gain (dB),Phase margin (deg)'])(
+    'of %s is read only as the option columns says',
+    (titles) => {
+      const text = `Frequency (Hz),${titles}\n${lines(({ f, dB, deg }) => [f, -dB, -deg])}`;
+      expect(() => read(text)).toThrow(/the option columns/);
+      expectRight(read(text, { columns: ['Hz', '-dB', '-degrees'] }).model);
+    },
+  );
 
   test('is still a matrix to readMatrix, and to readModel if it is square', () => {
     expect(readMatrix(scratch('bode.csv', TABLES['with units in brackets'])).rows).toBe(25);

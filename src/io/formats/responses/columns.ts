@@ -22,6 +22,8 @@ type Pair = [number, number?];
 const SAME_TRACE = 2e-3;
 /** Where the frequency turns back after so many rows, and as many follow, another sweep begins. */
 const SHORTEST_SWEEP = 8;
+/** SCPI instruments write 9.9e37 for an overload, and 9.91e37 for a reading that failed. */
+const NO_READING = [9.9e37, 9.91e37];
 const SETTLED_BY = { frequency: 'frequencyUnit', gain: 'gainUnit', phase: 'phaseUnit' } as const;
 const CHOICES = { frequency: 'Hz or rad/s', gain: 'dB or linear', phase: 'degrees or radians' };
 const MULTIPLES: Record<string, number> = { k: 1e3, K: 1e3, M: 1e6, G: 1e9, m: 1e-3, u: 1e-6, µ: 1e-6, μ: 1e-6, n: 1e-9 };
@@ -106,7 +108,13 @@ class Columns {
 
   /** The numbers of a column, each through `convert` with its unit: that in its cell, in its title, or in the options. */
   private values<T>(rows: Row[], column: number, convert: (value: number, unit: string | undefined) => T): T[] {
-    const { quantity, unit: titled, text } = this.table.titles[column];
+    const { quantity, unit: titled, text, factor, isLogarithm, hasOpenSign } = this.table.titles[column];
+    if (hasOpenSign)
+      throw new FileError(
+        'FILE_AMBIGUOUS',
+        { file: this.file },
+        `the column ${quoted(text)} may hold the ${quantity} or its negative; ${optionText('columns')} settles that, as in Hz,dB,degrees or Hz,-dB,-degrees`,
+      );
     const kind = quantity === 'frequency' || quantity === 'gain' || quantity === 'phase' ? quantity : undefined;
     const asked = kind && this.options[SETTLED_BY[kind]];
     return rows.map((row) => {
@@ -129,7 +137,10 @@ class Columns {
           { file: this.file },
           `the column ${quoted(text)} is in ${unit}, but ${SETTLED_BY[kind]} is ${asked}; ${optionText('columns')} overrules a header`,
         );
-      const value = (kind === 'frequency' ? frequencyAt : numberAt)(place, digits) * (multiple ?? 1);
+      const written = (kind === 'frequency' && !isLogarithm ? frequencyAt : numberAt)(place, digits);
+      if (NO_READING.includes(Math.abs(written)))
+        throw new FileError('FILE_FORMAT', place, `${digits} is an instrument's mark for an overload or a failed reading`);
+      const value = (isLogarithm ? 10 ** written : written) * (multiple ?? 1) * factor;
       if (unit === 'linear' && value < 0)
         throw new FileError('FILE_FORMAT', place, `the magnitude ${digits} is negative, so it cannot be linear`);
       return convert(value, unit);
