@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import * as R from 'resolvent';
 import { describe, expect, test } from 'vitest';
 import { cx, Random } from '#lib';
+import { Subject } from '../../src/measures/subject.js';
 import {
   corner,
   formula,
@@ -26,6 +27,14 @@ const MARGINS = [gainMargin, phaseMargin, deadTimeMargin, diskMargin];
 const sampled = (model, frequencies = BAND, stated = {}) =>
   R.measuredResponse({ frequencies, responses: R.frequencyResponse(model, frequencies).responses, ...stated });
 const noisy = (response, frequencies = BAND, noise = 0.01) => measure(response, frequencies, { noise, random: new Random(1) });
+
+/** With noise of 0.3% and of a fixed size beside it. */
+function overFloor(response, frequencies) {
+  const random = new Random(1);
+  const noise = () => cx.complex(0.003 * random.normal(), 0.003 * random.normal());
+  const responses = frequencies.map((one) => cx.plus(cx.times(valueAt(response, one), cx.plus(cx.complex(1), noise())), noise()));
+  return R.measuredResponse({ frequencies, responses });
+}
 
 /** The measure of the samples is that of the model, holds it in its bounds, and can be verified from its JSON. */
 function expectSame(call, measured, exact, share = 1e-3) {
@@ -129,6 +138,35 @@ describe('a measured loop', () => {
     expect(gainMargin(sampled(LOOPS['with an unstable pole'][0])).warnings[0]).toMatch(/the option unstablePoles/);
   });
 
+  test('is decided though its samples sink into a noise floor above the crossover', () => {
+    const result = phaseMargin(overFloor(LAGS, logSpaced(w / 50, 80 * w, 100)));
+    const right = phaseMargin(plant).value;
+    expect([result.status, result.lower < right, right < result.upper]).toEqual(['stable', true, true]);
+  });
+
+  test('is decided by stated integrators where slow poles steepen its low end', () => {
+    const slow = [corner(w / 300), corner(w / 400)];
+    const loop = formula({ gain: 2e4 * w, above: [corner(w / 3), corner(w / 3)], below: [INTEGRATOR, ...slow, corner(9 * w)] });
+    const result = phaseMargin(measure(loop, logSpaced(w / 50, 99 * w, 200), { integrators: 1 }));
+    expect(result.status).toBe('stable');
+    expect(result.value).toBeNear(phaseMargin(modelOf(loop)).value, 1e-3);
+  });
+
+  test('claims no peak from below the band, where a slow pole passes for an integrator', () => {
+    const loop = formula({ gain: 10, below: [corner(w / 10)] });
+    expect(R.hinfNorm(feedback(measure(loop, logSpaced(w / 3, 50 * w, 99)))).lower).toBeLessThan(10 / 11);
+  });
+
+  test('spends no samples on a sensitivity that is lost in rounding', () => {
+    const loop = formula({
+      gain: w ** 3 / 9,
+      above: [corner(w / 3), corner(w / 3)],
+      below: [INTEGRATOR, INTEGRATOR, INTEGRATOR],
+    });
+    const [system] = new Subject(feedback(1, measure(loop, BAND))).sampled();
+    expect(system.grid().length).toBeLessThan(2000);
+  });
+
   test('is unstable if its controller hides an unstable pole', () => {
     expect(phaseMargin(series(tf([1, -w], [1, w]), tf([1, w], [1, -w]), sampled(plant))).status).toBe('unstable');
   });
@@ -213,6 +251,17 @@ describe('a fit', () => {
     const { order, model } = rationalFit(R.measuredResponse({ frequencies: even, responses }));
     expect(order).toBe(3);
     expect(R.hinfNorm(model).value).toBeNear(20, 1e-2);
+  });
+
+  test('spends no poles on a noise floor at the top of a short sweep', () => {
+    expect(rationalFit(overFloor({ ...LAGS, delay: 0 }, logSpaced(w / 30, 30 * w, 60)), { delay: 0 }).order).toBe(3);
+  });
+
+  test('takes no coarse resonance at the top of the band for a noise floor', () => {
+    const plant = formula({ gain: w, below: [INTEGRATOR, mode(7 * w, 0.02)] });
+    const { model } = rationalFit(noisy(plant, logSpaced(w / 100, 14 * w, 50), 0.002), { delay: 0 });
+    const [G] = R.frequencyResponse(model, [14 * w]).responses;
+    expect(cx.distance(G.get(0, 0), valueAt(plant, 14 * w))).toBeLessThan(0.005 * cx.abs(G.get(0, 0)));
   });
 
   test('keeps its poles stable unless asked', () => {

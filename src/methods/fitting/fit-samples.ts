@@ -3,6 +3,7 @@
 import { frobenius, InputError, largestEntry, Matrix, multiply, svd } from '#lib';
 import type { Measurement } from '../../forms/measurement.js';
 import { placeAmong } from '../../forms/measurement.js';
+import type { LogPoints } from '../../solvers/sampled/smoothing.js';
 import { logPointsOf, noiseLevelsOf } from '../../solvers/sampled/smoothing.js';
 import type { Meter } from '../../support/control.js';
 import { greatest, least, minBy, range, sum } from '../../support/lists.js';
@@ -34,8 +35,11 @@ export interface FittedSamples extends Shape {
 const WIDE_RANGE = 32;
 /** A sample with less noise than this share of itself keeps its full relative weight. */
 const USUAL_NOISE = 0.02;
-/** The noise of a clean sample is that which this share of them stay below. Most of a sweep can be noise floor. */
-const CLEANEST = 0.1;
+/**
+ * So many stretches of so many samples are compared. One at an end of the band is in a noise floor if it is so many times
+ * `rougher` and `quieter` than the cleanest. That one is taken to have the share `cleanest` of noise at least.
+ */
+const NOISE_FLOOR = { stretches: 6, samples: 14, rougher: 3, quieter: 3, cleanest: 0.003 };
 /** The search sees so many samples at most, and the last steps so many. */
 const MOST_SAMPLES = { searched: 1200, polished: 10_000 };
 const POLISHING_STEPS = 4;
@@ -52,13 +56,41 @@ const LEAST_TURN = 0.01;
 
 const median = (values: ArrayLike<number>): number => Float64Array.from(values).sort()[values.length >> 1];
 
-/** For each sample, the norm over the channels of the response and of its noise. */
-function sizesOf(measurement: Measurement): { sizes: number[]; noises: number[] } {
+interface NoiseFloor {
+  size: number;
+  knee: number;
+}
+
+/** The size of the noise into which the response sinks at an end of the band, and the size of a sample with as much noise of its own. */
+function noiseFloorOf({ x, gain, phase }: LogPoints): NoiseFloor {
+  const { samples, stretches, rougher, quieter } = NOISE_FLOOR;
+  if (x.length < 2 * samples) return { size: 0, knee: 0 };
+  const along = range(stretches).map((place) => {
+    const first = Math.round((place * (x.length - samples)) / (stretches - 1));
+    const stretch = (values: Float64Array): Float64Array => values.subarray(first, first + samples);
+    const [deviation] = noiseLevelsOf({ x: stretch(x), gain: stretch(gain), phase: stretch(phase) });
+    return { deviation: Math.min(1, deviation), size: Math.exp(median(stretch(gain))) };
+  });
+  const cleanest = minBy(along, ({ deviation }) => deviation);
+  const floors = [along[0], along[stretches - 1]].filter(
+    ({ deviation, size }) => deviation > rougher * cleanest.deviation && quieter * size < cleanest.size,
+  );
+  const size = greatest([0, ...floors.map((floor) => floor.deviation * floor.size)]);
+  return { size, knee: size / Math.max(cleanest.deviation, NOISE_FLOOR.cleanest) };
+}
+
+/** For each sample, the norm over the channels of the response and of its noise; and that of their noise floors. */
+function sizesOf(measurement: Measurement): { sizes: number[]; noises: number[]; noiseFloor: NoiseFloor } {
   const { frequencies, responses } = measurement;
   const sizes = frequencies.map(() => 0);
   const noises = frequencies.map(() => 0);
+  const noiseFloor = { size: 0, knee: 0 };
   for (let j = 0; j < responses.cols; j++) {
-    const deviations = noiseLevelsOf(logPointsOf(measurement, j));
+    const points = logPointsOf(measurement, j);
+    const deviations = noiseLevelsOf(points);
+    const { size, knee } = noiseFloorOf(points);
+    noiseFloor.size = Math.hypot(noiseFloor.size, size);
+    noiseFloor.knee = Math.hypot(noiseFloor.knee, knee);
     const skipped = frequencies.length - deviations.length;
     for (let k = 0; k < frequencies.length; k++) {
       const square = responses.re(k, j) ** 2 + responses.im(k, j) ** 2;
@@ -66,13 +98,13 @@ function sizesOf(measurement: Measurement): { sizes: number[]; noises: number[] 
       noises[k] += square * Math.min(1, deviations[Math.max(0, k - skipped)]) ** 2;
     }
   }
-  return { sizes: sizes.map(Math.sqrt), noises: noises.map(Math.sqrt) };
+  return { sizes: sizes.map(Math.sqrt), noises: noises.map(Math.sqrt), noiseFloor };
 }
 
 /** Relative weights do not rise in a notch or a noise floor: there a sample counts by its noise, as a clean one does. */
-function relativeWeightsOf(sizes: number[], noises: number[], seen: number[]): number[] {
-  const shares = Float64Array.from(seen, (k) => noises[k] / sizes[k] || 0).sort();
-  const typical = Math.max(shares[Math.floor(CLEANEST * shares.length)], USUAL_NOISE);
+function relativeWeightsOf(sizes: number[], noises: number[]): number[] {
+  const cleanest = least(sizes.map((size, k) => (size > 0 ? noises[k] / size : 1)));
+  const typical = Math.max(cleanest, USUAL_NOISE);
   const floor = least(sizes.filter((size) => size > 0));
   const around = (values: number[], k: number): number => median(values.slice(Math.max(0, k - 2), k + 3));
   return sizes.map((size, k) => {
@@ -161,15 +193,14 @@ function centralOf(measurements: readonly Measurement[]): number {
   return minBy(range(levels.length), (member) => sum(middle.map((level, k) => Math.abs(levels[member][k] - level))));
 }
 
-/** Of a set, the central measurement is fitted, since the mean of resonances that differ would have them all. */
-export function fitSamples(measurements: readonly Measurement[], settings: FitSettings, meter: Meter): FittedSamples {
-  const central = measurements[centralOf(measurements)];
-  const { sizes, noises } = sizesOf(central);
+/** The score is that of the likelihood if the noise is the inverse of the weights, so it can rank fits whose weights differ. */
+function weightedFit(
+  central: Measurement,
+  { sizes, noises, weights }: { sizes: number[]; noises: number[]; weights: readonly number[] },
+  settings: FitSettings,
+  meter: Meter,
+): { fit: FittedSamples; score: number } {
   const searched = spreadAmong(central.frequencies, MOST_SAMPLES.searched);
-  const isWide = greatest(sizes) > WIDE_RANGE * least(sizes);
-  const isRelative = settings.weights === 'relative' || (settings.weights === 'auto' && isWide);
-  const implied = isRelative ? relativeWeightsOf(sizes, noises, searched) : new Array(sizes.length).fill(1 / greatest(sizes));
-  const weights = typeof settings.weights === 'string' ? implied : settings.weights;
   const weighted = (values: number[]): number => Math.sqrt(sum(searched.map((k) => (values[k] * weights[k]) ** 2)));
   if (!(weighted(sizes) > 0)) throw new InputError('INVALID_ARGUMENT', 'the response is zero at every sample that has a weight');
   const noise = weighted(noises) / weighted(sizes);
@@ -188,5 +219,23 @@ export function fitSamples(measurements: readonly Measurement[], settings: FitSe
   const steps = whole.frequencies.length > seen.frequencies.length ? POLISHING_STEPS : 0;
   const { poles, delay, isDirect, coefficients, error } = descended(whole, fitOf(whole, best), steps, best !== plain);
   const withConstant = Matrix.zeros(orderOfPoles(poles) + 1, coefficients.cols).assign(coefficients);
-  return { poles, delay, isDirect, coefficients: withConstant, error, noise };
+  const meanLogWeight = sum(searched.map((k) => Math.log(weights[k]))) / searched.length;
+  const score = scoreOf(seen, best, settings.tolerance) + Math.log(weighted(sizes)) - meanLogWeight;
+  return { fit: { poles, delay, isDirect, coefficients: withConstant, error, noise }, score };
+}
+
+/** Of a set, the central measurement is fitted, since the mean of resonances that differ would have them all. */
+export function fitSamples(measurements: readonly Measurement[], settings: FitSettings, meter: Meter): FittedSamples {
+  const central = measurements[centralOf(measurements)];
+  const { sizes, noises, noiseFloor } = sizesOf(central);
+  const isWide = greatest(sizes) > WIDE_RANGE * least(sizes);
+  const isRelative = settings.weights === 'relative' || (settings.weights === 'auto' && isWide);
+  const implied = isRelative ? relativeWeightsOf(sizes, noises) : new Array(sizes.length).fill(1 / greatest(sizes));
+  const weights = typeof settings.weights === 'string' ? implied : settings.weights;
+  const plain = weightedFit(central, { sizes, noises, weights }, settings, meter);
+  if (!isRelative || noiseFloor.size === 0 || plain.fit.error <= settings.tolerance) return plain.fit;
+  // A coarsely sampled resonance is as rough as a noise floor, and only the fits tell them apart.
+  const floored = noises.map((noise) => Math.max(noise, noiseFloor.size));
+  const overFloor = { sizes, noises: floored, weights: sizes.map((size) => 1 / Math.hypot(size, noiseFloor.knee)) };
+  return minBy([plain, weightedFit(central, overFloor, settings, meter)], ({ score }) => score).fit;
 }

@@ -9,6 +9,7 @@ import { cx, Matrix, singularValues } from '#lib';
 import { measuredOutputs } from '../../forms/measurement.js';
 import type { Block, Sample } from '../../solvers/sampled/sampled-system.js';
 import { SAME_PLACE, type SampledSystem } from '../../solvers/sampled/sampled-system.js';
+import { LOST_PHASE } from '../../solvers/sampled/trace.js';
 import { greatest, sum } from '../../support/lists.js';
 import { wrapAngle } from '../../support/numbers.js';
 
@@ -92,7 +93,12 @@ function encircled(system: SampledSystem): Count {
   const integrators = sum(falls.flat().map(Math.round));
   const slowPoles = lowSlope + (hasLoop ? sum(falls.flat()) : sum(falls.map(([fall]) => Math.round(fall))));
   if (slowPoles > WHOLE) doubts.push({ cause: 'slowPole' });
-  if (hasLoop && isScalar && !blocks.every(({ traces }) => traces[0].lowEnd().isSettled)) doubts.push({ cause: 'lowEnd' });
+  // Where the phase is lost below the band, the cause is the low end and not a near miss of -1.
+  const lostAt = samples.find(({ frequency, spread }) => frequency < band.low && spread >= LOST_PHASE);
+  const lost = doubts.findIndex((doubt) => lostAt && doubt.cause === 'nearCritical' && doubt.frequency < band.low);
+  if (lost >= 0) doubts.splice(lost, 1);
+  const isSettled = !(hasLoop && isScalar) || blocks.every(({ traces }) => traces[0].lowEnd().isSettled);
+  if (lost >= 0 || !isSettled) doubts.push({ cause: 'lowEnd' });
 
   const room = Math.exp(Math.min(MOST_TOP_ERROR, samples[samples.length - 1].spread));
   const watched = beyond.filter(({ frequency }) => hasLoop && frequency <= REACH.gain * fastest * (1 + SAME_PLACE));

@@ -2,7 +2,7 @@
 
 import { cx } from '#lib';
 import type { Sample } from '../../solvers/sampled/sampled-system.js';
-import { meanFrequency, type SampledSystem } from '../../solvers/sampled/sampled-system.js';
+import { meanFrequency, SAME_PLACE, type SampledSystem } from '../../solvers/sampled/sampled-system.js';
 import { greatest, maxBy, range, sortBy, sum } from '../../support/lists.js';
 
 export interface SampledPeak {
@@ -57,9 +57,11 @@ export function sampledPeak(system: SampledSystem, samples: readonly Sample[], g
     ({ value }) => value,
   );
   const all = [...readings, ...found, ...climbed('upper')];
+  // Below the band a slow pole passes for an integrator, so only what was measured proves that a value is reached.
+  const measured = all.filter(({ sample }) => sample.frequency >= system.band.low * (1 - SAME_PLACE));
   return {
     ...best,
-    lower: Math.min(best.value, greatest(all.map(({ lower }) => lower))),
+    lower: Math.min(best.value, greatest(measured.map(({ lower }) => lower))),
     upper: greatest(all.map(({ upper }) => upper)),
   };
 }

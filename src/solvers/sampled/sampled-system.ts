@@ -46,6 +46,8 @@ export const SAME_PLACE = 1e-11;
 /** The grid goes on below the band by this factor, with points that are `TAIL_STEP` apart. */
 const TAIL_DEPTH = 1e-9;
 const TAIL_STEP = 3.137;
+/** Below the band G may be a difference that is lost in rounding, as S = 1 - T is. It splits no stretch there that is narrower than this factor. */
+const FINEST_TAIL_STEP = 1.1;
 /** From one point of the grid to the next, a logarithm changes by no more than this. */
 const SMOOTH = { phase: 0.25, gain: 1 };
 /** A stretch is split so many times at most, and the grid grows by no more points than this. */
@@ -287,7 +289,8 @@ export class SampledSystem {
     let worst = Math.max(turn / SMOOTH.phase, Math.abs(b.logCharacteristic.re - a.logCharacteristic.re) / SMOOTH.gain);
     if (!withMeasured) return worst;
     for (const { delay } of this.delays) worst = Math.max(worst, delay * (b.frequency - a.frequency));
-    if (a.G.length > 1 || isNoise) return worst;
+    const isFineTail = b.frequency < this.band.low && b.frequency < FINEST_TAIL_STEP * a.frequency;
+    if (a.G.length > 1 || isNoise || isFineTail) return worst;
     const ratio = cx.divide(b.G[0], a.G[0]);
     return Math.max(worst, Math.abs(cx.arg(ratio)) / SMOOTH.phase || 0, Math.abs(Math.log(modulusOf(ratio))) / SMOOTH.gain || 0);
   }

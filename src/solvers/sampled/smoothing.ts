@@ -6,7 +6,7 @@
 import type { Complex } from '#lib';
 import { cx, LU, Matrix } from '#lib';
 import type { Measurement } from '../../forms/measurement.js';
-import { range } from '../../support/lists.js';
+import { greatest, minBy, range } from '../../support/lists.js';
 import { clamp, EPS, wrapAngle } from '../../support/numbers.js';
 
 /** Points of log G = gain + i phase over x = log ω, with the phase unwrapped. */
@@ -31,6 +31,11 @@ const BLOCK = 32;
 const WIDE_BLOCK = { width: 0.1, longest: 256 };
 /** The median of |n|² over its mean, for complex Gaussian noise. */
 const MEDIAN_SQUARE = Math.LN2;
+/**
+ * A block is in a noise floor if its deviation is above `least`, and the cleanest block is so many times `cleaner` and `louder`.
+ * That noise has a fixed size, so it is a smaller share of a sample that is more than `louder` times the block's median.
+ */
+const FLOOR = { least: 0.05, cleaner: 2, louder: 3 };
 /** A piece that is replaced by its cubic has so many samples at least, and spans no more of log ω than this. */
 const PIECE = { fewest: 12, widest: 0.5 };
 /** A cubic that is this near every sample stands for them, even if they have no noise. */
@@ -104,17 +109,32 @@ export function noiseLevelsOf(points: LogPoints): Float64Array {
   const deviations = new Float64Array(count);
   if (inner < 1) return deviations;
   const starts = blockStarts(points.x);
-  const blocks = starts.length - 1;
   const squares = new Float64Array(Math.min(inner, BLOCK));
-  const medians = range(blocks).map((block) => {
+  const blocks = range(starts.length - 1).map((block) => {
     const first = starts[block];
     const stride = (starts[block + 1] - first) / squares.length;
     for (let k = 0; k < squares.length; k++) squares[k] = squaredRoughness(points, first + Math.floor(k * stride));
-    return Math.sqrt(squares.sort()[squares.length >> 1] / MEDIAN_SQUARE);
+    return { first, end: starts[block + 1], level: Math.sqrt(squares.sort()[squares.length >> 1] / MEDIAN_SQUARE) };
   });
-  for (let block = 0; block < blocks; block++) {
-    const level = Math.max(medians[block - 1] ?? 0, medians[block], medians[block + 1] ?? 0);
-    deviations.fill(level, block === 0 ? 0 : starts[block], block === blocks - 1 ? count : starts[block + 1]);
+  const medianGain = ({ first, end }: (typeof blocks)[number]): number =>
+    points.gain.slice(first, end).sort()[(end - first) >> 1];
+  const cleanest = minBy(blocks, ({ level }) => level);
+  const clean = FLOOR.cleaner * cleanest.level;
+  const cleanGain = medianGain(cleanest);
+  // The gain above which each block's noise is a smaller share.
+  const ceilings = blocks.map((block) => {
+    const ceiling = block.level > Math.max(FLOOR.least, clean) ? medianGain(block) + Math.log(FLOOR.louder) : Infinity;
+    return ceiling < cleanGain ? ceiling : Infinity;
+  });
+  for (const [place, block] of blocks.entries()) {
+    const first = place === 0 ? 0 : block.first;
+    const end = place === blocks.length - 1 ? count : block.end;
+    const near = [place - 1, place, place + 1].filter((other) => blocks[other]);
+    deviations.fill(greatest(near.map((other) => (ceilings[other] < Infinity ? clean : blocks[other].level))), first, end);
+    for (const floor of near.filter((other) => ceilings[other] < Infinity)) {
+      for (let k = first; k < end; k++)
+        deviations[k] = Math.max(deviations[k], blocks[floor].level * Math.exp(Math.min(0, ceilings[floor] - points.gain[k])));
+    }
   }
   return deviations;
 }

@@ -54,8 +54,10 @@ const BEND = { least: 0.02, noises: 2 };
 const THIRD_DIFFERENCE = 2.7;
 /** The damping of a mode is known to this share of the span, and is never taken to be less than `least`. */
 const DAMPING = { known: 0.05, least: 1e-4, coarse: 0.6 };
-/** A slope is taken over so much of log ω at least, and over so many times the noise. */
-const BASELINE = { least: 0.25, noises: 8 };
+/** A slope is taken over so much of log ω at least, and over so many times the noise: fewer at the low end, where the next corner may be near. */
+const BASELINE = { least: 0.25, noises: 8, noisesBelow: 4 };
+/** Stated integrators fix the turns of the phase below the band, so the error there stays short of losing it. */
+const STATED_ERROR = 0.99 * LOST_PHASE;
 /** At a settled low end the slope changes by less than this from one baseline to the next, and the phase is this near its own. */
 const SETTLED = { slope: 0.6, phase: Math.PI / 3 };
 
@@ -81,9 +83,10 @@ export class Trace {
     const { knots } = this;
     const below = knots.x[first] - x;
     if (below <= 0) return this.between(frequency);
+    const mostError = this.integrators === undefined ? LOST_PHASE : STATED_ERROR;
     return {
       value: cx.polar(Math.exp(knots.gain[first] + integrators * below), phase + (knots.phase[first] - phase) * Math.exp(-below)),
-      error: Math.min(LOST_PHASE, knots.noise[first] + mismatch * Math.min(1, below)),
+      error: Math.min(mostError, knots.noise[first] + mismatch * Math.min(1, below)),
     };
   }
 
@@ -138,7 +141,10 @@ export class Trace {
 
   private slopeFrom(start: number, step: 1 | -1): { slope: number; end: number } {
     const { x, gain, noise } = this.knots;
-    const baseline = Math.max(BASELINE.least, BASELINE.noises * Math.min(noise[start], TRUSTED));
+    const baseline = Math.max(
+      BASELINE.least,
+      (step > 0 ? BASELINE.noisesBelow : BASELINE.noises) * Math.min(noise[start], TRUSTED),
+    );
     let end = start + step;
     while (Math.abs(x[end] - x[start]) < baseline && x[end + step] !== undefined) end += step;
     return { slope: (gain[end] - gain[start]) / (x[end] - x[start]), end };
