@@ -2,12 +2,13 @@
 
 import type * as z from 'zod';
 import type { Complex } from '#lib';
-import { cx } from '#lib';
+import { cx, Matrix } from '#lib';
 import type { Boundary } from '../forms/boundary.js';
 import { boundaryOf, rectangleOf } from '../forms/boundary.js';
 import { responseAt } from '../forms/diagram/agreement.js';
 import { delaysIn } from '../forms/diagram/channel.js';
-import { inputsOf, outputsOf } from '../forms/diagram/diagram.js';
+import type { Diagram } from '../forms/diagram/diagram.js';
+import { inputsOf, outputsOf, withPorts, withSignalsKept } from '../forms/diagram/diagram.js';
 import { diagramOf } from '../forms/views.js';
 import type { ModelLike } from '../models/model.js';
 import { timeSchema } from '../models/schemas.js';
@@ -29,13 +30,28 @@ const SCATTER = 1e-5;
 /** The sign of an infinite gain is read this share of the way to the nearest other pole. */
 const BESIDE_POLE = 1e-3;
 
+/**
+ * At rest a delay passes its signal unchanged. Each becomes an equation, since a loop through it may hold an integrator that has
+ * no response alone. Nothing is eliminated, so the rounding errors of terms that cancel are still counted.
+ */
+function withDelaysPassed(diagram: Diagram): Diagram {
+  const delays = diagram.channels.length;
+  if (delays === 0) return diagram;
+  const inputs = inputsOf(diagram);
+  const outputs = outputsOf(diagram);
+  const delaysFirst = (own: number): number[] => [...range(delays).map((k) => own + k), ...range(own)];
+  const opened = { ...withPorts(diagram, delaysFirst(outputs), delaysFirst(inputs)), channels: [] };
+  const closed = withSignalsKept(opened, Matrix.identity(delays));
+  return withPorts(closed, range(delays + outputs).slice(delays), range(delays + inputs).slice(delays));
+}
+
 /** The steady gains by output and input. A channel that integrates has an infinite one, with the sign of its drift. */
 export function steadyGainsOf(subject: Subject, boundary: Boundary): number[][] {
   const reason = subject.equation.isComplex ? 'the model must be real' : unlessSmall(subject);
   const diagram = reason ? undefined : diagramOf(subject.views);
   if (!diagram) throw unsupported('steadyGain', subject.model, reason ?? 'it needs a state-space model or a system with delays');
   const rest = cx.complex(boundary.edge);
-  const atRest = responseAt(diagram, rest);
+  const atRest = responseAt(withDelaysPassed(diagram), rest);
   const system = once(() => subject.asStateSpace().system(boundary.time));
   const smoothWithin = 1 / sum(delaysIn(diagram));
   const nearby = rectangleOf([-smoothWithin, smoothWithin, -smoothWithin, smoothWithin]);

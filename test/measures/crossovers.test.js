@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import {
   append,
+  check,
   crossovers,
   deadTime,
   deadTimeMargin,
@@ -18,6 +19,7 @@ import {
   steadyGain,
   transferFunction as tf,
   transferMatrix,
+  uncertainSystem,
   verify,
   zpk,
 } from 'resolvent';
@@ -155,6 +157,34 @@ describe('steadyGain', () => {
     );
     expect(sum).toBe(Infinity);
     near(difference, 1);
+  });
+
+  test('is finite where a loop through a dead time holds the integrator', () => {
+    const loop = series(tf([1, 0.2], [1, 0]), tf([2], [5, 1], { delay: 1 }));
+    near(steadyGain(feedback(loop))[0][0], 1);
+    expect(steadyGain(feedback(1, loop))).toEqual([[0]]);
+    near(steadyGain(feedback(tf([3e4], [1, 0]), series(4, deadTime(2e-6))))[0][0], 0.25);
+    const rotated = stateSpace({
+      A: [
+        [-0.3, 0.3],
+        [0.7, -0.7],
+      ],
+      B: [[0.1], [0]],
+      C: [[1, 1]],
+    });
+    near(steadyGain(feedback(series(rotated, deadTime(0.5))))[0][0], 1);
+  });
+
+  test('is infinite where a dead time alone makes the integrator', () => {
+    expect(steadyGain(feedback(1, tf([1], [2, 1], { delay: 3 }), { sign: 1 }))).toEqual([[Infinity]]);
+  });
+
+  test('gives the steady error of a process with dead time to a check', () => {
+    const loop = (gain) => series(tf([1, 0.2], [1, 0]), tf([gain], [5, 1], { delay: 1 }));
+    const ranged = uncertainSystem({ parameters: { k: { nominal: 2, range: [1, 3] } }, model: loop('k') });
+    const requirements = [{ measure: 'steadyError', atMost: 0.01 }];
+    for (const model of [loop(2), ranged])
+      expect(check({ model, requirements }).rows[0]).toMatchObject({ verdict: 'pass', value: 0 });
   });
 
   test('is finite for a slow pole beside a fast one', () => {

@@ -190,7 +190,7 @@ function updated(A: AnyMatrix, left: Matrix, right: Matrix): AnyMatrix | undefin
 }
 
 /** The same loop with its outputs as unknowns, tied by 0 = C x + D u - y. */
-function withSignalsKept(diagram: Diagram, K: Matrix): Diagram {
+export function withSignalsKept(diagram: Diagram, K: Matrix): Diagram {
   const { A, B, C, D } = diagram;
   const n = diagram.A.rows;
   const p = K.cols;
