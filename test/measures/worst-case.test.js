@@ -16,6 +16,7 @@ import {
   robustMargin,
   run,
   series,
+  spectralRadius,
   stateSpace,
   stepResponse,
   transferFunction as tf,
@@ -103,6 +104,12 @@ describe('a proved worst case', () => {
       proved(loop, { measure: 'deadTimeMargin' }, (Math.PI - angle) / 2 / angle);
     },
   );
+
+  test('holds for a dead time with a parameter before a hold', () => {
+    // After 1.5 samples the integrator is (z + 1) / (2 z² (z - 1)), whose gain is cot(θ / 2) / 2 and whose phase is -π / 2 - 2 θ.
+    const loop = discretize(over({ d: { nominal: 0.4, range: [0, 1.5] } }, tf([0.2], [1, 0], { delay: 'd' })), { sampleTime: 1 });
+    proved(loop, { measure: 'gainMargin' }, 10 * Math.tan(Math.PI / 8));
+  });
 
   test('counts unmodelled dynamics', () => {
     // The disc of radius 0.2 |L| about L reaches furthest along the negative axis a little below the phase crossover.
@@ -198,10 +205,26 @@ describe('a worst case', () => {
   });
 
   test('is local, and says why, where there is no proof', () => {
-    const loop = discretize(over({ d: within(0.1, 50) }, tf([1], [1, 1, 0], { delay: 'd' })), { sampleTime: 0.1 });
+    const loop = discretize(over({ d: within(0.1, 50) }, tf([0.1, 1], [1, 1], { delay: 'd' })), { sampleTime: 0.1 });
     const result = worstCase(loop, { measure: 'gainMargin' });
     expect(result).toMatchObject({ guarantee: 'local', status: 'undecided', lower: 1 });
-    expect(result.warnings[0]).toMatch(/no proof for this model: the order/);
+    expect(result.warnings[0]).toMatch(/no proof for this model: a sampled model with a direct path/);
+  });
+
+  test('claims nothing for a pair of poles that is real only at the nominal values', () => {
+    const pair = [
+      { re: -1, im: 'w' },
+      { re: -1, im: '-w' },
+    ];
+    const result = worstCase(over({ w: { nominal: 0, range: [0, 3] } }, zpk([], pair, '1+w^2')), { measure: 'hinfNorm' });
+    expect(result.value).toBeCloseTo(10 / 6, 6);
+    expect(result.warnings[0]).toMatch(/nominally real/);
+  });
+
+  test('takes an expression with no parameter in it', () => {
+    const loop = over({ k: within(2, 50) }, series('k', tf([1], [1, '2*pi'])));
+    proved(loop, { measure: 'hinfNorm' }, 3 / (2 * Math.PI));
+    expect(() => tf([1], [1, '2'])).toFailWith('INVALID_ARGUMENT', /finite numbers/);
   });
 
   test('names what is wrong with a call', () => {
@@ -329,6 +352,31 @@ describe('each enclosure holds', () => {
       return cleared(loop, regionsOf(loop, claim), unaided, new Meter());
     };
     expect([0.99 * margin, 1.00001 * margin].map(isCleared)).toEqual([true, false]);
+  });
+
+  const late = (plant, low, high, sampleTime) =>
+    discretize(over({ d: { nominal: low, range: [low, high] } }, series(plant, deadTime('d'))), { sampleTime });
+  const lateLoops = [
+    ['a lag', () => late(tf([1], [1, 1, 0]), 0, 0.27, 0.2)],
+    ['a resonance, at its worst between two samples', () => late(tf([0.05], [1, 0.1, 1], { delay: 3 }), 3.8, 5.3, 0.5)],
+    ['a stiff plant', () => late(tf([0.5], [0.05, 1.05, 1]), 0.4, 1.8, 1)],
+    ['the same dead time twice', () => late(tf([0.2], [1, 0], { delay: 'd' }), 0.1, 0.85, 1)],
+  ];
+  slowTest.each(lateLoops)('of a dead time with a parameter before the hold of %s', (_, build) => {
+    const model = build();
+    const [low, high] = model.parameters.d.range;
+    const models = Array.from({ length: 41 }, (_, k) => modelAt(model, { d: low + ((high - low) * k) / 40 }));
+    const margin = Math.min(...models.map((one) => gainMargin(one).value));
+    const radius = Math.max(...models.map((one) => spectralRadius(feedback(one)).value));
+    const loop = new UncertainLoop(viewsOf(feedback(model)).ranges, 'discrete');
+    const isCleared = (claim) => {
+      let budget = 1000;
+      const unaided = { claim: () => claim, explore() {}, spend: () => budget-- > 0, hint: () => undefined };
+      return cleared(loop, regionsOf(loop, claim), unaided, new Meter());
+    };
+    const ofGain = (share) => ({ size: 1, changes: [{ type: 'gain', amount: share * margin, channels: [0] }] });
+    const ofRadius = (share) => ({ size: 1, position: 1 - share * (1 - radius) });
+    expect([ofGain(0.99), ofGain(1.00001), ofRadius(0.99), ofRadius(1.00001)].map(isCleared)).toEqual([true, false, true, false]);
   });
 
   test('of a range of delays, whose end lags by the longest', () => {

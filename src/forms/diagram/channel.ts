@@ -5,7 +5,7 @@ import type { Call, Expression } from '../expression.js';
 import type { MeasuredPart } from '../measurement.js';
 import { channelCount } from '../measurement.js';
 
-export type Channel = Delay | Parameter | Dynamics | UncertainDelay | Tangent | Hold | Measured;
+export type Channel = Delay | Parameter | Dynamics | UncertainDelay | Tangent | Hold | Wait | Share | Measured;
 
 /** Channels that are one and the same object belong to one dead time, and change together. */
 export interface Delay {
@@ -53,8 +53,25 @@ export interface Hold {
   readonly ports: { B: Matrix; C: Matrix };
 }
 
+/** The whole samples for which a dead time with parameters makes an output wait. It is a sum of terms in samples, none below zero. */
+export interface Wait {
+  readonly type: 'wait';
+  readonly delay: readonly Expression[];
+}
+
+/** How far into the step that output is read, less `MIDDLE_SHARE`. It is what the wait has beyond the dead time. */
+export interface Share {
+  readonly type: 'share';
+  readonly delay: Wait['delay'];
+}
+
+export const MIDDLE_SHARE = 0.5;
+
+export type RealGain = Parameter | Tangent | Share;
+
 /** Whether it is a real number that the parameters set. */
-export const isRealGain = (channel: Channel): channel is Parameter | Tangent => channel.type === 'parameter' || 'call' in channel;
+export const isRealGain = (channel: Channel): channel is RealGain =>
+  channel.type === 'parameter' || channel.type === 'share' || 'call' in channel;
 
 /** One of the run of channels that a measured part takes. */
 export interface Measured {

@@ -225,6 +225,8 @@ export class Expander {
     );
     const height = valueIn(im, this.nominal);
     const square = (left: Expression): Expression => ({ op: '^', left, power: 2 });
+    if (height === 0 && namesIn(im).length > 0)
+      throw new UnsupportedError('a pair of roots that is nominally real cannot part; write it as a transferFunction');
     if (height === 0) return [[1, negated(re)]];
     return height < 0 ? [] : [[1, { op: '*', left: numberOf(-2), right: re }, { op: '+', left: square(re), right: square(im) }]];
   }

@@ -24,18 +24,22 @@ import {
   schur,
   shifted,
   sideBySide,
+  stacked,
   UnsupportedError,
 } from '#lib';
 import { range, sortBy } from '../../support/lists.js';
 import { systemUnits } from '../../support/units/system.js';
 import { colsIn, inUnits, rowsIn } from '../../support/units/units.js';
-import type { Hold } from './channel.js';
-import { inSeries, picked, withDelaysReplaced } from './connections.js';
+import type { Expression } from '../expression.js';
+import { numberOf } from '../expression.js';
+import type { Channel, Hold, Share } from './channel.js';
+import { keyOf, MIDDLE_SHARE } from './channel.js';
+import { inSeries, picked, withChannelsReplaced } from './connections.js';
 import type { Diagram } from './diagram.js';
-import { beside, fedBack, gainDiagram, inputsOf, outputsOf, rewired, withPorts } from './diagram.js';
+import { beside, fedBack, gainDiagram, inputsOf, outputsOf, rewired } from './diagram.js';
 import { pathsOf, standardOf } from './discretize.js';
-import { scalarGain, shiftDiagram, wholeSamples } from './elements.js';
-import { integrated } from './expressions.js';
+import { delayDiagram, scalarGain, shiftDiagram, wholeSamples } from './elements.js';
+import { integrated, throughChannel } from './expressions.js';
 import { exactStep } from './hold.js';
 
 /** A deviation of no special size, at which every path that some parameters open is open. */
@@ -86,22 +90,35 @@ function basisByTimeScales(Z: Matrix): Matrix {
   return new LU(basis).reciprocalCondition() > 1 / MOST_CONDITION ? basis : Matrix.identity(Z.rows);
 }
 
-/** The one dead time that lies on every path. */
+/** The diagram with its gains set to no special value. Only its fixed delays are left as channels. */
+const atGenericGains = (diagram: Diagram): Diagram =>
+  withChannelsReplaced(diagram, ({ type }) => (type === 'delay' ? undefined : scalarGain(GENERIC_DEVIATION)));
+
+/** The one fixed dead time that lies on every path. */
 function commonDelay(diagram: Diagram): number {
-  const { channels } = diagram;
-  const delays = range(channels.length).filter((k) => channels[k].type === 'delay');
-  if (delays.length === 0) return 0;
-  const others = range(channels.length).filter((k) => !delays.includes(k));
-  const inOrder = (own: number): number[] => [...others.map((k) => own + k), ...range(own), ...delays.map((k) => own + k)];
-  const opened = {
-    ...withPorts(diagram, inOrder(outputsOf(diagram)), inOrder(inputsOf(diagram))),
-    channels: delays.map((k) => channels[k]),
-  };
-  const closed = fedBack(opened, Matrix.identity(others.length).scale(GENERIC_DEVIATION));
-  const own = picked(closed, range(outputsOf(closed)).slice(others.length), range(inputsOf(closed)).slice(others.length));
-  const [first = 0, ...rest] = pathsOf(own).map(({ delay }) => delay);
+  if (!diagram.channels.some(({ type }) => type === 'delay')) return 0;
+  const [first = 0, ...rest] = pathsOf(atGenericGains(diagram)).map(({ delay }) => delay);
   if (rest.every((delay) => delay === first)) return first;
   throw new UnsupportedError('the hold of a model with parameters can be enclosed only if all its paths have the same dead time');
+}
+
+/** The diagram in which each dead time passes its signal at once, but for those that `kept` gives a length. */
+function withDelaysAs(diagram: Diagram, kept: (channel: Channel) => number): Diagram {
+  return withChannelsReplaced(diagram, (channel) => {
+    if (channel.type === 'delayError') return scalarGain(0);
+    return channel.type === 'delay' || channel.type === 'uncertainDelay' ? delayDiagram([kept(channel)]) : undefined;
+  });
+}
+
+/** The dead times with parameters that lie on every path, each as often as it does. */
+function commonUncertainDelays(diagram: Diagram): Expression[] {
+  const delays = new Map(
+    diagram.channels.flatMap((channel) => (channel.type === 'uncertainDelay' ? [[keyOf(channel), channel.delay] as const] : [])),
+  );
+  return [...delays].flatMap(([key, delay]) => {
+    const count = commonDelay(withDelaysAs(diagram, (channel) => (keyOf(channel) === key ? 1 : 0)));
+    return range(count).map(() => delay);
+  });
 }
 
 /** From x and u to h x' and y, with no states, in balanced units. */
@@ -146,11 +163,11 @@ function holdGain(rates: Diagram, tilt: Matrix, share: number | undefined): Diag
   return { ...gainDiagram(wiring), channels: range(n).map(() => channel) };
 }
 
-function heldWithoutDelay(diagram: Diagram, h: number, share: number | undefined): Diagram {
-  const { rates, states: n } = ratesOf(diagram, h);
+/** From x and u to x⁺ and y, with no states. */
+function stepOf(rates: Diagram, n: number, share: number | undefined): Diagram {
   if (n === 0) return rates;
-  const m = inputsOf(diagram);
-  const p = outputsOf(diagram);
+  const m = inputsOf(rates) - n;
+  const p = outputsOf(rates) - n;
   const I = Matrix.identity(n);
   const tilt = holdSlope(rates.D.block(0, 0, n, n).clone(), undefined, I).scale(-1);
   const parts = beside([
@@ -180,19 +197,41 @@ function heldWithoutDelay(diagram: Diagram, h: number, share: number | undefined
     [0, Matrix.identity(p), 0, 0, 0, 0],
   ]);
   const solved = fedBack(rewired(parts, leave, enter), Matrix.identity(2 * n));
-  return integrated(picked(solved, range(3 * n + p).slice(2 * n), range(3 * n + m).slice(2 * n)), n);
+  return picked(solved, range(3 * n + p).slice(2 * n), range(3 * n + m).slice(2 * n));
 }
 
-/** Its channels must be fixed delays, or gains. */
+/** The same, where the parameters set the share. The state there is that after a whole step at that share of the rates. */
+function stepReadAt(rates: Diagram, n: number, share: Share): Diagram {
+  const m = inputsOf(rates) - n;
+  const p = outputsOf(rates) - n;
+  const ofOutputs = picked(rates, range(n + p).slice(n), range(n + m));
+  if (largestEntry(atGenericGains(ofOutputs).D.columns(n, m)) > 0)
+    throw new UnsupportedError(
+      'a sampled model with a direct path jumps as its dead time passes a sample; replace an uncertain one by pade before it is sampled',
+    );
+  const ofStates = picked(rates, range(n), range(n + m));
+  const slowed = inSeries([ofStates, beside(range(n).map(() => throughChannel(share, MIDDLE_SHARE)))]);
+  const early = inSeries([stepOf(slowed, n, undefined), picked(ofOutputs, range(p), range(n))]);
+  const both = stacked([Matrix.identity(n + m), Matrix.identity(n + m)]);
+  return rewired(beside([stepOf(ofStates, n, undefined), early]), Matrix.identity(n + p), both);
+}
+
+/** Its channels must be dead times, or gains. */
 export function uncertainHold(diagram: Diagram, h: number): Diagram {
-  const delay = commonDelay(diagram);
-  const whole = wholeSamples(delay, h);
-  const samples = whole ?? Math.ceil(delay / h);
-  const share = whole === undefined ? samples - delay / h : undefined;
-  const sampled = heldWithoutDelay(
-    withDelaysReplaced(diagram, () => scalarGain(1)),
+  const fixed = commonDelay(withDelaysAs(diagram, (channel) => (channel.type === 'delay' ? channel.delay : 0)));
+  const uncertain = commonUncertainDelays(diagram);
+  const { rates, states } = ratesOf(
+    withDelaysAs(diagram, () => 0),
     h,
-    share,
   );
-  return inSeries([sampled, beside(range(outputsOf(diagram)).map(() => shiftDiagram(samples)))]);
+  const thenWaiting = (step: Diagram, wait: Diagram): Diagram =>
+    inSeries([integrated(step, states), beside(range(outputsOf(diagram)).map(() => wait))]);
+  if (uncertain.length > 0) {
+    const delay = [numberOf(fixed), ...uncertain].map((left): Expression => ({ op: '/', left, right: numberOf(h) }));
+    return thenWaiting(stepReadAt(rates, states, { type: 'share', delay }), throughChannel({ type: 'wait', delay }, 0));
+  }
+  const whole = wholeSamples(fixed, h);
+  const samples = whole ?? Math.ceil(fixed / h);
+  const share = whole === undefined ? samples - fixed / h : undefined;
+  return thenWaiting(stepOf(rates, states, share), shiftDiagram(samples));
 }

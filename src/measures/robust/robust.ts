@@ -1,8 +1,9 @@
 /** The margin and the worst gain of a model over the ranges of its parameters. */
 
-import { unlessFailing } from '#lib';
+import { UnsupportedError, unlessFailing } from '#lib';
 import type { Trial } from '../../methods/robust/box-flow.js';
 import type { Deviation } from '../../solvers/ranges/uncertain-loop.js';
+import { ORDER_CHANGES } from '../../solvers/ranges/uncertain-loop.js';
 import type { ControlOptions } from '../../support/control.js';
 import { sortBy } from '../../support/lists.js';
 import { formatNumber } from '../../support/numbers.js';
@@ -50,6 +51,12 @@ export const OVER_RANGES = {
   cost: searchCost,
   survey: { margins: ({ stable, time }: Findings) => runsIf(stable, { time }) },
 } as const;
+
+/** These searches follow the gradient of one plant, which must then have every model. */
+function ofOneOrder(search: Search): Search {
+  if (search.loop.waits.length > 0) throw new UnsupportedError(ORDER_CHANGES);
+  return search;
+}
 
 function robustMargin(search: Search): Answer {
   const { loop, flow } = search;
@@ -191,7 +198,7 @@ export const ROBUST_MARGIN = defineMeasure<typeof schema, 'status'>(
       valuesChecks(views, claim, claim.value, true, (ray, point) => failureChecks(ray, point, boundaryIn(claim))),
   },
   (subject, options, control) => {
-    const search = new Search(subject, options, control);
+    const search = ofOneOrder(new Search(subject, options, control));
     return search.nominalFailure(0) ?? robustMargin(search);
   },
 );
@@ -210,7 +217,7 @@ export const WORST_CASE_GAIN = defineMeasure<typeof schema, 'status'>(
       ),
   },
   (subject, options, control) => {
-    const search = new Search(subject, options, control);
+    const search = ofOneOrder(new Search(subject, options, control));
     const broken = search.nominalFailure(Infinity);
     if (broken) return broken;
     if (!search.loop.isProper) throw unsupported('worstCaseGain', subject.model, 'it is improper');

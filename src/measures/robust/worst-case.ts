@@ -245,7 +245,7 @@ class WorstCase {
     if (gap === options.tolerance && options.limit !== undefined) return 'The proof ended once its bound met the limit.';
     if (gap !== undefined && this.isFar(value, safe))
       return `No model was found that limits this margin, and it was shown up to ${formatNumber(safe, 3)}.`;
-    const limit = this.control.isOutOfTime() ? undefined : search.worst(search.flow.excess, 1);
+    const limit = this.control.isOutOfTime() || search.loop.waits.length > 0 ? undefined : search.worst(search.flow.excess, 1);
     if (limit?.value !== Infinity) return ENDED_EARLY.apart;
     const values = Object.fromEntries(search.loop.instanceAt(search.flow.nearestFailure(limit).at).values);
     return `${LOCAL} There is no proof, since a denominator reaches zero or an algebraic loop has no solution at ${settings({ values })}.`;

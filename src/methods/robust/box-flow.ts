@@ -193,7 +193,7 @@ export class BoxFlow {
       else if (channel.type === 'parameter') reals[index] += dot(p, q).re;
       else if (channel.type === 'hold')
         for (const [k, slope] of loop.holdSlopes(channel, at).entries()) reals[k] += dot(p, multiply(slope, q)).re;
-      else if ('delay' in channel)
+      else if (channel.type === 'delayError')
         for (const [k, slope] of loop.delaySlopes(channel.delay, at).entries())
           reals[k] -= slope * cx.times(z, dot(p, q)).re || 0;
     }

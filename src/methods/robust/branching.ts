@@ -11,6 +11,7 @@ import { systemOfDiagram } from '../../solvers/choose.js';
 import type { Cover, Region, RobustClaim } from '../../solvers/ranges/cover.js';
 import { bandEdges, coverOf, FIRST_REACH } from '../../solvers/ranges/cover.js';
 import type { UncertainLoop } from '../../solvers/ranges/uncertain-loop.js';
+import { byWholeSamples } from '../../solvers/ranges/waits.js';
 import type { Meter } from '../../support/control.js';
 import type { Interval } from '../../support/intervals.js';
 import { clip, middleOf, subdivide, widthOf } from '../../support/intervals.js';
@@ -71,6 +72,12 @@ export function cleared(loop: UncertainLoop, pending: Region[], branching: Branc
     if (!claim) return true;
     const region = within(next, boxOf(loop, claim.size));
     if (!region) continue;
+    const pieces = byWholeSamples(loop, region);
+    if (pieces) {
+      pending.push(...pieces);
+      if (!branching.spend(0)) return false;
+      continue;
+    }
     const bands = inBands(region, bandEdges(loop, region, claim));
     if (bands.length > 1) {
       pending.push(...bands.reverse());

@@ -65,11 +65,12 @@ export function expandedSampling(fields: Fields, _expander: Expander, parts: Par
     throw new UnsupportedError(
       'unmodelled dynamics cannot be sampled; connect them to the sampled model, with a discrete weight',
     );
-  if (whole.channels.some(({ type }) => type === 'uncertainDelay'))
+  const hasUncertainDelay = whole.channels.some(({ type }) => type === 'uncertainDelay');
+  if (hasUncertainDelay && method !== 'zoh')
     throw new UnsupportedError(
       'the order of a sampled model changes with its dead time; replace an uncertain one by pade before it is sampled',
     );
-  const hold = whole.channels.some(isRealGain) ? uncertainHold : zeroOrderHold;
+  const hold = hasUncertainDelay || whole.channels.some(isRealGain) ? uncertainHold : zeroOrderHold;
   const sampled = method === 'zoh' ? hold(whole, sampleTime) : tustin(whole, sampleTime, prewarp);
   return { ...sampled, names: whole.names, timing: { ...whole.timing, time: 'discrete', sampleTime } };
 }

@@ -5,11 +5,11 @@
 
 import { blocks, cx, frobenius, largestEntry, Matrix, scaled, shifted, unlessFailing } from '#lib';
 import type { Channel, Hold } from '../../forms/diagram/channel.js';
-import { isRealGain } from '../../forms/diagram/channel.js';
+import { isRealGain, keyOf } from '../../forms/diagram/channel.js';
 import { closedAround, inParallel, inSeries } from '../../forms/diagram/connections.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { beside, gainDiagram, inputsOf, outputsOf, rewired, withPorts } from '../../forms/diagram/diagram.js';
-import { scalarGain } from '../../forms/diagram/elements.js';
+import { scalarGain, shiftDiagram } from '../../forms/diagram/elements.js';
 import { throughChannel } from '../../forms/diagram/expressions.js';
 import { holdDeviation } from '../../forms/diagram/uncertain-hold.js';
 import type { Expression } from '../../forms/expression.js';
@@ -52,6 +52,8 @@ export interface Region {
   change: number;
   /** A delay is followed up to a lag of so many radians. At higher frequencies it is any number in a disc. */
   reach: number;
+  /** It has only the models that wait for these whole samples, by the key of each wait. */
+  samples?: ReadonlyMap<string, number>;
 }
 
 export interface Unknown extends DeltaBlock {
@@ -77,19 +79,13 @@ const MOST_SECTIONS = 3;
 const REAL = { repeated: true, real: true };
 const COMPLEX = { repeated: true, real: false };
 
-/** The delays that an expression takes over a box. */
-function spanOf(loop: UncertainLoop, delay: Expression, box: readonly Interval[]): Interval {
-  const { low, high } = rangeIn(delay, loop.valuesOver(box));
-  return { low: Math.max(0, low), high: Math.max(0, high) };
-}
-
 /** The frequencies beyond which a delay is a disc: for its length, and for the width of its range. */
 const edgesOf = (span: Interval, reach: number): [number, number] => [reach / span.high, WIDEST_ARC / widthOf(span)];
 const addedEdge = (delay: number, reach: number): number => (Math.min(MOST_SECTIONS, reach / FIRST_REACH) * WIDEST_ARC) / delay;
 
 /** The frequencies at which the cover of a region changes its form. */
 export function bandEdges(loop: UncertainLoop, { box, reach, change }: Region, { changes }: RobustClaim): number[] {
-  const own = loop.delays.map((delay) => Math.min(...edgesOf(spanOf(loop, delay, box), reach)));
+  const own = loop.delays.map((delay) => Math.min(...edgesOf(loop.delayOver([delay], box), reach)));
   const added = changes?.[change];
   if (added?.type !== 'delay') return own;
   return [...own, addedEdge(added.amount, reach), ...(loop.time === 'discrete' ? [SAMPLED_TOP] : [])];
@@ -181,21 +177,26 @@ class Coverer {
   }
 
   private group({ channel, count, index }: ChannelGroup): Diagram | undefined {
-    const { box } = this.region;
+    const { box, samples } = this.region;
     const each = (one: Diagram | undefined): Diagram | undefined => one && beside(range(count).map(() => one));
     if (channel.type === 'dynamics') return each(throughChannel(this.unknown({ repeated: false }), 0, this.claim.size));
     if (channel.type === 'hold') return this.hold(channel);
+    if (channel.type === 'wait') return each(this.moved(shiftDiagram(samples?.get(keyOf(channel)) as number)));
+    if (channel.type === 'share') {
+      const causes = (): number[] => this.loop.causesOfDelay(channel.delay, box);
+      return each(this.between(this.loop.gainOver(channel, box, samples), { causes }));
+    }
     if ('call' in channel)
       return each(this.between(this.loop.gainOver(channel, box), { causes: this.causesOf(channel.call.left) }));
     return each(this.between(box[index], { parameter: index, causes: () => box.map((_, k) => (k === index ? 1 : 0)) }));
   }
 
   private hold(hold: Hold): Diagram | undefined {
-    const { box } = this.region;
+    const { box, samples } = this.region;
     const over = (sides: readonly Interval[]): ReturnType<typeof holdWithin> =>
       holdWithin(
         hold,
-        hold.exponent.channels.filter(isRealGain).map((channel) => this.loop.gainOver(channel, sides)),
+        hold.exponent.channels.filter(isRealGain).map((channel) => this.loop.gainOver(channel, sides, samples)),
       );
     const { centre, change } = over(box);
     if (!change) return undefined;
@@ -222,7 +223,7 @@ class Coverer {
 
   private delay(delay: Expression): Diagram | undefined {
     const { band, region } = this;
-    const span = spanOf(this.loop, delay, region.box);
+    const span = this.loop.delayOver([delay], region.box);
     const causes = widthOf(span) > 0 ? { causes: this.causesOf(delay) } : {};
     // Off the axis a delay has a gain too.
     const gains = [span.low, span.high].map((end) => Math.exp(-(this.claim.position ?? 0) * end));

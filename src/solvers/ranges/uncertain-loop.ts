@@ -15,8 +15,8 @@ import {
   unlessFailing,
 } from '#lib';
 import type { Time } from '../../forms/boundary.js';
-import type { Channel, Delay, Dynamics, Hold, Parameter, Tangent, UncertainDelay } from '../../forms/diagram/channel.js';
-import { delayChannel, isRealGain, keyOf } from '../../forms/diagram/channel.js';
+import type { Channel, Delay, Dynamics, Hold, RealGain, UncertainDelay, Wait } from '../../forms/diagram/channel.js';
+import { delayChannel, isRealGain, keyOf, MIDDLE_SHARE } from '../../forms/diagram/channel.js';
 import type { Diagram } from '../../forms/diagram/diagram.js';
 import { denseOf, fedBack, inputsOf, outputsOf, withPorts } from '../../forms/diagram/diagram.js';
 import { holdDeviation } from '../../forms/diagram/uncertain-hold.js';
@@ -27,7 +27,9 @@ import { linkedStates } from '../../forms/realization/realization.js';
 import type { Instance, Ranges } from '../../forms/views.js';
 import { deviationsOf, nominalInstance, widerSide } from '../../forms/views.js';
 import type { Interval } from '../../support/intervals.js';
-import { greatest, least, range, sortBy } from '../../support/lists.js';
+import { middleOf, widthOf } from '../../support/intervals.js';
+import { greatest, least, range, sortBy, sum } from '../../support/lists.js';
+import { clamp } from '../../support/numbers.js';
 import type { Reduced } from '../delay/general/reduce.js';
 import { reducedLoop } from '../delay/general/reduce.js';
 import { closedExponent } from './hold-bounds.js';
@@ -52,6 +54,11 @@ const SPLIT_PAIR = 1e-7;
 /** The step of the differences that give the slope of a delay. */
 const DIFFERENCE_STEP = 1e-6;
 
+/** Each whole number of samples that a dead time can take needs a proof of its own, with as many more states. */
+const MOST_WAIT = 100;
+
+export const ORDER_CHANGES =
+  'the order of a sampled model changes with its dead time; use worstCase, or replace an uncertain one by pade before it is sampled';
 const IMPROPER_BLOCK = 'the weight of unmodelled dynamics must be proper, and so must what follows it';
 
 const isDelay = ({ type }: Channel): boolean => type === 'delay' || type === 'uncertainDelay';
@@ -95,6 +102,8 @@ export class UncertainLoop {
   /** The channels of this diagram are the delays, whose lengths are set for each point. */
   readonly plant: Diagram;
   readonly delays: Expression[];
+  /** The dead times with parameters before a hold. If there is one, no single plant has the model at every point. */
+  readonly waits: Wait[];
   private readonly units: number[];
 
   constructor(
@@ -123,6 +132,11 @@ export class UncertainLoop {
     if (this.unmodelled.some(({ channel, count }) => channel.type === 'dynamics' && channel.size !== count))
       throw new UnsupportedError(IMPROPER_BLOCK);
     this.width = uncertain.length;
+    this.waits = this.groups.flatMap(({ channel }) => (channel.type === 'wait' ? [channel] : []));
+    if (!this.waits.every(({ delay }) => this.delayOver(delay, this.sides).high <= MOST_WAIT))
+      throw new UnsupportedError(
+        `a dead time with parameters is enclosed up to ${MOST_WAIT} samples; replace a longer one by pade before it is sampled`,
+      );
 
     const inOrder = (own: number): number[] => [...uncertain.map((k) => own + k), ...range(own), ...delays.map((k) => own + k)];
     const delayChannels = delays.map((k) => channels[k] as Delay | UncertainDelay);
@@ -192,9 +206,27 @@ export class UncertainLoop {
     return posed;
   }
 
-  /** The gain in a channel, over a box of deviations. */
-  gainOver(channel: Parameter | Tangent, box: readonly Interval[]): Interval {
+  /** The lengths that a sum of delays takes over a box of deviations. */
+  delayOver(terms: readonly Expression[], box: readonly Interval[]): Interval {
+    const spans = terms.map((term) => rangeIn(term, this.valuesOver(box)));
+    return { low: sum(spans.map(({ low }) => Math.max(0, low))), high: sum(spans.map(({ high }) => Math.max(0, high))) };
+  }
+
+  /** How far each parameter alone moves that sum, from the centre of the box. */
+  causesOfDelay(terms: readonly Expression[], box: readonly Interval[]): number[] {
+    const centre = box.map(middleOf).map((x) => ({ low: x, high: x }));
+    return box.map((side, k) => widthOf(this.delayOver(terms, centre.with(k, side))));
+  }
+
+  /** The gain in a channel, over the models of a box whose waits have these whole `samples`, by their keys. */
+  gainOver(channel: RealGain, box: readonly Interval[], samples?: ReadonlyMap<string, number>): Interval {
     if (channel.type === 'parameter') return box[this.names.indexOf(channel.name)];
+    if (channel.type === 'share') {
+      const { low, high } = this.delayOver(channel.delay, box);
+      const wait = samples?.get(keyOf({ ...channel, type: 'wait' }));
+      if (wait === undefined) return { low: -MIDDLE_SHARE, high: 1 - MIDDLE_SHARE };
+      return { low: clamp(wait - high, 0, 1) - MIDDLE_SHARE, high: clamp(wait - low, 0, 1) - MIDDLE_SHARE };
+    }
     const { name, left } = channel.call;
     const nominal = tangentOf(name, valueIn(left, nominalInstance(this.ranges).values));
     const { slope, remainder } = enclosureOf(name, rangeIn(left, this.valuesOver(box)));
@@ -248,8 +280,9 @@ export class UncertainLoop {
 
   /** With `keepsSlopes` the remainder of a function carries all its change, so that each factor on Δ gives a value between two of its own. */
   private gainsAt(channels: readonly Channel[], point: Deviation, keepsSlopes: boolean): Matrix {
-    const gainIn = (channel: Parameter | Tangent): number => {
+    const gainIn = (channel: RealGain): number => {
       if (channel.type === 'parameter') return point.reals[this.names.indexOf(channel.name)];
+      if (channel.type === 'share') throw new UnsupportedError(ORDER_CHANGES);
       const { name, left } = channel.call;
       const argument = valueIn(left, this.instanceAt(point).values);
       const nominal = tangentOf(name, valueIn(left, nominalInstance(this.ranges).values));
