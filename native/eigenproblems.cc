@@ -1,4 +1,7 @@
 // Eigenvalues, Schur and QZ forms, and their reordering. Each overwrites its matrices.
+#include <cfloat>
+#include <cmath>
+
 #include "hessenberg_qr.h"
 #include "parallel.h"
 #include "routines.h"
@@ -30,6 +33,30 @@ struct SplitValues {
   const Scratch<double> re, im;
 };
 
+// LAPACK's blocked iteration takes some matrices with small entries for zero, as 1e-16 times a permutation. So a small matrix is
+// brought to a size near 1 by a power of two, which is exact, and it and its values are taken back when this goes out of scope.
+template <class T>
+struct UnitSize {
+  UnitSize(const View<T>& A, const View<Complex>& values) : A(A), values(values) {
+    double largest = 0;
+    for (int j = 0; j < A.cols && largest < kSmall; j++)
+      for (int i = 0; i < A.rows; i++) largest = std::max({largest, std::fabs(std::real(A(i, j))), std::fabs(std::imag(A(i, j)))});
+    if (largest >= DBL_MIN && largest < kSmall) unit = std::ldexp(1.0, std::ilogb(largest));
+    scale(A, 1 / unit);
+  }
+  ~UnitSize() { scale(A, unit), scale(values, unit); }
+
+  template <class Entry>
+  static void scale(const View<Entry>& M, double factor) {
+    for (int j = 0; factor != 1 && j < M.cols; j++)
+      for (int i = 0; i < M.rows; i++) M(i, j) *= factor;
+  }
+  static constexpr double kSmall = 1e-4;
+  const View<T>& A;
+  const View<Complex>& values;
+  double unit = 1;
+};
+
 template <class T>
 char job(const View<T>& vectors) { return vectors ? 'V' : 'N'; }
 
@@ -37,6 +64,7 @@ char job(const View<T>& vectors) { return vectors ? 'V' : 'N'; }
 template <class T>
 void solveEigen(const View<T>& A, const View<Complex>& values, const View<T>& left, const View<T>& right) {
   const int n = A.rows;
+  const UnitSize<T> unitSize(A, values);
   int info = 0;
   if constexpr (isComplex<T>) {
     const Scratch<double> reals(2 * size_t(n));
@@ -65,6 +93,7 @@ double schur(Arguments& args) {
   const auto values = args.matrix<Complex>("values", Write, n, 1);
   const auto Q = args.matrix<T>("Q", OptionalWrite, n, n);
   if (n == 0) return 0;
+  const UnitSize<T> unitSize(A, values);
   int selected = 0, info = 0;
   if constexpr (isComplex<T>) {
     const Scratch<double> reals(n);
@@ -88,6 +117,7 @@ double quickSchur(Arguments& args) {
   const auto values = args.matrix<Complex>("values", Write, n, 1);
   const auto Z = args.matrix<double>("Z", OptionalWrite, height, n);
   const bool wantsT = args.flag("what is wanted", "TV") == 'T';
+  const UnitSize<double> unitSize(A, values);
   return !realSchur(A, wantsT, wantsT && Z.rows > 0 ? Z : View<double>{}, values.data);
 }
 

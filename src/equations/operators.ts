@@ -14,12 +14,14 @@ import {
   scaled,
   schur,
   selectColumns,
+  selectRows,
   submatrix,
   timesAdjoint,
   triangularSylvester,
   triangularTwoTerms,
 } from '#lib';
-import { range } from '../support/lists.js';
+import { linksOf, strongComponents } from '../support/graph.js';
+import { range, sortBy } from '../support/lists.js';
 
 export type Inverse = (C: Matrix) => Matrix;
 
@@ -67,7 +69,17 @@ export function lyapunovInverse(form: Schur): Inverse {
 /** The triangular form of the pencil A - z E. A missing E is the identity, and needs only a Schur form. */
 export function pencilForm(A: Matrix, E?: Matrix): Qz {
   if (E) return qz(A, E, { complex: true });
-  const { T, Q, values } = schur(A, { complex: true });
+  // In block triangular order the reduction keeps the stages of a cascade apart, so that equal stages keep their poles.
+  const labels = strongComponents(linksOf([A]));
+  const order = sortBy(range(A.rows), (state) => labels[state]);
+  const isOneBlock = labels.every((label) => label === 0);
+  const { T, Q: ordered, values } = schur(isOneBlock ? A : submatrix(A, order, order), { complex: true });
+  const Q = isOneBlock
+    ? ordered
+    : selectRows(
+        ordered,
+        sortBy(range(A.rows), (place) => order[place]),
+      );
   return { S: T, T: Matrix.identity(A.rows, true), Q, Z: Q, values };
 }
 

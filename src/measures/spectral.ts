@@ -1,10 +1,13 @@
 /** The spectral abscissa and radius: where the outermost eigenvalue is. */
 
 import type * as z from 'zod';
-import { cx } from '#lib';
+import { cx, forEachEntry } from '#lib';
+import type { Polished } from '../eigen/nonlinear/polish.js';
 import { AXIS, type Boundary, CIRCLE } from '../forms/boundary.js';
+import type { System } from '../forms/transfer.js';
 import { hasDenseSolver } from '../solvers/choose.js';
 import { outermost } from '../solvers/outermost.js';
+import { spectrumByFactoring } from '../solvers/response.js';
 import { formatNumber } from '../support/numbers.js';
 import { record } from '../support/validation.js';
 import { chainAnswer } from './answers/chains.js';
@@ -26,11 +29,36 @@ export type SpectralOptions = z.input<typeof schema>;
 
 /** An uncertainty above this share of the eigenvalue and of the model's scale is worth a warning. */
 const NOTABLE = 1e-7;
+/** An error below this share of the eigenvalue shows that it is simple. */
+const SIMPLE_ERROR = 1e-10;
+/** Rounding scatters a root of a higher multiplicity so far that the computed ones are apart anyway. */
+const MOST_MULTIPLICITY = 16;
 
 export const unlessBounded =
   (boundary: Boundary) =>
   ({ equation }: Subject): string | undefined =>
     boundary === CIRCLE && equation.hasDelays ? 'its roots have no largest modulus' : undefined;
+
+/**
+ * The spectrum of a descriptor model is that of a computed E^-1 A, and does not know the errors of that. A root of multiplicity k
+ * moves about k times as far as the first-order error on the model's own matrices says, and no further than their norms allow.
+ */
+function inversionUncertainty({ equation }: Subject, system: System, boundary: Boundary, { value, error }: Polished): number {
+  const { E } = equation.firstOrder ?? {};
+  let isDiagonal = true;
+  if (E)
+    forEachEntry(E, (i, j, re, im) => {
+      isDiagonal &&= i === j || (re === 0 && im === 0);
+    });
+  if (isDiagonal) return 0;
+  const estimate = Math.min(equation.order, MOST_MULTIPLICITY) * error;
+  if (estimate <= SIMPLE_ERROR * cx.abs(value)) return estimate;
+  const byNorms = spectrumByFactoring(system.characteristic, system.spectrum(boundary).values);
+  return Math.min(
+    estimate,
+    spectralUncertainty({ isReal: system.isReal, scale: system.scale, spectrum: () => byNorms }, boundary, value),
+  );
+}
 
 export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
   const system = subject.system(boundary.time);
@@ -42,7 +70,8 @@ export function denseSpectral(subject: Subject, boundary: Boundary): Answer {
   if (!pair) return { value: boundary === AXIS ? -Infinity : 0, method, warnings: ['The model has no finite eigenvalues.'] };
   const { value: point, vector } = pair;
   const value = boundary.position(point);
-  const uncertainty = spectralUncertainty(system, boundary, outermost(system, boundary) ?? point) + pair.moved;
+  const ofSpectrum = spectralUncertainty(system, boundary, outermost(system, boundary) ?? point) + pair.moved;
+  const uncertainty = Math.max(ofSpectrum, inversionUncertainty(subject, system, boundary, pair));
   const notable = uncertainty > NOTABLE * Math.max(cx.abs(point), 1e-3 * system.scale);
   const warnings = notable
     ? [`The eigenvalues are so sensitive that rounding alone can move them by ${formatNumber(uncertainty, 2)}.`]

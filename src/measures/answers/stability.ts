@@ -108,7 +108,11 @@ function clearance(spectrum: Spectrum, boundary: Boundary, base: number, t: numb
 }
 
 /** How far from the outermost computed eigenvalue the true one may lie, either way. An inner one may be the worst conditioned. */
-export function spectralUncertainty(system: LocalSystem, boundary: Boundary, eigenvalue: Complex): number {
+export function spectralUncertainty(
+  system: Pick<LocalSystem, 'spectrum' | 'isReal' | 'scale'>,
+  boundary: Boundary,
+  eigenvalue: Complex,
+): number {
   const spectrum = system.spectrum(boundary);
   const base = boundary.position(eigenvalue);
   const outerFirst = sortBy(
@@ -125,7 +129,8 @@ export function spectralUncertainty(system: LocalSystem, boundary: Boundary, eig
     distance = clearance(spectrum, boundary, base, places[worst], 2 * distance);
   }
   const inward = least && -clearance(spectrum, boundary, base, boundary.parameter(eigenvalue), -least);
-  return Math.max(distance, inward);
+  // The last digits of the eigenvalue itself are rounded too.
+  return Math.max(distance, inward) + 2 * least;
 }
 
 export function zeroPerturbation(system: Pick<LocalSystem, 'inputs' | 'outputs'>): Perturbation {

@@ -16,6 +16,7 @@ import {
   norm,
   normBound,
   scaled,
+  schur,
   singularValues,
 } from '#lib';
 import type { Operator } from '../../eigen/krylov/operator.js';
@@ -57,6 +58,8 @@ const MOST_DOUBLINGS = 70;
 /** Once the norm is below 1 nothing later can be higher; the rest is for the picture. */
 const DECAYED = 0.1;
 const BLOWN_UP = 1e6;
+/** A peak may pass its upper bound by this share, which rounding explains. */
+const BOUND_SLACK = 1e-6;
 /** From this order the leading singular vectors cost much less than all of them. */
 const ITERATED_ORDER = 20;
 
@@ -149,15 +152,13 @@ function marginalOutlook(
   return { upper: lasting + norm(rest.C) * decay.upper, horizon: (time === 'discrete' ? A.rows : 0) + TIME_CONSTANTS / rate };
 }
 
-export function transientGrowth(model: ModelLike | Operator, options?: TransientGrowthOptions): TransientGrowth {
-  const { time: asked, method, maxProducts, signal } = validateOptions(schema, options);
-  const meter = Object.assign(new Meter(), { signal });
-  const { A: stored, isLarge, time, notes: warnings } = generatorOf(model, 'transientGrowth', asked);
-  if ('apply' in stored || (stored.rows > SMALL_ORDER && (method === 'krylov' || (method === 'auto' && isLarge))))
-    return Object.assign(largeGrowth(stored, time, maxProducts, meter), { warnings });
-  requireDenseRoom(stored.rows, stored.isComplex);
-  const A = asDense(stored);
-  const { horizon, ...bounds } = outlookOf(A, time, signal);
+/** The norms over time, and their peak. */
+function followed(
+  A: Matrix,
+  time: Time,
+  horizon: number,
+  meter: Meter,
+): { samples: ReturnType<typeof sampled>; peak: TransientGrowth['peak'] } {
   const samples = sampled(A, time === 'discrete', horizon, meter);
 
   const at = (t: number): { t: number; value: number; slope: number; state: Matrix } => {
@@ -189,12 +190,36 @@ export function transientGrowth(model: ModelLike | Operator, options?: Transient
     ({ value }) => value,
   );
   const peak = { value: best.value, time: best.t, state: best.state.narrowed() };
+  return { samples, peak };
+}
+
+/** Far from a normal matrix, the rounding errors of a power can make it unstable. Those of a triangular one keep its eigenvalues. */
+function inSchurBasis(A: Matrix, time: Time, horizon: number, meter: Meter): ReturnType<typeof followed> {
+  const { T, Q } = schur(A);
+  const { samples, peak } = followed(T, time, horizon, meter);
+  return { samples, peak: { ...peak, state: multiply(Q, peak.state) } };
+}
+
+export function transientGrowth(model: ModelLike | Operator, options?: TransientGrowthOptions): TransientGrowth {
+  const { time: asked, method, maxProducts, signal } = validateOptions(schema, options);
+  const meter = Object.assign(new Meter(), { signal });
+  const { A: stored, isLarge, time, notes: warnings } = generatorOf(model, 'transientGrowth', asked);
+  if ('apply' in stored || (stored.rows > SMALL_ORDER && (method === 'krylov' || (method === 'auto' && isLarge))))
+    return Object.assign(largeGrowth(stored, time, maxProducts, meter), { warnings });
+  requireDenseRoom(stored.rows, stored.isComplex);
+  const A = asDense(stored);
+  const { horizon, ...bounds } = outlookOf(A, time, signal);
+  const plain = followed(A, time, horizon, meter);
+  const isSound = ({ peak }: typeof plain): boolean => peak.value <= bounds.upper * (1 + BOUND_SLACK);
+  const { samples, peak } = isSound(plain) ? plain : inSchurBasis(A, time, horizon, meter);
+  const converged = isSound({ samples, peak });
+  if (!converged) warnings.push('Rounding errors have outgrown the motion, so only the bounds on the peak mean anything.');
   return serializable({
     times: samples.map(({ t }) => t),
     norms: samples.map(({ value }) => value),
     peak,
     ...bounds,
-    converged: true,
+    converged,
     warnings,
   });
 }

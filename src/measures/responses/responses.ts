@@ -43,6 +43,8 @@ export interface StepResponse extends TimeResponse, StepFigures {}
 const OVER = 1e-3;
 const SHOWN = 1.25;
 const MOST_RETRIES = 6;
+/** A response that is over has settled well before this share of its span. */
+const LATEST_SETTLING = 0.95;
 /** A drift beyond this reaches the digits of the figures that people read. */
 const MOST_DRIFT = 1e-4;
 /** A trace with more samples is thinned, once its figures have been read. */
@@ -196,9 +198,18 @@ function responseToStep(model: ModelLike, given?: StepOptions): StepResponse {
   const instability = settling
     ? 'The model is not stable, but its unstable modes are hidden from this input and output, whose response settles.'
     : 'The model is not stable, so the response has no final value.';
+  const accurate = accuratePart(watched.trace, output);
+  const figures = stepFigures(accurate, output, settling?.finals[output] ?? null, simulator.sampleTime);
+  // A response that is still swinging can be within the band by chance when the span ends.
+  const isUnsettled = !duration && (figures.settlingTime ?? 0) > LATEST_SETTLING * endOf(accurate);
+  const notes = [
+    ...(simulator.isStable ? [] : [instability]),
+    ...(isUnsettled ? ['The response was not seen to settle; a longer duration may show when it does.'] : []),
+  ];
   return serializable({
-    ...stepFigures(accuratePart(watched.trace, output), output, settling?.finals[output] ?? null, simulator.sampleTime),
-    ...finished(observation, simulator, ...(simulator.isStable ? [] : [instability])),
+    ...figures,
+    ...(isUnsettled && { settlingTime: null }),
+    ...finished(observation, simulator, ...notes),
   });
 }
 

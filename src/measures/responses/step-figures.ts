@@ -41,14 +41,16 @@ interface Point {
 class Curve {
   private readonly times: readonly number[];
   private readonly pieces: readonly number[] | undefined;
+  private readonly resolved: number;
 
   constructor(
-    { times, pieces }: Trace,
+    { times, pieces, resolved = Infinity }: Trace,
     private readonly values: readonly number[],
     private readonly sampleTime: number | undefined,
   ) {
     this.times = times;
     this.pieces = pieces;
+    this.resolved = resolved;
   }
 
   /** When it passes the level, between a time before and a time after. */
@@ -118,6 +120,7 @@ class Curve {
   private crestNear(k: number, sign: number, before = k - 1): Point {
     let low = this.times[before];
     let high = this.times[k + 1];
+    if (k + STENCIL > this.resolved) return this.sample(k);
     if (this.sampleTime && high - low < 2.5 * this.sampleTime) return this.sample(k);
     for (let step = 0; step < SEARCH_STEPS; step++) {
       const third = (high - low) / 3;

@@ -193,7 +193,7 @@ export function underConstant(given: RealizationWithD, from: Matrix, input: Matr
     isGoing = isGoing && recorder.follow(matrix, start, { step, count });
     start += count * step;
   }
-  return { ...recorder.trace, isCoarse: angle > COARSE };
+  return { ...recorder.trace, isCoarse: angle > COARSE, ...(angle > COARSE && { resolved: FINE_START }) };
 }
 
 /** For an input that is linear between the times, or in discrete time has a value for each step. */

@@ -6,6 +6,8 @@ export interface Trace {
   outputs: number[][];
   /** Whether the steps that could be afforded were too long to reach the accuracy. */
   isCoarse?: boolean;
+  /** In a coarse trace, how many of the first samples are close enough to interpolate between. */
+  resolved?: number;
   /** The share of the response by which rounding may have moved its slow part, beside much faster modes. */
   drift?: number;
   /** For each output, the time after which an unstable mode may have amplified rounding errors beyond the accuracy. */
