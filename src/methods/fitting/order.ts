@@ -59,7 +59,10 @@ function withMorePoles(problem: FitProblem, { poles, residual }: Fit, more: numb
   const { frequencies } = problem;
   const count = frequencies.length;
   const squares = new Float64Array(count);
-  for (let at = 0; at < residual.rows * residual.cols; at++) squares[at % count] += residual.data[at] ** 2;
+  const { data, rows, cols } = residual;
+  for (let at = 0; at < rows * cols; at += count) {
+    for (let k = 0; k < count; k++) squares[k] += data[at + k] * data[at + k];
+  }
   const heights = squares.map((own, k) => (frequencies[k] > 0 ? (squares[k - 1] ?? 0) + own + (squares[k + 1] ?? 0) : 0));
   const added: Complex[] = [];
   const apart = Math.ceil(count / (4 * (orderOfPoles(poles) + more)));

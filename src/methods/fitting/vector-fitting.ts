@@ -79,10 +79,11 @@ const columnNorms = (M: Matrix): number[] => range(M.cols).map((j) => frobenius(
 
 /** Each sample of the columns of M times its own complex factor, whose parts are stacked as theirs are. */
 function timesSamples(into: Matrix, M: Matrix, factors: Float64Array): Matrix {
-  const count = M.rows / 2;
+  const count = M.rows >> 1;
   const from = M.data;
   const to = into.data;
-  for (let at = 0; at < M.rows * M.cols; at += M.rows) {
+  const end = M.rows * M.cols;
+  for (let at = 0; at < end; at += 2 * count) {
     for (let k = 0; k < count; k++) {
       const re = from[at + k];
       const im = from[at + count + k];
@@ -158,7 +159,7 @@ interface Blocks {
 
 /** The Gram matrix of the blocks less that of their parts along Q. The first is one product for all channels, and the residual has no such part. */
 function triangleByNormalEquations({ Q, residual }: Fit, { columns, factors, channels }: Blocks): Matrix {
-  const count = columns.rows / 2;
+  const count = columns.rows >> 1;
   const width = columns.cols;
   const block = Matrix.zeros(columns.rows, width);
   const squares = new Float64Array(columns.rows);
