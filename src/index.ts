@@ -71,7 +71,7 @@ export type { PseudospectralOptions } from './measures/pseudospectral.js';
 export { type RealStructuredSingularValue, realStructuredSingularValue } from './measures/real-structured-singular-value.js';
 export { type CheckSpec, check } from './measures/requirements/check.js';
 export type { Requirement } from './measures/requirements/requirement.js';
-export type { Row, SignOff } from './measures/requirements/rows.js';
+export type { SignOff, SignOffRow } from './measures/requirements/rows.js';
 export {
   forcedResponse,
   impulseResponse,

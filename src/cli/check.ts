@@ -57,6 +57,8 @@ async function signOffBy(
 }
 
 async function checkFile(file: string, flags: Flags): Promise<void> {
+  if (flags.queue !== undefined && flags.redis === undefined)
+    throw new InputError('INVALID_OPTION', '--queue names a queue on a Redis, so it needs --redis');
   const title = displayName(file);
   const written = readJson(title, readBytes(file));
   if (!isRecord(written) || (written.call ?? CHECK.call) !== CHECK.call)

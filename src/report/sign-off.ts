@@ -2,7 +2,7 @@
 
 import type { Quantity } from '../measures/requirements/requirement.js';
 import { requirementTraits } from '../measures/requirements/requirement.js';
-import type { Row, SignOff } from '../measures/requirements/rows.js';
+import type { SignOff, SignOffRow } from '../measures/requirements/rows.js';
 import { isUnstable } from '../measures/requirements/rows.js';
 import { settings } from '../measures/robust/words.js';
 import { sum } from '../support/lists.js';
@@ -33,7 +33,7 @@ function quantityText(value: number, quantity: Quantity, timeUnit: TimeUnit | un
 }
 
 /** Why the verdict is what it is. */
-function basisOf(row: Row): string {
+function basisOf(row: SignOffRow): string {
   const { verdict, guarantee, value } = row;
   const onSamples = guarantee === 'sampled';
   if (verdict === 'pass') return onSamples ? 'on samples' : 'proof';
@@ -43,7 +43,7 @@ function basisOf(row: Row): string {
   return guarantee === 'local' ? 'local search' : 'bounds hold the limit';
 }
 
-function placeOf({ operatingPoint, values, dynamics, frequency, measure }: Row, timeUnit: TimeUnit | undefined): string {
+function placeOf({ operatingPoint, values, dynamics, frequency, measure }: SignOffRow, timeUnit: TimeUnit | undefined): string {
   const isOwnValue = measure === 'bandwidth' || measure === 'crossover';
   const at =
     frequency === null || isOwnValue ? '' : frequency === Infinity ? 'infinite frequency' : frequencyText(frequency, timeUnit);
@@ -55,7 +55,7 @@ export const SIGN_OFF_HEAD = ['verdict', 'requirement', 'limit', 'worst', 'safe 
 /** A name from a file may hold line breaks, which would start a row of their own. */
 const onOneLine = (text: string): string => printable(text.replace(/[\n\u2028\u2029]/g, ' '));
 
-export function rowCells(row: Row, timeUnit: TimeUnit | undefined): string[] {
+export function rowCells(row: SignOffRow, timeUnit: TimeUnit | undefined): string[] {
   const { name, measure, verdict, value, atLeast, atMost = 0 } = row;
   const start = [verdict === 'pass' ? verdict : verdict.toUpperCase(), name];
   const end = [basisOf(row), placeOf(row, timeUnit)];
@@ -74,12 +74,12 @@ export function rowCells(row: Row, timeUnit: TimeUnit | undefined): string[] {
 }
 
 /** Stability comes first, since nothing else holds without it. */
-export const shownRows = ({ rows }: SignOff): Row[] => [...rows.slice(-1), ...rows.slice(0, -1)];
+export const shownRows = ({ rows }: SignOff): SignOffRow[] => [...rows.slice(-1), ...rows.slice(0, -1)];
 
 export function signOffHeadline({ verdict, rows }: SignOff): string {
   const points = sum(Object.values(rows[0].counts));
   const where = rows[0].operatingPoint === null ? '' : ` on ${counted(points, 'operating point')}`;
-  const count = (own: Row['verdict']): number => rows.filter((row) => row.verdict === own).length;
+  const count = (own: SignOffRow['verdict']): number => rows.filter((row) => row.verdict === own).length;
   const samples = rows.some(({ guarantee }) => guarantee === 'sampled')
     ? ' That rests on the samples of a measured response.'
     : '';
@@ -88,7 +88,7 @@ export function signOffHeadline({ verdict, rows }: SignOff): string {
 }
 
 /** How widely a row fails, and what its search said. A proof that stopped at the limit has nothing to add. */
-export function rowNotes({ verdict, counts, warnings, guarantee, operatingPoint }: Row): string[] {
+export function rowNotes({ verdict, counts, warnings, guarantee, operatingPoint }: SignOffRow): string[] {
   const skipped = counts.skipped > 0 ? `, and ${counts.skipped} more were then skipped` : '';
   const spread =
     verdict === 'pass' || operatingPoint === null
@@ -121,7 +121,7 @@ const xmlText = (text: string): string =>
 /** A test case for each row. One that fails is a failure, and one that is undecided is an error, so that neither shows as green. */
 export function junitOf(signOff: SignOff, title: string): string {
   const rows = shownRows(signOff);
-  const count = (verdict: Row['verdict']): number => rows.filter((row) => row.verdict === verdict).length;
+  const count = (verdict: SignOffRow['verdict']): number => rows.filter((row) => row.verdict === verdict).length;
   const cases = rows.map((row) => {
     const details = rowCells(row, signOff.timeUnit).flatMap((cell, k) => (k > 1 && cell ? [`${SIGN_OFF_HEAD[k]}: ${cell}`] : []));
     const lines = [...details, ...rowNotes(row)].map(xmlText).join('\n');

@@ -4,6 +4,7 @@ import { DOMParser, parseHTML } from 'linkedom';
 import {
   append,
   check,
+  checkReport,
   connect,
   discretize,
   feedback,
@@ -322,6 +323,34 @@ test('an option is refused where it would change nothing', () => {
     expect(() => rowOf(lags(2), { ...requirement, measureOptions: { input: 1 } })).toThrow(
       /measureOptions\.input does not apply/,
     );
+});
+
+describe('a limit that would be met by mistake is refused:', () => {
+  const inSteps = tf([0.5], [1, -1], { time: 'discrete' });
+  const endingInStep = [
+    [0.1, 10],
+    [1, 10],
+    [1, 1e-3],
+  ];
+  test.each([
+    ['a radius in continuous time', tf([0.5], [1, 0]), { measure: 'spectralRadius', atMost: 0.9 }, /is for discrete time/],
+    ['an abscissa in discrete time', inSteps, { measure: 'spectralAbscissa', atMost: 0.9 }, /is for continuous time/],
+    ['hertz with no sample time', inSteps, { measure: 'crossover', atMost: 1, unit: 'kHz' }, /has no sampleTime/],
+    ['a step at the end of a curve', lags(2), { measure: 'gain', atMost: endingInStep }, /atMost\[2\] bounds no stretch/],
+  ])('%s', (_, model, requirement, message) => {
+    expect(() => rowOf(model, requirement)).toThrow(message);
+  });
+});
+
+test('a limit in hertz makes a model with no unit of time one in seconds', () => {
+  const unitOf = (unit) => check({ model: lags(2), requirements: [{ measure: 'crossover', atMost: 1, unit }] }).timeUnit;
+  expect([unitOf('Hz'), unitOf(undefined)]).toEqual(['s', undefined]);
+});
+
+test('the page lists the ranges of an uncertain point, however many certain ones come first', async () => {
+  const vague = series(lagsUpTo(3), parallel(1, unmodelled(0.1)));
+  const page = await checkReport({ model: [...Array(50).fill(lags(2)), vague], requirements: [] });
+  expect(page).toMatch(/<td>k, at point 50<\/td>.*Unmodelled dynamics: \S+, at point 50/s);
 });
 
 test('a block diagram is never taken for an open loop', () => {

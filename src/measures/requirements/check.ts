@@ -1,7 +1,7 @@
 /** Whether a design meets its requirements at every operating point, and for every part in tolerance. */
 
 import * as z from 'zod';
-import { AbortError, ComputationError, describeValue, InputError, inWorkspace, ResolventError } from '#lib';
+import { AbortError, describeValue, InputError, inWorkspace, ResolventError } from '#lib';
 import type { AnyModel } from '../../forms/views.js';
 import { timeUnitSchema } from '../../models/labels.js';
 import type { Model, ModelLike } from '../../models/model.js';
@@ -14,17 +14,14 @@ import type { TimeUnit } from '../../support/time-units.js';
 import { SECONDS_IN } from '../../support/time-units.js';
 import { record, validate, watchers } from '../../support/validation.js';
 import { Subject } from '../subject.js';
+import { Examination } from './examination.js';
 import type { Watchers } from './findings.js';
-import { certainFinding, growthOf } from './findings.js';
 import type { NamedModel } from './operating-point.js';
 import { namedModels, OperatingPoint } from './operating-point.js';
-import { growthOverRanges, rangesFinding } from './over-ranges.js';
 import type { Demand, Requirement } from './requirement.js';
-import { demandOf, requirementSchema, requirementTraits } from './requirement.js';
-import type { Finding, Row, RowVerdict, SignOff } from './rows.js';
-import { isUnstable, joinedRows, signOffOf, unknownFinding, verdictOn } from './rows.js';
-import { stabilityOfSamples } from './samples.js';
-import { screenedGrowth, screenedPeak } from './screening.js';
+import { demandOf, isOnTheClock, requirementSchema } from './requirement.js';
+import type { Finding, RowVerdict, SignOff, SignOffRow } from './rows.js';
+import { isUnstable, joinedRows, signOffOf, verdictOn } from './rows.js';
 
 const MOST_REQUIREMENTS = 1000;
 /** Work that has no best answer so far, such as a simulation, may run so many seconds past the time limit. */
@@ -96,89 +93,27 @@ export function sharedTimeUnit(points: readonly NamedModel<AnyModel>[], given: T
   return shared;
 }
 
-/** A computation that fails leaves its row undecided, and must not cost the user the others. Bad input is an error. */
-function unlessFailed(find: () => Finding): Finding {
-  try {
-    return find();
-  } catch (error) {
-    if (!(error instanceof ComputationError) || error.code === 'ABORTED') throw error;
-    return unknownFinding(`It could not be computed: ${error.message}.`);
+/** With a limit in hertz or milliseconds, models that state no unit of time are in seconds. Steps of no stated length cannot be. */
+function impliedTimeUnit(points: readonly NamedModel<AnyModel>[], requirements: readonly Requirement[]): TimeUnit | undefined {
+  const index = requirements.findIndex(isOnTheClock);
+  if (index < 0) return undefined;
+  for (const { name, model } of points) {
+    const { time, sampleTime } = viewsOf(model).timing ?? {};
+    if (time === 'discrete' && sampleTime === undefined)
+      throw new InputError(
+        'INVALID_ARGUMENT',
+        `requirements[${index}] has a unit of time or of frequency, but ${pointText(name) || 'the model'} is discrete and has no sampleTime`,
+      );
   }
-}
-
-/** The findings at one operating point. */
-class Examination {
-  private readonly stabilities = new Map<Subject, Finding>();
-
-  constructor(
-    private readonly point: OperatingPoint,
-    private readonly watchersAt: (stage: string) => Watchers,
-    /** The rows of a few operating points, against which this one may be screened. */
-    private readonly pilot: readonly Row[],
-  ) {}
-
-  stability(point = this.point): Finding {
-    const closed = point.closed();
-    const worst = this.pilot.at(-1)?.value ?? Number.NaN;
-    if (Number.isNaN(worst) || closed.views.transfer) return this.stabilityOf(closed);
-    return this.remembered(closed, (subject, limits) => screenedGrowth(subject, worst) ?? growthOf(subject, limits));
-  }
-
-  /** No requirement holds of a loop that is not stable. */
-  finding(demand: Demand, index: number): Finding {
-    const screened = this.screened(demand, this.pilot[index]?.value ?? Number.NaN);
-    if (screened) return screened;
-    const point = demand.nominal ? this.point.nominal() : this.point;
-    const subject = requirementTraits(demand.measure).of === 'loop' ? point.loop(demand) : point.path(demand);
-    const stabilities = [this.stability(point), ...(demand.open ? [this.stabilityOf(point.path(demand))] : [])];
-    const broken = stabilities.find(isUnstable);
-    if (broken) {
-      const { result: _ofStability, ...witness } = broken;
-      const value = demand.side === 'atMost' ? Infinity : demand.measure === 'gainMargin' ? 1 : 0;
-      return { ...witness, value, lower: value, upper: value, warnings: [] };
-    }
-    const found = unlessFailed(() =>
-      (point.isUncertain ? rangesFinding : certainFinding)(subject, demand, this.watchers(demand.name)),
-    );
-    const isShownStable = stabilities.every(({ status }) => status === 'stable');
-    return { ...found, status: found.status ?? (isShownStable ? 'stable' : 'undecided') };
-  }
-
-  private screened(demand: Demand, worst: number): Finding | undefined {
-    const { measure, measureOptions, open, limit } = demand;
-    const isPeak = measure === 'hinfNorm' || measure === 'sensitivityPeak' || measure === 'complementaryPeak';
-    if (this.point.subject.views.transfer || !isPeak || Number.isNaN(worst) || open || Object.keys(measureOptions).length > 0)
-      return undefined;
-    if (this.stability().status !== 'stable') return undefined;
-    const isComplement = measure === 'sensitivityPeak' || demand.of === 'S';
-    return screenedPeak(this.point.path({ ...demand, of: 'T' }), isComplement, worst, limit);
-  }
-
-  /** Only a search over ranges lasts long enough for its progress to be of interest. */
-  private watchers(stage: string): Watchers {
-    const { onProgress, ...limits } = this.watchersAt(stage);
-    this.point.subject.meter.signal = limits.signal;
-    return onProgress && this.point.isUncertain ? { ...limits, onProgress } : limits;
-  }
-
-  private stabilityOf(closed: Subject): Finding {
-    if (closed.views.transfer) return this.remembered(closed, stabilityOfSamples);
-    return this.remembered(closed, closed.views.ranges ? growthOverRanges : growthOf);
-  }
-
-  private remembered(subject: Subject, find: (subject: Subject, watchers: Watchers) => Finding): Finding {
-    const finding = this.stabilities.get(subject) ?? unlessFailed(() => find(subject, this.watchers('stability')));
-    this.stabilities.set(subject, finding);
-    return finding;
-  }
+  return 's';
 }
 
 function rowOf(
-  head: Pick<Row, 'name' | 'measure' | 'atLeast' | 'atMost'>,
+  head: Pick<SignOffRow, 'name' | 'measure' | 'atLeast' | 'atMost'>,
   verdict: RowVerdict,
   finding: Finding,
   operatingPoint: string | null,
-): Row {
+): SignOffRow {
   // A bound that meets its limit has been proved, also if the search stopped there, short of the worst value.
   const guarantee = verdict === 'pass' && finding.guarantee === 'local' ? 'global' : finding.guarantee;
   const counts = { pass: 0, fail: 0, undecided: 0, skipped: 0 };
@@ -186,13 +121,13 @@ function rowOf(
   return Object.assign(head, { verdict }, finding, { guarantee, operatingPoint, counts });
 }
 
-function stabilityRow(finding: Finding, operatingPoint: string | null): Row {
+function stabilityRow(finding: Finding, operatingPoint: string | null): SignOffRow {
   const verdict = isUnstable(finding) ? 'fail' : finding.status === 'stable' ? 'pass' : 'undecided';
   return rowOf({ name: 'stability', measure: 'stability', atMost: 0 }, verdict, finding, operatingPoint);
 }
 
 /** The row with one more operating point that was not looked at, of which nothing is known on the safe side. */
-const withSkipped = (row: Row): Row => ({
+const withSkipped = (row: SignOffRow): SignOffRow => ({
   ...row,
   ...(row.atLeast === undefined ? { upper: Infinity } : { lower: Math.min(0, row.lower) }),
   counts: { ...row.counts, skipped: row.counts.skipped + 1 },
@@ -200,16 +135,16 @@ const withSkipped = (row: Row): Row => ({
 
 /** The rows so far, joined with those of one more operating point. `watchersAt` gives the limits of the work on one row. */
 function withPoint(
-  before: readonly Row[],
+  before: readonly SignOffRow[],
   { name, model }: NamedModel<AnyModel>,
   demands: readonly Demand[],
   watchersAt: (stage: string) => Watchers,
-  pilot: readonly Row[],
-): Row[] {
+  pilot: readonly SignOffRow[],
+): SignOffRow[] {
   const place = (): string => pointText(name);
   const point = located(place, () => new OperatingPoint(new Subject(model)));
   const examination = new Examination(point, (stage) => watchersAt(name === null ? stage : `${name}, ${stage}`), pilot);
-  const joined = (row: Row | undefined, isCostly: boolean, make: () => Row): Row => {
+  const joined = (row: SignOffRow | undefined, isCostly: boolean, make: () => SignOffRow): SignOffRow => {
     if (!row) return make();
     return isCostly && row.verdict === 'fail' ? withSkipped(row) : joinedRows(row, make());
   };
@@ -242,13 +177,13 @@ export function check(spec: CheckSpec): SignOff {
     return { signal: ending, ...(left < Infinity && { timeLimit: left }), ...(onProgress && { onProgress: relayed }) };
   };
   const points = modelsAt(model, (given) => asModel(given as ModelLike));
-  const timeUnit = sharedTimeUnit(points, stated);
+  const timeUnit = sharedTimeUnit(points, stated) ?? impliedTimeUnit(points, requirements);
   const demands = requirements.map((written, k) => demandOf(written, k, timeUnit));
   const isLong = points.length >= PILOT.from && points.every((point) => !viewsOf(point.model).ranges);
-  let pilot: Row[] = [];
+  let pilot: SignOffRow[] = [];
   for (const place of isLong ? linspace(0, points.length - 1, PILOT.points) : [])
     pilot = inWorkspace(() => withPoint(pilot, points[Math.round(place)], demands, watchersAt, []));
-  let rows: Row[] = [];
+  let rows: SignOffRow[] = [];
   for (const [iteration, point] of points.entries()) {
     if (signal?.aborted) throw new AbortError(signal.reason);
     onProgress?.({ iteration, stage: point.name ?? 'checking' });

@@ -91,7 +91,7 @@ interface Stretch extends Interval {
 }
 
 /** The pieces up to the Nyquist frequency. A step in the curve has no width, and makes none. */
-function stretchesOf(points: CurvePoints, sampleTime: number, top: number): Stretch[] {
+export function stretchesOf(points: CurvePoints, sampleTime = 1, top = Infinity): Stretch[] {
   return points.slice(1).flatMap(([end, last], k) => {
     const [start, first] = points[k];
     const slope = Math.log(last / first) / Math.log(end / start);

@@ -56,6 +56,13 @@ export class OperatingPoint {
     (): OperatingPoint => (this.isUncertain ? new OperatingPoint(this.subjectOf(this.subject.model)) : this),
   );
 
+  /** The spectral radius of a continuous loop is a number too, and could meet a limit that was meant for another model. */
+  requireTimeOf({ measure }: Demand): void {
+    const { time } = requirementTraits(measure);
+    if (time && time !== this.subject.time())
+      throw new InputError('INVALID_ARGUMENT', `${measure} is for ${time} time, but the model is in ${this.subject.time()} time`);
+  }
+
   /** What must be stable: the whole diagram, or the closed loop. */
   closed(): Subject {
     return this.isDiagram ? this.subject : this.around(this.subject, 'T', '');

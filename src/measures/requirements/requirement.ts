@@ -2,6 +2,7 @@
 
 import * as z from 'zod';
 import { InputError } from '#lib';
+import type { Time } from '../../forms/boundary.js';
 import { someNames } from '../../models/block-diagram.js';
 import { nameList } from '../../models/labels.js';
 import type { ModelLike } from '../../models/model.js';
@@ -20,6 +21,8 @@ interface Traits {
   side?: Side;
   /** What it is a figure of. That of a `path` is T, unless the requirement says otherwise. */
   of: 'loop' | 'path' | 'S' | 'T';
+  /** The only time in which it says how far the poles are from instability. */
+  time?: Time;
 }
 
 const TRAITS = {
@@ -42,10 +45,10 @@ const TRAITS = {
   steadyGain: { words: 'steady gain', quantity: 'gain', side: 'atMost', of: 'path' },
   h2Norm: { words: 'H2 norm', quantity: 'number', side: 'atMost', of: 'path' },
   stabilityRadius: { words: 'stability radius', quantity: 'number', side: 'atLeast', of: 'path' },
-  spectralAbscissa: { words: 'spectral abscissa', quantity: 'rate', side: 'atMost', of: 'path' },
-  spectralRadius: { words: 'spectral radius', quantity: 'number', side: 'atMost', of: 'path' },
-  pseudospectralAbscissa: { words: 'pseudospectral abscissa', quantity: 'rate', side: 'atMost', of: 'path' },
-  pseudospectralRadius: { words: 'pseudospectral radius', quantity: 'number', side: 'atMost', of: 'path' },
+  spectralAbscissa: { words: 'spectral abscissa', quantity: 'rate', side: 'atMost', of: 'path', time: 'continuous' },
+  spectralRadius: { words: 'spectral radius', quantity: 'number', side: 'atMost', of: 'path', time: 'discrete' },
+  pseudospectralAbscissa: { words: 'pseudospectral abscissa', quantity: 'rate', side: 'atMost', of: 'path', time: 'continuous' },
+  pseudospectralRadius: { words: 'pseudospectral radius', quantity: 'number', side: 'atMost', of: 'path', time: 'discrete' },
 } satisfies Record<string, Traits>;
 export type RequiredMeasure = keyof typeof TRAITS;
 
@@ -107,6 +110,10 @@ const SET_BY_CHECK = ['measure', 'limit', 'direction', 'worst', 'time', 'timeLim
 /** These figures have no options, and nor has a gain under a curve of points. */
 const WITHOUT_OPTIONS: readonly RequiredMeasure[] = ['bandwidth', 'steadyError', 'steadyGain'];
 
+/** Whether it has a limit or a frequency in a unit that is tied to the second. */
+export const isOnTheClock = ({ unit, frequencyUnit }: Pick<Requirement, 'unit' | 'frequencyUnit'>): boolean =>
+  [unit, frequencyUnit].some((own) => own && own !== 'rad/timeUnit' && [...UNITS.time, ...UNITS.frequency].includes(own));
+
 const fromDecibels = (decibels: number): number => 10 ** (decibels / 20);
 
 function inOwnUnits(limit: number, { measure, unit }: Written, timeUnit: TimeUnit | undefined): number {
@@ -134,6 +141,10 @@ function curveOf(written: Written, timeUnit: TimeUnit | undefined, wrong: (text:
   const bad = points.findIndex((point, k) => !point.every((x) => x > 0 && x < Infinity) || point[0] < points[k - 1]?.[0]);
   if (bad >= 0)
     throw wrong(`atMost[${bad}] must have a positive gain, and a positive frequency that is not below the one before`);
+  const frequencyOf = (k: number): number | undefined => points[k]?.[0];
+  const alone = points.findIndex(([own], k) => [k - 1, k + 1].every((next) => (frequencyOf(next) ?? own) === own));
+  if (alone >= 0)
+    throw wrong(`atMost[${alone}] bounds no stretch of frequencies, since no point next to it has another frequency`);
   return { points };
 }
 

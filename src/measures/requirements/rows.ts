@@ -18,7 +18,7 @@ export interface Finding
 }
 
 /** The value and its details are those of the worst operating point, and the bounds hold for the worst value of all. */
-export interface Row extends Finding {
+export interface SignOffRow extends Finding {
   name: string;
   /** The value of `stability` is the rate at which the least stable motion grows, per unit of time. */
   measure: RequiredMeasure | 'stability';
@@ -35,7 +35,7 @@ export interface Row extends Finding {
 export interface SignOff {
   verdict: RowVerdict;
   /** One for each requirement in their order, and then that of stability. */
-  rows: Row[];
+  rows: SignOffRow[];
   timeUnit?: TimeUnit;
 }
 
@@ -53,14 +53,14 @@ export function verdictOn(finding: Finding, side: Side, limit: number): RowVerdi
 }
 
 /** The row of two sets of operating points together. Of two that are as bad, the first is named. */
-export function joinedRows(first: Row, second: Row): Row {
+export function joinedRows(first: SignOffRow, second: SignOffRow): SignOffRow {
   const isFloor = first.atLeast !== undefined;
   const worse = isFloor ? Math.min : Math.max;
-  const rank = (row: Row): number => SEVERITY[row.verdict] + (isUnstable(row) ? 1 : 0);
+  const rank = (row: SignOffRow): number => SEVERITY[row.verdict] + (isUnstable(row) ? 1 : 0);
   const hasWorseValue = Number.isNaN(first.value) || (isFloor ? second.value < first.value : second.value > first.value);
   const worst = rank(second) > rank(first) || (rank(second) === rank(first) && hasWorseValue) ? second : first;
   const isSampled = worst.verdict === 'pass' && [first, second].some(({ guarantee }) => guarantee === 'sampled');
-  const total = (verdict: keyof Row['counts']): number => first.counts[verdict] + second.counts[verdict];
+  const total = (verdict: keyof SignOffRow['counts']): number => first.counts[verdict] + second.counts[verdict];
   return {
     ...worst,
     lower: worse(first.lower, second.lower),
@@ -70,7 +70,7 @@ export function joinedRows(first: Row, second: Row): Row {
   };
 }
 
-export function signOffOf(rows: Row[], timeUnit: TimeUnit | undefined): SignOff {
+export function signOffOf(rows: SignOffRow[], timeUnit: TimeUnit | undefined): SignOff {
   const verdict = (['fail', 'undecided'] as const).find((own) => rows.some((row) => row.verdict === own)) ?? 'pass';
   return serializable({ verdict, rows, ...(timeUnit && { timeUnit }) });
 }

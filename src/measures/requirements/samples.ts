@@ -13,6 +13,7 @@ import { crossoversOfSamples, knownPassages, seemsUnstable } from '../sampled/ma
 import { sampledBandwidth, spectralGain } from '../sampled/peaks.js';
 import { standingOf, worstOfSet } from '../sampled/standing.js';
 import { Subject } from '../subject.js';
+import { stretchesOf } from './curve.js';
 import type { Demand, Side } from './requirement.js';
 import type { Finding } from './rows.js';
 
@@ -77,12 +78,11 @@ function heightOf(curve: NonNullable<Demand['curve']>): (frequency: number) => n
       return W ? norm(W) : Infinity;
     };
   }
+  const stretches = stretchesOf(curve.points);
   return (frequency) => {
-    const heights = curve.points.slice(1).flatMap(([end, last], k) => {
-      const [start, first] = curve.points[k];
-      const share = Math.log(frequency / start) / Math.log(end / start);
-      return share >= 0 && share <= 1 ? [first * (last / first) ** share] : [];
-    });
+    const heights = stretches
+      .filter(({ low, high }) => low <= frequency && frequency <= high)
+      .map(({ heightAt }) => heightAt(frequency));
     return heights.length > 0 ? least(heights) : undefined;
   };
 }

@@ -3,7 +3,7 @@
  * better than that, for a fraction of what its own figure and witness would cost. Where a test does not, the figure is computed.
  */
 
-import { Matrix, norm, scaled, shifted } from '#lib';
+import { Matrix, norm, scaled, shifted, unlessFailing } from '#lib';
 import { boundaryOf, edgeOf } from '../../forms/boundary.js';
 import { StateSpaceSystem } from '../../solvers/rational/state-space-system.js';
 import { interior, subdivide } from '../../support/intervals.js';
@@ -62,8 +62,9 @@ export function screenedPeak(path: Subject, isComplement: boolean, worst: number
   const scaling = isComplement ? { left: scaled(identity, -1), right: identity, offset: identity, paired: false } : undefined;
   const boundary = boundaryOf(path.time());
   const within = [boundary.domain(true)];
-  const cuts = system.crossings(edgeOf(boundary), { level, scaling, within }).map(Math.abs);
-  const isClear = subdivide(within, cuts).every((piece) => {
+  const cuts = unlessFailing('NO_CONVERGENCE', () => system.crossings(edgeOf(boundary), { level, scaling, within }));
+  if (!cuts) return undefined;
+  const isClear = subdivide(within, cuts.map(Math.abs)).every((piece) => {
     const G = system.response(boundary.point(boundary.edge, interior(piece, system.scale || 1)), 'precise')?.matrix();
     return G !== undefined && gainOf(G) < level;
   });

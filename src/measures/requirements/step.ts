@@ -10,7 +10,7 @@ import { range } from '../../support/lists.js';
 import { record, validate } from '../../support/validation.js';
 import type { StepResponse } from '../responses/responses.js';
 import { stepResponse } from '../responses/responses.js';
-import { SETTLED } from '../responses/step-figures.js';
+import { RISE, SETTLED } from '../responses/step-figures.js';
 import type { Subject } from '../subject.js';
 import type { Demand } from './requirement.js';
 import type { Finding } from './rows.js';
@@ -21,8 +21,6 @@ type Channel = { input: number; output: number };
 
 /** A simulation is accurate to about 1e-7 of the signal, so the bounds on its figures are ten times that apart. */
 const STEP_ACCURACY = 1e-6;
-/** The rise time is that between these shares of the final value. */
-const RISE = { from: 0.1, to: 0.9 };
 
 const port = z.int().min(0).optional();
 const schema = record({ input: port, output: port });

@@ -19,6 +19,8 @@ export interface StepFigures {
   settlingTime: number | null;
 }
 
+/** The rise time is that between these shares of the final value. */
+export const RISE = { from: 0.1, to: 0.9 };
 export const SETTLED = 0.02;
 /** An excursion below this share of the final value can be an error: of rounding where each step is exact, or of a step with delays. */
 const EXACT_RESOLUTION = 1e-9;
@@ -171,8 +173,8 @@ export function stepFigures(trace: Trace, output: number, final: number | null, 
   );
   const top = curve.extreme(1);
   const bottom = curve.extreme(-1, 0, 0);
-  const from = curve.firstReaching(0.1);
-  const to = curve.firstReaching(0.9);
+  const from = curve.firstReaching(RISE.from);
+  const to = curve.firstReaching(RISE.to);
   const excess = (share: number): number | null => (final ? (share > resolutionOf(trace) ? share : 0) : null);
   return {
     final,

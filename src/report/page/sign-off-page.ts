@@ -5,13 +5,13 @@ import type { CheckSpec } from '../../measures/requirements/check.js';
 import { check } from '../../measures/requirements/check.js';
 import { namedModels, OperatingPoint } from '../../measures/requirements/operating-point.js';
 import { requirementTraits } from '../../measures/requirements/requirement.js';
-import type { Row, SignOff } from '../../measures/requirements/rows.js';
+import type { SignOff, SignOffRow } from '../../measures/requirements/rows.js';
 import { settings } from '../../measures/robust/words.js';
 import { Subject } from '../../measures/subject.js';
 import type { ModelLike } from '../../models/model.js';
 import { modelAt } from '../../models/uncertain/library.js';
 import { sortBy } from '../../support/lists.js';
-import { formatNumber } from '../../support/numbers.js';
+import { counted, formatNumber } from '../../support/numbers.js';
 import { validate } from '../../support/validation.js';
 import { plotLoopBode } from '../plots/loops.js';
 import type { Figure } from '../plots/render.js';
@@ -36,7 +36,7 @@ function worstLoops({ model, requirements }: CheckSpec, { rows }: SignOff): (() 
   const margins = requirements.flatMap((written, k) =>
     requirementTraits(written.measure).of === 'loop' ? [{ written, row: rows[k] }] : [],
   );
-  const keyOf = ({ written, row }: { written: CheckSpec['requirements'][number]; row: Row }): string =>
+  const keyOf = ({ written, row }: { written: CheckSpec['requirements'][number]; row: SignOffRow }): string =>
     JSON.stringify([written.at, written.open, row.operatingPoint, row.values]);
   return sortBy(margins, ({ row }) => (row.verdict === 'pass' ? 1 : 0))
     .filter((margin, k, all) => all.findIndex((other) => keyOf(other) === keyOf(margin)) === k)
@@ -54,20 +54,30 @@ function worstLoops({ model, requirements }: CheckSpec, { rows }: SignOff): (() 
     });
 }
 
-function rangeRows({ model }: CheckSpec): string[][] {
-  return namedModels(model)
-    .slice(0, MOST_LISTED)
-    .flatMap(({ name: point, model: given }) =>
-      Object.entries(new Subject(given as ModelLike).views.ranges?.parameters ?? {}).map(([name, { nominal, range }]) => [
-        point === null ? name : `${name}, at ${point}`,
-        ...[nominal, ...range].map((value) => formatNumber(value, 6)),
-      ]),
-    );
+/** What was covered: the parameters and the unmodelled dynamics of each uncertain operating point. */
+function rangesHtml({ model }: CheckSpec): string {
+  const uncertain = namedModels(model).flatMap(({ name, model: given }) => {
+    const { ranges } = new Subject(given as ModelLike).views;
+    return ranges ? [{ where: name === null ? '' : `, at ${name}`, ranges }] : [];
+  });
+  const listed = uncertain.slice(0, MOST_LISTED);
+  const rows = listed.flatMap(({ where, ranges }) =>
+    Object.entries(ranges.parameters).map(([name, { nominal, range }]) => [
+      name + where,
+      ...[nominal, ...range].map((value) => formatNumber(value, 6)),
+    ]),
+  );
+  const dynamics = listed.flatMap(({ where, ranges }) => [...ranges.dynamics().keys()].map((name) => name + where));
+  const unlisted = uncertain.length - listed.length;
+  return [
+    rows.length > 0 ? tableHtml(['parameter', 'nominal', 'from', 'to'], rows) : '',
+    dynamics.length > 0 ? tag('p', `Unmodelled dynamics: ${dynamics.join('; ')}.`) : '',
+    unlisted > 0 ? tag('p', `This leaves out the ranges of ${counted(unlisted, 'more operating point')}.`) : '',
+  ].join('');
 }
 
 export async function signOffPage(spec: CheckSpec, signOff: SignOff, title: string, command: string): Promise<string> {
   const notes = signOffNotes(signOff).map((note) => tag('li', note));
-  const ranges = rangeRows(spec);
   return pageHtml(
     title,
     [
@@ -81,7 +91,7 @@ export async function signOffPage(spec: CheckSpec, signOff: SignOff, title: stri
         ),
       ),
       section('Notes', notes.length > 0 ? `<ul>${notes.join('')}</ul>` : ''),
-      section('Ranges', ranges.length > 0 ? tableHtml(['parameter', 'nominal', 'from', 'to'], ranges) : ''),
+      section('Ranges', rangesHtml(spec)),
       section('The worst loops', await picturesHtml(worstLoops(spec, signOff))),
       section('Terms', `<dl>${TERMS.map(([term, meaning]) => tag('dt', term) + tag('dd', meaning)).join('')}</dl>`),
       section('To reproduce this', tag('pre', command)),
