@@ -47,7 +47,10 @@ export interface BreakPoint {
 
 export interface LoopSurvey {
   model: ModelSummary;
-  /** The spectral abscissa or radius of the closed loop, with every state of every part. Samples show no poles: then its value is NaN, and its bounds and status tell the side. */
+  /**
+   * The spectral abscissa or radius of the closed loop, with every state of every part. Samples show no poles, so for a
+   * measured loop the value is NaN, and only the bounds and the status tell whether it is stable.
+   */
   closedLoop: Result;
   /** Whether an unstable pole is one that the loop cannot move, as after a cancellation. */
   isCancelled: boolean;

@@ -55,9 +55,9 @@ export interface Survey {
 const EIGENVALUES_SHOWN = 6;
 /** A measure is run unasked if it costs no more than so many seconds, or than twice the stability radius. */
 const BUDGET = 4;
-/** The estimate can be far out, so the margins also end by the clock, this many times that budget after the survey began. */
+/** An estimate of cost can be far out, so the measures of the stage `margins` end by the clock, so many budgets after the start. */
 const SHARED_BUDGETS = 1.8;
-/** Each margin leaves this share of the budget to every one that is still to come, so that all of them reach some bounds. */
+/** Each of those leaves this share of the budget to every one that is still to come, so that all of them reach some bounds. */
 const RESERVED_SHARE = 0.15;
 
 export function summaryOf(model: Model, time: Time): ModelSummary {

@@ -35,10 +35,13 @@ const NEARLY_NEGATIVE = 1e-4;
 /** A square within so many rounding errors of zero has no angle to go by. */
 const ZERO_ROUNDINGS = 1e4;
 
+/** The norm only decides whether squaring is safe, for which so many steps of the power method come near enough. */
+const POWER_STEPS = 12;
+
 function normEstimate(A: Matrix, random: Random): number {
   const x = random.matrix(A.rows, 1);
   const y = Matrix.zeros(A.rows, 1);
-  for (let step = 0; step < 12; step++)
+  for (let step = 0; step < POWER_STEPS; step++)
     multiplyInto(x, A, multiplyInto(y, A, x, { alpha: 1 / (frobenius(x) || 1) }), { opA: 'T' });
   return Math.sqrt(frobenius(x));
 }
