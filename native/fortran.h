@@ -47,7 +47,8 @@ inline auto hiddenLength(const Text& text) { return std::tuple{text.length}; }
 
 template <class T>
 auto addresses(const T& value) {
-  if constexpr (std::is_pointer_v<T> || std::is_null_pointer_v<T>) return std::tuple{(const void*)value};
+  // A pointer that is marked `__restrict` fails `is_pointer`, and would go by its own address.
+  if constexpr (std::is_convertible_v<T, const void*>) return std::tuple{(const void*)value};
   else return std::tuple{static_cast<const void*>(&value)};
 }
 template <class T>

@@ -139,9 +139,9 @@ double smallResponse(Arguments& args) {
   const auto A = args.matrix<double>("A", Read, n, n);
   const auto B = args.matrix<double>("B", Read, n, inputs), C = args.matrix<double>("C", Read, outputs, n);
   const auto D = args.matrix<double>("D", Optional, outputs, inputs);
+  if (n > kSmallLuOrder || std::max<int>(inputs, outputs) > kMostPorts) Arguments::reject("SHAPE_MISMATCH", "A", "or its ports are too many for this routine");
   const Complex z = args.scalar<Complex>("z");
   const auto figures = args.matrix<Complex>("figures", Write, outputs, 3 * inputs);
-  if (n > kSmallLuOrder || outputs > kMostPorts) Arguments::reject("SHAPE_MISMATCH", "A", "or C is too large for this routine");
   if (!std::isfinite(roughSize(z))) return 1;
   double room[2 * kSmallLuOrder * (kSmallLuOrder + kMostPorts + 2)], sizes[kSmallLuOrder];
   int pivots[kSmallLuOrder];

@@ -1,4 +1,5 @@
 // Our own kernels. The QR iteration meets the kinds of matrix with which LAPACK tests its own, and those that stall a plain iteration.
+import { hinfNorm, stateSpace, stepResponse } from 'resolvent';
 import { describe, expect, test } from 'vitest';
 import {
   adjointTimes,
@@ -125,3 +126,16 @@ test.each([false, true])(
     }
   },
 );
+
+// Each of these kernels changes its way of working at some order or number of ports.
+test.each([1, 4, 13, 32, 33, 47, 130])('the responses of %d separate lags have their closed forms', (n) => {
+  const rates = Array.from({ length: n }, (_, k) => 1 + k / n);
+  for (const ports of [1, 3, 16, 17]) {
+    const A = Matrix.diagonal(rates.map((rate) => -rate));
+    const lags = stateSpace({ A, B: Matrix.zeros(n, ports).fill(1), C: Matrix.zeros(ports, n).fill(1) });
+    const stepAt = (t) => rates.reduce((total, rate) => total - Math.expm1(-rate * t) / rate, 0);
+    const { times, outputs } = stepResponse(lags);
+    for (const k of [1, 50, times.length - 1]) expect(outputs[ports - 1][k]).toBeNear(stepAt(times[k]), 1e-10);
+    expect(hinfNorm(lags).value).toBeNear(ports * stepAt(Infinity), 1e-10);
+  }
+});
