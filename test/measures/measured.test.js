@@ -3,6 +3,7 @@ import * as R from 'resolvent';
 import { describe, expect, test } from 'vitest';
 import { cx, Random } from '#lib';
 import { Subject } from '../../src/measures/subject.js';
+import { draws } from '../families/family.js';
 import {
   corner,
   formula,
@@ -13,6 +14,7 @@ import {
   mode,
   modelOf,
   product,
+  servoAxis,
   sweptMargins,
   valueAt,
 } from '../support/measured.js';
@@ -289,6 +291,17 @@ describe('a fit', () => {
     const { order, model } = rationalFit(R.measuredResponse({ frequencies, responses }), { weights });
     expect(order).toBe(2);
     expect(cx.distance(R.frequencyResponse(model, [frequencies[40]]).responses[0].get(1, 2), right)).toBeLessThan(1e-7);
+  });
+
+  test.each([14, 20])('of exact data far down a roll-off covers the rounding errors of its model, for the axis %d', (seed) => {
+    const { plant, low, high } = servoAxis(draws(seed));
+    const band = logSpaced(low, 100 * high, 300);
+    const { model, weight } = rationalFit(measure(plant, band, { random: new Random(1) }));
+    const { gains } = R.frequencyResponse(weight, band);
+    const shares = R.frequencyResponse(model, band).responses.map(
+      (G, k) => cx.distance(valueAt(plant, band[k]), G.get(0)) / cx.abs(G.get(0)) / gains[k],
+    );
+    expect(Math.max(...shares)).toBeLessThanOrEqual(1);
   });
 
   test('of a set covers every sample, and leads to a proof', () => {

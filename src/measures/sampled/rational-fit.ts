@@ -11,6 +11,7 @@ import {
   inWorkspace,
   largestEntry,
   Matrix,
+  magnitudes,
   multiply,
   norm,
   subtract,
@@ -42,7 +43,7 @@ import { measurementsOf } from '../../solvers/sampled/samples.js';
 import { expiring } from '../../support/control.js';
 import { requireStates } from '../../support/limits.js';
 import { greatest, linspace, range, sum } from '../../support/lists.js';
-import { counted, formatNumber } from '../../support/numbers.js';
+import { counted, EPS, formatNumber } from '../../support/numbers.js';
 import { record, validateOptions, watchers } from '../../support/validation.js';
 import { unsupported } from '../measure.js';
 import { serializable } from '../result.js';
@@ -58,6 +59,8 @@ const POOR = { noises: 5, error: 0.02 };
 const BATCH = 4096;
 /** The cover is never below this share of the response, which leaves room for the rounding of whoever evaluates the model. */
 const LEAST_COVER = 1e-9;
+/** Each partial fraction is taken to carry so many rounding errors, however it is evaluated. */
+const TERM_ROUNDINGS = 16;
 /** The model agrees with the fit that it was built from to this share of the largest response, at so many frequencies. */
 const CHECK = { agreement: 1e-6, points: 3 };
 
@@ -145,11 +148,21 @@ function requireAgreement(model: Plant, fit: FittedSamples, { frequencies }: Mea
   }
 }
 
+/** At each frequency, how far rounding may move the first channel. Far down a roll-off its partial fractions nearly cancel. */
+function roundingAt({ poles, coefficients }: FittedSamples, frequencies: readonly number[]): number[] {
+  const sizes = magnitudes(coefficients.columns(0));
+  return range(Math.ceil(frequencies.length / BATCH)).flatMap((part) => {
+    const batch = Float64Array.from(frequencies.slice(part * BATCH, (part + 1) * BATCH));
+    const terms = multiply(magnitudes(basisAt(batch, poles)), sizes);
+    return range(batch.length).map((k) => TERM_ROUNDINGS * EPS * (terms.re(k, 0) + terms.re(batch.length + k, 0)));
+  });
+}
+
 /** The size of the Δ that takes the fit to each sample: relative for one channel, and absolute for several. */
-function mismatches(fitted: Matrix, residual: Matrix, inputs: number): number[] {
+function mismatches(fitted: Matrix, residual: Matrix, inputs: number, rounding: readonly number[]): number[] {
   if (fitted.cols === 1)
     return range(fitted.rows).map(
-      (k) => LEAST_COVER + cx.abs(residual.get(k)) / Math.max(cx.abs(fitted.get(k)), Number.MIN_VALUE),
+      (k) => LEAST_COVER + (cx.abs(residual.get(k)) + rounding[k]) / Math.max(cx.abs(fitted.get(k)), Number.MIN_VALUE),
     );
   const floor = LEAST_COVER * largestEntry(fitted);
   return range(fitted.rows).map(
@@ -218,7 +231,11 @@ export function rationalFit(measured: ModelLike, given?: FitOptions): RationalFi
   const compared = measurements.map(({ frequencies, responses }) => {
     const fitted = fittedAt(fit, frequencies);
     const residual = subtract(responses, fitted);
-    return { size: frobenius(responses), error: frobenius(residual), mismatches: mismatches(fitted, residual, inputs) };
+    return {
+      size: frobenius(responses),
+      error: frobenius(residual),
+      mismatches: mismatches(fitted, residual, inputs, roundingAt(fit, frequencies)),
+    };
   });
   const { zeros, poles, gain } = coveringWeight(
     measurements.flatMap(({ frequencies }) => frequencies),
