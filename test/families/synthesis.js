@@ -5,6 +5,7 @@ import { h2Synthesis, hinfSynthesis, mixedSensitivity } from 'resolvent/design';
 import { riccati } from 'resolvent/equations';
 import {
   identity,
+  isPositiveDefinite,
   isStable,
   joined,
   list,
@@ -44,7 +45,7 @@ function regulationProblem(draw) {
   const solutionsAt = (level) => {
     const X = riccatiSolution(A, plus(outer(B), outer(B1), -(level ** -2)), outer(transposed(C1)));
     const Y = riccatiSolution(transposed(A), plus(outer(transposed(C)), outer(transposed(C1)), -(level ** -2)), outer(B1));
-    const isPositive = (M) => M && isStable(scaled(M, -1));
+    const isPositive = (M) => M && isPositiveDefinite(M);
     return isPositive(X) && isPositive(Y) && spectralRadius(times(X, Y)) < level ** 2 ? { X, Y } : undefined;
   };
   return { plant: { A, B: joined([[B1, zeros(n, 1), B]]), C: [...C1, ...zeros(1, n), ...C], D }, solutionsAt, B, B1 };
@@ -128,7 +129,7 @@ export default [
     assert.ok(isStable(F), 'the loop is not stable');
   }),
 
-  family('h2Synthesis has the norm of the two Riccati equations', { quick: 3, full: 1500 }, (draw) => {
+  family('h2Synthesis has the norm of the two Riccati equations', { quick: 3, full: 1500, regressions: [643] }, (draw) => {
     const { plant, solutionsAt, B, B1 } = regulationProblem(draw);
     const { model, rate, kind } = disguised(draw, plant, CONTINUOUS);
     const { X, Y } = solutionsAt(Infinity);

@@ -68,6 +68,13 @@ export function isStable(A, edge = 0) {
   return true;
 }
 
+/** Whether a symmetric matrix is positive definite, by its pivots. Its characteristic polynomial would lose a small eigenvalue. */
+export function isPositiveDefinite([top, ...rest]) {
+  if (!top) return true;
+  const complement = rest.map((row) => row.slice(1).map((entry, j) => entry - (row[0] * top[j + 1]) / top[0]));
+  return top[0] > 0 && isPositiveDefinite(complement);
+}
+
 /** The real form [[X, -Y], [Y, X]] of X + i Y = C (z - A)^-1 B + D. Products of such forms are those of the complex matrices. */
 export function responseAt({ A, B, C, D = zeros(C.length, B[0].length) }, re, im) {
   const twice = (M) => {

@@ -10,7 +10,7 @@ import {
   adjointTimes,
   cholesky,
   cx,
-  eigenvalues,
+  eigenvaluesInPlace,
   frobenius,
   largestEntry,
   Matrix,
@@ -23,6 +23,7 @@ import {
   solveTriangular,
   stacked,
   subtract,
+  triangularFactor,
   unlessFailing,
 } from '#lib';
 import type { Meter } from '../../support/control.js';
@@ -147,7 +148,7 @@ function zerosOf(problem: FitProblem, poles: Complex[], c: Matrix, constant: num
   const { A, b } = basisRealization(poles);
   multiplyInto(A, b, c, { opB: 'C', alpha: -1 / constant, beta: 1 });
   problem.meter.eigensolves++;
-  return Number.isFinite(largestEntry(A)) ? admissible(problem, eigenvalues(A)) : poles;
+  return Number.isFinite(largestEntry(A)) ? admissible(problem, eigenvaluesInPlace(A)) : poles;
 }
 
 /** Each channel gives a block: its own column of `factors` times each of the `columns`, sample by sample, and then its residual. */
@@ -266,7 +267,7 @@ export function lossesOf(problem: FitProblem, shape: Shape): number[] {
   let at = 0;
   return shape.poles.map((pole) => {
     const states = statesOfPole(pole);
-    const root = qr(spread.columns(at, states)).R;
+    const root = triangularFactor(spread.columns(at, states));
     const own = coefficients.block(at, 0, states, coefficients.cols);
     at += states;
     return frobenius(multiply(pseudoInverse(root.transpose()), own)) ** 2;
