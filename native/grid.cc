@@ -12,7 +12,7 @@
 namespace resolvent {
 namespace {
 
-constexpr int kMostSteps = 400;
+constexpr int kMostSteps = 400, kBounds = 8;
 
 // A lower triangular matrix, but for 2 by 2 blocks, in groups of rows whose sums fill the sixteen registers that most processors have.
 // Each group is stored column by column, padded with zeros, and no block is split between two.
@@ -109,22 +109,33 @@ struct Lane {
   int point = -1, steps = 0, checked = 0, calm = 0;
   double top = 0, rise = 0, alpha[kMostSteps], beta[kMostSteps];
 
-  bool allBelow(double bound) const {
-    double pivot = bound - alpha[0];
-    for (int k = 1; k < steps && pivot > 0; k++) pivot = bound - alpha[k] - beta[k - 1] / pivot * beta[k - 1];
-    return pivot > 0;
+  // How many of the bounds low + step, low + 2 step, … some eigenvalue reaches. Their divisions overlap, so eight cost little more than one.
+  INLINE int reached(double low, double step) const {
+    double bounds[kBounds], pivots[kBounds], least[kBounds];
+    for (int b = 0; b < kBounds; b++) least[b] = pivots[b] = (bounds[b] = low + (b + 1) * step) - alpha[0];
+    for (int k = 1; k < steps; k++) {
+#pragma omp simd
+      for (int b = 0; b < kBounds; b++) {
+        pivots[b] = bounds[b] - alpha[k] - beta[k - 1] / pivots[b] * beta[k - 1];
+        least[b] = pivots[b] < least[b] ? pivots[b] : least[b];
+      }
+    }
+    int count = 0;
+    while (count < kBounds && !(least[count] > 0)) count++;
+    return count;
   }
 
   // In a cluster the error falls like 1 / steps², so it is about the rise for each step times their number.
-  bool advance(double a, double b, double tolerance) {
+  INLINE bool advance(double a, double b, double tolerance) {
     alpha[steps] = a, beta[steps++] = b;
     if (!std::isfinite(a + b)) return top = INFINITY, true;
     const bool exhausted = b <= 1e-12 * std::max(top, a) || steps == kMostSteps;
     if (!exhausted && steps > 8 && steps % 4 != 0) return false;
-    double low = std::max(top, a), width = std::max(rise, 1e-3 * tolerance * low);
-    for (; !allBelow(low + width) && width < INFINITY && width > 0; width *= 4) low += width;
-    for (const double fine = 0.02 * tolerance * low / steps; width > fine;)
-      if (!allBelow(low + (width /= 2))) low += width;
+    double low = std::max(top, a), width = std::max(rise / 4, 1e-3 * tolerance * low);
+    int count = reached(low, width);
+    for (; count == kBounds && width < INFINITY && width > 0; count = reached(low, width)) low += kBounds * width, width *= kBounds * kBounds;
+    low += count * width;
+    for (const double fine = 0.02 * tolerance * low / steps; width > fine && width < INFINITY;) width /= kBounds + 1, low += width * reached(low, width);
     rise = low - top, top = low;
     calm = rise * steps <= tolerance * top * (steps - checked) ? calm + 1 : 0;
     checked = steps;

@@ -11,6 +11,25 @@ export interface Links {
   size: Float64Array;
 }
 
+/** Adds the edges of one real column after the first `count`, and returns how many there are then. It is apart so that it sees one kind of matrix. */
+function withColumn(
+  { data, rows, stride }: Matrix,
+  j: number,
+  weight: number,
+  target: Int32Array,
+  size: Float64Array,
+  count: number,
+): number {
+  let filled = count;
+  for (let i = 0, at = j * stride; i < rows; i++, at++) {
+    const modulus = weight * Math.abs(data[at]);
+    if (modulus === 0) continue;
+    target[filled] = i;
+    size[filled++] = modulus;
+  }
+  return filled;
+}
+
 /** An edge from j to i for each nonzero entry (i, j) of each matrix, of its modulus times the matrix's weight. */
 export function linksOf(matrices: readonly AnyMatrix[], weights: readonly number[] = []): Links {
   const order = matrices[0].cols;
@@ -24,13 +43,16 @@ export function linksOf(matrices: readonly AnyMatrix[], weights: readonly number
       const M = matrices[term];
       const weight = weights[term] ?? 1;
       const dense = M instanceof Matrix;
+      if (dense && !M.isComplex) {
+        count = withColumn(M, j, weight, target, size, count);
+        continue;
+      }
       const data = dense ? M.data : M.values;
       const rows = dense ? undefined : M.rowIndex;
       const first = dense ? j * M.stride : M.colStart[j];
       const end = dense ? first + M.rows : M.colStart[j + 1];
       const complex = M.isComplex;
       for (let k = first; k < end; k++) {
-        if (!complex && data[k] === 0) continue;
         const modulus = weight * (complex ? Math.abs(data[2 * k]) + Math.abs(data[2 * k + 1]) : Math.abs(data[k]));
         if (modulus === 0) continue;
         target[count] = rows ? rows[k] : k - first;
@@ -75,10 +97,12 @@ export function reversed({ order, start, target, size }: Links): Links {
 export function reachable({ order, start, target }: Links, isSource: (node: number) => boolean): boolean[] {
   const seen = range(order).map((node) => isSource(node));
   const pending = range(order).filter((node) => seen[node]);
-  for (let node = pending.pop(); node !== undefined; node = pending.pop()) {
+  let unseen = order - pending.length;
+  for (let node = pending.pop(); node !== undefined && unseen > 0; node = pending.pop()) {
     for (let k = start[node]; k < start[node + 1]; k++) {
       if (seen[target[k]]) continue;
       seen[target[k]] = true;
+      unseen--;
       pending.push(target[k]);
     }
   }

@@ -18,7 +18,8 @@ const WORTH_BALANCING = 4;
 export class StateGraph {
   readonly scales: Float64Array;
   readonly labels: number[];
-  private readonly into: Links;
+  /** The same edges, turned round. */
+  readonly into: Links;
 
   constructor(private readonly out: Links) {
     this.into = reversed(out);

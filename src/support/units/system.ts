@@ -117,7 +117,7 @@ export function systemUnits(
       raise(levels, factored.solve(forcing, backwards ? 'T' : 'N'), (state) => weight * after[state]);
     // A solve leaves rounding errors at the states that no path reaches.
     const isReached = reachable(
-      backwards ? reversed(links) : links,
+      backwards ? (least > 0 ? reversed(links) : graph.into) : links,
       (state) => largestEntry(port.block(state, 0, 1, port.cols)) > 0,
     );
     for (let k = 0; k < n; k++) if (!isReached[k]) levels[k] = 0;
