@@ -33,7 +33,7 @@ const PATIENCE = { atNoise: 2, above: 5, near: 2, poles: 8 };
 /** A relative error hardly falls until there are poles enough for the whole roll-off. So above this error the growth goes on to this order. */
 const PLATEAU = { error: 0.1, order: 40 };
 /** The steps of vector fitting and of Gauss-Newton: for an order that is tried, and for the one that is kept. */
-const STEPS = { trying: { relocations: 3, descents: 3 }, keeping: { relocations: 6, descents: 20 } };
+const STEPS = { trying: { relocations: 3, descents: 3 }, keeping: { relocations: 6, descents: 60 } };
 /** Up to this order each fit also starts from Loewner poles, and is polished. Beyond it, the poles of the order before are the better start. */
 const SMALL_ORDER = { fewChannels: 24, manyChannels: 8, many: 5 };
 /** At a larger order, poles without which the error is this many times as large are needed, and no others will stand in for them. */
@@ -42,6 +42,8 @@ const NEEDED = 4;
 const POLISHED = 0.9999;
 /** A new pair of poles has this damping. */
 const NEW_DAMPING = 0.02;
+/** Those of the poles that are spread over the band. */
+const SPREAD_DAMPINGS = [0.01, 1];
 /** At a given order, so many times at most is the weakest pair moved to where the residual is worst. It must gain this factor. */
 const EXCHANGE = { tries: 8, gain: 0.95 };
 
@@ -183,6 +185,19 @@ class Search {
     return best;
   }
 
+  /** A small fit has many local minima, so it is also begun from pairs of poles that are spread over the band, lightly and well damped. */
+  fromSpreadPoles(order: number): Fit[] {
+    const { frequencies } = this.problem;
+    if (order === 0 || order > this.smallOrder) return [];
+    const pairs = order >> 1;
+    const at = (share: number): number => frequencies[Math.max(1, Math.round(share * (frequencies.length - 1)))];
+    return SPREAD_DAMPINGS.map((damping) => {
+      const poles = range(pairs).map((k) => cx.scale(cx.complex(-damping, 1), at((k + 0.5) / pairs)));
+      const odd = order % 2 === 1 ? [cx.complex(-at(0.5))] : [];
+      return this.refined(this.start(admissible(this.problem, [...poles, ...odd])), STEPS.keeping);
+    });
+  }
+
   /** Most plants fall off at high frequency, and a constant that the data do not call for would keep the fit from doing so. */
   finished(start: Fit): Fit {
     const { problem, settings } = this;
@@ -197,5 +212,10 @@ class Search {
 
 export function searchedFit(problem: FitProblem, settings: OrderSearch): Fit {
   const search = new Search(problem, settings);
-  return search.finished(settings.order === undefined ? search.pruned(search.grown()) : search.atOrder(settings.order));
+  if (settings.order === undefined) return search.finished(search.pruned(search.grown()));
+  const starts = [search.atOrder(settings.order), ...search.fromSpreadPoles(settings.order)];
+  return minBy(
+    starts.map((start) => search.finished(start)),
+    (fit) => search.score(fit),
+  );
 }

@@ -71,8 +71,8 @@ const LEAST_CONSTANT = 1e-8;
 const FAINT = 0.5;
 /** Normal equations are several times quicker and lose half the digits, which a fit with so large an error can spare. */
 const NORMAL_EQUATIONS = { leastError: 1e-3, ridge: 1e-14 };
-/** Levenberg's damping starts here, and changes by this factor so many times in one step at most. */
-const LEVENBERG = { first: 1e-3, factor: 10, tries: 5 };
+/** Levenberg's damping starts here, and changes by this factor so many times in one step at most. Below the least it changes nothing. */
+const LEVENBERG = { first: 1e-3, factor: 10, tries: 5, least: 1e-14 };
 /** An iteration that leaves more than this share of the error has stalled. */
 const STALLED = 0.99;
 
@@ -247,6 +247,7 @@ export function descended(problem: FitProblem, start: Fit, steps: number, movesD
     if (movesDelay) slopes.data.set(frequencies, order * slopes.rows + frequencies.length);
     const triangle = sharedTriangle(fit, slopes, fitted);
     const before = fit;
+    const dampingBefore = damping;
     for (let tries = 0; tries < LEVENBERG.tries && fit === before; tries++) {
       const change = dampedSolution(triangle, damping);
       const poles = order > 0 ? zerosOf(problem, fit.poles, change.block(0, 0, order, 1), 1) : [];
@@ -255,7 +256,9 @@ export function descended(problem: FitProblem, start: Fit, steps: number, movesD
       if (tried.error < fit.error) fit = tried;
       damping = fit === before ? damping * LEVENBERG.factor : damping / LEVENBERG.factor;
     }
-    if (fit.error > stalled * before.error) break;
+    // Along a narrow valley the steps gain little until the damping has fallen, which a thorough descent waits for.
+    const isEasing = stalled > STALLED && damping < dampingBefore && damping > LEVENBERG.least;
+    if (fit.error > stalled * before.error && !isEasing) break;
   }
   return fit;
 }
