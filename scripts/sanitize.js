@@ -3,7 +3,15 @@ import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { compileAddon, output, script, sourcesApart } from './steps.js';
 
-const TESTS = ['test/lib', 'test/eigen', 'test/io', 'test/measures/pictures'];
+// The sanitizer cannot start under a limit on memory, so the tests of those limits are left out.
+const TESTS = [
+  'test/lib',
+  'test/eigen',
+  'test/io',
+  'test/measures/pictures',
+  'test/measures/scale',
+  '--exclude=**/memory.test.js',
+];
 
 script(() => {
   const folder = sourcesApart();
