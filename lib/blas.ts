@@ -67,11 +67,8 @@ function product(C: Matrix, A: AnyMatrix, B: Matrix, options: ProductOptions & {
 export function multiply(left: MatrixLike, right: MatrixLike, options: ProductOptions = PLAIN): Matrix {
   const A = asMatrix(left, 'A');
   const B = asDense(right, 'B');
-  const {
-    opA = 'N',
-    opB = 'N',
-    alpha = 1,
-  } = options === PLAIN || options === ADJOINT_A || options === ADJOINT_B ? options : checked(options, PRODUCT);
+  const isPreset = options === PLAIN || options === ADJOINT_A || options === ADJOINT_B;
+  const { opA = 'N', opB = 'N', alpha = 1 } = isPreset ? options : checked(options, PRODUCT);
   if ((opA === 'N' ? A.cols : A.rows) !== (opB === 'N' ? B.rows : B.cols)) {
     throw new InputError('SHAPE_MISMATCH', `A is ${shapeOf(A)} and B is ${shapeOf(B)}, so their product is not defined`);
   }

@@ -66,7 +66,7 @@ export function eigenvaluesInPlace(A: Matrix, B?: Matrix): Complex[] {
 /** The eigenvalues of A, or of the pencil A - z B. */
 export function eigenvalues(A: MatrixLike, B?: MatrixLike): Complex[] {
   if (B !== undefined) return eigenvaluesInPlace(...pencilCopies(A, B));
-  // This is LAPACK's routine and nothing else, which makes it the yardstick of the benchmarks.
+  // This is LAPACK's iteration and not our own, which makes it the yardstick of the benchmarks.
   const copy = asSquare(A, 'A').clone();
   const values = Matrix.zeros(copy.rows, 1, true);
   native.eigen(copy, values, undefined, undefined);

@@ -9,7 +9,7 @@ export const MOST_FUSED_PORTS = 16;
 
 type System = Record<'A' | 'B' | 'C', Matrix> & { D?: Matrix | undefined };
 
-/** It is too long to be kept on the heap, from where its first use would have to move it. */
+/** Where the addon writes the two complex figures of `triangularGain`. The array is longer than they need, so that V8 keeps it off its heap. */
 const GAIN_FIGURES = Matrix.wrap(new Float64Array(16), 2, 1, { complex: true });
 
 /**

@@ -74,12 +74,8 @@ export function pencilForm(A: Matrix, E?: Matrix): Qz {
   const order = sortBy(range(A.rows), (state) => labels[state]);
   const isOneBlock = labels.every((label) => label === 0);
   const { T, Q: ordered, values } = schur(isOneBlock ? A : submatrix(A, order, order), { complex: true });
-  const Q = isOneBlock
-    ? ordered
-    : selectRows(
-        ordered,
-        sortBy(range(A.rows), (place) => order[place]),
-      );
+  const placeOfState = sortBy(range(A.rows), (place) => order[place]);
+  const Q = isOneBlock ? ordered : selectRows(ordered, placeOfState);
   return { S: T, T: Matrix.identity(A.rows, true), Q, Z: Q, values };
 }
 

@@ -95,6 +95,7 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
   const boundary = boundaryOf(model.time);
   const fixedPoles = [] as Complex[];
   const random = new Random();
+  const dust = raisedDust(system.A, { A, E }, units);
   for (const [left, right, inputs] of [
     [Y, X, inward],
     [otherY, otherX, steering],
@@ -122,7 +123,7 @@ export function decoupleDisturbance(given: ModelLike, options: z.input<typeof sc
     for (const _pass of range(inputs.cols > 0 ? 3 : 0)) {
       const more = stabilizingGain(
         finitePart(block(), tolerance),
-        { boundary, method: 'bernoulli', margin: 0, rate: sizes.A / sizes.E, dust: raisedDust(system.A, { A, E }, units) },
+        { boundary, method: 'bernoulli', margin: 0, rate: sizes.A / sizes.E, dust },
         new IterationControl({ tolerance: 0, maxIterations: 0 }),
         () => {},
         small,

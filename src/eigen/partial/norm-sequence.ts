@@ -31,15 +31,19 @@ const REST = 8;
 export class NormSequence {
   private readonly random = new Random();
   private previous: Matrix | undefined;
+  /** For how many more matrices Lanczos is not tried. */
   private resting = 0;
 
   next(M: Matrix): number {
     if (M.cols < LEAST_ORDER) return norm(M);
     const unit = powerOfTwo(frobenius(M));
     if (!Number.isFinite(1 / unit)) return norm(M);
-    const square = this.resting-- <= 0 && this.byLanczos(M, unit);
-    if (square) return unit * Math.sqrt(square);
-    if (this.resting < 0) this.resting = REST;
+    if (this.resting > 0) this.resting--;
+    else {
+      const square = this.byLanczos(M, unit);
+      if (square) return unit * Math.sqrt(square);
+      this.resting = REST;
+    }
     const P = scaled(M, 1 / unit);
     const { values, vectors } = eigHermitian(adjointTimes(P, P), { largest: 1 });
     this.previous = vectors;

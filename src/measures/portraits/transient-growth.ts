@@ -90,7 +90,9 @@ function sampled(A: Matrix, discrete: boolean, horizon: Outlook['horizon'], mete
   ) {
     for (let k = stage === 0 ? -STEPS_EACH_DOUBLING : 0; k < STEPS_EACH_DOUBLING; k++) {
       meter.checkSignal();
-      [state, spare] = [multiplyInto(spare, step, state), state];
+      const next = multiplyInto(spare, step, state);
+      spare = state;
+      state = next;
       t = t + interval;
       if (!Number.isFinite(frobenius(state))) return samples;
       const value = norms.next(state);
@@ -102,7 +104,8 @@ function sampled(A: Matrix, discrete: boolean, horizon: Outlook['horizon'], mete
 }
 
 function largestTriple(M: Matrix): SingularTriple {
-  if (M.rows < ITERATED_ORDER || !Number.isFinite(frobenius(M) / frobenius(M))) return largestOf(M);
+  const size = frobenius(M);
+  if (M.rows < ITERATED_ORDER || size === 0 || !Number.isFinite(size)) return largestOf(M);
   const { U, values, V } = leadingTriples(M);
   return { value: values[0], u: U.columns(0), v: V.columns(0) };
 }

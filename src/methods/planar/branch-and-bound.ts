@@ -30,6 +30,8 @@ const LOOSENESS = 0.08;
 const ROUGH = 10;
 /** From this order two pieces are split at a time. The number does not follow the cores, so that every machine gets the same answer. */
 const PAIRED_ORDER = 48;
+/** The outermost piece has no end, and is split as if it ended so many times further out than it starts. */
+const OUTWARD_STRIDE = 64;
 
 /** The search for the least f on one curve. `hints` are points near which it may be. It pauses before each level test. */
 function* searchOn(
@@ -148,7 +150,8 @@ export function branchAndBound(
   const ends = [...new Set([low, first, high])].filter((x) => x < Infinity);
   for (let k = 0; k < ends.length && !control.isOutOfTime(); k += atOnce) add(ends.slice(k, k + atOnce));
   if (control.isOutOfTime()) return { ...best, lower: 0, proven: false };
-  for (let lowerBefore = 0; ; ) {
+  let lowerBefore = 0;
+  for (;;) {
     const pieces = curves.map((a, k) => {
       const b: Curve | undefined = curves[k + 1];
       const bound = growth === undefined ? (b ? distanceBound(a, b) : a.floor) : kreissBound(a, b, growth);
@@ -174,7 +177,7 @@ export function branchAndBound(
     add(
       worst.map(({ k }) => {
         const a = curves[k].x;
-        const b = curves[k + 1]?.x ?? 64 * a;
+        const b = curves[k + 1]?.x ?? OUTWARD_STRIDE * a;
         return growth === undefined ? (a + b) / 2 : a === 0 ? b / 8 : Math.sqrt(a) * Math.sqrt(b);
       }),
     );

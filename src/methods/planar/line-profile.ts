@@ -17,6 +17,7 @@ import {
   shifted,
   solveShifted,
   stacked,
+  submatrix,
   timesAdjoint,
   triangularized,
   unlessFailing,
@@ -106,7 +107,7 @@ export class Lines {
     this.eigenvalues = form.values;
     this.factor = form.T;
     this.size = normBound(A) + (B ? normBound(B) : 0);
-    this.triangle = selectColumns(selectColumns(T, reversed).adjoint(), reversed);
+    this.triangle = submatrix(T.adjoint(), reversed, reversed);
     this.border = border && selectColumns(border, reversed);
     this.spare = this.border ? [this.triangle.clone(), this.border.clone()] : [];
     this.lanczos = new LargestSingular(A.rows);

@@ -2,6 +2,7 @@
  * G(z) = D + sum R_k / (z - λ_k). With few inputs and outputs it costs O(n) to evaluate and to bound
  * its curvature, so branch and bound can settle a level test with no eigenproblem of order 2n.
  */
+
 import {
   addProduct,
   type Complex,
@@ -20,7 +21,7 @@ import {
 import type { Curve } from '../../forms/boundary.js';
 import { type Interval, interior } from '../../support/intervals.js';
 import { greatest, range } from '../../support/lists.js';
-import { EPS, wrapAngle } from '../../support/numbers.js';
+import { clamp, EPS, wrapAngle } from '../../support/numbers.js';
 import { SolverResponse } from '../response.js';
 import type { TriangularForm } from './triangular-form.js';
 
@@ -152,7 +153,7 @@ export class ModalForm {
       if (isCircle) {
         const apart = Math.max(0, Math.abs(wrapAngle(cx.arg(pole) - (low + high) / 2)) - (high - low) / 2);
         distance = Math.sqrt((cx.abs(pole) - position) ** 2 + 4 * position * cx.abs(pole) * Math.sin(apart / 2) ** 2);
-      } else distance = cx.hypotenuse(pole.re - position, pole.im < low ? low - pole.im : pole.im > high ? pole.im - high : 0);
+      } else distance = cx.hypotenuse(pole.re - position, pole.im - clamp(pole.im, low, high));
       const nearness = 1 / distance;
       const term = sizes[k] * nearness;
       const relative = width * nearness;
